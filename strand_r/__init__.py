@@ -1,0 +1,44 @@
+"""Compare groups of persistence diagrams by reading lifetimes as survival times.
+
+Public names load on first use, so importing the package is quick and starts no R.
+"""
+
+from importlib import import_module
+from typing import Any
+
+from strand_r._version import __version__
+from strand_r.errors import InputError, RError, StrandWarning
+
+_HOMES = {
+    "Diagram": "diagrams.diagram",
+    "as_diagram": "diagrams.forms",
+    "compute_diagrams": "diagrams.compute",
+    "DiagramTransformer": "diagrams.transformer",
+    "read_cohorts": "readers",
+    "read_diagram": "readers",
+    "read_tu": "readers",
+    "write_cohorts": "readers",
+    "write_diagram": "readers",
+    "Comparison": "comparison",
+    "compare": "api",
+    "power": "inference.planning",
+    "sample_size": "inference.planning",
+    "sensitivity": "api",
+    "StrandVectorizer": "vectorize",
+}
+_MODULES = ("baselines", "report", "simulate")
+
+__all__ = ["InputError", "RError", "StrandWarning", "__version__"]
+__all__ += list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"strand_r.{name}")
+    if name in _HOMES:
+        return getattr(import_module(f"strand_r.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'strand_r' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_MODULES])

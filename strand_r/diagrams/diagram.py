@@ -1,0 +1,159 @@
+"""The `Diagram` type."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from strand_r.errors import InputError
+
+Pairs = NDArray[np.float64]
+
+# Some tools store the cut-off in float32, so a death "at the cut-off" can fall just short of it.
+_FLOAT32_SLACK = 2.0**-23
+
+
+class Diagram:
+    """An immutable persistence diagram.
+
+    `d[dim]` is a read-only (n, 2) float64 array of births and deaths, with `inf` for a feature
+    that never died. It has no rows for a dimension that the diagram does not hold.
+
+    Parameters
+    ----------
+    pairs
+        Maps each homology dimension to its (birth, death) rows. Finite rows with birth equal to
+        death are padding and are left out.
+    max_filtration
+        Where the filtration stopped, if known.
+    """
+
+    __slots__ = ("_max_filtration", "_pairs")
+    _pairs: dict[int, Pairs]
+    _max_filtration: float | None
+    __iter__ = None  # Every dimension can be indexed, so iterating by index would never end.
+
+    def __init__(
+        self, pairs: Mapping[int, ArrayLike] | None = None, max_filtration: float | None = None
+    ) -> None:
+        if pairs is not None and not isinstance(pairs, Mapping):
+            raise InputError("Diagram takes {dimension: pairs}. Use as_diagram for other forms.")
+        checked = {check_dim(dim): _checked(rows, dim) for dim, rows in (pairs or {}).items()}
+        object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
+        object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
+        cut, largest = self._max_filtration, self.largest_value()
+        if cut is not None and largest is not None and largest > cut + abs(cut) * _FLOAT32_SLACK:
+            raise InputError(
+                f"the diagram holds the value {largest:g}, past its max_filtration of {cut:g}."
+            )
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The homology dimensions that the diagram holds, empty ones included."""
+        return tuple(self._pairs)
+
+    @property
+    def max_filtration(self) -> float | None:
+        """Where the filtration stopped, or None."""
+        return self._max_filtration
+
+    def __getitem__(self, dim: int) -> Pairs:
+        return self._pairs.get(check_dim(dim), _EMPTY)
+
+    def largest_value(self) -> float | None:
+        """The largest finite birth or death in any dimension; None for an empty diagram."""
+        values = (p[np.isfinite(p)].max() for p in self._pairs.values() if len(p))
+        return max(map(float, values), default=None)
+
+    def cut_at(self, max_filtration: float) -> "Diagram":
+        """The diagram that a filtration stopped at `max_filtration` gives.
+
+        Features born later are left out, and those that die later become unfinished. If the
+        diagram has no cut-off of its own, so do deaths *at* the cut-off, because R's TDA and
+        giotto write unfinished features that way. An earlier cut-off of its own stands.
+        """
+        cut = check_cut_off(max_filtration)
+        own = self._max_filtration
+        if cut is None or (own is not None and own <= cut):
+            return self
+        pairs = {}
+        for dim, rows in self._pairs.items():
+            kept = rows[rows[:, 0] <= cut]
+            deaths = kept[:, 1]
+            unfinished = deaths >= cut - abs(cut) * _FLOAT32_SLACK if own is None else deaths > cut
+            kept[unfinished, 1] = np.inf
+            pairs[dim] = kept
+        return Diagram(pairs, cut)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError("a Diagram cannot be changed")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Diagram, (self._pairs, self._max_filtration)
+
+    def _identity(self) -> tuple[Any, ...]:
+        """A diagram is a multiset, so the order of its rows is no part of its identity."""
+        rows = ((d, (p[np.lexsort(p.T)] + 0.0).tobytes()) for d, p in self._pairs.items() if len(p))
+        return self._max_filtration, *rows
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Diagram):
+            return NotImplemented
+        return self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        parts = [f"H{dim}: {len(rows)}" for dim, rows in self._pairs.items()] or ["empty"]
+        if self._max_filtration is not None:
+            parts.append(f"max_filtration={self._max_filtration:g}")
+        return f"Diagram({', '.join(parts)})"
+
+
+def check_dim(dim: object) -> int:
+    """Return a homology dimension as an int, or explain why it is none."""
+    if isinstance(dim, Real) and not isinstance(dim, bool):
+        value = float(dim)
+        if value >= 0 and value.is_integer():
+            return int(value)
+    raise InputError(f"a homology dimension is a whole number from 0 up, not {dim!r}.")
+
+
+def check_cut_off(value: object) -> float | None:
+    """Return `max_filtration` as a float. None and infinity both mean no cut-off."""
+    if value is None:
+        return None
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value) > -math.inf:
+        return float(value) if math.isfinite(value) else None
+    raise InputError(f"max_filtration must be a number or None, not {value!r}.")
+
+
+def _checked(rows: ArrayLike, dim: object) -> Pairs:
+    try:
+        if np.iscomplexobj(rows):
+            raise TypeError("they are complex")
+        pairs = np.asarray(rows, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"H{dim} must hold numeric (birth, death) pairs: {error}") from None
+    if pairs.size == 0:
+        pairs = np.empty((0, 2))
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise InputError(f"H{dim} must be an (n, 2) array, but has shape {pairs.shape}.")
+    birth, death = pairs.T
+    valid = np.isfinite(birth) & (death >= birth)
+    if not valid.all():
+        row = int(np.argmin(valid))
+        raise InputError(
+            f"H{dim} has birth {birth[row]:g} and death {death[row]:g} at row {row}. A birth must "
+            "be finite and no later than its death. Write inf for a feature that never died, and "
+            "negate the values of a superlevel filtration."
+        )
+    # An array over bytes cannot be made writable again.
+    return np.frombuffer(pairs[death > birth].tobytes()).reshape(-1, 2)
+
+
+_EMPTY = _checked([], 0)

@@ -1,0 +1,129 @@
+"""The in-memory forms in which other libraries hold a diagram."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from strand_r.diagrams.diagram import Diagram, check_dim
+from strand_r.errors import InputError
+
+_DIM_NAMES = ("dim", "dimension", "homology_dimension")
+_HIGHEST_USUAL_DIM = 3
+
+
+def as_diagram(
+    value: Any, *, max_filtration: float | None = None, name: str | None = None
+) -> Diagram:
+    """Turn any supported form of a persistence diagram into a `Diagram`.
+
+    The forms are ripser's dict or list of arrays, GUDHI's list of `(dim, (birth, death))`,
+    giotto's (n, 3) array, a `{dim: array}` dict, a data frame with `birth`, `death` and
+    optionally `dim`, and one (n, 2) array, which is dimension 0.
+
+    `max_filtration` says where the filtration stopped (see `Diagram.cut_at`). `name` starts
+    the message of any error.
+    """
+    try:
+        diagram = _convert(value)
+        return diagram if max_filtration is None else diagram.cut_at(max_filtration)
+    except InputError as error:
+        if name is None:
+            raise
+        raise InputError(f"{name}: {error}") from None
+
+
+def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:
+    """Make a diagram from (n, 2) pairs and the dimension of each."""
+    return Diagram({check_dim(dim): pairs[dims == dim] for dim in np.unique(dims).tolist()})
+
+
+def _convert(value: Any) -> Diagram:
+    if isinstance(value, Diagram):
+        return value
+    if isinstance(value, pd.DataFrame):
+        return _from_frame(value)
+    if isinstance(value, Mapping):
+        return _convert(value["dgms"]) if "dgms" in value else Diagram(value)
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return _from_array(value)
+    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return _from_sequence(list(value))
+    if isinstance(value, str):
+        raise InputError(f"found the text {value!r}, not a diagram. Use read_diagram for a file.")
+    if value is None or (isinstance(value, float) and np.isnan(value)):
+        raise InputError("the diagram is missing. Pass [] for a diagram with no features.")
+    raise InputError(f"cannot read a {type(value).__name__} as a persistence diagram.")
+
+
+def _numbers(value: Any) -> NDArray[np.float64]:
+    try:
+        if np.iscomplexobj(value):
+            raise TypeError("these are complex")
+        return np.asarray(value, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"a diagram must hold real numbers in rows of one length: {error}"
+        ) from None
+
+
+def _from_frame(frame: pd.DataFrame) -> Diagram:
+    columns = {str(column).strip().lower(): column for column in frame.columns}
+    if "birth" not in columns or "death" not in columns:
+        if frame.empty:
+            return Diagram()
+        raise InputError(
+            f"a diagram's data frame needs the columns birth and death, but has {list(frame)}."
+        )
+    pairs = _numbers(frame[[columns["birth"], columns["death"]]])
+    for name in _DIM_NAMES:
+        if name in columns:
+            return from_rows(_numbers(frame[columns[name]]), pairs)
+    return Diagram({0: pairs})
+
+
+def _is_gudhi_pair(item: Any) -> bool:
+    return (
+        isinstance(item, list | tuple)
+        and len(item) == 2
+        and np.isscalar(item[0])
+        and not np.isscalar(item[1])
+    )
+
+
+def _from_sequence(items: list[Any]) -> Diagram:
+    if items and all(map(_is_gudhi_pair, items)):
+        return from_rows(_numbers([i[0] for i in items]), _numbers([i[1] for i in items]))
+    arrays = [_numbers(item) for item in items]
+    if all(array.ndim == 2 or array.size == 0 for array in arrays):
+        return Diagram(dict(enumerate(arrays)))
+    return _from_array(_numbers(items))
+
+
+def _from_array(array: NDArray[Any]) -> Diagram:
+    rows = _numbers(array)
+    if rows.size == 0:
+        return Diagram()
+    if rows.ndim != 2 or rows.shape[1] not in (2, 3):
+        raise InputError(
+            f"one diagram is an (n, 2) or (n, 3) array, but this has shape {rows.shape}."
+        )
+    if rows.shape[1] == 2:
+        return Diagram({0: rows})
+    dim_last = _could_be(rows[:, 2], rows[:, :2])
+    if _could_be(rows[:, 0], rows[:, 1:]) and not (
+        dim_last and rows[:, 2].max() <= _HIGHEST_USUAL_DIM
+    ):
+        raise InputError(
+            "an (n, 3) array is read as giotto's (birth, death, dim), but this one "
+            f"{'may have' if dim_last else 'has'} the dimension first. Name its columns: "
+            'pd.DataFrame(array, columns=["dim", "birth", "death"]).'
+        )
+    return from_rows(rows[:, 2], rows[:, :2])
+
+
+def _could_be(dims: NDArray[np.float64], pairs: NDArray[np.float64]) -> bool:
+    whole = np.isfinite(dims) & (dims >= 0) & (dims == np.round(dims))
+    return bool(whole.all() and (pairs[:, 0] <= pairs[:, 1]).all())

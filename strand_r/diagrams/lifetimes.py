@@ -1,0 +1,49 @@
+"""A diagram's features as survival data: the one place that interprets `essential=`."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.diagram import Diagram
+from strand_r.errors import InputError
+
+Essential = Literal["drop", "censor", "cap"]
+ESSENTIAL = ("drop", "censor", "cap")
+
+
+class Lifetimes(NamedTuple):
+    """Finite births and deaths, whether each death was seen, and how many features never died."""
+
+    birth: NDArray[np.float64]
+    death: NDArray[np.float64]
+    event: NDArray[np.bool_]
+    n_essential: int
+
+
+def lifetimes(diagram: Diagram, dim: int, essential: str = "drop") -> Lifetimes:
+    """One dimension's features, with those that never died dropped, censored or capped.
+
+    Censoring and capping end a feature at the diagram's `max_filtration`. Without one, capping
+    uses the diagram's largest finite value, and censoring is an error. A feature born at the
+    cut-off stays, with length zero.
+    """
+    if essential not in ESSENTIAL:
+        raise InputError(f'essential must be "drop", "censor" or "cap", not {essential!r}.')
+    birth, death = diagram[dim].T
+    died = np.isfinite(death)
+    n_essential = len(died) - int(np.count_nonzero(died))
+    if n_essential == 0:
+        return Lifetimes(birth, death, died, 0)
+    if essential == "drop":
+        return Lifetimes(birth[died], death[died], died[died], n_essential)
+    end = diagram.max_filtration
+    if end is None and essential == "cap":
+        end = diagram.largest_value()
+    if end is None:
+        raise InputError(
+            'essential="censor" needs to know where the filtration stopped, and this diagram '
+            'does not say. Pass max_filtration=, or use essential="cap" or "drop".'
+        )
+    death = np.where(died, death, np.maximum(birth, end))
+    return Lifetimes(birth, death, died | (essential == "cap"), n_essential)
