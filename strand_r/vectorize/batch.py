@@ -1,0 +1,66 @@
+"""One dimension's features from a run of diagrams, laid end to end."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.lifetimes import lifetimes
+from strand_r.errors import InputError
+
+Floats = NDArray[np.float64]
+Axis = Literal["persistence", "birth", "death"]
+
+
+class Batch(NamedTuple):
+    """Finite births and deaths, whether each death was seen, and each diagram's share of them."""
+
+    birth: Floats
+    death: Floats
+    event: NDArray[np.bool_]
+    sizes: NDArray[np.intp]
+
+    def times(self, axis: Axis) -> Floats:
+        """When each feature leaves the curve that is drawn along `axis`."""
+        if axis == "persistence":
+            return self.death - self.birth
+        return self.birth if axis == "birth" else self.death
+
+    def span(self, axis: Axis) -> tuple[float, float]:
+        """The first and last time on `axis`; (inf, -inf) when there are no features."""
+        times = self.times(axis)
+        first = self.birth if axis == "death" else times
+        return float(first.min(initial=np.inf)), float(times.max(initial=-np.inf))
+
+
+def gather(diagrams: Sequence[Diagram], names: Sequence[object], dim: int, essential: str) -> Batch:
+    """Join the `lifetimes` of at least one diagram. `names` identify the diagrams in errors."""
+    if essential == "drop":
+        return _gather_finite(diagrams, dim)
+    parts = []
+    for name, diagram in zip(names, diagrams, strict=True):
+        try:
+            parts.append(lifetimes(diagram, dim, essential))
+        except InputError as error:
+            raise InputError(f"diagram {name}: {error}") from None
+    return Batch(
+        np.concatenate([part.birth for part in parts]),
+        np.concatenate([part.death for part in parts]),
+        np.concatenate([part.event for part in parts]),
+        np.array([len(part.birth) for part in parts], dtype=np.intp),
+    )
+
+
+def _gather_finite(diagrams: Sequence[Diagram], dim: int) -> Batch:
+    """Dropping needs no cut-off, so one pass serves every diagram and halves the total time."""
+    pairs = [diagram[dim] for diagram in diagrams]
+    sizes = np.array([len(rows) for rows in pairs], dtype=np.intp)
+    birth, death = np.concatenate(pairs).T
+    died = np.isfinite(death)
+    if not died.all():
+        owners = np.searchsorted(np.cumsum(sizes), np.flatnonzero(~died), side="right")
+        sizes = sizes - np.bincount(owners, minlength=len(sizes))
+        birth, death, died = birth[died], death[died], died[died]
+    return Batch(birth, death, died, sizes)
