@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
 
-_DIM_NAMES = ("dim", "dimension", "homology_dimension")
+DIM_NAMES = ("dim", "dimension", "homology_dimension")
 _HIGHEST_USUAL_DIM = 3
 
 
@@ -38,6 +38,21 @@ def as_diagram(
 def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:
     """Make a diagram from (n, 2) pairs and the dimension of each."""
     return Diagram({check_dim(dim): pairs[dims == dim] for dim in np.unique(dims).tolist()})
+
+
+def dimensions(column: pd.Series) -> NDArray[np.float64]:
+    """A column of homology dimensions, written as 1 or as "H1", with NaN where it is blank."""
+    codes, labels = pd.factorize(column)
+    values = []
+    for label in labels:
+        text = str(label).strip().upper()
+        try:
+            values.append(np.nan if text in ("", "NA") else float(text.lstrip("H_")))
+        except ValueError:
+            raise InputError(
+                f"the column {column.name} holds {label!r}, which is no homology dimension."
+            ) from None
+    return np.array([*values, np.nan])[codes]
 
 
 def _convert(value: Any) -> Diagram:
@@ -78,9 +93,9 @@ def _from_frame(frame: pd.DataFrame) -> Diagram:
             f"a diagram's data frame needs the columns birth and death, but has {list(frame)}."
         )
     pairs = _numbers(frame[[columns["birth"], columns["death"]]])
-    for name in _DIM_NAMES:
+    for name in DIM_NAMES:
         if name in columns:
-            return from_rows(_numbers(frame[columns[name]]), pairs)
+            return from_rows(dimensions(frame[columns[name]]), pairs)
     return Diagram({0: pairs})
 
 
@@ -112,8 +127,8 @@ def _from_array(array: NDArray[Any]) -> Diagram:
         )
     if rows.shape[1] == 2:
         return Diagram({0: rows})
-    dim_last = _could_be(rows[:, 2], rows[:, :2])
-    if _could_be(rows[:, 0], rows[:, 1:]) and not (
+    dim_last = could_be_dims(rows[:, 2], rows[:, :2])
+    if could_be_dims(rows[:, 0], rows[:, 1:]) and not (
         dim_last and rows[:, 2].max() <= _HIGHEST_USUAL_DIM
     ):
         raise InputError(
@@ -124,6 +139,7 @@ def _from_array(array: NDArray[Any]) -> Diagram:
     return from_rows(rows[:, 2], rows[:, :2])
 
 
-def _could_be(dims: NDArray[np.float64], pairs: NDArray[np.float64]) -> bool:
+def could_be_dims(dims: NDArray[np.float64], pairs: NDArray[np.float64]) -> bool:
+    """Whether a column could hold the dimensions of these pairs."""
     whole = np.isfinite(dims) & (dims >= 0) & (dims == np.round(dims))
     return bool(whole.all() and (pairs[:, 0] <= pairs[:, 1]).all())

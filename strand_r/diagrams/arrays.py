@@ -1,0 +1,85 @@
+"""Samples as checked arrays of numbers."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.notes import listing
+from strand_r.errors import InputError
+
+Floats = NDArray[np.float64]
+
+
+def as_floats(sample: Any) -> Floats:
+    """The sample as float64 of any shape. Masked and missing entries become NaN."""
+    if isinstance(sample, str | PurePath):
+        raise InputError(f"found the text {str(sample)!r}, not data. read_cohorts reads files.")
+    if sample is None:
+        raise InputError("the sample is missing.")
+    if hasattr(sample, "toarray"):
+        raise InputError(
+            "a sparse matrix does not say whether an absent entry is zero or infinite. "
+            "Pass a dense array, with inf for pairs that never join."
+        )
+    try:
+        if np.iscomplexobj(sample):
+            raise TypeError("these are complex")
+        if isinstance(sample, np.ma.MaskedArray):
+            return sample.astype(np.float64).filled(np.nan)
+        if hasattr(sample, "iloc"):
+            return sample.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.asarray(sample, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"the sample must hold real numbers in rows of one length: {error}. "
+            "If it has columns of labels, choose the numeric ones with columns=."
+        ) from None
+
+
+def as_table(sample: Any, columns: Sequence[int | str] | None, layout: str) -> Floats:
+    """The chosen columns of a two-dimensional sample. `layout` says what its rows are."""
+    if columns is not None and hasattr(sample, "iloc") and sample.ndim == 2:
+        return as_floats(sample.iloc[:, positions(sample, sample.shape[1], columns)])
+    table = as_floats(sample)
+    if table.shape == (0,):
+        return table.reshape(0, 1)
+    if table.ndim != 2 or table.shape[1] == 0:
+        raise InputError(
+            f"expected a table with {layout}, but the shape is {table.shape}. "
+            "For a single sample, pass a list of one: [sample]."
+        )
+    return table if columns is None else table[:, positions(sample, table.shape[1], columns)]
+
+
+def positions(sample: Any, width: int, columns: Sequence[int | str]) -> list[int]:
+    """Where the chosen columns are. Names are matched exactly, or else in any letter case."""
+    names = [str(name).strip() for name in getattr(sample, "columns", ())]
+    folded = [name.casefold() for name in names]
+    found = []
+    for column in columns:
+        if isinstance(column, int):
+            if column >= width:
+                raise InputError(
+                    f"columns asks for column {column}, counting from 0, but there are {width}."
+                )
+            found.append(column)
+        elif names.count(column) == 1:
+            found.append(names.index(column))
+        elif folded.count(column.casefold()) == 1:
+            found.append(folded.index(column.casefold()))
+        else:
+            has = f"the columns are {listing(names)}" if names else "the columns have no names"
+            raise InputError(f"columns asks for one column named {column!r}, but {has}.")
+    return found
+
+
+def refuse_where(bad: NDArray[np.bool_], values: Floats, what: str, advice: str) -> None:
+    """Raise if any entry of a table is marked bad, naming the first."""
+    if bad.any():
+        row, column = np.unravel_index(np.argmax(bad), bad.shape)
+        value = values[row, column]
+        shown = "NaN" if np.isnan(value) else f"{value:g}"
+        raise InputError(f"{what} has {shown} at row {row}, column {column}. {advice}")

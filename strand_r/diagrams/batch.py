@@ -1,0 +1,154 @@
+"""Running many samples through joblib: check them all, then compute them all."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib import import_module
+from numbers import Integral
+from typing import Any
+
+from joblib import Parallel, delayed
+
+from strand_r._files import StrPath
+from strand_r._progress import progress as progress_bar
+from strand_r.diagrams.cache import Cache
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.extras import MissingExtraError
+from strand_r.diagrams.notes import Note, collecting, summarise
+from strand_r.diagrams.settings import Settings
+from strand_r.errors import InputError, StrandWarning
+
+# Checked samples wait in memory up to this total. Larger ones are loaded a second time.
+_BYTES_HELD = 512_000_000
+_NAMES_FOR_ONE_FAULT = 3
+
+
+@dataclass(frozen=True)
+class Job:
+    """A sample, and what errors call it. A worker gets the data by `load(source)`."""
+
+    name: str
+    source: Any
+    load: Callable[[Any], Any] | None = None
+
+    def sample(self) -> Any:
+        """The data."""
+        return self.source if self.load is None else self.load(self.source)
+
+
+@dataclass
+class _Checked:
+    diagram: Diagram | None = None
+    prepared: Any = None
+    fault: str | None = None
+    notes: list[Note] = field(default_factory=list)
+
+
+def run(
+    jobs: Sequence[Job],
+    settings: Settings | None,
+    *,
+    n_jobs: int | None = None,
+    cache: StrPath | None = None,
+    progress: bool | None = None,
+) -> tuple[list[Diagram], list[str]]:
+    """Each job's diagram, and the warnings given. With no settings, samples are diagrams already.
+
+    Every sample is checked before any is computed, and one error reports all the faults.
+    """
+    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+        raise InputError(f"n_jobs is a number of workers, or -1 for every core, not {n_jobs!r}.")
+    store = None if cache is None or settings is None else Cache(cache, settings)
+    share = _BYTES_HELD // max(len(jobs), 1)
+
+    def each(tasks: list[Any], description: str) -> list[Any]:
+        if not tasks:
+            return []
+        workers = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+        bar = progress_bar(total=len(tasks), description=description, enabled=progress)
+        with bar:
+            return list(_counted(workers(tasks), bar))
+
+    checked = each([delayed(_check)(job, settings, store, share) for job in jobs], "Checking")
+    _raise_faults(jobs, checked)
+    sentences = summarise((job.name, c.notes) for job, c in zip(jobs, checked, strict=True))
+    for sentence in sentences:
+        warnings.warn(sentence, StrandWarning, stacklevel=3)
+    tasks = [
+        delayed(_compute)(job if c.prepared is None else Job(job.name, None), c, settings, store)
+        for job, c in zip(jobs, checked, strict=True)
+        if c.diagram is None
+    ]
+    computed = iter(each(tasks, "Diagrams"))
+    return [next(computed) if c.diagram is None else c.diagram for c in checked], sentences
+
+
+def _counted(results: Iterable[Any], bar: Any) -> Iterator[Any]:
+    for result in results:
+        bar.update()
+        yield result
+
+
+def _filtration(settings: Settings) -> Any:
+    """The module whose `prepare` checks a sample, and whose `compute` makes its diagram."""
+    name = {"graph": "graph_filtration", "image": "cubical"}.get(settings.kind)
+    name = name or ("rips" if settings.filtration == "rips" else "delaunay")
+    return import_module(f"strand_r.diagrams.{name}")
+
+
+def _check(job: Job, settings: Settings | None, store: Cache | None, share: int) -> _Checked:
+    with collecting() as notes:
+        try:
+            if settings is None:
+                return _Checked(job.sample(), notes=notes)
+            prepared = _filtration(settings).prepare(job.sample(), settings)
+        except MissingExtraError:
+            raise
+        except InputError as error:
+            return _Checked(fault=str(error))
+    stored = store.get(store.key(prepared)) if store else None
+    held = stored is None and getattr(prepared, "edges", prepared).nbytes <= share
+    return _Checked(stored, prepared if held else None, notes=notes)
+
+
+def _compute(job: Job, checked: _Checked, settings: Settings, store: Cache | None) -> Diagram:
+    filtration, prepared = _filtration(settings), checked.prepared
+    with _blaming(job.name), collecting():  # These notes were reported when it was checked.
+        if prepared is None:
+            prepared = filtration.prepare(job.sample(), settings)
+        diagram: Diagram = filtration.compute(prepared, settings)
+    if store:
+        store.put(store.key(prepared), diagram)
+    return diagram
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except MissingExtraError:
+        raise
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(
+            f"{name}: memory ran out. Use subsample=, max_filtration= or fewer n_jobs."
+        ) from None
+
+
+def _raise_faults(jobs: Sequence[Job], checked: Sequence[_Checked]) -> None:
+    whose: dict[str, list[str]] = {}
+    for job, outcome in zip(jobs, checked, strict=True):
+        if outcome.fault is not None:
+            whose.setdefault(outcome.fault, []).append(job.name)
+    count = sum(map(len, whose.values()))
+    lines = [
+        f"{'every sample' if len(names) == len(jobs) > _NAMES_FOR_ONE_FAULT else ', '.join(names)}"
+        f": {fault}"
+        for fault, names in whose.items()
+    ]
+    if count > 1:
+        lines.insert(0, f"{count} of {len(jobs)} samples cannot be used, so none was computed.")
+    if lines:
+        raise InputError("\n  ".join(lines))

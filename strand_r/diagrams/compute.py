@@ -1,0 +1,109 @@
+"""`compute_diagrams`: from samples in memory to persistence diagrams."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from strand_r._files import StrPath
+from strand_r.diagrams.batch import Job, run
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.settings import make_settings
+from strand_r.errors import InputError
+
+
+def compute_diagrams(
+    samples: Iterable[Any],
+    kind: str,
+    *,
+    max_dim: int = 1,
+    max_filtration: float | None = None,
+    n_jobs: int | None = None,
+    filtration: str | None = None,
+    columns: Iterable[int | str] | None = None,
+    correlation_distance: str = "1-r",
+    metric: str | Callable[..., float] = "euclidean",
+    metric_params: Mapping[str, Any] | None = None,
+    subsample: int | None = None,
+    seed: int = 0,
+    engine: str = "ripser",
+    landmarks: int = 500,
+    extended: bool | str = False,
+    hks_time: float = 10.0,
+    max_memory_gb: float = 8.0,
+    cache: StrPath | None = None,
+    progress: bool | None = None,
+) -> list[Diagram]:
+    """Compute the persistence diagram of each sample. All are checked before any is computed.
+
+    Parameters
+    ----------
+    samples
+        A list of samples, or a dict or Series whose keys name them in messages.
+    kind
+        "points" (rows are points), "distance", "correlation", "timeseries" (rows are time),
+        "graph" or "image".
+    max_dim
+        The highest homology dimension.
+    max_filtration
+        Where to stop. Features still alive there get an infinite death.
+    n_jobs
+        The number of workers, or -1 for every core. None is one, unless
+        `joblib.parallel_config` says otherwise.
+    filtration
+        For points "rips" (default), "alpha" or "flood". For graphs "degree" (default), "hks" or
+        the name of a node attribute. For images "sublevel" (default) or "superlevel".
+    columns
+        The regions or coordinates to use, by position from 0 or by name.
+    correlation_distance
+        "1-r", "1-|r|" or "sqrt(2(1-r))".
+    metric, metric_params
+        For the Rips filtration of points: any metric of scikit-learn's `pairwise_distances`.
+    subsample, seed
+        Keep this many points by farthest-point sampling, from a first point that `seed` draws.
+    engine
+        What computes Rips persistence: "ripser" or "gudhi".
+    landmarks
+        The number of vertices of the flood complex.
+    extended
+        For graphs: True gives extended persistence in H0 and H1, and "parts" keeps its four
+        parts apart, as dimensions 0 to 3.
+    hks_time
+        The diffusion time of the heat kernel signature.
+    max_memory_gb
+        A sample estimated to need more than this is refused.
+    cache
+        A folder that keeps each finished diagram, so that a second run resumes.
+    progress
+        Whether to show a bar. None shows one in a terminal or a notebook.
+    """
+    settings = make_settings(
+        kind,
+        max_dim=max_dim,
+        max_filtration=max_filtration,
+        filtration=filtration,
+        columns=columns,
+        correlation_distance=correlation_distance,
+        metric=metric,
+        metric_params=metric_params,
+        subsample=subsample,
+        seed=seed,
+        engine=engine,
+        landmarks=landmarks,
+        extended=extended,
+        hks_time=hks_time,
+        max_memory_gb=max_memory_gb,
+    )
+    return run(_jobs(samples), settings, n_jobs=n_jobs, cache=cache, progress=progress)[0]
+
+
+def _jobs(samples: Any) -> list[Job]:
+    if isinstance(samples, str | bytes) or hasattr(samples, "__fspath__"):
+        raise InputError("samples is a list of data, not a path. read_cohorts reads files.")
+    one_table = getattr(samples, "ndim", None) == 2 and (
+        not isinstance(samples, np.ndarray) or samples.dtype != object
+    )
+    if one_table or hasattr(samples, "edges") or not isinstance(samples, Iterable):
+        raise InputError("samples is a list. For a single sample, pass a list of one: [sample].")
+    named = samples.items() if hasattr(samples, "items") else enumerate(samples)
+    return [Job(f"sample {name}", sample) for name, sample in named]

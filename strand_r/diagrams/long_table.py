@@ -1,0 +1,215 @@
+"""Cohorts as a long table, with a row for each feature, and back."""
+
+import re
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from strand_r.diagrams import archive
+from strand_r.diagrams.diagram import Diagram, check_dim
+from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions
+from strand_r.diagrams.notes import listing, note
+from strand_r.errors import InputError
+
+# `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
+_DIAGRAM_ID = "diagram_id"
+_OF_A_DIAGRAM = re.compile(
+    r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
+    r"|condition|treatment|arm|task|section|side|week|month|day)([_. ]?(id|no|number|name))?"
+)
+_OF_A_FEATURE = re.compile(
+    r"persistence|lifetime|lifespan|midlife|essential|censored|feature([_. ]?id)?|(birth|death)_.*"
+)
+
+
+def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd.DataFrame:
+    """Gather rows of `subject`, `dim`, `birth` and `death` into one row for each diagram.
+
+    A row with neither birth nor death says that the diagram, or that dimension of it, is empty.
+    A `max_filtration` column gives each diagram's cut-off.
+
+    A subject has several diagrams if another column changes within it. That is taken for granted
+    for the columns in `by` and for names such as `visit` or `slide`. Any other such column splits
+    with a warning, or is left out with a warning if it describes single features.
+    """
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f"the column {frame.columns[frame.columns.duplicated()][0]!r} is repeated."
+        )
+    roles = {str(column).strip().lower(): column for column in frame.columns}
+    dim_name = next((name for name in DIM_NAMES if name in roles), "dim")
+    absent = [name for name in ("subject", dim_name, "birth", "death") if name not in roles]
+    if absent:
+        raise InputError(
+            f"a long table needs the columns subject, dim, birth and death, but lacks "
+            f"{listing(absent)}. Its columns are {listing(list(frame.columns), 20)}."
+        )
+    if frame.empty:
+        raise InputError("the long table has no rows.")
+    subjects = frame[roles["subject"]]
+    if subjects.isna().any():
+        raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
+    if archive.FORMAT in roles:
+        for version in frame[roles[archive.FORMAT]].dropna().unique():
+            archive.check_version(version)
+
+    dims = dimensions(frame[roles[dim_name]])
+    pairs = np.column_stack([_numbers(frame, roles[name]) for name in ("birth", "death")])
+    cuts = _numbers(frame, roles["max_filtration"]) if "max_filtration" in roles else None
+    _check_complete(frame, subjects, dims, pairs)
+
+    own = ("subject", dim_name, "birth", "death", "max_filtration", archive.FORMAT)
+    others = frame.drop(columns=[roles[name] for name in own if name in roles])
+    trusted = list(others) if archive.FORMAT in roles else list(by)
+    owner, left_out = _owners(_codes(subjects), others, dims, trusted)
+    order = np.argsort(owner, kind="stable")
+    pieces = np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
+    kept = [c for c in frame if c == roles["subject"] or (c in others and c not in left_out)]
+    if archive.FORMAT in roles and _DIAGRAM_ID in kept:
+        kept.remove(_DIAGRAM_ID)
+    cohorts = frame[kept].iloc[[rows[0] for rows in pieces]].reset_index(drop=True)
+    cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
+    diagrams = []
+    for subject, rows in zip(cohorts["subject"], pieces, strict=True):
+        try:
+            diagrams.append(gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows]))
+        except InputError as error:
+            raise InputError(f"subject {subject}: {error}") from None
+    return with_diagrams(cohorts, diagrams)
+
+
+def long_from_cohorts(cohorts: pd.DataFrame) -> pd.DataFrame:
+    """The table that `cohorts_from_long` turns back into these cohorts."""
+    if not isinstance(cohorts, pd.DataFrame) or "diagram" not in cohorts or cohorts.empty:
+        raise InputError("cohorts must be a data frame with a diagram column and at least one row.")
+    labels = cohorts.drop(columns="diagram").reset_index(drop=True)
+    reserved = {*DIM_NAMES, "birth", "death", "max_filtration", archive.FORMAT, _DIAGRAM_ID}
+    for column in labels:
+        if str(column).strip().lower() in reserved - {_DIAGRAM_ID}:
+            raise InputError(f"a long table has its own use for the column {column!r}. Rename it.")
+    if "subject" not in labels:
+        labels.insert(0, "subject", np.arange(1, len(labels) + 1))
+    if labels.duplicated().any():
+        labels[_DIAGRAM_ID] = np.arange(1, len(labels) + 1)
+    parts = [
+        long_from_diagram(as_diagram(value, name=f"subject {subject}"))
+        for subject, value in zip(labels["subject"], cohorts["diagram"], strict=True)
+    ]
+    repeated = labels.loc[labels.index.repeat([len(part) for part in parts])]
+    features = pd.concat(parts, ignore_index=True)
+    return pd.concat([repeated.reset_index(drop=True), features], axis="columns")
+
+
+def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
+    """One diagram's rows, with a blank row for each empty dimension."""
+    blank = np.full((1, 2), np.nan)
+    blocks = [diagram[dim] if len(diagram[dim]) else blank for dim in diagram.dims] or [blank]
+    pairs = np.vstack(blocks)
+    dims = np.repeat(np.array(diagram.dims or [np.nan]), [len(block) for block in blocks])
+    cut = diagram.max_filtration
+    return pd.DataFrame(
+        {
+            "dim": pd.array(dims, dtype="Int64"),
+            "birth": pairs[:, 0],
+            "death": pairs[:, 1],
+            "max_filtration": np.nan if cut is None else cut,
+            archive.FORMAT: archive.VERSION,
+        }
+    )
+
+
+def gather(dims: NDArray[Any], pairs: NDArray[Any], cuts: NDArray[Any] | None) -> Diagram:
+    """One diagram from its rows of a long table, blank ones included."""
+    stated = [] if cuts is None else np.unique(cuts[~np.isnan(cuts)]).tolist()
+    if len(stated) > 1:
+        raise InputError(f"one diagram has several values of max_filtration: {listing(stated)}.")
+    filled = ~np.isnan(pairs).all(axis=1)
+    held = np.unique(dims[filled | ~np.isnan(dims)]).tolist()
+    return Diagram({check_dim(dim): pairs[filled & (dims == dim)] for dim in held}, *stated)
+
+
+def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:
+    """The frame with a `diagram` column. NumPy would try to unpack a plain list of diagrams."""
+    column = np.fromiter(diagrams, dtype=object, count=len(labels))
+    return labels.assign(diagram=pd.Series(column, index=labels.index, dtype=object))
+
+
+def _row(frame: pd.DataFrame, position: Any) -> str:
+    return f"{frame.index.name or 'row'} {frame.index[position]}"
+
+
+def _numbers(frame: pd.DataFrame, column: Hashable) -> NDArray[np.float64]:
+    values = frame[column]
+    try:
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        position = (pd.to_numeric(values, errors="coerce").isna() & values.notna()).argmax()
+        raise InputError(
+            f"{_row(frame, position)} has {values.iloc[position]!r} for {column}, which is no "
+            "number. Write Inf for a feature that never died."
+        ) from None
+
+
+def _check_complete(
+    frame: pd.DataFrame, subjects: pd.Series, dims: NDArray[Any], pairs: NDArray[Any]
+) -> None:
+    has_birth, has_death = ~np.isnan(pairs.T)
+    for bad, fault in (
+        (has_birth & ~has_death, "no death. Write Inf for a feature that never died"),
+        (has_death & ~has_birth, "no birth. Leave both blank to say that a diagram is empty"),
+        (has_birth & np.isnan(dims), "no dim. Give its homology dimension"),
+        (pairs[:, 1] < pairs[:, 0], "a death before its birth. Write Inf if it never died"),
+    ):
+        if bad.any():
+            at = bad.argmax()
+            raise InputError(f"subject {subjects.iloc[at]}: {_row(frame, at)} has {fault}.")
+
+
+def _codes(values: Any) -> NDArray[np.intp]:
+    """Number the distinct values, a missing one among them, in order of appearance."""
+    try:
+        return pd.factorize(values, use_na_sentinel=False)[0]
+    except TypeError:  # cells that hold lists
+        return pd.factorize(values.map(repr))[0]
+
+
+def _crossed(first: NDArray[np.intp], second: NDArray[np.intp]) -> NDArray[np.intp]:
+    return _codes(first * (second.max() + 1) + second)
+
+
+def _owners(
+    owner: NDArray[np.intp], others: pd.DataFrame, dims: NDArray[Any], trusted: list[Hashable]
+) -> tuple[NDArray[np.intp], list[Hashable]]:
+    """The diagram that each row belongs to, and the columns that describe single features."""
+    names = {column: str(column).strip().lower() for column in others}
+    sure = [c for c in others if c in trusted or _OF_A_DIAGRAM.fullmatch(names[c])]
+    for column in sure:
+        owner = _crossed(owner, _codes(others[column]))
+    codes = {column: _codes(others[column]) for column in others if column not in sure}
+    dim_codes, left_out = _codes(dims), []
+    # Coarse columns go first, because what follows from them (age, from a visit) splits no more.
+    for column in sorted(codes, key=lambda c: _crossed(owner, codes[c]).max()):
+        split = _crossed(owner, codes[column])
+        if split.max() == owner.max():
+            continue
+        by_dim = _crossed(owner, dim_codes)
+        follows_dim = _crossed(by_dim, codes[column]).max() == by_dim.max()
+        mostly_single = np.median(np.bincount(split)) < 3
+        if _OF_A_FEATURE.fullmatch(names[column]) or follows_dim or mostly_single:
+            left_out.append(column)
+            continue
+        note(
+            f"The column {column!r} changes within subjects, and was taken to tell their diagrams "
+            f"apart: {split.max() + 1} diagrams instead of {owner.max() + 1}. If it describes "
+            "single features, remove it"
+        )
+        owner = split
+    if left_out:
+        note(
+            f"Columns that describe single features were left out: {listing(left_out)}. If one "
+            f"tells a subject's diagrams apart, name it {_DIAGRAM_ID}"
+        )
+    return owner, left_out

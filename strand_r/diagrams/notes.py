@@ -1,0 +1,57 @@
+"""Remarks on how a sample was read or mended, gathered so that a cohort warns once for each."""
+
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
+
+from strand_r.errors import StrandWarning
+
+_MOST_NAMED = 25
+
+
+class Note(NamedTuple):
+    """What was done, in words that fit any sample, and what is particular to this one."""
+
+    text: str
+    detail: str = ""
+
+
+# Unlike `warnings.catch_warnings`, this is safe in the threads that joblib and Dask run.
+_collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+def note(text: str, detail: str = "") -> None:
+    """Record a remark if notes are being collected; otherwise warn at once."""
+    notes = _collected.get()
+    if notes is None:
+        warnings.warn(f"{text} ({detail})." if detail else f"{text}.", StrandWarning, stacklevel=3)
+    else:
+        notes.append(Note(text, detail))
+
+
+@contextmanager
+def collecting() -> Iterator[list[Note]]:
+    """Gather the block's notes in a list."""
+    notes: list[Note] = []
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def summarise(named_notes: Iterable[tuple[str, Sequence[Note]]]) -> list[str]:
+    """One sentence for each kind of note, saying whose it is."""
+    whose: dict[str, list[str]] = {}
+    for name, notes in named_notes:
+        for text, detail in dict.fromkeys(notes):
+            whose.setdefault(text, []).append(f"{name} ({detail})" if detail else name)
+    return [f"{text}: {listing(names, _MOST_NAMED)}." for text, names in whose.items()]
+
+
+def listing(items: Sequence[object], most: int = 8) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

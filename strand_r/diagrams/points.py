@@ -1,0 +1,101 @@
+"""Point clouds: checking, measuring and subsampling them."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.arrays import Floats, as_table, refuse_where
+from strand_r.diagrams.settings import Settings
+from strand_r.errors import InputError
+
+Measure = Callable[[Floats, Floats], Floats]
+
+
+def as_points(sample: Any, settings: Settings) -> Floats:
+    """The checked cloud, subsampled if the settings ask for it."""
+    points = as_table(sample, settings.columns, "a row for each point")
+    bad = np.isinf(points) if settings.metric == "nan_euclidean" else ~np.isfinite(points)
+    refuse_where(bad, points, "the point cloud", "Remove that point, or fill in the value.")
+    if settings.subsample is None or settings.subsample >= len(points):
+        return points
+    measure = measure_for(points, settings)
+    return points[
+        farthest_points(
+            lambda i: measure(points[[i]], points)[0],
+            len(points),
+            settings.subsample,
+            settings.seed,
+        )
+    ]
+
+
+def farthest_points(
+    distances_from: Callable[[int], Floats], size: int, count: int, seed: int
+) -> NDArray[np.intp]:
+    """Start at a random point, then keep adding the one farthest from those already chosen."""
+    chosen = np.empty(count, dtype=np.intp)
+    chosen[0] = np.random.default_rng(seed).integers(size)
+    gap = np.full(size, np.inf)
+    for step in range(1, count):
+        np.minimum(gap, distances_from(int(chosen[step - 1])), out=gap)
+        gap[chosen[step - 1]] = -1
+        chosen[step] = np.argmax(gap)
+    return chosen
+
+
+def is_euclidean(settings: Settings) -> bool:
+    """Whether the metric is the ordinary one."""
+    return settings.metric in ("euclidean", "l2") and not settings.metric_params
+
+
+def measure_for(points: Floats, settings: Settings) -> Measure:
+    """A function for the float64 distances between two subsets of `points`."""
+    if is_euclidean(settings):
+        # scikit-learn expands the square, which loses every digit far from the origin.
+        from scipy.spatial.distance import cdist
+
+        return cdist
+    return partial(_by_scikit_learn, points, settings, _fitted_params(points, settings))
+
+
+def _fitted_params(points: Floats, settings: Settings) -> dict[str, Any]:
+    """Some metrics take their scale from the data, and that must be the whole cloud."""
+    params = dict(settings.metric_params or {})
+    if settings.metric == "seuclidean" and "V" not in params:
+        params["V"] = points.var(axis=0, ddof=1)
+    if settings.metric == "mahalanobis" and "VI" not in params:
+        covariance = np.atleast_2d(np.cov(points, rowvar=False))
+        if len(points) < 2 or np.linalg.matrix_rank(covariance) < len(covariance):
+            raise InputError(
+                'metric="mahalanobis" needs a covariance of full rank. Drop redundant columns, '
+                'or pass metric_params={"VI": ...}.'
+            )
+        params["VI"] = np.linalg.inv(covariance)
+    return params
+
+
+def _by_scikit_learn(
+    points: Floats, settings: Settings, params: dict[str, Any], first: Floats, second: Floats
+) -> Floats:
+    from sklearn.exceptions import DataConversionWarning
+    from sklearn.metrics import pairwise_distances
+
+    if settings.metric == "nan_euclidean":
+        centre = np.ma.masked_invalid(points).mean(axis=0).filled(0)
+        first, second = first - centre, second - centre
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataConversionWarning)  # 0 and 1 read as booleans
+            distances = pairwise_distances(first, second, settings.metric, n_jobs=1, **params)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"metric={settings.metric!r} cannot be used: {error}") from None
+    if not (distances >= -1e-12).all():
+        raise InputError(
+            f"metric={settings.metric!r} gives a negative or undefined distance between some "
+            "points. Remove constant rows and columns, or choose another metric."
+        )
+    return np.maximum(distances, 0)

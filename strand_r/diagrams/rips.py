@@ -1,0 +1,156 @@
+"""The Vietoris-Rips filtration, by ripser or GUDHI."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from strand_r.diagrams import matrices
+from strand_r.diagrams.arrays import Floats
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.extras import require
+from strand_r.diagrams.points import as_points, farthest_points, is_euclidean, measure_for
+from strand_r.diagrams.settings import Settings
+from strand_r.errors import InputError
+
+_BYTES_PER_ENTRY = 32  # the matrix, and the index grids that ripser builds beside it
+_BYTES_PER_SIMPLEX = 40
+_LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs within it.
+_ROWS_SAMPLED = 100
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+def prepare(sample: Any, settings: Settings) -> Floats:
+    """Check a sample and the size of its job. Gives points for points, else distances."""
+    if settings.kind == "points":
+        points = as_points(sample, settings)
+        if len(points):
+            measure = measure_for(points, settings)
+            _check_size(len(points), lambda rows: measure(points[rows], points), settings)
+        return points
+    if settings.kind == "timeseries":
+        series = matrices.as_series(sample, settings)
+        size = series.shape[1]
+        settings.refuse_if_larger(
+            _BYTES_PER_ENTRY * size**2,
+            f"correlating {size:,} regions",
+            "Check that rows are time points, choose fewer regions with columns=",
+        )
+        distances = matrices.from_series(series, settings)
+    elif settings.kind == "correlation":
+        distances = matrices.from_correlations(sample, settings)
+    else:
+        distances = matrices.from_distances(sample, settings)
+    if settings.subsample is not None and settings.subsample < len(distances):
+        kept = farthest_points(
+            distances.__getitem__, len(distances), settings.subsample, settings.seed
+        )
+        distances = distances[np.ix_(kept, kept)]
+    _check_size(len(distances), distances.__getitem__, settings)
+    return distances
+
+
+def compute(prepared: Floats, settings: Settings) -> Diagram:
+    """The diagram of what `prepare` gave."""
+    cut, size = settings.max_filtration, len(prepared)
+    pairs: dict[int, Any] = {dim: [] for dim in range(settings.max_dim + 1)}
+    if size < 2:
+        return Diagram(pairs | {0: [(0, np.inf)] * size}, cut)
+    distances: Any = prepared
+    if _keeps_near_pairs(size, settings):
+        distances = _near_pairs(prepared, settings)
+    elif settings.kind == "points":
+        distances = measure_for(prepared, settings)(prepared, prepared)
+        np.fill_diagonal(distances, 0)
+
+    # The engines work in float32. A power of two brings any units into its range, exactly.
+    values = distances if isinstance(distances, np.ndarray) else distances.data
+    unit = 2.0 ** (math.frexp(values.max(where=np.isfinite(values), initial=0))[1] - 1)
+    # Pairs at an infinite distance never join, and every finite one is now below 2.
+    threshold = min(4.0, math.inf if cut is None else cut / unit)
+    engine = _by_gudhi if settings.engine == "gudhi" else _by_ripser
+    found = engine(
+        (distances / unit).astype(np.float32),
+        min(settings.max_dim, size - 2),
+        float(np.float32(threshold)),
+    )
+    for dim, rows in enumerate(found):
+        pairs[dim] = np.asarray(rows, dtype=np.float64) * unit
+    return Diagram(pairs, cut)
+
+
+def _by_ripser(distances: Any, max_dim: int, threshold: float) -> list[Floats]:
+    from ripser import ripser
+
+    return ripser(distances, maxdim=max_dim, thresh=threshold, distance_matrix=True)["dgms"]
+
+
+def _by_gudhi(distances: Any, max_dim: int, threshold: float) -> list[Floats]:
+    module = require("gudhi.sklearn.rips_persistence", 'engine="gudhi"')
+    dense = isinstance(distances, np.ndarray)
+    engine = module.RipsPersistence(
+        homology_dimensions=list(range(max_dim + 1)),
+        threshold=threshold,
+        input_type="full distance matrix" if dense else "distance coo_matrix",
+        homology_coeff_field=2,  # as ripser
+        n_jobs=1,
+    )
+    return engine.fit_transform([distances])[0]
+
+
+def _keeps_near_pairs(size: int, settings: Settings) -> bool:
+    has_cut_off = settings.max_filtration is not None
+    return settings.kind == "points" and has_cut_off and size > _LARGEST_DENSE
+
+
+def _near_pairs(points: Floats, settings: Settings) -> Any:
+    """Every pair within the cut-off, as a sparse matrix whose stored zeros are duplicates."""
+    from scipy.sparse import coo_matrix
+    from scipy.spatial import KDTree
+
+    size = len(points)
+    reach = (settings.max_filtration or 0) * (1 + 1e-7)  # The engine applies the cut-off itself.
+    if is_euclidean(settings):
+        first, second = KDTree(points).query_pairs(reach, output_type="ndarray").T
+        lengths = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in points.T))
+    else:
+        measure, step = measure_for(points, settings), max(1, _ENTRIES_AT_ONCE // size)
+        parts = []
+        for start in range(0, size, step):
+            block = measure(points[start : start + step], points[start:])
+            rows, columns = np.nonzero(np.triu(block <= reach, k=1))
+            parts.append((rows + start, columns + start, block[rows, columns]))
+        first, second, lengths = map(np.concatenate, zip(*parts, strict=True))
+    return coo_matrix((lengths, (first, second)), shape=(size, size))
+
+
+def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings) -> None:
+    """Estimate the memory from the number of neighbours of some evenly spread points."""
+    from scipy.special import comb
+
+    if size == 0:
+        return
+    cut = settings.max_filtration
+    count = 1 if cut is None else min(size, _ROWS_SAMPLED)
+    rows = np.linspace(0, size - 1, count).astype(int)
+    step = max(1, _ENTRIES_AT_ONCE // size)
+    reach = math.inf if cut is None else cut
+    within = [(rows_of(rows[i : i + step]) <= reach).sum(axis=1) for i in range(0, count, step)]
+    neighbours = np.concatenate(within) - 1
+    top = min(max(settings.max_dim, 1), size - 1)
+    simplices = sum(size * comb(neighbours, dim).mean() / (dim + 1) for dim in range(1, top + 1))
+    entries = 0 if _keeps_near_pairs(size, settings) else size**2
+    job = f"the Rips filtration of {size:,} points up to H{settings.max_dim}"
+    advice = "Keep fewer points with subsample=, cut it off sooner with max_filtration="
+    if settings.max_dim > 1:
+        advice += ", lower max_dim"
+    if settings.kind == "points":
+        advice += ', use filtration="alpha" for points in two or three dimensions'
+    settings.refuse_if_larger(
+        _BYTES_PER_ENTRY * entries + _BYTES_PER_SIMPLEX * simplices, job, advice
+    )
+    # ripser numbers simplices with 55 bits, and ends the whole process if they run out.
+    largest = math.comb(size, min(settings.max_dim + 2, size // 2))
+    if settings.engine == "ripser" and largest >= 2**55:
+        raise InputError(f'{job} is beyond ripser. Lower max_dim, or pass engine="gudhi".')

@@ -1,0 +1,161 @@
+"""The options of a filtration, checked once before any sample is touched."""
+
+import difflib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from strand_r.diagrams.diagram import check_cut_off
+from strand_r.errors import InputError
+
+KINDS = ("points", "distance", "correlation", "timeseries", "graph", "image")
+CORRELATION_DISTANCES = ("1-r", "1-|r|", "sqrt(2(1-r))")
+ENGINES = ("ripser", "gudhi")
+_HIGHEST_DIM = 16
+
+# The first is the default. A graph also takes the name of any node attribute.
+_FILTRATIONS = {
+    "points": ("rips", "alpha", "flood"),
+    "graph": ("degree", "hks"),
+    "image": ("sublevel", "superlevel"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Everything that decides a sample's diagram. `compute_diagrams` documents the fields."""
+
+    kind: str
+    filtration: str = ""
+    max_dim: int = 1
+    max_filtration: float | None = None
+    columns: tuple[int | str, ...] | None = None
+    correlation_distance: str = "1-r"
+    metric: str | Callable[..., float] = "euclidean"
+    metric_params: Mapping[str, Any] | None = None
+    subsample: int | None = None
+    seed: int = 0
+    engine: str = "ripser"
+    landmarks: int = 500
+    extended: bool | str = False
+    hks_time: float = 10.0
+    max_memory_gb: float = 8.0
+
+    def refuse_if_larger(self, n_bytes: float, job: str, advice: str) -> None:
+        """Stop a job whose estimated memory is past the limit."""
+        if n_bytes > self.max_memory_gb * 1e9:
+            raise InputError(
+                f"{job} would need about {n_bytes / 1e9:,.1f} GB, past the limit of "
+                f"{self.max_memory_gb:g} GB. {advice}, or raise max_memory_gb."
+            )
+
+
+def make_settings(kind: str, **options: Any) -> Settings:
+    """Check the options. One that would have no effect on this kind of sample is an error."""
+    check_choice("kind", kind, KINDS)
+    defaults = {field.name: field.default for field in fields(Settings)}
+    for name in options.keys() - defaults.keys():
+        close = difflib.get_close_matches(name, defaults, n=1)
+        hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(defaults)}."
+        raise InputError(f"there is no option {name}. {hint}")
+    given = {name: value for name, value in options.items() if value is not None}
+    given["filtration"] = _filtration(kind, given.get("filtration"))
+    given["max_filtration"] = check_cut_off(given.get("max_filtration"))
+    if "columns" in given:
+        given["columns"] = _columns(given["columns"])
+    for name, least in (("max_dim", 0), ("subsample", 1), ("seed", 0), ("landmarks", 2)):
+        if name in given:
+            given[name] = _whole(name, given[name], least)
+    for name in given.keys() & {"hks_time", "max_memory_gb"}:
+        given[name] = check_positive(name, given[name])
+    settings = Settings(kind, **given)
+    _check_values(settings)
+    for name, (applies, where) in _scopes(settings).items():
+        if not applies and getattr(settings, name) != defaults[name]:
+            raise InputError(f"{name} applies only to {where}. Leave it out.")
+    return settings
+
+
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Raise unless `value` is one of `choices`."""
+    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+
+
+def check_positive(name: str, value: object) -> float:
+    """Return an option that must be above zero, as a float."""
+    if isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0:
+        return float(value)
+    raise InputError(f"{name} must be a number above 0, not {value!r}.")
+
+
+def _whole(name: str, value: object, least: int) -> int:
+    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
+
+
+def _filtration(kind: str, name: Any) -> str:
+    choices = _FILTRATIONS.get(kind, ("rips",))
+    if name is None:
+        return choices[0]
+    if kind != "graph" or not isinstance(name, str):
+        check_choice(f'filtration for kind="{kind}"', name, choices)
+    return str(name)
+
+
+def _columns(columns: Any) -> tuple[int | str, ...]:
+    items = list(columns) if isinstance(columns, Iterable) and not isinstance(columns, str) else []
+    if items and all(isinstance(item, bool | np.bool_) for item in items):
+        items = np.flatnonzero(items).tolist()
+    if not items:
+        raise InputError(
+            f"columns must list positions or names, such as range(90) or ['x', 'y'], "
+            f"not {columns!r}."
+        )
+    chosen = tuple(str(c) if isinstance(c, str) else _whole("each column", c, 0) for c in items)
+    if len(set(chosen)) < len(chosen):
+        raise InputError("columns lists a column twice. List each once.")
+    return chosen
+
+
+def _check_values(settings: Settings) -> None:
+    check_choice("correlation_distance", settings.correlation_distance, CORRELATION_DISTANCES)
+    check_choice("engine", settings.engine, ENGINES)
+    check_choice("extended", settings.extended, (False, True, "parts"))
+    cut = settings.max_filtration
+    if settings.max_dim > _HIGHEST_DIM:
+        raise InputError(f"max_dim can be at most {_HIGHEST_DIM}, not {settings.max_dim}.")
+    if cut is not None and cut < 0 and settings.kind not in ("graph", "image"):
+        raise InputError(f"max_filtration is a distance here, so it cannot be {cut:g}.")
+    if cut is not None and settings.extended:
+        raise InputError("extended persistence runs to the end. Leave out max_filtration.")
+    if not np.isfinite(settings.hks_time):
+        raise InputError("hks_time must be finite.")
+    if settings.metric == "precomputed":
+        raise InputError('for distances that are already computed, pass kind="distance".')
+
+
+def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
+    """For each option of limited use: whether it applies, and where it would."""
+    kind, filtration = settings.kind, settings.filtration
+    tabular = (kind not in ("graph", "image"), "points, matrices and time series")
+    rips = tabular[0] and filtration == "rips"
+    rips_of_points = (rips and kind == "points", "the Rips filtration of points")
+    return {
+        "columns": tabular,
+        "subsample": tabular,
+        "correlation_distance": (
+            kind in ("correlation", "timeseries"),
+            "correlations and time series",
+        ),
+        "metric": rips_of_points,
+        "metric_params": rips_of_points,
+        "engine": (rips, "the Rips filtration"),
+        "landmarks": (kind == "points" and filtration == "flood", 'filtration="flood"'),
+        "extended": (kind == "graph", "graphs"),
+        "hks_time": (kind == "graph" and filtration == "hks", 'filtration="hks"'),
+    }
