@@ -1,0 +1,95 @@
+"""The arguments that say which cohorts to read, shared by the commands that read them."""
+
+import argparse
+import re
+from typing import Any
+
+_KINDS = ("diagram", "points", "distance", "correlation", "timeseries", "graph", "image")
+_PREFIX = "input_"  # Keeps these apart from a command's own arguments.
+_MOST_COLUMNS = 1_000_000
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the manifest, and the flags for reading it and computing its diagrams."""
+    parser.add_argument(
+        "manifest",
+        metavar="MANIFEST",
+        help="a CSV, TSV or xlsx table with a file column, or a long table of features",
+    )
+    group = parser.add_argument_group("making diagrams")
+    group.add_argument(
+        "--kind", choices=_KINDS, default="diagram", help="what the files hold (default: diagram)"
+    )
+    group.add_argument(
+        "--max-filtration", type=float, metavar="X", help="where the filtration stops, or stopped"
+    )
+
+    def add(flag: str, metavar: str | None, text: str, **more: Any) -> None:
+        name = _PREFIX + more.pop("option", flag[2:].replace("-", "_"))
+        group.add_argument(flag, dest=name, metavar=metavar, help=text, **more)
+
+    add(
+        "--filtration",
+        "NAME",
+        "rips, alpha or flood for points; degree or hks for graphs; sublevel or superlevel for "
+        "images (default: the first)",
+    )
+    add("--max-dim", "N", "the highest homology dimension (default: 1)", type=int)
+    add(
+        "--columns",
+        "LIST",
+        "regions to use, counting from 0: 0:90 or 0-89 for the first 90, 0,2,5, or names",
+        type=_columns,
+    )
+    add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
+    add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
+    add("--subsample", "N", "keep N points, by farthest-point sampling", type=int)
+    add("--subsample-seed", "N", "draws the first of them (default: 0)", type=int, option="seed")
+    add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
+    add("--landmarks", "N", "vertices of the flood complex (default: 500)", type=int)
+    add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
+    group.add_argument(
+        "--extended",
+        dest=f"{_PREFIX}extended",
+        action="store_const",
+        const=True,
+        help="extended persistence of graphs",
+    )
+    add("--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, option="n_jobs")
+    add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
+    add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)", type=float)
+
+    group = parser.add_argument_group("reading files")
+    add("--similar-labels", "WHAT", "error (default), merge or keep, for labels such as a and A")
+    add("--diagram-format", "NAME", "gudhi, giotto or perseus, for bare columns", option="format")
+    add("--variable", "NAME", "the array or sheet to take from a file that holds several")
+    add("--encoding", "NAME", "the text encoding, if it is not UTF or Windows-1252")
+    add("--decimal", "MARK", "the decimal mark, if numbers such as 1,234 leave it open")
+    add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
+
+
+def load_cohorts(arguments: argparse.Namespace) -> Any:
+    """The cohorts data frame that the arguments describe."""
+    from strand_r.readers import read_cohorts
+
+    options = {
+        name.removeprefix(_PREFIX): value
+        for name, value in vars(arguments).items()
+        if name.startswith(_PREFIX) and value is not None
+    }
+    return read_cohorts(
+        arguments.manifest, arguments.kind, max_filtration=arguments.max_filtration, **options
+    )
+
+
+def _columns(text: str) -> list[int | str]:
+    columns: list[int | str] = []
+    for item in map(str.strip, text.split(",")):
+        if span := re.fullmatch(r"(\d*)([:-])(\d+)", item):
+            positions = range(int(span[1] or 0), int(span[3]) + (span[2] == "-"))
+            if item.startswith("-") or not positions or positions.stop > _MOST_COLUMNS:
+                raise argparse.ArgumentTypeError(f"{item} is no range such as 0:90 or 0-89")
+            columns += positions
+        else:
+            columns.append(int(item) if item.isdecimal() else item)
+    return columns

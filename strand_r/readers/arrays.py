@@ -1,0 +1,83 @@
+"""Arrays in NumPy's and MATLAB's files. Nothing is unpickled."""
+
+import io
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.notes import listing
+from strand_r.errors import InputError
+from strand_r.readers.content import Reading, open_zip, parsing
+
+NPY = b"\x93NUMPY"
+
+Item = TypeVar("Item")
+
+
+def from_npy(content: bytes) -> NDArray[Any]:
+    """The array in a `.npy` file."""
+    with parsing("a .npy array"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about headers that Python 2 wrote
+        stream, npy = io.BytesIO(content), np.lib.format
+        is_first = npy.read_magic(stream) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0
+        shape, _, dtype = read_header(stream)
+        if dtype.hasobject:
+            raise InputError(
+                "the array holds pickled objects, which can run code and are never loaded. "
+                "Save plain arrays instead: np.savez(path, *arrays)."
+            )
+        if math.prod(shape) * max(dtype.itemsize, 1) > len(content):
+            raise InputError(f"the file is too short for its array of shape {shape}.")
+        return np.load(io.BytesIO(content), allow_pickle=False)
+
+
+def from_npz(content: bytes, reading: Reading) -> dict[str, NDArray[Any]]:
+    """The arrays in a `.npz` file, by name."""
+    archive = open_zip(content, reading)
+    with parsing("a .npz archive"):
+        return {n.removesuffix(".npy"): from_npy(archive.read(n)) for n in archive.namelist()}
+
+
+def from_mat(content: bytes, reading: Reading) -> dict[str, Any]:
+    """The numeric variables in a `.mat` file, and the fields of its structs as `name.field`."""
+    from scipy.io import loadmat, whosmat
+
+    if content.startswith(b"MATLAB 7.3"):
+        raise InputError("this is a MATLAB v7.3 (HDF5) file. Save it with save(..., '-v7').")
+    with parsing("a MATLAB file"):
+        listed = whosmat(io.BytesIO(content))
+        reading.check_size(sum(8 * math.prod(s) for _, s, kind in listed if kind != "sparse"))
+        return _numeric(loadmat(io.BytesIO(content)), "")
+
+
+def _numeric(variables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    found = {}
+    for name, value in variables.items():
+        dtype = getattr(value, "dtype", None)
+        if dtype is None or name.startswith("__"):
+            continue
+        if dtype.names and value.size == 1:
+            found |= _numeric({f: value.flat[0][f] for f in dtype.names}, f"{prefix}{name}.")
+        elif dtype.kind in "biufc":
+            found[prefix + name] = value
+    return found
+
+
+def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
+    """The item that `variable` names, or the only one."""
+    if variable in items:
+        return items[variable]
+    if not items:
+        raise InputError(f"the file holds no {what}.")
+    if variable is not None:
+        raise InputError(f"the file has no {variable!r}. It holds {listing(list(items))}.")
+    if len(items) > 1:
+        raise InputError(
+            f"the file holds {len(items)} {what}: {listing(list(items))}. Name one with variable=."
+        )
+    return next(iter(items.values()))

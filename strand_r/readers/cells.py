@@ -1,0 +1,99 @@
+"""Delimited text and Excel sheets as rows of text cells."""
+
+import csv
+import datetime
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from strand_r.errors import InputError
+from strand_r.readers.content import Reading, open_zip, parsing
+
+# Commas come late because they may be decimal marks. A space stands for any run of white space.
+DELIMITERS = ("\t", ";", "|", ",", " ")
+
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
+_ALL_QUOTED = re.compile(r'"[^"\n]*"([,;\t ]"[^"\n]*")+\n')
+_BARE_NA = re.compile(r'("[^"]*")|(?<![^,;\t\n])NA(?![^,;\t\n])')
+
+
+class Row(NamedTuple):
+    """The trimmed cells of a row that is not empty, and its line in the file."""
+
+    line: int
+    cells: list[str]
+
+
+def is_workbook(content: bytes) -> bool:
+    """Whether the content is an Excel file, whatever its name."""
+    return content.startswith((b"PK\x03\x04", _OLD_EXCEL))
+
+
+def text_rows(text: str, delimiter: str) -> Iterator[Row]:
+    """Split text at a delimiter, as CSV."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ")
+    if delimiter == " ":
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+    elif _ALL_QUOTED.match(text):
+        # R quotes all text, so its bare NA is a missing value and its "NA" is a label.
+        text = _BARE_NA.sub(lambda found: found[1] or "", text)
+    if '"' in text and delimiter not in " \t":
+        text = re.sub(rf'(?m)" +(?={re.escape(delimiter)}|$)', '"', text)
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = 1
+    try:
+        for raw in reader:
+            cells = [cell.strip() for cell in raw]
+            if any(cells):
+                yield Row(line, cells)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"line {line} has a stray or unclosed quote ({error}).") from None
+
+
+def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:
+    """The rows of each sheet that is in view and not empty, or of the one that `variable` names."""
+    import openpyxl
+
+    if content.startswith(_OLD_EXCEL):
+        raise InputError("this is an old or encrypted Excel file. Save it as .xlsx or CSV.")
+    open_zip(content, reading)
+    found = {}
+    with parsing("an .xlsx workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
+        for sheet in book.worksheets:
+            if sheet.sheet_state != "visible" and sheet.title != reading.variable:
+                continue
+            reading.check_size(8 * sheet.max_row * sheet.max_column)
+            rows = [Row(i, list(map(_text, cells))) for i, cells in enumerate(sheet.rows, 1)]
+            if rows := [row for row in rows if any(row.cells)]:
+                found[sheet.title] = rows
+    if reading.variable in found:
+        return {reading.variable: found[reading.variable]}
+    return found
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
+        return f"{value:0{len(cell.number_format)}}"  # an id shown with leading zeros
+    if (
+        isinstance(value, float)
+        and len(repr(value).partition(".")[2]) == 3
+        and "e" not in repr(value)
+    ):
+        return f"{value}0"  # so that 1.234 cannot be mistaken for a thousand and more
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(value)))
+    return text.replace("\xa0", " ").strip()

@@ -1,0 +1,70 @@
+"""Images and volumes: NIfTI by nibabel, TIFF by tifffile, and the rest by Pillow."""
+
+import io
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.diagrams.extras import require
+from strand_r.diagrams.notes import note
+from strand_r.errors import InputError
+from strand_r.readers.content import Reading, parsing
+
+SUFFIXES = (".nii", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm")
+
+_LUMA = (299, 587, 114)  # ITU-R BT.601, in thousandths
+_NIFTI2_HEADER = (540).to_bytes(4, "little"), (540).to_bytes(4, "big")
+
+
+def read_image(content: bytes, suffix: str, reading: Reading) -> NDArray[Any]:
+    """The image's grey values, at their full depth."""
+    if suffix == ".nii":
+        return _nifti(content, reading)
+    return _tiff(content, reading) if suffix.startswith(".tif") else _picture(content, reading)
+
+
+def _nifti(content: bytes, reading: Reading) -> NDArray[Any]:
+    nibabel = require("nibabel", "a NIfTI file")
+    with parsing("a NIfTI image"):
+        kind = nibabel.Nifti2Image if content.startswith(_NIFTI2_HEADER) else nibabel.Nifti1Image
+        image = kind.from_bytes(content)
+        reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
+        return image.get_fdata()
+
+
+def _tiff(content: bytes, reading: Reading) -> NDArray[Any]:
+    tifffile = require("tifffile", "a TIFF file")
+    with parsing("a TIFF image"), tifffile.TiffFile(io.BytesIO(content)) as file:
+        series = file.series[0]
+        reading.check_size(sum(part.nbytes for part in file.series))
+        if len(file.series) > 1:  # slices that were appended one at a time
+            slices = [part for part in file.series if part.shape == series.shape]
+            pixels = np.squeeze(np.stack([part.asarray() for part in slices]))
+            if len(slices) < len(file.series):
+                note("TIFF pages of another size than the first were left out")
+        else:
+            pixels = series.asarray()
+        if "C" in series.axes:
+            raise InputError("the image has several channels. Save the one to analyse by itself.")
+        if "S" not in series.axes:
+            return pixels
+        return _grey(np.moveaxis(pixels, series.axes.index("S") - len(series.axes), -1))
+
+
+def _picture(content: bytes, reading: Reading) -> NDArray[Any]:
+    pillow = require("PIL.Image", "a PNG or JPEG file")
+    formats = ("PNG", "JPEG", "BMP", "PPM")
+    with parsing("an image"), pillow.open(io.BytesIO(content), formats=formats) as image:
+        reading.check_size(image.width * image.height * len(image.getbands()))
+        pixels = np.asarray(image.convert("RGBA") if image.mode in ("P", "CMYK") else image)
+    return _grey(pixels) if pixels.ndim == 3 else pixels
+
+
+def _grey(pixels: NDArray[Any]) -> NDArray[Any]:
+    colours = pixels[..., :3]
+    if pixels.shape[-1] < 3 or (colours == colours[..., :1]).all():
+        return pixels[..., 0]
+    note("Colour images were turned to grey, as 0.299 red + 0.587 green + 0.114 blue")
+    return colours.astype(np.float64) @ _LUMA / 1000

@@ -1,0 +1,38 @@
+"""Labels that differ only in letter case or spaces."""
+
+import pandas as pd
+
+from strand_r.diagrams.notes import listing, note
+from strand_r.errors import InputError
+
+SIMILAR_LABELS = ("error", "merge", "keep")
+_DECISIVE = ("subject", "group", "site")
+
+
+def settle_similar(table: pd.DataFrame, policy: str) -> pd.DataFrame:
+    """Refuse, merge or keep such labels. They may be slips, or genotypes such as AA and Aa."""
+    if policy == "keep":
+        return table
+    table = table.copy()
+    for name, column in list(table.items()):
+        if name == "file" or pd.api.types.is_numeric_dtype(column):
+            continue
+        spellings: dict[str, list[str]] = {}
+        for label in column.value_counts(sort=False).sort_values(kind="stable").index[::-1]:
+            spellings.setdefault("".join(label.split()).casefold(), []).append(label)
+        similar = [labels for labels in spellings.values() if len(labels) > 1]
+        if not similar:
+            continue
+        if policy == "merge":
+            commonest = {label: labels[0] for labels in similar for label in labels}
+            table[name] = column.replace(commonest)
+            continue
+        shown = listing([" and ".join(map(repr, labels)) for labels in similar], 4)
+        message = (
+            f"column {name!r} has labels that differ only in case or spaces: {shown}. Spell them "
+            'alike, or pass similar_labels="merge" if they are the same and "keep" if they are not'
+        )
+        if name in _DECISIVE:
+            raise InputError(f"the {message}.")
+        note(f"The {message}")
+    return table

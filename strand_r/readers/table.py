@@ -1,0 +1,182 @@
+"""Tables with named columns, as people save them: manifests and tables of features."""
+
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from strand_r._files import StrPath
+from strand_r._spreadsheet import unescape
+from strand_r.diagrams import archive
+from strand_r.diagrams.notes import listing, note
+from strand_r.errors import InputError
+from strand_r.readers.cells import DELIMITERS, Row, is_workbook, sheets, text_rows
+from strand_r.readers.content import Reading, as_path, decode, naming, read_bytes
+from strand_r.readers.numbers import Numbers, is_missing, is_number
+
+Recognise = Callable[[Collection[str]], bool]
+
+_ROWS_ABOVE_HEADER = 50
+_ALWAYS_TEXT = ("subject", "file")
+_ALWAYS_NUMBERS = ("birth", "death", "max_filtration")
+_LABELS = ("group", "site")  # Here NA is a name even when the other names are numbers.
+_ROW_NAMES = ("", "unnamed: 0", "...1", "x")
+_CODE = re.compile(r"0\d+(\.\d+)?|\d{16,}", re.ASCII)
+_WHOLE = re.compile(r"[+-]?\d{1,15}", re.ASCII)
+
+
+class Found(NamedTuple):
+    """A table's header and the rows below it."""
+
+    header: Row
+    rows: list[Row]
+    delimiter: str
+
+
+def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
+    """Any table whose first row is its header, such as one that `write_csv` wrote."""
+    reading, file = reading or Reading(), Path(as_path(path))
+    with naming(file):
+        found = find_table(read_bytes(file, reading), reading, None)
+        if found is None:
+            raise InputError("the file is empty.")
+        return as_frame(found, reading, keep_case=True).reset_index(drop=True)
+
+
+def find_table(content: bytes, reading: Reading, recognise: Recognise | None) -> Found | None:
+    """The table whose lower-case column names `recognise` accepts, below any title."""
+    if not is_workbook(content):
+        return find_in_text(decode(content, reading), recognise)
+    tables = {}
+    for name, rows in sheets(content, reading).items():
+        remaining = iter(rows)
+        if header := _header(remaining, recognise):
+            tables[name] = Found(header, list(remaining), "")
+    if len(tables) > 1:
+        raise InputError(
+            f"the sheets {listing(list(tables))} each hold such a table. Name one with variable=."
+        )
+    return next(iter(tables.values()), None)
+
+
+def find_in_text(text: str, recognise: Recognise | None) -> Found | None:
+    """As `find_table`. The delimiter is the one that cuts the header into the most names."""
+    candidates = []
+    for delimiter in DELIMITERS if recognise else (",", "\t", ";"):
+        with suppress(InputError):
+            if header := _header(text_rows(text[:1_000_000], delimiter), recognise):
+                candidates.append((delimiter != " ", len(header.cells), -header.line, delimiter))
+    if not candidates:
+        return None
+    wide = [candidate for candidate in candidates if candidate[1] > 1]
+    # With one column there is no telling, and a comma is the likeliest.
+    delimiter = max(wide, key=lambda candidate: candidate[:3])[3] if wide else ","
+    rows = text_rows(text, delimiter)
+    header = _header(rows, recognise)
+    return header and Found(header, list(rows), delimiter)
+
+
+def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.DataFrame:
+    """The table with its columns typed, indexed by line of the file."""
+    names = [" ".join(name.split()) for name in found.header.cells]
+    rows = [row for row in found.rows if not _is_aside(row, found.header)]
+    # R's write.table gives its row names no header cell.
+    if rows and names[0] and all(len(r.cells) == len(names) + 1 for r in rows):
+        first, last = ([row.cells[end] for row in rows] for end in (0, -1))
+        if any(last) and len(set(first)) == len(rows) and _could_be_row_names(first, names):
+            names.insert(0, "")
+    for line, cells in rows:
+        if any(cells[len(names) :]):
+            raise InputError(
+                f"line {line} has {len(cells)} cells, but the header has {len(names)}. Put "
+                "quotes around any value that holds the delimiter, such as a decimal comma."
+            )
+    padded = (cells + [""] * (len(names) - len(cells)) for _, cells in rows)
+    columns = list(zip(*padded, strict=False))[: len(names)] or [()] * len(names)
+    if not keep_case and archive.FORMAT not in names:
+        names = [name.lower() for name in names]
+    numbers = Numbers(rows, found.delimiter, reading.decimal)
+    lines = pd.Index([row.line for row in rows], name="line", dtype=np.int64)
+    table: dict[str, Any] = {}
+    for position, (name, cells) in enumerate(zip(names, columns, strict=True)):
+        if position == 0 and _counts_rows(name, cells):
+            continue
+        if not name and not any(cells):
+            continue
+        if not name:
+            is_id = not table and "subject" not in map(str.lower, names)
+            name = "subject" if is_id else f"column_{position + 1}"
+        if (name := unescape(name)) in table:
+            raise InputError(f"two columns are called {name!r}. Rename or remove one.")
+        table[name] = _typed(name, cells, lines, numbers)
+    return pd.DataFrame(table, index=lines)
+
+
+def _header(rows: Iterator[Row], recognise: Recognise | None) -> Row | None:
+    for row in islice(rows, _ROWS_ABOVE_HEADER):
+        if recognise is None:
+            return row
+        cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
+        if row.cells[0] == "#" and len(cells) > 1:
+            cells = cells[1:] if recognise([cell.lower() for cell in cells[1:3]]) else cells
+        if recognise([cell.lower() for cell in cells]):
+            return Row(row.line, cells)
+    return None
+
+
+def _is_aside(row: Row, header: Row) -> bool:
+    """A comment, or the header again where two files were joined."""
+    comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(header.cells) > 1
+    return comment or row.cells == header.cells
+
+
+def _could_be_row_names(cells: list[str], names: list[str]) -> bool:
+    """Otherwise the extra cell may be the second half of a number with a decimal comma."""
+    counts = cells == [str(number) for number in range(1, len(cells) + 1)]
+    return counts or names[0].lower() != "subject"
+
+
+def _counts_rows(name: str, cells: Sequence[str]) -> bool:
+    """Whether this is the column of row numbers that R and pandas write."""
+    if name.lower() not in _ROW_NAMES or not all(map(_WHOLE.fullmatch, cells)):
+        return False
+    if any(map(_CODE.fullmatch, cells)):
+        return False
+    return name.lower() != "x" or list(cells) == [str(i + 1) for i in range(len(cells))]
+
+
+def _typed(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+    role = name.lower()
+    first_line = dict(zip(reversed(cells), reversed(lines.tolist()), strict=True))
+    words = [cell for cell in first_line if not is_number(cell)]
+    if role in _ALWAYS_NUMBERS and words:
+        raise InputError(
+            f"line {first_line[words[-1]]} has {words[-1]!r} for {name}, which is no number. "
+            "Write Inf for a feature that never died."
+        )
+    if role in _ALWAYS_NUMBERS or not (words or _is_text(role, first_line)):
+        value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
+        if role in _ALWAYS_NUMBERS or not all(map(_WHOLE.fullmatch, value)):
+            if role not in _LABELS or len(set(value.values())) == len(value):  # 1.1 and 1.10
+                return pd.Series([value[cell] for cell in cells], index=lines, dtype=np.float64)
+        else:
+            return pd.Series([value[cell] for cell in cells], index=lines, dtype=np.int64)
+    elif role not in _ALWAYS_TEXT and 0 < 4 * len(words) <= len(first_line) - len(words):
+        note(
+            f"The column {name!r} was read as text, because line {first_line[words[-1]]} has "
+            f"{words[-1]!r} among its numbers. Leave the cell blank if the value is missing"
+        )
+    return pd.Series([unescape(cell) or None for cell in cells], index=lines)
+
+
+def _is_text(role: str, cells: Collection[str]) -> bool:
+    """Whether cells that could all be read as numbers are names."""
+    named = [cell for cell in cells if cell and is_missing(cell)]
+    if role in _ALWAYS_TEXT or any(map(_CODE.fullmatch, cells)):
+        return True
+    return bool(named) and (role in _LABELS or len(named) == sum(map(bool, cells)))

@@ -1,0 +1,120 @@
+"""`read_tu`: graph data sets in the layout of TUDataset."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r._files import StrPath
+from strand_r.diagrams.graph import Graph
+from strand_r.diagrams.notes import listing
+from strand_r.errors import InputError
+from strand_r.readers.content import (
+    MAX_FILE_MB,
+    Reading,
+    as_path,
+    decode,
+    naming,
+    open_zip,
+    parsing,
+    plain_name,
+    read_bytes,
+)
+
+_EDGES = "_A.txt"
+
+
+def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Graph], NDArray[Any]]:
+    """Read a TU folder or zip as `(graphs, labels)`, for `compute_diagrams(graphs, "graph")`.
+
+    Node labels become the attribute "label", and node attributes "attribute_0", "attribute_1"
+    and so on. For a regression set, the labels are its graph attributes.
+    """
+    reading, source = Reading(max_file_mb), as_path(path)
+    with naming(source):
+        table = partial(_table, _members(source, reading), reading)
+        owners = table("graph_indicator", np.int64)
+        edges = table("A", np.int64)
+        labels = table("graph_labels", np.int64)
+        labels = table("graph_attributes", np.float64) if labels is None else labels
+        if owners is None or edges is None or labels is None:
+            raise InputError("a TU set needs its A, graph_indicator and graph_labels files.")
+        attributes = {}
+        for part, name in (("node_labels", "label"), ("node_attributes", "attribute")):
+            values = table(part, np.float64)
+            if values is None:
+                continue
+            if len(values) != len(owners):
+                raise InputError(f"{part} has {len(values)} rows for {len(owners)} nodes.")
+            for number, column in enumerate(values.T):
+                lone_label = name == "label" and values.shape[1] == 1
+                attributes[name if lone_label else f"{name}_{number}"] = column
+        graphs = _split(owners[:, 0] - 1, edges - 1, attributes, len(labels))
+    return graphs, labels[:, 0] if labels.shape[1] == 1 else labels
+
+
+def _members(source: Path, reading: Reading) -> dict[str, Callable[[], bytes]]:
+    """How to read each part of the set, by its name: A, graph_labels and so on."""
+    files: dict[str, Callable[[], bytes]]
+    if source.is_dir():
+        found = [*source.glob("*"), *source.glob("*/*")]
+        files = {
+            f.with_name(plain_name(f).name).as_posix(): partial(read_bytes, f, reading)
+            for f in found
+        }
+    else:
+        archive = open_zip(read_bytes(source, reading), reading)
+        files = {name: partial(archive.read, name) for name in archive.namelist()}
+    sets = [
+        name.removesuffix(_EDGES)
+        for name in files
+        if name.endswith(_EDGES) and not PurePosixPath(name).name.startswith("._")
+    ]
+    if len(sets) != 1:
+        held = listing(sets) or "none"
+        raise InputError(f"expected one data set, with a file NAME{_EDGES}, but found {held}.")
+    prefix = f"{sets[0]}_"
+    return {
+        name.removeprefix(prefix).removesuffix(".txt"): read
+        for name, read in files.items()
+        if name.startswith(prefix)
+    }
+
+
+def _table(
+    members: dict[str, Callable[[], bytes]], reading: Reading, part: str, dtype: type
+) -> NDArray[Any] | None:
+    if part not in members:
+        return None
+    with naming(part), parsing("a table of numbers"):
+        lines = decode(members[part](), reading).strip().split("\n")
+        if lines == [""]:
+            return np.empty((0, 2), dtype=dtype)
+        return np.loadtxt(lines, delimiter=",", dtype=dtype, ndmin=2)
+
+
+def _split(
+    owner: NDArray[Any], edges: NDArray[Any], attributes: dict[str, NDArray[Any]], count: int
+) -> list[Graph]:
+    if len(owner) == 0 or owner.min() < 0 or owner.max() != count - 1:
+        raise InputError(f"graph_indicator must number the graphs from 1 to {count}, one a label.")
+    if edges.shape[1] != 2 or ((edges < 0) | (edges >= len(owner))).any():
+        raise InputError(f"each row of A must be two nodes, numbered from 1 to {len(owner)}.")
+    first, second = owner[edges].T
+    if (first != second).any():
+        raise InputError(f"line {np.argmax(first != second) + 1} of A joins two different graphs.")
+    position = np.empty(len(owner), dtype=np.int64)
+    graphs = []
+    for nodes, rows in zip(_rows_of_each(owner, count), _rows_of_each(first, count), strict=True):
+        position[nodes] = np.arange(len(nodes))
+        own = {name: values[nodes] for name, values in attributes.items()}
+        graphs.append(Graph(len(nodes), position[edges[rows]], own))
+    return graphs
+
+
+def _rows_of_each(owner: NDArray[Any], count: int) -> list[NDArray[np.intp]]:
+    ends = np.cumsum(np.bincount(owner, minlength=count))
+    return np.split(np.argsort(owner, kind="stable"), ends[:-1])
