@@ -47,6 +47,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--subsample-seed", "N", "draws the first of them (default: 0)", type=int, option="seed")
     add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
     add("--landmarks", "N", "vertices of the flood complex (default: 500)", type=int)
+    add("--points-per-edge", "N", "how finely it is probed (default: 30)", type=int)
     add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
     group.add_argument(
         "--extended",

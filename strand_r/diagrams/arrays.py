@@ -28,7 +28,7 @@ def as_floats(sample: Any) -> Floats:
         if np.iscomplexobj(sample):
             raise TypeError("these are complex")
         if isinstance(sample, np.ma.MaskedArray):
-            return sample.astype(np.float64).filled(np.nan)
+            return np.ma.filled(sample.astype(np.float64), np.nan)
         if hasattr(sample, "iloc"):
             return sample.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.asarray(sample, dtype=np.float64)

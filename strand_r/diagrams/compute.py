@@ -28,6 +28,7 @@ def compute_diagrams(
     seed: int = 0,
     engine: str = "ripser",
     landmarks: int = 500,
+    points_per_edge: int = 30,
     extended: bool | str = False,
     hks_time: float = 10.0,
     max_memory_gb: float = 8.0,
@@ -63,8 +64,8 @@ def compute_diagrams(
         Keep this many points by farthest-point sampling, from a first point that `seed` draws.
     engine
         What computes Rips persistence: "ripser" or "gudhi".
-    landmarks
-        The number of vertices of the flood complex.
+    landmarks, points_per_edge
+        The number of vertices of the flood complex, and how finely its simplices are probed.
     extended
         For graphs: True gives extended persistence in H0 and H1, and "parts" keeps its four
         parts apart, as dimensions 0 to 3.
@@ -90,6 +91,7 @@ def compute_diagrams(
         seed=seed,
         engine=engine,
         landmarks=landmarks,
+        points_per_edge=points_per_edge,
         extended=extended,
         hks_time=hks_time,
         max_memory_gb=max_memory_gb,

@@ -39,7 +39,7 @@ def from_correlations(sample: Any, settings: Settings) -> Floats:
     matrix = _square(sample, settings, what, diagonal=1)
     size = len(matrix)
     if size > 1:
-        undefined = (np.isnan(matrix) | np.eye(size, dtype=bool)).all(axis=1)
+        undefined = np.asarray((np.isnan(matrix) | np.eye(size, dtype=bool)).all(axis=1))
         kept = _varying(undefined, settings)
     else:
         kept = np.ones(size, dtype=bool)

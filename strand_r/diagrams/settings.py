@@ -15,6 +15,7 @@ KINDS = ("points", "distance", "correlation", "timeseries", "graph", "image")
 CORRELATION_DISTANCES = ("1-r", "1-|r|", "sqrt(2(1-r))")
 ENGINES = ("ripser", "gudhi")
 _HIGHEST_DIM = 16
+_LEAST = {"max_dim": 0, "subsample": 1, "seed": 0, "landmarks": 2, "points_per_edge": 3}
 
 # The first is the default. A graph also takes the name of any node attribute.
 _FILTRATIONS = {
@@ -40,6 +41,7 @@ class Settings:
     seed: int = 0
     engine: str = "ripser"
     landmarks: int = 500
+    points_per_edge: int = 30
     extended: bool | str = False
     hks_time: float = 10.0
     max_memory_gb: float = 8.0
@@ -66,7 +68,7 @@ def make_settings(kind: str, **options: Any) -> Settings:
     given["max_filtration"] = check_cut_off(given.get("max_filtration"))
     if "columns" in given:
         given["columns"] = _columns(given["columns"])
-    for name, least in (("max_dim", 0), ("subsample", 1), ("seed", 0), ("landmarks", 2)):
+    for name, least in _LEAST.items():
         if name in given:
             given[name] = _whole(name, given[name], least)
     for name in given.keys() & {"hks_time", "max_memory_gb"}:
@@ -145,6 +147,7 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
     tabular = (kind not in ("graph", "image"), "points, matrices and time series")
     rips = tabular[0] and filtration == "rips"
     rips_of_points = (rips and kind == "points", "the Rips filtration of points")
+    flood = (kind == "points" and filtration == "flood", 'filtration="flood"')
     return {
         "columns": tabular,
         "subsample": tabular,
@@ -155,7 +158,8 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
         "metric": rips_of_points,
         "metric_params": rips_of_points,
         "engine": (rips, "the Rips filtration"),
-        "landmarks": (kind == "points" and filtration == "flood", 'filtration="flood"'),
+        "landmarks": flood,
+        "points_per_edge": flood,
         "extended": (kind == "graph", "graphs"),
         "hks_time": (kind == "graph" and filtration == "hks", 'filtration="hks"'),
     }

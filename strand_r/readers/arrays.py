@@ -56,7 +56,7 @@ def from_mat(content: bytes, reading: Reading) -> dict[str, Any]:
 
 
 def _numeric(variables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in variables.items():
         dtype = getattr(value, "dtype", None)
         if dtype is None or name.startswith("__"):
@@ -70,7 +70,7 @@ def _numeric(variables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
 
 def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
     """The item that `variable` names, or the only one."""
-    if variable in items:
+    if variable is not None and variable in items:
         return items[variable]
     if not items:
         raise InputError(f"the file holds no {what}.")

@@ -74,7 +74,7 @@ def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:
             rows = [Row(i, list(map(_text, cells))) for i, cells in enumerate(sheet.rows, 1)]
             if rows := [row for row in rows if any(row.cells)]:
                 found[sheet.title] = rows
-    if reading.variable in found:
+    if reading.variable is not None and reading.variable in found:
         return {reading.variable: found[reading.variable]}
     return found
 

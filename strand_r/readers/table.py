@@ -90,10 +90,10 @@ def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.D
         first, last = ([row.cells[end] for row in rows] for end in (0, -1))
         if any(last) and len(set(first)) == len(rows) and _could_be_row_names(first, names):
             names.insert(0, "")
-    for line, cells in rows:
-        if any(cells[len(names) :]):
+    for row in rows:
+        if any(row.cells[len(names) :]):
             raise InputError(
-                f"line {line} has {len(cells)} cells, but the header has {len(names)}. Put "
+                f"line {row.line} has {len(row.cells)} cells, but the header has {len(names)}. Put "
                 "quotes around any value that holds the delimiter, such as a decimal comma."
             )
     padded = (cells + [""] * (len(names) - len(cells)) for _, cells in rows)
