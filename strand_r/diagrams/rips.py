@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from strand_r.diagrams.points import as_points, farthest_points, is_euclidean, m
 from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError
 
-_BYTES_PER_ENTRY = 32  # the matrix, and the index grids that ripser builds beside it
+_BYTES_PER_ENTRY = 24  # the matrix, and its copies on the way to the engine
 _BYTES_PER_SIMPLEX = 40
 _LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs within it.
 _ROWS_SAMPLED = 100
@@ -81,6 +82,17 @@ def compute(prepared: Floats, settings: Settings) -> Diagram:
 
 
 def _by_ripser(distances: Any, max_dim: int, threshold: float) -> list[Floats]:
+    if isinstance(distances, np.ndarray):
+        # Past this radius one point neighbours all the others, and nothing more can happen.
+        threshold = min(threshold, float(distances.max(axis=1).min()))
+        # ripser's Python wrapper imports scikit-learn, which costs each worker over a second,
+        # and builds index grids four times the size of the matrix. Its compiled core needs neither.
+        with suppress(ImportError):
+            from pyRipser import doRipsFiltrationDM
+
+            upper = distances[~np.tri(len(distances), dtype=bool)]
+            found = doRipsFiltrationDM(upper, max_dim, threshold, 2, False)
+            return [np.reshape(values, (-1, 2)) for values in found["births_and_deaths_by_dim"]]
     from ripser import ripser
 
     return ripser(distances, maxdim=max_dim, thresh=threshold, distance_matrix=True)["dgms"]
@@ -127,8 +139,6 @@ def _near_pairs(points: Floats, settings: Settings) -> Any:
 
 def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings) -> None:
     """Estimate the memory from the number of neighbours of some evenly spread points."""
-    from scipy.special import comb
-
     if size == 0:
         return
     cut = settings.max_filtration
@@ -137,9 +147,13 @@ def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings)
     step = max(1, _ENTRIES_AT_ONCE // size)
     reach = math.inf if cut is None else cut
     within = [(rows_of(rows[i : i + step]) <= reach).sum(axis=1) for i in range(0, count, step)]
-    neighbours = np.concatenate(within) - 1
+    neighbours = np.maximum(np.concatenate(within) - 1, 0).tolist()
     top = min(max(settings.max_dim, 1), size - 1)
-    simplices = sum(size * comb(neighbours, dim).mean() / (dim + 1) for dim in range(1, top + 1))
+    simplices = sum(
+        size / count * math.comb(n, dim) / (dim + 1)
+        for n in neighbours
+        for dim in range(1, top + 1)
+    )
     entries = 0 if _keeps_near_pairs(size, settings) else size**2
     job = f"the Rips filtration of {size:,} points up to H{settings.max_dim}"
     advice = "Keep fewer points with subsample=, cut it off sooner with max_filtration="
