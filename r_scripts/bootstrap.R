@@ -1,0 +1,66 @@
+# The bootstrap of independent units, and the intervals that come from it.
+
+# Returns a function that draws n replicates: how often each diagram is taken.
+# Units are drawn with replacement within their group or, if any unit spans
+# groups, from all units together.
+unit_sampler <- function(diagrams) {
+  n_units <- max(diagrams$unit)
+  pool <- diagrams$group[match(seq_len(n_units), diagrams$unit)]
+  if (any(pool[diagrams$unit] != diagrams$group)) pool <- rep(1, n_units)
+  units <- order(pool)
+  size <- tabulate(pool)[pool[units]]
+  first <- match(pool[units], pool[units])
+  function(n) {
+    drawn <- units[first + floor(runif(n_units * n) * size)]
+    counts <- tabulate(drawn + rep(seq_len(n) - 1, each = n_units) * n_units, n_units * n)
+    matrix(counts, n_units)[diagrams$unit, , drop = FALSE]
+  }
+}
+
+# Applies each estimator to the same replicates. An estimator takes a matrix of
+# diagram weights and returns a matrix with a column for each replicate.
+bootstrap <- function(study, estimators, tick) {
+  n <- study$settings$n_bootstrap
+  if (n == 0 || length(estimators) == 0) {
+    return(NULL)
+  }
+  draw <- unit_sampler(study$diagrams)
+  seed_generator(study$settings$seed)
+  height <- max(nrow(study$features), nrow(study$diagrams))
+  parts <- lapply(batches(n, height), function(numbers) {
+    weights <- draw(length(numbers)) * study$diagrams$weight
+    estimates <- lapply(estimators, function(estimate) estimate(weights))
+    tick(length(numbers))
+    estimates
+  })
+  lapply(setNames(nm = names(estimators)), function(name) {
+    do.call(cbind, lapply(parts, `[[`, name))
+  })
+}
+
+# With more undefined replicates than this, the rest would mislead.
+enough_replicates <- function(defined) sum(defined) > 1 && mean(defined) >= 0.5
+
+# The percentile interval, at percentiles moved outwards for small samples.
+percentile_interval <- function(replicates, level, df) {
+  if (is.na(df) || !enough_replicates(!is.na(replicates))) {
+    return(c(NA_real_, NA_real_))
+  }
+  tail <- pnorm(-widen(qnorm((1 + level) / 2), df))
+  quantile(replicates, c(tail, 1 - tail), na.rm = TRUE, names = FALSE, type = 6)
+}
+
+# The half-width of a band that covers the whole curve at once: a multiple of the
+# bootstrap standard error, set by the largest standardised deviation in each
+# replicate (a column).
+simultaneous_margin <- function(estimate, replicates, level, df) {
+  defined <- if (!is.null(replicates)) !is.na(colSums(replicates))
+  if (is.na(df) || !enough_replicates(defined)) {
+    return(NA_real_)
+  }
+  deviation <- replicates[, defined, drop = FALSE] - estimate
+  error <- sqrt(rowMeans(deviation^2))
+  standardised <- t(abs(deviation) / pmax(error, 1e-9))
+  largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
+  widen(quantile(largest, level, names = FALSE, type = 6), df) * error
+}

@@ -1,0 +1,165 @@
+# The permutation test of whole diagrams.
+#
+# Each diagram has a score, such as its observed minus expected deaths under the
+# null model, so nothing is refitted. Scores are exchanged within blocks:
+#   - units that lie in one group move whole, among units of the same strata;
+#   - diagrams of a unit that spans groups move within that unit and stratum.
+# Covariates are regressed out of both the scores and the groups (Freedman and
+# Lane), and the statistic is studentised by unit, so that the test also holds
+# its level when groups differ in their covariates or their spread. For two
+# equal groups without strata, or for pairs, it orders arrangements as |O - E|.
+
+# What is exchanged (`item` maps diagrams to items), and the design that stays.
+permutation_design <- function(study) {
+  rows <- which(study$diagrams$group %in% study$groups)
+  diagrams <- take_rows(study$diagrams, rows)
+  unit <- number_of(diagrams$unit)
+  spans <- (tabulate(unit[!duplicated(number_of(unit, diagrams$group))]) > 1)[unit]
+  strata <- diagrams$stratum
+  if (anyDuplicated(unit)) {
+    held <- vapply(split(strata, unit), function(s) toString(sort(unique(s))), "")
+    strata <- ifelse(spans, strata, held[unit])
+  }
+  item <- number_of(unit, spans * seq_along(unit))
+  first <- !duplicated(item)
+  block <- number_of(spans * unit, strata)[first]
+  group <- diagrams$group[first]
+  x <- sum_by(study$covariates[rows, , drop = FALSE], item) / tabulate(item)
+  role <- do.call(number_of, c(list(block, group), asplit(x, 2)))
+
+  # A block whose items are all alike has nothing to exchange.
+  active <- which((tabulate(block[!duplicated(role)]) > 1)[block])
+  if (length(active) == 0) {
+    return(NULL)
+  }
+  active <- active[order(block[active])]
+  block <- number_of(block[active])
+  covariates <- basis_within(x[active, , drop = FALSE], block)
+  groups <- centre_within(indicators(group[active], study$groups[-1], ""), block)
+  groups <- project_out(groups, covariates)
+  list(
+    rows = rows, item = item, active = active, block = block, role = number_of(role[active]),
+    unit = number_of(unit[first][active]), covariates = covariates,
+    groups = groups[, colSums(groups^2) > 1e-12, drop = FALSE]
+  )
+}
+
+# U' V^-1 U for each column of scores, where U sums the units' contributions and
+# V is their cross product. Gram-Schmidt inverts V for all columns at once.
+studentised_statistic <- function(design, scores) {
+  if (ncol(design$covariates) > 0) scores <- project_out(scores, design$covariates)
+  noise <- 1e-18 * colSums(scores^2)
+  done <- list()
+  statistic <- 0
+  for (j in seq_len(ncol(design$groups))) {
+    part <- design$groups[, j] * scores
+    if (anyDuplicated(design$unit)) part <- rowsum(part, design$unit)
+    for (earlier in done) {
+      part <- part - earlier * rep(colSums(earlier * part), each = nrow(part))
+    }
+    size <- colSums(part^2)
+    part <- part * rep(ifelse(size > noise, 1 / sqrt(size), 0), each = nrow(part))
+    done[[j]] <- part
+    statistic <- statistic + colSums(part)^2
+  }
+  statistic
+}
+
+count_arrangements <- function(design) {
+  round(exp(sum(lfactorial(tabulate(design$block))) - sum(lfactorial(tabulate(design$role)))))
+}
+
+# Every distinct way to deal `items` to positions with these roles, as columns.
+deal <- function(items, role) {
+  here <- role == role[1]
+  if (all(here)) {
+    return(matrix(items))
+  }
+  rest <- deal(seq_len(sum(!here)), role[!here])
+  hands <- combn(length(items), sum(here), simplify = FALSE)
+  do.call(cbind, lapply(hands, function(hand) {
+    dealt <- matrix(0L, length(items), ncol(rest))
+    dealt[here, ] <- items[hand]
+    dealt[!here, ] <- items[-hand][rest]
+    dealt
+  }))
+}
+
+# Returns a function from arrangement numbers to columns of item indices.
+arrangements <- function(design, exact) {
+  block <- design$block
+  n <- length(block)
+  if (!exact) {
+    return(function(numbers) {
+      column <- rep(seq_along(numbers) - 1L, each = n)
+      shuffled <- order(column, rep(block, length(numbers)), runif(length(column)))
+      matrix(shuffled - column * n, n)
+    })
+  }
+  ways <- Map(deal, split(seq_len(n), block), split(design$role, block))
+  strides <- cumprod(c(1, vapply(ways, ncol, 0)))
+  function(numbers) {
+    do.call(rbind, lapply(seq_along(ways), function(b) {
+      ways[[b]][, (numbers - 1) %/% strides[b] %% ncol(ways[[b]]) + 1, drop = FALSE]
+    }))
+  }
+}
+
+# The statistic of each column of `scores` (a row for each diagram), as observed
+# and under rearrangement; NULL if there is nothing to rearrange. All
+# arrangements are listed when the budget covers them.
+permute_scores <- function(study, scores, tick) {
+  budget <- study$settings$n_permutations
+  design <- if (budget > 0) permutation_design(study)
+  if (is.null(design) || ncol(design$groups) == 0 || max(design$unit) < 2) {
+    return(NULL)
+  }
+  scores <- sum_by(scores[design$rows, , drop = FALSE], design$item)[design$active, , drop = FALSE]
+  noise <- 1e-9 * pmax(apply(abs(scores), 2, max), 1)
+  scores <- project_out(centre_within(scores, design$block), design$covariates)
+  # Studentising would blow rounding error up into a signal.
+  scores[abs(scores) < rep(noise, each = nrow(scores))] <- 0
+
+  possible <- count_arrangements(design)
+  exact <- possible <= budget
+  arrange <- arrangements(design, exact)
+  seed_generator(study$settings$seed)
+  null <- lapply(batches(min(possible, budget), nrow(scores)), function(numbers) {
+    tick(0)
+    index <- arrange(numbers)
+    statistics <- lapply(seq_len(ncol(scores)), function(j) {
+      studentised_statistic(design, matrix(scores[, j][index], nrow(index)))
+    })
+    do.call(cbind, statistics)
+  })
+  list(
+    observed = studentised_statistic(design, scores), null = do.call(rbind, null),
+    exact = exact, n_units = max(design$unit)
+  )
+}
+
+# The share of `reference` at least as large as each value, allowing for rounding.
+share_at_least <- function(values, reference) {
+  1 - findInterval(values - 1e-9 * pmax(values, 1), sort(reference)) / length(reference)
+}
+
+# The p-value for one score. Random arrangements are joined by the observed one.
+permutation_test <- function(study, scores, tick) {
+  test <- permute_scores(study, scores, tick)
+  if (is.null(test)) {
+    return(no_permutation_test)
+  }
+  reference <- c(if (!test$exact) test$observed, test$null)
+  c(test, list(
+    p = sum(reference >= test$observed - 1e-9 * max(test$observed, 1)) / length(reference)
+  ))
+}
+
+no_permutation_test <- list(
+  p = NA_real_, observed = NA_real_, null = numeric(), exact = FALSE, n_units = 0
+)
+
+# Names the generators too, so that the session's own choice does not matter.
+seed_generator <- function(seed) {
+  set.seed(seed, "Mersenne-Twister", "Inversion", "Rejection")
+}

@@ -1,0 +1,150 @@
+# R's standard figures. Each is one call of the survival package, and each
+# treats features as independent.
+
+response_call <- function(features) {
+  if (is_truncated(features)) {
+    quote(Surv(start, time, event))
+  } else {
+    quote(Surv(time, event))
+  }
+}
+
+# Calls `fitter` as a statistician would type it, so that its printed call is
+# readable. strata() stays bare: before survival 3.7-3, survival::strata() is
+# taken for an ordinary factor.
+call_survival <- function(fitter, study, terms, ...) {
+  features <- study$features
+  features$group <- as_factor(features$group, study$groups)
+  for (name in grep("^f", covariate_names(features), value = TRUE)) {
+    levels <- seq_len(max(study$diagrams[[name]]))
+    features[[name]] <- as_factor(features[[name]], levels)
+  }
+  formula <- str2lang(paste(
+    deparse(response_call(features)), "~", paste(terms, collapse = " + ")
+  ))
+  # With fractional weights survival would switch to a variance of its own.
+  weighting <- if (study$settings$weighted) {
+    list(weights = quote(weight), robust = FALSE)
+  }
+  eval(as.call(c(as.name(fitter), formula, data = quote(features), weighting, list(...))))
+}
+
+as_factor <- function(code, levels) {
+  structure(match(code, levels), levels = as.character(levels), class = "factor")
+}
+
+model_terms <- function(study) {
+  stratified <- max(study$diagrams$stratum) > 1
+  c("group", covariate_names(study$diagrams), if (stratified) "strata(stratum)")
+}
+
+# Returns NULL, with a warning, where degenerate data make survival fail.
+attempt <- function(expression, what) {
+  tryCatch(expression, error = function(error) {
+    warning(what, " failed: ", conditionMessage(error), call. = FALSE)
+    NULL
+  })
+}
+
+# Kaplan-Meier curves with Greenwood's standard errors and the Nelson-Aalen
+# cumulative hazard, pooled over strata, and the medians that R prints.
+kaplan_meier <- function(study) {
+  fit <- call_survival("survfit", study, "group", conf.int = study$settings$level)
+  # Only summary() always gives the standard error of the curve itself.
+  steps <- summary(fit, censored = TRUE, rmean = "none")
+  curve <- if (is.null(steps$strata)) 1 else as.integer(steps$strata)
+  curves <- new_table(
+    group = study$groups[curve], time = steps$time, n_risk = steps$n.risk,
+    n_event = steps$n.event, n_censor = steps$n.censor, survival = steps$surv,
+    std_err = steps$std.err, lower = steps$lower, upper = steps$upper,
+    cumhaz = steps$cumhaz
+  )
+  list(fit = fit, curves = curves, median = rbind(steps$table)[, "median"])
+}
+
+cox_model <- function(study) {
+  call_survival(
+    "coxph", study, model_terms(study),
+    ties = study$settings$ties, x = TRUE, model = TRUE
+  )
+}
+
+# survdiff() takes no weights, no covariates and no (start, stop] times.
+uses_survdiff <- function(study) {
+  !study$settings$weighted && !is_truncated(study$features) &&
+    ncol(study$covariates) == 0
+}
+
+# The log-rank test of the groups or, where survdiff() cannot serve, the Cox
+# score test of the groups given the covariates, whose coefficients under the
+# null hypothesis are `null_coef`.
+log_rank <- function(study, fit, null_coef) {
+  df <- length(study$groups) - 1
+  if (uses_survdiff(study)) {
+    test <- attempt(call_survival("survdiff", study, model_terms(study)), "survdiff")
+    chisq <- test$chisq
+    if (!is.null(test)) df <- sum(rowSums(cbind(test$exp)) > 0) - 1
+  } else {
+    test <- NULL
+    if (length(null_coef) > 0) {
+      fit <- call_survival(
+        "coxph", study, model_terms(study), ties = study$settings$ties,
+        init = c(numeric(df), unname(null_coef)), iter.max = 0
+      )
+    }
+    chisq <- fit$score
+    df <- sum(diag(fit$var) > 0) - sum(null_coef != 0)
+    df <- min(df, length(study$groups) - 1)
+  }
+  if (is.null(chisq) || df < 1) chisq <- NA_real_
+  list(fit = test, chisq = chisq, df = df, p = pchisq(chisq, df, lower.tail = FALSE))
+}
+
+# The test of proportional hazards for each term, and the scaled Schoenfeld
+# residuals of each coefficient.
+schoenfeld_test <- function(fit, residuals = TRUE) {
+  test <- attempt(cox.zph(fit), "cox.zph")
+  if (is.null(test)) {
+    return(list(p_group = NA_real_))
+  }
+  table <- new_table(
+    term = rownames(test$table), chisq = test$table[, "chisq"],
+    df = test$table[, "df"], p = test$table[, "p"]
+  )
+  result <- list(fit = test, table = table, p_group = table$p[match("group", table$term)])
+  if (residuals) {
+    if (any(lengths(fit$assign) > 1)) test <- cox.zph(fit, terms = FALSE)
+    estimated <- names(fit$coefficients)[!is.na(fit$coefficients)]
+    result$residuals <- new_table(
+      term = rep(estimated, each = length(test$time)), time = test$time,
+      transformed_time = test$x, residual = test$y
+    )
+  }
+  result
+}
+
+# The fitting routine behind coxph(), without the formula handling. `x` and
+# `weight` have a row for each diagram; diagrams of weight zero are left out.
+# Coefficients that cannot be estimated are NA.
+fit_cox <- function(features, x, weight, ties, init = NULL) {
+  rows <- which(weight[features$diagram] > 0)
+  diagram <- features$diagram[rows]
+  truncated <- is_truncated(features)
+  y <- cbind(if (truncated) features$entry[rows], features$exit[rows], features$event[rows])
+  if (ncol(x) == 0 || !any(features$event[rows] == 1)) {
+    return(list(coefficients = rep(NA_real_, ncol(x)), var = diag(0, ncol(x))))
+  }
+  fitter <- if (truncated) agreg.fit else coxph.fit
+  suppressWarnings(fitter(
+    x[diagram, , drop = FALSE], y + 0, strata = features$stratum[rows],
+    offset = numeric(length(rows)), init = init, control = coxph.control(),
+    weights = weight[diagram], method = ties, rownames = NULL, resid = FALSE
+  ))
+}
+
+# Coefficients with zero for those that the model left out.
+fitted_coef <- function(fit) replace(fit$coefficients, is.na(fit$coefficients), 0)
+
+# When one group's features all die before the other's the estimate is infinite.
+# coxph() then stops at a large coefficient with a far larger standard error.
+is_finite_estimate <- function(variance) variance > 0 & variance < 50^2
