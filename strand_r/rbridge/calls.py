@@ -1,0 +1,95 @@
+"""Chooses the route to R, and calls a function of `r_scripts/` over it."""
+
+import os
+import threading
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r.errors import RError, StrandWarning
+from strand_r.rbridge import external
+from strand_r.rbridge.embedded import Embedded
+from strand_r.rbridge.locate import find_r, scripts_folder
+from strand_r.rbridge.vectors import Tick, Vectors, flatten, to_tables
+
+_starting = threading.Lock()
+_started_in: list[int] = []  # The process that started R. A forked child inherits this.
+
+
+@dataclass(frozen=True)
+class _Route:
+    name: str
+    run: Callable[[Vectors, Tick], Vectors]
+    fault: str | None = None
+
+
+def call(
+    function: str, *, tick: Tick = lambda n: None, **arguments: pd.DataFrame | Mapping[str, Any]
+) -> dict[str, pd.DataFrame]:
+    """Call an R function that takes data frames and lists, and returns a list of data frames.
+
+    Send only codes, floats and generated names: labels stay in Python.
+    """
+    tables = [name for name, value in arguments.items() if isinstance(value, pd.DataFrame)]
+    head = {"name": function, "folder": str(scripts_folder()), "tables": np.array(tables, str)}
+    reply = _route().run(flatten({"call": head, **arguments}), tick)
+    if "error/message" in reply:
+        raise RError(f"R failed: {reply['error/message'][0]}")
+    return to_tables(reply)
+
+
+def describe_route() -> dict[str, Any]:
+    """How R is reached, and the versions involved. Starts R."""
+    route = _route()
+    try:
+        rpy2 = metadata.version("rpy2")
+    except metadata.PackageNotFoundError:
+        rpy2 = None
+    return {"route": route.name, "rpy2_fault": route.fault, "rpy2": rpy2, **_r_versions(route)}
+
+
+@cache
+def _r_versions(route: _Route) -> dict[str, str]:
+    return dict(call("software_versions")["versions"].iloc[0])
+
+
+def _route() -> _Route:
+    wanted = os.environ.get("STRAND_R_ROUTE", "").lower()
+    if wanted not in ("", "rpy2", "rscript"):
+        raise RError(f"STRAND_R_ROUTE must be rpy2 or Rscript, not {wanted!r}.")
+    # A forked child shares its parent's R, temporary files included, so it gets one of its own.
+    if wanted == "rscript" or (_started_in and _started_in[0] != os.getpid()):
+        return _rscript_route()
+    with _starting:
+        route = _best_route()
+    if wanted == "rpy2" and route.fault:
+        raise RError(route.fault)
+    return route
+
+
+@cache
+def _rscript_route() -> _Route:
+    return _Route("Rscript", partial(external.run, find_r()))
+
+
+@cache
+def _best_route() -> _Route:
+    installation = find_r()
+    _started_in.append(os.getpid())
+    try:
+        return _Route("rpy2", Embedded().run)
+    except Exception as error:  # A mismatched rpy2 raises cffi's own error, not ImportError.
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+    fault = (
+        f"rpy2 cannot load R {'.'.join(map(str, installation.version))} ({cause}). "
+        f"To restore rpy2, run: {installation.rpy2_command}"
+    )
+    message = f"Using Rscript, which gives the same results but starts R for each call. {fault}"
+    warnings.warn(message, StrandWarning, stacklevel=5)
+    return _Route("Rscript", _rscript_route().run, fault)

@@ -1,0 +1,122 @@
+"""The main route: R inside this process, through rpy2.
+
+Only rpy2's low-level interface is used. It has no conversion rules, so it behaves alike in any
+thread and inside or outside a caller's converter.
+"""
+
+import ctypes
+import signal
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.rbridge.locate import SESSION_FILE
+from strand_r.rbridge.vectors import Tick, Vectors, from_stored, r_type, stored
+
+
+class Embedded:
+    """A started R. Creating one raises whatever rpy2 raises when it cannot load R."""
+
+    def __init__(self) -> None:
+        with _signal_handlers_kept(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            from rpy2 import rinterface
+            from rpy2.rinterface_lib import openrlib
+
+            rinterface.initr()
+        self._r = rinterface
+        self._lock = openrlib.rlock
+        self._tick: Tick | None = None
+        self._stop: BaseException | None = None
+        with self._lock:
+            base = rinterface.baseenv
+            session = base["new.env"](parent=base)
+            base["sys.source"](str(SESSION_FILE), session)
+            self._serve = session["serve"]
+            self._callback = rinterface.rternalize(self._on_tick)
+
+    def run(self, request: Vectors, tick: Tick) -> Vectors:
+        with self._lock, self._interrupts_deferred():
+            self._tick = tick
+            vectors = self._r.ListSexpVector([self._to_r(values) for values in request.values()])
+            vectors.do_slot_assign("names", self._r.StrSexpVector(list(request)))
+            reply = self._serve(vectors, self._callback)
+            return {
+                name: self._from_r(values)
+                for name, values in zip(reply.do_slot("names"), reply, strict=True)
+            }
+
+    def _on_tick(self, n: Any) -> Any:
+        """R calls this between short steps, and stops if it returns false."""
+        try:
+            if self._tick is not None:
+                self._tick(int(n[0]))
+        except BaseException as error:  # An exception cannot travel through R's frames.
+            self._stop = error
+        return self._r.BoolSexpVector([self._stop is None])
+
+    @contextmanager
+    def _interrupts_deferred(self) -> Iterator[None]:
+        """Hold what Ctrl-C raises until R has stopped; inside R it would be swallowed."""
+        self._stop = None
+        previous = signal.getsignal(signal.SIGINT)
+        watch = callable(previous) and threading.current_thread() is threading.main_thread()
+
+        def hold(number: int, frame: Any) -> None:
+            try:
+                if callable(previous):
+                    previous(number, frame)
+            except BaseException as error:
+                self._stop = error
+
+        if watch:
+            signal.signal(signal.SIGINT, hold)
+        try:
+            yield
+        finally:
+            if watch:
+                signal.signal(signal.SIGINT, previous)
+        if self._stop is not None:
+            raise self._stop
+
+    def _to_r(self, values: NDArray[Any]) -> Any:
+        kind = r_type(values)
+        if kind == "character":
+            return self._r.StrSexpVector(values.tolist())
+        if kind == "logical":
+            return self._r.BoolSexpVector(values.tolist())
+        vector = self._r.FloatSexpVector if kind == "double" else self._r.IntSexpVector
+        return (
+            vector.from_memoryview(memoryview(stored(values).data)) if len(values) else vector([])
+        )
+
+    def _from_r(self, values: Any) -> NDArray[Any]:
+        kind = self._r.baseenv["typeof"](values)[0]
+        if kind == "character":
+            return np.array(list(values), dtype=object)
+        return from_stored(values.memoryview() if len(values) else b"", kind)
+
+
+@contextmanager
+def _signal_handlers_kept() -> Iterator[None]:
+    """Starting R takes over Ctrl-C and broken pipes. Give them back, from any thread."""
+    get = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)(
+        ("PyOS_setsig", ctypes.pythonapi)
+    )
+    names = ("SIGINT", "SIGPIPE", "SIGUSR1", "SIGUSR2")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    native = {number: get(number) for number in numbers}
+    interrupt = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if interrupt is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGINT, interrupt)
+        for number, handler in native.items():
+            put(number, handler)

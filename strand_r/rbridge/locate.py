@@ -1,0 +1,88 @@
+"""Where R and the R files are, and the commands that mend a broken installation."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+from strand_r.errors import RError
+
+SESSION_FILE = Path(__file__).with_name("session.R")
+_OLDEST_R = (4, 1)
+_FIRST_R_FOR_NEW_RPY2 = (4, 5)
+
+
+@dataclass(frozen=True)
+class Installation:
+    """An installation of R."""
+
+    home: Path
+    version: tuple[int, ...]
+
+    @property
+    def rscript(self) -> str:
+        return str(self.home / "bin" / "Rscript")
+
+    @property
+    def rpy2_requirement(self) -> str:
+        """The rpy2 that can load this R. No one release loads them all."""
+        return "rpy2==3.5.17" if self.version < _FIRST_R_FOR_NEW_RPY2 else "rpy2>=3.6.7"
+
+    @property
+    def rpy2_command(self) -> str:
+        """The command that installs it, built afresh against this R."""
+        pip = [sys.executable, "-m", "pip", "install", "--force-reinstall", "--no-cache-dir"]
+        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
+        requirement = self.rpy2_requirement
+        return f'{join(pip)} "{requirement}"'
+
+
+def scripts_folder() -> Path:
+    """`r_scripts/`: inside the package in a wheel, beside it in a clone."""
+    package = Path(__file__).resolve().parent.parent
+    inside = package / "r_scripts"
+    return inside if inside.is_dir() else package.parent / "r_scripts"
+
+
+def install_r_command() -> str:
+    if sys.platform == "darwin":
+        return "brew install r"
+    if sys.platform == "win32":
+        return "winget install RProject.R"
+    return "sudo apt-get install --no-install-recommends r-base-core r-cran-survival"
+
+
+def find_r() -> Installation:
+    """The R that `R_HOME` names or, without it, the one on the PATH. R is not started."""
+    home = os.environ.get("R_HOME")
+    if home:
+        fault = f"R_HOME is {home}, where there is no R. Run `unset R_HOME`, or set it to what "
+        fault += "`R RHOME` prints."
+    else:
+        program = shutil.which("R")
+        if program is None:
+            raise RError(
+                "R was not found: R_HOME is not set, and there is no `R` on the PATH. "
+                f"Install it with `{install_r_command()}`, or set R_HOME to its folder."
+            )
+        answer = subprocess.run([program, "RHOME"], capture_output=True, text=True, check=False)
+        home = answer.stdout.strip()
+        fault = f"{program} does not lead to a working R. Reinstall it: `{install_r_command()}`."
+    try:
+        description = Path(home, "library", "base", "DESCRIPTION").read_text(errors="replace")
+    except OSError:
+        raise RError(fault) from None
+    found = re.search(r"^Version: *(\d+)\.(\d+)\.(\d+)", description, re.MULTILINE)
+    if found is None:
+        raise RError(fault)
+    version = tuple(map(int, found.groups()))
+    if version < _OLDEST_R:
+        raise RError(
+            f"The R at {home} is version {'.'.join(found.groups())}, and 4.1 or later is needed. "
+            f"Install it with `{install_r_command()}`."
+        )
+    return Installation(Path(home), version)

@@ -1,0 +1,110 @@
+# The R side of the bridge. It runs a function of r_scripts/ without reading or
+# changing the session around it, which may be the user's own.
+#
+# Both routes carry a flat list of vectors, named "table/column".
+
+# The scripts see base R, stats, utils and survival, and not the search path.
+load_scripts <- function(folder) {
+  if (!requireNamespace("survival", quietly = TRUE)) {
+    stop(
+      "R's survival package is missing. Install it with ",
+      "`Rscript -e 'install.packages(\"survival\")'`, or on Debian with ",
+      "`sudo apt-get install r-cran-survival`."
+    )
+  }
+  imports <- new.env(parent = baseenv())
+  for (package in c("utils", "stats", "survival")) {
+    names <- getNamespaceExports(package)
+    importIntoEnv(imports, names, asNamespace(package), names)
+  }
+  scripts <- new.env(parent = imports)
+  for (file in list.files(folder, "[.]R$", full.names = TRUE)) {
+    sys.source(file, scripts)
+  }
+  scripts
+}
+
+# Evaluates `expression` under R's default options, then puts back the options
+# and the random number generator.
+isolated <- function(expression) {
+  before <- options()
+  kind <- RNGkind()
+  seed <- globalenv()$.Random.seed
+  on.exit({
+    added <- setdiff(names(options()), names(before))
+    options(c(before[names(defaults)], sapply(added, function(name) NULL)))
+    suppressWarnings(do.call(RNGkind, as.list(kind)))
+    rm(".Random.seed", envir = globalenv())
+    if (!is.null(seed)) assign(".Random.seed", seed, envir = globalenv())
+  })
+  defaults <- list(
+    contrasts = c("contr.treatment", "contr.poly"), na.action = "na.fail",
+    digits = 7, scipen = 0, OutDec = ".", width = 80, warn = 0, max.print = 99999,
+    show.signif.stars = TRUE, useFancyQuotes = FALSE, survfit.rmean = NULL,
+    survfit.print.rmean = NULL, warnPartialMatchArgs = FALSE,
+    warnPartialMatchAttr = FALSE, warnPartialMatchDollar = FALSE
+  )
+  before[setdiff(names(defaults), names(before))] <- list(NULL)
+  options(defaults)
+  expression
+}
+
+# Errors come back as data, so that neither route has to read R's console.
+serve <- local({
+  scripts <- NULL
+  function(request, tick) {
+    tryCatch(isolated({
+      owner <- sub("/.*", "", names(request))
+      names(request) <- sub(".*/", "", names(request))
+      arguments <- split(request, factor(owner, unique(owner)))
+      call <- arguments$call
+      arguments$call <- NULL
+      arguments[call$tables] <- lapply(arguments[call$tables], list2DF)
+      if (is.null(scripts)) scripts <<- load_scripts(call$folder)
+      run <- scripts[[call$name]]
+      if ("tick" %in% names(formals(run))) {
+        arguments$tick <- function(n) if (!tick(as.numeric(n))) stop("interrupted")
+      }
+      flatten(eval(as.call(c(run, sapply(names(arguments), as.name))), arguments))
+    }), error = function(error) list("error/message" = conditionMessage(error)))
+  }
+})
+
+flatten <- function(tables) {
+  flat <- list()
+  for (table in names(tables)) {
+    for (column in names(tables[[table]])) {
+      values <- tables[[table]][[column]]
+      if (is.character(values)) values[is.na(values)] <- ""
+      if (!is.double(values) && anyNA(values)) values <- as.numeric(values)
+      flat[[paste0(table, "/", column)]] <- values
+    }
+  }
+  flat
+}
+
+# The Rscript route. Each vector is stored as its name, type and length, then its
+# values; ticks are lines on standard output.
+serve_files <- function(request_file, reply_file) {
+  input <- file(request_file, "rb")
+  request <- list()
+  while (length(head <- readBin(input, "character", 3)) == 3) {
+    request[[head[1]]] <- readBin(input, head[2], as.numeric(head[3]))
+  }
+  close(input)
+  reply <- serve(request, function(n) {
+    cat("tick", n, "\n")
+    flush(stdout())
+    TRUE
+  })
+  output <- file(reply_file, "wb")
+  for (name in names(reply)) {
+    values <- reply[[name]]
+    if (is.character(values)) values <- enc2utf8(values)
+    writeBin(c(name, typeof(values), sprintf("%.0f", length(values))), output)
+    writeBin(values, output, useBytes = TRUE)
+  }
+  close(output)
+}
+
+if (sys.nframe() == 0) do.call(serve_files, as.list(commandArgs(trailingOnly = TRUE)))
