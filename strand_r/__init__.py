@@ -24,6 +24,7 @@ _HOMES = {
     "power": "inference.planning",
     "sample_size": "inference.planning",
     "sensitivity": "api",
+    "subject_power": "inference.planning",
     "StrandVectorizer": "vectorize",
 }
 _MODULES = ("baselines", "report", "simulate")

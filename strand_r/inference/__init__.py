@@ -1,0 +1,1 @@
+"""From cohorts to result tables: the design, its checks, the feature table and the notes."""

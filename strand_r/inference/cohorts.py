@@ -1,0 +1,116 @@
+"""Every accepted form of cohorts, as one frame with a row for each diagram."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.long_table import cohorts_from_long
+from strand_r.errors import InputError
+
+
+def as_cohorts(cohorts: Any, group: Hashable) -> pd.DataFrame:
+    """The cohorts as a frame with a `diagram` column and a default index."""
+    if isinstance(cohorts, Mapping):
+        frame = _from_groups(cohorts, group)
+    elif isinstance(cohorts, pd.DataFrame):
+        frame = _from_frame(cohorts)
+    else:
+        raise InputError(
+            "cohorts must be a data frame, or a dict from group label to diagrams, not a "
+            f"{type(cohorts).__name__}. Use read_cohorts for a file."
+        )
+    if len(frame) == 0:
+        raise InputError("the cohorts hold no diagrams.")
+    return frame.reset_index(drop=True)
+
+
+def sample_name(frame: pd.DataFrame, row: int) -> str:
+    """How an error refers to one row."""
+    if "subject" in frame and pd.notna(subject := frame["subject"].iloc[row]):
+        return f"subject {subject}"
+    return f"row {row}"
+
+
+def list_some(items: Iterable[Any], most: int = 5) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
+    """A column that an option names, with no value missing."""
+    if name == "diagram" or name not in frame.columns:
+        others = list_some((repr(c) for c in frame.columns if c != "diagram"), 20) or "none"
+        raise InputError(f"{option}={name!r} is not one of the cohorts' columns ({others}).")
+    values = frame[name]
+    missing = values.isna().to_numpy()
+    if not pd.api.types.is_numeric_dtype(values):
+        if not all(isinstance(value, Hashable) for value in values):
+            raise InputError(f"column {name!r} must hold labels or numbers, one for each diagram.")
+        missing = missing | np.array([isinstance(v, str) and not v.strip() for v in values])
+    if missing.any():
+        whose = list_some(sample_name(frame, row) for row in np.flatnonzero(missing).tolist())
+        raise InputError(
+            f"column {name!r} has no value for {whose}. Fill it in, or leave those rows out."
+        )
+    return values
+
+
+def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+    if frame.columns.has_duplicates:
+        repeated = list_some(frame.columns[frame.columns.duplicated()])
+        raise InputError(f"the cohorts have more than one column named {repeated}.")
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    if named:
+        frame = frame.reset_index(named)
+    if "diagram" in frame:
+        return frame
+    if not {"birth", "death"} <= {str(name).strip().lower() for name in frame.columns}:
+        raise InputError(
+            "the cohorts need a `diagram` column, or a row for each feature with the columns "
+            f"subject, dim, birth and death. They have: {list_some(frame.columns, 20)}."
+        )
+    return cohorts_from_long(frame)
+
+
+def _from_groups(groups: Mapping[Any, Any], group: Hashable) -> pd.DataFrame:
+    frames = []
+    for label, members in groups.items():
+        if isinstance(members, pd.DataFrame):
+            frame = _from_frame(members)
+            if group in frame and any(value != label for value in frame[group]):
+                raise InputError(
+                    f"the frame for {label!r} has other labels in its column {group!r}. "
+                    "Drop that column, or pass one frame instead of a dict."
+                )
+        else:
+            frame = _from_diagrams(label, members)
+        if len(frame) == 0:
+            raise InputError(f"group {label!r} holds no diagrams.")
+        frames.append(frame)
+    if not frames:
+        return pd.DataFrame()
+    joined = pd.concat(frames, ignore_index=True)
+    codes = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+    if pd.isna(labels := pd.Index(list(groups), tupleize_cols=False)).any():
+        raise InputError("a group's label is missing: None and NaN cannot name a group.")
+    joined[group] = pd.Categorical.from_codes(codes, labels)
+    return joined
+
+
+def _from_diagrams(label: Any, members: Any) -> pd.DataFrame:
+    one_array = isinstance(members, np.ndarray) and members.ndim == 2 and members.dtype != object
+    if one_array or isinstance(members, Diagram | Mapping | str) or not np.iterable(members):
+        raise InputError(
+            f"group {label!r} must be a list of diagrams or a data frame, not a "
+            f"{type(members).__name__}. Put a single diagram in a list."
+        )
+    diagrams = list(members)
+    column = np.empty(len(diagrams), dtype=object)
+    for row, diagram in enumerate(diagrams):
+        column[row] = diagram
+    subjects = [f"{label!r}[{row}]" for row in range(len(diagrams))]
+    return pd.DataFrame({"subject": subjects, "diagram": pd.Series(column, dtype=object)})

@@ -1,0 +1,38 @@
+"""Numbers as a journal prints them."""
+
+import math
+
+MISSING = "NA"
+
+
+def format_p(p: float) -> str:
+    """Three decimals, or "<0.001"."""
+    if math.isnan(p):
+        return MISSING
+    return "<0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def format_ratio(hr: float, low: float = math.nan, high: float = math.nan) -> str:
+    """ "1.10 (1.00 to 1.21)", with a third decimal where two would hide the interval."""
+    decimals = 3 if high - low < 0.05 else 2
+
+    def show(value: float) -> str:
+        return f"{value:.{decimals}f}" if 0.01 <= value < 1000 else f"{value:.2g}"
+
+    if math.isnan(hr):
+        return MISSING
+    return show(hr) if math.isnan(low) else f"{show(hr)} ({show(low)} to {show(high)})"
+
+
+def format_amount(value: float, low: float = math.nan, high: float = math.nan) -> str:
+    """A time or a difference of times, to three significant digits of the largest number."""
+    if math.isnan(value):
+        return MISSING
+    largest = max(abs(x) for x in (value, low, high) if not math.isnan(x))
+
+    def show(x: float) -> str:
+        if not 1e-5 <= largest < 1e7:
+            return f"{x + 0.0:.3g}"
+        return f"{x:z.{max(2 - math.floor(math.log10(largest)), 0)}f}"
+
+    return show(value) if math.isnan(low) else f"{show(value)} ({show(low)} to {show(high)})"

@@ -1,0 +1,94 @@
+"""The folder in which plain `Rscript` reproduces and checks a result."""
+
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from strand_r._files import StrPath, write_text
+from strand_r._spreadsheet import write_csv
+from strand_r.errors import InputError
+from strand_r.inference.analysis import r_settings
+from strand_r.inference.results import Results
+from strand_r.rbridge import scripts_folder
+
+EXPORT_VERSION = 1
+_MARK = "# Written by strand_r"
+
+
+def export(result: Results, folder: StrPath) -> Path:
+    target = Path(folder).expanduser()
+    path = target / "analysis.R"
+    tables = result.tables | {
+        "features": _features(result),
+        "design": result.design.table,
+        "labels": _labels(result),
+    }
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{target} is a file. export_r needs a folder.")
+    # Only an earlier export is replaced: names such as groups.csv could be the user's own data.
+    if not (path.is_file() and path.read_text(errors="replace").startswith(_MARK)):
+        names = [path.name, "r_scripts", *(f"{name}.csv" for name in tables)]
+        if taken := [name for name in names if (target / name).exists()]:
+            raise InputError(
+                f"{target} already holds {', '.join(taken)}, which no export wrote. "
+                "Choose another folder."
+            )
+    write_text(path, script(result))
+    for source in scripts_folder().glob("*.R"):
+        write_text(target / "r_scripts" / source.name, source.read_text(encoding="utf-8"))
+    for name, table in tables.items():
+        write_csv(table, target / f"{name}.csv")
+    return path
+
+
+def script(result: Results) -> str:
+    """`analysis.R`. It holds numbers and generated names, and none of the user's text."""
+    settings, design = result.provenance["settings"], result.design
+    scales = result.provenance["time_scales"]
+    template = resources.files(__package__).joinpath("analysis.R.jinja").read_text("utf-8")
+    environment = jinja2.Environment(trim_blocks=True, keep_trailing_newline=True)
+    environment.filters["r"] = _literal
+    compared = result.pairwise.dropna(subset="hr")["dim"].unique().tolist()
+    return environment.from_string(template).render(
+        mark=_MARK,
+        export_version=EXPORT_VERSION,
+        versions=result.provenance["versions"],
+        settings=r_settings(settings, scales),
+        dims=compared,
+        scales=[scales[dim] for dim in compared],
+        scaled=any(scales[dim] != 1 for dim in compared),
+        truncated=settings["time"] == "death",
+        stratified=len(design.levels["stratum"]) > 1,
+        covariates=design.covariates,
+        factors={name: len(design.levels[name]) for name in design.covariates if name[0] == "f"},
+        survdiff=(result.logrank["test"] == "log-rank").all(),
+        large=result.groups.groupby("dim")["n_features"].sum().max() > 100_000,
+    )
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        items = ", ".join(map(_literal, value))
+        return items if len(value) == 1 else f"c({items})"
+    if isinstance(value, bool):
+        return str(value).upper()
+    return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def _features(result: Results) -> pd.DataFrame:
+    codes = result.design.table.iloc[result.features["diagram"] - 1].reset_index(drop=True)
+    return pd.concat([result.features, codes], axis="columns")
+
+
+def _labels(result: Results) -> pd.DataFrame:
+    design = result.design
+    rows = [
+        (name, code, variable, label)
+        for name, variable in design.variables.items()
+        for code, label in list(enumerate(design.levels.get(name, ()), start=1)) or [("", "")]
+        if variable or name != "stratum"
+    ]
+    return pd.DataFrame(rows, columns=["name", "code", "column", "label"], dtype=object)
