@@ -1,0 +1,75 @@
+"""The noisy shapes of Murris, Stolz and Borgwardt, "From Persistence to Survival".
+
+Each point of a cloud is drawn from the shape with probability `signal`, and otherwise from the
+shape's noise. `signal=1` is the clean shape and `signal=0` pure noise.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r.errors import InputError
+from strand_r.simulate.arguments import Seed, count, fraction, generator
+
+Points = NDArray[np.float64]
+
+# The leading coordinates of n points; the others are zero.
+_SPHERE_NOISES: dict[str, Callable[[np.random.Generator, int], Points]] = {
+    "cube": lambda rng, n: rng.uniform(-1, 1, (n, 3)),
+    "plane": lambda rng, n: rng.uniform(-3, 3, (n, 2)),
+    "line": lambda rng, n: rng.uniform(-50, 50, (n, 1)),
+    "laplace": lambda rng, n: rng.laplace(4, 0.5, (n, 1)).clip(-50, 50),
+}
+
+
+def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
+    """An (n_points, 4) cloud on the flat torus (cos a, sin a, cos b, sin b), angles uniform.
+
+    A noise point is a point of the torus times a radius from U(0, 2).
+    """
+    rng, noisy = _choose_noise(n_points, signal, seed)
+    a, b = rng.uniform(0, 2 * np.pi, (2, n_points))
+    radius = np.where(noisy, rng.uniform(0, 2, n_points), 1.0)
+    return radius[:, None] * np.column_stack([np.cos(a), np.sin(a), np.cos(b), np.sin(b)])
+
+
+def klein_bottle(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
+    """An (n_points, 4) cloud on a Klein bottle with r = 3 and C = 2, angles uniform.
+
+    A point is ((r cos b + C) cos a, (r cos b + C) sin a, r sin b cos(a/2), r sin b sin(a/2)).
+    A noise point has its own r from U(2, 4) and C from U(1, 3).
+    """
+    rng, noisy = _choose_noise(n_points, signal, seed)
+    a, b = rng.uniform(0, 2 * np.pi, (2, n_points))
+    r = np.where(noisy, rng.uniform(2, 4, n_points), 3.0)
+    c = np.where(noisy, rng.uniform(1, 3, n_points), 2.0)
+    ring, twist = r * np.cos(b) + c, r * np.sin(b)
+    return np.column_stack(
+        [ring * np.cos(a), ring * np.sin(a), twist * np.cos(a / 2), twist * np.sin(a / 2)]
+    )
+
+
+def sphere(
+    n_points: int = 1000, signal: float = 1.0, *, noise: str = "cube", seed: Seed = 0
+) -> Points:
+    """An (n_points, 3) cloud, uniform on the unit sphere.
+
+    `noise` is "cube" (uniform in [-1, 1]^3), "plane" (uniform in [-3, 3]^2 x {0}), "line"
+    (U(-50, 50) on the x-axis) or "laplace" (Laplace(4, 0.5) on the x-axis, clipped to +-50).
+    """
+    if not isinstance(noise, str) or noise not in _SPHERE_NOISES:
+        raise InputError(f"noise must be {' or '.join(map(repr, _SPHERE_NOISES))}, not {noise!r}.")
+    rng, noisy = _choose_noise(n_points, signal, seed)
+    points = rng.standard_normal((n_points, 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    leading = _SPHERE_NOISES[noise](rng, int(noisy.sum()))
+    points[noisy] = np.pad(leading, [(0, 0), (0, 3 - leading.shape[1])])
+    return points
+
+
+def _choose_noise(
+    n_points: int, signal: float, seed: Seed
+) -> tuple[np.random.Generator, NDArray[np.bool_]]:
+    rng = generator(seed)
+    return rng, rng.random(count("n_points", n_points, least=0)) >= fraction("signal", signal)
