@@ -4,7 +4,7 @@ from pathlib import Path
 
 from strand_r._files import StrPath
 from strand_r.inference.results import Results
-from strand_r.report import r_export
+from strand_r.report import r_export, text
 from strand_r.report.verdict import verdict
 
 
@@ -13,6 +13,9 @@ class Comparison(Results):
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Comparison cannot be changed")
+
+    def __repr__(self) -> str:
+        return text.render(self)
 
     @property
     def verdict(self) -> tuple[str, ...]:
