@@ -26,8 +26,7 @@ bootstrap <- function(study, estimators, tick) {
   }
   draw <- unit_sampler(study$diagrams)
   seed_generator(study$settings$seed)
-  height <- max(nrow(study$features), nrow(study$diagrams))
-  parts <- lapply(batches(n, height), function(numbers) {
+  parts <- lapply(batches(n, nrow(study$diagrams)), function(numbers) {
     weights <- draw(length(numbers)) * study$diagrams$weight
     estimates <- lapply(estimators, function(estimate) estimate(weights))
     tick(length(numbers))

@@ -56,12 +56,12 @@ fit_dimension <- function(study, pairs, tick) {
   all_replicated <- all(replicated[estimable])
   tests <- test_groups(study, all_replicated, tick)
   model <- list(
-    tests = tests, all_replicated = all_replicated, standard = standardiser(study),
+    tests = tests, all_replicated = all_replicated, standard = standardiser(study, tick),
     edges = band_edges(drop_idle_strata(study)$features)
   )
   if (any(replicated)) {
     model$influence <- unit_influence(drop_idle_strata(study), tests$fit)
-    estimators <- list(cox = cox_refitter(study, tests$fit))
+    estimators <- list(cox = cox_refitter(study, tests$fit, model$influence, tick))
     estimators$standard <- model$standard$estimate
     replicates <- bootstrap(study, estimators, tick)
     model$replicates <- replicates$cox

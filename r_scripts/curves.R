@@ -80,7 +80,7 @@ cell_curves <- function(features, weight, cell, grid) {
   cell_end <- findInterval(time_key(deaths$cell[latest], 0), deaths$key)
   new_table(
     cell = deaths$cell[latest], time = grid[bin[latest]],
-    survival = pmax(1 - range_sums(drops, seq_along(bin), latest - 1L, cell_end), 0)
+    survival = pmax(1 - range_sums(drops, latest - 1L, cell_end), 0)
   )
 }
 

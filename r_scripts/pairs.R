@@ -75,7 +75,7 @@ compare_pair <- function(study, model, pair, tick) {
   row <- do.call(new_table, c(
     list(
       hr = exp(effect$coef), hr_low = interval[1], hr_high = interval[2],
-      p_logrank = or_na(tests$logrank$p), p_permutation = or_na(tests$permutation$p),
+      p_logrank = or_na(tests$logrank$p), p_permutation = or_na(tests$permutation[["p"]]),
       p_ph = or_na(tests$ph$p_group), p_ph_subject = or_na(tests$variation$p),
       regime = or_na(tests$variation$regime, NA_character_),
       delta_median = -diff(groups$median_paper), delta_mean = -diff(groups$mean)
@@ -86,7 +86,8 @@ compare_pair <- function(study, model, pair, tick) {
       negligible = isTRUE(interval[1] > settings$margin[1] && interval[2] < settings$margin[2]),
       coef = effect$coef, se = sqrt(effect$variance), robust_se = sqrt(effect$robust),
       hr_oe = if (is.na(effect$coef)) NA_real_ else ratio[2] / ratio[1],
-      chisq = or_na(tests$logrank$chisq), df_subject = effect$df,
+      chisq = or_na(tests$logrank$chisq), p_permutation_paper = or_na(tests$permutation$p_paper),
+      df_subject = effect$df,
       n_permutations = NROW(tests$permutation$null), exact = isTRUE(tests$permutation$exact),
       n_bootstrap = sum(!is.na(effect$replicates))
     )
@@ -98,7 +99,7 @@ compare_pair <- function(study, model, pair, tick) {
 
 # Adds each p-value adjusted over the pairs that could be tested.
 adjust_pairs <- function(pairwise, method) {
-  for (name in c("p_logrank", "p_permutation", "p_ph", "p_ph_subject")) {
+  for (name in grep("^p_", names(pairwise), value = TRUE)) {
     pairwise[[paste0(name, "_adjusted")]] <- p.adjust(pairwise[[name]], method)
   }
   pairwise

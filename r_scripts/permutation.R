@@ -65,6 +65,11 @@ studentised_statistic <- function(design, scores) {
   statistic
 }
 
+# The paper's statistic: O - E itself, squared and summed over orthogonal contrasts.
+plain_statistic <- function(design, scores) {
+  colSums(crossprod(qr.Q(qr(design$groups)), scores)^2)
+}
+
 count_arrangements <- function(design) {
   round(exp(sum(lfactorial(tabulate(design$block))) - sum(lfactorial(tabulate(design$role)))))
 }
@@ -107,8 +112,9 @@ arrangements <- function(design, exact) {
 
 # The statistic of each column of `scores` (a row for each diagram), as observed
 # and under rearrangement; NULL if there is nothing to rearrange. All
-# arrangements are listed when the budget covers them.
-permute_scores <- function(study, scores, tick) {
+# arrangements are listed when the budget covers them. With several statistics
+# there is a column for each, within each score.
+permute_scores <- function(study, scores, tick, statistics = list(studentised_statistic)) {
   budget <- study$settings$n_permutations
   design <- if (budget > 0) permutation_design(study)
   if (is.null(design) || ncol(design$groups) == 0 || max(design$unit) < 2) {
@@ -124,16 +130,18 @@ permute_scores <- function(study, scores, tick) {
   exact <- possible <= budget
   arrange <- arrangements(design, exact)
   seed_generator(study$settings$seed)
+  evaluate <- function(index) {
+    do.call(cbind, lapply(seq_len(ncol(scores)), function(j) {
+      arranged <- matrix(scores[, j][index], nrow(index))
+      do.call(cbind, lapply(statistics, function(statistic) statistic(design, arranged)))
+    }))
+  }
   null <- lapply(batches(min(possible, budget), nrow(scores)), function(numbers) {
     tick(0)
-    index <- arrange(numbers)
-    statistics <- lapply(seq_len(ncol(scores)), function(j) {
-      studentised_statistic(design, matrix(scores[, j][index], nrow(index)))
-    })
-    do.call(cbind, statistics)
+    evaluate(arrange(numbers))
   })
   list(
-    observed = studentised_statistic(design, scores), null = do.call(rbind, null),
+    observed = drop(evaluate(cbind(seq_len(nrow(scores))))), null = do.call(rbind, null),
     exact = exact, n_units = max(design$unit)
   )
 }
@@ -143,20 +151,26 @@ share_at_least <- function(values, reference) {
   1 - findInterval(values - 1e-9 * pmax(values, 1), sort(reference)) / length(reference)
 }
 
-# The p-value for one score. Random arrangements are joined by the observed one.
+# The p-values of one score, studentised and as in the paper. Random arrangements
+# are joined by the observed one.
 permutation_test <- function(study, scores, tick) {
-  test <- permute_scores(study, scores, tick)
+  test <- permute_scores(study, scores, tick, list(studentised_statistic, plain_statistic))
   if (is.null(test)) {
     return(no_permutation_test)
   }
-  reference <- c(if (!test$exact) test$observed, test$null)
-  c(test, list(
-    p = sum(reference >= test$observed - 1e-9 * max(test$observed, 1)) / length(reference)
-  ))
+  p <- vapply(1:2, function(j) {
+    reference <- c(if (!test$exact) test$observed[j], test$null[, j])
+    mean(reference >= test$observed[j] - 1e-9 * mean(reference))
+  }, 0)
+  list(
+    p = p[1], p_paper = p[2], observed = test$observed[1], null = test$null[, 1],
+    exact = test$exact, n_units = test$n_units
+  )
 }
 
 no_permutation_test <- list(
-  p = NA_real_, observed = NA_real_, null = numeric(), exact = FALSE, n_units = 0
+  p = NA_real_, p_paper = NA_real_, observed = NA_real_, null = numeric(),
+  exact = FALSE, n_units = 0
 )
 
 # Names the generators too, so that the session's own choice does not matter.

@@ -17,7 +17,7 @@ cox_terms <- function(study, x, coef, ties = study$settings$ties) {
   n_tied <- deaths$last - deaths$before
   gone <- (ties == "efron") * (seq_along(n_tied) - deaths$before - 1) / n_tied
   values <- weight * risk * cbind(1, x)
-  sums <- sum_at_risk(risk_sets(features, deaths), values) -
+  sums <- risk_summer(features, deaths)(values) -
     gone * sum_over_ties(deaths, values[deaths$diagram, , drop = FALSE])
   mean_weight <- drop(sum_over_ties(deaths, cbind(weight[deaths$diagram]))) / n_tied
   position <- function(rank) {
@@ -35,7 +35,7 @@ cox_terms <- function(study, x, coef, ties = study$settings$ties) {
 # that its features were exposed to at that death.
 expected_sums <- function(terms, values) {
   values <- cbind(values * terms$hazard)
-  exposed <- range_sums(values, seq_len(nrow(values)), terms$from, terms$to)
+  exposed <- range_sums(values, terms$from, terms$to)
   rows <- terms$deaths$rows
   exposed[rows, ] <- exposed[rows, ] - sum_over_ties(terms$deaths, terms$gone * values)
   terms$weight * terms$risk * sum_by(exposed, terms$diagram, length(terms$risk))

@@ -42,8 +42,8 @@ logrank_table <- function(study, tests) {
     test = if (uses_survdiff(study)) "log-rank" else "Cox score",
     chisq = or_na(tests$logrank$chisq), df = or_na(tests$logrank$df),
     p_logrank = or_na(tests$logrank$p), p_permutation = permutation$p,
-    statistic = permutation$observed, n_permutations = NROW(permutation$null),
-    exact = permutation$exact, n_permuted = permutation$n_units
+    p_permutation_paper = permutation$p_paper, statistic = permutation$observed,
+    n_permutations = NROW(permutation$null), exact = permutation$exact, n_permuted = permutation$n_units
   )
 }
 

@@ -8,13 +8,21 @@
 # Sorts by cell, then by falling time. Rank 0 marks the end of a cell.
 time_key <- function(cell, rank) cell * 2^31 - rank
 
-# For each i, the column sums of values[rows[(from[i] + 1):to[i]], ].
-range_sums <- function(values, rows, from, to) {
+# Returns a function of a matrix `values` that gives, for each i, the column sums
+# of values[rows[(from[i] + 1):to[i]], ].
+range_summer <- function(rows, from, to) {
   # One total runs through all columns. The extra first row cancels out.
-  total <- cumsum(values[c(1L, rows), , drop = FALSE])
-  dim(total) <- c(length(rows) + 1L, ncol(values))
-  total[to + 1L, , drop = FALSE] - total[from + 1L, , drop = FALSE]
+  rows <- c(1L, as.integer(rows))
+  from <- from + 1L
+  to <- to + 1L
+  function(values) {
+    total <- cumsum(pick_rows(values, rows))
+    dim(total) <- c(length(rows), ncol(values))
+    pick_rows(total, to) - pick_rows(total, from)
+  }
 }
+
+range_sums <- function(values, from, to) range_summer(seq_len(nrow(values)), from, to)(values)
 
 # The deaths in sorted order. Death i is tied with deaths (before + 1):last.
 death_list <- function(features, cell = features$stratum) {
@@ -28,47 +36,40 @@ death_list <- function(features, cell = features$stratum) {
   )
 }
 
-# Locates the features at risk at each death: those with start < t <= time.
-risk_sets <- function(features, deaths, cell = features$stratum) {
-  locate <- function(rank) {
+# Returns a function of `values` (a row for each diagram) that sums them, for each
+# death at t, over the features at risk: those with start < t <= time.
+risk_summer <- function(features, deaths, cell = features$stratum) {
+  reaching <- function(rank) {
     key <- time_key(cell, rank)
     rows <- order(key)
-    list(
-      diagram = features$diagram[rows],
-      from = findInterval(time_key(deaths$cell - 1, 0), key[rows]),
-      to = findInterval(deaths$key, key[rows])
-    )
+    key <- key[rows]
+    cell_start <- findInterval(time_key(deaths$cell - 1, 0), key)
+    range_summer(features$diagram[rows], cell_start, findInterval(deaths$key, key))
   }
-  list(
-    alive = locate(features$exit),
-    unborn = if (is_truncated(features)) locate(features$entry)
-  )
-}
-
-# For each death, the sum of `values` (a row for each diagram) over its risk set.
-sum_at_risk <- function(sets, values) {
-  total <- function(set) range_sums(values, set$diagram, set$from, set$to)
-  if (is.null(sets$unborn)) total(sets$alive) else total(sets$alive) - total(sets$unborn)
+  alive <- reaching(features$exit)
+  if (!is_truncated(features)) {
+    return(alive)
+  }
+  unborn <- reaching(features$entry)
+  function(values) alive(values) - unborn(values)
 }
 
 # For each death, the sum of `values` (a row for each death) over its ties.
-sum_over_ties <- function(deaths, values) {
-  range_sums(values, seq_along(deaths$key), deaths$before, deaths$last)
-}
+sum_over_ties <- function(deaths, values) range_sums(values, deaths$before, deaths$last)
 
 # Returns a function from diagram weights (a column for each replicate) to the
 # drop of each cell's Kaplan-Meier curve at each death. Tied deaths are taken one
 # at a time, which gives the same product as taking them together.
 kaplan_meier_drops <- function(features, deaths, cell = features$stratum) {
-  sets <- risk_sets(features, deaths, cell)
+  at_risk <- risk_summer(features, deaths, cell)
   index <- seq_along(deaths$key)
-  cell_end <- findInterval(time_key(deaths$cell, 0), deaths$key)
+  tied_earlier <- range_summer(deaths$diagram, index, deaths$last)
+  earlier <- range_summer(index, index, findInterval(time_key(deaths$cell, 0), deaths$key))
   function(weights) {
-    dying <- weights[deaths$diagram, , drop = FALSE]
-    at_risk <- sum_at_risk(sets, weights) - range_sums(dying, index, index, deaths$last)
-    hazard <- dying / (at_risk + (dying == 0))
+    dying <- pick_rows(weights, deaths$diagram)
+    hazard <- dying / (at_risk(weights) - tied_earlier(weights) + (dying == 0))
     surviving <- 1 - hazard
     surviving[surviving < 1e-17] <- 1e-17
-    hazard * exp(range_sums(log(surviving), index, index, cell_end))
+    hazard * exp(earlier(log(surviving)))
   }
 }

@@ -18,7 +18,7 @@ comparison_grid <- function(features) {
 # NULL if no stratum holds all groups. Else `estimate` is a function from diagram
 # weights to a matrix with a column for each replicate and, for each group in
 # turn, rows for its median, its mean and its curve on `grid`.
-standardiser <- function(study) {
+standardiser <- function(study, tick) {
   diagrams <- study$diagrams
   common <- groups_in_stratum(study) == length(study$groups)
   features <- take_rows(study$features, common[study$features$stratum])
@@ -28,7 +28,9 @@ standardiser <- function(study) {
   grid <- comparison_grid(features)
   horizon <- max(study$features$at)
   curves <- lapply(study$groups, function(group) {
-    mixture_curve(take_rows(features, features$group == group), diagrams, grid, horizon)
+    own <- take_rows(features, features$group == group)
+    complete <- all(own$event == 1) && !is_truncated(own)
+    (if (complete) complete_mixture else censored_mixture)(own, diagrams, grid, horizon, tick)
   })
   stratum_sizes <- function(weights) {
     lapply(study$groups, function(group) {
@@ -51,35 +53,71 @@ standardiser <- function(study) {
   list(estimate = estimate, grid = grid, mix = drop(mix(stratum_sizes(cbind(diagrams$weight)))))
 }
 
-# One group's part of the above. The median is the smallest t with S(t) <= 1/2,
-# and the mean is the area under the curve up to `horizon`.
-mixture_curve <- function(features, diagrams, grid, horizon) {
+# The next two functions do one group's part of the above. The median is the
+# smallest t with S(t) <= 1/2, and the mean is the area under S up to `horizon`.
+half <- 0.5 - 1e-9
+
+# In each column of `drops`, the first row at which their total reaches `target`.
+first_reaching <- function(drops, target) {
+  total <- cumsum(drops)
+  top <- (seq_len(ncol(drops)) - 1) * nrow(drops)
+  findInterval(c(0, total[top[-1]]) + target, total, left.open = TRUE) - top + 1
+}
+
+# In general each stratum's curve is a product over its deaths.
+censored_mixture <- function(features, diagrams, grid, horizon, tick) {
   deaths <- death_list(features)
+  if (length(deaths$rows) == 0) {
+    return(function(weights, ...) {
+      matrix(c(NA, horizon, rep(1, length(grid))), length(grid) + 2, ncol(weights))
+    })
+  }
   rising <- order(features$exit[deaths$rows])
   times <- features$at[deaths$rows][rising]
-  n <- length(times)
-  on_grid <- findInterval(grid, times)
-  # Without censoring or late entry, a curve drops by each feature's own weight.
-  complete <- n == nrow(features) && !is_truncated(features)
-  if (n > 0 && !complete) drops <- kaplan_meier_drops(features, deaths)
-  dying <- deaths$diagram[rising]
-  lost <- c(0, horizon - times)
-
+  stratum_drops <- kaplan_meier_drops(features, deaths)
+  dead_by <- range_summer(seq_along(times), integer(length(grid)), findInterval(grid, times))
   function(weights, shares, sizes) {
-    steps <- if (complete) {
-      scale <- (shares / (sizes + (sizes == 0)))[diagrams$stratum, , drop = FALSE]
-      rbind(0, weights * scale)[c(1L, dying + 1L), , drop = FALSE]
-    } else if (n > 0) {
-      rbind(0, (drops(weights) * shares[deaths$cell, , drop = FALSE])[rising, , drop = FALSE])
-    } else {
-      matrix(0, 1, ncol(weights))
+    in_batches(ncol(weights), nrow(features), function(columns) {
+      tick(0)
+      drops <- stratum_drops(weights[, columns, drop = FALSE]) *
+        pick_rows(shares[, columns, drop = FALSE], deaths$cell)
+      drops <- pick_rows(drops, rising)
+      median <- times[first_reaching(drops, half)]
+      rbind(median, horizon - crossprod(horizon - times, drops), 1 - dead_by(drops))
+    })
+  }
+}
+
+# Without censoring or late entry, a curve drops by each feature's own weight. It
+# is then a weighted sum of the diagrams' counts, and only the grid cell that
+# holds the median need be searched feature by feature.
+complete_mixture <- function(features, diagrams, grid, horizon, tick) {
+  rising <- order(features$exit)
+  times <- features$at[rising]
+  diagram <- features$diagram[rising]
+  held <- unique(diagram)
+  diagram <- match(diagram, held)
+  ends <- c(0, findInterval(grid, times), length(times))
+  cell <- rep(seq_along(ends[-1]), diff(ends))
+  counts <- matrix(tabulate(diagram + cell * length(held), length(held) * length(ends)), length(held))
+  for (j in seq_along(ends)[-1]) counts[, j] <- counts[, j] + counts[, j - 1]
+  time_sums <- sum_by(times, diagram)
+  function(weights, shares, sizes) {
+    scale <- (shares / (sizes + (sizes == 0)))[diagrams$stratum[held], , drop = FALSE]
+    drop_size <- weights[held, , drop = FALSE] * scale
+    dead <- crossprod(counts, drop_size)
+    median_cell <- colSums(dead < half)
+    median <- rep(NA_real_, ncol(weights))
+    for (j in setdiff(median_cell, length(ends))) {
+      columns <- which(median_cell == j)
+      rows <- (ends[j] + 1):ends[j + 1]
+      median[columns] <- in_batches(length(columns), length(rows), function(batch) {
+        drops <- drop_size[diagram[rows], columns[batch], drop = FALSE]
+        found <- first_reaching(drops, half - dead[j, columns[batch]])
+        rbind(times[rows[pmin(found, length(rows))]])
+      })
     }
-    # As in range_sums(), one running total serves all replicates.
-    total <- cumsum(steps)
-    top <- (seq_len(ncol(weights)) - 1) * (n + 1) + 1
-    half <- findInterval(total[top] + 0.5 - 1e-9, total) - top + 1
-    dead <- total[outer(on_grid, top, "+")] - rep(total[top], each = length(grid))
-    rbind(times[half], horizon - crossprod(lost, steps), matrix(1 - dead, length(grid)))
+    rbind(median, crossprod(time_sums, drop_size), 1 - dead[seq_along(grid) + 1, , drop = FALSE])
   }
 }
 

@@ -1,28 +1,39 @@
 # Small helpers for data frames. They skip the checks and row names of
 # data.frame() and rbind(), which would cost more than the statistics do.
 
+as_table <- function(columns) {
+  attributes(columns) <- list(
+    names = names(columns), class = "data.frame",
+    row.names = .set_row_names(length(columns[[1]]))
+  )
+  columns
+}
+
 # A data frame from named columns. Columns of length one are recycled.
 new_table <- function(...) {
   columns <- list(...)
   n <- if (any(lengths(columns) == 0)) 0 else max(lengths(columns))
-  list2DF(lapply(columns, function(column) rep_len(as.vector(column), n)))
+  as_table(lapply(columns, function(column) rep_len(c(column, use.names = FALSE), n)))
 }
 
 take_rows <- function(table, rows) {
-  if (is.logical(rows) && all(rows)) {
-    return(table)
+  if (is.logical(rows)) {
+    if (all(rows)) {
+      return(table)
+    }
+    rows <- which(rows)
   }
-  list2DF(lapply(table, `[`, rows))
+  as_table(lapply(table, `[`, rows))
 }
 
 # Stacks data frames that have the same columns. NULLs are skipped.
 stack_tables <- function(tables) {
-  tables <- Filter(Negate(is.null), tables)
+  tables <- tables[lengths(tables) > 0]
   if (length(tables) < 2) {
     return(if (length(tables) == 1) tables[[1]])
   }
   columns <- setNames(nm = names(tables[[1]]))
-  list2DF(lapply(columns, function(column) {
+  as_table(lapply(columns, function(column) {
     unlist(lapply(tables, .subset2, column), use.names = FALSE)
   }))
 }
@@ -35,22 +46,24 @@ stack_by_name <- function(results) {
 
 # Puts constant columns in front of a data frame.
 label_table <- function(table, ...) {
-  if (!is.null(table)) list2DF(c(lapply(list(...), rep, nrow(table)), table))
+  if (!is.null(table)) as_table(c(lapply(list(...), rep, nrow(table)), table))
 }
 
 # Column sums of `values` for each id in 1..n, with zeros for an absent id.
 sum_by <- function(values, id, n = max(id)) {
   sums <- matrix(0, n, NCOL(values))
-  if (length(id) > 0) sums[tabulate(id, n) > 0, ] <- rowsum(values, id)
+  if (length(id) > 0) sums[unique(id), ] <- rowsum(values, id, reorder = FALSE)
   sums
 }
 
 # Numbers the distinct combinations of its arguments 1, 2, ... as they appear.
 number_of <- function(...) {
-  Reduce(function(id, key) {
-    joined <- id + (match(key, unique(key)) - 1) * max(id, 0)
-    match(joined, unique(joined))
-  }, list(...), 1)
+  id <- 1
+  for (key in list(...)) {
+    joined <- id + (match(key, key) - 1) * max(id, 0)
+    id <- match(joined, unique(joined))
+  }
+  id
 }
 
 # Subtracts from each column its weighted mean within each block.
@@ -64,5 +77,18 @@ centre_within <- function(x, block, weight = rep(1, length(block))) {
 # column for each stays in the processor's cache.
 batches <- function(n, height) {
   size <- max(1, 2^15 %/% max(height, 1))
-  lapply(seq(1, n, by = size), function(first) first:min(first + size - 1, n))
+  lapply(seq.int(1, n, by = size), function(first) first:min(first + size - 1, n))
+}
+
+# Applies `f` to batches of column numbers, and joins the matrices it returns.
+in_batches <- function(n, height, f) do.call(cbind, lapply(batches(n, height), f))
+
+# values[rows, ], which R does faster for a vector than for a matrix.
+pick_rows <- function(values, rows) {
+  if (ncol(values) > 1) {
+    return(values[rows, , drop = FALSE])
+  }
+  picked <- values[rows]
+  dim(picked) <- c(length(rows), 1L)
+  picked
 }

@@ -18,6 +18,8 @@ from numpy.typing import NDArray
 from strand_r.rbridge.locate import SESSION_FILE
 from strand_r.rbridge.vectors import Tick, Vectors, from_stored, r_type, stored
 
+_R_TYPES = {"REALSXP": "double", "INTSXP": "integer", "LGLSXP": "logical", "STRSXP": "character"}
+
 
 class Embedded:
     """A started R. Creating one raises whatever rpy2 raises when it cannot load R."""
@@ -96,7 +98,7 @@ class Embedded:
         )
 
     def _from_r(self, values: Any) -> NDArray[Any]:
-        kind = self._r.baseenv["typeof"](values)[0]
+        kind = _R_TYPES[values.typeof.name]
         if kind == "character":
             return np.array(list(values), dtype=object)
         return from_stored(values.memoryview() if len(values) else b"", kind)
