@@ -91,6 +91,9 @@ class Diagram:
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram cannot be changed")
 
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError("a Diagram cannot be changed")
+
     def __reduce__(self) -> tuple[Any, ...]:
         return Diagram, (self._pairs, self._max_filtration)
 

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r.diagrams.diagram import Diagram, check_dim
+from strand_r.diagrams.notes import listing
 from strand_r.errors import InputError
 
 DIM_NAMES = ("dim", "dimension", "homology_dimension")
@@ -40,6 +41,16 @@ def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:
     return Diagram({check_dim(dim): pairs[dims == dim] for dim in np.unique(dims).tolist()})
 
 
+def gather(dims: NDArray[Any], pairs: NDArray[Any], cuts: NDArray[Any] | None) -> Diagram:
+    """One diagram from its rows of a long table, blank ones included."""
+    stated = [] if cuts is None else np.unique(cuts[~np.isnan(cuts)]).tolist()
+    if len(stated) > 1:
+        raise InputError(f"one diagram has several values of max_filtration: {listing(stated)}.")
+    filled = ~np.isnan(pairs).all(axis=1)
+    held = np.unique(dims[filled | ~np.isnan(dims)]).tolist()
+    return Diagram({check_dim(dim): pairs[filled & (dims == dim)] for dim in held}, *stated)
+
+
 def dimensions(column: pd.Series) -> NDArray[np.float64]:
     """A column of homology dimensions, written as 1 or as "H1", with NaN where it is blank."""
     codes, labels = pd.factorize(column)
@@ -68,7 +79,7 @@ def _convert(value: Any) -> Diagram:
         return _from_sequence(list(value))
     if isinstance(value, str):
         raise InputError(f"found the text {value!r}, not a diagram. Use read_diagram for a file.")
-    if value is None or (isinstance(value, float) and np.isnan(value)):
+    if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         raise InputError("the diagram is missing. Pass [] for a diagram with no features.")
     raise InputError(f"cannot read a {type(value).__name__} as a persistence diagram.")
 
@@ -77,6 +88,8 @@ def _numbers(value: Any) -> NDArray[np.float64]:
     try:
         if np.iscomplexobj(value):
             raise TypeError("these are complex")
+        if isinstance(value, pd.DataFrame | pd.Series):
+            return value.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.asarray(value, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(
@@ -92,11 +105,13 @@ def _from_frame(frame: pd.DataFrame) -> Diagram:
         raise InputError(
             f"a diagram's data frame needs the columns birth and death, but has {list(frame)}."
         )
+    if "subject" in columns and frame[columns["subject"]].nunique() > 1:
+        raise InputError("this data frame holds several subjects, so it is not one diagram.")
     pairs = _numbers(frame[[columns["birth"], columns["death"]]])
-    for name in DIM_NAMES:
-        if name in columns:
-            return from_rows(dimensions(frame[columns[name]]), pairs)
-    return Diagram({0: pairs})
+    name = next((columns[name] for name in DIM_NAMES if name in columns), None)
+    dims = np.zeros(len(frame)) if name is None else dimensions(frame[name])
+    cuts = _numbers(frame[columns["max_filtration"]]) if "max_filtration" in columns else None
+    return gather(dims, pairs, cuts)
 
 
 def _is_gudhi_pair(item: Any) -> bool:

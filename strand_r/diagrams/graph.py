@@ -88,7 +88,8 @@ def _is_adjacency(table: NDArray[Any]) -> bool:
         return True
     if table.dtype.kind not in "biuf":
         return False
-    return bool(np.isin(table, (0, 1)).all() or (table == table.T).all())
+    no_loops = not table.diagonal().any() and (size == 3 or table[0, 1] == table[1, 0])
+    return bool(no_loops or np.isin(table, (0, 1)).all())
 
 
 def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, values: Any) -> Graph:

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r.diagrams import archive
-from strand_r.diagrams.diagram import Diagram, check_dim
-from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
 from strand_r.diagrams.notes import listing, note
 from strand_r.errors import InputError
 
@@ -121,18 +121,8 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
     )
 
 
-def gather(dims: NDArray[Any], pairs: NDArray[Any], cuts: NDArray[Any] | None) -> Diagram:
-    """One diagram from its rows of a long table, blank ones included."""
-    stated = [] if cuts is None else np.unique(cuts[~np.isnan(cuts)]).tolist()
-    if len(stated) > 1:
-        raise InputError(f"one diagram has several values of max_filtration: {listing(stated)}.")
-    filled = ~np.isnan(pairs).all(axis=1)
-    held = np.unique(dims[filled | ~np.isnan(dims)]).tolist()
-    return Diagram({check_dim(dim): pairs[filled & (dims == dim)] for dim in held}, *stated)
-
-
 def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:
-    """The frame with a `diagram` column. NumPy would try to unpack a plain list of diagrams."""
+    """The frame with a `diagram` column."""
     column = np.fromiter(diagrams, dtype=object, count=len(labels))
     return labels.assign(diagram=pd.Series(column, index=labels.index, dtype=object))
 

@@ -37,6 +37,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BYTES_AT_ONCE = 1 << 22
+_NOT_TEXT = "the file holds zero bytes, so it is damaged or in a format that strand_r cannot read."
 
 
 @dataclass(frozen=True)
@@ -120,6 +121,8 @@ def read_bytes(path: Path, reading: Reading) -> bytes:
         raise
     except (OSError, ValueError) as error:
         raise InputError(f"the file cannot be opened ({error}).") from None
+    if len(content) < 2 and path.suffix.lower() in _PACKED:
+        raise InputError("the file is damaged: it is too short to be compressed.")
     for magic, unpack in _UNPACKERS.items():
         if content.startswith(magic):
             with parsing("a complete compressed file"), unpack(io.BytesIO(content)) as stream:
@@ -145,12 +148,12 @@ def decode(content: bytes, reading: Reading) -> str:
     encoding = marked or reading.encoding or _unmarked_utf16(content)
     try:
         text = content.decode(encoding or "utf-8")
-    except UnicodeError as error:
+    except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"the file is not valid {encoding} ({error}).") from None
-        text = _from_code_page(content)
+        text = _from_code_page(content, content.count(b"\n", 0, error.start) + 1)
     if "\0" in text:
-        raise InputError("the file is not text, nor in a binary format that strand_r reads.")
+        raise InputError(_NOT_TEXT)
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text.replace("\ufeff", "").rstrip("\x1a")
@@ -165,9 +168,15 @@ def _unmarked_utf16(content: bytes) -> str | None:
     return None
 
 
-def _from_code_page(content: bytes) -> str:
+def _from_code_page(content: bytes, line: int) -> str:
+    """Text that is not UTF-8, as `line` shows."""
     if b"\0" in content:
-        return "\0"
+        raise InputError(_NOT_TEXT)
+    if not content.decode("utf-8", "ignore").isascii():
+        raise InputError(
+            f"some of the file is UTF-8, but line {line} is not. Retype that line and save the "
+            "file as UTF-8, or pass encoding= if it is all in another encoding."
+        )
     try:
         text = content.decode("cp1252")
     except UnicodeError:

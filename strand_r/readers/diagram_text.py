@@ -9,8 +9,7 @@ import pandas as pd
 from strand_r.diagrams import archive
 from strand_r.diagrams.arrays import Floats, as_floats
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.forms import DIM_NAMES, could_be_dims, dimensions, from_rows
-from strand_r.diagrams.long_table import gather
+from strand_r.diagrams.forms import DIM_NAMES, could_be_dims, dimensions, from_rows, gather
 from strand_r.diagrams.notes import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading

@@ -1,5 +1,7 @@
 """Labels that differ only in letter case or spaces."""
 
+import unicodedata
+
 import pandas as pd
 
 from strand_r.diagrams.notes import listing, note
@@ -19,7 +21,7 @@ def settle_similar(table: pd.DataFrame, policy: str) -> pd.DataFrame:
             continue
         spellings: dict[str, list[str]] = {}
         for label in column.value_counts(sort=False).sort_values(kind="stable").index[::-1]:
-            spellings.setdefault("".join(label.split()).casefold(), []).append(label)
+            spellings.setdefault(_key(label), []).append(label)
         similar = [labels for labels in spellings.values() if len(labels) > 1]
         if not similar:
             continue
@@ -29,10 +31,14 @@ def settle_similar(table: pd.DataFrame, policy: str) -> pd.DataFrame:
             continue
         shown = listing([" and ".join(map(repr, labels)) for labels in similar], 4)
         message = (
-            f"column {name!r} has labels that differ only in case or spaces: {shown}. Spell them "
+            f"column {name!r} has labels that differ only in case, spaces or a full stop: {shown}. Spell them "
             'alike, or pass similar_labels="merge" if they are the same and "keep" if they are not'
         )
         if name in _DECISIVE:
             raise InputError(f"the {message}.")
         note(f"The {message}")
     return table
+
+
+def _key(label: str) -> str:
+    return "".join(unicodedata.normalize("NFKC", label).split()).rstrip(".").casefold()

@@ -20,6 +20,8 @@ _DECIMAL = {
     for mark, other in ((".", ","), (",", "."))
 }
 _EITHER = re.compile(rf"{_GROUP}[.,]\d{{3}}", re.ASCII)
+# The true minus sign, and the full-width forms that East Asian keyboards type.
+_TYPOGRAPHIC = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
 _ROWS_SURVEYED = 2000
 
 
@@ -78,7 +80,9 @@ def is_missing(cell: str) -> bool:
 
 
 def _plain(cell: str) -> str:
-    return cell.lower().replace("\u2212", "-")
+    if not cell.isascii():
+        cell = cell.translate(_TYPOGRAPHIC)
+    return cell.lower()
 
 
 def _marks(cells: Iterable[str]) -> set[str]:

@@ -26,6 +26,9 @@ _ALWAYS_TEXT = ("subject", "file")
 _ALWAYS_NUMBERS = ("birth", "death", "max_filtration")
 _LABELS = ("group", "site")  # Here NA is a name even when the other names are numbers.
 _ROW_NAMES = ("", "unnamed: 0", "...1", "x")
+_SPELLED_OUT = {
+    name.replace("_", " "): name for name in ("max_filtration", "homology_dimension", "diagram_id")
+}
 _CODE = re.compile(r"0\d+(\.\d+)?|\d{16,}", re.ASCII)
 _WHOLE = re.compile(r"[+-]?\d{1,15}", re.ASCII)
 
@@ -99,7 +102,7 @@ def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.D
     padded = (cells + [""] * (len(names) - len(cells)) for _, cells in rows)
     columns = list(zip(*padded, strict=False))[: len(names)] or [()] * len(names)
     if not keep_case and archive.FORMAT not in names:
-        names = [name.lower() for name in names]
+        names = [_SPELLED_OUT.get(name.lower(), name.lower()) for name in names]
     numbers = Numbers(rows, found.delimiter, reading.decimal)
     lines = pd.Index([row.line for row in rows], name="line", dtype=np.int64)
     table: dict[str, Any] = {}
