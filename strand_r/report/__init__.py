@@ -1,1 +1,10 @@
-"""Results as text, figures, pages and an R script."""
+"""Results as text, figures, pages and an R script.
+
+The figures of one result are methods of `Comparison`. Those here draw something else.
+"""
+
+from strand_r.report.figures.diagram import plot_diagram
+from strand_r.report.figures.forest import plot_sensitivity
+from strand_r.report.figures.power import plot_power
+
+__all__ = ["plot_diagram", "plot_power", "plot_sensitivity"]

@@ -3,6 +3,8 @@
 import unicodedata
 from typing import Any
 
+import pandas as pd
+
 from strand_r.inference.results import Results
 
 
@@ -12,10 +14,6 @@ def plain(label: object) -> str:
         ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char
         for char in str(label)
     )
-
-
-def counted(n: int, noun: str, plural: str | None = None) -> str:
-    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
 def listed(items: Any) -> str:
@@ -30,6 +28,11 @@ def percent(level: float) -> str:
 
 def level_of(result: Results) -> str:
     return percent(result.provenance["settings"]["confidence_level"])
+
+
+def with_level(result: Results, name: str, limits: pd.Series) -> str:
+    """The heading of an estimate, which promises an interval only if there is one."""
+    return f"{name} ({level_of(result)} CI)" if limits.notna().any() else name
 
 
 def time_name(result: Results) -> str:

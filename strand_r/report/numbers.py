@@ -12,6 +12,11 @@ def format_p(p: float) -> str:
     return "<0.001" if p < 0.001 else f"{p:.3f}"
 
 
+def p_equals(p: float) -> str:
+    """ "p = 0.044" or "p < 0.001"."""
+    return "p < 0.001" if p < 0.001 else f"p = {format_p(p)}"
+
+
 def format_ratio(hr: float, low: float = math.nan, high: float = math.nan) -> str:
     """ "1.10 (1.00 to 1.21)", with a third decimal where two would hide the interval."""
     decimals = 3 if high - low < 0.05 else 2

@@ -73,14 +73,10 @@ def _fixed(decimals: int) -> Callable[[float], str]:
 
 
 def hazard_ratio(row: Row) -> str:
-    """A pair's ratio and interval. Where the estimate is infinite, R's last iterate is not shown."""
+    """A pair's ratio and interval. For an infinite estimate R's last iterate is not shown."""
     if not math.isnan(row["hr"]) and row["se"] >= 50:
         return "infinite" if row["hr"] > 1 else "0"
     return format_ratio(row["hr"], row["hr_low"], row["hr_high"])
-
-
-def _with_level(result: Results, name: str, limits: pd.Series) -> str:
-    return f"{name} ({labels.level_of(result)} CI)" if limits.notna().any() else name
 
 
 def _comparisons(result: Results, caption: str, pairs: pd.DataFrame, brief: bool) -> Table:
@@ -93,11 +89,13 @@ def _comparisons(result: Results, caption: str, pairs: pd.DataFrame, brief: bool
             rows.append({"dim": test["dim"]} | overall)
         rows += pairs[pairs["dim"] == test["dim"]].to_dict("records")
 
-    median = _with_level(result, "Median difference", pairs["delta_median_adjusted_low"])
+    median = labels.with_level(result, "Median difference", pairs["delta_median_adjusted_low"])
     columns = {
         "Dim": _dim,
         "Comparison": lambda row: labels.versus(row) if "group" in row else "All groups",
-        _with_level(result, "HR", pairs["hr_low"]): lambda r: hazard_ratio(r) if "hr" in r else "",
+        labels.with_level(result, "HR", pairs["hr_low"]): lambda r: (
+            hazard_ratio(r) if "hr" in r else ""
+        ),
         "Permutation p": _cell(f"p_permutation{suffix}", format_p),
         median: _interval("delta_median_adjusted", format_amount),
         f"Pooled {labels.pooled_test(result)} p": _cell(f"p_logrank{suffix}", format_p),
@@ -244,7 +242,7 @@ def bands(result: Results) -> Table:
         "Comparison": labels.versus,
         labels.time_name(result).capitalize(): lambda r: f"{r['start']:.3g} to {r['stop']:.3g}",
         "Deaths": _cell("n_event", _count),
-        _with_level(result, "HR", result.bands["hr_low"]): _interval("hr", format_ratio),
+        labels.with_level(result, "HR", result.bands["hr_low"]): _interval("hr", format_ratio),
     }
     footnote = "Intervals take the subject as the unit."
     return _table(

@@ -67,7 +67,7 @@ def _table(table: Table, width: int) -> list[str]:
     def lines_of(row: tuple[str, ...]) -> list[str]:
         wrapped = [_wrap(cell, own) for cell, own in zip(row, widths, strict=True)]
         return [
-            _GAP.join(_pad(cell, widths[i], i < table.n_labels) for i, cell in enumerate(parts))
+            _GAP.join(pad(cell, widths[i], i < table.n_labels) for i, cell in enumerate(parts))
             for parts in zip_longest(*wrapped, fillvalue="")
         ]
 
@@ -75,7 +75,7 @@ def _table(table: Table, width: int) -> list[str]:
     return [*lines_of(table.header), rule, *(x for row in table.rows for x in lines_of(row)), rule]
 
 
-def _pad(cell: str, width: int, left: bool) -> str:
+def pad(cell: str, width: int, left: bool) -> str:
     padding = " " * (width - columns_taken(cell))
     return cell + padding if left else padding + cell
 

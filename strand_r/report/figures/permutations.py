@@ -1,0 +1,50 @@
+"""The permutation distribution, with the observed statistic."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from strand_r.inference.results import Results
+from strand_r.report import labels
+from strand_r.report.figures import lettering, selection
+from strand_r.report.figures.canvas import Canvas, line_style
+from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.numbers import p_equals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_permutations(
+    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Axes | None" = None
+) -> Any:
+    """The statistic of the test over all groups under permutation, a panel for each dimension."""
+    from matplotlib.ticker import MaxNLocator
+
+    chosen = selection.choose_dims(result, dims)
+    canvas = Canvas(len(chosen), ax, columns)
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        test = rows_of(result.logrank, dim=dim).to_dict("records")[0]
+        null = rows_of(result.permutations, dim=dim)["statistic"]
+        if null.empty:
+            lettering.heading(panel, f"H{dim}")
+            lettering.say_instead(panel, "No permutation test")
+            continue
+        counts, edges = np.histogram(null, 30, (0, null.max() or 1))
+        panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
+        panel.axvline(test["statistic"], gid="observed", **line_style(1))
+        panel.set_xlim(0, 1.04 * max(edges[-1], test["statistic"]))
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        count = (
+            f"all {len(null):,} arrangements" if test["exact"] else f"{len(null):,} permutations"
+        )
+        observed = f"Observed: {test['statistic']:.3g}, {p_equals(test['p_permutation'])}"
+        lettering.heading(panel, f"H{dim}: {count}", [(observed, line_style(1))])
+        lettering.name_axes(panel, "Studentised score statistic", "Count")
+    within = f" within {labels.strata_name(result)}" * labels.is_stratified(result)
+    return canvas.finish(
+        [
+            f"Grey: the statistic when whole diagrams are relabelled{within}.",
+            "The p-value is the share at least as large as the one observed.",
+        ]
+    )

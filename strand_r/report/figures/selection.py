@@ -1,0 +1,78 @@
+"""Which rows of a result a figure draws, and checks of the options that choose them."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r.errors import InputError
+from strand_r.inference.results import Results
+from strand_r.report.labels import group_labels
+
+Dims = int | Iterable[int] | None
+Limits = tuple[float, float] | None
+
+
+def choose(name: str, wanted: Any, known: Sequence[Any]) -> list[Any]:
+    """All of `known` for None; else the one value, or the list of them, that was asked for."""
+    if wanted is None:
+        return list(known)
+    single = isinstance(wanted, str) or not isinstance(wanted, Iterable)
+    values = [wanted] if single or (isinstance(wanted, tuple) and wanted in known) else list(wanted)
+    if not values or any(not isinstance(x, Hashable) or x not in known for x in values):
+        raise InputError(f"{name} must be among {list(known)}, not {wanted!r}.")
+    return [known[known.index(value)] for value in values]
+
+
+def choose_dims(result: Results, dims: Dims) -> list[int]:
+    return choose("dims", dims, result.logrank["dim"].tolist())
+
+
+def choose_pairs(result: Results, dims: Dims, groups: Any) -> list[dict[Any, Any]]:
+    """Rows of `summary`, group by group."""
+    return [
+        rows_of(result.summary, dim=dim, group=group).to_dict("records")[0]
+        for group in choose("groups", groups, group_labels(result)[1:])
+        for dim in choose_dims(result, dims)
+    ]
+
+
+def rows_of(table: pd.DataFrame, **values: Any) -> pd.DataFrame:
+    for column, value in values.items():
+        table = table[table[column].isin([value])]
+    return table
+
+
+def features_of(result: Results, dim: int, position: int) -> pd.DataFrame:
+    """The features of the group at `position`."""
+    features = rows_of(result.features, dim=dim)
+    codes = result.design.table["group"].to_numpy()
+    return features[codes[features["diagram"].to_numpy() - 1] == position + 1]
+
+
+def check_option(name: str, value: Any, allowed: Sequence[str | None]) -> None:
+    if not isinstance(value, str | None) or value not in allowed:
+        raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}, not {value!r}.")
+
+
+def check_limits(xlim: Any) -> Limits:
+    if xlim is None:
+        return None
+    try:
+        low, high = map(float, xlim)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if isinstance(xlim, str) or not -np.inf < low < high < np.inf:
+        raise InputError(f"xlim must be two finite numbers, the smaller first, not {xlim!r}.")
+    return low, high
+
+
+def time_range(result: Results, dim: int) -> tuple[float, float]:
+    """From where the curves start to the last time observed."""
+    features = rows_of(result.features, dim=dim)
+    if features.empty:
+        return 0.0, 1.0
+    origin = float(features["start"].min()) if "start" in features else 0.0
+    end = float(features["time"].max())
+    return origin, end if end > origin else origin + 1

@@ -1,0 +1,303 @@
+"""Survival curves: pooled, standardised over strata, and within each stratum."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r.errors import InputError
+from strand_r.inference.results import Results
+from strand_r.report import labels
+from strand_r.report.figures import at_risk as risk_table
+from strand_r.report.figures import lettering, selection, steps
+from strand_r.report.figures.canvas import Canvas, guide_style, line_style
+from strand_r.report.figures.selection import Dims, Limits, rows_of
+from strand_r.report.labels import plain
+from strand_r.report.numbers import format_p
+from strand_r.report.tables import hazard_ratio
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_MARKS = 60
+
+
+def plot_curves(
+    result: Results,
+    dims: Dims = None,
+    *,
+    band: str | None = "subject",
+    standardised: bool = False,
+    subjects: bool = False,
+    at_risk: bool = True,
+    medians: bool = True,
+    xlim: Limits = None,
+    columns: int | None = None,
+    ax: "Axes | None" = None,
+) -> Any:
+    """Kaplan-Meier curves with their hazard ratios, a panel for each dimension.
+
+    Parameters
+    ----------
+    dims
+        The dimensions to draw. By default all.
+    band
+        "subject" takes the subject as the unit; "greenwood" is R's band, which counts features as
+        independent; None draws no band. Both are pointwise.
+    standardised
+        Give every group the same mix of strata, in place of pooling them. Such curves have no
+        numbers at risk, censoring marks or medians.
+    subjects
+        Draw each diagram's own curve faintly behind, for up to 100 a group.
+    at_risk, medians
+        Draw the number-at-risk table, and the medians that R prints.
+    xlim
+        The range of time. The number-at-risk table follows it.
+    columns
+        How many panels stand side by side.
+    ax
+        Axes to draw one dimension on.
+
+    Returns
+    -------
+    The figure, or `ax` if it was given.
+    """
+    selection.check_option("band", band, ("subject", "greenwood", None))
+    if standardised and band == "greenwood":
+        raise InputError('standardised curves have no Greenwood band. Pass band="subject".')
+    chosen, xlim = selection.choose_dims(result, dims), selection.check_limits(xlim)
+    canvas = Canvas(len(chosen), ax, columns)
+    at_risk, medians = at_risk and not standardised, medians and not standardised
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        _key(panel, result, dim)
+        if rows_of(result.standardised if standardised else result.curves, dim=dim).empty:
+            empty = rows_of(result.curves, dim=dim).empty
+            reason = "No features" if empty else "No deaths in a stratum that holds all groups"
+            lettering.say_instead(panel, reason)
+            continue
+        _frame(panel, result, dim, xlim)
+        for position in range(len(labels.group_labels(result))):
+            if subjects:
+                _diagram_curves(panel, result, dim, position)
+            (_standardised if standardised else _pooled)(panel, result, dim, position, band)
+        if medians:
+            _medians(panel, result, dim)
+        if at_risk:
+            risk_table.draw(panel, result, dim)
+    caption = [
+        _curve_caption(result, standardised),
+        _band_caption(result, chosen, band, standardised),
+        *_mark_caption(result, chosen, standardised, medians, subjects),
+        _effect_caption(result),
+    ]
+    return canvas.finish(caption, below=risk_table.depth(result) if at_risk else 27)
+
+
+def plot_strata(
+    result: Results, dim: int, *, strata: Any = None, xlim: Limits = None, columns: int = 3
+) -> Any:
+    """One dimension's Kaplan-Meier curves, a panel for each stratum or for those in `strata`."""
+    from matplotlib.lines import Line2D
+
+    if not labels.is_stratified(result):
+        raise InputError("this result has no strata. Pass strata= to compare.")
+    dim = selection.choose("dim", [dim], selection.choose_dims(result, None))[0]
+    chosen = selection.choose("strata", strata, result.design.levels["stratum"])
+    xlim = selection.check_limits(xlim)
+    names = labels.group_labels(result)
+    canvas = Canvas(len(chosen), None, columns, width=7 / 3)
+    origin = selection.time_range(result, dim)[0]
+    for stratum, panel in zip(chosen, canvas.axes, strict=True):
+        _frame(panel, result, dim, xlim)
+        for position, group in enumerate(names):
+            curve = rows_of(result.stratum_curves, dim=dim, stratum=stratum, group=group)
+            if not curve.empty:
+                curve = steps.from_origin(curve, origin, survival=1)
+                gid = f"curve-{position}"
+                steps.draw(panel, curve["time"], curve["survival"], gid, **line_style(position))
+        sizes = rows_of(result.strata, dim=dim, stratum=stratum)["n_subjects"]
+        lettering.heading(panel, f"{plain(stratum)} (n = {', '.join(map(str, sizes))})")
+
+    width = 72 * canvas.figure.get_figwidth()
+    texts = [lettering.wrap(plain(name), min(width, 250) - 50) for name in names]
+    across = max(int(width // (max(map(lettering.width_of, texts)) + 45)), 1)
+    lines = [Line2D([], [], **line_style(position)) for position in range(len(names))]
+    legend = canvas.figure.legend(
+        lines,
+        ["label"] * len(lines),  # A legend skips labels that start with an underscore.
+        loc="outside upper left",
+        ncols=across,
+        frameon=False,
+        fontsize=lettering.SMALL,
+        handlelength=3,
+    )
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, **lettering.literal(text))
+    caption = (
+        f"H{dim}: Kaplan-Meier curves within each level of {labels.strata_name(result)}. "
+        "n: subjects in each group, in the order of the key."
+    )
+    return canvas.finish([caption], height=1.1)
+
+
+def _frame(ax: "Axes", result: Results, dim: int, xlim: Limits) -> None:
+    low, high = selection.time_range(result, dim)
+    ax.set(xlim=xlim or (low, high + 0.02 * (high - low)), ylim=(-0.02, 1.02))
+    ax.set_yticks([0, 0.25, 0.5, 0.75, 1])
+    lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
+
+
+def _key(ax: "Axes", result: Results, dim: int) -> None:
+    names = labels.group_labels(result)
+    entries: list[Any] = [(plain(name), line_style(i)) for i, name in enumerate(names)]
+    pairs = rows_of(result.pairwise, dim=dim, reference=names[0])
+    ratios = ["reference", *map(hazard_ratio, pairs.to_dict("records"))]
+    tests = ["", *map(format_p, pairs["p_permutation_adjusted"])]
+    if len(names) > 2:
+        entries.append(("All groups", None))
+        ratios.append("")
+        tests.append(format_p(rows_of(result.logrank, dim=dim)["p_permutation"].item()))
+    figures: dict[str, Any] = {labels.with_level(result, "HR", pairs["hr_low"]): ratios}
+    if result.pairwise["p_permutation"].notna().any():
+        figures["p"] = tests
+    lettering.heading(ax, f"H{dim}", entries, figures)
+
+
+def _pooled(ax: "Axes", result: Results, dim: int, position: int, band: str | None) -> None:
+    group, style = labels.group_labels(result)[position], line_style(position)
+    curve = rows_of(result.curves, dim=dim, group=group)
+    if curve.empty:
+        return
+    origin = selection.time_range(result, dim)[0]
+    whole = steps.from_origin(curve, origin, survival=1, lower=1, upper=1)
+    drawn = steps.thinned(whole, "survival", ax.get_xlim())
+    steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{position}", **style)
+    if band == "subject":
+        grid = rows_of(result.curve_bands, dim=dim, group=group)
+        drawn = _around(whole, drawn["time"], grid)
+    if band:
+        steps.shade(ax, drawn, style["color"], f"band-{position}", _opacity(result))
+    marks = steps.thinned(curve[curve["n_censor"] > 0], "survival", ax.get_xlim(), _MOST_MARKS)
+    if not marks.empty:
+        ax.plot(
+            *marks[["time", "survival"]].to_numpy().T,
+            "+",
+            color=style["color"],
+            markersize=5,
+            markeredgewidth=0.8,
+            gid=f"censored-{position}",
+        )
+
+
+def _around(curve: pd.DataFrame, times: pd.Series, grid: pd.DataFrame) -> pd.DataFrame:
+    """A band known on a grid. Between grid times it follows the curve's own steps."""
+    if grid.empty:
+        return grid
+    at = np.union1d(times, grid["time"])
+    survival = curve["survival"].to_numpy()[curve["time"].searchsorted(at, side="right") - 1]
+    band = pd.DataFrame({"time": at})
+    for side in ("lower", "upper"):
+        distance = np.interp(at, grid["time"], grid[side] - grid["survival"])
+        band[side] = np.clip(survival + distance * ((survival > 0) & (survival < 1)), 0, 1)
+    return band
+
+
+def _standardised(ax: "Axes", result: Results, dim: int, position: int, band: str | None) -> None:
+    curve = rows_of(result.standardised, dim=dim, group=labels.group_labels(result)[position])
+    style = line_style(position) | ({"marker": "."} if len(curve) == 1 else {})
+    steps.draw(ax, curve["time"], curve["survival"], f"curve-{position}", **style)
+    if band:
+        steps.shade(ax, curve, style["color"], f"band-{position}", _opacity(result))
+
+
+def _opacity(result: Results) -> float:
+    return 0.2 if len(labels.group_labels(result)) <= 3 else 0.1
+
+
+def _diagram_curves(ax: "Axes", result: Results, dim: int, position: int) -> None:
+    from matplotlib.collections import LineCollection
+
+    curves = rows_of(result.diagram_curves, dim=dim, group=labels.group_labels(result)[position])
+    origin = selection.time_range(result, dim)[0]
+    paths = [
+        np.column_stack(
+            [np.append(origin, np.repeat(own["time"], 2)), np.repeat([1, *own["survival"]], 2)[:-1]]
+        )
+        for _, own in curves.groupby("diagram")
+    ]
+    lines = LineCollection(
+        paths,
+        color=line_style(position)["color"],
+        linewidth=0.4,
+        alpha=min(0.35, 1.8 / math.sqrt(result.diagram_curves["diagram"].nunique() + 1)),
+        zorder=0.5,
+        gid=f"subjects-{position}",
+    )
+    ax.add_collection(lines, autolim=False)
+
+
+def _medians(ax: "Axes", result: Results, dim: int) -> None:
+    medians = rows_of(result.groups, dim=dim)["median"]
+    if medians.isna().all():
+        return
+    ax.plot([ax.get_xlim()[0], medians.max()], [0.5, 0.5], **guide_style(":"))
+    for position, median in enumerate(medians):
+        if not math.isnan(median):
+            style = guide_style(":") | {"color": line_style(position)["color"]}
+            ax.plot([median, median], [-0.02, 0.5], gid=f"median-{position}", **style)
+
+
+def _curve_caption(result: Results, standardised: bool) -> str:
+    kind = "Kaplan-Meier curves"
+    if result.provenance["settings"]["time"] == "death":
+        kind += " with entry at birth"
+    if result.provenance["settings"]["weighting"] == "diagram":
+        kind += ", diagrams weighted equally"
+    if not labels.is_stratified(result):
+        return f"{kind}."
+    strata = labels.strata_name(result)
+    if standardised:
+        return f"{kind}, standardised over {strata}, without their extremes."
+    return f"{kind}, pooled over {strata}: they can disagree with the HR, which is stratified."
+
+
+def _band_caption(result: Results, dims: list[int], band: str | None, standardised: bool) -> str:
+    name = f"pointwise {labels.level_of(result)}"
+    if band is None:
+        return ""
+    if band == "greenwood":
+        return f"Bands: Greenwood's, {name}; they count features as independent."
+    table = result.standardised if standardised else result.curve_bands
+    known = table.loc[table["dim"].isin(dims), "lower"].notna()
+    if known.empty:
+        return ""
+    if standardised and not result.provenance["settings"]["n_bootstrap"]:
+        return "No bands: there was no bootstrap."
+    if not known.any():
+        return "No subject-level bands: they need two subjects a group."
+    return f"Bands: subject-level, {name}{'' if known.all() else '; none for a lone subject'}."
+
+
+def _mark_caption(
+    result: Results, dims: list[int], standardised: bool, medians: bool, subjects: bool
+) -> list[str]:
+    groups = result.groups[result.groups["dim"].isin(dims)]
+    return [
+        "Dotted: medians." * bool(medians and groups["median"].notna().any()),
+        "+: censored." * bool(not standardised and groups["n_censored"].any()),
+        "Faint: single diagrams, up to 100 a group." * bool(subjects),
+    ]
+
+
+def _effect_caption(result: Results) -> str:
+    settings = result.provenance["settings"]
+    sentences = []
+    if settings["adjust"]:
+        covariates = labels.listed(settings["adjust"])
+        sentences.append(f"The HR is adjusted for {covariates}; the curves are not.")
+    if result.pairwise["p_permutation"].notna().any():
+        several = len(labels.group_labels(result)) > 2
+        corrected = f", for pairs with {settings['p_adjust'].capitalize()}'s correction" * several
+        sentences.append(f"p: subject-level permutation test{corrected}.")
+    return " ".join(sentences)

@@ -1,0 +1,39 @@
+"""Figures as images to embed in HTML, one panel each so that they can stack on a phone."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from strand_r.report.figures.canvas import offscreen
+
+_PIXELS_AN_INCH = 122
+_MEDIA = {"png": "image/png", "svg": "image/svg+xml"}
+
+
+class Image(NamedTuple):
+    source: str
+    description: str
+    width: int
+    height: int
+
+
+def embed(
+    kind: str, description: str, plot: Callable[..., Any], *args: Any, **options: Any
+) -> Image:
+    """Draws `plot(*args, **options)` as "png" or "svg", the same whatever the user's style."""
+    import matplotlib.style
+
+    fonts = {key: matplotlib.rcParams[key] for key in ("font.family", "font.sans-serif")}  # type: ignore[index]
+    style = fonts | {"svg.fonttype": "none", "svg.hashsalt": "strand_r"}
+    buffer = io.BytesIO()
+    with offscreen(), matplotlib.style.context(["default", style]), warnings.catch_warnings():
+        if kind == "svg":  # The browser draws the text, with fonts of its own.
+            warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure = plot(*args, **options)
+        metadata = {"Date": None} if kind == "svg" else None
+        figure.savefig(buffer, format=kind, dpi=200, metadata=metadata)
+    source = f"data:{_MEDIA[kind]};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    width, height = (round(_PIXELS_AN_INCH * inches) for inches in figure.get_size_inches())
+    return Image(source, description, width, height)

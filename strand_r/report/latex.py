@@ -1,0 +1,109 @@
+"""A result as LaTeX. It needs the packages booktabs, array and graphicx."""
+
+import math
+import re
+import textwrap
+
+from strand_r.inference.results import Results
+from strand_r.report import settings, tables
+from strand_r.report.labels import plain
+from strand_r.report.tables import Table
+from strand_r.report.verdict import verdict
+
+_PREAMBLE = r"% Needs \usepackage{array, booktabs, graphicx}"
+_WIDEST_LABEL = 26
+_LINES_ON_A_PAGE = 38
+_ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    # After a line break or \item, these would be read as its options.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+}
+
+
+def escape(text: str) -> str:
+    escaped = "".join(_ESCAPES.get(char, char) for char in plain(text))
+    return re.sub(r"([-',])(?=\1)", r"\1{}", escaped)  # Doubled, they would join as a ligature.
+
+
+def render(result: Results, table: str | None) -> str:
+    if table is not None:
+        return f"{_PREAMBLE}\n{_floats(tables.named(result, table))}\n"
+    described = [f"{name}: {value}." for name, value in settings.describe(result).items()]
+    parts = [_PREAMBLE, _floats(tables.summary(result))]
+    for title, items in (
+        ("Settings", described),
+        ("Verdict", verdict(result)),
+        ("Notes", result.notes),
+    ):
+        if items:
+            parts += ["", rf"\subsection*{{{title}}}", r"\begin{itemize}"]
+            parts += [*(rf"\item {escape(item)}" for item in items), r"\end{itemize}"]
+    return "\n".join(parts) + "\n"
+
+
+def _floats(table: Table) -> str:
+    """A float cannot run over a page, so a long table becomes several under one number."""
+    pages: list[list[tuple[str, ...]]] = [[]]
+    lines = 0
+    for row in table.rows:
+        height = math.ceil(max(1, *map(len, row[: table.n_labels])) / _WIDEST_LABEL)
+        if pages[-1] and lines + height > _LINES_ON_A_PAGE:
+            pages.append([])
+            lines = 0
+        pages[-1].append(row)
+        lines += height
+    return "\n\n".join(_float(table, rows, bool(page)) for page, rows in enumerate(pages))
+
+
+def _float(table: Table, rows: list[tuple[str, ...]], continued: bool) -> str:
+    n = table.n_labels
+    longest = [max(len(row[i]) for row in table.rows) for i in range(n)]
+    wrapped = r">{\raggedright\arraybackslash}p{14em}"
+    layout = [wrapped if length > _WIDEST_LABEL else "l" for length in longest]
+    layout += "r" * (len(table.header) - n)
+    header = [*map(escape, table.header[:n]), *map(_stacked, table.header[n:])]
+    body = [[*map(_label, row[:n]), *map(_number, row[n:])] for row in rows]
+    lines = [
+        r"\begin{table}[htbp]",
+        *[r"\addtocounter{table}{-1}"] * continued,
+        r"\centering\small",
+        rf"\caption{{{escape(table.caption)}{' (continued)' * continued}}}",
+        r"\smallskip",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{@{{}}{''.join(layout)}@{{}}}}",
+        r"\toprule",
+        " & ".join(header) + r" \\",
+        r"\midrule",
+        *(" & ".join(cells) + r" \\" for cells in body),
+        r"\bottomrule",
+        r"\end{tabular}}",
+    ]
+    if table.footnote:
+        lines.append(
+            rf"\par\smallskip\parbox{{\linewidth}}{{\footnotesize {escape(table.footnote)}}}"
+        )
+    return "\n".join([*lines, r"\end{table}"])
+
+
+def _label(text: str) -> str:
+    pieces = re.split(rf"(\S{{{_WIDEST_LABEL - 6}}})(?=\S)", text)
+    return "".join(escape(piece) + r"\allowbreak{}" * (i % 2) for i, piece in enumerate(pieces))
+
+
+def _stacked(text: str) -> str:
+    lines = textwrap.wrap(re.sub(r"(?<=%) (?=CI)| (?=p$)", "\xa0", text), 13)
+    stack = r" \\ ".join(escape(line.replace("\xa0", " ")) for line in lines)
+    return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stack}\end{{tabular}}" if lines[1:] else stack
+
+
+def _number(text: str) -> str:
+    return re.sub(r"(?<!e)-", "$-$", escape(text))
