@@ -1,0 +1,110 @@
+"""`strand-r vectorize`: a table with a row of survival vectors for each subject."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from strand_r.cli._inputs import add_input_arguments, load_cohorts
+from strand_r.errors import InputError
+
+
+def register(commands: Any) -> None:
+    """Add the subcommand."""
+    parser = commands.add_parser(
+        "vectorize",
+        help="write each subject's survival curves as a row of numbers",
+        description="Write a CSV table with a row for each subject: the manifest's own columns, "
+        "then the subject's survival curves at equally spaced times. Needs no R.",
+    )
+    parser.add_argument("--out", required=True, metavar="FILE", help="the .csv file to write")
+    group = parser.add_argument_group("vectors")
+    group.add_argument(
+        "--variant",
+        choices=("S", "F", "B"),
+        type=str.upper,
+        default="S",
+        help="S: persistence (default); F: persistence and birth; B: the left-truncated curve",
+    )
+    group.add_argument(
+        "--n-points", type=int, default=25, metavar="N", help="times on each curve (default: 25)"
+    )
+    group.add_argument(
+        "--normalization",
+        choices=("local", "global"),
+        default="local",
+        help="span each diagram's own range (default), or one range for all",
+    )
+    group.add_argument(
+        "--counts", action="store_true", help="numbers at risk instead of fractions, and totals"
+    )
+    group.add_argument(
+        "--essential",
+        choices=("drop", "censor", "cap"),
+        default="drop",
+        help="what to do with features that never died (default: drop)",
+    )
+    group.add_argument(
+        "--dims", type=int, nargs="+", metavar="DIM", help="homology dimensions (default: all)"
+    )
+    group.add_argument(
+        "--grid-out", metavar="FILE", help="with a global range, also write each column's time"
+    )
+    add_input_arguments(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    """Write the table, and say what it holds."""
+    import pandas as pd
+
+    from strand_r._spreadsheet import write_csv
+    from strand_r.vectorize import StrandVectorizer
+
+    options = {name: getattr(arguments, name) for name in StrandVectorizer().get_params()}
+    vectorizer = StrandVectorizer(**options).set_output(transform="pandas")
+    # Whatever can be refused is refused before the diagrams are computed.
+    vectorizer.fit([[]])
+    manifest = Path(arguments.manifest).expanduser()
+    outputs = _outputs(arguments)
+    _refuse_to_overwrite(outputs, [manifest])
+
+    cohorts = load_cohorts(arguments)
+    samples = [manifest.parent / name for name in cohorts.get("file", ()) if isinstance(name, str)]
+    _refuse_to_overwrite(outputs, samples)
+    diagrams = cohorts.pop("diagram")
+    names = cohorts.get("subject", cohorts.get("file", cohorts.index))
+    vectors = vectorizer.fit_transform(diagrams.set_axis(names)).set_axis(cohorts.index)
+
+    write_csv(pd.concat([cohorts, vectors], axis="columns"), outputs[0])
+    dims = ", ".join(f"H{dim}" for dim in vectorizer.dims_)
+    print(f"Wrote {len(vectors)} rows of {vectors.shape[1]} values ({dims}) to {outputs[0]}.")
+    if arguments.grid_out:
+        rows = [
+            (f"H{dim}_{axis}_{i}", dim, axis, time)
+            for (dim, axis), grid in vectorizer.grid_.items()
+            for i, time in enumerate(grid)
+        ]
+        write_csv(pd.DataFrame(rows, columns=["column", "dim", "axis", "time"]), outputs[1])
+        print(f"Wrote each column's time to {outputs[1]}.")
+
+
+def _outputs(arguments: argparse.Namespace) -> list[Path]:
+    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
+
+    paths = [Path(arguments.out).expanduser()]
+    if arguments.grid_out:
+        if arguments.normalization != "global":
+            raise InputError("--grid-out needs --normalization global, or each row has its own.")
+        paths.append(Path(arguments.grid_out).expanduser())
+        if paths[0].resolve() == paths[1].resolve():
+            raise InputError("--out and --grid-out name the same file.")
+    for path in paths:
+        check_suffix(path, TABLE_SUFFIXES)
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return paths
+
+
+def _refuse_to_overwrite(outputs: list[Path], inputs: list[Path]) -> None:
+    for output in filter(Path.exists, outputs):
+        if any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(f"writing {output} would overwrite an input. Choose another name.")
