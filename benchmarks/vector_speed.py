@@ -1,0 +1,105 @@
+"""Time StrandVectorizer against GUDHI's vectorisers on CC200, and from 1,000 to 100,000 diagrams.
+
+    python benchmarks/vector_speed.py
+
+Times are the process's CPU time on one thread, so other work on the machine does not change the
+ratios. The exit status is 1 if a target is missed.
+"""
+
+import os
+import sys
+import time
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from gudhi import representations as gudhi
+from threadpoolctl import threadpool_limits
+
+import strand_r
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("STRAND_DATA", ROOT.parent / "shared" / "data"))
+IMAGE = "image, 50 x 50"
+RIVALS = {
+    "entropy, one number": gudhi.Entropy(),
+    "entropy curve": gudhi.Entropy(mode="vector", resolution=25),
+    "landscape": gudhi.Landscape(resolution=25),
+    "silhouette": gudhi.Silhouette(resolution=25),
+    "Betti curve": gudhi.BettiCurve(resolution=25),
+    IMAGE: gudhi.PersistenceImage(bandwidth=0.05, resolution=[50, 50]),
+}
+SETTINGS = {
+    "defaults": {},
+    "F, global, counts, cap": {
+        "variant": "F",
+        "normalization": "global",
+        "counts": True,
+        "essential": "cap",
+    },
+    "B": {"variant": "B"},
+}
+
+
+def cpu_seconds(work, budget=1.0):
+    """The least time that `work` takes, over as many runs as fit in `budget` seconds."""
+    times = []
+    while sum(times) < budget:
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def each_dim(rival, finite):
+    return np.hstack([rival.fit_transform(arrays) for arrays in finite])
+
+
+def against_gudhi():
+    cohorts = strand_r.read_cohorts(DATA / "abide" / "cc200.csv", kind="timeseries", n_jobs=1)
+    diagrams = list(cohorts["diagram"])
+    # GUDHI needs the essential features gone. Removing them is not charged to it.
+    finite = [[d[dim][np.isfinite(d[dim][:, 1])] for d in diagrams] for dim in (0, 1)]
+    ours = {
+        name: cpu_seconds(partial(strand_r.StrandVectorizer(**options).fit_transform, diagrams))
+        for name, options in SETTINGS.items()
+    }
+    theirs = {name: cpu_seconds(partial(each_dim, rival, finite)) for name, rival in RIVALS.items()}
+    print(f"CC200: {len(diagrams)} diagrams, H0 and H1, fit and transform")
+    for owner, times in (("STRAND", ours), ("GUDHI", theirs)):
+        for name, seconds in times.items():
+            ratio = seconds / ours["defaults"]
+            print(f"  {owner:7}{name:24}{seconds * 1e3:9.1f} ms {ratio:8.1f} x")
+    return {
+        "twice as fast as GUDHI's fastest": min(theirs.values()) >= 2 * ours["defaults"],
+        "50 times as fast as the image": theirs[IMAGE] >= 50 * ours["defaults"],
+    }
+
+
+def at_scale():
+    rng = np.random.default_rng(0)
+    diagrams = [
+        strand_r.Diagram(dict(enumerate(rng.exponential(size=(2, 100, 2)).cumsum(axis=2))))
+        for _ in range(100_000)
+    ]
+    print("Diagrams of 200 features; the result itself takes 400 bytes for each")
+    costs = []
+    for count in (1_000, 10_000, 100_000):
+        work = partial(strand_r.StrandVectorizer().fit_transform, diagrams[:count])
+        seconds = cpu_seconds(work)
+        tracemalloc.start()
+        work()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        costs.append(np.array([seconds, peak]) / count)
+        print(f"  {count:7,} diagrams {seconds:7.3f} s {peak / 1e6:7.1f} MB at the peak")
+    return {"time and memory in proportion": bool((costs[-1] <= 1.5 * costs[0]).all())}
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        targets = against_gudhi() | at_scale()
+    for target, met in targets.items():
+        print(f"{'met   ' if met else 'MISSED'} {target}")
+    sys.exit(not all(targets.values()))
