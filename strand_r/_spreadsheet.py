@@ -22,8 +22,11 @@ def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_csv(frame: pd.DataFrame, path: StrPath) -> None:
-    """Replace `path` with the frame as UTF-8 CSV, at full precision and without its index."""
+def write_csv(frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False) -> None:
+    """Replace `path` with the frame as UTF-8 CSV, at full precision and without its index.
+
+    `quote_text` puts all text in quotes, as R does, which tells the label "1" from the number.
+    """
     safe = frame.set_axis(range(frame.shape[1]), axis="columns")
     header = [escape(str(name)) for name in frame.columns]
     texts = set(header)
@@ -33,12 +36,12 @@ def write_csv(frame: pd.DataFrame, path: StrPath) -> None:
             safe[position] = pd.Series(cells, index=safe.index, dtype=object)
             texts.update(cell for cell in cells if isinstance(cell, str))
     # Some spreadsheets split at these too, and a formula could begin after one.
-    quote_all_text = any(map(_SEPARATORS.search, texts))
+    quote_text = quote_text or any(map(_SEPARATORS.search, texts))
     with replacing(path) as draft:
         safe.to_csv(
             draft,
             header=header,
             index=False,
             lineterminator="\n",
-            quoting=csv.QUOTE_NONNUMERIC if quote_all_text else csv.QUOTE_MINIMAL,
+            quoting=csv.QUOTE_NONNUMERIC if quote_text else csv.QUOTE_MINIMAL,
         )

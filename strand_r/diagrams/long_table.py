@@ -65,6 +65,8 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     others = frame.drop(columns=[roles[name] for name in own if name in roles])
     trusted = list(others) if archive.FORMAT in roles else list(by)
     owner, left_out = _owners(_codes(subjects), others, dims, trusted)
+    if "group" in roles and archive.FORMAT not in roles:
+        _point_out_strays(subjects, frame[roles["group"]])
     order = np.argsort(owner, kind="stable")
     pieces = np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
     kept = [c for c in frame if c == roles["subject"] or (c in others and c not in left_out)]
@@ -151,11 +153,22 @@ def _check_complete(
         (has_birth & ~has_death, "no death. Write Inf for a feature that never died"),
         (has_death & ~has_birth, "no birth. Leave both blank to say that a diagram is empty"),
         (has_birth & np.isnan(dims), "no dim. Give its homology dimension"),
+        (np.isinf(pairs[:, 0]), "an infinite birth. Remove that row"),
         (pairs[:, 1] < pairs[:, 0], "a death before its birth. Write Inf if it never died"),
     ):
         if bad.any():
             at = bad.argmax()
             raise InputError(f"subject {subjects.iloc[at]}: {_row(frame, at)} has {fault}.")
+
+
+def _point_out_strays(subjects: pd.Series, groups: pd.Series) -> None:
+    """Most subjects in two groups is a paired design. A few is more likely a slip."""
+    counts = pd.Series(_codes(groups)).groupby(subjects.to_numpy(), sort=False).nunique()
+    strays = list(counts.index[counts > 1])
+    if 0 < 2 * len(strays) <= len(counts):
+        note(
+            "Some subjects have rows in several groups, and got a diagram in each", listing(strays)
+        )
 
 
 def _codes(values: Any) -> NDArray[np.intp]:

@@ -90,6 +90,8 @@ def _varying(constant: NDArray[np.bool_], settings: Settings) -> NDArray[np.bool
 def _square(sample: Any, settings: Settings, what: str, diagonal: float = 0) -> Floats:
     """A square copy of the chosen regions, with a lone triangle mirrored."""
     matrix = as_floats(sample)
+    if matrix.ndim == 2 and min(matrix.shape) == 1 < matrix.size:
+        matrix = matrix.ravel()
     if matrix.ndim == 1:
         size = round((1 + np.sqrt(1 + 8 * len(matrix))) / 2) if len(matrix) else 0
         if size * (size - 1) // 2 == len(matrix):

@@ -135,6 +135,13 @@ def _read(file: Path, reading: Reading, similar_labels: str) -> pd.DataFrame:
 def _from_long(table: pd.DataFrame, kind: str) -> pd.DataFrame:
     if kind != "diagram":
         raise InputError(f'this table holds diagrams already. Leave out kind="{kind}".')
+    if "group" in table and archive.FORMAT not in table:
+        lone = table.index[table.notna().sum(axis="columns") == 1]
+        if len(lone):
+            raise InputError(
+                f"line {lone[0]} holds a single cell. Remove it if it is a remark; to say that "
+                "a diagram is empty, give its subject and its group."
+            )
     return cohorts_from_long(table)
 
 

@@ -18,7 +18,6 @@ from strand_r.readers.table import Found, as_frame
 _RIPSER_HEADING = re.compile(r"persistence intervals in dim (\d{1,3}):")
 _RIPSER_INTERVAL = re.compile(r"\[([^,]+),([^,)]*)\)")
 _UNNAMED = re.compile(r"[VX]?\d+")
-_LARGEST_FLOAT32 = 3.4028e38  # Some programs write their largest number for "never".
 _CUBICAL_RIPSER_WIDTH = 9  # dim, birth, death, and where each of the two happened
 
 
@@ -69,7 +68,8 @@ def from_table(found: Found, reading: Reading) -> Diagram | Floats:
             f"line {frame.index[half.argmax()]} has only one of birth and death. "
             "Write Inf for a feature that never died."
         )
-    _mark_never(pairs)
+    if archive.FORMAT not in frame:
+        _mark_never(pairs)
     name = next((name for name in DIM_NAMES if name in frame), None)
     if name is None:
         return pairs[~np.isnan(pairs[:, 0])]
@@ -118,5 +118,7 @@ def _layout(rows: Floats) -> str:
 
 
 def _mark_never(pairs: Floats) -> Floats:
-    pairs[pairs[:, 1] >= _LARGEST_FLOAT32, 1] = np.inf
+    """Some programs write the largest float64 or float32 for "never"."""
+    deaths = pairs[:, 1]
+    deaths[(deaths >= 1.797e308) | ((deaths >= 3.4028e38) & (deaths < 3.4029e38))] = np.inf
     return pairs

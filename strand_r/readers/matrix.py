@@ -20,7 +20,8 @@ from strand_r.readers.numbers import Numbers, is_missing, is_number
 _ROWS_SURVEYED = 30
 _ROW_NAMES = ("", "unnamed: 0", "...1")
 _COUNTERS = ("id", "index", "row", "time", "timepoint", "frame", "volume", "tr", "point", "node")
-_COMMENT = re.compile(r"(?m)^[ \t\"]*(?:#(?!N/A)|%|sep=.$).*")
+# A spreadsheet error such as #DIV/0! is a bad value, not a comment.
+_COMMENT = re.compile(r"(?m)^[ \t\"]*(?:#(?!N/A|[A-Z/0]+[!?])|%|sep=.$).*")
 
 
 def matrix_from_text(
@@ -113,7 +114,7 @@ def _is_numbered_header(row: Row, below: list[Row], delimiter: str, square: bool
     if len(cells) <= 3:
         header = counts and delimiter != " " and not any(map(any, whole))
     else:
-        header = not any(map(all, whole))
+        header = not any(map(all, whole)) or (counts and len(below) == len(cells))
     if header and (len(cells) <= 3 or not counts):
         note("A first row of column numbers was read as a header", listing(cells, 4))
     return header
@@ -128,6 +129,8 @@ def _split_header(
     for start, row in enumerate(islice(rows, _ROWS_SURVEYED)):
         width, has_words = _width(row), not all(map(is_number, row.cells))
         below = rows[start + 1 :]
+        if names and _is_units(row):
+            continue
         if not _count_numbers(row) and has_words:
             filled = sum(map(bool, row.cells))
             names = row.cells if filled >= usual - 1 and (filled > 1 or usual == 1) else None
@@ -140,6 +143,14 @@ def _split_header(
         else:
             return names, rows[start:]
     raise InputError("the file holds no rows of numbers.")
+
+
+def _is_units(row: Row) -> bool:
+    """A row below the header such as mm, mm, mm or (s), (mV)."""
+    filled = [cell for cell in row.cells if cell]
+    if any(is_number(cell) and cell != "-" for cell in filled):
+        return False
+    return len(set(filled)) < len(filled) or all(cell[0] in "([-" for cell in filled)
 
 
 def _is_named_corner(row: Row) -> bool:
@@ -167,10 +178,14 @@ def _from_rows(rows: list[Row], delimiter: str, reading: Reading, square: bool) 
                 f"line {row.line} has {len(row.cells)} cells, but others have {expected}. "
                 "Check that the file is complete, and that its rows are of one length."
             )
-    columns = [_column(rows, position, numbers, names is not None) for position in range(width)]
-    if names is None:
-        return np.array(columns, dtype=np.float64).T
-    return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis="columns")
+    kept = list(range(width))
+    if names is not None:
+        kept = [i for i in kept if not _are_labels([row.cells[i] for row in rows])]
+        if len(kept) < width:
+            text = [name for i, name in enumerate(names) if i not in kept]
+            note("Columns of text were left out", listing(text, 4))
+    table = np.array([[_value(cells[i], line, numbers) for i in kept] for line, cells in rows])
+    return table if names is None else pd.DataFrame(table, columns=[names[i] for i in kept])
 
 
 def _without_row_names(
@@ -182,7 +197,7 @@ def _without_row_names(
     if names and all(_width(row) == len(names) + 1 for row in rows):  # R's write.table
         names = ["", *names]
     name = names[0].lower() if names else None
-    labelled = name in _ROW_NAMES or not any(is_number(cell) for cell in first if cell != "NA")
+    labelled = name in _ROW_NAMES or _are_labels(first)
     if not labelled and name in _COUNTERS and len(set(first)) == len(first):
         note("A first column that counts the rows was left out", names[0] if names else "")
         labelled = True
@@ -210,12 +225,9 @@ def _triangle(rows: list[Row], numbers: Numbers) -> Floats | None:
     return matrix
 
 
-def _column(rows: list[Row], position: int, numbers: Numbers, named: bool) -> list[Any]:
-    cells = [row.cells[position] for row in rows]
+def _are_labels(cells: list[str]) -> bool:
     filled = [cell for cell in cells if not is_missing(cell)]
-    if named and filled and not any(map(is_number, filled)):
-        return cells  # labels, which `columns=` can leave out
-    return [_value(cell, row.line, numbers) for cell, row in zip(cells, rows, strict=True)]
+    return bool(filled) and not any(map(is_number, filled))
 
 
 def _value(cell: str, line: int, numbers: Numbers) -> float:

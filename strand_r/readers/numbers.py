@@ -1,8 +1,10 @@
 """Numbers as people write them: decimal commas, thousands separators, Inf and NA."""
 
+import copy
 import math
 import re
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 from strand_r.errors import InputError
 from strand_r.readers.cells import Row
@@ -33,6 +35,12 @@ class Numbers:
         self._delimiter = delimiter
         step = max(1, len(rows) // _ROWS_SURVEYED)
         self._marks = _marks(cell for row in rows[::step] for cell in row.cells[:50])
+
+    def within(self, column: Iterable[str]) -> "Numbers":
+        """The reader for one column, whose own numbers are the better evidence."""
+        narrowed = copy.copy(self)
+        narrowed._marks = _marks(islice(column, _ROWS_SURVEYED)) or self._marks
+        return narrowed
 
     def read(self, cell: str, line: int) -> float:
         """The value of a cell for which `is_number` holds. A missing value is NaN."""

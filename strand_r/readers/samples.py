@@ -10,6 +10,7 @@ import pandas as pd
 
 from strand_r.diagrams.extras import require
 from strand_r.diagrams.graph import EDGE_COLUMNS
+from strand_r.diagrams.notes import note
 from strand_r.errors import InputError
 from strand_r.readers import arrays, images
 from strand_r.readers.cells import is_workbook
@@ -33,8 +34,7 @@ def read_sample(path: Path, kind: str, reading: Reading) -> Any:
     if suffix == ".npz":
         return _the_table(arrays.from_npz(content, reading), reading)
     if suffix == ".mat" and b"\0" in content[:200]:  # FSL gives text files this suffix too.
-        table = _the_table(arrays.from_mat(content, reading), reading)
-        return table.ravel() if square and table.shape[0] == 1 < table.shape[1] else table
+        return _the_table(arrays.from_mat(content, reading), reading)
     if suffix in R_SUFFIXES:
         return _the_table(r_tables(content), reading)
     if suffix in images.SUFFIXES:
@@ -49,8 +49,10 @@ def read_sample(path: Path, kind: str, reading: Reading) -> Any:
         table = matrix_from_workbook(content, reading, square=square)
     else:
         table = matrix_from_text(decode(content, reading), reading, square=square)
-    if table.size == 0 and kind != "graph":
-        raise InputError("the file holds no numbers.")
+    if table.size == 0:
+        if kind != "graph":
+            raise InputError("the file holds no numbers.")
+        note("Files with nothing in them were read as graphs with no nodes")
     return table
 
 

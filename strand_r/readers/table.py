@@ -1,5 +1,7 @@
 """Tables with named columns, as people save them: manifests and tables of features."""
 
+import csv
+import io
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
@@ -22,6 +24,7 @@ from strand_r.readers.numbers import Numbers, is_missing, is_number
 Recognise = Callable[[Collection[str]], bool]
 
 _ROWS_ABOVE_HEADER = 50
+_CHARACTERS_SURVEYED = 200_000
 _ALWAYS_TEXT = ("subject", "file")
 _ALWAYS_NUMBERS = ("birth", "death", "max_filtration")
 _LABELS = ("group", "site")  # Here NA is a name even when the other names are numbers.
@@ -39,6 +42,7 @@ class Found(NamedTuple):
     header: Row
     rows: list[Row]
     delimiter: str
+    known_text: frozenset[int] = frozenset()
 
 
 def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
@@ -69,19 +73,52 @@ def find_table(content: bytes, reading: Reading, recognise: Recognise | None) ->
 
 def find_in_text(text: str, recognise: Recognise | None) -> Found | None:
     """As `find_table`. The delimiter is the one that cuts the header into the most names."""
-    candidates = []
+    ranks = {}
     for delimiter in DELIMITERS if recognise else (",", "\t", ";"):
         with suppress(InputError):
-            if header := _header(text_rows(text[:1_000_000], delimiter), recognise):
-                candidates.append((delimiter != " ", len(header.cells), -header.line, delimiter))
-    if not candidates:
+            rows = text_rows(text[:_CHARACTERS_SURVEYED], delimiter)
+            header = _header(rows, recognise, delimiter)
+            if header and (delimiter != " " or _fits(header, rows)):
+                # With one column there is no telling, and a comma is the likeliest.
+                width = len(header.cells)
+                ranks[delimiter] = (
+                    width > 1,
+                    delimiter != " ",
+                    width,
+                    -header.line,
+                    delimiter == ",",
+                )
+    if not ranks:
         return None
-    wide = [candidate for candidate in candidates if candidate[1] > 1]
-    # With one column there is no telling, and a comma is the likeliest.
-    delimiter = max(wide, key=lambda candidate: candidate[:3])[3] if wide else ","
+    delimiter = max(ranks, key=ranks.__getitem__)
     rows = text_rows(text, delimiter)
-    header = _header(rows, recognise)
+    header = _header(rows, recognise, delimiter)
+    if header and delimiter == "," and archive.FORMAT in header.cells and header.line == 1:
+        return _as_written(text) or Found(header, list(rows), delimiter)
     return header and Found(header, list(rows), delimiter)
+
+
+def _fits(header: Row, rows: Iterator[Row]) -> bool:
+    """Whether words between spaces are a header, and not a sentence that has those words."""
+    below = next((row for row in rows if not row.cells[0].startswith("#")), header)
+    return len(below.cells) - len(header.cells) in (0, 1)
+
+
+def _as_written(text: str) -> Found | None:
+    """A table as this package wrote it, where just the text is in quotes and none needs tidying."""
+    reader = csv.reader(io.StringIO(text), quoting=csv.QUOTE_NONNUMERIC, strict=True)
+    try:
+        typed = [cells for cells in reader if cells]
+    except (ValueError, csv.Error):  # It has been saved again since.
+        return None
+    quoted = frozenset(
+        i for cells in typed[1:] for i, c in enumerate(cells) if c and isinstance(c, str)
+    )
+    if archive.FORMAT not in typed[0] or typed[0].index(archive.FORMAT) in quoted:
+        return None
+    reader = csv.reader(io.StringIO(text))
+    header, *rows = (Row(reader.line_num, cells) for cells in reader if any(cells))
+    return Found(header, rows, ",", quoted)
 
 
 def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.DataFrame:
@@ -116,17 +153,18 @@ def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.D
             name = "subject" if is_id else f"column_{position + 1}"
         if (name := unescape(name)) in table:
             raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        table[name] = _typed(name, cells, lines, numbers)
+        is_text = position in found.known_text
+        table[name] = _text(cells, lines) if is_text else _typed(name, cells, lines, numbers)
     return pd.DataFrame(table, index=lines)
 
 
-def _header(rows: Iterator[Row], recognise: Recognise | None) -> Row | None:
+def _header(rows: Iterator[Row], recognise: Recognise | None, delimiter: str = "") -> Row | None:
     for row in islice(rows, _ROWS_ABOVE_HEADER):
         if recognise is None:
             return row
         cells = [row.cells[0].lstrip("# "), *row.cells[1:]]
-        if row.cells[0] == "#" and len(cells) > 1:
-            cells = cells[1:] if recognise([cell.lower() for cell in cells[1:3]]) else cells
+        if row.cells[0] == "#" and delimiter == " ":
+            del cells[0]
         if recognise([cell.lower() for cell in cells]):
             return Row(row.line, cells)
     return None
@@ -163,6 +201,7 @@ def _typed(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -
             "Write Inf for a feature that never died."
         )
     if role in _ALWAYS_NUMBERS or not (words or _is_text(role, first_line)):
+        numbers = numbers.within(first_line)
         value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
         if role in _ALWAYS_NUMBERS or not all(map(_WHOLE.fullmatch, value)):
             if role not in _LABELS or len(set(value.values())) == len(value):  # 1.1 and 1.10
@@ -174,6 +213,10 @@ def _typed(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -
             f"The column {name!r} was read as text, because line {first_line[words[-1]]} has "
             f"{words[-1]!r} among its numbers. Leave the cell blank if the value is missing"
         )
+    return _text(cells, lines)
+
+
+def _text(cells: Sequence[str], lines: pd.Index) -> pd.Series:
     return pd.Series([unescape(cell) or None for cell in cells], index=lines)
 
 

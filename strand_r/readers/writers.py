@@ -27,7 +27,7 @@ def write_diagram(diagram: Any, path: StrPath) -> None:
 def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
     """Write cohorts as one long table, `.csv` or `.csv.gz`, for `read_cohorts` or for R."""
     check_suffix(path, TABLE_SUFFIXES)
-    write_csv(long_from_cohorts(cohorts), path)
+    write_csv(long_from_cohorts(cohorts), path, quote_text=True)
 
 
 def check_suffix(path: StrPath, suffixes: tuple[str, ...]) -> None:

@@ -61,6 +61,12 @@ def test_a_column_about_features_never_splits(long, column):
     assert cohorts.equals(cohorts_from_long(long))
 
 
+def test_a_stray_row_in_another_group_is_pointed_out(long):
+    long.loc[3, "group"] = "high"
+    with pytest.warns(StrandWarning, match=r"several groups.*\(b\)"):
+        assert len(cohorts_from_long(long)) == 3
+
+
 def test_a_blank_row_is_an_empty_diagram(long):
     blank = pd.DataFrame({"subject": ["c", "d"], "group": "low", "dim": [np.nan, 1]})
     diagrams = cohorts_from_long(pd.concat([long, blank]))["diagram"]

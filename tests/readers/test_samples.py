@@ -1,0 +1,208 @@
+import gzip
+import sys
+
+import networkx as nx
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+import trimesh
+from PIL import Image
+from scipy.io import savemat
+from scipy.spatial.distance import pdist, squareform
+
+from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts
+from strand_r.readers.content import Reading
+from strand_r.readers.samples import read_sample
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TABLE = np.random.default_rng(0).normal(size=(8, 4)).round(4)
+FRAME = pd.DataFrame(TABLE, columns=list("abcd"))
+BARE = FRAME.to_csv(index=False, header=False)
+DISTANCES = squareform(pdist(TABLE))
+VOLUME = np.random.default_rng(1).integers(0, 60_000, (5, 6, 7)).astype(np.uint16)
+
+
+def read(path, kind="points", **options):
+    return np.asarray(read_sample(path, kind, Reading(**options)))
+
+
+def diagram_of(path, kind, **options):
+    manifest = path.with_name("manifest.csv")
+    manifest.write_text(f"file\n{path.name}\n")
+    return read_cohorts(manifest, kind, **options)["diagram"][0]
+
+
+TEXTS = {
+    "commas": BARE,
+    "aligned": "".join("".join(f"{x:10.4f}" for x in row) + "\n" for row in TABLE),
+    "1D": "#1\t#2\t#3\t#4\n" + BARE.replace(",", "\t"),
+    "header": FRAME.to_csv(index=False),
+    "pandas index": FRAME.to_csv(),
+    "numbered header": pd.DataFrame(TABLE).to_csv(index=False),
+    "numbered header and index": pd.DataFrame(TABLE).to_csv(),
+    "write.table": FRAME.to_csv(sep=" ", index_label=False),
+    "row names": FRAME.set_axis(list("stuvwxyz")).to_csv(header=False),
+    "decimal commas": FRAME.to_csv(sep=";", decimal=",", index=False),
+    "bare decimal commas": FRAME.to_csv(sep="\t", decimal=",", index=False, header=False),
+    "spaces and decimal commas": BARE.replace(",", " ").replace(".", ","),
+    "title": "Scan 12 of 2024,,,\n\n" + FRAME.to_csv(index=False),
+    "title without header": "Scan 12\n" + BARE,
+    "trailing commas and empty rows": BARE.replace("\n", ",\n,,,,\n"),
+    "units": "a,b,c,d\n(mm),(mm),-,(s)\n" + BARE,
+    "typographic minus": BARE.replace("-", "\u2212"),
+}
+
+
+@pytest.mark.parametrize("how", TEXTS)
+@pytest.mark.parametrize("pack", [str.encode, lambda text: gzip.compress(text.encode("utf-16"))])
+def test_tables_of_text(tmp_path, how, pack):
+    (tmp_path / "s.txt").write_bytes(pack(TEXTS[how]))
+    np.testing.assert_array_equal(read(tmp_path / "s.txt"), TABLE)
+
+
+def test_a_column_of_times_is_no_region(tmp_path):
+    FRAME.rename_axis("Time").to_csv(tmp_path / "s.csv")
+    with pytest.warns(StrandWarning, match="counts the rows"):
+        np.testing.assert_array_equal(read(tmp_path / "s.csv", "timeseries"), TABLE)
+
+
+def test_columns_by_name_leave_labels_out(tmp_path):
+    FRAME.assign(cell="T").to_csv(tmp_path / "s.csv", index=False)
+    with pytest.warns(StrandWarning, match="text were left out.*cell"):
+        found = diagram_of(tmp_path / "s.csv", "points", columns=["a", "c"])
+    assert [found] == compute_diagrams([TABLE[:, [0, 2]]], "points")
+
+
+@pytest.mark.parametrize(
+    "text", ["#DIV/0!,2\n3.5,4\n5,6\n", "x,y\nNA,2\nNA,4\n", "x,y\nNA,NA\n1.5,4\n"]
+)
+def test_a_bad_first_cell_is_no_comment_row_name_or_unit(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text)
+    with pytest.raises(InputError, match=r"line 1 has '#DIV/0!'|NaN at row 0, column 0"):
+        diagram_of(tmp_path / "s.csv", "points")
+
+
+def test_a_blank_cell_is_missing_and_shifts_nothing(tmp_path):
+    (tmp_path / "s.tsv").write_text("1.5\t2\t3\n4\t\t6\n7\t8\t9\n")
+    with pytest.raises(InputError, match="NaN at row 1, column 1"):
+        diagram_of(tmp_path / "s.tsv", "points")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "".join(",".join(map(str, row[:i])) + ",\n" for i, row in enumerate(DISTANCES) if i),
+        "".join(" ".join(map(str, row[: i + 1])) + "\n" for i, row in enumerate(DISTANCES)),
+        pd.DataFrame(DISTANCES, list("stuvwxyz"), list("stuvwxyz")).to_csv(),
+        pd.DataFrame(DISTANCES).to_csv(index=False),
+        pd.DataFrame(DISTANCES).where(np.tri(8, dtype=bool).T).to_csv(),
+        "\n".join(map(str, pdist(TABLE))),
+    ],
+    ids=["ripser's", "lower with diagonal", "labelled", "numbered", "upper", "condensed"],
+)
+def test_distance_files(tmp_path, text):
+    (tmp_path / "d.csv").write_text(text)
+    assert [diagram_of(tmp_path / "d.csv", "distance")] == compute_diagrams([TABLE], "points")
+
+
+def test_binary_tables(tmp_path):
+    np.save(tmp_path / "s.npy", TABLE)
+    np.savez(tmp_path / "s.npz", signals=TABLE, tr=2.0)
+    savemat(tmp_path / "s.mat", {"ROISignals": TABLE, "TR": 2.0, "note": "text"})
+    savemat(tmp_path / "struct.mat", {"scan": {"signals": TABLE}}, do_compression=True)
+    FRAME.to_excel(tmp_path / "s.xlsx", startrow=2, startcol=1)
+    for file in tmp_path.iterdir():
+        np.testing.assert_array_equal(read(file), TABLE)
+
+
+def test_several_variables_need_a_name(tmp_path):
+    savemat(tmp_path / "s.mat", {"raw": -TABLE, "clean": TABLE})
+    with pytest.raises(InputError, match="raw, clean.*variable="):
+        read(tmp_path / "s.mat")
+    np.testing.assert_array_equal(read(tmp_path / "s.mat", variable="clean"), TABLE)
+
+
+@pytest.mark.parametrize("suffix", ["off", "ply", "obj", "stl"])
+def test_meshes_give_their_vertices(tmp_path, suffix):
+    trimesh.creation.box((2, 2, 2)).export(tmp_path / f"box.{suffix}")
+    corners = [[x, y, z] for x in (-1, 1) for y in (-1, 1) for z in (-1, 1)]
+    assert sorted(read(tmp_path / f"box.{suffix}").tolist()) == corners
+
+
+@pytest.mark.parametrize("faces", ["", "3 0 1 2\n"])
+def test_off_keeps_vertices_that_no_face_uses(tmp_path, faces):
+    text = f"OFF\n# made up\n4 {len(faces) > 0:d} 0\n0 0 0\n1 0 0\n0 1 0\n5 5 5\n{faces}"
+    (tmp_path / "s.off.gz").write_bytes(gzip.compress(text.encode()))
+    assert read(tmp_path / "s.off.gz").tolist() == [[0, 0, 0], [1, 0, 0], [0, 1, 0], [5, 5, 5]]
+
+
+def test_images_keep_their_full_depth(tmp_path):
+    nibabel.save(nibabel.Nifti1Image(VOLUME, np.eye(4)), tmp_path / "a.nii.gz")
+    nibabel.save(nibabel.Nifti2Image(VOLUME, np.eye(4)), tmp_path / "b.nii")
+    tifffile.imwrite(tmp_path / "c.tif", VOLUME)
+    for plane in VOLUME:
+        tifffile.imwrite(tmp_path / "d.TIFF", plane, append=True)
+    for file in tmp_path.iterdir():
+        np.testing.assert_array_equal(read(file, "image"), VOLUME)
+    Image.fromarray(VOLUME[0]).save(tmp_path / "e.png")
+    assert [diagram_of(tmp_path / "e.png", "image")] == compute_diagrams([VOLUME[0]], "image")
+
+
+@pytest.mark.parametrize("name", ["s.png", "s.tif"])
+def test_colour_is_not_taken_for_a_third_axis(tmp_path, name):
+    Image.fromarray(np.array([[[100, 0, 0], [0, 100, 0]]] * 2, np.uint8)).save(tmp_path / name)
+    with pytest.warns(StrandWarning, match="grey"):
+        np.testing.assert_allclose(read(tmp_path / name, "image"), [[29.9, 58.7]] * 2)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "0 1\n1 2\n2 0\n2 3\n",
+        "\n".join(nx.generate_edgelist(nx.Graph([(0, 1), (1, 2), (2, 0), (2, 3)]))),
+        "From;To\n1;2\n2;3\n3;1\n3;x\n",
+        "# proteins\np53\tmdm2\nmdm2\tatm\natm\tp53\natm\tchk2\n",
+        "node1,node2\na,b\nb,c\nc,a\nc,d\n",
+        "u,v\n1,2\n2,3\n3,1\n3,4\n",
+        ",a,b,c,d\na,0,1,1,0\nb,1,0,1,0\nc,1,1,0,1\nd,0,0,1,0\n",
+        "0,1,2,3\n0,1,1,0\n1,0,1,0\n1,1,0,1\n0,0,1,0\n",
+    ],
+)
+def test_graph_files(tmp_path, text):
+    (tmp_path / "g.txt").write_text(text)
+    diagram = diagram_of(tmp_path / "g.txt", "graph")
+    assert sorted(diagram[0].tolist()) == [[1, np.inf], [2, 3]]
+    assert diagram[1].tolist() == [[3, np.inf]]
+
+
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_the_limit_on_size_counts_unpacked_bytes_and_can_be_raised(tmp_path, pack):
+    (tmp_path / "s.txt").write_bytes(pack(b"1.5 2.5\n" * 10_000))
+    with pytest.raises(InputError, match=r"limit of 0.05 MB.*max_file_mb"):
+        read(tmp_path / "s.txt", max_file_mb=0.05)
+    assert read(tmp_path / "s.txt", max_file_mb=0.1).shape == (10_000, 2)
+
+
+def test_a_huge_file_is_refused_unread(tmp_path):
+    with (tmp_path / "s.txt").open("wb") as file:
+        file.truncate(501_000_000)
+    with pytest.raises(InputError, match="limit of 500 MB"):
+        read(tmp_path / "s.txt")
+
+
+@pytest.mark.parametrize(
+    ("module", "name", "kind", "extra"),
+    [
+        ("nibabel", "s.nii", "image", "images"),
+        ("trimesh", "s.off", "points", "meshes"),
+        ("rdata", "s.rds", "diagram", "rdata"),
+    ],
+)
+def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, name, kind, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    (tmp_path / name).write_text("anything")
+    with pytest.raises(InputError, match=f'"{extra}" extra.*pip install {module}'):
+        diagram_of(tmp_path / name, kind)
