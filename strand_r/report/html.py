@@ -1,6 +1,7 @@
 """A result as HTML: the view under a notebook cell, and the page that stands alone."""
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import jinja2
@@ -14,13 +15,14 @@ from strand_r.report.verdict import verdict
 
 
 def cell(result: Results) -> str:
-    return _render("cell.html.jinja", result, curves=_curves(result, "png"))
+    return _render("cell.html.jinja", result, _without_mathematics, curves=_curves(result, "png"))
 
 
 def page(result: Results, title: str | None = None) -> str:
     return _render(
         "page.html.jinja",
         result,
+        labels.plain,
         title=settings.title(result) if title is None else title,
         figures=_figures(result),
         tables={name: build(result) for name, build in tables.BY_NAME.items()},
@@ -33,7 +35,7 @@ def page(result: Results, title: str | None = None) -> str:
     )
 
 
-def _render(template: str, result: Results, **values: Any) -> str:
+def _render(template: str, result: Results, text: Callable[[object], str], **values: Any) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("strand_r.report"),
         autoescape=True,
@@ -41,7 +43,7 @@ def _render(template: str, result: Results, **values: Any) -> str:
         lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"text": _text, "plain": labels.plain, "number": _number}
+    environment.filters |= {"text": text, "plain": labels.plain, "number": _number}
     shared = {
         "title": settings.title(result),
         "settings": settings.describe(result),
@@ -52,9 +54,9 @@ def _render(template: str, result: Results, **values: Any) -> str:
     return environment.get_template(template).render(shared | values)
 
 
-def _text(value: object) -> Markup:
+def _without_mathematics(value: object) -> Markup:
     """Escaped, and safe from Jupyter's MathJax, which joins no delimiters across elements."""
-    return Markup(re.sub(r"[$\\]", r"<span>\g<0></span>", escape(labels.plain(value))))
+    return Markup(re.sub(r"[$\\]", r"<span>\g<0></span>", str(escape(labels.plain(value)))))
 
 
 def _number(text: str) -> str:

@@ -25,8 +25,8 @@ def embed(
     """Draws `plot(*args, **options)` as "png" or "svg", the same whatever the user's style."""
     import matplotlib.style
 
-    fonts = {key: matplotlib.rcParams[key] for key in ("font.family", "font.sans-serif")}  # type: ignore[index]
-    style = fonts | {"svg.fonttype": "none", "svg.hashsalt": "strand_r"}
+    fonts = matplotlib.rcParams.find_all(r"^font\.(family|sans-serif)$")
+    style: Any = dict(fonts) | {"svg.fonttype": "none", "svg.hashsalt": "strand_r"}
     buffer = io.BytesIO()
     with offscreen(), matplotlib.style.context(["default", style]), warnings.catch_warnings():
         if kind == "svg":  # The browser draws the text, with fonts of its own.

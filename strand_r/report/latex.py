@@ -100,7 +100,9 @@ def _label(text: str) -> str:
 
 
 def _stacked(text: str) -> str:
-    lines = textwrap.wrap(re.sub(r"(?<=%) (?=CI)| (?=p$)", "\xa0", text), 13)
+    lines = textwrap.wrap(
+        re.sub(r"(?<=%) (?=CI)| (?=p$)", "\xa0", text), 13, break_on_hyphens=False
+    )
     stack = r" \\ ".join(escape(line.replace("\xa0", " ")) for line in lines)
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stack}\end{{tabular}}" if lines[1:] else stack
 

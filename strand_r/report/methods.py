@@ -71,12 +71,13 @@ def _resampling(result: Results) -> Iterator[str]:
     count = permutation_count(result)
     if not (count or pairs["hr_low"].notna().any()):
         yield (
-            f"Only the {pooled} was made. It counts features as independent, and supports no "
+            f"Groups were compared only by the {pooled}, which counts features as independent "
+            "and supports no "
             "conclusion about subjects."
         )
         return
-    unit = "" if settings["cluster"] is None else f" (identified by {plain(settings['cluster'])})"
-    yield f"Because features of one subject are dependent, the subject{unit} was the unit of inference."
+    unit = "" if settings["cluster"] is None else f" (the variable '{plain(settings['cluster'])}')"
+    yield f"The unit of inference was the subject{unit}, not the feature."
     paired = (result.design.table.groupby("unit")["group"].nunique() > 1).any()
     if pairs["hr_low"].notna().any():
         yield (
@@ -85,17 +86,12 @@ def _resampling(result: Results) -> Iterator[str]:
             f"{'' if paired else ' within groups'}, widened for small samples."
         )
     if count:
-        scheme = (
-            "exchanging labels within subjects seen in several groups"
-            if paired
-            else "exchanging whole subjects"
-        )
-        scheme += (" and" if paired else "") * labels.is_stratified(result)
-        scheme += " within strata" * labels.is_stratified(result)
-        scheme += ", after regressing out the covariates (Freedman-Lane)" * bool(settings["adjust"])
+        moved = "labels within subjects seen in several groups" if paired else "whole subjects"
+        within = f"{', and' * bool(paired)} within strata" * labels.is_stratified(result)
+        given = ", after regressing out the covariates by Freedman and Lane's method"
         yield (
-            f"Groups were compared by a permutation test of the studentised log-rank score, "
-            f"{scheme} ({count})."
+            f"Groups were compared by a permutation test of the studentised log-rank score "
+            f"({count}), exchanging {moved}{within}{given * bool(settings['adjust'])}."
         )
         if len(labels.group_labels(result)) > 2:
             method = settings["p_adjust"].capitalize()

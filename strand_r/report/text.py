@@ -1,5 +1,6 @@
 """A result as plain text, wrapped to a terminal."""
 
+import re
 import shutil
 import textwrap
 import unicodedata
@@ -56,7 +57,7 @@ def _table(table: Table, width: int) -> list[str]:
     room = width - len(_GAP) * (len(body) - 1)
     widths = [max(own, len(name)) for own, name in zip(body, table.header, strict=True)]
     if sum(widths) > room:
-        words = [max(map(len, name.split())) for name in table.header]
+        words = [max(map(len, re.split(r" (?!p$)", name))) for name in table.header]
         widths = list(map(max, body, words))
     if sum(widths) > room:
         label = table.n_labels - 1

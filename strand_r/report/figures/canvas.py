@@ -128,7 +128,5 @@ class Canvas:
             under = max(inner.y0 - outer.y0 for inner, outer in boxes if outer)
             inches += height + (above + under) / figure.dpi + 0.12
         figure.set_figheight(inches)
-        for panel in self.axes:
-            panel.set_subplotspec(panel.get_subplotspec())
         figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
         return figure

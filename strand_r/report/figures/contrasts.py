@@ -53,7 +53,7 @@ def plot_difference(
         for start, stop, _ in excluding_zero(curve):
             # The edge keeps a stretch of one grid time visible.
             panel.axvspan(
-                start, stop, color="#dddddd", linewidth=0.8, zorder=0, gid="excludes-zero"
+                start, stop, color="#faf3c0", linewidth=0.8, zorder=0, gid="excludes-zero"
             )
             shaded = True
         name = labels.time_name(result).capitalize()
@@ -66,7 +66,7 @@ def plot_difference(
             "They are not adjusted for covariates." * bool(result.design.covariates),
             "Above zero, more of the first group's features survive.",
             (
-                f"{band}; grey where it excludes zero."
+                f"{band}; highlighted where it excludes zero."
                 if shaded
                 else f"{band}; it never excludes zero."
             )

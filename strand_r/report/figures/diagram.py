@@ -53,7 +53,11 @@ def plot_diagram(
 def _points(ax: "Axes", pairs: steps.Floats, time: float, dim: int) -> None:
     alive = pairs[:, 1] - pairs[:, 0] > time
     many = len(pairs) > _MOST_VECTOR_POINTS
-    style = {"markersize": 1 if many else 3.5, "markeredgewidth": 0.6, "rasterized": many}
+    style: dict[str, Any] = {
+        "markersize": 1 if many else 3.5,
+        "markeredgewidth": 0.6,
+        "rasterized": many,
+    }
     ax.plot(*pairs[alive].T, "o", color=line_style(0)["color"], gid="surviving", **style)
     ax.plot(*pairs[~alive].T, "o", color=GREY, fillstyle="none", gid="dead", **style)
     margin = 0.05 * np.ptp(pairs)

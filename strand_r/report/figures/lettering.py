@@ -58,8 +58,10 @@ def width_of(text: str, size: float = SMALL) -> float:
 def wrap(text: str, width: float, size: float = SMALL) -> str:
     """Breaks at spaces, and inside a word only if it is too wide for a line of its own."""
     lines: list[str] = []
+    space, used = width_of("a a", size) - width_of("aa", size), 0.0
     for word in text.split(" "):
-        if lines and width_of(f"{lines[-1]} {word}", size) <= width:
+        used += space + width_of(word, size)
+        if lines and used <= width:
             lines[-1] += f" {word}"
             continue
         while len(word) > 1 and width_of(word, size) > width:
@@ -71,6 +73,7 @@ def wrap(text: str, width: float, size: float = SMALL) -> str:
             lines.append(word[:fits])
             word = word[fits:]
         lines.append(word)
+        used = width_of(word, size)
     return "\n".join(lines)
 
 
@@ -114,7 +117,8 @@ def swatch(
     from matplotlib.transforms import Affine2D, ScaledTranslation
 
     points = Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans
-    place = points + ScaledTranslation(*corner, ax.transAxes)
+    axes: Any = ax.transAxes
+    place = points + ScaledTranslation(*corner, axes)
     x, y = offset
     ax.add_artist(Line2D([x, x + SWATCH], [y, y], transform=place, clip_on=False, **style))
 

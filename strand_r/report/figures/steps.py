@@ -53,5 +53,5 @@ def draw(ax: "Axes", x: ArrayLike, y: ArrayLike, gid: str, **style: Any) -> None
 def shade(ax: "Axes", band: pd.DataFrame, colour: str, gid: str, alpha: float = 0.2) -> None:
     """Fills between the columns `lower` and `upper`, where they are known."""
     if band["lower"].notna().any():
-        edges = band[["time", "lower", "upper"]].to_numpy(dtype=float).T
-        ax.fill_between(*edges, step="post", color=colour, alpha=alpha, linewidth=0, gid=gid)
+        x, low, high = band[["time", "lower", "upper"]].to_numpy(dtype=float).T
+        ax.fill_between(x, low, high, step="post", color=colour, alpha=alpha, linewidth=0, gid=gid)
