@@ -42,14 +42,19 @@ SETTINGS = {
 }
 
 
-def cpu_seconds(work, budget=1.0):
-    """The least time that `work` takes, over as many runs as fit in `budget` seconds."""
-    times = []
-    while sum(times) < budget:
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return min(times)
+def cpu_seconds(jobs, budget=1.0):
+    """Each job's least time, over as many runs as fit in `budget` seconds.
+
+    The jobs take turns, so that a busy spell on the machine slows them alike.
+    """
+    times = {name: [] for name in jobs}
+    while due := [name for name in jobs if sum(times[name]) < budget]:
+        name = min(due, key=lambda name: sum(times[name]))
+        turn = time.process_time()
+        while (start := time.process_time()) < turn + budget / 20:
+            jobs[name]()
+            times[name].append(time.process_time() - start)
+    return {name: min(seconds) for name, seconds in times.items()}
 
 
 def each_dim(rival, finite):
@@ -61,11 +66,12 @@ def against_gudhi():
     diagrams = list(cohorts["diagram"])
     # GUDHI needs the essential features gone. Removing them is not charged to it.
     finite = [[d[dim][np.isfinite(d[dim][:, 1])] for d in diagrams] for dim in (0, 1)]
-    ours = {
-        name: cpu_seconds(partial(strand_r.StrandVectorizer(**options).fit_transform, diagrams))
+    jobs = {
+        name: partial(strand_r.StrandVectorizer(**options).fit_transform, diagrams)
         for name, options in SETTINGS.items()
     }
-    theirs = {name: cpu_seconds(partial(each_dim, rival, finite)) for name, rival in RIVALS.items()}
+    best = cpu_seconds(jobs | {name: partial(each_dim, r, finite) for name, r in RIVALS.items()})
+    ours, theirs = ({name: best[name] for name in names} for names in (SETTINGS, RIVALS))
     print(f"CC200: {len(diagrams)} diagrams, H0 and H1, fit and transform")
     for owner, times in (("STRAND", ours), ("GUDHI", theirs)):
         for name, seconds in times.items():
@@ -85,11 +91,13 @@ def at_scale():
     ]
     print("Diagrams of 200 features; the result itself takes 400 bytes for each")
     costs = []
-    for count in (1_000, 10_000, 100_000):
-        work = partial(strand_r.StrandVectorizer().fit_transform, diagrams[:count])
-        seconds = cpu_seconds(work)
+    jobs = {
+        count: partial(strand_r.StrandVectorizer().fit_transform, diagrams[:count])
+        for count in (1_000, 10_000, 100_000)
+    }
+    for count, seconds in cpu_seconds(jobs, budget=3.0).items():
         tracemalloc.start()
-        work()
+        jobs[count]()
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         costs.append(np.array([seconds, peak]) / count)

@@ -56,11 +56,11 @@ def gather(diagrams: Sequence[Diagram], names: Sequence[object], dim: int, essen
 def _gather_finite(diagrams: Sequence[Diagram], dim: int) -> Batch:
     """Dropping needs no cut-off, so one pass serves every diagram and halves the total time."""
     pairs = [diagram[dim] for diagram in diagrams]
-    sizes = np.array([len(rows) for rows in pairs], dtype=np.intp)
+    sizes = np.fromiter(map(len, pairs), dtype=np.intp)
     birth, death = np.concatenate(pairs).T
     died = np.isfinite(death)
     if not died.all():
         owners = np.searchsorted(np.cumsum(sizes), np.flatnonzero(~died), side="right")
         sizes = sizes - np.bincount(owners, minlength=len(sizes))
-        birth, death, died = birth[died], death[died], died[died]
+        birth, death, died = birth[died], death[died], np.ones(sizes.sum(), dtype=bool)
     return Batch(birth, death, died, sizes)

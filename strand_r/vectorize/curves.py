@@ -117,18 +117,25 @@ def _by_counting(
     if axis == "persistence" and not counts and not batch.event.all():
         pending |= ~np.logical_and.reduceat(batch.event, starts)
 
-    owner = np.repeat(np.arange(len(sizes)), sizes)
-    position = times - np.repeat(low, sizes)
+    # Working in place matters here: fresh arrays would cost as much as the arithmetic.
+    position = np.repeat(low, sizes)
+    np.subtract(times, position, out=position)
     position /= np.repeat(step, sizes)
-    miss = np.abs(position - np.rint(position))
+    miss = np.rint(position)
+    np.abs(np.subtract(miss, position, out=miss), out=miss)
     near = np.flatnonzero(miss <= np.repeat(reach / step, sizes))
-    pending[owner[near][miss[near] > (rounding / step / 2)[owner[near]]]] = True
+    owner = starts.searchsorted(near, side="right") - 1
+    pending[owner[miss[near] > (rounding / step / 2)[owner]]] = True
     position[near] = np.rint(position[near])
 
-    n_points_reached = np.floor(position) + 1 if counts else np.ceil(position)
+    # How many grid points each feature is counted at.
+    reached = np.floor(position) + 1 if counts else np.ceil(position, out=position)
     if flat.any():
-        n_points_reached[flat[owner] & (n_points_reached > 0)] = n_points
-    cells = n_points_reached.clip(0, n_points).astype(np.intp) + owner * (n_points + 1)
+        reached[np.repeat(flat, sizes) & (reached > 0)] = n_points
+    if grid is not None:
+        reached.clip(0, n_points, out=reached)
+    cells = np.repeat(np.arange(len(sizes)) * (n_points + 1), sizes)
+    cells += reached.astype(np.intp)
     leaving = np.bincount(cells, minlength=len(sizes) * (n_points + 1)).reshape(len(sizes), -1)
     remaining = sizes[:, None] - leaving[:, :-1].cumsum(axis=1)
     return remaining / (1.0 if counts else sizes[:, None]), pending

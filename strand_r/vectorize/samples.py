@@ -29,6 +29,8 @@ def as_diagrams(X: Any, max_filtration: float | None) -> tuple[list[Diagram], Se
         )
     values = list(X)
     names: Sequence[object] = list(X.index) if isinstance(X, pd.Series) else range(len(values))
+    if max_filtration is None and set(map(type, values)) == {Diagram}:
+        return values, names
     diagrams = [
         as_diagram(value, max_filtration=max_filtration, name=f"diagram {name}")
         for name, value in zip(names, values, strict=True)
