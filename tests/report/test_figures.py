@@ -1,0 +1,245 @@
+"""The other figures, and what every figure promises."""
+
+import itertools
+import subprocess
+import sys
+import warnings
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from matplotlib.text import Text
+
+import strand_r
+from strand_r import InputError, report
+from strand_r.report.figures import lettering
+from strand_r.report.labels import plain
+from strand_r.report.numbers import format_ratio
+from strand_r.report.verdict import excluding_zero
+from tests.report.drawn import band_at, caption, marked, one, rows, step_at, texts
+
+PLOTS = [
+    "plot",
+    "plot_difference",
+    "plot_schoenfeld",
+    "plot_cumulative_hazard",
+    "plot_loglog",
+    "plot_density",
+    "plot_forest",
+    "plot_permutations",
+]
+
+
+def assert_legible(figure):
+    """No text is small, cut off by the figure's edge, or on top of other text."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        figure.draw_without_rendering()
+    shown = [text for text in figure.findobj(Text) if text.get_text() and text.get_visible()]
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        drawn = axis._update_ticks()
+        unused = [tick.label1 for tick in axis.majorTicks + axis.minorTicks if tick not in drawn]
+        shown = [text for text in shown if text not in unused]
+    boxes = [(text.get_text(), text.get_window_extent().padded(-1.5)) for text in shown]
+    assert min(text.get_fontsize() for text in shown) >= 7
+    for text, box in boxes:
+        assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), text
+    for (first, a), (second, b) in itertools.combinations(boxes, 2):
+        assert not a.overlaps(b), (first, second)
+
+
+def test_curves_are_legible_for_every_design(any_result):
+    figure = any_result.plot(columns=1)
+    assert figure.get_figwidth() == 3.5
+    assert_legible(figure)
+
+
+@pytest.mark.parametrize("name", ["hostile", "nothing"])
+@pytest.mark.parametrize("plot", PLOTS[1:])
+def test_other_figures_are_legible(result_of, name, plot):
+    assert_legible(getattr(result_of(name), plot)())
+
+
+def test_labels_stay_text_whatever_the_users_settings(result_of):
+    result = result_of("hostile")
+    names = result.design.levels["group"]
+    figure = result.plot()
+    for position, name in enumerate(names):
+        shown = "".join(texts(figure, f"key-{position}"))
+        assert shown.replace(" ", "") == plain(name).replace(" ", "")
+    strata = result.plot_strata(1)
+    assert_legible(strata)
+    assert strata.legends[0].get_texts()[0].get_text() == names[0] == "_dose>=5, high"
+    with matplotlib.rc_context({"text.usetex": True}):
+        text = lettering.write(figure.axes[0], names[1], (0, 0))
+    assert not text.get_usetex() and not text.get_parse_math()
+
+
+def test_a_character_that_the_font_lacks_comes_from_another():
+    figure, ax = pyplot.subplots()
+    label = "\N{CIRCLED LATIN CAPITAL LETTER A}"  # In matplotlib's STIX, but not in DejaVu Sans.
+    lettering.write(ax, label, (0.5, 0.5))
+    assert_legible(figure)
+    ax.text(0.1, 0.1, label)
+    with pytest.warns(UserWarning, match="missing from"):
+        figure.draw_without_rendering()
+
+
+@pytest.mark.parametrize("plot", PLOTS)
+def test_a_panel_goes_on_the_given_axes_and_settings_stay(result_of, plot):
+    figure, (ax, other) = pyplot.subplots(1, 2)
+    before, size = matplotlib.rcParams.copy(), figure.get_size_inches().tolist()
+    assert getattr(result_of("plain"), plot)(1, ax=ax) is ax
+    assert ax.has_data() and not other.has_data() and caption(ax)
+    assert pyplot.get_fignums() == [figure.number]
+    assert (matplotlib.rcParams, figure.get_size_inches().tolist()) == (before, size)
+
+
+def test_comparing_and_printing_load_no_matplotlib():
+    code = """
+import sys, strand_r
+str(strand_r.compare(strand_r.simulate.multisite(5), n_bootstrap=9, n_permutations=9))
+sys.exit("matplotlib" in sys.modules)"""
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_difference_is_highlighted_where_its_band_excludes_zero(result_of):
+    result = result_of("strata")
+    stretches = []
+    for dim, ax in enumerate(result.plot_difference().axes):
+        own = rows(result.difference, dim=dim)
+        np.testing.assert_array_equal(
+            one(ax, "difference").get_xydata(), own[["time", "difference"]]
+        )
+        inner = own[:-1]
+        np.testing.assert_allclose(
+            band_at(one(ax, "band"), inner["time"]), inner[["lower", "upper"]]
+        )
+        spans = [
+            span.get_window_extent().transformed(ax.transData.inverted()).intervalx
+            for span in marked(ax, "excludes-zero")
+        ]
+        np.testing.assert_allclose(spans, [stretch[:2] for stretch in excluding_zero(own)])
+        stretches += spans
+    assert stretches
+    assert "No band" in caption(result_of("unsampled").plot_difference())
+
+
+def test_cumulative_hazard_and_loglog(result_of):
+    result = result_of("censored")
+    curve = rows(result.curves, dim=1, group="case")
+    line = one(result.plot_cumulative_hazard(1), "curve-1")
+    np.testing.assert_array_equal(step_at(line, curve["time"]), curve["cumhaz"])
+    x, y = one(result.plot_loglog(1), "curve-1").get_data()
+    inner = curve.query("0 < survival < 1")
+    np.testing.assert_allclose(np.exp(x), inner["time"])
+    np.testing.assert_allclose(np.exp(-np.exp(y)), inner["survival"])
+
+
+def test_density_holds_the_share_seen_to_die(result_of):
+    result = result_of("censored")
+    density, edges, _ = one(result.plot_density(1), "density-1").get_data()
+    group = rows(result.groups, dim=1, group="case").iloc[0]
+    assert density @ np.diff(edges) == pytest.approx(group["observed"] / group["n_features"])
+    died = rows(result.features, dim=1, event=1)
+    assert edges[-1] == pytest.approx((died["birth"] + died["time"]).max())
+    edges = one(result.plot_density(1, of="persistence"), "density-1").get_data().edges
+    assert edges[-1] == pytest.approx(died["time"].max())
+    assert "Every birth is 0" in [
+        t.get_text() for t in result.plot_density(0, of="birth").findobj(Text)
+    ]
+
+
+def test_schoenfeld_residuals_with_the_ratio_by_band(result_of):
+    result = result_of("plain")
+    own = rows(result.schoenfeld, dim=1).sort_values("time")["residual"]
+    single = one(result.plot_schoenfeld(1, residuals="single"), "residuals")
+    np.testing.assert_array_equal(single.get_ydata(), own)
+    figure = result.plot_schoenfeld(1)
+    means = one(figure, "residuals").get_ydata()
+    assert means[0] == pytest.approx(own[: round(len(own) / len(means))].mean())
+    assert one(figure, "overall").get_ydata()[0] == rows(result.summary, dim=1)["coef"].item()
+    bands, bars = rows(result.bands, dim=1), marked(figure, "band-ratio")
+    np.testing.assert_allclose([np.exp(bar.get_ydata()[0]) for bar in bars], bands["hr"])
+    widths = [np.ptp(bar.get_xdata()) for bar in bars]
+    np.testing.assert_allclose(widths, bands["n_event"] / len(own))
+
+
+def test_schoenfeld_panel_shows_its_own_group(result_of):
+    result = result_of("eight")
+    drawn = one(result.plot_schoenfeld(groups="E", residuals="single"), "residuals").get_ydata()
+    assert set(drawn) <= set(rows(result.schoenfeld, term="group=E")["residual"])
+
+
+@pytest.mark.parametrize(("name", "table"), [("plain", "summary"), ("eight", "pairwise")])
+def test_forest(result_of, name, table):
+    pairs = getattr(result_of(name), table)
+    figure = result_of(name).plot_forest(all_pairs=table == "pairwise")
+    assert [x.get_xdata()[0] for x in marked(figure, "estimate")] == pairs["hr"].tolist()
+    intervals = [line.get_xdata() for line in marked(figure, "interval")]
+    np.testing.assert_array_equal(intervals, pairs[["hr_low", "hr_high"]])
+    assert texts(figure, "ratio") == [*map(format_ratio, pairs.hr, pairs.hr_low, pairs.hr_high)]
+    assert figure.axes[0].get_xscale() == "log"
+
+
+def test_an_infinite_ratio_is_an_arrow(result_of):
+    figure = result_of("separated").plot_forest()
+    assert texts(figure, "ratio") == ["0"]
+    assert one(figure, "beyond").get_marker() == "<" and not marked(figure, "estimate")
+
+
+def test_sensitivity_keeps_the_row_that_failed():
+    cohorts = strand_r.simulate.multisite(16, n_sites=2, n_features=15)
+    subsets = {"$cases$ alone": "group == 'case'"}
+    table = strand_r.sensitivity(
+        cohorts, subsets=subsets, dims=1, n_bootstrap=49, n_permutations=49
+    )
+    figure = report.plot_sensitivity(table)
+    assert_legible(figure)
+    assert texts(figure, "label") == [
+        f"{row.scenario} ({row.n_subjects})" for row in table.itertuples()
+    ]
+    assert [x.get_xdata()[0] for x in marked(figure, "estimate")] == table["hr"].tolist()[:-1]
+    assert texts(figure, "ratio")[-1] == "NA"
+    assert one(figure, "all").get_xdata()[0] == table["hr"][0]
+    with pytest.raises(InputError, match="needs rows from sensitivity"):
+        report.plot_sensitivity(table.drop(columns="scenario"))
+
+
+def test_permutation_distribution(result_of):
+    result = result_of("plain")
+    figure = result.plot_permutations(1)
+    counts, edges, _ = one(figure, "null").get_data()
+    null = rows(result.permutations, dim=1)["statistic"]
+    assert (counts.sum(), edges[-1]) == (199, null.max())
+    assert one(figure, "observed").get_xdata()[0] == result.logrank["statistic"][1]
+    assert not marked(result_of("unsampled").plot_permutations(), "null")
+
+
+def test_power_curves_pass_through_the_sample_size(result_of):
+    pilot = result_of("plain")
+    figure = report.plot_power(pilot, [1.2, 1.5], 1, power=0.9, naive=True)
+    assert_legible(figure)
+    for position, row in enumerate(strand_r.sample_size(pilot, [1.2, 1.5], 1, 0.9).itertuples()):
+        subjects, power = one(figure, f"power-{position}").get_data()
+        np.testing.assert_array_equal(power, strand_r.subject_power(pilot, row.hr, 1, subjects))
+        assert (one(figure, f"naive-{position}").get_ydata() >= power).all()
+        needed, reached = one(figure, f"needed-{position}").get_xydata()[0]
+        assert needed == row.subjects_per_group and reached >= 0.9
+    with pytest.raises(InputError, match="one power"):
+        report.plot_power(pilot, 1.5, 1, power=[0.8, 0.9])
+
+
+def test_a_diagram_beside_its_curve():
+    figure = report.plot_diagram({1: [[0, 1], [1, 3], [2, 4], [1, 5], [3, np.inf]]}, 1, time=1.5)
+    assert_legible(figure)
+    assert one(figure, "dead").get_xydata().tolist() == [[0, 1]]
+    assert len(one(figure, "surviving").get_xdata()) == 3
+    assert one(figure, "curve").get_xydata().tolist() == [[0, 1], [1, 0.75], [2, 0.25], [4, 0]]
+    assert one(figure, "share").get_xydata().tolist() == [[1.5, 0.75]]
+    assert "1 feature that never died" in caption(figure)
+    with pytest.raises(InputError, match="no feature in H0"):
+        report.plot_diagram({0: [[0, np.inf]]}, 0)
+    with pytest.raises(InputError, match="time must be"):
+        report.plot_diagram({0: [[0, 1]]}, 0, time=-1)
