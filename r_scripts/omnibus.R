@@ -5,20 +5,36 @@
 # each diagram. All scores undergo the same permutations, and the smallest p-value
 # is compared with the smallest of each permutation (Westfall and Young).
 
-# A row for each diagram and a column for each part, in one dimension.
+# A row for each diagram and a column for each part, in one dimension:
+#   logrank      observed minus expected deaths;
+#   early, late  the same, weighted by 1 - u and by u, where u runs from 0 at the
+#                first death to 1 at the last;
+#   count        the number of features;
+#   birth        the mean rank of its births among those of the stratum.
+# All are centred within strata, so that a unit's score, which sums its diagrams',
+# does not grow merely because it has more of them.
 omnibus_scores <- function(study, null) {
   diagrams <- study$diagrams
-  features <- study$features
-  scores <- cbind(count = diagrams$size)
-  if (!is.null(null)) {
-    place <- death_quantile(study, null$terms)
-    weighted <- martingale_residuals(null$terms, cbind(1, 1 - place, place))
-    colnames(weighted) <- c("logrank", "early", "late")
-    scores <- cbind(weighted, scores)
+  scores <- cbind(
+    count = drop(centre_within(cbind(diagrams$size), diagrams$stratum)),
+    birth = birth_scores(study)
+  )
+  if (is.null(null)) {
+    return(scores)
   }
-  birth <- rank(features$birth) / (nrow(features) + 1) - 0.5
-  mean_birth <- sum_by(birth, features$diagram, nrow(diagrams)) / pmax(diagrams$size, 1)
-  cbind(scores, birth = drop(mean_birth))
+  place <- death_quantile(study, null$terms)
+  weighted <- martingale_residuals(null$terms, cbind(1, 1 - place, place))
+  colnames(weighted) <- c("logrank", "early", "late")
+  cbind(weighted, scores)
+}
+
+# An empty diagram says nothing about births, and scores 0.
+birth_scores <- function(study) {
+  features <- study$features
+  size <- study$diagrams$size
+  place <- ave(features$birth, features$stratum, FUN = function(x) rank(x) / (length(x) + 1))
+  means <- sum_by(place, features$diagram, length(size)) / pmax(size, 1)
+  drop(centre_within(means, study$diagrams$stratum, as.numeric(size > 0))) * (size > 0)
 }
 
 # `parts` names the dimension and part of each column of `scores`. The omnibus
