@@ -1,0 +1,1 @@
+"""The experiments behind docs/paper.md and docs/rivals.md. Each resumes where it stopped."""

@@ -1,0 +1,119 @@
+"""Children against adults in ABIDE I, beside the paper's table.
+
+    python -m benchmarks.evidence.abide [--full] [--only PART ...]
+
+The subjects are not the paper's, and its third atlas, Schaefer-400, was not available. The data
+folder is STRAND_DATA (default ../shared/data).
+"""
+
+import strand_r
+from benchmarks.evidence.runs import parse, repeat
+from benchmarks.evidence.scans import ATLASES, matrices_of, read_atlas
+from benchmarks.evidence.tables import ALPHA, p_text, show
+
+DESIGN = {"strata": "site", "reference": "child"}
+LOW_MOTION = "mean_fd < 0.1"
+REPLICATES = {"smoke": 40, "default": 1000, "full": 10_000}
+SCENARIO_REPLICATES = {"smoke": 40, "default": 200, "full": 1000}
+
+PAPER = {  # HR with its interval, p, and the p of Wasserstein / MMD sliced / MMD scale-space
+    ("AAL90", 0): ("0.967 [0.878, 1.066]", "0.622", "0.268 / 0.025 / 0.602"),
+    ("AAL90", 1): ("1.090 [1.041, 1.142]", "0.021", "0.019 / 0.010 / 0.001"),
+    ("CC200", 0): ("0.982 [0.882, 1.094]", "0.801", "0.492 / 0.523 / 0.482"),
+    ("CC200", 1): ("1.101 [1.060, 1.143]", "0.001", "0.008 / 0.008 / 0.001"),
+}
+FIGURES = ["dim", "hr", "hr_low", "hr_high", "p_logrank", "p_permutation"]
+
+
+def ratio(row):
+    return f"{row.hr:.3f} [{row.hr_low:.3f}, {row.hr_high:.3f}]"
+
+
+def effects(args):
+    def analyse(_, atlas):
+        n = REPLICATES[args.size]
+        cohorts = read_atlas(args, atlas)
+        return strand_r.compare(cohorts, **DESIGN, n_bootstrap=n, n_permutations=n).summary[FIGURES]
+
+    table = repeat(args, "abide", [{"atlas": atlas} for atlas in ATLASES], 1, analyse)
+    rows = [
+        {
+            "data": f"{row.atlas} H{row.dim}",
+            "HR [95% interval]": ratio(row),
+            "paper's HR": PAPER[row.atlas, row.dim][0],
+            "pooled p": p_text(row.p_logrank),
+            "subject-level p": p_text(row.p_permutation),
+            "paper's p": PAPER[row.atlas, row.dim][1],
+        }
+        for row in table.itertuples()
+    ]
+    show(args, "abide", "Adults against children, stratified by site", rows)
+
+
+def sensitivity(args):
+    def analyse(_, atlas):
+        table = strand_r.sensitivity(
+            read_atlas(args, atlas),
+            leave_out="site",
+            subsets={"low motion": LOW_MOTION},
+            n_bootstrap=SCENARIO_REPLICATES[args.size],
+            **DESIGN,
+        )
+        return table[["scenario", "n_subjects", *FIGURES]]
+
+    table = repeat(args, "abide_scenarios", [{"atlas": atlas} for atlas in ATLASES], 1, analyse)
+    table.to_csv(args.out / "abide_scenarios.csv", index=False)
+    rows = []
+    for (atlas, dim), own in table.groupby(["atlas", "dim"]):
+        sites = own[own["scenario"].str.startswith("without")]
+        still = next(own[own["scenario"] == "low motion"].itertuples())
+        excluded = (sites["hr_low"] > 1) | (sites["hr_high"] < 1)
+        rows.append(
+            {
+                "data": f"{atlas} H{dim}",
+                "HR with a site left out": f"{sites['hr'].min():.3f} to {sites['hr'].max():.3f}",
+                "interval excludes 1": f"{excluded.sum()} of {len(sites)}",
+                "paper": "all" if dim == 1 else "",
+                "subject-level p < 0.05": (sites["p_permutation"] <= ALPHA).sum(),
+                "low motion: subjects": still.n_subjects,
+                "HR": ratio(still),
+                "subject-level p": p_text(still.p_permutation),
+            }
+        )
+    show(args, "abide_scenarios", f"Each site left out, and {LOW_MOTION}", rows)
+
+
+def rivals(args):
+    rows = []
+    for (atlas, dim), (_, _, paper) in PAPER.items():
+        p = strand_r.baselines.rival_tests(
+            read_atlas(args, atlas),
+            strata="site",
+            dims=dim,
+            n_permutations=REPLICATES[args.size],
+            matrices=matrices_of(args, atlas, dim),
+        ).set_index("test")["p_permutation"]
+        rows.append(
+            {
+                "data": f"{atlas} H{dim}",
+                "Wasserstein / MMD sliced / MMD scale-space": " / ".join(
+                    map(p_text, p.drop("betti"))
+                ),
+                "paper": paper,
+                "Betti": p_text(p["betti"]),
+            }
+        )
+    show(args, "abide_rivals", "The rival tests' p-values, permuting within sites", rows)
+
+
+PARTS = {part.__name__: part for part in (effects, sensitivity, rivals)}
+
+
+def main(argv=None):
+    args = parse(__doc__, argv, parts=list(PARTS))
+    for name in args.only:
+        PARTS[name](args)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,56 @@
+"""The ABIDE cohorts and their rival matrices, each computed once."""
+
+import os
+import pickle
+import warnings
+from pathlib import Path
+
+from strand_r import StrandWarning, baselines, read_cohorts
+
+ATLASES = {"AAL90": ("aal.csv", 90), "CC200": ("cc200.csv", 200)}
+_SMOKE_REGIONS = 20
+_SMOKE_SUBJECTS = 4
+
+
+def read_atlas(args, atlas):
+    """A smoke run keeps a few regions, and a few subjects of each group at two sites."""
+    data = os.environ.get("STRAND_DATA", Path(__file__).resolve().parents[3] / "shared" / "data")
+    manifest, n_regions = ATLASES[atlas]
+    smoke = args.size == "smoke"
+
+    def read():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", StrandWarning)  # Constant regions are dropped.
+            return read_cohorts(
+                Path(data) / "abide" / manifest,
+                kind="timeseries",
+                columns=range(_SMOKE_REGIONS if smoke else n_regions),
+                n_jobs=args.jobs,
+            )
+
+    cohorts = _kept(args.out / f"{atlas}_cohorts.pickle", read)
+    if smoke:
+        cohorts = cohorts[cohorts["site"].isin(["NYU", "UM_1"])]
+        cohorts = cohorts.groupby(["site", "group"]).head(_SMOKE_SUBJECTS)
+    return cohorts
+
+
+def shared_sites(cohorts):
+    """The subjects of sites that hold both groups. No other adds to a stratified test."""
+    return cohorts[cohorts.groupby("site")["group"].transform("nunique") > 1]
+
+
+def matrices_of(args, atlas, dim):
+    def measure():
+        pool = shared_sites(read_atlas(args, atlas))
+        return baselines.pairwise_matrices(pool, dims=dim, n_jobs=args.jobs)
+
+    return _kept(args.out / f"{atlas}_H{dim}_matrices.pickle", measure)
+
+
+def _kept(path, compute):
+    if not path.exists():
+        partial = path.with_suffix(".partial")
+        partial.write_bytes(pickle.dumps(compute()))
+        partial.replace(path)
+    return pickle.loads(path.read_bytes())
