@@ -49,17 +49,29 @@ percentile_interval <- function(replicates, level, df) {
   quantile(replicates, c(tail, 1 - tail), na.rm = TRUE, names = FALSE, type = 6)
 }
 
-# The half-width of a band that covers the whole curve at once: a multiple of the
-# bootstrap standard error, set by the largest standardised deviation in each
-# replicate (a column).
-simultaneous_margin <- function(estimate, replicates, level, df) {
-  defined <- if (!is.null(replicates)) !is.na(colSums(replicates))
+# A band for the difference of two curves that covers it at all times at once.
+# `deviations` are the curves' bootstrap deviations, a column for each. The
+# largest standardised deviation of each replicate sets the critical value. A
+# curve near 0 or 1 is skewed, so each curve gets its limits on the logit scale,
+# and Zou and Donner's rule joins them into limits for the difference.
+simultaneous_band <- function(curve, reference, deviations, level, df) {
+  defined <- if (!is.null(deviations)) !is.na(colSums(deviations$curve))
   if (is.na(df) || !enough_replicates(defined)) {
-    return(NA_real_)
+    return(list(lower = NA_real_, upper = NA_real_))
   }
-  deviation <- replicates[, defined, drop = FALSE] - estimate
-  error <- sqrt(rowMeans(deviation^2))
-  standardised <- t(abs(deviation) / pmax(error, 1e-9))
+  own <- deviations$curve[, defined, drop = FALSE]
+  other <- deviations$reference[, defined, drop = FALSE]
+  spread <- function(deviation) sqrt(rowMeans(deviation^2))
+  standardised <- t(abs(own - other) / pmax(spread(own - other), 1e-9))
   largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
-  widen(quantile(largest, level, names = FALSE, type = 6), df) * error
+  critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
+  correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), 1e-18)
+  join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, 0))
+  own <- logit_limits(curve, critical * spread(own))
+  other <- logit_limits(reference, critical * spread(other))
+  difference <- ifelse(abs(curve - reference) < 1e-12, 0, curve - reference)
+  list(
+    lower = pmax(difference - join(curve - own$lower, other$upper - reference), -1),
+    upper = pmin(difference + join(own$upper - curve, reference - other$lower), 1)
+  )
 }

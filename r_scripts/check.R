@@ -27,7 +27,7 @@ check_figures <- function(what, saved, computed) {
     same <- ifelse(is.na(close), is.na(saved) & is.na(computed), close)
   }
   if (length(saved) != length(computed)) {
-    stop(what, " has ", length(saved), " saved values, but R gives ", length(computed), call. = FALSE)
+    stop(what, " has ", length(saved), " rows, but R gives ", length(computed), call. = FALSE)
   }
   if (!all(same)) {
     row <- which(!same)[1]

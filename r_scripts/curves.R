@@ -13,13 +13,17 @@ curve_moments <- function(curve, horizon, orders, centre = 0) {
   vapply(orders, function(k) sum(mass * times^k), 0)
 }
 
-# A pointwise interval for a curve estimated from n units, on the logit scale.
-logit_interval <- function(survival, error, n, level) {
-  critical <- if (n > 1) widen(qnorm((1 + level) / 2), n - 1) else NA_real_
+# survival +- margin, carried out on the logit scale.
+logit_limits <- function(survival, margin) {
   survival <- pmin(pmax(survival, 0), 1)
   spread <- survival * (1 - survival)
-  margin <- critical * error / ifelse(spread > 1e-9, spread, Inf)
+  margin <- margin / ifelse(spread > 1e-9, spread, Inf)
   list(lower = plogis(qlogis(survival) - margin), upper = plogis(qlogis(survival) + margin))
+}
+
+# A pointwise interval for a curve estimated from n units.
+logit_interval <- function(survival, error, n, level) {
+  logit_limits(survival, error * if (n > 1) widen(qnorm((1 + level) / 2), n - 1) else NA)
 }
 
 # Times that resolve both the bulk of the features and their long tail.

@@ -6,8 +6,7 @@
 #   - diagrams of a unit that spans groups move within that unit and stratum.
 # Covariates are regressed out of both the scores and the groups (Freedman and
 # Lane), and the statistic is studentised by unit, so that the test also holds
-# its level when groups differ in their covariates or their spread. For two
-# equal groups without strata, or for pairs, it orders arrangements as |O - E|.
+# its level when groups differ in their covariates or their spread.
 
 # What is exchanged (`item` maps diagrams to items), and the design that stays.
 permutation_design <- function(study) {
@@ -37,17 +36,49 @@ permutation_design <- function(study) {
   covariates <- basis_within(x[active, , drop = FALSE], block)
   groups <- centre_within(indicators(group[active], study$groups[-1], ""), block)
   groups <- project_out(groups, covariates)
-  list(
+  design <- list(
     rows = rows, item = item, active = active, block = block, role = number_of(role[active]),
     unit = number_of(unit[first][active]), covariates = covariates,
     groups = groups[, colSums(groups^2) > 1e-12, drop = FALSE]
   )
+  if (ncol(design$groups) == 1 && diff(range(abs(design$groups))) > 1e-9) {
+    parts <- unit_parts(drop(groups) / sqrt(sum(groups^2)), covariates, design$unit, block)
+    side <- (group * !spans[first])[active][!duplicated(design$unit)]
+    parts$side <- number_of(side)
+    parts$df <- vapply(split(seq_along(side), parts$side), effective_df, 0, parts = parts)
+    design$unbalanced <- parts
+  }
+  design
 }
 
-# U' V^-1 U for each column of scores, where U sums the units' contributions and
-# V is their cross product. Gram-Schmidt inverts V for all columns at once.
+# A statistic on the scale of chi-square, for each column of scores.
 studentised_statistic <- function(design, scores) {
   if (ncol(design$covariates) > 0) scores <- project_out(scores, design$covariates)
+  (if (is.null(design$unbalanced)) score_statistic else welch_statistic)(design, scores)
+}
+
+# Two groups in an unbalanced design. If the smaller group has the larger spread,
+# a t statistic is more skewed and heavier-tailed in the data than in their
+# permutations. So it is corrected for skewness, and turned into a normal deviate
+# at Satterthwaite's degrees of freedom by Wallace's formula.
+welch_statistic <- function(design, scores) {
+  parts <- design$unbalanced
+  contribution <- drop(design$groups) * scores
+  if (anyDuplicated(design$unit)) contribution <- rowsum(contribution, design$unit)
+  residuals <- unit_residuals(contribution, parts)
+  # The floor keeps the statistic finite when each group's scores are all alike.
+  floor <- 1e-10 * colSums(contribution^2) + 1e-100
+  by_side <- rowsum(residuals^2, parts$side) + rep(floor, each = length(parts$df))
+  variance <- colSums(by_side)
+  df <- variance^2 / colSums(by_side^2 / parts$df)
+  t <- skew_corrected_t(colSums(contribution), residuals, variance)
+  ((8 * df + 1) / (8 * df + 3))^2 * df * log1p(t^2 / df)
+}
+
+# U' V^-1 U, where U sums the units' contributions and V is their cross product.
+# Gram-Schmidt inverts V for all columns at once. For two groups of equal size in
+# every block, such as pairs, this orders arrangements just as |O - E| does.
+score_statistic <- function(design, scores) {
   noise <- 1e-18 * colSums(scores^2)
   done <- list()
   statistic <- 0

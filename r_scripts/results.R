@@ -43,7 +43,8 @@ logrank_table <- function(study, tests) {
     chisq = or_na(tests$logrank$chisq), df = or_na(tests$logrank$df),
     p_logrank = or_na(tests$logrank$p), p_permutation = permutation$p,
     p_permutation_paper = permutation$p_paper, statistic = permutation$observed,
-    n_permutations = NROW(permutation$null), exact = permutation$exact, n_permuted = permutation$n_units
+    n_permutations = NROW(permutation$null), exact = permutation$exact,
+    n_permuted = permutation$n_units
   )
 }
 

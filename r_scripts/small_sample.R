@@ -15,11 +15,27 @@ basis_within <- function(x, block, weight = rep(1, length(block))) {
 
 project_out <- function(y, basis) y - basis %*% crossprod(basis, y)
 
-# NULL if the strata and covariates leave nothing to tell the pair apart. Else:
-#   share     each unit's part in the comparison, adding up to 1
+# For a contrast of length 1 that is orthogonal to the blocks and to `nuisance`:
+#   share     each unit's part in the contrast, adding up to 1
 #   leverage  the fraction of a unit's own noise that the fit absorbs
-#   df        effective units in the smaller group, less their leverage; this is
-#             n - 1 for n alike units, and NA without two units in each group
+unit_parts <- function(contrast, nuisance, unit, block, weight = rep(1, length(unit))) {
+  share <- drop(sum_by(contrast^2, unit))
+  cell <- number_of(unit, block)
+  block_weight <- pmax(sum_by(weight, block)[block], 1e-300)
+  by_block <- sum_by(contrast * sqrt(weight / block_weight), cell)^2
+  absorbed <- drop(sum_by(by_block, unit[!duplicated(cell)])) +
+    rowSums(sum_by(cbind(contrast, nuisance) * contrast, unit)^2)
+  list(share = share, leverage = pmin(absorbed / pmax(share, 1e-300), 0.99))
+}
+
+# Kish's effective number of these units, less their leverage: n - 1 if all alike.
+effective_df <- function(parts, units) {
+  share <- parts$share[units]
+  max(sum(share) * sum(share * (1 - parts$leverage[units])) / sum(share^2), 1, na.rm = TRUE)
+}
+
+# NULL if the strata and covariates leave nothing to tell the pair apart. Else
+# the units' parts and `df`, that of the smaller group: NA without two units.
 pair_replication <- function(study, reference, group) {
   diagrams <- study$diagrams
   stratum <- diagrams$stratum
@@ -34,29 +50,31 @@ pair_replication <- function(study, reference, group) {
   }
   contrast <- contrast / sqrt(sum(contrast^2))
   contrast[abs(contrast) < 1e-9] <- 0
-  share <- drop(sum_by(contrast^2, unit))
-
-  cell <- number_of(unit, stratum)
-  stratum_weight <- pmax(sum_by(weight, stratum)[stratum], 1e-300)
-  by_stratum <- sum_by(contrast * sqrt(weight / stratum_weight), cell)^2
-  absorbed <- drop(sum_by(by_stratum, unit[!duplicated(cell)])) +
-    rowSums(sum_by(cbind(contrast, nuisance) * contrast, unit)^2)
-  leverage <- pmin(absorbed / pmax(share, 1e-300), 0.99)
-
+  parts <- unit_parts(contrast, nuisance, unit, stratum, weight)
   df <- vapply(c(reference, group), function(one) {
     units <- unique(unit[diagrams$group == one & contrast != 0])
-    part <- share[units]
-    if (length(units) < 2) NA_real_ else sum(part) * sum(part * (1 - leverage[units])) / sum(part^2)
+    if (length(units) < 2) NA_real_ else effective_df(parts, units)
   }, 0)
-  list(share = share, leverage = leverage, df = max(min(df), 1))
+  c(parts, list(df = min(df)))
 }
 
 is_replicated <- function(replication) !is.null(replication) && !is.na(replication$df)
 
-# The standard error of sum(contribution), from its spread over the units.
-subject_error <- function(contribution, replication) {
-  centred <- contribution - replication$share * sum(contribution)
-  sqrt(sum(centred^2 / (1 - replication$leverage)))
+# The units' contributions to a sum (a column for each sum), less their fitted
+# values and scaled up for their leverage. Squared, they add up to its variance.
+unit_residuals <- function(contribution, parts) {
+  contribution <- cbind(contribution)
+  (contribution - outer(parts$share, colSums(contribution))) / sqrt(1 - parts$leverage)
+}
+
+subject_error <- function(contribution, parts) sqrt(sum(unit_residuals(contribution, parts)^2))
+
+# The t statistic of each sum, with Johnson's correction for skewed contributions.
+# The correction stops growing at |t| = 2, so that it cannot hide a large effect.
+skew_corrected_t <- function(total, residuals, variance) {
+  t <- total / sqrt(variance)
+  skewness <- colSums(residuals * residuals * residuals) / variance^1.5
+  t + pmax(pmin(skewness, 0.75), -0.75) * (2 * pmin(t^2, 4) + 1) / 6
 }
 
 # Widens a normal critical value for a bootstrap over few units: Student's t for

@@ -6,11 +6,13 @@
 # ratio, they count a stratum for little if any group is scarce in it.
 
 # The times at which curves are compared: about 100 quantiles of the deaths. The
-# extremes are left out, because too few features lie there to support a band.
+# extremes are left out, because too few features or subjects reach them to
+# support a band.
 comparison_grid <- function(features) {
   died <- features$event == 1
-  fewest <- min(Filter(function(n) n > 0, tabulate(features$group[died])), Inf)
-  trim <- min(max(10 / fewest, 0.01), 0.1)
+  deaths <- take_rows(features[c("group", "unit")], died)
+  counts <- c(tabulate(deaths$group) / 10, count_units(deaths, deaths$group))
+  trim <- min(max(1 / min(counts[counts > 0]), 0.01), 0.1)
   probabilities <- seq(trim, 1 - trim, length.out = 100)
   unique(quantile(features$at[died], probabilities, names = FALSE, type = 1))
 }
@@ -99,7 +101,8 @@ complete_mixture <- function(features, diagrams, grid, horizon, tick) {
   diagram <- match(diagram, held)
   ends <- c(0, findInterval(grid, times), length(times))
   cell <- rep(seq_along(ends[-1]), diff(ends))
-  counts <- matrix(tabulate(diagram + cell * length(held), length(held) * length(ends)), length(held))
+  n <- length(held)
+  counts <- matrix(tabulate(diagram + cell * n, n * length(ends)), n)
   for (j in seq_along(ends)[-1]) counts[, j] <- counts[, j] + counts[, j - 1]
   time_sums <- sum_by(times, diagram)
   function(weights, shares, sizes) {
@@ -149,13 +152,17 @@ standardised_differences <- function(study, standard, reference, group, df) {
   }
   result <- list(effects = c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted")))
   if (!is.null(observed)) {
-    curve <- -observed[-(1:2)]
-    if (!is.null(replicates)) replicates <- -replicates[-(1:2), , drop = FALSE]
-    margin <- simultaneous_margin(curve, replicates, level, df)
-    curve[abs(curve) < 1e-12] <- 0
+    curve_of <- function(figures, one) {
+      group_figures(study, standard, figures, one)[-(1:2), , drop = FALSE]
+    }
+    pair <- list(curve = group, reference = reference)
+    curves <- lapply(pair, function(one) drop(curve_of(standard$observed, one)))
+    deviations <- if (!is.null(replicates)) {
+      Map(function(one, curve) curve_of(standard$replicates, one) - curve, pair, curves)
+    }
+    band <- simultaneous_band(curves$curve, curves$reference, deviations, level, df)
     result$curve <- new_table(
-      time = standard$grid, difference = curve,
-      lower = pmax(curve - margin, -1), upper = pmin(curve + margin, 1)
+      time = standard$grid, difference = -observed[-(1:2)], lower = band$lower, upper = band$upper
     )
   }
   result

@@ -11,12 +11,13 @@ subject_ph_test <- function(study, fit, replication) {
   vapply(list(trend = place, bend = place^2), function(g) {
     scores <- score_residuals(terms, g)[, 1] - influence %*% cox_information(terms, g)[, 1]
     scores <- drop(sum_by(scores, study$diagrams$unit))
-    error <- subject_error(scores, replication)
+    residuals <- unit_residuals(scores, replication)
+    variance <- sum(residuals^2)
     # With too few distinct times, g(t) adds nothing to the model.
-    if (!isTRUE(error > 1e-7 / sqrt(fit$var[1, 1]))) {
+    if (!isTRUE(variance > 1e-14 / fit$var[1, 1])) {
       return(NA_real_)
     }
-    2 * pt(-abs(sum(scores)) / error, replication$df)
+    2 * pt(-abs(skew_corrected_t(sum(scores), residuals, variance)), replication$df)
   }, 0)
 }
 
