@@ -1,5 +1,7 @@
 """The folder in which plain `Rscript` reproduces and checks a result."""
 
+from collections.abc import Sequence
+from dataclasses import fields
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -18,24 +20,31 @@ EXPORT_VERSION = 1
 _MARK = "# Written by strand_r"
 
 
-def export(result: Results, folder: StrPath) -> Path:
+def check_folder(folder: StrPath, also: Sequence[str] = ()) -> Path:
+    """Only an earlier export may be replaced: a file such as groups.csv could be the user's."""
     target = Path(folder).expanduser()
+    if target.exists() and not target.is_dir():
+        raise InputError(f"{target} is a file, but the export needs a folder.")
+    path = target / "analysis.R"
+    if not (path.is_file() and path.read_text(errors="replace").startswith(_MARK)):
+        tables = [*(field.name for field in fields(Results)), "labels"]
+        names = [path.name, "r_scripts", *also, *(f"{name}.csv" for name in tables)]
+        if taken := [name for name in names if (target / name).exists()]:
+            raise InputError(
+                f"{target} already holds {', '.join(taken)}, which no export wrote. "
+                "Choose another folder."
+            )
+    return target
+
+
+def export(result: Results, folder: StrPath) -> Path:
+    target = check_folder(folder)
     path = target / "analysis.R"
     tables = result.tables | {
         "features": _features(result),
         "design": result.design.table,
         "labels": _labels(result),
     }
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{target} is a file. export_r needs a folder.")
-    # Only an earlier export is replaced: names such as groups.csv could be the user's own data.
-    if not (path.is_file() and path.read_text(errors="replace").startswith(_MARK)):
-        names = [path.name, "r_scripts", *(f"{name}.csv" for name in tables)]
-        if taken := [name for name in names if (target / name).exists()]:
-            raise InputError(
-                f"{target} already holds {', '.join(taken)}, which no export wrote. "
-                "Choose another folder."
-            )
     write_text(path, script(result))
     for source in scripts_folder().glob("*.R"):
         write_text(target / "r_scripts" / source.name, source.read_text(encoding="utf-8"))
