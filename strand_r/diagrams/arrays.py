@@ -30,6 +30,11 @@ def as_floats(sample: Any) -> Floats:
         if isinstance(sample, np.ma.MaskedArray):
             return np.ma.filled(sample.astype(np.float64), np.nan)
         if hasattr(sample, "iloc"):
+            if any(
+                dtype.kind in "mM"
+                for dtype in (sample.dtypes if sample.ndim == 2 else [sample.dtype])
+            ):
+                raise TypeError("these include dates")
             return sample.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.asarray(sample, dtype=np.float64)
     except (TypeError, ValueError) as error:

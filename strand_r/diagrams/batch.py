@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from numbers import Integral
@@ -15,7 +14,7 @@ from strand_r._progress import progress as progress_bar
 from strand_r.diagrams.cache import Cache
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.extras import MissingExtraError
-from strand_r.diagrams.notes import Note, collecting, summarise
+from strand_r.diagrams.notes import Note, collecting, naming, summarise
 from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError, StrandWarning
 
@@ -114,27 +113,18 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
 
 def _compute(job: Job, checked: _Checked, settings: Settings, store: Cache | None) -> Diagram:
     filtration, prepared = _filtration(settings), checked.prepared
-    with _blaming(job.name), collecting():  # These notes were reported when it was checked.
+    with naming(job.name), collecting():  # These notes were reported when it was checked.
         if prepared is None:
             prepared = filtration.prepare(job.sample(), settings)
-        diagram: Diagram = filtration.compute(prepared, settings)
+        try:
+            diagram: Diagram = filtration.compute(prepared, settings)
+        except MemoryError:
+            raise InputError(
+                "memory ran out. Use subsample=, max_filtration= or fewer n_jobs."
+            ) from None
     if store:
         store.put(store.key(prepared), diagram)
     return diagram
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except MissingExtraError:
-        raise
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
-    except MemoryError:
-        raise InputError(
-            f"{name}: memory ran out. Use subsample=, max_filtration= or fewer n_jobs."
-        ) from None
 
 
 def _raise_faults(jobs: Sequence[Job], checked: Sequence[_Checked]) -> None:

@@ -24,6 +24,8 @@ def prepare(sample: Any, settings: Settings) -> Floats:
             f"{image.shape}. Choose one channel or time point."
         )
     image = np.atleast_1d(np.squeeze(image))
+    if image.ndim == 3 and image.shape[2] in (3, 4) and min(image.shape[:2]) > 4:
+        note("A last axis of 3 or 4 was taken for depth. If it is colour, make the image grey")
     settings.refuse_if_larger(
         _BYTES_PER_CELL * float(np.prod(2.0 * np.array(image.shape) + 1)),
         f"the cubical filtration of a {' x '.join(map(str, image.shape))} image",

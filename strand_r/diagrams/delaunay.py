@@ -11,7 +11,7 @@ from strand_r.diagrams.extras import require
 from strand_r.diagrams.points import as_points, farthest_points
 from strand_r.diagrams.settings import Settings
 
-_BYTES_PER_SIMPLEX = 120
+_BYTES_PER_SIMPLEX = 220
 _BYTES_PER_PROBE = 20
 _GROWTH_PER_DIMENSION = 6.0  # About 6 simplices a point in the plane, 30 in space, 170 in R^4.
 _ROUNDING = 1e-12  # Points on a common circle leave features this short, beside their death.

@@ -4,6 +4,7 @@ The Rips engines trust their input, and give wrong diagrams or run out of memory
 symmetric, non-negative matrix with a zero diagonal.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from strand_r.errors import InputError
 
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.
 _ROUNDING = 1e-5
+_BYTES_TO_CHECK_AN_ENTRY = 32
 _CONSTANT = "Regions with a constant signal have no correlations and were dropped"
 
 
@@ -89,6 +91,12 @@ def _varying(constant: NDArray[np.bool_], settings: Settings) -> NDArray[np.bool
 
 def _square(sample: Any, settings: Settings, what: str, diagonal: float = 0) -> Floats:
     """A square copy of the chosen regions, with a lone triangle mirrored."""
+    entries = math.prod(getattr(sample, "shape", ()))
+    settings.refuse_if_larger(
+        _BYTES_TO_CHECK_AN_ENTRY * entries,
+        f"checking {what}, with its {entries:,} entries,",
+        'Pass fewer rows and columns, or the points themselves with kind="points" and subsample=',
+    )
     matrix = as_floats(sample)
     if matrix.ndim == 2 and min(matrix.shape) == 1 < matrix.size:
         matrix = matrix.ravel()

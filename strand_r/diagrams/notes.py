@@ -1,4 +1,4 @@
-"""Remarks on how a sample was read or mended, gathered so that a cohort warns once for each."""
+"""Saying which sample an error or a remark is about. A cohort warns once for each remark."""
 
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
@@ -6,7 +6,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-from strand_r.errors import StrandWarning
+from strand_r.diagrams.extras import MissingExtraError
+from strand_r.errors import InputError, StrandWarning
 
 _MOST_NAMED = 25
 
@@ -40,6 +41,17 @@ def collecting() -> Iterator[list[Note]]:
         yield notes
     finally:
         _collected.reset(token)
+
+
+@contextmanager
+def naming(name: object) -> Iterator[None]:
+    """Start the message of any `InputError` with the name of a sample or file."""
+    try:
+        yield
+    except MissingExtraError:
+        raise
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def summarise(named_notes: Iterable[tuple[str, Sequence[Note]]]) -> list[str]:

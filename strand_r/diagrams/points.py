@@ -20,6 +20,9 @@ def as_points(sample: Any, settings: Settings) -> Floats:
     points = as_table(sample, settings.columns, "a row for each point")
     bad = np.isinf(points) if settings.metric == "nan_euclidean" else ~np.isfinite(points)
     refuse_where(bad, points, "the point cloud", "Remove that point, or fill in the value.")
+    largest = np.nanmax(np.abs(points), initial=0)
+    if largest and not 1e-140 < largest < 1e140:  # Squared distances would overflow or vanish.
+        raise InputError(f"coordinates of size {largest:g} cannot be measured. Rescale them.")
     if settings.subsample is None or settings.subsample >= len(points):
         return points
     measure = measure_for(points, settings)

@@ -16,6 +16,7 @@ from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError
 
 _BYTES_PER_ENTRY = 24  # the matrix, and its copies on the way to the engine
+_BYTES_PER_EDGE = 120
 _BYTES_PER_SIMPLEX = 40
 _LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs within it.
 _ROWS_SAMPLED = 100
@@ -148,11 +149,9 @@ def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings)
     reach = math.inf if cut is None else cut
     within = [(rows_of(rows[i : i + step]) <= reach).sum(axis=1) for i in range(0, count, step)]
     neighbours = np.maximum(np.concatenate(within) - 1, 0).tolist()
-    top = min(max(settings.max_dim, 1), size - 1)
-    simplices = sum(
-        size / count * math.comb(n, dim) / (dim + 1)
-        for n in neighbours
-        for dim in range(1, top + 1)
+    edges, *higher = (
+        size / count * sum(math.comb(n, dim) for n in neighbours) / (dim + 1)
+        for dim in range(1, max(settings.max_dim, 1) + 1)
     )
     entries = 0 if _keeps_near_pairs(size, settings) else size**2
     job = f"the Rips filtration of {size:,} points up to H{settings.max_dim}"
@@ -162,7 +161,9 @@ def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings)
     if settings.kind == "points":
         advice += ', use filtration="alpha" for points in two or three dimensions'
     settings.refuse_if_larger(
-        _BYTES_PER_ENTRY * entries + _BYTES_PER_SIMPLEX * simplices, job, advice
+        _BYTES_PER_ENTRY * entries + _BYTES_PER_EDGE * edges + _BYTES_PER_SIMPLEX * sum(higher),
+        job,
+        advice,
     )
     # ripser numbers simplices with 55 bits, and ends the whole process if they run out.
     largest = math.comb(size, min(settings.max_dim + 2, size // 2))

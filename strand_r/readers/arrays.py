@@ -1,4 +1,4 @@
-"""Arrays in NumPy's and MATLAB's files. Nothing is unpickled."""
+"""Arrays in NumPy's files. Nothing is unpickled."""
 
 import io
 import math
@@ -41,31 +41,6 @@ def from_npz(content: bytes, reading: Reading) -> dict[str, NDArray[Any]]:
     archive = open_zip(content, reading)
     with parsing("a .npz archive"):
         return {n.removesuffix(".npy"): from_npy(archive.read(n)) for n in archive.namelist()}
-
-
-def from_mat(content: bytes, reading: Reading) -> dict[str, Any]:
-    """The numeric variables in a `.mat` file, and the fields of its structs as `name.field`."""
-    from scipy.io import loadmat, whosmat
-
-    if content.startswith(b"MATLAB 7.3"):
-        raise InputError("this is a MATLAB v7.3 (HDF5) file. Save it with save(..., '-v7').")
-    with parsing("a MATLAB file"):
-        listed = whosmat(io.BytesIO(content))
-        reading.check_size(sum(8 * math.prod(s) for _, s, kind in listed if kind != "sparse"))
-        return _numeric(loadmat(io.BytesIO(content)), "")
-
-
-def _numeric(variables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for name, value in variables.items():
-        dtype = getattr(value, "dtype", None)
-        if dtype is None or name.startswith("__"):
-            continue
-        if dtype.names and value.size == 1:
-            found |= _numeric({f: value.flat[0][f] for f in dtype.names}, f"{prefix}{name}.")
-        elif dtype.kind in "biufc":
-            found[prefix + name] = value
-    return found
 
 
 def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:

@@ -7,6 +7,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 from strand_r.errors import InputError
@@ -42,18 +43,20 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
     elif _ALL_QUOTED.match(text):
         # R quotes all text, so its bare NA is a missing value and its "NA" is a label.
         text = _BARE_NA.sub(lambda found: found[1] or "", text)
-    if '"' in text and delimiter not in " \t":
-        text = re.sub(rf'(?m)" +(?={re.escape(delimiter)}|$)', '"', text)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for raw in reader:
-            cells = [cell.strip() for cell in raw]
-            if any(cells):
-                yield Row(line, cells)
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"line {line} has a stray or unclosed quote ({error}).") from None
+    lines = io.StringIO(text).readlines()
+    split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
+    reader = split(lines, strict=True)
+    while (line := reader.line_num + 1) <= len(lines):
+        try:
+            raw = next(reader)
+        except csv.Error as error:
+            own = lines[line - 1]
+            if reader.line_num > line or own.count('"') % 2 or len(own) > csv.field_size_limit():
+                raise InputError(f"line {line} has a stray or unclosed quote ({error}).") from None
+            raw = next(split([own]))  # Text goes on after a closing quote.
+        cells = [cell.strip() for cell in raw]
+        if any(cells):
+            yield Row(line, cells)
 
 
 def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:

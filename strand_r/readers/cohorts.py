@@ -16,7 +16,7 @@ from strand_r.diagrams.batch import Job, run
 from strand_r.diagrams.diagram import check_cut_off, check_dim
 from strand_r.diagrams.forms import DIM_NAMES, dimensions
 from strand_r.diagrams.long_table import cohorts_from_long, with_diagrams
-from strand_r.diagrams.notes import collecting, listing, note
+from strand_r.diagrams.notes import collecting, listing, naming, note
 from strand_r.diagrams.settings import KINDS, Settings, check_choice, make_settings
 from strand_r.errors import InputError, StrandWarning
 from strand_r.readers import r_objects
@@ -24,16 +24,14 @@ from strand_r.readers.content import (
     MAX_FILE_MB,
     Reading,
     as_path,
-    naming,
     plain_name,
     read_bytes,
     suffix_of,
 )
 from strand_r.readers.diagram_files import FORMATS, Source, load_diagram
-from strand_r.readers.diagram_text import has_birth_and_death
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.samples import read_sample
-from strand_r.readers.table import as_frame, find_table
+from strand_r.readers.table import as_frame, find_table, holds_features
 
 
 def read_cohorts(
@@ -80,7 +78,7 @@ def read_cohorts(
         table = _read(file, reading, similar_labels)
         if "diagram" in table and suffix_of(file) in r_objects.SUFFIXES:
             cohorts = table
-        elif has_birth_and_death(table) and (kind == "diagram" or "file" not in table):
+        elif holds_features(table) and (kind == "diagram" or "file" not in table):
             cohorts = _from_long(table, kind)
         else:
             cohorts, jobs = _plan(table, file.absolute().parent, settings, cut, reading, format)
@@ -108,7 +106,7 @@ def _cut_off_alone(options: dict[str, Any]) -> float | None:
 
 
 def _is_header(names: Collection[str]) -> bool:
-    return "file" in names or has_birth_and_death(names)
+    return "file" in names or holds_features(names)
 
 
 def _read(file: Path, reading: Reading, similar_labels: str) -> pd.DataFrame:

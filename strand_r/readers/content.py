@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 from strand_r._files import StrPath
-from strand_r.diagrams.extras import MissingExtraError
 from strand_r.diagrams.notes import note
 from strand_r.diagrams.settings import check_choice, check_positive
 from strand_r.errors import InputError
@@ -81,17 +80,6 @@ def plain_name(path: Path) -> Path:
 def suffix_of(path: Path) -> str:
     """The suffix that tells the format, in lower case."""
     return plain_name(path).suffix.lower()
-
-
-@contextmanager
-def naming(name: object) -> Iterator[None]:
-    """Start the message of any `InputError` with the name of the file."""
-    try:
-        yield
-    except MissingExtraError:
-        raise
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from None
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from strand_r.diagrams import archive
 from strand_r.diagrams.arrays import Floats
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
 from strand_r.diagrams.forms import as_diagram, from_rows
-from strand_r.diagrams.notes import listing, note
+from strand_r.diagrams.notes import listing, naming, note
 from strand_r.diagrams.settings import check_choice
 from strand_r.errors import InputError
 from strand_r.readers import arrays, diagram_text, r_objects
@@ -23,13 +23,13 @@ from strand_r.readers.content import (
     Reading,
     as_path,
     decode,
-    naming,
     plain_name,
     read_bytes,
     suffix_of,
 )
+from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
-from strand_r.readers.table import find_in_text, find_table
+from strand_r.readers.table import find_in_text, find_table, holds_features
 
 FORMATS = (None, "gudhi", "giotto", "perseus")
 
@@ -152,12 +152,12 @@ def _read(
     elif suffix == ".npz":
         found = _from_arrays(arrays.from_npz(content, reading), reading, layout)
     elif suffix == ".mat":
-        found = _from_arrays(arrays.from_mat(content, reading), reading, layout)
+        found = _from_arrays(from_mat(content, reading), reading, layout)
     elif suffix in r_objects.SUFFIXES:
         what = "diagrams (read_cohorts reads them all)"
         found = arrays.choose(r_objects.r_diagrams(content), reading.variable, what)
     elif is_workbook(content):
-        table = find_table(content, reading, diagram_text.has_birth_and_death)
+        table = find_table(content, reading, holds_features)
         found = (
             diagram_text.from_table(table, reading)
             if table
@@ -176,7 +176,7 @@ def _read(
 def _from_text(text: str, reading: Reading, layout: str | None) -> Diagram | Floats:
     if diagram_text.is_ripser(text):
         return diagram_text.from_ripser(text)
-    table = find_in_text(text, diagram_text.has_birth_and_death)
+    table = find_in_text(text, holds_features)
     if table is not None:
         return diagram_text.from_table(table, reading)
     if not text.strip():

@@ -21,11 +21,6 @@ _UNNAMED = re.compile(r"[VX]?\d+")
 _CUBICAL_RIPSER_WIDTH = 9  # dim, birth, death, and where each of the two happened
 
 
-def has_birth_and_death(names: Any) -> bool:
-    """Whether lower-case column names are those of a table of features."""
-    return "birth" in names and "death" in names
-
-
 def is_ripser(text: str) -> bool:
     """Whether this is what the Ripser program prints."""
     return _RIPSER_HEADING.search(text) is not None

@@ -31,8 +31,9 @@ def settle_similar(table: pd.DataFrame, policy: str) -> pd.DataFrame:
             continue
         shown = listing([" and ".join(map(repr, labels)) for labels in similar], 4)
         message = (
-            f"column {name!r} has labels that differ only in case, spaces or a full stop: {shown}. Spell them "
-            'alike, or pass similar_labels="merge" if they are the same and "keep" if they are not'
+            f"column {name!r} has labels that differ only in case, spaces or a full stop: "
+            f'{shown}. Spell them alike, or pass similar_labels="merge" if they are the same and '
+            '"keep" if they are not'
         )
         if name in _DECISIVE:
             raise InputError(f"the {message}.")

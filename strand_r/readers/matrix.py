@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from itertools import islice, pairwise
+from itertools import filterfalse, islice, pairwise
 from typing import Any
 
 import numpy as np
@@ -63,7 +63,7 @@ def split_rows(text: str) -> tuple[list[Row], str]:
     scores = {}
     for delimiter in DELIMITERS:
         with suppress(InputError):
-            rows = list(text_rows(tail, delimiter))
+            rows = [Row(line, cells[:_ROWS_SURVEYED]) for line, cells in text_rows(tail, delimiter)]
             cut = sum(len(row.cells) > 1 for row in rows)
             numbers = sum(map(_count_numbers, rows))
             words = sum(not is_number(cell) for row in rows for cell in row.cells)
@@ -184,7 +184,7 @@ def _from_rows(rows: list[Row], delimiter: str, reading: Reading, square: bool) 
         if len(kept) < width:
             text = [name for i, name in enumerate(names) if i not in kept]
             note("Columns of text were left out", listing(text, 4))
-    table = np.array([[_value(cells[i], line, numbers) for i in kept] for line, cells in rows])
+    table = np.array([_values([cells[i] for i in kept], line, numbers) for line, cells in rows])
     return table if names is None else pd.DataFrame(table, columns=[names[i] for i in kept])
 
 
@@ -214,10 +214,7 @@ def _triangle(rows: list[Row], numbers: Numbers) -> Floats | None:
     """A lower triangle, as Ripser reads it, with or without its diagonal."""
     if len(rows) < 2 or [_width(row) for row in rows] != list(range(1, len(rows) + 1)):
         return None
-    values = [
-        [_value(cell, line, numbers) for cell in cells[: i + 1]]
-        for i, (line, cells) in enumerate(rows)
-    ]
+    values = [_values(cells[: i + 1], line, numbers) for i, (line, cells) in enumerate(rows)]
     shift = 0 if {round(row[-1], 5) for row in values} in ({0}, {1}) else 1
     matrix = np.full((len(rows) + shift,) * 2, np.nan)
     for position, row in enumerate(values):
@@ -226,11 +223,13 @@ def _triangle(rows: list[Row], numbers: Numbers) -> Floats | None:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if not is_missing(cell)]
-    return bool(filled) and not any(map(is_number, filled))
+    has_number = any(is_number(cell) and not is_missing(cell) for cell in cells)
+    return not has_number and not all(map(is_missing, cells))
 
 
-def _value(cell: str, line: int, numbers: Numbers) -> float:
-    if not is_number(cell):
+def _values(cells: list[str], line: int, numbers: Numbers) -> Floats:
+    if (plain := numbers.read_plain(cells)) is not None:
+        return plain
+    for cell in filterfalse(is_number, cells):
         raise InputError(f"line {line} has {cell[:40]!r} where a number should be.")
-    return numbers.read(cell, line)
+    return np.array([numbers.read(cell, line) for cell in cells])

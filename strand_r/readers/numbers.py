@@ -6,6 +6,9 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 
+import numpy as np
+from numpy.typing import NDArray
+
 from strand_r.errors import InputError
 from strand_r.readers.cells import Row
 
@@ -24,7 +27,7 @@ _DECIMAL = {
 _EITHER = re.compile(rf"{_GROUP}[.,]\d{{3}}", re.ASCII)
 # The true minus sign, and the full-width forms that East Asian keyboards type.
 _TYPOGRAPHIC = {0x2212: "-"} | {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}
-_ROWS_SURVEYED = 2000
+_ROWS_SURVEYED = 100
 
 
 class Numbers:
@@ -34,13 +37,23 @@ class Numbers:
         self._stated = decimal
         self._delimiter = delimiter
         step = max(1, len(rows) // _ROWS_SURVEYED)
-        self._marks = _marks(cell for row in rows[::step] for cell in row.cells[:50])
+        self._marks = _marks(cell for row in rows[::step] for cell in row.cells[:20])
 
     def within(self, column: Iterable[str]) -> "Numbers":
         """The reader for one column, whose own numbers are the better evidence."""
         narrowed = copy.copy(self)
         narrowed._marks = _marks(islice(column, _ROWS_SURVEYED)) or self._marks
         return narrowed
+
+    def read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+        """The quick way for cells that are all numbers with decimal points. Otherwise None."""
+        joined = "".join(cells)
+        if self._stated == "," or self._marks == {","} or "_" in joined or not joined.isascii():
+            return None
+        try:
+            return np.array(cells, dtype=np.float64)
+        except ValueError:
+            return None
 
     def read(self, cell: str, line: int) -> float:
         """The value of a cell for which `is_number` holds. A missing value is NaN."""

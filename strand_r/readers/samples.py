@@ -15,6 +15,7 @@ from strand_r.errors import InputError
 from strand_r.readers import arrays, images
 from strand_r.readers.cells import is_workbook
 from strand_r.readers.content import Reading, decode, parsing, read_bytes, suffix_of
+from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook, split_rows
 from strand_r.readers.numbers import is_number
 from strand_r.readers.r_objects import SUFFIXES as R_SUFFIXES
@@ -34,7 +35,7 @@ def read_sample(path: Path, kind: str, reading: Reading) -> Any:
     if suffix == ".npz":
         return _the_table(arrays.from_npz(content, reading), reading)
     if suffix == ".mat" and b"\0" in content[:200]:  # FSL gives text files this suffix too.
-        return _the_table(arrays.from_mat(content, reading), reading)
+        return _the_table(from_mat(content, reading), reading)
     if suffix in R_SUFFIXES:
         return _the_table(r_tables(content), reading)
     if suffix in images.SUFFIXES:

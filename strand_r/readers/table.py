@@ -15,10 +15,11 @@ import pandas as pd
 from strand_r._files import StrPath
 from strand_r._spreadsheet import unescape
 from strand_r.diagrams import archive
-from strand_r.diagrams.notes import listing, note
+from strand_r.diagrams.forms import DIM_NAMES
+from strand_r.diagrams.notes import listing, naming, note
 from strand_r.errors import InputError
 from strand_r.readers.cells import DELIMITERS, Row, is_workbook, sheets, text_rows
-from strand_r.readers.content import Reading, as_path, decode, naming, read_bytes
+from strand_r.readers.content import Reading, as_path, decode, read_bytes
 from strand_r.readers.numbers import Numbers, is_missing, is_number
 
 Recognise = Callable[[Collection[str]], bool]
@@ -26,7 +27,6 @@ Recognise = Callable[[Collection[str]], bool]
 _ROWS_ABOVE_HEADER = 50
 _CHARACTERS_SURVEYED = 200_000
 _ALWAYS_TEXT = ("subject", "file")
-_ALWAYS_NUMBERS = ("birth", "death", "max_filtration")
 _LABELS = ("group", "site")  # Here NA is a name even when the other names are numbers.
 _ROW_NAMES = ("", "unnamed: 0", "...1", "x")
 _SPELLED_OUT = {
@@ -43,6 +43,12 @@ class Found(NamedTuple):
     rows: list[Row]
     delimiter: str
     known_text: frozenset[int] = frozenset()
+
+
+def holds_features(names: Collection[str]) -> bool:
+    """Whether lower-case column names are those of features. Subjects are born and die too."""
+    is_manifest = "file" in names and not any(name in names for name in DIM_NAMES)
+    return "birth" in names and "death" in names and not is_manifest
 
 
 def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
@@ -63,7 +69,7 @@ def find_table(content: bytes, reading: Reading, recognise: Recognise | None) ->
     for name, rows in sheets(content, reading).items():
         remaining = iter(rows)
         if header := _header(remaining, recognise):
-            tables[name] = Found(header, list(remaining), "")
+            tables[name] = _found(header, list(remaining), "", recognise)
     if len(tables) > 1:
         raise InputError(
             f"the sheets {listing(list(tables))} each hold such a table. Name one with variable=."
@@ -95,7 +101,16 @@ def find_in_text(text: str, recognise: Recognise | None) -> Found | None:
     header = _header(rows, recognise, delimiter)
     if header and delimiter == "," and archive.FORMAT in header.cells and header.line == 1:
         return _as_written(text) or Found(header, list(rows), delimiter)
-    return header and Found(header, list(rows), delimiter)
+    return header and _found(header, list(rows), delimiter, recognise)
+
+
+def _found(header: Row, rows: list[Row], delimiter: str, recognise: Recognise | None) -> Found:
+    """A line above the table, such as "File, study.csv", can look like a short header."""
+    remaining = iter(rows)
+    later = _header(remaining, recognise, delimiter) if recognise else None
+    if later and sum(map(bool, later.cells)) > sum(map(bool, header.cells)):
+        return Found(later, list(remaining), delimiter)
+    return Found(header, rows, delimiter)
 
 
 def _fits(header: Row, rows: Iterator[Row]) -> bool:
@@ -142,6 +157,7 @@ def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.D
         names = [_SPELLED_OUT.get(name.lower(), name.lower()) for name in names]
     numbers = Numbers(rows, found.delimiter, reading.decimal)
     lines = pd.Index([row.line for row in rows], name="line", dtype=np.int64)
+    measured = ["max_filtration"] + ["birth", "death"] * holds_features([n.lower() for n in names])
     table: dict[str, Any] = {}
     for position, (name, cells) in enumerate(zip(names, columns, strict=True)):
         if position == 0 and _counts_rows(name, cells):
@@ -153,8 +169,11 @@ def as_frame(found: Found, reading: Reading, *, keep_case: bool = False) -> pd.D
             name = "subject" if is_id else f"column_{position + 1}"
         if (name := unescape(name)) in table:
             raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        is_text = position in found.known_text
-        table[name] = _text(cells, lines) if is_text else _typed(name, cells, lines, numbers)
+        if position in found.known_text:
+            table[name] = _text(cells, lines)
+        else:
+            typed = _measured if name.lower() in measured else _inferred
+            table[name] = typed(name, cells, lines, numbers)
     return pd.DataFrame(table, index=lines)
 
 
@@ -191,29 +210,39 @@ def _counts_rows(name: str, cells: Sequence[str]) -> bool:
     return name.lower() != "x" or list(cells) == [str(i + 1) for i in range(len(cells))]
 
 
-def _typed(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+def _measured(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+    """A column that must hold numbers."""
+    numbers = numbers.within(cells)
+    if (plain := numbers.read_plain([cell or "nan" for cell in cells])) is not None:
+        return pd.Series(plain, index=lines)
+    values = []
+    for cell, line in zip(cells, lines, strict=True):
+        if not is_number(cell):
+            advice = " Write Inf for a feature that never died." * (name.lower() == "death")
+            raise InputError(f"line {line} has {cell!r} for {name}, which is no number.{advice}")
+        values.append(numbers.read(cell, line))
+    return pd.Series(values, index=lines, dtype=np.float64)
+
+
+def _inferred(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+    """A column of numbers if that loses nothing, and otherwise of text."""
     role = name.lower()
     first_line = dict(zip(reversed(cells), reversed(lines.tolist()), strict=True))
     words = [cell for cell in first_line if not is_number(cell)]
-    if role in _ALWAYS_NUMBERS and words:
-        raise InputError(
-            f"line {first_line[words[-1]]} has {words[-1]!r} for {name}, which is no number. "
-            "Write Inf for a feature that never died."
-        )
-    if role in _ALWAYS_NUMBERS or not (words or _is_text(role, first_line)):
-        numbers = numbers.within(first_line)
-        value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
-        if role in _ALWAYS_NUMBERS or not all(map(_WHOLE.fullmatch, value)):
-            if role not in _LABELS or len(set(value.values())) == len(value):  # 1.1 and 1.10
-                return pd.Series([value[cell] for cell in cells], index=lines, dtype=np.float64)
-        else:
-            return pd.Series([value[cell] for cell in cells], index=lines, dtype=np.int64)
-    elif role not in _ALWAYS_TEXT and 0 < 4 * len(words) <= len(first_line) - len(words):
+    if role not in _ALWAYS_TEXT and 0 < 4 * len(words) <= len(first_line) - len(words):
         note(
             f"The column {name!r} was read as text, because line {first_line[words[-1]]} has "
             f"{words[-1]!r} among its numbers. Leave the cell blank if the value is missing"
         )
-    return _text(cells, lines)
+    if words or _is_text(role, first_line):
+        return _text(cells, lines)
+    numbers = numbers.within(first_line)
+    value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
+    distinct = set(value.values())
+    if role in _LABELS and (len(distinct) < len(value) or np.inf in distinct):  # 1.1 and 1.10; Inf
+        return _text(cells, lines)
+    dtype = np.int64 if all(map(_WHOLE.fullmatch, value)) else np.float64
+    return pd.Series([value[cell] for cell in cells], index=lines, dtype=dtype)
 
 
 def _text(cells: Sequence[str], lines: pd.Index) -> pd.Series:

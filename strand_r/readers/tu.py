@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from strand_r._files import StrPath
 from strand_r.diagrams.graph import Graph
-from strand_r.diagrams.notes import listing
+from strand_r.diagrams.notes import listing, naming
 from strand_r.errors import InputError
 from strand_r.readers.content import (
     MAX_FILE_MB,
     Reading,
     as_path,
     decode,
-    naming,
     open_zip,
     parsing,
     plain_name,

@@ -37,6 +37,11 @@ def test_agrees_with_gudhi_called_directly(filtration, sign):
         assert_pairs(diagram[dim], [pair for found, pair in expected if found == dim])
 
 
+def test_an_array_that_may_be_a_colour_picture_is_pointed_out():
+    with pytest.warns(StrandWarning, match="colour"):
+        one(np.zeros((8, 8, 3)))
+
+
 def test_nan_masks_a_pixel():
     with pytest.warns(StrandWarning, match="masked.*1 pixels"):
         diagram = one(np.where(RING == 5, np.nan, RING))

@@ -148,6 +148,9 @@ def test_correlations_as_a_triangle_or_with_a_zero_diagonal():
         ("points", changed(CLOUD, 7, 0, np.nan), "NaN at row 7, column 0"),
         ("points", np.ma.masked_greater(CLOUD, 1), "NaN at row"),
         ("points", [[0, 1], [2]], "one length"),
+        ("points", CLOUD * 1e-200, "Rescale"),
+        ("timeseries", pd.DataFrame({"at": pd.date_range("2020", periods=4), "a": 1}), "dates"),
+        ("distance", np.broadcast_to(0.0, (50_000, 50_000)), "past the limit"),
         ("points", "cloud.csv", "read_cohorts"),
     ],
 )

@@ -14,6 +14,7 @@ import tifffile
 import trimesh
 from PIL import Image
 from scipy.io import savemat
+from scipy.sparse import csc_matrix
 
 from strand_r import InputError, read_cohorts, read_diagram, read_tu, write_diagram
 from tests.readers.test_diagram_files import EXPECTED, RIPSER, ROWS
@@ -24,6 +25,11 @@ TRIALS = int(os.environ.get("STRAND_DAMAGE_TRIALS", 40))
 TABLE = np.random.default_rng(0).random((6, 3))
 FEATURES = pd.DataFrame(ROWS, columns=["dim", "birth", "death"])
 DIPHA = np.array([8067171840, 2, 1, 1]).astype("<i8").tobytes() + np.array([1.0, 2]).tobytes()
+MIXED = {
+    "scan": {"id": "a", "links": csc_matrix(1 - np.eye(4))},
+    "z": 1j,
+    "c": np.array([1, "b"], object),
+}
 MANIFEST = "subject,dim,max_filtration,file\na,0,9.5,ok.txt\nb,1,9.5,ok.txt\n"
 
 
@@ -57,6 +63,7 @@ FILES = {
     "edges.csv": (lambda p: p.write_text("source,target\na,b\nb,c\nc,1\n"), sample("graph")),
     "s.npy": (lambda p: np.save(p, TABLE), sample("points")),
     "s.mat": (lambda p: savemat(p, {"x": TABLE}), sample("points")),
+    "mixed.mat": (lambda p: savemat(p, MIXED), sample("graph")),
     "s.off": (lambda p: trimesh.creation.box().export(p, digits=1), sample("points")),
     "s.nii": (lambda p: nibabel.save(nibabel.Nifti1Image(TABLE, np.eye(4)), p), sample("image")),
     "s.tif": (lambda p: tifffile.imwrite(p, TABLE), sample("image")),
@@ -106,6 +113,15 @@ def test_a_binary_file_cut_short_is_always_refused(tmp_path, name):
         path.write_bytes(whole[:length])
         with pytest.raises(InputError):
             read(path)
+
+
+def test_a_wrong_tag_in_a_matlab_file_does_not_reach_scipy(tmp_path):
+    savemat(tmp_path / "s.mat", {"x": TABLE})
+    content = bytearray((tmp_path / "s.mat").read_bytes())
+    content[-TABLE.nbytes - 8] = 200  # the type of the numbers that follow
+    (tmp_path / "s.mat").write_bytes(content)
+    with pytest.raises(InputError, match="unknown type 200"):
+        sample("points")(tmp_path / "s.mat")
 
 
 def test_an_empty_gzip_file_is_damaged_but_a_packed_empty_diagram_is_not(tmp_path):

@@ -14,7 +14,12 @@ pytestmark = pytest.mark.filterwarnings("error")
 INF = np.inf
 EXPECTED = Diagram({0: [[0, 0.5], [0, INF]], 1: [[0.25, 0.75]]})
 ROWS = np.array([[0, 0, 0.5], [0, 0, INF], [1, 0.25, 0.75]])
-RIPSER = "persistence intervals in dim 0:\n [0,0.5)\n [0, )\npersistence intervals in dim 1:\n [0.25,0.75)\n"
+RIPSER = """persistence intervals in dim 0:
+ [0,0.5)
+ [0, )
+persistence intervals in dim 1:
+ [0.25,0.75)
+"""
 
 
 def counts(diagram):
@@ -174,7 +179,7 @@ def test_nothing_is_unpickled(tmp_path, name):
     array = np.array([MakesAFile(tmp_path / "made")], dtype=object)
     with (tmp_path / name).open("wb") as file:
         {"y": np.save, "z": np.savez, "l": lambda f, a: pickle.dump(a, f)}[name[-1]](file, array)
-    with pytest.raises(InputError, match="pickle.*can run code"):
+    with pytest.raises(InputError, match=r"pickle.*can run code"):
         read_diagram(tmp_path / name)
     assert not (tmp_path / "made").exists()
 

@@ -90,5 +90,5 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 def test_writers_refuse_what_would_not_read_back(tmp_path):
     with pytest.raises(InputError, match="must end in"):
         write_diagram([], tmp_path / "d.xlsx")
-    with pytest.raises(InputError, match="'birth'. Rename"):
+    with pytest.raises(InputError, match=r"'birth'. Rename"):
         write_cohorts(pd.DataFrame({"birth": [1990], "diagram": [Diagram()]}), tmp_path / "c.csv")

@@ -118,9 +118,15 @@ def test_binary_tables(tmp_path):
         np.testing.assert_array_equal(read(file), TABLE)
 
 
+def test_a_compressed_matlab_file_is_held_to_the_limit(tmp_path):
+    savemat(tmp_path / "s.mat", {"x": np.zeros((300, 300))}, do_compression=True)
+    with pytest.raises(InputError, match="max_file_mb"):
+        read(tmp_path / "s.mat", max_file_mb=0.5)
+
+
 def test_several_variables_need_a_name(tmp_path):
     savemat(tmp_path / "s.mat", {"raw": -TABLE, "clean": TABLE})
-    with pytest.raises(InputError, match="raw, clean.*variable="):
+    with pytest.raises(InputError, match=r"raw, clean.*variable="):
         read(tmp_path / "s.mat")
     np.testing.assert_array_equal(read(tmp_path / "s.mat", variable="clean"), TABLE)
 

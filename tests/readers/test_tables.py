@@ -107,6 +107,8 @@ SAVED = {
     ),
     "sep line": lambda t: "sep=;\n" + european(t),
     "title": lambda t: 'Study 7; "final", 2024\n,,,,\n' + t,
+    "title with quotes": lambda t: '"Big" study\n' + t,
+    "title that names the file": lambda t: "File,t.csv\n\n" + t,
     "empty rows and columns": lambda t: t.replace("\n", ",,\n\n,,,,\n"),
     "comments": lambda t: f"# made by hand\n{t}# checked\n",
     "header case and spaces": lambda t: t.replace(
@@ -142,7 +144,7 @@ def test_code_pages(read):
 
 def test_a_number_that_could_be_in_thousands(read):
     text = "subject\tdose\tfile\na\t1,234\tin/a.txt\n"
-    with pytest.raises(InputError, match="line 2 has 1,234.*decimal="):
+    with pytest.raises(InputError, match=r"line 2 has 1,234.*decimal="):
         read(text)
     assert [read(text, decimal=mark)["dose"][0] for mark in ",."] == [1.234, 1234]
 
@@ -186,6 +188,11 @@ def test_similar_labels_in_other_columns_warn(read):
         read("sex,file\nM,in/a.txt\nm,in/b.txt\n")
 
 
+def test_subjects_dates_of_birth_and_death_are_covariates(read):
+    cohorts = read("subject,birth,death,file\ns,1950-01-02,,in/a.txt\n")
+    assert (cohorts["birth"][0], cohorts["diagram"][0]) == ("1950-01-02", DIAGRAMS[0])
+
+
 def test_a_repeated_file_is_pointed_out(read):
     with pytest.warns(StrandWarning, match="more than once.*in/a.txt"):
         cohorts = read(MANIFEST.replace("b.txt", "a.txt"))
@@ -227,7 +234,7 @@ def test_bad_tables(read, text, message):
 
 
 def test_options_that_do_not_fit(read):
-    with pytest.raises(InputError, match="columns cannot apply.*kind="):
+    with pytest.raises(InputError, match=r"columns cannot apply.*kind="):
         read(MANIFEST, columns=range(3))
     with pytest.raises(InputError, match="Did you mean max_dim"):
         read(MANIFEST, kind="points", maxdim=2)
