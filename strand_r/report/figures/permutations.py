@@ -40,7 +40,7 @@ def plot_permutations(
         )
         observed = f"Observed: {test['statistic']:.3g}, {p_equals(test['p_permutation'])}"
         lettering.heading(panel, f"H{dim}: {count}", [(observed, line_style(1))])
-        lettering.name_axes(panel, "Studentised score statistic", "Count")
+        lettering.name_axes(panel, "Test statistic (studentised)", "Count")
     within = f" within {labels.strata_name(result)}" * labels.is_stratified(result)
     return canvas.finish(
         [

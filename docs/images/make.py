@@ -1,0 +1,51 @@
+"""Remakes the images in this folder: python docs/images/make.py
+
+`abide.png` needs the ABIDE files (see notebooks/3_abide.ipynb). Its table is printed as Markdown.
+"""
+
+import io
+import os
+import warnings
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from PIL import Image
+
+import strand_r
+from strand_r import report
+
+HERE = Path(__file__).resolve().parent
+
+
+def save(name: str, figure: Figure, dpi: int = 120) -> None:
+    figure.savefig(buffer := io.BytesIO(), dpi=dpi)
+    image = Image.open(buffer).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(HERE / f"{name}.png", optimize=True)
+
+
+def gallery() -> None:
+    """The examples of figures.md."""
+    cohorts = strand_r.simulate.multisite(40, hr=(1.0, 1.5), n_sites=3)
+    result = strand_r.compare(cohorts, strata="site")
+    scenarios = strand_r.sensitivity(cohorts, "site", strata="site", dims=1)
+    save("curves", result.plot())
+    save("strata", result.plot_strata(1))
+    save("difference", result.plot_difference())
+    save("schoenfeld", result.plot_schoenfeld())
+    save("sensitivity", report.plot_sensitivity(scenarios))
+    save("power", report.plot_power(result, hr=[1.2, 1.3], dim=1))
+    save("diagram", report.plot_diagram(cohorts["diagram"][0], dim=1))
+
+
+def abide() -> None:
+    data = Path(os.environ.get("STRAND_DATA", HERE.parents[2] / "shared" / "data"))
+    warnings.filterwarnings("ignore", "Regions with a constant signal", strand_r.StrandWarning)
+    cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", "timeseries", columns=range(90))
+    result = strand_r.compare(cohorts, strata="site", reference="child")
+    save("abide", result.plot(), dpi=160)
+    print(result.to_markdown(table="summary"))
+
+
+if __name__ == "__main__":
+    gallery()
+    abide()
