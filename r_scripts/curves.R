@@ -45,24 +45,23 @@ subject_band <- function(features, curve, grid, level) {
   inverse <- ifelse(survivors > 1e-9 * curve$n_risk, 1 / survivors, 0)
   expected <- c(0, cumsum(inverse * ifelse(curve$n_event > 0, curve$n_event / curve$n_risk, 0)))
   step_at <- function(time) findInterval(time, curve$time) + 1
-  # Each unit's weighted sum of `values` over the features with time <= grid.
+  # Each unit's weighted sum of `values` (a column each) over times <= grid.
   sum_until <- function(values, time) {
     bin <- findInterval(time, grid, left.open = TRUE)
-    sums <- sum_by(features$weight * values, unit + bin * n, n * (length(grid) + 1))
-    total <- matrix(sums, n)
-    for (j in seq_along(grid)[-1]) total[, j] <- total[, j] + total[, j - 1]
-    total[, seq_along(grid), drop = FALSE]
+    height <- length(grid) + 1
+    sums <- sum_by(features$weight * values, (unit - 1) * height + bin + 1, n * height)
+    range_sums(matrix(sums, height), integer(length(grid)), seq_along(grid))
   }
   # Each unit's expected deaths from the origin to min(time, grid).
   exposure <- function(time) {
-    later <- drop(sum_by(features$weight, unit)) - sum_until(1, time)
-    sum_until(expected[step_at(time)], time) + later * rep(expected[step_at(grid)], each = n)
+    later <- rep(sum_by(features$weight, unit), each = length(grid)) - sum_until(1, time)
+    sum_until(expected[step_at(time)], time) + later * expected[step_at(grid)]
   }
   influence <- sum_until(features$event * c(0, inverse)[step_at(features$at)], features$at) -
     exposure(features$at)
   if (is_truncated(features)) influence <- influence + exposure(features$start)
   survival <- c(1, curve$survival)[step_at(grid)]
-  error <- if (n > 1) survival * sqrt(colSums(influence^2)) else NA_real_
+  error <- if (n > 1) survival * sqrt(rowSums(influence^2)) else NA_real_
   limits <- logit_interval(survival, error, n, level)
   new_table(
     time = grid, survival = survival, std_err = error,

@@ -18,6 +18,8 @@ is_truncated <- function(features) "start" %in% names(features)
 # treats nearly equal times as tied, so `at` is the time after that merging, and
 # `entry` and `exit` are the ranks of the merged start and time.
 new_study <- function(features, diagrams, settings) {
+  features$diagram <- as.integer(features$diagram)
+  features$weight <- as.numeric(features$weight)
   for (name in c("group", "stratum", "unit", covariate_names(diagrams))) {
     features[[name]] <- diagrams[[name]][features$diagram]
   }

@@ -207,7 +207,7 @@ def _confounding(design: Design, name: str) -> str:
             "covariates before it, so its effect cannot be told from theirs. Leave it out."
         )
     cells = design.table[["stratum", "group"]].drop_duplicates()
-    linked, before = {1}, set()
+    linked, before = {1}, set[int]()
     while linked != before:
         before = linked
         strata = cells["stratum"][cells["group"].isin(linked)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -92,7 +93,7 @@ def _dimension_table(
             "never died, write inf, or pass max_filtration=."
         )
     scale = _time_scale(length)
-    columns = {"diagram": diagram, "birth": birth}
+    columns: dict[str, NDArray[Any]] = {"diagram": diagram, "birth": birth}
     if options.time == "death":
         columns.update(start=birth, time=death, event=event)
         at_risk = _has_time_at_risk(birth * scale, death * scale)

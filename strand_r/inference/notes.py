@@ -177,7 +177,8 @@ def _cut_off_notes(cut_offs: Any, design: Design) -> Iterator[Note]:
     if len({span for _, span in spans}) > 1:
         yield Note(
             f"Cut-offs differ between groups ({'; '.join(f'{x}: {span}' for x, span in spans)}), "
-            f"which alone can make them differ. max_filtration={cut_offs.min():.6g} cuts all alike.",
+            "which alone can make them differ. To cut all alike, pass "
+            f"max_filtration={cut_offs.min():.6g}.",
             warn=True,
         )
 

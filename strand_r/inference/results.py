@@ -107,6 +107,6 @@ class Results:
         version = state["provenance"]["format_version"]
         if version > FORMAT_VERSION:
             raise InputError(
-                f"this result was stored in format {version}, by a later strand_r. Upgrade to open it."
+                f"this result is in format {version}, from a later strand_r. Upgrade to open it."
             )
         self.__dict__.update(state)

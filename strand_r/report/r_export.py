@@ -94,10 +94,10 @@ def _features(result: Results) -> pd.DataFrame:
 
 def _labels(result: Results) -> pd.DataFrame:
     design = result.design
-    rows = [
-        (name, code, variable, label)
-        for name, variable in design.variables.items()
-        for code, label in list(enumerate(design.levels.get(name, ()), start=1)) or [("", "")]
-        if variable or name != "stratum"
-    ]
+    rows: list[tuple[Any, ...]] = []
+    for name, column in design.variables.items():
+        if name not in design.levels:
+            rows.append((name, "", column, ""))
+        elif len(design.levels[name]) > 1:
+            rows += [(name, i, column, x) for i, x in enumerate(design.levels[name], start=1)]
     return pd.DataFrame(rows, columns=["name", "code", "column", "label"], dtype=object)

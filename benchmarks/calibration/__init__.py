@@ -1,0 +1,1 @@
+"""How often each subject-level figure of `compare` errs, for each design."""

@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import strand_r
+from strand_r.cli import main
+from tests.studies import quietly, run
+
+
+@pytest.fixture
+def manifest(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = []
+    for i in range(16):
+        signal = rng.standard_normal((60, 12)) + (i % 2) * rng.standard_normal((60, 1))
+        np.savetxt(tmp_path / f"{i}.txt", signal)
+        rows.append({"subject": i, "arm": i % 2, "site": "xy"[i // 8], "file": f"{i}.txt"})
+    pd.DataFrame(rows).assign(age=rng.normal(size=16)).to_csv(tmp_path / "m.csv", index=False)
+    return tmp_path / "m.csv"
+
+
+def test_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
+    flags = "--kind timeseries --group arm --reference 1 --strata site --adjust age --seed 3"
+    assert main(["compare", str(manifest), *flags.split(), "--out", str(tmp_path / "out")]) == 0
+    expected = quietly(
+        strand_r.read_cohorts(manifest, kind="timeseries"),
+        group="arm",
+        reference=1,
+        strata="site",
+        adjust="age",
+        seed=3,
+    )
+    assert str(expected) in capsys.readouterr().out
+    for name, table in expected.tables.items():
+        assert len(pd.read_csv(tmp_path / "out" / f"{name}.csv")) == len(table)
+    saved = pd.read_csv(tmp_path / "out" / "summary.csv")
+    np.testing.assert_allclose(saved["hr_low"], expected.summary["hr_low"], 1e-12)
+    assert (tmp_path / "out" / "report.html").stat().st_size > 10_000
+    assert "figures agree" in run("Rscript", tmp_path / "out" / "analysis.R").stdout
+
+
+def test_bad_input_is_one_line_and_status_2(manifest, capsys):
+    assert main(["compare", str(manifest), "--kind", "timeseries"]) == 2
+    assert capsys.readouterr().err.startswith("strand-r: group='group' is not one of")
+
+
+def test_an_unusable_folder_is_refused_before_anything_is_read(tmp_path, capsys):
+    (tmp_path / "report.html").write_text("mine")
+    assert main(["compare", "absent.csv", "--out", str(tmp_path)]) == 2
+    assert "already holds report.html" in capsys.readouterr().err

@@ -1,0 +1,29 @@
+"""A quick, seeded version of benchmarks/calibration."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from benchmarks.calibration.cohorts import STUDIES
+from benchmarks.calibration.errors import errors
+
+SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by band"]
+
+
+def test_subject_level_figures_hold_their_level_where_the_pooled_test_fails():
+    batches = [errors(STUDIES["plain"], ((20, 20), (0.5, 0.5)), [1, i], 25, 199) for i in range(12)]
+    rates = pd.concat(batches).mean()
+    assert rates["pooled test"] > 0.25 and rates["cox.zph"] > 0.12
+    assert 0.02 <= rates["test"] <= 0.08
+    assert 0.015 <= rates["HR"] <= 0.08
+    assert (rates[SUBJECT_LEVEL] <= 0.08).all(), rates
+
+
+@pytest.mark.parametrize("design", STUDIES)
+def test_no_design_errs_far_more_often_than_it_should(design):
+    runs = pd.concat([errors(STUDIES[design], size, 2, 12, 99) for size in ("8 + 8", "30 + 10")])
+    figures = runs[[name for name in SUBJECT_LEVEL if (design, name) != ("cap", "PH at 1.5")]]
+    assert figures.notna().all(axis=None)
+    assert (figures.sum() <= stats.binom.isf(0.001, len(runs), 0.05)).all(), figures.sum()
+    assert np.mean(figures) < 0.12

@@ -1,0 +1,127 @@
+"""R is shared with the user, with other threads and with Ctrl-C."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+
+import strand_r
+from strand_r import rbridge
+from tests.studies import long_study, quietly, run_python
+
+
+def summary(seed=0):
+    options = {"adjust": "hand", "strata": "site", "n_bootstrap": 20, "n_permutations": 20}
+    return quietly(long_study(), seed=seed, **options).summary
+
+
+def test_rpy2_is_the_route():
+    provenance = quietly(long_study(), n_bootstrap=0).provenance
+    from rpy2 import robjects
+
+    assert provenance["route"] == "rpy2"
+    assert provenance["versions"]["R"] == robjects.r("format(getRversion())")[0]
+
+
+def test_the_users_session_is_neither_used_nor_changed(tmp_path):
+    summary().to_pickle(tmp_path / "clean")
+    run_python(f'''
+from rpy2.robjects import r
+r("""
+options(contrasts = c("contr.sum", "contr.poly"), OutDec = ",", digits = 3, warn = 2)
+suppressWarnings(RNGkind("Wichmann-Hill", sample.kind = "Rounding"))
+set.seed(1)
+coxph <- strata <- Surv <- quantile <- cumsum <- summary.coxph <- function(...) stop("mine")
+features <- weight <- "mine"
+state <- function() list(names(globalenv()), options(), search(), RNGkind(), .Random.seed)
+before <- NULL
+before <- state()
+""")
+from tests.rbridge.test_session import summary
+clean = pd.read_pickle({str(tmp_path / "clean")!r})
+pd.testing.assert_frame_equal(summary(), clean, check_exact=True)
+assert r("identical(before, state())")[0], r("all.equal(before, state())")
+r("RNGkind('default', sample.kind = 'default'); rm(.Random.seed)")
+summary()
+assert not r("exists('.Random.seed')")[0]
+''')
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_threads_and_a_callers_converter():
+    expected = [summary(seed) for seed in range(4)]
+    from rpy2 import robjects
+    from rpy2.robjects import pandas2ri
+
+    with (robjects.default_converter + pandas2ri.converter).context():
+        pd.testing.assert_frame_equal(summary(), expected[0], check_exact=True)
+    with ThreadPoolExecutor(4) as pool:
+        for got, wanted in zip(pool.map(summary, range(4)), expected, strict=True):
+            pd.testing.assert_frame_equal(got, wanted, check_exact=True)
+
+
+@pytest.mark.parametrize("start", ["first()", "t = Thread(target=first); t.start(); t.join()"])
+def test_starting_r_is_quiet_and_keeps_the_signal_handlers(start):
+    done = run_python(f"""
+import signal, time
+from threading import Thread
+seen = []
+signal.signal(signal.SIGINT, lambda *_: seen.append("signal"))
+first = lambda: seen.append(quietly(long_study(), **NO_RESAMPLING).provenance["route"])
+{start}
+signal.raise_signal(signal.SIGINT)
+signal.raise_signal(signal.SIGPIPE)
+assert seen == ["rpy2", "signal"], seen
+""")
+    assert done.stdout == done.stderr == ""
+
+
+@pytest.mark.parametrize(("route", "mode"), [("rpy2", "ANY"), ("rpy2", "ABI"), ("Rscript", "ANY")])
+def test_ctrl_c_stops_the_resampling_and_leaves_the_package_usable(route, mode):
+    # The interrupt comes from another process, since R may hold the interpreter's lock.
+    code = """
+from strand_r.inference import analysis
+from strand_r._progress import progress
+before = quietly(long_study()).summary
+done = []
+def watching(**options):
+    bar = progress(**options)
+    def update(n):
+        if n and not done:
+            subprocess.Popen(["sh", "-c", f"sleep 0.2; kill -INT {os.getpid()}"])
+        if n:
+            done.append(n)
+    bar.update = update
+    return bar
+analysis.progress = watching
+try:
+    quietly(long_study(), adjust="age", n_bootstrap=1_000_000)
+except KeyboardInterrupt:
+    assert 0 < sum(done) < 100_000
+    analysis.progress = progress
+    pd.testing.assert_frame_equal(quietly(long_study()).summary, before)
+    print("usable")
+"""
+    assert run_python(code, STRAND_R_ROUTE=route, RPY2_CFFI_MODE=mode).stdout.strip() == "usable"
+
+
+def test_a_forked_child_gets_an_r_of_its_own():
+    run_python("""
+import multiprocessing
+def work(seed):
+    return quietly(long_study(), n_bootstrap=20, seed=seed)
+parent = work(1)
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    child = pool.apply(work, [1])
+assert (parent.provenance["route"], child.provenance["route"]) == ("rpy2", "Rscript")
+pd.testing.assert_frame_equal(child.summary, parent.summary)
+pd.testing.assert_frame_equal(work(1).summary, parent.summary)
+""")
+
+
+@pytest.mark.parametrize("route", ["rpy2", "Rscript"])
+def test_an_error_in_r_is_an_rerror(route, monkeypatch):
+    monkeypatch.setenv("STRAND_R_ROUTE", route)
+    with pytest.raises(strand_r.RError, match='"features" is missing'):
+        rbridge.call("compare_study", settings={"dims": 0, "scales": 1.0})
+    assert rbridge.describe_route()["route"] == route

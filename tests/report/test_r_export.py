@@ -1,0 +1,92 @@
+import pandas as pd
+import pytest
+
+import strand_r
+from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, run
+
+FEW = {"n_bootstrap": 30, "n_permutations": 30}
+HOSTILE = {"a": '"); stop("ran', "b": "=1+1\n$北京$"}
+
+
+def everything():
+    options = {"strata": "scanner", "adjust": ["age", "hand"], "cluster": "patient"}
+    options |= {"essential": "censor", "max_filtration": CUT_OFF, "weighting": "diagram"}
+    options |= {"time": "death", "ties": "breslow", "p_adjust": "holm", "omnibus": True}
+    return quietly(
+        long_study(n=36, groups="abc", tied=True), confidence_level=0.9, **options, **FEW
+    )
+
+
+def tiny_times():
+    frame = long_study()
+    return quietly(frame.assign(birth=frame["birth"] * 1e-9, death=frame["death"] * 1e-9), **FEW)
+
+
+def gaps():
+    frame = long_study(n=36, groups="abc")
+    others = frame[frame["group"] != "a"].assign(dim=1)
+    return quietly(pd.concat([frame, others]), dims=[0, 1, 2], **FEW)
+
+
+STUDIES = {
+    "everything": everything,
+    "tiny times": tiny_times,
+    "gaps": gaps,
+    "paired on the death axis": lambda: quietly(long_study(), cluster="pair", time="death", **FEW),
+    "one diagram each": lambda: quietly(from_lifetimes(a=[[1, 3, 5]], b=[[2, 4]])),
+    "constant": lambda: quietly(from_lifetimes(a=[[1, 1]] * 3, b=[[1, 1]] * 3), **FEW),
+    "nothing": lambda: quietly(long_study(), dims=4),
+}
+
+
+@pytest.mark.parametrize("name", STUDIES)
+def test_plain_rscript_reproduces_the_result(name, tmp_path):
+    script = STUDIES[name]().export_r(tmp_path / "my check")
+    assert "figures agree with the saved tables" in run("Rscript", script, cwd="/").stdout
+
+
+@pytest.fixture(scope="module")
+def result():
+    frame = long_study().replace({"group": HOSTILE}).rename(columns={"site": "`; quit()"})
+    return quietly(frame, strata="`; quit()", **FEW)
+
+
+def test_the_script_prints_rs_output_and_holds_no_text_of_the_users(result, tmp_path):
+    script = result.export_r(tmp_path)
+    assert script.read_text() == result.r_code
+    assert not any(text in result.r_code for text in ("ran\n", '"ran', "北京", "quit()"))
+    assert "Surv(time, event) ~ group + strata(stratum)" in result.r_code
+    printed = run("Rscript", "--vanilla", "analysis.R", cwd=tmp_path, LC_ALL="C").stdout
+    for start in ("Score (logrank) test", " Chisq=", "GLOBAL"):
+        [line] = [line for line in result.r_output.splitlines() if line.startswith(start)]
+        assert line in printed
+    assert "All " in run("Rscript", "-e", f"source('{script}')", cwd="/").stdout
+    assert pd.read_csv(tmp_path / "summary.csv")["group"].item() == "'" + HOSTILE["b"]
+
+
+@pytest.mark.parametrize(
+    ("table", "column"),
+    [
+        ("summary", "hr_low"),
+        ("summary", "p_permutation"),
+        ("cox", "robust_se"),
+        ("difference", "upper"),
+        ("features", "time"),
+    ],
+)
+def test_the_script_fails_if_a_figure_differs(result, table, column, tmp_path):
+    script = result.export_r(tmp_path)
+    saved = pd.read_csv(tmp_path / f"{table}.csv")
+    saved.loc[0, column] *= 1.00001
+    saved.to_csv(tmp_path / f"{table}.csv", index=False)
+    done = run("Rscript", script, check=False)
+    assert done.returncode == 1 and f"${column} differs" in done.stderr
+
+
+def test_an_export_replaces_an_export_but_never_the_users_files(result, tmp_path):
+    result.export_r(tmp_path / "again")
+    result.export_r(tmp_path / "again")
+    (tmp_path / "groups.csv").write_text("mine")
+    with pytest.raises(strand_r.InputError, match=r"groups\.csv"):
+        result.export_r(tmp_path)
+    assert (tmp_path / "groups.csv").read_text() == "mine"

@@ -1,0 +1,44 @@
+import numpy as np
+
+import strand_r
+from tests.studies import from_lifetimes, quietly
+
+FEW = {"n_bootstrap": 200, "n_permutations": 199}
+
+
+def cohorts(n=12, size=30, **scales):
+    rng = np.random.default_rng(1)
+    return from_lifetimes(**{k: rng.exponential(scale, (n, size)) for k, scale in scales.items()})
+
+
+def test_the_direction_follows_the_reference():
+    study = cohorts(a=1, b=0.5)
+    assert "Features die sooner in b than in a" in quietly(study, **FEW).verdict[0]
+    assert "Features last longer in a than in b" in quietly(study, reference="b", **FEW).verdict[0]
+
+
+def test_an_effect_inside_the_margin_is_negligible():
+    study = cohorts(n=30, size=300, a=1, b=1 / 1.08)
+    strict, lenient = (quietly(study, margin=margin, **FEW) for margin in (1.05, (0.9, 1.2)))
+    assert "negligible" not in strict.verdict[0] and not strict.summary["negligible"].item()
+    assert "detectable but negligible" in lenient.verdict[0]
+    assert "between 0.9 and 1.2" in lenient.verdict[0]
+
+
+def test_a_pooled_test_driven_by_one_subject_is_called_out():
+    study = cohorts(a=1, b=1)
+    study["b"][0] = np.c_[np.zeros(200), np.linspace(3, 9, 200)]
+    result = quietly(study, **FEW)
+    assert result.summary["p_logrank"].item() < 1e-6
+    assert "o clear" in result.verdict[0] and "overstates the evidence" in result.verdict[0]
+
+
+def test_with_several_groups_only_pairs_that_survive_correction_are_named():
+    overall, *pairs = quietly(cohorts(a=1, b=1, c=0.4), **FEW).verdict
+    assert "The groups differ" in overall and "2 of 3 pairs differ after Bonferroni" in overall
+    assert ["in c than in a" in pairs[0], "in c than in b" in pairs[1]] == [True, True]
+
+
+def test_without_resampling_there_is_no_conclusion():
+    result = quietly(strand_r.simulate.multisite(), n_bootstrap=0, n_permutations=0)
+    assert all("No conclusion about subjects (no resampling)" in text for text in result.verdict)

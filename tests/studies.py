@@ -1,0 +1,72 @@
+"""Small studies, and ways to run other processes, shared by the tests of `compare`."""
+
+import os
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import strand_r
+
+ROOT = Path(__file__).resolve().parent.parent
+NO_RESAMPLING = {"n_bootstrap": 0, "n_permutations": 0}
+CUT_OFF = 3.0
+
+
+def long_study(seed=0, n=24, groups="ab", tied=False, effect=1.3):
+    """A row for each feature, with sites, covariates, and patients that have two diagrams."""
+    rng = np.random.default_rng(seed)
+    frames = []
+    for i in range(n):
+        size = rng.integers(4, 16)
+        group = i // 2 % len(groups)
+        birth = rng.uniform(0, 1, size) * (rng.uniform(size=size) < 0.6)
+        length = rng.exponential(np.exp(rng.normal(0, 0.4)) / effect**group, size)
+        if tied:
+            birth, length = np.round(birth * 2) / 2, np.ceil(length * 2) / 2
+        death = np.where(birth + length >= CUT_OFF, np.inf, birth + length)
+        row = {
+            "subject": f"s{i:02}",
+            "patient": f"p{i // 2}",
+            "pair": f"q{i // (2 * len(groups)) * 2 + i % 2}",
+            "group": groups[group],
+            "site": ["north", "south", "west"][i // 4 % 3],
+            "scanner": ["old", "new"][i % 2],
+            "age": round(rng.normal(40 + 5 * group, 8), 1),
+            "hand": rng.choice(["left", "right", "both"]),
+        }
+        frames.append(pd.DataFrame({**row, "dim": 0, "birth": birth, "death": death}))
+    return pd.concat(frames, ignore_index=True)
+
+
+def from_lifetimes(**groups):
+    """Cohorts from a list of lifetimes for each diagram of each group."""
+    return {
+        label: [np.column_stack([np.zeros(len(times)), times]) for times in diagrams]
+        for label, diagrams in groups.items()
+    }
+
+
+def quietly(cohorts, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", strand_r.StrandWarning)
+        return strand_r.compare(cohorts, **options)
+
+
+def run(*command, cwd=ROOT, check=True, **environment):
+    """Run a program. An environment variable given as None is removed."""
+    variables = {k: str(v) for k, v in (os.environ | environment).items() if v is not None}
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=variables, capture_output=True, text=True, timeout=900
+    )
+    if check:
+        assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    return done
+
+
+def run_python(code, **options):
+    """Run code in a new process, where R has not been started."""
+    return run(sys.executable, "-c", f"from tests.studies import *\n{code}", **options)
