@@ -11,6 +11,7 @@ from strand_r.diagrams import matrices
 from strand_r.diagrams.arrays import Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.extras import require
+from strand_r.diagrams.last_birth import last_birth_bound
 from strand_r.diagrams.points import as_points, farthest_points, is_euclidean, measure_for
 from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError
@@ -19,6 +20,8 @@ _BYTES_PER_ENTRY = 24  # the matrix, and its copies on the way to the engine
 _BYTES_PER_EDGE = 120
 _BYTES_PER_SIMPLEX = 40
 _LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs within it.
+_SMALLEST_TO_STOP_EARLY = 80
+_MARGIN_FOR_DEATHS = 1.1
 _ROWS_SAMPLED = 100
 _ENTRIES_AT_ONCE = 4_000_000
 
@@ -86,6 +89,18 @@ def _by_ripser(distances: Any, max_dim: int, threshold: float) -> list[Floats]:
     if isinstance(distances, np.ndarray):
         # Past this radius one point neighbours all the others, and nothing more can happen.
         threshold = min(threshold, float(distances.max(axis=1).min()))
+        if max_dim == 1 and len(distances) >= _SMALLEST_TO_STOP_EARLY:
+            # Noisy loops die soon after the last is born, long before the costly late edges.
+            early = _MARGIN_FOR_DEATHS * last_birth_bound(distances)
+            if early * _MARGIN_FOR_DEATHS < threshold:
+                found = _run_ripser(distances, max_dim, early)
+                if np.isfinite(found[1]).all():
+                    return found
+    return _run_ripser(distances, max_dim, threshold)
+
+
+def _run_ripser(distances: Any, max_dim: int, threshold: float) -> list[Floats]:
+    if isinstance(distances, np.ndarray):
         # ripser's Python wrapper imports scikit-learn, which costs each worker over a second,
         # and builds index grids four times the size of the matrix. Its compiled core needs neither.
         with suppress(ImportError):

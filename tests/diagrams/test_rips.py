@@ -60,6 +60,21 @@ def test_engines_agree_with_ripser_called_directly(engine, cut):
     assert diagram.max_filtration == cut
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_stopping_early_loses_nothing(seed):
+    rng = np.random.default_rng(seed)
+    blob = rng.random((90, 2))
+    clouds = [
+        blob,
+        circle(90) + rng.normal(0, 0.05, (90, 2)),  # a loop that outlives all births
+        np.vstack([blob / 10, blob[:20] + 3, 9 * SQUARE]),  # a loop born long after the rest die
+        rng.integers(0, 12, (100, 2)),  # ties and duplicates
+    ]
+    no_metric = squareform(rng.integers(1, 60, 90 * 89 // 2).astype(float))
+    for distances in [*(squareform(pdist(cloud)) for cloud in clouds), no_metric]:
+        assert_as_ripser(one(distances, "distance"), distances)
+
+
 def test_engines_agree_on_real_scans(data):
     scans = [np.loadtxt(file) for file in sorted((data / "abide" / "cc200").iterdir())[-2:]]
     assert compute_diagrams(scans, "timeseries") == compute_diagrams(
