@@ -61,6 +61,14 @@ def test_other_figures_are_legible(result_of, name, plot):
     assert_legible(getattr(result_of(name), plot)())
 
 
+def test_a_result_without_features_still_shows(tmp_path):
+    everlasting = [{0: [[0, np.inf]]}] * 3
+    result = strand_r.compare({"a": everlasting, "b": everlasting})
+    for plot in PLOTS:
+        assert_legible(getattr(result, plot)())
+    assert "nothing to compare" in result.to_html(tmp_path / "page.html").read_text("utf-8")
+
+
 def test_labels_stay_text_whatever_the_users_settings(result_of):
     result = result_of("hostile")
     names = result.design.levels["group"]

@@ -72,6 +72,8 @@ def plot_difference(
             )
             if banded
             else "No band: it needs the bootstrap, and two subjects a group.",
+            "It has no correction for the number of pairs."
+            * bool(banded and len(labels.group_labels(result)) > 2),
         ]
     )
 
@@ -104,7 +106,7 @@ def plot_schoenfeld(
         term = result.design.terms()[f"group{code}"]
         own = rows_of(result.schoenfeld, dim=pair["dim"], term=term).sort_values("time")
         if own.empty or not pair["se"] < 50:
-            lettering.say_instead(panel, "No finite hazard ratio to check (see the notes)")
+            lettering.say_instead(panel, "No residuals to check (see the notes)")
             continue
         _residuals(panel, own, residuals)
         panel.axhline(0, **guide_style())

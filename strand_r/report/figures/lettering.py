@@ -1,5 +1,6 @@
 """Text on figures. It is never read as mathematics or TeX, and it is wrapped by measured width."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -59,7 +60,7 @@ def wrap(text: str, width: float, size: float = SMALL) -> str:
     """Breaks at spaces, and inside a word only if it is too wide for a line of its own."""
     lines: list[str] = []
     space, used = width_of("a a", size) - width_of("aa", size), 0.0
-    for word in text.split(" "):
+    for word in re.split(r"(?<!:) ", text):  # A colon keeps hold of what it introduces.
         used += space + width_of(word, size)
         if lines and used <= width:
             lines[-1] += f" {word}"

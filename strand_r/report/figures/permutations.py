@@ -25,11 +25,11 @@ def plot_permutations(
     canvas = Canvas(len(chosen), ax, columns)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
         test = rows_of(result.logrank, dim=dim).to_dict("records")[0]
-        null = rows_of(result.permutations, dim=dim)["statistic"]
-        if null.empty:
+        if not test["n_permutations"]:
             lettering.heading(panel, f"H{dim}")
             lettering.say_instead(panel, "No permutation test")
             continue
+        null = rows_of(result.permutations, dim=dim)["statistic"]
         counts, edges = np.histogram(null, 30, (0, null.max() or 1))
         panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
         panel.axvline(test["statistic"], gid="observed", **line_style(1))

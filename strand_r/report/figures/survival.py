@@ -76,7 +76,8 @@ def plot_curves(
             reason = "No features" if empty else "No deaths in a stratum that holds all groups"
             lettering.say_instead(panel, reason)
             continue
-        _frame(panel, result, dim, xlim)
+        end = rows_of(result.standardised, dim=dim)["time"].max() if standardised else None
+        _frame(panel, result, dim, xlim, None if subjects else end)
         for position in range(len(labels.group_labels(result))):
             if subjects:
                 _diagram_curves(panel, result, dim, position)
@@ -141,8 +142,10 @@ def plot_strata(
     return canvas.finish([caption], height=1.1)
 
 
-def _frame(ax: "Axes", result: Results, dim: int, xlim: Limits) -> None:
+def _frame(ax: "Axes", result: Results, dim: int, xlim: Limits, end: float | None = None) -> None:
     low, high = selection.time_range(result, dim)
+    if end is not None and end > low:
+        high = end
     ax.set(xlim=xlim or (low, high + 0.02 * (high - low)), ylim=(-0.02, 1.02))
     ax.set_yticks([0, 0.25, 0.5, 0.75, 1])
     lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
