@@ -1,12 +1,17 @@
 # The bootstrap of independent units, and the intervals that come from it.
 
+# Whether any unit has diagrams in more than one group.
+is_paired <- function(diagrams) {
+  any(diagrams$group != diagrams$group[match(diagrams$unit, diagrams$unit)])
+}
+
 # Returns a function that draws n replicates: how often each diagram is taken.
 # Units are drawn with replacement within their group or, if any unit spans
 # groups, from all units together.
 unit_sampler <- function(diagrams) {
   n_units <- max(diagrams$unit)
   pool <- diagrams$group[match(seq_len(n_units), diagrams$unit)]
-  if (any(pool[diagrams$unit] != diagrams$group)) pool <- rep(1, n_units)
+  if (is_paired(diagrams)) pool <- rep(1, n_units)
   units <- order(pool)
   size <- tabulate(pool)[pool[units]]
   first <- match(pool[units], pool[units])
@@ -53,8 +58,10 @@ percentile_interval <- function(replicates, level, df) {
 # `deviations` are the curves' bootstrap deviations, a column for each. The
 # largest standardised deviation of each replicate sets the critical value. A
 # curve near 0 or 1 is skewed, so each curve gets its limits on the logit scale,
-# and Zou and Donner's rule joins them into limits for the difference.
-simultaneous_band <- function(curve, reference, deviations, level, df) {
+# and Zou and Donner's rule joins them into limits for the difference. Paired
+# curves vary far more than their difference does, and the logit then shortens the
+# limits too much, so the symmetric band is their floor.
+simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   defined <- if (!is.null(deviations)) !is.na(colSums(deviations$curve))
   if (is.na(df) || !enough_replicates(defined)) {
     return(list(lower = NA_real_, upper = NA_real_))
@@ -66,7 +73,8 @@ simultaneous_band <- function(curve, reference, deviations, level, df) {
   largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
   critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
   correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), 1e-18)
-  join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, 0))
+  least <- paired * critical * spread(own - other)
+  join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, least^2))
   own <- logit_limits(curve, critical * spread(own))
   other <- logit_limits(reference, critical * spread(other))
   difference <- ifelse(abs(curve - reference) < 1e-12, 0, curve - reference)

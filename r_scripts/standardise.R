@@ -160,7 +160,9 @@ standardised_differences <- function(study, standard, reference, group, df) {
     deviations <- if (!is.null(replicates)) {
       Map(function(one, curve) curve_of(standard$replicates, one) - curve, pair, curves)
     }
-    band <- simultaneous_band(curves$curve, curves$reference, deviations, level, df)
+    band <- simultaneous_band(
+      curves$curve, curves$reference, deviations, level, df, is_paired(study$diagrams)
+    )
     result$curve <- new_table(
       time = standard$grid, difference = -observed[-(1:2)], lower = band$lower, upper = band$upper
     )

@@ -12,7 +12,7 @@ from strand_r import rbridge
 from strand_r._progress import progress
 from strand_r._version import __version__
 from strand_r.errors import StrandWarning
-from strand_r.inference.cohorts import as_cohorts
+from strand_r.inference.cohorts import as_cohorts, find_column
 from strand_r.inference.design import Design, build_design
 from strand_r.inference.features import Features, build_features
 from strand_r.inference.notes import data_notes, result_notes
@@ -36,7 +36,7 @@ _OPTIONAL_TABLES = {
 
 
 def analyse(cohorts: Any, options: Options) -> Results:
-    frame = as_cohorts(cohorts, options.group)
+    frame = as_cohorts(cohorts, options.group, [*options.strata, *options.adjust, options.cluster])
     design = build_design(frame, options)
     features = build_features(frame, options)
     total = options.n_bootstrap * len(features.scales)
@@ -92,7 +92,7 @@ def _diagram_table(
     frame: pd.DataFrame, design: Design, features: Features, options: Options
 ) -> pd.DataFrame:
     rows = features.counts["diagram"].to_numpy() - 1
-    subject = "subject" if options.cluster is None else options.cluster
+    subject = find_column(frame, "subject" if options.cluster is None else options.cluster)
     table = features.counts.copy()
     table.insert(2, "subject", frame[subject].to_numpy()[rows] if subject in frame else rows)
     for position, name in enumerate(("unit", "group", "stratum"), start=3):

@@ -7,16 +7,20 @@ import numpy as np
 import pandas as pd
 
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.long_table import cohorts_from_long
+from strand_r.diagrams.long_table import cohorts_from_long, with_diagrams
 from strand_r.errors import InputError
 
 
-def as_cohorts(cohorts: Any, group: Hashable) -> pd.DataFrame:
-    """The cohorts as a frame with a `diagram` column and a default index."""
+def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -> pd.DataFrame:
+    """The cohorts as a frame with a `diagram` column and a default index.
+
+    In a long frame, `group` and the `others` are known to describe whole diagrams.
+    """
+    by = [group, *others]
     if isinstance(cohorts, Mapping):
-        frame = _from_groups(cohorts, group)
+        frame = _from_groups(cohorts, by)
     elif isinstance(cohorts, pd.DataFrame):
-        frame = _from_frame(cohorts)
+        frame = _from_frame(cohorts, by)
     else:
         raise InputError(
             "cohorts must be a data frame, or a dict from group label to diagrams, not a "
@@ -40,8 +44,21 @@ def list_some(items: Iterable[Any], most: int = 5) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
+    """The column meant by `name`. Files' headers are read in lower case, so "BMI" finds "bmi"."""
+    if name is None or name in frame.columns:
+        return name
+    alike = [column for column in frame.columns if _folded(column) == _folded(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
+def _folded(name: Hashable) -> str:
+    return " ".join(str(name).lower().split())
+
+
 def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
     """A column that an option names, with no value missing."""
+    name = find_column(frame, name)
     if name == "diagram" or name not in frame.columns:
         others = list_some((repr(c) for c in frame.columns if c != "diagram"), 20) or "none"
         raise InputError(f"{option}={name!r} is not one of the cohorts' columns ({others}).")
@@ -59,28 +76,30 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
     return values
 
 
-def _from_frame(frame: pd.DataFrame) -> pd.DataFrame:
+def _from_frame(frame: pd.DataFrame, by: list[Hashable]) -> pd.DataFrame:
     if frame.columns.has_duplicates:
         repeated = list_some(frame.columns[frame.columns.duplicated()])
         raise InputError(f"the cohorts have more than one column named {repeated}.")
     named = [name for name in frame.index.names if name is not None and name not in frame]
     if named:
         frame = frame.reset_index(named)
-    if "diagram" in frame:
+    is_long = {"birth", "death"} <= set(map(_folded, frame.columns))
+    # A long frame may number its diagrams in a column of that name.
+    if "diagram" in frame and not (is_long and all(map(np.isscalar, frame["diagram"][:1]))):
         return frame
-    if not {"birth", "death"} <= {str(name).strip().lower() for name in frame.columns}:
+    if not is_long:
         raise InputError(
             "the cohorts need a `diagram` column, or a row for each feature with the columns "
             f"subject, dim, birth and death. They have: {list_some(frame.columns, 20)}."
         )
-    return cohorts_from_long(frame)
+    return cohorts_from_long(frame, by=[find_column(frame, name) for name in by])
 
 
-def _from_groups(groups: Mapping[Any, Any], group: Hashable) -> pd.DataFrame:
-    frames = []
+def _from_groups(groups: Mapping[Any, Any], by: list[Hashable]) -> pd.DataFrame:
+    group, frames = by[0], []
     for label, members in groups.items():
         if isinstance(members, pd.DataFrame):
-            frame = _from_frame(members)
+            frame = _from_frame(members, by)
             if group in frame and any(value != label for value in frame[group]):
                 raise InputError(
                     f"the frame for {label!r} has other labels in its column {group!r}. "
@@ -109,8 +128,5 @@ def _from_diagrams(label: Any, members: Any) -> pd.DataFrame:
             f"{type(members).__name__}. Put a single diagram in a list."
         )
     diagrams = list(members)
-    column = np.empty(len(diagrams), dtype=object)
-    for row, diagram in enumerate(diagrams):
-        column[row] = diagram
     subjects = [f"{label!r}[{row}]" for row in range(len(diagrams))]
-    return pd.DataFrame({"subject": subjects, "diagram": pd.Series(column, dtype=object)})
+    return with_diagrams(pd.DataFrame({"subject": subjects}), diagrams)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.cohorts import list_some
+from strand_r.inference.cohorts import find_column, list_some
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.options import Options
@@ -28,6 +28,9 @@ def data_notes(
     frame: pd.DataFrame, design: Design, features: Features, options: Options
 ) -> Iterator[Note]:
     """Who was compared with whom, and what was left out."""
+    yield from (
+        Note(f"When the cohorts were read: {text}") for text in frame.attrs.get("notes", ())
+    )
     yield from _unit_notes(frame, design, options)
     if options.strata:
         yield _strata_note(design)
@@ -88,7 +91,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _unit_notes(frame: pd.DataFrame, design: Design, options: Options) -> Iterator[Note]:
     if options.cluster is None:
-        subjects = frame["subject"].dropna() if "subject" in frame else pd.Series([])
+        subjects = frame.get(find_column(frame, "subject"), pd.Series([])).dropna()
         repeated = subjects[subjects.duplicated()].unique()
         if len(repeated):
             yield Note(

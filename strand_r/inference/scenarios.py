@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,9 @@ def run_scenarios(
     subsets: Mapping[str, Any],
     options: dict[str, Any],
 ) -> pd.DataFrame:
-    frame = as_cohorts(cohorts, options.get("group", "group"))
+    named = [column_names(name, options.get(name)) for name in ("strata", "adjust", "cluster")]
+    others = chain(column_names("leave_out", leave_out), *named)
+    frame = as_cohorts(cohorts, options.get("group", "group"), others)
     if not isinstance(subsets, Mapping):
         raise InputError('subsets must be a dict, such as {"low motion": "mean_fd < 0.2"}.')
     index = cohorts.index if isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts else None
@@ -107,6 +110,5 @@ def _reason(row: dict[Any, Any], outcome: Results | Exception) -> str | None:
     if pd.notna(row["robust_se"]):
         return None
     causes = ("nothing to compare", "only one subject", "is infinite")
-    starts = (f"H{row['dim']}{mark}" for mark in (" ", ":", f", {row['group']} against "))
-    own = tuple(starts)
+    own = tuple(f"H{row['dim']}{mark}" for mark in (" ", ":", f", {row['group']} against "))
     return " ".join(n for n in outcome.notes if n.startswith(own) and any(c in n for c in causes))

@@ -12,6 +12,7 @@ from strand_r.report.numbers import format_amount, format_p, format_ratio
 
 Row = dict[Any, Any]
 
+_MOST_STRETCHES = 3
 _PARTS = {
     "logrank": "lifetimes overall",
     "early": "short lifetimes",
@@ -153,19 +154,19 @@ def _axis(result: Results) -> str:
 
 
 def _where_curves_differ(result: Results, pair: Row) -> Iterator[str]:
+    if result.design.covariates:  # The curves are not adjusted, so they support no conclusion.
+        return
     stretches = excluding_zero(_rows_of(result.difference, pair))
     parts = []
     for sign, side in ((1, "above"), (-1, "below")):
-        spans = [
-            f"at {start:.3g}" if start == stop else f"from {start:.3g} to {stop:.3g}"
-            for start, stop, own in stretches
-            if own == sign
-        ]
+        own = [(start, stop) for start, stop, own_sign in stretches if own_sign == sign]
+        spans = [f"at {a:.3g}" if a == b else f"from {a:.3g} to {b:.3g}" for a, b in own]
+        if len(own) > _MOST_STRETCHES:
+            spans = [f"in {len(own)} stretches between {own[0][0]:.3g} and {own[-1][1]:.3g}"]
         if spans:
             parts.append(f"{side} that of {pair['reference']} for {_axis(result)} {_joined(spans)}")
     if parts:
-        curve = "unadjusted curve" if result.design.covariates else "curve"
-        yield f"The {curve} of {pair['group']} lies clearly {', and '.join(parts)}."
+        yield f"The curve of {pair['group']} lies clearly {', and '.join(parts)}."
 
 
 def _joined(items: list[str]) -> str:

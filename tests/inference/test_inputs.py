@@ -173,3 +173,22 @@ def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path):
     later = dataclasses.replace(result, provenance=result.provenance | {"format_version": 2})
     with pytest.raises(strand_r.InputError, match="format 2"):
         pickle.loads(pickle.dumps(later))
+
+
+def test_columns_of_a_file_are_found_as_the_file_spells_them(tmp_path):
+    frame = long_study().rename(columns={"age": "BMI", "group": "Arm", "patient": "Patient ID"})
+    frame.to_csv(tmp_path / "long.csv", index=False)
+    options = {"group": "Arm", "adjust": "BMI", "cluster": "Patient ID", **NO_RESAMPLING}
+    result = quietly(strand_r.read_cohorts(tmp_path / "long.csv"), **options)
+    pd.testing.assert_frame_equal(result.cox, quietly(frame, **options).cox)
+    assert result.cox["term"].tolist() == ["Arm=b", "BMI"]
+
+
+@pytest.mark.parametrize("column", ["tissue", "diagram"])
+def test_a_long_frame_may_hold_several_diagrams_for_a_subject(column):
+    paired = long_study()
+    expected = quietly(paired, cluster="pair", **NO_RESAMPLING).cox["robust_se"].item()
+    frame = paired[["dim", "birth", "death"]].assign(subject=paired["pair"], arm=paired["group"])
+    frame[column] = paired["group"]
+    result = quietly(frame, group="arm", cluster="subject", **NO_RESAMPLING)
+    assert result.cox["robust_se"].item() == pytest.approx(expected)

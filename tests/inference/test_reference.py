@@ -55,6 +55,7 @@ def test_aal90(data):
     notes = " ".join(result.notes)
     assert "163 of 313 subjects" in notes and "6 of 20 strata" in notes
     assert "313 features that never died were dropped" in notes
+    assert "Regions with a constant signal" in notes
 
 
 def test_cc200(data):
