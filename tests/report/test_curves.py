@@ -161,7 +161,7 @@ def test_groups_differ_in_colour_and_in_dashes(result_of):
 
 
 def test_a_million_features_give_a_small_file(result_of):
-    # R would take a minute over these, so a small result's tables are stretched instead.
+    # R is slow over so many, so a small result's tables are stretched instead.
     result, n = result_of("censored"), 500_000
     time = np.sort(np.random.default_rng(0).exponential(0.1, n))
     survival = 1 - np.arange(1, n + 1) / n
