@@ -22,9 +22,9 @@ SHAPE_SETS = ("molars", "SwissCheese")
 # flooder downloads these, so they run only when asked for by name.
 FLOODER_SETS = ("Corals", "MCB", "ModelNet10")
 
-CLOUDS_PER_CLASS = 100
+CLOUDS_PER_CLASS = 50
 POINTS_PER_CLOUD = 100_000
-FLOOD = {"filtration": "flood", "landmarks": 500, "points_per_edge": 8, "max_dim": 2}
+FLOOD = {"filtration": "flood", "landmarks": 500, "points_per_edge": 6, "max_dim": 2}
 
 GRAPH_FILTRATIONS = {
     "degree": {},

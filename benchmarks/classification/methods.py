@@ -14,11 +14,7 @@ GAMMAS = ("scale", 0.001, 0.01, 0.1)
 BANDWIDTHS = (0.1, 1, 10)
 BLOCK_VARIANCE = 10
 
-PAPER_SETTINGS = {
-    f"{variant}-{n_points}": {"variant": variant, "n_points": n_points}
-    for n_points in (25, 50, 100)
-    for variant in "SFB"
-}
+PAPER_SETTINGS = {f"{variant}-25": {"variant": variant} for variant in "SFB"}
 STRAND = {"recipe": {"variant": "F", "normalization": "global", "counts": True}, **PAPER_SETTINGS}
 VECTOR_RIVALS = ("image", "landscape", "betti", "silhouette", "entropy", "perslay")
 KERNEL_RIVALS = ("sliced-wasserstein", "scale-space")
