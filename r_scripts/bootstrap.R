@@ -60,7 +60,8 @@ percentile_interval <- function(replicates, level, df) {
 # curve near 0 or 1 is skewed, so each curve gets its limits on the logit scale,
 # and Zou and Donner's rule joins them into limits for the difference. Paired
 # curves vary far more than their difference does, and the logit then shortens the
-# limits too much, so the symmetric band is their floor.
+# limits too much, so the symmetric band is their floor. So it is where a curve is
+# at 0 or 1, and has no logit.
 simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   defined <- if (!is.null(deviations)) !is.na(colSums(deviations$curve))
   if (is.na(df) || !enough_replicates(defined)) {
@@ -73,7 +74,8 @@ simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
   critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
   correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), 1e-18)
-  least <- paired * critical * spread(own - other)
+  at_edge <- pmin(curve, reference) < 1e-9 | pmax(curve, reference) > 1 - 1e-9
+  least <- (paired | at_edge) * critical * spread(own - other)
   join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, least^2))
   own <- logit_limits(curve, critical * spread(own))
   other <- logit_limits(reference, critical * spread(other))

@@ -14,7 +14,8 @@ read_saved <- function(folder) {
   saved
 }
 
-# Figures agree to a relative 1e-7, or within rounding error of zero.
+# Figures agree to a relative 1e-7, or within rounding error of zero. P-values
+# and figures in units of time may be truly tiny, so they get no fixed allowance.
 check_figures <- function(what, saved, computed) {
   if (is.character(computed) || is.logical(computed)) {
     as_text <- function(x) ifelse(is.na(x), "", toupper(x))
@@ -22,7 +23,7 @@ check_figures <- function(what, saved, computed) {
   } else {
     saved <- as.numeric(saved)
     noise <- if (grepl("[$]p(_|$)", what)) 0 else 1e-12 * max(abs(saved[is.finite(saved)]), 0)
-    if (grepl("[$](coef|chisq|statistic|difference|residual)$", what)) noise <- max(noise, 1e-10)
+    if (!grepl("[$](p(_|$)|time|start|stop|me[ad]|sd|delta|moment)", what)) noise <- noise + 1e-10
     close <- saved == computed | abs(saved - computed) <= 1e-7 * abs(computed) + noise
     same <- ifelse(is.na(close), is.na(saved) & is.na(computed), close)
   }

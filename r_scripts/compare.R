@@ -57,7 +57,7 @@ fit_dimension <- function(study, pairs, tick) {
   tests <- test_groups(study, all_replicated, tick)
   model <- list(
     tests = tests, all_replicated = all_replicated, standard = standardiser(study, tick),
-    edges = band_edges(drop_idle_strata(study)$features)
+    edges = band_edges(drop_idle_strata(study)$features), blind = blind_directions(study, tests$fit)
   )
   if (any(replicated)) {
     model$influence <- unit_influence(drop_idle_strata(study), tests$fit)

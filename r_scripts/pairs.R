@@ -22,20 +22,25 @@ or_na <- function(value, missing = NA_real_) if (length(value) == 0) missing els
 # The log hazard ratio of a pair with its model-based and robust variances, and
 # its bootstrap replicates. `model` comes from fit_dimension().
 pair_effect <- function(study, model, pair) {
-  effect <- list(coef = NA_real_, variance = NA_real_, robust = NA_real_, df = NA_real_)
+  effect <- list(
+    coef = NA_real_, variance = NA_real_, robust = NA_real_, corrected = NA_real_, df = NA_real_
+  )
   if (is.null(pair$replication) || is.null(model$tests)) {
     return(effect)
   }
   fit <- model$tests$fit
   contrast <- pair_contrast(study, pair$reference, pair$group)
   variance <- drop(contrast %*% fit$var %*% contrast)
-  effect$df <- pair$replication$df
-  if (variance > 0) {
-    effect$coef <- sum(contrast * fitted_coef(fit))
-    effect$variance <- variance
+  if (variance <= 0 || any(abs(contrast %*% model$blind) > 1e-6)) {
+    return(effect)
   }
+  effect$df <- pair$replication$df
+  effect$coef <- sum(contrast * fitted_coef(fit))
+  effect$variance <- variance
   if (is_replicated(pair$replication) && is_finite_estimate(variance)) {
-    effect$robust <- sum((model$influence %*% contrast)^2)
+    influence <- model$influence %*% contrast
+    effect$robust <- sum(influence^2)
+    effect$corrected <- subject_error(influence, pair$replication)
     used <- which(contrast != 0)
     if (!is.null(model$replicates)) {
       effect$replicates <- colSums(contrast[used] * model$replicates[used, , drop = FALSE])
@@ -61,6 +66,16 @@ pair_tests <- function(study, model, pair, tick) {
   c(tests, list(variation = time_variation(study, tests$fit, model$edges)))
 }
 
+# Standardised curves use only the strata that hold all groups, and with three or
+# more groups these can hold fewer subjects than lie behind the pair's ratio.
+curve_df <- function(study, model, pair, df) {
+  if (is.na(df) || is.null(model$standard) || length(study$groups) == 2) {
+    return(df)
+  }
+  study$features <- take_rows(study$features, model$standard$mix[study$features$stratum] > 0)
+  min(df, or_na(pair_replication(study, pair$reference, pair$group)$df))
+}
+
 # The pair's row of the `pairwise` table, its bands and its difference of curves.
 compare_pair <- function(study, model, pair, tick) {
   settings <- study$settings
@@ -68,7 +83,7 @@ compare_pair <- function(study, model, pair, tick) {
   tests <- pair_tests(study, model, pair, tick)
   interval <- exp(percentile_interval(effect$replicates, settings$level, effect$df))
   differences <- standardised_differences(
-    study, model$standard, pair$reference, pair$group, effect$df
+    study, model$standard, pair$reference, pair$group, curve_df(study, model, pair, effect$df)
   )
   groups <- take_rows(model$groups, c(pair$reference, pair$group))
   ratio <- groups$observed / groups$expected
@@ -87,7 +102,8 @@ compare_pair <- function(study, model, pair, tick) {
       coef = effect$coef, se = sqrt(effect$variance), robust_se = sqrt(effect$robust),
       hr_oe = if (is.na(effect$coef)) NA_real_ else ratio[2] / ratio[1],
       chisq = or_na(tests$logrank$chisq), p_permutation_paper = or_na(tests$permutation$p_paper),
-      df_subject = effect$df,
+      p_floor = or_na(tests$permutation$p_floor), df_subject = effect$df,
+      robust_se_corrected = effect$corrected,
       n_permutations = NROW(tests$permutation$null), exact = isTRUE(tests$permutation$exact),
       n_bootstrap = sum(!is.na(effect$replicates))
     )

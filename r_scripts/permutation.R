@@ -8,22 +8,39 @@
 # Lane), and the statistic is studentised by unit, so that the test also holds
 # its level when groups differ in their covariates or their spread.
 
+# The block of each diagram. Where units cross strata, blocks must too, or few
+# units could be exchanged. The strata are then regressed out like covariates.
+exchange_blocks <- function(unit, spans, stratum, group) {
+  # Strata linked by the units that move whole are merged.
+  linked <- stratum
+  whole <- which(!spans)
+  while (max(number_of(unit[whole], linked[whole]), 0) > length(unique(unit[whole]))) {
+    lowest <- ave(linked[whole], unit[whole], FUN = min)
+    linked[whole] <- ave(lowest, stratum[whole], FUN = min)
+  }
+  # A unit that spans groups is split by stratum only if every part still does.
+  cell <- number_of(unit, stratum)
+  mixed <- tabulate(cell[!duplicated(number_of(cell, group))]) > 1
+  splits <- !unit %in% unit[!mixed[cell]]
+  number_of(spans * unit, ifelse(spans, splits * stratum, linked))
+}
+
 # What is exchanged (`item` maps diagrams to items), and the design that stays.
 permutation_design <- function(study) {
   rows <- which(study$diagrams$group %in% study$groups)
   diagrams <- take_rows(study$diagrams, rows)
   unit <- number_of(diagrams$unit)
   spans <- (tabulate(unit[!duplicated(number_of(unit, diagrams$group))]) > 1)[unit]
-  strata <- diagrams$stratum
-  if (anyDuplicated(unit)) {
-    held <- vapply(split(strata, unit), function(s) toString(sort(unique(s))), "")
-    strata <- ifelse(spans, strata, held[unit])
-  }
   item <- number_of(unit, spans * seq_along(unit))
   first <- !duplicated(item)
-  block <- number_of(spans * unit, strata)[first]
+  block <- exchange_blocks(unit, spans, diagrams$stratum, diagrams$group)
+  x <- study$covariates[rows, , drop = FALSE]
+  if (max(number_of(block, diagrams$stratum)) > max(block)) {
+    x <- cbind(x, indicators(diagrams$stratum, unique(diagrams$stratum), ""))
+  }
+  x <- sum_by(x, item) / tabulate(item)
+  block <- block[first]
   group <- diagrams$group[first]
-  x <- sum_by(study$covariates[rows, , drop = FALSE], item) / tabulate(item)
   role <- do.call(number_of, c(list(block, group), asplit(x, 2)))
 
   # A block whose items are all alike has nothing to exchange.
@@ -42,7 +59,8 @@ permutation_design <- function(study) {
     groups = groups[, colSums(groups^2) > 1e-12, drop = FALSE]
   )
   if (ncol(design$groups) == 1 && diff(range(abs(design$groups))) > 1e-9) {
-    parts <- unit_parts(drop(groups) / sqrt(sum(groups^2)), covariates, design$unit, block)
+    contrast <- drop(design$groups) / sqrt(sum(design$groups^2))
+    parts <- unit_parts(contrast, covariates, design$unit, block)
     side <- (group * !spans[first])[active][!duplicated(design$unit)]
     parts$side <- number_of(side)
     parts$df <- vapply(split(seq_along(side), parts$side), effective_df, 0, parts = parts)
@@ -183,7 +201,7 @@ share_at_least <- function(values, reference) {
 }
 
 # The p-values of one score, studentised and as in the paper. Random arrangements
-# are joined by the observed one.
+# are joined by the observed one. `p_floor` is the smallest p-value possible.
 permutation_test <- function(study, scores, tick) {
   test <- permute_scores(study, scores, tick, list(studentised_statistic, plain_statistic))
   if (is.null(test)) {
@@ -193,8 +211,10 @@ permutation_test <- function(study, scores, tick) {
     reference <- c(if (!test$exact) test$observed[j], test$null[, j])
     mean(reference >= test$observed[j] - 1e-9 * mean(reference))
   }, 0)
+  null <- test$null[, 1]
   list(
-    p = p[1], p_paper = p[2], observed = test$observed[1], null = test$null[, 1],
+    p = p[1], p_paper = p[2], observed = test$observed[1], null = null,
+    p_floor = if (test$exact) share_at_least(max(null), null) else 1 / (length(null) + 1),
     exact = test$exact, n_units = test$n_units
   )
 }

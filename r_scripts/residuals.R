@@ -66,6 +66,18 @@ cox_information <- function(terms, g) {
     crossprod(terms$mean_x, terms$mean_x * (g * terms$mean_weight))
 }
 
+# The directions, as columns, in which the likelihood is flat: between groups that
+# are never at risk together, say. coxph() then drops a coefficient, which changes
+# the meaning of the others, so a contrast must be orthogonal to all of these.
+blind_directions <- function(study, fit) {
+  if (!anyNA(fit$coefficients)) {
+    return(matrix(0, length(fit$coefficients), 0))
+  }
+  information <- cox_information(cox_terms(study, design_matrix(study), fitted_coef(fit)), 1)
+  dropped <- is.na(fit$coefficients)
+  diag(length(dropped))[, dropped, drop = FALSE] - fit$var %*% information[, dropped, drop = FALSE]
+}
+
 # How far each independent unit moves each coefficient (its dfbeta). The robust
 # variance is the cross product of this matrix.
 unit_influence <- function(study, fit) {

@@ -131,7 +131,7 @@ fit_cox <- function(features, x, weight, ties, init = NULL) {
   diagram <- features$diagram[rows]
   truncated <- is_truncated(features)
   y <- cbind(if (truncated) features$entry[rows], features$exit[rows], features$event[rows])
-  if (ncol(x) == 0 || !any(features$event[rows] == 1)) {
+  if (ncol(x) == 0 || length(rows) < 2 || !any(features$event[rows] == 1)) {
     return(list(coefficients = rep(NA_real_, ncol(x)), var = diag(0, ncol(x))))
   }
   fitter <- if (truncated) agreg.fit else coxph.fit

@@ -12,8 +12,8 @@ from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.options import Options
 
-# The calibration study goes down to this many subjects a group.
-FEWEST_CALIBRATED = 8
+# Below this a bootstrap has too few distinct samples to reach the tails that an interval needs.
+_FEWEST_DF = 4
 _FATES = {"drop": "dropped", "censor": "censored at the cut-off", "cap": "capped"}
 
 
@@ -33,7 +33,7 @@ def data_notes(
     )
     yield from _unit_notes(frame, design, options)
     if options.strata:
-        yield _strata_note(design)
+        yield from _strata_notes(design, options)
     counts = {name: column.to_numpy() for name, column in features.counts.items()}
     for dim, scale in features.scales.items():
         own = {name: values[counts["dim"] == dim] for name, values in counts.items()}
@@ -59,6 +59,12 @@ def result_notes(
         yield Note(
             "The hazard ratios and tests are adjusted for the covariates. Curves, medians and "
             "means are not."
+        )
+    if 0 < options.n_bootstrap < round(2 / (1 - options.confidence_level)) - 1:
+        yield Note(
+            f"{counted(options.n_bootstrap, 'bootstrap sample')} cannot give a "
+            f"{100 * options.confidence_level:g}% interval. Raise n_bootstrap.",
+            warn=True,
         )
     pairs, groups = _records(tables["pairwise"]), _records(tables["groups"])
     for test in _records(tables["logrank"]):
@@ -117,7 +123,7 @@ def _unit_notes(frame: pd.DataFrame, design: Design, options: Options) -> Iterat
     yield Note(text)
 
 
-def _strata_note(design: Design) -> Note:
+def _strata_notes(design: Design, options: Options) -> Iterator[Note]:
     table = design.table
     shared = table.groupby("stratum")["group"].nunique() > 1
     inside = table["unit"][shared.to_numpy()[table["stratum"] - 1]].nunique()
@@ -128,7 +134,14 @@ def _strata_note(design: Design) -> Note:
     if not shared.all():
         role = "inform only the covariates' effects and" if design.covariates else "enter only"
         text += f" The others {role} the pooled curves, medians and means."
-    return Note(text)
+    yield Note(text)
+    if options.cluster is None and shared.sum() >= 5 and inside <= 3 * shared.sum():
+        yield Note(
+            "The strata are so small that they look like matched sets. If they are, pass the same "
+            "column as cluster= too: otherwise the bootstrap splits the sets, and robust_se is too "
+            "small.",
+            warn=True,
+        )
 
 
 def _count_notes(dim: int, counts: dict[Any, Any], options: Options) -> Iterator[Note]:
@@ -228,7 +241,7 @@ def _pair_notes(
             "compare and were left out.",
             warn=undefined > 0.05 * options.n_bootstrap,
         )
-    if pair["df_subject"] < FEWEST_CALIBRATED / 2:
+    if pair["df_subject"] < _FEWEST_DF:
         yield Note(
             f"{where}: the smaller group counts for about {pair['df_subject'] + 1:.0f} subjects. "
             "With so few, intervals can be too narrow; rely on the permutation test.",
@@ -241,11 +254,19 @@ def _permutation_notes(
 ) -> Iterator[Note]:
     where = f"H{test['dim']}"
     if test["exact"]:
-        text = f"{where}: the permutation test is exact, over all {test['n_permutations']:,} "
-        text += "arrangements."
-        if 2 / test["n_permutations"] >= 1 - options.confidence_level - 1e-12:
-            text += " So few may allow no small p-value, however large the effect."
-        yield Note(text)
+        how = "lists" if options.adjust else "is exact, over"
+        n = test["n_permutations"]
+        yield Note(f"{where}: the permutation test {how} all {n:,} arrangements.")
+    alpha = round(1 - options.confidence_level, 12)
+    if blind := [pair for pair in pairs if pair["p_floor_adjusted"] > alpha]:
+        worst = max(blind, key=lambda pair: pair["p_floor_adjusted"])
+        cause = "There are too few distinct arrangements of the subjects"
+        yield Note(
+            f"{where}: however large the effect, {'an adjusted' if len(pairs) > 1 else 'the'} "
+            f"permutation p-value could not fall below {worst['p_floor_adjusted']:.2g}. "
+            f"{cause if worst['exact'] else 'Raise n_permutations'}.",
+            warn=True,
+        )
     replicated = not any(np.isnan(p["df_subject"]) and not np.isnan(p["hr"]) for p in pairs)
     if options.n_permutations and replicated and np.isnan(test["p_permutation"]):
         yield Note(
@@ -258,6 +279,15 @@ def _permutation_notes(
 def _curve_notes(dim: int, tables: dict[str, pd.DataFrame], options: Options) -> Iterator[Note]:
     if not (tables["standardised"]["dim"] == dim).any():
         yield Note(f"H{dim}: no stratum holds all groups, so there are no standardised figures.")
+    elif len(tables["pairwise"]) > len(tables["logrank"]):  # Three or more groups.
+        strata = tables["strata"][tables["strata"]["dim"] == dim]
+        used = strata["n_subjects"].where(strata["weight"] > 0, 0).groupby(strata["group"]).sum()
+        if used.sum() < strata["n_subjects"].sum():
+            yield Note(
+                f"H{dim}: the standardised curves, medians and means use only the strata that hold "
+                f"all groups, with {used.sum():,} of {strata['n_subjects'].sum():,} subjects.",
+                warn=used[used > 0].min() <= _FEWEST_DF,
+            )
     if options.time == "persistence" and options.essential != "censor":
         return
     curves = tables["curves"][tables["curves"]["dim"] == dim]
@@ -268,10 +298,10 @@ def _curve_notes(dim: int, tables: dict[str, pd.DataFrame], options: Options) ->
                 f"H{dim}: the curve of {label} ends at {survival[-1]:.2g}, so its mean and moments "
                 f"are restricted to times up to {curves['time'].max():.3g}."
             )
-        elif options.time == "death" and (survival[:-1] == 0).any():
+        elif options.time == "death" and (survival[:-1] < 1e-9).any():
             yield Note(
                 f"H{dim}: the curve of {label} reaches 0 at "
-                f"{curve['time'].iloc[np.argmax(survival == 0)]:.3g}, where all features at risk "
+                f"{curve['time'].iloc[np.argmax(survival < 1e-9)]:.3g}, where all features at risk "
                 "died before later ones were born. Its median and mean ignore those; the hazard "
                 "ratio and tests do not.",
                 warn=True,

@@ -101,8 +101,7 @@ def _pilot_figures(pilot: Results, dim: int) -> tuple[float, float, bool]:
             "features in each group, and they must differ."
         )
     groups = pilot.groups[pilot.groups["dim"] == dim]
-    # The robust variance of n subjects a group is too small by (n - 1) / n.
-    design_effect = (pairs["design_effect"] * (1 + 1 / pairs["df_subject"])).mean()
+    design_effect = ((pairs["robust_se_corrected"] / pairs["se"]) ** 2).mean()
     paired = groups["n_subjects"].sum() > 1.5 * pilot.design.table["unit"].max()
     return groups["observed"].sum() / groups["n_subjects"].sum(), design_effect, bool(paired)
 

@@ -13,6 +13,7 @@ from strand_r.report.numbers import format_amount, format_p, format_ratio
 Row = dict[Any, Any]
 
 _MOST_STRETCHES = 3
+_COULD_REJECT = "could have been significant (see the notes)."
 _PARTS = {
     "logrank": "lifetimes overall",
     "early": "short lifetimes",
@@ -76,9 +77,12 @@ def _several_groups(result: Results, test: Row, pairs: list[Row]) -> Iterator[st
         sentences.append(
             f"{len(differing) or 'None'} of {len(tested)} pairs {verb} after {method}'s correction."
         )
+    if any(pair["p_floor_adjusted"] > alpha for pair in tested):
+        sentences.append(f"Not every pair's test {_COULD_REJECT}")
     yield f"H{test['dim']}: {' '.join(sentences)}"
     for pair in pairs:
-        if any(pair is other for other in differing) or pair["negligible"]:
+        tests = (pair["p_permutation_adjusted"], pair["p_ph_subject_adjusted"])
+        if any(p <= alpha for p in tests) or pair["negligible"]:
             yield f"H{test['dim']}: {' '.join(_pair(result, pair, '_adjusted'))}"
 
 
@@ -111,7 +115,9 @@ def _pair(result: Results, pair: Row, adjusted: str) -> Iterator[str]:
         yield f"Features {fate} in {group} than in {reference}: {ratio}{test}."
     else:
         yield f"No clear difference between {group} and {reference}: {ratio}{test}."
-    if has_interval and found != excludes_one and not adjusted:
+    if pair["p_floor"] > alpha and not adjusted:
+        yield f"No result of this permutation test {_COULD_REJECT}"
+    elif has_interval and found != excludes_one and not adjusted:
         yield f"This is borderline: the interval {'excludes' if excludes_one else 'includes'} 1."
     if pair["negligible"]:
         low, high = result.provenance["settings"]["margin"]

@@ -141,10 +141,88 @@ def test_everything_left_out_is_counted():
 def test_very_small_groups_are_flagged():
     result, said = warned(from_lifetimes(a=lifetimes(3), b=lifetimes(3, 1)))
     assert "about 3 subjects" in said
-    assert any("20 arrangements. So few" in note for note in result.notes)
+    assert "could not fall below 0.1. There are too few" in said
+    assert "could have been significant" in result.verdict[0]
 
 
 def test_a_curve_that_empties_early_on_the_death_axis_warns():
     diagrams = [np.c_[np.arange(12) * 50, np.arange(12) * 50 + t] for t in lifetimes(10)]
     said = warned({"a": diagrams[:5], "b": diagrams[5:]}, time="death", **NO_RESAMPLING)[1]
     assert "reaches 0" in said
+
+
+def frame_of(times, **columns):
+    return pd.DataFrame(columns).assign(diagram=from_lifetimes(all=times)["all"])
+
+
+def test_groups_that_are_never_at_risk_together_have_no_ratio():
+    early = [np.c_[0 * t, t / 100] for t in lifetimes(6)]
+    late = [np.c_[0 * t + 2, 2 + t] for t in lifetimes(12, 1)]
+    cohorts = {"a": early, "b": late[:6], "c": late[6:]}
+    result = quietly(cohorts, time="death", n_bootstrap=50)
+    assert result.pairwise["hr"].notna().tolist() == [False, False, True]
+    del cohorts["a"]
+    alone = quietly(cohorts, time="death", **NO_RESAMPLING).summary["hr"].item()
+    assert result.pairwise["hr"][2] == pytest.approx(alone)
+
+
+def test_standardised_figures_count_only_the_subjects_they_rest_on():
+    groups = list("ab" * 20 + "aabbcc" + "c" * 6)
+    frame = frame_of(lifetimes(52), group=groups, site=[0] * 40 + [1] * 6 + [2] * 6)
+    result, said = warned(frame, strata="site", n_bootstrap=200, n_permutations=0)
+    assert "with 6 of 52 subjects" in said
+    band = result.difference[result.difference["group"] == "b"]
+    assert ((band["lower"] <= 0) & (band["upper"] >= 0)).all()
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_subjects_that_cross_strata_are_still_permuted(paired):
+    patient = np.arange(80) // 2
+    group = np.arange(80) % 2 if paired else patient % 2
+    batch = np.random.default_rng(0).integers(10, size=80)
+    times = lifetimes(80) * (1 + batch[:, None]) / (1 + group[:, None])
+    frame = frame_of(times, group=group, patient=patient, batch=batch)
+    test = quietly(frame, strata="batch", cluster="patient", n_bootstrap=0).logrank.iloc[0]
+    assert test["n_permuted"] == 40 and test["p_permutation"] < 0.002
+
+
+def test_matched_strata_name_the_cluster_option_and_plan_alike_without_it():
+    frame = frame_of(lifetimes(80), group=np.arange(80) % 2, pair=np.arange(80) // 2)
+    split, said = warned(frame, strata="pair", **NO_RESAMPLING)
+    whole, silence = warned(frame, strata="pair", cluster="pair", **NO_RESAMPLING)
+    assert "cluster=" in said and silence == ""
+    effects = [strand_r.sample_size(r, 1.3, 0)["design_effect"].item() for r in (split, whole)]
+    assert effects[0] == pytest.approx(effects[1], rel=0.15)
+
+
+def test_too_few_replicates_warn():
+    cohorts = from_lifetimes(**{label: lifetimes(8, i) for i, label in enumerate("abcd")})
+    result, said = warned(cohorts, n_bootstrap=10, n_permutations=99)
+    assert "could not fall below 0.06. Raise n_permutations" in said and "Raise n_bootstrap" in said
+    assert "Not every pair's test could have been significant" in result.verdict[0]
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_awkward_studies_give_a_result_or_an_input_error(seed):
+    rng = np.random.default_rng(seed)
+    frame = long_study(seed, n=rng.integers(6, 14), groups="abc"[: rng.integers(2, 4)], tied=True)
+    frame = frame.sample(frac=rng.uniform(0.15, 1), random_state=seed)
+    frame = pd.concat([frame, frame.sample(rng.integers(1, 8), random_state=seed).assign(dim=1)])
+    choices = {
+        "strata": [None, "scanner"],
+        "adjust": [None, "age"],
+        "cluster": [None, "patient", "pair"],
+        "essential": ["drop", "censor", "cap"],
+        "weighting": ["feature", "diagram"],
+        "time": ["persistence", "death"],
+    }
+    options = {name: values[rng.integers(len(values))] for name, values in choices.items()}
+    try:
+        result = quietly(
+            frame, max_filtration=3, n_bootstrap=10, n_permutations=10, omnibus=True, **options
+        )
+    except strand_r.InputError as error:
+        assert "stratum" in str(error) or "only the group" in str(error)
+    else:
+        assert result.groups["n_features"].sum() == len(result.features)
+        assert str(result).count("H1") >= 2

@@ -42,3 +42,10 @@ def test_with_several_groups_only_pairs_that_survive_correction_are_named():
 def test_without_resampling_there_is_no_conclusion():
     result = quietly(strand_r.simulate.multisite(), n_bootstrap=0, n_permutations=0)
     assert all("No conclusion about subjects (no resampling)" in text for text in result.verdict)
+
+
+def test_with_several_groups_crossing_hazards_are_not_hidden():
+    study = cohorts(a=1, c=1) | from_lifetimes(
+        b=np.random.default_rng(0).weibull(4, (12, 30)) * 1.3
+    )
+    assert sum("No one hazard ratio fits" in text for text in quietly(study, **FEW).verdict) >= 1
