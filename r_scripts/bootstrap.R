@@ -64,7 +64,8 @@ percentile_interval <- function(replicates, level, df) {
 # at 0 or 1, and has no logit.
 simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   defined <- if (!is.null(deviations)) !is.na(colSums(deviations$curve))
-  if (is.na(df) || !enough_replicates(defined)) {
+  # Two subjects often agree at some time by chance, which would pinch the band shut.
+  if (is.na(df) || df < 1.5 || !enough_replicates(defined)) {
     return(list(lower = NA_real_, upper = NA_real_))
   }
   own <- deviations$curve[, defined, drop = FALSE]

@@ -23,11 +23,13 @@ def progress(
         warnings.simplefilter("ignore")  # Without ipywidgets tqdm warns, then draws in text.
         from tqdm.auto import tqdm
 
+    # One bar at a time: in a notebook without widgets, a bar inside another leaves debris.
+    nested = any(not bar.disable for bar in list(getattr(tqdm, "_instances", ())))
     return tqdm(
         iterable,
         total=total,
         desc=description,
-        disable=not (_watched() if enabled is None else enabled),
+        disable=not (_watched() and not nested if enabled is None else enabled),
         delay=_SECONDS_BEFORE_SHOWING if enabled is None else 0,
         leave=False,
     )

@@ -110,7 +110,7 @@ def sensitivity(
     leave_out
         The column, or columns, whose levels are left out one at a time; None for subsets alone.
     subsets
-        Maps a name to the rows to keep: a query such as "mean_fd < 0.2", a function of the
+        Maps a name to the rows to keep: a query such as "mean_fd < 0.1", a function of the
         cohorts, or a boolean mask with a value for each row of the cohorts.
     **options
         Passed to `compare`. Leaving sites out does not stratify by them: pass `strata` for that.

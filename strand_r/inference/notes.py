@@ -131,7 +131,12 @@ def _strata_notes(design: Design, options: Options) -> Iterator[Note]:
         f"{inside:,} of {table['unit'].max():,} subjects lie in strata that hold more than one "
         f"group ({shared.sum()} of {len(shared)} strata of {design.variables['stratum']!r})."
     )
-    if not shared.all():
+    if shared.all():
+        text = (
+            f"Every stratum of {design.variables['stratum']!r} holds more than one group, so all "
+        )
+        text += f"{inside:,} subjects are compared."
+    else:
         role = "inform only the covariates' effects and" if design.covariates else "enter only"
         text += f" The others {role} the pooled curves, medians and means."
     yield Note(text)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r.inference.results import Results
-from strand_r.report.numbers import format_amount, format_p, format_ratio
+from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 
 Row = dict[Any, Any]
 
@@ -51,10 +51,6 @@ def _alpha(result: Results) -> float:
     return round(1 - result.provenance["settings"]["confidence_level"], 12)
 
 
-def _p_equals(p: float) -> str:
-    return "p < 0.001" if p < 0.001 else f"p = {format_p(p)}"
-
-
 def _rows_of(table: pd.DataFrame, pair: Row) -> pd.DataFrame:
     keys = ("dim", "group", "reference")
     return table[np.logical_and.reduce([[x == pair[key] for x in table[key]] for key in keys])]
@@ -66,9 +62,9 @@ def _several_groups(result: Results, test: Row, pairs: list[Row]) -> Iterator[st
     if math.isnan(p):
         sentences = ["There is no subject-level test over all groups."]
     elif p <= alpha:
-        sentences = [f"The groups differ (permutation {_p_equals(p)})."]
+        sentences = [f"The groups differ (permutation {p_equals(p)})."]
     else:
-        sentences = [f"No clear difference among the groups (permutation {_p_equals(p)})."]
+        sentences = [f"No clear difference among the groups (permutation {p_equals(p)})."]
     sentences += _overstatement(test["p_logrank"], p, alpha)
     tested = [pair for pair in pairs if not math.isnan(pair["p_permutation"])]
     differing = [pair for pair in tested if pair["p_permutation_adjusted"] <= alpha]
@@ -104,7 +100,7 @@ def _pair(result: Results, pair: Row, adjusted: str) -> Iterator[str]:
         return
     excludes_one = pair["hr_low"] > 1 or pair["hr_high"] < 1
     found = excludes_one if math.isnan(p) else p <= alpha
-    test = "" if math.isnan(p) else f"; {'adjusted ' * bool(adjusted)}permutation {_p_equals(p)}"
+    test = "" if math.isnan(p) else f"; {'adjusted ' * bool(adjusted)}permutation {p_equals(p)}"
     varies = pair["regime"] in ("monotone", "non-monotone")
     if varies:
         yield from _varying_effect(result, pair)
@@ -136,7 +132,7 @@ def _pair(result: Results, pair: Row, adjusted: str) -> Iterator[str]:
 def _varying_effect(result: Results, pair: Row) -> Iterator[str]:
     """Leads with the median difference if the ratio drifts, and with the bands if it turns."""
     versus = f"{pair['group']} against {pair['reference']}"
-    test = f"subject-level {_p_equals(pair['p_ph_subject'])}"
+    test = f"subject-level {p_equals(pair['p_ph_subject'])}"
     drifts = pair["regime"] == "monotone"
     shape = "drifts one way" if drifts else "rises and falls"
     median = [pair[f"delta_median_adjusted{end}"] for end in ("", "_low", "_high")]
@@ -192,9 +188,9 @@ def _overstatement(pooled: float, subject: float, alpha: float) -> Iterator[str]
 def _omnibus(result: Results) -> str:
     p = result.p_omnibus
     if p > _alpha(result):
-        return f"Omnibus test: no clear difference in lifetimes, counts or births ({_p_equals(p)})."
+        return f"Omnibus test: no clear difference in lifetimes, counts or births ({p_equals(p)})."
     driver = result.omnibus[result.omnibus["driver"]].iloc[0]
     return (
-        f"Omnibus test: the groups differ ({_p_equals(p)}), most clearly in "
+        f"Omnibus test: the groups differ ({p_equals(p)}), most clearly in "
         f"{_PARTS[driver['part']]} in H{driver['dim']}."
     )

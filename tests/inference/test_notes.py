@@ -63,6 +63,8 @@ def test_a_dimension_with_nothing_to_compare_does_not_stop_the_others():
     notes = " ".join(result.notes)
     assert "H1 has nothing to compare: there are no features in b" in notes
     assert "H3 has nothing to compare: no diagram has a feature" in notes
+    nothing = quietly(cohorts, dims=3)
+    assert all(list(nothing.tables[name]) == list(table) for name, table in result.tables.items())
 
     censored = quietly(cohorts, dims=2, essential="censor", max_filtration=50)
     assert any("no feature was seen to die" in note for note in censored.notes)
@@ -171,8 +173,10 @@ def test_standardised_figures_count_only_the_subjects_they_rest_on():
     frame = frame_of(lifetimes(52), group=groups, site=[0] * 40 + [1] * 6 + [2] * 6)
     result, said = warned(frame, strata="site", n_bootstrap=200, n_permutations=0)
     assert "with 6 of 52 subjects" in said
-    band = result.difference[result.difference["group"] == "b"]
-    assert ((band["lower"] <= 0) & (band["upper"] >= 0)).all()
+    assert result.difference["lower"].isna().all()  # Two subjects a group support no band.
+    row = result.summary.iloc[0]
+    assert row["df_subject"] > 15
+    assert row["delta_mean_adjusted_low"] < 0 < row["delta_mean_adjusted_high"]
 
 
 @pytest.mark.parametrize("paired", [False, True])
