@@ -8,7 +8,7 @@ folder is STRAND_DATA (default ../shared/data).
 
 import strand_r
 from benchmarks.evidence.runs import parse, repeat
-from benchmarks.evidence.scans import ATLASES, matrices_of, read_atlas
+from benchmarks.evidence.scans import ATLASES, matrices_of, read_atlas, shared_sites
 from benchmarks.evidence.tables import ALPHA, p_text, show
 
 DESIGN = {"strata": "site", "reference": "child"}
@@ -52,8 +52,10 @@ def effects(args):
 
 def sensitivity(args):
     def analyse(_, atlas):
+        # Leaving out a site with one group cannot move the estimate, so only --full does it.
+        cohorts = read_atlas(args, atlas)
         table = strand_r.sensitivity(
-            read_atlas(args, atlas),
+            cohorts if args.size == "full" else shared_sites(cohorts),
             leave_out="site",
             subsets={"low motion": LOW_MOTION},
             n_bootstrap=SCENARIO_REPLICATES[args.size],
@@ -86,6 +88,8 @@ def sensitivity(args):
 def rivals(args):
     rows = []
     for (atlas, dim), (_, _, paper) in PAPER.items():
+        if (atlas, dim) == ("CC200", 0) and args.size == "default":
+            continue  # The one set of matrices that is slow and that no other command shares.
         p = strand_r.baselines.rival_tests(
             read_atlas(args, atlas),
             strata="site",

@@ -17,7 +17,7 @@ from strand_r import compare, simulate
 
 CORRELATIONS = (0, 0.01, 0.025, 0.05, 0.1, 0.2)
 # Simulated studies, each of which gives two independent tests, and shuffles of each atlas.
-RUNS = {"smoke": (1, 2), "default": (150, 100), "full": (2500, 1000)}
+RUNS = {"smoke": (1, 2), "default": (40, 30), "full": (2500, 1000)}
 TESTS = {
     "p_logrank": ("pooled log-rank test", "#D55E00", "s"),
     "p_permutation": ("subject-level test", "#0072B2", "o"),

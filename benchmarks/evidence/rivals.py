@@ -16,8 +16,8 @@ from benchmarks.evidence.scans import matrices_of, read_atlas, shared_sites
 from benchmarks.evidence.tables import ALPHA, rejected, share, show
 from strand_r import baselines, compare
 
-# Runs of each scenario, and of the omnibus test alone with no difference.
-RUNS = {"smoke": (1, 2), "default": (150, 1000), "full": (2000, 10_000)}
+# Runs of each scenario, of our tests alone with no difference, and of each size of subsample.
+RUNS = {"smoke": (1, 2, 1), "default": (60, 300, 40), "full": (2000, 10_000, 1000)}
 SUBSAMPLES = {"smoke": (4,), "default": (10, 20, 40), "full": (10, 20, 40)}
 N_PERMUTATIONS = 999
 NAMES = {
@@ -92,9 +92,9 @@ def subsamples(args):
         return every_test(rng, scenarios.subsample(rng, pool, n_per_group), "site", matrices)
 
     cells = [{"n_per_group": n} for n in SUBSAMPLES[args.size]]
-    every = repeat(args, "subsamples", cells, RUNS[args.size][0], trial)
+    every = repeat(args, "subsamples", cells, RUNS[args.size][2], trial)
     rows = [power_row(f"ABIDE, {n} a side", runs) for n, runs in every.groupby("n_per_group")]
-    show(args, "subsamples", f"Rejections at 5% in CC200 H1, {RUNS[args.size][0]} runs", rows)
+    show(args, "subsamples", f"Rejections at 5% in CC200 H1, {RUNS[args.size][2]} runs", rows)
 
 
 def size(args):
