@@ -33,7 +33,7 @@ def main(argv=None):
             and classifier in options.classifiers
         ]
         run.run(name, wanted, folder, options.out / "diagrams", options.full)
-    print(report.tables(folder))
+    print(report.tables(folder, options.sets))
 
 
 if __name__ == "__main__":

@@ -38,8 +38,10 @@ def read_folds(folder):
     return pd.concat([folds, chosen], ignore_index=True)
 
 
-def tables(folder):
+def tables(folder, sets):
     folds = read_folds(folder)
+    if not folds.empty:
+        folds = folds[folds["set"].isin(sets)]
     if folds.empty:
         return f"No results in {folder} yet."
     means = 100 * folds.groupby(CELL)[METRICS].mean()
