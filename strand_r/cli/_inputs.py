@@ -2,7 +2,11 @@
 
 import argparse
 import re
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
+
+from strand_r.errors import InputError
 
 _KINDS = ("diagram", "points", "distance", "correlation", "timeseries", "graph", "image")
 _PREFIX = "input_"  # Keeps these apart from a command's own arguments.
@@ -69,8 +73,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
 
 
-def load_cohorts(arguments: argparse.Namespace) -> Any:
-    """The cohorts data frame that the arguments describe."""
+def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> Any:
+    """The cohorts that the arguments describe. None of their files may be among `outputs`."""
     from strand_r.readers import read_cohorts
 
     options = {
@@ -78,9 +82,22 @@ def load_cohorts(arguments: argparse.Namespace) -> Any:
         for name, value in vars(arguments).items()
         if name.startswith(_PREFIX) and value is not None
     }
-    return read_cohorts(
+    manifest = Path(arguments.manifest).expanduser()
+    _refuse_to_overwrite(outputs, "manifest", [manifest])
+    cohorts = read_cohorts(
         arguments.manifest, arguments.kind, max_filtration=arguments.max_filtration, **options
     )
+    samples = [manifest.parent / name for name in cohorts.get("file", ()) if isinstance(name, str)]
+    _refuse_to_overwrite(outputs, "sample", samples)
+    return cohorts
+
+
+def _refuse_to_overwrite(outputs: Sequence[Path], what: str, inputs: list[Path]) -> None:
+    for output in filter(Path.exists, outputs):
+        if any(path.exists() and output.samefile(path) for path in inputs):
+            raise InputError(
+                f"this would overwrite an input, the {what} {output}. Choose another name."
+            )
 
 
 def _columns(text: str) -> list[int | str]:

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from strand_r.cli._inputs import add_input_arguments, load_cohorts
-from strand_r.errors import InputError
 
 
 def register(commands: Any) -> None:
@@ -27,19 +26,10 @@ def run(arguments: argparse.Namespace) -> None:
     """Write the table, and say what it holds."""
     from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix, write_cohorts
 
-    out, manifest = Path(arguments.out).expanduser(), Path(arguments.manifest).expanduser()
+    out = Path(arguments.out).expanduser()
     check_suffix(out, TABLE_SUFFIXES)
-    if out.exists() and manifest.exists() and out.samefile(manifest):
-        raise InputError(f"--out would overwrite the manifest {manifest}. Choose another name.")
     out.parent.mkdir(parents=True, exist_ok=True)  # If this fails, it fails before the long part.
-    cohorts = load_cohorts(arguments)
-    inputs = {
-        (manifest.parent / name).resolve()
-        for name in cohorts.get("file", ())
-        if isinstance(name, str)
-    }
-    if out.resolve() in inputs:
-        raise InputError(f"--out would overwrite the sample {out}. Choose another name.")
+    cohorts = load_cohorts(arguments, [out])
     write_cohorts(cohorts, out)
     diagrams = list(cohorts["diagram"])
     dims = sorted({dim for diagram in diagrams for dim in diagram.dims})

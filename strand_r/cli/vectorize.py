@@ -64,13 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
     vectorizer = StrandVectorizer(**options).set_output(transform="pandas")
     # Whatever can be refused is refused before the diagrams are computed.
     vectorizer.fit([[]])
-    manifest = Path(arguments.manifest).expanduser()
     outputs = _outputs(arguments)
-    _refuse_to_overwrite(outputs, [manifest])
-
-    cohorts = load_cohorts(arguments)
-    samples = [manifest.parent / name for name in cohorts.get("file", ()) if isinstance(name, str)]
-    _refuse_to_overwrite(outputs, samples)
+    cohorts = load_cohorts(arguments, outputs)
     diagrams = cohorts.pop("diagram")
     names = cohorts.get("subject", cohorts.get("file", cohorts.index))
     vectors = vectorizer.fit_transform(diagrams.set_axis(names)).set_axis(cohorts.index)
@@ -102,9 +97,3 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
         check_suffix(path, TABLE_SUFFIXES)
         path.parent.mkdir(parents=True, exist_ok=True)
     return paths
-
-
-def _refuse_to_overwrite(outputs: list[Path], inputs: list[Path]) -> None:
-    for output in filter(Path.exists, outputs):
-        if any(path.exists() and output.samefile(path) for path in inputs):
-            raise InputError(f"writing {output} would overwrite an input. Choose another name.")
