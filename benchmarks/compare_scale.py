@@ -45,6 +45,7 @@ def interrupt(n_diagrams, n_features, after):
     """Seconds from a Ctrl-C, sent `after` seconds into the call, to its return."""
     cohorts = study(n_diagrams, n_features)
     expected = strand_r.compare(study(40, 2000)).summary
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     sent = []
 
     def send():

@@ -80,6 +80,8 @@ assert seen == ["rpy2", "signal"], seen
 def test_ctrl_c_stops_the_resampling_and_leaves_the_package_usable(route, mode):
     # The interrupt comes from another process, since R may hold the interpreter's lock.
     code = """
+import signal
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
 from strand_r.inference import analysis
 from strand_r._progress import progress
 before = quietly(long_study()).summary
