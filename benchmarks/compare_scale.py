@@ -42,17 +42,19 @@ def measure(n_diagrams, n_features, strata):
 
 
 def interrupt(n_diagrams, n_features, after):
-    """Seconds from a Ctrl-C, sent `after` seconds into the call, to its return."""
+    """Seconds from a Ctrl-C, sent `after` processor seconds into the call, to its return."""
     cohorts = study(n_diagrams, n_features)
     expected = strand_r.compare(study(40, 2000)).summary
     signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
     sent = []
 
-    def send():
+    def send(due):
+        while time.process_time() < due:
+            time.sleep(0.1)
         sent.append(time.monotonic())
         subprocess.run(["kill", f"-{signal.SIGINT.value}", str(os.getpid())], check=True)
 
-    threading.Timer(after, send).start()
+    threading.Thread(target=send, args=[time.process_time() + after]).start()
     try:
         strand_r.compare(cohorts, n_bootstrap=1_000_000)
     except KeyboardInterrupt:
