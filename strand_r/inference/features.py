@@ -45,7 +45,7 @@ def build_features(frame: pd.DataFrame, options: Options) -> Features:
         raise InputError(
             f"the diagrams hold {total:,} features, past the limit of {options.max_features:,}. "
             "Compare one dimension at a time (dims=), or subsample the data before computing "
-            "diagrams. With about 1.5 GB of memory for each million, raise max_features=."
+            "diagrams. With about 1 GiB of memory for each million, raise max_features=."
         )
     cut_off = options.max_filtration
     diagrams = given if cut_off is None else [diagram.cut_at(cut_off) for diagram in given]
