@@ -58,7 +58,10 @@ cox_table <- function(study, model, summary) {
     }
     tail(replace(values, is.na(fit$coefficients), NA), length(covariates))
   }
-  robust <- if (isTRUE(model$all_replicated)) sqrt(colSums(model$influence^2))
+  # Beside an infinite coefficient, the sums over risk sets lose too many digits.
+  usable <- isTRUE(model$all_replicated) &&
+    all(is.na(summary$se) | is_finite_estimate(summary$se^2))
+  robust <- if (usable) sqrt(colSums(model$influence^2))
   coef <- c(summary$coef, of_covariates(fit$coefficients))
   se <- c(summary$se, of_covariates(if (!is.null(fit)) sqrt(diag(fit$var))))
   new_table(

@@ -5,6 +5,7 @@ thread and inside or outside a caller's converter.
 """
 
 import ctypes
+import os
 import signal
 import threading
 import warnings
@@ -25,7 +26,7 @@ class Embedded:
     """A started R. Creating one raises whatever rpy2 raises when it cannot load R."""
 
     def __init__(self) -> None:
-        with _signal_handlers_kept(), warnings.catch_warnings():
+        with _signal_handlers_kept(), _library_path_kept(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from rpy2 import rinterface
             from rpy2.rinterface_lib import openrlib
@@ -102,6 +103,19 @@ class Embedded:
         if kind == "character":
             return np.array(list(values), dtype=object)
         return from_stored(values.memoryview() if len(values) else b"", kind)
+
+
+@contextmanager
+def _library_path_kept() -> Iterator[None]:
+    """rpy2 exports R's library path, from which child processes would load the wrong libraries."""
+    names = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
+    before = {name: os.environ[name] for name in names if name in os.environ}
+    try:
+        yield
+    finally:
+        for name in names:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
 
 @contextmanager

@@ -24,6 +24,8 @@ def test_subject_level_figures_hold_their_level_where_the_pooled_test_fails():
 def test_no_design_errs_far_more_often_than_it_should(design):
     runs = pd.concat([errors(STUDIES[design], size, 2, 12, 99) for size in ("8 + 8", "30 + 10")])
     figures = runs[[name for name in SUBJECT_LEVEL if (design, name) != ("cap", "PH at 1.5")]]
-    assert figures.notna().all(axis=None)
+    assert figures.drop(columns="band").notna().all(axis=None)
+    # Eight subjects under every option at once can count for two, which get no band.
+    assert figures["band"].iloc[12 * (design == "combined") :].notna().all()
     assert (figures.sum() <= stats.binom.isf(0.001, len(runs), 0.05)).all(), figures.sum()
-    assert np.mean(figures) < 0.12
+    assert np.nanmean(figures) < 0.12

@@ -10,7 +10,7 @@ from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, ru
 
 @pytest.fixture(scope="module")
 def pilot():
-    return quietly(strand_r.simulate.multisite(20, hr=1), strata="site", **NO_RESAMPLING)
+    return quietly(strand_r.simulate.multisite(20, hr=1, n_sites=1), **NO_RESAMPLING)
 
 
 def test_power_is_the_papers_formula():

@@ -4,7 +4,7 @@ import pytest
 import strand_r
 from tests.studies import quietly
 
-OPTIONS = {"strata": "site", "n_bootstrap": 30, "n_permutations": 30}
+OPTIONS = {"strata": "site", "n_bootstrap": 40, "n_permutations": 30}
 FIGURES = ["dim", "hr", "hr_low", "hr_high", "p_permutation", "delta_median_adjusted"]
 
 

@@ -107,6 +107,14 @@ except KeyboardInterrupt:
     assert run_python(code, STRAND_R_ROUTE=route, RPY2_CFFI_MODE=mode).stdout.strip() == "usable"
 
 
+def test_starting_r_leaves_the_library_path_of_child_processes_alone():
+    code = """
+quietly(long_study(), **NO_RESAMPLING)
+os.system('echo "[$LD_LIBRARY_PATH]"')
+"""
+    assert run_python(code, LD_LIBRARY_PATH=None).stdout.strip() == "[]"
+
+
 def test_a_forked_child_gets_an_r_of_its_own():
     run_python("""
 import multiprocessing
