@@ -34,11 +34,16 @@ class Installation:
 
     @property
     def rpy2_command(self) -> str:
-        """The command that installs it, built afresh against this R."""
-        pip = [sys.executable, "-m", "pip", "install", "--force-reinstall", "--no-cache-dir"]
+        """The command that installs it, built afresh against this R.
+
+        rpy2 3.6 comes in three parts, and any that is left behind breaks an older release.
+        """
         join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        requirement = self.rpy2_requirement
-        return f'{join(pip)} "{requirement}"'
+        pip = join([sys.executable, "-m", "pip"])
+        return (
+            f"{pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
+            f'{pip} install --no-cache-dir "{self.rpy2_requirement}"'
+        )
 
 
 def scripts_folder() -> Path:
