@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r.inference.results import Results
+from strand_r.report.labels import listed
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 
 Row = dict[Any, Any]
@@ -166,13 +167,9 @@ def _where_curves_differ(result: Results, pair: Row) -> Iterator[str]:
         if len(own) > _MOST_STRETCHES:
             spans = [f"in {len(own)} stretches between {own[0][0]:.3g} and {own[-1][1]:.3g}"]
         if spans:
-            parts.append(f"{side} that of {pair['reference']} for {_axis(result)} {_joined(spans)}")
+            parts.append(f"{side} that of {pair['reference']} for {_axis(result)} {listed(spans)}")
     if parts:
         yield f"The curve of {pair['group']} lies clearly {', and '.join(parts)}."
-
-
-def _joined(items: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
 
 
 def _overstatement(pooled: float, subject: float, alpha: float) -> Iterator[str]:
