@@ -1,12 +1,10 @@
 """The rival tests' input, checked as `compare` checks it."""
 
-import math
-from collections.abc import Iterable
-from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
+from strand_r._checks import check_positive, one_or_several
 from strand_r.api import compare
 from strand_r.baselines.measures import TESTS
 from strand_r.diagrams.diagram import Diagram
@@ -29,7 +27,7 @@ def shared_options(**given: Any) -> Options:
 
 
 def check_tests(tests: Any) -> tuple[str, ...]:
-    names = list(tests) if isinstance(tests, Iterable) and not isinstance(tests, str) else [tests]
+    names = one_or_several(tests)
     if not names or not all(isinstance(name, str) and name in TESTS for name in names):
         raise InputError(
             f"tests must name one or more of {', '.join(map(repr, TESTS))}, not {tests!r}."
@@ -38,13 +36,8 @@ def check_tests(tests: Any) -> tuple[str, ...]:
 
 
 def check_bandwidth(name: str, value: Any) -> None:
-    if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
-        raise InputError(f"{name} must be a positive number or None, not {value!r}.")
-
-
-def check_jobs(n_jobs: Any) -> None:
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs must be a number of workers, -1 or None, not {n_jobs!r}.")
+    if value is not None:
+        check_positive(name, value)
 
 
 def diagrams_of(frame: pd.DataFrame, options: Options) -> list[Diagram]:

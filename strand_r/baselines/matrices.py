@@ -11,6 +11,9 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn import config_context
 
+from strand_r._checks import (
+    check_jobs,
+)
 from strand_r._progress import progress
 from strand_r.baselines import inputs
 from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
@@ -71,7 +74,7 @@ def measure_all(
     n_jobs: int | None,
 ) -> Matrices:
     inputs.check_bandwidth("scale_space_bandwidth", bandwidth)
-    inputs.check_jobs(n_jobs)
+    check_jobs(n_jobs)
     points = {dim: _finite_points(diagrams, dim, essential) for dim in dims}
     bandwidths = {
         dim: bandwidth or typical(np.diff(np.concatenate(points[dim])).ravel()) for dim in dims

@@ -4,11 +4,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
-from numbers import Integral
 from typing import Any
 
 from joblib import Parallel, delayed
 
+from strand_r._checks import (
+    check_jobs,
+)
 from strand_r._files import StrPath
 from strand_r._progress import progress as progress_bar
 from strand_r.diagrams.cache import Cache
@@ -56,8 +58,7 @@ def run(
 
     Every sample is checked before any is computed, and one error reports all the faults.
     """
-    if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
-        raise InputError(f"n_jobs is a number of workers, or -1 for every core, not {n_jobs!r}.")
+    check_jobs(n_jobs)
     store = None if cache is None or settings is None else Cache(cache, settings)
     share = _BYTES_HELD // max(len(jobs), 1)
 

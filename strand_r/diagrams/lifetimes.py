@@ -1,14 +1,14 @@
 """A diagram's features as survival data: the one place that interprets `essential=`."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._checks import check_choice
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 
-Essential = Literal["drop", "censor", "cap"]
 ESSENTIAL = ("drop", "censor", "cap")
 
 
@@ -28,8 +28,7 @@ def lifetimes(diagram: Diagram, dim: int, essential: str = "drop") -> Lifetimes:
     uses the diagram's largest finite value, and censoring is an error. A feature born at the
     cut-off stays, with length zero.
     """
-    if essential not in ESSENTIAL:
-        raise InputError(f'essential must be "drop", "censor" or "cap", not {essential!r}.')
+    check_choice("essential", essential, ESSENTIAL)
     birth, death = diagram[dim].T
     died = np.isfinite(death)
     n_essential = len(died) - int(np.count_nonzero(died))

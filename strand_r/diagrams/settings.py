@@ -1,13 +1,18 @@
 """The options of a filtration, checked once before any sample is touched."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from strand_r._checks import (
+    check_choice,
+    check_limit,
+    check_positive,
+    check_whole,
+)
 from strand_r.diagrams.diagram import check_cut_off
 from strand_r.errors import InputError
 
@@ -70,34 +75,16 @@ def make_settings(kind: str, **options: Any) -> Settings:
         given["columns"] = _columns(given["columns"])
     for name, least in _LEAST.items():
         if name in given:
-            given[name] = _whole(name, given[name], least)
-    for name in given.keys() & {"hks_time", "max_memory_gb"}:
-        given[name] = check_positive(name, given[name])
+            given[name] = check_whole(name, given[name], least)
+    for name, check in (("hks_time", check_positive), ("max_memory_gb", check_limit)):
+        if name in given:
+            given[name] = check(name, given[name])
     settings = Settings(kind, **given)
     _check_values(settings)
     for name, (applies, where) in _scopes(settings).items():
         if not applies and getattr(settings, name) != defaults[name]:
             raise InputError(f"{name} applies only to {where}. Leave it out.")
     return settings
-
-
-def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
-    """Raise unless `value` is one of `choices`."""
-    if not isinstance(value, str | bool | np.bool_ | None) or value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
-
-
-def check_positive(name: str, value: object) -> float:
-    """Return an option that must be above zero, as a float."""
-    if isinstance(value, Real) and not isinstance(value, bool) and float(value) > 0:
-        return float(value)
-    raise InputError(f"{name} must be a number above 0, not {value!r}.")
-
-
-def _whole(name: str, value: object, least: int) -> int:
-    if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
-    raise InputError(f"{name} must be a whole number from {least} up, not {value!r}.")
 
 
 def _filtration(kind: str, name: Any) -> str:
@@ -118,7 +105,7 @@ def _columns(columns: Any) -> tuple[int | str, ...]:
             f"columns must list positions or names, such as range(90) or ['x', 'y'], "
             f"not {columns!r}."
         )
-    chosen = tuple(str(c) if isinstance(c, str) else _whole("each column", c, 0) for c in items)
+    chosen = tuple(str(c) if isinstance(c, str) else check_whole("each column", c) for c in items)
     if len(set(chosen)) < len(chosen):
         raise InputError("columns lists a column twice. List each once.")
     return chosen
@@ -135,8 +122,6 @@ def _check_values(settings: Settings) -> None:
         raise InputError(f"max_filtration is a distance here, so it cannot be {cut:g}.")
     if cut is not None and settings.extended:
         raise InputError("extended persistence runs to the end. Leave out max_filtration.")
-    if not np.isfinite(settings.hks_time):
-        raise InputError("hks_time must be finite.")
     if settings.metric == "precomputed":
         raise InputError('for distances that are already computed, pass kind="distance".')
 

@@ -1,12 +1,12 @@
 """The options of `compare`, checked."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from dataclasses import dataclass
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from strand_r._checks import check_choice, check_probability, check_whole, one_or_several
 from strand_r.diagrams.diagram import check_cut_off, check_dim
 from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
@@ -56,16 +56,14 @@ def check_options(**given: Any) -> Options:
             'variance nor case weights in R. Use ties="efron", which is close to it.'
         )
     for name, choices in _CHOICES.items():
-        if not isinstance(given[name], Hashable) or given[name] not in choices:
-            allowed = " or ".join(map(repr, choices))
-            raise InputError(f"{name} must be {allowed}, not {given[name]!r}.")
+        check_choice(name, given[name], choices)
     for name in ("group", "cluster", "reference"):
         if not isinstance(given[name], Hashable):
             raise InputError(f"{name} takes one name, not a {type(given[name]).__name__}.")
     for name in ("n_bootstrap", "n_permutations"):
-        given[name] = _whole_number(name, given[name], MOST_REPLICATES)
+        given[name] = check_whole(name, given[name], most=MOST_REPLICATES)
     for name in ("seed", "max_features"):
-        given[name] = _whole_number(name, given[name], 2**31 - 1)
+        given[name] = check_whole(name, given[name], most=2**31 - 1)
     if given["omnibus"] and given["n_permutations"] == 0:
         raise InputError("omnibus=True is a permutation test, so n_permutations cannot be 0.")
     given.update(
@@ -80,33 +78,20 @@ def check_options(**given: Any) -> Options:
     return Options(**given)
 
 
-def check_probability(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
-    return float(value)
-
-
 def column_names(option: str, value: Any) -> tuple[Hashable, ...]:
     """None, one column name or several, as a tuple."""
     if value is None:
         return ()
-    names = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    names = one_or_several(value)
     if not all(isinstance(name, Hashable) for name in names) or len(set(names)) < len(names):
         raise InputError(f"{option} takes a column name or a list of different column names.")
     return tuple(names)
 
 
-def _whole_number(name: str, value: Any, largest: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or not 0 <= int(value) <= largest:
-        raise InputError(f"{name} must be a whole number from 0 to {largest:,}, not {value!r}.")
-    return int(value)
-
-
 def _dims(value: Any) -> tuple[int, ...] | None:
     if value is None:
         return None
-    dims = value if isinstance(value, Iterable) and not isinstance(value, str) else [value]
-    checked = tuple(sorted(set(map(check_dim, dims))))
+    checked = tuple(sorted(set(map(check_dim, one_or_several(value)))))
     if not checked:
         raise InputError("dims is empty. Name at least one dimension, or pass None for all.")
     return checked

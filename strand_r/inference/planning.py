@@ -8,8 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from strand_r._checks import (
+    check_probability,
+)
 from strand_r.errors import InputError
-from strand_r.inference.options import check_probability
 from strand_r.inference.results import Results
 
 

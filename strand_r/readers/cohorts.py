@@ -10,6 +10,9 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._checks import (
+    check_choice,
+)
 from strand_r._files import StrPath
 from strand_r.diagrams import archive
 from strand_r.diagrams.batch import Job, run
@@ -17,7 +20,7 @@ from strand_r.diagrams.diagram import check_cut_off, check_dim
 from strand_r.diagrams.forms import DIM_NAMES, dimensions
 from strand_r.diagrams.long_table import cohorts_from_long, with_diagrams
 from strand_r.diagrams.notes import collecting, listing, naming, note
-from strand_r.diagrams.settings import KINDS, Settings, check_choice, make_settings
+from strand_r.diagrams.settings import KINDS, Settings, make_settings
 from strand_r.errors import InputError, StrandWarning
 from strand_r.readers import r_objects
 from strand_r.readers.content import (

@@ -14,9 +14,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from strand_r._checks import (
+    check_choice,
+    check_limit,
+)
 from strand_r._files import StrPath
 from strand_r.diagrams.notes import note
-from strand_r.diagrams.settings import check_choice, check_positive
 from strand_r.errors import InputError
 
 MAX_FILE_MB = 500.0
@@ -49,7 +52,7 @@ class Reading:
     variable: str | None = None
 
     def __post_init__(self) -> None:
-        check_positive("max_file_mb", self.max_file_mb)
+        check_limit("max_file_mb", self.max_file_mb)
         check_choice("decimal", self.decimal, (None, ".", ","))
         try:
             "".encode(self.encoding or "utf-8")

@@ -9,8 +9,12 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r.errors import InputError
-from strand_r.simulate.arguments import Seed, count, fraction, generator
+from strand_r._checks import (
+    check_choice,
+    check_fraction,
+    check_whole,
+)
+from strand_r.simulate.seeds import Seed, generator
 
 Points = NDArray[np.float64]
 
@@ -58,8 +62,7 @@ def sphere(
     `noise` is "cube" (uniform in [-1, 1]^3), "plane" (uniform in [-3, 3]^2 x {0}), "line"
     (U(-50, 50) on the x-axis) or "laplace" (Laplace(4, 0.5) on the x-axis, clipped to +-50).
     """
-    if not isinstance(noise, str) or noise not in _SPHERE_NOISES:
-        raise InputError(f"noise must be {' or '.join(map(repr, _SPHERE_NOISES))}, not {noise!r}.")
+    check_choice("noise", noise, tuple(_SPHERE_NOISES))
     rng, noisy = _choose_noise(n_points, signal, seed)
     points = rng.standard_normal((n_points, 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
@@ -72,4 +75,5 @@ def _choose_noise(
     n_points: int, signal: float, seed: Seed
 ) -> tuple[np.random.Generator, NDArray[np.bool_]]:
     rng = generator(seed)
-    return rng, rng.random(count("n_points", n_points, least=0)) >= fraction("signal", signal)
+    draws = rng.random(check_whole("n_points", n_points))
+    return rng, draws >= check_fraction("signal", signal)

@@ -7,9 +7,14 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
+from strand_r._checks import (
+    check_fraction,
+    check_positive,
+    check_whole,
+)
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
-from strand_r.simulate.arguments import Seed, count, fraction, generator, positive
+from strand_r.simulate.seeds import Seed, generator
 
 # The Weibull lifetimes of a control at an average site, in H0 and H1.
 _SCALES = (0.4, 0.12)
@@ -55,10 +60,10 @@ def multisite(
     `age` (which has no effect) and `diagram`. As in a Rips filtration, components are born at 0
     and one never dies.
     """
-    n_per_group = count("n_per_group", n_per_group, least=1)
-    n_sites = count("n_sites", n_sites, least=1)
-    n_features = count("n_features", n_features, least=0)
-    correlation = fraction("correlation", correlation)
+    n_per_group = check_whole("n_per_group", n_per_group, least=1)
+    n_sites = check_whole("n_sites", n_sites, least=1)
+    n_features = check_whole("n_features", n_features)
+    correlation = check_fraction("correlation", correlation)
     ratios = _hazard_ratios(hr)
     rng = generator(seed)
 
@@ -89,7 +94,7 @@ def _hazard_ratios(hr: float | Sequence[float]) -> list[float]:
     ratios = list(hr) if isinstance(hr, Sequence | np.ndarray) else [hr, hr]
     if isinstance(hr, str) or len(ratios) != 2:
         raise InputError(f"hr must be one number, or one each for H0 and H1, not {hr!r}.")
-    return [positive("hr", ratio) for ratio in ratios]
+    return [check_positive("hr", ratio) for ratio in ratios]
 
 
 def _allocate(n: int, weights: NDArray[np.float64]) -> NDArray[np.intp]:

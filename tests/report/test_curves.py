@@ -197,7 +197,7 @@ def test_a_million_features_give_a_small_file(result_of):
     [
         (lambda r: r.plot(5), r"dims must be among \[0, 1\]"),
         (lambda r: r.plot([]), "dims must be among"),
-        (lambda r: r.plot(band="bootstrap"), "band must be 'subject' or 'greenwood' or None"),
+        (lambda r: r.plot(band="bootstrap"), "band must be one of 'subject', 'greenwood', None"),
         (lambda r: r.plot(band="greenwood", standardised=True), "no Greenwood band"),
         (lambda r: r.plot(xlim=(1, 0)), "xlim must be two finite numbers"),
         (lambda r: r.plot(xlim=3), "xlim must be two finite numbers"),

@@ -6,6 +6,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
+from strand_r._checks import (
+    check_whole,
+)
 from strand_r.errors import InputError
 from strand_r.report.figures import lettering
 
@@ -62,8 +65,8 @@ class Canvas:
         from matplotlib.axes import Axes
 
         self._given = ax
-        if columns is not None and (type(columns) is not int or columns < 1):
-            raise InputError(f"columns must be a whole number of at least 1, not {columns!r}.")
+        if columns is not None:
+            columns = check_whole("columns", columns, least=1)
         if ax is None:
             self._columns = min(columns or (3 if n_panels == 3 else 2), n_panels)
             self.axes = self._new_axes(n_panels, width)

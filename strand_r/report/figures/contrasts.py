@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from strand_r._checks import (
+    check_choice,
+)
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
@@ -92,7 +95,7 @@ def plot_schoenfeld(
     Single residuals of a group fall in two rows far from the ratio, so by default they are
     averaged over up to 40 runs of deaths. `residuals="single"` draws up to 1,000 as they are.
     """
-    selection.check_option("residuals", residuals, ("means", "single"))
+    check_choice("residuals", residuals, ("means", "single"))
     pairs = selection.choose_pairs(result, dims, groups)
     canvas = Canvas(len(pairs), ax, columns)
     for pair, panel in zip(pairs, canvas.axes, strict=True):

@@ -5,6 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from strand_r._checks import (
+    check_choice,
+)
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
@@ -77,7 +80,7 @@ def plot_density(
     A censored feature has no death or persistence to draw, so the area under a group's histogram
     is the share of its features that were seen to die.
     """
-    selection.check_option("of", of, ("death", "birth", "persistence"))
+    check_choice("of", of, ("death", "birth", "persistence"))
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
     for dim, panel in _panels(result, chosen, canvas):

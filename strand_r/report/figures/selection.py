@@ -51,11 +51,6 @@ def features_of(result: Results, dim: int, position: int) -> pd.DataFrame:
     return features[codes[features["diagram"].to_numpy() - 1] == position + 1]
 
 
-def check_option(name: str, value: Any, allowed: Sequence[str | None]) -> None:
-    if not isinstance(value, str | None) or value not in allowed:
-        raise InputError(f"{name} must be {' or '.join(map(repr, allowed))}, not {value!r}.")
-
-
 def check_limits(xlim: Any) -> Limits:
     if xlim is None:
         return None

@@ -6,6 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from strand_r._checks import (
+    check_choice,
+)
 from strand_r.errors import InputError
 from strand_r.inference.results import Results
 from strand_r.report import labels
@@ -63,7 +66,7 @@ def plot_curves(
     -------
     The figure, or `ax` if it was given.
     """
-    selection.check_option("band", band, ("subject", "greenwood", None))
+    check_choice("band", band, ("subject", "greenwood", None))
     if standardised and band == "greenwood":
         raise InputError('standardised curves have no Greenwood band. Pass band="subject".')
     chosen, xlim = selection.choose_dims(result, dims), selection.check_limits(xlim)
