@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r.diagrams.notes import listing
+from strand_r._wording import listing
 from strand_r.errors import InputError
 
 Floats = NDArray[np.float64]

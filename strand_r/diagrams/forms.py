@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
-from strand_r.diagrams.notes import listing
 from strand_r.errors import InputError
 
 DIM_NAMES = ("dim", "dimension", "homology_dimension")

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
-from strand_r.diagrams.notes import listing, note
+from strand_r.diagrams.notes import note
 from strand_r.errors import InputError
 
 # `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
@@ -45,7 +46,7 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     if absent:
         raise InputError(
             f"a long table needs the columns subject, dim, birth and death, but lacks "
-            f"{listing(absent)}. Its columns are {listing(list(frame.columns), 20)}."
+            f"{listing(absent)}. Its columns are {listing(frame.columns, 20)}."
         )
     if frame.empty:
         raise InputError("the long table has no rows.")

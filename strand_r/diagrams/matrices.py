@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._wording import listing
 from strand_r.diagrams.arrays import Floats, as_floats, as_table, positions, refuse_where
-from strand_r.diagrams.notes import listing, note
+from strand_r.diagrams.notes import note
 from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError
 

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
+from strand_r._wording import listing
 from strand_r.diagrams.extras import MissingExtraError
 from strand_r.errors import InputError, StrandWarning
 
@@ -18,6 +19,10 @@ class Note(NamedTuple):
     text: str
     detail: str = ""
 
+    @property
+    def sentence(self) -> str:
+        return f"{self.text} ({self.detail})." if self.detail else f"{self.text}."
+
 
 # Unlike `warnings.catch_warnings`, this is safe in the threads that joblib and Dask run.
 _collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
@@ -27,7 +32,7 @@ def note(text: str, detail: str = "") -> None:
     """Record a remark if notes are being collected; otherwise warn at once."""
     notes = _collected.get()
     if notes is None:
-        warnings.warn(f"{text} ({detail})." if detail else f"{text}.", StrandWarning, stacklevel=3)
+        warnings.warn(Note(text, detail).sentence, StrandWarning, stacklevel=3)
     else:
         notes.append(Note(text, detail))
 
@@ -61,9 +66,3 @@ def summarise(named_notes: Iterable[tuple[str, Sequence[Note]]]) -> list[str]:
         for text, detail in dict.fromkeys(notes):
             whose.setdefault(text, []).append(f"{name} ({detail})" if detail else name)
     return [f"{text}: {listing(names, _MOST_NAMED)}." for text, names in whose.items()]
-
-
-def listing(items: Sequence[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most} more"

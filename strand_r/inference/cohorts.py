@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.long_table import cohorts_from_long, with_diagrams
 from strand_r.errors import InputError
@@ -38,12 +39,6 @@ def sample_name(frame: pd.DataFrame, row: int) -> str:
     return f"row {row}"
 
 
-def list_some(items: Iterable[Any], most: int = 5) -> str:
-    texts = [str(item) for item in items]
-    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
-
-
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     """The column meant by `name`. Files' headers are read in lower case, so "BMI" finds "bmi"."""
     if name is None or name in frame.columns:
@@ -60,7 +55,7 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
     """A column that an option names, with no value missing."""
     name = find_column(frame, name)
     if name == "diagram" or name not in frame.columns:
-        others = list_some((repr(c) for c in frame.columns if c != "diagram"), 20) or "none"
+        others = listing((repr(c) for c in frame.columns if c != "diagram"), 20) or "none"
         raise InputError(f"{option}={name!r} is not one of the cohorts' columns ({others}).")
     values = frame[name]
     missing = values.isna().to_numpy()
@@ -69,7 +64,7 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
             raise InputError(f"column {name!r} must hold labels or numbers, one for each diagram.")
         missing = missing | np.array([isinstance(v, str) and not v.strip() for v in values])
     if missing.any():
-        whose = list_some(sample_name(frame, row) for row in np.flatnonzero(missing).tolist())
+        whose = listing(sample_name(frame, row) for row in np.flatnonzero(missing).tolist())
         raise InputError(
             f"column {name!r} has no value for {whose}. Fill it in, or leave those rows out."
         )
@@ -78,7 +73,7 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
 
 def _from_frame(frame: pd.DataFrame, by: list[Hashable]) -> pd.DataFrame:
     if frame.columns.has_duplicates:
-        repeated = list_some(frame.columns[frame.columns.duplicated()])
+        repeated = listing(frame.columns[frame.columns.duplicated()])
         raise InputError(f"the cohorts have more than one column named {repeated}.")
     named = [name for name in frame.index.names if name is not None and name not in frame]
     if named:
@@ -90,7 +85,7 @@ def _from_frame(frame: pd.DataFrame, by: list[Hashable]) -> pd.DataFrame:
     if not is_long:
         raise InputError(
             "the cohorts need a `diagram` column, or a row for each feature with the columns "
-            f"subject, dim, birth and death. They have: {list_some(frame.columns, 20)}."
+            f"subject, dim, birth and death. They have: {listing(frame.columns, 20)}."
         )
     return cohorts_from_long(frame, by=[find_column(frame, name) for name in by])
 

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import column_of, list_some, sample_name
+from strand_r.inference.cohorts import column_of, sample_name
 from strand_r.inference.options import Options
 
 MOST_GROUPS = 20
@@ -128,7 +129,7 @@ def _groups(frame: pd.DataFrame, options: Options) -> tuple[NDArray[np.int64], l
     if not matches:
         raise InputError(
             f"reference={options.reference!r} is not a group in column {options.group!r} "
-            f"({list_some(map(repr, labels), MOST_GROUPS)})."
+            f"({listing(map(repr, labels), MOST_GROUPS)})."
         )
     order = [matches[0], *(i for i in range(len(labels)) if i != matches[0])]
     return np.argsort(order)[codes - 1] + 1, [labels[i] for i in order]
@@ -213,8 +214,8 @@ def _confounding(design: Design, name: str) -> str:
         strata = cells["stratum"][cells["group"].isin(linked)]
         linked = set(cells["group"][cells["stratum"].isin(strata)])
     labels = design.levels["group"]
-    inside = list_some(repr(x) for code, x in enumerate(labels, start=1) if code in linked)
-    outside = list_some(repr(x) for code, x in enumerate(labels, start=1) if code not in linked)
+    inside = listing(repr(x) for code, x in enumerate(labels, start=1) if code in linked)
+    outside = listing(repr(x) for code, x in enumerate(labels, start=1) if code not in linked)
     return (
         f"no stratum of {design.variables['stratum']!r} holds both {inside} and {outside}, and "
         "groups are compared only within strata. Use coarser strata or none, knowing that the "

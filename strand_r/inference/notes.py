@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.cohorts import find_column, list_some
+from strand_r._wording import counted, listing
+from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.options import Options
@@ -87,10 +88,6 @@ def result_notes(
         yield Note(f"H{warning['dim']}: R warned: {' '.join(warning['message'].split())}", True)
 
 
-def counted(n: int, noun: str) -> str:
-    return f"{n:,} {noun}{'' if n == 1 else 's'}"
-
-
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     return [dict(zip(table.columns, row, strict=True)) for row in table.to_numpy(dtype=object)]
 
@@ -101,7 +98,7 @@ def _unit_notes(frame: pd.DataFrame, design: Design, options: Options) -> Iterat
         repeated = subjects[subjects.duplicated()].unique()
         if len(repeated):
             yield Note(
-                f"Some subjects have several diagrams ({list_some(repeated)}), which were treated "
+                f"Some subjects have several diagrams ({listing(repeated)}), which were treated "
                 'as independent. If they are the same subjects, pass cluster="subject".',
                 warn=True,
             )
@@ -210,7 +207,7 @@ def _why_nothing(groups: list[dict[str, Any]], options: Options) -> str:
         return "no diagram has a feature to analyse"
     if len(empty) == len(groups) - 1:
         return (
-            f"there are no features in {list_some(empty)}. That is itself a difference, which "
+            f"there are no features in {listing(empty)}. That is itself a difference, which "
             "lifetimes cannot measure; omnibus=True tests the number of features"
         )
     if not any(group["observed"] for group in groups):

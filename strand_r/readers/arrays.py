@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r.diagrams.notes import listing
+from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading, open_zip, parsing
 
@@ -50,9 +50,9 @@ def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
     if not items:
         raise InputError(f"the file holds no {what}.")
     if variable is not None:
-        raise InputError(f"the file has no {variable!r}. It holds {listing(list(items))}.")
+        raise InputError(f"the file has no {variable!r}. It holds {listing(items)}.")
     if len(items) > 1:
         raise InputError(
-            f"the file holds {len(items)} {what}: {listing(list(items))}. Name one with variable=."
+            f"the file holds {len(items)} {what}: {listing(items)}. Name one with variable=."
         )
     return next(iter(items.values()))

@@ -14,12 +14,13 @@ from strand_r._checks import (
     check_choice,
 )
 from strand_r._files import StrPath
+from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.batch import Job, run
 from strand_r.diagrams.diagram import check_cut_off, check_dim
 from strand_r.diagrams.forms import DIM_NAMES, dimensions
 from strand_r.diagrams.long_table import cohorts_from_long, with_diagrams
-from strand_r.diagrams.notes import collecting, listing, naming, note
+from strand_r.diagrams.notes import collecting, naming, note
 from strand_r.diagrams.settings import KINDS, Settings, make_settings
 from strand_r.errors import InputError, StrandWarning
 from strand_r.readers import r_objects
@@ -85,7 +86,7 @@ def read_cohorts(
             cohorts = _from_long(table, kind)
         else:
             cohorts, jobs = _plan(table, file.absolute().parent, settings, cut, reading, format)
-    sentences = [f"{text} ({detail})." if detail else f"{text}." for text, detail in notes]
+    sentences = [remark.sentence for remark in notes]
     for sentence in sentences:
         warnings.warn(sentence, StrandWarning, stacklevel=2)
     if jobs is not None:
@@ -161,14 +162,12 @@ def _plan(
         table.insert(0, "subject", _subjects_from(table["file"]))
     for column in ("file", "subject"):
         if len(blank := table.index[table[column].isna()]):
-            lines = f"line{'s' * (len(blank) > 1)} {listing(list(blank), 20)}"
+            lines = f"line{'s' * (len(blank) > 1)} {listing(blank, 20)}"
             raise InputError(f"the {column} is blank on {lines}. Fill it in, or remove the row.")
     table["file"] = table["file"].str.replace("\\", "/", regex=False)
     paths = table["file"].map(partial(_locate, folder))
     if len(repeated := table["file"][paths.duplicated()].unique()):
-        note(
-            "The manifest lists a file more than once, so it counts again", listing(list(repeated))
-        )
+        note("The manifest lists a file more than once, so it counts again", listing(repeated))
     if settings is not None:
         load = partial(read_sample, kind=settings.kind, reading=reading)
         return table, [Job(*job, load) for job in zip(_names(table), paths, strict=True)]

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.arrays import Floats, as_floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import DIM_NAMES, could_be_dims, dimensions, from_rows, gather
-from strand_r.diagrams.notes import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading
 from strand_r.readers.table import Found, as_frame
@@ -76,7 +76,7 @@ def from_columns(table: Any, layout: str | None) -> Diagram | Floats:
     """Unnamed columns: birth and death, perhaps with a dimension before or after them."""
     if isinstance(table, pd.DataFrame) and not all(_UNNAMED.fullmatch(str(n)) for n in table):
         raise InputError(
-            f"a diagram's columns are birth, death and dim, but these are {listing(list(table))}. "
+            f"a diagram's columns are birth, death and dim, but these are {listing(table)}. "
             "Rename them, or pass kind= if the file holds a sample and not a diagram."
         )
     rows = as_floats(table).copy()

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._wording import listing
 from strand_r.diagrams.arrays import Floats
-from strand_r.diagrams.notes import listing, note
+from strand_r.diagrams.notes import note
 from strand_r.errors import InputError
 from strand_r.readers.cells import DELIMITERS, Row, sheets, text_rows
 from strand_r.readers.content import Reading
@@ -51,9 +52,7 @@ def matrix_from_workbook(content: bytes, reading: Reading, *, square: bool = Fal
         if any(_count_numbers(row) for row in rows)
     }
     if len(found) > 1:
-        raise InputError(
-            f"the sheets {listing(list(found))} hold numbers. Name one with variable=."
-        )
+        raise InputError(f"the sheets {listing(found)} hold numbers. Name one with variable=.")
     return _from_rows(next(iter(found.values()), []), "", reading, square)
 
 

@@ -14,9 +14,10 @@ import pandas as pd
 
 from strand_r._files import StrPath
 from strand_r._spreadsheet import unescape
+from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.forms import DIM_NAMES
-from strand_r.diagrams.notes import listing, naming, note
+from strand_r.diagrams.notes import naming, note
 from strand_r.errors import InputError
 from strand_r.readers.cells import DELIMITERS, Row, is_workbook, sheets, text_rows
 from strand_r.readers.content import Reading, as_path, decode, read_bytes
@@ -72,7 +73,7 @@ def find_table(content: bytes, reading: Reading, recognise: Recognise | None) ->
             tables[name] = _found(header, list(remaining), "", recognise)
     if len(tables) > 1:
         raise InputError(
-            f"the sheets {listing(list(tables))} each hold such a table. Name one with variable=."
+            f"the sheets {listing(tables)} each hold such a table. Name one with variable=."
         )
     return next(iter(tables.values()), None)
 

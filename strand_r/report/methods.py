@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from strand_r.inference.notes import counted
+from strand_r._wording import counted
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain

@@ -1,6 +1,6 @@
 """What was compared and how, as the lines shown above a result's table."""
 
-from strand_r.inference.notes import counted
+from strand_r._wording import counted
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.labels import plain

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from strand_r._wording import counted
 from strand_r.diagrams.diagram import check_dim
 from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
-from strand_r.inference.notes import counted
 from strand_r.report.figures import lettering, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 
