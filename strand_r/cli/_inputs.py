@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.errors import InputError
 
 _KINDS = ("diagram", "points", "distance", "correlation", "timeseries", "graph", "image")
-_PREFIX = "input_"  # Keeps these apart from a command's own arguments.
+_PREFIX = "input_"  # Marks the flags that go to `read_cohorts`.
 _MOST_COLUMNS = 1_000_000
 
 
@@ -27,61 +28,55 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--max-filtration", type=float, metavar="X", help="where the filtration stops, or stopped"
     )
-
-    def add(flag: str, metavar: str | None, text: str, **more: Any) -> None:
-        name = _PREFIX + more.pop("option", flag[2:].replace("-", "_"))
-        group.add_argument(flag, dest=name, metavar=metavar, help=text, **more)
-
-    add(
+    flags = Keywords(group, _PREFIX)
+    flags.add(
         "--filtration",
         "NAME",
         "rips, alpha or flood for points; degree or hks for graphs; sublevel or superlevel for "
         "images (default: the first)",
     )
-    add("--max-dim", "N", "the highest homology dimension (default: 1)", type=int)
-    add(
+    flags.add("--max-dim", "N", "the highest homology dimension (default: 1)", type=int)
+    flags.add(
         "--columns",
         "LIST",
         "regions to use, counting from 0: 0:90 or 0-89 for the first 90, 0,2,5, or names",
         type=_columns,
     )
-    add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
-    add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
-    add("--subsample", "N", "keep N points, by farthest-point sampling", type=int)
-    add("--subsample-seed", "N", "draws the first of them (default: 0)", type=int, option="seed")
-    add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
-    add("--landmarks", "N", "vertices of the flood complex (default: 500)", type=int)
-    add("--points-per-edge", "N", "how finely it is probed (default: 30)", type=int)
-    add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
-    group.add_argument(
-        "--extended",
-        dest=f"{_PREFIX}extended",
-        action="store_const",
-        const=True,
-        help="extended persistence of graphs",
+    flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
+    flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
+    flags.add("--subsample", "N", "keep N points, by farthest-point sampling", type=int)
+    flags.add(
+        "--subsample-seed", "N", "draws the first of them (default: 0)", type=int, keyword="seed"
     )
-    add("--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, option="n_jobs")
-    add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
-    add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)", type=float)
+    flags.add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
+    flags.add("--landmarks", "N", "vertices of the flood complex (default: 500)", type=int)
+    flags.add("--points-per-edge", "N", "how finely it is probed (default: 30)", type=int)
+    flags.add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
+    flags.add_switch("--extended", "extended persistence of graphs")
+    flags.add(
+        "--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, keyword="n_jobs"
+    )
+    flags.add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
+    flags.add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)", type=float)
 
-    group = parser.add_argument_group("reading files")
-    add("--similar-labels", "WHAT", "error (default), merge or keep, for labels such as a and A")
-    add("--diagram-format", "NAME", "gudhi, giotto or perseus, for bare columns", option="format")
-    add("--variable", "NAME", "the array or sheet to take from a file that holds several")
-    add("--encoding", "NAME", "the text encoding, if it is not UTF or Windows-1252")
-    add("--decimal", "MARK", "the decimal mark, if numbers such as 1,234 leave it open")
-    add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
+    flags = Keywords(parser.add_argument_group("reading files"), _PREFIX)
+    flags.add(
+        "--similar-labels", "WHAT", "error (default), merge or keep, for labels such as a and A"
+    )
+    flags.add(
+        "--diagram-format", "NAME", "gudhi, giotto or perseus, for bare columns", keyword="format"
+    )
+    flags.add("--variable", "NAME", "the array or sheet to take from a file that holds several")
+    flags.add("--encoding", "NAME", "the text encoding, if it is not UTF or Windows-1252")
+    flags.add("--decimal", "MARK", "the decimal mark, if numbers such as 1,234 leave it open")
+    flags.add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
 
 
 def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> Any:
     """The cohorts that the arguments describe. None of their files may be among `outputs`."""
     from strand_r.readers import read_cohorts
 
-    options = {
-        name.removeprefix(_PREFIX): value
-        for name, value in vars(arguments).items()
-        if name.startswith(_PREFIX) and value is not None
-    }
+    options = keywords_given(arguments, _PREFIX)
     manifest = Path(arguments.manifest).expanduser()
     _refuse_to_overwrite(outputs, "manifest", [manifest])
     cohorts = read_cohorts(

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import add_input_arguments, load_cohorts
 
 _PREFIX = "compare_"  # Marks the flags that go to `compare`, which holds their defaults.
@@ -18,34 +19,29 @@ def register(commands: Any) -> None:
     add_input_arguments(parser)
     add_out_argument(parser, default=None)
     group = parser.add_argument_group("the comparison")
-
-    def add(flag: str, metavar: str | None, text: str, **more: Any) -> None:
-        name = _PREFIX + flag[2:].replace("-", "_")
-        group.add_argument(flag, dest=name, metavar=metavar, help=text, **more)
-
-    add("--group", "COLUMN", "the column of group labels (default: group)")
-    add("--reference", "LABEL", "the group to compare with (default: the first in sorted order)")
-    add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
-    add("--adjust", "COLUMN", "a covariate; may be repeated", action="append")
-    add("--cluster", "COLUMN", "the independent unit, if it holds several diagrams")
-    add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
-    add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
-    add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
-    add("--time", "AXIS", "persistence (default) or death")
-    add("--ties", "RULE", "efron (default) or breslow")
-    add("--n-bootstrap", "N", "bootstrap samples (default: 1000)", type=int)
-    add("--n-permutations", "N", "permutations (default: 1000)", type=int)
-    add("--confidence-level", "P", "of intervals and bands (default: 0.95)", type=float)
-    add("--seed", "N", "seeds the resampling (default: 0)", type=int)
-    add("--p-adjust", "METHOD", "bonferroni (default) or holm, for pairs of groups")
-    add("--margin", "HR", "effects within this ratio are negligible (default: 1.05)", type=float)
-    add("--max-features", "N", "refuse a larger study (default: 5000000)", type=int)
-    group.add_argument(
-        "--omnibus",
-        dest=f"{_PREFIX}omnibus",
-        action="store_true",
-        help="also test lifetimes, counts and births together",
+    flags = Keywords(group, _PREFIX)
+    flags.add("--group", "COLUMN", "the column of group labels (default: group)")
+    flags.add(
+        "--reference", "LABEL", "the group to compare with (default: the first in sorted order)"
     )
+    flags.add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
+    flags.add("--adjust", "COLUMN", "a covariate; may be repeated", action="append")
+    flags.add("--cluster", "COLUMN", "the independent unit, if it holds several diagrams")
+    flags.add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
+    flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
+    flags.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
+    flags.add("--time", "AXIS", "persistence (default) or death")
+    flags.add("--ties", "RULE", "efron (default) or breslow")
+    flags.add("--n-bootstrap", "N", "bootstrap samples (default: 1000)", type=int)
+    flags.add("--n-permutations", "N", "permutations (default: 1000)", type=int)
+    flags.add("--confidence-level", "P", "of intervals and bands (default: 0.95)", type=float)
+    flags.add("--seed", "N", "seeds the resampling (default: 0)", type=int)
+    flags.add("--p-adjust", "METHOD", "bonferroni (default) or holm, for pairs of groups")
+    flags.add(
+        "--margin", "HR", "effects within this ratio are negligible (default: 1.05)", type=float
+    )
+    flags.add("--max-features", "N", "refuse a larger study (default: 5000000)", type=int)
+    flags.add_switch("--omnibus", "also test lifetimes, counts and births together")
     parser.set_defaults(run=run)
 
 
@@ -61,11 +57,7 @@ def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> No
 
 
 def run(arguments: argparse.Namespace) -> None:
-    options = {
-        name.removeprefix(_PREFIX): value
-        for name, value in vars(arguments).items()
-        if name.startswith(_PREFIX) and value is not None
-    }
+    options = keywords_given(arguments, _PREFIX)
     check_ready(arguments.out)
     cohorts = load_cohorts(arguments)
     report(cohorts, arguments.out, max_filtration=arguments.max_filtration, **options)
