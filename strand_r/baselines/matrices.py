@@ -20,6 +20,7 @@ from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
 from strand_r.diagrams.diagram import Diagram, Pairs
 from strand_r.diagrams.lifetimes import lifetimes
 from strand_r.inference.cohorts import as_cohorts
+from strand_r.inference.features import diagrams_of, dims_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +61,8 @@ def pairwise_matrices(
     The options are those of `rival_tests`, which takes the result as `matrices=`.
     """
     options = inputs.shared_options(dims=dims, essential=essential, max_filtration=max_filtration)
-    diagrams = inputs.diagrams_of(as_cohorts(cohorts, options.group), options)
-    dims, tests = inputs.dims_of(diagrams, options), inputs.check_tests(tests)
+    diagrams = diagrams_of(as_cohorts(cohorts, options.group), options.max_filtration)
+    dims, tests = dims_of(diagrams, options), inputs.check_tests(tests)
     return measure_all(diagrams, tests, dims, essential, scale_space_bandwidth, n_jobs)
 
 

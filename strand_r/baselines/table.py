@@ -16,6 +16,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import as_cohorts
 from strand_r.inference.design import build_design
+from strand_r.inference.features import diagrams_of, dims_of
 from strand_r.inference.options import Options
 
 _ROUNDING = 1e-11
@@ -81,8 +82,8 @@ def rival_tests(
     tests = inputs.check_tests(tests)
     inputs.check_bandwidth("sliced_bandwidth", sliced_bandwidth)
     frame = as_cohorts(cohorts, group)
-    given = inputs.diagrams_of(frame, options)
-    dims = inputs.dims_of(given, options)
+    given = diagrams_of(frame, options.max_filtration)
+    dims = dims_of(given, options)
     used, labels, stratum = _exchangeable(frame, options)
     diagrams = [given[row] for row in used]
     if matrices is None:

@@ -12,7 +12,7 @@ from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
-from strand_r.diagrams.notes import note
+from strand_r.diagrams.notes import naming, note
 from strand_r.errors import InputError
 
 # `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
@@ -77,10 +77,8 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
     diagrams = []
     for subject, rows in zip(cohorts["subject"], pieces, strict=True):
-        try:
+        with naming(f"subject {subject}"):
             diagrams.append(gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows]))
-        except InputError as error:
-            raise InputError(f"subject {subject}: {error}") from None
     return with_diagrams(cohorts, diagrams)
 
 

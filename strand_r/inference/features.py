@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import as_diagram
 from strand_r.diagrams.lifetimes import Lifetimes, lifetimes
 from strand_r.errors import InputError
@@ -30,16 +31,25 @@ class Features:
     scales: dict[int, float]
 
 
-def build_features(frame: pd.DataFrame, options: Options) -> Features:
-    given = []
-    for row, value in enumerate(frame["diagram"]):
-        try:
-            given.append(as_diagram(value))
-        except InputError as error:
-            raise InputError(f"{sample_name(frame, row)}: {error}") from None
-    dims = options.dims or sorted({dim for diagram in given for dim in diagram.dims})
+def diagrams_of(frame: pd.DataFrame, max_filtration: float | None = None) -> list[Diagram]:
+    """Each row's diagram, in whatever form the cohorts hold it."""
+    return [
+        as_diagram(value, max_filtration=max_filtration, name=sample_name(frame, row))
+        for row, value in enumerate(frame["diagram"])
+    ]
+
+
+def dims_of(diagrams: list[Diagram], options: Options) -> tuple[int, ...]:
+    """The dimensions asked for, or else all that the diagrams hold."""
+    dims = options.dims or tuple(sorted({dim for diagram in diagrams for dim in diagram.dims}))
     if not dims:
         raise InputError("every diagram is empty, so there is nothing to compare.")
+    return dims
+
+
+def build_features(frame: pd.DataFrame, options: Options) -> Features:
+    given = diagrams_of(frame)
+    dims = dims_of(given, options)
     total = sum(len(diagram[dim]) for diagram in given for dim in dims)
     if total > options.max_features:
         raise InputError(
