@@ -13,7 +13,7 @@ as_table <- function(columns) {
 new_table <- function(...) {
   columns <- list(...)
   n <- if (any(lengths(columns) == 0)) 0 else max(lengths(columns))
-  as_table(lapply(columns, function(column) rep_len(unname(c(logical(), column)), n)))
+  as_table(lapply(columns, function(column) rep_len(c(logical(), column, use.names = FALSE), n)))
 }
 
 take_rows <- function(table, rows) {

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r.rbridge.locate import SESSION_FILE
+from strand_r.rbridge.locate import SESSION_FILE, start_up_variables
 from strand_r.rbridge.vectors import Tick, Vectors, from_stored, r_type, stored
 
 _R_TYPES = {"REALSXP": "double", "INTSXP": "integer", "LGLSXP": "logical", "STRSXP": "character"}
@@ -26,7 +26,7 @@ class Embedded:
     """A started R. Creating one raises whatever rpy2 raises when it cannot load R."""
 
     def __init__(self) -> None:
-        with _signal_handlers_kept(), _library_path_kept(), warnings.catch_warnings():
+        with _signal_handlers_kept(), _start_up_environment(), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from rpy2 import rinterface
             from rpy2.rinterface_lib import openrlib
@@ -106,10 +106,16 @@ class Embedded:
 
 
 @contextmanager
-def _library_path_kept() -> Iterator[None]:
-    """rpy2 exports R's library path, from which child processes would load the wrong libraries."""
-    names = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH")
+def _start_up_environment() -> Iterator[None]:
+    """Set our variables while R starts, then put them back as they were.
+
+    The library path goes back too: rpy2 exports R's, from which child processes would load the
+    wrong libraries.
+    """
+    ours = start_up_variables()
+    names = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH", *ours)
     before = {name: os.environ[name] for name in names if name in os.environ}
+    os.environ.update(ours)
     try:
         yield
     finally:

@@ -1,5 +1,6 @@
 """The fallback route: the same R files under `Rscript`, with vectors passed in binary files."""
 
+import os
 import subprocess
 import tempfile
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from strand_r.errors import RError
-from strand_r.rbridge.locate import SESSION_FILE, Installation
+from strand_r.rbridge.locate import SESSION_FILE, Installation, start_up_variables
 from strand_r.rbridge.vectors import STORAGE, Tick, Vectors, from_stored, r_type, stored
 
 
@@ -19,6 +20,7 @@ def run(installation: Installation, request: Vectors, tick: Tick) -> Vectors:
         said = []
         with subprocess.Popen(
             command,
+            env=os.environ | start_up_variables(),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,

@@ -12,6 +12,8 @@ from pathlib import Path
 from strand_r.errors import RError
 
 SESSION_FILE = Path(__file__).with_name("session.R")
+# With R's own 64M, a quarter of a large comparison goes to collecting garbage.
+_VECTOR_HEAP = "256M"
 _OLDEST_R = (4, 1)
 _FIRST_R_FOR_NEW_RPY2 = (4, 5)
 
@@ -51,6 +53,11 @@ def scripts_folder() -> Path:
     package = Path(__file__).resolve().parent.parent
     inside = package / "r_scripts"
     return inside if inside.is_dir() else package.parent / "r_scripts"
+
+
+def start_up_variables() -> dict[str, str]:
+    """Environment variables for an R that we start. The user's own values stand."""
+    return {"R_VSIZE": os.environ.get("R_VSIZE", _VECTOR_HEAP)}
 
 
 def install_r_command() -> str:

@@ -49,6 +49,18 @@ isolated <- function(expression) {
   expression
 }
 
+# A call to Python is slow, so a tick with no progress to report waits its turn.
+throttle <- function(tick) {
+  due <- 0
+  function(n) {
+    now <- proc.time()[[3]]
+    if (n > 0 || now >= due) {
+      due <<- now + 0.05
+      if (!tick(as.numeric(n))) stop("interrupted")
+    }
+  }
+}
+
 # Errors come back as data, so that neither route has to read R's console.
 serve <- local({
   scripts <- NULL
@@ -62,9 +74,7 @@ serve <- local({
       arguments[call$tables] <- lapply(arguments[call$tables], list2DF)
       if (is.null(scripts)) scripts <<- load_scripts(call$folder)
       run <- scripts[[call$name]]
-      if ("tick" %in% names(formals(run))) {
-        arguments$tick <- function(n) if (!tick(as.numeric(n))) stop("interrupted")
-      }
+      if ("tick" %in% names(formals(run))) arguments$tick <- throttle(tick)
       flatten(eval(as.call(c(run, sapply(names(arguments), as.name))), arguments))
     }), error = function(error) list("error/message" = conditionMessage(error)))
   }
@@ -75,9 +85,16 @@ flatten <- function(tables) {
   for (table in names(tables)) {
     for (column in names(tables[[table]])) {
       values <- tables[[table]][[column]]
-      if (is.character(values)) values[is.na(values)] <- ""
+      name <- paste0(table, "/", column)
+      if (is.character(values)) {
+        # Strings cross one at a time, so each distinct one is sent once.
+        values[is.na(values)] <- ""
+        distinct <- unique(values)
+        flat[[paste0(name, "/distinct")]] <- distinct
+        values <- match(values, distinct) - 1L
+      }
       if (!is.double(values) && anyNA(values)) values <- as.numeric(values)
-      flat[[paste0(table, "/", column)]] <- values
+      flat[[name]] <- values
     }
   }
   flat

@@ -42,8 +42,11 @@ def flatten(arguments: Mapping[str, Any]) -> Vectors:
 
 
 def to_tables(reply: Vectors) -> dict[str, pd.DataFrame]:
+    """A column of text arrives as positions among its "table/column/distinct" strings."""
     columns: dict[str, Vectors] = {}
     for key, values in reply.items():
-        table, column = key.split("/")
-        columns.setdefault(table, {})[column] = values
+        if not key.endswith("/distinct"):
+            table, column = key.split("/")
+            strings = reply.get(f"{key}/distinct")
+            columns.setdefault(table, {})[column] = values if strings is None else strings[values]
     return {table: pd.DataFrame(values, copy=False) for table, values in columns.items()}
