@@ -121,4 +121,4 @@ def sensitivity(
     `n_subjects`, `n_diagrams`, the columns of `Comparison.summary`, `reason` (why the row could not
     be estimated; missing otherwise) and `warnings`.
     """
-    return run_scenarios(compare, cohorts, leave_out, subsets or {}, options)
+    return run_scenarios(compare, cohorts, leave_out, {} if subsets is None else subsets, options)

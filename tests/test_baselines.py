@@ -203,9 +203,18 @@ def test_every_test_finds_a_large_effect_in_a_multisite_study():
     assert (rival_tests(cohorts, strata="site")["p_adjusted"] < 0.05).all()
 
 
-def test_repeated_subjects_are_warned_about():
+def test_strata_tell_apart_the_diagrams_of_a_long_frame():
+    rows = [(i, centre, "ab"[i % 2], 1 + i + centre) for i in range(4) for centre in (0, 1)]
+    frame = pd.DataFrame(rows, columns=["subject", "centre", "group", "death"])
     with pytest.warns(StrandWarning, match="several diagrams"):
-        rival_tests(study("aabb").assign(subject=[1, 1, 2, 3]), tests="betti")
+        table = rival_tests(frame.assign(dim=0, birth=0), strata="centre", tests="betti")
+    assert table[["n_diagrams", "n_permutations"]].to_numpy().tolist() == [[8, 6 * 6]]
+
+
+@pytest.mark.parametrize("column", ["subject", "Subject"])
+def test_repeated_subjects_are_warned_about(column):
+    with pytest.warns(StrandWarning, match="several diagrams"):
+        rival_tests(study("aabb").assign(**{column: [1, 1, 2, 3]}), tests="betti")
 
 
 @pytest.mark.parametrize(("module", "package"), [("gudhi", "gudhi"), ("ot", "pot")])

@@ -14,7 +14,7 @@ from strand_r.baselines.measures import TESTS
 from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, StrandWarning
-from strand_r.inference.cohorts import as_cohorts
+from strand_r.inference.cohorts import as_cohorts, repeated_subjects
 from strand_r.inference.design import build_design
 from strand_r.inference.features import diagrams_of, dims_of
 from strand_r.inference.options import Options
@@ -81,7 +81,7 @@ def rival_tests(
     )
     tests = inputs.check_tests(tests)
     inputs.check_bandwidth("sliced_bandwidth", sliced_bandwidth)
-    frame = as_cohorts(cohorts, group)
+    frame = as_cohorts(cohorts, group, options.strata)
     given = diagrams_of(frame, options.max_filtration)
     dims = dims_of(given, options)
     used, labels, stratum = _exchangeable(frame, options)
@@ -127,7 +127,7 @@ def _exchangeable(frame: pd.DataFrame, options: Options) -> tuple[Codes, Codes, 
             f"group {design.levels['group'][sizes.argmin()]!r} has one diagram that can be "
             "compared, and the rival tests need at least two in each group."
         )
-    if "subject" in frame and frame["subject"].dropna().duplicated().any():
+    if repeated_subjects(frame):
         warnings.warn(
             "Some subjects have several diagrams, which the rival tests take for independent, so "
             "their p-values may be too small. Keep one for each, or use compare(cluster=).",

@@ -8,6 +8,7 @@ from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import add_input_arguments, load_cohorts
 
 _PREFIX = "compare_"  # Marks the flags that go to `compare`, which holds their defaults.
+_REPORT = "report.html"
 
 
 def register(commands: Any) -> None:
@@ -57,9 +58,12 @@ def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> No
 
 
 def run(arguments: argparse.Namespace) -> None:
+    from strand_r.report.r_export import EXPORTED
+
     options = keywords_given(arguments, _PREFIX)
     check_ready(arguments.out)
-    cohorts = load_cohorts(arguments)
+    names = () if arguments.out is None else (*EXPORTED, _REPORT)
+    cohorts = load_cohorts(arguments, [arguments.out.expanduser() / name for name in names])
     report(cohorts, arguments.out, max_filtration=arguments.max_filtration, **options)
 
 
@@ -70,7 +74,7 @@ def check_ready(out: Path | None) -> None:
 
     find_r()
     if out is not None:
-        check_folder(out, also=["report.html"])
+        check_folder(out, also=[_REPORT])
 
 
 def report(cohorts: Any, out: Path | None, **options: Any) -> None:
@@ -80,5 +84,5 @@ def report(cohorts: Any, out: Path | None, **options: Any) -> None:
     print(result, flush=True)
     if out is not None:
         script = result.export_r(out)
-        result.to_html(script.with_name("report.html"))
+        result.to_html(script.with_name(_REPORT))
         print(f"\nWrote the tables and report.html to {out}. To check them: Rscript {script}")

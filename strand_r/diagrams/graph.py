@@ -12,7 +12,7 @@ from strand_r.diagrams.notes import note
 from strand_r.errors import InputError
 
 EDGE_COLUMNS = (("source", "target"), ("from", "to"))
-_WEIGHTS = "Edge weights were ignored, so every edge counts the same"
+WEIGHTS_IGNORED = "Edge weights were ignored, so every edge counts the same"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +57,7 @@ def as_graph(sample: Any) -> Graph:
         for ends in EDGE_COLUMNS:
             if set(ends) <= set(names):
                 if "weight" in names:
-                    note(_WEIGHTS)
+                    note(WEIGHTS_IGNORED)
                 return _from_edges(sample.iloc[:, [names.index(end) for end in ends]].to_numpy())
     try:
         table = np.asarray(list(sample) if isinstance(sample, set | frozenset) else sample)
@@ -71,7 +71,7 @@ def as_graph(sample: Any) -> Graph:
         return _from_entries(matrix.shape, rows, columns, matrix[rows, columns])
     if table.ndim == 2 and table.shape[1] in (2, 3):
         if table.shape[1] == 3:
-            note(_WEIGHTS)
+            note(WEIGHTS_IGNORED)
         return _from_edges(table[:, :2])
     raise InputError(
         "a graph is a networkx graph, a square adjacency matrix or an (m, 2) list of edges, "
@@ -104,7 +104,7 @@ def _from_entries(shape: tuple[int, ...], rows: Any, columns: Any, values: Any) 
             "Write 0 where there is no edge."
         )
     if len(np.unique(values)) > 1:
-        note(_WEIGHTS)
+        note(WEIGHTS_IGNORED)
     return Graph(shape[0], np.column_stack([rows, columns]))
 
 
@@ -125,6 +125,9 @@ def _from_edges(ends: NDArray[Any]) -> Graph:
 def _from_networkx(graph: Any) -> Graph:
     index = {node: position for position, node in enumerate(graph.nodes)}
     edges = np.array([(index[u], index[v]) for u, v in graph.edges()], dtype=np.int64)
+    weights = [weight for *_, weight in graph.edges(data="weight", default=1)]
+    if len({weight for weight in weights if np.isscalar(weight)}) > 1:
+        note(WEIGHTS_IGNORED)
     records = [record for _, record in graph.nodes(data=True)]
     names = dict.fromkeys(name for record in records for name in record)
     attributes = {str(name): [record.get(name) for record in records] for name in names}

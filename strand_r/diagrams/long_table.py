@@ -17,6 +17,7 @@ from strand_r.errors import InputError
 
 # `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
 _DIAGRAM_ID = "diagram_id"
+_RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", archive.FORMAT)
 _OF_A_DIAGRAM = re.compile(
     r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
     r"|condition|treatment|arm|task|section|side|week|month|day)([_. ]?(id|no|number|name))?"
@@ -40,7 +41,7 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
         raise InputError(
             f"the column {frame.columns[frame.columns.duplicated()][0]!r} is repeated."
         )
-    roles = {str(column).strip().lower(): column for column in frame.columns}
+    roles = _roles(frame)
     dim_name = next((name for name in DIM_NAMES if name in roles), "dim")
     absent = [name for name in ("subject", dim_name, "birth", "death") if name not in roles]
     if absent:
@@ -71,9 +72,9 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     order = np.argsort(owner, kind="stable")
     pieces = np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
     kept = [c for c in frame if c == roles["subject"] or (c in others and c not in left_out)]
-    if archive.FORMAT in roles and _DIAGRAM_ID in kept:
-        kept.remove(_DIAGRAM_ID)
     cohorts = frame[kept].iloc[[rows[0] for rows in pieces]].reset_index(drop=True)
+    if archive.FORMAT in roles and _was_numbered(cohorts):
+        cohorts = cohorts.drop(columns=_DIAGRAM_ID)
     cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
     diagrams = []
     for subject, rows in zip(cohorts["subject"], pieces, strict=True):
@@ -87,13 +88,19 @@ def long_from_cohorts(cohorts: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(cohorts, pd.DataFrame) or "diagram" not in cohorts or cohorts.empty:
         raise InputError("cohorts must be a data frame with a diagram column and at least one row.")
     labels = cohorts.drop(columns="diagram").reset_index(drop=True)
-    reserved = {*DIM_NAMES, "birth", "death", "max_filtration", archive.FORMAT, _DIAGRAM_ID}
-    for column in labels:
-        if str(column).strip().lower() in reserved - {_DIAGRAM_ID}:
-            raise InputError(f"a long table has its own use for the column {column!r}. Rename it.")
-    if "subject" not in labels:
+    roles = _roles(labels)
+    if taken := [roles[name] for name in _RESERVED if name in roles]:
+        raise InputError(f"a long table has its own use for the column {taken[0]!r}. Rename it.")
+    if "subject" in roles:
+        labels = labels.rename(columns={roles["subject"]: "subject"})
+    else:
         labels.insert(0, "subject", np.arange(1, len(labels) + 1))
-    if labels.duplicated().any():
+    if (repeats := labels.duplicated()).any():
+        if _DIAGRAM_ID in labels:
+            raise InputError(
+                f"subject {labels['subject'][repeats].iloc[0]}: two diagrams have the same "
+                f"{_DIAGRAM_ID} and labels. Give each its own, or drop that column."
+            )
         labels[_DIAGRAM_ID] = np.arange(1, len(labels) + 1)
     parts = [
         long_from_diagram(as_diagram(value, name=f"subject {subject}"))
@@ -126,6 +133,28 @@ def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataF
     """The frame with a `diagram` column."""
     column = np.fromiter(diagrams, dtype=object, count=len(labels))
     return labels.assign(diagram=pd.Series(column, index=labels.index, dtype=object))
+
+
+def _roles(frame: pd.DataFrame) -> dict[str, Hashable]:
+    """The columns, by their names in lower case."""
+    roles: dict[str, Hashable] = {}
+    for column in frame.columns:
+        name = str(column).strip().lower()
+        if name in roles and name in ("subject", *_RESERVED):
+            raise InputError(
+                f"the columns {roles[name]!r} and {column!r} both mean {name}. Rename one."
+            )
+        roles[name] = column
+    return roles
+
+
+def _was_numbered(labels: pd.DataFrame) -> bool:
+    """Whether the diagram ids are those that `long_from_cohorts` adds, and not the user's own."""
+    return (
+        _DIAGRAM_ID in labels
+        and labels[_DIAGRAM_ID].tolist() == list(range(1, len(labels) + 1))
+        and bool(labels.drop(columns=_DIAGRAM_ID).duplicated().any())
+    )
 
 
 def _row(frame: pd.DataFrame, position: Any) -> str:

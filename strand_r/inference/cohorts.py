@@ -34,9 +34,16 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
 
 def sample_name(frame: pd.DataFrame, row: int) -> str:
     """How an error refers to one row."""
-    if "subject" in frame and pd.notna(subject := frame["subject"].iloc[row]):
+    column = find_column(frame, "subject")
+    if column in frame and pd.notna(subject := frame[column].iloc[row]):
         return f"subject {subject}"
     return f"row {row}"
+
+
+def repeated_subjects(frame: pd.DataFrame) -> list[Any]:
+    """The subjects that have more than one diagram."""
+    subjects = frame.get(find_column(frame, "subject"), pd.Series([])).dropna()
+    return list(subjects[subjects.duplicated()].unique())
 
 
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import column_of, sample_name
+from strand_r.inference.cohorts import column_of, find_column, sample_name
 from strand_r.inference.options import Options
 
 MOST_GROUPS = 20
@@ -44,7 +44,7 @@ class Design:
 
 def build_design(frame: pd.DataFrame, options: Options) -> Design:
     """Code the columns that the options name, and refuse a design that has no analysis."""
-    _check_roles(options)
+    _check_roles(frame, options)
     codes: dict[str, Any] = {}
     levels: dict[str, list[Any]] = {}
     variables = {"group": str(options.group), "stratum": " / ".join(map(str, options.strata))}
@@ -94,16 +94,17 @@ def _sort_key(label: Any) -> tuple[str, Any]:
     return "text", str(label).casefold()
 
 
-def _check_roles(options: Options) -> None:
-    roles: dict[Hashable, str] = {options.group: "group"}
+def _check_roles(frame: pd.DataFrame, options: Options) -> None:
+    group = find_column(frame, options.group)
+    roles: dict[Hashable, str] = {group: "group"}
     for option, names in (("strata", options.strata), ("adjust", options.adjust)):
         for name in names:
-            if roles.setdefault(name, option) != option:
+            if (role := roles.setdefault(find_column(frame, name), option)) != option:
                 raise InputError(
-                    f"column {name!r} is given as both {roles[name]} and {option}. Each would "
+                    f"column {name!r} is given as both {role} and {option}. Each would "
                     "explain the other away, so use it once."
                 )
-    if options.cluster is not None and options.cluster == options.group:
+    if options.cluster is not None and find_column(frame, options.cluster) == group:
         raise InputError(
             f"column {options.group!r} is given as both group and cluster, which leaves one unit "
             "in each group. cluster names the independent unit, such as the patient."

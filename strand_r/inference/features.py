@@ -65,7 +65,7 @@ def build_features(frame: pd.DataFrame, options: Options) -> Features:
         lives = []
         for row, diagram in enumerate(diagrams):
             try:
-                lives.append(lifetimes(diagram, dim, options.essential))
+                lives.append(_checked_lifetimes(diagram, dim, options.essential))
             except InputError as error:
                 raise InputError(f"{sample_name(frame, row)}: {error}") from None
         table, scales[dim] = _dimension_table(dim, lives, options)
@@ -88,6 +88,18 @@ def build_features(frame: pd.DataFrame, options: Options) -> Features:
     )
 
 
+def _checked_lifetimes(diagram: Diagram, dim: int, essential: str) -> Lifetimes:
+    life = lifetimes(diagram, dim, essential)
+    with np.errstate(over="ignore"):
+        longest = (life.death - life.birth).max(initial=0)
+    if longest > 1e60:
+        raise InputError(
+            f"H{dim} holds a feature that lasts {longest:g}. If that stands for one that "
+            "never died, write inf, or pass max_filtration=."
+        )
+    return life
+
+
 def _dimension_table(
     dim: int, lives: list[Lifetimes], options: Options
 ) -> tuple[pd.DataFrame, float]:
@@ -95,13 +107,7 @@ def _dimension_table(
     birth = np.concatenate([life.birth for life in lives])
     death = np.concatenate([life.death for life in lives])
     event = np.concatenate([life.event for life in lives]).astype(np.int64)
-    with np.errstate(over="ignore"):
-        length = death - birth
-    if len(length) and length.max() > 1e60:
-        raise InputError(
-            f"H{dim} holds a feature that lasts {length.max():g}. If that stands for one that "
-            "never died, write inf, or pass max_filtration=."
-        )
+    length = death - birth
     scale = _time_scale(length)
     columns: dict[str, NDArray[Any]] = {"diagram": diagram, "birth": birth}
     if options.time == "death":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, listing
-from strand_r.inference.cohorts import find_column
+from strand_r.inference.cohorts import repeated_subjects
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.options import Options
@@ -94,9 +94,7 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 def _unit_notes(frame: pd.DataFrame, design: Design, options: Options) -> Iterator[Note]:
     if options.cluster is None:
-        subjects = frame.get(find_column(frame, "subject"), pd.Series([])).dropna()
-        repeated = subjects[subjects.duplicated()].unique()
-        if len(repeated):
+        if repeated := repeated_subjects(frame):
             yield Note(
                 f"Some subjects have several diagrams ({listing(repeated)}), which were treated "
                 'as independent. If they are the same subjects, pass cluster="subject".',
@@ -124,19 +122,19 @@ def _strata_notes(design: Design, options: Options) -> Iterator[Note]:
     table = design.table
     shared = table.groupby("stratum")["group"].nunique() > 1
     inside = table["unit"][shared.to_numpy()[table["stratum"] - 1]].nunique()
-    text = (
-        f"{inside:,} of {table['unit'].max():,} subjects lie in strata that hold more than one "
-        f"group ({shared.sum()} of {len(shared)} strata of {design.variables['stratum']!r})."
-    )
+    name = design.variables["stratum"]
     if shared.all():
-        text = (
-            f"Every stratum of {design.variables['stratum']!r} holds more than one group, so all "
+        yield Note(
+            f"Every stratum of {name!r} holds more than one group, so all {inside:,} subjects are "
+            "compared."
         )
-        text += f"{inside:,} subjects are compared."
     else:
         role = "inform only the covariates' effects and" if design.covariates else "enter only"
-        text += f" The others {role} the pooled curves, medians and means."
-    yield Note(text)
+        yield Note(
+            f"{inside:,} of {table['unit'].max():,} subjects lie in strata that hold more than one "
+            f"group ({shared.sum()} of {len(shared)} strata of {name!r}). The others {role} the "
+            "pooled curves, medians and means."
+        )
     if options.cluster is None and shared.sum() >= 5 and inside <= 3 * shared.sum():
         yield Note(
             "The strata are so small that they look like matched sets. If they are, pass the same "
@@ -154,9 +152,11 @@ def _count_notes(dim: int, counts: dict[Any, Any], options: Options) -> Iterator
         # Every connected shape has one component that lasts for ever.
         lost = options.essential == "drop" and essential.max() > (dim == 0)
         if lost:
+            if dim == 0:
+                text += ", more than each diagram's one everlasting component"
             text += (
-                ", more than each diagram's one everlasting component. Losing the longest-lived "
-                'features biases the curves: consider essential="censor" or "cap"'
+                ". Losing the longest-lived features biases the curves: "
+                'consider essential="censor" or "cap"'
             )
         elif options.essential == "drop":
             text += " (each diagram's everlasting component)"

@@ -39,7 +39,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BYTES_AT_ONCE = 1 << 22
-_NOT_TEXT = "the file holds zero bytes, so it is damaged or in a format that strand_r cannot read."
+_NOT_TEXT = "the file holds NUL bytes, so it is damaged or in a format that strand_r cannot read."
 
 
 @dataclass(frozen=True)

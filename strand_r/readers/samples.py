@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r.diagrams.extras import require
-from strand_r.diagrams.graph import EDGE_COLUMNS
+from strand_r.diagrams.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
 from strand_r.diagrams.notes import note
 from strand_r.errors import InputError
 from strand_r.readers import arrays, images
@@ -102,17 +102,20 @@ def _named_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
         return frame
     if is_workbook(content):
         return None
+    whole = decode(content, reading)
     # networkx ends each line with a dict of the edge's attributes.
-    text = re.sub(r"(?m)^\s*[#%].*|\s\{.*\}[ \t]*$", "", decode(content, reading))
+    text = re.sub(r"(?m)^\s*[#%].*|\s\{.*\}[ \t]*$", "", whole)
     rows = [row.cells for row in split_rows(text)[0]]
     if not rows or len(rows[0]) not in (2, 3) or any(len(row) != len(rows[0]) for row in rows):
         return None
     if not rows[0][0] or all(is_number(cell) for row in rows[1:] for cell in row[:2]):
-        if "{" not in decode(content, reading):
+        if "{" not in whole:
             return None
     elif all(map(_NODE_COLUMN.fullmatch, rows[0][:2])) and not any(
         cell in rows[0][:2] for row in rows[1:] for cell in row
     ):
         rows = rows[1:]
+    if "'weight':" in whole:
+        note(WEIGHTS_IGNORED)
     names = ["source", "target", "weight"][: len(rows[0])]
     return pd.DataFrame([[cell or None for cell in row] for row in rows], columns=names)

@@ -11,6 +11,7 @@ from strand_r.inference.results import Results
 from strand_r.report import labels, methods, r_export, settings, tables
 from strand_r.report.figures import contrasts, forest, hazard, permutations, survival
 from strand_r.report.images import Image, embed
+from strand_r.report.numbers import INFINITE_SE
 from strand_r.report.verdict import verdict
 
 
@@ -88,7 +89,7 @@ def _figures(result: Results) -> dict[str, list[Image]]:
             for dim in _dims_with(table[table["group"].isin([group])])
         ]
 
-    estimated = result.summary[result.summary["se"] < 50]
+    estimated = result.summary[result.summary["se"] < INFINITE_SE]
     ratios = []
     if len(labels.group_labels(result)) > 2:
         ratios = by_dim("Hazard ratios", forest.plot_forest, estimated)

@@ -59,3 +59,8 @@ def pooled_test(result: Results) -> str:
 
 def versus(row: dict[Any, Any]) -> str:
     return f"{plain(row['group'])} vs {plain(row['reference'])}"
+
+
+def is_paired(result: Results) -> bool:
+    """Whether any subject has diagrams in more than one group."""
+    return bool((result.design.table.groupby("unit")["group"].nunique() > 1).any())

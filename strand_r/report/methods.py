@@ -72,13 +72,12 @@ def _resampling(result: Results) -> Iterator[str]:
     if not (count or pairs["hr_low"].notna().any()):
         yield (
             f"Groups were compared only by the {pooled}, which counts features as independent "
-            "and supports no "
-            "conclusion about subjects."
+            "and supports no conclusion about subjects."
         )
         return
     unit = "" if settings["cluster"] is None else f" (the variable '{plain(settings['cluster'])}')"
     yield f"The unit of inference was the subject{unit}, not the feature."
-    paired = (result.design.table.groupby("unit")["group"].nunique() > 1).any()
+    paired = labels.is_paired(result)
     if pairs["hr_low"].notna().any():
         yield (
             f"The {labels.level_of(result)} confidence intervals are percentile intervals from "
@@ -87,7 +86,7 @@ def _resampling(result: Results) -> Iterator[str]:
         )
     if count:
         moved = "labels within subjects seen in several groups" if paired else "whole subjects"
-        within = f"{', and' * bool(paired)} within strata" * labels.is_stratified(result)
+        within = f"{', and' * paired} within strata" * labels.is_stratified(result)
         given = ", after regressing out the covariates by Freedman and Lane's method"
         yield (
             f"Groups were compared by a permutation test of the studentised log-rank score "

@@ -3,6 +3,8 @@
 import math
 
 MISSING = "NA"
+# A standard error this large marks an infinite estimate, as in R's `is_finite_estimate`.
+INFINITE_SE = 50
 
 
 def format_p(p: float) -> str:

@@ -18,6 +18,8 @@ from strand_r.rbridge import scripts_folder
 
 EXPORT_VERSION = 1
 _MARK = "# Written by strand_r"
+_TABLES = [field.name for field in fields(Results) if field.type is pd.DataFrame]
+EXPORTED = ("analysis.R", "r_scripts", *(f"{name}.csv" for name in (*_TABLES, "design", "labels")))
 
 
 def check_folder(folder: StrPath, also: Sequence[str] = ()) -> Path:
@@ -26,14 +28,13 @@ def check_folder(folder: StrPath, also: Sequence[str] = ()) -> Path:
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file, but the export needs a folder.")
     path = target / "analysis.R"
-    if not (path.is_file() and path.read_text(errors="replace").startswith(_MARK)):
-        tables = [*(field.name for field in fields(Results)), "labels"]
-        names = [path.name, "r_scripts", *also, *(f"{name}.csv" for name in tables)]
-        if taken := [name for name in names if (target / name).exists()]:
-            raise InputError(
-                f"{target} already holds {', '.join(taken)}, which no export wrote. "
-                "Choose another folder."
-            )
+    is_export = path.is_file() and path.read_text(errors="replace").startswith(_MARK)
+    taken = [name for name in (*EXPORTED, *also) if (target / name).exists()]
+    if taken and not is_export:
+        raise InputError(
+            f"{target} already holds {', '.join(taken)}, which no export wrote. "
+            "Choose another folder."
+        )
     return target
 
 

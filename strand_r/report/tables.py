@@ -11,7 +11,7 @@ from strand_r.errors import InputError
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.labels import plain
-from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
+from strand_r.report.numbers import INFINITE_SE, MISSING, format_amount, format_p, format_ratio
 
 Row = dict[Any, Any]
 
@@ -74,7 +74,7 @@ def _fixed(decimals: int) -> Callable[[float], str]:
 
 def hazard_ratio(row: Row) -> str:
     """A pair's ratio and interval. For an infinite estimate R's last iterate is not shown."""
-    if not math.isnan(row["hr"]) and row["se"] >= 50:
+    if not math.isnan(row["hr"]) and row["se"] >= INFINITE_SE:
         return "infinite" if row["hr"] > 1 else "0"
     return format_ratio(row["hr"], row["hr_low"], row["hr_high"])
 

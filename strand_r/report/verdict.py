@@ -2,16 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from strand_r.inference.results import Results
-from strand_r.report.labels import listed
+from strand_r.report.labels import listed, time_name
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
-
-Row = dict[Any, Any]
+from strand_r.report.tables import Row, hazard_ratio
 
 _MOST_STRETCHES = 3
 _COULD_REJECT = "could have been significant (see the notes)."
@@ -86,14 +84,10 @@ def _several_groups(result: Results, test: Row, pairs: list[Row]) -> Iterator[st
 def _pair(result: Results, pair: Row, adjusted: str) -> Iterator[str]:
     alpha, p = _alpha(result), pair[f"p_permutation{adjusted}"]
     group, reference = pair["group"], pair["reference"]
-    ratio = f"HR {format_ratio(pair['hr'], pair['hr_low'], pair['hr_high'])}"
-    if math.isnan(pair["robust_se"]) and not math.isnan(pair["df_subject"]):
-        ratio = "HR infinite" if pair["hr"] > 1 else "HR 0"
+    ratio = f"HR {hazard_ratio(pair)}"
     has_interval = not math.isnan(pair["hr_low"])
     if math.isnan(p) and not has_interval:
-        cause = (
-            "a group has only one subject" if math.isnan(pair["df_subject"]) else "no resampling"
-        )
+        cause = _why_untested(result, pair)
         yield (
             f"No conclusion about subjects ({cause}). In these diagrams, {group} against "
             f"{reference} gives {ratio}."
@@ -130,6 +124,15 @@ def _pair(result: Results, pair: Row, adjusted: str) -> Iterator[str]:
         yield "The pooled medians point the other way from those standardised over strata."
 
 
+def _why_untested(result: Results, pair: Row) -> str:
+    settings = result.provenance["settings"]
+    if math.isnan(pair["df_subject"]):
+        return "a group has only one subject"
+    if settings["n_bootstrap"] or settings["n_permutations"]:
+        return "no interval and no permutation test"
+    return "no resampling"
+
+
 def _varying_effect(result: Results, pair: Row) -> Iterator[str]:
     """Leads with the median difference if the ratio drifts, and with the bands if it turns."""
     versus = f"{pair['group']} against {pair['reference']}"
@@ -139,9 +142,8 @@ def _varying_effect(result: Results, pair: Row) -> Iterator[str]:
     median = [pair[f"delta_median_adjusted{end}"] for end in ("", "_low", "_high")]
     # Medians know nothing of covariates, so an adjusted analysis leads with its bands.
     if drifts and not result.design.covariates and not math.isnan(median[0]):
-        what = "persistence" if _axis(result) == "persistence" else "death time"
         yield (
-            f"Median {what} in {pair['reference']} minus that in {pair['group']} is "
+            f"Median {time_name(result)} in {pair['reference']} minus that in {pair['group']} is "
             f"{format_amount(*median)}. No one hazard ratio fits, since it {shape} ({test})."
         )
         return

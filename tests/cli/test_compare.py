@@ -4,7 +4,7 @@ import pytest
 
 import strand_r
 from strand_r.cli import main
-from tests.studies import quietly, run
+from tests.studies import NO_RESAMPLING, quietly, run
 
 
 @pytest.fixture
@@ -48,3 +48,14 @@ def test_an_unusable_folder_is_refused_before_anything_is_read(tmp_path, capsys)
     (tmp_path / "report.html").write_text("mine")
     assert main(["compare", "absent.csv", "--out", str(tmp_path)]) == 2
     assert "already holds report.html" in capsys.readouterr().err
+
+
+def test_results_never_replace_the_table_that_they_came_from(tmp_path, capsys):
+    cohorts = strand_r.simulate.multisite(6, n_features=4)
+    quietly(cohorts, **NO_RESAMPLING).export_r(tmp_path)
+    table = tmp_path / "diagrams.csv"
+    strand_r.write_cohorts(cohorts, table)
+    before = table.read_text()
+    assert main(["compare", str(table), "--out", str(tmp_path)]) == 2
+    assert "would overwrite an input" in capsys.readouterr().err
+    assert table.read_text() == before

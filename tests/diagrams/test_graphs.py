@@ -57,9 +57,16 @@ def test_two_edges_are_not_a_matrix():
     assert_pairs(one([(0, 1), (1, 2)])[0], [[1, INF], [1, 2]])
 
 
-def test_weights_are_not_ignored_silently():
+@pytest.mark.parametrize(
+    "graph",
+    [
+        [(u, v, 0.1 * (u + 1)) for u, v in KITE],
+        nx.Graph([(u, v, {"weight": u + 1}) for u, v in KITE]),
+    ],
+)
+def test_weights_are_not_ignored_silently(graph):
     with pytest.warns(StrandWarning, match="weights"):
-        assert one([(u, v, 0.1 * (u + 1)) for u, v in KITE]) == one(KITE)
+        assert one(graph) == one(KITE)
 
 
 @pytest.mark.parametrize("filtration", ["degree", "hks"])

@@ -96,3 +96,9 @@ def test_bad_rows(long, column, value, message):
 def test_a_missing_column(long):
     with pytest.raises(InputError, match="lacks dim"):
         cohorts_from_long(long.drop(columns="dim"))
+
+
+def test_two_spellings_of_one_column_are_refused():
+    frame = pd.DataFrame({"subject": ["a"], "dim": 0, "birth": 0, "death": 1, "Death": 2})
+    with pytest.raises(InputError, match="'death' and 'Death'"):
+        cohorts_from_long(frame)

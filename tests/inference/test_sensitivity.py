@@ -71,6 +71,7 @@ def test_the_reference_stays_when_a_group_is_lost(cohorts):
         ({"subsets": {"low": "age"}}, "True or False"),
         ({"subsets": {"all": "age > 0"}}, "name of its own"),
         ({"subsets": ["age > 0"]}, "must be a dict"),
+        ({"subsets": pd.Series([True, False])}, "must be a dict"),
         ({"ties": "none"}, "ties must be"),
     ],
 )

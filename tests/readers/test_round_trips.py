@@ -53,6 +53,23 @@ def test_cohorts_read_back_equal(folder, rows):
     pd.testing.assert_frame_equal(read_cohorts(folder / "c.csv"), cohorts, check_exact=True)
 
 
+@pytest.mark.parametrize(
+    ("subjects", "ids"),
+    [("aab", ["left", "right", "left"]), ("aab", [1, 2, 1]), ("abc", [1, 2, 3])],
+)
+def test_the_users_own_diagram_ids_read_back(tmp_path, subjects, ids):
+    cohorts = pd.DataFrame({"subject": list(subjects), "diagram_id": ids})
+    cohorts["diagram"] = [Diagram({0: [[0, death]]}) for death in (1, 2, 3)]
+    write_cohorts(cohorts, tmp_path / "c.csv")
+    pd.testing.assert_frame_equal(read_cohorts(tmp_path / "c.csv"), cohorts)
+
+
+def test_subjects_read_back_however_their_column_is_spelled(tmp_path):
+    write_cohorts(pd.DataFrame({"Subject": ["x"], "diagram": [Diagram()]}), tmp_path / "c.csv")
+    found = read_cohorts(tmp_path / "c.csv")
+    assert found.to_dict("list") == {"subject": ["x"], "diagram": [Diagram()]}
+
+
 @SEEDED
 @given(
     st.lists(st.tuples(FINITE, FINITE, FINITE), min_size=1, max_size=5),
@@ -92,3 +109,8 @@ def test_writers_refuse_what_would_not_read_back(tmp_path):
         write_diagram([], tmp_path / "d.xlsx")
     with pytest.raises(InputError, match=r"'birth'. Rename"):
         write_cohorts(pd.DataFrame({"birth": [1990], "diagram": [Diagram()]}), tmp_path / "c.csv")
+    twins = pd.DataFrame({"subject": "a", "diagram": [Diagram()] * 2})
+    with pytest.raises(InputError, match="same diagram_id"):
+        write_cohorts(twins.assign(diagram_id=7), tmp_path / "c.csv")
+    with pytest.raises(InputError, match="'subject' and 'Subject'"):
+        write_cohorts(twins.assign(Subject="b"), tmp_path / "c.csv")

@@ -212,3 +212,10 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, module, name, kind, ext
     (tmp_path / name).write_text("anything")
     with pytest.raises(InputError, match=f'"{extra}" extra.*pip install {module}'):
         diagram_of(tmp_path / name, kind)
+
+
+def test_weights_in_a_networkx_edge_list_are_not_ignored_silently(tmp_path):
+    graph = nx.Graph([(0, 1, {"weight": 0.5}), (1, 2, {"weight": 2})])
+    nx.write_edgelist(graph, tmp_path / "edges.txt")
+    with pytest.warns(StrandWarning, match="weights"):
+        assert len(read_sample(tmp_path / "edges.txt", "graph", Reading())) == 2

@@ -251,3 +251,11 @@ def test_a_diagram_beside_its_curve():
         report.plot_diagram({0: [[0, np.inf]]}, 0)
     with pytest.raises(InputError, match="time must be"):
         report.plot_diagram({0: [[0, 1]]}, 0, time=-1)
+
+
+def test_the_caption_says_what_was_relabelled(result_of):
+    def caption(name):
+        return " ".join(one(result_of(name).plot_permutations(1), "caption").get_text().split())
+
+    assert "whole diagrams are relabelled" in caption("plain")
+    assert "labels within subjects" in caption("paired")

@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import strand_r
+from strand_r.report.r_export import EXPORTED
 from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, run
 
 FEW = {"n_bootstrap": 30, "n_permutations": 30}
@@ -90,3 +91,10 @@ def test_an_export_replaces_an_export_but_never_the_users_files(result, tmp_path
     with pytest.raises(strand_r.InputError, match=r"groups\.csv"):
         result.export_r(tmp_path)
     assert (tmp_path / "groups.csv").read_text() == "mine"
+
+
+def test_only_the_files_that_an_export_writes_stand_in_its_way(result, tmp_path):
+    (tmp_path / "notes.csv").write_text("mine")
+    result.export_r(tmp_path)
+    assert (tmp_path / "notes.csv").read_text() == "mine"
+    assert {path.name for path in tmp_path.iterdir()} == {"notes.csv", *EXPORTED}

@@ -49,3 +49,14 @@ def test_with_several_groups_crossing_hazards_are_not_hidden():
         b=np.random.default_rng(0).weibull(4, (12, 30)) * 1.3
     )
     assert sum("No one hazard ratio fits" in text for text in quietly(study, **FEW).verdict) >= 1
+
+
+def test_an_infinite_ratio_is_called_so_even_for_lone_subjects():
+    result = quietly(from_lifetimes(a=[[101, 102, 103]], b=[[1, 2, 3]]))
+    assert result.verdict[0].endswith("b against a gives HR infinite.")
+
+
+def test_resampling_that_gave_no_interval_is_not_said_to_be_off():
+    times = np.arange(1, 13).reshape(4, 3)
+    result = quietly(from_lifetimes(a=times + 100, b=times), n_bootstrap=50, n_permutations=0)
+    assert "No conclusion about subjects (no interval and no permutation test)" in result.verdict[0]

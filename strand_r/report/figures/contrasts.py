@@ -14,7 +14,7 @@ from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 from strand_r.report.figures.selection import Dims, rows_of
-from strand_r.report.numbers import p_equals
+from strand_r.report.numbers import INFINITE_SE, p_equals
 from strand_r.report.verdict import excluding_zero
 
 if TYPE_CHECKING:
@@ -108,7 +108,7 @@ def plot_schoenfeld(
         code = labels.group_labels(result).index(pair["group"]) + 1
         term = result.design.terms()[f"group{code}"]
         own = rows_of(result.schoenfeld, dim=pair["dim"], term=term).sort_values("time")
-        if own.empty or not pair["se"] < 50:
+        if own.empty or not pair["se"] < INFINITE_SE:
             lettering.say_instead(panel, "No residuals to check (see the notes)")
             continue
         _residuals(panel, own, residuals)

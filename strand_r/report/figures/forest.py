@@ -14,7 +14,7 @@ from strand_r.report.figures.canvas import Canvas, guide_style, line_style
 from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import format_p
+from strand_r.report.numbers import INFINITE_SE, format_p
 from strand_r.report.tables import Row, hazard_ratio
 
 if TYPE_CHECKING:
@@ -173,7 +173,9 @@ def _marker(ax: "Axes", row: Row, y: float, limits: tuple[float, float]) -> None
 
 def _ratio_axis(ax: "Axes", rows: list[Row]) -> tuple[float, float]:
     """A logarithmic axis that holds 1, with a few round ticks."""
-    values = [row[name] for row in rows if row["se"] < 50 for name in ("hr", "hr_low", "hr_high")]
+    values = [
+        row[name] for row in rows if row["se"] < INFINITE_SE for name in ("hr", "hr_low", "hr_high")
+    ]
     logs = np.log(np.clip([0.99, 1.01, *(values or [0.5, 2])], 1 / _FURTHEST, _FURTHEST))
     margin = 0.08 * (np.nanmax(logs) - np.nanmin(logs))
     low, high = math.exp(np.nanmin(logs) - margin), math.exp(np.nanmax(logs) + margin)

@@ -44,7 +44,14 @@ def plot_permutations(
     within = f" within {labels.strata_name(result)}" * labels.is_stratified(result)
     return canvas.finish(
         [
-            f"Grey: the statistic when whole diagrams are relabelled{within}.",
+            f"Grey: the statistic when {_what_moves(result)}{within}.",
             "The p-value is the share at least as large as the one observed.",
         ]
     )
+
+
+def _what_moves(result: Results) -> str:
+    if labels.is_paired(result):
+        return "labels within subjects are exchanged"
+    clustered = result.provenance["settings"]["cluster"] is not None
+    return f"whole {'subjects' if clustered else 'diagrams'} are relabelled"
