@@ -15,9 +15,9 @@ class Keywords:
         name = self._destination(flag, keyword)
         self._group.add_argument(flag, dest=name, metavar=metavar, help=text, **more)
 
-    def add_switch(self, flag: str, text: str) -> None:
-        name = self._destination(flag)
-        self._group.add_argument(flag, dest=name, action="store_const", const=True, help=text)
+    def add_switch(self, flag: str, text: str, keyword: str = "", value: object = True) -> None:
+        name = self._destination(flag, keyword)
+        self._group.add_argument(flag, dest=name, action="store_const", const=value, help=text)
 
     def _destination(self, flag: str, keyword: str = "") -> str:
         return self._prefix + (keyword or flag[2:].replace("-", "_"))

@@ -53,6 +53,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--points-per-edge", "N", "how finely it is probed (default: 30)", type=int)
     flags.add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
     flags.add_switch("--extended", "extended persistence of graphs")
+    flags.add_switch("--extended-parts", "the same, in four parts", "extended", "parts")
     flags.add(
         "--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, keyword="n_jobs"
     )

@@ -8,14 +8,14 @@ from typing import Any
 
 from joblib import Parallel, delayed
 
-from strand_r._checks import (
-    check_jobs,
-)
+from strand_r._checks import check_jobs
 from strand_r._files import StrPath
 from strand_r._progress import progress as progress_bar
+from strand_r._wording import listing
 from strand_r.diagrams.cache import Cache
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.extras import MissingExtraError
+from strand_r.diagrams.matrices import CONSTANT
 from strand_r.diagrams.notes import Note, collecting, naming, summarise
 from strand_r.diagrams.settings import Settings
 from strand_r.errors import InputError, StrandWarning
@@ -44,6 +44,7 @@ class _Checked:
     prepared: Any = None
     fault: str | None = None
     notes: list[Note] = field(default_factory=list)
+    n_regions: int | None = None
 
 
 def run(
@@ -73,6 +74,7 @@ def run(
     checked = each([delayed(_check)(job, settings, store, share) for job in jobs], "Checking")
     _raise_faults(jobs, checked)
     sentences = summarise((job.name, c.notes) for job, c in zip(jobs, checked, strict=True))
+    sentences += _unequal_regions(jobs, checked)
     for sentence in sentences:
         warnings.warn(sentence, StrandWarning, stacklevel=3)
     tasks = [
@@ -109,7 +111,24 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
             return _Checked(fault=str(error))
     stored = store.get(store.key(prepared)) if store else None
     held = stored is None and getattr(prepared, "edges", prepared).nbytes <= share
-    return _Checked(stored, prepared if held else None, notes=notes)
+    # A sample that lost constant regions has a warning of its own.
+    whole = settings.kind in ("timeseries", "correlation") and CONSTANT not in dict(notes)
+    n_regions = len(prepared) if whole else None
+    return _Checked(stored, prepared if held else None, notes=notes, n_regions=n_regions)
+
+
+def _unequal_regions(jobs: Sequence[Job], checked: Sequence[_Checked]) -> list[str]:
+    whose: dict[int, list[str]] = {}
+    for job, outcome in zip(jobs, checked, strict=True):
+        if outcome.n_regions is not None:
+            whose.setdefault(outcome.n_regions, []).append(job.name)
+    if len(whose) < 2:
+        return []
+    sizes = (f"{size} in {listing(whose[size], 2)}" for size in sorted(whose))
+    return [
+        f"The samples differ in their number of regions: {'; '.join(sizes)}. Lifetimes depend on "
+        "it, so groups can differ for that reason alone. Use one atlas, or columns=."
+    ]
 
 
 def _compute(job: Job, checked: _Checked, settings: Settings, store: Cache | None) -> Diagram:

@@ -153,7 +153,8 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
         raise InputError(
             f"H{dim} has birth {birth[row]:g} and death {death[row]:g} at row {row}. A birth must "
             "be finite and no later than its death. Write inf for a feature that never died, and "
-            "negate the values of a superlevel filtration."
+            "negate the values of a superlevel filtration. If the rows are points, pass "
+            'kind="points" to read_cohorts or compute_diagrams.'
         )
     # An array over bytes cannot be made writable again.
     return np.frombuffer(pairs[death > birth].tobytes()).reshape(-1, 2)

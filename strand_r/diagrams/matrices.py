@@ -19,7 +19,7 @@ from strand_r.errors import InputError
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.
 _ROUNDING = 1e-5
 _BYTES_TO_CHECK_AN_ENTRY = 32
-_CONSTANT = "Regions with a constant signal have no correlations and were dropped"
+CONSTANT = "Regions with a constant signal have no correlations and were dropped"
 
 
 def from_distances(sample: Any, settings: Settings) -> Floats:
@@ -86,7 +86,7 @@ def _varying(constant: NDArray[np.bool_], settings: Settings) -> NDArray[np.bool
     if constant.any():
         names = settings.columns or range(len(constant))
         dropped = [names[i] for i in np.flatnonzero(constant)]
-        note(_CONSTANT, f"column{'s' * (len(dropped) > 1)} {listing(dropped, 4)}")
+        note(CONSTANT, f"column{'s' * (len(dropped) > 1)} {listing(dropped, 4)}")
     return ~constant
 
 

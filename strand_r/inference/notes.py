@@ -245,7 +245,7 @@ def _pair_notes(
         )
     if pair["df_subject"] < _FEWEST_DF:
         yield Note(
-            f"{where}: the smaller group counts for about {pair['df_subject'] + 1:.0f} subjects. "
+            f"{where}: the smaller group counts for fewer than {_FEWEST_DF + 1} subjects. "
             "With so few, intervals can be too narrow; rely on the permutation test.",
             warn=True,
         )

@@ -64,3 +64,23 @@ def test_missing_files_are_listed_and_nothing_is_written(manifest, capsys):
     assert diagrams(manifest, manifest.parent / "out.csv") == 2
     assert "subject 00 (0.csv), subject 03 (3.csv): there is no" in capsys.readouterr().err
     assert not (manifest.parent / "out.csv").exists()
+
+
+def test_points_read_as_diagrams_suggest_the_kind(manifest, capsys):
+    for number, series in enumerate(SERIES):
+        np.savetxt(manifest.with_name(f"{number}.csv"), series[:, :2], delimiter=",")
+    assert main(["diagrams", str(manifest), "--out", str(manifest.with_name("out.csv"))]) != 0
+    assert "If the rows are points" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("flag", "extended"), [("--extended", True), ("--extended-parts", "parts")]
+)
+def test_extended_persistence_of_graphs(tmp_path, flag, extended):
+    edges = [(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)]
+    np.savetxt(tmp_path / "a.csv", edges, fmt="%d", delimiter=",")
+    manifest, out = tmp_path / "subjects.csv", tmp_path / "out.csv"
+    manifest.write_text("subject,group,file\na,x,a.csv\n")
+    assert main(["diagrams", str(manifest), "--kind", "graph", flag, "--out", str(out)]) == 0
+    expected = compute_diagrams([np.array(edges)], "graph", extended=extended)
+    assert list(read_cohorts(out)["diagram"]) == expected

@@ -206,3 +206,23 @@ def test_the_transformer_has_every_option_of_the_function():
     assert transformer.set_output(transform="pandas").fit_transform(CLOUDS) == expected
     with pytest.raises(InputError, match="kind must be"):
         DiagramTransformer("cloud").fit(CLOUDS)
+
+
+@pytest.mark.parametrize("kind", ["timeseries", "correlation"])
+def test_unequal_numbers_of_regions_are_warned_of(kind, recwarn):
+    rng = np.random.default_rng(0)
+    series = {name: rng.normal(size=(30, n)) for name, n in zip("abc", (9, 6, 9), strict=True)}
+    samples = series if kind == "timeseries" else {k: np.corrcoef(v.T) for k, v in series.items()}
+    compute_diagrams(samples, kind, columns=range(6))
+    compute_diagrams(samples, kind, subsample=5)
+    assert not recwarn
+    with pytest.warns(StrandWarning, match="regions: 6 in sample b; 9 in sample a, sample c"):
+        compute_diagrams(samples, kind)
+
+
+def test_a_constant_region_is_warned_of_once():
+    series = np.random.default_rng(0).normal(size=(2, 30, 6))
+    series[0, :, 2] = 1
+    with pytest.warns(StrandWarning, match="constant") as caught:
+        compute_diagrams(series, "timeseries")
+    assert len(caught) == 1

@@ -115,6 +115,16 @@ os.system('echo "[$LD_LIBRARY_PATH]"')
     assert run_python(code, LD_LIBRARY_PATH=None).stdout.strip() == "[]"
 
 
+@pytest.mark.parametrize(("given", "megabytes"), [(None, 256), ("512M", 512)])
+def test_r_starts_with_a_large_heap_unless_the_user_chose_one(given, megabytes):
+    code = """
+quietly(long_study(), **NO_RESAMPLING)
+from rpy2 import rinterface
+print(round(rinterface.evalr("gc()[2, 4]")[0]), os.environ.get("R_VSIZE"))
+"""
+    assert run_python(code, R_VSIZE=given).stdout.split() == [str(megabytes), str(given)]
+
+
 def test_a_forked_child_gets_an_r_of_its_own():
     run_python("""
 import multiprocessing
