@@ -7,7 +7,6 @@ warm up, and scaled to 1,000. The first call of `compare` includes starting R.
 """
 
 import argparse
-import os
 import subprocess
 import tempfile
 import time
@@ -15,6 +14,7 @@ import warnings
 from pathlib import Path
 
 import strand_r
+from benchmarks.data import data_folder
 
 LOOP = """
 library(survival)
@@ -57,7 +57,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replicates", type=int, default=10)
     replicates = parser.parse_args().replicates
-    manifest = Path(os.environ.get("STRAND_DATA", "../shared/data"), "abide", "cc200.csv")
+    manifest = data_folder() / "abide" / "cc200.csv"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)
         cohorts = strand_r.read_cohorts(manifest, kind="timeseries", n_jobs=-1)

@@ -1,9 +1,9 @@
 """CC200 from files to diagrams: `read_cohorts` on several cores against a plain loop over ripser.
 
-    python benchmarks/parallel_diagrams.py [--jobs 2] [--repeats 3]
+    python -m benchmarks.parallel_diagrams [--jobs 2] [--repeats 3]
 
-The data folder is STRAND_DATA (default ../shared/data). Every timing of `read_cohorts` includes
-starting its workers. The exit status is 1 if the diagrams differ or the target is missed.
+Every timing of `read_cohorts` includes starting its workers. The exit status is 1 if the diagrams
+differ or the target is missed.
 """
 
 import argparse
@@ -13,16 +13,15 @@ import statistics
 import sys
 import time
 import warnings
-from pathlib import Path
 
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
 from ripser import ripser
 
+from benchmarks.data import data_folder
 from strand_r import StrandWarning, read_cohorts
 
 TARGET = 1.6
-DATA = Path(os.environ.get("STRAND_DATA", Path(__file__).resolve().parents[2] / "shared" / "data"))
 
 
 def plain_loop(manifest):
@@ -62,7 +61,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=2)
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
-    manifest = DATA / "abide" / "cc200.csv"
+    manifest = data_folder() / "abide" / "cc200.csv"
     if not manifest.is_file():
         sys.exit(f"There is no {manifest}. Set STRAND_DATA.")
     for file in (manifest.parent / "cc200").iterdir():

@@ -1,26 +1,23 @@
 """Time StrandVectorizer against GUDHI's vectorisers on CC200, and from 1,000 to 100,000 diagrams.
 
-    python benchmarks/vector_speed.py
+    python -m benchmarks.vector_speed
 
 Times are the process's CPU time on one thread, so other work on the machine does not change the
 ratios. The exit status is 1 if a target is missed.
 """
 
-import os
 import sys
 import time
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 from gudhi import representations as gudhi
 from threadpoolctl import threadpool_limits
 
 import strand_r
+from benchmarks.data import data_folder
 
-ROOT = Path(__file__).resolve().parent.parent
-DATA = Path(os.environ.get("STRAND_DATA", ROOT.parent / "shared" / "data"))
 IMAGE = "image, 50 x 50"
 RIVALS = {
     "entropy, one number": gudhi.Entropy(),
@@ -62,7 +59,9 @@ def each_dim(rival, finite):
 
 
 def against_gudhi():
-    cohorts = strand_r.read_cohorts(DATA / "abide" / "cc200.csv", kind="timeseries", n_jobs=1)
+    cohorts = strand_r.read_cohorts(
+        data_folder() / "abide" / "cc200.csv", kind="timeseries", n_jobs=1
+    )
     diagrams = list(cohorts["diagram"])
     # GUDHI needs the essential features gone. Removing them is not charged to it.
     finite = [[d[dim][np.isfinite(d[dim][:, 1])] for d in diagrams] for dim in (0, 1)]

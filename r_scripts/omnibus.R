@@ -48,17 +48,24 @@ omnibus_test <- function(study, scores, parts, tick) {
   }
   observed <- test$observed[varies]
   null <- rbind(if (!test$exact) observed, test$null[, varies, drop = FALSE])
-  # Many arrangements tie at the smallest p-values; the statistic breaks ties.
-  extremity <- function(statistic, j) {
-    nrow(null) * (1 - share_at_least(statistic, null[, j])) + statistic / (1 + statistic) / 2
-  }
+  parts <- lapply(parts, `[`, varies)
   columns <- seq_along(observed)
-  most_extreme <- do.call(pmax, lapply(columns, function(j) extremity(null[, j], j)))
-  own <- mapply(extremity, observed, columns)
+  # The first row is the observed arrangement, and the rest are the null.
+  statistics <- rbind(observed, null)
+  # Many arrangements tie at the smallest p-values; the statistic breaks ties.
+  tie_break <- statistics / (1 + statistics) / 2
+  extremity <- tie_break + sapply(columns, function(j) n_below(statistics[, j], null[, j]))
+  largest <- function(own) do.call(pmax, lapply(own, function(j) extremity[-1, j]))
+  # The three lifetime scores ask one question, so they share what the count and
+  # the births each have alone: they are first ranked against their own best.
+  lifetime <- !parts$part %in% c("count", "birth")
+  for (own in split(columns[lifetime], parts$dim[lifetime])) {
+    extremity[, own] <- n_below(extremity[, own], largest(own), 1e-9) + tie_break[, own]
+  }
   new_table(
-    dim = parts$dim[varies], part = parts$part[varies], statistic = observed,
+    dim = parts$dim, part = parts$part, statistic = observed,
     p = vapply(columns, function(j) share_at_least(observed[j], null[, j]), 0),
-    p_adjusted = vapply(own, function(value) mean(most_extreme >= value - 1e-9), 0),
-    driver = columns == which.max(own)
+    p_adjusted = share_at_least(extremity[1, ], largest(columns), 1e-9),
+    driver = columns == which.max(extremity[1, ])
   )
 }

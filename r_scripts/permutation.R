@@ -195,9 +195,14 @@ permute_scores <- function(study, scores, tick, statistics = list(studentised_st
   )
 }
 
-# The share of `reference` at least as large as each value, allowing for rounding.
-share_at_least <- function(values, reference) {
-  1 - findInterval(values - 1e-9 * pmax(values, 1), sort(reference)) / length(reference)
+# How many of `reference` are smaller than each value, allowing for rounding.
+n_below <- function(values, reference, rounding = 1e-9 * pmax(values, 1)) {
+  findInterval(values - rounding, sort(reference))
+}
+
+# The share of `reference` at least as large. Not 1 - a / b, which puts 50 of 1,000 above 0.05.
+share_at_least <- function(values, reference, ...) {
+  (length(reference) - n_below(values, reference, ...)) / length(reference)
 }
 
 # The p-values of one score, studentised and as in the paper. Random arrangements

@@ -1,6 +1,6 @@
 """Every notebook runs in a real kernel, and is stored with output that is fit to publish.
 
-`python tests/test_notebooks.py [NOTEBOOK ...]` runs them and stores their output in place.
+`python -m tests.test_notebooks [NOTEBOOK ...]` runs them and stores their output in place.
 """
 
 import os
@@ -15,6 +15,8 @@ import pytest
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
+
+from benchmarks.data import data_folder
 
 ROOT = Path(__file__).resolve().parent.parent
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
@@ -112,8 +114,7 @@ def test_a_figure_appears_once_however_it_is_called(tmp_path):
 
 
 if __name__ == "__main__":
-    data_folder = Path(os.environ.get("STRAND_DATA", ROOT.parent / "shared" / "data")).resolve()
     for file in sys.argv[1:] or NOTEBOOKS:
         with tempfile.TemporaryDirectory() as scratch:
-            nbformat.write(execute(nbformat.read(file, as_version=4), scratch, data_folder), file)
+            nbformat.write(execute(nbformat.read(file, as_version=4), scratch, data_folder()), file)
         print("stored", file)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.classification import datasets, methods, report, run
+from benchmarks.data import ROOT
 
 
 def main(argv=None):
@@ -20,7 +21,7 @@ def main(argv=None):
     parser.add_argument("--full", action="store_true", help="leave the tuning grids uncut")
     parser.add_argument("--report", action="store_true", help="only print what is done")
     parser.add_argument(
-        "--out", type=Path, default=datasets.ROOT / "benchmarks" / "output" / "classification"
+        "--out", type=Path, default=ROOT / "benchmarks" / "output" / "classification"
     )
     options = parser.parse_args(argv)
     folder = options.out / ("full" if options.full else "results")

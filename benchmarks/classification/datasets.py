@@ -1,8 +1,6 @@
 """The data sets, and the families of diagrams that are computed from them."""
 
 import dataclasses
-import os
-from pathlib import Path
 
 import joblib
 import numpy as np
@@ -10,9 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import strand_r
-
-ROOT = Path(__file__).resolve().parents[2]
-DATA = Path(os.environ.get("STRAND_DATA", ROOT.parent / "shared" / "data"))
+from benchmarks.data import ROOT, data_folder
 
 GRAPH_SETS = (
     *("COX2", "DD", "DHFR", "ENZYMES", "IMDB-BINARY", "IMDB-MULTI"),
@@ -75,7 +71,7 @@ def swiss_cheese(rng, n_holes, n_points):
 
 
 def _graph_diagrams(name, filtration):
-    graphs, labels = strand_r.read_tu(DATA / "tu" / f"{name}.zip")
+    graphs, labels = strand_r.read_tu(data_folder() / "tu" / f"{name}.zip")
     if filtration == "two-steps":
         graphs = [
             dataclasses.replace(graph, attributes={"two_steps": nodes_within_two_steps(graph)})
@@ -86,7 +82,7 @@ def _graph_diagrams(name, filtration):
 
 def _shape_diagrams(name, filtration):
     if name == "molars":
-        manifest = DATA / "molars" / "subjects.csv"
+        manifest = data_folder() / "molars" / "subjects.csv"
         cohorts = strand_r.read_cohorts(manifest, kind="points", filtration="alpha", max_dim=2)
         return list(cohorts["diagram"]), cohorts["group"].to_numpy(dtype=str)
     diagrams, labels = [], []

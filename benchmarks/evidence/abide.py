@@ -2,12 +2,11 @@
 
     python -m benchmarks.evidence.abide [--full] [--only PART ...]
 
-The subjects are not the paper's, and its third atlas, Schaefer-400, was not available. The data
-folder is STRAND_DATA (default ../shared/data).
+The subjects are not the paper's, and its third atlas, Schaefer-400, was not available.
 """
 
 import strand_r
-from benchmarks.evidence.runs import parse, repeat
+from benchmarks.evidence.runs import repeat, run_parts
 from benchmarks.evidence.scans import ATLASES, matrices_of, read_atlas, shared_sites
 from benchmarks.evidence.tables import ALPHA, p_text, show
 
@@ -110,13 +109,8 @@ def rivals(args):
     show(args, "abide_rivals", "The rival tests' p-values, permuting within sites", rows)
 
 
-PARTS = {part.__name__: part for part in (effects, sensitivity, rivals)}
-
-
 def main(argv=None):
-    args = parse(__doc__, argv, parts=list(PARTS))
-    for name in args.only:
-        PARTS[name](args)
+    run_parts(__doc__, argv, effects, sensitivity, rivals)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     python -m benchmarks.evidence.false_positives [--full]
 
 First as simulated subjects grow less alike, then on ABIDE with its labels shuffled within sites.
-Draws false_positives.png. The data folder is STRAND_DATA (default ../shared/data).
+Draws false_positives.png.
 """
 
 import numpy as np
@@ -17,7 +17,7 @@ from strand_r import compare, simulate
 
 CORRELATIONS = (0, 0.01, 0.025, 0.05, 0.1, 0.2)
 # Simulated studies, each of which gives two independent tests, and shuffles of each atlas.
-RUNS = {"smoke": (1, 2), "default": (40, 30), "full": (2500, 1000)}
+RUNS = {"smoke": (1, 2), "default": (200, 200), "full": (2500, 1000)}
 TESTS = {
     "p_logrank": ("pooled log-rank test", "#D55E00", "s"),
     "p_permutation": ("subject-level test", "#0072B2", "o"),

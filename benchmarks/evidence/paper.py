@@ -12,7 +12,7 @@ from scipy.stats import spearmanr
 
 import strand_r
 from benchmarks.evidence import paper_trials as trials
-from benchmarks.evidence.runs import parse, repeat
+from benchmarks.evidence.runs import repeat, run_parts
 from benchmarks.evidence.tables import ALPHA, rejected, share, show
 
 
@@ -29,7 +29,7 @@ class Size(NamedTuple):
 
 SIZES = {
     "smoke": Size(2, 20, 1, 2, 1, [0.3, 0.7], 1, 40),
-    "default": Size(200, 50, 200, 30, 50, [0.1, 0.3, 0.5, 0.7, 0.9], 2, 1000),
+    "default": Size(200, 50, 500, 60, 100, [0.1, 0.3, 0.5, 0.7, 0.9], 2, 1000),
     "full": Size(1000, 300, 5000, 500, 1000, np.linspace(0, 1, 50).tolist(), 10, 1000),
 }
 
@@ -50,12 +50,14 @@ PAPER_HR = {0.67: 100, 0.8: "", 0.9: "", 1.0: "", 1.1: "", 1.25: "", 1.5: 100}
 HR_FEATURES = 250
 
 
-def null_runs(args, size):
+def null_runs(args):
+    size = SIZES[args.size]
     cells = [{"shape": shape, "n_points": size.null_points} for shape in PAPER_NULL]
     return repeat(args, "null_shapes", cells, size.null_runs, trials.same_shape)
 
 
-def type_one(args, size):
+def type_one(args):
+    size = SIZES[args.size]
     rows = [
         {
             "data": f"{shape}, H{dim}",
@@ -64,7 +66,7 @@ def type_one(args, size):
             "paper": PAPER_NULL[shape][dim],
             "subject-level": rejected(runs["p_permutation"]),
         }
-        for (shape, dim), runs in null_runs(args, size).groupby(["shape", "dim"], sort=False)
+        for (shape, dim), runs in null_runs(args).groupby(["shape", "dim"], sort=False)
     ]
     cells = [{"law": law} for law in PAPER_LIFETIMES]
     independent = repeat(args, "null_lifetimes", cells, size.lifetime_runs, trials.same_law)
@@ -81,10 +83,11 @@ def type_one(args, size):
     show(args, "type_one", "Type I error at 5%", rows)
 
 
-def agreement(args, size):
+def agreement(args):
+    size = SIZES[args.size]
     cells = [{"shape": shape, "n_points": size.null_points} for shape in PAPER_NULL]
     settings = {
-        "equal": null_runs(args, size),
+        "equal": null_runs(args),
         "different": repeat(args, "agreement", cells, size.agreement_runs, trials.other_signal),
     }
     rows = []
@@ -105,7 +108,8 @@ def agreement(args, size):
     show(args, "agreement", "The pooled p-value against the paper's permutation p-value", rows)
 
 
-def power(args, size):
+def power(args):
+    size = SIZES[args.size]
     cells = [{"n_clouds": clouds, "n_points": points} for clouds, points in PAPER_POWER]
     every = repeat(args, "power", cells, size.power_runs, trials.torus_against_noise)
     rows = []
@@ -119,7 +123,8 @@ def power(args, size):
     show(args, "power", f"Power, torus against its noise, {size.power_runs} runs", rows)
 
 
-def hazard_ratio(args, size):
+def hazard_ratio(args):
+    size = SIZES[args.size]
     cells = [{"hr": hr, "n_features": HR_FEATURES} for hr in PAPER_HR]
     every = repeat(args, "hazard_ratio", cells, size.power_runs, trials.known_ratio)
     rows = [
@@ -134,7 +139,8 @@ def hazard_ratio(args, size):
     show(args, "hazard_ratio", f"Power against the hazard ratio, {size.power_runs} runs", rows)
 
 
-def signal(args, size):
+def signal(args):
+    size = SIZES[args.size]
     cells = [
         {"shape": shape, "signal": level, "n_points": size.cloud_points}
         for shape in trials.SHAPES
@@ -160,13 +166,8 @@ def signal(args, size):
     show(args, "signal", title, rows)
 
 
-PARTS = {part.__name__: part for part in (type_one, agreement, power, hazard_ratio, signal)}
-
-
 def main(argv=None):
-    args = parse(__doc__, argv, parts=list(PARTS))
-    for name in args.only:
-        PARTS[name](args, SIZES[args.size])
+    run_parts(__doc__, argv, type_one, agreement, power, hazard_ratio, signal)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,7 @@
     python -m benchmarks.evidence.rivals [--full] [--only PART ...]
 
 The aim for the omnibus test is a size of at most 6.5%, and a power within 5 points of the best
-rival's in every scenario. The data folder is STRAND_DATA (default ../shared/data).
+rival's in every scenario.
 """
 
 import time
@@ -11,13 +11,13 @@ import time
 import pandas as pd
 
 from benchmarks.evidence import scenarios
-from benchmarks.evidence.runs import draw_seed, parse, repeat
+from benchmarks.evidence.runs import draw_seed, repeat, run_parts
 from benchmarks.evidence.scans import matrices_of, read_atlas, shared_sites
 from benchmarks.evidence.tables import ALPHA, rejected, share, show
 from strand_r import baselines, compare
 
 # Runs of each scenario, of our tests alone with no difference, and of each size of subsample.
-RUNS = {"smoke": (1, 2, 1), "default": (60, 300, 40), "full": (2000, 10_000, 1000)}
+RUNS = {"smoke": (1, 2, 1), "default": (200, 1000, 100), "full": (2000, 10_000, 1000)}
 SUBSAMPLES = {"smoke": (4,), "default": (10, 20, 40), "full": (10, 20, 40)}
 N_PERMUTATIONS = 999
 NAMES = {
@@ -110,13 +110,8 @@ def size(args):
     show(args, "size", "Rejections at 5% with no difference", rows)
 
 
-PARTS = {part.__name__: part for part in (simulated, subsamples, size)}
-
-
 def main(argv=None):
-    args = parse(__doc__, argv, parts=list(PARTS))
-    for name in args.only:
-        PARTS[name](args)
+    run_parts(__doc__, argv, simulated, subsamples, size)
 
 
 if __name__ == "__main__":

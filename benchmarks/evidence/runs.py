@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.data import ROOT
 from strand_r import StrandWarning
 
-OUTPUT = Path(__file__).resolve().parents[1] / "output" / "evidence"
+OUTPUT = ROOT / "benchmarks" / "output" / "evidence"
 
 
 def parse(description, argv, parts=()):
@@ -32,6 +33,14 @@ def parse(description, argv, parts=()):
     args.out = args.out / args.size
     args.out.mkdir(parents=True, exist_ok=True)
     return args
+
+
+def run_parts(description, argv, *parts):
+    """The `main` of a command that has several parts, among which `--only` chooses."""
+    by_name = {part.__name__: part for part in parts}
+    args = parse(description, argv, parts=list(by_name))
+    for name in args.only:
+        by_name[name](args)
 
 
 def generator(*key):

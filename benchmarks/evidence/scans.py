@@ -1,10 +1,9 @@
 """The ABIDE cohorts and their rival matrices, each computed once."""
 
-import os
 import pickle
 import warnings
-from pathlib import Path
 
+from benchmarks.data import data_folder
 from strand_r import StrandWarning, baselines, read_cohorts
 
 ATLASES = {"AAL90": ("aal.csv", 90), "CC200": ("cc200.csv", 200)}
@@ -14,7 +13,6 @@ _SMOKE_SUBJECTS = 4
 
 def read_atlas(args, atlas):
     """A smoke run keeps a few regions, and a few subjects of each group at two sites."""
-    data = os.environ.get("STRAND_DATA", Path(__file__).resolve().parents[3] / "shared" / "data")
     manifest, n_regions = ATLASES[atlas]
     smoke = args.size == "smoke"
 
@@ -22,7 +20,7 @@ def read_atlas(args, atlas):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", StrandWarning)  # Constant regions are dropped.
             return read_cohorts(
-                Path(data) / "abide" / manifest,
+                data_folder() / "abide" / manifest,
                 kind="timeseries",
                 columns=range(_SMOKE_REGIONS if smoke else n_regions),
                 n_jobs=args.jobs,

@@ -1,10 +1,9 @@
-"""Remakes the images in this folder: python docs/images/make.py
+"""Remakes the images in this folder: python -m docs.images.make
 
 `abide.png` needs the ABIDE files (see notebooks/3_abide.ipynb). Its table is printed as Markdown.
 """
 
 import io
-import os
 import warnings
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import strand_r
+from benchmarks.data import data_folder
 from strand_r import report
 
 HERE = Path(__file__).resolve().parent
@@ -38,7 +38,7 @@ def gallery() -> None:
 
 
 def abide() -> None:
-    data = Path(os.environ.get("STRAND_DATA", HERE.parents[2] / "shared" / "data"))
+    data = data_folder()
     warnings.filterwarnings("ignore", "Regions with a constant signal", strand_r.StrandWarning)
     cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", "timeseries", columns=range(90))
     result = strand_r.compare(cohorts, strata="site", reference="child")

@@ -23,7 +23,7 @@ from strand_r.diagrams.lifetimes import lifetimes
 
 @pytest.fixture
 def mutag(data, monkeypatch, tmp_path):
-    monkeypatch.setattr(datasets, "DATA", data)
+    monkeypatch.setenv("STRAND_DATA", str(data))
     return methods.Problem("MUTAG", "degree", tmp_path)
 
 

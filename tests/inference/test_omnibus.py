@@ -11,6 +11,8 @@ from scipy.stats import rankdata
 from strand_r import Diagram, InputError, simulate
 from tests.studies import quietly
 
+LIFETIMES = ["logrank", "early", "late"]
+
 
 def omnibus(cohorts, **options):
     return quietly(cohorts, omnibus=True, n_bootstrap=0, **options)
@@ -42,7 +44,7 @@ def scores_by_definition(diagrams, sites, dim):
         for diagram in at_risk["diagram"]:
             lifetimes[diagram] -= weights / len(at_risk)
     ranks = features.groupby("site")["birth"].transform(lambda x: rankdata(x) / (len(x) + 1))
-    scores = pd.DataFrame(lifetimes, columns=["logrank", "early", "late"]).assign(
+    scores = pd.DataFrame(lifetimes, columns=LIFETIMES).assign(
         count=[len(d[dim]) for d in diagrams], birth=ranks.groupby(features["diagram"]).mean()
     )
     return (scores - scores.groupby(sites).transform("mean")).fillna(0)
@@ -71,9 +73,24 @@ def table_by_definition(diagrams, case, sites):
     def p_of(values):
         return (null >= values - 1e-9).mean(axis=0)
 
-    def order_of(values):
+    def alone(values):
         """A smaller p-value comes first and, among equal ones, a larger statistic."""
-        return list(zip(p_of(values), -values.round(8), strict=True))
+        orders = zip(p_of(values), -values.round(8), strict=True)
+        return dict(zip(scores.columns, orders, strict=True))
+
+    best_lifetime = {
+        dim: [min(own[dim, part] for part in LIFETIMES) for own in map(alone, null)]
+        for dim in (0, 1)
+    }
+
+    def order_of(values):
+        """A lifetime part's p-value is first corrected for the other two of its dimension."""
+        return [
+            (np.mean([best <= own for best in best_lifetime[dim]]), own[1])
+            if part in LIFETIMES
+            else own
+            for (dim, part), own in alone(values).items()
+        ]
 
     observed = statistic(case * 1.0)
     smallest = [min(order_of(values)) for values in null]
@@ -218,3 +235,11 @@ def test_without_replication_or_variation_there_is_a_note_and_no_test(n_copies):
 def test_it_needs_permutations():
     with pytest.raises(InputError, match="n_permutations cannot be 0"):
         omnibus(simulate.multisite(4), n_permutations=0)
+
+
+def test_a_p_value_of_one_in_twenty_is_not_rounded_above_five_percent():
+    rng = np.random.default_rng(4)
+    cohorts = {g: [loops(rng, n + i) for i in range(15)] for g, n in (("a", 10), ("b", 60))}
+    result = omnibus(cohorts, n_permutations=19)
+    assert result.p_omnibus == 0.05
+    assert result.omnibus.set_index("part").loc["count", "p"] == 0.05
