@@ -259,3 +259,11 @@ def test_the_caption_says_what_was_relabelled(result_of):
 
     assert "whole diagrams are relabelled" in caption("plain")
     assert "labels within subjects" in caption("paired")
+
+
+def test_the_caption_stays_on_the_page_at_any_resolution(result_of):
+    figure = result_of("strata").plot(standardised=True, subjects=True)
+    for dpi in (80, 100, 110, 150):
+        figure.set_dpi(dpi)
+        figure.canvas.draw()
+        assert one(figure, "caption").get_window_extent().x1 < figure.bbox.x1

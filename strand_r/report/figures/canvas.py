@@ -115,7 +115,8 @@ class Canvas:
             lettering.write(self._given, text, (0, 0), (-26, -below - 3), va="top", gid="caption")
             return self._given
         figure = self.figure
-        text = lettering.wrap(text, 0.96 * 72 * figure.get_figwidth() - 6)
+        # Fitting glyphs to pixels widens small type by up to 9% at some resolutions.
+        text = lettering.wrap(text, 0.91 * 72 * figure.get_figwidth() - 6)
         note = figure.supxlabel(
             text,
             x=0.06 / figure.get_figwidth(),
