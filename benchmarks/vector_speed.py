@@ -16,6 +16,7 @@ from gudhi import representations as gudhi
 from threadpoolctl import threadpool_limits
 
 import strand_r
+from benchmarks.classification.methods import RECIPE
 from benchmarks.data import data_folder
 
 IMAGE = "image, 50 x 50"
@@ -29,12 +30,7 @@ RIVALS = {
 }
 SETTINGS = {
     "defaults": {},
-    "F, global, counts, cap": {
-        "variant": "F",
-        "normalization": "global",
-        "counts": True,
-        "essential": "cap",
-    },
+    "the recipe": {**RECIPE, "essential": "cap"},
     "B": {"variant": "B"},
 }
 

@@ -15,7 +15,8 @@ BANDWIDTHS = (0.1, 1, 10)
 BLOCK_VARIANCE = 10
 
 PAPER_SETTINGS = {f"{variant}-25": {"variant": variant} for variant in "SFB"}
-STRAND = {"recipe": {"variant": "F", "normalization": "global", "counts": True}, **PAPER_SETTINGS}
+RECIPE = {"variant": "F", "normalization": "quantile", "counts": True, "events": True}
+STRAND = {"recipe": RECIPE, **PAPER_SETTINGS}
 VECTOR_RIVALS = ("image", "landscape", "betti", "silhouette", "entropy", "perslay")
 KERNEL_RIVALS = ("sliced-wasserstein", "scale-space")
 

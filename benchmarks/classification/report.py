@@ -12,7 +12,7 @@ TUNED = "tuned"
 LABELS = {
     **{name: f"STRAND {name}" for name in methods.PAPER_SETTINGS},
     TUNED: "STRAND, chosen in fold",
-    "recipe": "STRAND, counts",
+    "recipe": "STRAND, recipe",
     "image": "image",
     "landscape": "landscape",
     "betti": "Betti curve",

@@ -14,7 +14,7 @@ def register(commands: Any) -> None:
         "vectorize",
         help="write each subject's survival curves as a row of numbers",
         description="Write a CSV table with a row for each subject: the manifest's own columns, "
-        "then the subject's survival curves at equally spaced times. Needs no R.",
+        "then the subject's survival curves at a grid of times. Needs no R.",
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="the .csv file to write")
     group = parser.add_argument_group("vectors")
@@ -30,12 +30,16 @@ def register(commands: Any) -> None:
     )
     group.add_argument(
         "--normalization",
-        choices=("local", "global"),
+        choices=("local", "global", "quantile"),
         default="local",
-        help="span each diagram's own range (default), or one range for all",
+        help="span each diagram's own range (default), or one range for all: in equal steps "
+        "(global) or at quantiles of the times",
     )
     group.add_argument(
         "--counts", action="store_true", help="numbers at risk instead of fractions, and totals"
+    )
+    group.add_argument(
+        "--events", action="store_true", help="add the number of events since the previous time"
     )
     group.add_argument(
         "--essential",
@@ -47,7 +51,7 @@ def register(commands: Any) -> None:
         "--dims", type=int, nargs="+", metavar="DIM", help="homology dimensions (default: all)"
     )
     group.add_argument(
-        "--grid-out", metavar="FILE", help="with a global range, also write each column's time"
+        "--grid-out", metavar="FILE", help="with one range for all, also write each column's time"
     )
     add_input_arguments(parser)
     parser.set_defaults(run=run)
@@ -75,8 +79,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Wrote {len(vectors)} rows of {vectors.shape[1]} values ({dims}) to {outputs[0]}.")
     if arguments.grid_out:
         rows = [
-            (f"H{dim}_{axis}_{i}", dim, axis, time)
+            (f"H{dim}_{axis}{kind}_{i}", dim, axis, time)
             for (dim, axis), grid in vectorizer.grid_.items()
+            for kind in (("", "_events") if arguments.events else ("",))
             for i, time in enumerate(grid)
         ]
         write_csv(pd.DataFrame(rows, columns=["column", "dim", "axis", "time"]), outputs[1])
@@ -88,8 +93,10 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
 
     paths = [Path(arguments.out).expanduser()]
     if arguments.grid_out:
-        if arguments.normalization != "global":
-            raise InputError("--grid-out needs --normalization global, or each row has its own.")
+        if arguments.normalization == "local":
+            raise InputError(
+                "--grid-out needs --normalization global or quantile, or each row has its own."
+            )
         paths.append(Path(arguments.grid_out).expanduser())
         if paths[0].resolve() == paths[1].resolve():
             raise InputError("--out and --grid-out name the same file.")

@@ -1,14 +1,19 @@
-"""Kaplan-Meier curves and numbers at risk on equally spaced grids, as R's `survfit` gives them.
+"""Kaplan-Meier curves, numbers at risk and deaths on a grid, as R's `survfit` gives them.
 
 Two tolerances are at work. Like R, we merge times that are nearly equal. And a time within
 rounding error of a grid point counts as on it, or else adding 0.1 to a diagram of whole numbers
 would move its features from one side of a grid point to the other.
 """
 
+from typing import Literal, NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
 from strand_r.vectorize.batch import Axis, Batch, Floats
+
+Indices = NDArray[np.intp]
+Quantity = Literal["survival", "at_risk", "events"]
 
 _EPS = float(np.finfo(np.float64).eps)
 _R_TOLERANCE = _EPS**0.5
@@ -17,11 +22,26 @@ _ROUNDING = 8 * _EPS
 _TINY_LIFETIME = 1e-3
 
 
-def evaluate(batch: Batch, axis: Axis, n_points: int, grid: Floats | None, counts: bool) -> Floats:
+class _Runs(NamedTuple):
+    """The times of non-empty diagrams, end to end. The other fields have a value for each diagram.
+
+    A time within `rounding` of a grid point is on it, and within `reach` it may be merged past it.
+    """
+
+    times: Floats
+    starts: Indices
+    sizes: Indices
+    rounding: Floats
+    reach: Floats
+
+
+def evaluate(
+    batch: Batch, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
+) -> Floats:
     """Each diagram's curve along `axis`, as a (diagrams, n_points) array.
 
-    `grid` is equally spaced, or None for each diagram's own range. With `counts`, the values are
-    numbers at risk. A diagram with no features gives zeros.
+    `grid` never falls, or is None for equal steps over each diagram's own range. "events" are
+    those at or before each time and after the one before. A diagram with no features gives zeros.
     """
     values = np.zeros((len(batch.sizes), n_points))
     rows = np.flatnonzero(batch.sizes)
@@ -29,12 +49,23 @@ def evaluate(batch: Batch, axis: Axis, n_points: int, grid: Floats | None, count
     starts = np.cumsum(sizes) - sizes
     pending = np.ones(len(rows), dtype=bool)
     if len(rows) and axis != "death":
-        values[rows], pending = _by_counting(batch, axis, starts, sizes, n_points, grid, counts)
+        values[rows], pending = _by_counting(batch, axis, starts, sizes, n_points, grid, quantity)
     for row, start, size in zip(rows[pending], starts[pending], sizes[pending], strict=True):
         own = slice(start, start + size)
         one = Batch(batch.birth[own], batch.death[own], batch.event[own], batch.sizes[[row]])
-        values[row] = _by_product_limit(one, axis, n_points, grid, counts)
+        values[row] = _by_product_limit(one, axis, n_points, grid, quantity)
     return values
+
+
+def distinct_times(batch: Batch, axis: Axis) -> Floats:
+    """The rising times at which a curve of all the features together could change."""
+    times = np.concatenate([batch.birth, batch.death]) if axis == "death" else batch.times(axis)
+    if not len(times):
+        return times
+    rounding = _ROUNDING * (np.abs(batch.birth).max() + np.abs(times).max())
+    tolerance = max(float(_merge_tolerance(batch.times("persistence").mean())), rounding)
+    times = np.sort(times)
+    return times[np.append(True, np.diff(times) > tolerance)]
 
 
 def _merge_tolerance(lifetime: Floats) -> Floats:
@@ -52,7 +83,7 @@ def _merge_near_ties(times: Floats, tolerance: float) -> Floats:
 
 
 def _by_product_limit(
-    one: Batch, axis: Axis, n_points: int, grid: Floats | None, counts: bool
+    one: Batch, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
 ) -> Floats:
     """One diagram's curve, whatever its censoring, truncation and ties."""
     low, high = one.span(axis) if grid is None else grid[[0, -1]]
@@ -75,25 +106,28 @@ def _by_product_limit(
     events = np.sort(leave[seen])
     entry, leave = np.sort(entry), np.sort(leave)
 
-    def at_risk(time: Floats) -> NDArray[np.intp]:
+    def at_risk(time: Floats) -> Indices:
         return entry.searchsorted(time) - leave.searchsorted(time)
 
-    if counts:
+    if quantity == "at_risk":
         return at_risk(grid - rounding).astype(np.float64)
+    dead = events.searchsorted(grid + rounding, side="right")
+    if quantity == "events":
+        return np.diff(dead, prepend=0).astype(np.float64)
     # Taking tied events one at a time telescopes to the usual factor, 1 - deaths / at risk.
     tied_before = np.arange(len(events)) - events.searchsorted(events)
     survival = np.append(1.0, np.cumprod(1 - 1 / (at_risk(events) - tied_before)))
-    return survival[events.searchsorted(grid + rounding, side="right")]
+    return survival[dead]
 
 
 def _by_counting(
     batch: Batch,
     axis: Axis,
-    starts: NDArray[np.intp],
-    sizes: NDArray[np.intp],
+    starts: Indices,
+    sizes: Indices,
     n_points: int,
     grid: Floats | None,
-    counts: bool,
+    quantity: Quantity,
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The curves of all non-empty diagrams at once, and which of them need the product limit.
 
@@ -105,17 +139,59 @@ def _by_counting(
     if grid is None:
         low, high = np.minimum.reduceat(times, starts), np.maximum.reduceat(times, starts)
     else:
-        low, high = np.full(len(sizes), grid[0]), np.full(len(sizes), grid[-1])
+        low, high = grid[:1], grid[-1:]
     largest_birth = np.maximum.reduceat(np.abs(batch.birth), starts)
     rounding = _ROUNDING * (largest_birth + np.maximum(-low, high))
     reach = _merge_tolerance(np.add.reduceat(persistence, starts) / sizes) + 2 * rounding
+    runs = _Runs(times, starts, sizes, rounding, reach)
+    inclusive = quantity == "at_risk"
+    if grid is None:
+        reached, pending = _reached_on_own_range(runs, low, high, n_points, inclusive)
+    else:
+        reached, pending = _reached_on_grid(runs, grid, inclusive)
+    if axis == "persistence" and not inclusive and not batch.event.all():
+        pending |= ~np.logical_and.reduceat(batch.event, starts)
+
+    cells = np.repeat(np.arange(len(sizes)) * (n_points + 1), sizes)
+    cells += reached
+    leaving = np.bincount(cells, minlength=len(sizes) * (n_points + 1))
+    leaving = leaving.reshape(len(sizes), -1)[:, :-1]
+    if quantity == "events":
+        return leaving.astype(np.float64), pending
+    remaining = sizes[:, None] - leaving.cumsum(axis=1)
+    return remaining / (1.0 if inclusive else sizes[:, None]), pending
+
+
+def _reached_on_grid(
+    runs: _Runs, grid: Floats, inclusive: bool
+) -> tuple[Indices, NDArray[np.bool_]]:
+    """How many grid points lie before each time, or if `inclusive` at or before it.
+
+    Also, for each diagram, whether merging near-equal times might change that.
+    """
+    times, starts, sizes, rounding, reach = runs
+    reach = np.repeat(reach, sizes)
+    reached = grid.searchsorted(times - reach)
+    near = np.flatnonzero(np.append(grid, np.inf)[reached] <= times + reach)
+    owner = starts.searchsorted(near, side="right") - 1
+    times, reach, slack = times[near], reach[near], rounding[owner] / 2
+    before, through = grid.searchsorted(times - slack), grid.searchsorted(times + slack, "right")
+    unsure = (before != reached[near]) | (through != grid.searchsorted(times + reach, "right"))
+    if inclusive:
+        reached[near] = through
+    return reached, np.bincount(owner[unsure], minlength=len(sizes)) > 0
+
+
+def _reached_on_own_range(
+    runs: _Runs, low: Floats, high: Floats, n_points: int, inclusive: bool
+) -> tuple[Indices, NDArray[np.bool_]]:
+    """The same where each diagram has its own equally spaced grid, which takes no search."""
+    times, starts, sizes, rounding, reach = runs
     step = (high - low) / (n_points - 1)
     crowded = step <= 2 * reach
     flat = step == 0  # Every grid point is the same time, as for the births in H0 of Rips.
     pending = crowded & ~flat
     step[crowded] = np.where(reach > 0, 4 * reach, 1.0)[crowded]
-    if axis == "persistence" and not counts and not batch.event.all():
-        pending |= ~np.logical_and.reduceat(batch.event, starts)
 
     # Working in place matters here: fresh arrays would cost as much as the arithmetic.
     position = np.repeat(low, sizes)
@@ -128,14 +204,7 @@ def _by_counting(
     pending[owner[miss[near] > (rounding / step / 2)[owner]]] = True
     position[near] = np.rint(position[near])
 
-    # How many grid points each feature is counted at.
-    reached = np.floor(position) + 1 if counts else np.ceil(position, out=position)
-    if flat.any():
-        reached[np.repeat(flat, sizes) & (reached > 0)] = n_points
-    if grid is not None:
-        reached.clip(0, n_points, out=reached)
-    cells = np.repeat(np.arange(len(sizes)) * (n_points + 1), sizes)
-    cells += reached.astype(np.intp)
-    leaving = np.bincount(cells, minlength=len(sizes) * (n_points + 1)).reshape(len(sizes), -1)
-    remaining = sizes[:, None] - leaving[:, :-1].cumsum(axis=1)
-    return remaining / (1.0 if counts else sizes[:, None]), pending
+    reached = np.floor(position) + 1 if inclusive else np.ceil(position, out=position)
+    if inclusive and flat.any():
+        reached[np.repeat(flat, sizes)] = n_points
+    return reached.astype(np.intp), pending

@@ -1,8 +1,7 @@
 """The scikit-learn transformer."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from numbers import Integral
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,11 +10,13 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
 from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError, StrandWarning
 from strand_r.vectorize.batch import Axis, Batch, Floats, gather
-from strand_r.vectorize.curves import evaluate
+from strand_r.vectorize.curves import Quantity, evaluate
+from strand_r.vectorize.grids import even_grids, quantile_grids
 from strand_r.vectorize.samples import as_diagrams
 
 _AXES: dict[str, tuple[Axis, ...]] = {
@@ -23,12 +24,13 @@ _AXES: dict[str, tuple[Axis, ...]] = {
     "F": ("persistence", "birth"),
     "B": ("death",),
 }
+_GRIDS = {"global": even_grids, "quantile": quantile_grids}
 # Enough diagrams to spread NumPy's overhead, and few enough that working memory stays small.
 _BATCH_SIZE = 128
 
 
 class StrandVectorizer(TransformerMixin, BaseEstimator):
-    """Turn each persistence diagram into its survival curve, read at equally spaced times.
+    """Turn each persistence diagram into its survival curve, read at a grid of times.
 
     `X` is a list or series of diagrams in any form that `as_diagram` reads, or cohorts (a data
     frame with a `diagram` column). The result has a row for each diagram. A dimension in which a
@@ -42,8 +44,9 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     n_points
         Times on each curve, from the first to the last inclusive.
     normalization
-        "local" spans each diagram's own range. "global" spans that of the diagrams given to
-        `fit`, so that a column is the same time in every row.
+        "local" spans each diagram's own range in equal steps. "global" spans that of the diagrams
+        given to `fit`, so that a column is the same time in every row. "quantile" does too, at
+        quantiles of their distinct times, so that a few long lifetimes do not stretch the grid.
     counts
         Give numbers at risk (R's `n.risk`) instead of fractions, and each dimension's total.
     essential
@@ -52,14 +55,16 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         Homology dimensions, in the order of the columns. By default, all that `fit` sees.
     max_filtration
         Where the filtration stopped, as in `compare`.
+    events
+        Add the number of events since the grid's previous time (R's `n.event`).
 
     Attributes
     ----------
     dims_ : tuple of int
         The dimensions in use.
     grid_ : dict or None
-        With a global range, the times for each `(dim, axis)`, where the axis is "persistence",
-        "birth" or "death". None with local ranges.
+        The times for each `(dim, axis)`, where the axis is "persistence", "birth" or "death".
+        None with local ranges.
 
     Examples
     --------
@@ -76,6 +81,7 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         essential: str = "drop",
         dims: int | Sequence[int] | None = None,
         max_filtration: float | None = None,
+        events: bool = False,
     ) -> None:
         self.variant = variant
         self.n_points = n_points
@@ -84,9 +90,10 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         self.essential = essential
         self.dims = dims
         self.max_filtration = max_filtration
+        self.events = events
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Learn the dimensions and, with a global range, the grids. `y` is ignored."""
+        """Learn the dimensions and, unless ranges are local, the grids. `y` is ignored."""
         self._check_options()
         self._fit(*as_diagrams(X, self.max_filtration))
         return self
@@ -110,7 +117,7 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         return self._transform(diagrams, names)
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
-        """Names such as `H1_persistence_3` (position 3 of that grid, from 0) and `H1_total`."""
+        """Names such as `H1_birth_3` (position 3, from 0), `H1_birth_events_3` and `H1_total`."""
         check_is_fitted(self)
         return self._columns.copy()
 
@@ -122,18 +129,17 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         return tags
 
     def _check_options(self) -> None:
-        _check_choice("variant", self.variant, tuple(_AXES))
-        _check_choice("normalization", self.normalization, ("local", "global"))
-        _check_choice("essential", self.essential, ESSENTIAL)
-        if not isinstance(self.n_points, Integral) or self.n_points < 2:
-            raise InputError(f"n_points must be a whole number from 2 up, not {self.n_points!r}.")
-        if not isinstance(self.counts, bool | np.bool_):
-            raise InputError(f"counts must be True or False, not {self.counts!r}.")
+        check_choice("variant", self.variant, tuple(_AXES))
+        check_choice("normalization", self.normalization, ("local", *_GRIDS))
+        check_choice("essential", self.essential, ESSENTIAL)
+        check_whole("n_points", self.n_points, least=2)
+        check_choice("counts", self.counts, (False, True))
+        check_choice("events", self.events, (False, True))
         check_cut_off(self.max_filtration)
 
     def _layout(self) -> tuple[object, ...]:
         """The options that fix the columns and the grids."""
-        columns = self.variant, self.n_points, self.counts, _chosen_dims(self.dims)
+        columns = self.variant, self.n_points, self.counts, self.events, _chosen_dims(self.dims)
         return *columns, self.normalization, self.essential, self.max_filtration
 
     def _fit(self, diagrams: list[Diagram], names: Sequence[object]) -> None:
@@ -145,7 +151,8 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
             self._warn_if_unusable(diagrams, dim, held)
         self.grid_ = None if self.normalization == "local" else self._grids(diagrams, names, dims)
         self.dims_ = dims
-        parts = [f"{axis}_{i}" for axis in _AXES[self.variant] for i in range(self.n_points)]
+        stems = [f"{axis}_events" if kind == "events" else axis for axis, kind in self._curves()]
+        parts = [f"{stem}_{i}" for stem in stems for i in range(self.n_points)]
         parts += ["total"] if self.counts else []
         self._columns = np.array([f"H{dim}_{part}" for dim in dims for part in parts], dtype=object)
         self._fitted_layout = self._layout()
@@ -153,24 +160,28 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     def _grids(
         self, diagrams: list[Diagram], names: Sequence[object], dims: tuple[int, ...]
     ) -> dict[tuple[int, Axis], Floats]:
-        grids = {}
+        grids: dict[tuple[int, Axis], Floats] = {}
         axes = _AXES[self.variant]
         for dim in dims:
-            batches = self._batches(diagrams, names, dim)
-            spans = np.array([[batch.span(axis) for axis in axes] for _, batch in batches])
-            for axis, (lows, highs) in zip(axes, spans.transpose(1, 2, 0), strict=True):
-                ends = (lows.min(), highs.max()) if np.isfinite(lows).any() else (0.0, 0.0)
-                grids[dim, axis] = np.linspace(ends[0], ends[1], self.n_points)
+            batches = (batch for _, batch in self._batches(diagrams, names, dim))
+            learned = _GRIDS[self.normalization](batches, axes, self.n_points)
+            grids |= {(dim, axis): grid for axis, grid in zip(axes, learned, strict=True)}
         return grids
+
+    def _curves(self) -> list[tuple[Axis, Quantity]]:
+        """What each run of `n_points` columns holds, within a dimension."""
+        quantities: list[Quantity] = ["at_risk" if self.counts else "survival"]
+        quantities += ["events"] if self.events else []
+        return [(axis, quantity) for quantity in quantities for axis in _AXES[self.variant]]
 
     def _transform(self, diagrams: list[Diagram], names: Sequence[object]) -> Floats:
         vectors = np.empty((len(diagrams), len(self._columns)))
         for dim, block in zip(self.dims_, np.hsplit(vectors, len(self.dims_)), strict=True):
             for rows, batch in self._batches(diagrams, names, dim):
-                for i, axis in enumerate(_AXES[self.variant]):
+                for i, (axis, quantity) in enumerate(self._curves()):
                     grid = None if self.grid_ is None else self.grid_[dim, axis]
                     columns = slice(i * self.n_points, (i + 1) * self.n_points)
-                    block[rows, columns] = evaluate(batch, axis, self.n_points, grid, self.counts)
+                    block[rows, columns] = evaluate(batch, axis, self.n_points, grid, quantity)
                 if self.counts:
                     block[rows, -1] = batch.sizes
         return vectors
@@ -212,17 +223,10 @@ def _dims_held(diagrams: list[Diagram]) -> set[int]:
     return {dim for dims in {diagram.dims for diagram in diagrams} for dim in dims}
 
 
-def _check_choice(option: str, value: object, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        listed = ", ".join(f'"{choice}"' for choice in choices[:-1])
-        raise InputError(f'{option} must be {listed} or "{choices[-1]}", not {value!r}.')
-
-
 def _chosen_dims(dims: object) -> tuple[int, ...] | None:
     if dims is None:
         return None
-    listed = dims if isinstance(dims, Iterable) and not isinstance(dims, str) else [dims]
-    chosen = tuple(map(check_dim, listed))
+    chosen = tuple(map(check_dim, one_or_several(dims)))
     if not chosen or len(set(chosen)) < len(chosen):
         raise InputError(f"dims must name at least one dimension, each once, not {dims!r}.")
     return chosen

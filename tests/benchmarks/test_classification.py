@@ -40,7 +40,7 @@ def test_the_command_runs_and_resumes(mutag, tmp_path, capsys):
     main([*arguments, "betti"])
     assert result.read_text() == written  # It holds its own running time, so it was not redone.
     table = capsys.readouterr().out
-    assert f"| STRAND, counts | {100 * np.mean(accuracies):.1f} |" in table
+    assert f"| STRAND, recipe | {100 * np.mean(accuracies):.1f} |" in table
     assert "| Betti curve |" in table
 
 

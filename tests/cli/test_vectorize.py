@@ -51,6 +51,15 @@ def test_from_point_clouds_with_the_grid_beside_it():
     assert table[["age", "H1_total"]].to_numpy().tolist() == [[31, 1], [45, 1]]
 
 
+def test_a_quantile_grid_with_events_gives_every_column_its_time():
+    options = "--normalization quantile --events --n-points 2 --dims 1"
+    assert vectorize(f"features.csv {options} --out v.csv --grid-out g.csv") == 0
+    table, grid = pd.read_csv("v.csv"), pd.read_csv("g.csv")
+    assert grid["column"].tolist() == list(table)[2:]
+    assert grid["time"].tolist() == [2, 4, 2, 4]
+    assert table[grid["column"]].to_numpy().tolist() == [[0, 0, 0, 0], [0.5, 0, 1, 1]]
+
+
 def test_censoring_at_the_cut_off():
     options = "--essential censor --max-filtration 4 --n-points 4 --dims 0"
     assert vectorize(f"features.csv {options} --out v.csv") == 0

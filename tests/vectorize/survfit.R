@@ -23,15 +23,18 @@ outcome <- function(rows, axis) {
   )
 }
 
-span <- function(rows, axis, merged = FALSE) {
+grid_of <- function(rows, axis, normalization) {
   y <- if (axis == "death") Surv(c(rows$birth, rows$death)) else outcome(rows, axis)
-  range((if (merged) aeqSurv(y) else y)[, 1])
+  times <- (if (normalization == "global") y else aeqSurv(y))[, 1]
+  if (normalization == "quantile") {
+    return(quantile(unique(times), seq(0, 1, length.out = n_points), names = FALSE))
+  }
+  seq(min(times), max(times), length.out = n_points)
 }
 
-curve_of <- function(rows, axis, ends) {
+curve_of <- function(rows, axis, grid) {
   y <- aeqSurv(outcome(rows, axis))
-  if (is.null(ends)) ends <- span(rows, axis, merged = TRUE)
-  grid <- seq(ends[1], ends[2], length.out = n_points)
+  if (is.null(grid)) grid <- grid_of(rows, axis, "local")
   fit <- survfit(y ~ 1)
   # The grid is read a hair to either side, so that rounding in seq() decides nothing.
   before <- grid - 1e-13
@@ -43,17 +46,18 @@ curve_of <- function(rows, axis, ends) {
   }
   # Before a curve's first time, summary() is wrong when the times are negative.
   survival <- stepfun(fit$time, c(1, fit$surv))(grid + 1e-13)
-  data.frame(id = rows$id[1], time = grid, survival, n_risk, total = nrow(rows))
+  n_event <- diff(c(0, stepfun(fit$time, cumsum(c(0, fit$n.event)))(grid + 1e-13)))
+  data.frame(id = rows$id[1], time = grid, survival, n_risk, n_event, total = nrow(rows))
 }
 
 cases <- expand.grid(
   essential = c("drop", "censor", "cap"), axis = c("persistence", "birth", "death"),
-  normalization = c("local", "global"), stringsAsFactors = FALSE
+  normalization = c("local", "global", "quantile"), stringsAsFactors = FALSE
 )
 curves <- Map(function(essential, axis, normalization) {
   rows <- finish(features, essential)
-  ends <- if (normalization == "global") span(rows, axis)
-  each <- lapply(split(rows, rows$id), curve_of, axis, ends)
+  grid <- if (normalization != "local") grid_of(rows, axis, normalization)
+  each <- lapply(split(rows, rows$id), curve_of, axis, grid)
   cbind(do.call(rbind, each), essential, axis, normalization)
 }, cases$essential, cases$axis, cases$normalization)
 write.csv(do.call(rbind, curves), arguments[2], row.names = FALSE)

@@ -61,21 +61,21 @@ def from_r(tmp_path_factory):
 
 @pytest.mark.parametrize("counts", [False, True])
 @pytest.mark.parametrize("essential", ["drop", "censor", "cap"])
-@pytest.mark.parametrize("normalization", ["local", "global"])
+@pytest.mark.parametrize("normalization", ["local", "global", "quantile"])
 @pytest.mark.parametrize(
     ("variant", "axes"), [("S", ["persistence"]), ("F", ["persistence", "birth"]), ("B", ["death"])]
 )
 def test_curves_equal_survfit(from_r, variant, axes, normalization, essential, counts):
-    vectorizer = StrandVectorizer(variant, N_POINTS, normalization, counts, essential)
+    vectorizer = StrandVectorizer(variant, N_POINTS, normalization, counts, essential, events=True)
     vectors = vectorizer.fit_transform(DIAGRAMS)
 
     tables = [from_r.get_group((essential, normalization, axis)) for axis in axes]
-    column = "n_risk" if counts else "survival"
-    expected = [table[column].to_numpy().reshape(-1, N_POINTS) for table in tables]
+    columns = "n_risk" if counts else "survival", "n_event"
+    expected = [table[c].to_numpy().reshape(-1, N_POINTS) for c in columns for table in tables]
     if counts:
         expected.append(tables[0].groupby("id")[["total"]].first())
     np.testing.assert_allclose(vectors, np.hstack(expected), rtol=0, atol=1e-12)
-    if normalization == "global":
+    if normalization != "local":
         for axis, table in zip(axes, tables, strict=True):
             np.testing.assert_allclose(
                 vectorizer.grid_[1, axis], table["time"][:N_POINTS], atol=1e-12

@@ -10,12 +10,13 @@ from scipy.spatial.distance import cdist
 from strand_r import Diagram, StrandVectorizer
 from strand_r.diagrams.lifetimes import lifetimes
 
+NORMALIZATIONS = ["local", "global", "quantile"]
 SETTINGS = [
     pytest.param(
         {"variant": v, "normalization": n, "counts": c, "essential": e}, id=f"{v}-{n}-{c}-{e}"
     )
     for v, n, c, e in itertools.product(
-        "SFB", ["local", "global"], [False, True], ["drop", "censor", "cap"]
+        "SFB", NORMALIZATIONS, [False, True], ["drop", "censor", "cap"]
     )
 ]
 
@@ -62,13 +63,13 @@ def test_order_of_features_and_of_diagrams_does_not_matter(settings):
 
 @pytest.mark.parametrize("settings", SETTINGS)
 def test_shifts_and_units_do_not_matter(settings):
-    tables = random_tables(2)
+    tables, settings = random_tables(2), {**settings, "events": True}
     expected = vectors(tables, settings)
     for shift, unit in [(0.1, 1), (-100.3, 1), (1e6 + 0.7, 1), (0, 0.1), (0.3, 1e-10), (0, 1e9)]:
         np.testing.assert_allclose(vectors(tables, settings, shift, unit), expected, atol=1e-12)
 
 
-@pytest.mark.parametrize("normalization", ["local", "global"])
+@pytest.mark.parametrize("normalization", NORMALIZATIONS)
 def test_a_row_does_not_depend_on_the_other_diagrams(normalization):
     diagrams = [Diagram({0: rows}, 24) for rows in random_tables(3, count=300)]
     vectorizer = StrandVectorizer("F", normalization=normalization, essential="censor")

@@ -103,6 +103,32 @@ def test_the_global_grid_is_learned_in_fit_alone():
     assert_array_equal(values, [[1, 1, 1, 1], [0, 0, 0, 0], [1, 0.5, 0.5, 0.5], [0, 0, 0, 0]])
 
 
+def test_a_quantile_grid_is_moved_neither_by_ties_nor_by_one_long_lifetime():
+    lifetimes = [1] * 50 + [2, 3, 4, 5, 6, 1000]
+    diagram = [[0, lifetime] for lifetime in lifetimes]
+    vectorizer = StrandVectorizer("S", 4, "quantile", counts=True, events=True).fit([diagram, []])
+    assert vectorizer.grid_[0, "persistence"].tolist() == [1, 3, 5, 1000]
+    table = vectorizer.set_output(transform="pandas").transform([diagram, [[0, 2], [0, 2000]], []])
+    assert table.filter(regex=r"persistence_\d").to_numpy().tolist() == [
+        [56, 5, 3, 1],
+        [2, 1, 1, 1],
+        [0, 0, 0, 0],
+    ]
+    assert table.filter(like="H0_persistence_events_").to_numpy().tolist() == [
+        [50, 2, 2, 2],
+        [0, 1, 0, 0],
+        [0, 0, 0, 0],
+    ]
+    assert table["H0_total"].tolist() == [56, 2, 0]
+
+
+@pytest.mark.parametrize("variant", "SFB")
+@pytest.mark.parametrize("fitted_on", [[], [[0, 2]], [[1, 1]]])
+def test_a_quantile_grid_from_hardly_any_times_gives_finite_rows(variant, fitted_on):
+    vectorizer = StrandVectorizer(variant, 3, "quantile", events=True).fit([fitted_on])
+    assert np.isfinite(vectorizer.transform([fitted_on, STEPS, []])).all()
+
+
 def test_a_global_grid_of_one_time_still_separates_shorter_from_longer():
     vectorizer = StrandVectorizer(n_points=3, normalization="global").fit([[[0, 2]]])
     assert_array_equal(vectorizer.transform([STEPS]), [[0.5, 0.5, 0.5]])
@@ -151,12 +177,13 @@ def test_every_form_of_input_gives_the_same_rows():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"variant": "s"}, 'variant must be "S", "F" or "B"'),
+        ({"variant": "s"}, "variant must be one of 'S', 'F', 'B'"),
         ({"normalization": None}, "normalization must be"),
         ({"essential": "keep"}, "essential must be"),
         ({"n_points": 1}, "n_points must be"),
         ({"n_points": 2.5}, "n_points must be"),
         ({"counts": "no"}, "counts must be"),
+        ({"events": "yes"}, "events must be"),
         ({"dims": []}, "at least one dimension"),
         ({"dims": [0, 0]}, "each once"),
         ({"dims": "H1"}, "whole number from 0 up, not 'H1'"),
