@@ -14,7 +14,6 @@ dependencies:
   - numpy>=1.26
   - openpyxl>=3.1
   - pandas>=2.2
-  - ripser>=0.6.8
   - rpy2>=3.5.17
   - scikit-learn>=1.6
   - scipy>=1.11
@@ -22,4 +21,4 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - .
+      - .  # with ripser, from its makers' wheel

@@ -30,7 +30,7 @@ RIVALS = {
 }
 SETTINGS = {
     "defaults": {},
-    "the recipe": {**RECIPE, "essential": "cap"},
+    **{f"recipe, {part['normalization']}": {**part, "essential": "cap"} for part in RECIPE},
     "B": {"variant": "B"},
 }
 

@@ -15,7 +15,8 @@ def test_environment_yml_asks_for_what_pyproject_does():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     others = {f"python{project['requires-python']}", "r-base>=4.1", "r-survival", "pip"}
-    assert set(conda[:-1]) == set(project["dependencies"]) | others
+    from_conda = {name for name in project["dependencies"] if not name.startswith("ripser")}
+    assert set(conda[:-1]) == from_conda | others
     assert conda[-1] == {"pip": ["."]}
 
 

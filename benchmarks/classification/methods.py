@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from sklearn.metrics.pairwise import euclidean_distances
+from sklearn.pipeline import make_union
 
 from benchmarks.classification import datasets, rivals
 from benchmarks.classification.tuning import distinct
@@ -15,8 +16,12 @@ BANDWIDTHS = (0.1, 1, 10)
 BLOCK_VARIANCE = 10
 
 PAPER_SETTINGS = {f"{variant}-25": {"variant": variant} for variant in "SFB"}
-RECIPE = {"variant": "F", "normalization": "quantile", "counts": True, "events": True}
-STRAND = {"recipe": RECIPE, **PAPER_SETTINGS}
+# Equal steps resolve the few long lifetimes, and quantiles the many short ones.
+RECIPE = [
+    {"variant": "F", "normalization": grid, "counts": True, "events": True}
+    for grid in ("global", "quantile")
+]
+STRAND = {"recipe": RECIPE, **{name: [options] for name, options in PAPER_SETTINGS.items()}}
 VECTOR_RIVALS = ("image", "landscape", "betti", "silhouette", "entropy", "perslay")
 KERNEL_RIVALS = ("sliced-wasserstein", "scale-space")
 
@@ -80,8 +85,8 @@ class Problem:
     def _strand(self, method, train):
         blocks = []
         for diagrams, dim in self.blocks:
-            vectorizer = StrandVectorizer(essential="cap", dims=dim, **STRAND[method])
-            vectorizer.fit([diagrams[i] for i in train])
+            parts = [StrandVectorizer(essential="cap", dims=dim, **o) for o in STRAND[method]]
+            vectorizer = make_union(*parts).fit([diagrams[i] for i in train])
             blocks.append(vectorizer.transform(diagrams).astype(np.float32))
         return blocks
 

@@ -143,7 +143,7 @@ def test_everything_left_out_is_counted():
 
 def test_very_small_groups_are_flagged():
     result, said = warned(from_lifetimes(a=lifetimes(3), b=lifetimes(3, 1)))
-    assert "about 3 subjects" in said
+    assert "fewer than 5 subjects" in said
     assert "could not fall below 0.1. There are too few" in said
     assert "could have been significant" in result.verdict[0]
 
