@@ -19,12 +19,14 @@ def main(argv=None):
     ):
         parser.add_argument(flag, nargs="+", choices=choices, default=choices)
     parser.add_argument("--full", action="store_true", help="leave the tuning grids uncut")
+    parser.add_argument("--seed", type=int, default=0, help="draw other outer folds")
     parser.add_argument("--report", action="store_true", help="only print what is done")
     parser.add_argument(
         "--out", type=Path, default=ROOT / "benchmarks" / "output" / "classification"
     )
     options = parser.parse_args(argv)
-    folder = options.out / ("full" if options.full else "results")
+    suffix = f"-{options.seed}" if options.seed else ""
+    folder = options.out / (("full" if options.full else "results") + suffix)
     for name in () if options.report else options.sets:
         wanted = [
             (family, method, classifier)
@@ -33,7 +35,7 @@ def main(argv=None):
             and method in options.methods
             and classifier in options.classifiers
         ]
-        run.run(name, wanted, folder, options.out / "diagrams", options.full)
+        run.run(name, wanted, folder, options.out / "diagrams", options.full, options.seed)
     print(report.tables(folder, options.sets))
 
 

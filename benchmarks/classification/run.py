@@ -23,10 +23,10 @@ def cells(name):
             yield family, method, "svm"
 
 
-def outer_folds(labels):
+def outer_folds(labels, seed=0):
     """Ten stratified folds, or as many as the smallest class has members."""
     n_folds = min(10, int(np.bincount(labels).min()))
-    return list(StratifiedKFold(n_folds, shuffle=True, random_state=0).split(labels, labels))
+    return list(StratifiedKFold(n_folds, shuffle=True, random_state=seed).split(labels, labels))
 
 
 @config_context(assume_finite=True, skip_parameter_validation=True)
@@ -48,7 +48,7 @@ def scores(truth, predicted):
     }
 
 
-def run(name, wanted, folder, cache, full=False):
+def run(name, wanted, folder, cache, full=False, seed=0):
     """Compute those of the `wanted` cells of one data set that `folder` does not yet hold."""
     folder.mkdir(parents=True, exist_ok=True)
     problems = {}
@@ -59,7 +59,7 @@ def run(name, wanted, folder, cache, full=False):
         if family not in problems:
             problems = {family: methods.Problem(name, family, cache)}
         problem, start, folds = problems[family], time.process_time(), []
-        for fold, (train, test) in enumerate(outer_folds(problem.labels)):
+        for fold, (train, test) in enumerate(outer_folds(problem.labels, seed)):
             outcome = predict(problem, method, classifier, train, test, full)
             folds.append(
                 {"set": name, "family": family, "method": method, "classifier": classifier}

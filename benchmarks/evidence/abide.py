@@ -13,7 +13,7 @@ from benchmarks.evidence.tables import ALPHA, p_text, show
 DESIGN = {"strata": "site", "reference": "child"}
 LOW_MOTION = "mean_fd < 0.1"
 REPLICATES = {"smoke": 40, "default": 1000, "full": 10_000}
-SCENARIO_REPLICATES = {"smoke": 40, "default": 200, "full": 1000}
+SCENARIO_REPLICATES = {"smoke": 40, "default": 1000, "full": 2000}
 
 PAPER = {  # HR with its interval, p, and the p of Wasserstein / MMD sliced / MMD scale-space
     ("AAL90", 0): ("0.967 [0.878, 1.066]", "0.622", "0.268 / 0.025 / 0.602"),
@@ -87,8 +87,6 @@ def sensitivity(args):
 def rivals(args):
     rows = []
     for (atlas, dim), (_, _, paper) in PAPER.items():
-        if (atlas, dim) == ("CC200", 0) and args.size == "default":
-            continue  # The one set of matrices that is slow and that no other command shares.
         p = strand_r.baselines.rival_tests(
             read_atlas(args, atlas),
             strata="site",
