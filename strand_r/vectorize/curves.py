@@ -58,14 +58,16 @@ def evaluate(
 
 
 def distinct_times(batch: Batch, axis: Axis) -> Floats:
-    """The rising times at which a curve of all the features together could change."""
+    """The features' rising times, with those that differ only by rounding error taken once.
+
+    R's wider tolerance is not used: among millions of pooled times it would merge whole ranges.
+    """
     times = np.concatenate([batch.birth, batch.death]) if axis == "death" else batch.times(axis)
     if not len(times):
         return times
     rounding = _ROUNDING * (np.abs(batch.birth).max() + np.abs(times).max())
-    tolerance = max(float(_merge_tolerance(batch.times("persistence").mean())), rounding)
     times = np.sort(times)
-    return times[np.append(True, np.diff(times) > tolerance)]
+    return times[np.append(np.diff(times) > rounding, True)]
 
 
 def _merge_tolerance(lifetime: Floats) -> Floats:

@@ -25,9 +25,10 @@ outcome <- function(rows, axis) {
 
 grid_of <- function(rows, axis, normalization) {
   y <- if (axis == "death") Surv(c(rows$birth, rows$death)) else outcome(rows, axis)
-  times <- (if (normalization == "global") y else aeqSurv(y))[, 1]
+  times <- (if (normalization == "local") aeqSurv(y) else y)[, 1]
   if (normalization == "quantile") {
-    return(quantile(unique(times), seq(0, 1, length.out = n_points), names = FALSE))
+    distinct <- times[!duplicated(round(times, 12))]
+    return(quantile(distinct, seq(0, 1, length.out = n_points), names = FALSE))
   }
   seq(min(times), max(times), length.out = n_points)
 }

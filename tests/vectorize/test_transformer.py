@@ -122,6 +122,20 @@ def test_a_quantile_grid_is_moved_neither_by_ties_nor_by_one_long_lifetime():
     assert table["H0_total"].tolist() == [56, 2, 0]
 
 
+@pytest.mark.parametrize("unit", [1, 0.1, 1000])
+def test_a_quantile_grid_keeps_crowded_times_apart_in_any_units(unit):
+    times = unit * np.random.default_rng(0).exponential(0.002, 100_000)
+    diagrams = [np.c_[np.zeros(1000), own] for own in np.split(times, 100)]
+    grid = StrandVectorizer("S", 5, "quantile").fit(diagrams).grid_[0, "persistence"]
+    assert_allclose(grid, np.quantile(times, [0, 0.25, 0.5, 0.75, 1]), rtol=1e-12)
+
+
+def test_a_quantile_grid_reaches_the_last_death_that_it_was_fitted_on():
+    diagrams = [[[0, 1], [0, 2], [0, last]] for last in (3, 3 + 1e-9)]
+    vectors = StrandVectorizer("S", 3, "quantile", events=True).fit_transform(diagrams)
+    assert vectors[:, 3:].sum(axis=1).tolist() == [3, 3]
+
+
 @pytest.mark.parametrize("variant", "SFB")
 @pytest.mark.parametrize("fitted_on", [[], [[0, 2]], [[1, 1]]])
 def test_a_quantile_grid_from_hardly_any_times_gives_finite_rows(variant, fitted_on):
