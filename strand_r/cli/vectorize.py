@@ -1,6 +1,7 @@
 """`strand-r vectorize`: a table with a row of survival vectors for each subject."""
 
 import argparse
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -79,10 +80,9 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Wrote {len(vectors)} rows of {vectors.shape[1]} values ({dims}) to {outputs[0]}.")
     if arguments.grid_out:
         rows = [
-            (f"H{dim}_{axis}{kind}_{i}", dim, axis, time)
+            (column, dim, axis, time)
             for (dim, axis), grid in vectorizer.grid_.items()
-            for kind in (("", "_events") if arguments.events else ("",))
-            for i, time in enumerate(grid)
+            for column, time in zip(vectors.filter(like=f"H{dim}_{axis}_"), cycle(grid))
         ]
         write_csv(pd.DataFrame(rows, columns=["column", "dim", "axis", "time"]), outputs[1])
         print(f"Wrote each column's time to {outputs[1]}.")
