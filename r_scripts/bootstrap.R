@@ -75,6 +75,7 @@ percentile_interval <- function(replicates, level, df) {
   quantile(replicates, percentile_ends(level, df), na.rm = TRUE, names = FALSE, type = 6)
 }
 
+# The two probabilities at which that interval is read.
 percentile_ends <- function(level, df) {
   tail <- pnorm(-widen(qnorm((1 + level) / 2), df))
   c(tail, 1 - tail)

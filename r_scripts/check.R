@@ -1,5 +1,5 @@
 # Part 2 of the exported analysis.R: runs a question again, and stops at the first
-# label, count or figure of the saved tables that differs. This shows that the tables
+# label, count or number of the saved tables that differs. This shows that the tables
 # belong to the data and this code. Whether the code is right is for part 1.
 
 # A saved table as text, less the apostrophes that guard a spreadsheet.
@@ -12,9 +12,9 @@ read_saved <- function(folder, name) {
   }))
 }
 
-# Figures agree to a relative 1e-7, or within rounding error of zero. P-values
-# and figures in units of time may be truly tiny, so they get no fixed allowance.
-same_figures <- function(what, saved, computed) {
+# Numbers agree to a relative 1e-7, or within rounding error of zero. P-values
+# and numbers in units of time may be truly tiny, so they get no fixed allowance.
+same_values <- function(what, saved, computed) {
   if (is.character(computed)) {
     return(saved == ifelse(is.na(computed), "", computed))
   }
@@ -30,11 +30,12 @@ same_figures <- function(what, saved, computed) {
   ifelse(is.na(computed), blank, close %in% TRUE)
 }
 
-check_figures <- function(what, saved, computed) {
+# Stops at the first value that differs, or returns how many there are.
+check_values <- function(what, saved, computed) {
   if (length(saved) != length(computed)) {
     stop(what, " has ", length(saved), " rows, but R gives ", length(computed), call. = FALSE)
   }
-  row <- which(!same_figures(what, saved, computed))[1]
+  row <- which(!same_values(what, saved, computed))[1]
   if (!is.na(row)) {
     stop(
       what, " differs in row ", row, ": saved ", saved[row], ", but R gives ",
@@ -81,7 +82,7 @@ with_labels <- function(table, labels) {
 count_diagrams <- function(saved, features, design, settings, totals) {
   counted <- c("n_essential", "n_after_cut_off", "n_too_short", "max_filtration")
   sums <- vapply(saved[counted], function(text) sum(as.numeric(text), na.rm = TRUE), 0)
-  Map(check_figures, paste0("diagrams$", counted), sprintf("%.17g", sums), totals)
+  Map(check_values, paste0("diagrams$", counted), sprintf("%.17g", sums), totals)
   rows <- rep(seq_len(nrow(design)), length(settings$dims))
   cell <- (match(features$dim, settings$dims) - 1) * nrow(design) + features$diagram
   as_table(c(
@@ -91,8 +92,8 @@ count_diagrams <- function(saved, features, design, settings, totals) {
   ))
 }
 
-# What a result stored in format 1 holds as today's code computes it. The permutation test
-# of three or more unequal groups has been corrected since.
+# The part of `tables` that a result stored in format 1 shares with them. With `several` groups
+# its permutation tests used another statistic.
 in_format_1 <- function(tables, several) {
   tables[c("effects", "tests", "null_statistics", "stratum_effects", "heterogeneity")] <- NULL
   for (name in c("summary", "pairwise")) {
@@ -106,13 +107,14 @@ in_format_1 <- function(tables, several) {
   tables
 }
 
+# The check of compare, regress or locate, whose function is `question`.
 check_rerun <- function(folder, question, settings, totals, format = 2) {
   features <- read.csv(file.path(folder, "features.csv"))
   design <- read.csv(file.path(folder, "design.csv"))
   labels <- read_saved(folder, "labels")
   for (name in names(design)) {
     copy <- sprintf("%.17g", features[[name]])
-    check_figures(paste0("features$", name), copy, design[[name]][features$diagram])
+    check_values(paste0("features$", name), copy, design[[name]][features$diagram])
   }
   inputs <- list(features[setdiff(names(features), names(design))], design, settings = settings)
   if ("absent" %in% names(formals(question))) {
@@ -133,15 +135,36 @@ check_rerun <- function(folder, question, settings, totals, format = 2) {
     table <- with_labels(tables[[name]], labels)
     if (!is.null(table[["level"]])) {
       coded <- !is.na(table$level)
-      check_figures(paste0(name, "$value"), saved$value[coded], table$level[coded])
+      check_values(paste0(name, "$value"), saved$value[coded], table$level[coded])
       saved$value[coded] <- table$value[coded]
     }
     for (column in names(tables[[name]])) {
-      n <- n + check_figures(paste0(name, "$", column), saved[[column]], table[[column]])
+      n <- n + check_values(paste0(name, "$", column), saved[[column]], table[[column]])
     }
   }
   cat(
     "Rerun with strand_r's own code, which is no independent check: every table.\nAll",
     format(n, big.mark = ","), "labels, counts and figures agree with the saved tables.\n"
+  )
+}
+
+# The check of a prognosis, which leaves out names.
+check_prognosis <- function(folder, settings) {
+  input <- function(name) read.csv(file.path(folder, paste0(name, ".csv")))
+  design <- input("design")
+  outcome <- input("subjects")
+  subjects <- cbind(design, outcome[names(outcome) %in% c("n_diagrams", "time", "event", "y")])
+  tables <- prognosis_study(input("features"), subjects, settings)
+  tables[c("output", "warnings")] <- NULL
+  n <- 0
+  for (name in names(tables)[lengths(tables) > 0]) {
+    saved <- read_saved(folder, name)
+    for (column in setdiff(names(tables[[name]]), c("term", "coefficient", "stratum"))) {
+      n <- n + check_values(paste0(name, "$", column), saved[[column]], tables[[name]][[column]])
+    }
+  }
+  cat(
+    "Rerun with strand_r's own code, which is no independent check: every table.\nAll",
+    format(n, big.mark = ","), "numbers agree with the saved tables.\n"
   )
 }

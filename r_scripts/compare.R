@@ -29,6 +29,7 @@ group_tests <- function(study, tick) {
   c(prepare_tests(study, fit, hypotheses, tick), heterogeneity_test(study, fit))
 }
 
+# The tables of one dimension, once its `tests` have been run.
 compare_dimension <- function(study, tests, tick) {
   tests <- with_intervals(drop_idle_strata(study), tests, tick)
   pairs <- lapply(group_pairs(study), function(pair) {
@@ -76,7 +77,7 @@ fit_dimension <- function(study, pairs, tests, tick) {
   standard <- test_groups(study, budget, tick)
   model <- list(
     tests = standard, all_replicated = all_replicated, standard = standardiser(study, tick),
-    edges = band_edges(compared$features), blind = blind_directions(study, standard$fit)
+    edges = period_edges(compared$features), blind = blind_directions(study, standard$fit)
   )
   if (any(replicated)) {
     model$influence <- unit_influence(compared, standard$fit)

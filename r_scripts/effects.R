@@ -17,19 +17,13 @@ answer <- function(features, diagrams, settings, prepare, finish, tick) {
   # By default R first searches each factor for NaN, which takes longer than the product.
   before <- options(matprod = "blas")
   on.exit(options(before))
-  warnings <- rep(list(character()), length(settings$dims))
-  noting_warnings <- function(i, expression) {
-    withCallingHandlers(expression, warning = function(warning) {
-      warnings[[i]] <<- union(warnings[[i]], trimws(conditionMessage(warning)))
-      invokeRestart("muffleWarning")
-    })
-  }
   parts <- lapply(seq_along(settings$dims), function(i) {
     scale <- settings$scales[i]
     settings$horizon <- settings$horizons[i] * scale
     own <- scale_times(take_rows(features, features$dim == settings$dims[i]), scale)
     study <- new_study(own, diagrams, settings)
-    c(list(study = study), noting_warnings(i, prepare(study)))
+    prepared <- with_warnings(prepare(study))
+    c(list(study = study, warnings = prepared$warnings), prepared$value)
   })
   ready <- lapply(parts, function(part) Filter(function(test) !is.null(test$design), part$tests))
   run <- run_tests(do.call(c, ready), settings, tick)
@@ -37,8 +31,9 @@ answer <- function(features, diagrams, settings, prepare, finish, tick) {
   stack_by_name(lapply(seq_along(parts), function(i) {
     part <- parts[[i]]
     part$tests[names(ready[[i]])] <- run[owner == i]
-    tables <- noting_warnings(i, finish(part))
-    tables$warnings <- new_table(message = warnings[[i]])
+    finished <- with_warnings(finish(part))
+    tables <- finished$value
+    tables$warnings <- new_table(message = union(part$warnings, finished$warnings))
     tables <- lapply(Filter(Negate(is.null), tables), scale_times, settings$scales[i], `/`)
     lapply(tables, label_table, dim = settings$dims[i])
   }))
@@ -158,7 +153,7 @@ with_intervals <- function(study, tests, tick) {
   })
 }
 
-# A quicker interval, for figures that describe and do not conclude: Student's t on the
+# A quicker interval, for numbers that describe and do not conclude: Student's t on the
 # robust error, corrected for leverage. `estimate` comes from estimate_contrast().
 t_interval <- function(estimate, level) {
   if (is.null(estimate$robust_se)) {

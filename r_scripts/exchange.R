@@ -156,6 +156,7 @@ arrangements <- function(design, exact) {
   }
 }
 
+# The same for the scheme "signs". Listed in full, the signs are the bits of the number.
 sign_changes <- function(unit, exact) {
   n <- max(unit)
   function(numbers) {

@@ -1,9 +1,5 @@
 # What a fitted model says at chosen values of its variables.
 
-is_measurement <- function(diagrams, name) {
-  !is_categorical(name) && length(unique(diagrams[[name]])) > 2
-}
-
 # The log hazard ratio along each numeric variable, against its median, at each level of
 # the factors that it interacts with. Other variables are at their median or first level.
 fitted_ratios <- function(study, fit, tests) {

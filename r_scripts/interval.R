@@ -75,6 +75,7 @@ find_end <- function(f, guess, step, limit) {
   if (f(0) == 0) 0 else side * max(abs(root), min(1e-12, tolerance))
 }
 
+# The range of what the tested column adds to the others.
 span_of <- function(test) column_spans(cbind(test$x, test$z))[[1]]
 
 # The ends of the interval for the log hazard ratio. They are infinite where no

@@ -66,6 +66,7 @@ exposure_along <- function(study, test, scores) {
   fitted / sqrt(mean(fitted^2) + 1e-300)
 }
 
+# What test_regions() found, as the tables of locate_study().
 region_tables <- function(run, settings) {
   regions <- Map(function(map, dim) label_table(map$table, dim = dim), run$maps, settings$dims)
   regions <- stack_tables(regions)

@@ -5,6 +5,11 @@
 
 is_categorical <- function(name) name == "group" | startsWith(name, "f")
 
+# A number with more than two values.
+is_measurement <- function(diagrams, name) {
+  !is_categorical(name) && length(unique(diagrams[[name]])) > 2
+}
+
 # Makes factors of the coded columns, with the levels that they have in `diagrams`.
 with_factors <- function(table, diagrams = table) {
   for (name in intersect(variable_names(diagrams), names(table))) {
@@ -86,9 +91,8 @@ new_hypothesis <- function(study, name, term, contrast = NULL) {
   columns <- study$model$x
   own <- study$model$term == term
   cell <- term_cells(study$diagrams, term)
-  discrete <- all(vapply(all.vars(str2lang(term)), function(name) {
-    is_categorical(name) || length(unique(study$diagrams[[name]])) == 2
-  }, TRUE))
+  variables <- all.vars(str2lang(term))
+  discrete <- !any(vapply(variables, is_measurement, TRUE, diagrams = study$diagrams))
   parts <- if (is.null(contrast)) {
     list(x = columns[, own, drop = FALSE], z = columns[, !own, drop = FALSE])
   } else {

@@ -104,3 +104,32 @@ with_cluster <- function(fit, influence, cluster) {
   fit$call$cluster <- cluster
   fit
 }
+
+# A list with an element for each model of a prognosis. `scores` holds the fitted columns of
+# topology, and `risks` the held-out risk groups.
+outcome_objects <- function(subjects, scores, risks, labels, settings) {
+  subjects <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
+  data <- with_user_names(subjects, labels)
+  own <- c(setdiff(names(scores), "unit"), "risk_group")
+  free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
+  names <- c(user_names(names(subjects), labels), free)
+  data[head(free, -1)] <- scores[head(own, -1)]
+  added <- list(clinical = character(), with_topology = head(own, -1))
+  Map(added, seq_along(added), f = function(columns, model) {
+    if (nrow(risks) > 0) data[[free[["risk_group"]]]] <- factor(risks[[model]])
+    home <- model_home(subjects = data)
+    run <- function(call) {
+      call[[2]] <- in_user_names(call[[2]], names, settings$wrapped)
+      suppressWarnings(eval(call, home))
+    }
+    call <- outcome_call(settings, !is.null(subjects$stratum), columns)
+    objects <- setNames(list(run(call)), as.character(call[[1]]))
+    if (settings$family == "survival") {
+      fitted <- model_home(fit = objects$coxph)
+      objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
+      curves <- quote(survfit(Surv(time, event) ~ risk_group, data = subjects, conf.type = "none"))
+      objects$survfit <- if (nrow(risks) > 0) run(curves)
+    }
+    c(objects, list(data = data))
+  })
+}

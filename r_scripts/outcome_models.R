@@ -60,6 +60,7 @@ outcome_call <- function(settings, stratified, added) {
   )
 }
 
+# That fit, with the columns of `z` added.
 outcome_model <- function(study, z = study$z[, 0]) {
   subjects <- cbind(with_factors(study$subjects), z)
   subjects$stratum <- factor(subjects$stratum)
@@ -89,10 +90,6 @@ outcome_effects <- function(study, fit, z = study$z[, 0]) {
     conf_high = shown(coef + reach), p_value = 2 * pt(-abs(coef / se), df),
     unstable = is_ratio & (is.na(coef) | se * apply(columns, 2, sd) > 20)
   )
-}
-
-outcome_ph <- function(fit) {
-  if (inherits(fit, "coxph") && length(coef(fit)) > 0) attempt(cox.zph(fit), "cox.zph")
 }
 
 # The coefficient curve of one dimension, from the clinical model plus that dimension alone.

@@ -179,6 +179,7 @@ judge_topology <- function(tests, null, alpha) {
   tests
 }
 
+# A row for each of `names`, with its three tests side by side.
 topology_table <- function(tests, names) {
   stack_tables(lapply(names, function(name) {
     of <- function(ending, field, missing = NA_real_) {

@@ -19,19 +19,15 @@ predict_fold <- function(study, training) {
   z <- learn_topology(study, training)$z
   z <- z[, colnames(z) %in% study$fitted_columns, drop = FALSE]
   stack_tables(Map(compared_models, list(study$x, cbind(study$x, z)), f = function(model, x) {
-    converged <- TRUE
-    coef <- withCallingHandlers(refit_outcome(study, x, training), warning = function(warning) {
-      converged <<- FALSE
-      invokeRestart("muffleWarning")
-    })
-    predictor <- drop(x %*% coef)
+    refit <- with_warnings(refit_outcome(study, x, training))
+    predictor <- drop(x %*% refit$value)
     if (study$settings$family != "numeric") predictor <- round(predictor, 9)
     seen <- sort(predictor[training])
     new <- predictor[!training]
     below <- findInterval(new, seen) + findInterval(new, seen, left.open = TRUE)
     new_table(
       model = model, unit = which(!training), predictor = new,
-      percentile = 50 * below / length(seen), converged = converged
+      percentile = 50 * below / length(seen), converged = length(refit$warnings) == 0
     )
   }))
 }
@@ -131,6 +127,7 @@ risk_group_tables <- function(study, risks) {
   }))
 }
 
+# Every table of this file; none if there are no repeats.
 cross_validate <- function(study, tick) {
   if (study$settings$n_repeats == 0) {
     return(list())

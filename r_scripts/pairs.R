@@ -1,8 +1,8 @@
-# The figures for each pair of groups.
+# The numbers for each pair of groups.
 #
 # Effects come from the model of all groups, so that the ratios of B to A, C to B
 # and C to A agree, and so do their subject-level tests. R's standard tests, the
-# paper's test and the bands use the features of the pair alone.
+# paper's test and the periods use the features of the pair alone.
 
 # Every pair. One with the first group is named as its coefficient is.
 group_pairs <- function(study) {
@@ -103,7 +103,7 @@ curve_df <- function(study, model, pair, df) {
   min(df, or_na(pair_replication(study, pair$reference, pair$group)$df))
 }
 
-# The pair's row of the `pairwise` table, its bands and its difference of curves.
+# The pair's row of the `pairwise` table, its periods and its difference of curves.
 compare_pair <- function(study, model, pair, tick) {
   settings <- study$settings
   effect <- pair_effect(study, model, pair)

@@ -67,6 +67,7 @@ share_at_least <- function(values, reference, ...) {
   (length(reference) - n_below(values, reference, ...)) / length(reference)
 }
 
+# The share of the reference set that is at least as large as `statistic`.
 p_value_of <- function(test, statistic = test$observed) {
   reference <- reference_set(test)
   # No statistic, not even one raised by wald_floor(), beats every arrangement that exists.
@@ -130,6 +131,7 @@ run_together <- function(tests, n_dims, settings, tick) {
   tests
 }
 
+# How many random arrangements are drawn before any p-value is looked at.
 first_look <- function(settings) {
   if (identical(settings$n_permutations, "auto")) auto_looks[1] else settings$n_permutations
 }

@@ -7,6 +7,7 @@
 # `settings` holds: family ("survival", "binary" or "numeric"), formula (the clinical terms, or
 # "1"), dims, ties, n_components, n_permutations, n_folds, n_repeats, n_groups, level and seed.
 
+# A curve_store() for each dimension.
 curve_stores <- function(features, n_diagrams, dims) {
   lapply(dims, function(dim) curve_store(take_rows(features, features$dim == dim), n_diagrams))
 }
@@ -35,21 +36,14 @@ outcome_study <- function(features, subjects, settings) {
 
 # Returns a named list of data frames. R's warnings are among them.
 prognosis_study <- function(features, subjects, settings, tick = function(n) NULL) {
-  warned <- character()
-  tables <- withCallingHandlers(
-    {
-      study <- outcome_study(features, subjects, settings)
-      c(
-        topology_tests(study, tick), fit_outcome(study), describe_topology(study),
-        cross_validate(study, tick)
-      )
-    },
-    warning = function(warning) {
-      warned <<- union(warned, trimws(conditionMessage(warning)))
-      invokeRestart("muffleWarning")
-    }
-  )
-  c(tables, list(warnings = new_table(message = warned)))
+  run <- with_warnings({
+    study <- outcome_study(features, subjects, settings)
+    c(
+      topology_tests(study, tick), fit_outcome(study), describe_topology(study),
+      cross_validate(study, tick)
+    )
+  })
+  c(run$value, list(warnings = new_table(message = run$warnings)))
 }
 
 # Only the tests and the cross-validated performance, which is quicker for a simulation.
@@ -68,18 +62,13 @@ fit_outcome <- function(study) {
   added <- list(study$z[, 0], study$z[, study$fitted_columns, drop = FALSE])
   fits <- lapply(added, outcome_model, study = study)
   tables <- stack_by_name(Map(compared_models, fits, added, f = function(model, fit, z) {
-    ph <- outcome_ph(fit)
+    is_testable <- inherits(fit, "coxph") && length(coef(fit)) > 0
+    ph <- if (is_testable) schoenfeld_test(fit, residuals = FALSE)
     tables <- list(
-      effects = outcome_effects(study, fit, z),
-      ph = if (!is.null(ph)) {
-        new_table(
-          term = rownames(ph$table), chisq = ph$table[, "chisq"], df = ph$table[, "df"],
-          p = ph$table[, "p"]
-        )
-      },
+      effects = outcome_effects(study, fit, z), ph = ph$table,
       output = new_table(line = capture.output({
         print(summary(fit, conf.int = study$settings$level))
-        if (!is.null(ph)) print(ph)
+        if (!is.null(ph$fit)) print(ph$fit)
       }))
     )
     lapply(tables, label_table, model = model)
@@ -151,54 +140,4 @@ predict_outcome <- function(features, new, subjects, loadings, baseline, setting
     predicted = new_table(linear_predictor = predictor, relative_hazard = exp(predictor)),
     survival = new_table(value = exp(-do.call(rbind, hazards[new$stratum]) * exp(predictor)))
   ))
-}
-
-# R's own objects for each model, under the user's names, as in objects.R. `scores` holds the
-# fitted columns of topology and `risks` the held-out risk groups.
-outcome_objects <- function(subjects, scores, risks, labels, settings) {
-  subjects <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
-  data <- with_user_names(subjects, labels)
-  own <- c(setdiff(names(scores), "unit"), "risk_group")
-  free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
-  names <- c(user_names(names(subjects), labels), free)
-  data[head(free, -1)] <- scores[head(own, -1)]
-  added <- list(clinical = character(), with_topology = head(own, -1))
-  Map(added, seq_along(added), f = function(columns, model) {
-    if (nrow(risks) > 0) data[[free[["risk_group"]]]] <- factor(risks[[model]])
-    home <- model_home(subjects = data)
-    run <- function(call) {
-      call[[2]] <- in_user_names(call[[2]], names, settings$wrapped)
-      suppressWarnings(eval(call, home))
-    }
-    call <- outcome_call(settings, !is.null(subjects$stratum), columns)
-    objects <- setNames(list(run(call)), as.character(call[[1]]))
-    if (settings$family == "survival") {
-      fitted <- model_home(fit = objects$coxph)
-      objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
-      curves <- quote(survfit(Surv(time, event) ~ risk_group, data = subjects, conf.type = "none"))
-      objects$survfit <- if (nrow(risks) > 0) run(curves)
-    }
-    c(objects, list(data = data))
-  })
-}
-
-# Part 2 of the exported analysis.R, as check_rerun() is for the questions about lifetimes.
-check_prognosis <- function(folder, settings) {
-  input <- function(name) read.csv(file.path(folder, paste0(name, ".csv")))
-  design <- input("design")
-  outcome <- input("subjects")
-  subjects <- cbind(design, outcome[names(outcome) %in% c("n_diagrams", "time", "event", "y")])
-  tables <- prognosis_study(input("features"), subjects, settings)
-  tables[c("output", "warnings")] <- NULL
-  n <- 0
-  for (name in names(tables)[lengths(tables) > 0]) {
-    saved <- read_saved(folder, name)
-    for (column in setdiff(names(tables[[name]]), c("term", "coefficient", "stratum"))) {
-      n <- n + check_figures(paste0(name, "$", column), saved[[column]], tables[[name]][[column]])
-    }
-  }
-  cat(
-    "Rerun with strand_r's own code, which is no independent check: every table.\nAll",
-    format(n, big.mark = ","), "numbers agree with the saved tables.\n"
-  )
 }

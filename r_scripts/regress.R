@@ -32,6 +32,7 @@ fit_formula <- function(study, tick) {
   c(part, list(tests = prepare_tests(study, part$fit, model_hypotheses(study), tick)))
 }
 
+# The tables of one dimension, once its tests have been run.
 regress_dimension <- function(part, tick) {
   study <- part$study
   tests <- with_intervals(study, part$tests, tick)

@@ -1,6 +1,7 @@
-# Arranges the figures of one dimension as tables. A figure that cannot be
+# Arranges the numbers of one dimension as tables. A number that cannot be
 # estimated is NA, and its row stays.
 
+# How many different units each cell holds.
 count_units <- function(diagrams, cell, n = max(cell)) {
   tabulate(cell[!duplicated(number_of(cell, diagrams$unit))], n)
 }
@@ -36,6 +37,7 @@ stratum_table <- function(study, standard) {
   )
 }
 
+# The pooled test of all groups, and the paper's permutation test.
 logrank_table <- function(study, tests) {
   permutation <- if (is.null(tests)) no_paper_test else tests$permutation
   new_table(

@@ -1,4 +1,4 @@
-# SPEED-UPS. Nothing here defines a figure, and an audit can skip this file.
+# SPEED-UPS. Nothing here defines a number, and an audit can skip this file.
 #
 # ratio_replicates() must give the percentile intervals that
 # bootstrap(study, plain_refitter(...)) of bootstrap.R gives, and the tests compare them.
@@ -55,17 +55,18 @@ near_ends <- function(values, predicted, exact, at) {
 }
 
 # Returns an estimator that predicts each refit, or gives NA. It lets the baseline hazard
-# of each stratum move by one factor in each of 12 bands of time, where a refit lets it move
-# at every death, so that it needs only each diagram's observed and expected deaths by band.
+# of each stratum move by one factor in each of 12 periods, where a refit lets it move
+# at every death, so that it needs only each diagram's observed and expected deaths by period.
 replicate_predictor <- function(study, fit) {
   terms <- cox_terms(study, design_matrix(study), fitted_coef(fit))
   stratum <- study$diagrams$stratum
-  band <- ceiling(12 * (1 - 1e-9) * death_quantile(study, terms))
-  by_band <- function(sums) {
-    vapply(1:12, function(b) drop(sums(terms, band == b)), terms$risk) / pmax(terms$weight, 1e-300)
+  period <- ceiling(12 * (1 - 1e-9) * death_quantile(study, terms))
+  by_period <- function(sums) {
+    weighted <- vapply(1:12, function(b) drop(sums(terms, period == b)), terms$risk)
+    weighted / pmax(terms$weight, 1e-300)
   }
-  observed <- by_band(observed_sums)
-  expected <- by_band(expected_sums)
+  observed <- by_period(observed_sums)
+  expected <- by_period(expected_sums)
   deaths <- rowSums(observed)
   strata <- split(which(deaths + rowSums(expected) > 0), stratum[deaths + rowSums(expected) > 0])
   error <- sqrt(colSums(unit_influence(study, fit)^2))

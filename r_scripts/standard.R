@@ -1,4 +1,4 @@
-# R's standard figures. Each is one call of the survival package, and each
+# R's standard numbers. Each is one call of the survival package, and each
 # treats features as independent.
 
 response_call <- function(features) {
@@ -58,6 +58,7 @@ kaplan_meier <- function(study) {
   list(fit = fit, curves = curves, median = rbind(steps$table)[, "median"])
 }
 
+# The Cox model of the study's formula, with a baseline hazard for each stratum.
 cox_model <- function(study) {
   call_survival(
     "coxph", study, model_terms(study),

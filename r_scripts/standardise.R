@@ -48,9 +48,9 @@ standardiser <- function(study, tick) {
     shares <- mix(sizes)
     undefined <- is.na(shares[1, ])
     shares[, undefined] <- 0
-    figures <- do.call(rbind, Map(function(f, size) f(weights, shares, size), curves, sizes))
-    figures[, undefined] <- NA
-    figures
+    values <- do.call(rbind, Map(function(f, size) f(weights, shares, size), curves, sizes))
+    values[, undefined] <- NA
+    values
   }
   list(estimate = estimate, grid = grid, mix = drop(mix(stratum_sizes(cbind(diagrams$weight)))))
 }
@@ -125,21 +125,20 @@ complete_mixture <- function(features, diagrams, grid, horizon, tick) {
 }
 
 # One group's rows of the estimates: its median, mean and curve.
-group_figures <- function(study, standard, figures, group) {
+group_rows <- function(study, standard, values, group) {
   height <- length(standard$grid) + 2
-  figures[(match(group, study$groups) - 1) * height + seq_len(height), , drop = FALSE]
+  values[(match(group, study$groups) - 1) * height + seq_len(height), , drop = FALSE]
 }
 
 # The differences of a pair. Medians and means are the reference's minus the
 # group's, as in the paper; the curve is the group's minus the reference's.
 standardised_differences <- function(study, standard, reference, group, df) {
   level <- study$settings$level
-  gap <- function(figures) {
-    if (is.null(figures) || !all(c(reference, group) %in% study$groups)) {
+  gap <- function(values) {
+    if (is.null(values) || !all(c(reference, group) %in% study$groups)) {
       return(NULL)
     }
-    group_figures(study, standard, figures, reference) -
-      group_figures(study, standard, figures, group)
+    group_rows(study, standard, values, reference) - group_rows(study, standard, values, group)
   }
   observed <- gap(standard$observed)
   replicates <- gap(standard$replicates)
@@ -152,8 +151,8 @@ standardised_differences <- function(study, standard, reference, group, df) {
   }
   result <- list(effects = c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted")))
   if (!is.null(observed)) {
-    curve_of <- function(figures, one) {
-      group_figures(study, standard, figures, one)[-(1:2), , drop = FALSE]
+    curve_of <- function(values, one) {
+      group_rows(study, standard, values, one)[-(1:2), , drop = FALSE]
     }
     pair <- list(curve = group, reference = reference)
     curves <- lapply(pair, function(one) drop(curve_of(standard$observed, one)))
@@ -176,7 +175,7 @@ standardised_curves <- function(study, standard) {
     return(NULL)
   }
   stack_tables(lapply(study$groups, function(group) {
-    figures <- drop(group_figures(study, standard, standard$observed, group))
+    values <- drop(group_rows(study, standard, standard$observed, group))
     error <- NA_real_
     units <- study$diagrams$unit[
       study$diagrams$group == group & study$diagrams$size > 0 &
@@ -184,10 +183,10 @@ standardised_curves <- function(study, standard) {
     ]
     n <- length(unique(units))
     if (!is.null(standard$replicates) && n > 1) {
-      replicates <- group_figures(study, standard, standard$replicates, group)
-      error <- sqrt(rowMeans((replicates - figures)^2, na.rm = TRUE))[-(1:2)]
+      replicates <- group_rows(study, standard, standard$replicates, group)
+      error <- sqrt(rowMeans((replicates - values)^2, na.rm = TRUE))[-(1:2)]
     }
-    curve <- pmax(figures[-(1:2)], 0)
+    curve <- pmax(values[-(1:2)], 0)
     limits <- logit_interval(curve, error, n, study$settings$level)
     new_table(
       group = group, time = standard$grid, survival = curve,

@@ -69,6 +69,7 @@ stratum_ratios <- function(study, tick) {
   }))
 }
 
+# Each stratum's ratio, and the test that they differ; nothing without strata.
 stratum_tables <- function(study, tests, tick) {
   if (max(study$diagrams$stratum) == 1) {
     return(list())

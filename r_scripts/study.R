@@ -88,6 +88,7 @@ drop_idle_strata <- function(study) {
   study
 }
 
+# A column of 0 and 1 for each of `levels`.
 indicators <- function(code, levels, prefix) {
   columns <- outer(code, levels, "==") + 0
   colnames(columns) <- sprintf("%s%d", prefix, as.integer(levels))

@@ -111,3 +111,13 @@ by_column <- function(values, height, f) {
   dim(columns) <- c(height, ncol(values))
   columns
 }
+
+# The `value` of an expression, and the distinct `warnings` that it gave, which are not shown.
+with_warnings <- function(expression) {
+  warnings <- character()
+  value <- withCallingHandlers(expression, warning = function(warning) {
+    warnings <<- union(warnings, trimws(conditionMessage(warning)))
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, warnings = warnings)
+}

@@ -26,18 +26,18 @@ subject_ph_test <- function(study, x, fit) {
   }
 }
 
-# The ends of up to four bands that hold about as many deaths each.
-band_edges <- function(features) {
+# The ends of up to four periods that hold about as many deaths each.
+period_edges <- function(features) {
   deaths <- features$at[features$event == 1]
   cuts <- unique(quantile(deaths, 1:3 / 4, names = FALSE, type = 1))
   origin <- if (is_truncated(features)) min(features$start) else 0
   c(origin, cuts[cuts < max(deaths) & cuts > origin], max(features$at))
 }
 
-# The Cox model refitted to each band (start, stop] of time: features that died
-# earlier are left out, and those that die later are censored. The first band
+# The Cox model refitted to each period (start, stop]: features that died
+# earlier are left out, and those that die later are censored. The first period
 # includes its start.
-band_fits <- function(study, x, edges) {
+period_fits <- function(study, x, edges) {
   features <- study$features
   lapply(seq_along(edges[-1]), function(b) {
     study$features <- take_rows(features, b == 1 | features$at > edges[b])
@@ -51,8 +51,8 @@ band_fits <- function(study, x, edges) {
   })
 }
 
-# One column's ratio in each band, and each unit's influence on each log ratio.
-band_ratios <- function(study, fits, edges, column, replication) {
+# One column's ratio in each period, and each unit's influence on each log ratio.
+period_ratios <- function(study, fits, edges, column, replication) {
   fits <- lapply(fits, function(fit) {
     coef <- fit$coef[[column]]
     influence <- if (is.na(coef)) NA * replication$share else fit$influence[, column]
@@ -69,13 +69,13 @@ band_ratios <- function(study, fits, edges, column, replication) {
   list(table = table, coef = coef, influence = influence)
 }
 
-# Whether some band lies clearly above, or clearly below, both an earlier band
+# Whether some period lies clearly above, or clearly below, both an earlier period
 # and a later one.
-has_turning_point <- function(bands, replication, alpha) {
-  n <- length(bands$coef)
+has_turning_point <- function(periods, replication, alpha) {
+  n <- length(periods$coef)
   step <- function(from, to) {
-    error <- subject_error(bands$influence[, to] - bands$influence[, from], replication)
-    change <- bands$coef[to] - bands$coef[from]
+    error <- subject_error(periods$influence[, to] - periods$influence[, from], replication)
+    change <- periods$coef[to] - periods$coef[from]
     if (isTRUE(abs(change) > qt(1 - alpha, replication$df) * error)) sign(change) else 0
   }
   any(vapply(seq_len(n)[-c(1, n)], function(middle) {
@@ -87,7 +87,7 @@ has_turning_point <- function(bands, replication, alpha) {
 
 # From the p-values of the trend and the bend: one p-value, by Bonferroni's rule, and the
 # regime: "proportional", "monotone" (the ratio drifts one way) or "non-monotone".
-judge_variation <- function(study, p, bands, replication) {
+judge_variation <- function(study, p, periods, replication) {
   if (all(is.na(p))) {
     return(list(p = NA_real_, regime = NA_character_))
   }
@@ -95,7 +95,7 @@ judge_variation <- function(study, p, bands, replication) {
   alpha <- 1 - study$settings$level
   regime <- if (min(p, na.rm = TRUE) >= alpha) {
     "proportional"
-  } else if (isTRUE(p[["trend"]] < alpha) && !has_turning_point(bands, replication, alpha)) {
+  } else if (isTRUE(p[["trend"]] < alpha) && !has_turning_point(periods, replication, alpha)) {
     "monotone"
   } else {
     "non-monotone"
@@ -103,7 +103,7 @@ judge_variation <- function(study, p, bands, replication) {
   list(p = min(p, na.rm = TRUE), regime = regime)
 }
 
-# For the study of one pair of groups: the p-value, the regime and the bands.
+# For the study of one pair of groups: the p-value, the regime and the periods.
 time_variation <- function(study, fit, edges) {
   study <- drop_idle_strata(study)
   replication <- pair_replication(study, study$groups[1], study$groups[2])
@@ -111,18 +111,18 @@ time_variation <- function(study, fit, edges) {
     return(judge_variation(study, NA))
   }
   x <- design_matrix(study)
-  bands <- band_ratios(study, band_fits(study, x, edges), edges, 1, replication)
+  periods <- period_ratios(study, period_fits(study, x, edges), edges, 1, replication)
   testable <- is_replicated(replication) && is_finite_estimate(fit$var[1, 1])
   p <- if (testable) subject_ph_test(study, x, fit)(1, replication) else NA
-  c(judge_variation(study, p, bands, replication), list(bands = bands$table))
+  c(judge_variation(study, p, periods, replication), list(bands = periods$table))
 }
 
 # For a formula: `bands` for each coefficient, and cox.zph()'s table `ph` with the
 # subject-level test of each term, which is Bonferroni's over its coefficients.
 term_variation <- function(study, fit, tests, ph, tick) {
   x <- study$model$x
-  edges <- band_edges(study$features)
-  fits <- band_fits(study, x, edges)
+  edges <- period_edges(study$features)
+  fits <- period_fits(study, x, edges)
   tick(0)
   test_column <- if (fit$finite) subject_ph_test(study, x, fit)
   columns <- lapply(seq_len(ncol(x)), function(j) {
@@ -130,10 +130,10 @@ term_variation <- function(study, fit, tests, ph, tick) {
     if (is.null(test$coef)) {
       return(judge_variation(study, NA))
     }
-    bands <- band_ratios(study, fits, edges, j, test$replication)
+    periods <- period_ratios(study, fits, edges, j, test$replication)
     p <- if (is.null(test$robust_se)) NA else test_column(j, test$replication)
-    table <- label_table(bands$table, term = test$term, coefficient = test$name)
-    c(judge_variation(study, p, bands, test$replication), list(bands = table))
+    table <- label_table(periods$table, term = test$term, coefficient = test$name)
+    c(judge_variation(study, p, periods, test$replication), list(bands = table))
   })
   terms <- unique(study$model$term)
   judged <- stack_tables(lapply(terms, function(term) {

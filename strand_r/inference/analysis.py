@@ -2,7 +2,7 @@
 
 import platform
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -18,8 +18,8 @@ from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.notes import Note, checks_table
-from strand_r.inference.options import FEWEST_PERMUTATIONS, SharedOptions
-from strand_r.inference.results import FORMAT_VERSION, empty_table
+from strand_r.inference.options import FEWEST_PERMUTATIONS, SharedOptions, horizons
+from strand_r.inference.results import FORMAT_VERSION
 
 # Columns of R's tables that hold terms or coefficients in generated names, or may be blank.
 _SPELLED = ("term", "coefficient", "variable")
@@ -38,22 +38,34 @@ def ask_r(
 ) -> dict[str, pd.DataFrame]:
     """R's tables, still in codes, with `diagrams` and those of `optional` that R left out."""
     settings = asdict(options)
-    permutations = (
-        FEWEST_PERMUTATIONS if options.n_permutations == "auto" else options.n_permutations
+    tables = resample_in_r(
+        function,
+        options,
+        {name: f"dim {columns}" for name, columns in (optional | {"output": "line"}).items()},
+        n_bootstrap=settings.get("n_bootstrap", 0) * len(features.scales),
+        features=features.table,
+        diagrams=design.table,
+        settings=r_settings(settings, features.scales, design) | (own_settings or {}),
+        **own_tables,
     )
-    total = settings.get("n_bootstrap", 0) * len(features.scales) + int(permutations)
-    with progress(total=total, description="Resampling", enabled=options.progress) as bar:
-        tables = rbridge.call(
-            function,
-            features=features.table,
-            diagrams=design.table,
-            settings=r_settings(settings, features.scales, design) | (own_settings or {}),
-            tick=bar.update,
-            **own_tables,
-        )
-    for name, columns in (optional | {"output": "line"}).items():
-        tables.setdefault(name, empty_table(columns))
     tables["diagrams"] = _diagram_table(frame, design, features, options)
+    return tables
+
+
+def resample_in_r(
+    function: str,
+    options: SharedOptions,
+    optional: dict[str, str],
+    n_bootstrap: int = 0,
+    **arguments: Any,
+) -> dict[str, pd.DataFrame]:
+    """Calls R behind a progress bar. `optional` has the columns of tables that R may leave out."""
+    drawn = FEWEST_PERMUTATIONS if options.n_permutations == "auto" else options.n_permutations
+    total = n_bootstrap + int(drawn)
+    with progress(total=total, description="Resampling", enabled=options.progress) as bar:
+        tables = rbridge.call(function, tick=bar.update, **arguments)
+    for name, columns in optional.items():
+        tables.setdefault(name, pd.DataFrame(columns=columns.split(), dtype=float))
     return tables
 
 
@@ -62,13 +74,11 @@ def r_settings(
 ) -> dict[str, Any]:
     """The `settings` argument of the questions in `r_scripts/`."""
     shared = ("ties", "n_bootstrap", "n_permutations", "seed", "p_adjust", "margin", "omnibus")
-    horizon = settings.get("horizon")
-    horizons = horizon if isinstance(horizon, dict) else dict.fromkeys(scales, horizon)
     return {
         "formula": design.formula,
         "dims": tuple(scales),
         "scales": tuple(scales.values()),
-        "horizons": tuple(horizons.get(dim) or np.nan for dim in scales),
+        "horizons": horizons(settings.get("horizon"), scales),
         "weighted": settings["weighting"] == "diagram",
         "level": settings["confidence_level"],
         **{name: settings[name] for name in shared if name in settings},
@@ -90,30 +100,36 @@ def restore_labels(table: pd.DataFrame, design: Design, spell: Any) -> None:
         table[column] = table[column].where(table[column] != "")
 
 
+def r_warnings(table: pd.DataFrame, design: Design, warn: bool = True) -> Iterator[Note]:
+    for row in table.to_dict("records"):
+        where = f"{dimension(row['dim'])}: " if "dim" in row else ""
+        said = design.spelled(" ".join(row["message"].split()), only_generated=True)
+        yield Note(f"{where}R warned: {said}", warn, "r_warning")
+
+
 def shared_fields(
     tables: dict[str, pd.DataFrame],
     design: Design,
     features: Features,
     settings: dict[str, Any],
     notes: Iterable[Note],
-    n_incomplete: int,
+    left_out: pd.Index,
 ) -> dict[str, Any]:
-    """The fields of a result. Notes that could change a conclusion are issued as warnings."""
-    notes = list(notes)
-    for warning in tables.pop("warnings").to_dict("records"):
-        said = design.spelled(" ".join(warning["message"].split()), only_generated=True)
-        notes.append(Note(f"{dimension(warning['dim'])}: R warned: {said}", True, "r_warning"))
+    """The fields of a result. Notes that could change a conclusion are issued as warnings.
+
+    `left_out` holds the positions of the cohorts' rows that missing="drop" left out.
+    """
     checks = checks_table(notes)
     for message in checks["message"][checks["severity"] == "warning"]:
         warnings.warn(message, StrandWarning, stacklevel=4)
     r_output = _r_output(tables.pop("output"), design)
-    del settings["progress"]
+    del settings["progress"], tables["warnings"]
     provenance = _provenance(settings | {"dims": tuple(features.scales)}, features)
     return tables | {
         "features": features.table,
         "checks": checks,
         "notes": tuple(checks["message"]),
-        "provenance": provenance | {"n_incomplete": n_incomplete},
+        "provenance": provenance | {"incomplete_rows": tuple(left_out.tolist())},
         "r_output": r_output,
         "design": design,
     }
@@ -134,12 +150,14 @@ def _diagram_table(
 
 
 def _r_output(printed: pd.DataFrame, design: Design) -> str:
-    parts = ["R's own p-values and intervals below count features as independent.", ""]
-    parts.append("R sees codes in place of labels:")
-    parts += [f"  {code} is {name}" for code, name in design.terms().items() if code != name]
-    dims = printed["dim"].to_numpy()
-    for dim in np.unique(dims):
-        parts += [f"\n== {dimension(dim)} ==\n", *printed["line"].to_numpy()[dims == dim]]
+    """What R printed, under a heading for each dimension or, in a prognosis, each model."""
+    by_dim = "dim" in printed
+    caveat = ["R's own p-values and intervals below count features as independent.", ""]
+    codes = [f"  {code} is {name}" for code, name in design.terms().items() if code != name]
+    parts = [*caveat * by_dim, *["R sees codes in place of labels:"] * bool(codes), *codes]
+    headings = printed["dim"].map(dimension) if by_dim else printed["model"]
+    for heading, lines in printed["line"].groupby(headings, sort=False):
+        parts += [f"\n== {heading} ==\n", *lines]
     return "\n".join(parts)
 
 

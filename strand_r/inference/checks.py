@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy import stats
+from scipy.special import fdtrc
 
 from strand_r._missing import suspected_codes, suspected_labels
 from strand_r._wording import counted, dimension, listing
@@ -35,7 +35,7 @@ _SIZES = {
 }
 _MOST_NAMED = 3
 # Several checks each run a test, so each must rarely fire by chance.
-_RARELY = 0.002
+RARELY = 0.002
 
 
 def subject_checks(
@@ -110,7 +110,7 @@ def _fixes_the_groups(values: pd.Series, design: Design, n_shared: int) -> bool:
     cells = design.table.assign(label=values).dropna().drop_duplicates(["unit", "group", "label"])
     commonest = cells["group"].value_counts(normalize=True).iloc[0]
     within = cells.groupby("label", observed=True)["group"].nunique().max() == 1
-    return bool(within and commonest ** (len(cells) - cells["label"].nunique()) < _RARELY)
+    return bool(within and commonest ** (len(cells) - cells["label"].nunique()) < RARELY)
 
 
 def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Iterator[Note]:
@@ -119,16 +119,22 @@ def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Ite
         if column not in frame or isinstance(frame[column].dtype, pd.CategoricalDtype):
             continue
         values = frame[column]
-        for code in [*suspected_codes(values), *suspected_labels(values, usual=True)]:
-            whose = [name for name, value in zip(names, values, strict=True) if value == code]
-            shown = repr(code) if isinstance(code, str) else f"{code:g}"
-            yield Note(
-                f"The column {column!r} holds {shown} ({_whose(whose)}), which was analysed as a "
-                'value. If it means missing, replace it by NaN and pass missing="drop".',
-                warn=code != "NA",
-                check="missing_code",
-                subjects=tuple(whose),
-            )
+        codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
+        yield from code_notes(values, codes, names)
+
+
+def code_notes(values: pd.Series, codes: list[Any], names: list[Any]) -> Iterator[Note]:
+    """On each of the `codes` in a column, which look like missing values."""
+    for code in codes:
+        whose = [name for name, value in zip(names, values, strict=True) if value == code]
+        shown = repr(code) if isinstance(code, str) else f"{code:g}"
+        yield Note(
+            f"The column {values.name!r} holds {shown} ({_whose(whose)}), which was analysed as a "
+            'value. If it means missing, replace it by NaN and pass missing="drop".',
+            warn=code != "NA",
+            check="missing_code",
+            subjects=tuple(whose),
+        )
 
 
 def _unequal_sizes(design: Design, features: Features) -> Iterator[Note]:
@@ -138,11 +144,8 @@ def _unequal_sizes(design: Design, features: Features) -> Iterator[Note]:
         sizes = np.array([d.sizes.get(size, np.nan) for d in features.diagrams], dtype=float)
         if np.isnan(sizes).any() or np.ptp(sizes) == 0:
             continue
-        ranks = stats.rankdata(sizes)
-        if any(
-            abs(np.corrcoef(ranks, stats.rankdata(table[x]))[0, 1]) > 0.999
-            for x in design.covariates
-        ):
+        ranks = pd.Series(sizes).rank().to_numpy()
+        if any(abs(np.corrcoef(ranks, table[x].rank())[0, 1]) > 0.999 for x in design.covariates):
             continue  # The model allows for it.
         for name in exposures:
             values = table[name].to_numpy()
@@ -150,7 +153,7 @@ def _unequal_sizes(design: Design, features: Features) -> Iterator[Note]:
             side = values if is_factor else values > np.median(values)
             typical = _means_given_strata(sizes, side, table["stratum"])
             p = _p_association(ranks, values, is_factor, table)
-            if p < _RARELY / len(exposures) and typical.max() > 1.05 * typical.min():
+            if p < RARELY / len(exposures) and typical.max() > 1.05 * typical.min():
                 yield Note(
                     f"The samples' numbers of {noun} go with {design.variables[name]}, from "
                     f"{typical.min():,.0f} to {typical.max():,.0f} on average. Size alone changes "
@@ -186,7 +189,7 @@ def _p_association(
     df = rows["unit"].nunique() - rows["stratum"].nunique() - rank
     if rank == 0 or df < 1 or total < 1e-9:
         return 1.0
-    return float(stats.f.sf(explained / rank / max((total - explained) / df, 1e-300), rank, df))
+    return float(fdtrc(rank, df, explained / rank / max((total - explained) / df, 1e-300)))
 
 
 def _identical_diagrams(design: Design, features: Features, names: list[Any]) -> Iterator[Note]:

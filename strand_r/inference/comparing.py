@@ -6,8 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r.errors import InputError
-from strand_r.inference.analysis import ask_r, restore_labels, shared_fields
+from strand_r.inference.analysis import ask_r, r_warnings, restore_labels, shared_fields
 from strand_r.inference.checks import study_checks
 from strand_r.inference.cohorts import as_cohorts, complete_cases
 from strand_r.inference.design import build_design
@@ -41,11 +40,6 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
     frame, causes = complete_cases(whole, [options.group, *others], options.missing)
     design = build_design(frame, options)
     features = build_features(frame, options)
-    if isinstance(options.horizon, dict) and set(options.horizon) - set(features.scales):
-        raise InputError(
-            f"horizon names the dimensions {sorted(options.horizon)}, but those analysed are "
-            f"{list(features.scales)}."
-        )
     tables = ask_r("compare_study", frame, design, features, options, _OPTIONAL_TABLES)
     _count_essential(tables["groups"], tables["diagrams"])
     names = design.terms()
@@ -60,9 +54,11 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
         data_notes(frame, design, features, options),
         group_notes(tables, design, options),
         effect_notes(tables["effects"][is_covariate], tables["tests"], design, options),
+        r_warnings(tables["warnings"], design),
     )
     settings = asdict(options) | {"reference": design.levels["group"][0]}
-    return shared_fields(tables, design, features, settings, notes, len(whole) - len(frame))
+    left_out = whole.index.difference(frame.index)
+    return shared_fields(tables, design, features, settings, notes, left_out)
 
 
 def _count_essential(groups: pd.DataFrame, diagrams: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,22 @@ class Design:
     @property
     def covariates(self) -> list[str]:
         return [name for name in self.table if name not in ("unit", "group", "stratum")]
+
+    @property
+    def stratified(self) -> bool:
+        return len(self.levels["stratum"]) > 1
+
+    def code_of(self, name: str, value: Any) -> float:
+        """What R sees for a new value of one of its variables."""
+        column = self.variables[name]
+        if name in self.levels:
+            if value not in self.levels[name]:
+                levels = listing(map(repr, self.levels[name]))
+                raise InputError(f"{value!r} is not a level of {column!r} in the fit ({levels}).")
+            return self.levels[name].index(value) + 1
+        if not isinstance(value, Real) or not np.isfinite(float(value)):
+            raise InputError(f"{column!r} takes finite numbers, not {value!r}.")
+        return float(value)
 
     def terms(self) -> dict[str, str]:
         """The readable name of each variable that R sees, and of each of its levels."""

@@ -32,8 +32,7 @@ def exchanged(scheme: str, design: Design) -> str:
         return "each subject's own diagrams were exchanged with each other"
     if scheme == "signs":
         return "the sign of each subject's whole score was changed at random"
-    stratified = len(design.levels["stratum"]) > 1
-    within = f" within each level of {design.variables['stratum']}" * stratified
+    within = f" within each level of {design.variables['stratum']}" * design.stratified
     return f"whole subjects were exchanged{within}"
 
 

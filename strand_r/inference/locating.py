@@ -29,9 +29,9 @@ _CLEAR = 1.96
 def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[str, Any]:
     """The fields of a `Localisation`."""
     study = formula_study(cohorts, options)
-    frame = study.frame
     tested = _tested(study.design, study.coefficients, options.term)
-    diagrams = diagrams_of(frame)
+    diagrams = diagrams_of(study.frame)
+    frame = study.frame.assign(diagram=pd.Series(diagrams, study.frame.index, dtype=object))
     atlas = build_atlas(frame, diagrams, dims_of(diagrams, options), regions)
     design = replace(
         study.design,
@@ -55,7 +55,7 @@ def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[s
         _region_notes(tables["regions"], tables["family"], options),
     )
     settings = asdict(options) | {"term": design.spelled(tested), "regions": regions is not None}
-    fields = shared_fields(tables, design, features, settings, notes, study.n_incomplete)
+    fields = shared_fields(tables, design, features, settings, notes, study.left_out)
     fields["provenance"] |= {"r_settings": own, "sample_size": atlas.size}
     return fields | {"absent": absent}
 

@@ -26,7 +26,7 @@ _UNTESTED = dict.fromkeys(TEST_COLUMNS.split(), np.nan) | {
 
 
 def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Every stored figure stays, and the new tables are filled from the nearest stored ones."""
+    """Every stored number stays, and the new tables are filled from the nearest stored ones."""
     design = state["design"]
     terms = ("group", *design.covariates)
     design = replace(design, formula=" + ".join(terms), term_labels=terms)

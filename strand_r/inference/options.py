@@ -1,8 +1,8 @@
 """The options of the questions, checked."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -13,8 +13,8 @@ from strand_r._checks import (
     check_whole,
     one_or_several,
 )
+from strand_r._literals import Essential, Missing, PAdjust, Ties, Time, Weighting
 from strand_r.diagrams.diagram import check_cut_off, check_dim
-from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
 
 MOST_REPLICATES = 1_000_000
@@ -22,13 +22,13 @@ MOST_REPLICATES = 1_000_000
 FEWEST_PERMUTATIONS = 9_999
 
 _CHOICES = {
-    "essential": ESSENTIAL,
-    "weighting": ("feature", "diagram"),
-    "time": ("persistence", "death"),
-    "ties": ("efron", "breslow"),
-    "missing": ("error", "drop"),
+    "essential": get_args(Essential),
+    "weighting": get_args(Weighting),
+    "time": get_args(Time),
+    "ties": get_args(Ties),
+    "missing": get_args(Missing),
+    "p_adjust": get_args(PAdjust),
     "progress": (None, False, True),
-    "p_adjust": ("bonferroni", "holm"),
     "omnibus": (False, True),
     "relative": (False, True),
 }
@@ -97,7 +97,7 @@ def check_options(**given: Any) -> Options:
         adjust=column_names("adjust", given["adjust"]),
         margin=_margin(given["margin"]),
         omnibus=bool(given["omnibus"]),
-        horizon=_horizon(given["horizon"]),
+        horizon=check_horizon(given["horizon"]),
     )
     return Options(**given)
 
@@ -144,10 +144,21 @@ def _permutations(value: Any) -> int | str:
     return value
 
 
-def _horizon(value: Any) -> float | dict[int, float] | None:
+def check_horizon(value: Any) -> float | dict[int, float] | None:
     if isinstance(value, Mapping):
         return {check_dim(dim): check_positive("horizon", own) for dim, own in value.items()}
     return None if value is None else check_positive("horizon", value)
+
+
+def horizons(horizon: float | dict[int, float] | None, dims: Iterable[int]) -> tuple[float, ...]:
+    """A checked `horizon` as one for each dimension analysed; NaN where there is none."""
+    dims = list(dims)
+    given = horizon if isinstance(horizon, dict) else dict.fromkeys(dims, horizon)
+    if set(given) - set(dims):
+        raise InputError(
+            f"horizon names the dimensions {sorted(given)}, but those analysed are {dims}."
+        )
+    return tuple(given.get(dim) or np.nan for dim in dims)
 
 
 def column_names(option: str, value: Any) -> tuple[Hashable, ...]:

@@ -8,9 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
-from strand_r._checks import (
-    check_probability,
-)
+from strand_r._checks import check_probability
 from strand_r.errors import InputError
 from strand_r.inference.results import Results
 
@@ -42,7 +40,7 @@ def sample_size(
     with no design effect), `n_features` (the formula's own answer), `features_per_subject` (deaths
     seen, for each subject and group) and `design_effect` (corrected for the pilot's size).
     """
-    per_subject, design_effect, paired = _pilot_figures(pilot, dim)
+    per_subject, design_effect, paired = _from_pilot(pilot, dim)
     critical = stats.norm.isf(check_probability("alpha", alpha) / 2)
     rows = []
     for ratio in _positive("hr", hr).ravel().tolist():
@@ -71,7 +69,7 @@ def subject_power(
     pilot: Results, hr: ArrayLike, dim: int, subjects_per_group: ArrayLike, *, alpha: float = 0.05
 ) -> Any:
     """The power of a study of two equal groups, as `sample_size` reckons it."""
-    per_subject, design_effect, paired = _pilot_figures(pilot, dim)
+    per_subject, design_effect, paired = _from_pilot(pilot, dim)
     subjects = _positive("subjects_per_group", subjects_per_group)
     if (subjects < 2).any():
         raise InputError("subjects_per_group must be at least 2.")
@@ -89,7 +87,7 @@ def _arrangements(subjects: int, paired: bool) -> int:
     return 2**subjects if paired else math.comb(2 * subjects, subjects)
 
 
-def _pilot_figures(pilot: Results, dim: int) -> tuple[float, float, bool]:
+def _from_pilot(pilot: Results, dim: int) -> tuple[float, float, bool]:
     """Deaths for each subject and group, the design effect, and whether subjects span groups."""
     if not isinstance(pilot, Results):
         raise InputError(f"pilot must be a result of compare, not a {type(pilot).__name__}.")

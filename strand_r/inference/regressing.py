@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from itertools import product
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from strand_r._checks import one_or_several
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference import formula
-from strand_r.inference.analysis import ask_r, restore_labels, shared_fields
+from strand_r.inference.analysis import ask_r, r_warnings, restore_labels, shared_fields
 from strand_r.inference.checks import study_checks
 from strand_r.inference.cohorts import as_cohorts, complete_cases
 from strand_r.inference.design import Design
@@ -60,8 +59,8 @@ class FormulaStudy:
         return (_FREE_COEFFICIENTS + _OTHER_COLUMNS) / width
 
     @property
-    def n_incomplete(self) -> int:
-        return len(self.whole) - len(self.frame)
+    def left_out(self) -> pd.Index:
+        return self.whole.index.difference(self.frame.index)
 
     def notes(
         self,
@@ -74,6 +73,7 @@ class FormulaStudy:
         yield from incomplete_notes(self.whole, self.frame, self.causes)
         yield from data_notes(self.frame, design, features, options)
         yield from effect_notes(tables["effects"], tables["tests"], design, options)
+        yield from r_warnings(tables["warnings"], design)
 
 
 def formula_study(cohorts: Any, options: FormulaOptions) -> FormulaStudy:
@@ -93,7 +93,7 @@ def regress_formula(cohorts: Any, options: FormulaOptions) -> dict[str, Any]:
     for table in tables.values():
         restore_labels(table, design, design.spelled)
     notes = study.notes(features, tables, options)
-    return shared_fields(tables, design, features, asdict(options), notes, study.n_incomplete)
+    return shared_fields(tables, design, features, asdict(options), notes, study.left_out)
 
 
 def _label_values(tables: dict[str, pd.DataFrame], design: Design) -> None:
@@ -158,20 +158,13 @@ def _names_of(design: Design, column: Any) -> list[str]:
 
 
 def _coded(design: Design, name: str, value: Any) -> float:
-    column = design.variables[name]
-    if name in design.levels:
-        if value not in design.levels[name]:
-            levels = listing(map(repr, design.levels[name]))
-            raise InputError(f"{value!r} is not a level of {column!r} ({levels}).")
-        return design.levels[name].index(value) + 1
-    if not isinstance(value, Real) or not np.isfinite(float(value)):
-        raise InputError(f"{column!r} takes finite numbers, not {value!r}.")
+    code = design.code_of(name, value)
     low, high = design.table[name].agg(["min", "max"])
-    if not low <= float(value) <= high:
+    if not low <= code <= high:
         warnings.warn(
-            f"{column} = {float(value):g} lies outside the study, which runs from {low:g} to "
-            f"{high:g}. Its curve is an extrapolation.",
+            f"{design.variables[name]} = {code:g} lies outside the study, which runs from {low:g} "
+            f"to {high:g}. Its curve is an extrapolation.",
             StrandWarning,
             stacklevel=5,
         )
-    return float(value)
+    return code

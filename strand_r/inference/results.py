@@ -104,7 +104,7 @@ class RegressionResults(Result):
     ph
         `cox.zph`, with the subject-level test beside it: a row for each dim and term, and GLOBAL.
     bands
-        Each coefficient's hazard ratio within each band of time.
+        Each coefficient's hazard ratio within each period.
     fitted
         The log hazard ratio along each numeric variable, against its median, with limits.
     curves
@@ -166,7 +166,7 @@ class Results(Result):
     pairwise
         The columns of `summary` for every pair of groups, and each p-value adjusted.
     bands
-        The hazard ratio within each band of time.
+        The hazard ratio within each period.
     difference
         A group's standardised curve minus the reference's, with a simultaneous band.
     standardised

@@ -1,6 +1,6 @@
 """Results as text, figures, pages and an R script.
 
-The figures of one result are methods of `Comparison`. Those here draw something else.
+The figures of one result are its methods. Those here draw something else.
 """
 
 from strand_r.report.figures.diagram import plot_diagram

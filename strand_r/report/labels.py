@@ -54,13 +54,13 @@ def time_name(result: Answer) -> str:
     return "death time" if result.provenance["settings"].get("time") == "death" else "persistence"
 
 
-def group_labels(result: Result) -> list[Any]:
+def group_labels(result: Answer) -> list[Any]:
     """The groups in R's order, the reference first."""
     return result.design.levels["group"]
 
 
 def is_stratified(result: Answer) -> bool:
-    return len(result.design.levels.get("stratum", ())) > 1
+    return result.design.stratified
 
 
 def strata_name(result: Answer) -> str:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from strand_r._wording import counted
 from strand_r.inference.effect_notes import exchanged
 from strand_r.inference.results import Answer, Result
@@ -9,6 +11,8 @@ from strand_r.report import labels
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
 
+CITATION = "(STRAND; Murris, Stolz and Borgwardt, 2026)"
+OVER_DIMS = "P-values were also adjusted over the dimensions by the Westfall-Young method."
 PROPORTIONAL = (
     "Proportional hazards were checked by subject-level score tests for a trend and a bend in the "
     "log HR over time."
@@ -21,12 +25,12 @@ _ESSENTIAL = {
 }
 
 
-def analysed(result: Result) -> str:
+def analysed(result: Result, verb: str = "analysed", where: str = "") -> str:
     table = result.design.table
     return (
-        f"We analysed {counted(len(table), 'persistence diagram')} from "
-        f"{counted(table['unit'].max(), 'subject')} by survival analysis of their features "
-        "(STRAND; Murris, Stolz and Borgwardt)."
+        f"We {verb} {counted(len(table), 'persistence diagram')} from "
+        f"{counted(table['unit'].max(), 'subject')}{where} by survival analysis of their "
+        f"features {CITATION}."
     )
 
 
@@ -41,13 +45,23 @@ def lifetimes(result: Result) -> Iterator[str]:
     apart = ", each homology dimension analysed separately" * (len(settings["dims"]) > 1)
     yield f"The features were {dims}{apart}."
     yield f"A feature's survival time was {what}."
-    if settings["max_filtration"] is not None:
-        yield f"Filtrations were cut off at {settings['max_filtration']:g}."
-    if essential := int(result.diagrams["n_essential"].sum()):
-        yield f"Features that never died (n = {essential:,}) {_ESSENTIAL[settings['essential']]}."
+    yield from endings(result, result.diagrams)
     if settings["weighting"] == "diagram":
         yield "Features were weighted so that every diagram counted equally."
-    if dropped := result.provenance.get("n_incomplete"):
+    yield from exclusions(result)
+
+
+def endings(result: Answer, diagrams: pd.DataFrame) -> Iterator[str]:
+    """Where filtrations stopped, and what became of the features that outlasted them."""
+    settings = result.provenance["settings"]
+    if settings["max_filtration"] is not None:
+        yield f"Filtrations were cut off at {settings['max_filtration']:g}."
+    if essential := int(diagrams["n_essential"].sum()):
+        yield f"Features that never died (n = {essential:,}) {_ESSENTIAL[settings['essential']]}."
+
+
+def exclusions(result: Answer) -> Iterator[str]:
+    if dropped := len(result.provenance.get("incomplete_rows", ())):
         yield f"Diagrams with a missing value (n = {dropped:,}) were excluded."
 
 
@@ -81,7 +95,7 @@ def subject_tests(result: Result) -> Iterator[str]:
     else:
         yield f"The {level} confidence intervals hold the ratios that this test does not reject."
     if result.tests.dropna(subset="p_adjusted")["dim"].nunique() > 1:
-        yield "P-values were also adjusted over the dimensions by the Westfall-Young method."
+        yield OVER_DIMS
 
 
 def software(result: Answer, random: bool) -> str:

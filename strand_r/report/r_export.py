@@ -15,14 +15,19 @@ from strand_r._files import StrPath, write_text
 from strand_r._spreadsheet import write_csv
 from strand_r.errors import InputError, RError, StrandWarning
 from strand_r.inference.r_names import r_level
-from strand_r.inference.results import Answer, Results
+from strand_r.inference.results import Answer
 from strand_r.rbridge import scripts_folder
 
 EXPORT_VERSION = 2
 MARK = "# Written by strand_r"
 _OBJECTS = "objects.rds"
 _HOLDS = "# This export holds: "
-_NEW_IN_FORMAT_2 = "checks effects tests null_statistics stratum_effects heterogeneity"
+# Format 1 did not list its tables.
+_TABLES_OF_FORMAT_1 = (
+    "summary logrank groups cox ph curves pairwise bands difference standardised curve_bands "
+    "stratum_curves diagram_curves moments schoenfeld permutations omnibus strata diagrams "
+    "features design labels"
+)
 
 
 @dataclass(frozen=True)
@@ -83,9 +88,7 @@ def check_folder(folder: StrPath, names: Sequence[str]) -> Path:
 def _written_by(earlier_script: str) -> set[str]:
     """What an earlier export, and the command that made it, wrote."""
     if "(export format 1)" in earlier_script:
-        names = (
-            {*exported(Results)} - {_OBJECTS} - {f"{name}.csv" for name in _NEW_IN_FORMAT_2.split()}
-        )
+        names = {"r_scripts", *(f"{name}.csv" for name in _TABLES_OF_FORMAT_1.split())}
     else:
         names = set(re.findall(r"[\w.]+", earlier_script.partition(_HOLDS)[2]))
     return names | {"analysis.R", "report.html"}

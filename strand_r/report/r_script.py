@@ -36,7 +36,8 @@ def render(template: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["r"] = _literal
-    return environment.get_template(template).render(**values)
+    files = sorted(path.name for path in scripts_folder().glob("*.R"))
+    return environment.get_template(template).render(files=files, **values)
 
 
 def script(result: Result) -> str:
@@ -52,7 +53,6 @@ def script(result: Result) -> str:
     return render(
         "analysis.R.jinja",
         question=_question(result),
-        files=sorted(path.name for path in scripts_folder().glob("*.R")),
         settings=r_settings(settings, scales, design) | result.provenance.get("r_settings", {}),
         alpha=labels.alpha_of(result),
         dims=dims,

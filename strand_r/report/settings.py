@@ -1,7 +1,10 @@
 """How any question was answered, as the lines shown above a result's table."""
 
+from collections.abc import Iterator
+
 from strand_r._wording import counted
-from strand_r.inference.results import Result
+from strand_r.inference.outcome.results import PrognosisResults
+from strand_r.inference.results import Answer, Result
 from strand_r.report import labels
 from strand_r.report.labels import plain
 
@@ -32,6 +35,25 @@ def _resampling(result: Result, bootstrapped: bool) -> str:
 
 def describe(result: Result, bootstrapped: bool = False) -> dict[str, str]:
     settings = result.provenance["settings"]
+    features = [
+        "death, entering at birth" if settings["time"] == "death" else "death minus birth",
+        f"{settings['weighting']}s weighted equally",
+        *endings(result, "those"),
+        f"{settings['ties'].capitalize()} ties",
+    ]
+    resampling = _resampling(result, bootstrapped)
+    return of_design(result) | {"Features": "; ".join(features), "Resampling": resampling}
+
+
+def endings(result: Answer, features: str) -> Iterator[str]:
+    settings = result.provenance["settings"]
+    yield f"{features} that never died {FATES[settings['essential']]}"
+    if settings["max_filtration"] is not None:
+        yield f"cut off at {settings['max_filtration']:g}"
+
+
+def of_design(result: Answer) -> dict[str, str]:
+    settings = result.provenance["settings"]
     lines = {}
     if settings["strata"]:
         n_strata = len(result.design.levels["stratum"])
@@ -40,29 +62,21 @@ def describe(result: Result, bootstrapped: bool = False) -> dict[str, str]:
         lines["Adjusted for"] = labels.listed(settings["adjust"])
     if settings["cluster"] is not None:
         lines["Unit"] = plain(settings["cluster"])
-    features = [
-        "death, entering at birth" if settings["time"] == "death" else "death minus birth",
-        f"{settings['weighting']}s weighted equally",
-        f"those that never died {FATES[settings['essential']]}",
-    ]
-    if settings["max_filtration"] is not None:
-        features.append(f"cut off at {settings['max_filtration']:g}")
-    lines["Features"] = "; ".join([*features, f"{settings['ties'].capitalize()} ties"])
-    lines["Resampling"] = _resampling(result, bootstrapped)
     return lines
 
 
-def of_formula(result: Result) -> dict[str, str]:
-    """The size of the study, and the reference level of each factor."""
+def size(result: Result | PrognosisResults) -> dict[str, str]:
+    n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
+    diagrams = f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)
+    return {"Study": counted(n_subjects, "subject") + diagrams}
+
+
+def references(result: Answer) -> dict[str, str]:
+    """The reference level of each factor of a formula."""
     design = result.design
-    n_subjects, n_diagrams = int(design.table["unit"].max()), len(design.table)
-    size = counted(n_subjects, "subject")
-    lines = {"Study": size + f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)}
     first = [
         f"{plain(design.variables[name])} = {plain(design.levels[name][0])}"
         for name in design.covariates
         if name in design.levels
     ]
-    if first:
-        lines["Reference"] = "; ".join(first)
-    return lines
+    return {"Reference": "; ".join(first)} if first else {}

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,16 @@ Line = tuple[str, ...]
 AnyAnswer = TypeVar("AnyAnswer", bound=Answer)
 
 
+class Bearing(NamedTuple):
+    """The rows of a design that bear on the estimates for `names`: those whose stratum holds
+    different values of what is `varying`.
+    """
+
+    names: list[str]
+    varying: list[str]
+    mask: pd.Series
+
+
 @dataclass(frozen=True, eq=False)
 class _Described(Design):
     """A design with further columns for Table 1, which no analysis used."""
@@ -30,11 +40,20 @@ class _Described(Design):
     further: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
+def analysed_rows(result: Answer, cohorts: Any, n_analysed: int) -> Any:
+    """The whole cohorts lose the rows that missing="drop" left out. Anything else is unchanged."""
+    left_out = result.provenance.get("incomplete_rows", ())
+    if isinstance(cohorts, pd.DataFrame) and len(cohorts) == n_analysed + len(left_out):
+        return cohorts.iloc[np.delete(np.arange(len(cohorts)), np.array(left_out, dtype=int))]
+    return cohorts
+
+
 def described(result: AnyAnswer, cohorts: pd.DataFrame | None) -> AnyAnswer:
     """The result, with the columns of `cohorts` that it did not use added to its Table 1."""
     if cohorts is None:
         return result
     design = result.design
+    cohorts = analysed_rows(result, cohorts, len(design.table))
     if not isinstance(cohorts, pd.DataFrame) or cohorts.columns.has_duplicates:
         raise InputError(
             "describe takes the cohorts, or some of their columns once each, such as "
@@ -43,8 +62,7 @@ def described(result: AnyAnswer, cohorts: pd.DataFrame | None) -> AnyAnswer:
     if len(cohorts) != len(design.table):
         raise InputError(
             f"describe has {counted(len(cohorts), 'row')}, and needs one for each of the "
-            f"{counted(len(design.table), 'diagram')} analysed, in their order. Leave out any "
-            'that missing="drop" did.'
+            f"{counted(len(design.table), 'diagram')} analysed, in their order."
         )
     used = {name: find_column(cohorts, column) for name, column in design.variables.items()}
     for name, column in used.items():
@@ -68,14 +86,13 @@ def table_one(
     design: Design,
     *,
     by: str | None = None,
-    estimated: Sequence[str] = (),
+    estimated: Sequence[Bearing] = (),
     extra: pd.DataFrame | None = None,
 ) -> Table:
     """The subjects, described by each variable of the design and by their strata.
 
-    `by` and `estimated` are columns of `design.table`. Each level of `by` gets a column. With
-    strata, a row counts the subjects who bear on the effect of each of `estimated`. `extra` has a
-    row for each row of `design.table`, and further columns to describe.
+    Each level of `by`, a column of `design.table`, gets a column, and each of `estimated` a row.
+    `extra` has a row for each row of `design.table`, and further columns to describe.
     """
     table = design.table
     units = table["unit"]
@@ -90,9 +107,8 @@ def table_one(
     repeated = units.nunique() < len(units)
     rows: list[Line] = [("Subjects", *(f"{own.nunique():,}" for own in columns))]
     rows += [("Diagrams", *(f"{len(own):,}" for own in columns))] * repeated
-    stratified = len(design.levels.get("stratum", ())) > 1
-    for names, mask in _bearing(design, estimated) if stratified else ():
-        whose = f" for {listed(names)}" * (len(names) < len(estimated))
+    for names, _, mask in estimated:
+        whose = f" for {listed(names)}" * (len(estimated) > 1)
         rows.append((f"Bearing on the estimate{whose}, n (%)", *_shares(mask, columns)))
 
     variables = [
@@ -106,7 +122,7 @@ def table_one(
                 for name, own in frame.items()
                 if str(name) not in known
             ]
-    if stratified:
+    if design.stratified:
         variables.append((design.variables["stratum"], _values(design, "stratum")))
     indented: list[int] = []
     for name, values in variables:
@@ -115,8 +131,9 @@ def table_one(
         rows += [first, *rest]
 
     footnote = []
-    if stratified and estimated:
-        what = plain(design.variables[estimated[0]]) if len(estimated) == 1 else "its variable"
+    if estimated:
+        varying = [name for own in estimated for name in own.varying]
+        what = varying[0] if len(varying) == 1 else "its variable"
         footnote.append(
             f"Subjects are compared within each level of {plain(design.variables['stratum'])}, so "
             f"they bear on an estimate only where {what} varies within their level."
@@ -139,12 +156,20 @@ def table_one(
     )
 
 
-def bearing_sentences(design: Design, estimated: Sequence[str]) -> Iterator[str]:
-    """For a methods paragraph: how many subjects bear on the effects of `estimated`."""
-    if len(design.levels.get("stratum", ())) < 2:
-        return
+def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
+    """With strata, who bears on each of these columns, once for the columns that share them."""
+    found: dict[bytes, Bearing] = {}
+    for name in estimated if design.stratified else ():
+        mask = design.table.groupby("stratum")[name].transform("nunique") > 1
+        own = found.setdefault(mask.to_numpy().tobytes(), Bearing([], [], mask))
+        own.names.append(plain(design.variables[name]))
+    return [own._replace(varying=own.names) for own in found.values()]
+
+
+def bearing_sentences(design: Design, estimated: Sequence[Bearing]) -> Iterator[str]:
+    """For a methods paragraph: how many subjects bear on each estimate."""
     table, strata = design.table, plain(design.variables["stratum"])
-    for names, mask in _bearing(design, estimated):
+    for names, varying, mask in estimated:
         what = f"the estimate{'s' * (len(names) > 1)} for {listed(names)}"
         everyone = counted(table["unit"].nunique(), "subject")
         if mask.all():
@@ -153,18 +178,8 @@ def bearing_sentences(design: Design, estimated: Sequence[str]) -> Iterator[str]
             yield (
                 f"Of the {everyone}, {table['unit'][mask].nunique():,} bore on {what}: those in "
                 f"the {table['stratum'][mask].nunique():,} of {table['stratum'].nunique():,} "
-                f"levels of {strata} within which {'they' if names[1:] else names[0]} varied."
+                f"levels of {strata} within which {'they' if varying[1:] else varying[0]} varied."
             )
-
-
-def _bearing(design: Design, estimated: Sequence[str]) -> list[tuple[list[str], pd.Series]]:
-    """The diagrams in strata where a variable varies, once for the variables that share them."""
-    found: dict[bytes, tuple[list[str], pd.Series]] = {}
-    for name in estimated:
-        mask = design.table.groupby("stratum")[name].transform("nunique") > 1
-        names, _ = found.setdefault(mask.to_numpy().tobytes(), ([], mask))
-        names.append(plain(design.variables[name]))
-    return list(found.values())
 
 
 def _values(design: Design, name: str) -> pd.Series:

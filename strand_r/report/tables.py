@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.effect_notes import is_infinite
+from strand_r.inference.outcome.results import PrognosisResults
 from strand_r.inference.results import Result
 from strand_r.report import labels
 from strand_r.report.labels import plain
@@ -136,7 +137,7 @@ def cox_model(result: Result, names: pd.Series) -> Table:
     return build("Cox model", result.effects.assign(name=names), columns, footnote)
 
 
-def feature_counts(result: Result, keys: list[str]) -> Table:
+def feature_counts(result: Result | PrognosisResults, keys: list[str]) -> Table:
     """What was kept and what was left out, by "dim" and perhaps "group"."""
     diagrams = result.diagrams.assign(n_diagrams=1, n_empty=result.diagrams["n_features"] == 0)
     columns: Columns = {"Dimension": dim}
@@ -159,7 +160,7 @@ def feature_counts(result: Result, keys: list[str]) -> Table:
     return build("Features analysed and left out", rows, columns, n_labels=len(keys))
 
 
-def time_bands(result: Result, bands: pd.DataFrame, what: str, name: Callable[[Row], str]) -> Table:
+def periods(result: Result, bands: pd.DataFrame, what: str, name: Callable[[Row], str]) -> Table:
     columns = {
         "Dimension": dim,
         what: name,

@@ -7,6 +7,8 @@ from strand_r.report.labels import alpha_of
 from strand_r.report.numbers import p_equals
 from strand_r.report.tables import Row
 
+BORDERLINE = "This is borderline: another seed could change the decision."
+SHAPES = {"monotone": "drifts one way", "non-monotone": "rises and falls"}
 COULD_REJECT = "could have been significant (see the warnings)."
 
 
@@ -16,7 +18,7 @@ def reservations(result: Result, test: Row) -> Iterator[str]:
     if test["p_floor"] > alpha:
         yield f"No result of this permutation test {COULD_REJECT}"
     elif not test["settled"]:
-        yield "This is borderline: another seed could change the decision."
+        yield BORDERLINE
     if test["p_value"] <= alpha < test["p_adjusted"]:
         yield (
             "This does not hold once all the dimensions tested are allowed for "

@@ -62,6 +62,30 @@ def test_table_1_describes_subjects_and_not_images(result, cohorts):
         result.sections(describe=cohorts.assign(slide=cohorts.index.astype(str)))
 
 
+@pytest.mark.parametrize(
+    ("outcome", "n_bearing"), [("Surv(months, died)", 30), ("response", 36), ("marker", 39)]
+)
+def test_only_strata_with_outcomes_to_compare_bear_on_the_estimate(outcome, n_bearing):
+    """Of 40 patients, 1 is alone at a site. At another all 3 respond and none dies. At a third,
+    the only death among 6 comes when nobody else is still at risk.
+    """
+    cohorts = patients(40, images=1, size=8)
+    cohorts.loc[0, "site"] = "alone"
+    cohorts.loc[1:3, ["site", "response", "died"]] = "alike", "yes", 0
+    cohorts.loc[4:9, "site"] = "late"
+    cohorts.loc[4:9, "months"], cohorts.loc[4:9, "died"] = range(1, 7), [0] * 5 + [1]
+    cohorts.loc[4:9, "response"] = ["yes", "no"] * 3
+    cohorts.loc[40] = cohorts.loc[39].copy()  # A second image, and a row to drop.
+    cohorts.loc[41] = cohorts.loc[38].copy()
+    cohorts.loc[41, "age"] = np.nan
+    result = fit(cohorts, f"{outcome} ~ age", strata="site", missing="drop", n_repeats=0)
+    sections = result.sections(describe=cohorts[["stage"]])
+    rows = dict(next(x for x in sections if getattr(x, "caption", "") == "Subjects").rows)
+    assert rows["Bearing on the estimate, n (%)"].split()[0] == str(n_bearing)
+    assert f"Of the 40 subjects, {n_bearing} bore on the estimate for topology" in result.methods
+    assert "stage, n (%)" in rows
+
+
 def drawn(ax, gid):
     return [x for x in ax.get_children() if x.get_gid() == gid]
 

@@ -117,6 +117,17 @@ def test_describe_adds_what_the_analysis_did_not_use(result_of, cohorts_of):
     assert rows[:2] + rows[-5:] == table_one(result).rows
 
 
+def test_describe_takes_the_cohorts_before_incomplete_rows_were_dropped(cohorts_of):
+    cohorts = cohorts_of("lopsided").set_axis(range(100, 128))
+    cohorts["score"] = np.arange(28.0)
+    cohorts.loc[[100, 101, 103], "site"] = None
+    result = quietly(cohorts, strata="site", missing="drop", **NO_RESAMPLING)
+    for given in (cohorts, cohorts.dropna(subset="site")):
+        rows = {row[0]: row[-1] for row in table_one(result, describe=given).rows}
+        assert rows["score, median (Q1 to Q3)"] == "15.0 (9.0 to 21.0)"  # 2, and 4 to 27
+    assert "missing value (n = 3) were excluded" in result.methods
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

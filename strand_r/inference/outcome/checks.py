@@ -10,7 +10,8 @@ import pandas as pd
 
 from strand_r._missing import suspected_codes
 from strand_r._wording import counted, dimension, listing
-from strand_r.inference.checks import subject_checks
+from strand_r.inference.analysis import r_warnings
+from strand_r.inference.checks import RARELY, code_notes, subject_checks
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
@@ -25,7 +26,7 @@ from strand_r.inference.outcome.subjects import Subjects
 _NO_EVENT = re.compile(r"cens|alive|living", re.IGNORECASE)
 _FOLLOW_UP = re.compile(r"surviv|follow.?up|time.?to|futime|^(os|pfs|dfs|rfs)($|[\W_])", re.I)
 _FEWEST_PER_COEFFICIENT, _FEWEST_FEATURES, _FEWEST_PER_STRATUM = 5, 5, 10
-_MOST_INFLATION, _RARELY = 10, 0.002
+_MOST_INFLATION = 10
 
 
 def limiting_size(outcome: Outcome, n_subjects: int) -> int:
@@ -99,16 +100,7 @@ def _reading(
             "ignored_censoring",
         )
     for name in dict.fromkeys(find_column(rows, column.name) for column in response.columns()):
-        for code in suspected_codes(rows[name]):
-            whose = subjects.names[(rows[name] == code).to_numpy()].tolist()
-            yield Note(
-                f"The outcome's column {name!r} holds {code:g} ({listing(whose, 3)}), which was "
-                "analysed as a value. If it means missing, replace it by NaN and pass "
-                'missing="drop".',
-                True,
-                "missing_code",
-                tuple(whose),
-            )
+        yield from code_notes(rows[name], suspected_codes(rows[name]), subjects.names.tolist())
 
 
 def _few_features(subjects: Subjects, features: Features) -> Iterator[Note]:
@@ -144,7 +136,7 @@ def fit_checks(
     """Takes R's `warnings` into account. The tables have their labels."""
     effects = tables["effects"][tables["effects"]["model"] == WITH_TOPOLOGY]
     yield from _size(effects, design, outcome)
-    yield from _unstable(effects, design, tables["warnings"]["message"].tolist())
+    yield from _unstable(effects, design, tables["warnings"])
     yield from _left_out(effects, tables["scores"], tables["diagrams"])
     yield from _overlap(effects, tables["scores"])
     yield from _outliers(tables["subjects"], int(effects["dim"].notna().sum()))
@@ -176,7 +168,7 @@ def _size(effects: pd.DataFrame, design: Design, outcome: Outcome) -> Iterator[N
         )
 
 
-def _unstable(effects: pd.DataFrame, design: Design, messages: list[str]) -> Iterator[Note]:
+def _unstable(effects: pd.DataFrame, design: Design, warned: pd.DataFrame) -> Iterator[Note]:
     names = effects["coefficient"][effects["unstable"].astype(bool)].tolist()
     if names:
         yield Note(
@@ -186,9 +178,7 @@ def _unstable(effects: pd.DataFrame, design: Design, messages: list[str]) -> Ite
             True,
             "unstable_coefficients",
         )
-    for message in messages:
-        said = design.spelled(" ".join(message.split()), only_generated=True)
-        yield Note(f"R warned: {said}", not names, "r_warning")
+    yield from r_warnings(warned, design, warn=not names)
 
 
 def _left_out(
@@ -241,7 +231,7 @@ def _proportional(ph: pd.DataFrame, effects: pd.DataFrame, alpha: float) -> Iter
             f"The hazard ratio of {worst['term']} changes over follow-up (cox.zph p = "
             f"{worst['p']:.2g}), so it is only an average, and predicted survival may be off. A "
             "clinical factor can go into strata=.",
-            adjusted <= _RARELY,
+            adjusted <= RARELY,
             "proportional_hazards",
         )
 

@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r import rbridge
-from strand_r._progress import progress
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
 from strand_r.inference import formula
-from strand_r.inference.analysis import shared_fields
+from strand_r.inference.analysis import resample_in_r, shared_fields
 from strand_r.inference.cohorts import as_cohorts, complete_cases, find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features, build_features
 from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.notes import incomplete_notes
-from strand_r.inference.options import FEWEST_PERMUTATIONS
 from strand_r.inference.outcome.checks import fit_checks, input_checks, limiting_size
 from strand_r.inference.outcome.options import OutcomeOptions
 from strand_r.inference.outcome.response import Outcome, read_outcome
@@ -68,17 +65,14 @@ def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
     values.insert(0, "n_diagrams", subjects.n_diagrams)
     lifetimes = subjects.lifetimes(features)
     settings = asdict(options) | {"dims": tuple(features.scales)}
-    total = FEWEST_PERMUTATIONS if options.n_permutations == "auto" else options.n_permutations
-    with progress(total=int(total), description="Resampling", enabled=options.progress) as bar:
-        tables = rbridge.call(
-            "prognosis_study",
-            features=lifetimes,
-            subjects=pd.concat([design.table, values], axis="columns"),
-            settings=r_settings(settings, design, outcome),
-            tick=bar.update,
-        )
-    for name, columns in _OPTIONAL_TABLES.items():
-        tables.setdefault(name, pd.DataFrame(columns=columns.split(), dtype=float))
+    tables = resample_in_r(
+        "prognosis_study",
+        options,
+        _OPTIONAL_TABLES,
+        features=lifetimes,
+        subjects=pd.concat([design.table, values], axis="columns"),
+        settings=r_settings(settings, design, outcome),
+    )
     tables["subjects"] = pd.concat([design.table["unit"], values, tables["subjects"]], axis=1)
     tables["diagrams"] = features.counts.copy()
     tables["diagrams"].insert(2, "unit", subjects.unit[features.counts["diagram"] - 1])
@@ -88,10 +82,9 @@ def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
         *incomplete_notes(whole, frame, causes),
         *fit_checks(tables, design, outcome, options),
     ]
-    output = _r_output(tables["output"], design)
-    tables |= dict.fromkeys(("output", "warnings"), pd.DataFrame(columns=["dim"]))
-    fields = shared_fields(tables, design, features, settings, notes, len(whole) - len(frame))
-    return fields | {"outcome": outcome, "features": lifetimes, "r_output": output}
+    left_out = whole.index.difference(frame.index)
+    fields = shared_fields(tables, design, features, settings, notes, left_out)
+    return fields | {"outcome": outcome, "features": lifetimes}
 
 
 def r_settings(settings: Mapping[str, Any], design: Design, outcome: Outcome) -> dict[str, Any]:
@@ -160,11 +153,3 @@ def _restore_labels(tables: dict[str, pd.DataFrame], design: Design, subjects: S
     for table in (tables[name] for name in ("subjects", "held_out", "risks", "diagrams")):
         names = subjects.names.array.take(table["unit"].to_numpy(dtype=np.intp) - 1)
         table.insert(list(table).index("unit"), "subject", names)
-
-
-def _r_output(printed: pd.DataFrame, design: Design) -> str:
-    parts = [f"  {code} is {name}" for code, name in design.terms().items()]
-    parts = ["R sees codes in place of labels:", *parts] if parts else []
-    for model, lines in printed.groupby("model", sort=False)["line"]:
-        parts += [f"\n== {model} ==\n", *lines]
-    return "\n".join(parts)

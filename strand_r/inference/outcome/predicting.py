@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import check_positive, one_or_several
+from strand_r._remarks import naming
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import as_cohorts, column_of, find_column, sample_name
@@ -98,18 +98,11 @@ def _coded(result: PrognosisResults, rows: pd.DataFrame, name: str) -> list[floa
         values = joined if len(parts) > 1 else parts[0]
     else:
         values = column_of(rows, column, "formula").tolist()
-    codes = {label: code for code, label in enumerate(design.levels.get(name, ()), start=1)}
+    codes = []
     for row, value in enumerate(values):
-        if codes and value not in codes:
-            raise InputError(
-                f"{sample_name(rows, row)}: {value!r} is not a level of {column!r} in the fit "
-                f"({listing(map(repr, codes))})."
-            )
-        if not codes and not (isinstance(value, Real) and np.isfinite(float(value))):
-            raise InputError(
-                f"{sample_name(rows, row)}: {column!r} takes finite numbers, not {value!r}."
-            )
-    return [codes[value] if codes else float(value) for value in values]
+        with naming(sample_name(rows, row)):
+            codes.append(design.code_of(name, value))
+    return codes
 
 
 def _check_dims(result: PrognosisResults, features: Features) -> None:

@@ -1,22 +1,19 @@
 """A few numbers for each subject. The Python side of `summarise_subjects` in R."""
 
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from strand_r import rbridge
-from strand_r._checks import check_positive
 from strand_r._wording import counted, dimension, listing
-from strand_r.diagrams.diagram import check_dim
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import as_cohorts, find_column
 from strand_r.inference.features import build_features
 from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.notes import Note, data_notes
-from strand_r.inference.options import FormulaOptions
+from strand_r.inference.options import FormulaOptions, check_horizon, horizons
 from strand_r.inference.outcome.subjects import Subjects, find_subjects
 
 
@@ -24,10 +21,11 @@ def summarise(cohorts: Any, horizon: Any, options: FormulaOptions) -> pd.DataFra
     frame = as_cohorts(cohorts, "group", [options.cluster])
     subjects, features = find_subjects(frame, options.cluster), build_features(frame, options)
     dims, n_diagrams = tuple(features.scales), subjects.n_diagrams
+    ends = horizons(check_horizon(horizon), dims)
     summaries = rbridge.call(
         "summarise_subjects",
         features=subjects.lifetimes(features),
-        settings={"dims": dims, "n_subjects": len(n_diagrams), "horizons": _ends(horizon, dims)},
+        settings={"dims": dims, "n_subjects": len(n_diagrams), "horizons": ends},
     )["summaries"]
     added: dict[str, Any] = {"n_diagrams": n_diagrams}
     for dim, own in summaries.groupby("dim"):
@@ -52,13 +50,6 @@ def summarise(cohorts: Any, horizon: Any, options: FormulaOptions) -> pd.DataFra
         "horizons": dict(zip(dims, summaries["horizon"][:: len(table)].tolist(), strict=True)),
     }
     return table
-
-
-def _ends(horizon: Any, dims: tuple[int, ...]) -> list[float]:
-    given = horizon if isinstance(horizon, Mapping) else dict.fromkeys(dims, horizon)
-    if unknown := set(map(check_dim, given)) - set(dims):
-        raise InputError(f"horizon names dimension {listing(sorted(unknown))}, which is not used.")
-    return [np.nan if given.get(d) is None else check_positive("horizon", given[d]) for d in dims]
 
 
 def _own_notes(subjects: Subjects, summaries: pd.DataFrame, varying: list[Any]) -> Iterator[Note]:

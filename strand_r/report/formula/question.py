@@ -18,7 +18,7 @@ def _title(result: RegressionResults) -> str:
 
 
 def _settings(result: RegressionResults) -> dict[str, str]:
-    return settings.of_formula(result) | settings.describe(result)
+    return settings.size(result) | settings.references(result) | settings.describe(result)
 
 
 def _main(result: RegressionResults) -> list[Section]:

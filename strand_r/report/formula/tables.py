@@ -5,12 +5,13 @@ from strand_r.report import tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
 from strand_r.report.sections import Table
-from strand_r.report.subjects import table_one
+from strand_r.report.subjects import bearing, table_one
 from strand_r.report.tables import build, cell, dim
 
 
 def variables(result: RegressionResults) -> Table:
-    return table_one(result.design, estimated=result.design.covariates)
+    design = result.design
+    return table_one(design, estimated=bearing(design, design.covariates))
 
 
 def features(result: RegressionResults) -> Table:
@@ -38,4 +39,4 @@ def diagnostics(result: RegressionResults) -> Table:
 
 
 def bands(result: RegressionResults) -> Table:
-    return tables.time_bands(result, result.bands, "Coefficient", cell("coefficient", plain))
+    return tables.periods(result, result.bands, "Coefficient", cell("coefficient", plain))

@@ -7,13 +7,11 @@ from collections.abc import Iterator
 from strand_r.inference.effect_notes import siblings
 from strand_r.inference.results import RegressionResults, Result
 from strand_r.report import labels, methods
-from strand_r.report.labels import dimension, listed, plain
+from strand_r.report.labels import dimension, listed
 from strand_r.report.numbers import p_equals
-from strand_r.report.subjects import bearing_sentences
+from strand_r.report.subjects import bearing, bearing_sentences
 from strand_r.report.tables import Row, hazard_ratio
-from strand_r.report.verdict import reservations
-
-_SHAPES = {"monotone": "drifts one way", "non-monotone": "rises and falls"}
+from strand_r.report.verdict import SHAPES, reservations
 
 
 def verdict(result: RegressionResults) -> tuple[str, ...]:
@@ -103,9 +101,9 @@ def _finding(result: RegressionResults, test: Row) -> Iterator[str]:
 
 def _over_time(result: RegressionResults, test: Row) -> Iterator[str]:
     ph = result.ph[(result.ph["dim"] == test["dim"]) & (result.ph["term"] == test["term"])]
-    for row in ph[ph["regime"].isin(_SHAPES)].to_dict("records"):
+    for row in ph[ph["regime"].isin(SHAPES)].to_dict("records"):
         yield (
-            f"Its hazard ratio {_SHAPES[row['regime']]} over {labels.time_name(result)} "
+            f"Its hazard ratio {SHAPES[row['regime']]} over {labels.time_name(result)} "
             f"(subject-level {p_equals(row['p_subject'])}), so one ratio is only an average."
         )
 
@@ -115,9 +113,9 @@ def paragraph(result: RegressionResults) -> str:
     sentences = [
         methods.analysed(result),
         *methods.lifetimes(result),
-        f"Hazard ratios (HR) came from a Cox model of {plain(labels.formula_of(result))}, with "
+        f"Hazard ratios (HR) came from a Cox model of {labels.formula_of(result)}, with "
         f"{listed(methods.model_options(result))}; an HR above 1 means that features die sooner.",
-        *bearing_sentences(design, design.covariates),
+        *bearing_sentences(design, bearing(design, design.covariates)),
         *methods.subject_tests(result),
         *([methods.PROPORTIONAL] if result.ph["p_subject"].notna().any() else []),
         methods.software(result, random=bool(result.tests["n_permutations"].any())),

@@ -7,7 +7,7 @@ from strand_r.inference.results import Results
 from strand_r.report import labels, methods
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
-from strand_r.report.subjects import bearing_sentences
+from strand_r.report.subjects import bearing, bearing_sentences
 
 
 def paragraph(result: Results) -> str:
@@ -18,15 +18,10 @@ def paragraph(result: Results) -> str:
 
 
 def _data(result: Results) -> Iterator[str]:
-    design = result.design.table
     names = labels.group_labels(result)
     sizes = result.groups["n_subjects"].iloc[: len(names)]
     groups = listed(f"{name} (n = {n:,})" for name, n in zip(names, sizes, strict=True))
-    yield (
-        f"We compared {counted(len(design), 'persistence diagram')} from "
-        f"{counted(design['unit'].max(), 'subject')} in the groups {groups} by survival analysis "
-        "of their features (STRAND; Murris, Stolz and Borgwardt)."
-    )
+    yield methods.analysed(result, "compared", f" in the groups {groups}")
 
 
 def _model(result: Results) -> Iterator[str]:
@@ -38,7 +33,7 @@ def _model(result: Results) -> Iterator[str]:
         f"{plain(settings['reference'])} came from a Cox model with {listed(terms)}; an HR above 1 "
         "means that features die sooner."
     )
-    yield from bearing_sentences(result.design, ["group"])
+    yield from bearing_sentences(result.design, bearing(result.design, ["group"]))
 
 
 def _tests(result: Results) -> Iterator[str]:

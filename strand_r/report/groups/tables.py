@@ -9,15 +9,15 @@ from strand_r.report import labels, tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 from strand_r.report.sections import Table
-from strand_r.report.subjects import table_one
+from strand_r.report.subjects import bearing, table_one
 from strand_r.report.tables import Row, build, cell, count, dim, fixed, hazard_ratio
 
-_OMNIBUS_PARTS = {
-    "logrank": "Lifetimes overall",
-    "early": "Short lifetimes",
-    "late": "Long lifetimes",
-    "count": "Number of features",
-    "birth": "Times of birth",
+OMNIBUS_PARTS = {
+    "logrank": "lifetimes overall",
+    "early": "short lifetimes",
+    "late": "long lifetimes",
+    "count": "the number of features",
+    "birth": "the times of birth",
 }
 
 
@@ -179,7 +179,7 @@ def groups(result: Results) -> Table:
 
 
 def subjects(result: Results) -> Table:
-    return table_one(result.design, by="group", estimated=["group"])
+    return table_one(result.design, by="group", estimated=bearing(result.design, ["group"]))
 
 
 def features(result: Results) -> Table:
@@ -208,13 +208,15 @@ def diagnostics(result: Results) -> Table:
 
 
 def bands(result: Results) -> Table:
-    return tables.time_bands(result, result.bands, "Comparison", labels.versus)
+    return tables.periods(result, result.bands, "Comparison", labels.versus)
 
 
 def omnibus(result: Results) -> Table:
     columns = {
         "Dimension": dim,
-        "Kind of difference": cell("part", _OMNIBUS_PARTS.__getitem__),
+        "Kind of difference": cell(
+            "part", lambda part: OMNIBUS_PARTS[part].removeprefix("the ").capitalize()
+        ),
         "Permutation p": cell("p", format_p),
         "Adjusted p": cell("p_adjusted", format_p),
     }

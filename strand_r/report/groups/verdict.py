@@ -8,19 +8,11 @@ import pandas as pd
 
 from strand_r.inference.results import Results
 from strand_r.report import labels
-from strand_r.report.groups.tables import group_minus_reference
+from strand_r.report.groups.tables import OMNIBUS_PARTS, group_minus_reference
 from strand_r.report.labels import alpha_of, dimension, listed, time_name
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 from strand_r.report.tables import Row, hazard_ratio
-from strand_r.report.verdict import COULD_REJECT, reservations
-
-_PARTS = {
-    "logrank": "lifetimes overall",
-    "early": "short lifetimes",
-    "late": "long lifetimes",
-    "count": "the number of features",
-    "birth": "the times of birth",
-}
+from strand_r.report.verdict import COULD_REJECT, SHAPES, reservations
 
 
 def verdict(result: Results) -> tuple[str, ...]:
@@ -100,7 +92,7 @@ def _pair(result: Results, pair: Row, only_test: Row | None = None) -> Iterator[
         return
     found = p <= alpha
     test = f"; {'adjusted ' * (only_test is None)}permutation {p_equals(p)}"
-    varies = pair["regime"] in ("monotone", "non-monotone")
+    varies = pair["regime"] in SHAPES
     if varies:
         yield from _varying_effect(result, pair)
         overall = "" if found else ", which shows no clear overall difference"
@@ -149,7 +141,7 @@ def _varying_effect(result: Results, pair: Row) -> Iterator[str]:
     versus = f"{pair['group']} against {pair['reference']}"
     test = f"subject-level {p_equals(pair['p_ph_subject'])}"
     drifts = pair["regime"] == "monotone"
-    shape = "drifts one way" if drifts else "rises and falls"
+    shape = SHAPES[pair["regime"]]
     median = group_minus_reference(pair, "median")
     # Medians know nothing of covariates, and are blind where most lifetimes are tied.
     tells = not math.isnan(median[0]) and np.nan_to_num(median).any()
@@ -159,11 +151,11 @@ def _varying_effect(result: Results, pair: Row) -> Iterator[str]:
             f"{format_amount(*median)}. No one hazard ratio fits, since it {shape} ({test})."
         )
         return
-    bands = "; ".join(
-        f"{format_ratio(band['hr'], band['hr_low'], band['hr_high'])} up to {band['stop']:.3g}"
-        for band in _rows_of(result.bands, pair).to_dict("records")
+    periods = "; ".join(
+        f"{format_ratio(row['hr'], row['hr_low'], row['hr_high'])} up to {row['stop']:.3g}"
+        for row in _rows_of(result.bands, pair).to_dict("records")
     )
-    yield f"The hazard ratio of {versus} {shape} ({test}){': ' * bool(bands)}{bands}."
+    yield f"The hazard ratio of {versus} {shape} ({test}){': ' * bool(periods)}{periods}."
 
 
 def _axis(result: Results) -> str:
@@ -210,5 +202,5 @@ def _omnibus(result: Results) -> str:
     driver = result.omnibus[result.omnibus["driver"]].iloc[0]
     return (
         f"Omnibus test: the groups differ ({p_equals(p)}), most clearly in "
-        f"{_PARTS[driver['part']]} among {dimension(driver['dim'], capital=False)}."
+        f"{OMNIBUS_PARTS[driver['part']]} among {dimension(driver['dim'], capital=False)}."
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from strand_r.inference.outcome.fitting import r_settings
 from strand_r.inference.outcome.results import TOPOLOGY, PrognosisResults
-from strand_r.rbridge import Arguments, scripts_folder
+from strand_r.rbridge import Arguments
 from strand_r.report.r_export import Export, for_r, labels_for_r
 from strand_r.report.r_script import render, script_formula, script_names
 
@@ -25,7 +25,7 @@ def script(result: PrognosisResults) -> str:
     del columns["unit"]
     return render(
         "prognosis.R.jinja",
-        files=sorted(path.name for path in scripts_folder().glob("*.R")),
+        question="prognosis",
         settings=r_settings(settings, design, result.outcome),
         n_events=result.n_events,
         columns=columns,

@@ -4,7 +4,7 @@ from functools import partial
 
 from strand_r._wording import counted, dimension
 from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.report import labels
+from strand_r.report import labels, settings
 from strand_r.report.figures import outcome
 from strand_r.report.labels import plain
 from strand_r.report.outcome import names, tables
@@ -12,7 +12,6 @@ from strand_r.report.outcome.export import OUTCOMES
 from strand_r.report.outcome.words import paragraph, verdict
 from strand_r.report.outline import Question, by_dim
 from strand_r.report.sections import Figures, Panel, Section
-from strand_r.report.settings import FATES
 
 
 def _title(result: PrognosisResults) -> str:
@@ -20,38 +19,23 @@ def _title(result: PrognosisResults) -> str:
 
 
 def _settings(result: PrognosisResults) -> dict[str, str]:
-    settings, design, own = result.provenance["settings"], result.design, result.outcome
-    n_subjects, n_diagrams = len(result.subjects), int(result.subjects["n_diagrams"].sum())
-    size = counted(n_subjects, "subject")
-    lines = {"Study": size + f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)}
+    own, lines = result.outcome, settings.size(result)
     if own.family != "numeric":
         lines["Events"] = f"{own.n_events:,}, counted where {plain(own.event)}"
-    terms = labels.formula_of(result) if design.term_labels else "no terms"
+    terms = labels.formula_of(result) if result.design.term_labels else "no terms"
     lines["Clinical model"] = f"{names.scale_of(result).model}, with {terms}"
-    factors = [name for name in design.covariates if name in design.levels]
-    if factors:
-        first = (f"{design.variables[name]} = {design.levels[name][0]}" for name in factors)
-        lines["Reference"] = plain("; ".join(first))
-    if labels.is_stratified(result):
-        n_strata = len(design.levels["stratum"])
-        lines["Strata"] = f"{labels.strata_name(result)} ({counted(n_strata, 'level')})"
-    if settings["cluster"] is not None:
-        lines["Unit"] = plain(settings["cluster"])
+    lines |= settings.references(result) | settings.of_design(result)
     n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
-    topology = [
-        f"the count and {counted(n_scores, 'curve score')} for each dimension",
-        f"features that never died {FATES[settings['essential']]}",
-    ]
-    if settings["max_filtration"] is not None:
-        topology.append(f"cut off at {settings['max_filtration']:g}")
-    lines["Topology"] = "; ".join(topology)
+    entered = f"the count and {counted(n_scores, 'curve score')} for each dimension"
+    lines["Topology"] = "; ".join([entered, *settings.endings(result, "features")])
     n, held_out = int(result.tests["n_permutations"].max()), result.held_out
     drawn = [counted(n, "permutation")] * (n > 0)
     if len(held_out):
         drawn.append(
             f"{counted(held_out['round'].max(), 'repeat')} of {held_out['fold'].max()} folds"
         )
-    lines["Resampling"] = ", ".join([*drawn, f"seed {settings['seed']}"]) if drawn else "none"
+    seed = result.provenance["settings"]["seed"]
+    lines["Resampling"] = ", ".join([*drawn, f"seed {seed}"]) if drawn else "none"
     return lines
 
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import cast
 
 import pandas as pd
 
@@ -10,13 +9,12 @@ from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.outcome.results import CLINICAL, PrognosisResults
 from strand_r.inference.outcome.subjects import Subjects
-from strand_r.inference.results import Result
 from strand_r.report import labels, tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
 from strand_r.report.outcome import names
 from strand_r.report.sections import Table
-from strand_r.report.subjects import table_one
+from strand_r.report.subjects import Bearing, analysed_rows, table_one
 from strand_r.report.tables import Columns, Row, build, cell, count, fixed
 
 _WITH_LIMITS = ("estimate", "conf_low", "conf_high")
@@ -150,6 +148,20 @@ def diagnostics(result: PrognosisResults) -> Table:
     return build("Proportional hazards (cox.zph)", result.ph, columns, footnote)
 
 
+def bearing(result: PrognosisResults) -> list[Bearing]:
+    """With strata, the subjects of those in which some outcomes can be compared."""
+    if not result.design.stratified:
+        return []
+    own, stratum = result.subjects, result.design.table["stratum"]
+    if result.outcome.family == "survival":
+        first_event = own["time"].where(own["event"] == 1).groupby(stratum).transform("min")
+        n_compared = (own["time"] >= first_event).groupby(stratum).transform("sum")
+    else:
+        how = "nunique" if result.outcome.family == "binary" else "size"
+        n_compared = own["y"].groupby(stratum).transform(how)
+    return [Bearing(["topology"], ["the outcome"], n_compared > 1)]
+
+
 def subjects(result: PrognosisResults) -> Table:
     outcome, own = result.outcome, result.subjects
     extra = {}
@@ -165,12 +177,13 @@ def subjects(result: PrognosisResults) -> Table:
     for dim, sizes in result.diagrams.groupby("dim"):
         mean = sizes.groupby("unit")["n_features"].mean().to_numpy()
         extra[f"{dimension(dim)} for each diagram"] = mean
-    return table_one(result.design, extra=pd.DataFrame(extra))
+    return table_one(result.design, estimated=bearing(result), extra=pd.DataFrame(extra))
 
 
 def by_subject(result: PrognosisResults, describe: pd.DataFrame | None) -> pd.DataFrame | None:
     """Further columns for Table 1, given for each diagram, with a row for each subject instead."""
     unit = result.diagrams.drop_duplicates("diagram")["unit"].to_numpy()
+    describe = analysed_rows(result, describe, len(unit))
     is_frame = isinstance(describe, pd.DataFrame) and describe.columns.is_unique
     if describe is None or not is_frame or len(describe) != len(unit):
         return describe
@@ -186,4 +199,4 @@ def by_subject(result: PrognosisResults, describe: pd.DataFrame | None) -> pd.Da
 
 
 def features(result: PrognosisResults) -> Table:
-    return tables.feature_counts(cast(Result, result), ["dim"])  # Its `diagrams` is the same.
+    return tables.feature_counts(result, ["dim"])

@@ -9,11 +9,10 @@ from strand_r.report import labels, methods
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals
 from strand_r.report.outcome import names
-from strand_r.report.outcome.tables import gain
-from strand_r.report.settings import FATES
+from strand_r.report.outcome.tables import bearing, gain
+from strand_r.report.subjects import bearing_sentences
 from strand_r.report.tables import Row
-
-_BORDERLINE = "This is borderline: another seed could change the decision."
+from strand_r.report.verdict import BORDERLINE
 
 
 def verdict(result: PrognosisResults) -> tuple[str, ...]:
@@ -30,7 +29,7 @@ def verdict(result: PrognosisResults) -> tuple[str, ...]:
     lead = [
         f"Topology {claim} {test}." if found else f"No clear sign that topology {claim} {test}."
     ]
-    lead += [*_source(overall, alpha)] * found + [_BORDERLINE] * (not overall["settled"])
+    lead += [*_source(overall, alpha)] * found + [BORDERLINE] * (not overall["settled"])
     paragraphs = [" ".join(lead)]
     for row in each if len(each) > 1 else ():
         if row["p_value"] <= alpha:
@@ -50,7 +49,7 @@ def _dimension(row: Row, alpha: float, found: bool) -> Iterator[str]:
         yield f"{dimension(row['dim']) if found else alone} add to the model ({p_values})."
         yield from _source(row, alpha)
     if not row["settled"]:
-        yield _BORDERLINE
+        yield BORDERLINE
 
 
 def _source(row: Row, alpha: float) -> Iterator[str]:
@@ -102,8 +101,7 @@ def _study(result: PrognosisResults) -> Iterator[str]:
         f"{counted(len(own), 'subject')}. The outcome was {plain(outcome.text)}"
         f"{events * (outcome.family != 'numeric')}."
     )
-    if dropped := result.provenance["n_incomplete"]:
-        yield f"Diagrams with a missing value (n = {dropped:,}) were excluded."
+    yield from methods.exclusions(result)
     options = [names.clinical_terms(result) or "no covariates"]
     if labels.is_stratified(result):
         each = "baseline hazard" if outcome.family == "survival" else "intercept"
@@ -112,6 +110,7 @@ def _study(result: PrognosisResults) -> Iterator[str]:
         options.append(f"{settings['ties'].capitalize()}'s method for ties")
     kind = names.scale_of(result).model
     yield f"The clinical model was a {kind} model with {'; '.join(options)}."
+    yield from bearing_sentences(result.design, bearing(result))
 
 
 def _topology(result: PrognosisResults) -> Iterator[str]:
@@ -119,14 +118,11 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
     dims = listed(dimension(dim, capital=False) for dim in settings["dims"])
     yield (
         f"The lifetimes (death minus birth) of each subject's {dims} were summarised by "
-        "Kaplan-Meier curves (STRAND; Murris, Stolz and Borgwardt)."
+        f"Kaplan-Meier curves {methods.CITATION}."
     )
     if result.subjects["n_diagrams"].max() > 1:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
-    if settings["max_filtration"] is not None:
-        yield f"Filtrations were cut off at {settings['max_filtration']:g}."
-    if essential := int(result.diagrams["n_essential"].sum()):
-        yield f"Features that never died (n = {essential:,}) were {FATES[settings['essential']]}."
+    yield from methods.endings(result, result.diagrams)
     text = "In each dimension topology entered as log2(1 + features for each diagram)"
     if len(result.loadings):
         rule = ", a number set by the size of the study" * (settings["n_components"] == "auto")
@@ -146,7 +142,7 @@ def _inference(result: PrognosisResults) -> Iterator[str]:
             "on the clinical terms. The curves were also tested given the counts."
         )
         if len(result.tests) > 2:
-            yield "P-values were also adjusted over the dimensions by the Westfall-Young method."
+            yield methods.OVER_DIMS
     if len(result.ph):
         yield "Proportional hazards were checked with scaled Schoenfeld residuals."
 

@@ -28,15 +28,14 @@ def _settings(result: RegionResults) -> dict[str, str]:
         regions += f", summed from {len(result.members):,}"
     if words.is_relative(result):
         regions += "; relative to each subject's overall shift"
-    lines = settings.of_formula(result)
-    head = {"Study": lines.pop("Study"), "Model": labels.formula_of(result), "Regions": regions}
-    lines |= settings.describe(result)
+    lines = settings.size(result) | {"Model": labels.formula_of(result), "Regions": regions}
+    lines |= settings.references(result) | settings.describe(result)
     test = result.family.to_dict("records")[0]
     if test["n_permutations"] and not test["exact"]:
         drawn = counted(test["n_permutations"], "permutation")
         if drawn != settings.permutation_count(result):
             lines["Resampling"] += f" (for the regions, {drawn})"
-    return head | lines
+    return lines
 
 
 def _regions(result: RegionResults, caption: str, rows: pd.DataFrame, more: str = "") -> Table:
@@ -82,7 +81,9 @@ def effects(result: RegionResults) -> Table:
 def variables(result: RegionResults) -> Table:
     first, *others = tested = words.columns_tested(result)
     by = first if not others and 1 < len(result.design.levels.get(first, ())) < 6 else None
-    return subjects.table_one(result.design, by=by, estimated=tested)
+    return subjects.table_one(
+        result.design, by=by, estimated=subjects.bearing(result.design, tested)
+    )
 
 
 def features(result: RegionResults) -> Table:

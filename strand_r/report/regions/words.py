@@ -14,7 +14,7 @@ from strand_r.report import labels, methods
 from strand_r.report.formula.words import conditions_of
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals
-from strand_r.report.subjects import bearing_sentences
+from strand_r.report.subjects import bearing, bearing_sentences
 from strand_r.report.tables import Row
 
 _MOST_NAMED = 8
@@ -180,7 +180,7 @@ def paragraph(result: RegionResults) -> str:
         *methods.lifetimes(result),
         f"We fitted a Cox model of {labels.formula_of(result)}, with "
         f"{listed(methods.model_options(result))}.",
-        *bearing_sentences(design, columns_tested(result)),
+        *bearing_sentences(design, bearing(design, columns_tested(result))),
         *methods.subject_tests(result),
         *_regional(result),
         methods.software(result, random=bool(result.tests["n_permutations"].any())),
