@@ -47,6 +47,7 @@ def subject_checks(
     yield from _missing_codes(frame, design, names)
     yield from _identical_diagrams(design, features, names)
     yield from _lost_regions(features, names)
+    yield from _graph_parts(features)
 
 
 def study_checks(
@@ -239,6 +240,17 @@ def _lost_regions(features: Features, names: list[Any]) -> Iterator[Note]:
             warn=True,
             check="lost_regions",
             subjects=tuple(whose),
+        )
+
+
+def _graph_parts(features: Features) -> Iterator[Note]:
+    """A graph has no voids, so only extended="parts" gives it a dimension above 1."""
+    if any("n_nodes" in d.sizes and max(d.dims, default=0) > 1 for d in features.diagrams):
+        yield Note(
+            "These are the four parts of graphs' extended persistence, whatever the tables call "
+            "them: H0 holds the branches that point down, H1 the cycles, H2 the components and H3 "
+            "the branches that point up.",
+            check="graph_parts",
         )
 
 

@@ -1,5 +1,6 @@
 """Checks of the study: each finds its fault, and all are silent on a clean study."""
 
+import networkx
 import numpy as np
 import pandas as pd
 import polars
@@ -40,6 +41,14 @@ def test_a_column_that_shows_repeated_people(column):
     assert f'cluster="{column}"' in found["message"] and "p5" not in found["message"]
     assert found["subjects"] == tuple(f"p{i}" for i in range(10))
     assert warned(frame, cluster=column).empty
+
+
+@pytest.mark.parametrize("extended", [True, "parts"])
+def test_the_parts_of_a_graph_are_not_passed_off_as_voids(extended):
+    graphs = [networkx.watts_strogatz_graph(12, 4, 0.5, seed=i) for i in range(8)]
+    diagrams = strand_r.compute_diagrams(graphs, "graph", extended=extended)
+    result = quietly({"a": diagrams[:4], "b": diagrams[4:]}, dims=1, **NO_RESAMPLING)
+    assert ("graph_parts" in set(result.checks["check"])) == (extended == "parts")
 
 
 def test_a_cluster_that_is_finer_than_the_person():
