@@ -15,8 +15,8 @@ from strand_r.filtrations import pairing
 from strand_r.filtrations.finished import of_sweep
 from strand_r.filtrations.graph import Graph, as_graph
 from strand_r.filtrations.heat_kernel import heat_kernel_signature
-from strand_r.filtrations.naming import named_regions
 from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.region_names import named_regions
 from strand_r.filtrations.settings import Settings
 
 _ROUNDS = 3

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from strand_r._arrays import Floats, refuse_where
 from strand_r.errors import InputError
 from strand_r.filtrations.layout import checked_table, oriented
-from strand_r.filtrations.naming import only, point_regions, without_labels
 from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.region_names import only, point_regions, without_labels
 from strand_r.filtrations.settings import Settings
 from strand_r.filtrations.signal import embedded
 

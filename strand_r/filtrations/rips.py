@@ -12,7 +12,6 @@ from strand_r.diagrams.locations import Cells
 from strand_r.errors import InputError
 from strand_r.filtrations import matrices, rips_engines
 from strand_r.filtrations.finished import of_cloud, of_one_place
-from strand_r.filtrations.naming import only
 from strand_r.filtrations.points import (
     as_points,
     farthest_points,
@@ -21,6 +20,7 @@ from strand_r.filtrations.points import (
     resolution,
 )
 from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.region_names import only
 from strand_r.filtrations.rips_locations import located
 from strand_r.filtrations.series import from_series
 from strand_r.filtrations.settings import Settings

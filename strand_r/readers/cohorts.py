@@ -235,9 +235,9 @@ def _refuse_totals(table: pd.DataFrame) -> None:
     if not last[labels].isna().all() or above["death"].dtype.kind != "f":
         return
     deaths = above["death"][np.isfinite(above["death"])]
-    figures = [deaths.sum(), deaths.mean()] if labels and deaths.nunique() > 1 else []
+    totals = [deaths.sum(), deaths.mean()] if labels and deaths.nunique() > 1 else []
     is_named = str(last["subject"]).lower().rstrip(":") in ("total", "grand total", "sum", "mean")
-    if is_named or np.isclose(figures, float(last["death"]), rtol=1e-6, atol=0).any():
+    if is_named or np.isclose(totals, float(last["death"]), rtol=1e-6, atol=0).any():
         raise InputError(
             f"{table.index.name} {table.index[-1]} ({last['subject']}) sums up the rows above "
             "it, and is no subject. Remove it."

@@ -75,14 +75,14 @@ def as_path(path: StrPath) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def plain_name(path: Path) -> Path:
+def uncompressed_name(path: Path) -> Path:
     """The file's name without the suffix of its compression."""
     return Path(path.stem if path.suffix.lower() in _PACKED else path.name)
 
 
 def suffix_of(path: Path) -> str:
     """The suffix that tells the format, in lower case."""
-    return plain_name(path).suffix.lower()
+    return uncompressed_name(path).suffix.lower()
 
 
 @contextmanager

@@ -23,18 +23,18 @@ from strand_r.diagrams.forms import as_diagram, from_rows
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.readers import archive, arrays, diagram_text, r_objects, typed_tables
-from strand_r.readers.cells import is_workbook
 from strand_r.readers.content import (
     MAX_FILE_MB,
     Reading,
     as_path,
     decode,
-    plain_name,
     read_bytes,
     suffix_of,
+    uncompressed_name,
 )
 from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
+from strand_r.readers.rows import is_workbook
 from strand_r.readers.table import find_in_text, find_table, holds_features
 
 FORMATS = (None, "gudhi", "giotto", "perseus")
@@ -242,7 +242,7 @@ def _from_pairs(
 
 def _dim_in_name(path: Path, numbered: bool, in_steps: bool) -> int:
     """A number at the end of a name is more often a subject's than a dimension."""
-    stem = plain_name(path).stem
+    stem = uncompressed_name(path).stem
     if stated := _DIM_IN_NAME.search(stem):
         return int(stated[1])
     if numbered and (last := re.search(r"(?<!\d)\d$", stem)):

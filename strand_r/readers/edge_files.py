@@ -6,10 +6,10 @@ import pandas as pd
 
 from strand_r._remarks import note
 from strand_r.filtrations.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
-from strand_r.readers.cells import Row, is_workbook
 from strand_r.readers.content import Reading, decode
 from strand_r.readers.matrix import split_rows
 from strand_r.readers.numbers import Numbers, is_number
+from strand_r.readers.rows import Row, is_workbook
 from strand_r.readers.table import as_frame, find_table
 
 _NODE_COLUMN = re.compile(r"(v|node|vertex|x)[_ ]?\d", re.IGNORECASE)

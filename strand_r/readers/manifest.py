@@ -18,7 +18,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
 from strand_r.filtrations.settings import GRIDS
 from strand_r.readers import blanks, stacks
-from strand_r.readers.content import Reading, as_path, plain_name
+from strand_r.readers.content import Reading, as_path, uncompressed_name
 from strand_r.readers.diagram_files import Source, is_pattern, load_diagram
 from strand_r.readers.diagram_text import from_columns
 from strand_r.readers.samples import read_sample
@@ -135,7 +135,7 @@ def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
     places = table.get(stacks.POSITION, files.groupby(files).cumcount() + 1)
     marks = pd.Series({line: f"[{places[line]:.0f}]" for line in stacked}, dtype=str)
     marks = marks.reindex(files.index, fill_value="")
-    stems = files.map(lambda file: plain_name(Path(file)).stem) + marks
+    stems = files.map(lambda file: uncompressed_name(Path(file)).stem) + marks
     return stems if stems.is_unique else files + marks
 
 

@@ -14,10 +14,10 @@ from strand_r._arrays import Floats, Unreadable
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.readers.cells import DELIMITERS, Row, sheets, text_rows
 from strand_r.readers.content import Reading
 from strand_r.readers.numbers import Numbers, is_missing, is_number
 from strand_r.readers.preamble import without_preamble
+from strand_r.readers.rows import DELIMITERS, Row, sheets, text_rows
 
 _ROWS_SURVEYED = 30
 _ROW_NAMES = ("", "unnamed: 0", "...1")

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r.errors import InputError
-from strand_r.readers.cells import Row
+from strand_r.readers.rows import Row
 
 MISSING = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", ".", "-"))
 

@@ -4,8 +4,8 @@ from collections import Counter
 
 from strand_r._remarks import note
 from strand_r._wording import listing
-from strand_r.readers.cells import Row
 from strand_r.readers.numbers import is_missing, is_number
+from strand_r.readers.rows import Row
 
 _ROWS_SURVEYED = 30
 _LONGEST = 500

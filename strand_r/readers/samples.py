@@ -9,13 +9,13 @@ from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS
 from strand_r.readers import arrays, connectomes, edge_files, images, meshes
 from strand_r.readers.cell_table import load_table
-from strand_r.readers.cells import is_workbook
 from strand_r.readers.content import Reading, decode, read_bytes, suffix_of
 from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
 from strand_r.readers.missing import Missing
 from strand_r.readers.r_objects import SUFFIXES as R_SUFFIXES
 from strand_r.readers.r_objects import r_tables
+from strand_r.readers.rows import is_workbook
 from strand_r.readers.swc import read_swc
 from strand_r.readers.table import column_name
 

@@ -19,10 +19,10 @@ from strand_r._wording import listing
 from strand_r.diagrams.forms import DIM_NAMES
 from strand_r.errors import InputError
 from strand_r.readers import archive
-from strand_r.readers.cells import DELIMITERS, Row, is_workbook, sheets, text_rows
 from strand_r.readers.content import Reading, as_path, decode, read_bytes
 from strand_r.readers.missing import Missing
 from strand_r.readers.numbers import Numbers, is_missing, is_number
+from strand_r.readers.rows import DELIMITERS, Row, is_workbook, sheets, text_rows
 
 Recognise = Callable[[Collection[str]], bool]
 

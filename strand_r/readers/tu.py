@@ -20,8 +20,8 @@ from strand_r.readers.content import (
     decode,
     open_zip,
     parsing,
-    plain_name,
     read_bytes,
+    uncompressed_name,
 )
 
 _EDGES = "_A.txt"
@@ -62,7 +62,7 @@ def _members(source: Path, reading: Reading) -> dict[str, Callable[[], bytes]]:
     if source.is_dir():
         found = [*source.glob("*"), *source.glob("*/*")]
         files = {
-            f.with_name(plain_name(f).name).as_posix(): partial(read_bytes, f, reading)
+            f.with_name(uncompressed_name(f).name).as_posix(): partial(read_bytes, f, reading)
             for f in found
         }
     else:

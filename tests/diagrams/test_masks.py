@@ -15,7 +15,7 @@ def one(mask, **options):
 
 
 def frame():
-    """A band 3 thick around a hole of 5 x 9."""
+    """A wall 3 thick around a hole of 5 x 9."""
     mask = np.ones((11, 15), int)
     mask[3:8, 3:12] = 0
     return mask

@@ -16,7 +16,7 @@ def test_molars_of_four_genera_by_the_alpha_filtration(data):
     assert result.logrank["df"].tolist() == [3]
 
 
-def test_protein_by_gudhi_gives_the_figures_of_ripser_and_plain_r(data):
+def test_protein_by_gudhi_gives_the_numbers_of_ripser_and_plain_r(data):
     manifest = data / "protein" / "subjects.csv"
     cohorts = read_cohorts(manifest, "correlation", correlation_distance="1-|r|", engine="gudhi")
     result = compare(cohorts, reference="closed", **NO_RESAMPLING)
