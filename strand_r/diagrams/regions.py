@@ -69,10 +69,10 @@ class Regions:
         return positions - (stops - np.cumsum(stops - starts))[runs]
 
     def numbered(self, indices: NDArray[Any]) -> list[Any]:
-        """The same as Python's numbers, with a pixel's as its index along each axis."""
+        """Their positions as Python's numbers, with a pixel's as its index along each axis."""
         positions = self.positions(indices)
         if self.shape is None:
-            return list(positions.tolist())
+            return positions.tolist()
         return list(
             zip(*(a.tolist() for a in np.unravel_index(positions, self.shape)), strict=True)
         )

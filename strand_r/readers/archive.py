@@ -1,6 +1,6 @@
 """A diagram as a NumPy `.npz` archive of plain arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,17 +20,18 @@ def version_for(diagram: Diagram) -> int:
     return VERSION if diagram.has_locations else 2
 
 
-def check_version(found: object) -> None:
+def check_versions(stated: Iterable[object]) -> None:
     """Refuse a file whose layout this release does not know."""
-    if found not in range(1, VERSION + 1):
-        raise InputError(
-            f"the file has {FORMAT} {found}, and this release reads 1 to {VERSION}. "
-            "Upgrade strand_r."
-        )
+    for version in stated:
+        if version not in range(1, VERSION + 1):
+            raise InputError(
+                f"the file has {FORMAT} {version}, and this release reads 1 to {VERSION}. "
+                "Upgrade strand_r."
+            )
 
 
-def save(diagram: Diagram, path: StrPath, **more: Any) -> None:
-    """Replace `path` with the arrays H0, H1, ..., any cut-off, sizes and locations, and `more`."""
+def save(diagram: Diagram, path: StrPath) -> None:
+    """Replace `path` with the arrays H0, H1, ..., and any cut-off, sizes and locations."""
     arrays: dict[str, Any] = {f"H{dim}": diagram[dim] for dim in diagram.dims}
     arrays |= {FORMAT: version_for(diagram), **diagram.sizes}
     if diagram.has_locations:
@@ -38,12 +39,12 @@ def save(diagram: Diagram, path: StrPath, **more: Any) -> None:
     if diagram.max_filtration is not None:
         arrays["max_filtration"] = diagram.max_filtration
     with replacing(path) as draft, draft.open("wb") as file:
-        np.savez(file, **arrays, **more)
+        np.savez(file, **arrays)
 
 
 def restore(arrays: Mapping[str, Any]) -> Diagram:
     """The diagram in the arrays that `save` wrote."""
-    check_version(arrays[FORMAT].tolist())
+    check_versions([arrays[FORMAT].tolist()])
     cut = arrays["max_filtration"].tolist() if "max_filtration" in arrays else None
     dims = [name for name in arrays if name.startswith("H") and name[1:].isdecimal()]
     sizes = {name: arrays[name].tolist() for name in SIZES if name in arrays}

@@ -1,4 +1,4 @@
-"""Which diagram a row of a long table belongs to when the cell that would say so is blank.
+"""Blanks in a table: where they are, and which diagram a row with a blank label belongs to.
 
 A column is held as codes from 0, with -1 for a blank. `owner` numbers the diagrams so far.
 """
@@ -7,10 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._wording import listing
+
 Codes = NDArray[np.intp]
 
 BLANK = -1
 _FEWEST_ROWS = 3  # Fewer blank rows than this are a slip, and not a diagram that lacks its label.
+
+
+def lines(column: pd.Series, most: int) -> str:
+    """Where a column is blank, such as "lines 4, 9". Empty if it never is."""
+    blank = column.index[column.isna()]
+    return f"{blank.name}{'s' * (len(blank) > 1)} {listing(blank, most)}" if len(blank) else ""
 
 
 def varies(owner: Codes, codes: Codes) -> bool:

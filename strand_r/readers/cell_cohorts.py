@@ -1,7 +1,6 @@
 """`read_cells`: from one table of a whole study's cells to one row for each diagram."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -17,14 +16,14 @@ from strand_r._remarks import collecting, naming, note
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers import blanks
 from strand_r.readers.cell_table import load_table
 from strand_r.readers.content import MAX_FILE_MB, Reading
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
-from strand_r.readers.lasting_notes import lasting
+from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import with_diagrams
 from strand_r.readers.missing import Missing, NaValues
 from strand_r.readers.table import column_name
@@ -132,9 +131,8 @@ def read_cells(
             cohorts, members = _members(samples, table, owner, chosen, roles, split)
             _check_coordinates(table[roles.coordinates][chosen])
             names = _names(cohorts, [*roles.ids, *types * split])
-            kept = _large_enough(cohorts, members, names, min_cells, settings.max_dim)
-    for remark in dict.fromkeys([*passing, *notes]):
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=2)
+            kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
+    warn([*passing, *notes])
 
     points = table[roles.coordinates].to_numpy()
     jobs = [Job(names[i], points[members[i]]) for i in kept]
@@ -184,8 +182,7 @@ def _owners(table: pd.DataFrame, roles: _Roles) -> Rows:
 
 
 def _refuse_blanks(column: pd.Series, advice: str) -> None:
-    if len(blank := column.index[column.isna()]):
-        lines = f"{column.index.name}{'s' * (len(blank) > 1)} {listing(blank, 5)}"
+    if lines := blanks.lines(column, 5):
         raise InputError(f"{column.name} is missing on {lines}. {advice}")
 
 
@@ -279,11 +276,9 @@ def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:
     return [f"sample {'/'.join(map(str, row))}" for row in cohorts[columns].to_numpy().tolist()]
 
 
-def _large_enough(
-    cohorts: pd.DataFrame, members: list[Rows], names: list[str], least: int, max_dim: int
-) -> list[int]:
+def _large_enough(cohorts: pd.DataFrame, names: list[str], least: int, max_dim: int) -> list[int]:
     """The diagrams to compute, with a remark on the samples that are small."""
-    counts = np.array(list(map(len, members)))
+    counts = cohorts[_COUNT].to_numpy()
     kept, needed = counts >= least, max_dim + 2
     if not kept.any():
         raise InputError(f"min_cells is {least:,}, but the largest sample has {counts.max():,}.")

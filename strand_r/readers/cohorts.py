@@ -1,6 +1,5 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
-import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, Literal
@@ -11,17 +10,17 @@ import pandas as pd
 from strand_r._checks import check_choice, check_whole
 from strand_r._files import StrPath
 from strand_r._literals import Format, Kind
-from strand_r._remarks import Note, collecting, naming
+from strand_r._remarks import collecting, naming
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_cut_off
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import KINDS, make_settings
 from strand_r.readers import archive, arrays, r_objects, typed_tables
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.diagram_files import FORMATS
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
-from strand_r.readers.lasting_notes import lasting
+from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import FILLED, cohorts_from_long, with_diagrams
 from strand_r.readers.manifest import REPEATED, Files, plan, point_out_absent_dims
 from strand_r.readers.missing import Missing, NaValues
@@ -102,8 +101,8 @@ def read_cohorts(
         with collecting() as on_codes:
             if archive.FORMAT not in table:
                 missing.point_out(cohorts, blank_gaps)
-    _warn([*passing, *notes, *on_codes])
-    # The one has paths for its detail, and the other names columns that may go unused.
+    warn([*passing, *notes, *on_codes])
+    # Results repeat these, so they omit REPEATED's paths, and FILLED, whose columns may go unused.
     sentences = [
         f"{n.text}." if n.text == REPEATED else n.sentence for n in notes if n.text != FILLED
     ]
@@ -112,7 +111,7 @@ def read_cohorts(
         diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
         with collecting() as absent:
             point_out_absent_dims(cohorts["subject"], jobs, diagrams)
-        _warn(absent)
+        warn(absent)
         cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
         sentences += more + [remark.sentence for remark in absent]
     elif cut is not None:
@@ -130,11 +129,6 @@ def _require_locations(cohorts: pd.DataFrame) -> None:
             f"the diagrams of subject {listing(lacking.unique(), 3)} were stored without "
             "locations. Compute them from their samples, with kind= and locations=True."
         )
-
-
-def _warn(notes: Iterable[Note]) -> None:
-    for remark in dict.fromkeys(notes):
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=3)
 
 
 def _is_long(table: pd.DataFrame, kind: str) -> bool:

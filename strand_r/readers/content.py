@@ -14,10 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from strand_r._checks import (
-    check_choice,
-    check_limit,
-)
+from strand_r._checks import check_choice, check_limit
 from strand_r._files import StrPath
 from strand_r._remarks import note
 from strand_r.errors import InputError

@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r._checks import (
-    check_choice,
-)
+from strand_r._checks import check_choice
 from strand_r._files import StrPath
 from strand_r._literals import Format
 from strand_r._remarks import naming, note

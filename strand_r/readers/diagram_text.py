@@ -63,8 +63,7 @@ def from_frame(frame: pd.DataFrame) -> Diagram | Floats:
         raise InputError(f"a diagram needs the columns birth and death, not {listing(frame)}.")
     frame = negated_if_superlevel(frame)
     if archive.FORMAT in frame:
-        for version in frame[archive.FORMAT].dropna().unique():
-            archive.check_version(version)
+        archive.check_versions(frame[archive.FORMAT].dropna().unique())
     if "subject" in frame and frame["subject"].nunique() > 1:
         raise InputError("the table holds several subjects' diagrams. Use read_cohorts.")
     pairs = as_floats(frame[["birth", "death"]]).copy()
@@ -83,7 +82,7 @@ def from_frame(frame: pd.DataFrame) -> Diagram | Floats:
     return with_stated_sizes(diagram, size_columns(frame))
 
 
-def from_columns(table: Any, layout: str | None) -> Diagram | Floats:
+def from_columns(table: Any, format: str | None) -> Diagram | Floats:
     """Unnamed columns: birth and death, perhaps with a dimension before or after them."""
     if isinstance(table, pd.DataFrame) and not all(_UNNAMED.fullmatch(str(n)) for n in table):
         raise InputError(
@@ -104,13 +103,15 @@ def from_columns(table: Any, layout: str | None) -> Diagram | Floats:
         )
     if rows.shape[1] == 2:
         return rows
-    if rows.shape[1] == 3 and (layout or _layout(rows)) == "giotto":
+    if rows.shape[1] == 3 and _layout(rows, format) == "giotto":
         return from_rows(rows[:, 2], rows[:, :2])
     rows = rows[:, 1:] if rows.shape[1] == 4 else rows
     return from_rows(rows[:, 0], rows[:, 1:3])
 
 
-def _layout(rows: Floats) -> str:
+def _layout(rows: Floats, format: str | None) -> str:
+    if format in ("gudhi", "giotto"):
+        return format
     first, last = could_be_dims(rows[:, 0], rows[:, 1:]), could_be_dims(rows[:, 2], rows[:, :2])
     if first and last:
         raise InputError(

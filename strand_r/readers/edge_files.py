@@ -29,8 +29,8 @@ def weighted_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     rows, delimiter = split_rows(re.sub(r"(?m)^\s*[#%].*", "", text))
     if rows and all(len(row.cells) == 4 for row in rows) and not rows[0].cells[0]:
         rows = [Row(line, cells[1:]) for line, cells in rows]  # row numbers from R or pandas
-    while rows and not (len(rows[0].cells) == 3 and _is_value(rows[0].cells[2])):
-        if any(map(_is_value, rows[0].cells[2:])):
+    while rows and not (len(rows[0].cells) == 3 and _is_weight(rows[0].cells[2])):
+        if any(map(_is_weight, rows[0].cells[2:])):
             return None
         rows = rows[1:]  # a title or a header
     if not rows or any(len(cells) != 3 or not is_number(cells[2]) for _, cells in rows):
@@ -45,7 +45,7 @@ def weighted_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     return frame
 
 
-def _is_value(cell: str) -> bool:
+def _is_weight(cell: str) -> bool:
     return bool(cell) and is_number(cell)
 
 

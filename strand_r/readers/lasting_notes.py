@@ -1,13 +1,22 @@
-"""Which warnings about a study's files are worth repeating in every result, and how briefly."""
+"""Warnings about a study's files: giving them, and which are worth repeating in every result."""
 
 import re
+import warnings
 from collections.abc import Iterable, Iterator, Mapping
 
+from strand_r._remarks import Note
 from strand_r._wording import listing
+from strand_r.errors import StrandWarning
 
 _UNUSED_COLUMNS = re.compile(r"[^:.]*\bcolumns?\b[^:.]*\bleft out\b", re.IGNORECASE)
 _MORE = re.compile(r" and (\d+) more\.$")
 _MOST_NAMED = 3
+
+
+def warn(notes: Iterable[Note]) -> None:
+    """Warn of each note once, at the line that called the reader."""
+    for remark in dict.fromkeys(notes):
+        warnings.warn(remark.sentence, StrandWarning, stacklevel=3)
 
 
 def lasting(sentences: Iterable[str], plain_names: Mapping[str, str]) -> Iterator[str]:

@@ -61,8 +61,7 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     if subjects.isna().any():
         raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
     if archive.FORMAT in roles:
-        for version in frame[roles[archive.FORMAT]].dropna().unique():
-            archive.check_version(version)
+        archive.check_versions(frame[roles[archive.FORMAT]].dropna().unique())
 
     dims = dimensions(frame[roles[dim_name]])
     pairs = np.column_stack([_numbers(frame, roles[name]) for name in ("birth", "death")])

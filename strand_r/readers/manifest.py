@@ -47,10 +47,9 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
     if files.stack is not None:
         if "file" in table:
             raise InputError("the table names its own files. Leave out stack=, or that column.")
-        table["file"] = Path(files.stack).as_posix()
+        table["file"] = files.stack.as_posix()
     for column in ("file", "subject"):
-        if column in table and len(blank := table.index[table[column].isna()]):
-            lines = f"{table.index.name}{'s' * (len(blank) > 1)} {listing(blank, 20)}"
+        if column in table and (lines := blanks.lines(table[column], 20)):
             raise InputError(f"the {column} is blank on {lines}. Fill it in, or remove the row.")
     table["file"] = table["file"].str.replace("\\", "/", regex=False)
     paths = table["file"].map(partial(_locate, files.folder))
@@ -124,8 +123,7 @@ def _one_sample(path: Path, kind: str, reading: Reading, labels: str | None) -> 
 
 
 def _member(item: Any, format: str | None, cut: float | None) -> Diagram:
-    layout = format if format in ("gudhi", "giotto") else None
-    found = item if isinstance(item, Diagram) else from_columns(item, layout)
+    found = item if isinstance(item, Diagram) else from_columns(item, format)
     return as_diagram(found, max_filtration=cut)
 
 

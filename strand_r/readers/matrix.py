@@ -15,7 +15,7 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading
-from strand_r.readers.numbers import Numbers, is_missing, is_number
+from strand_r.readers.numbers import Numbers, is_missing, is_number, is_value
 from strand_r.readers.preamble import without_preamble
 from strand_r.readers.rows import DELIMITERS, Row, sheets, text_rows
 
@@ -103,7 +103,7 @@ def _plain(lines: list[str]) -> Floats | None:
 
 
 def _count_numbers(row: Row) -> int:
-    return sum(is_number(cell) and not is_missing(cell) for cell in row.cells)
+    return sum(map(is_value, row.cells))
 
 
 def _width(row: Row) -> int:
@@ -264,8 +264,7 @@ def _triangle(rows: list[Row], numbers: Numbers) -> Floats | None:
 
 
 def _are_labels(cells: list[str]) -> bool:
-    has_number = any(is_number(cell) and not is_missing(cell) for cell in cells)
-    return not has_number and not all(map(is_missing, cells))
+    return not any(map(is_value, cells)) and not all(map(is_missing, cells))
 
 
 def _values(cells: list[str], line: int, numbers: Numbers) -> Floats:

@@ -9,7 +9,7 @@ from strand_r.readers.table import read_table
 
 
 def read_networks(path: StrPath) -> pd.Series:
-    """Each region's network, from a column `region` and one other, or from just two columns."""
+    """Each region's network, from two columns: the regions come first or are headed `region`."""
     table = read_table(path)
     if table.shape[1] != 2:
         raise InputError(

@@ -101,6 +101,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number that is not missing."""
+    return is_number(cell) and not is_missing(cell)
+
+
 def _plain(cell: str) -> str:
     if not cell.isascii():
         cell = cell.translate(_TYPOGRAPHIC)

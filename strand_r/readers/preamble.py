@@ -4,7 +4,7 @@ from collections import Counter
 
 from strand_r._remarks import note
 from strand_r._wording import listing
-from strand_r.readers.numbers import is_missing, is_number
+from strand_r.readers.numbers import is_number, is_value
 from strand_r.readers.rows import Row
 
 _ROWS_SURVEYED = 30
@@ -53,7 +53,7 @@ def _shape(row: Row) -> tuple[bool, ...]:
 
 
 def _has_number(row: Row) -> bool:
-    return any(is_number(cell) and not is_missing(cell) for cell in row.cells)
+    return any(map(is_value, row.cells))
 
 
 def _could_be_data(row: Row) -> bool:

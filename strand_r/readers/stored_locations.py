@@ -105,8 +105,8 @@ def _checking() -> Iterator[None]:
 def _to_json(where: Locations) -> str:
     """ASCII with no spaces, which readers of tables leave as it is."""
     regions = where.regions
-    fields = {"kind": regions.kind, "runs": regions.runs, "names": regions.names}
-    fields |= {"shape": regions.shape, "born_together": where.born_together}  # type: ignore[dict-item]
+    fields: dict[str, Any] = {"kind": regions.kind, "runs": regions.runs, "names": regions.names}
+    fields |= {"shape": regions.shape, "born_together": where.born_together}
     return json.dumps(fields, separators=(",", ":")).replace(" ", r"\u0020")
 
 

@@ -10,14 +10,14 @@ from strand_r.errors import InputError
 from strand_r.filtrations.tree import COLUMNS
 from strand_r.readers.content import Reading
 from strand_r.readers.matrix import split_rows
-from strand_r.readers.numbers import Numbers, is_missing, is_number
+from strand_r.readers.numbers import Numbers, is_missing, is_number, is_value
 
 
 def read_swc(text: str, reading: Reading) -> Floats:
     """The seven columns. Comments, a title or header, and any further columns are passed over."""
     rows, delimiter = split_rows(re.sub(r'"?#(?!N/A).*', "", text))
     width = len(COLUMNS)
-    while rows and sum(is_number(c) and not is_missing(c) for c in rows[0].cells) < 3:
+    while rows and sum(map(is_value, rows[0].cells)) < 3:
         names = [cell.lower() for cell in rows.pop(0).cells]
         if {"x", "y", "z"} <= set(names) and names[2:5] != ["x", "y", "z"]:
             raise InputError(f"SWC's columns are {listing(COLUMNS)}, not {listing(names)}.")
