@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
@@ -51,8 +51,9 @@ class _Checked:
 
     def described(self, diagram: Diagram) -> Diagram:
         """Sizes and names come from the sample: two that share a cache entry can differ in them."""
-        diagram = diagram.with_sizes(self.sizes)
-        return diagram if self.regions is None else diagram.with_regions(self.regions)
+        where = None if self.regions is None else replace(diagram.where, regions=self.regions)
+        pairs = {dim: diagram[dim] for dim in diagram.dims}
+        return Diagram(pairs, diagram.max_filtration, self.sizes, where)
 
 
 def run(
@@ -85,7 +86,9 @@ def run(
     for sentence in sentences:
         warnings.warn(sentence, StrandWarning, stacklevel=3)
     tasks = [
-        delayed(_compute)(job if c.prepared is None else Job(job.name, None), c, settings, store)
+        delayed(_compute)(
+            job if c.prepared is None else Job(job.name, None), c.prepared, settings, store
+        )
         for job, c in zip(jobs, checked, strict=True)
         if c.diagram is None
     ]
@@ -152,8 +155,8 @@ def _unequal_regions(jobs: Sequence[Job], checked: Sequence[_Checked]) -> list[s
     ]
 
 
-def _compute(job: Job, checked: _Checked, settings: Settings, store: Cache | None) -> Diagram:
-    filtration, prepared = _filtration(settings), checked.prepared
+def _compute(job: Job, prepared: Any, settings: Settings, store: Cache | None) -> Diagram:
+    filtration = _filtration(settings)
     with naming(job.name):
         if prepared is None:
             prepared = prepared_quietly(job, settings)[1].data

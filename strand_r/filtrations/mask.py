@@ -38,7 +38,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
         note("Masks with nothing inside got empty diagrams")
         regions = Regions("pixels", (), shape=image.shape) if settings.locations else None
         return Prepared(np.empty(0), {"n_pixels": 0}, regions)
-    spans = [np.arange(index.min(), index.max() + 1) for index in np.nonzero(inside)]
+    spans = [_span(inside, axis) for axis in range(inside.ndim)]
     box = inside[np.ix_(*spans)]
     cubical.check_size(box.shape, settings)
     regions = None
@@ -53,6 +53,12 @@ def compute(distances: Floats, settings: Settings) -> Diagram:
     if distances.size == 0:
         return of_one_place(0, settings)
     return cubical.swept(distances, max(float(distances.max()), 0.0), settings)
+
+
+def _span(inside: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
+    """The indices along an axis from the shape's first to its last."""
+    reached = np.flatnonzero(inside.any(axis=tuple(a for a in range(inside.ndim) if a != axis)))
+    return np.arange(reached[0], reached[-1] + 1)
 
 
 def _signed_distances(inside: NDArray[np.bool_], spacing: Floats) -> Floats:
