@@ -65,7 +65,7 @@ def _from_file(
             frames = {name: f for name, f in frames.items() if is_header(f.columns)} or frames
         return _from_frame(arrays.choose(frames, reading.variable, "data frames"), missing)
     if suffix in typed_tables.SUFFIXES:
-        return _from_frame(typed_tables.read_typed(path, content, reading, missing), missing)
+        return _from_frame(typed_tables.read_typed(path, content, reading), missing)
     found = find_table(content, reading, is_header)
     if found is None:
         # A header is the first row to hold one of the names, or else the first of all.
@@ -80,9 +80,7 @@ def _from_file(
 
 
 def _from_frame(frame: pd.DataFrame, missing: Missing) -> pd.DataFrame:
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(named) if named else frame
-    return typed_tables.tidy(frame.reset_index(drop=True), missing)
+    return typed_tables.tidy(frame, missing, of_subjects=False)
 
 
 def _require(needed: Sequence[str], names: Collection[str]) -> None:

@@ -161,9 +161,11 @@ def _read(
         if not tables or (len(tables) > 1 and _are_diagrams(tables.values())):
             return _from_r_list(content), blank_gaps
         variable = reading.variable if reading.variable in frames else None
-        table = typed_tables.tidy(arrays.choose(tables, variable, "tables"), missing)
+        frame = arrays.choose(tables, variable, "tables")
+        table = typed_tables.tidy(frame, missing, of_subjects=True)
     elif suffix in typed_tables.SUFFIXES:
-        table = typed_tables.tidy(typed_tables.read_typed(file, content, reading, missing), missing)
+        frame = typed_tables.read_typed(file, content, reading)
+        table = typed_tables.tidy(frame, missing, of_subjects=True)
     elif found := find_table(content, reading, None if beside_stack else _is_header):
         table = as_frame(found, reading, missing=missing)
         blank_gaps = "site" in table and table["site"].isin(["NA"]).any() and gaps_are_blank(found)

@@ -32,6 +32,7 @@ from strand_r.readers.content import (
 )
 from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
+from strand_r.readers.missing import Missing
 from strand_r.readers.rows import is_workbook
 from strand_r.readers.table import find_in_text, find_table, holds_features
 
@@ -187,8 +188,8 @@ def _read(
         what = "diagrams (read_cohorts reads them all)"
         found = arrays.choose(r_objects.r_diagrams(content), reading.variable, what)
     elif suffix in typed_tables.SUFFIXES:
-        frame = typed_tables.read_typed(path, content, reading).reset_index(drop=True)
-        found = diagram_text.from_frame(typed_tables.tidy(frame))
+        frame = typed_tables.read_typed(path, content, reading)
+        found = diagram_text.from_frame(typed_tables.tidy(frame, Missing(), of_subjects=False))
     elif is_workbook(content):
         table = find_table(content, reading, holds_features)
         found = (

@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import as_diagram
-from strand_r.readers import r_parser
+from strand_r.readers import r_columns, r_parser
 from strand_r.readers.content import parsing
 from strand_r.readers.superlevel import negated_if_superlevel
 
@@ -48,7 +50,7 @@ def r_slices(content: bytes) -> dict[str, Any]:
 
 def r_frames(content: bytes) -> dict[str, pd.DataFrame]:
     """Every data frame in the file, under the name that R would use."""
-    leaves = _leaves(_load(content), "")
+    leaves = _leaves(_load(content, **r_columns.OF_TABLES), "")
     return {name or "x": value for name, value in leaves if isinstance(value, pd.DataFrame)}
 
 
@@ -62,11 +64,22 @@ def r_diagrams(content: bytes) -> dict[str, Diagram]:
     return diagrams
 
 
-def _load(content: bytes) -> Any:
-    constructors = {"diagram": _TdaDiagram, "persistence": lambda fields, _: _PhutilDiagram(fields)}
+def _load(content: bytes, **constructors: r_parser.Constructor) -> Any:
+    constructors |= {
+        "diagram": _TdaDiagram,
+        "persistence": lambda fields, _: _PhutilDiagram(fields),
+        "integer64": r_columns.integer64,
+    }
     with parsing("an R data file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes that it does not know
-        return r_parser.parse(content, constructors)
+        value, repeated = r_parser.parse(content, constructors)
+    if repeated:
+        note(
+            "Names that repeat in an R list or data frame were numbered, as a, a.1, a.2, and "
+            "count as different names. Rename them in R if they are one subject's",
+            listing(repeated, 4),
+        )
+    return value
 
 
 def _leaves(value: Any, name: str) -> Iterator[tuple[str, Any]]:

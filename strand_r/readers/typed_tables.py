@@ -27,12 +27,12 @@ _READSTAT = {
     ".xpt": ("a SAS transport file", "read_xport"),
 }
 SUFFIXES = (".dta", ".parquet", ".pq", *_READSTAT)
+# A reader puts each column's dict from code to label under this name in a frame's `attrs`.
+VALUE_LABELS = "strand_value_labels"
 
 
-def read_typed(
-    path: Path, content: bytes, reading: Reading, missing: Missing | None = None
-) -> pd.DataFrame:
-    """The table in a file with one of `SUFFIXES`, with value labels in place of their codes."""
+def read_typed(path: Path, content: bytes, reading: Reading) -> pd.DataFrame:
+    """The table in a file with one of `SUFFIXES`, for `tidy`."""
     suffix = suffix_of(path)
     if suffix == ".dta":
         frame, labels = _from_stata(content)
@@ -40,24 +40,29 @@ def read_typed(
         frame, labels = _from_readstat(path, content, reading)
     else:
         frame, labels = _from_parquet(content, reading), {}
-    for name, meanings in labels.items():
-        frame[name] = _labelled((missing or Missing()).masked(frame[name]), meanings)
+    frame.attrs[VALUE_LABELS] = labels
     return frame
 
 
-def tidy(frame: pd.DataFrame, missing: Missing | None = None) -> pd.DataFrame:
-    """The frame with the names, types and missing values that a table of text would get."""
+def tidy(frame: pd.DataFrame, missing: Missing, *, of_subjects: bool) -> pd.DataFrame:
+    """The frame with the names, types and missing values that a table of text would get.
+
+    Value labels replace their codes. In a table `of_subjects`, row names can name the subjects.
+    """
+    labels = frame.attrs.get(VALUE_LABELS, {})
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
     names = [column_name(str(name)) for name in frame]
-    if isinstance(frame.index[0] if len(frame) else None, str) and "subject" not in names:
-        frame, names = frame.reset_index(), ["subject", *names]  # R's row names
+    if of_subjects and len(frame) and isinstance(frame.index[0], str) and "subject" not in names:
+        frame, names = frame.reset_index(), ["subject", *names]
     rows = pd.RangeIndex(1, len(frame) + 1, name="row")
     table = {}
     for name, (_, column) in zip(names, frame.items(), strict=True):
         if name in table:
             raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        table[name] = _plain(name, column.set_axis(rows), missing or Missing())
+        if column.name in labels:
+            column = _labelled(missing.masked(column), labels[column.name])
+        table[name] = _plain(name, column.set_axis(rows), missing)
     return pd.DataFrame(table, index=rows)
 
 
@@ -123,6 +128,8 @@ def _labelled(column: pd.Series, meanings: Mapping[Any, str]) -> pd.Series:
 
 
 def _plain(name: str, column: pd.Series, missing: Missing) -> pd.Series:
+    if name not in ALWAYS_TEXT and _are_boxed_numbers(column):
+        column = column.dropna().astype(float).reindex(column.index)
     kind = column.dtype.kind
     if name not in ALWAYS_TEXT and kind in "iufb":
         if isinstance(column.dtype, np.dtype) and kind in "fb":
@@ -141,6 +148,15 @@ def _plain(name: str, column: pd.Series, missing: Missing) -> pd.Series:
         levels = [label for label in dict.fromkeys(labels) if label is not None]
         return pd.Series(pd.Categorical(cells, levels), index=column.index)
     return pd.Series(cells, index=column.index)
+
+
+def _are_boxed_numbers(column: pd.Series) -> bool:
+    """Such as a database's decimals. Those too long for a float are ids."""
+    numeric = ("decimal", "integer", "floating", "mixed-integer-float")
+    if column.dtype != object or pd.api.types.infer_dtype(column) not in numeric:
+        return False
+    values = column.dropna().astype(float).abs()
+    return not (np.isfinite(values) & (values >= 1e15)).any()
 
 
 def _text(value: Any) -> str:

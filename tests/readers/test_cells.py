@@ -180,7 +180,7 @@ def test_the_command_reads_cells_masks_and_signals(tmp_path, monkeypatch):
 def test_the_shortcut_through_rs_repeated_texts_changes_nothing(tmp_path, layout):
     texts = r"rep(c('a', NA, '', '\u00e9', 'NA', 'ab'), 3)"
     in_r(tmp_path, f"saveRDS(data.frame(a = {texts}, n = 9L), 't.rds', compress = FALSE, {layout})")
-    found = r_parser.parse((tmp_path / "t.rds").read_bytes(), {})
+    found, _ = r_parser.parse((tmp_path / "t.rds").read_bytes(), {})
     pd.testing.assert_frame_equal(found, rdata.read_rds(tmp_path / "t.rds"))
     assert found["a"].tolist() == ["a", pd.NA, "", "é", "NA", "ab"] * 3
 

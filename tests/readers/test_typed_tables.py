@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,73 @@ def test_a_long_table_from_r(tmp_path):
         assert_study(cohorts := read_cohorts(tmp_path / name))
         assert list(cohorts["group"].cat.categories) == ["sham", "drug"]
         np.testing.assert_array_equal(cohorts["ill"], [1, np.nan, 0])
+        assert cohorts["seen"].tolist() == ["2020-01-02"] * 3
+
+
+@needs_r
+def test_rs_classes_of_columns_give_what_r_prints(tmp_path):
+    # The structures are those that haven 2.5 and bit64 make, as dput() shows them.
+    script = """
+        labelled <- function(x, ...) structure(x, ..., class = c("haven_labelled", "vctrs_vctr"))
+        bits <- function(...) readBin(as.raw(c(...)), "double", 3, endian = "big")
+        d <- data.frame(dim = 0, birth = 0, death = 1:3)
+        d$subject <- structure(class = "integer64", bits(
+          0, 32, 0, 0, 0, 0, 0, 1,  0, 32, 0, 0, 0, 0, 0, 0,  rep(255, 7), 251))
+        d$count <- structure(bits(rep(0, 7), 5, 128, rep(0, 15)), class = "integer64")
+        d$group <- labelled(c(2L, 1L, NA), labels = c(sham = 1L, drug = 2L))
+        d$sex <- labelled(c(1, 9, 2), labels = c(F = 1, M = 2, refused = 9), na_values = 9)
+        d$iq <- labelled(c(100, -7, 90), na_range = c(-9, -1))
+        d$smokes <- labelled(c("y", "n", "?"), labels = c(Yes = "y", No = "n"), na_values = "?")
+        d$seen <- as.Date(c("1960-03-04", NA, "9999-12-31"))
+        d$at <- as.POSIXct(c("2020-01-02 10:30", NA, NA), tz = "Etc/GMT-1")
+        saveRDS(d, "t.rds")
+    """
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
+    cohorts = read_cohorts(tmp_path / "t.rds").drop(columns="diagram")
+    assert cohorts.astype(object).where(cohorts.notna(), None).to_dict("list") == {
+        "subject": [str(2**53 + 1), str(2**53), "-5"],
+        "count": [5, None, 0],
+        "group": ["drug", "sham", None],
+        "sex": ["F", None, "M"],
+        "iq": [100, None, 90],
+        "smokes": ["Yes", "No", None],
+        "seen": ["1960-03-04", None, "9999-12-31"],
+        "at": ["2020-01-02 09:30:00+00:00", None, None],
+    }
+    assert list(cohorts["group"].cat.categories) == ["sham", "drug"]
+
+
+@needs_r
+def test_what_shares_a_name_in_r_is_not_lost(tmp_path):
+    script = """
+        d <- lapply(1:4, function(i) cbind(dimension = 0, Birth = 0, Death = i))
+        saveRDS(setNames(d, c("a", "a", "a.1", "a")), "list.rds")
+        saveRDS(setNames(d, c("a", "", "", "")), "blank.rds")
+        long <- data.frame(subject = "s", dim = 0, birth = 0, death = 1)
+        saveRDS(cbind(long, age = 30, age = 40), "frame.rds")
+    """
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
+    with pytest.warns(StrandWarning, match=r"Names that repeat.*\(a\)") as caught:
+        cohorts = read_cohorts(tmp_path / "list.rds")
+    assert len(caught) == 1
+    assert cohorts["subject"].tolist() == ["a", "a.2", "a.1", "a.3"]  # as make.unique has them
+    for found in (cohorts, read_cohorts(tmp_path / "blank.rds")):
+        assert [diagram[0][0, 1] for diagram in found["diagram"]] == [1, 2, 3, 4]
+    with pytest.warns(StrandWarning, match=r"Names that repeat.*\(age\)"):
+        assert read_cohorts(tmp_path / "frame.rds").loc[0, ["age", "age.1"]].tolist() == [30, 40]
+
+
+def test_a_databases_decimals_are_numbers_unless_they_are_long_ids(tmp_path):
+    age = [Decimal("30.5"), Decimal("30.5"), None, Decimal(41)]
+    record = [Decimal(10**17 + i) for i in (1, 1, 2, 3)]
+    LONG.assign(age=age, record=record).to_parquet(tmp_path / "t.parquet")
+    assert_study(cohorts := read_cohorts(tmp_path / "t.parquet"))
+    assert cohorts["record"].tolist() == [str(10**17 + i) for i in (1, 2, 3)]
+
+
+def test_dimensions_in_a_frames_index_are_kept(tmp_path):
+    LONG[:2].set_index("dim").to_parquet(tmp_path / "d.parquet")
+    assert read_diagram(tmp_path / "d.parquet") == DIAGRAMS[0]
 
 
 def test_a_superlevel_table_from_tda_is_negated(tmp_path):
