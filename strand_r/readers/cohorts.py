@@ -92,12 +92,13 @@ def read_cohorts(
             if archive.FORMAT not in table and not finished:
                 table = settle_similar(table, similar_labels)
         with collecting() as notes:
-            if finished:
-                cohorts = table
-            elif stack is None and _is_long(table, kind):
-                cohorts = _from_long(table, kind, missing, blank_gaps)
-            else:
+            if not finished and (stack is not None or not _is_long(table, kind)):
                 cohorts, jobs = plan(table, files)
+            elif kind != "diagram" or stack is not None:
+                option = f'kind="{kind}"' if stack is None else "stack="
+                raise InputError(f"this file holds diagrams already. Leave out {option}.")
+            else:
+                cohorts = table if finished else _from_long(table, missing, blank_gaps)
         with collecting() as on_codes:
             if archive.FORMAT not in table:
                 missing.point_out(cohorts, blank_gaps)
@@ -132,7 +133,9 @@ def _require_locations(cohorts: pd.DataFrame) -> None:
 
 
 def _is_long(table: pd.DataFrame, kind: str) -> bool:
-    return holds_features(table.columns) and (kind == "diagram" or "file" not in table)
+    """A table that `write_cohorts` wrote is no manifest, though it may name the samples' files."""
+    is_manifest = kind != "diagram" and "file" in table and archive.FORMAT not in table
+    return holds_features(table.columns) and not is_manifest
 
 
 def _cut_off_alone(options: dict[str, Any]) -> float | None:
@@ -142,6 +145,7 @@ def _cut_off_alone(options: dict[str, Any]) -> float | None:
             f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
             f"hold samples, pass kind= as one of {', '.join(KINDS)}."
         )
+    check_choice("locations", options.get("locations"), (None, False, True))
     return check_cut_off(options.get("max_filtration"))
 
 
@@ -206,9 +210,7 @@ def _from_r_list(content: bytes) -> pd.DataFrame:
     return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
 
 
-def _from_long(table: pd.DataFrame, kind: str, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
-    if kind != "diagram":
-        raise InputError(f'this table holds diagrams already. Leave out kind="{kind}".')
+def _from_long(table: pd.DataFrame, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
     if archive.FORMAT in table:
         return cohorts_from_long(table)
     lone = table.index[table.notna().sum(axis="columns") == 1]

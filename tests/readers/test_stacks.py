@@ -130,6 +130,8 @@ def test_lists_of_diagrams_from_r(tmp_path, read):
         assert read("other.rds", "diagram") == BARS
     with pytest.raises(InputError, match=r"nothing that can be read before \[\[3\]\]"):
         read("gap.rds", "diagram")
+    with pytest.raises(InputError, match="holds diagrams already"):
+        read_cohorts(tmp_path / "plain.rds", "points", max_dim=0)
 
 
 def test_the_puberty_study_is_one_call(data):

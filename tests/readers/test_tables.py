@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from strand_r import Diagram, InputError, StrandWarning, read_cohorts
+from strand_r import Diagram, InputError, StrandWarning, read_cohorts, write_cohorts
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -245,3 +245,9 @@ def test_options_that_do_not_fit(read):
         read(MANIFEST, kind="points", maxdim=2)
     with pytest.raises(InputError, match="holds diagrams already"):
         read(LONG, kind="points")
+
+
+def test_written_cohorts_are_not_taken_for_the_manifest_that_they_came_from(read, tmp_path):
+    write_cohorts(read(MANIFEST), tmp_path / "features.csv")
+    with pytest.raises(InputError, match=r'holds diagrams already. Leave out kind="points"'):
+        read_cohorts(tmp_path / "features.csv", "points")
