@@ -36,8 +36,14 @@ class Job:
     load: Callable[[Any], Any] | None = None
 
     def sample(self) -> Any:
-        """The data."""
-        return self.source if self.load is None else self.load(self.source)
+        """The data, with a polars frame as a pandas one."""
+        if self.load is not None:
+            return self.load(self.source)
+        if not hasattr(self.source, "lazy"):
+            return self.source
+        from strand_r._frames import as_pandas  # Workers that need no pandas start sooner.
+
+        return as_pandas(self.source)
 
 
 @dataclass

@@ -147,7 +147,7 @@ def compute_diagrams(
 def _jobs(samples: Any) -> list[Job]:
     if isinstance(samples, str | bytes) or hasattr(samples, "__fspath__"):
         raise InputError("samples is a list of data, not a path. read_cohorts reads files.")
-    one_table = getattr(samples, "ndim", None) == 2 and (
+    one_table = len(getattr(samples, "shape", ())) == 2 and (
         not isinstance(samples, np.ndarray) or samples.dtype != object
     )
     if one_table or hasattr(samples, "edges") or not isinstance(samples, Iterable):

@@ -41,9 +41,6 @@ def without_labels(sample: Any, settings: Settings) -> tuple[Any, list[Any] | No
     """A table from which to take the coordinates of points, and the points' labels."""
     if settings.labels is None:
         return sample, None
-    from strand_r._frames import as_pandas  # Workers that need no pandas start sooner.
-
-    sample = as_pandas(sample)
     width = len(getattr(sample, "columns", ()))
     try:
         [column] = positions(sample, width, [settings.labels])

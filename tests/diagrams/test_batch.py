@@ -155,6 +155,18 @@ def test_bad_options(options, message):
         compute_diagrams([SQUARE], **{"kind": "points"} | options)
 
 
+def test_a_polars_frame_is_read_by_the_names_of_its_columns():
+    frame = pytest.importorskip("polars").DataFrame
+    kite = frame({"kind": list("wxyz"), "source": [0, 1, 2, 2], "target": [1, 2, 0, 3]})
+    assert compute_diagrams([kite], "graph")[0][1].tolist() == [[3, np.inf]]
+    edges = frame({"weight": [5, 6, 7], "source": [0, 1, 2], "target": [1, 2, 0]})
+    assert compute_diagrams([edges], "distance")[0][0][:, 1].tolist() == [5, 6, np.inf]
+    points = frame({"type": ["T", "B"], "x": [0, 3], "y": [0, 4]})
+    assert compute_diagrams([points], "points", columns=["x", "y"])[0][0][0].tolist() == [0, 5]
+    with pytest.raises(InputError, match="list of one"):
+        compute_diagrams(points, "points")
+
+
 def test_one_sample_is_not_taken_for_a_list():
     with pytest.raises(InputError, match="list of one"):
         compute_diagrams(SQUARE, "points")
