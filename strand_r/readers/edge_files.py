@@ -5,6 +5,7 @@ import re
 import pandas as pd
 
 from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.filtrations.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
 from strand_r.readers.content import Reading, decode
 from strand_r.readers.matrix import split_rows
@@ -79,11 +80,27 @@ def graph_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     if not rows[0][0] or all(is_number(cell) for row in rows[1:] for cell in row[:2]):
         if "{" not in whole:
             return None
-    elif all(map(_NODE_COLUMN.fullmatch, rows[0][:2])) and not any(
-        cell in rows[0][:2] for row in rows[1:] for cell in row
-    ):
+    elif _starts_with_header(rows):
         rows = rows[1:]
     if "'weight':" in whole:
         note(WEIGHTS_IGNORED)
     names = ["source", "target", "weight"][: len(rows[0])]
     return pd.DataFrame([[cell or None for cell in row] for row in rows], columns=names)
+
+
+def _starts_with_header(rows: list[list[str]]) -> bool:
+    """Whether the first row names columns, and is no edge. A doubtful one is an edge."""
+    first, *others = rows
+    if any(cell in first[:2] for row in others for cell in row):
+        return False
+    if all(map(_NODE_COLUMN.fullmatch, first[:2])):
+        return True
+    if others and len(first) == 3 and all(_is_weight(row[2]) for row in others):
+        return not is_number(first[2])
+    if others:
+        note(
+            "A first row whose two names are in no other was read as an edge. If it is a header, "
+            "call those columns source and target",
+            listing(first[:2]),
+        )
+    return False

@@ -184,6 +184,15 @@ def test_graph_files(tmp_path, text):
     assert diagram[1].tolist() == [[3, np.inf]]
 
 
+def test_a_header_of_other_names_does_not_become_an_edge_in_silence(tmp_path):
+    (tmp_path / "g.txt").write_text("protein1 protein2 combined_score\na b 9\nb c 8\n")
+    with pytest.warns(StrandWarning, match="weights were ignored"):
+        assert diagram_of(tmp_path / "g.txt", "graph").sizes == {"n_nodes": 3}
+    (tmp_path / "g.txt").write_text("sender,receiver\na,b\nb,c\n")
+    with pytest.warns(StrandWarning, match="read as an edge.*sender, receiver"):
+        assert diagram_of(tmp_path / "g.txt", "graph").sizes == {"n_nodes": 5}
+
+
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_the_limit_on_size_counts_unpacked_bytes_and_can_be_raised(tmp_path, pack):
     (tmp_path / "s.txt").write_bytes(pack(b"1.5 2.5\n" * 10_000))
