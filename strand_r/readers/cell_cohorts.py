@@ -114,7 +114,7 @@ def read_cells(
     with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
             table = load_table(
-                source, reading, missing, ids=roles.ids, numbers=roles.coordinates, others=types
+                source, reading, missing, ids=roles.ids, numbers=roles.coordinates, labels=types
             )
             table = settle_similar(table, similar_labels, [*roles.ids, *types])
             if "subject" in [*roles.coordinates, *types]:
@@ -123,13 +123,14 @@ def read_cells(
                 )
             if roles.subject is None and "subject" in table:
                 roles = roles._replace(subject="subject")
-            owner = _owners(table, roles)
+            owner = _owners(table, roles, missing)
             samples = _carried(table, owner, roles)
             missing.point_out(samples, gaps_are_blank=False)
+            missing.point_out(table[types].apply(as_text), gaps_are_blank=False)
         with collecting() as notes:
             chosen = _chosen(table, roles, select, split, settings.locations)
             cohorts, members = _members(samples, table, owner, chosen, roles, split)
-            _check_coordinates(table[roles.coordinates][chosen])
+            _check_coordinates(table[roles.coordinates][chosen], missing)
             names = _names(cohorts, [*roles.ids, *types * split])
             kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
     warn([*passing, *notes])
@@ -165,10 +166,10 @@ def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> _Role
     return roles
 
 
-def _owners(table: pd.DataFrame, roles: _Roles) -> Rows:
+def _owners(table: pd.DataFrame, roles: _Roles, missing: Missing) -> Rows:
     """The sample of each cell, numbered in order of appearance."""
     for name in roles.ids:
-        _refuse_blanks(table[name], "Fill it in, or remove the row.")
+        _refuse_blanks(table[name], f"Fill it in, or remove the row.{missing.advice(name)}")
     owner = table.groupby(roles.ids, sort=False).ngroup().to_numpy()
     if roles.subject is not None and roles.subject not in roles.sample:
         spread = table.groupby(roles.sample, sort=False)[roles.subject].nunique()
@@ -267,9 +268,10 @@ def _members(
     return samples.assign(**{_COUNT: counts}), members
 
 
-def _check_coordinates(points: pd.DataFrame) -> None:
-    for _, column in points.items():
-        _refuse_blanks(column.where(np.isfinite(column)), "Place those cells, or remove them.")
+def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
+    for name, column in points.items():
+        advice = f"Place those cells, or remove them.{missing.advice(name)}"
+        _refuse_blanks(column.where(np.isfinite(column)), advice)
 
 
 def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:

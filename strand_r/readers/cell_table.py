@@ -21,14 +21,14 @@ def load_table(
     *,
     ids: Sequence[str] = (),
     numbers: Sequence[str] = (),
-    others: Sequence[str] = (),
+    labels: Sequence[str] = (),
 ) -> pd.DataFrame:
     """The table, with names in lower case. The `ids` are text, and the `numbers` floats."""
-    needed = [*ids, *numbers, *others]
+    needed = [*ids, *numbers, *labels]
     if isinstance(source := as_pandas(source), pd.DataFrame):
         table = _from_frame(source, missing)
     else:
-        table = _from_file(source, reading, missing, ids, numbers, needed)
+        table = _from_file(source, reading, missing, ids, numbers, labels)
     _require(needed, table.columns)
     if table.empty:
         raise InputError("the table has a header but no rows.")
@@ -52,8 +52,10 @@ def _from_file(
     missing: Missing,
     ids: Sequence[str],
     numbers: Sequence[str],
-    needed: Sequence[str],
+    labels: Sequence[str],
 ) -> pd.DataFrame:
+    needed = [*ids, *numbers, *labels]
+
     def is_header(names: Collection[Any]) -> bool:
         return set(needed) <= {column_name(str(name)) for name in names}
 
@@ -73,7 +75,9 @@ def _from_file(
         if (found := found or find_table(content, reading, None)) is None:
             raise InputError("the file is empty.")
         _require(needed, list(map(column_name, found.header.cells)))
-    table = as_frame(found, reading, missing=missing, text=ids, numeric=numbers)
+    # Where no coordinates are named, an x that runs 1, 2, 3 is one, and not R's row numbers.
+    numeric = numbers or {"x"} - set(labels)
+    table = as_frame(found, reading, missing=missing, text=ids, numeric=numeric, labels=labels)
     if "subject" not in map(column_name, found.header.cells):  # They were the cells' row names.
         table = table.drop(columns="subject", errors="ignore")
     return table

@@ -50,6 +50,12 @@ class Missing:
         """Whether the user has said that the column holds no codes."""
         return self._own.get(_key(column), self._shared) == []
 
+    def advice(self, column: str) -> str:
+        """For an error about missing values, if codes meant for other columns may be the cause."""
+        if not self._shared or not (codes := self._stated(column)):
+            return ""
+        return f" If {listing(codes)} can be a true value here, give na_values as a dict by column."
+
     def without_codes(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table without the numbers that `na_values` lists, however they were written."""
         if unknown := set(self._own) - set(map(_key, table)):

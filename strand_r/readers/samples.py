@@ -28,7 +28,7 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     `labels` names a column that holds the labels of points.
     """
     if labels is not None:
-        table = load_table(path, reading, Missing(), others=[column_name(labels)])
+        table = load_table(path, reading, Missing(), labels=[column_name(labels)])
         return table.reset_index(drop=True)
     content, suffix = read_bytes(path, reading), suffix_of(path)
     square = kind in ("distance", "correlation")

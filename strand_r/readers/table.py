@@ -151,10 +151,12 @@ def as_frame(
     missing: Missing | None = None,
     text: Collection[str] = (),
     numeric: Collection[str] = (),
+    labels: Collection[str] = (),
 ) -> pd.DataFrame:
     """The table with its columns typed, indexed by line of the file.
 
-    The cells show each column's type, unless it is named in `text` or `numeric`.
+    The cells show each column's type, unless it is named in `text` or `numeric`. The `labels`
+    are numbers only if that keeps them all apart.
     """
     names = [" ".join(name.split()) for name in found.header.cells]
     rows = [row for row in found.rows if not _is_aside(row, found.header)]
@@ -193,9 +195,12 @@ def as_frame(
             cells = tuple("" if cell in absent else cell for cell in cells)
         if verbatim or name in text:
             table[name] = _text(cells, lines)
+        elif name.lower() in measured:
+            table[name] = _measured(name, cells, lines, numbers)
         else:
-            typed = _measured if name.lower() in measured else _inferred
-            table[name] = typed(name, cells, lines, numbers)
+            table[name] = _inferred(
+                name, cells, lines, numbers, name.lower() in (*_LABELS, *labels)
+            )
     return pd.DataFrame(table, index=lines)
 
 
@@ -256,7 +261,9 @@ def _measured(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers
     return pd.Series(values, index=lines, dtype=np.float64)
 
 
-def _inferred(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+def _inferred(
+    name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers, is_label: bool
+) -> pd.Series:
     """A column of numbers if that loses nothing, and otherwise of text."""
     role = name.lower()
     first_line = dict(zip(reversed(cells), reversed(lines.tolist()), strict=True))
@@ -270,8 +277,8 @@ def _inferred(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers
         return _text(cells, lines)
     numbers = numbers.within(first_line)
     value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
-    distinct = set(value.values())
-    if role in _LABELS and (len(distinct) < len(value) or np.inf in distinct):  # 1.1 and 1.10; Inf
+    stated = [number for number in value.values() if not np.isnan(number)]
+    if is_label and (len(set(stated)) < len(stated) or np.inf in stated):  # 1.1 and 1.10; Inf
         return _text(cells, lines)
     dtype = np.int64 if all(map(_WHOLE.fullmatch, value)) else np.float64
     return pd.Series([value[cell] for cell in cells], index=lines, dtype=dtype)

@@ -117,6 +117,14 @@ def test_types_label_the_points_which_are_numbered_as_rows_of_the_table():
     assert (bare.region_kind, bare.regions) == ("points", (10, 11, 12))
 
 
+def test_types_that_are_one_number_stay_apart_and_na_is_pointed_out(tmp_path):
+    path = written(tmp_path, TEXT.replace(",T,", ",1.1,").replace(",B,", ",1.10,"))
+    with pytest.warns(StrandWarning, match="too few cells"):
+        assert read(path, select="1.10")["n_cells"].tolist() == [1, 1, 3]
+    with pytest.warns(StrandWarning, match="NA was kept as a label in 'cell type'"):
+        read(written(tmp_path, TEXT.replace("B,50", "NA,50")), locations=True)
+
+
 def test_nothing_is_left_out_or_filled_in_silence():
     cells = CELLS.assign(area=range(13), stage=[2] + [np.nan] * 9 + [1] * 3)
     cells.loc[7, "Age"], cells.loc[5, "Cell Type"] = 16, None
@@ -134,6 +142,7 @@ def test_nothing_is_left_out_or_filled_in_silence():
     ("old", "new", "options", "message"),
     [
         ("T,4,4", "T,4,", {}, "y is missing on line 10"),
+        ("T,4,4", "T,4,99", {"na_values": [99]}, "y is missing on line 10.*If 99 can be a true"),
         ("T,4,4", "T,4,four", {}, "line 10 has 'four' for y"),
         ("2.1,008,48,B,6", ",008,48,B,6", {}, "image is missing on line 13"),
         ("T,4,4", "t,4,4", {}, "'cell type' has labels that differ only in case"),

@@ -104,3 +104,11 @@ def test_labels_come_from_a_column_of_a_points_file(tmp_path):
     table = cohorts["diagram"][0].locations(0)
     assert table["death"].tolist() == [1.5, 7.5, np.inf]
     assert table["death_cell"].tolist() == [("T", "B"), ("B", "T"), ()]
+
+
+def test_a_labelled_file_keeps_an_x_that_counts_and_labels_that_are_one_number(tmp_path):
+    (tmp_path / "a.csv").write_text("x,y,type\n1,0,1.1\n2,0,1.10\n3,0,2\n")
+    (tmp_path / "study.csv").write_text("file\na.csv\n")
+    cohorts = read_cohorts(tmp_path / "study.csv", "points", labels="type", locations=True)
+    assert cohorts["diagram"][0][0][:, 1].tolist() == [1, 1, np.inf]
+    assert cohorts["diagram"][0].regions == ("1.1", "1.10", "2")
