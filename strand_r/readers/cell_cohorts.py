@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.options import CloudOptions
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers import blanks
 from strand_r.readers.cell_table import load_table
@@ -57,17 +58,17 @@ def read_cells(
     split: bool = False,
     subject: str | None = None,
     min_cells: int = 0,
-    filtration: str = "alpha",
+    filtration: Literal["alpha", "rips", "flood"] = "alpha",
     n_jobs: int | None = None,
     cache: StrPath | None = None,
     progress: bool | None = None,
-    similar_labels: str = "error",
+    similar_labels: Literal["error", "merge", "keep"] = "error",
     na_values: NaValues = None,
     variable: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
-    **options: Any,
+    **options: Unpack[CloudOptions],
 ) -> pd.DataFrame:
     """Read a table with a row for each cell, as cohorts with a diagram for each sample.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_cut_off
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.options import FiltrationOptions
 from strand_r.filtrations.settings import KINDS, make_settings
 from strand_r.readers import archive, arrays, r_objects, typed_tables
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
@@ -44,7 +45,7 @@ def read_cohorts(
     encoding: str | None = None,
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
-    **options: Any,
+    **options: Unpack[FiltrationOptions],
 ) -> pd.DataFrame:
     """Read a study as a data frame with a row for each diagram, in a `diagram` column.
 
@@ -138,7 +139,7 @@ def _is_long(table: pd.DataFrame, kind: str) -> bool:
     return holds_features(table.columns) and not is_manifest
 
 
-def _cut_off_alone(options: dict[str, Any]) -> float | None:
+def _cut_off_alone(options: FiltrationOptions) -> float | None:
     others = [name for name in options if name not in ("max_filtration", "locations")]
     if others:
         raise InputError(

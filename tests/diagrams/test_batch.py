@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+import typing
 
 import joblib
 import numpy as np
@@ -20,6 +21,7 @@ from strand_r import (
 )
 from strand_r._progress import progress
 from strand_r.filtrations import batch, rips
+from strand_r.filtrations.options import FiltrationOptions
 from tests.diagrams.shapes import SQUARE, circle
 
 CLOUDS = list(np.random.default_rng(0).normal(size=(6, 20, 4)))
@@ -218,6 +220,13 @@ def test_the_transformer_has_every_option_of_the_function():
     assert transformer.set_output(transform="pandas").fit_transform(CLOUDS) == expected
     with pytest.raises(InputError, match="kind must be"):
         DiagramTransformer("cloud").fit(CLOUDS)
+
+
+def test_the_readers_are_typed_with_every_option_of_the_function():
+    options = typing.get_type_hints(compute_diagrams)
+    for name in ("samples", "kind", "n_jobs", "cache", "progress", "return"):
+        del options[name]
+    assert typing.get_type_hints(FiltrationOptions) == options
 
 
 @pytest.mark.parametrize("kind", ["timeseries", "correlation"])
