@@ -49,7 +49,7 @@ def tidy(frame: pd.DataFrame, missing: Missing, *, of_subjects: bool) -> pd.Data
 
     Value labels replace their codes. In a table `of_subjects`, row names can name the subjects.
     """
-    labels = frame.attrs.get(VALUE_LABELS, {})
+    labels = frame.attrs.pop(VALUE_LABELS, {})  # or pandas would copy them all with each column
     named = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(named) if named else frame
     names = [column_name(str(name)) for name in frame]
