@@ -78,7 +78,8 @@ def as_graph(sample: Any) -> Graph:
         return _from_edges(table[:, :2])
     raise InputError(
         "a graph is a networkx graph, a square adjacency matrix or an (m, 2) list of edges, "
-        f"but this is a {type(sample).__name__} of shape {table.shape}."
+        f"but this is a {type(sample).__name__} of shape {table.shape}. In a wider table of "
+        "edges, call the two columns of nodes source and target."
     )
 
 

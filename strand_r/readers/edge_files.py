@@ -95,12 +95,11 @@ def _starts_with_header(rows: list[list[str]]) -> bool:
         return False
     if all(map(_NODE_COLUMN.fullmatch, first[:2])):
         return True
-    if others and len(first) == 3 and all(_is_weight(row[2]) for row in others):
+    if len(first) == 3 and any(_is_weight(row[2]) for row in others):
         return not is_number(first[2])
-    if others:
-        note(
-            "A first row whose two names are in no other was read as an edge. If it is a header, "
-            "call those columns source and target",
-            listing(first[:2]),
-        )
+    note(
+        "A first row whose two names are in no other was read as an edge. If it is a header, call "
+        "those columns source and target",
+        listing(first[:2]),
+    )
     return False

@@ -185,7 +185,7 @@ def test_graph_files(tmp_path, text):
 
 
 def test_a_header_of_other_names_does_not_become_an_edge_in_silence(tmp_path):
-    (tmp_path / "g.txt").write_text("protein1 protein2 combined_score\na b 9\nb c 8\n")
+    (tmp_path / "g.txt").write_text("protein1 protein2 combined_score\na b 9\nb c NA\n")
     with pytest.warns(StrandWarning, match="weights were ignored"):
         assert diagram_of(tmp_path / "g.txt", "graph").sizes == {"n_nodes": 3}
     (tmp_path / "g.txt").write_text("sender,receiver\na,b\nb,c\n")
