@@ -1,11 +1,10 @@
 """`read_cells`: from one table of a whole study's cells to one row for each diagram."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,14 +16,15 @@ from strand_r._remarks import collecting, naming, note
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.options import CloudOptions
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers import blanks
 from strand_r.readers.cell_table import load_table
 from strand_r.readers.content import MAX_FILE_MB, Reading
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
-from strand_r.readers.lasting_notes import lasting
+from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import with_diagrams
 from strand_r.readers.missing import Missing, NaValues
 from strand_r.readers.table import column_name
@@ -58,17 +58,17 @@ def read_cells(
     split: bool = False,
     subject: str | None = None,
     min_cells: int = 0,
-    filtration: str = "alpha",
+    filtration: Literal["alpha", "rips", "flood"] = "alpha",
     n_jobs: int | None = None,
     cache: StrPath | None = None,
     progress: bool | None = None,
-    similar_labels: str = "error",
+    similar_labels: Literal["error", "merge", "keep"] = "error",
     na_values: NaValues = None,
     variable: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
-    **options: Any,
+    **options: Unpack[CloudOptions],
 ) -> pd.DataFrame:
     """Read a table with a row for each cell, as cohorts with a diagram for each sample.
 
@@ -115,7 +115,7 @@ def read_cells(
     with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
             table = load_table(
-                source, reading, missing, ids=roles.ids, numbers=roles.coordinates, others=types
+                source, reading, missing, ids=roles.ids, numbers=roles.coordinates, labels=types
             )
             table = settle_similar(table, similar_labels, [*roles.ids, *types])
             if "subject" in [*roles.coordinates, *types]:
@@ -124,17 +124,17 @@ def read_cells(
                 )
             if roles.subject is None and "subject" in table:
                 roles = roles._replace(subject="subject")
-            owner = _owners(table, roles)
+            owner = _owners(table, roles, missing)
             samples = _carried(table, owner, roles)
             missing.point_out(samples, gaps_are_blank=False)
+            missing.point_out(table[types].apply(as_text), gaps_are_blank=False)
         with collecting() as notes:
             chosen = _chosen(table, roles, select, split, settings.locations)
             cohorts, members = _members(samples, table, owner, chosen, roles, split)
-            _check_coordinates(table[roles.coordinates][chosen])
+            _check_coordinates(table[roles.coordinates][chosen], missing)
             names = _names(cohorts, [*roles.ids, *types * split])
-            kept = _large_enough(cohorts, members, names, min_cells, settings.max_dim)
-    for remark in dict.fromkeys([*passing, *notes]):
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=2)
+            kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
+    warn([*passing, *notes])
 
     points = table[roles.coordinates].to_numpy()
     jobs = [Job(names[i], points[members[i]]) for i in kept]
@@ -167,10 +167,10 @@ def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> _Role
     return roles
 
 
-def _owners(table: pd.DataFrame, roles: _Roles) -> Rows:
+def _owners(table: pd.DataFrame, roles: _Roles, missing: Missing) -> Rows:
     """The sample of each cell, numbered in order of appearance."""
     for name in roles.ids:
-        _refuse_blanks(table[name], "Fill it in, or remove the row.")
+        _refuse_blanks(table[name], f"Fill it in, or remove the row.{missing.advice(name)}")
     owner = table.groupby(roles.ids, sort=False).ngroup().to_numpy()
     if roles.subject is not None and roles.subject not in roles.sample:
         spread = table.groupby(roles.sample, sort=False)[roles.subject].nunique()
@@ -184,8 +184,7 @@ def _owners(table: pd.DataFrame, roles: _Roles) -> Rows:
 
 
 def _refuse_blanks(column: pd.Series, advice: str) -> None:
-    if len(blank := column.index[column.isna()]):
-        lines = f"{column.index.name}{'s' * (len(blank) > 1)} {listing(blank, 5)}"
+    if lines := blanks.lines(column, 5):
         raise InputError(f"{column.name} is missing on {lines}. {advice}")
 
 
@@ -270,20 +269,19 @@ def _members(
     return samples.assign(**{_COUNT: counts}), members
 
 
-def _check_coordinates(points: pd.DataFrame) -> None:
-    for _, column in points.items():
-        _refuse_blanks(column.where(np.isfinite(column)), "Place those cells, or remove them.")
+def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
+    for name, column in points.items():
+        advice = f"Place those cells, or remove them.{missing.advice(name)}"
+        _refuse_blanks(column.where(np.isfinite(column)), advice)
 
 
 def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:
     return [f"sample {'/'.join(map(str, row))}" for row in cohorts[columns].to_numpy().tolist()]
 
 
-def _large_enough(
-    cohorts: pd.DataFrame, members: list[Rows], names: list[str], least: int, max_dim: int
-) -> list[int]:
+def _large_enough(cohorts: pd.DataFrame, names: list[str], least: int, max_dim: int) -> list[int]:
     """The diagrams to compute, with a remark on the samples that are small."""
-    counts = np.array(list(map(len, members)))
+    counts = cohorts[_COUNT].to_numpy()
     kept, needed = counts >= least, max_dim + 2
     if not kept.any():
         raise InputError(f"min_cells is {least:,}, but the largest sample has {counts.max():,}.")

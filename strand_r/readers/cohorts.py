@@ -1,9 +1,8 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
-import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -11,17 +10,18 @@ import pandas as pd
 from strand_r._checks import check_choice, check_whole
 from strand_r._files import StrPath
 from strand_r._literals import Format, Kind
-from strand_r._remarks import Note, collecting, naming
+from strand_r._remarks import collecting, naming
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_cut_off
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.options import FiltrationOptions
 from strand_r.filtrations.settings import KINDS, make_settings
 from strand_r.readers import archive, arrays, r_objects, typed_tables
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.diagram_files import FORMATS
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
-from strand_r.readers.lasting_notes import lasting
+from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import FILLED, cohorts_from_long, with_diagrams
 from strand_r.readers.manifest import REPEATED, Files, plan, point_out_absent_dims
 from strand_r.readers.missing import Missing, NaValues
@@ -45,7 +45,7 @@ def read_cohorts(
     encoding: str | None = None,
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
-    **options: Any,
+    **options: Unpack[FiltrationOptions],
 ) -> pd.DataFrame:
     """Read a study as a data frame with a row for each diagram, in a `diagram` column.
 
@@ -93,17 +93,18 @@ def read_cohorts(
             if archive.FORMAT not in table and not finished:
                 table = settle_similar(table, similar_labels)
         with collecting() as notes:
-            if finished:
-                cohorts = table
-            elif stack is None and _is_long(table, kind):
-                cohorts = _from_long(table, kind, missing, blank_gaps)
-            else:
+            if not finished and (stack is not None or not _is_long(table, kind)):
                 cohorts, jobs = plan(table, files)
+            elif kind != "diagram" or stack is not None:
+                option = f'kind="{kind}"' if stack is None else "stack="
+                raise InputError(f"this file holds diagrams already. Leave out {option}.")
+            else:
+                cohorts = table if finished else _from_long(table, missing, blank_gaps)
         with collecting() as on_codes:
             if archive.FORMAT not in table:
                 missing.point_out(cohorts, blank_gaps)
-    _warn([*passing, *notes, *on_codes])
-    # The one has paths for its detail, and the other names columns that may go unused.
+    warn([*passing, *notes, *on_codes])
+    # Results repeat these, so they omit REPEATED's paths, and FILLED, whose columns may go unused.
     sentences = [
         f"{n.text}." if n.text == REPEATED else n.sentence for n in notes if n.text != FILLED
     ]
@@ -112,7 +113,7 @@ def read_cohorts(
         diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
         with collecting() as absent:
             point_out_absent_dims(cohorts["subject"], jobs, diagrams)
-        _warn(absent)
+        warn(absent)
         cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
         sentences += more + [remark.sentence for remark in absent]
     elif cut is not None:
@@ -132,22 +133,20 @@ def _require_locations(cohorts: pd.DataFrame) -> None:
         )
 
 
-def _warn(notes: Iterable[Note]) -> None:
-    for remark in dict.fromkeys(notes):
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=3)
-
-
 def _is_long(table: pd.DataFrame, kind: str) -> bool:
-    return holds_features(table.columns) and (kind == "diagram" or "file" not in table)
+    """A table that `write_cohorts` wrote is no manifest, though it may name the samples' files."""
+    is_manifest = kind != "diagram" and "file" in table and archive.FORMAT not in table
+    return holds_features(table.columns) and not is_manifest
 
 
-def _cut_off_alone(options: dict[str, Any]) -> float | None:
+def _cut_off_alone(options: FiltrationOptions) -> float | None:
     others = [name for name in options if name not in ("max_filtration", "locations")]
     if others:
         raise InputError(
             f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
             f"hold samples, pass kind= as one of {', '.join(KINDS)}."
         )
+    check_choice("locations", options.get("locations"), (None, False, True))
     return check_cut_off(options.get("max_filtration"))
 
 
@@ -167,9 +166,11 @@ def _read(
         if not tables or (len(tables) > 1 and _are_diagrams(tables.values())):
             return _from_r_list(content), blank_gaps
         variable = reading.variable if reading.variable in frames else None
-        table = typed_tables.tidy(arrays.choose(tables, variable, "tables"), missing)
+        frame = arrays.choose(tables, variable, "tables")
+        table = typed_tables.tidy(frame, missing, of_subjects=True)
     elif suffix in typed_tables.SUFFIXES:
-        table = typed_tables.tidy(typed_tables.read_typed(file, content, reading, missing), missing)
+        frame = typed_tables.read_typed(file, content, reading)
+        table = typed_tables.tidy(frame, missing, of_subjects=True)
     elif found := find_table(content, reading, None if beside_stack else _is_header):
         table = as_frame(found, reading, missing=missing)
         blank_gaps = "site" in table and table["site"].isin(["NA"]).any() and gaps_are_blank(found)
@@ -210,9 +211,7 @@ def _from_r_list(content: bytes) -> pd.DataFrame:
     return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
 
 
-def _from_long(table: pd.DataFrame, kind: str, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
-    if kind != "diagram":
-        raise InputError(f'this table holds diagrams already. Leave out kind="{kind}".')
+def _from_long(table: pd.DataFrame, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
     if archive.FORMAT in table:
         return cohorts_from_long(table)
     lone = table.index[table.notna().sum(axis="columns") == 1]
@@ -235,9 +234,9 @@ def _refuse_totals(table: pd.DataFrame) -> None:
     if not last[labels].isna().all() or above["death"].dtype.kind != "f":
         return
     deaths = above["death"][np.isfinite(above["death"])]
-    figures = [deaths.sum(), deaths.mean()] if labels and deaths.nunique() > 1 else []
+    totals = [deaths.sum(), deaths.mean()] if labels and deaths.nunique() > 1 else []
     is_named = str(last["subject"]).lower().rstrip(":") in ("total", "grand total", "sum", "mean")
-    if is_named or np.isclose(figures, float(last["death"]), rtol=1e-6, atol=0).any():
+    if is_named or np.isclose(totals, float(last["death"]), rtol=1e-6, atol=0).any():
         raise InputError(
             f"{table.index.name} {table.index[-1]} ({last['subject']}) sums up the rows above "
             "it, and is no subject. Remove it."

@@ -14,10 +14,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from strand_r._checks import (
-    check_choice,
-    check_limit,
-)
+from strand_r._checks import check_choice, check_limit
 from strand_r._files import StrPath
 from strand_r._remarks import note
 from strand_r.errors import InputError
@@ -75,14 +72,14 @@ def as_path(path: StrPath) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def plain_name(path: Path) -> Path:
+def uncompressed_name(path: Path) -> Path:
     """The file's name without the suffix of its compression."""
     return Path(path.stem if path.suffix.lower() in _PACKED else path.name)
 
 
 def suffix_of(path: Path) -> str:
     """The suffix that tells the format, in lower case."""
-    return plain_name(path).suffix.lower()
+    return uncompressed_name(path).suffix.lower()
 
 
 @contextmanager

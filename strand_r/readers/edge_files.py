@@ -5,11 +5,12 @@ import re
 import pandas as pd
 
 from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.filtrations.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
-from strand_r.readers.cells import Row, is_workbook
 from strand_r.readers.content import Reading, decode
 from strand_r.readers.matrix import split_rows
 from strand_r.readers.numbers import Numbers, is_number
+from strand_r.readers.rows import Row, is_workbook
 from strand_r.readers.table import as_frame, find_table
 
 _NODE_COLUMN = re.compile(r"(v|node|vertex|x)[_ ]?\d", re.IGNORECASE)
@@ -29,8 +30,8 @@ def weighted_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     rows, delimiter = split_rows(re.sub(r"(?m)^\s*[#%].*", "", text))
     if rows and all(len(row.cells) == 4 for row in rows) and not rows[0].cells[0]:
         rows = [Row(line, cells[1:]) for line, cells in rows]  # row numbers from R or pandas
-    while rows and not (len(rows[0].cells) == 3 and _is_value(rows[0].cells[2])):
-        if any(map(_is_value, rows[0].cells[2:])):
+    while rows and not (len(rows[0].cells) == 3 and _is_weight(rows[0].cells[2])):
+        if any(map(_is_weight, rows[0].cells[2:])):
             return None
         rows = rows[1:]  # a title or a header
     if not rows or any(len(cells) != 3 or not is_number(cells[2]) for _, cells in rows):
@@ -45,7 +46,7 @@ def weighted_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     return frame
 
 
-def _is_value(cell: str) -> bool:
+def _is_weight(cell: str) -> bool:
     return bool(cell) and is_number(cell)
 
 
@@ -79,11 +80,26 @@ def graph_edges(content: bytes, reading: Reading) -> pd.DataFrame | None:
     if not rows[0][0] or all(is_number(cell) for row in rows[1:] for cell in row[:2]):
         if "{" not in whole:
             return None
-    elif all(map(_NODE_COLUMN.fullmatch, rows[0][:2])) and not any(
-        cell in rows[0][:2] for row in rows[1:] for cell in row
-    ):
+    elif _starts_with_header(rows):
         rows = rows[1:]
     if "'weight':" in whole:
         note(WEIGHTS_IGNORED)
     names = ["source", "target", "weight"][: len(rows[0])]
     return pd.DataFrame([[cell or None for cell in row] for row in rows], columns=names)
+
+
+def _starts_with_header(rows: list[list[str]]) -> bool:
+    """Whether the first row names columns, and is no edge. A doubtful one is an edge."""
+    first, *others = rows
+    if any(cell in first[:2] for row in others for cell in row):
+        return False
+    if all(map(_NODE_COLUMN.fullmatch, first[:2])):
+        return True
+    if len(first) == 3 and any(_is_weight(row[2]) for row in others):
+        return not is_number(first[2])
+    note(
+        "A first row whose two names are in no other was read as an edge. If it is a header, call "
+        "those columns source and target",
+        listing(first[:2]),
+    )
+    return False

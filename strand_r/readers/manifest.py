@@ -18,7 +18,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
 from strand_r.filtrations.settings import GRIDS
 from strand_r.readers import blanks, stacks
-from strand_r.readers.content import Reading, as_path, plain_name
+from strand_r.readers.content import Reading, as_path, uncompressed_name
 from strand_r.readers.diagram_files import Source, is_pattern, load_diagram
 from strand_r.readers.diagram_text import from_columns
 from strand_r.readers.samples import read_sample
@@ -47,10 +47,9 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
     if files.stack is not None:
         if "file" in table:
             raise InputError("the table names its own files. Leave out stack=, or that column.")
-        table["file"] = Path(files.stack).as_posix()
+        table["file"] = files.stack.as_posix()
     for column in ("file", "subject"):
-        if column in table and len(blank := table.index[table[column].isna()]):
-            lines = f"{table.index.name}{'s' * (len(blank) > 1)} {listing(blank, 20)}"
+        if column in table and (lines := blanks.lines(table[column], 20)):
             raise InputError(f"the {column} is blank on {lines}. Fill it in, or remove the row.")
     table["file"] = table["file"].str.replace("\\", "/", regex=False)
     paths = table["file"].map(partial(_locate, files.folder))
@@ -124,8 +123,7 @@ def _one_sample(path: Path, kind: str, reading: Reading, labels: str | None) -> 
 
 
 def _member(item: Any, format: str | None, cut: float | None) -> Diagram:
-    layout = format if format in ("gudhi", "giotto") else None
-    found = item if isinstance(item, Diagram) else from_columns(item, layout)
+    found = item if isinstance(item, Diagram) else from_columns(item, format)
     return as_diagram(found, max_filtration=cut)
 
 
@@ -135,7 +133,7 @@ def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
     places = table.get(stacks.POSITION, files.groupby(files).cumcount() + 1)
     marks = pd.Series({line: f"[{places[line]:.0f}]" for line in stacked}, dtype=str)
     marks = marks.reindex(files.index, fill_value="")
-    stems = files.map(lambda file: plain_name(Path(file)).stem) + marks
+    stems = files.map(lambda file: uncompressed_name(Path(file)).stem) + marks
     return stems if stems.is_unique else files + marks
 
 

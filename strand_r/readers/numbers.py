@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r.errors import InputError
-from strand_r.readers.cells import Row
+from strand_r.readers.rows import Row
 
 MISSING = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", ".", "-"))
 
@@ -99,6 +99,11 @@ def is_number(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Whether the cell, in a column of numbers, says that there is none."""
     return cell.lower() in MISSING
+
+
+def is_value(cell: str) -> bool:
+    """Whether the cell is a number that is not missing."""
+    return is_number(cell) and not is_missing(cell)
 
 
 def _plain(cell: str) -> str:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import suppress
 from itertools import islice, zip_longest
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +18,10 @@ from strand_r._wording import listing
 from strand_r.diagrams.forms import DIM_NAMES
 from strand_r.errors import InputError
 from strand_r.readers import archive
-from strand_r.readers.cells import DELIMITERS, Row, is_workbook, sheets, text_rows
 from strand_r.readers.content import Reading, as_path, decode, read_bytes
 from strand_r.readers.missing import Missing
 from strand_r.readers.numbers import Numbers, is_missing, is_number
+from strand_r.readers.rows import DELIMITERS, Row, is_workbook, sheets, text_rows
 
 Recognise = Callable[[Collection[str]], bool]
 
@@ -53,9 +52,9 @@ def holds_features(names: Collection[str]) -> bool:
     return "birth" in names and "death" in names and not is_manifest
 
 
-def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
+def read_table(path: StrPath) -> pd.DataFrame:
     """Any table whose first row is its header, such as one that `write_csv` wrote."""
-    reading, file = reading or Reading(), Path(as_path(path))
+    reading, file = Reading(), as_path(path)
     with naming(file):
         found = find_table(read_bytes(file, reading), reading, None)
         if found is None:
@@ -152,10 +151,12 @@ def as_frame(
     missing: Missing | None = None,
     text: Collection[str] = (),
     numeric: Collection[str] = (),
+    labels: Collection[str] = (),
 ) -> pd.DataFrame:
     """The table with its columns typed, indexed by line of the file.
 
-    The cells show each column's type, unless it is named in `text` or `numeric`.
+    The cells show each column's type, unless it is named in `text` or `numeric`. The `labels`
+    are numbers only if that keeps them all apart.
     """
     names = [" ".join(name.split()) for name in found.header.cells]
     rows = [row for row in found.rows if not _is_aside(row, found.header)]
@@ -194,9 +195,12 @@ def as_frame(
             cells = tuple("" if cell in absent else cell for cell in cells)
         if verbatim or name in text:
             table[name] = _text(cells, lines)
+        elif name.lower() in measured:
+            table[name] = _measured(name, cells, lines, numbers)
         else:
-            typed = _measured if name.lower() in measured else _inferred
-            table[name] = typed(name, cells, lines, numbers)
+            table[name] = _inferred(
+                name, cells, lines, numbers, name.lower() in (*_LABELS, *labels)
+            )
     return pd.DataFrame(table, index=lines)
 
 
@@ -257,7 +261,9 @@ def _measured(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers
     return pd.Series(values, index=lines, dtype=np.float64)
 
 
-def _inferred(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
+def _inferred(
+    name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers, is_label: bool
+) -> pd.Series:
     """A column of numbers if that loses nothing, and otherwise of text."""
     role = name.lower()
     first_line = dict(zip(reversed(cells), reversed(lines.tolist()), strict=True))
@@ -271,8 +277,8 @@ def _inferred(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers
         return _text(cells, lines)
     numbers = numbers.within(first_line)
     value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
-    distinct = set(value.values())
-    if role in _LABELS and (len(distinct) < len(value) or np.inf in distinct):  # 1.1 and 1.10; Inf
+    stated = [number for number in value.values() if not np.isnan(number)]
+    if is_label and (len(set(stated)) < len(stated) or np.inf in stated):  # 1.1 and 1.10; Inf
         return _text(cells, lines)
     dtype = np.int64 if all(map(_WHOLE.fullmatch, value)) else np.float64
     return pd.Series([value[cell] for cell in cells], index=lines, dtype=dtype)

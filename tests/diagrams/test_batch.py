@@ -1,6 +1,7 @@
 import io
 import subprocess
 import sys
+import typing
 
 import joblib
 import numpy as np
@@ -20,6 +21,7 @@ from strand_r import (
 )
 from strand_r._progress import progress
 from strand_r.filtrations import batch, rips
+from strand_r.filtrations.options import FiltrationOptions
 from tests.diagrams.shapes import SQUARE, circle
 
 CLOUDS = list(np.random.default_rng(0).normal(size=(6, 20, 4)))
@@ -155,6 +157,18 @@ def test_bad_options(options, message):
         compute_diagrams([SQUARE], **{"kind": "points"} | options)
 
 
+def test_a_polars_frame_is_read_by_the_names_of_its_columns():
+    frame = pytest.importorskip("polars").DataFrame
+    kite = frame({"kind": list("wxyz"), "source": [0, 1, 2, 2], "target": [1, 2, 0, 3]})
+    assert compute_diagrams([kite], "graph")[0][1].tolist() == [[3, np.inf]]
+    edges = frame({"weight": [5, 6, 7], "source": [0, 1, 2], "target": [1, 2, 0]})
+    assert compute_diagrams([edges], "distance")[0][0][:, 1].tolist() == [5, 6, np.inf]
+    points = frame({"type": ["T", "B"], "x": [0, 3], "y": [0, 4]})
+    assert compute_diagrams([points], "points", columns=["x", "y"])[0][0][0].tolist() == [0, 5]
+    with pytest.raises(InputError, match="list of one"):
+        compute_diagrams(points, "points")
+
+
 def test_one_sample_is_not_taken_for_a_list():
     with pytest.raises(InputError, match="list of one"):
         compute_diagrams(SQUARE, "points")
@@ -206,6 +220,13 @@ def test_the_transformer_has_every_option_of_the_function():
     assert transformer.set_output(transform="pandas").fit_transform(CLOUDS) == expected
     with pytest.raises(InputError, match="kind must be"):
         DiagramTransformer("cloud").fit(CLOUDS)
+
+
+def test_the_readers_are_typed_with_every_option_of_the_function():
+    options = typing.get_type_hints(compute_diagrams)
+    for name in ("samples", "kind", "n_jobs", "cache", "progress", "return"):
+        del options[name]
+    assert typing.get_type_hints(FiltrationOptions) == options
 
 
 @pytest.mark.parametrize("kind", ["timeseries", "correlation"])

@@ -117,6 +117,14 @@ def test_types_label_the_points_which_are_numbered_as_rows_of_the_table():
     assert (bare.region_kind, bare.regions) == ("points", (10, 11, 12))
 
 
+def test_types_that_are_one_number_stay_apart_and_na_is_pointed_out(tmp_path):
+    path = written(tmp_path, TEXT.replace(",T,", ",1.1,").replace(",B,", ",1.10,"))
+    with pytest.warns(StrandWarning, match="too few cells"):
+        assert read(path, select="1.10")["n_cells"].tolist() == [1, 1, 3]
+    with pytest.warns(StrandWarning, match="NA was kept as a label in 'cell type'"):
+        read(written(tmp_path, TEXT.replace("B,50", "NA,50")), locations=True)
+
+
 def test_nothing_is_left_out_or_filled_in_silence():
     cells = CELLS.assign(area=range(13), stage=[2] + [np.nan] * 9 + [1] * 3)
     cells.loc[7, "Age"], cells.loc[5, "Cell Type"] = 16, None
@@ -134,6 +142,7 @@ def test_nothing_is_left_out_or_filled_in_silence():
     ("old", "new", "options", "message"),
     [
         ("T,4,4", "T,4,", {}, "y is missing on line 10"),
+        ("T,4,4", "T,4,99", {"na_values": [99]}, "y is missing on line 10.*If 99 can be a true"),
         ("T,4,4", "T,4,four", {}, "line 10 has 'four' for y"),
         ("2.1,008,48,B,6", ",008,48,B,6", {}, "image is missing on line 13"),
         ("T,4,4", "t,4,4", {}, "'cell type' has labels that differ only in case"),
@@ -180,7 +189,7 @@ def test_the_command_reads_cells_masks_and_signals(tmp_path, monkeypatch):
 def test_the_shortcut_through_rs_repeated_texts_changes_nothing(tmp_path, layout):
     texts = r"rep(c('a', NA, '', '\u00e9', 'NA', 'ab'), 3)"
     in_r(tmp_path, f"saveRDS(data.frame(a = {texts}, n = 9L), 't.rds', compress = FALSE, {layout})")
-    found = r_parser.parse((tmp_path / "t.rds").read_bytes(), {})
+    found, _ = r_parser.parse((tmp_path / "t.rds").read_bytes(), {})
     pd.testing.assert_frame_equal(found, rdata.read_rds(tmp_path / "t.rds"))
     assert found["a"].tolist() == ["a", pd.NA, "", "é", "NA", "ab"] * 3
 
