@@ -1,16 +1,14 @@
 """The number-at-risk table, with each count under its tick."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.results import Results
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import line_style
 from strand_r.report.figures.lettering import GAP, LINE, SWATCH, width_of, write
-from strand_r.report.figures.selection import features_of, rows_of, time_range
-from strand_r.report.labels import group_labels, plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,39 +17,39 @@ _TOP = 28
 _WIDEST_LABEL = 30
 
 
-def depth(result: Results) -> float:
+class Group(NamedTuple):
+    """A row of the table. `lives` has `time`, `weight` and, with late entry, `start`."""
+
+    name: str
+    position: int
+    gid: str
+    lives: pd.DataFrame
+
+
+def depth(n_groups: int) -> float:
     """How many points below the axes the table ends."""
-    return _TOP + LINE * (len(group_labels(result)) + 1)
+    return _TOP + LINE * (n_groups + 1)
 
 
-def draw(ax: "Axes", result: Results, dim: int, standardised: bool = False) -> None:
-    """Under `standardised` curves, only the strata that they rest on are counted."""
-    names = [plain(label) for label in group_labels(result)]
-    features = [features_of(result, dim, position) for position in range(len(names))]
-    if standardised:
-        weights = rows_of(result.strata, dim=dim)["weight"].to_numpy()[:: len(names)]
-        used = weights[result.design.table["stratum"].to_numpy() - 1] > 0
-        features = [own[used[own["diagram"].to_numpy() - 1]] for own in features]
-    times = _set_ticks(ax, max(width_of(f"{own['weight'].sum():,.0f}") for own in features))
-    origin = time_range(result, dim)[0]
-    rows = [[f"{_at_risk(own, time, origin):,.0f}" for time in times] for own in features]
+def draw(ax: "Axes", title: str, groups: Sequence[Group], origin: float = 0) -> None:
+    """Sets the ticks of the time axis, whose limits must be final."""
+    times = _set_ticks(ax, max(width_of(f"{x.lives['weight'].sum():,.0f}") for x in groups))
+    rows = [[f"{_at_risk(x.lives, time, origin):,.0f}" for time in times] for x in groups]
     end = -max(width_of(row[0]) for row in rows) / 2 - 6
+    widest = max(width_of(group.name) for group in groups)
     # Long labels would squeeze the curves, so the key's lines stand for them.
-    named = max(map(width_of, names)) <= _WIDEST_LABEL
-    start = end - (max(map(width_of, names)) if named else SWATCH)
-    weighted = result.provenance["settings"]["weighting"] == "diagram"
-    title = "Features at risk" + " (weighted)" * weighted
+    named = widest <= _WIDEST_LABEL
+    start = end - (widest if named else SWATCH)
     write(ax, title, (0, 0), (start, -_TOP), va="top", style="italic")
-    for position, row in enumerate(rows):
-        y = -_TOP - LINE * (position + 1) - lettering.SMALL
+    for line, (group, row) in enumerate(zip(groups, rows, strict=True), 1):
+        y = -_TOP - LINE * line - lettering.SMALL
         if named:
-            write(ax, names[position], (0, 0), (start, y))
+            write(ax, group.name, (0, 0), (start, y))
         else:
-            lettering.swatch(ax, (0, 0), (start, y + 2.5), line_style(position))
+            lettering.swatch(ax, (0, 0), (start, y + 2.5), line_style(group.position))
+        under_tick = ("data", "axes fraction")
         for time, count in zip(times, row, strict=True):
-            under_tick = ("data", "axes fraction")
-            gid = f"at-risk-{position}"
-            write(ax, count, (time, 0), (0, y), xycoords=under_tick, ha="center", gid=gid)
+            write(ax, count, (time, 0), (0, y), xycoords=under_tick, ha="center", gid=group.gid)
 
 
 def _set_ticks(ax: "Axes", widest: float) -> list[float]:
@@ -67,13 +65,12 @@ def _set_ticks(ax: "Axes", widest: float) -> list[float]:
     return list(times)
 
 
-def _at_risk(features: pd.DataFrame, time: float, origin: float) -> float:
+def _at_risk(lives: pd.DataFrame, time: float, origin: float) -> float:
     """Those born before `time` that die at it or later. At the origin, those born there."""
-    # A tick such as 3 * 0.1 must not miss the features that die at 0.3.
+    # A tick such as 3 * 0.1 must not miss those that die at 0.3.
     slack = 1e-9 * abs(time)
-    present = features["time"] >= time - slack
-    if "start" in features:
-        present &= (features["start"] < time - slack) | (features["start"] == origin) & (
-            time + slack >= origin
-        )
-    return float(features["weight"][present].sum())
+    present = lives["time"] >= time - slack
+    if "start" in lives:
+        from_origin = (lives["start"] == origin) & (time + slack >= origin)
+        present &= (lives["start"] < time - slack) | from_origin
+    return float(lives["weight"][present].sum())

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 COLUMN = 3.5
 _MARGIN = 0.8
 _DPI = 150
+# In points: how far the ticks and the name of the x axis hang under it.
+AXIS_DEPTH = 27
 
 GREY = "#767676"
 # Okabe and Ito's palette, with grey for their yellow, which is lost on white paper.
@@ -104,15 +106,16 @@ class Canvas:
             panel.set_in_layout(True)
         return axes
 
-    def finish(self, caption: Sequence[str], height: float = 1.8, below: float = 27) -> Any:
+    def finish(self, caption: Sequence[str], height: float = 1.8, below: float = AXIS_DEPTH) -> Any:
         """Returns the figure, or the axes that were given.
 
         `height` is that of each panel's axes, and `below` how many points of text hang under them.
         """
         text = " ".join(filter(None, caption))
         if self._given is not None:
-            text = lettering.wrap(text, lettering.room(self._given) + 26)
-            lettering.write(self._given, text, (0, 0), (-26, -below - 3), va="top", gid="caption")
+            text = lettering.wrap(text, lettering.room(self._given) + lettering.OVERHANG)
+            offset = (-lettering.OVERHANG, -below - 3)
+            lettering.write(self._given, text, (0, 0), offset, va="top", gid="caption")
             return self._given
         figure = self.figure
         # Fitting glyphs to pixels widens small type by up to 9% at some resolutions.

@@ -13,6 +13,8 @@ NORMAL, SMALL = 8, 7
 LINE = 9.5
 SWATCH = 20
 GAP = 7
+# Headings and captions start this far to the left of the axes.
+OVERHANG = 26.0
 
 
 def literal(text: str, size: float = SMALL) -> dict[str, Any]:
@@ -134,7 +136,7 @@ def heading(
 
     The key stands outside the axes, where no curve can run through it.
     """
-    left, right = -26.0, 0.0
+    left, right = -OVERHANG, 0.0
     ends = {}
     for name, cells in reversed((columns or {}).items()):
         ends[name] = right

@@ -9,9 +9,8 @@ from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.outcome.results import PrognosisResults
 from strand_r.report import labels
-from strand_r.report.figures import lettering, steps
+from strand_r.report.figures import at_risk, lettering, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
-from strand_r.report.figures.lettering import LINE, SMALL, SWATCH
 from strand_r.report.figures.selection import Dims, choose, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import p_equals
@@ -21,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NO_CURVES = "The curves do not vary between subjects"
-_AT_RISK_TOP = 28
 
 
 def plot_coefficients(
@@ -120,33 +118,24 @@ def plot_risk_groups(
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
     caption.append("Ticks: censored. A log-rank test of such groups is invalid, so none is given.")
     n_groups = result.provenance["settings"]["n_groups"]
-    return canvas.finish(caption, below=_AT_RISK_TOP + LINE * (n_groups + 1))
+    return canvas.finish(caption, below=at_risk.depth(n_groups))
 
 
 def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     end = float(result.subjects["time"].max()) or 1.0
-    ticks = [t for t in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, end) if 0 <= t <= end]
-    ax.set(xlim=(0, 1.02 * end), xticks=ticks, ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-    left = -SWATCH - lettering.width_of(f"{len(result.subjects):,}") / 2 - 6
-    lettering.write(ax, "Subjects at risk", (0, 0), (left, -_AT_RISK_TOP), va="top", style="italic")
-    key = []
+    ax.set(xlim=(0, 1.02 * end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    groups = []
     for group, curve in rows_of(result.risk_curves, model=model).groupby("risk_group"):
         style, drawn = line_style(group - 1), steps.from_origin(curve, 0, survival=1)
         steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{group}", **style)
         lost = curve[curve["n_censor"] > 0]
         marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
         ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
-        key.append((names.risk_group(result, group), style))
-        y = -_AT_RISK_TOP - LINE * len(key) - SMALL
-        lettering.swatch(ax, (0, 0), (left, y + 2.5), style)
-        for tick in ticks:
-            at_risk = curve["n_risk"][curve["time"] >= tick * (1 - 1e-9)].to_numpy().max(initial=0)
-            place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": "center"}
-            lettering.write(
-                ax, f"{at_risk:,.0f}", (tick, 0), (0, y), gid=f"at-risk-{group}", **place
-            )
+        lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
+        name = names.risk_group(result, group)
+        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
+    at_risk.draw(ax, "Subjects at risk", groups)
+    key = [(group.name, line_style(group.position)) for group in groups]
     lettering.heading(ax, title, key)
     lettering.name_axes(ax, plain(result.outcome.time), "Share without the event")
 

@@ -11,7 +11,7 @@ from strand_r.inference.regions import units_of
 from strand_r.inference.results import RegionResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import COLUMN, Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import AXIS_DEPTH, COLUMN, Canvas, guide_style, line_style
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.regions import words
@@ -67,7 +67,8 @@ def plot_regions(
     passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
     caption = [words.meaning(result), passed * bool(np.isfinite(threshold))]
     height = max(0.15 * len(network), 1) if in_rows else 1.9
-    return canvas.finish(caption, height=height, below=27 if in_rows or networks is None else 70)
+    slanted = networks is not None and not in_rows
+    return canvas.finish(caption, height=height, below=70 if slanted else AXIS_DEPTH)
 
 
 def for_members(result: RegionResults, given: Any, option: str) -> list[Any]:

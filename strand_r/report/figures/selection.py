@@ -51,6 +51,13 @@ def features_of(result: Results, dim: int, position: int) -> pd.DataFrame:
     return features[codes[features["diagram"].to_numpy() - 1] == position + 1]
 
 
+def in_used_strata(result: Results, dim: int, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows whose `diagram` lies in a stratum that the standardised curves rest on."""
+    weights = rows_of(result.strata, dim=dim)["weight"].to_numpy()[:: len(group_labels(result))]
+    used = weights[result.design.table["stratum"].to_numpy() - 1] > 0
+    return table[used[table["diagram"].to_numpy() - 1]]
+
+
 def check_limits(xlim: Any) -> Limits:
     if xlim is None:
         return None

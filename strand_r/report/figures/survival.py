@@ -15,7 +15,7 @@ from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.figures import at_risk as risk_table
 from strand_r.report.figures import lettering, selection, steps
-from strand_r.report.figures.canvas import Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import AXIS_DEPTH, Canvas, guide_style, line_style
 from strand_r.report.figures.selection import Dims, Limits, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
@@ -89,14 +89,15 @@ def plot_curves(
         if medians:
             _medians(panel, result, dim)
         if at_risk:
-            risk_table.draw(panel, result, dim, standardised)
+            _at_risk(panel, result, dim, standardised)
     caption = [
         _curve_caption(result, standardised),
         _band_caption(result, chosen, band, standardised),
         *_mark_caption(result, chosen, standardised, medians, subjects),
         _effect_caption(result),
     ]
-    return canvas.finish(caption, below=risk_table.depth(result) if at_risk else 27)
+    below = risk_table.depth(len(labels.group_labels(result))) if at_risk else AXIS_DEPTH
+    return canvas.finish(caption, below=below)
 
 
 def plot_strata(
@@ -177,6 +178,18 @@ def _key(ax: "Axes", result: Results, dim: int) -> None:
     if result.pairwise["p_value"].notna().any():
         numbers["p"] = tests
     lettering.heading(ax, labels.dimension(dim), entries, numbers)
+
+
+def _at_risk(ax: "Axes", result: Results, dim: int, standardised: bool) -> None:
+    groups = []
+    for position, name in enumerate(labels.group_labels(result)):
+        features = selection.features_of(result, dim, position)
+        if standardised:
+            features = selection.in_used_strata(result, dim, features)
+        groups.append(risk_table.Group(plain(name), position, f"at-risk-{position}", features))
+    weighted = result.provenance["settings"]["weighting"] == "diagram"
+    title = "Features at risk" + " (weighted)" * weighted
+    risk_table.draw(ax, title, groups, selection.time_range(result, dim)[0])
 
 
 def _pooled(ax: "Axes", result: Results, dim: int, position: int, band: str | None) -> None:
