@@ -1,10 +1,6 @@
 """Survival curves: pooled, standardised over strata, and within each stratum."""
 
-import math
 from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
-import pandas as pd
 
 from strand_r._checks import (
     check_choice,
@@ -14,8 +10,8 @@ from strand_r.errors import InputError
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.figures import at_risk as risk_table
-from strand_r.report.figures import lettering, selection, steps
-from strand_r.report.figures.canvas import AXIS_DEPTH, Canvas, guide_style, line_style
+from strand_r.report.figures import layers, lettering, selection, steps, survival_caption
+from strand_r.report.figures.canvas import AXIS_DEPTH, Canvas, line_style
 from strand_r.report.figures.selection import Dims, Limits, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
@@ -23,8 +19,6 @@ from strand_r.report.tables import hazard_ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_MOST_MARKS = 60
 
 
 def plot_curves(
@@ -73,6 +67,7 @@ def plot_curves(
     chosen, xlim = selection.choose_dims(result, dims), selection.check_limits(xlim)
     canvas = Canvas(len(chosen), ax, columns)
     medians = medians and not standardised
+    draw = layers.standardised if standardised else layers.pooled
     for dim, panel in zip(chosen, canvas.axes, strict=True):
         _key(panel, result, dim)
         if rows_of(result.standardised if standardised else result.curves, dim=dim).empty:
@@ -84,17 +79,17 @@ def plot_curves(
         _frame(panel, result, dim, xlim, None if subjects else end)
         for position in range(len(labels.group_labels(result))):
             if subjects:
-                _diagram_curves(panel, result, dim, position)
-            (_standardised if standardised else _pooled)(panel, result, dim, position, band)
+                layers.single_diagrams(panel, result, dim, position)
+            draw(panel, result, dim, position, band)
         if medians:
-            _medians(panel, result, dim)
+            layers.medians(panel, result, dim)
         if at_risk:
             _at_risk(panel, result, dim, standardised)
     caption = [
-        _curve_caption(result, standardised),
-        _band_caption(result, chosen, band, standardised),
-        *_mark_caption(result, chosen, standardised, medians, subjects),
-        _effect_caption(result),
+        survival_caption.curves(result, standardised),
+        survival_caption.bands(result, chosen, band, standardised),
+        *survival_caption.marks(result, chosen, standardised, medians, subjects),
+        survival_caption.ratios(result),
     ]
     below = risk_table.depth(len(labels.group_labels(result))) if at_risk else AXIS_DEPTH
     return canvas.finish(caption, below=below)
@@ -190,145 +185,3 @@ def _at_risk(ax: "Axes", result: Results, dim: int, standardised: bool) -> None:
     weighted = result.provenance["settings"]["weighting"] == "diagram"
     title = "Features at risk" + " (weighted)" * weighted
     risk_table.draw(ax, title, groups, selection.time_range(result, dim)[0])
-
-
-def _pooled(ax: "Axes", result: Results, dim: int, position: int, band: str | None) -> None:
-    group, style = labels.group_labels(result)[position], line_style(position)
-    curve = rows_of(result.curves, dim=dim, group=group)
-    if curve.empty:
-        return
-    origin = selection.time_range(result, dim)[0]
-    whole = steps.from_origin(curve, origin, survival=1, lower=1, upper=1)
-    drawn = steps.thinned(whole, "survival", ax.get_xlim())
-    steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{position}", **style)
-    if band == "subject":
-        grid = rows_of(result.curve_bands, dim=dim, group=group)
-        drawn = _around(whole, drawn["time"], grid)
-    if band:
-        steps.shade(ax, drawn, style["color"], f"band-{position}", _opacity(result))
-    marks = steps.thinned(curve[curve["n_censor"] > 0], "survival", ax.get_xlim(), _MOST_MARKS)
-    if not marks.empty:
-        ax.plot(
-            *marks[["time", "survival"]].to_numpy().T,
-            "+",
-            color=style["color"],
-            markersize=5,
-            markeredgewidth=0.8,
-            gid=f"censored-{position}",
-        )
-
-
-def _around(curve: pd.DataFrame, times: pd.Series, grid: pd.DataFrame) -> pd.DataFrame:
-    """A band known on a grid. Between grid times it follows the curve's own steps."""
-    if grid.empty:
-        return grid
-    at = np.union1d(times, grid["time"])
-    survival = curve["survival"].to_numpy()[curve["time"].searchsorted(at, side="right") - 1]
-    band = pd.DataFrame({"time": at})
-    for side in ("lower", "upper"):
-        distance = np.interp(at, grid["time"], grid[side] - grid["survival"])
-        band[side] = np.clip(survival + distance * ((survival > 0) & (survival < 1)), 0, 1)
-    return band
-
-
-def _standardised(ax: "Axes", result: Results, dim: int, position: int, band: str | None) -> None:
-    curve = rows_of(result.standardised, dim=dim, group=labels.group_labels(result)[position])
-    style = line_style(position) | ({"marker": "."} if len(curve) == 1 else {})
-    steps.draw(ax, curve["time"], curve["survival"], f"curve-{position}", **style)
-    if band:
-        steps.shade(ax, curve, style["color"], f"band-{position}", _opacity(result))
-
-
-def _opacity(result: Results) -> float:
-    return 0.2 if len(labels.group_labels(result)) <= 3 else 0.1
-
-
-def _diagram_curves(ax: "Axes", result: Results, dim: int, position: int) -> None:
-    from matplotlib.collections import LineCollection
-
-    curves = rows_of(result.diagram_curves, dim=dim, group=labels.group_labels(result)[position])
-    origin = selection.time_range(result, dim)[0]
-    paths = [
-        np.column_stack(
-            [np.append(origin, np.repeat(own["time"], 2)), np.repeat([1, *own["survival"]], 2)[:-1]]
-        )
-        for _, own in curves.groupby("diagram")
-    ]
-    lines = LineCollection(
-        paths,
-        color=line_style(position)["color"],
-        linewidth=0.4,
-        alpha=min(0.35, 1.8 / math.sqrt(result.diagram_curves["diagram"].nunique() + 1)),
-        zorder=0.5,
-        gid=f"subjects-{position}",
-    )
-    ax.add_collection(lines, autolim=False)
-
-
-def _medians(ax: "Axes", result: Results, dim: int) -> None:
-    medians = rows_of(result.groups, dim=dim)["median"]
-    if medians.isna().all():
-        return
-    ax.plot([ax.get_xlim()[0], medians.max()], [0.5, 0.5], **guide_style(":"))
-    for position, median in enumerate(medians):
-        if not math.isnan(median):
-            style = guide_style(":") | {"color": line_style(position)["color"]}
-            ax.plot([median, median], [-0.02, 0.5], gid=f"median-{position}", **style)
-
-
-def _curve_caption(result: Results, standardised: bool) -> str:
-    kind = "Kaplan-Meier curves"
-    if result.provenance["settings"]["time"] == "death":
-        kind += " with entry at birth"
-    if result.provenance["settings"]["weighting"] == "diagram":
-        kind += ", diagrams weighted equally"
-    if not labels.is_stratified(result):
-        return f"{kind}."
-    strata = labels.strata_name(result)
-    if standardised:
-        some = " Levels that lack a group are left out." * bool(
-            (result.strata["weight"] == 0).any()
-        )
-        return f"{kind}, standardised over {strata}, without their extremes.{some}"
-    return f"{kind}, pooled over {strata}: they can disagree with the HR, which is stratified."
-
-
-def _band_caption(result: Results, dims: list[int], band: str | None, standardised: bool) -> str:
-    name = f"pointwise {labels.level_of(result)}"
-    if band is None:
-        return ""
-    if band == "greenwood":
-        return f"Bands: Greenwood's, {name}; they count features as independent."
-    table = result.standardised if standardised else result.curve_bands
-    known = table.loc[table["dim"].isin(dims), "lower"].notna()
-    if known.empty:
-        return ""
-    if standardised and not result.provenance["settings"]["n_bootstrap"]:
-        return "No bands: there was no bootstrap."
-    if not known.any():
-        return "No subject-level bands: they need two subjects a group."
-    return f"Bands: subject-level, {name}{'' if known.all() else '; none for a lone subject'}."
-
-
-def _mark_caption(
-    result: Results, dims: list[int], standardised: bool, medians: bool, subjects: bool
-) -> list[str]:
-    groups = result.groups[result.groups["dim"].isin(dims)]
-    return [
-        "Dotted: medians." * bool(medians and groups["median"].notna().any()),
-        "+: censored." * bool(not standardised and groups["n_censored"].any()),
-        "Faint: single diagrams, up to 100 a group." * bool(subjects),
-    ]
-
-
-def _effect_caption(result: Results) -> str:
-    settings = result.provenance["settings"]
-    sentences = []
-    if settings["adjust"]:
-        covariates = labels.listed(settings["adjust"])
-        sentences.append(f"The HR is adjusted for {covariates}; the curves are not.")
-    if result.pairwise["p_value"].notna().any():
-        several = len(labels.group_labels(result)) > 2
-        corrected = f", for pairs with {labels.correction(result)}" * several
-        sentences.append(f"HR and p: subject-level permutation test{corrected}.")
-    return " ".join(sentences)
