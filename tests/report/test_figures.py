@@ -1,9 +1,7 @@
 """The other figures, and what every figure promises."""
 
-import itertools
 import subprocess
 import sys
-import warnings
 
 import matplotlib
 import numpy as np
@@ -19,7 +17,7 @@ from strand_r.report.figures.contrasts import excluding_zero
 from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
-from tests.report.drawn import band_at, caption, marked, one, rows, step_at, texts
+from tests.report.drawn import assert_legible, band_at, caption, marked, one, rows, step_at, texts
 from tests.studies import NO_RESAMPLING, long_study, quietly
 
 PLOTS = [
@@ -32,24 +30,6 @@ PLOTS = [
     "plot_forest",
     "plot_permutations",
 ]
-
-
-def assert_legible(figure):
-    """No text is small, cut off by the figure's edge, or on top of other text."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        figure.draw_without_rendering()
-    shown = [text for text in figure.findobj(Text) if text.get_text() and text.get_visible()]
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        drawn = axis._update_ticks()
-        unused = [tick.label1 for tick in axis.majorTicks + axis.minorTicks if tick not in drawn]
-        shown = [text for text in shown if text not in unused]
-    boxes = [(text.get_text(), text.get_window_extent().padded(-1.5)) for text in shown]
-    assert min(text.get_fontsize() for text in shown) >= 7
-    for text, box in boxes:
-        assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), text
-    for (first, a), (second, b) in itertools.combinations(boxes, 2):
-        assert not a.overlaps(b), (first, second)
 
 
 def test_curves_are_legible_for_every_design(any_result):
@@ -117,7 +97,7 @@ sys.exit("matplotlib" in sys.modules)"""
 
 def test_difference_is_highlighted_where_its_band_excludes_zero(result_of):
     result = result_of("strata")
-    stretches = []
+    periods = []
     for dim, ax in enumerate(result.plot_difference().axes):
         own = rows(result.difference, dim=dim)
         np.testing.assert_array_equal(
@@ -131,9 +111,9 @@ def test_difference_is_highlighted_where_its_band_excludes_zero(result_of):
             span.get_window_extent().transformed(ax.transData.inverted()).intervalx
             for span in marked(ax, "excludes-zero")
         ]
-        np.testing.assert_allclose(spans, [stretch[:2] for stretch in excluding_zero(own)])
-        stretches += spans
-    assert stretches
+        np.testing.assert_allclose(spans, [period[:2] for period in excluding_zero(own)])
+        periods += spans
+    assert periods
     assert "No band" in caption(result_of("unsampled").plot_difference())
 
 
@@ -162,7 +142,7 @@ def test_density_holds_the_share_seen_to_die(result_of):
     ]
 
 
-def test_schoenfeld_residuals_with_the_ratio_by_band(result_of):
+def test_schoenfeld_residuals_with_the_ratio_by_period(result_of):
     result = result_of("plain")
     own = rows(result.schoenfeld, dim=1).sort_values("time")["residual"]
     single = one(result.plot_schoenfeld(1, residuals="single"), "residuals")
@@ -304,11 +284,8 @@ def test_a_diagram_beside_its_curve():
 
 
 def test_the_caption_says_what_was_relabelled(result_of):
-    def caption(name):
-        return " ".join(one(result_of(name).plot_permutations(1), "caption").get_text().split())
-
-    assert "whole subjects were exchanged" in caption("plain")
-    assert "own diagrams were exchanged" in caption("paired")
+    assert "whole subjects were exchanged" in caption(result_of("plain").plot_permutations(1))
+    assert "own diagrams were exchanged" in caption(result_of("paired").plot_permutations(1))
 
 
 def test_the_caption_stays_on_the_page_at_any_resolution(result_of):

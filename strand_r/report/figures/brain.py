@@ -1,6 +1,7 @@
 """The regions' statistics on a glass brain, through nilearn."""
 
 import warnings
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -132,7 +133,7 @@ def _points(result: RegionResults, coordinates: Any) -> NDArray[np.float64]:
     return np.array(points)
 
 
-def _painter(result: RegionResults, atlas: Any) -> Any:
+def _painter(result: RegionResults, atlas: Any) -> Callable[[NDArray[np.float64]], Any]:
     """Returns a function from a value for each member to an image.
 
     Regions named by numbers are the atlas's labels. Others are its labels in rising order.

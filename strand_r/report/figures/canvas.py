@@ -6,9 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
-from strand_r._checks import (
-    check_whole,
-)
+from strand_r._checks import check_whole
 from strand_r.errors import InputError
 from strand_r.report.figures import lettering
 

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from strand_r._checks import (
-    check_choice,
-)
+from strand_r._checks import check_choice
 from strand_r.errors import RError
 from strand_r.inference.effect_notes import INFINITE_SE
 from strand_r.inference.results import Results
@@ -56,7 +54,7 @@ def plot_difference(
         steps.shade(panel, curve, colour, "band")
         banded |= curve["lower"].notna().any()
         for start, stop, _ in excluding_zero(curve):
-            # The edge keeps a stretch of one grid time visible.
+            # The edge keeps a period of one grid time visible.
             panel.axvspan(
                 start, stop, color="#faf3c0", linewidth=0.8, zorder=0, gid="excludes-zero"
             )
@@ -119,8 +117,8 @@ def plot_schoenfeld(
         _residuals(panel, own, residuals)
         panel.axhline(0, **guide_style())
         panel.axhline(pair["coef"], color=_colour(result, pair), ls="--", lw=0.8, gid="overall")
-        bands = rows_of(result.bands, dim=pair["dim"], group=pair["group"])
-        _bands(panel, bands, own["time"], _colour(result, pair))
+        periods = rows_of(result.bands, dim=pair["dim"], group=pair["group"])
+        _periods(panel, periods, own["time"], _colour(result, pair))
         name = f"{labels.time_name(result).capitalize()} (deaths evenly spaced)"
         lettering.name_axes(panel, name, "Log hazard ratio")
     dots = "means of neighbouring" if residuals == "means" else f"up to {_MOST_RESIDUALS:,}"
@@ -136,7 +134,7 @@ def plot_schoenfeld(
 
 
 def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:
-    """The stretches of one group's `difference` whose band excludes zero: start, stop and sign."""
+    """The periods of one group's `difference` whose band excludes zero: start, stop and sign."""
     sign = (difference["lower"] > 0).to_numpy(int) - (difference["upper"] < 0).to_numpy(int)
     times = difference["time"].tolist()
     runs = np.split(np.arange(len(sign)), np.flatnonzero(np.diff(sign)) + 1)
@@ -160,18 +158,17 @@ def _residuals(ax: "Axes", table: pd.DataFrame, kind: str) -> None:
     ax.plot(*points.to_numpy().T, "o", color=GREY, markersize=size, mew=0, gid="residuals")
 
 
-def _bands(ax: "Axes", bands: pd.DataFrame, times: pd.Series, colour: str) -> None:
-    stops = bands["stop"].tolist() or [times.iloc[-1]]
+def _periods(ax: "Axes", periods: pd.DataFrame, times: pd.Series, colour: str) -> None:
+    stops = periods["stop"].tolist() or [times.iloc[-1]]
     edges = [0, *(times.searchsorted(stops, side="right") / len(times))]
-    for band, start, stop in zip(bands.to_dict("records"), edges, edges[1:], strict=False):
-        if math.isnan(band["hr"]):
+    for row, start, stop in zip(periods.to_dict("records"), edges, edges[1:], strict=False):
+        if math.isnan(row["hr"]):
             continue
-        low, middle, high = np.log([band["hr_low"], band["hr"], band["hr_high"]])
+        low, middle, high = np.log([row["hr_low"], row["hr"], row["hr_high"]])
         ax.plot([start, stop], [middle] * 2, color=colour, solid_capstyle="butt", gid="band-ratio")
         if not math.isnan(low):
             ax.fill_between([start, stop], low, high, color=colour, alpha=0.2, lw=0, gid="band")
-    first = bands["start"].iloc[0] if len(bands) else times.iloc[0]
-    ticks = {0.0: first}
+    ticks = {0.0: periods["start"].iloc[0] if len(periods) else times.iloc[0]}
     for edge, time in zip(edges[1:], stops, strict=True):
         if edge - max(ticks) > 0.14:
             ticks[edge] = time

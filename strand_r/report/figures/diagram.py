@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from strand_r._arrays import Floats
 from strand_r._wording import counted, dimension
 from strand_r.diagrams.diagram import check_dim
 from strand_r.diagrams.forms import as_diagram
@@ -49,7 +50,7 @@ def plot_diagram(
     )
 
 
-def _points(ax: "Axes", pairs: steps.Floats, time: float, dim: int) -> None:
+def _points(ax: "Axes", pairs: Floats, time: float, dim: int) -> None:
     alive = pairs[:, 1] - pairs[:, 0] > time
     many = len(pairs) > MOST_VECTOR_POINTS
     style: dict[str, Any] = {
@@ -68,7 +69,7 @@ def _points(ax: "Axes", pairs: steps.Floats, time: float, dim: int) -> None:
     lettering.name_axes(ax, "Birth", "Death")
 
 
-def _curve(ax: "Axes", persistence: steps.Floats, time: float) -> None:
+def _curve(ax: "Axes", persistence: Floats, time: float) -> None:
     times, deaths = np.unique(persistence, return_counts=True)
     x, y = np.append(0, times), np.append(1, 1 - np.cumsum(deaths) / len(persistence))
     keep = steps.visible(x, y)

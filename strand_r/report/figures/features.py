@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
@@ -54,7 +55,8 @@ def plot_features(
     dim = int(kind != "tree") if dim is None else check_dim(dim)
     check_whole("n_features", n_features, 1, _MOST_FEATURES)
     settings = make_settings(kind, **({"max_dim": dim} | options | {"locations": True}))
-    job = Job(name := "the sample", sample)
+    name = "the sample"
+    job = Job(name, sample)
     if isinstance(sample, str | os.PathLike):
         name, reading = str(sample), Reading(max_file_mb, encoding, decimal, variable)
         job = Job(name, as_path(sample), lambda p: read_sample(p, kind, reading, settings.labels))
@@ -79,7 +81,9 @@ def _end(diagram: Diagram) -> float:
     return (diagram.largest_value() or 0.0) if cut is None else cut
 
 
-def _on_sample(ax: "Axes", drawn: Drawn, diagram: Diagram, dim: int, longest: Any) -> None:
+def _on_sample(
+    ax: "Axes", drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
+) -> None:
     births, deaths, _ = diagram.where[dim]
     key: dict[str, dict[str, Any]] = {}
     numbers = []
@@ -114,7 +118,7 @@ def _cell(ax: "Axes", corners: Floats, gid: str, style: dict[str, Any]) -> dict[
     return style
 
 
-def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: Any) -> None:
+def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
     lettering.heading(ax, f"H{dim} diagram")
     lettering.name_axes(ax, "Birth", "Death")
     if len(pairs) == 0:
@@ -175,7 +179,7 @@ def _number(ax: "Axes", numbers: list[_Number]) -> None:
         )
 
 
-def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: Any) -> list[str]:
+def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]) -> list[str]:
     regions, count = diagram.where.regions, len(diagram[dim])
     lines = [f"Numbered by lifetime: {len(longest)} of {counted(count, 'feature')} in H{dim}."]
     if regions.kind == "regions" and count:

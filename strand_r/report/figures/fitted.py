@@ -147,22 +147,22 @@ def plot_bands(
     canvas = Canvas(len(panels), ax, columns)
     for (name, dim), panel in zip(panels, canvas.axes, strict=True):
         effect = rows_of(result.effects, dim=dim, coefficient=name).to_dict("records")[0]
-        bands = rows_of(result.bands, dim=dim, coefficient=name)
+        periods = rows_of(result.bands, dim=dim, coefficient=name)
         tested = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].dropna()
         test = "".join(f" (PH {p_equals(p)})" for p in tested)
         lettering.heading(panel, f"{labels.dimension(dim)}: {plain(name)}{test}")
-        if bands["hr"].isna().all():
+        if periods["hr"].isna().all():
             lettering.say_instead(panel, _NOTHING)
             continue
         with np.errstate(divide="ignore"):
-            low, middle, high = np.log(bands[["hr_low", "hr", "hr_high"]].to_numpy()).T
-        places, colour = np.arange(len(bands)), line_style(0)["color"]
+            low, middle, high = np.log(periods[["hr_low", "hr", "hr_high"]].to_numpy()).T
+        places, colour = np.arange(len(periods)), line_style(0)["color"]
         panel.vlines(places, low, high, color=colour, linewidth=1.2, gid="interval")
         panel.plot(places, middle, "s", color=colour, markersize=3.5, gid="estimate")
         panel.axhline(0, **guide_style())
         panel.axhline(effect["coef"], gid="overall", **guide_style("--"))
-        panel.set_xticks(places, [f"to {stop:.3g}" for stop in bands["stop"]])
-        panel.set_xlim(-0.5, len(bands) - 0.5)
+        panel.set_xticks(places, [f"to {stop:.3g}" for stop in periods["stop"]])
+        panel.set_xlim(-0.5, len(periods) - 0.5)
         lettering.name_axes(panel, labels.time_name(result).capitalize(), "Log HR")
     caption = [
         "The model refitted to each quarter of the deaths, with subject-level intervals.",

@@ -5,9 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from strand_r._checks import (
-    check_choice,
-)
+from strand_r._checks import check_choice
 from strand_r.inference.results import Results
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps

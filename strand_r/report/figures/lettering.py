@@ -1,7 +1,7 @@
 """Text on figures. It is never read as mathematics or TeX, and it is wrapped by measured width."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -15,6 +15,9 @@ SWATCH = 20
 GAP = 7
 # Headings and captions start this far to the left of the axes.
 OVERHANG = 26.0
+
+# A line of a key: its label, and the style of its swatch if it has one.
+Entry = tuple[str, dict[str, Any] | None]
 
 
 def literal(text: str, size: float = SMALL) -> dict[str, Any]:
@@ -129,8 +132,8 @@ def swatch(
 def heading(
     ax: "Axes",
     title: str,
-    entries: Sequence[tuple[str, dict[str, Any] | None]] = (),
-    columns: dict[str, Sequence[str]] | None = None,
+    entries: Sequence[Entry] = (),
+    columns: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
     """The title above the axes, over a key with a line style and any numbers for each entry.
 
@@ -138,7 +141,7 @@ def heading(
     """
     left, right = -OVERHANG, 0.0
     ends = {}
-    for name, cells in reversed((columns or {}).items()):
+    for name, cells in reversed(list((columns or {}).items())):
         ends[name] = right
         right -= max(map(width_of, [name, *cells])) + GAP
     free = max(room(ax) + right - left, 3 * SWATCH)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strand_r.errors import InputError
+from strand_r.inference import planning
 from strand_r.inference.results import Results
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
@@ -32,8 +33,6 @@ def plot_power(
     """
     from matplotlib.ticker import MaxNLocator
 
-    from strand_r.inference import planning
-
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
     sizes = planning.sample_size(pilot, hr, dim, power, alpha=alpha)
@@ -58,8 +57,8 @@ def plot_power(
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     counts = {f"Subjects for {percent(power)}": "subjects_per_group"}
     counts |= {"Naive": "naive_subjects_per_group"} if naive else {}
-    figures: Any = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
-    lettering.heading(panel, dimension(dim), key, figures)
+    numbers = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
+    lettering.heading(panel, dimension(dim), key, numbers)
     lettering.name_axes(panel, "Subjects in each group", "Power")
     first = sizes.iloc[0]
     return canvas.finish(

@@ -2,9 +2,7 @@
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from strand_r._checks import (
-    check_choice,
-)
+from strand_r._checks import check_choice
 from strand_r._wording import counted
 from strand_r.errors import InputError
 from strand_r.inference.results import Results
@@ -161,7 +159,7 @@ def _frame(ax: "Axes", result: Results, dim: int, xlim: Limits, end: float | Non
 
 def _key(ax: "Axes", result: Results, dim: int) -> None:
     names = labels.group_labels(result)
-    entries: list[Any] = [(plain(name), line_style(i)) for i, name in enumerate(names)]
+    entries: list[lettering.Entry] = [(plain(name), line_style(i)) for i, name in enumerate(names)]
     pairs = rows_of(labels.corrected_pairs(result), dim=dim, reference=names[0])
     ratios = ["reference", *map(hazard_ratio, pairs.to_dict("records"))]
     tests = ["", *map(format_p, pairs["p_value"])]
@@ -169,7 +167,7 @@ def _key(ax: "Axes", result: Results, dim: int) -> None:
         entries.append(("All groups", None))
         ratios.append("")
         tests.append(format_p(labels.group_test(result, dim)["p_value"]))
-    numbers: dict[str, Any] = {labels.with_level(result, "HR", pairs["conf_low"]): ratios}
+    numbers = {labels.with_level(result, "HR", pairs["conf_low"]): ratios}
     if result.pairwise["p_value"].notna().any():
         numbers["p"] = tests
     lettering.heading(ax, labels.dimension(dim), entries, numbers)
