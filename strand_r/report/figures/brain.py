@@ -21,7 +21,7 @@ from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.regions import words
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from strand_r.report.figures.canvas import Plot
 
 _COLOURS = "RdBu_r"
 # No brain in MNI space reaches this far from the origin, in millimetres.
@@ -35,8 +35,8 @@ def plot_brain(
     coordinates: Any = None,
     atlas: Any = None,
     show: Literal["flagged", "all"] = "flagged",
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """The flagged regions, or all, on a glass brain: a panel for each dimension.
 
     Give either `coordinates`, MNI millimetres for each of the samples' own regions (an (n, 3) array

@@ -12,6 +12,12 @@ from strand_r.report.figures import lettering
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from typing_extensions import TypeVar
+
+    # What a plot returns: the Axes given as `ax`, and without them a Figure. A plain union would
+    # make type checkers refuse `result.plot().savefig(...)`.
+    Plot = TypeVar("Plot", bound=Axes | Figure, default=Figure)
 
 # Sizes are in inches.
 COLUMN = 3.5
@@ -58,13 +64,13 @@ class Canvas:
     def __init__(
         self,
         n_panels: int,
-        ax: "Axes | None" = None,
+        ax: object = None,
         columns: int | None = None,
         width: float = COLUMN,
     ) -> None:
         from matplotlib.axes import Axes
 
-        self._given = ax
+        self._given: Axes | None = None
         if columns is not None:
             columns = check_whole("columns", columns, least=1)
         if ax is None:
@@ -77,7 +83,7 @@ class Canvas:
                 f"ax holds one panel, and this figure has {n_panels}. Choose one, as with dims=1."
             )
         else:
-            self.axes = [ax]
+            self._given, self.axes = ax, [ax]
         for panel in self.axes:
             panel.spines[["top", "right"]].set_visible(False)
             panel.tick_params(labelsize=lettering.SMALL, length=3, pad=2)

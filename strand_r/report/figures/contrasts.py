@@ -20,6 +20,8 @@ from strand_r.report.numbers import p_equals
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 _RESIDUAL_BINS = 40
 _MOST_RESIDUALS = 1000
 
@@ -30,8 +32,8 @@ def plot_difference(
     *,
     groups: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """A group's curve minus the reference's, shaded where its simultaneous band excludes zero.
 
     There is a panel for each dimension and each of `groups`, by default all but the reference.
@@ -88,8 +90,8 @@ def plot_schoenfeld(
     groups: Any = None,
     residuals: Literal["means", "single"] = "means",
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Scaled Schoenfeld residuals, with the log hazard ratio overall and by period of time.
 
     Single residuals of a group fall in two rows far from the ratio, so by default they are

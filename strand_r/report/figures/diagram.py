@@ -16,11 +16,12 @@ from strand_r.report.figures.samples import MOST_VECTOR_POINTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 def plot_diagram(
     diagram: Any, dim: int, *, time: float | None = None, columns: int | None = None
-) -> Any:
+) -> "Figure":
     """One dimension of a diagram, and the share of its features that outlive each time.
 
     The features that persist for longer than `time`, by default the median, are marked in both

@@ -21,6 +21,7 @@ from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_samp
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_FEATURES = 30
 _BORN: dict[str, Any] = line_style(1) | {"linestyle": "-", "linewidth": 1.8}
@@ -45,7 +46,7 @@ def plot_features(
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
     **options: Any,
-) -> Any:
+) -> "Figure":
     """One sample as it was read, with its longest-lived features on it, beside its diagram.
 
     `sample` is data or the path of its file. `kind` and `options` are those of `compute_diagrams`,

@@ -20,6 +20,8 @@ from strand_r.report.numbers import p_equals
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 _NOTHING = "No fit"
 
 
@@ -29,8 +31,8 @@ def plot_effect(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """The fitted log hazard ratio along numeric variables, by default all, with its band."""
     known = result.fitted["variable"].unique().tolist()
     if not known:
@@ -80,8 +82,8 @@ def plot_curves(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """The model's curves at chosen values, as `predict_curves` gives them.
 
     A variable's name, by default the first, stands for its levels or three of its percentiles.
@@ -139,8 +141,8 @@ def plot_bands(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Each coefficient in each period of time, beside its value over all times."""
     known = result.effects["coefficient"].unique().tolist()
     panels = _crossed(selection.choose("coefficient", coefficient, known), result, dims)

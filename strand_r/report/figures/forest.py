@@ -21,6 +21,8 @@ from strand_r.report.tables import Row, hazard_ratio
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 # A heading, and under it each row's label and numbers.
 Section = tuple[str, list[tuple[str, Row]]]
 
@@ -36,8 +38,8 @@ _READING = "Above 1, features die sooner than in the group compared with."
 
 
 def plot_forest(
-    result: Results, dims: Dims = None, *, all_pairs: bool = False, ax: "Axes | None" = None
-) -> Any:
+    result: Results, dims: Dims = None, *, all_pairs: bool = False, ax: "Plot | None" = None
+) -> "Plot":
     """The hazard ratio of each group against the reference, or of all pairs, in each dimension."""
     chosen, names = selection.choose_dims(result, dims), labels.group_labels(result)
     pairs = labels.corrected_pairs(result)
@@ -61,7 +63,7 @@ def plot_forest(
     return canvas.finish(caption, height)
 
 
-def plot_effects(result: Result, dims: Dims = None, *, ax: "Axes | None" = None) -> Any:
+def plot_effects(result: Result, dims: Dims = None, *, ax: "Plot | None" = None) -> "Plot":
     """The hazard ratio of each coefficient, in each dimension."""
     sections: list[Section] = []
     for dim in selection.choose_dims(result, dims):
@@ -74,7 +76,7 @@ def plot_effects(result: Result, dims: Dims = None, *, ax: "Axes | None" = None)
     return canvas.finish([reading, _units(result.effects)], height)
 
 
-def plot_stratum_forest(result: Results, dims: Dims = None, *, ax: "Axes | None" = None) -> Any:
+def plot_stratum_forest(result: Results, dims: Dims = None, *, ax: "Plot | None" = None) -> "Plot":
     """Each stratum's own hazard ratio, over that of all, with the test that they differ."""
     if not labels.is_stratified(result):
         raise InputError("this result has no strata. Pass strata= to compare.")
@@ -112,8 +114,8 @@ def plot_sensitivity(
     *,
     groups: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """A forest plot of the table from `sensitivity`, a panel for each dimension and group."""
     needed = [
         "scenario",

@@ -1,7 +1,7 @@
 """Other views of the groups' lifetimes: cumulative hazard, log-log and density."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -15,10 +15,12 @@ from strand_r.report.figures.selection import Dims, rows_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 
 def plot_cumulative_hazard(
-    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Axes | None" = None
-) -> Any:
+    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Plot | None" = None
+) -> "Plot":
     """Each group's Nelson-Aalen cumulative hazard, a panel for each dimension."""
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
@@ -36,8 +38,8 @@ def plot_cumulative_hazard(
 
 
 def plot_loglog(
-    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Axes | None" = None
-) -> Any:
+    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Plot | None" = None
+) -> "Plot":
     """log(-log S) against log time. Under proportional hazards the curves keep their distance."""
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
@@ -71,8 +73,8 @@ def plot_density(
     *,
     of: Literal["death", "birth", "persistence"] = "death",
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Histograms of the features' "death" times, "birth" times or "persistence", by group.
 
     A censored feature has no death or persistence to draw, so the area under a group's histogram

@@ -19,6 +19,8 @@ from strand_r.report.outcome import names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 _NO_CURVES = "The curves do not vary between subjects"
 
 
@@ -27,8 +29,8 @@ def plot_coefficients(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """How features of each lifetime go with the outcome, with a simultaneous confidence band."""
     chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
     canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
@@ -62,8 +64,8 @@ def plot_scores(
     *,
     scores: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """What each curve score measures: the average curve, and those at a high and a low score."""
     loadings = result.loadings
     if loadings.empty:
@@ -98,8 +100,8 @@ def plot_risk_groups(
     model: Any = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """The outcome against held-out predictions, for "clinical", "with topology" or both.
 
     For survival these are the Kaplan-Meier curves of the risk groups.

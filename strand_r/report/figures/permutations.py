@@ -1,6 +1,6 @@
 """The permutation distribution, with the observed statistic."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.numbers import p_equals
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from strand_r.report.figures.canvas import Plot
 
 
 def plot_permutations(
-    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Axes | None" = None
-) -> Any:
+    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Plot | None" = None
+) -> "Plot":
     """The statistic of the test over all groups under permutation, a panel for each dimension."""
     from matplotlib.ticker import MaxNLocator
 

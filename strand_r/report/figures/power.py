@@ -1,6 +1,6 @@
 """Power against the number of subjects."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from strand_r.report.figures.canvas import Canvas, guide_style, line_style
 from strand_r.report.labels import dimension, percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from strand_r.report.figures.canvas import Plot
 
 
 def plot_power(
@@ -24,8 +24,8 @@ def plot_power(
     *,
     alpha: float = 0.05,
     naive: bool = False,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """`subject_power` against subjects in each group, a curve for each `hr`.
 
     Dots mark `sample_size` for the given `power`. `naive=True` adds faint curves from the paper's

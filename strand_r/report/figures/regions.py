@@ -19,6 +19,8 @@ from strand_r.report.regions import words
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 # Up to this many regions each get a row with their name. More stand side by side.
 _MOST_ROWS = 30
 _MOST_NAMED = 10
@@ -31,8 +33,8 @@ def plot_regions(
     *,
     networks: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Each region's statistic with the family-wise threshold, a panel for each dimension.
 
     `networks` colours and sorts the regions. It takes the forms of `locate`'s `regions`.

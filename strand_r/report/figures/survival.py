@@ -17,6 +17,9 @@ from strand_r.report.tables import hazard_ratio
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from strand_r.report.figures.canvas import Plot
 
 
 def plot_curves(
@@ -30,8 +33,8 @@ def plot_curves(
     medians: bool = True,
     xlim: Limits = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Kaplan-Meier curves with their hazard ratios, a panel for each dimension.
 
     Parameters
@@ -95,7 +98,7 @@ def plot_curves(
 
 def plot_strata(
     result: Results, dim: int, *, strata: Any = None, xlim: Limits = None, columns: int = 3
-) -> Any:
+) -> "Figure":
     """One dimension's Kaplan-Meier curves, a panel for each stratum that holds several groups.
 
     `strata` chooses the panels instead, and may name any stratum.
