@@ -18,7 +18,7 @@ from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
 from tests.report.drawn import assert_legible, band_at, caption, marked, one, rows, step_at, texts
-from tests.studies import NO_RESAMPLING, long_study, quietly
+from tests.studies import NO_RESAMPLING, fit_quietly, long_study, quietly, visits
 
 PLOTS = [
     "plot",
@@ -303,3 +303,46 @@ def test_the_forest_of_strata(result_of, name):
     assert_legible(figure)
     assert len(texts(figure, "label")) == len(result.stratum_effects) + len(result.summary)
     assert ("Heterogeneity: p" in caption(figure)) == (name != "unsampled")
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([0, 0.24449, 0.24449], ["0", "0.244", "0.244"]),
+        ([999.7, 2017.0, 15234.2], ["1000", "2017", "15234"]),
+        ([2015.1, 2015.4], ["2015.1", "2015.4"]),
+        ([1.2341e-9, 1.2349e-9, 3e12], ["1.234e-09", "1.235e-09", "3e+12"]),
+    ],
+)
+def test_numbers_on_a_plot_can_be_told_apart(values, expected):
+    assert lettering.numerals(values) == expected
+
+
+@pytest.fixture(scope="module")
+def awkward_fit():
+    cohorts = visits().assign(time=[1, 2, 3] * 24, tiny=lambda x: x["age"] * 1e-6)
+    cohorts["scan year"] = 2015 + np.arange(72) * 5 % 9 / 16
+    return fit_quietly(cohorts, "`scan year` + time + tiny", cluster="child", n_permutations=0)
+
+
+def test_each_value_gets_its_own_fitted_curve(awkward_fit):
+    figure = awkward_fit.plot_curves({"scan year": [2015.1, 2015.4, 2015.4], "time": 2})
+    assert texts(figure, "key-1") == ["scan year = 2015.4, time = 2"] and not marked(
+        figure, "key-2"
+    )
+    alone = awkward_fit.predict_curves({"scan year": 2015.4, "time": 2})
+    np.testing.assert_allclose(one(figure, "curve-1").get_ydata()[1:], alone["survival"])
+    assert len(marked(awkward_fit.plot_curves("scan year"), "curve-2")) == 1
+    with pytest.raises(InputError, match="at takes one variable"):
+        awkward_fit.plot_curves(["time", "tiny"])
+
+
+def test_a_variable_goes_by_its_columns_name(awkward_fit):
+    year, _ = awkward_fit.plot_effect(["scan year", "time"]).axes
+    assert (year.get_xlabel(), year.get_ylabel()) == ("scan year", "Log HR against 2015.2")
+    assert lettering.without_backticks(r"log(`a\`b\\`) / `c d`") == "log(a`b\\) / c d"
+
+
+def test_ratios_by_period_that_overflow_are_explained(awkward_fit):
+    shown = [text.get_text() for text in awkward_fit.plot_bands("tiny").findobj(Text)]
+    assert "No finite ratio (see the notes)" in shown

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _RESIDUAL_BINS = 40
 _MOST_RESIDUALS = 1000
+PH_TEST = f"{lettering.unbroken('PH p')}: subject-level test of proportional hazards."
 
 
 def plot_difference(
@@ -104,9 +105,7 @@ def plot_schoenfeld(
     for pair, panel in zip(pairs, canvas.axes, strict=True):
         title = f"{labels.dimension(pair['dim'])}: {labels.versus(pair)}"
         if not math.isnan(pair["p_ph_subject"]):
-            title += " " + f"(PH {p_equals(pair['p_ph_subject'])})".replace(
-                " ", "\N{NO-BREAK SPACE}"
-            )
+            title += ph_test(pair["p_ph_subject"])
         lettering.heading(panel, title)
         try:
             own = residuals_of(result, pair) if pair["se"] < INFINITE_SE else pd.DataFrame()
@@ -129,10 +128,14 @@ def plot_schoenfeld(
         [
             f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
             f"Bars: by period{limits * bool(result.bands['hr_low'].notna().any())}.",
-            "PH p: subject-level test of proportional hazards."
-            * any(not math.isnan(pair["p_ph_subject"]) for pair in pairs),
+            PH_TEST * any(not math.isnan(pair["p_ph_subject"]) for pair in pairs),
         ]
     )
+
+
+def ph_test(p: float) -> str:
+    """The end of a title, which `PH_TEST` explains."""
+    return " " + lettering.unbroken(f"(PH {p_equals(p)})")
 
 
 def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:
@@ -174,5 +177,5 @@ def _periods(ax: "Axes", periods: pd.DataFrame, times: pd.Series, colour: str) -
     for edge, time in zip(edges[1:], stops, strict=True):
         if edge - max(ticks) > 0.14:
             ticks[edge] = time
-    ax.set_xticks(list(ticks), [f"{time:.3g}" for time in ticks.values()])
+    ax.set_xticks(list(ticks), lettering.numerals(list(ticks.values())))
     ax.set_xlim(0, 1)

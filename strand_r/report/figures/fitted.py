@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from strand_r._checks import one_or_several
 from strand_r.errors import InputError
-from strand_r.inference.r_names import r_name
 from strand_r.inference.regressing import predict_curves
 from strand_r.inference.results import RegressionResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.contrasts import PH_TEST, ph_test
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import p_equals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,9 +37,7 @@ def plot_effect(
     known = result.fitted["variable"].unique().tolist()
     if not known:
         raise InputError("the fit has no numeric variable to draw. Use plot_forest.")
-    if isinstance(variable, str) and variable not in known:
-        variable = r_name(variable)
-    panels = _crossed(selection.choose("variable", variable, known), result, dims)
+    panels = _crossed(_choose_variables("variable", variable, result, known), result, dims)
     canvas = Canvas(len(panels), ax, columns)
     for (name, dim), panel in zip(panels, canvas.axes, strict=True):
         rows, entries = rows_of(result.fitted, dim=dim, variable=name), []
@@ -57,8 +55,10 @@ def plot_effect(
             continue
         panel.axhline(0, **guide_style())
         _rug(panel, result, name)
-        centre = rows["centre"].iloc[0]
-        lettering.name_axes(panel, plain(name), f"Log HR against {centre:.3g}")
+        centre, *_ = lettering.numerals(
+            [rows["centre"].iloc[0], *rows["value"].agg(["min", "max"])]
+        )
+        lettering.name_axes(panel, _label(name), f"Log HR against {centre}")
     shaded = f"Shaded: pointwise {labels.level_of(result)} subject-level interval."
     caption = [
         "Above 0, features die sooner than at the median, given the other terms.",
@@ -66,6 +66,23 @@ def plot_effect(
         "Ticks: the diagrams.",
     ]
     return canvas.finish(caption)
+
+
+def _choose_variables(
+    option: str, wanted: Any, result: RegressionResults, known: list[str]
+) -> list[str]:
+    """A variable goes by its column's name, or as the formula spells it."""
+    design = result.design
+    spelled = {design.variables[name]: design.spelled(name) for name in design.covariates}
+    usable = {column: name for column, name in spelled.items() if name in known}
+    if wanted is not None:
+        names = [usable.get(x, x) if isinstance(x, str) else x for x in one_or_several(wanted)]
+        wanted = names[0] if len(names) == 1 else names
+    return selection.choose(option, wanted, known)
+
+
+def _label(variable: str) -> str:
+    return plain(lettering.without_backticks(variable))
 
 
 def _rug(ax: "Axes", result: RegressionResults, variable: str) -> None:
@@ -89,26 +106,27 @@ def plot_curves(
     A variable's name, by default the first, stands for its levels or three of its percentiles.
     """
     if isinstance(at, Mapping):
-        curves, keys = predict_curves(result, at), list(at)
-        names = [
-            ", ".join(f"{plain(key)} = {_value(x)}" for key, x in zip(keys, row, strict=True))
-            for row in curves[keys].itertuples(index=False)
-        ]
+        # By position, since the user's column can be called "time" too.
+        table = predict_curves(result, at)
+        curves = table.iloc[:, [0, -2, -1]].set_axis(["dim", "time", "survival"], axis="columns")
+        parts = [_settings(plain(key), table.iloc[:, i]) for i, key in enumerate(at, 1)]
+        names = list(map(", ".join, zip(*parts, strict=True)))
     else:
         known = result.curves["variable"].unique().tolist()
         if not known:
             raise InputError("no dimension has a complete fit to draw. See the notes.")
-        design = result.design
-        spelled = {design.variables[name]: design.spelled(name) for name in design.covariates}
-        [variable, *_] = selection.choose(
-            "at", spelled.get(at, at) if isinstance(at, str) else at, known
-        )
+        variable, *others = _choose_variables("at", at, result, known)
+        if others and at is not None:
+            raise InputError(
+                'at takes one variable, or a dict such as {"age": [10, 15], "sex": "F"}.'
+            )
         curves = rows_of(result.curves, variable=variable)
-        names = [f"{plain(variable)} = {_value(value)}" for value in curves["value"]]
+        names = _settings(_label(variable), curves["value"])
+    curves = curves.assign(name=names).drop_duplicates(["dim", "name", "time"])
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
-        _draw_curves(panel, result, dim, rows_of(curves.assign(name=names), dim=dim))
+        _draw_curves(panel, result, dim, rows_of(curves, dim=dim))
     return canvas.finish(
         ["From the model, with the strata and the other variables averaged over the study."]
     )
@@ -131,8 +149,11 @@ def _draw_curves(ax: "Axes", result: RegressionResults, dim: int, curves: pd.Dat
     lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
 
 
-def _value(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float) else plain(value)
+def _settings(variable: str, values: pd.Series) -> list[str]:
+    """ "age = 12.5" for each value. Curves are told apart by these names."""
+    numbers = [x for x in values.unique().tolist() if isinstance(x, float)]
+    shown = dict(zip(numbers, lettering.numerals(numbers, 4), strict=True))
+    return [f"{variable} = {shown.get(x, plain(x))}" for x in values]
 
 
 def plot_bands(
@@ -151,10 +172,10 @@ def plot_bands(
         effect = rows_of(result.effects, dim=dim, coefficient=name).to_dict("records")[0]
         periods = rows_of(result.bands, dim=dim, coefficient=name)
         tested = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].dropna()
-        test = "".join(f" (PH {p_equals(p)})" for p in tested)
+        test = "".join(map(ph_test, tested))
         lettering.heading(panel, f"{labels.dimension(dim)}: {plain(name)}{test}")
-        if periods["hr"].isna().all():
-            lettering.say_instead(panel, _NOTHING)
+        if not periods["hr"].between(0, np.inf, inclusive="neither").any():
+            lettering.say_instead(panel, "No finite ratio (see the notes)")
             continue
         with np.errstate(divide="ignore"):
             low, middle, high = np.log(periods[["hr_low", "hr", "hr_high"]].to_numpy()).T
@@ -163,12 +184,14 @@ def plot_bands(
         panel.plot(places, middle, "s", color=colour, markersize=3.5, gid="estimate")
         panel.axhline(0, **guide_style())
         panel.axhline(effect["coef"], gid="overall", **guide_style("--"))
-        panel.set_xticks(places, [f"to {stop:.3g}" for stop in periods["stop"]])
+        panel.set_xticks(places, [f"to {x}" for x in lettering.numerals(periods["stop"].tolist())])
         panel.set_xlim(-0.5, len(periods) - 0.5)
         lettering.name_axes(panel, labels.time_name(result).capitalize(), "Log HR")
+    limits = f", with subject-level {labels.level_of(result)} intervals"
     caption = [
-        "The model refitted to each quarter of the deaths, with subject-level intervals.",
+        f"The model refitted to each period{limits * bool(result.bands['hr_low'].notna().any())}.",
         "Dashed: the fit to all. One hazard ratio is a fair summary if the bars lie near it.",
+        PH_TEST * bool(result.ph["p_subject"].notna().any()),
     ]
     return canvas.finish(caption, height=1.3)
 

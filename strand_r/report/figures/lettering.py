@@ -83,6 +83,29 @@ def wrap(text: str, width: float, size: float = SMALL) -> str:
     return "\n".join(lines)
 
 
+def unbroken(text: str) -> str:
+    """A phrase that `wrap` keeps on one line."""
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def numerals(values: Sequence[float], digits: int = 3) -> list[str]:
+    """To `digits` significant digits, or as many more as tell different values apart.
+
+    The whole part of an ordinary number is never rounded, so that 2017 is not 2.02e+03.
+    """
+    for n in range(digits, 18):
+        texts = [f"{x:.0f}" if 10**n - 0.5 <= abs(x) < 1e7 else f"{x:.{n}g}" for x in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
+def without_backticks(expression: str) -> str:
+    """An expression of R's with its columns named as the user's table names them."""
+    quoted = r"`((?:[^`\\]|\\.)*)`"
+    return re.sub(quoted, lambda name: re.sub(r"\\(.)", r"\1", name[1]), expression)
+
+
 def n_lines(text: str) -> int:
     return text.count("\n") + 1
 

@@ -139,7 +139,9 @@ def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: st
     at_risk.draw(ax, "Subjects at risk", groups)
     key = [(group.name, line_style(group.position)) for group in groups]
     lettering.heading(ax, title, key)
-    lettering.name_axes(ax, plain(result.outcome.time), "Share without the event")
+    lettering.name_axes(
+        ax, plain(lettering.without_backticks(result.outcome.time)), "Share without the event"
+    )
 
 
 def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
@@ -152,6 +154,8 @@ def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, ti
     span = np.array([0, 1] if binary else result.risks["expected"].agg(["min", "max"]))
     ax.plot(span, span, **guide_style("--"))
     lettering.heading(ax, title)
-    what = plain(result.outcome.event if binary else result.outcome.text)
+    what = plain(
+        result.outcome.event if binary else lettering.without_backticks(result.outcome.text)
+    )
     predicted = f"Predicted probability that {what}" if binary else f"Predicted {what}"
     lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")
