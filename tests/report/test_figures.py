@@ -18,7 +18,15 @@ from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
 from tests.report.drawn import assert_legible, band_at, caption, marked, one, rows, step_at, texts
-from tests.studies import NO_RESAMPLING, fit_quietly, long_study, quietly, visits
+from tests.studies import (
+    NO_RESAMPLING,
+    fit_quietly,
+    locate_quietly,
+    long_study,
+    quietly,
+    scans,
+    visits,
+)
 
 PLOTS = [
     "plot",
@@ -346,3 +354,38 @@ def test_a_variable_goes_by_its_columns_name(awkward_fit):
 def test_ratios_by_period_that_overflow_are_explained(awkward_fit):
     shown = [text.get_text() for text in awkward_fit.plot_bands("tiny").findobj(Text)]
     assert "No finite ratio (see the notes)" in shown
+
+
+POINTS = [[-40 + 9 * i, 50 - 13 * i, 5 * i] for i in range(10)]
+
+
+@pytest.fixture(scope="module")
+def where():
+    """Only one group has the last region, so nine of the ten are tested."""
+    cohorts = scans(regions=10, lost=[(i, 9) for i in range(24) if i // 2 % 2])
+    return locate_quietly(cohorts, dims=[0, 3], n_permutations=99)
+
+
+def test_the_brain_counts_only_the_regions_that_were_tested(where):
+    figure = where.plot_brain(coordinates=POINTS)
+    flagged = (where.regions["p_adjusted"] <= 0.05).sum()
+    titles = [f"Components (H0): {flagged} of 9 regions flagged", "Higher voids (H3)"]
+    assert texts(figure, "title") == titles
+
+
+def test_the_brain_follows_its_axes_and_leaves_the_layout_on(where):
+    figure = pyplot.figure(figsize=(7, 5), layout="constrained")
+    upper, lower = figure.subfigures(2)[1].subplots(2)
+    where.plot_brain(0, coordinates=POINTS, ax=upper)
+    views = [ax for ax in figure.axes if ax.collections]
+    where.plot(0, ax=lower)
+    figure.set_size_inches(8, 9)
+    figure.draw_without_rendering()
+    assert not one(upper, "caption").get_window_extent().overlaps(lower.get_tightbbox())
+    room = upper.bbox.padded(1)
+    assert views and all(room.contains(*ax.bbox.p0) and room.contains(*ax.bbox.p1) for ax in views)
+
+
+def test_the_key_tells_apart_more_networks_than_there_are_colours(where):
+    swatches = [x for x in where.plot(0, networks=range(10)).axes[0].lines if not x.get_clip_on()]
+    assert len({(x.get_color(), x.get_marker()) for x in swatches}) == 10

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -10,17 +11,19 @@ from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
 from strand_r._extras import require
-from strand_r._wording import counted, dimension
+from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.results import RegionResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import COLUMN, Canvas
-from strand_r.report.figures.regions import for_members
+from strand_r.report.figures.canvas import COLUMN, GREY, Canvas
+from strand_r.report.figures.regions import UNTESTED, for_members, title_of
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.regions import words
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from strand_r.report.figures.canvas import Plot
 
 _COLOURS = "RdBu_r"
@@ -54,41 +57,58 @@ def plot_brain(
     paint = None if atlas is None else _painter(result, atlas)
     reach = np.nanmax([*result.regions["statistic"].abs(), 1])
     canvas = Canvas(len(chosen), ax, 1, 2 * COLUMN)
+    scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
         regions = rows_of(result.regions, dim=dim)
-        title = f"{len(words.flagged(result, regions)):,} of {counted(len(regions), 'region')}"
         panel.set_axis_off()
-        lettering.heading(panel, f"{dimension(dim)}: {title} flagged")
-    level = labels.percent(labels.alpha_of(result))
-    which = f"Regions that pass the family-wise {level} threshold are coloured."
-    if show == "all":
-        which = "Every tested region is coloured, whether or not it passes the threshold."
-    drawn = canvas.finish([words.meaning(result), which], height=1.7, below=0)
-    # nilearn lays its views over the place of the axes, so that must be final.
-    figure: Any = canvas.axes[0].figure
-    figure.draw_without_rendering()
-    figure.set_layout_engine("none")
-    for dim, panel in zip(chosen, canvas.axes, strict=True):
-        regions = rows_of(result.regions, dim=dim)
+        if regions["statistic"].isna().all():
+            lettering.heading(panel, dimension(dim))
+            lettering.say_instead(panel, UNTESTED)
+            continue
+        lettering.heading(panel, title_of(result, dim))
         shown = regions if show == "all" else words.flagged(result, regions)
         statistic = dict(zip(shown["region"], shown["statistic"], strict=True))
         values = np.array([statistic.get(name, np.nan) for name in result.members["region"]])
-        left, bottom, width, height = panel.get_position().bounds
-        place = {"figure": figure, "axes": (left, bottom, 0.9 * width, height)}
-        # By default nilearn would draw absolute values, and so every region as positive.
-        views = plotting.plot_glass_brain(
-            None, display_mode="lyrz", colorbar=False, plot_abs=False, **place
-        )
-        scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
+        views = _glass_brain(plotting, panel)
         if points is not None:
             _mark(views, points, values, scale)
         elif paint is not None and np.nan_to_num(values).any():
             style = {"cmap": _COLOURS, "vmin": -reach, "vmax": reach, "interpolation": "nearest"}
             views.add_overlay(paint(values), threshold=1e-6, **style)
-        bar = figure.colorbar(scale, cax=panel.inset_axes((0.925, 0.15, 0.012, 0.7)))
+        bar = panel.figure.colorbar(scale, cax=panel.inset_axes((0.925, 0.15, 0.012, 0.7)))
         bar.ax.tick_params(labelsize=lettering.SMALL, length=2)
         bar.set_label("Statistic", fontsize=lettering.SMALL)
-    return drawn
+    level = labels.percent(labels.alpha_of(result))
+    which = f"Regions that pass the family-wise {level} threshold are coloured."
+    if show == "all":
+        which = "Every tested region is coloured, whether or not it passes the threshold."
+    rest = "Grey dots: the others." * (points is not None and show == "flagged")
+    return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
+
+
+def _glass_brain(plotting: Any, ax: "Axes") -> Any:
+    """Four empty views that follow `ax` wherever the layout moves it.
+
+    nilearn fixes their places on the figure, so these are read as places on `ax` instead.
+    """
+    figure = ax.figure.figure  # The whole one, if `ax` is in a subfigure.
+    # By default nilearn would draw absolute values, and so every region as positive.
+    views = plotting.plot_glass_brain(
+        None,
+        display_mode="lyrz",
+        colorbar=False,
+        plot_abs=False,
+        figure=figure,
+        axes=(0, 0, 0.9, 1),
+    )
+    views.frame_axes.set_visible(False)
+
+    def follow(fixed: Any, view: "Axes", renderer: Any) -> Any:
+        return fixed(view, renderer).transformed(ax.transAxes - figure.transFigure)
+
+    for view in views.axes.values():
+        view.ax.set_axes_locator(partial(follow, view.ax.get_axes_locator()))
+    return views
 
 
 def _mark(views: Any, points: NDArray[Any], values: NDArray[Any], scale: Any) -> None:
@@ -97,7 +117,7 @@ def _mark(views: Any, points: NDArray[Any], values: NDArray[Any], scale: Any) ->
         # A side view that holds none of the points is no fault.
         warnings.simplefilter("ignore")
         if not known.all():
-            views.add_markers(points[~known], "#a0a0a0", 2, linewidths=0)
+            views.add_markers(points[~known], GREY, 5, linewidths=0)
         if known.any():
             order = np.flatnonzero(known)[np.argsort(np.abs(values[known]))]
             colours = scale.to_rgba(values[order])

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
-from strand_r._wording import counted
+from strand_r._wording import counted, dimension
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
@@ -113,14 +113,14 @@ def _cell(ax: "Axes", corners: Floats, gid: str, style: dict[str, Any]) -> dict[
         style = style | {"linestyle": "none", "marker": "o", "markersize": 5}
         style["fillstyle"] = "full" if gid == "birth" else "none"
         ax.plot(*corners.T, gid=gid, zorder=4, clip_on=False, **style)
-        return style | {"markevery": [1]}
+        return style
     outline = corners[np.column_stack(np.triu_indices(len(corners), 1)).ravel()]
     ax.plot(*outline.T, gid=gid, zorder=4 + (gid == "birth") / 2, **style)
     return style
 
 
 def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
-    lettering.heading(ax, f"H{dim} diagram")
+    lettering.heading(ax, f"{dimension(dim)}: diagram")
     lettering.name_axes(ax, "Birth", "Death")
     if len(pairs) == 0:
         lettering.say_instead(ax, f"No features in H{dim}")

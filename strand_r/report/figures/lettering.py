@@ -141,7 +141,7 @@ def write(
 def swatch(
     ax: "Axes", corner: tuple[float, float], offset: tuple[float, float], style: dict[str, Any]
 ) -> None:
-    """A short piece of a curve's line, starting at `offset` from a corner of the axes."""
+    """A short piece of a line, with any marker in its middle, at `offset` from a corner."""
     from matplotlib.lines import Line2D
     from matplotlib.transforms import Affine2D, ScaledTranslation
 
@@ -149,7 +149,8 @@ def swatch(
     axes: Any = ax.transAxes
     place = points + ScaledTranslation(*corner, axes)
     x, y = offset
-    ax.add_artist(Line2D([x, x + SWATCH], [y, y], transform=place, clip_on=False, **style))
+    along = [x, x + SWATCH / 2, x + SWATCH]
+    ax.add_artist(Line2D(along, [y] * 3, transform=place, clip_on=False, markevery=[1], **style))
 
 
 def heading(

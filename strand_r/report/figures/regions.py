@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 30
 _MOST_NAMED = 10
 _MARKERS = "osD^v"
+UNTESTED = "No region could be tested"
 
 
 def plot_regions(
@@ -52,7 +53,7 @@ def plot_regions(
         regions = rows_of(result.regions, dim=dim).assign(code=code, place=place)
         if regions["statistic"].isna().all():
             lettering.heading(panel, dimension(dim))
-            lettering.say_instead(panel, "No region could be tested")
+            lettering.say_instead(panel, UNTESTED)
             continue
         found = words.flagged(result, regions)
         _draw(panel, regions, found, threshold, reach, in_rows)
@@ -62,15 +63,21 @@ def plot_regions(
             _name_leaders(panel, found)
             _name_networks(panel, regions, names if networks is not None else None)
         keyed = in_rows and networks is not None
-        key = [(plain(x), line_style(i) | {"linestyle": "-"}) for i, x in enumerate(names) if keyed]
-        title = f"{len(found):,} of {counted(regions['statistic'].count(), 'region')} flagged"
-        lettering.heading(panel, f"{dimension(dim)}: {title}", key)
+        key = [(plain(x), _style(i) | {"markersize": 4}) for i, x in enumerate(names) if keyed]
+        lettering.heading(panel, title_of(result, dim), key)
     level = labels.percent(labels.alpha_of(result))
     passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
     caption = [words.meaning(result), passed * bool(np.isfinite(threshold))]
     height = max(0.15 * len(network), 1) if in_rows else 1.9
     slanted = networks is not None and not in_rows
     return canvas.finish(caption, height=height, below=70 if slanted else AXIS_DEPTH)
+
+
+def title_of(result: RegionResults, dim: int) -> str:
+    """How many were flagged, of the regions that were tested."""
+    regions = rows_of(result.regions, dim=dim)
+    tested = counted(regions["statistic"].count(), "region")
+    return f"{dimension(dim)}: {len(words.flagged(result, regions)):,} of {tested} flagged"
 
 
 def for_members(result: RegionResults, given: Any, option: str) -> list[Any]:
@@ -95,6 +102,17 @@ def _networks(result: RegionResults, networks: Any) -> pd.Series:
     return units
 
 
+def _style(network: int) -> dict[str, Any]:
+    """The shape changes each time that the eight colours run out."""
+    return {
+        "color": line_style(network)["color"],
+        "marker": _MARKERS[network // 8 % len(_MARKERS)],
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.7,
+        "linestyle": "none",
+    }
+
+
 def _draw(
     ax: "Axes",
     regions: pd.DataFrame,
@@ -104,24 +122,14 @@ def _draw(
     in_rows: bool,
 ) -> None:
     stems, guide = (ax.hlines, ax.axvline) if in_rows else (ax.vlines, ax.axhline)
-    for code, own in regions.dropna(subset="statistic").groupby("code"):
-        colour = line_style(int(str(code)))["color"]
-        stems(own["place"], 0, own["statistic"], color=colour, linewidth=0.5, alpha=0.5)
+    for _, own in regions.dropna(subset="statistic").groupby("code"):
+        style = _style(own["code"].iloc[0])
+        stems(own["place"], 0, own["statistic"], color=style["color"], linewidth=0.5, alpha=0.5)
+        points = own[["statistic", "place"] if in_rows else ["place", "statistic"]].to_numpy()
         is_found = own.index.isin(found.index)
-        for part, face, gid in (
-            (own[~is_found], "white", "rest"),
-            (own[is_found], colour, "flagged"),
-        ):
-            ax.plot(
-                *(part["place"], part["statistic"])[:: -1 if in_rows else 1],
-                linestyle="",
-                marker=_MARKERS[int(str(code)) // 8 % len(_MARKERS)],
-                markersize=4 if in_rows or gid == "flagged" else 2.5,
-                markeredgewidth=0.7,
-                color=colour,
-                markerfacecolor=face,
-                gid=gid,
-            )
+        ax.plot(*points[~is_found].T, markersize=4 if in_rows else 2.5, gid="rest", **style)
+        filled = style | {"markerfacecolor": style["color"]}
+        ax.plot(*points[is_found].T, markersize=4, gid="flagged", **filled)
     guide(0, **guide_style())
     for value in (-threshold, threshold) if np.isfinite(threshold) else ():
         guide(value, gid="threshold", **guide_style("--"))
@@ -134,7 +142,7 @@ def _draw(
 def _name_rows(ax: "Axes", regions: pd.DataFrame) -> None:
     names = [_short(name) for name in regions["region"]]
     ax.set_yticks(regions["place"], names, **lettering.literal("".join(names)))
-    lettering.name_axes(ax, "Statistic")
+    lettering.name_axes(ax, "Statistic", "Region")
 
 
 def _short(name: Any, most: int = 22) -> str:
