@@ -161,9 +161,10 @@ def test_strata_of_one_group_are_drawn_only_on_request(result_of):
     assert texts(result.plot_strata(1, strata="east"), "title") == ["east (n = 6, 0)"]
 
 
-def test_standardised_curves_count_at_risk_only_the_strata_that_they_use(result_of, cohorts_of):
+def test_standardised_curves_show_only_the_strata_that_they_use(result_of, cohorts_of):
     cohorts = cohorts_of("lopsided").query("site in ['north', 'south'] and group == 'case'")
-    figure = result_of("lopsided").plot(standardised=True)
+    figure = result_of("lopsided").plot(standardised=True, subjects=True)
+    assert len(one(figure, "subjects-1").get_paths()) == len(cohorts) == 8
     assert texts(figure, "at-risk-1")[0] == str(sum(len(d[1]) for d in cohorts["diagram"]))
 
 

@@ -69,10 +69,14 @@ def _opacity(result: Results) -> float:
     return 0.2 if len(labels.group_labels(result)) <= 3 else 0.1
 
 
-def single_diagrams(ax: "Axes", result: Results, dim: int, position: int) -> None:
+def single_diagrams(
+    ax: "Axes", result: Results, dim: int, position: int, standardised: bool
+) -> None:
     from matplotlib.collections import LineCollection
 
     curves = rows_of(result.diagram_curves, dim=dim, group=labels.group_labels(result)[position])
+    if standardised:
+        curves = selection.in_used_strata(result, dim, curves)
     origin = selection.time_range(result, dim)[0]
     paths = [
         np.column_stack(

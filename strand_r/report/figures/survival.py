@@ -46,7 +46,8 @@ def plot_curves(
         independent; None draws no band. Both are pointwise.
     standardised
         Give every group the same mix of strata, in place of pooling them. Such curves have no
-        censoring marks or medians, and their numbers at risk count the strata that they use.
+        censoring marks or medians, and their numbers at risk and single diagrams are those of
+        the strata that they use.
     subjects
         Draw each diagram's own curve faintly behind, for up to 100 a group.
     at_risk, medians
@@ -80,7 +81,7 @@ def plot_curves(
         _frame(panel, result, dim, xlim, None if subjects else end)
         for position in range(len(labels.group_labels(result))):
             if subjects:
-                layers.single_diagrams(panel, result, dim, position)
+                layers.single_diagrams(panel, result, dim, position, standardised)
             draw(panel, result, dim, position, band)
         if medians:
             layers.medians(panel, result, dim)
