@@ -249,8 +249,14 @@ def test_sensitivity_keeps_the_row_that_failed():
     assert [x.get_xdata()[0] for x in marked(figure, "estimate")] == table["hr"].tolist()[:-1]
     assert texts(figure, "ratio")[-1] == "NA"
     assert one(figure, "all").get_xdata()[0] == table["hr"][0]
-    with pytest.raises(InputError, match="needs rows from sensitivity"):
-        report.plot_sensitivity(table.drop(columns="scenario"))
+    assert "Dotted" in caption(figure) and "Dotted" not in caption(
+        report.plot_sensitivity(table[1:])
+    )
+    for column in ("scenario", "conf_low"):
+        with pytest.raises(InputError, match="needs rows from sensitivity"):
+            report.plot_sensitivity(table.drop(columns=column))
+    stored = report.plot_sensitivity(table.drop(columns=["conf_low", "conf_high", "p_value"]))
+    assert texts(stored, "ratio")[0] == format_ratio(*table.loc[0, ["hr", "hr_low", "hr_high"]])
 
 
 def test_permutation_distribution(result_of):

@@ -32,8 +32,10 @@ _LINE, _PADDING = 10, 3
 _FURTHEST = 100
 _FEWEST_DF = 2.5
 # Ticks, in order of preference.
-_ROUND_RATIOS = (10, 0.1, 100, 0.01, 2, 0.5, 5, 0.2, 3, 1.5, 1.2, 0.8)
+_ROUND_RATIOS = (10, 0.1, 100, 0.01, 2, 0.5, 5, 0.2, 3, 1.5, 1.2, 0.8, 0.7)
 _RATIOS_NEAR_ONE = (1.1, 0.9, 1.05, 0.95, 1.02, 0.98, 1.01, 0.99)
+_SCENARIO = ("scenario", "dim", "group", "reference", "n_subjects", "hr", "se")
+_PAPERS = {"hr_low": "conf_low", "hr_high": "conf_high", "p_permutation": "p_value"}
 _READING = "Above 1, features die sooner than in the group compared with."
 
 
@@ -117,26 +119,7 @@ def plot_sensitivity(
     ax: "Plot | None" = None,
 ) -> "Plot":
     """A forest plot of the table from `sensitivity`, a panel for each dimension and group."""
-    needed = [
-        "scenario",
-        "dim",
-        "group",
-        "reference",
-        "n_subjects",
-        "hr",
-        "hr_low",
-        "hr_high",
-        "se",
-        "p_permutation",
-    ]
-    if not isinstance(table, pd.DataFrame) or table.empty or not set(needed) <= set(table):
-        raise InputError(
-            f"plot_sensitivity needs rows from sensitivity, with the columns {', '.join(needed)}."
-        )
-    if "p_value" not in table:  # A table that the first release made.
-        table = table.assign(
-            p_value=table["p_permutation"], conf_low=table["hr_low"], conf_high=table["hr_high"]
-        )
+    table = _scenarios(table)
     parts = [
         rows
         for group in selection.choose("groups", groups, table["group"].drop_duplicates().tolist())
@@ -157,12 +140,25 @@ def plot_sensitivity(
             top = _LINE * n_lines(lettering.wrap(title, _WIDEST_TITLE, NORMAL)) + _PADDING
             panel.plot([whole, whole], [top, panel.get_ylim()[0]], gid="all", **guide_style(":"))
     caption = [
-        "Numbers of subjects are in brackets. Dotted: the estimate from all.",
+        "Numbers of subjects are in brackets.",
+        "Dotted: the estimate from all." * bool((table["scenario"] == "all").any()),
         _READING,
         _units(table),
         "NA: see the table's reason column." * any(part["hr"].isna().any() for part in parts),
     ]
     return canvas.finish(caption, height)
+
+
+def _scenarios(table: Any) -> pd.DataFrame:
+    """Tables stored by version 0.1 have only the paper's interval and test, which then serve."""
+    if isinstance(table, pd.DataFrame) and "p_value" not in table:
+        table = table.drop(columns=list(_PAPERS.values()), errors="ignore").rename(columns=_PAPERS)
+    needed = [*_SCENARIO, *_PAPERS.values()]
+    if not isinstance(table, pd.DataFrame) or table.empty or not set(needed) <= set(table):
+        raise InputError(
+            f"plot_sensitivity needs rows from sensitivity, with the columns {', '.join(needed)}."
+        )
+    return table
 
 
 def _units(table: pd.DataFrame) -> str:
