@@ -17,6 +17,7 @@ from strand_r.report.figures.contrasts import excluding_zero
 from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
+from tests.outcome.patients import fit, patients
 from tests.report.drawn import assert_legible, band_at, caption, marked, one, rows, step_at, texts
 from tests.studies import (
     NO_RESAMPLING,
@@ -395,3 +396,11 @@ def test_the_brain_follows_its_axes_and_leaves_the_layout_on(where):
 def test_the_key_tells_apart_more_networks_than_there_are_colours(where):
     swatches = [x for x in where.plot(0, networks=range(10)).axes[0].lines if not x.get_clip_on()]
     assert len({(x.get_color(), x.get_marker()) for x in swatches}) == 10
+
+
+def test_equal_predictions_make_no_risk_group():
+    cohorts = patients(30, images=1, size=8).rename(columns={"months": "follow up"})
+    figure = fit(cohorts, "Surv(`follow up`, died) ~ 1", n_permutations=0).plot_risk_groups()
+    assert_legible(figure)
+    assert texts(figure, "key-0") == ["All subjects", "Lower risk"]
+    assert figure.axes[0].get_xlabel() == "follow up"

@@ -75,9 +75,13 @@ def plot_scores(
         for dim in choose("dims", dims, loadings["dim"].unique().tolist())
         for score in choose("scores", scores, rows_of(loadings, dim=dim)["score"].unique().tolist())
     ]
+    panels.sort(key=lambda panel: panel[1])  # Dimensions stand side by side, as in other plots.
     canvas = Canvas(len(panels), ax, columns)
-    lines = {"Score +1": (1, line_style(1)), "Average": (0, guide_style())}
-    lines["Score -1"] = (-1, line_style(0))
+    lines = {
+        "Score +1": (1, line_style(1)),
+        "Average": (0, guide_style()),
+        "Score \N{MINUS SIGN}1": (-1, line_style(0)),
+    }
     for (dim, score), panel in zip(panels, canvas.axes, strict=True):
         rows = rows_of(loadings, dim=dim, score=score)
         share = f"{rows['explained'].iloc[0]:.0%}"
@@ -87,7 +91,7 @@ def plot_scores(
             curve = (rows["centre"] + side * rows["shift"]).clip(0, 1)
             panel.plot(rows["time"], curve, gid=f"score{side:+d}", **style)
         panel.set(xlim=(0, None), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-        lettering.name_axes(panel, "Lifetime (persistence)", "Share of features lasting")
+        lettering.name_axes(panel, "Lifetime (persistence)", "Share surviving")
     caption = [
         "Scores are in standard deviations, and owe nothing to the outcome.",
         "In brackets: the score's share of the variation between subjects' standardised curves.",
@@ -118,7 +122,10 @@ def plot_risk_groups(
     caption = ["Each subject was predicted by models fitted without them."]
     if not survival:
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
-    caption.append("Ticks: censored. A log-rank test of such groups is invalid, so none is given.")
+    caption += [
+        "Ticks: censored." * bool(result.risk_curves["n_censor"].any()),
+        "A log-rank test of such groups is invalid, so none is given.",
+    ]
     n_groups = result.provenance["settings"]["n_groups"]
     return canvas.finish(caption, below=at_risk.depth(n_groups))
 
@@ -134,7 +141,9 @@ def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: st
         marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
         ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
         lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
-        name = names.risk_group(result, group)
+        # Equal predictions, as from no clinical terms, put everyone in one group.
+        everyone = lives["weight"].sum() == len(result.subjects)
+        name = "All subjects" if everyone else names.risk_group(result, group)
         groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
     at_risk.draw(ax, "Subjects at risk", groups)
     key = [(group.name, line_style(group.position)) for group in groups]

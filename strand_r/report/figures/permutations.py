@@ -36,8 +36,9 @@ def plot_permutations(
         counts, edges = np.histogram(null, 30, (0, null.max() or 1))
         panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
         panel.axvline(test["statistic"], gid="observed", **line_style(1))
-        panel.set_xlim(0, 1.04 * max(edges[-1], test["statistic"]))
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        end = max(edges[-1], test["statistic"])
+        panel.set_xlim(-0.02 * end, 1.04 * end)  # The axis must not hide a statistic near 0.
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         count = (
             f"all {len(null):,} arrangements" if test["exact"] else f"{len(null):,} permutations"
         )
