@@ -1,9 +1,7 @@
 """The other figures, and what every figure promises."""
 
-import itertools
 import subprocess
 import sys
-import warnings
 
 import matplotlib
 import numpy as np
@@ -19,8 +17,17 @@ from strand_r.report.figures.contrasts import excluding_zero
 from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
-from tests.report.drawn import band_at, caption, marked, one, rows, step_at, texts
-from tests.studies import NO_RESAMPLING, long_study, quietly
+from tests.outcome.patients import fit, patients
+from tests.report.drawn import assert_legible, band_at, caption, marked, one, rows, step_at, texts
+from tests.studies import (
+    NO_RESAMPLING,
+    fit_quietly,
+    locate_quietly,
+    long_study,
+    quietly,
+    scans,
+    visits,
+)
 
 PLOTS = [
     "plot",
@@ -32,24 +39,6 @@ PLOTS = [
     "plot_forest",
     "plot_permutations",
 ]
-
-
-def assert_legible(figure):
-    """No text is small, cut off by the figure's edge, or on top of other text."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        figure.draw_without_rendering()
-    shown = [text for text in figure.findobj(Text) if text.get_text() and text.get_visible()]
-    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
-        drawn = axis._update_ticks()
-        unused = [tick.label1 for tick in axis.majorTicks + axis.minorTicks if tick not in drawn]
-        shown = [text for text in shown if text not in unused]
-    boxes = [(text.get_text(), text.get_window_extent().padded(-1.5)) for text in shown]
-    assert min(text.get_fontsize() for text in shown) >= 7
-    for text, box in boxes:
-        assert figure.bbox.contains(*box.p0) and figure.bbox.contains(*box.p1), text
-    for (first, a), (second, b) in itertools.combinations(boxes, 2):
-        assert not a.overlaps(b), (first, second)
 
 
 def test_curves_are_legible_for_every_design(any_result):
@@ -117,7 +106,7 @@ sys.exit("matplotlib" in sys.modules)"""
 
 def test_difference_is_highlighted_where_its_band_excludes_zero(result_of):
     result = result_of("strata")
-    stretches = []
+    periods = []
     for dim, ax in enumerate(result.plot_difference().axes):
         own = rows(result.difference, dim=dim)
         np.testing.assert_array_equal(
@@ -131,9 +120,9 @@ def test_difference_is_highlighted_where_its_band_excludes_zero(result_of):
             span.get_window_extent().transformed(ax.transData.inverted()).intervalx
             for span in marked(ax, "excludes-zero")
         ]
-        np.testing.assert_allclose(spans, [stretch[:2] for stretch in excluding_zero(own)])
-        stretches += spans
-    assert stretches
+        np.testing.assert_allclose(spans, [period[:2] for period in excluding_zero(own)])
+        periods += spans
+    assert periods
     assert "No band" in caption(result_of("unsampled").plot_difference())
 
 
@@ -162,7 +151,7 @@ def test_density_holds_the_share_seen_to_die(result_of):
     ]
 
 
-def test_schoenfeld_residuals_with_the_ratio_by_band(result_of):
+def test_schoenfeld_residuals_with_the_ratio_by_period(result_of):
     result = result_of("plain")
     own = rows(result.schoenfeld, dim=1).sort_values("time")["residual"]
     single = one(result.plot_schoenfeld(1, residuals="single"), "residuals")
@@ -261,8 +250,14 @@ def test_sensitivity_keeps_the_row_that_failed():
     assert [x.get_xdata()[0] for x in marked(figure, "estimate")] == table["hr"].tolist()[:-1]
     assert texts(figure, "ratio")[-1] == "NA"
     assert one(figure, "all").get_xdata()[0] == table["hr"][0]
-    with pytest.raises(InputError, match="needs rows from sensitivity"):
-        report.plot_sensitivity(table.drop(columns="scenario"))
+    assert "Dotted" in caption(figure) and "Dotted" not in caption(
+        report.plot_sensitivity(table[1:])
+    )
+    for column in ("scenario", "conf_low"):
+        with pytest.raises(InputError, match="needs rows from sensitivity"):
+            report.plot_sensitivity(table.drop(columns=column))
+    stored = report.plot_sensitivity(table.drop(columns=["conf_low", "conf_high", "p_value"]))
+    assert texts(stored, "ratio")[0] == format_ratio(*table.loc[0, ["hr", "hr_low", "hr_high"]])
 
 
 def test_permutation_distribution(result_of):
@@ -304,11 +299,8 @@ def test_a_diagram_beside_its_curve():
 
 
 def test_the_caption_says_what_was_relabelled(result_of):
-    def caption(name):
-        return " ".join(one(result_of(name).plot_permutations(1), "caption").get_text().split())
-
-    assert "whole subjects were exchanged" in caption("plain")
-    assert "own diagrams were exchanged" in caption("paired")
+    assert "whole subjects were exchanged" in caption(result_of("plain").plot_permutations(1))
+    assert "own diagrams were exchanged" in caption(result_of("paired").plot_permutations(1))
 
 
 def test_the_caption_stays_on_the_page_at_any_resolution(result_of):
@@ -326,3 +318,89 @@ def test_the_forest_of_strata(result_of, name):
     assert_legible(figure)
     assert len(texts(figure, "label")) == len(result.stratum_effects) + len(result.summary)
     assert ("Heterogeneity: p" in caption(figure)) == (name != "unsampled")
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([0, 0.24449, 0.24449], ["0", "0.244", "0.244"]),
+        ([999.7, 2017.0, 15234.2], ["1000", "2017", "15234"]),
+        ([2015.1, 2015.4], ["2015.1", "2015.4"]),
+        ([1.2341e-9, 1.2349e-9, 3e12], ["1.234e-09", "1.235e-09", "3e+12"]),
+    ],
+)
+def test_numbers_on_a_plot_can_be_told_apart(values, expected):
+    assert lettering.numerals(values) == expected
+
+
+@pytest.fixture(scope="module")
+def awkward_fit():
+    cohorts = visits().assign(time=[1, 2, 3] * 24, tiny=lambda x: x["age"] * 1e-6)
+    cohorts["scan year"] = 2015 + np.arange(72) * 5 % 9 / 16
+    return fit_quietly(cohorts, "`scan year` + time + tiny", cluster="child", n_permutations=0)
+
+
+def test_each_value_gets_its_own_fitted_curve(awkward_fit):
+    figure = awkward_fit.plot_curves({"scan year": [2015.1, 2015.4, 2015.4], "time": 2})
+    assert texts(figure, "key-1") == ["scan year = 2015.4, time = 2"] and not marked(
+        figure, "key-2"
+    )
+    alone = awkward_fit.predict_curves({"scan year": 2015.4, "time": 2})
+    np.testing.assert_allclose(one(figure, "curve-1").get_ydata()[1:], alone["survival"])
+    assert len(marked(awkward_fit.plot_curves("scan year"), "curve-2")) == 1
+    with pytest.raises(InputError, match="at takes one variable"):
+        awkward_fit.plot_curves(["time", "tiny"])
+
+
+def test_a_variable_goes_by_its_columns_name(awkward_fit):
+    year, _ = awkward_fit.plot_effect(["scan year", "time"]).axes
+    assert (year.get_xlabel(), year.get_ylabel()) == ("scan year", "Log HR against 2015.2")
+    assert lettering.without_backticks(r"log(`a\`b\\`) / `c d`") == "log(a`b\\) / c d"
+
+
+def test_ratios_by_period_that_overflow_are_explained(awkward_fit):
+    shown = [text.get_text() for text in awkward_fit.plot_bands("tiny").findobj(Text)]
+    assert "No finite ratio (see the notes)" in shown
+
+
+POINTS = [[-40 + 9 * i, 50 - 13 * i, 5 * i] for i in range(10)]
+
+
+@pytest.fixture(scope="module")
+def where():
+    """Only one group has the last region, so nine of the ten are tested."""
+    cohorts = scans(regions=10, lost=[(i, 9) for i in range(24) if i // 2 % 2])
+    return locate_quietly(cohorts, dims=[0, 3], n_permutations=99)
+
+
+def test_the_brain_counts_only_the_regions_that_were_tested(where):
+    figure = where.plot_brain(coordinates=POINTS)
+    flagged = (where.regions["p_adjusted"] <= 0.05).sum()
+    titles = [f"Components (H0): {flagged} of 9 regions flagged", "Higher voids (H3)"]
+    assert texts(figure, "title") == titles
+
+
+def test_the_brain_follows_its_axes_and_leaves_the_layout_on(where):
+    figure = pyplot.figure(figsize=(7, 5), layout="constrained")
+    upper, lower = figure.subfigures(2)[1].subplots(2)
+    where.plot_brain(0, coordinates=POINTS, ax=upper)
+    views = [ax for ax in figure.axes if ax.collections]
+    where.plot(0, ax=lower)
+    figure.set_size_inches(8, 9)
+    figure.draw_without_rendering()
+    assert not one(upper, "caption").get_window_extent().overlaps(lower.get_tightbbox())
+    room = upper.bbox.padded(1)
+    assert views and all(room.contains(*ax.bbox.p0) and room.contains(*ax.bbox.p1) for ax in views)
+
+
+def test_the_key_tells_apart_more_networks_than_there_are_colours(where):
+    swatches = [x for x in where.plot(0, networks=range(10)).axes[0].lines if not x.get_clip_on()]
+    assert len({(x.get_color(), x.get_marker()) for x in swatches}) == 10
+
+
+def test_equal_predictions_make_no_risk_group():
+    cohorts = patients(30, images=1, size=8).rename(columns={"months": "follow up"})
+    figure = fit(cohorts, "Surv(`follow up`, died) ~ 1", n_permutations=0).plot_risk_groups()
+    assert_legible(figure)
+    assert texts(figure, "key-0") == ["All subjects", "Lower risk"]
+    assert figure.axes[0].get_xlabel() == "follow up"

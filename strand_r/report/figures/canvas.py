@@ -6,19 +6,25 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Any
 
-from strand_r._checks import (
-    check_whole,
-)
+from strand_r._checks import check_whole
 from strand_r.errors import InputError
 from strand_r.report.figures import lettering
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from typing_extensions import TypeVar
+
+    # What a plot returns: the Axes given as `ax`, and without them a Figure. A plain union would
+    # make type checkers refuse `result.plot().savefig(...)`.
+    Plot = TypeVar("Plot", bound=Axes | Figure, default=Figure)
 
 # Sizes are in inches.
 COLUMN = 3.5
 _MARGIN = 0.8
 _DPI = 150
+# In points: how far the ticks and the name of the x axis hang under it.
+AXIS_DEPTH = 27
 
 GREY = "#767676"
 # Okabe and Ito's palette, with grey for their yellow, which is lost on white paper.
@@ -58,13 +64,13 @@ class Canvas:
     def __init__(
         self,
         n_panels: int,
-        ax: "Axes | None" = None,
+        ax: object = None,
         columns: int | None = None,
         width: float = COLUMN,
     ) -> None:
         from matplotlib.axes import Axes
 
-        self._given = ax
+        self._given: Axes | None = None
         if columns is not None:
             columns = check_whole("columns", columns, least=1)
         if ax is None:
@@ -77,7 +83,7 @@ class Canvas:
                 f"ax holds one panel, and this figure has {n_panels}. Choose one, as with dims=1."
             )
         else:
-            self.axes = [ax]
+            self._given, self.axes = ax, [ax]
         for panel in self.axes:
             panel.spines[["top", "right"]].set_visible(False)
             panel.tick_params(labelsize=lettering.SMALL, length=3, pad=2)
@@ -104,15 +110,16 @@ class Canvas:
             panel.set_in_layout(True)
         return axes
 
-    def finish(self, caption: Sequence[str], height: float = 1.8, below: float = 27) -> Any:
+    def finish(self, caption: Sequence[str], height: float = 1.8, below: float = AXIS_DEPTH) -> Any:
         """Returns the figure, or the axes that were given.
 
         `height` is that of each panel's axes, and `below` how many points of text hang under them.
         """
         text = " ".join(filter(None, caption))
         if self._given is not None:
-            text = lettering.wrap(text, lettering.room(self._given) + 26)
-            lettering.write(self._given, text, (0, 0), (-26, -below - 3), va="top", gid="caption")
+            text = lettering.wrap(text, lettering.room(self._given) + lettering.OVERHANG)
+            offset = (-lettering.OVERHANG, -below - 3)
+            lettering.write(self._given, text, (0, 0), offset, va="top", gid="caption")
             return self._given
         figure = self.figure
         # Fitting glyphs to pixels widens small type by up to 9% at some resolutions.

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from strand_r._checks import (
-    check_choice,
-)
+from strand_r._checks import check_choice
 from strand_r.errors import RError
 from strand_r.inference.effect_notes import INFINITE_SE
 from strand_r.inference.results import Results
@@ -22,8 +20,11 @@ from strand_r.report.numbers import p_equals
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 _RESIDUAL_BINS = 40
 _MOST_RESIDUALS = 1000
+PH_TEST = f"{lettering.unbroken('PH p')}: subject-level test of proportional hazards."
 
 
 def plot_difference(
@@ -32,8 +33,8 @@ def plot_difference(
     *,
     groups: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """A group's curve minus the reference's, shaded where its simultaneous band excludes zero.
 
     There is a panel for each dimension and each of `groups`, by default all but the reference.
@@ -56,7 +57,7 @@ def plot_difference(
         steps.shade(panel, curve, colour, "band")
         banded |= curve["lower"].notna().any()
         for start, stop, _ in excluding_zero(curve):
-            # The edge keeps a stretch of one grid time visible.
+            # The edge keeps a period of one grid time visible.
             panel.axvspan(
                 start, stop, color="#faf3c0", linewidth=0.8, zorder=0, gid="excludes-zero"
             )
@@ -90,8 +91,8 @@ def plot_schoenfeld(
     groups: Any = None,
     residuals: Literal["means", "single"] = "means",
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """Scaled Schoenfeld residuals, with the log hazard ratio overall and by period of time.
 
     Single residuals of a group fall in two rows far from the ratio, so by default they are
@@ -104,9 +105,7 @@ def plot_schoenfeld(
     for pair, panel in zip(pairs, canvas.axes, strict=True):
         title = f"{labels.dimension(pair['dim'])}: {labels.versus(pair)}"
         if not math.isnan(pair["p_ph_subject"]):
-            title += " " + f"(PH {p_equals(pair['p_ph_subject'])})".replace(
-                " ", "\N{NO-BREAK SPACE}"
-            )
+            title += ph_test(pair["p_ph_subject"])
         lettering.heading(panel, title)
         try:
             own = residuals_of(result, pair) if pair["se"] < INFINITE_SE else pd.DataFrame()
@@ -119,8 +118,8 @@ def plot_schoenfeld(
         _residuals(panel, own, residuals)
         panel.axhline(0, **guide_style())
         panel.axhline(pair["coef"], color=_colour(result, pair), ls="--", lw=0.8, gid="overall")
-        bands = rows_of(result.bands, dim=pair["dim"], group=pair["group"])
-        _bands(panel, bands, own["time"], _colour(result, pair))
+        periods = rows_of(result.bands, dim=pair["dim"], group=pair["group"])
+        _periods(panel, periods, own["time"], _colour(result, pair))
         name = f"{labels.time_name(result).capitalize()} (deaths evenly spaced)"
         lettering.name_axes(panel, name, "Log hazard ratio")
     dots = "means of neighbouring" if residuals == "means" else f"up to {_MOST_RESIDUALS:,}"
@@ -129,14 +128,18 @@ def plot_schoenfeld(
         [
             f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
             f"Bars: by period{limits * bool(result.bands['hr_low'].notna().any())}.",
-            "PH p: subject-level test of proportional hazards."
-            * any(not math.isnan(pair["p_ph_subject"]) for pair in pairs),
+            PH_TEST * any(not math.isnan(pair["p_ph_subject"]) for pair in pairs),
         ]
     )
 
 
+def ph_test(p: float) -> str:
+    """The end of a title, which `PH_TEST` explains."""
+    return " " + lettering.unbroken(f"(PH {p_equals(p)})")
+
+
 def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:
-    """The stretches of one group's `difference` whose band excludes zero: start, stop and sign."""
+    """The periods of one group's `difference` whose band excludes zero: start, stop and sign."""
     sign = (difference["lower"] > 0).to_numpy(int) - (difference["upper"] < 0).to_numpy(int)
     times = difference["time"].tolist()
     runs = np.split(np.arange(len(sign)), np.flatnonzero(np.diff(sign)) + 1)
@@ -160,20 +163,19 @@ def _residuals(ax: "Axes", table: pd.DataFrame, kind: str) -> None:
     ax.plot(*points.to_numpy().T, "o", color=GREY, markersize=size, mew=0, gid="residuals")
 
 
-def _bands(ax: "Axes", bands: pd.DataFrame, times: pd.Series, colour: str) -> None:
-    stops = bands["stop"].tolist() or [times.iloc[-1]]
+def _periods(ax: "Axes", periods: pd.DataFrame, times: pd.Series, colour: str) -> None:
+    stops = periods["stop"].tolist() or [times.iloc[-1]]
     edges = [0, *(times.searchsorted(stops, side="right") / len(times))]
-    for band, start, stop in zip(bands.to_dict("records"), edges, edges[1:], strict=False):
-        if math.isnan(band["hr"]):
+    for row, start, stop in zip(periods.to_dict("records"), edges, edges[1:], strict=False):
+        if math.isnan(row["hr"]):
             continue
-        low, middle, high = np.log([band["hr_low"], band["hr"], band["hr_high"]])
+        low, middle, high = np.log([row["hr_low"], row["hr"], row["hr_high"]])
         ax.plot([start, stop], [middle] * 2, color=colour, solid_capstyle="butt", gid="band-ratio")
         if not math.isnan(low):
             ax.fill_between([start, stop], low, high, color=colour, alpha=0.2, lw=0, gid="band")
-    first = bands["start"].iloc[0] if len(bands) else times.iloc[0]
-    ticks = {0.0: first}
+    ticks = {0.0: periods["start"].iloc[0] if len(periods) else times.iloc[0]}
     for edge, time in zip(edges[1:], stops, strict=True):
         if edge - max(ticks) > 0.14:
             ticks[edge] = time
-    ax.set_xticks(list(ticks), [f"{time:.3g}" for time in ticks.values()])
+    ax.set_xticks(list(ticks), lettering.numerals(list(ticks.values())))
     ax.set_xlim(0, 1)

@@ -4,10 +4,11 @@ import os
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
-from strand_r._wording import counted
+from strand_r._wording import counted, dimension
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
@@ -20,6 +21,7 @@ from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_samp
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _MOST_FEATURES = 30
 _BORN: dict[str, Any] = line_style(1) | {"linestyle": "-", "linewidth": 1.8}
@@ -44,7 +46,7 @@ def plot_features(
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
     **options: Any,
-) -> Any:
+) -> "Figure":
     """One sample as it was read, with its longest-lived features on it, beside its diagram.
 
     `sample` is data or the path of its file. `kind` and `options` are those of `compute_diagrams`,
@@ -54,7 +56,8 @@ def plot_features(
     dim = int(kind != "tree") if dim is None else check_dim(dim)
     check_whole("n_features", n_features, 1, _MOST_FEATURES)
     settings = make_settings(kind, **({"max_dim": dim} | options | {"locations": True}))
-    job = Job(name := "the sample", sample)
+    name = "the sample"
+    job = Job(name, sample)
     if isinstance(sample, str | os.PathLike):
         name, reading = str(sample), Reading(max_file_mb, encoding, decimal, variable)
         job = Job(name, as_path(sample), lambda p: read_sample(p, kind, reading, settings.labels))
@@ -79,7 +82,9 @@ def _end(diagram: Diagram) -> float:
     return (diagram.largest_value() or 0.0) if cut is None else cut
 
 
-def _on_sample(ax: "Axes", drawn: Drawn, diagram: Diagram, dim: int, longest: Any) -> None:
+def _on_sample(
+    ax: "Axes", drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
+) -> None:
     births, deaths, _ = diagram.where[dim]
     key: dict[str, dict[str, Any]] = {}
     numbers = []
@@ -108,14 +113,14 @@ def _cell(ax: "Axes", corners: Floats, gid: str, style: dict[str, Any]) -> dict[
         style = style | {"linestyle": "none", "marker": "o", "markersize": 5}
         style["fillstyle"] = "full" if gid == "birth" else "none"
         ax.plot(*corners.T, gid=gid, zorder=4, clip_on=False, **style)
-        return style | {"markevery": [1]}
+        return style
     outline = corners[np.column_stack(np.triu_indices(len(corners), 1)).ravel()]
     ax.plot(*outline.T, gid=gid, zorder=4 + (gid == "birth") / 2, **style)
     return style
 
 
-def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: Any) -> None:
-    lettering.heading(ax, f"H{dim} diagram")
+def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
+    lettering.heading(ax, f"{dimension(dim)}: diagram")
     lettering.name_axes(ax, "Birth", "Death")
     if len(pairs) == 0:
         lettering.say_instead(ax, f"No features in H{dim}")
@@ -175,7 +180,7 @@ def _number(ax: "Axes", numbers: list[_Number]) -> None:
         )
 
 
-def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: Any) -> list[str]:
+def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]) -> list[str]:
     regions, count = diagram.where.regions, len(diagram[dim])
     lines = [f"Numbered by lifetime: {len(longest)} of {counted(count, 'feature')} in H{dim}."]
     if regions.kind == "regions" and count:

@@ -1,7 +1,7 @@
 """Text on figures. It is never read as mathematics or TeX, and it is wrapped by measured width."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -13,6 +13,11 @@ NORMAL, SMALL = 8, 7
 LINE = 9.5
 SWATCH = 20
 GAP = 7
+# Headings and captions start this far to the left of the axes.
+OVERHANG = 26.0
+
+# A line of a key: its label, and the style of its swatch if it has one.
+Entry = tuple[str, dict[str, Any] | None]
 
 
 def literal(text: str, size: float = SMALL) -> dict[str, Any]:
@@ -78,6 +83,29 @@ def wrap(text: str, width: float, size: float = SMALL) -> str:
     return "\n".join(lines)
 
 
+def unbroken(text: str) -> str:
+    """A phrase that `wrap` keeps on one line."""
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def numerals(values: Sequence[float], digits: int = 3) -> list[str]:
+    """To `digits` significant digits, or as many more as tell different values apart.
+
+    The whole part of an ordinary number is never rounded, so that 2017 is not 2.02e+03.
+    """
+    for n in range(digits, 18):
+        texts = [f"{x:.0f}" if 10**n - 0.5 <= abs(x) < 1e7 else f"{x:.{n}g}" for x in values]
+        if len(set(texts)) == len(set(values)):
+            break
+    return texts
+
+
+def without_backticks(expression: str) -> str:
+    """An expression of R's with its columns named as the user's table names them."""
+    quoted = r"`((?:[^`\\]|\\.)*)`"
+    return re.sub(quoted, lambda name: re.sub(r"\\(.)", r"\1", name[1]), expression)
+
+
 def n_lines(text: str) -> int:
     return text.count("\n") + 1
 
@@ -113,7 +141,7 @@ def write(
 def swatch(
     ax: "Axes", corner: tuple[float, float], offset: tuple[float, float], style: dict[str, Any]
 ) -> None:
-    """A short piece of a curve's line, starting at `offset` from a corner of the axes."""
+    """A short piece of a line, with any marker in its middle, at `offset` from a corner."""
     from matplotlib.lines import Line2D
     from matplotlib.transforms import Affine2D, ScaledTranslation
 
@@ -121,22 +149,23 @@ def swatch(
     axes: Any = ax.transAxes
     place = points + ScaledTranslation(*corner, axes)
     x, y = offset
-    ax.add_artist(Line2D([x, x + SWATCH], [y, y], transform=place, clip_on=False, **style))
+    along = [x, x + SWATCH / 2, x + SWATCH]
+    ax.add_artist(Line2D(along, [y] * 3, transform=place, clip_on=False, markevery=[1], **style))
 
 
 def heading(
     ax: "Axes",
     title: str,
-    entries: Sequence[tuple[str, dict[str, Any] | None]] = (),
-    columns: dict[str, Sequence[str]] | None = None,
+    entries: Sequence[Entry] = (),
+    columns: Mapping[str, Sequence[str]] | None = None,
 ) -> None:
     """The title above the axes, over a key with a line style and any numbers for each entry.
 
     The key stands outside the axes, where no curve can run through it.
     """
-    left, right = -26.0, 0.0
+    left, right = -OVERHANG, 0.0
     ends = {}
-    for name, cells in reversed((columns or {}).items()):
+    for name, cells in reversed(list((columns or {}).items())):
         ends[name] = right
         right -= max(map(width_of, [name, *cells])) + GAP
     free = max(room(ax) + right - left, 3 * SWATCH)

@@ -9,9 +9,8 @@ from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.outcome.results import PrognosisResults
 from strand_r.report import labels
-from strand_r.report.figures import lettering, steps
+from strand_r.report.figures import at_risk, lettering, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
-from strand_r.report.figures.lettering import LINE, SMALL, SWATCH
 from strand_r.report.figures.selection import Dims, choose, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import p_equals
@@ -20,8 +19,9 @@ from strand_r.report.outcome import names
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from strand_r.report.figures.canvas import Plot
+
 _NO_CURVES = "The curves do not vary between subjects"
-_AT_RISK_TOP = 28
 
 
 def plot_coefficients(
@@ -29,8 +29,8 @@ def plot_coefficients(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """How features of each lifetime go with the outcome, with a simultaneous confidence band."""
     chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
     canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
@@ -64,8 +64,8 @@ def plot_scores(
     *,
     scores: Any = None,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """What each curve score measures: the average curve, and those at a high and a low score."""
     loadings = result.loadings
     if loadings.empty:
@@ -75,9 +75,13 @@ def plot_scores(
         for dim in choose("dims", dims, loadings["dim"].unique().tolist())
         for score in choose("scores", scores, rows_of(loadings, dim=dim)["score"].unique().tolist())
     ]
+    panels.sort(key=lambda panel: panel[1])  # Dimensions stand side by side, as in other plots.
     canvas = Canvas(len(panels), ax, columns)
-    lines = {"Score +1": (1, line_style(1)), "Average": (0, guide_style())}
-    lines["Score -1"] = (-1, line_style(0))
+    lines = {
+        "Score +1": (1, line_style(1)),
+        "Average": (0, guide_style()),
+        "Score \N{MINUS SIGN}1": (-1, line_style(0)),
+    }
     for (dim, score), panel in zip(panels, canvas.axes, strict=True):
         rows = rows_of(loadings, dim=dim, score=score)
         share = f"{rows['explained'].iloc[0]:.0%}"
@@ -87,7 +91,7 @@ def plot_scores(
             curve = (rows["centre"] + side * rows["shift"]).clip(0, 1)
             panel.plot(rows["time"], curve, gid=f"score{side:+d}", **style)
         panel.set(xlim=(0, None), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-        lettering.name_axes(panel, "Lifetime (persistence)", "Share of features lasting")
+        lettering.name_axes(panel, "Lifetime (persistence)", "Share surviving")
     caption = [
         "Scores are in standard deviations, and owe nothing to the outcome.",
         "In brackets: the score's share of the variation between subjects' standardised curves.",
@@ -100,8 +104,8 @@ def plot_risk_groups(
     model: Any = None,
     *,
     columns: int | None = None,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """The outcome against held-out predictions, for "clinical", "with topology" or both.
 
     For survival these are the Kaplan-Meier curves of the risk groups.
@@ -118,37 +122,35 @@ def plot_risk_groups(
     caption = ["Each subject was predicted by models fitted without them."]
     if not survival:
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
-    caption.append("Ticks: censored. A log-rank test of such groups is invalid, so none is given.")
+    caption += [
+        "Ticks: censored." * bool(result.risk_curves["n_censor"].any()),
+        "A log-rank test of such groups is invalid, so none is given.",
+    ]
     n_groups = result.provenance["settings"]["n_groups"]
-    return canvas.finish(caption, below=_AT_RISK_TOP + LINE * (n_groups + 1))
+    return canvas.finish(caption, below=at_risk.depth(n_groups))
 
 
 def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     end = float(result.subjects["time"].max()) or 1.0
-    ticks = [t for t in MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(0, end) if 0 <= t <= end]
-    ax.set(xlim=(0, 1.02 * end), xticks=ticks, ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-    left = -SWATCH - lettering.width_of(f"{len(result.subjects):,}") / 2 - 6
-    lettering.write(ax, "Subjects at risk", (0, 0), (left, -_AT_RISK_TOP), va="top", style="italic")
-    key = []
+    ax.set(xlim=(0, 1.02 * end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    groups = []
     for group, curve in rows_of(result.risk_curves, model=model).groupby("risk_group"):
         style, drawn = line_style(group - 1), steps.from_origin(curve, 0, survival=1)
         steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{group}", **style)
         lost = curve[curve["n_censor"] > 0]
         marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
         ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
-        key.append((names.risk_group(result, group), style))
-        y = -_AT_RISK_TOP - LINE * len(key) - SMALL
-        lettering.swatch(ax, (0, 0), (left, y + 2.5), style)
-        for tick in ticks:
-            at_risk = curve["n_risk"][curve["time"] >= tick * (1 - 1e-9)].to_numpy().max(initial=0)
-            place: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "ha": "center"}
-            lettering.write(
-                ax, f"{at_risk:,.0f}", (tick, 0), (0, y), gid=f"at-risk-{group}", **place
-            )
+        lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
+        # Equal predictions, as from no clinical terms, put everyone in one group.
+        everyone = lives["weight"].sum() == len(result.subjects)
+        name = "All subjects" if everyone else names.risk_group(result, group)
+        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
+    at_risk.draw(ax, "Subjects at risk", groups)
+    key = [(group.name, line_style(group.position)) for group in groups]
     lettering.heading(ax, title, key)
-    lettering.name_axes(ax, plain(result.outcome.time), "Share without the event")
+    lettering.name_axes(
+        ax, plain(lettering.without_backticks(result.outcome.time)), "Share without the event"
+    )
 
 
 def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
@@ -161,6 +163,8 @@ def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, ti
     span = np.array([0, 1] if binary else result.risks["expected"].agg(["min", "max"]))
     ax.plot(span, span, **guide_style("--"))
     lettering.heading(ax, title)
-    what = plain(result.outcome.event if binary else result.outcome.text)
+    what = plain(
+        result.outcome.event if binary else lettering.without_backticks(result.outcome.text)
+    )
     predicted = f"Predicted probability that {what}" if binary else f"Predicted {what}"
     lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")

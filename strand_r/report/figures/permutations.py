@@ -1,6 +1,6 @@
 """The permutation distribution, with the observed statistic."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,12 +13,12 @@ from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.numbers import p_equals
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from strand_r.report.figures.canvas import Plot
 
 
 def plot_permutations(
-    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Axes | None" = None
-) -> Any:
+    result: Results, dims: Dims = None, *, columns: int | None = None, ax: "Plot | None" = None
+) -> "Plot":
     """The statistic of the test over all groups under permutation, a panel for each dimension."""
     from matplotlib.ticker import MaxNLocator
 
@@ -36,8 +36,9 @@ def plot_permutations(
         counts, edges = np.histogram(null, 30, (0, null.max() or 1))
         panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
         panel.axvline(test["statistic"], gid="observed", **line_style(1))
-        panel.set_xlim(0, 1.04 * max(edges[-1], test["statistic"]))
-        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        end = max(edges[-1], test["statistic"])
+        panel.set_xlim(-0.02 * end, 1.04 * end)  # The axis must not hide a statistic near 0.
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
         count = (
             f"all {len(null):,} arrangements" if test["exact"] else f"{len(null):,} permutations"
         )

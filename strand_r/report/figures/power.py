@@ -1,18 +1,19 @@
 """Power against the number of subjects."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from strand_r.errors import InputError
+from strand_r.inference import planning
 from strand_r.inference.results import Results
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
 from strand_r.report.labels import dimension, percent
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from strand_r.report.figures.canvas import Plot
 
 
 def plot_power(
@@ -23,16 +24,14 @@ def plot_power(
     *,
     alpha: float = 0.05,
     naive: bool = False,
-    ax: "Axes | None" = None,
-) -> Any:
+    ax: "Plot | None" = None,
+) -> "Plot":
     """`subject_power` against subjects in each group, a curve for each `hr`.
 
     Dots mark `sample_size` for the given `power`. `naive=True` adds faint curves from the paper's
     formula, which counts features as independent.
     """
     from matplotlib.ticker import MaxNLocator
-
-    from strand_r.inference import planning
 
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
@@ -58,8 +57,8 @@ def plot_power(
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
     counts = {f"Subjects for {percent(power)}": "subjects_per_group"}
     counts |= {"Naive": "naive_subjects_per_group"} if naive else {}
-    figures: Any = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
-    lettering.heading(panel, dimension(dim), key, figures)
+    numbers = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
+    lettering.heading(panel, dimension(dim), key, numbers)
     lettering.name_axes(panel, "Subjects in each group", "Power")
     first = sizes.iloc[0]
     return canvas.finish(
