@@ -109,7 +109,11 @@ def _label_values(tables: dict[str, pd.DataFrame], design: Design) -> None:
 
 
 def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataFrame:
-    """The fitted curves at every combination of the values in `at`."""
+    """The fitted curves at every combination of the values in `at`.
+
+    The columns are `dim`, those of `at`, `time` and `survival`. A column of `at` that has one of
+    those three names becomes `at_time`, and so on.
+    """
     design = result.design
     if not isinstance(at, Mapping) or not at:
         raise InputError('at must be a dict from column to values, such as {"age": [10, 15]}.')
@@ -121,6 +125,7 @@ def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataF
         for column, values in zip(at, zip(*chosen, strict=True), strict=True)
         for name in _names_of(design, column)
     }
+    shown = [f"at_{x}" if x in ("dim", "time", "survival") else x for x in at]
     parts = []
     for dim in result.curves["dim"].unique():
         features = result.features[result.features["dim"] == dim]
@@ -141,7 +146,7 @@ def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataF
         )["curves"]
         if curves["survival"].isna().any():
             raise InputError(f"the formula has no finite value at some of {dict(at)!r}.")
-        values = pd.DataFrame(chosen, columns=list(at)).iloc[curves.pop("row") - 1]
+        values = pd.DataFrame(chosen, columns=shown).iloc[curves.pop("row") - 1]
         dims = pd.DataFrame({"dim": np.full(len(curves), dim)})
         parts.append(pd.concat([dims, values.reset_index(drop=True), curves], axis="columns"))
     if not parts:

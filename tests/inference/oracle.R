@@ -1,5 +1,5 @@
 # Plain R that shares nothing with r_scripts/. It starts from births and deaths,
-# and writes each figure of each case as a row of `expected.csv`.
+# and writes each number of each case as a row of `expected.csv`.
 library(survival)
 setwd(commandArgs(TRUE)[1])
 cases <- read.csv("cases.csv", colClasses = "character")

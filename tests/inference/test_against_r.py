@@ -59,7 +59,7 @@ def expected(tmp_path_factory):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_figures_equal_the_direct_calls(case, expected):
+def test_numbers_equal_the_direct_calls(case, expected):
     frame, options = study_of(case)
     result = quietly(frame, max_filtration=CUT_OFF, **options, **NO_RESAMPLING)
     first_term = result.schoenfeld["term"] == "group=b"

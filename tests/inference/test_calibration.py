@@ -11,7 +11,7 @@ from benchmarks.calibration.errors import errors
 SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by band"]
 
 
-def test_subject_level_figures_hold_their_level_where_the_pooled_test_fails():
+def test_subject_level_numbers_hold_their_level_where_the_pooled_test_fails():
     batches = [errors(STUDIES["plain"], ((20, 20), (0.5, 0.5)), [1, i], 25, 199) for i in range(12)]
     rates = pd.concat(batches).mean()
     assert rates["pooled test"] > 0.25 and rates["cox.zph"] > 0.12

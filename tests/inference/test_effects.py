@@ -189,10 +189,11 @@ def test_a_noise_covariate_is_not_found_where_walds_test_finds_it():
     assert (result.effects["p_value"][noise] <= 0.05).sum() <= stats.binom.isf(0.005, 80, 0.05)
 
 
-@pytest.mark.parametrize("name", list(DESIGNS)[:15])
+@pytest.mark.parametrize("name", list(DESIGNS)[:15])  # All would take minutes.
 def test_no_design_misses_far_more_often_than_it_should(name):
     hr = DESIGNS[name].ratios[-1]
     runs = calibration.runs(name, hr, 0, 30)
+    assert runs[["conf_low", "conf_high", "p_value"]].notna().all(axis=None)
     assert ((runs["conf_low"] > hr) | (runs["conf_high"] < hr)).sum() <= stats.binom.isf(
         0.001, 30, 0.05
     )
@@ -229,7 +230,6 @@ def test_each_stratum_has_its_own_ratio_and_a_difference_is_found():
 
 def test_heterogeneity_is_the_interaction_of_group_and_stratum():
     frame = by_site([1, 1.3, 1.1]).astype({"site": "category"})
-    frame = frame.assign(**{f"in{s}": (frame["site"] == s) * frame["group"] for s in (1, 2)})
     term = fit_quietly(frame, "group + group:site", strata="site", n_permutations=199).tests
     ours = quietly(frame, strata="site", **FEW).heterogeneity
     assert ours["statistic"].item() == approx(term["statistic"][1])

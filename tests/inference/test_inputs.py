@@ -39,7 +39,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_figures(form):
+def test_every_form_gives_the_same_numbers(form):
     expected, result = (quietly(c, **NO_RESAMPLING) for c in (cohorts(), FORMS[form]()))
     for name in ("summary", "groups", "cox"):
         pd.testing.assert_frame_equal(result.tables[name], expected.tables[name])

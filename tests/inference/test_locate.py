@@ -247,7 +247,7 @@ def test_relative_is_blind_to_a_change_of_scale():
     }
     assert (locate_quietly(cohorts, dims=0, **FEW).regions["p_adjusted"] <= 0.05).any()
     relative = locate_quietly(cohorts, dims=0, relative=True, **FEW).regions
-    np.testing.assert_allclose(relative["statistic"].fillna(0), 0, atol=1e-9)
+    np.testing.assert_allclose(relative["statistic"], 0, atol=1e-9)
 
 
 def test_labels_that_could_be_out_of_step_are_refused(cohorts):

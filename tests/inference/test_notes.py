@@ -30,7 +30,7 @@ def test_an_ordinary_study_gives_no_warning():
 
 
 @pytest.mark.parametrize("n_other", [1, 6])
-def test_one_diagram_in_a_group_leaves_only_rs_figures(n_other):
+def test_one_diagram_in_a_group_leaves_only_rs_numbers(n_other):
     result, said = warned(from_lifetimes(a=lifetimes(n_other), b=lifetimes(1, seed=1)))
     row = result.summary.iloc[0]
     assert row[["hr", "p_logrank", "p_ph", "delta_median"]].notna().all()
@@ -169,7 +169,7 @@ def test_groups_that_are_never_at_risk_together_have_no_ratio():
     assert result.pairwise["hr"][2] == pytest.approx(alone)
 
 
-def test_standardised_figures_count_only_the_subjects_they_rest_on():
+def test_standardised_numbers_count_only_the_subjects_they_rest_on():
     groups = list("ab" * 20 + "aabbcc" + "c" * 6)
     frame = frame_of(lifetimes(52), group=groups, site=[0] * 40 + [1] * 6 + [2] * 6)
     result, said = warned(frame, strata="site", n_bootstrap=200, n_permutations=0)

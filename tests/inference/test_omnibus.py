@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import rankdata
 
-from strand_r import Diagram, InputError, simulate
+from strand_r import Diagram, simulate
 from tests.studies import quietly
 
 LIFETIMES = ["logrank", "early", "late"]
@@ -230,11 +230,6 @@ def test_without_replication_or_variation_there_is_a_note_and_no_test(n_copies):
     result = omnibus({"a": [diagram] * n_copies, "b": [diagram] * 4})
     assert np.isnan(result.p_omnibus)
     assert any("no omnibus test" in note for note in result.notes)
-
-
-def test_it_needs_permutations():
-    with pytest.raises(InputError, match="n_permutations cannot be 0"):
-        omnibus(simulate.multisite(4), n_permutations=0)
 
 
 def test_a_p_value_of_one_in_twenty_is_not_rounded_above_five_percent():

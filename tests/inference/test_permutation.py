@@ -142,7 +142,7 @@ def test_identical_diagrams_are_no_evidence():
     row = quietly(from_lifetimes(a=same, b=same)).summary.iloc[0]
     assert row["p_permutation"] == 1
     assert [row["hr_low"], row["hr_high"]] == approx([1, 1], abs=0.2)
-    assert not row["p_ph_subject"] < 0.05
+    assert np.isnan(row["p_ph_subject"])
 
 
 @pytest.mark.parametrize("factor", [0.05, 20])

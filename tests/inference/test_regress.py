@@ -80,6 +80,7 @@ def test_every_kind_of_term_equals_coxph(case, plain_r):
     assert dict(zip(result.tests["term"], result.tests["df"], strict=True)) == sizes.to_dict()
     ph = result.ph.set_index("term")["p"]
     np.testing.assert_allclose(ph[expected["term"]], expected["p_ph"], 1e-6)
+    assert effects[["conf_low", "conf_high", "p_value"]].notna().all(axis=None)
     excludes = (effects["conf_low"] > 1) | (effects["conf_high"] < 1)
     assert excludes.tolist() == (effects["p_value"] <= 0.05).tolist()
 

@@ -12,6 +12,7 @@ import strand_r
 from strand_r import rbridge
 from strand_r.cli import main
 from tests.outcome.patients import CUT_OFF, fit, patients
+from tests.report.drawn import marked
 from tests.studies import run
 
 ODD = '=1+1 <b>$a$ ", stop("ran'
@@ -86,24 +87,20 @@ def test_only_strata_with_outcomes_to_compare_bear_on_the_estimate(outcome, n_be
     assert "stage, n (%)" in rows
 
 
-def drawn(ax, gid):
-    return [x for x in ax.get_children() if x.get_gid() == gid]
-
-
 def test_the_plots_draw_the_tables(result):
     curve = result.coefficient_curves.query("dim == 1")
-    [line] = drawn(result.plot_coefficients(1).axes[0], "coefficient")
+    [line] = marked(result.plot_coefficients(1).axes[0], "coefficient")
     np.testing.assert_allclose(line.get_xydata()[:-1], curve[["start", "coef"]])
 
     ax = result.plot_risk_groups("with topology").axes[0]
     higher = result.risks.query("model == 'with topology' and risk_group == 2")["unit"] - 1
     months = result.subjects["time"][higher]
-    at_risk = [int(text.get_text()) for text in drawn(ax, "at-risk-2")]
+    at_risk = [int(text.get_text()) for text in marked(ax, "at-risk-2")]
     assert at_risk == [(months >= tick).sum() for tick in ax.get_xticks()]
     assert not any("p =" in text.get_text() or "p <" in text.get_text() for text in ax.texts)
 
     # The curve at a score of +1 is the regression of the subjects' curves on that score.
-    [line] = drawn(result.plot_scores(0).axes[0], "score+1")
+    [line] = marked(result.plot_scores(0).axes[0], "score+1")
     time, height = line.get_xydata()[8]
     own = result.features.query("dim == 0")
     lasting = (own["time"] > time * (1 + 1e-9)).groupby(own["unit"]).mean()

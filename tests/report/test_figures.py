@@ -341,6 +341,7 @@ def awkward_fit():
 
 
 def test_each_value_gets_its_own_fitted_curve(awkward_fit):
+    assert list(awkward_fit.predict_curves({"time": 2})) == ["dim", "at_time", "time", "survival"]
     figure = awkward_fit.plot_curves({"scan year": [2015.1, 2015.4, 2015.4], "time": 2})
     assert texts(figure, "key-1") == ["scan year = 2015.4, time = 2"] and not marked(
         figure, "key-2"
@@ -400,7 +401,9 @@ def test_the_key_tells_apart_more_networks_than_there_are_colours(where):
 
 def test_equal_predictions_make_no_risk_group():
     cohorts = patients(30, images=1, size=8).rename(columns={"months": "follow up"})
-    figure = fit(cohorts, "Surv(`follow up`, died) ~ 1", n_permutations=0).plot_risk_groups()
+    result = fit(cohorts, "Surv(`follow up`, died) ~ 1", n_permutations=0)
+    assert result.to_markdown(table="risk_groups").count("All subjects") == 1
+    figure = result.plot_risk_groups()
     assert_legible(figure)
     assert texts(figure, "key-0") == ["All subjects", "Lower risk"]
     assert figure.axes[0].get_xlabel() == "follow up"

@@ -11,8 +11,9 @@ from strand_r import InputError
 from strand_r.cli import main
 from strand_r.report import labels, text
 from strand_r.report.sections import Bullets, Chapter, Code, Figures, Prose, Table
+from tests.outcome.patients import fit, patients
 from tests.report.drawn import caption
-from tests.studies import NO_RESAMPLING, fit_quietly, quietly, visits
+from tests.studies import NO_RESAMPLING, fit_quietly, locate_quietly, quietly, scans, visits
 
 
 def of_kind(sections, kind):
@@ -31,11 +32,21 @@ def test_dimensions_have_names():
     ]
 
 
-def test_no_word_of_a_report_is_ambiguous(any_result):
-    sections = [x for x in any_result.sections() if not isinstance(x, Code)]
+def assert_unambiguous(result):
+    sections = [x for x in result.sections() if not isinstance(x, Code)]
     titles = [x.title for x in of_kind(sections, Table | Figures)]
     words = " ".join([*titles, *text.render(sections, 100).split()])
     assert not re.findall(r".{20}(?:(?<!\()\bH\d\b|\bfigures?\b|by band)", words)
+
+
+def test_no_word_of_a_comparison_is_ambiguous(any_result):
+    assert_unambiguous(any_result)
+
+
+def test_nor_is_one_of_the_other_questions():
+    assert_unambiguous(fit_quietly(scans(), "group + age", strata="site", n_permutations=99))
+    assert_unambiguous(locate_quietly(scans(), strata="site", n_permutations=99))
+    assert_unambiguous(fit(patients(40, images=1, size=8), strata="site"))
 
 
 @pytest.mark.parametrize("view", ["text", "cell", "paper", "page"])

@@ -105,7 +105,7 @@ def test_the_script_prints_rs_output_and_holds_no_text_of_the_users(result, tmp_
         ("features", "time"),
     ],
 )
-def test_the_script_fails_if_a_figure_differs(result, table, column, tmp_path):
+def test_the_script_fails_if_a_number_differs(result, table, column, tmp_path):
     script = result.export_r(tmp_path)
     saved = pd.read_csv(tmp_path / f"{table}.csv")
     saved.loc[0, column] *= 1.00001

@@ -4,10 +4,10 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib import pyplot
 
 from strand_r import InputError
 from strand_r.cli import main
+from tests.report.drawn import marked
 from tests.studies import locate_quietly, run, scans
 
 FEW = {"n_permutations": 99}
@@ -18,12 +18,6 @@ POINTS = np.array([[-40 + 11 * i, 50 - 17 * i, 5 * i] for i in range(8)])
 @pytest.fixture(scope="module")
 def result():
     return locate_quietly(scans(names=NAMES), strata="site", **FEW)
-
-
-@pytest.fixture(autouse=True)
-def closed():
-    yield
-    pyplot.close("all")
 
 
 STUDIES = {
@@ -71,18 +65,14 @@ def test_names_stay_text_in_the_report(result, tmp_path):
     assert "Family-wise p" in result.to_markdown() and "Westfall-Young" in result.methods
 
 
-def marks(ax, gid):
-    return [line for line in ax.lines if line.get_gid() == gid]
-
-
 def test_the_chart_shows_the_table(result):
     ax = result.plot(0, networks=list("xyyxzzzz")).axes[0]
     own = result.regions.query("dim == 0")
-    drawn = np.concatenate([line.get_xdata() for line in marks(ax, "flagged")])
+    drawn = np.concatenate([line.get_xdata() for line in marked(ax, "flagged")])
     np.testing.assert_allclose(sorted(drawn), sorted(own.query("p_adjusted <= 0.05")["statistic"]))
-    threshold = max(line.get_xdata()[0] for line in marks(ax, "threshold"))
+    threshold = max(line.get_xdata()[0] for line in marked(ax, "threshold"))
     assert ((own["statistic"].abs() > threshold) == (own["p_adjusted"] <= 0.05)).all()
-    assert len({line.get_color() for line in marks(ax, "rest")}) == 3
+    assert len({line.get_color() for line in marked(ax, "rest")}) == 3
     rows = sorted(zip(ax.get_yticks(), (x.get_text() for x in ax.get_yticklabels()), strict=True))
     assert [name for _, name in rows] == [NAMES[i] for i in (0, 3, 1, 2, 4, 5, 6, 7)]
 

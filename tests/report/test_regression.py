@@ -11,8 +11,7 @@ import strand_r
 from strand_r.report import html, latex, markdown, sections, text
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p, format_ratio
-from tests.report.drawn import marked, texts
-from tests.report.test_figures import assert_legible
+from tests.report.drawn import assert_legible, marked, texts
 from tests.studies import fit_quietly, visits
 
 HOSTILE = {"age": "<b>$\\frac{$ age", "sex": "=1+1 | *sex*"}

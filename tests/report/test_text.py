@@ -81,7 +81,7 @@ def test_the_details_hold_the_medians_and_the_papers_bootstrap(result_of):
         assert paper[2] == format_ratio(row.hr, row.hr_low, row.hr_high)
 
 
-def test_covariates_are_shown_with_their_subject_level_figures(result_of):
+def test_covariates_are_shown_with_their_subject_level_numbers(result_of):
     result = result_of("weighted")
     age = result.effects[result.effects["term"] == "age"].iloc[0]
     assert format_ratio(age["hr"], age["conf_low"], age["conf_high"]) in str(result)

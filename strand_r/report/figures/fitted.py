@@ -106,10 +106,8 @@ def plot_curves(
     A variable's name, by default the first, stands for its levels or three of its percentiles.
     """
     if isinstance(at, Mapping):
-        # By position, since the user's column can be called "time" too.
-        table = predict_curves(result, at)
-        curves = table.iloc[:, [0, -2, -1]].set_axis(["dim", "time", "survival"], axis="columns")
-        parts = [_settings(plain(key), table.iloc[:, i]) for i, key in enumerate(at, 1)]
+        curves = predict_curves(result, at)
+        parts = [_settings(plain(key), curves.iloc[:, i]) for i, key in enumerate(at, 1)]
         names = list(map(", ".join, zip(*parts, strict=True)))
     else:
         known = result.curves["variable"].unique().tolist()

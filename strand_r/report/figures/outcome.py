@@ -141,9 +141,7 @@ def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: st
         marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
         ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
         lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
-        # Equal predictions, as from no clinical terms, put everyone in one group.
-        everyone = lives["weight"].sum() == len(result.subjects)
-        name = "All subjects" if everyone else names.risk_group(result, group)
+        name = names.risk_group(result, group, lives["weight"].sum())
         groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
     at_risk.draw(ax, "Subjects at risk", groups)
     key = [(group.name, line_style(group.position)) for group in groups]

@@ -44,7 +44,10 @@ def column(result: PrognosisResults, name: str) -> str:
     return f"{dimension(int(found['dim']))}: {part}"
 
 
-def risk_group(result: PrognosisResults, number: Any) -> str:
+def risk_group(result: PrognosisResults, number: Any, size: float) -> str:
+    """Equal predictions, as from no clinical terms, put everyone in one group."""
+    if size == len(result.subjects):
+        return "All subjects"
     n = result.provenance["settings"]["n_groups"]
     ends = {1: "Lower", 2: "Higher"} if n == 2 else {1: "Lowest", n: "Highest"}
     what = "prediction" if result.outcome.family == "numeric" else "risk"

@@ -120,7 +120,7 @@ def topology(result: PrognosisResults) -> Table:
 def risk_groups(result: PrognosisResults) -> Table:
     columns: Columns = {
         "Model": cell("model", names.MODELS.__getitem__),
-        "Group": lambda row: names.risk_group(result, row["risk_group"]),
+        "Group": lambda row: names.risk_group(result, row["risk_group"], row["n_subjects"]),
         "Subjects": cell("n_subjects", count),
     }
     if result.outcome.family == "survival":
