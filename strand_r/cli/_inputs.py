@@ -4,23 +4,18 @@ import argparse
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, get_args
 
+from strand_r._literals import Kind
 from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.errors import InputError
 
-_KINDS = (
-    "diagram",
-    "points",
-    "distance",
-    "correlation",
-    "timeseries",
-    "signal",
-    "graph",
-    "image",
-    "mask",
-    "tree",
-)
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from strand_r.readers.content import Reading
+
+_KINDS = ("diagram", *get_args(Kind))
 _PREFIX = "input_"  # Marks the flags that go to `read_cohorts`.
 _OF_CELLS = "cells_"  # Marks those that only `read_cells` takes.
 _MOST_COLUMNS = 1_000_000
@@ -126,7 +121,21 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
 
 
-def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> Any:
+def keep_locations(arguments: argparse.Namespace) -> None:
+    """As --locations, wherever diagrams are computed. Stored diagrams bring their own."""
+    if arguments.kind != "diagram" or keywords_given(arguments, _OF_CELLS):
+        setattr(arguments, f"{_PREFIX}locations", True)
+
+
+def reading_of(arguments: argparse.Namespace) -> "Reading":
+    """How to read a further table. --variable is left out, since it names a part of other files."""
+    from strand_r.readers.content import Reading
+
+    given = keywords_given(arguments, _PREFIX)
+    return Reading(**{x: given[x] for x in ("max_file_mb", "encoding", "decimal") if x in given})
+
+
+def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> "pd.DataFrame":
     """The cohorts that the arguments describe. None of their files may be among `outputs`."""
     from strand_r.readers import read_cohorts
 
@@ -135,6 +144,8 @@ def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) ->
     _refuse_to_overwrite(outputs, "manifest", [manifest])
     if "stack" in options:
         _refuse_to_overwrite(outputs, "stack", [Path(options["stack"]).expanduser()])
+    if regions := getattr(arguments, "regions", None):
+        _refuse_to_overwrite(outputs, "table of regions", [regions.expanduser()])
     if of_cells := keywords_given(arguments, _OF_CELLS):
         return _load_cells(arguments, options | of_cells)
     cohorts = read_cohorts(
@@ -145,7 +156,7 @@ def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) ->
     return cohorts
 
 
-def _load_cells(arguments: argparse.Namespace, options: dict[str, Any]) -> Any:
+def _load_cells(arguments: argparse.Namespace, options: dict[str, Any]) -> "pd.DataFrame":
     from strand_r.readers import read_cells
 
     if not {"sample", "coordinates"} <= options.keys():

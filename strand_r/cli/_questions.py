@@ -1,26 +1,31 @@
 """What the commands that ask a question share: their flags, and writing the answer."""
 
 import argparse
+import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import load_cohorts
 from strand_r.errors import InputError
 
+if TYPE_CHECKING:
+    from strand_r.report.reported import Reported
+
 _PREFIX = "question_"  # Marks the flags that go to the function, which holds their defaults.
 _REPORT = "report.html"
 
 
-def add_shared_flags(group: Any, most_features: int) -> Keywords:
+def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywords:
     flags = Keywords(group, _PREFIX)
     flags.add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
     flags.add("--cluster", "COLUMN", "the independent unit, if it holds several diagrams")
     flags.add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
     flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
     flags.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
-    flags.add("--time", "AXIS", "persistence (default) or death")
+    if time:
+        flags.add("--time", "AXIS", "persistence (default) or death")
     flags.add("--ties", "RULE", "efron (default) or breslow")
     flags.add("--missing", "WHAT", "error (default), or drop the diagrams that lack a value")
     flags.add("--n-permutations", "N", "permutations (default: auto)", type=number_or_auto)
@@ -31,23 +36,32 @@ def add_shared_flags(group: Any, most_features: int) -> Keywords:
 
 
 def add_formula_arguments(parser: argparse.ArgumentParser, example: str) -> None:
-    parser.add_argument("formula", nargs="?", help=f"the terms, as in R: {example}")
-    parser.add_argument("--formula", dest="named_formula", metavar="TERMS", help="the same")
+    # With nargs="?", the argparse of Python 3.11 would refuse a formula that follows a flag.
+    parser.add_argument("formula", metavar="FORMULA", help=f"as in R: {example}").required = False
+    parser.add_argument(
+        "--formula", dest="named_formula", metavar="FORMULA", help="or give it here"
+    )
 
 
-def formula_given(arguments: argparse.Namespace, default: str | None = None) -> str:
-    from strand_r.inference.formula import parse
-
+def formula_given(
+    arguments: argparse.Namespace, parse: Callable[[str], object], default: str | None = None
+) -> str:
+    """The formula, once `parse` has accepted it."""
     given = [x for x in (arguments.formula, arguments.named_formula) if x is not None]
-    given = given or [default] * (default is not None)
-    if len(given) != 1:
-        raise InputError('give one formula after the manifest, such as "age + sex".')
-    parse(given[0])  # Fail before the diagrams are computed, not after.
-    return str(given[0])
+    if len(given) > 1:
+        raise InputError("give one formula, either after the manifest or as --formula.")
+    formula = given[0] if given else default
+    if formula is None:
+        raise InputError("give a formula after the manifest, in quotes. --help shows one.")
+    parse(formula)
+    return formula
 
 
 def number_or_auto(text: str) -> int | str:
-    return text if text == "auto" else int(text)
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text} is neither auto nor a whole number") from None
 
 
 def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> None:
@@ -61,16 +75,26 @@ def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> No
     )
 
 
-def run(arguments: argparse.Namespace, ask: Callable[..., Any], kind: Any, **more: Any) -> None:
-    """`ask` is the question, and `kind` the class of its result."""
-    written = check_ready(arguments.out, kind)
-    cohorts = load_cohorts(arguments, written)
+def run(
+    arguments: argparse.Namespace,
+    ask: Callable[..., "Reported"],
+    check: Callable[..., object],
+    kind: type["Reported"],
+    **more: Any,
+) -> None:
+    """`ask` is the question, `check` its check of the options, and `kind` the class of its result.
+
+    What can be refused without the diagrams is refused before they are computed.
+    """
     options = keywords_given(arguments, _PREFIX) | more
-    report(ask(cohorts, max_filtration=arguments.max_filtration, **options), arguments.out)
+    options["max_filtration"] = arguments.max_filtration
+    check(**(ask.__kwdefaults__ or {}) | options)
+    cohorts = load_cohorts(arguments, check_ready(arguments.out, kind))
+    report(ask(cohorts, **options), arguments.out)
 
 
-def check_ready(out: Path | None, kind: Any) -> list[Path]:
-    """Fail before the diagrams are computed, not after. Returns what will be written."""
+def check_ready(out: Path | None, kind: type["Reported"]) -> list[Path]:
+    """Check that there is an R, and that the folder may be used. Returns what will be written."""
     from strand_r.rbridge.locate import find_r
     from strand_r.report.r_export import check_folder, exported
 
@@ -82,9 +106,10 @@ def check_ready(out: Path | None, kind: Any) -> list[Path]:
     return [folder / name for name in names]
 
 
-def report(result: Any, out: Path | None) -> None:
+def report(result: "Reported", out: Path | None) -> None:
     print(result, flush=True)
     if out is not None:
         script = result.export_r(out)
         result.to_html(script.with_name(_REPORT))
-        print(f"\nWrote the tables and report.html to {out}. To check them: Rscript {script}")
+        command = shlex.join(["Rscript", str(script)])
+        print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")

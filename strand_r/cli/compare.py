@@ -37,5 +37,6 @@ def register(commands: Any) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from strand_r.api import compare
     from strand_r.comparison import Comparison
+    from strand_r.inference.options import check_options
 
-    _questions.run(arguments, compare, Comparison)
+    _questions.run(arguments, compare, check_options, Comparison)

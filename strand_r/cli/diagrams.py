@@ -8,7 +8,6 @@ from strand_r.cli._inputs import add_input_arguments, load_cohorts
 
 
 def register(commands: Any) -> None:
-    """Add the subcommand."""
     parser = commands.add_parser(
         "diagrams",
         help="compute persistence diagrams and write them as one table",

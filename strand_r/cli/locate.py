@@ -2,10 +2,15 @@
 
 import argparse
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from strand_r._wording import listing
 from strand_r.cli import _questions
-from strand_r.cli._inputs import add_input_arguments
+from strand_r.cli._inputs import add_input_arguments, keep_locations, reading_of
+from strand_r.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def register(commands: Any) -> None:
@@ -26,18 +31,34 @@ def register(commands: Any) -> None:
         metavar="TABLE",
         help="a table whose two columns give each region and the network to sum it into",
     )
-    group.add_argument("--relative", action="store_true", help="beyond each subject's own shift")
+    flags.add_switch("--relative", "ask which regions differ beyond each subject's own shift")
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from strand_r.api import locate
+    from strand_r.inference.formula import parse
+    from strand_r.inference.options import check_locate_options
     from strand_r.localisation import Localisation
-    from strand_r.readers.networks import read_networks
 
-    formula = _questions.formula_given(arguments, default="group")
-    regions = None if arguments.regions is None else read_networks(arguments.regions)
-    if arguments.kind != "diagram" or arguments.cells_sample:  # Stored diagrams bring their own.
-        arguments.input_locations = True
-    own = {"formula": formula, "regions": regions, "relative": arguments.relative}
-    _questions.run(arguments, locate, Localisation, **own)
+    def check(regions: object, **options: Any) -> None:
+        check_locate_options(**options)  # Regions can be checked only against the diagrams.
+
+    formula = _questions.formula_given(arguments, parse, default="group")
+    regions = None if arguments.regions is None else _networks(arguments)
+    keep_locations(arguments)
+    _questions.run(arguments, locate, check, Localisation, formula=formula, regions=regions)
+
+
+def _networks(arguments: argparse.Namespace) -> "pd.Series":
+    """Each region's network, from a column `region` and one other, or from just two columns."""
+    from strand_r.readers.table import read_table
+
+    table = read_table(arguments.regions, reading_of(arguments))
+    if table.shape[1] != 2:
+        raise InputError(
+            f"{arguments.regions} must have two columns under a header, the region and its "
+            f"network, but has {table.shape[1]}: {listing(table.columns)}."
+        )
+    region, network = sorted(table.columns, key=lambda name: str(name).lower() != "region")
+    return table.set_index(region)[network]

@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
     _questions.add_formula_arguments(parser, '"Surv(days, died) ~ age + stage"')
     _questions.add_out_argument(parser, default=None)
     group = parser.add_argument_group("the model")
-    flags = _questions.add_shared_flags(group, most_features=12_000_000)
+    flags = _questions.add_shared_flags(group, most_features=12_000_000, time=False)
     flags.add(
         "--n-components",
         "N",
@@ -31,15 +31,9 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from strand_r.errors import InputError
     from strand_r.inference.formula import parse_with_response
+    from strand_r.inference.outcome.options import check_outcome_options
     from strand_r.outcomes import Prognosis, prognosis
 
-    given = [x for x in (arguments.formula, arguments.named_formula) if x is not None]
-    if len(given) != 1:
-        raise InputError('give one formula after the manifest, such as "Surv(days, died) ~ age".')
-    parse_with_response(given[0])  # Fail before the diagrams are computed, not after.
-    if arguments.question_time not in (None, "persistence"):
-        raise InputError("prognosis reads lifetimes as death minus birth, so leave out --time.")
-    arguments.question_time = None
-    _questions.run(arguments, prognosis, Prognosis, formula=given[0])
+    formula = _questions.formula_given(arguments, parse_with_response)
+    _questions.run(arguments, prognosis, check_outcome_options, Prognosis, formula=formula)

@@ -22,6 +22,9 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     from strand_r.api import regress
+    from strand_r.inference.formula import parse
+    from strand_r.inference.options import check_formula_options
     from strand_r.regression import Regression
 
-    _questions.run(arguments, regress, Regression, formula=_questions.formula_given(arguments))
+    formula = _questions.formula_given(arguments, parse)
+    _questions.run(arguments, regress, check_formula_options, Regression, formula=formula)

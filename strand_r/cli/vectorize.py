@@ -10,7 +10,6 @@ from strand_r.errors import InputError
 
 
 def register(commands: Any) -> None:
-    """Add the subcommand."""
     parser = commands.add_parser(
         "vectorize",
         help="write each subject's survival curves as a row of numbers",

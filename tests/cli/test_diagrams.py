@@ -69,7 +69,7 @@ def test_missing_files_are_listed_and_nothing_is_written(manifest, capsys):
 def test_points_read_as_diagrams_suggest_the_kind(manifest, capsys):
     for number, series in enumerate(SERIES):
         np.savetxt(manifest.with_name(f"{number}.csv"), series[:, :2], delimiter=",")
-    assert main(["diagrams", str(manifest), "--out", str(manifest.with_name("out.csv"))]) != 0
+    assert main(["diagrams", str(manifest), "--out", str(manifest.with_name("out.csv"))]) == 2
     assert "If the rows are points" in capsys.readouterr().err
 
 
