@@ -232,6 +232,7 @@ def test_a_missing_extra_is_named_and_betti_needs_none(monkeypatch, module, pack
         ({"tests": []}, "tests must name"),
         ({"essential": "censor"}, "no notion of censoring"),
         ({"n_permutations": 0}, "cannot be 0"),
+        ({"n_permutations": "auto"}, "a number of permutations"),
         ({"sliced_bandwidth": 0}, "sliced_bandwidth must"),
         ({"scale_space_bandwidth": "wide"}, "scale_space_bandwidth must"),
         ({"n_jobs": 0}, "n_jobs must"),

@@ -11,9 +11,7 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn import config_context
 
-from strand_r._checks import (
-    check_jobs,
-)
+from strand_r._checks import check_jobs
 from strand_r._literals import Essential
 from strand_r._progress import progress
 from strand_r.baselines import inputs

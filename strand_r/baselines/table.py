@@ -110,8 +110,8 @@ def rival_tests(
             values = [np.exp(-d / h) for d, h in zip(values, bandwidths, strict=True)]
         elif test == "mmd_scale_space":
             bandwidths = [matrices.bandwidths[dim] for dim in dims]
-        figures = _permute(test, values, labels, stratum, options)
-        columns = {"test": test, "dim": dims, **figures, "bandwidth": bandwidths, **design}
+        results = _permute(test, values, labels, stratum, options)
+        columns = {"test": test, "dim": dims, **results, "bandwidth": bandwidths, **design}
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
 

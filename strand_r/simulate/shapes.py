@@ -10,11 +10,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._checks import (
-    check_choice,
-    check_fraction,
-    check_whole,
-)
+from strand_r._checks import check_choice, check_fraction, check_whole
 from strand_r.simulate.seeds import Seed, generator
 
 Points = NDArray[np.float64]

@@ -7,11 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from strand_r._checks import (
-    check_fraction,
-    check_positive,
-    check_whole,
-)
+from strand_r._checks import check_fraction, check_positive, check_whole
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.simulate.seeds import Seed, generator
