@@ -49,14 +49,12 @@ def measure(cohorts, n_replicates):
     """
     calls = {
         "first": lambda: strand_r.compare(cohorts, strata="site"),
+        "locate": lambda: strand_r.locate(cohorts, strata="site", n_permutations=9999),
         "compare": lambda: strand_r.compare(cohorts, strata="site"),
         "adjusted": lambda: strand_r.compare(cohorts, strata="site", adjust=["mean_fd", "sex"]),
         "regress": lambda: strand_r.regress(cohorts, "age + sex + mean_fd", strata="site"),
         "borderline": lambda: strand_r.regress(cohorts, "age + group + mean_fd", strata="site"),
     }
-    if cohorts["diagram"].iloc[0].has_locations:
-        locate = {"locate": lambda: strand_r.locate(cohorts, strata="site", n_permutations=9999)}
-        calls = {"first": calls.pop("first")} | locate | calls
     seconds = {}
     for name, call in calls.items():
         start = time.process_time()

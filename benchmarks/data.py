@@ -1,9 +1,10 @@
-"""Where the real data is. docs/development.md lists what the folder holds."""
+"""Where results are kept, and where the real data is, which docs/development.md lists."""
 
 import os
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+OUTPUT = ROOT / "benchmarks" / "output"
 
 
 def data_folder():

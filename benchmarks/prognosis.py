@@ -13,18 +13,16 @@ Finished runs are kept, so an interrupted command resumes.
 
 import time
 from functools import cache
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import squareform
 from scipy.special import expit
 
 import strand_r
 from benchmarks.data import data_folder
 from benchmarks.evidence import runs, tables
 from strand_r import rbridge
-from strand_r.baselines.measures import measure_of
 
 PERMUTATIONS = 199  # A permutation test has its level with any number.
 SIZES = (40, 80, 200)
@@ -130,8 +128,8 @@ def pool(change, size):
         births = rng.uniform(0, 2, count) + 0.5 * (how == "births")
         diagrams.append(strand_r.Diagram({1: np.c_[births, births + lifetimes]}))
     cohorts = pd.DataFrame({"kind": kind, "diagram": pd.Series(diagrams, dtype=object)})
-    distance = measure_of("wasserstein", bandwidth=1)
-    return cohorts, squareform([distance(a[1], b[1]) for a, b in combinations(diagrams, 2)])
+    matrices = strand_r.baselines.pairwise_matrices(cohorts, tests="wasserstein")
+    return cohorts, matrices.values["wasserstein", 1]
 
 
 def kernel_p_value(rng, distances, residuals):
@@ -218,8 +216,8 @@ CELLS = {
 
 
 def cells(args):
-    rows = []
-    for (name, (columns, immune, formula)), chosen in product(CELLS.items(), ("immune", "all")):
+    studies, rows = list(product(CELLS.items(), ("immune", "all"))), []
+    for (name, (columns, immune, formula)), chosen in studies[: 1 if args.size == "smoke" else 4]:
         start, select = time.process_time(), immune if chosen == "immune" else None
         path = data_folder() / "cells" / name
         cohorts = strand_r.read_cells(path, coordinates=["x", "y"], select=select, **columns)

@@ -1,4 +1,4 @@
-"""python -m benchmarks.regions [--runs N] [--parts shuffled simulated planted]
+"""python -m benchmarks.regions [--runs N] [--only shuffled simulated planted]
 
 How often `locate` flags a region when none differs, and finds regions planted in real scans.
 Prints Markdown tables. Finished batches are kept, so a second run resumes.
@@ -16,7 +16,9 @@ import pandas as pd
 from scipy import special
 
 import strand_r
-from benchmarks.data import data_folder
+from benchmarks.data import OUTPUT, data_folder
+from benchmarks.evidence.scans import shared_sites, shuffle_within_sites
+from strand_r._files import write_text
 from strand_r.diagrams.locations import Cells, Locations
 from strand_r.diagrams.regions import Regions
 
@@ -39,11 +41,9 @@ def errors(result):
 
 
 def shuffled(formula, rng):
-    cohorts = abide()
     for _ in range(BATCH):
-        group = cohorts.groupby("site")["group"].transform(lambda x: rng.permutation(x.to_numpy()))
-        seed = int(rng.integers(2**31))
-        yield errors(locate(cohorts.assign(group=group), formula, strata="site", seed=seed))
+        cohorts = shuffle_within_sites(rng, abide())
+        yield errors(locate(cohorts, formula, strata="site", seed=int(rng.integers(2**31))))
 
 
 def located(table, log_rate, loading, rng, lost=0.0, n_regions=20):
@@ -100,12 +100,9 @@ def simulated(name, rng):
 @cache
 def _whole_scans():
     """The series of the scans with all 90 regions, at the sites that have both groups."""
-    cohorts = abide()
-    mixed = cohorts.groupby("site")["group"].transform("nunique") > 1
-    cohorts = cohorts[mixed & (cohorts["diagram"].map(lambda d: len(d.regions)) == 90)]
-    manifest = pd.read_csv(data_folder() / "abide" / "aal.csv", dtype=str).set_index("subject")
-    files = manifest["file"][cohorts["subject"].astype(str)]
-    series = [np.loadtxt(data_folder() / "abide" / file)[:, :90] for file in files]
+    cohorts = shared_sites(abide())
+    cohorts = cohorts[cohorts["diagram"].map(lambda d: len(d.regions)) == 90]
+    series = [np.loadtxt(data_folder() / "abide" / file)[:, :90] for file in cohorts["file"]]
     series = [(x - x.mean(axis=0)) / x.std(axis=0) for x in series]
     diagrams = strand_r.compute_diagrams(series, kind="timeseries", locations=True)
     return cohorts["site"].to_numpy(), series, list(diagrams)
@@ -141,6 +138,7 @@ FOUND = [
     "of the top three",
     "another flagged",
 ]
+# Each part's batch, cases and columns, and its batches as a fraction of the usual number.
 PARTS = {
     "shuffled": (shuffled, ["group", "group + mean_fd"], ERRORS, 1),
     "simulated": (simulated, DESIGNS, ERRORS, 1),
@@ -153,20 +151,18 @@ def batch(part, case, number, folder):
     if not path.exists():
         rng = np.random.default_rng([zlib.crc32(f"{part}, {case}".encode()), number])
         rows = [list(map(float, row)) for row in PARTS[part][0](case, rng)]
-        path.with_suffix(".draft").write_text(json.dumps(rows))
-        path.with_suffix(".draft").replace(path)
+        write_text(path, json.dumps(rows))
     return json.loads(path.read_text())
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=500)
-    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
-    parser.add_argument("--out", type=Path, default=Path("benchmarks/output/regions"))
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--out", type=Path, default=OUTPUT / "regions")
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", strand_r.StrandWarning)
-    for part in options.parts:
+    for part in options.only:
         _, cases, header, fraction = PARTS[part]
         print(f"\n| {part} | runs | {' | '.join(header)} |\n|---|" + "--:|" * (len(header) + 1))
         for case in cases:

@@ -1,1 +1,1 @@
-"""How often each subject-level figure of `compare` errs, for each design."""
+"""How often the tests and intervals of `compare` and `regress` err, for each design."""

@@ -1,5 +1,6 @@
 """python -m benchmarks.calibration [--runs N] [--designs NAME ...] [--jobs N]
 
+How often the curves, bootstrap intervals and checks of proportional hazards of `compare` err.
 Prints a Markdown table. Finished batches are kept, so a second run resumes; empty the output
 folder after changing a method.
 """
@@ -13,6 +14,8 @@ from joblib import Parallel, delayed
 
 from benchmarks.calibration.cohorts import SIZES, STUDIES
 from benchmarks.calibration.errors import INTERVALS, TESTS, errors
+from benchmarks.data import OUTPUT
+from strand_r._files import replacing
 
 BATCH = 25
 
@@ -21,9 +24,9 @@ def batch(design, size, number, n_runs, n_replicates, folder):
     path = folder / f"{design}, {size}, {number}, {n_runs}, {n_replicates}.csv"
     if not path.exists():
         seed = [zlib.crc32(f"{design}, {size}".encode()), number]
-        draft = path.with_suffix(".draft")
-        errors(STUDIES[design], size, seed, n_runs, n_replicates).to_csv(draft, index=False)
-        draft.replace(path)
+        results = errors(STUDIES[design], size, seed, n_runs, n_replicates)
+        with replacing(path) as draft:
+            results.to_csv(draft, index=False)
     return pd.read_csv(path).assign(design=design, size=size)
 
 
@@ -36,7 +39,7 @@ def table(results):
         cells = ["" if pd.isna(rate) else f"{100 * rate:.1f}" for rate in rates]
         lines.append("| " + " | ".join([design, size, str(len(rows)), *cells]) + " |")
     missing = results.drop(columns="PH at 1.5").isna().any(axis="columns").sum()
-    return "\n".join([*lines, "", f"Runs in which some figure was not given: {missing}."])
+    return "\n".join([*lines, "", f"Runs in which some test or interval was not given: {missing}."])
 
 
 def main():
@@ -46,9 +49,8 @@ def main():
     parser.add_argument("--designs", nargs="+", choices=STUDIES, default=list(STUDIES))
     parser.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("benchmarks/output/calibration"))
+    parser.add_argument("--out", type=Path, default=OUTPUT / "calibration")
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
     tasks = [
         delayed(batch)(
             design, size, first, min(BATCH, options.runs - first), options.replicates, options.out

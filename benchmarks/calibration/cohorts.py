@@ -104,7 +104,7 @@ def true_differences(study, sites, horizon, times):
     motion, weight = np.polynomial.hermite_e.hermegauss(15)
     site, node, sex = np.indices((len(sites), len(motion), 2)).reshape(3, -1)
     mass = sites[site] * weight[node] / weight.sum() / 2
-    figures = []
+    summaries = []
     for side in (0, 1):
         rates = _rate(study, site, motion[node] + side, sex)
 
@@ -112,8 +112,8 @@ def true_differences(study, sites, horizon, times):
             return np.exp(-np.multiply.outer(t, rates)) @ mass
 
         median = optimize.brentq(lambda t, curve=curve: curve(t) - 0.5, 0, 100)
-        figures.append((median, mass @ (-np.expm1(-horizon * rates) / rates), curve(times)))
-    (median0, mean0, curve0), (median1, mean1, curve1) = figures
+        summaries.append((median, mass @ (-np.expm1(-horizon * rates) / rates), curve(times)))
+    (median0, mean0, curve0), (median1, mean1, curve1) = summaries
     return median0 - median1, mean0 - mean1, curve1 - curve0
 
 

@@ -16,7 +16,9 @@ from joblib import Parallel, delayed
 
 import strand_r
 from benchmarks.calibration.exposures import DESIGNS
+from benchmarks.data import OUTPUT
 from strand_r import rbridge
+from strand_r._files import replacing
 from strand_r.inference import formula
 from strand_r.inference.analysis import r_settings
 from strand_r.inference.features import build_features
@@ -56,9 +58,9 @@ def runs(name, hr, number, n_runs):
 def batch(name, hr, number, n_runs, folder):
     path = folder / f"{name}, {hr}, {number}, {n_runs}.csv"
     if not path.exists():
-        draft = path.with_suffix(".draft")
-        runs(name, hr, number, n_runs).to_csv(draft, index=False)
-        draft.replace(path)
+        results = runs(name, hr, number, n_runs)
+        with replacing(path) as draft:
+            results.to_csv(draft, index=False)
     return pd.read_csv(path).assign(design=name, truth=hr)
 
 
@@ -90,9 +92,8 @@ def main():
     parser.add_argument("--runs", type=int, default=1000)
     parser.add_argument("--designs", nargs="+", choices=DESIGNS, default=list(DESIGNS))
     parser.add_argument("--jobs", type=int, default=1)
-    parser.add_argument("--out", type=Path, default=Path("benchmarks/output/effects"))
+    parser.add_argument("--out", type=Path, default=OUTPUT / "effects")
     options = parser.parse_args()
-    options.out.mkdir(parents=True, exist_ok=True)
     tasks = [
         delayed(batch)(name, hr, first, min(BATCH, options.runs - first), options.out)
         for name in options.designs

@@ -1,4 +1,4 @@
-"""Runs of the calibration study: which figures erred."""
+"""Runs of the calibration study: which tests and intervals erred."""
 
 import warnings
 
@@ -11,11 +11,11 @@ from benchmarks.calibration.cohorts import simulate, true_differences
 ALPHA = 0.05
 TRUE_HR = 1.5
 TESTS = ["pooled test", "test", "cox.zph", "PH", "PH at 1.5", "band"]
-INTERVALS = ["HR", "median", "mean", "HR by band"]
+INTERVALS = ["HR", "median", "mean", "HR by period"]
 
 
 def errors(study, size, seed, n_runs, n_replicates):
-    """A row for each run and a column for each figure: 1 if it erred, NaN if it was not given."""
+    """A row for each run, and for each test or interval: 1 if it erred, NaN if it was not given."""
     rng = np.random.default_rng(seed)
 
     def compare(hr, n):
@@ -46,7 +46,7 @@ def _of_group_1(table, dim=None):
 
 
 def _curve_errors(study, result, row):
-    band, bands = _of_group_1(result.difference, row.dim), _of_group_1(result.bands, row.dim)
+    band, periods = _of_group_1(result.difference, row.dim), _of_group_1(result.bands, row.dim)
     median, mean, curve = true_differences(
         study,
         sites=_of_group_1(result.strata, row.dim)["weight"].to_numpy(),
@@ -57,7 +57,7 @@ def _curve_errors(study, result, row):
         "band": _misses(band["lower"], band["upper"], curve).max(),
         "median": _misses(row.delta_median_adjusted_low, row.delta_median_adjusted_high, median),
         "mean": _misses(row.delta_mean_adjusted_low, row.delta_mean_adjusted_high, mean),
-        "HR by band": _misses(bands["hr_low"], bands["hr_high"], 1).mean(),
+        "HR by period": _misses(periods["hr_low"], periods["hr_high"], 1).mean(),
     }
 
 

@@ -116,7 +116,7 @@ def _sites(hr, rng, n_runs):
 
 def _of_compare(name, size):
     study = STUDIES[name]
-    options = {key: x for key, x in study.options.items() if key not in ("adjust", "p_adjust")}
+    options = {key: x for key, x in study.options.items() if key != "adjust"}
     formula = " + ".join(["factor(group)", *np.atleast_1d(study.options.get("adjust", []))])
     # Capping adds the same hazard to both groups, so no ratio but 1 stays constant.
     ratios = (1,) if name == "cap" else (1, 1.5, 3)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.classification import datasets, methods, report, run
-from benchmarks.data import ROOT
+from benchmarks.data import OUTPUT
 
 
 def main(argv=None):
@@ -21,9 +21,7 @@ def main(argv=None):
     parser.add_argument("--full", action="store_true", help="leave the tuning grids uncut")
     parser.add_argument("--seed", type=int, default=0, help="draw other outer folds")
     parser.add_argument("--report", action="store_true", help="only print what is done")
-    parser.add_argument(
-        "--out", type=Path, default=ROOT / "benchmarks" / "output" / "classification"
-    )
+    parser.add_argument("--out", type=Path, default=OUTPUT / "classification")
     options = parser.parse_args(argv)
     suffix = f"-{options.seed}" if options.seed else ""
     folder = options.out / (("full" if options.full else "results") + suffix)

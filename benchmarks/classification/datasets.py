@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 import strand_r
-from benchmarks.data import ROOT, data_folder
+from benchmarks.data import OUTPUT, data_folder
 
 GRAPH_SETS = (
     *("COX2", "DD", "DHFR", "ENZYMES", "IMDB-BINARY", "IMDB-MULTI"),
@@ -102,5 +102,5 @@ def _clouds(name):
     import flooder.datasets
 
     loader = {"Corals": "CoralDataset", "MCB": "MCBDataset", "ModelNet10": "ModelNet10Dataset"}
-    for item in getattr(flooder.datasets, loader[name])(str(ROOT / "benchmarks/output" / name)):
+    for item in getattr(flooder.datasets, loader[name])(str(OUTPUT / name)):
         yield rng.permutation(item.x.numpy())[:POINTS_PER_CLOUD], int(item.y)

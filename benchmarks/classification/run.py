@@ -8,6 +8,7 @@ from sklearn import config_context, metrics
 from sklearn.model_selection import StratifiedKFold
 
 from benchmarks.classification import datasets, methods, tuning
+from strand_r._files import write_text
 
 CLASSIFIERS = ("svm", "forest")
 
@@ -50,7 +51,6 @@ def scores(truth, predicted):
 
 def run(name, wanted, folder, cache, full=False, seed=0):
     """Compute those of the `wanted` cells of one data set that `folder` does not yet hold."""
-    folder.mkdir(parents=True, exist_ok=True)
     problems = {}
     for family, method, classifier in wanted:
         path = folder / f"{name}.{family}.{method}.{classifier}.json"
@@ -67,8 +67,6 @@ def run(name, wanted, folder, cache, full=False, seed=0):
                 | scores(problem.labels[test], outcome.predicted)
             )
         seconds = time.process_time() - start
-        draft = path.with_suffix(".draft")
-        draft.write_text(json.dumps({"cpu_seconds": seconds, "folds": folds}))
-        draft.replace(path)
+        write_text(path, json.dumps({"cpu_seconds": seconds, "folds": folds}))
         accuracy = 100 * np.mean([fold["accuracy"] for fold in folds])
         print(f"{path.stem:55}{accuracy:5.1f}{seconds:7.1f} s", flush=True)

@@ -2,7 +2,7 @@
 
     python -m benchmarks.evidence.abide [--full] [--only PART ...]
 
-The subjects are not the paper's, and its third atlas, Schaefer-400, was not available.
+The subjects are not the paper's, and its third atlas, Schaefer-400, is not covered.
 """
 
 import strand_r

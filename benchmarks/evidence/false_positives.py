@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from benchmarks.evidence.runs import draw_seed, parse, repeat
-from benchmarks.evidence.scans import ATLASES, read_atlas, shared_sites
+from benchmarks.evidence.scans import ATLASES, read_atlas, shared_sites, shuffle_within_sites
 from benchmarks.evidence.tables import ALPHA, interval, rejected, show
 from strand_r import compare, simulate
 
@@ -31,11 +31,6 @@ def p_values(rng, cohorts):
 
 def simulated(rng, correlation):
     return p_values(rng, simulate.multisite(20, hr=1, correlation=correlation, seed=rng))
-
-
-def shuffle_within_sites(rng, cohorts):
-    labels = cohorts.groupby("site")["group"].transform(lambda own: rng.permutation(own.to_numpy()))
-    return cohorts.assign(group=labels)
 
 
 def draw(by_correlation, by_atlas, path):

@@ -1,4 +1,4 @@
-"""Rerun the paper's simulations, and print its figures beside ours.
+"""Rerun the paper's simulations, and print its numbers beside ours.
 
     python -m benchmarks.evidence.paper [--full] [--only PART ...]
 
@@ -153,15 +153,15 @@ def signal(args):
         row = {"shape": shape, "dim": f"H{dim}", "clouds with features in both": len(runs)}
         trend = runs.groupby("signal")["delta_median"].mean()
         if len(trend) < 2:
-            figures = ["", "", ""]
+            found = ["", "", ""]
         else:
-            figures = [
+            found = [
                 rejected(runs["p_logrank"]),
                 f"{trend.iloc[0]:.2g} to {trend.iloc[-1]:.2g}",
                 f"{spearmanr(runs['signal'], runs['delta_median']).statistic:.2f}",
             ]
         names = ["p < 0.05", "median difference, least to most signal", "its Spearman with signal"]
-        rows.append(row | dict(zip(names, figures, strict=True)))
+        rows.append(row | dict(zip(names, found, strict=True)))
     title = "Signal against noise (paper: nearly always p < 0.05, and a falling difference)"
     show(args, "signal", title, rows)
 

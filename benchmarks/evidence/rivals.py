@@ -1,9 +1,6 @@
 """Size, power and time of the log-rank, omnibus and rival tests, all on the same data.
 
-    python -m benchmarks.evidence.rivals [--full] [--only PART ...]
-
-The omnibus test should have a size of at most 6.5%, and a power within 5 points of the best
-rival's in every scenario.
+python -m benchmarks.evidence.rivals [--full] [--only PART ...]
 """
 
 import time

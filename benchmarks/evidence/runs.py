@@ -9,10 +9,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.data import ROOT
+from benchmarks.data import OUTPUT
 from strand_r import StrandWarning
-
-OUTPUT = ROOT / "benchmarks" / "output" / "evidence"
 
 
 def parse(description, argv, parts=()):
@@ -23,7 +21,7 @@ def parse(description, argv, parts=()):
     size = parser.add_mutually_exclusive_group()
     for name, text in (("full", "the largest size: hours"), ("smoke", "only check that it runs")):
         size.add_argument(f"--{name}", dest="size", action="store_const", const=name, help=text)
-    parser.add_argument("--out", type=Path, default=OUTPUT, help="where results are kept")
+    parser.add_argument("--out", type=Path, default=OUTPUT / "evidence", help="for the results")
     parser.add_argument("--jobs", type=int, default=1, help="workers for diagrams and matrices")
     parser.add_argument("--fresh", action="store_true", help="forget the finished runs")
     if parts:

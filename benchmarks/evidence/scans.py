@@ -5,6 +5,7 @@ import warnings
 
 from benchmarks.data import data_folder
 from strand_r import StrandWarning, baselines, read_cohorts
+from strand_r._files import replacing
 
 ATLASES = {"AAL90": ("aal.csv", 90), "CC200": ("cc200.csv", 200)}
 _SMOKE_REGIONS = 20
@@ -38,6 +39,11 @@ def shared_sites(cohorts):
     return cohorts[cohorts.groupby("site")["group"].transform("nunique") > 1]
 
 
+def shuffle_within_sites(rng, cohorts):
+    labels = cohorts.groupby("site")["group"].transform(lambda own: rng.permutation(own.to_numpy()))
+    return cohorts.assign(group=labels)
+
+
 def matrices_of(args, atlas, dim):
     def measure():
         pool = shared_sites(read_atlas(args, atlas))
@@ -48,7 +54,6 @@ def matrices_of(args, atlas, dim):
 
 def _kept(path, compute):
     if not path.exists():
-        partial = path.with_suffix(".partial")
-        partial.write_bytes(pickle.dumps(compute()))
-        partial.replace(path)
+        with replacing(path) as draft:
+            draft.write_bytes(pickle.dumps(compute()))
     return pickle.loads(path.read_bytes())

@@ -18,6 +18,7 @@ from benchmarks.evidence import (
     tables,
     wasserstein_speed,
 )
+from benchmarks.evidence.scans import shuffle_within_sites
 from strand_r import simulate
 
 RATE = re.compile(r"\d+\.\d \[\d+\.\d, \d+\.\d\]")
@@ -119,7 +120,7 @@ def test_subsamples_and_shuffles_respect_sites():
     assert counts["case"].equals(counts["control"])
     assert sample["subject"].nunique() == 20
 
-    shuffled = false_positives.shuffle_within_sites(rng, pool)
+    shuffled = shuffle_within_sites(rng, pool)
     assert (shuffled["group"].astype(str) != pool["group"].astype(str)).any()
     assert sorted(zip(shuffled["site"], shuffled["group"], strict=True)) == sorted(
         zip(pool["site"], pool["group"], strict=True)

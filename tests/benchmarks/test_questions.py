@@ -1,0 +1,66 @@
+"""The benchmarks of the four questions run. Their numbers are not judged here."""
+
+import sys
+
+import numpy as np
+import pytest
+
+from benchmarks import (
+    compare_scale,
+    compare_speed,
+    planned_power,
+    prognosis,
+    regions,
+    regress_scale,
+)
+from tests.studies import run, scans
+
+pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+
+
+def test_speed():
+    cohorts = scans(regions=16).assign(mean_fd=range(24), sex=list("FMM" * 8))
+    seconds = compare_speed.measure(cohorts, 2)
+    assert len(seconds) == 8 and min(seconds.values()) > 0
+
+
+def test_regress_scale():
+    assert min(regress_scale.measure(100, 2000, 2)) > 0
+
+
+def test_scale():
+    seconds, before, after = compare_scale.measure(40, 2000, "site")
+    assert seconds > 0 and 0 < before <= after
+
+
+def test_planned_power():
+    size, power = planned_power.achieved_power("plain", 2, n_pilots=1, n_runs=2, pilot_size=10)
+    assert size > 2 and power in (0, 0.5, 1)
+
+
+def test_a_run_of_regions():
+    flagged, by_q, raw = next(regions.simulated("age over visits, 30", np.random.default_rng(0)))
+    assert {flagged, by_q} <= {0, 1} and 0 <= raw < 0.5
+
+
+def test_a_run_of_prognosis_without_an_effect_and_with_one():
+    rng = np.random.default_rng(0)
+    null = prognosis.null_trial(rng, "survival", "ordinary", 40)
+    assert null["dim"].tolist() == ["0", "1", "all"] and null["gain"].notna().all()
+    planted = prognosis.power_trial(rng, "scale", 30, 30)
+    assert planted[["p_value", "p_kernel"]].stack().between(1 / 200, 1).sum() == 2
+
+
+def test_calibration_resumes(tmp_path):
+    command = [sys.executable, "-m", "benchmarks.calibration", "--runs", 3, "--designs", "paired"]
+    first = run(*command, "--out", tmp_path).stdout
+    assert first.count("| paired |") == 3
+    assert run(*command, "--out", tmp_path, R_HOME="/nowhere").stdout == first
+
+
+def test_the_calibration_of_effects_resumes(tmp_path):
+    command = [sys.executable, "-m", "benchmarks.calibration.effects", "--runs", 3]
+    command += ["--designs", "normal exposure, 20", "--out", tmp_path]
+    first = run(*command).stdout
+    assert "| normal exposure, 20 | 3 |" in first
+    assert run(*command, R_HOME="/nowhere").stdout == first
