@@ -2,15 +2,10 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from strand_r._wording import listing
 from strand_r.cli import _questions
 from strand_r.cli._inputs import add_input_arguments, keep_locations, reading_of
-from strand_r.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def register(commands: Any) -> None:
@@ -40,25 +35,13 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r.inference.formula import parse
     from strand_r.inference.options import check_locate_options
     from strand_r.localisation import Localisation
+    from strand_r.readers.networks import read_networks
 
     def check(regions: object, **options: Any) -> None:
         check_locate_options(**options)  # Regions can be checked only against the diagrams.
 
     formula = _questions.formula_given(arguments, parse, default="group")
-    regions = None if arguments.regions is None else _networks(arguments)
+    table = arguments.regions
+    regions = None if table is None else read_networks(table, reading_of(arguments))
     keep_locations(arguments)
     _questions.run(arguments, locate, check, Localisation, formula=formula, regions=regions)
-
-
-def _networks(arguments: argparse.Namespace) -> "pd.Series":
-    """Each region's network, from a column `region` and one other, or from just two columns."""
-    from strand_r.readers.table import read_table
-
-    table = read_table(arguments.regions, reading_of(arguments))
-    if table.shape[1] != 2:
-        raise InputError(
-            f"{arguments.regions} must have two columns under a header, the region and its "
-            f"network, but has {table.shape[1]}: {listing(table.columns)}."
-        )
-    region, network = sorted(table.columns, key=lambda name: str(name).lower() != "region")
-    return table.set_index(region)[network]

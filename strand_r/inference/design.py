@@ -300,10 +300,11 @@ def _confounding(design: Design, name: str) -> str:
         strata = cells["stratum"][cells["group"].isin(linked)]
         linked = set(cells["group"][cells["stratum"].isin(strata)])
     labels = design.levels["group"]
-    inside = listing(repr(x) for code, x in enumerate(labels, start=1) if code in linked)
-    outside = listing(repr(x) for code, x in enumerate(labels, start=1) if code not in linked)
+    inside = [repr(x) for code, x in enumerate(labels, start=1) if code in linked]
+    outside = [repr(x) for code, x in enumerate(labels, start=1) if code not in linked]
+    first, second = (f"({' or '.join(own)})" if own[1:] else own[0] for own in (inside, outside))
     return (
-        f"no stratum of {design.variables['stratum']!r} holds both {inside} and {outside}, and "
+        f"no stratum of {design.variables['stratum']!r} holds both {first} and {second}, and "
         "groups are compared only within strata. Use coarser strata or none, knowing that the "
         "effect of the group cannot then be told from that of the stratum."
     )
