@@ -52,9 +52,9 @@ def holds_features(names: Collection[str]) -> bool:
     return "birth" in names and "death" in names and not is_manifest
 
 
-def read_table(path: StrPath) -> pd.DataFrame:
+def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
     """Any table whose first row is its header, such as one that `write_csv` wrote."""
-    reading, file = Reading(), as_path(path)
+    reading, file = reading or Reading(), as_path(path)
     with naming(file):
         found = find_table(read_bytes(file, reading), reading, None)
         if found is None:

@@ -121,6 +121,11 @@ BAD = [
     (lambda: with_value("age", np.inf), {"adjust": "age"}, "s03: covariate 'age' is infinite"),
     (lambda: with_value("age", "n/a"), {"adjust": "age"}, "'n/a' for subject s03"),
     (lambda: cohorts().assign(site=lambda f: f["group"]), {"strata": "site"}, "no stratum of"),
+    (
+        lambda: with_value("group", "c").assign(site=lambda f: f["group"] == "c"),
+        {"strata": "site"},
+        r"both \('a' or 'b'\) and 'c'",
+    ),
     (lambda: cohorts().assign(age=1.0), {"adjust": "age"}, "same for every diagram"),
     (lambda: cohorts().assign(x=lambda f: f["group"] == "a"), {"adjust": "x"}, "'x' is determined"),
     (lambda: cohorts().assign(x=lambda f: f.age * 12), {"adjust": ["age", "x"]}, "'x' is determ"),
