@@ -13,7 +13,7 @@ from strand_r.errors import InputError, StrandWarning
 _MOST_NAMED = 25
 
 
-class Note(NamedTuple):
+class Remark(NamedTuple):
     """What was done, in words that fit any sample, and what is particular to this one."""
 
     text: str
@@ -26,22 +26,22 @@ class Note(NamedTuple):
 
 
 # Unlike `warnings.catch_warnings`, this is safe in the threads that joblib and Dask run.
-_collected: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+_collected: ContextVar[list[Remark] | None] = ContextVar("notes", default=None)
 
 
 def note(text: str, detail: str = "", gravity: int = 0) -> None:
     """Record a remark if notes are being collected; otherwise warn at once."""
     notes = _collected.get()
     if notes is None:
-        warnings.warn(Note(text, detail).sentence, StrandWarning, stacklevel=3)
+        warnings.warn(Remark(text, detail).sentence, StrandWarning, stacklevel=3)
     else:
-        notes.append(Note(text, detail, gravity))
+        notes.append(Remark(text, detail, gravity))
 
 
 @contextmanager
-def collecting() -> Iterator[list[Note]]:
+def collecting() -> Iterator[list[Remark]]:
     """Gather the block's notes in a list."""
-    notes: list[Note] = []
+    notes: list[Remark] = []
     token = _collected.set(notes)
     try:
         yield notes
@@ -60,7 +60,7 @@ def naming(name: object) -> Iterator[None]:
         raise InputError(f"{name}: {error}") from None
 
 
-def summarise(named_notes: Iterable[tuple[str, Sequence[Note]]]) -> list[str]:
+def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]]) -> list[str]:
     """One sentence for each kind of note, saying whose it is, the worst first."""
     whose: dict[str, list[tuple[int, str]]] = {}
     for name, notes in named_notes:

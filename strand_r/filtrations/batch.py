@@ -12,7 +12,7 @@ from strand_r._checks import check_jobs
 from strand_r._extras import MissingExtraError
 from strand_r._files import StrPath
 from strand_r._progress import progress as progress_bar
-from strand_r._remarks import Note, collecting, naming, summarise
+from strand_r._remarks import Remark, collecting, naming, summarise
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
@@ -51,7 +51,7 @@ class _Checked:
     diagram: Diagram | None = None
     prepared: Any = None
     fault: str | None = None
-    notes: list[Note] = field(default_factory=list)
+    notes: list[Remark] = field(default_factory=list)
     sizes: dict[str, int] = field(default_factory=dict)
     regions: Regions | None = None
 

@@ -71,7 +71,7 @@ class Answer:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Answer):
+class ModelResults(Answer):
     """The tables of any Cox model of lifetimes. Each has a `dim` column.
 
     Attributes
@@ -96,8 +96,8 @@ class Result(Answer):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionResults(Result):
-    """The tables of `regress`, beside those of `Result`.
+class RegressionResults(ModelResults):
+    """The tables of `regress`, beside those of `ModelResults`.
 
     Attributes
     ----------
@@ -121,8 +121,8 @@ class RegressionResults(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionResults(Result):
-    """The tables of `locate`. Those of `Result` are about the whole diagrams.
+class RegionResults(ModelResults):
+    """The tables of `locate`. Those of `ModelResults` are about the whole diagrams.
 
     Attributes
     ----------
@@ -146,8 +146,8 @@ class RegionResults(Result):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results(Result):
-    """The tables of `compare`, beside those of `Result`.
+class Results(ModelResults):
+    """The tables of `compare`, beside those of `ModelResults`.
 
     Attributes
     ----------

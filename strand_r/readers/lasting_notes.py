@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 
-from strand_r._remarks import Note
+from strand_r._remarks import Remark
 from strand_r._wording import listing
 from strand_r.errors import StrandWarning
 
@@ -13,7 +13,7 @@ _MORE = re.compile(r" and (\d+) more\.$")
 _MOST_NAMED = 3
 
 
-def warn(notes: Iterable[Note]) -> None:
+def warn(notes: Iterable[Remark]) -> None:
     """Warn of each note once, at the line that called the reader."""
     for remark in dict.fromkeys(notes):
         warnings.warn(remark.sentence, StrandWarning, stacklevel=3)

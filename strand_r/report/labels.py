@@ -7,7 +7,7 @@ import pandas as pd
 
 from strand_r._wording import dimension as dimension
 from strand_r.inference.options import significance
-from strand_r.inference.results import Answer, Result, Results
+from strand_r.inference.results import Answer, ModelResults, Results
 
 
 def plain(label: object) -> str:
@@ -92,6 +92,6 @@ def versus(row: dict[Any, Any]) -> str:
     return f"{plain(row['group'])} vs {plain(row['reference'])}"
 
 
-def is_paired(result: Result) -> bool:
+def is_paired(result: ModelResults) -> bool:
     """Whether any subject has diagrams in more than one group."""
     return bool((result.design.table.groupby("unit")["group"].nunique() > 1).any())

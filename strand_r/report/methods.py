@@ -6,7 +6,7 @@ import pandas as pd
 
 from strand_r._wording import counted
 from strand_r.inference.effect_notes import exchanged
-from strand_r.inference.results import Answer, Result
+from strand_r.inference.results import Answer, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
@@ -25,7 +25,7 @@ _ESSENTIAL = {
 }
 
 
-def analysed(result: Result, verb: str = "analysed", where: str = "") -> str:
+def analysed(result: ModelResults, verb: str = "analysed", where: str = "") -> str:
     table = result.design.table
     return (
         f"We {verb} {counted(len(table), 'persistence diagram')} from "
@@ -34,7 +34,7 @@ def analysed(result: Result, verb: str = "analysed", where: str = "") -> str:
     )
 
 
-def lifetimes(result: Result) -> Iterator[str]:
+def lifetimes(result: ModelResults) -> Iterator[str]:
     settings = result.provenance["settings"]
     dims = listed(labels.dimension(dim, capital=False) for dim in settings["dims"])
     what = (
@@ -65,7 +65,7 @@ def exclusions(result: Answer) -> Iterator[str]:
         yield f"Diagrams with a missing value (n = {dropped:,}) were excluded."
 
 
-def model_options(result: Result) -> list[str]:
+def model_options(result: ModelResults) -> list[str]:
     settings = result.provenance["settings"]
     options = [f"{settings['ties'].capitalize()}'s method for ties"]
     if labels.is_stratified(result):
@@ -73,7 +73,7 @@ def model_options(result: Result) -> list[str]:
     return options
 
 
-def subject_tests(result: Result) -> Iterator[str]:
+def subject_tests(result: ModelResults) -> Iterator[str]:
     if not (count := permutation_count(result)):
         yield "No subject-level test was made, so these numbers support no conclusion."
         return

@@ -15,7 +15,7 @@ import pandas as pd
 from strand_r.inference.analysis import r_settings
 from strand_r.inference.design import Design
 from strand_r.inference.r_names import r_name
-from strand_r.inference.results import RegionResults, Result, Results
+from strand_r.inference.results import ModelResults, RegionResults, Results
 from strand_r.rbridge import Arguments, scripts_folder
 from strand_r.report import labels
 from strand_r.report.r_export import Export, labels_for_r
@@ -40,7 +40,7 @@ def render(template: str, **values: Any) -> str:
     return environment.get_template(template).render(files=files, **values)
 
 
-def script(result: Result) -> str:
+def script(result: ModelResults) -> str:
     settings, design = result.provenance["settings"], result.design
     scales = result.provenance["time_scales"]
     columns = script_names(design, settings["cluster"])
@@ -84,7 +84,7 @@ def script(result: Result) -> str:
     )
 
 
-def _question(result: Result) -> str:
+def _question(result: ModelResults) -> str:
     if isinstance(result, Results):
         return "compare"
     return "locate" if isinstance(result, RegionResults) else "regress"
@@ -139,7 +139,7 @@ def _cells(design: Design, columns: dict[str, str], term: list[str]) -> str:
     return parts[0] if len(parts) == 1 else f"interaction({', '.join(parts)})"
 
 
-def _checked(result: Result, inverted: bool, large: bool) -> list[str]:
+def _checked(result: ModelResults, inverted: bool, large: bool) -> list[str]:
     checked = ["hazard ratios", "model errors"]
     checked.append(
         "robust errors (only with survival 3.5-7 or later)" if large else "robust errors"
@@ -164,12 +164,12 @@ def _literal(value: Any) -> str:
     return f'"{value}"' if isinstance(value, str) else repr(value)
 
 
-def _features(result: Result) -> pd.DataFrame:
+def _features(result: ModelResults) -> pd.DataFrame:
     codes = result.design.table.iloc[result.features["diagram"] - 1].reset_index(drop=True)
     return pd.concat([result.features, codes], axis="columns")
 
 
-def _objects(result: Result) -> tuple[str, Arguments]:
+def _objects(result: ModelResults) -> tuple[str, Arguments]:
     scales = result.provenance["time_scales"]
     counts = result.effects.groupby("dim")[["coef", "robust_se"]].count().reindex(scales)
     settings = r_settings(result.provenance["settings"], scales, result.design) | {

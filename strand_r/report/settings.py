@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from strand_r._wording import counted
 from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.inference.results import Answer, Result
+from strand_r.inference.results import Answer, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import plain
 
 FATES = {"drop": "dropped", "censor": "censored", "cap": "capped"}
 
 
-def permutation_count(result: Result) -> str | None:
+def permutation_count(result: ModelResults) -> str | None:
     """How many arrangements the tests used; None if there was no test."""
     tests = result.tests[result.tests["n_permutations"] > 0]
     if tests.empty:
@@ -25,7 +25,7 @@ def permutation_count(result: Result) -> str | None:
     return count + counted(most, "permutation")
 
 
-def _resampling(result: Result, bootstrapped: bool) -> str:
+def _resampling(result: ModelResults, bootstrapped: bool) -> str:
     settings = result.provenance["settings"]
     parts = [counted(settings["n_bootstrap"], "bootstrap sample")] if bootstrapped else []
     if count := permutation_count(result):
@@ -33,7 +33,7 @@ def _resampling(result: Result, bootstrapped: bool) -> str:
     return f"{', '.join(parts)}, seed {settings['seed']}" if parts else "none"
 
 
-def describe(result: Result, bootstrapped: bool = False) -> dict[str, str]:
+def describe(result: ModelResults, bootstrapped: bool = False) -> dict[str, str]:
     settings = result.provenance["settings"]
     features = [
         "death, entering at birth" if settings["time"] == "death" else "death minus birth",
@@ -65,7 +65,7 @@ def of_design(result: Answer) -> dict[str, str]:
     return lines
 
 
-def size(result: Result | PrognosisResults) -> dict[str, str]:
+def size(result: ModelResults | PrognosisResults) -> dict[str, str]:
     n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
     diagrams = f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)
     return {"Study": counted(n_subjects, "subject") + diagrams}

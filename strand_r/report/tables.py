@@ -8,7 +8,7 @@ import pandas as pd
 
 from strand_r.inference.effect_notes import is_infinite
 from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.inference.results import Result
+from strand_r.inference.results import ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
@@ -82,7 +82,7 @@ def p_columns(table: pd.DataFrame) -> Columns:
     return columns
 
 
-def coefficients(result: Result, caption: str, rows: pd.DataFrame) -> Table:
+def coefficients(result: ModelResults, caption: str, rows: pd.DataFrame) -> Table:
     columns = {
         "Dimension": dim,
         "Coefficient": cell("coefficient", plain),
@@ -97,7 +97,7 @@ def coefficients(result: Result, caption: str, rows: pd.DataFrame) -> Table:
     return build(caption, rows, columns, footnote + _example_of_a_level(result, rows))
 
 
-def _example_of_a_level(result: Result, rows: pd.DataFrame) -> str:
+def _example_of_a_level(result: ModelResults, rows: pd.DataFrame) -> str:
     """R runs a variable and its level together, which only its users can read."""
     design = result.design
     for name in design.table.columns.drop(["unit", "stratum"]):
@@ -109,17 +109,17 @@ def _example_of_a_level(result: Result, rows: pd.DataFrame) -> str:
     return ""
 
 
-def effects(result: Result) -> Table:
+def effects(result: ModelResults) -> Table:
     return coefficients(result, "Effects", result.effects)
 
 
-def tests(result: Result) -> Table:
+def tests(result: ModelResults) -> Table:
     columns = {"Dimension": dim, "Term": cell("term", plain), "df": cell("df", count)}
     footnote = "Each term is tested as a whole, given the others."
     return build("Tests of terms", result.tests, columns | p_columns(result.tests), footnote)
 
 
-def cox_model(result: Result, names: pd.Series) -> Table:
+def cox_model(result: ModelResults, names: pd.Series) -> Table:
     """R's own numbers for each row of `effects`, under these names, and the subject-level ones."""
     columns = {
         "Dimension": dim,
@@ -137,7 +137,7 @@ def cox_model(result: Result, names: pd.Series) -> Table:
     return build("Cox model", result.effects.assign(name=names), columns, footnote)
 
 
-def feature_counts(result: Result | PrognosisResults, keys: list[str]) -> Table:
+def feature_counts(result: ModelResults | PrognosisResults, keys: list[str]) -> Table:
     """What was kept and what was left out, by "dim" and perhaps "group"."""
     diagrams = result.diagrams.assign(n_diagrams=1, n_empty=result.diagrams["n_features"] == 0)
     columns: Columns = {"Dimension": dim}
@@ -160,7 +160,9 @@ def feature_counts(result: Result | PrognosisResults, keys: list[str]) -> Table:
     return build("Features analysed and left out", rows, columns, n_labels=len(keys))
 
 
-def periods(result: Result, bands: pd.DataFrame, what: str, name: Callable[[Row], str]) -> Table:
+def periods(
+    result: ModelResults, bands: pd.DataFrame, what: str, name: Callable[[Row], str]
+) -> Table:
     columns = {
         "Dimension": dim,
         what: name,

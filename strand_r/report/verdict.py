@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from strand_r.inference.results import Result
+from strand_r.inference.results import ModelResults
 from strand_r.report.labels import alpha_of
 from strand_r.report.numbers import p_equals
 from strand_r.report.tables import Row
@@ -12,7 +12,7 @@ SHAPES = {"monotone": "drifts one way", "non-monotone": "rises and falls"}
 COULD_REJECT = "could have been significant (see the warnings)."
 
 
-def reservations(result: Result, test: Row) -> Iterator[str]:
+def reservations(result: ModelResults, test: Row) -> Iterator[str]:
     """What must be added to the p-value of a row of `tests`."""
     alpha = alpha_of(result)
     if test["p_floor"] > alpha:

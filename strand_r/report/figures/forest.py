@@ -8,7 +8,7 @@ import pandas as pd
 
 from strand_r.errors import InputError
 from strand_r.inference.effect_notes import is_infinite
-from strand_r.inference.results import Result, Results
+from strand_r.inference.results import ModelResults, Results
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
@@ -65,7 +65,7 @@ def plot_forest(
     return canvas.finish(caption, height)
 
 
-def plot_effects(result: Result, dims: Dims = None, *, ax: "Plot | None" = None) -> "Plot":
+def plot_effects(result: ModelResults, dims: Dims = None, *, ax: "Plot | None" = None) -> "Plot":
     """The hazard ratio of each coefficient, in each dimension."""
     sections: list[Section] = []
     for dim in selection.choose_dims(result, dims):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r.errors import InputError
-from strand_r.inference.results import Result, Results
+from strand_r.inference.results import ModelResults, Results
 from strand_r.report.labels import group_labels
 
 Dims = int | Iterable[int] | None
@@ -25,7 +25,7 @@ def choose(name: str, wanted: Any, known: Sequence[Any]) -> list[Any]:
     return [known[known.index(value)] for value in values]
 
 
-def choose_dims(result: Result, dims: Dims) -> list[int]:
+def choose_dims(result: ModelResults, dims: Dims) -> list[int]:
     return choose("dims", dims, result.tests["dim"].unique().tolist())
 
 
@@ -70,7 +70,7 @@ def check_limits(xlim: Any) -> Limits:
     return low, high
 
 
-def time_range(result: Result, dim: int) -> tuple[float, float]:
+def time_range(result: ModelResults, dim: int) -> tuple[float, float]:
     """From where the curves start to the last time observed."""
     features = rows_of(result.features, dim=dim)
     if features.empty:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 
 from strand_r.inference.effect_notes import siblings
-from strand_r.inference.results import RegressionResults, Result
+from strand_r.inference.results import ModelResults, RegressionResults
 from strand_r.report import labels, methods
 from strand_r.report.labels import dimension, listed
 from strand_r.report.numbers import p_equals
@@ -55,14 +55,14 @@ def _parts(term: str) -> set[str]:
     return set(re.findall(r"(?:`(?:[^`\\]|\\.)*`|[^:`])+", term))
 
 
-def _factor(result: Result, part: str) -> str | None:
+def _factor(result: ModelResults, part: str) -> str | None:
     """R's name for the factor that a part of a term is."""
     design = result.design
     names = (name for name in design.covariates if name in design.levels)
     return next((name for name in names if design.spelled(name) == part), None)
 
 
-def conditions_of(result: Result, term: str) -> str:
+def conditions_of(result: ModelResults, term: str) -> str:
     """A term inside an interaction is tested where its partners are at their reference."""
     own = _parts(term)
     wider = [parts for x in result.tests["term"].unique() if own < (parts := _parts(x))]
