@@ -8,7 +8,7 @@ from scipy import stats
 from benchmarks.calibration.cohorts import STUDIES
 from benchmarks.calibration.errors import errors
 
-SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by band"]
+SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by period"]
 
 
 def test_subject_level_numbers_hold_their_level_where_the_pooled_test_fails():
