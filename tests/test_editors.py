@@ -50,6 +50,13 @@ def test_type_checkers_are_given_every_name_that_python_loads():
     assert imported == homes | dict.fromkeys(strand_r._MODULES, "strand_r")
 
 
+def test_loading_the_questions_does_not_load_scipy_stats():
+    """It takes about as long as everything else that they import."""
+    code = "import sys, strand_r; strand_r.compare, strand_r.prognosis; print(*sys.modules)"
+    loaded = run(sys.executable, "-c", code).stdout.split()
+    assert "strand_r.report" in loaded and "scipy.stats" not in loaded
+
+
 def test_the_literal_options_are_those_that_are_accepted():
     options = typing.get_type_hints(strand_r.compare)
     del options["cohorts"], options["return"]

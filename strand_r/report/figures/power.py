@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from strand_r.errors import InputError
-from strand_r.inference import planning
 from strand_r.inference.results import Results
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
@@ -32,6 +31,8 @@ def plot_power(
     formula, which counts features as independent.
     """
     from matplotlib.ticker import MaxNLocator
+
+    from strand_r.inference import planning  # It loads scipy.stats, which no question needs.
 
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
