@@ -13,8 +13,9 @@ from strand_r._checks import (
     check_whole,
     one_or_several,
 )
-from strand_r._literals import Essential, Missing, PAdjust, Ties, Time, Weighting
+from strand_r._literals import Missing, PAdjust, Ties, Time, Weighting
 from strand_r.diagrams.diagram import check_cut_off, check_dim
+from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
 
 MOST_REPLICATES = 1_000_000
@@ -22,7 +23,7 @@ MOST_REPLICATES = 1_000_000
 FEWEST_PERMUTATIONS = 9_999
 
 _CHOICES = {
-    "essential": get_args(Essential),
+    "essential": ESSENTIAL,
     "weighting": get_args(Weighting),
     "time": get_args(Time),
     "ties": get_args(Ties),

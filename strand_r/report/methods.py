@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from strand_r._wording import counted
 from strand_r.inference.effect_notes import exchanged
+from strand_r.inference.outcome.results import PrognosisResults
 from strand_r.inference.results import Answer, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain
@@ -45,18 +44,18 @@ def lifetimes(result: ModelResults) -> Iterator[str]:
     apart = ", each homology dimension analysed separately" * (len(settings["dims"]) > 1)
     yield f"The features were {dims}{apart}."
     yield f"A feature's survival time was {what}."
-    yield from endings(result, result.diagrams)
+    yield from endings(result)
     if settings["weighting"] == "diagram":
         yield "Features were weighted so that every diagram counted equally."
     yield from exclusions(result)
 
 
-def endings(result: Answer, diagrams: pd.DataFrame) -> Iterator[str]:
+def endings(result: ModelResults | PrognosisResults) -> Iterator[str]:
     """Where filtrations stopped, and what became of the features that outlasted them."""
     settings = result.provenance["settings"]
     if settings["max_filtration"] is not None:
         yield f"Filtrations were cut off at {settings['max_filtration']:g}."
-    if essential := int(diagrams["n_essential"].sum()):
+    if essential := int(result.diagrams["n_essential"].sum()):
         yield f"Features that never died (n = {essential:,}) {_ESSENTIAL[settings['essential']]}."
 
 

@@ -158,12 +158,12 @@ def table_one(
 
 def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
     """With strata, who bears on each of these columns, once for the columns that share them."""
-    found: dict[bytes, Bearing] = {}
+    found: dict[bytes, tuple[list[str], pd.Series]] = {}
     for name in estimated if design.stratified else ():
         mask = design.table.groupby("stratum")[name].transform("nunique") > 1
-        own = found.setdefault(mask.to_numpy().tobytes(), Bearing([], [], mask))
-        own.names.append(plain(design.variables[name]))
-    return [own._replace(varying=own.names) for own in found.values()]
+        names, _ = found.setdefault(mask.to_numpy().tobytes(), ([], mask))
+        names.append(plain(design.variables[name]))
+    return [Bearing(names, names, mask) for names, mask in found.values()]
 
 
 def bearing_sentences(design: Design, estimated: Sequence[Bearing]) -> Iterator[str]:

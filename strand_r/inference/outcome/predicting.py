@@ -9,7 +9,6 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import check_positive, one_or_several
-from strand_r._remarks import naming
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import as_cohorts, column_of, find_column, sample_name
@@ -98,11 +97,13 @@ def _coded(result: PrognosisResults, rows: pd.DataFrame, name: str) -> list[floa
         values = joined if len(parts) > 1 else parts[0]
     else:
         values = column_of(rows, column, "formula").tolist()
-    codes = []
-    for row, value in enumerate(values):
-        with naming(sample_name(rows, row)):
-            codes.append(design.code_of(name, value))
-    return codes
+    codes = {}
+    for value in dict.fromkeys(values):
+        try:
+            codes[value] = design.code_of(name, value)
+        except InputError as error:
+            raise InputError(f"{sample_name(rows, values.index(value))}: {error}") from None
+    return [codes[value] for value in values]
 
 
 def _check_dims(result: PrognosisResults, features: Features) -> None:

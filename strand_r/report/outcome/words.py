@@ -122,7 +122,7 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
     )
     if result.subjects["n_diagrams"].max() > 1:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
-    yield from methods.endings(result, result.diagrams)
+    yield from methods.endings(result)
     text = "In each dimension topology entered as log2(1 + features for each diagram)"
     if len(result.loadings):
         rule = ", a number set by the size of the study" * (settings["n_components"] == "auto")
