@@ -40,7 +40,7 @@ def test_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
     saved = pd.read_csv(tmp_path / "out" / "summary.csv")
     np.testing.assert_allclose(saved["hr_low"], expected.summary["hr_low"], 1e-12)
     assert (tmp_path / "out" / "report.html").stat().st_size > 10_000
-    assert "agree with the saved" in run("Rscript", tmp_path / "out" / "analysis.R").stdout
+    assert "figures agree" in run("Rscript", tmp_path / "out" / "analysis.R").stdout
 
 
 def test_bad_input_is_one_line_and_status_2(manifest, capsys):
@@ -76,7 +76,7 @@ def test_regress_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
     printed, command = capsys.readouterr().out.split("To check them: ")
     assert str(expected) in printed
     assert (out / "report.html").stat().st_size > 10_000
-    assert "agree with the saved" in run(*shlex.split(command)).stdout
+    assert "figures agree" in run(*shlex.split(command)).stdout
 
 
 @pytest.mark.parametrize(

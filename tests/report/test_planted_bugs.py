@@ -83,8 +83,6 @@ def checked_with(study, folder, monkeypatch, edit=None):
     monkeypatch.setenv("STRAND_R_ROUTE", "Rscript")  # The embedded R keeps the scripts it loaded.
     for module in (calls, r_export):
         monkeypatch.setattr(module, "scripts_folder", lambda: scripts)
-    # Part 1 never reads objects.rds, and writing it would start R once more.
-    monkeypatch.setattr(r_export.rbridge, "save", lambda *_: None)
     script = study().export_r(folder / "export")
     shutil.rmtree(script.with_name("r_scripts"))
     return run("Rscript", script, check=False)
