@@ -18,7 +18,7 @@ load_scripts <- function(folder) {
     importIntoEnv(imports, names, asNamespace(package), names)
   }
   scripts <- new.env(parent = imports)
-  for (file in list.files(folder, "[.]R$", full.names = TRUE)) {
+  for (file in list.files(folder, "[.]R$", full.names = TRUE, recursive = TRUE)) {
     sys.source(file, scripts)
   }
   scripts

@@ -1,0 +1,111 @@
+# What a fitted model says at chosen values of its variables.
+
+# The log hazard ratio along each numeric variable, against its median, at each level of
+# the factors that it interacts with. Other variables are at their median or first level.
+fitted_ratios <- function(study, fit, tests) {
+  diagrams <- study$diagrams
+  held <- take_rows(diagrams, diagrams$size > 0)
+  variables <- setNames(nm = all.vars(study$model$layout))
+  typical <- lapply(variables, function(name) {
+    if (is_categorical(name)) 1 else quantile(held[[name]], 0.5, names = FALSE, type = 1)
+  })
+  in_terms <- lapply(unique(study$model$term), function(term) all.vars(str2lang(term)))
+  numeric <- Filter(function(name) is_measurement(diagrams, name), variables)
+  stack_tables(lapply(numeric, function(name) {
+    partners <- unique(unlist(Filter(function(own) name %in% own, in_terms)))
+    partners <- Filter(function(other) !is_measurement(diagrams, other), partners)
+    grid <- seq(min(held[[name]]), max(held[[name]]), length.out = 41)
+    values <- typical
+    values[partners] <- lapply(diagrams[partners], function(column) sort(unique(column)))
+    values[[name]] <- sort(unique(c(grid, typical[[name]])))
+    rows <- centre <- expand.grid(values[c(name, setdiff(variables, name))])
+    centre[[name]] <- typical[[name]]
+    matrices <- lapply(list(rows, centre), model_rows, layout = study$model$layout, diagrams)
+    contrasts <- asplit(matrices[[1]] - matrices[[2]], 1)
+    limits <- vapply(contrasts, function(row) ratio_at(study, fit, tests, c(row)), numeric(3))
+    given <- lapply(partners, function(other) {
+      paste0(other, if (!is_categorical(other)) "=", rows[[other]])
+    })
+    new_table(
+      variable = name, given = or_na(do.call(paste, c(given, sep = ", ")), ""),
+      value = rows[[name]], centre = typical[[name]],
+      log_hr = limits[1, ], lower = limits[2, ], upper = limits[3, ]
+    )
+  }))
+}
+
+# A combination of coefficients and its limits. A multiple of one coefficient takes that
+# coefficient's own interval, so that the band agrees with the table.
+ratio_at <- function(study, fit, tests, contrast) {
+  if (!all(is.finite(contrast))) {
+    return(rep(NA_real_, 3))
+  }
+  used <- which(contrast != 0)
+  if (length(used) == 0) {
+    return(c(0, 0, 0))
+  }
+  if (length(used) == 1) {
+    test <- tests[[colnames(study$model$x)[used]]]
+    return(c(contrast[[used]] * or_na(test$coef), range(contrast[used] * test$ends)))
+  }
+  parts <- isolate(study$model$x, contrast)
+  estimate <- estimate_contrast(fit, contrast, replication_of(study, parts$x, parts$z))
+  c(or_na(estimate$coef), t_interval(estimate, study$settings$level))
+}
+
+# Each stratum's cumulative hazard on a grid, as basehaz() gives it, for a diagram whose
+# linear predictor is `centre`.
+baseline_hazard <- function(study, fit) {
+  diagrams <- study$diagrams
+  terms <- cox_terms(study, study$model$x, fitted_coef(fit))
+  grid <- drawing_grid(study$features)
+  n <- max(diagrams$stratum)
+  bin <- findInterval(study$features$at[terms$deaths$rows], grid, left.open = TRUE) + 1
+  hazard <- sum_by(terms$hazard, (terms$deaths$cell - 1) * length(grid) + bin, n * length(grid))
+  centre <- drop((study$model$x - terms$x) %*% fitted_coef(fit))
+  new_table(
+    stratum = rep(seq_len(n), each = length(grid)), time = grid,
+    cumhaz = apply(matrix(hazard, length(grid)), 2, cumsum),
+    centre = rep(centre[match(seq_len(n), diagrams$stratum)], each = length(grid))
+  )
+}
+
+# The mean of the features' fitted curves, had every diagram the values in `at`. Strata and
+# the other variables stay as they are.
+standardised_curve <- function(diagrams, layout, coef, baseline, at) {
+  rows <- diagrams
+  rows[names(at)] <- at
+  time <- baseline$time[baseline$stratum == 1]
+  centre <- baseline$centre[match(diagrams$stratum, baseline$stratum)]
+  risk <- exp(drop(model_rows(layout, rows, diagrams) %*% coef) - centre)
+  cumhaz <- t(matrix(baseline$cumhaz, length(time)))[diagrams$stratum, , drop = FALSE]
+  mass <- diagrams$weight * diagrams$size
+  curves <- exp(-cumhaz * risk)[mass > 0, , drop = FALSE]
+  new_table(time = time, survival = crossprod(curves, mass[mass > 0]) / sum(mass))
+}
+
+# Curves at each level of each factor, and at three percentiles of each numeric variable.
+typical_curves <- function(study, fit, baseline) {
+  if (anyNA(fit$coefficients)) {
+    return(NULL)
+  }
+  diagrams <- study$diagrams
+  stack_tables(lapply(all.vars(study$model$layout), function(name) {
+    values <- diagrams[[name]][diagrams$size > 0]
+    if (is_measurement(diagrams, name)) values <- quantile(values, c(0.1, 0.5, 0.9), type = 1)
+    stack_tables(lapply(sort(unique(values)), function(value) {
+      at <- setNames(list(value), name)
+      curve <- standardised_curve(diagrams, study$model$layout, fit$coefficients, baseline, at)
+      label_table(curve, variable = name, value = as.numeric(value))
+    }))
+  }))
+}
+
+# A curve for each row of `at`, from a fit that was saved. `diagrams` has `size` and `weight`.
+curves_at <- function(diagrams, baseline, at, settings) {
+  layout <- model_layout(settings$formula, diagrams, diagrams$size)
+  list(curves = stack_tables(lapply(seq_len(nrow(at)), function(row) {
+    curve <- standardised_curve(diagrams, layout, settings$coef, baseline, take_rows(at, row))
+    label_table(curve, row = row)
+  })))
+}

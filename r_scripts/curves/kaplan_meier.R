@@ -1,0 +1,156 @@
+# The pooled Kaplan-Meier curves, what is read off them, and curves kept for drawing.
+
+# Kaplan-Meier curves with Greenwood's standard errors and the Nelson-Aalen
+# cumulative hazard, pooled over strata, and the medians that R prints.
+kaplan_meier <- function(study) {
+  fit <- call_survival("survfit", study, "group", conf.int = study$settings$level)
+  # Only summary() always gives the standard error of the curve itself.
+  steps <- summary(fit, censored = TRUE, rmean = "none")
+  curve <- if (is.null(steps$strata)) 1 else as.integer(steps$strata)
+  curves <- new_table(
+    group = study$groups[curve], time = steps$time, n_risk = steps$n.risk,
+    n_event = steps$n.event, n_censor = steps$n.censor, survival = steps$surv,
+    std_err = steps$std.err, lower = steps$lower, upper = steps$upper,
+    cumhaz = steps$cumhaz
+  )
+  list(fit = fit, curves = curves, median = rbind(steps$table)[, "median"])
+}
+
+# The paper's median: the smallest t with S(t) <= 1/2. Where the curve rests on
+# 1/2, R's own median is the midpoint of that stretch.
+paper_median <- function(curve) curve$time[which(curve$survival <= 0.5 + 1e-9)[1]]
+
+# E[(T - centre)^k] for each k, which for centre 0 is the integral of
+# k t^(k - 1) S(t). What is still alive at `horizon` counts as dying there, so
+# the first moment is R's restricted mean.
+curve_moments <- function(curve, horizon, orders, centre = 0) {
+  mass <- -diff(c(1, curve$survival, 0))
+  times <- pmin(c(curve$time, horizon), horizon) - centre
+  vapply(orders, function(k) sum(mass * times^k), 0)
+}
+
+# Where means stop: as chosen, or else at the dimension's last time.
+horizon_of <- function(study) {
+  if (is.na(study$settings$horizon)) max(study$features$at) else study$settings$horizon
+}
+
+# survival +- margin, carried out on the logit scale.
+logit_limits <- function(survival, margin) {
+  survival <- pmin(pmax(survival, 0), 1)
+  spread <- survival * (1 - survival)
+  margin <- margin / ifelse(spread > 1e-9, spread, Inf)
+  list(lower = plogis(qlogis(survival) - margin), upper = plogis(qlogis(survival) + margin))
+}
+
+# A pointwise interval for a curve estimated from n units.
+logit_interval <- function(survival, error, n, level) {
+  logit_limits(survival, error * if (n > 1) widen(qnorm((1 + level) / 2), n - 1) else NA)
+}
+
+# Times that resolve both the bulk of the features and their long tail.
+drawing_grid <- function(features) {
+  steps <- seq(0, 1, length.out = 101)
+  times <- sort(features$at)
+  even <- times[pmax(findInterval(times[1] + steps * diff(range(times)), times), 1)]
+  sort(unique(c(even, times[round(1 + steps * (length(times) - 1))])))
+}
+
+# One group's curve on `grid`, with the standard error of survfit(cluster = unit):
+# each unit's influence is its deaths less its expected deaths, each divided by
+# the number who survive that time.
+subject_band <- function(features, curve, grid, level) {
+  grid <- grid[grid <= max(curve$time)]
+  unit <- number_of(features$unit)
+  n <- max(unit)
+  survivors <- curve$n_risk - curve$n_event
+  inverse <- ifelse(survivors > 1e-9 * curve$n_risk, 1 / survivors, 0)
+  expected <- c(0, cumsum(inverse * ifelse(curve$n_event > 0, curve$n_event / curve$n_risk, 0)))
+  step_at <- function(time) findInterval(time, curve$time) + 1
+  # Each unit's weighted sum of `values` (a column each) over times <= grid.
+  sum_until <- function(values, time) {
+    bin <- findInterval(time, grid, left.open = TRUE)
+    height <- length(grid) + 1
+    sums <- sum_by(features$weight * values, (unit - 1) * height + bin + 1, n * height)
+    range_sums(matrix(sums, height), integer(length(grid)), seq_along(grid))
+  }
+  # Each unit's expected deaths from the origin to min(time, grid).
+  exposure <- function(time) {
+    later <- rep(sum_by(features$weight, unit), each = length(grid)) - sum_until(1, time)
+    sum_until(expected[step_at(time)], time) + later * expected[step_at(grid)]
+  }
+  influence <- sum_until(features$event * c(0, inverse)[step_at(features$at)], features$at) -
+    exposure(features$at)
+  if (is_truncated(features)) influence <- influence + exposure(features$start)
+  survival <- c(1, curve$survival)[step_at(grid)]
+  error <- if (n > 1) survival * sqrt(rowSums(influence^2)) else NA_real_
+  limits <- logit_interval(survival, error, n, level)
+  new_table(
+    time = grid, survival = survival, std_err = error,
+    lower = limits$lower, upper = limits$upper
+  )
+}
+
+# The Kaplan-Meier curve of each cell, at the
+# grid times where it has changed.
+cell_curves <- function(features, weight, cell, grid) {
+  deaths <- death_list(features, cell)
+  if (length(deaths$rows) == 0) {
+    return(NULL)
+  }
+  drops <- kaplan_meier_drops(features, deaths, cell)(cbind(weight))
+  bin <- findInterval(features$at[deaths$rows], grid, left.open = TRUE) + 1
+  latest <- which(!duplicated(deaths$cell * (length(grid) + 1) + bin))
+  latest <- latest[order(deaths$cell[latest], bin[latest])]
+  cell_end <- findInterval(time_key(deaths$cell[latest], 0), deaths$key)
+  new_table(
+    cell = deaths$cell[latest], time = grid[bin[latest]],
+    survival = pmax(1 - range_sums(drops, latest - 1L, cell_end), 0)
+  )
+}
+
+# Curves for each group in each stratum, and for up to 100 diagrams a group.
+drawing_curves <- function(study, grid) {
+  features <- study$features
+  diagrams <- study$diagrams
+  k <- max(diagrams$group)
+  cells <- cell_curves(features, diagrams$weight, (features$stratum - 1) * k + features$group, grid)
+  shown <- unlist(lapply(study$groups, function(group) {
+    held <- which(diagrams$group == group & diagrams$size > 0)
+    held[unique(round(seq(1, length(held), length.out = 100)))]
+  }))
+  features <- take_rows(features, features$diagram %in% shown)
+  own <- cell_curves(features, diagrams$weight, features$diagram, grid)
+  list(
+    stratum_curves = new_table(
+      stratum = (cells$cell - 1) %/% k + 1, group = (cells$cell - 1) %% k + 1,
+      time = cells$time, survival = cells$survival
+    ),
+    diagram_curves = new_table(
+      group = diagrams$group[own$cell], diagram = own$cell,
+      time = own$time, survival = own$survival
+    )
+  )
+}
+
+# Everything that describes the groups one at a time.
+describe_groups <- function(study) {
+  km <- kaplan_meier(study)
+  features <- study$features
+  horizon <- horizon_of(study)
+  grid <- drawing_grid(features)
+  parts <- lapply(seq_along(study$groups), function(i) {
+    group <- study$groups[i]
+    curve <- take_rows(km$curves, km$curves$group == group)
+    moments <- curve_moments(curve, horizon, 1:4)
+    own <- take_rows(features, features$group == group)
+    list(
+      centres = new_table(
+        group = group, median = km$median[i], median_paper = paper_median(curve),
+        mean = moments[1], sd = sqrt(curve_moments(curve, horizon, 2, moments[1]))
+      ),
+      moments = new_table(group = group, order = 1:4, moment = moments),
+      curve_bands = label_table(subject_band(own, curve, grid, study$settings$level), group = group)
+    )
+  })
+  c(list(fit = km$fit, curves = km$curves), stack_by_name(parts), drawing_curves(study, grid))
+}

@@ -1,0 +1,131 @@
+# Small helpers for data frames. They skip the checks and row names of
+# data.frame() and rbind(), which would cost more than the statistics do.
+
+as_table <- function(columns) {
+  attributes(columns) <- list(
+    names = names(columns), class = "data.frame",
+    row.names = .set_row_names(length(columns[[1]]))
+  )
+  columns
+}
+
+# A data frame from named columns. Columns of length one are recycled.
+new_table <- function(...) {
+  columns <- list(...)
+  n <- if (any(lengths(columns) == 0)) 0 else max(lengths(columns))
+  as_table(lapply(columns, function(column) rep_len(c(logical(), column, use.names = FALSE), n)))
+}
+
+take_rows <- function(table, rows) {
+  if (is.logical(rows)) {
+    if (all(rows)) {
+      return(table)
+    }
+    rows <- which(rows)
+  }
+  as_table(lapply(table, `[`, rows))
+}
+
+# Stacks data frames that have the same columns. NULLs are skipped.
+stack_tables <- function(tables) {
+  tables <- tables[lengths(tables) > 0]
+  if (length(tables) < 2) {
+    return(if (length(tables) == 1) tables[[1]])
+  }
+  columns <- setNames(nm = names(tables[[1]]))
+  as_table(lapply(columns, function(column) {
+    unlist(lapply(tables, .subset2, column), use.names = FALSE)
+  }))
+}
+
+# Stacks, name by name, several named lists of data frames.
+stack_by_name <- function(results) {
+  tables <- setNames(nm = unique(unlist(lapply(results, names))))
+  lapply(tables, function(name) stack_tables(lapply(results, `[[`, name)))
+}
+
+# Puts constant columns in front of a data frame.
+label_table <- function(table, ...) {
+  if (!is.null(table)) as_table(c(lapply(list(...), rep, nrow(table)), table))
+}
+
+# Column sums of `values` for each id in 1..n, with zeros for an absent id.
+sum_by <- function(values, id, n = max(id)) {
+  sums <- matrix(0, n, NCOL(values))
+  if (length(id) > 0) {
+    found <- rowsum(values, as.integer(id), reorder = FALSE)
+    sums[as.integer(rownames(found)), ] <- found
+  }
+  sums
+}
+
+# Numbers the distinct combinations of its arguments 1, 2, ... as they appear.
+number_of <- function(...) {
+  id <- 1
+  for (key in list(...)) {
+    joined <- id + (match(key, key) - 1) * max(id, 0)
+    id <- match(joined, unique(joined))
+  }
+  id
+}
+
+# Subtracts from each column its weighted mean within each block.
+centre_within <- function(x, block, weight = rep(1, length(block))) {
+  means <- sum_by(x * weight, block) / drop(sum_by(weight, block))
+  means[is.nan(means)] <- 0
+  x - means[block, , drop = FALSE]
+}
+
+# Splits 1..n into runs small enough that a matrix with `height` rows and a
+# column for each stays in the processor's cache.
+batches <- function(n, height) {
+  size <- max(1, 2^15 %/% max(height, 1))
+  lapply(seq.int(1, n, by = size), function(first) first:min(first + size - 1, n))
+}
+
+# Applies `f` to batches of column numbers, and joins the matrices it returns.
+in_batches <- function(n, height, f) do.call(cbind, lapply(batches(n, height), f))
+
+# values[rows, ], which R does faster for a vector than for a matrix.
+pick_rows <- function(values, rows) {
+  if (ncol(values) > 1) {
+    return(values[rows, , drop = FALSE])
+  }
+  picked <- values[rows]
+  dim(picked) <- c(length(rows), 1L)
+  picked
+}
+
+or_na <- function(value, missing = NA_real_) if (length(value) == 0) missing else value
+
+# Reports `share` of the work to `tick`, in whole numbers.
+scaled_tick <- function(tick, share) {
+  done <- 0
+  function(n) {
+    before <- floor(done)
+    done <<- done + n * share
+    tick(floor(done) - before)
+  }
+}
+
+# Applies `f`, which returns `height` numbers, to one column at a time, which bounds memory.
+by_column <- function(values, height, f) {
+  columns <- vapply(seq_len(ncol(values)), function(j) c(f(values[, j])), numeric(height))
+  dim(columns) <- c(height, ncol(values))
+  columns
+}
+
+# The `value` of an expression, and the distinct `warnings` that it gave, which are not shown.
+with_warnings <- function(expression) {
+  warnings <- character()
+  value <- withCallingHandlers(expression, warning = function(warning) {
+    warnings <<- union(warnings, trimws(conditionMessage(warning)))
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, warnings = warnings)
+}
+
+# How many different units each cell holds.
+count_units <- function(diagrams, cell, n = max(cell)) {
+  tabulate(cell[!duplicated(number_of(cell, diagrams$unit))], n)
+}

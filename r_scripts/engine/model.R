@@ -1,0 +1,128 @@
+# The model of a formula, and the hypotheses that can be put to it.
+#
+# `settings$formula` is a right-hand side in generated names, such as
+# "x1 * f2_ + ns(x3, df = 3)". The user's own text never reaches R as code.
+
+is_categorical <- function(name) name == "group" | startsWith(name, "f")
+
+# A number with more than two values.
+is_measurement <- function(diagrams, name) {
+  !is_categorical(name) && length(unique(diagrams[[name]])) > 2
+}
+
+# Makes factors of the coded columns, with the levels that they have in `diagrams`.
+with_factors <- function(table, diagrams = table) {
+  for (name in intersect(variable_names(diagrams), names(table))) {
+    if (is_categorical(name)) {
+      table[[name]] <- as_factor(table[[name]], seq_len(max(diagrams[[name]])))
+    }
+  }
+  table
+}
+
+# The model's terms. scale(), poly() and ns() learn constants from their data, and
+# these are the constants that coxph() learns from the table of features.
+model_layout <- function(formula, diagrams, size) {
+  layout <- terms(as.formula(paste("~", formula), scripts_home))
+  if (!any(c("scale", "poly", "ns") %in% all.names(layout))) {
+    return(layout)
+  }
+  data <- with_factors(diagrams)[all.vars(layout)]
+  learn <- function(rows) terms(model.frame(layout, take_rows(data, rows)))
+  everyone <- seq_along(size)
+  # With too few features to learn from there is no fit, and only the names matter.
+  learned <- tryCatch(learn(rep(everyone, size)), error = function(error) NULL)
+  usable <- !is.null(learned) && isTRUE(try(all(is.finite(model.matrix(learned, data))), TRUE))
+  if (usable) learned else learn(everyone)
+}
+
+# Where a formula finds ns(), Surv() and the rest.
+scripts_home <- environment()
+
+# The model matrix of `rows`, which have the columns of `diagrams`.
+model_rows <- function(layout, rows, diagrams = rows) {
+  x <- model.matrix(layout, with_factors(rows, diagrams))
+  structure(x[, -1, drop = FALSE], term = labels(layout)[attr(x, "assign")[-1]])
+}
+
+# `x` has a row for each diagram, and `term` names the term of each column.
+new_model <- function(formula, diagrams, size = rep(1, nrow(diagrams))) {
+  layout <- model_layout(formula, diagrams, size)
+  x <- model_rows(layout, diagrams)
+  plain <- matrix(x, nrow(x), dimnames = list(NULL, colnames(x)))
+  list(layout = layout, term = attr(x, "term"), x = plain)
+}
+
+# For checking a formula before any fit: its columns, with each diagram counted once.
+model_columns <- function(diagrams, settings) {
+  model <- new_model(settings$formula, diagrams)
+  list(
+    columns = new_table(term = model$term, coefficient = colnames(model$x)),
+    values = new_table(value = model$x)
+  )
+}
+
+# Sorts the diagrams into the cells of a term, whose spreads may differ: the levels
+# of its factors, crossed with the two sides of each numeric variable's mean.
+term_cells <- function(diagrams, term) {
+  do.call(number_of, lapply(all.vars(str2lang(term)), function(name) {
+    values <- diagrams[[name]]
+    if (is_categorical(name)) values else values > mean(values)
+  }))
+}
+
+# Rewrites the model so that the combination `contrast` of its coefficients becomes
+# the coefficient of one column, `x`. The other columns are `z`.
+isolate <- function(columns, contrast) {
+  pivot <- pivot_of(contrast)
+  x <- columns[, pivot] / contrast[pivot]
+  list(x = cbind(x), z = columns[, -pivot, drop = FALSE] - outer(x, contrast[-pivot]))
+}
+
+pivot_of <- function(contrast) which.max(abs(contrast) * (1 + 1e-9 * sign(contrast)))
+
+# The hypothesis that a term has no effect or, given a `contrast`, that one
+# combination of its coefficients is zero.
+#   x, z      the columns that are tested, and those that stay in the model
+#   cell      see term_cells(); they are all there is to a `discrete` term
+#   rows      the diagrams that take part: all but those of a level without features
+#   alphas    the levels at which its p-value will be judged
+new_hypothesis <- function(study, name, term, contrast = NULL) {
+  columns <- study$model$x
+  own <- study$model$term == term
+  cell <- term_cells(study$diagrams, term)
+  variables <- all.vars(str2lang(term))
+  discrete <- !any(vapply(variables, is_measurement, TRUE, diagrams = study$diagrams))
+  parts <- if (is.null(contrast)) {
+    list(x = columns[, own, drop = FALSE], z = columns[, !own, drop = FALSE])
+  } else {
+    isolate(columns, contrast)
+  }
+  c(parts, list(
+    name = name, term = term, contrast = contrast, cell = cell, discrete = discrete,
+    rows = which(!discrete | cell %in% cell[study$diagrams$size > 0]),
+    alphas = significance(study$settings)
+  ))
+}
+
+# A hypothesis for each coefficient, and one for each term that has several.
+model_hypotheses <- function(study) {
+  term <- study$model$term
+  names <- colnames(study$model$x)
+  single <- lapply(seq_along(term), function(j) {
+    new_hypothesis(study, names[j], term[j], as.numeric(seq_along(term) == j))
+  })
+  joint <- lapply(unique(term[duplicated(term)]), function(one) new_hypothesis(study, one, one))
+  by_name(c(single, joint))
+}
+
+by_name <- function(items) setNames(items, vapply(items, `[[`, "", "name"))
+
+significance <- function(settings) round(1 - settings$level, 12)
+
+# A column of 0 and 1 for each of `levels`.
+indicators <- function(code, levels, prefix) {
+  columns <- outer(code, levels, "==") + 0
+  colnames(columns) <- sprintf("%s%d", prefix, as.integer(levels))
+  columns
+}

@@ -1,0 +1,62 @@
+# The data of one homology dimension, in the form that every estimator takes.
+#
+# `diagrams` has a row for each diagram, empty ones too: `unit` (the independent
+# unit), `stratum`, and the model's variables, named x1, x2, ... if numeric and
+# f1_, f2_, ... if categorical. A comparison also has `group`, in which 1 is the
+# reference. All codes count from 1.
+#
+# `features` has a row for each feature: `diagram` (its row in `diagrams`),
+# `birth`, `time`, `event`, `weight` (constant within a diagram) and, on the
+# death axis, `start`.
+
+covariate_names <- function(diagrams) {
+  grep("^(x[0-9]+|f[0-9]+_)$", names(diagrams), value = TRUE)
+}
+
+variable_names <- function(diagrams) {
+  c(intersect("group", names(diagrams)), covariate_names(diagrams))
+}
+
+is_truncated <- function(features) "start" %in% names(features)
+
+# Adds to the features their diagram's columns and three of their own. survival
+# treats nearly equal times as tied, so `at` is the time after that merging, and
+# `entry` and `exit` are the ranks of the merged start and time.
+new_study <- function(features, diagrams, settings) {
+  features$diagram <- as.integer(features$diagram)
+  features$weight <- as.numeric(features$weight)
+  for (name in c("stratum", "unit", variable_names(diagrams))) {
+    features[[name]] <- diagrams[[name]][features$diagram]
+  }
+  merged <- matrix(0, 0, 3)
+  if (nrow(features) > 0) {
+    merged <- unclass(aeqSurv(eval(response_call(features), features)))
+  }
+  features$at <- merged[, ncol(merged) - 1]
+  times <- sort(unique(as.vector(merged[, -ncol(merged)])))
+  features$exit <- match(features$at, times)
+  features$entry <- match(merged[, 1], times) * is_truncated(features)
+  features <- take_rows(features, order(features$stratum, -features$exit))
+
+  diagrams$weight <- 0
+  diagrams$weight[features$diagram] <- features$weight
+  diagrams$size <- tabulate(features$diagram, nrow(diagrams))
+  model <- new_model(settings$formula, diagrams, diagrams$size)
+  study <- list(features = features, diagrams = diagrams, settings = settings, model = model)
+  if (!is.null(diagrams$group)) {
+    study$groups <- which(tabulate(features$group) > 0)
+    study$covariates <- model$x[, model$term != "group", drop = FALSE]
+  }
+  study
+}
+
+# survival merges times closer than 1.5e-8, so tiny times are scaled up for the
+# analysis, and every column in units of time is scaled back after it.
+scale_times <- function(table, scale, by = `*`) {
+  if (scale != 1) {
+    columns <- grep("^(start|stop|time|median.*|mean|sd|delta_.*)$", names(table))
+    table[columns] <- lapply(table[columns], by, scale)
+    if (!is.null(table$moment)) table$moment <- by(table$moment, scale^table$order)
+  }
+  table
+}

@@ -1,0 +1,144 @@
+# The numbers for each pair of groups.
+#
+# Effects come from the model of all groups, so that the ratios of B to A, C to B
+# and C to A agree, and so do their subject-level tests. R's standard tests, the
+# paper's test and the periods use the features of the pair alone.
+
+# Every pair, with the replication behind it. One with the first group is named as its
+# coefficient is.
+group_pairs <- function(study) {
+  by_name(lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
+    list(
+      name = paste0("group", code[2], if (code[1] > 1) paste0("-group", code[1])),
+      reference = code[1], group = code[2], replication = pair_replication(study, code[1], code[2])
+    )
+  }))
+}
+
+# The row that turns the coefficients of `study$model` into a pair's log hazard ratio.
+group_contrast <- function(study, reference, group) {
+  names <- colnames(study$model$x)
+  (names == paste0("group", group)) - (names == paste0("group", reference))
+}
+
+# A pair's p-value is also judged at the levels that the correction over pairs may use.
+pair_hypotheses <- function(study, pairs) {
+  n <- max(choose(length(study$groups), 2), 1)
+  divisors <- if (study$settings$p_adjust == "holm") seq_len(n) else unique(c(1, n))
+  lapply(pairs, function(pair) {
+    contrast <- group_contrast(study, pair$reference, pair$group)
+    hypothesis <- new_hypothesis(study, pair$name, "group", contrast)
+    hypothesis$alphas <- hypothesis$alphas / divisors
+    hypothesis$replication <- pair$replication
+    hypothesis
+  })
+}
+
+# The standard tests of one pair, which for two groups are those already made.
+pair_tests <- function(study, shared, pair, tick) {
+  tests <- shared$standard
+  if (is.null(pair$replication) || is.null(tests)) {
+    return(NULL)
+  }
+  if (length(study$groups) > 2) {
+    study <- restrict_groups(study, c(pair$reference, pair$group))
+    own <- pair_replication(study, pair$reference, pair$group)
+    if (is.null(own) || !any(study$features$event == 1)) {
+      return(NULL)
+    }
+    tests <- standard_tests(study, tick, residuals = FALSE)
+    if (is_replicated(own)) tests$paper <- paper_test(study, tests$null$scores, pair$test, tick)
+  }
+  c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
+}
+
+# Standardised curves use only the strata that hold all groups, and with three or
+# more groups these can hold fewer subjects than lie behind the pair's ratio.
+curve_df <- function(study, shared, pair, df) {
+  if (is.na(df) || is.null(shared$curves) || length(study$groups) == 2) {
+    return(df)
+  }
+  study$features <- take_rows(study$features, shared$curves$mix[study$features$stratum] > 0)
+  min(df, or_na(pair_replication(study, pair$reference, pair$group)$df))
+}
+
+# The pair's row of the `pairwise` table, its periods and its difference of curves.
+compare_pair <- function(study, shared, pair, tick) {
+  settings <- study$settings
+  finite <- isTRUE(is_finite_estimate(pair$test[["se"]]^2))
+  effect <- estimate_contrast(shared$fit, pair$test$contrast, pair$replication, finite)
+  coef <- or_na(effect$coef)
+  df <- or_na(effect$replication$df)
+  replicates <- if (!is.null(effect$robust_se)) pair_replicates(study, shared$replicates, pair)
+  tests <- pair_tests(study, shared, pair, tick)
+  interval <- exp(percentile_interval(replicates, settings$level, df))
+  differences <- standardised_differences(
+    study, shared$curves, pair$reference, pair$group, curve_df(study, shared, pair, df)
+  )
+  groups <- take_rows(shared$groups, c(pair$reference, pair$group))
+  ratio <- groups$observed / groups$expected
+  row <- do.call(new_table, c(
+    list(
+      hr = exp(coef), hr_low = interval[1], hr_high = interval[2],
+      p_logrank = or_na(tests$logrank$p), p_permutation = or_na(tests$paper[["p"]]),
+      p_ph = or_na(tests$ph$p_group), p_ph_subject = or_na(tests$variation$p),
+      regime = or_na(tests$variation$regime, NA_character_),
+      delta_median = -diff(groups$median_paper), delta_mean = -diff(groups$mean)
+    ),
+    differences$effects,
+    list(
+      design_effect = or_na((effect$robust_se / effect$se)^2),
+      negligible = isTRUE(interval[1] > settings$margin[1] && interval[2] < settings$margin[2]),
+      coef = coef, se = or_na(effect$se), robust_se = or_na(effect$robust_se),
+      hr_oe = if (is.na(coef)) NA_real_ else ratio[2] / ratio[1],
+      chisq = or_na(tests$logrank$chisq), p_permutation_paper = or_na(tests$paper$p_paper),
+      p_floor = or_na(tests$paper$p_floor), df_subject = df,
+      robust_se_corrected = or_na(if (!is.null(effect$robust_se)) effect$corrected_se),
+      n_permutations = NROW(tests$paper$null), exact = isTRUE(tests$paper$exact),
+      n_bootstrap = sum(!is.na(replicates))
+    )
+  ))
+  tables <- list(pairwise = row, bands = tests$variation$bands, difference = differences$curve)
+  if (pair$reference != 1) tables <- tables["pairwise"]
+  lapply(tables, label_table, group = pair$group, reference = pair$reference)
+}
+
+# `summary` and `pairwise`: the pairs' `rows`, joined by their subject-level tests. In
+# `pairwise`, p-values and intervals are also corrected over the pairs that could be tested.
+pair_tables <- function(study, rows, pairs, tests, tick) {
+  method <- study$settings$p_adjust
+  own <- stack_tables(lapply(pairs, function(pair) {
+    interval <- list(conf_low = exp(pair$test$ends[1]), conf_high = exp(pair$test$ends[2]))
+    do.call(new_table, c(interval, test_columns(pair$test, tests)))
+  }))
+  shown <- c("conf_low", "conf_high", "p_value", "p_value_se", "p_adjusted", "settled")
+  pairwise <- summary <- as_table(c(rows, own[shown]))
+  for (name in c(grep("^p_", names(rows), value = TRUE), "p_value")) {
+    pairwise[[paste0(name, "_adjusted")]] <- p.adjust(pairwise[[name]], method)
+  }
+  # Three times 1 / 60 must not come out above 0.05.
+  pairwise$p_value_adjusted <- signif(pairwise$p_value_adjusted, 14)
+  alpha <- significance(study$settings)
+  divisors <- pair_divisors(own$p_value, pairwise$p_value_adjusted <= alpha, method)
+  compared <- drop_idle_strata(study)
+  corrected <- mapply(function(pair, n) {
+    exp(if (n > 1) invert_test(compared, pair$test, alpha / n, tick) else pair$test$ends)
+  }, pairs, divisors)
+  pairwise$conf_low_adjusted <- corrected[1, ]
+  pairwise$conf_high_adjusted <- corrected[2, ]
+  pairwise$p_value_floor <- pmin(own$p_floor * divisors, 1)
+  details <- c("statistic", "exchange", "balanced", "n_permuted", "test_id", "series")
+  pairwise[details] <- own[details]
+  pairwise$listed <- own$exact
+  list(summary = take_rows(summary, summary$reference == 1), pairwise = pairwise)
+}
+
+# What divides the significance level of each pair. Holm's rule lowers it by one after each
+# rejection, so an interval at its pair's level excludes 1 exactly when the pair is rejected.
+pair_divisors <- function(p, rejected, method) {
+  n <- sum(!is.na(p))
+  if (method != "holm") {
+    return(rep(n, length(p)))
+  }
+  n - pmin(rank(p, ties.method = "min") - 1, sum(rejected, na.rm = TRUE))
+}

@@ -1,0 +1,69 @@
+# A comparison's tables of groups, strata and R's standard fits. A number that cannot be
+# estimated is NA, and its row stays.
+
+# Counts, observed and expected deaths, medians and moments of each group.
+group_table <- function(study, centres, null) {
+  diagrams <- study$diagrams
+  group <- diagrams$group
+  k <- max(group)
+  features <- study$features
+  observed <- drop(sum_by(features$weight * features$event, features$group, k))
+  expected <- if (is.null(null)) NA_real_ else observed - drop(sum_by(null$scores, group))
+  centre <- function(name) c(centres[[name]], NA_real_)[match(seq_len(k), centres$group, k + 1)]
+  new_table(
+    group = seq_len(k), n_subjects = count_units(diagrams, group), n_diagrams = tabulate(group),
+    n_empty = tabulate(group[diagrams$size == 0], k), n_features = tabulate(features$group, k),
+    n_censored = tabulate(features$group[features$event == 0], k),
+    observed = observed, expected = expected, median = centre("median"),
+    median_paper = centre("median_paper"), mean = centre("mean"), sd = centre("sd")
+  )
+}
+
+# Who is in each stratum, and its weight in the standardised curves.
+stratum_table <- function(study, standard) {
+  diagrams <- study$diagrams
+  k <- max(diagrams$group)
+  n <- k * max(diagrams$stratum)
+  cell <- (diagrams$stratum - 1) * k + diagrams$group
+  new_table(
+    stratum = rep(seq_len(n / k), each = k), group = seq_len(k),
+    n_subjects = count_units(diagrams, cell, n), n_diagrams = tabulate(cell, n),
+    n_features = sum_by(diagrams$size, cell, n), weight = rep(or_na(standard$mix), each = k)
+  )
+}
+
+# The pooled test of all groups, and the paper's permutation test.
+logrank_table <- function(study, tests) {
+  paper <- tests$paper
+  new_table(
+    test = if (uses_survdiff(study)) "log-rank" else "Cox score",
+    chisq = or_na(tests$logrank$chisq), df = or_na(tests$logrank$df),
+    p_logrank = or_na(tests$logrank$p), p_permutation = or_na(paper[["p"]]),
+    p_permutation_paper = or_na(paper$p_paper), statistic = or_na(paper$observed),
+    n_permutations = NROW(paper$null), exact = isTRUE(paper$exact),
+    n_permuted = or_na(paper$n_units, 0)
+  )
+}
+
+# A row for each group against the reference, then one for each covariate column.
+cox_table <- function(study, shared, summary) {
+  fit <- shared$standard$fit
+  covariates <- colnames(study$covariates)
+  of_covariates <- function(values) {
+    if (is.null(values)) {
+      return(rep(NA_real_, length(covariates)))
+    }
+    tail(replace(values, is.na(fit$coefficients), NA), length(covariates))
+  }
+  # Beside an infinite coefficient, the sums over risk sets lose too many digits.
+  usable <- isTRUE(shared$all_replicated) && !is.null(fit$influence) &&
+    all(is.na(summary$se) | is_finite_estimate(summary$se^2))
+  robust <- if (usable) sqrt(colSums(fit$influence^2))
+  coef <- c(summary$coef, of_covariates(fit$coefficients))
+  se <- c(summary$se, of_covariates(if (!is.null(fit)) sqrt(diag(fit$var))))
+  new_table(
+    term = c(paste0("group", summary$group), covariates), coef = coef, hr = exp(coef), se = se,
+    robust_se = c(summary$robust_se, of_covariates(robust)),
+    p_wald = 2 * pnorm(-abs(coef / se)), hr_oe = c(summary$hr_oe, of_covariates(NULL))
+  )
+}

@@ -1,0 +1,148 @@
+# The models of a patient's outcome: R's own coxph(), glm() and lm(). questions/prognosis.R
+# describes the input. Strata are those of the Cox model, and a factor in the other two.
+
+# How many observations' worth the outcome holds: the events, the rarer class, or the subjects.
+limiting_size <- function(subjects, family) {
+  switch(family,
+    survival = sum(subjects$event),
+    binary = min(sum(subjects$y), sum(1 - subjects$y)),
+    numeric = nrow(subjects)
+  )
+}
+
+# One component for every ten of those and each dimension, but from one to three.
+component_count <- function(subjects, settings) {
+  if (!identical(settings$n_components, "auto")) {
+    return(settings$n_components)
+  }
+  min(max(limiting_size(subjects, settings$family) %/% (10 * length(settings$dims)), 1), 3)
+}
+
+# The clinical model's columns, for `rows` that have the columns of `subjects`.
+clinical_columns <- function(subjects, settings, rows = subjects) {
+  layout <- model_layout(settings$formula, subjects, rep(1, nrow(subjects)))
+  x <- model_rows(layout, rows, subjects)
+  if (settings$family == "survival") {
+    return(x)
+  }
+  strata <- indicators(rows$stratum, seq_len(max(subjects$stratum))[-1], "stratum")
+  term <- c("(Intercept)", attr(x, "term"), rep("stratum", ncol(strata)))
+  structure(cbind("(Intercept)" = 1, x, strata), term = term)
+}
+
+# What is left of the columns of `z` after regression on those of `x` and on the strata.
+# A column of which nothing is left becomes exactly 0, and the others have variance 1.
+residual_columns <- function(z, x, stratum) {
+  left <- qr.resid(qr(centre_within(x, stratum)), centre_within(z, stratum))
+  spread <- sqrt(colMeans(left^2))
+  left * rep(ifelse(spread > 1e-7, 1 / spread, 0), each = nrow(z))
+}
+
+# The names of the columns of `z` that add something to the clinical model and to those before.
+distinct_columns <- function(study, z) {
+  decomposed <- qr(residual_columns(z, study$x, study$subjects$stratum))
+  colnames(z)[sort(decomposed$pivot[seq_len(decomposed$rank)])]
+}
+
+# The call that fits the clinical model, with the columns `added`, to a data frame `subjects`.
+outcome_call <- function(settings, stratified, added) {
+  survival <- settings$family == "survival"
+  strata <- if (survival) "strata(stratum)" else "stratum"
+  terms <- c(settings$formula, if (stratified) strata, added)
+  response <- if (survival) quote(Surv(time, event)) else quote(y)
+  formula <- call("~", response, str2lang(paste(terms, collapse = " + ")))
+  switch(settings$family,
+    survival = bquote(
+      coxph(.(formula), data = subjects, ties = .(settings$ties), x = TRUE, model = TRUE)
+    ),
+    binary = bquote(glm(.(formula), family = binomial, data = subjects)),
+    numeric = bquote(lm(.(formula), data = subjects))
+  )
+}
+
+# That fit, with the columns of `z` added.
+outcome_model <- function(study, z = study$z[, 0]) {
+  subjects <- cbind(with_factors(study$subjects), z)
+  subjects$stratum <- factor(subjects$stratum)
+  eval(outcome_call(study$settings, nlevels(subjects$stratum) > 1, colnames(z)))
+}
+
+# The clinical columns and those of topology in R's order, which puts interactions last.
+joined_columns <- function(x, z) {
+  term <- c(attr(x, "term"), colnames(z), character())
+  sorted <- order(lengths(strsplit(term, ":")))
+  structure(cbind(x, z)[, sorted, drop = FALSE], term = term[sorted])
+}
+
+# Wald's intervals and p-values, which lm() refers to Student's t. A coefficient is `unstable`
+# if one standard deviation of its column has a log ratio with a standard error above 20.
+outcome_effects <- function(study, fit, z = study$z[, 0]) {
+  columns <- joined_columns(study$x, z)
+  coef <- as.numeric(coef(fit))
+  se <- if (length(coef) > 0) replace(sqrt(diag(vcov(fit))), is.na(coef), NA) else numeric()
+  is_ratio <- study$settings$family != "numeric"
+  df <- if (is_ratio) Inf else fit$df.residual
+  reach <- qt((1 + study$settings$level) / 2, df) * se
+  shown <- if (is_ratio) exp else identity
+  new_table(
+    term = attr(columns, "term"), coefficient = as.character(names(coef(fit))),
+    coef = coef, se = se, estimate = shown(coef), conf_low = shown(coef - reach),
+    conf_high = shown(coef + reach), p_value = 2 * pt(-abs(coef / se), df),
+    unstable = is_ratio & (is.na(coef) | se * apply(columns, 2, sd) > 20)
+  )
+}
+
+# The coefficient curve of one dimension, from the clinical model plus that dimension alone.
+#
+# A score is linear in the subject's curve, and so is the mean over the subject's features of a
+# step function of their lifetimes. `coef` is the sum of those functions, weighted by their
+# coefficients, over 100: the change in the linear predictor if 1 in 100 of an average subject's
+# features were replaced by ones of this lifetime. Scheffe's band holds for all lifetimes at once.
+coefficient_curve <- function(study, basis, z) {
+  own <- distinct_columns(study, z)
+  scores <- intersect(colnames(z)[-1], own)
+  if (length(scores) == 0) {
+    return(NULL)
+  }
+  fit <- outcome_model(study, z[, own, drop = FALSE])
+  start <- unique(c(0, basis$grid))
+  outlives <- outer(start, basis$grid, ">=") - rep(basis$centre, each = length(start))
+  steps <- outlives %*% basis$loading[, match(scores, colnames(z)[-1]), drop = FALSE] / 100
+  coef <- drop(steps %*% coef(fit)[scores])
+  se <- sqrt(rowSums(steps %*% vcov(fit)[scores, scores, drop = FALSE] * steps))
+  df <- if (study$settings$family == "numeric") fit$df.residual else Inf
+  reach <- sqrt(length(scores) * qf(study$settings$level, length(scores), df)) * se
+  new_table(
+    start = start, stop = c(start[-1], Inf), coef = coef, se = se, lower = coef - reach,
+    upper = coef + reach
+  )
+}
+
+# Each stratum's cumulative hazard, for a subject whose linear predictor is `centre`.
+outcome_baseline <- function(fit) {
+  # R warns that, beside interactions, the mean subject means little. It is only an origin here.
+  hazard <- suppressWarnings(basehaz(fit))
+  new_table(
+    stratum = if (is.null(hazard$strata)) 1 else as.integer(hazard$strata), time = hazard$time,
+    cumhaz = hazard$hazard, centre = sum(coef(fit) * fit$means, na.rm = TRUE)
+  )
+}
+
+# The coefficients of the same model, from the functions that coxph(), glm() and lm() call.
+# A column that these `rows` cannot estimate gets 0.
+refit_outcome <- function(study, x, rows) {
+  if (ncol(x) == 0) {
+    return(numeric())
+  }
+  x <- x[rows, , drop = FALSE]
+  fit <- switch(study$settings$family,
+    survival = coxph.fit(
+      x, study$y[rows], study$subjects$stratum[rows], offset = NULL, init = NULL,
+      control = coxph.control(), weights = NULL, method = study$settings$ties, rownames = NULL,
+      resid = FALSE
+    ),
+    binary = glm.fit(x, study$y[rows], family = binomial()),
+    numeric = lm.fit(x, study$y[rows])
+  )
+  replace(fit$coefficients, is.na(fit$coefficients), 0)
+}

@@ -1,0 +1,139 @@
+# Each subject's own curve of lifetimes, and the few numbers that stand for it in a model.
+#
+# `features` has a row for each feature: `dim`, `unit` (its subject, from 1), `time`,
+# `event` and `weight`. The features of all of a subject's diagrams make one curve.
+
+# Applies `f` to each subject's part of `values`, which are sorted by subject.
+within_units <- function(values, unit, f) {
+  as.numeric(unlist(lapply(split(values, as_factor(unit, unique(unit))), f), use.names = FALSE))
+}
+
+# The Kaplan-Meier curve of every subject, as a row for each feature: `survival` is the
+# curve once that feature is gone. Lifetimes that agree to ten digits are tied.
+unit_curves <- function(features) {
+  steps <- features[c("unit", "time", "event", "weight")]
+  steps$time <- signif(steps$time, 10)
+  steps <- take_rows(steps, order(steps$unit, steps$time, -steps$event))
+  at_risk <- within_units(steps$weight, steps$unit, function(weight) rev(cumsum(rev(weight))))
+  steps$survival <- within_units(1 - steps$event * steps$weight / at_risk, steps$unit, cumprod)
+  steps
+}
+
+# The median as survfit() prints it, and the area under the curve up to `horizon`.
+curve_centres <- function(time, survival, horizon) {
+  rounding <- sqrt(.Machine$double.eps)
+  ends <- c(time[survival < 0.5 + rounding][1], time[survival < 0.5 - rounding][1])
+  widths <- diff(c(0, pmin(time, horizon), horizon))
+  c(if (is.na(ends[2])) ends[1] else mean(ends), sum(widths * c(1, survival)))
+}
+
+# A feature's log-rank score: its event less the pooled cumulative hazard at its time.
+pooled_scores <- function(steps) {
+  at <- match(steps$time, sort(unique(steps$time)))
+  at_risk <- rev(cumsum(rev(sum_by(steps$weight, at))))
+  steps$event - cumsum(sum_by(steps$weight * steps$event, at) / at_risk)[at]
+}
+
+# A row for each dimension and subject. `settings` holds dims, n_subjects and horizons, where
+# NA stands for the longest lifetime. Without features, the median and mean are NA.
+summarise_subjects <- function(features, settings) {
+  n <- settings$n_subjects
+  tables <- Map(settings$dims, settings$horizons, f = function(dim, horizon) {
+    steps <- unit_curves(take_rows(features, features$dim == dim))
+    centres <- matrix(NA_real_, 2, n)
+    score <- numeric(n)
+    if (nrow(steps) > 0) {
+      if (is.na(horizon)) horizon <- max(steps$time)
+      held <- unique(steps$unit)
+      centres[, held] <- vapply(split(seq_len(nrow(steps)), steps$unit), function(rows) {
+        curve_centres(steps$time[rows], steps$survival[rows], horizon)
+      }, numeric(2))
+      sums <- sum_by(steps$weight * cbind(pooled_scores(steps), 1), steps$unit, n)
+      score[held] <- sums[held, 1] / sums[held, 2]
+    }
+    new_table(
+      dim = dim, n_features = tabulate(steps$unit, n), median = centres[1, ],
+      mean = centres[2, ], score = score, horizon = horizon
+    )
+  })
+  list(summaries = stack_tables(tables))
+}
+
+# One dimension's curves, arranged to be read on many grids. `count` is the base 2 logarithm
+# of 1 + the subject's features for each diagram.
+curve_store <- function(features, n_diagrams) {
+  steps <- unit_curves(features)
+  size <- tabulate(steps$unit, length(n_diagrams))
+  times <- sort(unique(steps$time))
+  deaths <- take_rows(steps[c("unit", "time")], steps$event == 1)
+  list(
+    steps = steps, size = size, count = log2(1 + size / n_diagrams), times = times,
+    key = steps$unit * (length(times) + 1) + match(steps$time, times),
+    deaths = take_rows(deaths, order(deaths$time))
+  )
+}
+
+# P(lifetime > t), with a row for each subject and a column for each t of `grid`.
+curves_on_grid <- function(store, grid) {
+  unit <- rep(seq_along(store$size), each = length(grid))
+  wanted <- unit * (length(store$times) + 1) + findInterval(grid, store$times)
+  last <- findInterval(wanted, store$key)
+  started <- last > c(0, cumsum(store$size))[unit]
+  values <- replace(rep(1, length(unit)), started, store$steps$survival[last[started]])
+  matrix(values, length(store$size), length(grid), byrow = TRUE)
+}
+
+# The grid is at these quantiles of the pooled deaths, from 5% to 99%. They crowd towards the
+# longest lifetimes, which are few and often what matters.
+grid_shares <- plogis(seq(-3, 4.5, length.out = 25))
+
+# Learns from the `training` subjects, and without the outcome, a grid and up to k principal
+# components of the curves, standardised at each of its points. A subject's scores are
+# (curve - centre) %*% loading. They have variance 1, and rise with the longer lifetimes.
+# `shift` is how the curve changes, on average, as a score rises by 1.
+learn_components <- function(store, training, k) {
+  deaths <- store$deaths$time[training[store$deaths$unit]]
+  grid <- deaths[ceiling(grid_shares * length(deaths))]
+  all_curves <- curves_on_grid(store, grid)
+  curves <- all_curves[training & store$size > 0, , drop = FALSE]
+  centre <- colMeans(curves)
+  curves <- curves - rep(centre, each = nrow(curves))
+  spread <- sqrt(colSums(curves^2) / max(nrow(curves) - 1, 1))
+  varies <- spread > 1e-8
+  basis <- list(grid = grid, centre = centre, loading = matrix(0, length(grid), 0))
+  if (any(varies)) {
+    covariance <- crossprod(curves[, varies, drop = FALSE]) / (nrow(curves) - 1)
+    axes <- eigen(covariance / tcrossprod(spread[varies]), symmetric = TRUE)
+    kept <- seq_len(min(k, sum(axes$values > 1e-10)))
+    vectors <- axes$vectors[, kept, drop = FALSE]
+    unit <- ifelse(colSums(vectors * seq_len(nrow(vectors))) < 0, -1, 1) / sqrt(axes$values[kept])
+    basis$loading <- matrix(0, length(grid), length(kept))
+    basis$loading[varies, ] <- vectors * outer(1 / spread[varies], unit)
+    basis$explained <- axes$values[kept] / sum(varies)
+    basis$shift <- basis$loading * outer(spread^2, axes$values[kept])
+  }
+  c(basis, list(curves = all_curves))
+}
+
+# One dimension's columns of a model: h1_count, h1_score1, and so on. A subject without
+# features has no curve, so it gets the average one, and its count of 0 sets it apart.
+topology_columns <- function(store, basis, dim, curves = curves_on_grid(store, basis$grid)) {
+  scores <- (curves - rep(basis$centre, each = nrow(curves))) %*% basis$loading
+  columns <- cbind(store$count, scores * (store$size > 0))
+  colnames(columns) <- paste0("h", dim, c("_count", sprintf("_score%d", seq_len(ncol(scores)))))
+  columns
+}
+
+# A curve_store() for each dimension.
+curve_stores <- function(features, n_diagrams, dims) {
+  lapply(dims, function(dim) curve_store(take_rows(features, features$dim == dim), n_diagrams))
+}
+
+# Each dimension's basis and columns, as learned from the `training` subjects. `z` joins them.
+learn_topology <- function(study, training) {
+  bases <- lapply(study$stores, learn_components, training, study$n_components)
+  blocks <- Map(study$stores, bases, study$settings$dims, f = function(store, basis, dim) {
+    topology_columns(store, basis, dim, basis$curves)
+  })
+  list(bases = bases, blocks = blocks, z = do.call(cbind, blocks))
+}

@@ -1,0 +1,31 @@
+# What do lifetimes depend on? A Cox model of any formula.
+# engine/study.R describes the input.
+#
+# `settings` holds: formula, dims, scales (a power of ten for each dimension), weighted,
+# ties, n_permutations, level and seed. `tick(n)` is called often, with the number of
+# permutations just done.
+
+# Returns a named list of data frames, each with a `dim` column.
+regress_study <- function(features, diagrams, settings, tick = function(n) NULL) {
+  analyse_dimensions(
+    features, diagrams, settings,
+    prepare = function(study) fit_formula(study, tick),
+    finish = function(part) regress_dimension(part, tick),
+    tick = tick
+  )
+}
+
+# The tables of one dimension, once its tests have been run.
+regress_dimension <- function(part, tick) {
+  study <- part$study
+  tests <- with_intervals(study, part$tests, tick)
+  tables <- c(effect_tables(study, tests), list(output = part$output))
+  if (is.null(part$fit)) {
+    return(tables)
+  }
+  baseline <- baseline_hazard(study, part$fit)
+  c(tables, term_variation(study, part$fit, tests, part$ph, tick), list(
+    fitted = fitted_ratios(study, part$fit, tests), baseline = baseline,
+    curves = typical_curves(study, part$fit, baseline)
+  ))
+}

@@ -1,0 +1,137 @@
+# A test for each region, with family-wise control over all regions and dimensions.
+#
+# A region's statistic is that of score_statistic(): U' V^-1 U, where U is the inner product of
+# the exposure with the region's scores, and V the cross product of the units' contributions.
+# The exposure is rearranged, not the scores, so that what a subject lacks stays with them.
+
+# Each column of the exposure under each arrangement: a list of matrices with a row for each item.
+rearranged_exposure <- function(design, arrangement) {
+  lapply(seq_len(ncol(design$tested)), function(j) {
+    x <- design$tested[, j]
+    if (design$scheme == "signs") {
+      return(x * arrangement)
+    }
+    moved <- matrix(0, nrow(arrangement), ncol(arrangement))
+    moved[c(arrangement) + nrow(moved) * (c(col(moved)) - 1L)] <- x
+    moved
+  })
+}
+
+# For the regions of one pattern: `total` is U, with a row for each column of the exposure, and
+# `statistic` has a row for each arrangement and a column for each region.
+pattern_statistics <- function(design, pattern, exposure, scores = pattern$scores) {
+  unit <- design$unit[pattern$items]
+  x <- lapply(exposure, function(x) t(beyond_others(x[pattern$items, , drop = FALSE], pattern)))
+  products <- function(a, b) {
+    if (!anyDuplicated(unit)) {
+      return((a * b) %*% scores^2)
+    }
+    sums <- 0
+    for (own in split(seq_along(unit), unit)) {
+      contribution <- function(x) x[, own, drop = FALSE] %*% scores[own, , drop = FALSE]
+      sums <- sums + if (identical(a, b)) contribution(a)^2 else contribution(a) * contribution(b)
+    }
+    sums
+  }
+  as_rows <- function(matrices) matrix(unlist(matrices), length(matrices), byrow = TRUE)
+  total <- as_rows(lapply(x, `%*%`, scores))
+  variance <- lapply(seq_along(x), function(j) as_rows(lapply(x[j:length(x)], products, x[[j]])))
+  noise <- rep(1e-12 * colMeans(scores^2) + 1e-300, each = nrow(x[[1]]))
+  statistic <- colSums(total * solve_each(variance, total, noise))
+  spread <- Reduce(`+`, lapply(variance, function(part) part[1, ]))
+  list(total = total, statistic = matrix(statistic, nrow(x[[1]])), blank = spread <= noise)
+}
+
+# The signed root of each region's statistic; NA if its scores, or the exposure among the subjects
+# that have it, do not vary.
+observed_statistics <- function(design, patterns, towards, n_regions) {
+  roots <- rep(NA_real_, n_regions)
+  for (pattern in patterns) {
+    seen <- pattern_statistics(design, pattern, lapply(asplit(design$tested, 2), cbind))
+    root <- sqrt(pmax(c(seen$statistic), 0)) * ifelse(c(crossprod(towards, seen$total)) < 0, -1, 1)
+    roots[pattern$regions] <- replace(root, seen$blank, NA)
+  }
+  roots
+}
+
+# The regions' scores as one matrix, with a column for each region of each dimension in turn,
+# and 0 where an item lacks the region.
+region_columns <- function(maps, n_items) {
+  do.call(cbind, lapply(maps, function(map) {
+    scores <- matrix(0, n_items, nrow(map$table))
+    for (pattern in map$patterns) scores[pattern$items, pattern$regions] <- pattern$scores
+    scores
+  }))
+}
+
+# A row for each arrangement, and a column for each of those `scores`.
+rearranged_regions <- function(maps, scores, arrangement) {
+  statistics <- matrix(0, ncol(arrangement), ncol(scores))
+  for (i in seq_along(maps)) {
+    map <- maps[[i]]
+    exposure <- if (length(map$patterns) > 0) rearranged_exposure(map$design, arrangement)
+    for (pattern in map$patterns) {
+      columns <- (i - 1) * nrow(map$table) + pattern$regions
+      own <- scores[pattern$items, columns, drop = FALSE]
+      statistics[, columns] <- pattern_statistics(map$design, pattern, exposure, own)$statistic
+    }
+  }
+  statistics
+}
+
+# `p_value` compares a region with its own rearrangements, and `p_adjusted` with the largest
+# statistic of each (max-T). `q_value` is Benjamini and Hochberg's. `settled` and `settled_q` say
+# that more arrangements would not change the decision of those two.
+region_p_values <- function(null, alpha) {
+  n <- null$n[1]
+  p <- (null$n_reaching + !null$exact) / (n + !null$exact)
+  adjusted <- max_t(null$observed, reference_set(largest_statistic(null)))
+  list(
+    p_value = p, p_adjusted = adjusted, q_value = p.adjust(p, "BH"),
+    settled = null$exact | !is_undecided(adjusted, n, alpha),
+    settled_q = null$exact | !is_undecided(p, n, fdr_levels(p, alpha))
+  )
+}
+
+largest_statistic <- function(null) {
+  list(observed = max(null$observed), null = null$maxima, exact = null$exact)
+}
+
+# The tables `regions`, `family` and `maxima` of locate_study().
+test_regions <- function(maps, settings, tick) {
+  regions <- Map(function(map, dim) label_table(map$table, dim = dim), maps, settings$dims)
+  regions <- stack_tables(regions)
+  regions[c("p_value", "p_adjusted", "q_value")] <- NA_real_
+  regions[c("settled", "settled_q")] <- TRUE
+  family <- new_table(
+    dim = settings$dims, score = vapply(maps, `[[`, 0, "score"), threshold = NA_real_,
+    n_permutations = 0L, exact = FALSE, p_floor = NA_real_, exchange = NA_character_
+  )
+  tested <- !is.na(regions$statistic)
+  if (!any(tested)) {
+    return(list(regions = regions, family = family, maxima = new_table(statistic = numeric())))
+  }
+  design <- Find(Negate(is.null), lapply(maps, `[[`, "design"))
+  alpha <- significance(settings)
+  null <- resample(
+    design, region_columns(maps, length(design$block)),
+    statistic = function(scores, arrangement, ...) {
+      rearranged_regions(maps, scores, arrangement)[, tested, drop = FALSE]
+    },
+    plan = resampling_plan(count_arrangements(design), settings, costly_looks),
+    tick = tick,
+    undecided = function(null) {
+      found <- region_p_values(null, alpha)
+      !all(found$settled, found$settled_q)
+    },
+    observed = regions$statistic[tested]^2, store = FALSE
+  )
+  found <- region_p_values(null, alpha)
+  regions[tested, names(found)] <- found
+  largest <- largest_statistic(null)
+  family[c("threshold", "n_permutations", "exact", "p_floor", "exchange")] <- list(
+    sqrt(critical_value(largest, alpha)), length(null$maxima), null$exact, p_floor_of(largest),
+    design$scheme
+  )
+  list(regions = regions, family = family, maxima = new_table(statistic = sqrt(null$maxima)))
+}

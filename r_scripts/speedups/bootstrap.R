@@ -1,0 +1,236 @@
+# ratio_replicates() gives the percentile intervals that bootstrap(study, plain_refitter(...))
+# of groups/bootstrap.R gives.
+
+# The groups' coefficients (rows) in each bootstrap replicate (columns). A percentile
+# interval depends only on the replicates near its ends. So in a large study all are
+# predicted, and only those that could be near an end are refitted.
+ratio_replicates <- function(study, fit, pairs, tick) {
+  refit <- cox_refitter(study, fit, tick)
+  if (!is_predictable(study, fit, pairs)) {
+    return(bootstrap(study, refit, tick))
+  }
+  predicted <- values <- bootstrap(study, replicate_predictor(study, fit), tick)
+  ends <- lapply(pairs, function(pair) {
+    at <- percentile_ends(study$settings$level, pair$replication$df)
+    list(contrast = replicate_contrast(study, pair), at = at)
+  })
+  exact <- logical(ncol(values))
+  repeat {
+    near <- lapply(ends, function(end) {
+      near_ends(drop(end$contrast %*% values), drop(end$contrast %*% predicted), exact, end$at)
+    })
+    wanted <- which(Reduce(`|`, near) & !exact)
+    if (length(wanted) == 0) {
+      return(values)
+    }
+    values[, wanted] <- bootstrap(study, refit, scaled_tick(tick, 0), wanted)
+    exact[wanted] <- TRUE
+  }
+}
+
+# Predictions are worth making, and no replicate is likely to lose a group.
+is_predictable <- function(study, fit, pairs) {
+  df <- vapply(pairs, function(pair) pair$replication$df, 0)
+  finite <- is_finite_estimate(diag(fit$var) * column_spans(design_matrix(study))^2)
+  nrow(study$features) > 10000 && study$settings$n_bootstrap >= 200 && all(finite) &&
+    length(pairs) == choose(length(study$groups), 2) && all(df >= 12)
+}
+
+# The replicates that could be among those from which the quantiles `at` are read: the 8
+# nearest in rank, those within three times the largest error seen so far, and any that
+# could not be predicted.
+near_ends <- function(values, predicted, exact, at) {
+  margin <- 3 * max(abs(values - predicted)[exact], 0, na.rm = TRUE)
+  sorted <- sort(values)
+  ranked <- function(rank) sorted[min(max(rank, 1), length(sorted))]
+  near <- is.na(values)
+  for (rank in floor(at * (length(sorted) + 1))) {
+    near <- near | values >= min(ranked(rank) - margin, ranked(rank - 3)) &
+      values <= max(ranked(rank + 1) + margin, ranked(rank + 4))
+  }
+  near
+}
+
+# Returns an estimator that predicts each refit, or gives NA. It lets the baseline hazard
+# of each stratum move by one factor in each of 12 periods, where a refit lets it move
+# at every death, so that it needs only each diagram's observed and expected deaths by period.
+replicate_predictor <- function(study, fit) {
+  terms <- cox_terms(study, design_matrix(study), fitted_coef(fit))
+  stratum <- study$diagrams$stratum
+  period <- ceiling(12 * (1 - 1e-9) * death_quantile(study, terms))
+  by_period <- function(sums) {
+    weighted <- vapply(1:12, function(b) drop(sums(terms, period == b)), terms$risk)
+    weighted / pmax(terms$weight, 1e-300)
+  }
+  observed <- by_period(observed_sums)
+  expected <- by_period(expected_sums)
+  deaths <- rowSums(observed)
+  strata <- split(which(deaths + rowSums(expected) > 0), stratum[deaths + rowSums(expected) > 0])
+  error <- sqrt(colSums(fit$influence^2))
+  function(weights) {
+    shift <- matrix(0, ncol(terms$x), ncol(weights))
+    totals <- lapply(strata, function(rows) {
+      crossprod(observed[rows, , drop = FALSE], weights[rows, , drop = FALSE])
+    })
+    for (iteration in 1:30) {
+      risk <- weights * exp(terms$x %*% shift)
+      for (s in seq_along(strata)) {
+        own <- expected[strata[[s]], , drop = FALSE]
+        at_risk <- risk[strata[[s]], , drop = FALSE]
+        risk[strata[[s]], ] <- at_risk * own %*% (totals[[s]] / (crossprod(own, at_risk) + 1e-300))
+      }
+      step <- fit$var %*% crossprod(terms$x, (weights * deaths - risk) * (rowSums(expected) > 0))
+      shift <- shift + step
+      settled <- colSums(!(abs(step) < 0.002 * error)) %in% 0
+      if (mean(settled) > 0.99) break
+    }
+    # A replicate that keeps little of some column may have no estimate at all.
+    spread <- function(w) {
+      crossprod(terms$x^2, w) - do.call(rbind, lapply(asplit(terms$x, 2), function(x) {
+        colSums(rowsum(c(x) * w, stratum)^2 / (rowsum(w, stratum) + 1e-300))
+      }))
+    }
+    thin <- colSums(spread(weights * deaths) < 0.1 * drop(spread(cbind(terms$weight * deaths)))) > 0
+    shift[, thin | !settled] <- NA
+    (fitted_coef(fit) + shift)[seq_len(length(study$groups) - 1), , drop = FALSE]
+  }
+}
+
+# The estimator of plain_refitter(), with a quicker route for two groups and no covariates.
+# `fit` has the columns of design_matrix(), and the `influence` of unit_influence().
+cox_refitter <- function(study, fit, tick) {
+  finite <- is_finite_estimate(diag(fit$var))
+  start <- fitted_coef(fit) * finite
+  if (length(start) > 1) {
+    return(plain_refitter(study, start, which(!is.na(fit$coefficients)), tick))
+  }
+  refit <- two_group_refitter(study)
+  # The units' influence predicts each answer closely, which saves iterations.
+  unit <- study$diagrams$unit
+  total <- sum_by(study$diagrams$weight, unit)[unit]
+  slope <- ifelse(finite & total > 0, fit$influence[unit] / total, 0)
+  function(weights) {
+    guess <- start + drop(slope %*% weights)
+    in_batches(ncol(weights), nrow(study$features), function(columns) {
+      tick(0)
+      rbind(refit(weights[, columns, drop = FALSE], guess[columns]))
+    })
+  }
+}
+
+# Two groups and no covariates. The likelihood then depends only on the weight at
+# risk in each group at each death, so the features are sorted once and the
+# replicates are solved together. R's time goes into making long vectors, so the
+# arithmetic is arranged to make few.
+two_group_refitter <- function(study) {
+  features <- study$features
+  deaths <- death_list(features)
+  tied <- deaths$last - deaths$before > 1
+  second <- study$diagrams$group == study$groups[2]
+  second_deaths <- second * tabulate(deaths$diagram, length(second))
+  ledgers <- lapply(study$groups, function(group) {
+    risk_ledger(take_rows(features, features$group == group), study$diagrams)
+  })
+  # Each group's untied deaths, and where the other group's ledger stands at each.
+  dying <- lapply(ledgers, function(own) 1L + own$dying * !(own$key %in% deaths$key[tied]))
+  across <- Map(function(own, other) findInterval(own$key, other$key), ledgers, rev(ledgers))
+  tie_terms <- if (any(tied)) tied_terms(deaths, which(tied), ledgers, second, study$settings$ties)
+
+  function(weights, guess) {
+    root <- rbind(0, sqrt(weights)) + 1e-100
+    # Whole numbers take half the memory, and so less time.
+    if (all(weights == round(weights))) storage.mode(weights) <- "integer"
+    risk <- lapply(ledgers, function(ledger) ledger$balance(weights))
+    parts <- list(
+      list(risk[[1]], pick_rows(risk[[2]], across[[1]]), pick_rows(root, dying[[1]])),
+      list(pick_rows(risk[[1]], across[[2]]), risk[[2]], pick_rows(root, dying[[2]]))
+    )
+    if (any(tied)) parts[[3]] <- tie_terms(risk, weights)
+    solve_score(parts, drop(second_deaths %*% weights), guess)
+  }
+}
+
+# The risk sets as one running balance, which is quicker when the same features
+# are summed many times. Going back in time, a feature is added at its exit and
+# taken off at its entry; without entry times, one step empties each stratum.
+#   key      the time of each step, after a first that adds nothing
+#   dying    the diagram whose feature dies at that step, or 0
+#   balance  a function from `values` (a row for each diagram) to their sum after
+#            each step; the last step at any time gives that time's risk set
+risk_ledger <- function(features, diagrams) {
+  n <- nrow(diagrams)
+  truncated <- is_truncated(features)
+  leaving <- if (truncated) features$diagram else unique(features$stratum)
+  left <- if (truncated) time_key(features$stratum, features$entry) else time_key(leaving, 0)
+  key <- c(0, time_key(features$stratum, features$exit), left)
+  dying <- c(0L, features$diagram * (features$event == 1), integer(length(left)))
+  steps <- order(key, dying)
+  rows <- as.integer(1 + c(0, features$diagram, n + leaving)[steps])
+  size <- tabulate(features$diagram, n)
+  ends <- cumsum(tabulate(diagrams$stratum))
+  stratum_sums <- range_summer(order(diagrams$stratum), c(0, head(ends, -1)), ends)
+  balance <- function(values) {
+    amounts <- rbind(0L, values, -if (truncated) values else stratum_sums(values * size))
+    total <- cumsum(pick_rows(amounts, rows))
+    dim(total) <- c(length(rows), ncol(values))
+    total
+  }
+  list(key = key[steps], dying = dying[steps], balance = balance)
+}
+
+# Returns a function that gives the terms of the `tied` deaths, from the balances
+# of the two ledgers.
+tied_terms <- function(deaths, tied, ledgers, second, ties) {
+  steps <- lapply(ledgers, function(ledger) findInterval(deaths$key[tied], ledger$key))
+  diagram <- deaths$diagram[tied]
+  among <- list(
+    before = match(deaths$before[tied] + 1, tied) - 1L, last = match(deaths$last[tied], tied)
+  )
+  function(risk, weights) {
+    dying <- pick_rows(weights, diagram)
+    rule <- tie_rule(among, dying, ties)
+    left <- Map(risk, steps, list(!second[diagram], second[diagram]), f = function(all, at, own) {
+      pick_rows(all, at) - rule$gone * sum_over_ties(among, dying * own)
+    })
+    c(left, list(sqrt(rule$mean_weight) + 1e-100))
+  }
+}
+
+# The sums of weight * p^k for k = 1 to 4, a row for each replicate, where p is the
+# chance that a death falls in the second group. `terms` holds three matrices: the
+# weight at risk in the first group and in the second, and the root of the weight that
+# dies. The tiny constants, here and in the root, keep an empty risk set from 0 / 0.
+death_moments <- function(terms, ratio) {
+  root <- terms[[3]]
+  if (ncol(root) > 1) ratio <- rep.int(ratio, rep.int(nrow(root), ncol(root)))
+  once <- root * (ratio / (ratio + abs((terms[[1]] + 1e-100) / terms[[2]])))
+  twice <- once * once / root
+  dot <- function(a, b) if (ncol(a) == 1) drop(crossprod(a, b)) else colSums(a * b)
+  cbind(dot(root, once), dot(once, once), dot(once, twice), dot(twice, twice))
+}
+
+# Solves, for each replicate, observed = expected deaths in the second group. Each
+# step inverts the cubic expansion in log HR, and is the last if the next term of
+# that series cannot pass 1e-9.
+solve_score <- function(parts, observed, coef) {
+  open <- seq_along(coef)
+  for (iteration in 1:60) {
+    m <- Reduce(`+`, lapply(parts, death_moments, exp(coef[open])))
+    information <- m[, 1] - m[, 2]
+    newton <- (observed[open] - m[, 1]) / information
+    a <- (m[, 1] - 3 * m[, 2] + 2 * m[, 3]) / (2 * information)
+    b <- (m[, 1] - 7 * m[, 2] + 12 * m[, 3] - 6 * m[, 4]) / (6 * information)
+    step <- newton + (abs(newton) < 0.5) * newton^2 * ((2 * a^2 - b) * newton - a)
+    step <- step / pmax.int(abs(step) / 2, 1)
+    step[iteration == 1 & information < 1e-9] <- NA
+    coef[open] <- coef[open] + step
+    left <- step^4 * (5 * abs(a^3 - a * b) + 1 / 24)
+    going <- !is.na(step) & left > 1e-9 & abs(coef[open]) < 16
+    if (!any(going)) break
+    if (!all(going)) {
+      open <- open[going]
+      parts <- lapply(parts, lapply, function(values) values[, going, drop = FALSE])
+    }
+  }
+  ifelse(abs(coef) < 16, coef, coef * Inf)
+}
