@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from strand_r._version import __version__
 from strand_r.errors import InputError, RError, StrandWarning
+from strand_r.legacy import modules as _old_modules
 
 # Type checkers read these imports, and Python reads `_HOMES`. A test keeps the two alike.
 if TYPE_CHECKING:
@@ -15,29 +16,29 @@ if TYPE_CHECKING:
     from strand_r import datasets as datasets
     from strand_r import report as report
     from strand_r import simulate as simulate
-    from strand_r.api import compare as compare
-    from strand_r.api import locate as locate
-    from strand_r.api import regress as regress
-    from strand_r.api import sensitivity as sensitivity
-    from strand_r.comparison import Comparison as Comparison
     from strand_r.diagrams.diagram import Diagram as Diagram
     from strand_r.diagrams.forms import as_diagram as as_diagram
     from strand_r.filtrations.compute import compute_diagrams as compute_diagrams
     from strand_r.filtrations.transformer import DiagramTransformer as DiagramTransformer
-    from strand_r.inference.planning import power as power
-    from strand_r.inference.planning import sample_size as sample_size
-    from strand_r.inference.planning import subject_power as subject_power
-    from strand_r.localisation import Localisation as Localisation
-    from strand_r.outcomes import Prognosis as Prognosis
-    from strand_r.outcomes import prognosis as prognosis
-    from strand_r.outcomes import subject_summaries as subject_summaries
+    from strand_r.questions.compare.call import Comparison as Comparison
+    from strand_r.questions.compare.call import compare as compare
+    from strand_r.questions.compare.call import sensitivity as sensitivity
+    from strand_r.questions.compare.planning import power as power
+    from strand_r.questions.compare.planning import sample_size as sample_size
+    from strand_r.questions.compare.planning import subject_power as subject_power
+    from strand_r.questions.locate.call import Localisation as Localisation
+    from strand_r.questions.locate.call import locate as locate
+    from strand_r.questions.prognosis.call import Prognosis as Prognosis
+    from strand_r.questions.prognosis.call import prognosis as prognosis
+    from strand_r.questions.prognosis.call import subject_summaries as subject_summaries
+    from strand_r.questions.regress.call import Regression as Regression
+    from strand_r.questions.regress.call import regress as regress
     from strand_r.readers.cell_cohorts import read_cells as read_cells
     from strand_r.readers.cohorts import read_cohorts as read_cohorts
     from strand_r.readers.diagram_files import read_diagram as read_diagram
     from strand_r.readers.tu import read_tu as read_tu
     from strand_r.readers.writers import write_cohorts as write_cohorts
     from strand_r.readers.writers import write_diagram as write_diagram
-    from strand_r.regression import Regression as Regression
     from strand_r.vectorize import StrandVectorizer as StrandVectorizer
 
 _HOMES = {
@@ -51,22 +52,24 @@ _HOMES = {
     "read_tu": "readers.tu",
     "write_cohorts": "readers.writers",
     "write_diagram": "readers.writers",
-    "Comparison": "comparison",
-    "compare": "api",
-    "Regression": "regression",
-    "regress": "api",
-    "Localisation": "localisation",
-    "locate": "api",
-    "Prognosis": "outcomes",
-    "prognosis": "outcomes",
-    "subject_summaries": "outcomes",
-    "power": "inference.planning",
-    "sample_size": "inference.planning",
-    "sensitivity": "api",
-    "subject_power": "inference.planning",
+    "Comparison": "questions.compare.call",
+    "compare": "questions.compare.call",
+    "Regression": "questions.regress.call",
+    "regress": "questions.regress.call",
+    "Localisation": "questions.locate.call",
+    "locate": "questions.locate.call",
+    "Prognosis": "questions.prognosis.call",
+    "prognosis": "questions.prognosis.call",
+    "subject_summaries": "questions.prognosis.call",
+    "power": "questions.compare.planning",
+    "sample_size": "questions.compare.planning",
+    "sensitivity": "questions.compare.call",
+    "subject_power": "questions.compare.planning",
     "StrandVectorizer": "vectorize",
 }
 _MODULES = ("baselines", "datasets", "report", "simulate")
+
+_old_modules.install()
 
 __all__ = ["InputError", "RError", "StrandWarning", "__version__"]
 __all__ += list(_HOMES)

@@ -3,10 +3,10 @@
 from typing import Any
 
 from strand_r._checks import check_positive, one_or_several
-from strand_r.api import compare
 from strand_r.baselines.measures import TESTS
 from strand_r.errors import InputError
-from strand_r.inference.options import Options, check_options
+from strand_r.questions.compare.call import compare
+from strand_r.questions.compare.options import Options, check_options
 
 
 def shared_options(**given: Any) -> Options:

@@ -16,9 +16,9 @@ from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import as_cohorts, repeated_subjects
-from strand_r.inference.design import build_design
 from strand_r.inference.features import diagrams_of, dims_of
-from strand_r.inference.options import Options
+from strand_r.questions.compare.design import build_design
+from strand_r.questions.compare.options import Options
 
 _ROUNDING = 1e-11
 

@@ -16,8 +16,7 @@ def register(commands: Any) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from strand_r.api import compare
-    from strand_r.comparison import Comparison
+    from strand_r.questions.compare.call import Comparison, compare
     from strand_r.simulate import multisite
 
     check_ready(arguments.out, Comparison)

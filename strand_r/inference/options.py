@@ -1,4 +1,4 @@
-"""The options of the questions, checked."""
+"""The options that the questions share, checked."""
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
 
 MOST_REPLICATES = 1_000_000
-# The first look of n_permutations="auto", as in r_scripts/permutation.R.
+# The first look of n_permutations="auto", as in r_scripts/engine/resampler.R.
 FEWEST_PERMUTATIONS = 9_999
 
 _CHOICES = {
@@ -56,66 +56,21 @@ class SharedOptions:
 
 
 @dataclass(frozen=True)
-class Options(SharedOptions):
-    """The options of `compare`."""
-
-    group: Hashable
-    reference: Hashable
-    adjust: tuple[Hashable, ...]
-    n_bootstrap: int
-    p_adjust: str
-    margin: tuple[float, float]
-    omnibus: bool
-    horizon: float | dict[int, float] | None
-
-
-@dataclass(frozen=True)
 class FormulaOptions(SharedOptions):
     """The options of `regress`."""
 
     formula: str
 
 
-@dataclass(frozen=True)
-class LocateOptions(FormulaOptions):
-    """The options of `locate`, but for `regions`."""
-
-    term: str | None
-    relative: bool
-
-
 def significance(confidence_level: float) -> float:
     return round(1 - confidence_level, 12)
 
 
-def check_options(**given: Any) -> Options:
-    """Bring each option of `compare` into its one form, or say what is wrong with it."""
-    given = _check_shared(given)
-    if given["omnibus"] and given["n_permutations"] == 0:
-        raise InputError("omnibus=True is a permutation test, so n_permutations cannot be 0.")
-    given.update(
-        n_bootstrap=check_whole("n_bootstrap", given["n_bootstrap"], most=MOST_REPLICATES),
-        adjust=column_names("adjust", given["adjust"]),
-        margin=_margin(given["margin"]),
-        omnibus=bool(given["omnibus"]),
-        horizon=check_horizon(given["horizon"]),
-    )
-    return Options(**given)
-
-
 def check_formula_options(**given: Any) -> FormulaOptions:
-    return FormulaOptions(**_check_shared(given))
+    return FormulaOptions(**check_shared(given))
 
 
-def check_locate_options(**given: Any) -> LocateOptions:
-    if not isinstance(given["term"], str | None):
-        raise InputError(f'term takes one name, such as "group", not {given["term"]!r}.')
-    given = _check_shared(given)
-    given["relative"] = bool(given["relative"])
-    return LocateOptions(**given)
-
-
-def _check_shared(given: dict[str, Any]) -> dict[str, Any]:
+def check_shared(given: dict[str, Any]) -> dict[str, Any]:
     if isinstance(given["ties"], str) and given["ties"] == "exact":
         raise InputError(
             'ties="exact" has no subject-level analysis: the exact likelihood has neither a robust '
@@ -179,16 +134,3 @@ def _dims(value: Any) -> tuple[int, ...] | None:
     if not checked:
         raise InputError("dims is empty. Name at least one dimension, or pass None for all.")
     return checked
-
-
-def _margin(value: Any) -> tuple[float, float]:
-    try:
-        low, high = (1 / float(value), float(value)) if np.ndim(value) == 0 else map(float, value)
-    except (TypeError, ValueError, ZeroDivisionError):
-        low = high = np.nan
-    if not 0 < low < 1 < high < np.inf:
-        raise InputError(
-            "margin must be a hazard ratio above 1, such as 1.1, or a pair around 1, such as "
-            f"(0.9, 1.2), not {value!r}."
-        )
-    return low, high

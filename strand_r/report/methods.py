@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 from strand_r._wording import counted
 from strand_r.inference.effect_notes import exchanged
-from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.inference.results import Answer, ModelResults
+from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
@@ -50,7 +49,7 @@ def lifetimes(result: ModelResults) -> Iterator[str]:
     yield from exclusions(result)
 
 
-def endings(result: ModelResults | PrognosisResults) -> Iterator[str]:
+def endings(result: BaseResults) -> Iterator[str]:
     """Where filtrations stopped, and what became of the features that outlasted them."""
     settings = result.provenance["settings"]
     if settings["max_filtration"] is not None:
@@ -59,7 +58,7 @@ def endings(result: ModelResults | PrognosisResults) -> Iterator[str]:
         yield f"Features that never died (n = {essential:,}) {_ESSENTIAL[settings['essential']]}."
 
 
-def exclusions(result: Answer) -> Iterator[str]:
+def exclusions(result: BaseResults) -> Iterator[str]:
     if dropped := len(result.provenance.get("incomplete_rows", ())):
         yield f"Diagrams with a missing value (n = {dropped:,}) were excluded."
 
@@ -97,7 +96,7 @@ def subject_tests(result: ModelResults) -> Iterator[str]:
         yield OVER_DIMS
 
 
-def software(result: Answer, random: bool) -> str:
+def software(result: BaseResults, random: bool) -> str:
     versions = result.provenance["versions"]
     seed = f", with random seed {result.provenance['settings']['seed']}" * random
     return (

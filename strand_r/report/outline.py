@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r.errors import InputError
-from strand_r.inference.results import Answer
+from strand_r.inference.results import BaseResults
 from strand_r.report import labels, r_export
 from strand_r.report.sections import (
     Bullets,
@@ -55,7 +55,9 @@ class Question:
     )
 
 
-def outline(question: Question, result: Answer, view: View, title: str | None) -> list[Section]:
+def outline(
+    question: Question, result: BaseResults, view: View, title: str | None
+) -> list[Section]:
     """Warnings come before any result. Only the whole report numbers its tables and figures."""
     checks = result.checks
     is_warning, is_origin = checks["severity"] == "warning", checks["check"] == "simulated"
@@ -90,7 +92,7 @@ def outline(question: Question, result: Answer, view: View, title: str | None) -
     return numbered(filled(sections))
 
 
-def _opening(result: Answer) -> str:
+def _opening(result: BaseResults) -> str:
     """What a feature and its lifetime are, for a reader who knows no topology."""
     lifetime = "Its lifetime, or persistence, is how long it lasts"
     if labels.time_name(result) != "persistence":
@@ -107,7 +109,7 @@ def _chapter(text: str, anchor: str, *sections: Section) -> list[Section]:
     return [Chapter(text, anchor), *body] if body else []
 
 
-def _appendix(question: Question, result: Answer) -> list[Section]:
+def _appendix(question: Question, result: BaseResults) -> list[Section]:
     output = "\n".join(map(labels.plain, result.r_output.expandtabs().split("\n")))
     return [
         Chapter("Appendix: R code and output", "r", appendix=True),
@@ -121,7 +123,7 @@ def _appendix(question: Question, result: Answer) -> list[Section]:
     ]
 
 
-def named_table(question: Question, result: Answer, name: str) -> Table:
+def named_table(question: Question, result: BaseResults, name: str) -> Table:
     if not isinstance(name, str) or name not in question.tables:
         raise InputError(f"table must be one of {', '.join(question.tables)}, not {name!r}.")
     table = question.tables[name](result)
@@ -132,7 +134,12 @@ def named_table(question: Question, result: Answer, name: str) -> Table:
 
 
 def by_dim(
-    heading: str, plot: Any, result: Answer, table: pd.DataFrame, lead: str = "", **options: Any
+    heading: str,
+    plot: Any,
+    result: BaseResults,
+    table: pd.DataFrame,
+    lead: str = "",
+    **options: Any,
 ) -> Figures:
     """A panel for each dimension that has rows in `table`. The notes account for the others."""
     panels = [

@@ -15,7 +15,7 @@ from strand_r._files import StrPath, write_text
 from strand_r._spreadsheet import write_csv
 from strand_r.errors import InputError, RError, StrandWarning
 from strand_r.inference.r_names import r_level
-from strand_r.inference.results import Answer
+from strand_r.inference.results import BaseResults
 from strand_r.rbridge import scripts_folder
 
 EXPORT_VERSION = 2
@@ -44,14 +44,14 @@ class Export:
     objects: Callable[[Any], tuple[str, rbridge.Arguments]]
 
 
-def exported(kind: type[Answer], inputs: Sequence[str] = ()) -> tuple[str, ...]:
+def exported(kind: type[BaseResults], inputs: Sequence[str] = ()) -> tuple[str, ...]:
     """The files and folders that an export of this kind of result writes."""
     tables = [field.name for field in fields(kind) if field.type is pd.DataFrame]
     names = dict.fromkeys((*tables, *inputs, "design", "labels"))
     return ("analysis.R", "r_scripts", _OBJECTS, *(f"{name}.csv" for name in names))
 
 
-def script(result: Answer, how: Export) -> str:
+def script(result: BaseResults, how: Export) -> str:
     """Its first line marks an export, and its last lines tell the next one what it may replace."""
     versions = result.provenance["versions"]
     names = " ".join(exported(type(result), [*how.inputs]))
@@ -94,7 +94,7 @@ def _written_by(earlier_script: str) -> set[str]:
     return names | {"analysis.R", "report.html"}
 
 
-def export(result: Answer, how: Export, folder: StrPath) -> Path:
+def export(result: BaseResults, how: Export, folder: StrPath) -> Path:
     target = check_folder(folder, exported(type(result), [*how.inputs]))
     path = target / "analysis.R"
     tables = result.tables | {
@@ -106,8 +106,11 @@ def export(result: Answer, how: Export, folder: StrPath) -> Path:
         **{name: make(result) for name, make in how.inputs.items()},
     }
     write_text(path, script(result, how))
-    for source in scripts_folder().glob("*.R"):
-        write_text(target / "r_scripts" / source.name, source.read_text(encoding="utf-8"))
+    for source in scripts_folder().rglob("*.R"):
+        write_text(
+            target / "r_scripts" / source.relative_to(scripts_folder()),
+            source.read_text(encoding="utf-8"),
+        )
     for name, table in tables.items():
         # A date that labels a group is written as it is in labels.csv.
         dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"])
@@ -120,7 +123,7 @@ def export(result: Answer, how: Export, folder: StrPath) -> Path:
     return path
 
 
-def label_table(result: Answer) -> pd.DataFrame:
+def label_table(result: BaseResults) -> pd.DataFrame:
     """What each name and code stands for, and how R would spell it."""
     design = result.design
     rows: list[tuple[Any, ...]] = []
@@ -134,7 +137,7 @@ def label_table(result: Answer) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=header, dtype=object)
 
 
-def labels_for_r(result: Answer, subjects: Iterable[Any]) -> pd.DataFrame:
+def labels_for_r(result: BaseResults, subjects: Iterable[Any]) -> pd.DataFrame:
     """The `labels` of r_scripts/objects.R, in which a name without levels has the code 0.
 
     `subjects` are the labels of the units, in the order of their codes.

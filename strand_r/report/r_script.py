@@ -15,7 +15,10 @@ import pandas as pd
 from strand_r.inference.analysis import r_settings
 from strand_r.inference.design import Design
 from strand_r.inference.r_names import r_name
-from strand_r.inference.results import ModelResults, RegionResults, Results
+from strand_r.inference.results import ModelResults
+from strand_r.questions.compare.pairs import pooled_test
+from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.locate.results import RegionResults
 from strand_r.rbridge import Arguments, scripts_folder
 from strand_r.report import labels
 from strand_r.report.r_export import Export, labels_for_r
@@ -36,7 +39,9 @@ def render(template: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["r"] = _literal
-    files = sorted(path.name for path in scripts_folder().glob("*.R"))
+    files = sorted(
+        path.relative_to(scripts_folder()).as_posix() for path in scripts_folder().rglob("*.R")
+    )
     return environment.get_template(template).render(files=files, **values)
 
 
@@ -46,7 +51,7 @@ def script(result: ModelResults) -> str:
     columns = script_names(design, settings["cluster"])
     inverted = "stored_as" not in result.provenance
     large = bool(result.diagrams.groupby("dim")["n_features"].sum().max() > _LARGE)
-    estimated = result.pairwise if isinstance(result, Results) else result.effects
+    estimated = result.pairwise if isinstance(result, ComparisonResults) else result.effects
     dims = estimated.dropna(subset="hr")["dim"].unique().tolist()
     terms = list(design.term_columns().values())
     tested = pd.concat([result.effects, result.tests, estimated]).dropna(subset="p_value")
@@ -71,7 +76,7 @@ def script(result: ModelResults) -> str:
         stratum=columns.get("stratum"),
         group=columns.get("group"),
         several=len(design.levels.get("group", ())) > 2,
-        survdiff=isinstance(result, Results) and labels.pooled_test(result) == "log-rank",
+        survdiff=isinstance(result, ComparisonResults) and pooled_test(result) == "log-rank",
         cells=[_cells(design, columns, term) for term in terms],
         measured=[any(_is_measured(design, name) for name in term) for term in terms],
         schemes=sorted(set(tested["exchange"])) if inverted else [],
@@ -85,7 +90,7 @@ def script(result: ModelResults) -> str:
 
 
 def _question(result: ModelResults) -> str:
-    if isinstance(result, Results):
+    if isinstance(result, ComparisonResults):
         return "compare"
     return "locate" if isinstance(result, RegionResults) else "regress"
 
@@ -144,7 +149,7 @@ def _checked(result: ModelResults, inverted: bool, large: bool) -> list[str]:
     checked.append(
         "robust errors (only with survival 3.5-7 or later)" if large else "robust errors"
     )
-    checked += ["pooled tests"] * isinstance(result, Results)
+    checked += ["pooled tests"] * isinstance(result, ComparisonResults)
     if inverted and result.effects["p_value"].notna().any():
         checked += ["subject-level statistics", "p-values", "ends of their intervals"]
     if isinstance(result, RegionResults):

@@ -10,14 +10,14 @@ from strand_r import rbridge
 from strand_r._extras import require
 from strand_r._files import StrPath, replacing, write_text
 from strand_r.errors import InputError
-from strand_r.inference.results import Answer
+from strand_r.inference.results import BaseResults
 from strand_r.report import html, latex, markdown, r_export, text
 from strand_r.report.outline import Question, named_table, outline
 from strand_r.report.sections import Section, View
 from strand_r.report.subjects import described
 
 
-class Reported(Answer):
+class Reported(BaseResults):
     _question: ClassVar[Question]
 
     def __setattr__(self, name: str, value: object) -> None:

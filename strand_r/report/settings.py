@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from strand_r._wording import counted
-from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.inference.results import Answer, ModelResults
+from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import plain
 
@@ -45,14 +44,14 @@ def describe(result: ModelResults, bootstrapped: bool = False) -> dict[str, str]
     return of_design(result) | {"Features": "; ".join(features), "Resampling": resampling}
 
 
-def endings(result: Answer, features: str) -> Iterator[str]:
+def endings(result: BaseResults, features: str) -> Iterator[str]:
     settings = result.provenance["settings"]
     yield f"{features} that never died {FATES[settings['essential']]}"
     if settings["max_filtration"] is not None:
         yield f"cut off at {settings['max_filtration']:g}"
 
 
-def of_design(result: Answer) -> dict[str, str]:
+def of_design(result: BaseResults) -> dict[str, str]:
     settings = result.provenance["settings"]
     lines = {}
     if settings["strata"]:
@@ -65,13 +64,13 @@ def of_design(result: Answer) -> dict[str, str]:
     return lines
 
 
-def size(result: ModelResults | PrognosisResults) -> dict[str, str]:
+def size(result: BaseResults) -> dict[str, str]:
     n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
     diagrams = f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)
     return {"Study": counted(n_subjects, "subject") + diagrams}
 
 
-def references(result: Answer) -> dict[str, str]:
+def references(result: BaseResults) -> dict[str, str]:
     """The reference level of each factor of a formula."""
     design = result.design
     first = [

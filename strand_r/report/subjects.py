@@ -11,7 +11,7 @@ from strand_r._wording import counted
 from strand_r.errors import InputError
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
-from strand_r.inference.results import Answer
+from strand_r.inference.results import BaseResults
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
@@ -20,7 +20,7 @@ from strand_r.report.sections import Table
 _MOST_LEVELS = 25
 _NO_CHARACTERISTICS = ("diagram", "subject", "file")
 Line = tuple[str, ...]
-AnyAnswer = TypeVar("AnyAnswer", bound=Answer)
+AnyResults = TypeVar("AnyResults", bound=BaseResults)
 
 
 class Bearing(NamedTuple):
@@ -40,7 +40,7 @@ class _Described(Design):
     further: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def analysed_rows(result: Answer, cohorts: Any, n_analysed: int) -> Any:
+def analysed_rows(result: BaseResults, cohorts: Any, n_analysed: int) -> Any:
     """The whole cohorts lose the rows that missing="drop" left out. Anything else is unchanged."""
     left_out = result.provenance.get("incomplete_rows", ())
     if isinstance(cohorts, pd.DataFrame) and len(cohorts) == n_analysed + len(left_out):
@@ -48,7 +48,7 @@ def analysed_rows(result: Answer, cohorts: Any, n_analysed: int) -> Any:
     return cohorts
 
 
-def described(result: AnyAnswer, cohorts: pd.DataFrame | None) -> AnyAnswer:
+def described(result: AnyResults, cohorts: pd.DataFrame | None) -> AnyResults:
     """The result, with the columns of `cohorts` that it did not use added to its Table 1."""
     if cohorts is None:
         return result

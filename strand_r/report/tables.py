@@ -7,8 +7,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.effect_notes import is_infinite
-from strand_r.inference.outcome.results import PrognosisResults
-from strand_r.inference.results import ModelResults
+from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
@@ -137,13 +136,13 @@ def cox_model(result: ModelResults, names: pd.Series) -> Table:
     return build("Cox model", result.effects.assign(name=names), columns, footnote)
 
 
-def feature_counts(result: ModelResults | PrognosisResults, keys: list[str]) -> Table:
+def feature_counts(result: BaseResults, keys: list[str]) -> Table:
     """What was kept and what was left out, by "dim" and perhaps "group"."""
     diagrams = result.diagrams.assign(n_diagrams=1, n_empty=result.diagrams["n_features"] == 0)
     columns: Columns = {"Dimension": dim}
     if "group" in keys:
         diagrams["group"] = result.design.table["group"].to_numpy()[diagrams["diagram"] - 1]
-        columns["Group"] = lambda row: plain(labels.group_labels(result)[row["group"] - 1])
+        columns["Group"] = lambda row: plain(result.design.levels["group"][row["group"] - 1])
     titles = {
         "n_diagrams": "Diagrams",
         "n_empty": "Empty diagrams",

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strand_r.report.figures.contrasts import excluding_zero
+from strand_r.questions.compare.plots.contrasts import excluding_zero
 from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, run
 
 QUARTILES = -np.log([1, 0.75, 0.5, 0.25])

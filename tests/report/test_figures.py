@@ -12,9 +12,9 @@ from matplotlib.text import Text
 
 import strand_r
 from strand_r import InputError, report
+from strand_r.questions.compare.plots.contrasts import excluding_zero
+from strand_r.questions.compare.plots.residuals import residuals_of
 from strand_r.report.figures import lettering
-from strand_r.report.figures.contrasts import excluding_zero
-from strand_r.report.figures.residuals import residuals_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
 from tests.outcome.patients import fit, patients

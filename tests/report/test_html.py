@@ -11,7 +11,7 @@ from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 
 from strand_r import InputError
-from strand_r.report.groups import tables
+from strand_r.questions.compare import tables
 from strand_r.report.labels import plain
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-first-run"]

@@ -11,9 +11,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 from strand_r import InputError
+from strand_r.questions.compare import tables
+from strand_r.questions.compare.sections import COMPARISON
 from strand_r.report import latex, sections, text
-from strand_r.report.groups import tables
-from strand_r.report.groups.question import COMPARISON
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio
 

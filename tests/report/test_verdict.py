@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import strand_r
-from strand_r.report.groups import tables
+from strand_r.questions.compare import tables
 from tests.studies import from_lifetimes, quietly
 
 FEW = {"n_bootstrap": 200, "n_permutations": 199}

@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from strand_r.report.figures import lettering
+from strand_r.report.numbers import p_equals
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.text import Annotation
@@ -200,3 +203,11 @@ def say_instead(ax: "Axes", message: str) -> None:
     write(
         ax, wrap(message, 0.9 * room(ax), NORMAL), (0.5, 0.5), size=NORMAL, ha="center", va="center"
     )
+
+
+PH_TEST = f"{lettering.unbroken('PH p')}: subject-level test of proportional hazards."
+
+
+def ph_test(p: float) -> str:
+    """The end of a title, which `PH_TEST` explains."""
+    return " " + lettering.unbroken(f"(PH {p_equals(p)})")

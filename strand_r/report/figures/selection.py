@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r.errors import InputError
-from strand_r.inference.results import ModelResults, Results
-from strand_r.report.labels import group_labels
+from strand_r.inference.results import ModelResults
 
 Dims = int | Iterable[int] | None
 Limits = tuple[float, float] | None
@@ -29,33 +28,10 @@ def choose_dims(result: ModelResults, dims: Dims) -> list[int]:
     return choose("dims", dims, result.tests["dim"].unique().tolist())
 
 
-def choose_pairs(result: Results, dims: Dims, groups: Any) -> list[dict[Any, Any]]:
-    """Rows of `summary`, group by group."""
-    return [
-        rows_of(result.summary, dim=dim, group=group).to_dict("records")[0]
-        for group in choose("groups", groups, group_labels(result)[1:])
-        for dim in choose_dims(result, dims)
-    ]
-
-
 def rows_of(table: pd.DataFrame, **values: Any) -> pd.DataFrame:
     for column, value in values.items():
         table = table[table[column].isin([value])]
     return table
-
-
-def features_of(result: Results, dim: int, position: int) -> pd.DataFrame:
-    """The features of the group at `position`."""
-    features = rows_of(result.features, dim=dim)
-    codes = result.design.table["group"].to_numpy()
-    return features[codes[features["diagram"].to_numpy() - 1] == position + 1]
-
-
-def in_used_strata(result: Results, dim: int, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows whose `diagram` lies in a stratum that the standardised curves rest on."""
-    weights = rows_of(result.strata, dim=dim)["weight"].to_numpy()[:: len(group_labels(result))]
-    used = weights[result.design.table["stratum"].to_numpy() - 1] > 0
-    return table[used[table["diagram"].to_numpy() - 1]]
 
 
 def check_limits(xlim: Any) -> Limits:

@@ -1,1 +1,0 @@
-"""Questions in which the patient, and not the feature, is the outcome."""

@@ -1,0 +1,1 @@
+"""What exists only for older releases: their module paths, and what they stored."""

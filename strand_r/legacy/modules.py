@@ -1,0 +1,43 @@
+"""Modules that have moved, under the paths by which programs and pickles still name them."""
+
+import sys
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Each old module, and the modules that now hold its names.
+_MOVED = {
+    "api": ("questions.compare.call", "questions.regress.call", "questions.locate.call"),
+    "comparison": ("questions.compare.call",),
+    "regression": ("questions.regress.call",),
+    "localisation": ("questions.locate.call",),
+    "outcomes": ("questions.prognosis.call",),
+    "diagrams.graph": ("filtrations.graph",),
+    "diagrams.transformer": ("filtrations.transformer",),
+    "inference.planning": ("questions.compare.planning",),
+    "inference.outcome": (),
+    "inference.outcome.response": ("questions.prognosis.response",),
+}
+
+
+class _OldPaths:
+    """A finder and loader for Python's import system, which asks it last."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, old = name.partition(".")
+        if package != "strand_r" or old not in _MOVED:
+            return None
+        return ModuleSpec(name, self, is_package=not _MOVED[old])  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for home in _MOVED[module.__name__.removeprefix("strand_r.")]:
+            names = vars(import_module(f"strand_r.{home}"))
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("_")})
+
+
+def install() -> None:
+    sys.meta_path.append(_OldPaths())

@@ -1,0 +1,98 @@
+"""Results that earlier releases pickled, brought to today's format without calling R."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r.inference.design import Design
+from strand_r.inference.notes import Note, checks_table
+from strand_r.inference.results import FORMAT_VERSION, TEST_COLUMNS, empty_table
+from strand_r.questions.compare.results import STRATUM_TABLES
+
+_NOTE = (
+    "This result was stored in format 1. Its conf_low and conf_high are the bootstrap interval, "
+    "which can disagree with the test, and covariates have no subject-level test. Run compare "
+    "again for those."
+)
+_UNTESTED = dict.fromkeys(TEST_COLUMNS.split(), np.nan) | {
+    "n_permutations": 0,
+    "exact": False,
+    "settled": True,
+    "settled_adjusted": True,
+    "balanced": False,
+    "n_permuted": 0,
+}
+
+
+def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+    """Every stored number stays, and the new tables are filled from the nearest stored ones."""
+    design = state["design"]
+    terms = ("group", *design.covariates)
+    design = replace(design, formula=" + ".join(terms), term_labels=terms)
+    summary, pairwise = _with_tests(state["summary"]), _with_tests(state["pairwise"])
+    pairwise = pairwise.assign(
+        p_value_adjusted=pairwise["p_permutation_adjusted"],
+        conf_low_adjusted=pairwise["hr_low"],
+        conf_high_adjusted=pairwise["hr_high"],
+        p_value_floor=pairwise["p_floor_adjusted"],
+        listed=pairwise["exact"],
+    )
+    notes = (*state["notes"], _NOTE)
+    provenance = state["provenance"] | {"format_version": FORMAT_VERSION, "stored_as": 1}
+    provenance["settings"] = provenance["settings"] | {"missing": "error", "horizon": None}
+    return (
+        state
+        | {name: empty_table(columns) for name, columns in STRATUM_TABLES.items()}
+        | {
+            "design": design,
+            "summary": summary,
+            "pairwise": pairwise,
+            "effects": _effects(state["cox"], summary, design),
+            "tests": _tests(state["logrank"], design),
+            "null_statistics": empty_table("test_id statistic"),
+            "checks": checks_table(Note(text, check="stored") for text in notes),
+            "notes": notes,
+            "provenance": provenance,
+        }
+    )
+
+
+def _test_columns(table: pd.DataFrame) -> dict[str, Any]:
+    p = table["p_permutation"]
+    error = np.sqrt(p * (1 - p) / table["n_permutations"].clip(lower=1)) * ~table["exact"]
+    return {"p_value": p, "p_value_se": error, "p_adjusted": np.nan, "settled": True}
+
+
+def _with_tests(pairs: pd.DataFrame) -> pd.DataFrame:
+    return pairs.assign(
+        conf_low=pairs["hr_low"], conf_high=pairs["hr_high"], **_test_columns(pairs)
+    )
+
+
+def _effects(cox: pd.DataFrame, summary: pd.DataFrame, design: Design) -> pd.DataFrame:
+    names = [
+        (name, f"{name}{code}")
+        for name in ["group", *design.covariates]
+        for code in (range(2, len(design.levels[name]) + 1) if name in design.levels else [""])
+    ] * cox["dim"].nunique()
+    effects = cox[["dim", "coef", "hr", "se", "robust_se"]].assign(
+        conf_low=np.nan, conf_high=np.nan, df_subject=np.nan, span=1.0, measured=False, **_UNTESTED
+    )
+    effects.insert(1, "term", [design.variables[name] for name, _ in names])
+    effects.insert(2, "coefficient", [design.spelled(coefficient) for _, coefficient in names])
+    of_groups = np.array([name == "group" for name, _ in names])
+    effects["measured"] = [name not in design.levels for name, _ in names]
+    for column in set(effects) & set(summary):
+        effects.loc[of_groups, column] = summary[column].to_numpy()
+    with np.errstate(divide="ignore"):
+        return effects.assign(
+            coef_low=np.log(effects["conf_low"]), coef_high=np.log(effects["conf_high"])
+        )
+
+
+def _tests(logrank: pd.DataFrame, design: Design) -> pd.DataFrame:
+    tests = logrank[["dim"]].assign(term=design.variables["group"], df=logrank["df"], **_UNTESTED)
+    kept = ["statistic", "n_permutations", "exact", "n_permuted"]
+    return tests.assign(**_test_columns(logrank), **{name: logrank[name] for name in kept})

@@ -1,0 +1,1 @@
+"""A folder for each question, which holds all that is its own."""

@@ -1,0 +1,171 @@
+"""`compare` and its result, a `Comparison`."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Unpack
+
+import pandas as pd
+
+from strand_r._literals import (
+    CompareOptions,
+    Essential,
+    Missing,
+    PAdjust,
+    Permutations,
+    Ties,
+    Time,
+    Weighting,
+)
+from strand_r.questions.compare.fitting import compare_groups
+from strand_r.questions.compare.options import check_options
+from strand_r.questions.compare.plots import contrasts, forest, hazard, permutations, survival
+from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.scenarios import run_scenarios
+from strand_r.questions.compare.sections import COMPARISON
+from strand_r.report.reported import Reported
+
+
+class Comparison(Reported, ComparisonResults):
+    """The result of `compare`: a frozen, picklable value. `ComparisonResults` lists its tables.
+
+    Each plot method returns its figure, or draws one panel on `ax` and returns that.
+    """
+
+    _question = COMPARISON
+
+    plot = survival.plot_curves
+    plot_strata = survival.plot_strata
+    plot_difference = contrasts.plot_difference
+    plot_schoenfeld = contrasts.plot_schoenfeld
+    plot_cumulative_hazard = hazard.plot_cumulative_hazard
+    plot_loglog = hazard.plot_loglog
+    plot_density = hazard.plot_density
+    plot_forest = forest.plot_forest
+    plot_stratum_forest = forest.plot_stratum_forest
+    plot_permutations = permutations.plot_permutations
+
+
+def compare(
+    cohorts: pd.DataFrame | Mapping[Any, Any],
+    *,
+    group: Hashable = "group",
+    strata: str | Sequence[str] | None = None,
+    reference: Hashable = None,
+    dims: int | Iterable[int] | None = None,
+    adjust: str | Sequence[str] | None = None,
+    cluster: Hashable = None,
+    essential: Essential = "drop",
+    max_filtration: float | None = None,
+    weighting: Weighting = "feature",
+    time: Time = "persistence",
+    ties: Ties = "efron",
+    missing: Missing = "error",
+    horizon: float | Mapping[int, float] | None = None,
+    n_bootstrap: int = 1000,
+    n_permutations: Permutations = "auto",
+    confidence_level: float = 0.95,
+    seed: int = 0,
+    p_adjust: PAdjust = "bonferroni",
+    margin: float | tuple[float, float] = 1.05,
+    omnibus: bool = False,
+    max_features: int = 5_000_000,
+    progress: bool | None = None,
+) -> Comparison:
+    """Compare groups of persistence diagrams, one homology dimension at a time.
+
+    The null hypothesis is that features last equally long in all groups, within strata and given
+    the covariates. A hazard ratio above 1 means that a group's features die sooner than the
+    reference's. R's standard statistics treat features as independent; each has a subject-level
+    one beside it, and the verdict rests on those.
+
+    Parameters
+    ----------
+    cohorts
+        A frame with a row for each diagram and a `diagram` column; a long frame with `subject`,
+        `dim`, `birth` and `death`; or a dict from group label to a frame or a list of diagrams.
+    group
+        The column of group labels.
+    strata
+        Columns, such as the site, within whose levels groups are compared.
+    reference
+        The group to compare with. By default the first category, dict key or sorted label.
+    dims
+        The homology dimensions. By default all that the diagrams hold.
+    adjust
+        Numeric or categorical covariates for the Cox model and the tests.
+    cluster
+        The column that names the independent unit, when one holds several diagrams.
+    essential
+        "drop", "censor" or "cap" the features that never died.
+    max_filtration
+        Where the filtration stopped. A diagram's own, earlier cut-off stands.
+    weighting
+        "feature" pools features; "diagram" gives every diagram the same weight.
+    time
+        "persistence" analyses death - birth; "death" the death, with entry at birth.
+    ties
+        "efron" or "breslow", as in `coxph`.
+    missing
+        "error", or "drop" to keep the diagrams that have a value in every column used.
+    horizon
+        Means are restricted to this lifetime. A dict gives one for each dimension.
+    n_bootstrap
+        How many bootstrap samples, for curves, medians and means; 0 turns them off.
+    n_permutations
+        "auto" draws at least 9,999, and more while Monte Carlo error could change a decision. 0
+        turns the subject-level tests and intervals off. A number that covers every arrangement
+        makes the test exact.
+    confidence_level
+        The level of intervals and bands. The verdict tests at one minus it.
+    seed
+        Seeds the resampling. R's own random state is left alone.
+    p_adjust
+        "bonferroni" or "holm", for the pairs of three or more groups.
+    margin
+        An effect is negligible when its whole interval lies between 1 / margin and margin, or
+        inside a given (low, high).
+    omnibus
+        Also test lifetimes, feature counts and births together, over all dimensions.
+    max_features
+        Larger studies are refused before they can exhaust memory.
+    progress
+        Whether to show a progress bar. By default it shows in a terminal or notebook.
+
+    Raises
+    ------
+    InputError
+        If the data or the design cannot be analysed. R has not been called.
+    RError
+        If R cannot be started, or fails.
+    """
+    options = {name: value for name, value in locals().items() if name != "cohorts"}
+    return Comparison(**compare_groups(cohorts, check_options(**options)))
+
+
+def sensitivity(
+    cohorts: pd.DataFrame | Mapping[Any, Any],
+    leave_out: str | Sequence[str] | None = "site",
+    *,
+    subsets: Mapping[str, Any] | None = None,
+    **options: Unpack[CompareOptions],
+) -> pd.DataFrame:
+    """Repeat a comparison with each site left out in turn, and on named subsets.
+
+    Parameters
+    ----------
+    leave_out
+        The column, or columns, whose levels are left out one at a time; None for subsets alone.
+    subsets
+        Maps a name to the rows to keep: a query such as "mean_fd < 0.1", a function of the
+        cohorts, or a boolean mask with a value for each row of the cohorts.
+    **options
+        Passed to `compare`. Leaving sites out does not stratify by them: pass `strata` for that.
+
+    Returns
+    -------
+    A row for each scenario, dim and group, starting with the scenario "all": `scenario`,
+    `n_subjects`, `n_diagrams`, the columns of `Comparison.summary`, `reason` (why the row could not
+    be estimated; missing otherwise) and `warnings`.
+    """
+    return run_scenarios(
+        compare, cohorts, leave_out, {} if subsets is None else subsets, {**options}
+    )

@@ -1,0 +1,199 @@
+"""Survival curves: pooled, standardised over strata, and within each stratum."""
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from strand_r._checks import check_choice
+from strand_r._wording import counted
+from strand_r.errors import InputError
+from strand_r.questions.compare.pairs import corrected_pairs, group_labels, group_test
+from strand_r.questions.compare.plots import layers, survival_caption
+from strand_r.questions.compare.plots.selection import features_of, in_used_strata
+from strand_r.questions.compare.results import ComparisonResults
+from strand_r.report import labels
+from strand_r.report.figures import at_risk as risk_table
+from strand_r.report.figures import lettering, selection, steps
+from strand_r.report.figures.canvas import AXIS_DEPTH, Canvas, line_style
+from strand_r.report.figures.selection import Dims, Limits, rows_of
+from strand_r.report.labels import plain
+from strand_r.report.numbers import format_p
+from strand_r.report.tables import hazard_ratio
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from strand_r.report.figures.canvas import Plot
+
+
+def plot_curves(
+    result: ComparisonResults,
+    dims: Dims = None,
+    *,
+    band: Literal["subject", "greenwood"] | None = "subject",
+    standardised: bool = False,
+    subjects: bool = False,
+    at_risk: bool = True,
+    medians: bool = True,
+    xlim: Limits = None,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """Kaplan-Meier curves with their hazard ratios, a panel for each dimension.
+
+    Parameters
+    ----------
+    dims
+        The dimensions to draw. By default all.
+    band
+        "subject" takes the subject as the unit; "greenwood" is R's band, which counts features as
+        independent; None draws no band. Both are pointwise.
+    standardised
+        Give every group the same mix of strata, in place of pooling them. Such curves have no
+        censoring marks or medians, and their numbers at risk and single diagrams are those of
+        the strata that they use.
+    subjects
+        Draw each diagram's own curve faintly behind, for up to 100 a group.
+    at_risk, medians
+        Draw the number-at-risk table, and the medians that R prints.
+    xlim
+        The range of time. The number-at-risk table follows it.
+    columns
+        How many panels stand side by side.
+    ax
+        Axes to draw one dimension on.
+
+    Returns
+    -------
+    The figure, or `ax` if it was given.
+    """
+    check_choice("band", band, ("subject", "greenwood", None))
+    if standardised and band == "greenwood":
+        raise InputError('standardised curves have no Greenwood band. Pass band="subject".')
+    chosen, xlim = selection.choose_dims(result, dims), selection.check_limits(xlim)
+    canvas = Canvas(len(chosen), ax, columns)
+    medians = medians and not standardised
+    draw = layers.standardised if standardised else layers.pooled
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        _key(panel, result, dim)
+        if rows_of(result.standardised if standardised else result.curves, dim=dim).empty:
+            empty = rows_of(result.curves, dim=dim).empty
+            reason = "No features" if empty else "No deaths in a stratum that holds all groups"
+            lettering.say_instead(panel, reason)
+            continue
+        end = rows_of(result.standardised, dim=dim)["time"].max() if standardised else None
+        _frame(panel, result, dim, xlim, None if subjects else end)
+        for position in range(len(group_labels(result))):
+            if subjects:
+                layers.single_diagrams(panel, result, dim, position, standardised)
+            draw(panel, result, dim, position, band)
+        if medians:
+            layers.medians(panel, result, dim)
+        if at_risk:
+            _at_risk(panel, result, dim, standardised)
+    caption = [
+        survival_caption.curves(result, standardised),
+        survival_caption.bands(result, chosen, band, standardised),
+        *survival_caption.marks(result, chosen, standardised, medians, subjects),
+        survival_caption.ratios(result),
+    ]
+    below = risk_table.depth(len(group_labels(result))) if at_risk else AXIS_DEPTH
+    return canvas.finish(caption, below=below)
+
+
+def plot_strata(
+    result: ComparisonResults,
+    dim: int,
+    *,
+    strata: Any = None,
+    xlim: Limits = None,
+    columns: int = 3,
+) -> "Figure":
+    """One dimension's Kaplan-Meier curves, a panel for each stratum that holds several groups.
+
+    `strata` chooses the panels instead, and may name any stratum.
+    """
+    from matplotlib.lines import Line2D
+
+    if not labels.is_stratified(result):
+        raise InputError("this result has no strata. Pass strata= to compare.")
+    dim = selection.choose("dim", [dim], selection.choose_dims(result, None))[0]
+    known = result.design.levels["stratum"]
+    n_groups = result.design.table.groupby("stratum")["group"].nunique()
+    compared = [stratum for stratum, n in zip(known, n_groups, strict=True) if n > 1]
+    chosen = compared if strata is None else selection.choose("strata", strata, known)
+    xlim = selection.check_limits(xlim)
+    names = group_labels(result)
+    canvas = Canvas(len(chosen), None, columns, width=7 / 3)
+    origin = selection.time_range(result, dim)[0]
+    for stratum, panel in zip(chosen, canvas.axes, strict=True):
+        _frame(panel, result, dim, xlim)
+        for position, group in enumerate(names):
+            curve = rows_of(result.stratum_curves, dim=dim, stratum=stratum, group=group)
+            if not curve.empty:
+                curve = steps.from_origin(curve, origin, survival=1)
+                gid = f"curve-{position}"
+                steps.draw(panel, curve["time"], curve["survival"], gid, **line_style(position))
+        sizes = rows_of(result.strata, dim=dim, stratum=stratum)["n_subjects"]
+        lettering.heading(panel, f"{plain(stratum)} (n = {', '.join(map(str, sizes))})")
+
+    width = 72 * canvas.figure.get_figwidth()
+    texts = [lettering.wrap(plain(name), min(width, 250) - 50) for name in names]
+    across = max(int(width // (max(map(lettering.width_of, texts)) + 45)), 1)
+    lines = [Line2D([], [], **line_style(position)) for position in range(len(names))]
+    legend = canvas.figure.legend(
+        lines,
+        ["label"] * len(lines),  # A legend skips labels that start with an underscore.
+        loc="outside upper left",
+        ncols=across,
+        frameon=False,
+        fontsize=lettering.SMALL,
+        handlelength=3,
+    )
+    for entry, text in zip(legend.get_texts(), texts, strict=True):
+        entry.set(text=text, **lettering.literal(text))
+    idle = len(known) - len(chosen) if strata is None else 0
+    caption = [
+        f"{labels.dimension(dim)}: Kaplan-Meier curves within each level of",
+        f"{labels.strata_name(result)}. n: subjects in each group, in the order of the key.",
+        f"Not drawn: {counted(idle, 'level')} with only one group." * bool(idle),
+    ]
+    return canvas.finish(caption, height=1.1)
+
+
+def _frame(
+    ax: "Axes", result: ComparisonResults, dim: int, xlim: Limits, end: float | None = None
+) -> None:
+    low, high = selection.time_range(result, dim)
+    if end is not None and end > low:
+        high = end
+    ax.set(xlim=xlim or (low, high + 0.02 * (high - low)), ylim=(-0.02, 1.02))
+    ax.set_yticks([0, 0.25, 0.5, 0.75, 1])
+    lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
+
+
+def _key(ax: "Axes", result: ComparisonResults, dim: int) -> None:
+    names = group_labels(result)
+    entries: list[lettering.Entry] = [(plain(name), line_style(i)) for i, name in enumerate(names)]
+    pairs = rows_of(corrected_pairs(result), dim=dim, reference=names[0])
+    ratios = ["reference", *map(hazard_ratio, pairs.to_dict("records"))]
+    tests = ["", *map(format_p, pairs["p_value"])]
+    if len(names) > 2:
+        entries.append(("All groups", None))
+        ratios.append("")
+        tests.append(format_p(group_test(result, dim)["p_value"]))
+    numbers = {labels.with_level(result, "HR", pairs["conf_low"]): ratios}
+    if result.pairwise["p_value"].notna().any():
+        numbers["p"] = tests
+    lettering.heading(ax, labels.dimension(dim), entries, numbers)
+
+
+def _at_risk(ax: "Axes", result: ComparisonResults, dim: int, standardised: bool) -> None:
+    groups = []
+    for position, name in enumerate(group_labels(result)):
+        features = features_of(result, dim, position)
+        if standardised:
+            features = in_used_strata(result, dim, features)
+        groups.append(risk_table.Group(plain(name), position, f"at-risk-{position}", features))
+    weighted = result.provenance["settings"]["weighting"] == "diagram"
+    title = "Features at risk" + " (weighted)" * weighted
+    risk_table.draw(ax, title, groups, selection.time_range(result, dim)[0])

@@ -1,0 +1,46 @@
+"""`strand-r locate`: from a manifest of samples to the regions that carry an effect."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from strand_r.cli import _questions
+from strand_r.cli._inputs import add_input_arguments, keep_locations, reading_of
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "locate",
+        help="say which regions carry an effect",
+        description="Test each region for one term of a formula, and print the summary.",
+    )
+    add_input_arguments(parser)
+    _questions.add_formula_arguments(parser, '"group + motion" (default: group)')
+    _questions.add_out_argument(parser, default=None)
+    group = parser.add_argument_group("the model")
+    flags = _questions.add_shared_flags(group, most_features=12_000_000)
+    flags.add("--term", "NAME", "the term or coefficient to locate (default: the first term)")
+    group.add_argument(
+        "--regions",
+        type=Path,
+        metavar="TABLE",
+        help="a table whose two columns give each region and the network to sum it into",
+    )
+    flags.add_switch("--relative", "ask which regions differ beyond each subject's own shift")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from strand_r.inference.formula import parse
+    from strand_r.questions.locate.call import Localisation, locate
+    from strand_r.questions.locate.options import check_locate_options
+    from strand_r.readers.networks import read_networks
+
+    def check(regions: object, **options: Any) -> None:
+        check_locate_options(**options)  # Regions can be checked only against the diagrams.
+
+    formula = _questions.formula_given(arguments, parse, default="group")
+    table = arguments.regions
+    regions = None if table is None else read_networks(table, reading_of(arguments))
+    keep_locations(arguments)
+    _questions.run(arguments, locate, check, Localisation, formula=formula, regions=regions)

@@ -1,0 +1,183 @@
+"""The regions' statistics on a glass brain, through nilearn."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from strand_r._checks import check_choice
+from strand_r._extras import require
+from strand_r._wording import dimension
+from strand_r.errors import InputError
+from strand_r.questions.locate import words
+from strand_r.questions.locate.plots.regions import UNTESTED, for_members, title_of
+from strand_r.questions.locate.results import RegionResults
+from strand_r.report import labels
+from strand_r.report.figures import lettering, selection
+from strand_r.report.figures.canvas import COLUMN, GREY, Canvas
+from strand_r.report.figures.selection import Dims, rows_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from strand_r.report.figures.canvas import Plot
+
+_COLOURS = "RdBu_r"
+# No brain in MNI space reaches this far from the origin, in millimetres.
+_FARTHEST = 130
+
+
+def plot_brain(
+    result: RegionResults,
+    dims: Dims = None,
+    *,
+    coordinates: Any = None,
+    atlas: Any = None,
+    show: Literal["flagged", "all"] = "flagged",
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The flagged regions, or all, on a glass brain: a panel for each dimension.
+
+    Give either `coordinates`, MNI millimetres for each of the samples' own regions (an (n, 3) array
+    in their order, or a dict or frame by name), or `atlas`, an image of labels or its file.
+    """
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import Normalize
+
+    plotting = require("nilearn.plotting", "plot_brain")
+    check_choice("show", show, ("flagged", "all"))
+    if (coordinates is None) == (atlas is None):
+        raise InputError("plot_brain needs either coordinates= or atlas=.")
+    chosen = selection.choose_dims(result, dims)
+    points = None if coordinates is None else _points(result, coordinates)
+    paint = None if atlas is None else _painter(result, atlas)
+    reach = np.nanmax([*result.regions["statistic"].abs(), 1])
+    canvas = Canvas(len(chosen), ax, 1, 2 * COLUMN)
+    scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        regions = rows_of(result.regions, dim=dim)
+        panel.set_axis_off()
+        if regions["statistic"].isna().all():
+            lettering.heading(panel, dimension(dim))
+            lettering.say_instead(panel, UNTESTED)
+            continue
+        lettering.heading(panel, title_of(result, dim))
+        shown = regions if show == "all" else words.flagged(result, regions)
+        statistic = dict(zip(shown["region"], shown["statistic"], strict=True))
+        values = np.array([statistic.get(name, np.nan) for name in result.members["region"]])
+        views = _glass_brain(plotting, panel)
+        if points is not None:
+            _mark(views, points, values, scale)
+        elif paint is not None and np.nan_to_num(values).any():
+            style = {"cmap": _COLOURS, "vmin": -reach, "vmax": reach, "interpolation": "nearest"}
+            views.add_overlay(paint(values), threshold=1e-6, **style)
+        bar = panel.figure.colorbar(scale, cax=panel.inset_axes((0.925, 0.15, 0.012, 0.7)))
+        bar.ax.tick_params(labelsize=lettering.SMALL, length=2)
+        bar.set_label("Statistic", fontsize=lettering.SMALL)
+    level = labels.percent(labels.alpha_of(result))
+    which = f"Regions that pass the family-wise {level} threshold are coloured."
+    if show == "all":
+        which = "Every tested region is coloured, whether or not it passes the threshold."
+    rest = "Grey dots: the others." * (points is not None and show == "flagged")
+    return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
+
+
+def _glass_brain(plotting: Any, ax: "Axes") -> Any:
+    """Four empty views that follow `ax` wherever the layout moves it.
+
+    nilearn fixes their places on the figure, so these are read as places on `ax` instead.
+    """
+    figure = ax.figure.figure  # The whole one, if `ax` is in a subfigure.
+    # By default nilearn would draw absolute values, and so every region as positive.
+    views = plotting.plot_glass_brain(
+        None,
+        display_mode="lyrz",
+        colorbar=False,
+        plot_abs=False,
+        figure=figure,
+        axes=(0, 0, 0.9, 1),
+    )
+    views.frame_axes.set_visible(False)
+
+    def follow(fixed: Any, view: "Axes", renderer: Any) -> Any:
+        return fixed(view, renderer).transformed(ax.transAxes - figure.transFigure)
+
+    for view in views.axes.values():
+        view.ax.set_axes_locator(partial(follow, view.ax.get_axes_locator()))
+    return views
+
+
+def _mark(views: Any, points: NDArray[Any], values: NDArray[Any], scale: Any) -> None:
+    known = ~np.isnan(values)
+    with warnings.catch_warnings():
+        # A side view that holds none of the points is no fault.
+        warnings.simplefilter("ignore")
+        if not known.all():
+            views.add_markers(points[~known], GREY, 5, linewidths=0)
+        if known.any():
+            order = np.flatnonzero(known)[np.argsort(np.abs(values[known]))]
+            colours = scale.to_rgba(values[order])
+            views.add_markers(points[order], colours, 28, edgecolors="black", linewidths=0.3)
+
+
+def _points(result: RegionResults, coordinates: Any) -> NDArray[np.float64]:
+    try:
+        if isinstance(coordinates, pd.DataFrame):
+            for column in coordinates:
+                if str(column).lower() in ("region", "name", "label"):
+                    coordinates = coordinates.set_index(column)
+                    break
+            axes = [x for x in coordinates if str(x).lower() in ("x", "y", "z")]
+            table = coordinates[sorted(axes, key=str.lower)] if len(axes) == 3 else coordinates
+            rows = list(map(tuple, table.to_numpy(dtype=float)))
+            by_name = table.index.name is not None or not isinstance(table.index, pd.RangeIndex)
+            given: Any = pd.Series(rows, table.index) if by_name else rows
+        elif isinstance(coordinates, dict):
+            given = {name: tuple(map(float, point)) for name, point in coordinates.items()}
+        else:
+            given = list(map(tuple, np.asarray(coordinates, dtype=float)))
+    except (TypeError, ValueError):
+        raise InputError("coordinates must hold three numbers for each region.") from None
+    points = for_members(result, given, "coordinates")
+    if any(len(point) != 3 for point in points) or not np.isfinite(points).all():
+        raise InputError("coordinates must hold three finite numbers for each region.")
+    if np.abs(points).max() > _FARTHEST or np.min(points) >= 0:
+        raise InputError(
+            "coordinates must be MNI millimetres, which are negative on the left and lie within "
+            f"{_FARTHEST} of zero. For voxel indices, apply the image's affine."
+        )
+    return np.array(points)
+
+
+def _painter(result: RegionResults, atlas: Any) -> Callable[[NDArray[np.float64]], Any]:
+    """Returns a function from a value for each member to an image.
+
+    Regions named by numbers are the atlas's labels. Others are its labels in rising order.
+    """
+    images = require("nilearn.image", "plot_brain")
+    try:
+        image = images.load_img(atlas)
+    except (TypeError, ValueError, OSError) as error:
+        raise InputError(f"atlas must be an image of labels, or its file: {error}") from None
+    data = np.nan_to_num(np.squeeze(np.asanyarray(image.dataobj)))
+    if data.ndim != 3 or (data != np.round(data)).any():
+        raise InputError("atlas must be a 3D image of whole-number labels, with 0 for the rest.")
+    found, index = np.unique(data.astype(np.int64), return_inverse=True)
+    members = result.members
+    known, names = [x for x in found.tolist() if x != 0], members["member"].tolist()
+    is_named = names != members["position"].tolist() and all(str(x).isdigit() for x in names)
+    if is_named and {int(x) for x in names} <= set(known):
+        own = [int(x) for x in names]
+    else:
+        own = for_members(result, known, "atlas")
+
+    def paint(values: NDArray[np.float64]) -> Any:
+        lookup = np.zeros(len(found))
+        lookup[np.searchsorted(found, own)] = np.nan_to_num(values)
+        return images.new_img_like(image, lookup[index].reshape(data.shape))
+
+    return paint

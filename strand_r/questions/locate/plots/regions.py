@@ -1,0 +1,186 @@
+"""Each region's statistic, against the family-wise threshold."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r._wording import counted, dimension
+from strand_r.errors import InputError
+from strand_r.questions.locate import words
+from strand_r.questions.locate.atlas import units_of
+from strand_r.questions.locate.results import RegionResults
+from strand_r.report import labels
+from strand_r.report.figures import lettering, selection
+from strand_r.report.figures.canvas import AXIS_DEPTH, COLUMN, Canvas, guide_style, line_style
+from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.labels import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from strand_r.report.figures.canvas import Plot
+
+# Up to this many regions each get a row with their name. More stand side by side.
+_MOST_ROWS = 30
+_MOST_NAMED = 10
+_MARKERS = "osD^v"
+UNTESTED = "No region could be tested"
+
+
+def plot_regions(
+    result: RegionResults,
+    dims: Dims = None,
+    *,
+    networks: Any = None,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """Each region's statistic with the family-wise threshold, a panel for each dimension.
+
+    `networks` colours and sorts the regions. It takes the forms of `locate`'s `regions`.
+    """
+    chosen = selection.choose_dims(result, dims)
+    network = _networks(result, networks)
+    in_rows = len(network) <= _MOST_ROWS
+    columns = columns if in_rows or columns is not None else 1
+    canvas = Canvas(len(chosen), ax, columns, COLUMN if in_rows else 2 * COLUMN)
+    threshold = result.family["threshold"].iloc[0]
+    reach = 1.22 * np.nanmax([*result.regions["statistic"].abs(), min(threshold, 9), 1])
+    code, names = pd.factorize(network)
+    place = np.argsort(np.argsort(code, kind="stable"))
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        regions = rows_of(result.regions, dim=dim).assign(code=code, place=place)
+        if regions["statistic"].isna().all():
+            lettering.heading(panel, dimension(dim))
+            lettering.say_instead(panel, UNTESTED)
+            continue
+        found = words.flagged(result, regions)
+        _draw(panel, regions, found, threshold, reach, in_rows)
+        if in_rows:
+            _name_rows(panel, regions)
+        else:
+            _name_leaders(panel, found)
+            _name_networks(panel, regions, names if networks is not None else None)
+        keyed = in_rows and networks is not None
+        key = [(plain(x), _style(i) | {"markersize": 4}) for i, x in enumerate(names) if keyed]
+        lettering.heading(panel, title_of(result, dim), key)
+    level = labels.percent(labels.alpha_of(result))
+    passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
+    caption = [words.meaning(result), passed * bool(np.isfinite(threshold))]
+    height = max(0.15 * len(network), 1) if in_rows else 1.9
+    slanted = networks is not None and not in_rows
+    return canvas.finish(caption, height=height, below=70 if slanted else AXIS_DEPTH)
+
+
+def title_of(result: RegionResults, dim: int) -> str:
+    """How many were flagged, of the regions that were tested."""
+    regions = rows_of(result.regions, dim=dim)
+    tested = counted(regions["statistic"].count(), "region")
+    return f"{dimension(dim)}: {len(words.flagged(result, regions)):,} of {tested} flagged"
+
+
+def for_members(result: RegionResults, given: Any, option: str) -> list[Any]:
+    """What `given` says of each of the samples' own regions."""
+    positions = [None if pd.isna(x) else x for x in result.members["position"]]
+    names = result.members["member"].tolist()
+    return units_of(names, positions, result.provenance["sample_size"], given, option)
+
+
+def _networks(result: RegionResults, networks: Any) -> pd.Series:
+    """A label for each of the regions that were tested."""
+    names = result.design.levels["region"]
+    if networks is None:
+        return pd.Series([0] * len(names))
+    if result.provenance["settings"]["regions"]:
+        found = units_of(names, list(range(len(names))), len(names), networks, "networks")
+    else:
+        found = for_members(result, networks, "networks")
+    units = pd.Series(found, dtype=object)
+    if units.nunique() > 40:
+        raise InputError(f"networks has {units.nunique()} labels, and at most 40 can be shown.")
+    return units
+
+
+def _style(network: int) -> dict[str, Any]:
+    """The shape changes each time that the eight colours run out."""
+    return {
+        "color": line_style(network)["color"],
+        "marker": _MARKERS[network // 8 % len(_MARKERS)],
+        "markerfacecolor": "white",
+        "markeredgewidth": 0.7,
+        "linestyle": "none",
+    }
+
+
+def _draw(
+    ax: "Axes",
+    regions: pd.DataFrame,
+    found: pd.DataFrame,
+    threshold: float,
+    reach: float,
+    in_rows: bool,
+) -> None:
+    stems, guide = (ax.hlines, ax.axvline) if in_rows else (ax.vlines, ax.axhline)
+    for _, own in regions.dropna(subset="statistic").groupby("code"):
+        style = _style(own["code"].iloc[0])
+        stems(own["place"], 0, own["statistic"], color=style["color"], linewidth=0.5, alpha=0.5)
+        points = own[["statistic", "place"] if in_rows else ["place", "statistic"]].to_numpy()
+        is_found = own.index.isin(found.index)
+        ax.plot(*points[~is_found].T, markersize=4 if in_rows else 2.5, gid="rest", **style)
+        filled = style | {"markerfacecolor": style["color"]}
+        ax.plot(*points[is_found].T, markersize=4, gid="flagged", **filled)
+    guide(0, **guide_style())
+    for value in (-threshold, threshold) if np.isfinite(threshold) else ():
+        guide(value, gid="threshold", **guide_style("--"))
+    if in_rows:
+        ax.set(xlim=(-reach, reach), ylim=(len(regions) - 0.4, -0.6))
+    else:
+        ax.set(ylim=(-reach, reach), xlim=(-0.01 * len(regions) - 1, 1.01 * len(regions)))
+
+
+def _name_rows(ax: "Axes", regions: pd.DataFrame) -> None:
+    names = [_short(name) for name in regions["region"]]
+    ax.set_yticks(regions["place"], names, **lettering.literal("".join(names)))
+    lettering.name_axes(ax, "Statistic", "Region")
+
+
+def _short(name: Any, most: int = 22) -> str:
+    text = plain(name)
+    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
+
+
+def _name_leaders(ax: "Axes", found: pd.DataFrame) -> None:
+    """The largest first. A name that would run into another is left out."""
+    taken: list[Any] = []
+    for row in found.head(_MOST_NAMED).to_dict("records"):
+        up = row["statistic"] > 0
+        side = row["place"] / ax.get_xlim()[1]
+        text = lettering.write(
+            ax,
+            _short(row["region"]),
+            (row["place"], row["statistic"]),
+            (0, 3 if up else -4),
+            xycoords="data",
+            ha="left" if side < 0.05 else "right" if side > 0.95 else "center",
+            va="bottom" if up else "top",
+            gid="leader",
+        )
+        box = text.get_window_extent()
+        if box.count_overlaps(taken):
+            text.remove()
+        else:
+            taken.append(box)
+
+
+def _name_networks(ax: "Axes", regions: pd.DataFrame, names: Any) -> None:
+    if names is None:
+        shown = regions.iloc[np.unique(np.linspace(0, len(regions) - 1, 6).round().astype(int))]
+        places, texts = shown["place"], [_short(name, 16) for name in shown["region"]]
+    else:
+        places, texts = regions.groupby("code")["place"].mean(), [_short(x, 16) for x in names]
+    slanted: dict[str, Any] = (
+        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if names is not None else {}
+    )
+    ax.set_xticks(places, texts, **slanted, **lettering.literal("".join(texts)))
+    lettering.name_axes(ax, "Region" if names is None else "Regions, by network", "Statistic")

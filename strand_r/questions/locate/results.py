@@ -1,0 +1,32 @@
+"""The tables of `locate`."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from strand_r.inference.results import ModelResults
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionResults(ModelResults):
+    """The tables of `locate`. Those of `ModelResults` are about the whole diagrams.
+
+    Attributes
+    ----------
+    regions
+        A row for each dim and region: its share of the score, signed statistic and p-values.
+    family
+        A row for each dim: the whole `score`, and the family-wise `threshold` of the statistic.
+    maxima
+        The largest absolute statistic over all regions and dimensions, in each rearrangement.
+    members
+        The samples' own regions, with their `position` and the `region` that each was counted in.
+    absent
+        In codes, each diagram and region that it lacks.
+    """
+
+    regions: pd.DataFrame
+    family: pd.DataFrame
+    maxima: pd.DataFrame
+    members: pd.DataFrame
+    absent: pd.DataFrame

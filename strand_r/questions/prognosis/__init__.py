@@ -1,0 +1,1 @@
+"""Does topology predict the outcome?"""

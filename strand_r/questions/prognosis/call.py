@@ -1,0 +1,135 @@
+"""`prognosis` and its result, and `subject_summaries`."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import pandas as pd
+
+from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
+from strand_r.questions.prognosis import plots, predicting
+from strand_r.questions.prognosis.fitting import fit_prognosis
+from strand_r.questions.prognosis.options import check_outcome_options, lifetime_options
+from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.sections import PROGNOSIS
+from strand_r.questions.prognosis.summaries import summarise
+from strand_r.questions.prognosis.tables import by_subject
+from strand_r.report.reported import Reported
+from strand_r.report.sections import Section, View
+
+
+class Prognosis(Reported, PrognosisResults):
+    """The result of `prognosis`: a frozen, picklable value. `PrognosisResults` lists its tables.
+
+    Each plot method returns its figure, or draws one panel on `ax` and returns that.
+    """
+
+    _question = PROGNOSIS
+
+    predict = predicting.predict
+    plot = plots.plot_coefficients
+    plot_coefficients = plots.plot_coefficients
+    plot_scores = plots.plot_scores
+    plot_risk_groups = plots.plot_risk_groups
+
+    def sections(
+        self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
+    ) -> list[Section]:
+        """As for any result. `describe` may have a row for each diagram or for each subject."""
+        return super().sections(view, title=title, describe=by_subject(self, describe))
+
+
+def subject_summaries(
+    cohorts: pd.DataFrame | Mapping[Any, Any],
+    *,
+    cluster: Hashable = None,
+    dims: int | Iterable[int] | None = None,
+    essential: Essential = "drop",
+    max_filtration: float | None = None,
+    weighting: Weighting = "feature",
+    horizon: float | Mapping[int, float] | None = None,
+    max_features: int = 12_000_000,
+) -> pd.DataFrame:
+    """A row for each subject, with a few numbers for each dimension, ready for any model.
+
+    Parameters
+    ----------
+    cluster
+        The column that names the subject; by default `subject`. The features of all of a subject's
+        diagrams are pooled.
+    weighting
+        In that pool, "feature" counts every feature alike, and "diagram" every diagram.
+    horizon
+        Means are restricted to this lifetime. By default it is the longest of the dimension, which
+        without censoring gives the plain mean. A dict gives one for each dimension.
+
+    The other parameters are those of `compare`.
+
+    Returns
+    -------
+    The cohorts' columns that do not vary within a subject, `n_diagrams`, and for each dimension:
+
+    - `h1_n_features`, and `h1_count`, which is that number for each diagram;
+    - `h1_median` and `h1_mean`, of the subject's Kaplan-Meier curve; NaN without features;
+    - `h1_score`, the log-rank score for each feature: observed less expected deaths, against all
+      subjects pooled. Above 0, the subject's features die sooner. It is 0 without features.
+    """
+    given = {name: value for name, value in locals().items() if name not in ("cohorts", "horizon")}
+    return summarise(cohorts, horizon, lifetime_options(**given))
+
+
+def prognosis(
+    cohorts: pd.DataFrame | Mapping[Any, Any],
+    formula: str,
+    *,
+    cluster: Hashable = None,
+    strata: str | Sequence[str] | None = None,
+    dims: int | Iterable[int] | None = None,
+    essential: Essential = "drop",
+    max_filtration: float | None = None,
+    weighting: Weighting = "feature",
+    ties: Ties = "efron",
+    missing: Missing = "error",
+    n_components: int | Literal["auto"] = "auto",
+    n_permutations: Permutations = "auto",
+    n_folds: int = 5,
+    n_repeats: int = 10,
+    n_groups: int = 2,
+    confidence_level: float = 0.95,
+    seed: int = 0,
+    max_features: int = 12_000_000,
+    progress: bool | None = None,
+) -> Prognosis:
+    """Test what topology adds to a clinical model of each subject's outcome, and measure it.
+
+    In each dimension topology enters as the subject's count of features, and as a few principal
+    components of the subject's curve of lifetimes. The null hypothesis is that, given the clinical
+    terms, all their coefficients are zero.
+
+    Parameters
+    ----------
+    formula
+        Such as "Surv(days, died) ~ age + stage". On the left, `Surv(time, event)` gives a Cox
+        model, a column with two values a logistic one, and other numbers a linear one. The event
+        follows R's rules, and may be `1 - censored` or `status == "dead"`. The right is as in
+        `regress`, or 1 for no clinical terms.
+    cluster
+        The column that names the subject; by default `subject`. The features of all of a subject's
+        diagrams make one curve, and the count is their number for each diagram.
+    strata
+        Columns whose levels each get their own baseline hazard, or intercept. Subjects are permuted
+        within them.
+    n_components
+        How many principal components for each dimension. "auto" takes one for every ten events
+        and dimension, but from one to three.
+    n_permutations
+        "auto" draws 9,999 (1,999 for over 500 subjects), and up to eight times as many while Monte
+        Carlo error could change a decision. 0 turns the tests off.
+    n_folds, n_repeats
+        Of the cross-validation. No repeats turn it off.
+    n_groups
+        How many risk groups, of equal size, are made from the held-out predictions.
+
+    The other parameters, and the errors, are those of `compare`.
+    """
+    options = {name: value for name, value in locals().items() if name != "cohorts"}
+    return Prognosis(**fit_prognosis(cohorts, check_outcome_options(**options)))

@@ -1,0 +1,168 @@
+"""Plots of a prognosis: which lifetimes matter, what the scores mean, and held-out predictions."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r._wording import dimension
+from strand_r.errors import InputError
+from strand_r.questions.prognosis import names
+from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.report import labels
+from strand_r.report.figures import at_risk, lettering, steps
+from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.selection import Dims, choose, rows_of
+from strand_r.report.labels import plain
+from strand_r.report.numbers import p_equals
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from strand_r.report.figures.canvas import Plot
+
+_NO_CURVES = "The curves do not vary between subjects"
+
+
+def plot_coefficients(
+    result: PrognosisResults,
+    dims: Dims = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """How features of each lifetime go with the outcome, with a simultaneous confidence band."""
+    chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
+    canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        tested = rows_of(result.tests, dim=dim)["p_curves"].dropna()
+        test = "".join(f", {p_equals(p)}" for p in tested)
+        lettering.heading(panel, dimension(dim) + test)
+        curve = rows_of(result.coefficient_curves, dim=dim).rename(columns={"start": "time"})
+        if curve["coef"].isna().all():
+            lettering.say_instead(panel, _NO_CURVES)
+            continue
+        end = 1.1 * curve["time"].max() or 1.0
+        curve = pd.concat([curve, curve.tail(1).assign(time=end)])
+        steps.shade(panel, curve, line_style(0)["color"], "band")
+        steps.draw(panel, curve["time"], curve["coef"], "coefficient", **line_style(0))
+        panel.axhline(0, **guide_style())
+        panel.set_xlim(0, end)
+        lettering.name_axes(panel, "Lifetime (persistence)", f"Change in {scale.predictor}")
+    caption = [
+        "The change if 1 in 100 of an average subject's features had this lifetime instead, given",
+        "the clinical terms and the count. The curve takes its shape from a few curve scores.",
+        f"Shaded: the {scale.model} model's simultaneous {labels.level_of(result)} band.",
+        "p tests the curves beyond the counts." * bool(result.tests["p_curves"].notna().any()),
+    ]
+    return canvas.finish(caption)
+
+
+def plot_scores(
+    result: PrognosisResults,
+    dims: Dims = None,
+    *,
+    scores: Any = None,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """What each curve score measures: the average curve, and those at a high and a low score."""
+    loadings = result.loadings
+    if loadings.empty:
+        raise InputError("there are no curve scores to draw: the curves do not vary.")
+    panels = [
+        (dim, score)
+        for dim in choose("dims", dims, loadings["dim"].unique().tolist())
+        for score in choose("scores", scores, rows_of(loadings, dim=dim)["score"].unique().tolist())
+    ]
+    panels.sort(key=lambda panel: panel[1])  # Dimensions stand side by side, as in other plots.
+    canvas = Canvas(len(panels), ax, columns)
+    lines = {
+        "Score +1": (1, line_style(1)),
+        "Average": (0, guide_style()),
+        "Score \N{MINUS SIGN}1": (-1, line_style(0)),
+    }
+    for (dim, score), panel in zip(panels, canvas.axes, strict=True):
+        rows = rows_of(loadings, dim=dim, score=score)
+        share = f"{rows['explained'].iloc[0]:.0%}"
+        key = [(name, style) for name, (_, style) in lines.items()]
+        lettering.heading(panel, f"{dimension(dim)}: curve score {score} ({share})", key)
+        for side, style in lines.values():
+            curve = (rows["centre"] + side * rows["shift"]).clip(0, 1)
+            panel.plot(rows["time"], curve, gid=f"score{side:+d}", **style)
+        panel.set(xlim=(0, None), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+        lettering.name_axes(panel, "Lifetime (persistence)", "Share surviving")
+    caption = [
+        "Scores are in standard deviations, and owe nothing to the outcome.",
+        "In brackets: the score's share of the variation between subjects' standardised curves.",
+    ]
+    return canvas.finish(caption, height=1.4)
+
+
+def plot_risk_groups(
+    result: PrognosisResults,
+    model: Any = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The outcome against held-out predictions, for "clinical", "with topology" or both.
+
+    For survival these are the Kaplan-Meier curves of the risk groups.
+    """
+    if result.risks.empty:
+        raise InputError("there are no held-out predictions to draw, because n_repeats was 0.")
+    models = choose("model", model, result.risks["model"].unique().tolist())
+    canvas, survival = Canvas(len(models), ax, columns), result.outcome.family == "survival"
+    for name, panel in zip(models, canvas.axes, strict=True):
+        estimate = rows_of(result.performance, model=name)["estimate"].dropna()
+        measure = "".join(f": {names.scale_of(result).measure} {x:z.2f}" for x in estimate)
+        draw = _survival_curves if survival else _observed_and_predicted
+        draw(panel, result, name, names.MODELS[name] + measure)
+    caption = ["Each subject was predicted by models fitted without them."]
+    if not survival:
+        return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
+    caption += [
+        "Ticks: censored." * bool(result.risk_curves["n_censor"].any()),
+        "A log-rank test of such groups is invalid, so none is given.",
+    ]
+    n_groups = result.provenance["settings"]["n_groups"]
+    return canvas.finish(caption, below=at_risk.depth(n_groups))
+
+
+def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
+    end = float(result.subjects["time"].max()) or 1.0
+    ax.set(xlim=(0, 1.02 * end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    groups = []
+    for group, curve in rows_of(result.risk_curves, model=model).groupby("risk_group"):
+        style, drawn = line_style(group - 1), steps.from_origin(curve, 0, survival=1)
+        steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{group}", **style)
+        lost = curve[curve["n_censor"] > 0]
+        marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
+        ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
+        lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
+        name = names.risk_group(result, group, lives["weight"].sum())
+        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
+    at_risk.draw(ax, "Subjects at risk", groups)
+    key = [(group.name, line_style(group.position)) for group in groups]
+    lettering.heading(ax, title, key)
+    lettering.name_axes(
+        ax, plain(lettering.without_backticks(result.outcome.time)), "Share without the event"
+    )
+
+
+def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
+    expected, observed = rows_of(result.risks, model=model)["expected"], result.subjects["y"]
+    groups = rows_of(result.risk_groups, model=model)
+    ax.plot(expected, observed, "o", color=GREY, markersize=2.5, alpha=0.5, mew=0, gid="subjects")
+    colour = line_style(0)["color"]
+    ax.plot(groups["expected"], groups["observed"], "s", color=colour, markersize=4.5, gid="groups")
+    binary = result.outcome.family == "binary"
+    span = np.array([0, 1] if binary else result.risks["expected"].agg(["min", "max"]))
+    ax.plot(span, span, **guide_style("--"))
+    lettering.heading(ax, title)
+    what = plain(
+        result.outcome.event if binary else lettering.without_backticks(result.outcome.text)
+    )
+    predicted = f"Predicted probability that {what}" if binary else f"Predicted {what}"
+    lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")

@@ -1,0 +1,86 @@
+"""The sections of a prognosis."""
+
+from functools import partial
+
+from strand_r._wording import counted, dimension
+from strand_r.questions.prognosis import names, plots, tables
+from strand_r.questions.prognosis.export import OUTCOMES
+from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.words import paragraph, verdict
+from strand_r.report import labels, settings
+from strand_r.report.labels import plain
+from strand_r.report.outline import Question, by_dim
+from strand_r.report.sections import Figures, Panel, Section
+
+
+def _title(result: PrognosisResults) -> str:
+    return f"Topology as a predictor of {plain(result.outcome.text)}"
+
+
+def _settings(result: PrognosisResults) -> dict[str, str]:
+    own, lines = result.outcome, settings.size(result)
+    if own.family != "numeric":
+        lines["Events"] = f"{own.n_events:,}, counted where {plain(own.event)}"
+    terms = labels.formula_of(result) if result.design.term_labels else "no terms"
+    lines["Clinical model"] = f"{names.scale_of(result).model}, with {terms}"
+    lines |= settings.references(result) | settings.of_design(result)
+    n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
+    entered = f"the count and {counted(n_scores, 'curve score')} for each dimension"
+    lines["Topology"] = "; ".join([entered, *settings.endings(result, "features")])
+    n, held_out = int(result.tests["n_permutations"].max()), result.held_out
+    drawn = [counted(n, "permutation")] * (n > 0)
+    if len(held_out):
+        drawn.append(
+            f"{counted(held_out['round'].max(), 'repeat')} of {held_out['fold'].max()} folds"
+        )
+    seed = result.provenance["settings"]["seed"]
+    lines["Resampling"] = ", ".join([*drawn, f"seed {seed}"]) if drawn else "none"
+    return lines
+
+
+def _curves(result: PrognosisResults) -> Figures:
+    table = result.coefficient_curves
+    return by_dim("Which lifetimes go with the outcome", plots.plot_coefficients, result, table)
+
+
+def _groups(result: PrognosisResults) -> Figures:
+    panels = [
+        Panel(f"Held-out predictions: {model}", partial(plots.plot_risk_groups, result, model))
+        for model in result.risks["model"].unique()
+    ]
+    return Figures("Outcomes by held-out prediction", panels)
+
+
+def _scores(result: PrognosisResults) -> Figures:
+    panels = [
+        Panel(
+            f"Curve score {score}: {dimension(dim, capital=False)}",
+            partial(plots.plot_scores, result, dim, scores=score),
+        )
+        for dim, score in result.loadings[["dim", "score"]].drop_duplicates().to_numpy().tolist()
+    ]
+    return Figures("What each curve score measures", panels)
+
+
+def _results(result: PrognosisResults) -> list[Section]:
+    return [_curves(result), _groups(result), tables.risk_groups(result), _scores(result)]
+
+
+_MAIN = (tables.tests, tables.performance, tables.effects, tables.topology)
+_TABLES = (*_MAIN, tables.subjects, tables.risk_groups, tables.diagnostics, tables.features)
+
+PROGNOSIS = Question(
+    title=_title,
+    settings=_settings,
+    verdict=verdict,
+    methods=paragraph,
+    tables={build.__name__: build for build in _TABLES},
+    main=lambda result: [build(result) for build in _MAIN],
+    glance=lambda result: [Figures("", _curves(result).panels)],
+    subjects=lambda result: [tables.subjects(result)],
+    results=_results,
+    diagnostics=lambda result: [tables.features(result), tables.diagnostics(result)],
+    export=OUTCOMES,
+    output_lead="With few events these p-values are only approximate. The verdict rests on the "
+    "permutation tests.",
+)

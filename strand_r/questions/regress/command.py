@@ -1,0 +1,29 @@
+"""`strand-r regress`: from a manifest and a formula to a summary and a folder of results."""
+
+import argparse
+from typing import Any
+
+from strand_r.cli import _questions
+from strand_r.cli._inputs import add_input_arguments
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser(
+        "regress",
+        help="fit a formula to the lifetimes of a manifest's diagrams",
+        description="Fit a Cox model from a formula, and print the summary.",
+    )
+    add_input_arguments(parser)
+    _questions.add_formula_arguments(parser, '"age * sex + motion"')
+    _questions.add_out_argument(parser, default=None)
+    _questions.add_shared_flags(parser.add_argument_group("the model"), most_features=12_000_000)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from strand_r.inference.formula import parse
+    from strand_r.inference.options import check_formula_options
+    from strand_r.questions.regress.call import Regression, regress
+
+    formula = _questions.formula_given(arguments, parse)
+    _questions.run(arguments, regress, check_formula_options, Regression, formula=formula)

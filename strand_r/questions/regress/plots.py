@@ -1,0 +1,198 @@
+"""What a fitted formula says: ratios along a variable, curves at its values, ratios over time."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r._checks import one_or_several
+from strand_r.errors import InputError
+from strand_r.questions.regress.predicting import predict_curves
+from strand_r.questions.regress.results import RegressionResults
+from strand_r.report import labels
+from strand_r.report.figures import lettering, selection, steps
+from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.lettering import PH_TEST, ph_test
+from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.labels import plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from strand_r.report.figures.canvas import Plot
+
+_NOTHING = "No fit"
+
+
+def plot_effect(
+    result: RegressionResults,
+    variable: Any = None,
+    dims: Dims = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The fitted log hazard ratio along numeric variables, by default all, with its band."""
+    known = result.fitted["variable"].unique().tolist()
+    if not known:
+        raise InputError("the fit has no numeric variable to draw. Use plot_forest.")
+    panels = _crossed(_choose_variables("variable", variable, result, known), result, dims)
+    canvas = Canvas(len(panels), ax, columns)
+    for (name, dim), panel in zip(panels, canvas.axes, strict=True):
+        rows, entries = rows_of(result.fitted, dim=dim, variable=name), []
+        for position, (given, line) in enumerate(rows.groupby("given", sort=False)):
+            style = line_style(position)
+            panel.plot(line["value"], line["log_hr"], gid=f"effect-{position}", **style)
+            band = line[["value", "lower", "upper"]].replace([-np.inf, np.inf], np.nan)
+            panel.fill_between(
+                *band.to_numpy().T, color=style["color"], alpha=0.2, lw=0, gid=f"band-{position}"
+            )
+            entries += [(plain(given), style)] * bool(given)
+        lettering.heading(panel, labels.dimension(dim), entries)
+        if rows.empty:
+            lettering.say_instead(panel, _NOTHING)
+            continue
+        panel.axhline(0, **guide_style())
+        _rug(panel, result, name)
+        centre, *_ = lettering.numerals(
+            [rows["centre"].iloc[0], *rows["value"].agg(["min", "max"])]
+        )
+        lettering.name_axes(panel, _label(name), f"Log HR against {centre}")
+    shaded = f"Shaded: pointwise {labels.level_of(result)} subject-level interval."
+    caption = [
+        "Above 0, features die sooner than at the median, given the other terms.",
+        shaded * bool((result.fitted["lower"] < result.fitted["upper"]).any()),
+        "Ticks: the diagrams.",
+    ]
+    return canvas.finish(caption)
+
+
+def _choose_variables(
+    option: str, wanted: Any, result: RegressionResults, known: list[str]
+) -> list[str]:
+    """A variable goes by its column's name, or as the formula spells it."""
+    design = result.design
+    spelled = {design.variables[name]: design.spelled(name) for name in design.covariates}
+    usable = {column: name for column, name in spelled.items() if name in known}
+    if wanted is not None:
+        names = [usable.get(x, x) if isinstance(x, str) else x for x in one_or_several(wanted)]
+        wanted = names[0] if len(names) == 1 else names
+    return selection.choose(option, wanted, known)
+
+
+def _label(variable: str) -> str:
+    return plain(lettering.without_backticks(variable))
+
+
+def _rug(ax: "Axes", result: RegressionResults, variable: str) -> None:
+    design = result.design
+    name = next(x for x in design.covariates if x[0] == "x" and design.spelled(x) == variable)
+    values = np.unique(np.quantile(design.table[name], np.linspace(0, 1, 500), method="nearest"))
+    place = ax.get_xaxis_transform()
+    ax.vlines(values, 0, 0.03, transform=place, color=GREY, linewidth=0.4, gid="rug")
+
+
+def plot_curves(
+    result: RegressionResults,
+    at: str | Mapping[str, Any] | None = None,
+    dims: Dims = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The model's curves at chosen values, as `predict_curves` gives them.
+
+    A variable's name, by default the first, stands for its levels or three of its percentiles.
+    """
+    if isinstance(at, Mapping):
+        curves = predict_curves(result, at)
+        parts = [_settings(plain(key), curves.iloc[:, i]) for i, key in enumerate(at, 1)]
+        names = list(map(", ".join, zip(*parts, strict=True)))
+    else:
+        known = result.curves["variable"].unique().tolist()
+        if not known:
+            raise InputError("no dimension has a complete fit to draw. See the notes.")
+        variable, *others = _choose_variables("at", at, result, known)
+        if others and at is not None:
+            raise InputError(
+                'at takes one variable, or a dict such as {"age": [10, 15], "sex": "F"}.'
+            )
+        curves = rows_of(result.curves, variable=variable)
+        names = _settings(_label(variable), curves["value"])
+    curves = curves.assign(name=names).drop_duplicates(["dim", "name", "time"])
+    chosen = selection.choose_dims(result, dims)
+    canvas = Canvas(len(chosen), ax, columns)
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        _draw_curves(panel, result, dim, rows_of(curves, dim=dim))
+    return canvas.finish(
+        ["From the model, with the strata and the other variables averaged over the study."]
+    )
+
+
+def _draw_curves(ax: "Axes", result: RegressionResults, dim: int, curves: pd.DataFrame) -> None:
+    origin, end = selection.time_range(result, dim)
+    entries = []
+    for position, (name, curve) in enumerate(curves.groupby("name", sort=False)):
+        drawn = steps.from_origin(curve, origin, survival=1)
+        steps.draw(
+            ax, drawn["time"], drawn["survival"], f"curve-{position}", **line_style(position)
+        )
+        entries.append((str(name), line_style(position)))
+    lettering.heading(ax, labels.dimension(dim), entries)
+    if curves.empty:
+        lettering.say_instead(ax, _NOTHING)
+        return
+    ax.set(xlim=(origin, end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
+
+
+def _settings(variable: str, values: pd.Series) -> list[str]:
+    """ "age = 12.5" for each value. Curves are told apart by these names."""
+    numbers = [x for x in values.unique().tolist() if isinstance(x, float)]
+    shown = dict(zip(numbers, lettering.numerals(numbers, 4), strict=True))
+    return [f"{variable} = {shown.get(x, plain(x))}" for x in values]
+
+
+def plot_bands(
+    result: RegressionResults,
+    coefficient: Any = None,
+    dims: Dims = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """Each coefficient in each period of time, beside its value over all times."""
+    known = result.effects["coefficient"].unique().tolist()
+    panels = _crossed(selection.choose("coefficient", coefficient, known), result, dims)
+    canvas = Canvas(len(panels), ax, columns)
+    for (name, dim), panel in zip(panels, canvas.axes, strict=True):
+        effect = rows_of(result.effects, dim=dim, coefficient=name).to_dict("records")[0]
+        periods = rows_of(result.bands, dim=dim, coefficient=name)
+        tested = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].dropna()
+        test = "".join(map(ph_test, tested))
+        lettering.heading(panel, f"{labels.dimension(dim)}: {plain(name)}{test}")
+        if not periods["hr"].between(0, np.inf, inclusive="neither").any():
+            lettering.say_instead(panel, "No finite ratio (see the notes)")
+            continue
+        with np.errstate(divide="ignore"):
+            low, middle, high = np.log(periods[["hr_low", "hr", "hr_high"]].to_numpy()).T
+        places, colour = np.arange(len(periods)), line_style(0)["color"]
+        panel.vlines(places, low, high, color=colour, linewidth=1.2, gid="interval")
+        panel.plot(places, middle, "s", color=colour, markersize=3.5, gid="estimate")
+        panel.axhline(0, **guide_style())
+        panel.axhline(effect["coef"], gid="overall", **guide_style("--"))
+        panel.set_xticks(places, [f"to {x}" for x in lettering.numerals(periods["stop"].tolist())])
+        panel.set_xlim(-0.5, len(periods) - 0.5)
+        lettering.name_axes(panel, labels.time_name(result).capitalize(), "Log HR")
+    limits = f", with subject-level {labels.level_of(result)} intervals"
+    caption = [
+        f"The model refitted to each period{limits * bool(result.bands['hr_low'].notna().any())}.",
+        "Dashed: the fit to all. One hazard ratio is a fair summary if the bars lie near it.",
+        PH_TEST * bool(result.ph["p_subject"].notna().any()),
+    ]
+    return canvas.finish(caption, height=1.3)
+
+
+def _crossed(names: list[str], result: RegressionResults, dims: Dims) -> list[tuple[str, int]]:
+    return [(name, dim) for name in names for dim in selection.choose_dims(result, dims)]

@@ -1,0 +1,82 @@
+"""The sections of a regression."""
+
+from functools import partial
+from typing import Any
+
+from strand_r.questions.regress import plots
+from strand_r.questions.regress import tables as own
+from strand_r.questions.regress.results import RegressionResults
+from strand_r.questions.regress.words import paragraph, verdict
+from strand_r.report import labels, settings, tables
+from strand_r.report.figures import forest
+from strand_r.report.outline import Question, by_dim
+from strand_r.report.r_script import LIFETIMES
+from strand_r.report.sections import Figures, Panel, Section
+
+
+def _title(result: RegressionResults) -> str:
+    return f"{labels.time_name(result).capitalize()} of features by {labels.formula_of(result)}"
+
+
+def _settings(result: RegressionResults) -> dict[str, str]:
+    return settings.size(result) | settings.references(result) | settings.describe(result)
+
+
+def _main(result: RegressionResults) -> list[Section]:
+    """A term with one coefficient has the same test in both tables."""
+    joint = result.effects.duplicated(["dim", "term"]).any()
+    return [tables.effects(result), *([tables.tests(result)] if joint else [])]
+
+
+def _forest(result: RegressionResults) -> Figures:
+    return by_dim("Hazard ratios", forest.plot_effects, result, result.effects.dropna(subset="hr"))
+
+
+def _panels(heading: str, plot: Any, result: RegressionResults, table: str, key: str) -> Figures:
+    rows = getattr(result, table)[[key, "dim"]].drop_duplicates()
+    order = {name: i for i, name in enumerate(dict.fromkeys(rows[key]))}
+    panels = [
+        Panel(
+            f"{heading}: {labels.dimension(dim, capital=False)}, {name}",
+            partial(plot, result, name, int(dim)),
+        )
+        for name, dim in sorted(rows.itertuples(index=False), key=lambda row: order[row[0]])
+    ]
+    return Figures(heading, panels)
+
+
+def _results(result: RegressionResults) -> list[Section]:
+    return [
+        _forest(result),
+        _panels("Fitted hazard ratios", plots.plot_effect, result, "fitted", "variable"),
+        _panels("Fitted curves", plots.plot_curves, result, "curves", "variable"),
+        own.cox(result),
+    ]
+
+
+def _diagnostics(result: RegressionResults) -> list[Section]:
+    return [
+        own.features(result),
+        own.diagnostics(result),
+        _panels("Hazard ratios over time", plots.plot_bands, result, "bands", "coefficient"),
+    ]
+
+
+_TABLES = (
+    *(tables.effects, tables.tests, own.variables, own.features),
+    *(own.cox, own.diagnostics, own.bands),
+)
+
+REGRESSION = Question(
+    title=_title,
+    settings=_settings,
+    verdict=verdict,
+    methods=paragraph,
+    tables={build.__name__: build for build in _TABLES},
+    main=_main,
+    glance=lambda result: [Figures("", _forest(result).panels)],
+    subjects=lambda result: [own.variables(result)],
+    results=_results,
+    diagnostics=_diagnostics,
+    export=LIFETIMES,
+)

@@ -1,1 +1,0 @@
-"""How the fit of a formula is told."""
