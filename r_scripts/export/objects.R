@@ -28,6 +28,14 @@ in_user_names <- function(call, names, wrapped = character()) {
 # Where a saved model finds its data and functions, and nothing of strand_r's.
 model_home <- function(...) list2env(list(..., ns = ns), parent = asNamespace("survival"))
 
+# Evaluates a call in `home`. The fit's own call then takes its data from there too, so that
+# update() works in any session.
+fit_at_home <- function(call, home) {
+  fit <- suppressWarnings(eval(call, home))
+  fit$call$data <- call("$", home, call$data)
+  fit
+}
+
 # A list with an element for each dimension that has a fit: H0, H1, ...
 lifetime_objects <- function(features, diagrams, labels, settings) {
   objects <- lapply(which(settings$fitted), function(i) {
@@ -66,7 +74,7 @@ survival_objects <- function(features, diagrams, labels, settings, replicated) {
     call[-1] <- lapply(call[-1], function(part) {
       if (identical(part, quote(features))) part else in_user_names(part, names, settings$wrapped)
     })
-    suppressWarnings(eval(call, home))
+    fit_at_home(call, home)
   }
 
   terms <- model_terms(study)
@@ -120,7 +128,7 @@ outcome_objects <- function(subjects, scores, risks, labels, settings) {
     home <- model_home(subjects = data)
     run <- function(call) {
       call[[2]] <- in_user_names(call[[2]], names, settings$wrapped)
-      suppressWarnings(eval(call, home))
+      fit_at_home(call, home)
     }
     call <- outcome_call(settings, !is.null(subjects$stratum), columns)
     objects <- setNames(list(run(call)), as.character(call[[1]]))

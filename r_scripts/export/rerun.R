@@ -1,6 +1,6 @@
-# Part 2 of the exported analysis.R: runs a question again, and stops at the first
-# label, count or number of the saved tables that differs. This shows that the tables
-# belong to the data and this code. Whether the code is right is for part 1.
+# The last step of an export's checks.R: runs a question again, and stops at the first label,
+# count or number of the saved tables that differs. This shows that the tables belong to the data
+# and this code. Whether the code is right is for the steps before.
 
 # A saved table as text, less the apostrophes that guard a spreadsheet.
 read_saved <- function(folder, name) {
@@ -77,38 +77,30 @@ with_labels <- function(table, labels) {
   table
 }
 
-# The table `diagrams`, as far as the data tell it. What never reached R was counted in
-# Python, so only the `totals` that the script states can be compared.
-count_diagrams <- function(saved, features, design, settings, totals) {
-  counted <- c("n_essential", "n_after_cut_off", "n_too_short", "max_filtration")
-  sums <- vapply(saved[counted], function(text) sum(as.numeric(text), na.rm = TRUE), 0)
-  Map(check_values, paste0("diagrams$", counted), sprintf("%.17g", sums), totals)
-  rows <- rep(seq_len(nrow(design)), length(settings$dims))
-  cell <- (match(features$dim, settings$dims) - 1) * nrow(design) + features$diagram
-  as_table(c(
-    list(dim = rep(settings$dims, each = nrow(design)), diagram = rows),
-    take_rows(design[intersect(c("unit", "group", "stratum"), names(design))], rows),
-    list(n_features = tabulate(cell, length(rows)))
-  ))
+# Checks each column of `tables` but those whose "table$column" matches the pattern `changed`:
+# a result stored by an earlier release may have found them in another way.
+check_tables <- function(folder, tables, changed, labelled = identity) {
+  n <- 0
+  for (name in setdiff(names(tables)[lengths(tables) > 0], c("output", "warnings"))) {
+    saved <- read_saved(folder, name)
+    table <- labelled(tables[[name]])
+    if (!is.null(table[["level"]])) {
+      coded <- !is.na(table$level)
+      check_values(paste0(name, "$value"), saved$value[coded], table$level[coded])
+      saved$value[coded] <- table$value[coded]
+    }
+    for (column in names(tables[[name]])) {
+      what <- paste0(name, "$", column)
+      if (any(vapply(changed, grepl, TRUE, what))) next
+      n <- n + check_values(what, saved[[column]], table[[column]])
+    }
+  }
+  cat("Rerun with strand_r's own code, which is no independent check: every table.\n")
+  format(n, big.mark = ",")
 }
 
-# The part of `tables` that a result stored in format 1 shares with them. With `several` groups
-# its permutation tests used another statistic.
-in_format_1 <- function(tables, several) {
-  tables[c("effects", "tests", "null_statistics", "stratum_effects", "heterogeneity")] <- NULL
-  for (name in c("summary", "pairwise")) {
-    new <- "^(conf_|p_value|p_adjusted|settled|stat|exchange|bal|test_id|series|listed|n_permuted)"
-    tables[[name]] <- tables[[name]][!grepl(new, names(tables[[name]]))]
-  }
-  if (several) {
-    tables$logrank[c("p_permutation", "statistic")] <- NULL
-    tables[c("permutations", "omnibus")] <- NULL
-  }
-  tables
-}
-
-# The check of compare, regress or locate, whose function is `question`.
-check_rerun <- function(folder, question, settings, totals, format = 2) {
+# The rerun of compare, regress or locate, whose function is `question`.
+rerun_model <- function(folder, question, settings, changed) {
   features <- read.csv(file.path(folder, "features.csv"))
   design <- read.csv(file.path(folder, "design.csv"))
   labels <- read_saved(folder, "labels")
@@ -117,54 +109,27 @@ check_rerun <- function(folder, question, settings, totals, format = 2) {
     check_values(paste0("features$", name), copy, design[[name]][features$diagram])
   }
   inputs <- list(features[setdiff(names(features), names(design))], design, settings = settings)
-  if ("absent" %in% names(formals(question))) {
-    inputs$absent <- read.csv(file.path(folder, "absent.csv"), colClasses = "integer")
+  for (name in setdiff(names(formals(question)), c("features", "diagrams", "settings", "tick"))) {
+    inputs[[name]] <- read.csv(file.path(folder, paste0(name, ".csv")), colClasses = "numeric")
   }
   tables <- do.call(question, inputs)
-  tables[c("output", "warnings")] <- NULL
-  if (format == 1) tables <- in_format_1(tables, max(design$group) > 2)
-  diagrams <- read_saved(folder, "diagrams")
-  tables$diagrams <- count_diagrams(diagrams, features, design, settings, totals)
+  rows <- rep(seq_len(nrow(design)), length(settings$dims))
+  tables$diagrams <- take_rows(design[intersect(c("unit", "group", "stratum"), names(design))], rows)
   if (!is.null(tables$groups)) {
-    cell <- (match(tables$diagrams$dim, settings$dims) - 1) * max(design$group) + design$group
-    tables$groups$n_essential <- drop(sum_by(as.numeric(diagrams$n_essential), cell))
+    cell <- (seq_along(rows) - 1) %/% nrow(design) * max(design$group) + design$group
+    n_essential <- as.numeric(read_saved(folder, "diagrams")$n_essential)
+    tables$groups$n_essential <- drop(sum_by(n_essential, cell))
   }
-  n <- 0
-  for (name in names(tables)) {
-    saved <- read_saved(folder, name)
-    table <- with_labels(tables[[name]], labels)
-    if (!is.null(table[["level"]])) {
-      coded <- !is.na(table$level)
-      check_values(paste0(name, "$value"), saved$value[coded], table$level[coded])
-      saved$value[coded] <- table$value[coded]
-    }
-    for (column in names(tables[[name]])) {
-      n <- n + check_values(paste0(name, "$", column), saved[[column]], table[[column]])
-    }
-  }
-  cat(
-    "Rerun with strand_r's own code, which is no independent check: every table.\nAll",
-    format(n, big.mark = ","), "labels, counts and figures agree with the saved tables.\n"
-  )
+  n <- check_tables(folder, tables, changed, function(table) with_labels(table, labels))
+  cat("All", n, "labels, counts and figures agree with the saved tables.\n")
 }
 
-# The check of a prognosis, which leaves out names.
-check_prognosis <- function(folder, settings) {
+# The rerun of a prognosis, which leaves out names.
+rerun_prognosis <- function(folder, question, settings, changed) {
   input <- function(name) read.csv(file.path(folder, paste0(name, ".csv")))
-  design <- input("design")
   outcome <- input("subjects")
-  subjects <- cbind(design, outcome[names(outcome) %in% c("n_diagrams", "time", "event", "y")])
-  tables <- prognosis_study(input("features"), subjects, settings)
-  tables[c("output", "warnings")] <- NULL
-  n <- 0
-  for (name in names(tables)[lengths(tables) > 0]) {
-    saved <- read_saved(folder, name)
-    for (column in setdiff(names(tables[[name]]), c("term", "coefficient", "stratum"))) {
-      n <- n + check_values(paste0(name, "$", column), saved[[column]], tables[[name]][[column]])
-    }
-  }
-  cat(
-    "Rerun with strand_r's own code, which is no independent check: every table.\nAll",
-    format(n, big.mark = ","), "numbers agree with the saved tables.\n"
-  )
+  outcome <- outcome[names(outcome) %in% c("n_diagrams", "time", "event", "y")]
+  tables <- question(input("features"), cbind(input("design"), outcome), settings)
+  n <- check_tables(folder, tables, c(changed, "[$](term|coefficient|stratum)$"))
+  cat("All", n, "numbers agree with the saved tables.\n")
 }

@@ -96,20 +96,24 @@ def run(
 def check_ready(out: Path | None, kind: type["Reported"]) -> list[Path]:
     """Check that there is an R, and that the folder may be used. Returns what will be written."""
     from strand_r.rbridge.locate import find_r
-    from strand_r.report.r_export import check_folder, exported
+    from strand_r.report.export_folder import check_folder
+    from strand_r.report.r_export import exported
 
     find_r()
     if out is None:
         return []
-    names = (*exported(kind, [*kind._question.export.inputs]), _REPORT)
-    folder = check_folder(out, names)
+    names = (*exported(kind), _REPORT)
+    folder = check_folder(out, kind._question.export.question, names)
     return [folder / name for name in names]
 
 
 def report(result: "Reported", out: Path | None) -> None:
+    from strand_r.report.export_folder import writing
+
     print(result, flush=True)
     if out is not None:
         script = result.export_r(out)
-        result.to_html(script.with_name(_REPORT))
+        with writing(script.parent, result._question.export.question, [_REPORT]):
+            result.to_html(script.with_name(_REPORT))
         command = shlex.join(["Rscript", str(script)])
         print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")

@@ -14,7 +14,7 @@ from strand_r._progress import progress
 from strand_r._version import __version__
 from strand_r._wording import dimension
 from strand_r.errors import StrandWarning
-from strand_r.inference.cohorts import find_column
+from strand_r.inference.cohorts import Cases, find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.notes import Note, checks_table
@@ -113,12 +113,9 @@ def shared_fields(
     features: Features,
     settings: dict[str, Any],
     notes: Iterable[Note],
-    left_out: pd.Index,
+    cases: Cases,
 ) -> dict[str, Any]:
-    """The fields of a result. Notes that could change a conclusion are issued as warnings.
-
-    `left_out` holds the positions of the cohorts' rows that missing="drop" left out.
-    """
+    """The fields of a result. Notes that could change a conclusion are issued as warnings."""
     checks = checks_table(notes)
     for message in checks["message"][checks["severity"] == "warning"]:
         warnings.warn(message, StrandWarning, stacklevel=4)
@@ -129,7 +126,8 @@ def shared_fields(
         "features": features.table,
         "checks": checks,
         "notes": tuple(checks["message"]),
-        "provenance": provenance | {"incomplete_rows": tuple(left_out.tolist())},
+        "provenance": provenance | {"incomplete_rows": tuple(cases.left_out.tolist())},
+        "cohorts": cases.stored(features.diagrams, located="region1" in features.table),
         "r_output": r_output,
         "design": design,
     }

@@ -1,6 +1,8 @@
 """Every accepted form of cohorts, as one frame with a row for each diagram."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,8 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._frames import as_pandas
+from strand_r._remarks import collecting
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import SIZES, Diagram
+from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.readers.long_table import cohorts_from_long, with_diagrams
 
@@ -88,24 +92,63 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
     return values
 
 
-def complete_cases(
-    frame: pd.DataFrame, names: Iterable[Hashable], missing: str
-) -> tuple[pd.DataFrame, str]:
-    """With missing="drop", the rows that have all these columns, and what the rest lacked.
-
-    The rows keep their index, so that an error still names the user's own row.
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """`frame` is what is left of `whole` without the rows that lack `causes`. They keep their
+    index, so that an error still names the user's own row. `used` names the columns analysed.
     """
-    if missing != "drop":
-        return frame, ""
+
+    whole: pd.DataFrame
+    frame: pd.DataFrame
+    causes: str
+    used: tuple[Hashable, ...]
+
+    @property
+    def left_out(self) -> pd.Index:
+        return self.whole.index.difference(self.frame.index)
+
+    def stored(self, analysed: list[Diagram], located: bool = False) -> pd.DataFrame:
+        """What a result keeps of the cohorts: the subjects first, and the diagrams last."""
+        subject = find_column(self.whole, "subject")
+        table = self.whole[[x for x in dict.fromkeys([subject, *self.used]) if x in self.whole]]
+        table = table.copy()
+        table.attrs = {}
+        if subject not in table:
+            table.insert(0, subject, np.arange(1, len(table) + 1))
+        found = dict(zip(self.frame.index, analysed, strict=True))
+        diagrams = [
+            found[row] if row in found else _unanalysed(x)
+            for row, x in self.whole["diagram"].items()
+        ]
+        return with_diagrams(table, (x if located else _unlocated(x) for x in diagrams))
+
+
+def _unanalysed(value: Any) -> Diagram:
+    """A row that was left out need not hold a sound diagram."""
+    with collecting(), suppress(InputError):
+        return as_diagram(value)
+    return Diagram()
+
+
+def _unlocated(diagram: Diagram) -> Diagram:
+    if not diagram.has_locations:
+        return diagram
+    pairs = {dim: diagram[dim] for dim in diagram.dims}
+    return Diagram(pairs, diagram.max_filtration, diagram.sizes)
+
+
+def complete_cases(frame: pd.DataFrame, names: Iterable[Hashable], missing: str) -> Cases:
+    """With missing="drop", the rows that have all these columns."""
     found = dict.fromkeys(find_column(frame, name) for name in names)
-    gaps = {name: _is_missing(frame[name]) for name in found if name in frame and name != "diagram"}
+    used = tuple(name for name in found if name in frame and name != "diagram")
+    gaps = {name: _is_missing(frame[name]) for name in used if missing == "drop"}
     dropped = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *gaps.values()])
     if not dropped.any():
-        return frame, ""
+        return Cases(frame, frame, "", used)
     causes = listing(f"{name} ({gap.sum():,})" for name, gap in gaps.items() if gap.any())
     if dropped.all():
         raise InputError(f"no diagram is left once those that lack {causes} are dropped.")
-    return frame[~dropped], causes
+    return Cases(frame, frame[~dropped], causes, used)
 
 
 def _is_missing(values: pd.Series) -> NDArray[np.bool_]:

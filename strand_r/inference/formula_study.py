@@ -9,7 +9,7 @@ import pandas as pd
 from strand_r.inference import formula
 from strand_r.inference.analysis import r_warnings
 from strand_r.inference.checks import study_checks
-from strand_r.inference.cohorts import as_cohorts, complete_cases
+from strand_r.inference.cohorts import Cases, as_cohorts, complete_cases
 from strand_r.inference.design import Design
 from strand_r.inference.effect_notes import effect_notes
 from strand_r.inference.features import Features
@@ -19,20 +19,14 @@ from strand_r.inference.options import FormulaOptions
 
 # A fit's memory grows as features x (coefficients + this).
 _OTHER_COLUMNS = 5
-
-
 _FREE_COEFFICIENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class FormulaStudy:
-    """`frame` is what is left of `whole` without the rows that lack `causes`. `coefficients` has a
-    row for each of R's columns, with its `term`.
-    """
+    """`coefficients` has a row for each of R's columns, with its `term`."""
 
-    whole: pd.DataFrame
-    frame: pd.DataFrame
-    causes: str
+    cases: Cases
     design: Design
     coefficients: pd.DataFrame
 
@@ -43,8 +37,8 @@ class FormulaStudy:
         return (_FREE_COEFFICIENTS + _OTHER_COLUMNS) / width
 
     @property
-    def left_out(self) -> pd.Index:
-        return self.whole.index.difference(self.frame.index)
+    def frame(self) -> pd.DataFrame:
+        return self.cases.frame
 
     def notes(
         self,
@@ -54,7 +48,7 @@ class FormulaStudy:
     ) -> Iterator[Note]:
         design = self.design
         yield from study_checks(self.frame, design, features, options)
-        yield from incomplete_notes(self.whole, self.frame, self.causes)
+        yield from incomplete_notes(self.cases)
         yield from data_notes(self.frame, design, features, options)
         yield from effect_notes(tables["effects"], tables["tests"], design, options)
         yield from r_warnings(tables["warnings"], design)
@@ -63,6 +57,5 @@ class FormulaStudy:
 def formula_study(cohorts: Any, options: FormulaOptions) -> FormulaStudy:
     node = formula.parse(options.formula)
     named = [*(column.name for column in formula.columns(node)), *options.strata, options.cluster]
-    whole = as_cohorts(cohorts, "group", named)
-    frame, causes = complete_cases(whole, named, options.missing)
-    return FormulaStudy(whole, frame, causes, *build_formula_design(frame, node, options))
+    cases = complete_cases(as_cohorts(cohorts, "group", named), named, options.missing)
+    return FormulaStudy(cases, *build_formula_design(cases.frame, node, options))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
-from strand_r.inference.cohorts import subject_names
+from strand_r.inference.cohorts import Cases, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.options import SharedOptions
@@ -74,12 +74,12 @@ def data_notes(
     yield from named("cut_offs", _cut_off_notes(counts["max_filtration"][: len(frame)], design))
 
 
-def incomplete_notes(whole: pd.DataFrame, kept: pd.DataFrame, causes: str) -> Iterator[Note]:
+def incomplete_notes(cases: Cases) -> Iterator[Note]:
     """On the rows that missing="drop" left out."""
-    if lost := subject_names(whole.drop(index=kept.index)):
+    if lost := subject_names(cases.whole.loc[cases.left_out]):
         yield Note(
-            f"Left out {len(lost):,} of {counted(len(whole), 'diagram')} ({listing(lost, 3)}) for "
-            f"a missing value of {causes}.",
+            f"Left out {len(lost):,} of {counted(len(cases.whole), 'diagram')} "
+            f"({listing(lost, 3)}) for a missing value of {cases.causes}.",
             check="incomplete_cases",
             subjects=tuple(lost),
         )

@@ -8,7 +8,7 @@ import pandas as pd
 from strand_r.errors import InputError
 from strand_r.inference.design import Design
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 TEST_COLUMNS = (
     "p_value p_value_se p_adjusted statistic n_permutations exact settled settled_adjusted "
@@ -38,6 +38,8 @@ class BaseResults:
         What R printed for its standard fits.
     design
         The codes that R saw, and their labels.
+    cohorts
+        The user's own diagrams, with their subjects and the columns that the analysis used.
     diagrams
         A row for each dim and diagram: its labels, and what was kept and left out.
     features
@@ -49,14 +51,15 @@ class BaseResults:
     provenance: dict[str, Any]
     r_output: str
     design: Design
+    cohorts: pd.DataFrame
     diagrams: pd.DataFrame
     features: pd.DataFrame
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Every table but `checks`, by name."""
-        values = {x.name: getattr(self, x.name) for x in fields(self) if x.name != "checks"}
-        return {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+        """Every table but `checks` and `cohorts`, by name."""
+        names = (x.name for x in fields(self) if x.name not in ("checks", "cohorts"))
+        return {name: x for name in names if isinstance(x := getattr(self, name), pd.DataFrame)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         version = state["provenance"]["format_version"]
@@ -64,10 +67,10 @@ class BaseResults:
             raise InputError(
                 f"this result is in format {version}, from a later strand_r. Upgrade to open it."
             )
-        if version == 1:
-            from strand_r.legacy.results import from_version_1
+        if version < FORMAT_VERSION:
+            from strand_r.legacy.results import migrated
 
-            state = from_version_1(state)
+            state = migrated(state)
         self.__dict__.update(state)
 
 

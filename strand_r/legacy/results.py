@@ -9,6 +9,7 @@ import pandas as pd
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.results import FORMAT_VERSION, TEST_COLUMNS, empty_table
+from strand_r.legacy.cohorts import rebuilt_cohorts
 from strand_r.questions.compare.results import STRATUM_TABLES
 
 _NOTE = (
@@ -26,7 +27,36 @@ _UNTESTED = dict.fromkeys(TEST_COLUMNS.split(), np.nan) | {
 }
 
 
-def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
+# As patterns of "table$column": what the rerun of an export would not find as it was stored.
+_TESTED = "(conf_|coef_(low|high)|p_value|p_adjusted|p_floor|settled|n_permutations)"
+_CHANGED_SINCE_1 = (
+    "^(effects|tests|null_statistics|stratum_effects|heterogeneity)[$]|^(summary|pairwise)[$]"
+    "(conf_|p_value|p_adjusted|settled|stat|exchange|bal|test_id|series|listed|n_permuted)"
+)
+_CHANGED_FOR_SEVERAL = "|^logrank[$](p_permutation|statistic)$|^(permutations|omnibus)[$]"
+_CHANGED_UNDER_AUTO = (
+    f"[$]{_TESTED}|[$](p_permutation|p_count|p_curves|q_value|threshold)|^fitted[$](low|upp)er"
+    "|^(null_statistics|permutations|maxima|omnibus)[$]"
+)
+
+
+def migrated(state: dict[str, Any]) -> dict[str, Any]:
+    """`provenance["stored"]` tells the report and the export how the result differs."""
+    version = state["provenance"]["format_version"]
+    if version == 1:
+        state = _from_version_1(state)
+    else:
+        auto = state["provenance"]["settings"]["n_permutations"] == "auto"
+        stored = {"changed": "^regions[$]settled_q" + f"|{_CHANGED_UNDER_AUTO}" * auto}
+        state = state | {"provenance": state["provenance"] | {"stored": stored}}
+    if "regions" in state:
+        state["regions"] = state["regions"].assign(settled_q=state["regions"]["settled"])
+    state["provenance"]["format_version"] = FORMAT_VERSION
+    state["provenance"]["stored"]["format_version"] = version
+    return state | {"cohorts": rebuilt_cohorts(state)}
+
+
+def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     """Every stored number stays, and the new tables are filled from the nearest stored ones."""
     design = state["design"]
     terms = ("group", *design.covariates)
@@ -40,7 +70,12 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
         listed=pairwise["exact"],
     )
     notes = (*state["notes"], _NOTE)
-    provenance = state["provenance"] | {"format_version": FORMAT_VERSION, "stored_as": 1}
+    stored = {
+        "changed": _CHANGED_SINCE_1 + _CHANGED_FOR_SEVERAL * (len(design.levels["group"]) > 2),
+        "intervals": "are percentile intervals from the bootstrap",
+        "pairs": "The p-values of pairs have {}; intervals have none.",
+    }
+    provenance = state["provenance"] | {"stored_as": 1, "stored": stored}
     provenance["settings"] = provenance["settings"] | {"missing": "error", "horizon": None}
     return (
         state
@@ -51,7 +86,9 @@ def from_version_1(state: dict[str, Any]) -> dict[str, Any]:
             "pairwise": pairwise,
             "effects": _effects(state["cox"], summary, design),
             "tests": _tests(state["logrank"], design),
-            "null_statistics": empty_table("test_id statistic"),
+            "null_statistics": state["permutations"].assign(test_id=1)[
+                ["dim", "test_id", "statistic"]
+            ],
             "checks": checks_table(Note(text, check="stored") for text in notes),
             "notes": notes,
             "provenance": provenance,
@@ -95,4 +132,4 @@ def _effects(cox: pd.DataFrame, summary: pd.DataFrame, design: Design) -> pd.Dat
 def _tests(logrank: pd.DataFrame, design: Design) -> pd.DataFrame:
     tests = logrank[["dim"]].assign(term=design.variables["group"], df=logrank["df"], **_UNTESTED)
     kept = ["statistic", "n_permutations", "exact", "n_permuted"]
-    return tests.assign(**_test_columns(logrank), **{name: logrank[name] for name in kept})
+    return tests.assign(**_test_columns(logrank), **{x: logrank[x] for x in kept}, test_id=1)

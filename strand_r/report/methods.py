@@ -15,6 +15,7 @@ PROPORTIONAL = (
     "Proportional hazards were checked by subject-level score tests for a trend and a bend in the "
     "log HR over time."
 )
+_INTERVALS = "hold the ratios that this test does not reject"
 _ESSENTIAL = {
     "drop": "were excluded",
     "censor": "were right-censored where the filtration stopped",
@@ -88,10 +89,8 @@ def subject_tests(result: ModelResults) -> Iterator[str]:
     if settings["n_permutations"] == "auto" and (result.tests["p_value_se"] > 0).any():
         yield "Permutations were added while Monte Carlo error could change a decision."
     level = labels.level_of(result)
-    if "stored_as" in result.provenance:
-        yield f"The {level} confidence intervals are percentile intervals from the bootstrap."
-    else:
-        yield f"The {level} confidence intervals hold the ratios that this test does not reject."
+    method = result.provenance.get("stored", {}).get("intervals", _INTERVALS)
+    yield f"The {level} confidence intervals {method}."
     if result.tests.dropna(subset="p_adjusted")["dim"].nunique() > 1:
         yield OVER_DIMS
 

@@ -1,10 +1,8 @@
 """Hands a result to R: a folder in which plain `Rscript` checks it, and R's own objects."""
 
-import re
-import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -13,114 +11,145 @@ import pandas as pd
 from strand_r import rbridge
 from strand_r._files import StrPath, write_text
 from strand_r._spreadsheet import write_csv
-from strand_r.errors import InputError, RError, StrandWarning
+from strand_r.errors import RError, StrandWarning
+from strand_r.inference.options import significance
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults
 from strand_r.rbridge import scripts_folder
+from strand_r.readers.writers import write_cohorts
+from strand_r.report import export_folder
+from strand_r.report.r_script import Code, ScriptTable, render, source
 
-EXPORT_VERSION = 2
-MARK = "# Written by strand_r"
 _OBJECTS = "objects.rds"
-_HOLDS = "# This export holds: "
-# Format 1 did not list its tables.
-_TABLES_OF_FORMAT_1 = (
-    "summary logrank groups cox ph curves pairwise bands difference standardised curve_bands "
-    "stratum_curves diagram_curves moments schoenfeld permutations omnibus strata diagrams "
-    "features design labels"
-)
+_SHARED_CHECKS = ("reading", "study", "cox", "permutations", "tests", "variation")
+_SETTINGS = ("essential", "max_filtration", "weighting", "time", "ties", "n_permutations", "seed")
+
+
+@dataclass(frozen=True)
+class Scripts:
+    """What a question's R needs to know of one result.
+
+    `analysis` fills its analysis.R.jinja, and `checks` joins the `settings` of its checks.R.
+    `rerun` holds the settings of its function in r_scripts/, which `rerun_with` calls.
+    """
+
+    table: ScriptTable
+    formula: str
+    analysis: dict[str, Any]
+    checks: dict[str, Any]
+    rerun: dict[str, Any]
+    rerun_with: str
 
 
 @dataclass(frozen=True)
 class Export:
-    """What one kind of result hands to R.
+    """What one `question` hands to R. Its templates are in the folder of that name.
 
-    `script` is the body of analysis.R. `inputs` makes the tables that it reads, by name, where they
-    are not the result's own. Every export also holds `design` and `labels`. `objects` gives the
-    R function that fits R's own objects, and its arguments.
+    `objects` gives the R function that fits R's own objects, and its arguments. `tables` makes
+    those that are exported in another form than the result's own.
     """
 
-    script: Callable[[Any], str]
-    inputs: dict[str, Callable[[Any], pd.DataFrame]]
+    question: str
+    scripts: Callable[[Any], Scripts]
     objects: Callable[[Any], tuple[str, rbridge.Arguments]]
+    tables: dict[str, Callable[[Any], pd.DataFrame]] = field(default_factory=dict)
 
 
-def exported(kind: type[BaseResults], inputs: Sequence[str] = ()) -> tuple[str, ...]:
+def exported(kind: type[BaseResults]) -> tuple[str, ...]:
     """The files and folders that an export of this kind of result writes."""
-    tables = [field.name for field in fields(kind) if field.type is pd.DataFrame]
-    names = dict.fromkeys((*tables, *inputs, "design", "labels"))
-    return ("analysis.R", "r_scripts", _OBJECTS, *(f"{name}.csv" for name in names))
-
-
-def script(result: BaseResults, how: Export) -> str:
-    """Its first line marks an export, and its last lines tell the next one what it may replace."""
-    versions = result.provenance["versions"]
-    names = " ".join(exported(type(result), [*how.inputs]))
+    tables = [x.name for x in fields(kind) if x.type is pd.DataFrame]
     return (
-        f"{MARK} {versions['strand_r']} (export format {EXPORT_VERSION}), with R {versions['R']} "
-        f"and survival {versions['survival']}.\n"
-        "# Run it from any directory: Rscript analysis.R. It stops if a number differs from the "
-        f"saved tables.\n\n{how.script(result)}\n"
-        f"{textwrap.fill(names, 100, initial_indent=_HOLDS, subsequent_indent='# ')}\n"
+        *("analysis.R", "checks.R", "r_scripts", _OBJECTS, export_folder.MANIFEST),
+        *(f"{name}.csv" for name in (*tables, "design", "labels", "texts")),
     )
 
 
-def check_folder(folder: StrPath, names: Sequence[str]) -> Path:
-    """Only an earlier export may be replaced: a file such as groups.csv could be the user's."""
-    target = Path(folder).expanduser()
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{target} is a file, but the export needs a folder.")
-    path = target / "analysis.R"
-    earlier = path.read_text(errors="replace") if path.is_file() else ""
-    theirs = _written_by(earlier) if earlier.startswith(MARK) else set()
-    if taken := [name for name in names if (target / name).exists() and name not in theirs]:
-        raise InputError(
-            f"{target} already holds {', '.join(taken)}, which no export wrote. "
-            "Choose another folder."
-        )
-    if theirs - {*names, "report.html"}:
-        raise InputError(
-            f"{target} holds the export of another kind of result, and their tables would be "
-            "mixed. Choose another folder."
-        )
-    return target
+def script(result: BaseResults, how: Export) -> str:
+    return _analysis(result, how, how.scripts(result))
 
 
-def _written_by(earlier_script: str) -> set[str]:
-    """What an earlier export, and the command that made it, wrote."""
-    if "(export format 1)" in earlier_script:
-        names = {"r_scripts", *(f"{name}.csv" for name in _TABLES_OF_FORMAT_1.split())}
-    else:
-        names = set(re.findall(r"[\w.]+", earlier_script.partition(_HOLDS)[2]))
-    return names | {"analysis.R", "report.html"}
+def _analysis(result: BaseResults, how: Export, own: Scripts) -> str:
+    versions = result.provenance["versions"]
+    heading = (
+        f"# Written by strand_r {versions['strand_r']} (export format "
+        f"{export_folder.EXPORT_VERSION}), with R {versions['R']} and survival "
+        f"{versions['survival']}. Run: Rscript analysis.R"
+    )
+    return render(
+        f"questions/{how.question}/analysis.R.jinja",
+        heading=heading,
+        table=own.table,
+        settings=result.provenance["settings"],
+        **own.analysis,
+    )
+
+
+def _checks(result: BaseResults, how: Export, own: Scripts) -> str:
+    provenance, table = result.provenance, own.table
+    asked, stored = provenance["settings"], provenance.get("stored", {})
+    settings = {
+        "columns": list(table.names.values()),
+        "formula": Code(own.formula),
+        **{name: getattr(table, name) for name in ("strata", "cluster", "numbers", "flags")},
+        **{name: getattr(table, name) for name in ("levels", "coded", "named")},
+        "dims": list(provenance["time_scales"]),
+        "scales": list(provenance["time_scales"].values()),
+        **{name: asked[name] for name in _SETTINGS},
+        "alpha": significance(asked["confidence_level"]),
+        "rebuilt": bool(stored),
+        **own.checks,
+    }
+    rerun = {
+        "files": list(_r_scripts()),
+        "check": own.rerun_with,
+        "question": f"{how.question}_study",
+        "settings": own.rerun,
+        "changed": stored.get("changed"),
+    }
+    paths = [f"report/checks/{name}.R" for name in _SHARED_CHECKS]
+    return render(
+        "report/templates/checks.R.jinja",
+        parts=[source(path) for path in (*paths, f"questions/{how.question}/checks.R")],
+        question=how.question,
+        has_texts=bool(table.texts),
+        settings=settings,
+        rerun=rerun,
+    )
+
+
+def _r_scripts() -> dict[str, Path]:
+    folder = scripts_folder()
+    return {path.relative_to(folder).as_posix(): path for path in sorted(folder.rglob("*.R"))}
 
 
 def export(result: BaseResults, how: Export, folder: StrPath) -> Path:
-    target = check_folder(folder, exported(type(result), [*how.inputs]))
-    path = target / "analysis.R"
+    target = export_folder.check_folder(folder, how.question, exported(type(result)))
+    own = how.scripts(result)
+    subjects = ["; ".join(map(str, x)) for x in result.checks["subjects"]]
     tables = result.tables | {
-        "checks": result.checks.assign(
-            subjects=["; ".join(map(str, x)) for x in result.checks["subjects"]]
-        ),
+        "checks": result.checks.assign(subjects=subjects),
         "design": result.design.table,
         "labels": label_table(result),
-        **{name: make(result) for name, make in how.inputs.items()},
+        "texts": pd.DataFrame({"text": own.table.texts}),
+        **{name: make(result) for name, make in how.tables.items()},
     }
-    write_text(path, script(result, how))
-    for source in scripts_folder().rglob("*.R"):
-        write_text(
-            target / "r_scripts" / source.relative_to(scripts_folder()),
-            source.read_text(encoding="utf-8"),
-        )
-    for name, table in tables.items():
-        # A date that labels a group is written as it is in labels.csv.
-        dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"])
-        write_csv(table.astype(dict.fromkeys(dates, object)), target / f"{name}.csv")
-    try:
-        rbridge.save(*how.objects(result), target / _OBJECTS)
-    except RError as error:  # A stored result can be exported where there is no R.
-        (target / _OBJECTS).unlink(missing_ok=True)
-        warnings.warn(f"The export is complete but for {_OBJECTS}. {error}", StrandWarning, 3)
-    return path
+    code = {"analysis.R": _analysis(result, how, own), "checks.R": _checks(result, how, own)}
+    code |= {f"r_scripts/{x}": path.read_text(encoding="utf-8") for x, path in _r_scripts().items()}
+    paths = [*code, *(f"{name}.csv" for name in tables), "cohorts.csv", _OBJECTS]
+    with export_folder.writing(target, how.question, paths):
+        for name, text in code.items():
+            write_text(target / name, text)
+        write_cohorts(own.table.cohorts(), target / "cohorts.csv")
+        for name, table in tables.items():
+            # A date that labels a group is written as it is in labels.csv.
+            dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"])
+            write_csv(table.astype(dict.fromkeys(dates, object)), target / f"{name}.csv")
+        try:
+            rbridge.save(*how.objects(result), target / _OBJECTS)
+        except RError as error:  # A stored result can be exported where there is no R.
+            (target / _OBJECTS).unlink(missing_ok=True)
+            warnings.warn(f"The export is complete but for {_OBJECTS}. {error}", StrandWarning, 3)
+    return target / "analysis.R"
 
 
 def label_table(result: BaseResults) -> pd.DataFrame:
@@ -138,7 +167,7 @@ def label_table(result: BaseResults) -> pd.DataFrame:
 
 
 def labels_for_r(result: BaseResults, subjects: Iterable[Any]) -> pd.DataFrame:
-    """The `labels` of r_scripts/objects.R, in which a name without levels has the code 0.
+    """The `labels` of r_scripts/export/objects.R, in which a name without levels has the code 0.
 
     `subjects` are the labels of the units, in the order of their codes.
     """

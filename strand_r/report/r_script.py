@@ -1,193 +1,213 @@
-"""`analysis.R`: the script that checks an export.
+"""R code from templates, and the names under which it knows the user's columns.
 
-Labels reach it as data. A column's name is written into it only if it is made of harmless
-characters, and then between backticks where R needs them.
+A name or label is written into the code only if it is made of harmless characters. Any other name
+is replaced, and any other label is read from texts.csv.
 """
 
 import math
 import re
+from collections.abc import Hashable, Iterable, Mapping
+from importlib import resources
 from typing import Any
 
 import jinja2
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.analysis import r_settings
-from strand_r.inference.design import Design
+from strand_r._spreadsheet import escape
+from strand_r.inference.cohorts import find_column
+from strand_r.inference.design import code_labels
 from strand_r.inference.r_names import r_name
-from strand_r.inference.results import ModelResults
-from strand_r.questions.compare.pairs import pooled_test
-from strand_r.questions.compare.results import ComparisonResults
-from strand_r.questions.locate.results import RegionResults
-from strand_r.rbridge import Arguments, scripts_folder
-from strand_r.report import labels
-from strand_r.report.r_export import Export, labels_for_r
+from strand_r.inference.results import BaseResults
 
 _HARMLESS = re.compile(r"(?!\.\.)\w[\w .%/()+-]{0,59}|\.[A-Za-z]\w{0,58}")
-_GENERATED = re.compile(r"\b(?:group|stratum|unit|x\d+|f\d+_)\b")
-_FEATURE_COLUMN = re.compile(r"dim|diagram|start|time|event|weight|region\d+")
-_COUNTS = ("n_essential", "n_after_cut_off", "n_too_short", "max_filtration")
-_LARGE = 100_000
+_HARMLESS_LABEL = re.compile(r"[\w .,:%/()+-]{1,60}", re.ASCII)
+_GENERATED = re.compile(r"\b(?:group|x\d+|f\d+_)\b")
+# The long table's own columns, which ignore case.
+_OF_THE_TABLE = re.compile(
+    r"dim|(homology_)?dimension|birth|death|max_filtration|diagram(_id)?|strand_.*", re.I
+)
 
 
-def render(template: str, **values: Any) -> str:
-    """The filter `r` writes a number, flag or generated name, or a list of them, as R code."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("strand_r.report"),
-        trim_blocks=True,
-        keep_trailing_newline=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["r"] = _literal
-    files = sorted(
-        path.relative_to(scripts_folder()).as_posix() for path in scripts_folder().rglob("*.R")
-    )
-    return environment.get_template(template).render(files=files, **values)
+class Code(str):
+    """Text that `literal` leaves as it is."""
 
 
-def script(result: ModelResults) -> str:
-    settings, design = result.provenance["settings"], result.design
-    scales = result.provenance["time_scales"]
-    columns = script_names(design, settings["cluster"])
-    inverted = "stored_as" not in result.provenance
-    large = bool(result.diagrams.groupby("dim")["n_features"].sum().max() > _LARGE)
-    estimated = result.pairwise if isinstance(result, ComparisonResults) else result.effects
-    dims = estimated.dropna(subset="hr")["dim"].unique().tolist()
-    terms = list(design.term_columns().values())
-    tested = pd.concat([result.effects, result.tests, estimated]).dropna(subset="p_value")
-    return render(
-        "analysis.R.jinja",
-        question=_question(result),
-        settings=r_settings(settings, scales, design) | result.provenance.get("r_settings", {}),
-        alpha=labels.alpha_of(result),
-        dims=dims,
-        scales=[scales[dim] for dim in dims] if any(scales[dim] != 1 for dim in dims) else None,
-        truncated=settings["time"] == "death",
-        feature_columns=[x for x in result.features if _FEATURE_COLUMN.fullmatch(x)],
-        columns=columns,
-        factors=design.levels,
-        formula=script_formula(design, columns),
-        named=all(
-            columns[x] == r_name(design.variables[x]) and columns[x].isascii()
-            for term in terms
-            for x in term
-        ),
-        unit=columns["unit"],
-        stratum=columns.get("stratum"),
-        group=columns.get("group"),
-        several=len(design.levels.get("group", ())) > 2,
-        survdiff=isinstance(result, ComparisonResults) and pooled_test(result) == "log-rank",
-        cells=[_cells(design, columns, term) for term in terms],
-        measured=[any(_is_measured(design, name) for name in term) for term in terms],
-        schemes=sorted(set(tested["exchange"])) if inverted else [],
-        balanced=tested["balanced"].tolist(),
-        inverted=inverted,
-        large=large,
-        checked=_checked(result, inverted, large),
-        **(_regions(result) if isinstance(result, RegionResults) else {}),
-        totals=[float(result.diagrams[name].sum()) for name in _COUNTS],
-    )
-
-
-def _question(result: ModelResults) -> str:
-    if isinstance(result, ComparisonResults):
-        return "compare"
-    return "locate" if isinstance(result, RegionResults) else "regress"
-
-
-def _regions(result: RegionResults) -> dict[str, Any]:
-    effects = result.effects[result.effects["dim"] == result.effects["dim"].iloc[0]]
-    name = result.provenance["settings"]["term"]
-    column = "coefficient" if (effects["coefficient"] == name).any() else "term"
-    return {
-        "tested": (np.flatnonzero(effects[column] == name) + 1).tolist(),
-        "carriers": [x for x in result.features if x.startswith("region")],
-        "scheme": next(iter(result.family["exchange"].dropna()), None),
-    }
-
-
-def script_names(design: Design, cluster: Any) -> dict[str, str]:
-    """The name in the script of each column of the design: the user's own, where it can be."""
-    wanted = design.variables | {"unit": "subject" if cluster is None else str(cluster)}
-    order = [*design.table.columns.drop(["unit", "stratum"]), "stratum", "unit"]
-    names: dict[str, str] = {}
-    for name in order:
-        if name == "stratum" and len(design.levels[name]) == 1:
-            continue
-        own = wanted[name]
-        spelled = r_name(own) if own.isascii() else f"`{own}`"
-        taken = (
-            _FEATURE_COLUMN.fullmatch(own) or spelled in names.values() or own in {*order} - {name}
-        )
-        names[name] = spelled if _HARMLESS.fullmatch(own) and not taken else name
-    return names
-
-
-def script_formula(design: Design, columns: dict[str, str]) -> str:
-    """The design's formula, in the names of `script_names`."""
-
-    def name(match: re.Match[str]) -> str:
-        return f"factor({columns[match[0]]})" if match[0] in design.wrapped else columns[match[0]]
-
-    return _GENERATED.sub(name, design.formula)
-
-
-def _is_measured(design: Design, name: str) -> bool:
-    return name not in design.levels and design.table[name].nunique() > 2
-
-
-def _cells(design: Design, columns: dict[str, str], term: list[str]) -> str:
-    parts = [
-        columns[name] if name in design.levels else f"{columns[name]} > mean({columns[name]})"
-        for name in term
-    ]
-    return parts[0] if len(parts) == 1 else f"interaction({', '.join(parts)})"
-
-
-def _checked(result: ModelResults, inverted: bool, large: bool) -> list[str]:
-    checked = ["hazard ratios", "model errors"]
-    checked.append(
-        "robust errors (only with survival 3.5-7 or later)" if large else "robust errors"
-    )
-    checked += ["pooled tests"] * isinstance(result, ComparisonResults)
-    if inverted and result.effects["p_value"].notna().any():
-        checked += ["subject-level statistics", "p-values", "ends of their intervals"]
-    if isinstance(result, RegionResults):
-        tested = result.regions["p_value"].notna().any()
-        checked.append("the regions' scores" + ", statistics and p-values" * bool(tested))
-    return checked if result.effects["hr"].notna().any() else ["nothing, as there is no fit"]
-
-
-def _literal(value: Any) -> str:
+def literal(value: Any) -> str:
+    """A number, flag or harmless text, or a list or dict of them, as R code."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, Code):
+        return value
+    if isinstance(value, Mapping):
+        items = ", ".join(f"{symbol(name)} = {literal(own)}" for name, own in value.items())
+        return f"list({items})"
     if isinstance(value, tuple | list):
-        items = ", ".join(map(_literal, value))
+        items = ", ".join(map(literal, value))
         return items if len(value) == 1 else f"c({items})"
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, float) and not math.isfinite(value):
         return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
-    return f'"{value}"' if isinstance(value, str) else repr(value)
+    return f'"{value}"' if isinstance(value, str) else str(value)
 
 
-def _features(result: ModelResults) -> pd.DataFrame:
-    codes = result.design.table.iloc[result.features["diagram"] - 1].reset_index(drop=True)
-    return pd.concat([result.features, codes], axis="columns")
+def symbol(name: str) -> str:
+    return r_name(name) if name.isascii() else f"`{name}`"
 
 
-def _objects(result: ModelResults) -> tuple[str, Arguments]:
-    scales = result.provenance["time_scales"]
-    counts = result.effects.groupby("dim")[["coef", "robust_se"]].count().reindex(scales)
-    settings = r_settings(result.provenance["settings"], scales, result.design) | {
-        "fitted": counts["coef"] > 0,
-        "replicated": counts["robust_se"] > 0,
-        "wrapped": np.array(result.design.wrapped, dtype=str),
-    }
-    return "lifetime_objects", {
-        "features": result.features,
-        "diagrams": result.design.table,
-        "labels": labels_for_r(result, result.diagrams.drop_duplicates("unit")["subject"]),
-        "settings": settings,
-    }
+def render(template: str, **values: Any) -> str:
+    """`template` is a path in the package. The filters `r` and `symbol` write R code."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("strand_r", ""),
+        trim_blocks=True,
+        keep_trailing_newline=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters.update(r=literal, symbol=symbol)
+    return environment.get_template(template).render(**values)
 
 
-LIFETIMES = Export(script, {"features": _features}, _objects)
+def source(path: str) -> str:
+    return resources.files("strand_r").joinpath(path).read_text(encoding="utf-8")
+
+
+class ScriptTable:
+    """cohorts.csv, and how a script reads it.
+
+    `names` maps each of the cohorts' columns to its name in the script, which is none of `taken`.
+    The columns of `outcome` hold numbers or flags wherever they can.
+    """
+
+    def __init__(self, result: BaseResults, taken: str, outcome: Iterable[str] = ()) -> None:
+        settings, design = result.provenance["settings"], result.design
+        self._result, self._cohorts = result, result.cohorts
+        self._coded = {
+            name: self._found(design.variables[name])
+            for name in design.table.columns.drop(["unit", "stratum"])
+        }
+        self.texts: list[str] = []
+        self.headers = self._headers()
+        self.names = self._names(re.compile(taken))
+        self.strata = [self.name(column) for column in settings["strata"]]
+        self.cluster = None if settings["cluster"] is None else self.name(settings["cluster"])
+
+        kinds = {self._found(x): self._kind(self._found(x)) for x in outcome}
+        kinds |= {own: "number" for x, own in self._coded.items() if x not in design.levels}
+        self.numbers = [self.names[own] for own, kind in kinds.items() if kind == "number"]
+        self.flags = [self.names[own] for own, kind in kinds.items() if kind == "flag"]
+        levels = {own: design.levels[x] for x, own in self._coded.items() if x in design.levels}
+        levels |= {own: self.labels(own) for own, kind in kinds.items() if kind == "label"}
+        self.factors = self._factors(levels, kinds)
+        strata = {own: self.labels(own) for own in map(self._found, settings["strata"])}
+        self.levels = self._factors(strata, kinds) | self.factors
+        used = [*map(self.names.__getitem__, [*self._coded.values(), *kinds]), *self.strata]
+        self.used = list(dict.fromkeys([*used, *filter(None, [self.cluster])]))
+
+    @property
+    def id(self) -> str:
+        """The column that tells the diagrams apart."""
+        subjects = self._cohorts.iloc[:, 0]
+        text = subjects.astype(str)
+        unique = subjects.notna().all() and text.is_unique and text.str.strip().all()
+        return symbol(next(iter(self.names.values()))) if unique else "diagram_id"
+
+    @property
+    def renamed(self) -> bool:
+        """Whether the header will not serve. How R reads other letters depends on the locale."""
+        return any(x != self.headers[own] or not x.isascii() for own, x in self.names.items())
+
+    @property
+    def coded(self) -> dict[str, str]:
+        """The script's name for each of the design's variables."""
+        return {name: self.names[own] for name, own in self._coded.items()}
+
+    @property
+    def named(self) -> bool:
+        """Whether R gives the coefficients the names that the result has."""
+        design = self._result.design
+        plain = all(x == design.variables[name] and x.isascii() for name, x in self.coded.items())
+        labels = (x for name in self._coded for x in design.levels.get(name, ()))
+        return plain and all(isinstance(x, str) and x.isascii() and x.isprintable() for x in labels)
+
+    def name(self, column: Hashable) -> str:
+        return self.names[self._found(column)]
+
+    def labels(self, column: Hashable) -> list[Any]:
+        return code_labels(self._analysed(self._found(column)))[1]
+
+    def text(self, label: Any) -> str:
+        """R code for a label as cohorts.csv holds it."""
+        text = str(label)
+        if _HARMLESS_LABEL.fullmatch(text) and escape(text) == text:
+            return Code(f'"{text}"')
+        if text not in self.texts:
+            self.texts.append(text)
+        return Code(f"texts[{self.texts.index(text) + 1}]")
+
+    def formula(self) -> str:
+        """The design's formula in the script's names."""
+        design, coded = self._result.design, self.coded
+
+        def name(match: re.Match[str]) -> str:
+            own = symbol(coded[match[0]])
+            return f"factor({own})" if match[0] in design.wrapped else own
+
+        return _GENERATED.sub(name, design.formula)
+
+    def cohorts(self) -> pd.DataFrame:
+        """For `write_cohorts`. Labels are written as Python prints them, as in `text`."""
+        columns: dict[str, Any] = {}
+        for own, header in self.headers.items():
+            values = self._cohorts[own]
+            columns[header] = pd.Series(values.tolist(), dtype=object).where(values.notna())
+        if self.id == "diagram_id":
+            columns["diagram_id"] = np.arange(1, len(self._cohorts) + 1)
+        return pd.DataFrame(columns | {"diagram": self._cohorts["diagram"]})
+
+    def _found(self, column: Hashable) -> Hashable:
+        return find_column(self._cohorts, column)
+
+    def _headers(self) -> dict[Hashable, str]:
+        first, *others = self._cohorts.columns.drop("diagram")
+        headers = {first: "subject"}
+        for own in others:
+            header = f"own_{own}" if _OF_THE_TABLE.fullmatch(str(own).strip()) else str(own)
+            while header.strip().lower() == "subject" or header in headers.values():
+                header += "_"
+            headers[own] = header
+        return headers
+
+    def _names(self, taken: re.Pattern[str]) -> dict[Hashable, str]:
+        settings, design = self._result.provenance["settings"], self._result.design
+        spelled = {own: design.variables[name] for name, own in self._coded.items()}
+        spare = {self._found(x): "stratum" for x in settings["strata"]}
+        spare |= {own: name for name, own in self._coded.items()}
+        names: dict[Hashable, str] = {}
+        for place, (own, header) in enumerate(self.headers.items(), start=1):
+            name = spelled.get(own, header)
+            if not _HARMLESS.fullmatch(name):
+                name = spare.get(own, f"column{place}")
+            if taken.fullmatch(name) or _OF_THE_TABLE.fullmatch(name):
+                name = f"own_{name}"
+            while name in names.values():
+                name += "_"
+            names[own] = name
+        return names
+
+    def _analysed(self, column: Hashable) -> pd.Series:
+        left_out = self._result.provenance.get("incomplete_rows", ())
+        return self._cohorts[column].drop(index=list(left_out))
+
+    def _kind(self, column: Hashable) -> str:
+        kind = self._analysed(column).infer_objects().dtype.kind
+        return "flag" if kind == "b" else "number" if kind in "iuf" else "label"
+
+    def _factors(
+        self, levels: dict[Hashable, list[Any]], kinds: dict[Hashable, str]
+    ) -> dict[str, list[str]]:
+        return {
+            self.names[own]: [self.text(label) for label in labels]
+            for own, labels in levels.items()
+            if kinds.get(own, "label") == "label"
+        }

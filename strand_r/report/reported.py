@@ -47,11 +47,12 @@ class Reported(BaseResults):
 
     @property
     def r_code(self) -> str:
-        """The script that `export_r` writes."""
+        """The analysis in plain R, from your own table: the analysis.R of `export_r`."""
         return r_export.script(self, self._question.export)
 
     def export_r(self, folder: StrPath) -> Path:
-        """Write every table as CSV, and an `analysis.R` that reproduces and checks them.
+        """Write your table and the result's as CSV, and an `analysis.R` that checks the one from
+        the other.
 
         Returns the script's path. It needs only R and `survival`.
         """

@@ -37,7 +37,8 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
     """The fields of a `Comparison`."""
     others = [*options.strata, *options.adjust, options.cluster]
     whole = as_cohorts(cohorts, options.group, others)
-    frame, causes = complete_cases(whole, [options.group, *others], options.missing)
+    cases = complete_cases(whole, [options.group, *others], options.missing)
+    frame = cases.frame
     design = build_design(frame, options)
     features = build_features(frame, options)
     tables = ask_r("compare_study", frame, design, features, options, _OPTIONAL_TABLES)
@@ -50,15 +51,14 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
     is_covariate = tables["effects"]["term"] != design.variables["group"]
     notes = chain(
         study_checks(frame, design, features, options),
-        incomplete_notes(whole, frame, causes),
+        incomplete_notes(cases),
         data_notes(frame, design, features, options),
         group_notes(tables, design, options),
         effect_notes(tables["effects"][is_covariate], tables["tests"], design, options),
         r_warnings(tables["warnings"], design),
     )
     settings = asdict(options) | {"reference": design.levels["group"][0]}
-    left_out = whole.index.difference(frame.index)
-    return shared_fields(tables, design, features, settings, notes, left_out)
+    return shared_fields(tables, design, features, settings, notes, cases)
 
 
 def _count_essential(groups: pd.DataFrame, diagrams: pd.DataFrame) -> None:

@@ -46,7 +46,7 @@ def run_scenarios(
     options = options | {"reference": settings["reference"], "dims": settings["dims"]}
     # With missing="drop", only the complete cases are counted.
     used = chain([settings["group"]], *named)
-    complete = frame.index.isin(complete_cases(frame, used, settings["missing"])[0].index)
+    complete = frame.index.isin(complete_cases(frame, used, settings["missing"]).frame.index)
     tables = [_rows("all", complete[complete], whole, whole, [])]
     for name, keep in progress(scenarios, total=len(scenarios), description="Scenarios"):
         outcome: ComparisonResults | Exception
@@ -66,7 +66,7 @@ def _leaving_out(
 ) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     columns = column_names("leave_out", leave_out)
     for column in columns:
-        known = complete_cases(frame, [column], missing)[0]
+        known = complete_cases(frame, [column], missing).frame
         codes, labels = code_labels(column_of(known, column, "leave_out"))
         prefix = f"{column}=" if len(columns) > 1 else ""
         for code, label in enumerate(labels, start=1):

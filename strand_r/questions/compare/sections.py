@@ -9,6 +9,7 @@ from strand_r._wording import counted
 from strand_r.inference.effect_notes import INFINITE_SE
 from strand_r.questions.compare import methods
 from strand_r.questions.compare import tables as own
+from strand_r.questions.compare.export import EXPORT
 from strand_r.questions.compare.pairs import group_labels
 from strand_r.questions.compare.plots import contrasts, forest, hazard, permutations, survival
 from strand_r.questions.compare.results import ComparisonResults
@@ -16,7 +17,6 @@ from strand_r.questions.compare.words import verdict
 from strand_r.report import labels, settings, tables
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question, by_dim
-from strand_r.report.r_script import LIFETIMES
 from strand_r.report.sections import Figures, Panel, Section
 
 
@@ -140,5 +140,5 @@ COMPARISON = Question(
     subjects=lambda result: [own.subjects(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=LIFETIMES,
+    export=EXPORT,
 )

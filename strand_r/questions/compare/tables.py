@@ -20,6 +20,7 @@ from strand_r.report.sections import Table
 from strand_r.report.subjects import bearing, table_one
 from strand_r.report.tables import Row, build, cell, count, dim, fixed, hazard_ratio
 
+_CORRECTED = "The intervals and p-values of pairs have {} over all pairs."
 OMNIBUS_PARTS = {
     "logrank": "lifetimes overall",
     "early": "short lifetimes",
@@ -52,12 +53,9 @@ def _comparisons(result: ComparisonResults, caption: str, pairs: pd.DataFrame) -
         "Intervals and the permutation test take the subject as the unit; the pooled test counts "
         "features as independent.",
     ]
-    if several and "stored_as" in result.provenance:
-        footnote.append(f"The p-values of pairs have {correction(result)}; intervals have none.")
-    elif several:
-        footnote.append(
-            f"The intervals and p-values of pairs have {correction(result)} over all pairs."
-        )
+    if several:
+        said = result.provenance.get("stored", {}).get("pairs", _CORRECTED)
+        footnote.append(said.format(correction(result)))
     footnote += [tables.OVER_DIMS] * ("Adjusted p" in columns)
     return build(caption, rows, columns, " ".join(footnote))
 

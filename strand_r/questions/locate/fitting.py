@@ -46,7 +46,7 @@ def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[s
         region_notes(tables["regions"], tables["family"], options),
     )
     settings = asdict(options) | {"term": design.spelled(tested), "regions": regions is not None}
-    fields = shared_fields(tables, design, features, settings, notes, study.left_out)
+    fields = shared_fields(tables, design, features, settings, notes, study.cases)
     fields["provenance"] |= {"r_settings": own, "sample_size": atlas.size}
     return fields | {"absent": absent}
 

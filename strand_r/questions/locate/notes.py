@@ -1,6 +1,8 @@
 """What the reader of a map must know."""
 
+import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,13 +11,11 @@ from strand_r._wording import counted, dimension, listing
 from strand_r.inference.cohorts import subject_names
 from strand_r.inference.effect_notes import floor_notes
 from strand_r.inference.notes import Note
-from strand_r.inference.options import significance
+from strand_r.inference.options import MOST_REPLICATES, significance
 from strand_r.questions.locate.options import LocateOptions
 
 # Past this share of tied features, the map owes much to how ties were broken.
 _MANY_TIES = 0.1
-
-
 # A flagged region whose statistic falls below this without its count owes the flag to the count.
 _CLEAR = 1.96
 
@@ -57,11 +57,36 @@ def owed_to_count(regions: pd.DataFrame) -> pd.Series:
     return left < _CLEAR
 
 
+def _q_notes(regions: pd.DataFrame, test: dict[Any, Any], options: LocateOptions) -> Iterator[Note]:
+    """A q-value can be no smaller than the p-value's floor times the number of regions."""
+    if test["exact"] or not test["n_permutations"]:
+        return
+    alpha, auto = significance(options.confidence_level), options.n_permutations == "auto"
+    floored = regions[regions["p_value"] <= 1.5 / (test["n_permutations"] + 1)]
+    if len(stuck := floored["region"][floored["q_value"] > alpha]):
+        enough = math.ceil(2 * regions["p_value"].count() / alpha)
+        yield Note(
+            f"{counted(len(stuck), 'region')} ({listing(stuck)}) had the smallest p-value that "
+            f"{counted(test['n_permutations'], 'permutation')} can give, and still a q-value above "
+            f"{alpha:g}. Those q-values say only that too few were drawn. For the false discovery "
+            f"rate, pass n_permutations={min(enough, MOST_REPLICATES)}.",
+            warn=auto,
+            check="q_floor",
+        )
+    elif auto and len(near := regions["region"][~regions["settled_q"]]):
+        yield Note(
+            f"The q-values of {counted(len(near), 'region')} ({listing(near)}) are within Monte "
+            f"Carlo error of {alpha:g}, so another seed could change which pass.",
+            check="unsettled_q",
+        )
+
+
 def region_notes(
     regions: pd.DataFrame, family: pd.DataFrame, options: LocateOptions
 ) -> Iterator[Note]:
     test = family.to_dict("records")[0]
     yield from floor_notes("Regions", test["p_floor"], test["exact"], options, "a family-wise")
+    yield from _q_notes(regions, test, options)
     for dim in family["dim"]:
         own, where = regions[regions["dim"] == dim], dimension(dim)
         untested = own["region"][own["statistic"].isna()]

@@ -2,12 +2,12 @@
 
 from strand_r._wording import counted
 from strand_r.questions.locate import words
+from strand_r.questions.locate.export import EXPORT
 from strand_r.questions.locate.plots.regions import plot_regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.tables import effects, features, leading, regions, variables
 from strand_r.report import labels, settings, tables
 from strand_r.report.outline import Question, by_dim
-from strand_r.report.r_script import LIFETIMES
 from strand_r.report.sections import Figures, Section
 
 
@@ -57,5 +57,5 @@ LOCALISATION = Question(
     subjects=lambda result: [variables(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=LIFETIMES,
+    export=EXPORT,
 )

@@ -51,7 +51,8 @@ def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
     roles |= dict.fromkeys(options.strata, "strata")
     whole = as_cohorts(cohorts, "group", [*roles, options.cluster])
     _check_roles(whole, left, [*right, *options.strata, options.cluster])
-    frame, causes = complete_cases(whole, [*roles, options.cluster], options.missing)
+    cases = complete_cases(whole, [*roles, options.cluster], options.missing)
+    frame = cases.frame
     subjects = find_subjects(frame, options.cluster)
     options = replace(options, cluster=subjects.cluster)
     rows = subjects.rows(roles)
@@ -79,11 +80,10 @@ def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
     _restore_labels(tables, design, subjects)
     notes = [
         *input_checks(subjects, rows, design, features, response, outcome, values, options),
-        *incomplete_notes(whole, frame, causes),
+        *incomplete_notes(cases),
         *fit_checks(tables, design, outcome, options),
     ]
-    left_out = whole.index.difference(frame.index)
-    fields = shared_fields(tables, design, features, settings, notes, left_out)
+    fields = shared_fields(tables, design, features, settings, notes, cases)
     return fields | {"outcome": outcome, "features": lifetimes}
 
 

@@ -31,7 +31,7 @@ def regress_formula(cohorts: Any, options: FormulaOptions) -> dict[str, Any]:
     for table in tables.values():
         restore_labels(table, design, design.spelled)
     notes = study.notes(features, tables, options)
-    return shared_fields(tables, design, features, asdict(options), notes, study.left_out)
+    return shared_fields(tables, design, features, asdict(options), notes, study.cases)
 
 
 def _label_values(tables: dict[str, pd.DataFrame], design: Design) -> None:

@@ -9,8 +9,8 @@ from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.words import paragraph, verdict
 from strand_r.report import labels, settings, tables
 from strand_r.report.figures import forest
+from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.outline import Question, by_dim
-from strand_r.report.r_script import LIFETIMES
 from strand_r.report.sections import Figures, Panel, Section
 
 
@@ -78,5 +78,5 @@ REGRESSION = Question(
     subjects=lambda result: [own.variables(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=LIFETIMES,
+    export=model_export("regress", model_scripts),
 )

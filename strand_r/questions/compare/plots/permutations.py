@@ -36,8 +36,6 @@ def plot_permutations(
             lettering.say_instead(panel, "No permutation test")
             continue
         null = rows_of(result.null_statistics, dim=dim, test_id=test["test_id"])["statistic"]
-        if null.empty:  # A result stored in format 1.
-            null = rows_of(result.permutations, dim=dim)["statistic"]
         counts, edges = np.histogram(null, 30, (0, null.max() or 1))
         panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
         panel.axvline(test["statistic"], gid="observed", **line_style(1))

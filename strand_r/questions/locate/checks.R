@@ -1,0 +1,170 @@
+# The checks of locate ----
+
+check_locate <- function(study) {
+  where <- read_locations(study)
+  maps <- list()
+  check_models(study, function(model, h) {
+    maps[[paste(h)]] <<- check_region_scores(study, model, where, h)
+  })
+  if (length(maps) > 0) check_region_tests(maps)
+  unchecked("statistics given the count")
+}
+
+# For each diagram: the code of the region at each position of its sample, which counts from 0.
+# members.csv says which region each of the samples' own was counted in.
+read_locations <- function(study) {
+  long <- study$long
+  if (is.null(long$strand_regions)) {
+    return(NULL)
+  }
+  members <- saved("members")
+  code <- match(members$region, unique(saved("regions")$region))
+  pieces <- sub("^[0-9]+/[0-9]+:(.*);$", "\\1", long$strand_regions)
+  found <- function(pattern, text) regmatches(text, gregexpr(pattern, text, perl = TRUE))[[1]]
+  json <- sapply(split(pieces, long$diagram), paste, collapse = "")
+  samples <- lapply(unique(json), function(text) {
+    runs <- matrix(as.integer(found("[0-9]+", sub(',"names":.*', "", text))), 2)
+    position <- unlist(Map(seq, runs[1, ], runs[2, ] - 1))
+    own <- match(position, members$position)
+    if (anyNA(members$position)) { # The regions have no fixed order, and go by name.
+      names <- found('"(\\\\.|[^"\\\\])*"|-?[0-9]+', sub('.*?"names":(.*),"shape":.*', "\\1", text))
+      names <- vapply(names, function(name) paste(str2lang(name)), "")
+      known <- `Encoding<-`(members$member, "UTF-8")
+      own <- match(if (length(names) == 0) position else names, known)
+    }
+    list(position = position, code = code[own], together = grepl('"born_together":true', text))
+  })
+  understood <- sapply(samples, function(x) length(x$code) == length(x$position) && !anyNA(x$code))
+  if (all(understood)) samples[match(json, unique(json))]
+}
+
+# A row for each feature of `d` and region that carries it, with its `share`. A feature sits at
+# its birth cell. Where all regions enter at once, a component sits at its death cell.
+carriers <- function(study, d, where, h) {
+  if (is.null(where)) {
+    unchecked("where the features lie")
+    ours <- read.csv(file.path(folder, "features.csv"))
+    codes <- as.matrix(ours[ours$dim == h, grep("^region", names(ours))])
+    at <- data.frame(feature = row(codes)[codes > 0], region = codes[codes > 0])
+  } else {
+    cell <- study$long$strand_birth_cell[d$row]
+    by_death <- h == 0 & sapply(where, `[[`, "together")[d$diagram] &
+      is.finite(study$features$death[match(d$row, study$features$row)])
+    cell[by_death] <- study$long$strand_death_cell[d$row[by_death]]
+    positions <- strsplit(gsub("[][]", "", cell), " ")
+    at <- data.frame(feature = rep(seq_len(nrow(d)), lengths(positions)))
+    at$region <- as.integer(unlist(positions))
+    for (rows in split(seq_len(nrow(at)), d$diagram[at$feature])) {
+      sample <- where[[d$diagram[at$feature[rows[1]]]]]
+      at$region[rows] <- sample$code[match(at$region[rows], sample$position)]
+    }
+  }
+  at$share <- 1 / tabulate(at$feature)[at$feature]
+  at
+}
+
+# Whether each diagram (a row) has each region (a column).
+regions_present <- function(where, n_diagrams, n_regions) {
+  if (!is.null(where)) {
+    return(t(sapply(where, function(sample) seq_len(n_regions) %in% sample$code)))
+  }
+  absent <- read.csv(file.path(folder, "absent.csv"), colClasses = "integer")
+  replace(matrix(TRUE, n_diagrams, n_regions), as.matrix(absent), FALSE)
+}
+
+# A feature's martingale residual is shared among the regions that carry it. Returns what the
+# regions' tests need.
+check_region_scores <- function(study, model, where, h) {
+  own <- saved("regions", h)
+  d <- model$d
+  n <- nrow(model$x)
+  x <- model$x[, settings$tested, drop = FALSE]
+  z <- model$x[, -settings$tested, drop = FALSE]
+  residual <- residuals(cox(study, d, z))
+  whole <- c(sums(d$weight * residual, d$diagram, n))
+  if (settings$relative) { # Each diagram is its own stratum, which takes off its overall shift.
+    residual <- residuals(coxph(response(d) ~ strata(d$diagram), ties = settings$ties))
+  }
+  at <- carriers(study, d, where, h)
+  cell <- d$diagram[at$feature] + n * (at$region - 1)
+  scores <- matrix(sums((d$weight * residual)[at$feature] * at$share, cell, n * nrow(own)), n)
+  others <- cbind(dummies(study$stratum), z)
+  along <- qr.resid(qr(others), x)
+  if (ncol(x) > 1) { # The term's columns are joined along its overall effect.
+    along <- qr.fitted(qr(along), whole)
+    along <- along / sqrt(mean(along^2))
+  }
+  agree("regions$score", own$score, c(crossprod(scores, along)), 1e-5, 1e-6)
+  agree("family$score", saved("family", h)$score, sum(whole * along), 1e-5, 1e-6)
+  agree("regions$n_features", own$n_features, tabulate(unique(at[1:2])$region, nrow(own)))
+  checked("the regions' scores")
+  if (all(is.na(own$statistic))) {
+    return(NULL)
+  }
+  design <- test_design(study, x, z, rep(1, n), FALSE)
+  has <- regions_present(where, n, nrow(own)) & seq_len(n) %in% d$diagram
+  tested <- which(!is.na(own$statistic))
+  alike <- split(tested, apply(has[, tested, drop = FALSE], 2, function(x) toString(which(!x))))
+  sets <- lapply(alike, function(regions) {
+    region_set(design, others, scores[, regions, drop = FALSE], has[, regions[1]])
+  })
+  # The sign is that of the exposure, or of the overall effect of a term with several columns.
+  towards <- crossprod(design$x, design$total(if (ncol(x) == 1) x else whole))
+  signs <- lapply(sets, function(set) {
+    sign(crossprod(set$scores, design$x[set$items, , drop = FALSE] %*% towards) + 1e-300)
+  })
+  back <- order(unlist(alike))
+  list(design = design, sets = sets, back = back, sign = unlist(signs)[back], rows = own[tested, ])
+}
+
+# Regions that the same diagrams have are analysed among those alone.
+region_set <- function(design, others, scores, has) {
+  scores[has, ] <- qr.resid(qr(others[has, , drop = FALSE]), scores[has, , drop = FALSE])
+  items <- sort(unique(design$item[has]))
+  null <- qr(design$others[items, , drop = FALSE])
+  scores <- design$total(scores * has)[items, , drop = FALSE]
+  list(items = items, null = null, scores = qr.resid(null, scores))
+}
+
+# The score test of each region (a column) under each arrangement (a row). It is the exposure that
+# moves, so that what a subject lacks stays with them.
+region_statistics <- function(map, moves) {
+  design <- map$design
+  moved <- lapply(asplit(design$x, 2), function(x) {
+    if (design$exchange == "signs") c(x) * moves else apply(moves, 2, function(to) x[order(to)])
+  })
+  statistics <- lapply(map$sets, function(set) {
+    x <- lapply(moved, function(x) qr.resid(set$null, x[set$items, , drop = FALSE]))
+    subject <- design$subject[set$items]
+    apply(set$scores, 2, function(s) {
+      parts <- lapply(x, function(x) if (anyDuplicated(subject)) rowsum(x * s, subject) else x * s)
+      score_chisq(parts, 1e-12 * mean(s^2))
+    })
+  })
+  matrix(unlist(statistics), ncol(moves))[, map$back, drop = FALSE]
+}
+
+# Each region against its own rearrangements, and against the largest of each (max-T).
+check_region_tests <- function(maps) {
+  family <- saved("family")[1, ]
+  design <- maps[[1]]$design
+  rows <- do.call(rbind, lapply(maps, `[[`, "rows"))
+  statistics <- function(moves) do.call(cbind, lapply(maps, region_statistics, moves))
+  still <- cbind(if (design$exchange == "signs") 1 + 0 * design$block else seq_along(design$block))
+  observed <- c(statistics(still))
+  agree("family$exchange", family$exchange, design$exchange)
+  roots <- unlist(lapply(maps, `[[`, "sign")) * sqrt(observed)
+  agree("regions$statistic", rows$statistic, roots, 1e-5, 1e-5)
+  n_reaching <- !family$exact
+  maxima <- c(max(observed)[!family$exact], over_arrangements(design, family, function(moves) {
+    drawn <- statistics(moves)
+    n_reaching <<- n_reaching + rowSums(t(drawn) >= observed - 1e-9 * pmax(observed, 1))
+    apply(drawn, 1, max)
+  }))
+  p <- n_reaching / length(maxima)
+  agree("regions$p_value", rows$p_value, p)
+  agree("regions$q_value", rows$q_value, p.adjust(p, "BH"))
+  agree("regions$p_adjusted", rows$p_adjusted, reaching(observed, maxima))
+  agree("family$threshold", abs(roots) > family$threshold, rows$p_adjusted <= settings$alpha)
+  checked("the regions' statistics and p-values")
+}
