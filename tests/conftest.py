@@ -21,15 +21,16 @@ def data():
     return folder
 
 
-def pytest_collection_modifyitems(items):
-    """The slowest files go first, so that no worker is left alone with one at the end."""
-    slow = (
-        "notebooks",
-        "packaging",
-        "calibration",
-        "reference",
-        "docs",
-        "r_export",
-        "planted_bugs",
-    )
-    items.sort(key=lambda item: item.path.stem.removeprefix("test_") not in slow)
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run the tests marked slow")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Files with slow tests go first, so that no worker is left alone with one at the end."""
+    slow = [item for item in items if item.get_closest_marker("slow")]
+    if config.getoption("--slow"):
+        first = {item.path for item in slow}
+        items.sort(key=lambda item: item.path not in first)
+    else:
+        config.hook.pytest_deselected(items=slow)
+        items[:] = [item for item in items if not item.get_closest_marker("slow")]

@@ -70,7 +70,7 @@ class BaseResults:
         if version < FORMAT_VERSION:
             from strand_r.legacy.results import migrated
 
-            state = migrated(state)
+            state = migrated(state, type(self).__module__.split(".")[-2])
         self.__dict__.update(state)
 
 

@@ -1,6 +1,8 @@
 """Results that earlier releases pickled, brought to today's format without calling R."""
 
 from dataclasses import replace
+from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -33,27 +35,27 @@ _CHANGED_SINCE_1 = (
     "^(effects|tests|null_statistics|stratum_effects|heterogeneity)[$]|^(summary|pairwise)[$]"
     "(conf_|p_value|p_adjusted|settled|stat|exchange|bal|test_id|series|listed|n_permuted)"
 )
-_CHANGED_FOR_SEVERAL = "|^logrank[$](p_permutation|statistic)$|^(permutations|omnibus)[$]"
+_CHANGED_FOR_SEVERAL = "^logrank[$](p_permutation|statistic)$|^(permutations|omnibus)[$]"
 _CHANGED_UNDER_AUTO = (
     f"[$]{_TESTED}|[$](p_permutation|p_count|p_curves|q_value|threshold)|^fitted[$](low|upp)er"
     "|^(null_statistics|permutations|maxima|omnibus)[$]"
 )
 
 
-def migrated(state: dict[str, Any]) -> dict[str, Any]:
+def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     """`provenance["stored"]` tells the report and the export how the result differs."""
     version = state["provenance"]["format_version"]
     if version == 1:
         state = _from_version_1(state)
     else:
         auto = state["provenance"]["settings"]["n_permutations"] == "auto"
-        stored = {"changed": "^regions[$]settled_q" + f"|{_CHANGED_UNDER_AUTO}" * auto}
+        stored = {"changed": [_CHANGED_UNDER_AUTO] * auto}
         state = state | {"provenance": state["provenance"] | {"stored": stored}}
-    if "regions" in state:
-        state["regions"] = state["regions"].assign(settled_q=state["regions"]["settled"])
     state["provenance"]["format_version"] = FORMAT_VERSION
     state["provenance"]["stored"]["format_version"] = version
-    return state | {"cohorts": rebuilt_cohorts(state)}
+    state = state | {"cohorts": rebuilt_cohorts(state)}
+    own = f"strand_r.legacy.{question}"  # What a question has gained since.
+    return import_module(own).migrated(state) if find_spec(own) else state
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
@@ -71,7 +73,7 @@ def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:
     )
     notes = (*state["notes"], _NOTE)
     stored = {
-        "changed": _CHANGED_SINCE_1 + _CHANGED_FOR_SEVERAL * (len(design.levels["group"]) > 2),
+        "changed": [_CHANGED_SINCE_1] + [_CHANGED_FOR_SEVERAL] * (len(design.levels["group"]) > 2),
         "intervals": "are percentile intervals from the bootstrap",
         "pairs": "The p-values of pairs have {}; intervals have none.",
     }
