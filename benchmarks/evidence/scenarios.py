@@ -1,38 +1,158 @@
-"""Small studies in which the cases differ from the controls in exactly one way.
+"""Subjects of small studies in which the cases differ from the controls in one way.
 
-Subjects differ from each other in all four ways. Each effect is a little over one standard
-deviation of its estimate from one subject, so that a test told where to look has a power of
-about 85% with 12 a side.
+A scenario is a function of a generator and of whether the subject is a case. It gives a diagram,
+whose loops are analysed.
 """
 
-import numpy as np
+import gzip
+from functools import cache, partial
 
-from strand_r import Diagram
+import numpy as np
+from scipy import ndimage
+
+import strand_r
+from benchmarks.data import data_folder
 
 N_PER_GROUP = 12
+
+
+def simulated(rng, case, **change):
+    """About 40 loops with Weibull lifetimes. Subjects differ in scale, shape, count and births."""
+    usual = {"scale": 1, "shape": 1, "count": 1, "shift": 0, "spread": 1, "link": 0, "longest": 1}
+    own = usual | {"extra": 0} | (change if case else {})
+    scale, shape, count = np.exp(rng.normal(0, 0.1, 3))
+    n = rng.poisson(40 * own["count"] * count)
+    unit_median = rng.exponential(1 / np.log(2), n) ** (1 / (1.5 * own["shape"] * shape))
+    lengths = np.sort(0.1 * own["scale"] * scale * unit_median)
+    lengths[-2:] *= own["longest"]
+    order = np.sort(rng.normal(size=n))
+    noise = own["link"] * order + np.sqrt(1 - own["link"] ** 2) * rng.normal(size=n)
+    births = 0.5 + own["shift"] + rng.normal(0, 0.02) + 0.1 * own["spread"] * noise
+    births = np.append(births, rng.normal(0.6, 0.01, own["extra"]))
+    lengths = np.append(lengths, rng.normal(0.25, 0.01, own["extra"]))
+    return strand_r.Diagram({1: np.column_stack([births, births + lengths])})
+
+
+def _loops(sample, kind="points", **options):
+    options = options | ({"filtration": "alpha"} if kind == "points" else {})
+    return strand_r.compute_diagrams([sample], kind, n_jobs=1, **options)[0]
+
+
+def holed(rng, case):
+    """About 200 uniform points in the unit square, in a case outside a disc of radius 0.12."""
+    points = rng.uniform(size=(600, 2))
+    outside = np.hypot(*(points - 0.5).T) > 0.12 * case
+    return _loops(points[outside][: rng.poisson(200)])
+
+
+def clustered(rng, case):
+    points = rng.uniform(size=(rng.poisson(200), 2))
+    moved = len(points) // 5 * case
+    centres = rng.uniform(0.1, 0.9, (8, 2))
+    points[:moved] = centres[rng.integers(8, size=moved)] + rng.normal(0, 0.03, (moved, 2))
+    return _loops(points)
+
+
+@cache
+def _tumours():
+    import rdata
+
+    [cells] = rdata.read_rda(data_folder() / "cells" / "tnbc.rda").values()
+    return [own[["x", "y"]].to_numpy(float) for _, own in cells.groupby("SampleID")]
+
+
+def _field(rng, n):
+    """The n cells nearest to a cell of a random breast cancer, from the centre outwards."""
+    cells = _tumours()[rng.integers(len(_tumours()))]
+    cells = cells - cells[rng.integers(len(cells))]
+    return cells[np.argsort(np.hypot(*cells.T))[:n]]
+
+
+def necrosis(rng, case):
+    """Of 120 cells, a case has the 15 at the centre missing, and 15 more at the edge."""
+    return _loops(_field(rng, 135)[15 * case :][:120])
+
+
+def displaced(rng, case):
+    """In a case, each cell is misplaced by 3 pixels, where neighbours lie about 20 apart."""
+    return _loops(_field(rng, 120) + rng.normal(0, 3 * case, (120, 2)))
+
+
+def missed(rng, case):
+    """In a case, 15% of the cells are not detected."""
+    return _loops(_field(rng, 120)[rng.uniform(size=120) > 0.15 * case])
+
+
+def swollen(rng, case):
+    """A mask of the cells in a window, as discs whose radius is a tenth larger in a case."""
+    cells = np.round(_field(rng, 300) / 3).astype(int) + 40
+    empty = np.ones((80, 80), dtype=bool)
+    empty[tuple(cells[((cells >= 0) & (cells < 80)).all(axis=1)].T)] = False
+    return _loops(ndimage.distance_transform_edt(empty) <= 3.4 * (1 + 0.1 * case), "mask")
+
+
+@cache
+def _molars():
+    import trimesh
+
+    files = sorted((data_folder() / "molars").glob("*.off.gz"))
+    meshes = (trimesh.load(gzip.open(file), "off") for file in files)
+    return {file.name: np.array(mesh.vertices) for file, mesh in zip(files, meshes, strict=True)}
+
+
+def _molar(rng, genera):
+    """150 vertices of a random molar, at unit size."""
+    name = rng.choice([name for name in _molars() if name.startswith(genera)])
+    points = _molars()[name] - _molars()[name].mean(axis=0)
+    return rng.permutation(points / np.sqrt(np.mean(points**2)))[:150]
+
+
+def genus(rng, case):
+    return _loops(_molar(rng, "tarsius" if case else ("microcebus", "mirza")))
+
+
+def flattened(rng, case):
+    """A case's molar is a fifth lower along its shortest axis."""
+    points = _molar(rng, "")
+    return _loops(points @ np.linalg.svd(points)[2].T * [1, 1, 1 - 0.2 * case])
+
+
+@cache
+def _photograph():
+    from sklearn.datasets import load_sample_image
+
+    return load_sample_image("china.jpg")[250:].mean(axis=2)
+
+
+def blurred(rng, case):
+    """A patch of 24 by 24 pixels of a photograph's trees, standardised. A case's is blurred."""
+    row, column = rng.integers(np.subtract(_photograph().shape, 24))
+    patch = ndimage.gaussian_filter(_photograph(), 0.45 * case)[
+        row : row + 24, column : column + 24
+    ]
+    return _loops((patch - patch.mean()) / patch.std(), "image")
+
+
 SCENARIOS = {
-    "no difference": {},
-    "scale": {"scale": 1.25},
-    "crossing hazards": {"shape": 1.3},
-    "count alone": {"count": 1.3},
-    "births alone": {"shift": 0.035},
+    "no difference": simulated,
+    "a hole in a uniform cloud": holed,
+    "clusters in a uniform cloud": clustered,
+    "lifetimes x 1.25": partial(simulated, scale=1.25),
+    "crossing hazards": partial(simulated, shape=1.3),
+    "count x 1.3": partial(simulated, count=1.3),
+    "later births": partial(simulated, shift=0.03),
+    "births more spread": partial(simulated, spread=1.25),
+    "births go with lifetimes": partial(simulated, link=0.3),
+    "the two longest x 1.45": partial(simulated, longest=1.45),
+    "two more loops at one place": partial(simulated, extra=2),
+    "tumour cells: a gap": necrosis,
+    "tumour cells: misplaced": displaced,
+    "tumour cells: some missed": missed,
+    "mask of cells: swollen": swollen,
+    "molars: two genera": genus,
+    "molars: flattened": flattened,
+    "photograph: blurred": blurred,
 }
-
-
-def subject(rng, scale=1.0, shape=1.0, count=1.0, shift=0.0):
-    """About 30 loops with Weibull lifetimes. `shape` leaves the median lifetime as it is."""
-    own_scale, own_shape, own_count = np.exp(rng.normal(0, 0.1, 3))
-    n = rng.poisson(30 * count * own_count)
-    births = rng.normal(0.5 + shift + rng.normal(0, 0.02), 0.1, n)
-    unit_median = rng.exponential(1 / np.log(2), n) ** (1 / (1.5 * shape * own_shape))
-    return Diagram({1: np.column_stack([births, births + 0.1 * scale * own_scale * unit_median])})
-
-
-def study(rng, scenario):
-    return {
-        "control": [subject(rng) for _ in range(N_PER_GROUP)],
-        "case": [subject(rng, **SCENARIOS[scenario]) for _ in range(N_PER_GROUP)],
-    }
 
 
 def subsample(rng, pool, n_per_group):
