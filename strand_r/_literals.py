@@ -45,5 +45,6 @@ class CompareOptions(TypedDict, total=False):
     p_adjust: PAdjust
     margin: float | tuple[float, float]
     omnibus: bool
+    aspects: bool
     max_features: int
     progress: bool | None

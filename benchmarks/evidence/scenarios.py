@@ -5,6 +5,7 @@ whose loops are analysed.
 """
 
 import gzip
+import io
 from functools import cache, partial
 
 import numpy as np
@@ -96,7 +97,7 @@ def _molars():
     import trimesh
 
     files = sorted((data_folder() / "molars").glob("*.off.gz"))
-    meshes = (trimesh.load(gzip.open(file), "off") for file in files)
+    meshes = (trimesh.load(io.BytesIO(gzip.decompress(x.read_bytes())), "off") for x in files)
     return {file.name: np.array(mesh.vertices) for file, mesh in zip(files, meshes, strict=True)}
 
 

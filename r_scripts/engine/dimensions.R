@@ -5,8 +5,10 @@
 #   prepare(study)  fits the model, and returns a list with its `tests`;
 #   finish(part)    takes that list, with `study` added and the tests run, and
 #                   returns the dimension's tables.
+#   aspect_values   if given, adds the tables of aspect_tables().
 # The tests of all dimensions are run together, so that they can be adjusted jointly.
-analyse_dimensions <- function(features, diagrams, settings, prepare, finish, tick) {
+analyse_dimensions <- function(features, diagrams, settings, prepare, finish, tick,
+                               aspect_values = NULL) {
   before <- options(matprod = "blas") # As in resample().
   on.exit(options(before))
   parts <- lapply(seq_along(settings$dims), function(i) {
@@ -20,15 +22,16 @@ analyse_dimensions <- function(features, diagrams, settings, prepare, finish, ti
   ready <- lapply(parts, function(part) Filter(function(test) !is.null(test$design), part$tests))
   run <- run_tests(do.call(c, ready), settings, tick)
   owner <- rep(seq_along(ready), lengths(ready))
-  stack_by_name(lapply(seq_along(parts), function(i) {
+  for (i in seq_along(parts)) parts[[i]]$tests[names(ready[[i]])] <- run[owner == i]
+  tables <- stack_by_name(lapply(seq_along(parts), function(i) {
     part <- parts[[i]]
-    part$tests[names(ready[[i]])] <- run[owner == i]
     finished <- with_warnings(finish(part))
     tables <- finished$value
     tables$warnings <- new_table(message = union(part$warnings, finished$warnings))
     tables <- lapply(Filter(Negate(is.null), tables), scale_times, settings$scales[i], `/`)
     lapply(tables, label_table, dim = settings$dims[i])
   }))
+  c(tables, aspect_tables(parts, tables$effects, aspect_values, diagrams, settings, tick))
 }
 
 # For a formula: R's standard fits, and the tests. A fit holds several copies of the features,
@@ -106,13 +109,15 @@ effect_tables <- function(study, tests, terms = unique(study$model$term)) {
 
 # The engine alone: the tables of effect_tables() for `settings$term`, with nothing that
 # describes. The calibration study runs this.
-effects_study <- function(features, diagrams, settings, tick = function(n) NULL) {
+effects_study <- function(features, diagrams, settings, tick = function(n) NULL,
+                          aspect_values = NULL) {
   prepare <- function(study) {
     own <- Filter(function(test) test$term == settings$term, model_hypotheses(study))
-    list(tests = prepare_tests(study, fitted_model(study), own, tick))
+    fit <- fitted_model(study)
+    list(fit = fit, tests = prepare_tests(study, fit, own, tick))
   }
   finish <- function(part) {
     effect_tables(part$study, with_intervals(part$study, part$tests, tick), settings$term)
   }
-  analyse_dimensions(features, diagrams, settings, prepare, finish, tick)
+  analyse_dimensions(features, diagrams, settings, prepare, finish, tick, aspect_values)
 }

@@ -4,15 +4,16 @@
 # `settings` holds: formula, dims, scales (a power of ten for each dimension),
 # horizons (NA for none), weighted, ties, n_bootstrap, n_permutations, level, seed,
 # p_adjust, margin and omnibus. `tick(n)` is called often, with the number of
-# resamples just done.
+# resamples just done. aspects/tests.R describes `aspect_values`.
 
 # Returns a named list of data frames, each with a `dim` column.
-compare_study <- function(features, diagrams, settings, tick = function(n) NULL) {
+compare_study <- function(features, diagrams, settings, tick = function(n) NULL,
+                          aspect_values = NULL) {
   tables <- analyse_dimensions(
     features, diagrams, settings,
     prepare = function(study) fit_groups(study, tick),
     finish = function(part) compare_dimension(part, tick),
-    tick = tick
+    tick = tick, aspect_values = aspect_values
   )
   if (settings$omnibus) tables$omnibus <- omnibus_test(diagrams, settings, tables$scores, tick)
   tables$scores <- NULL

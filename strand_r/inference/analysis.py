@@ -14,12 +14,13 @@ from strand_r._progress import progress
 from strand_r._version import __version__
 from strand_r._wording import dimension
 from strand_r.errors import StrandWarning
+from strand_r.inference import aspects
 from strand_r.inference.cohorts import Cases, find_column
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.options import FEWEST_PERMUTATIONS, SharedOptions, horizons
-from strand_r.inference.results import FORMAT_VERSION
+from strand_r.inference.results import FORMAT_VERSION, empty_table
 
 # Columns of R's tables that hold terms or coefficients in generated names, or may be blank.
 _SPELLED = ("term", "coefficient", "variable")
@@ -36,8 +37,18 @@ def ask_r(
     own_settings: dict[str, Any] | None = None,
     **own_tables: pd.DataFrame,
 ) -> dict[str, pd.DataFrame]:
-    """R's tables, still in codes, with `diagrams` and those of `optional` that R left out."""
+    """R's tables, still in codes, with `diagrams` and those of `optional` that R left out.
+
+    A question that has the option `aspects` also gets the tables of `AspectResults`.
+    """
     settings = asdict(options)
+    if "aspects" in settings:
+        optional = optional | aspects.TABLES
+        own_tables["aspect_values"] = (
+            aspects.aspect_values(features, options)
+            if settings["aspects"]
+            else empty_table(aspects.VALUE_COLUMNS)
+        )
     tables = resample_in_r(
         function,
         options,
@@ -49,6 +60,8 @@ def ask_r(
         **own_tables,
     )
     tables["diagrams"] = _diagram_table(frame, design, features, options)
+    if "aspects" in settings:
+        tables["aspect_values"] = own_tables["aspect_values"]
     return tables
 
 
@@ -82,6 +95,7 @@ def r_settings(
         "weighted": settings["weighting"] == "diagram",
         "level": settings["confidence_level"],
         **{name: settings[name] for name in shared if name in settings},
+        **(aspects.R_SETTINGS if settings.get("aspects") else {}),
     }
 
 

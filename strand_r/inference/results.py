@@ -91,3 +91,24 @@ class ModelResults(BaseResults):
     effects: pd.DataFrame
     tests: pd.DataFrame
     null_statistics: pd.DataFrame
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AspectResults(ModelResults):
+    """The tables about the whole diagram. They are empty with `aspects=False`.
+
+    Attributes
+    ----------
+    aspect_tests
+        A row for each dim, term and aspect. `p_adjusted` covers the term's aspects and dimensions,
+        and its smallest value is the whole-diagram p-value.
+    aspect_effects
+        A row for each dim, coefficient and aspect: a ratio or difference with its subject-level
+        interval, and the same in standard deviations between subjects.
+    aspect_values
+        A row for each dim and diagram, and a column for each aspect but the hazard.
+    """
+
+    aspect_tests: pd.DataFrame
+    aspect_effects: pd.DataFrame
+    aspect_values: pd.DataFrame

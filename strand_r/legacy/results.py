@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r.inference import aspects
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.results import FORMAT_VERSION, TEST_COLUMNS, empty_table
@@ -56,6 +57,12 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     state = state | {"cohorts": rebuilt_cohorts(state)}
     own = f"strand_r.legacy.{question}"  # What a question has gained since.
     return import_module(own).migrated(state) if find_spec(own) else state
+
+
+def without_aspects(state: dict[str, Any]) -> dict[str, Any]:
+    state["provenance"]["settings"]["aspects"] = False
+    tables = aspects.TABLES | {"aspect_values": aspects.VALUE_COLUMNS}
+    return state | {name: empty_table(columns) for name, columns in tables.items()}
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:

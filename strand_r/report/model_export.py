@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r.inference import aspects
 from strand_r.inference.analysis import r_settings
 from strand_r.inference.results import ModelResults
 from strand_r.rbridge import Arguments
@@ -33,9 +34,10 @@ def model_scripts(result: ModelResults) -> Scripts:
         "schemes": sorted(set(result.effects.dropna(subset=["p_value", "exchange"])["exchange"])),
         "large": result.diagrams.groupby("dim")["n_features"].sum().max() > _LARGE,
     }
+    checks = {"fitted": dims, "head_start": aspects.HEAD_START, "leading": aspects.LEADING}
     rerun = r_settings(result.provenance["settings"], scales, result.design)
     rerun |= result.provenance.get("r_settings", {})
-    return Scripts(table, f"~ {table.formula()}", analysis, {}, rerun, "rerun_model")
+    return Scripts(table, f"~ {table.formula()}", analysis, checks, rerun, "rerun_model")
 
 
 def _shortest(result: ModelResults, dims: list[int]) -> list[float]:

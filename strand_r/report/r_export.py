@@ -21,7 +21,7 @@ from strand_r.report import export_folder
 from strand_r.report.r_script import Code, ScriptTable, render, source
 
 _OBJECTS = "objects.rds"
-_SHARED_CHECKS = ("reading", "study", "cox", "permutations", "tests", "variation")
+_SHARED_CHECKS = ("reading", "study", "cox", "permutations", "tests", "variation", "aspects")
 _SETTINGS = ("essential", "max_filtration", "weighting", "time", "ties", "n_permutations", "seed")
 
 

@@ -17,10 +17,18 @@ from strand_r._literals import (
 )
 from strand_r.questions.compare.fitting import compare_groups
 from strand_r.questions.compare.options import check_options
-from strand_r.questions.compare.plots import contrasts, forest, hazard, permutations, survival
+from strand_r.questions.compare.plots import (
+    contrasts,
+    forest,
+    hazard,
+    mean_diagrams,
+    permutations,
+    survival,
+)
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.scenarios import run_scenarios
 from strand_r.questions.compare.sections import COMPARISON
+from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
 
 
@@ -42,6 +50,8 @@ class Comparison(Reported, ComparisonResults):
     plot_forest = forest.plot_forest
     plot_stratum_forest = forest.plot_stratum_forest
     plot_permutations = permutations.plot_permutations
+    plot_aspects = plot_aspects
+    plot_mean_diagrams = mean_diagrams.plot_mean_diagrams
 
 
 def compare(
@@ -67,6 +77,7 @@ def compare(
     p_adjust: PAdjust = "bonferroni",
     margin: float | tuple[float, float] = 1.05,
     omnibus: bool = False,
+    aspects: bool = True,
     max_features: int = 5_000_000,
     progress: bool | None = None,
 ) -> Comparison:
@@ -124,7 +135,10 @@ def compare(
         An effect is negligible when its whole interval lies between 1 / margin and margin, or
         inside a given (low, high).
     omnibus
-        Also test lifetimes, feature counts and births together, over all dimensions.
+        Adds an older test of lifetimes, counts and births together, which has no effect sizes.
+    aspects
+        Whether to test the whole diagram too: its count, long-lived features and births, each
+        with an effect size, under one family-wise p-value.
     max_features
         Larger studies are refused before they can exhaust memory.
     progress

@@ -31,6 +31,7 @@ def register(commands: Any) -> None:
         "--margin", "HR", "effects within this ratio are negligible (default: 1.05)", type=float
     )
     flags.add_switch("--omnibus", "also test lifetimes, counts and births together")
+    flags.add_switch("--no-aspects", "leave out the test of the whole diagram", "aspects", False)
     parser.set_defaults(run=run)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.analysis import ask_r, r_warnings, restore_labels, shared_fields
+from strand_r.inference.aspects import aspect_notes
 from strand_r.inference.checks import study_checks
 from strand_r.inference.cohorts import as_cohorts, complete_cases
 from strand_r.inference.effect_notes import effect_notes
@@ -55,6 +56,7 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
         data_notes(frame, design, features, options),
         group_notes(tables, design, options),
         effect_notes(tables["effects"][is_covariate], tables["tests"], design, options),
+        aspect_notes(tables, features),
         r_warnings(tables["warnings"], design),
     )
     settings = asdict(options) | {"reference": design.levels["group"][0]}

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from strand_r._wording import counted
 from strand_r.questions.compare.pairs import correction, group_labels, is_paired, pooled_test
 from strand_r.questions.compare.results import ComparisonResults
-from strand_r.report import labels, methods
+from strand_r.report import aspects, labels, methods
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
 from strand_r.report.subjects import bearing, bearing_sentences
 
 
 def paragraph(result: ComparisonResults) -> str:
-    parts = (_data, methods.lifetimes, _model, _tests, _further)
+    parts = (_data, methods.lifetimes, _model, _tests, aspects.methods, _further)
     random = bool(result.pairwise[["n_bootstrap", "n_permutations"]].to_numpy().any())
     sentences = [sentence for part in parts for sentence in part(result)]
     return " ".join([*sentences, methods.software(result, random)])

@@ -53,8 +53,7 @@ def group_notes(
         if empty := [group["group"] for group in own_groups if group["n_features"] == 0]:
             yield Note(
                 f"{dimension(dim)}: there are no features in {listing(empty)}, which the tests "
-                "leave out. That is itself a difference, and omnibus=True tests the number of "
-                "features.",
+                f"of lifetimes leave out. That is itself a difference, and {_counts(options)}.",
                 warn=True,
                 check="empty_group",
             )
@@ -100,6 +99,11 @@ def _strata_notes(design: Design, options: Options) -> Iterator[Note]:
         )
 
 
+def _counts(options: Options) -> str:
+    how = 'the aspect "count"' if options.aspects else "aspects=True"
+    return f"{how} tests the number of features"
+
+
 def _why_nothing(groups: list[dict[str, Any]], options: Options) -> str:
     empty = [group["group"] for group in groups if group["n_features"] == 0]
     if len(empty) == len(groups):
@@ -107,7 +111,7 @@ def _why_nothing(groups: list[dict[str, Any]], options: Options) -> str:
     if len(empty) == len(groups) - 1:
         return (
             f"there are no features in {listing(empty)}. That is itself a difference, which "
-            "lifetimes cannot measure; omnibus=True tests the number of features"
+            f"lifetimes cannot measure; {_counts(options)}"
         )
     if not any(group["observed"] for group in groups):
         return "no feature was seen to die"

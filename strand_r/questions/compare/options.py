@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from strand_r._checks import (
-    check_whole,
-)
+from strand_r._checks import check_choice, check_whole
 from strand_r.errors import InputError
 from strand_r.inference.options import (
     MOST_REPLICATES,
@@ -30,12 +28,14 @@ class Options(SharedOptions):
     p_adjust: str
     margin: tuple[float, float]
     omnibus: bool
+    aspects: bool
     horizon: float | dict[int, float] | None
 
 
 def check_options(**given: Any) -> Options:
     """Bring each option of `compare` into its one form, or say what is wrong with it."""
     given = check_shared(given)
+    check_choice("aspects", given["aspects"], (False, True))
     if given["omnibus"] and given["n_permutations"] == 0:
         raise InputError("omnibus=True is a permutation test, so n_permutations cannot be 0.")
     given.update(
@@ -43,6 +43,7 @@ def check_options(**given: Any) -> Options:
         adjust=column_names("adjust", given["adjust"]),
         margin=_margin(given["margin"]),
         omnibus=bool(given["omnibus"]),
+        aspects=bool(given["aspects"]),
         horizon=check_horizon(given["horizon"]),
     )
     return Options(**given)

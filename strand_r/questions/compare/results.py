@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from strand_r.inference.results import TEST_COLUMNS, ModelResults
+from strand_r.inference.results import TEST_COLUMNS, AspectResults
 
 STRATUM_TABLES = {
     "stratum_effects": "stratum group reference n_subjects coef hr conf_low conf_high se "
@@ -14,8 +14,8 @@ STRATUM_TABLES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ComparisonResults(ModelResults):
-    """The tables of `compare`, beside those of `ModelResults`.
+class ComparisonResults(AspectResults):
+    """The tables of `compare`, beside those of `ModelResults` and `AspectResults`.
 
     Attributes
     ----------

@@ -11,10 +11,18 @@ from strand_r.questions.compare import methods
 from strand_r.questions.compare import tables as own
 from strand_r.questions.compare.export import EXPORT
 from strand_r.questions.compare.pairs import group_labels
-from strand_r.questions.compare.plots import contrasts, forest, hazard, permutations, survival
+from strand_r.questions.compare.plots import (
+    contrasts,
+    forest,
+    hazard,
+    mean_diagrams,
+    permutations,
+    survival,
+)
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.words import verdict
 from strand_r.report import labels, settings, tables
+from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question, by_dim
 from strand_r.report.sections import Figures, Panel, Section
@@ -83,6 +91,22 @@ def _estimated(result: ComparisonResults) -> pd.DataFrame:
     return result.summary[result.summary["se"] < INFINITE_SE]
 
 
+def _aspects(result: ComparisonResults) -> Figures:
+    effects = result.aspect_effects
+    names = effects["coefficient"][effects["term"] == result.design.variables["group"]].unique()
+    panels = [Panel(f"Aspects: {x}", partial(plot_aspects, result, x)) for x in names]
+    return Figures("Aspects of the whole diagram", panels)
+
+
+def _mean_diagrams(result: ComparisonResults) -> Figures:
+    dims = result.features["dim"].unique().tolist() if len(result.aspect_effects) else []
+    panels = [
+        Panel(f"Mean diagrams: {x}", partial(mean_diagrams.plot_mean_diagrams, result, dims, x))
+        for x in group_labels(result)[1:]
+    ]
+    return Figures("Mean diagrams (descriptive)", panels if dims else [])
+
+
 def _results(result: ComparisonResults) -> list[Section]:
     several = len(group_labels(result)) > 2
     ratios = by_dim("Hazard ratios", forest.plot_forest, result, _estimated(result))
@@ -93,6 +117,9 @@ def _results(result: ComparisonResults) -> list[Section]:
     return [
         _curves(result),
         ratios,
+        own.aspects(result),
+        _aspects(result),
+        _mean_diagrams(result),
         _by_pair("Where the curves differ", contrasts.plot_difference, result, result.difference),
         own.differences(result),
         *([] if labels.is_stratified(result) else [own.groups(result)]),
@@ -126,7 +153,7 @@ def _diagnostics(result: ComparisonResults) -> list[Section]:
 _TABLES = (
     *(own.summary, own.covariates, own.pairwise, own.differences, own.groups, own.strata),
     *(own.subjects, own.features, own.cox, own.paper, own.diagnostics, own.bands, own.omnibus),
-    *(tables.effects, tables.tests),
+    *(own.aspects, tables.effects, tables.tests),
 )
 
 COMPARISON = Question(

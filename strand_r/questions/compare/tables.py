@@ -13,6 +13,7 @@ from strand_r.questions.compare.pairs import (
     versus,
 )
 from strand_r.questions.compare.results import ComparisonResults
+from strand_r.report import aspects as whole
 from strand_r.report import labels, tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
@@ -73,6 +74,10 @@ def pairwise(result: ComparisonResults) -> Table:
 def covariates(result: ComparisonResults) -> Table:
     rows = result.effects[result.effects["term"] != result.design.variables["group"]]
     return tables.coefficients(result, "Covariates", rows)
+
+
+def aspects(result: ComparisonResults) -> Table:
+    return whole.aspects(result, [result.design.variables["group"]])
 
 
 def _restriction(result: ComparisonResults) -> str:

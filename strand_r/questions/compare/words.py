@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from strand_r.questions.compare.pairs import corrected_pairs, correction, group_test
+from strand_r.questions.compare.pairs import corrected_pairs, correction, group_labels, group_test
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.tables import OMNIBUS_PARTS, group_minus_reference
-from strand_r.report import labels
+from strand_r.report import aspects, labels
 from strand_r.report.labels import alpha_of, dimension, listed, time_name
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 from strand_r.report.tables import Row, hazard_ratio
@@ -17,22 +17,36 @@ from strand_r.report.verdict import COULD_REJECT, SHAPES, reservations
 
 
 def verdict(result: ComparisonResults) -> tuple[str, ...]:
-    """A paragraph for each dimension and comparison, and one for the omnibus test."""
+    """A paragraph for each dimension and comparison, one for the whole diagram, and any omnibus test."""
     paragraphs = []
     every = corrected_pairs(result)
     for dim, pooled in zip(result.logrank["dim"], result.logrank["p_logrank"], strict=True):
         test = group_test(result, dim) | {"p_logrank": pooled}
         pairs = every[every["dim"] == dim].to_dict("records")
         if all(math.isnan(pair["hr"]) for pair in pairs):
-            paragraphs.append(f"{dimension(dim)}: There is nothing to compare (see the notes).")
+            what = "are no lifetimes" if _other_aspects_differ(result) else "is nothing"
+            paragraphs.append(f"{dimension(dim)}: There {what} to compare (see the notes).")
         elif len(pairs) == 1:
             sentences = [*_pair(result, pairs[0], test), *_between_strata(result, dim)]
             paragraphs.append(f"{dimension(dim)}: {' '.join(sentences)}")
         else:
             paragraphs += _several_groups(result, test, pairs)
+    term = result.design.variables["group"]
+    paragraphs += aspects.whole_diagram(result, term, lambda row: _in_group(result, row))
     if not result.omnibus.empty:
         paragraphs.append(_omnibus(result))
     return tuple(paragraphs)
+
+
+def _other_aspects_differ(result: ComparisonResults) -> bool:
+    """Then a hazard ratio near 1 must not be read as saying that the groups are alike."""
+    return not aspects.differing(result, result.design.variables["group"]).empty
+
+
+def _in_group(result: ComparisonResults, row: Row) -> str:
+    first, *others = group_labels(result)
+    names = [result.design.spelled(f"group{code}") for code in range(2, len(others) + 2)]
+    return f"in {others[names.index(row['coefficient'])]}" + f" against {first}" * (len(others) > 1)
 
 
 def _rows_of(table: pd.DataFrame, pair: Row) -> pd.DataFrame:
@@ -50,6 +64,10 @@ def _several_groups(result: ComparisonResults, test: Row, pairs: list[Row]) -> I
         sentences.append("There is no subject-level test over all groups.")
     elif p <= alpha:
         sentences.append(f"The {tested_groups} differ (permutation {p_equals(p)}).")
+    elif _other_aspects_differ(result):
+        sentences.append(
+            f"Hazards do not tell the {tested_groups} apart (permutation {p_equals(p)})."
+        )
     else:
         sentences.append(
             f"No clear difference among the {tested_groups} (permutation {p_equals(p)})."
@@ -97,15 +115,20 @@ def _pair(result: ComparisonResults, pair: Row, only_test: Row | None = None) ->
     if varies:
         yield from _varying_effect(result, pair)
         overall = "" if found else ", which shows no clear overall difference"
+        overall *= not _other_aspects_differ(result)
         yield f"The average over time is {ratio}{test}{overall}."
     elif found:
         fate = "die sooner" if pair["hr"] > 1 else "last longer"
         yield f"Features {fate} in {group} than in {reference}: {ratio}{test}."
+    elif _other_aspects_differ(result):
+        yield f"The hazard ratio does not tell {group} from {reference}: {ratio}{test}."
     else:
         yield f"No clear difference between {group} and {reference}: {ratio}{test}."
     if only_test is not None:
         yield from reservations(result, only_test)
-    if _is_negligible(result, pair):
+    if _is_negligible(result, pair) and _other_aspects_differ(result):
+        yield "That ratio is close to 1, but the diagrams differ in other ways."
+    elif _is_negligible(result, pair):
         low, high = result.provenance["settings"]["margin"]
         subject = "The average effect" if varies else "The effect" if found else "Any effect"
         yield (
@@ -199,6 +222,8 @@ def _overstatement(pooled: float, subject: float, alpha: float) -> Iterator[str]
 def _omnibus(result: ComparisonResults) -> str:
     p = result.p_omnibus
     if p > alpha_of(result):
+        if _other_aspects_differ(result):
+            return f"The omnibus test, which looks at fewer aspects, misses this ({p_equals(p)})."
         return f"Omnibus test: no clear difference in lifetimes, counts or births ({p_equals(p)})."
     driver = result.omnibus[result.omnibus["driver"]].iloc[0]
     return (

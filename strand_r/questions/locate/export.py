@@ -14,9 +14,8 @@ def _scripts(result: RegionResults) -> Scripts:
     effects = result.effects[result.effects["dim"] == result.effects["dim"].iloc[0]]
     column = "coefficient" if (effects["coefficient"] == settings["term"]).any() else "term"
     tested = (np.flatnonzero(effects[column] == settings["term"]) + 1).tolist()
-    return replace(
-        model_scripts(result), checks={"tested": tested, "relative": settings["relative"]}
-    )
+    own = model_scripts(result)
+    return replace(own, checks=own.checks | {"tested": tested, "relative": settings["relative"]})
 
 
 EXPORT = model_export("locate", _scripts)

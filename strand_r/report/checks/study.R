@@ -34,11 +34,10 @@ read_study <- function() {
 
 # The features as a filtration that stopped at `max_filtration` gives them. Where a diagram has
 # no cut-off of its own, a death at the cut-off, to single precision, means that it was unfinished.
-cut_off <- function(long) {
+cut_off <- function(long, cut = settings$max_filtration) {
   row <- which(long$birth != "")
   f <- lapply(long[row, c("dim", "birth", "death", "max_filtration")], as.numeric)
   f <- data.frame(f, diagram = long$diagram[row], row = row, late = logical(length(row)))
-  cut <- settings$max_filtration
   if (!is.null(cut)) {
     none <- is.na(f$max_filtration)
     later <- none | f$max_filtration > cut

@@ -15,8 +15,7 @@ term_cells <- function(study, k) {
   )
 }
 
-# Checks the saved `row` of a test against the statistic that `statistic_at(0)` gives for its
-# `design`, and returns the test.
+# Checks the saved `row` of a test against the items' `scores`, and returns the test.
 check_p_value <- function(what, row, design, scores, observed = statistic_of(design, scores)) {
   agree(paste0(what, "$exchange"), row$exchange, design$exchange)
   agree(paste0(what, "$balanced"), row$balanced, design$balanced)
@@ -24,7 +23,10 @@ check_p_value <- function(what, row, design, scores, observed = statistic_of(des
   set <- reference_set(design, scores, observed, row)
   agree(paste0(what, "$p_value"), row$p_value, reaching(observed, set))
   checked("what is exchanged", "subject-level statistics", "p-values")
-  list(set = set, p = reaching(observed, set), exact = row$exact, design = design)
+  list(
+    set = set, p = reaching(observed, set), exact = row$exact, design = design, scores = scores,
+    observed = observed
+  )
 }
 
 # The test of the columns `tested` of `x`, which belong to the term numbered k. Its `statistic_at`
@@ -74,7 +76,7 @@ check_interval <- function(what, test, estimate, error, ends, alpha = settings$a
 check_effects <- function(study, h) {
   d <- analysed(study, h)
   own <- saved("effects", h)
-  if (all(is.na(own$coef))) {
+  if (!h %in% settings$fitted) {
     return(NULL)
   }
   model <- check_fit(study, d, h)
@@ -117,7 +119,7 @@ check_models <- function(study, more = function(model, h) NULL) {
   tests <- lapply(settings$dims, function(h) {
     model <- check_effects(study, h)
     if (!is.null(model)) more(model, h)
-    lapply(model$tests, lapply, function(test) test[c("p", "set", "design")])
+    lapply(model$tests, lapply, function(test) test[c("p", "set", "design", "scores", "observed")])
   })
   for (table in c("effects", "tests")) {
     adjusted <- matrix(saved(table)$p_adjusted, ncol = length(settings$dims))
@@ -127,4 +129,5 @@ check_models <- function(study, more = function(model, h) NULL) {
       if (any(run)) check_over_dimensions(table, adjusted[row, run], own[run])
     }
   }
+  check_aspects(study, tests)
 }

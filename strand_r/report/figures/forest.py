@@ -1,6 +1,7 @@
 """Forest plots: hazard ratios with their intervals, beside the numbers themselves."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,12 +55,14 @@ def units_of_inference(table: pd.DataFrame) -> str:
     return f"The {shown} are subject-level." if shown else "There are no subject-level numbers."
 
 
-def draw_rows(ax: "Axes", sections: list[Section], header: str) -> float:
+def draw_rows(
+    ax: "Axes", sections: list[Section], header: str, show: Callable[[Row], str] = hazard_ratio
+) -> float:
     """The y axis counts points from the top. Returns the height in inches that the rows need."""
     rows = [row for _, entries in sections for _, row in entries]
     names = [name for _, entries in sections for name, _ in entries]
     left = min(max(width_of(name, NORMAL) for name in names), _WIDEST_LABEL) + GAP
-    ratio_end = GAP + max(width_of(text, NORMAL) for text in [header, *map(hazard_ratio, rows)])
+    ratio_end = GAP + max(width_of(text, NORMAL) for text in [header, *map(show, rows)])
     p_end = ratio_end + GAP + width_of("<0.001", NORMAL)
     limits = _ratio_axis(ax, rows)
 
@@ -83,7 +86,7 @@ def draw_rows(ax: "Axes", sections: list[Section], header: str) -> float:
             name = lettering.wrap(name, _WIDEST_LABEL, NORMAL)
             middle = y + LINE * n_lines(name) / 2
             put(name, 0, -left, middle, gid="label")
-            put(hazard_ratio(row), 1, ratio_end, middle, gid="ratio")
+            put(show(row), 1, ratio_end, middle, gid="ratio")
             put(format_p(row["p_value"]) if "p_value" in row else "", 1, p_end, middle, gid="p")
             _marker(ax, row, middle, limits)
             y += LINE * n_lines(name) + PADDING

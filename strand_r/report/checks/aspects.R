@@ -1,0 +1,203 @@
+# The aspects of the whole diagram ----
+
+# One diagram's aspects, from the births of `all` its features and from those `d` with a lifetime.
+aspects_of <- function(all, d, horizon) {
+  lasting <- d[d$time > 0, ]
+  spread <- function(x, size) if (length(x) > 2 && sd(x) > 1e-6 * size) sd(x) else NA
+  sum_of <- function(times) if (sum(times) > 0) sum(times) else NA
+  mean <- mean(pmin(d$time, horizon))
+  if (any(d$event == 0)) {
+    km <- survfit(Surv(time, event) ~ 1, d, timefix = FALSE, se.fit = FALSE)
+    mean <- sum(diff(c(0, pmin(km$time, horizon), horizon)) * c(1, km$surv))
+  }
+  varies <- spread(log(lasting$time), 1) * spread(lasting$birth, max(abs(lasting$birth), 0))
+  c(
+    count = nrow(all), mean = if (isTRUE(mean > 0)) mean else NA, total = sum_of(d$time),
+    longest = sum_of(max(d$time, 0)), five_longest = sum_of(tail(sort(d$time), 5)),
+    spread = spread(log(lasting$time), 1), birth = mean(all$birth),
+    weighted_birth = weighted.mean(d$birth, d$time),
+    birth_spread = spread(all$birth, max(abs(all$birth), 0)),
+    correlation = if (is.na(varies)) NA else cor(lasting$birth, log(lasting$time))
+  )
+}
+
+# A row for each diagram. All are first cut off where the earliest of them was.
+aspect_values <- function(study, h) {
+  cut <- min(as.numeric(study$long$max_filtration), settings$max_filtration, Inf, na.rm = TRUE)
+  f <- if (cut < Inf) cut_off(study$long, cut) else study$features
+  d <- lifetimes(study, h, f)
+  f <- f[f$dim == h & !f$late, ]
+  horizon <- c(na.omit(settings$horizons[match(h, settings$dims)]), max(d$time, 0))[1]
+  by_diagram <- function(table) split(table, factor(table$diagram, seq_along(study$unit)))
+  values <- t(mapply(aspects_of, by_diagram(f), by_diagram(d), horizon))
+  ours <- saved("aspect_values", h)
+  for (name in colnames(values)) {
+    size <- max(abs(values[, name]), 0, na.rm = TRUE)
+    agree(paste0("aspect_values$", name), as.numeric(ours[[name]]), values[, name], 1e-7, 1e-7 * size)
+  }
+  values
+}
+
+# Multiplies each subject's rows by the inverse root of their correlation matrix, or by its
+# transpose.
+whiten <- function(values, unit, rho, transpose = TRUE) {
+  values <- cbind(values)
+  for (rows in if (rho > 0) split(seq_along(unit), unit)) {
+    root <- chol(diag(1 - rho, length(rows)) + rho)
+    values[rows, ] <- backsolve(root, values[rows, , drop = FALSE], transpose = transpose)
+  }
+  values
+}
+
+# lm() of `y` or, for counts, glm(). With a correlation `rho` within subjects, the same equations
+# are solved on whitened rows.
+aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
+  control <- list(epsilon = 1e-13, maxit = 50)
+  fit <- lm.fit(x, y, offset = offset)
+  if (is_count) fit <- glm.fit(x, y, offset = offset, family = quasipoisson(), control = control)
+  coef <- coef(fit)
+  mean <- fit$fitted.values
+  root <- if (is_count) sqrt(mean) else 1
+  for (step in seq_len(if (rho == 0) 0 else if (is_count) 40 else 1)) {
+    coef <- coef + qr.coef(qr(whiten(root * x, unit, rho)), whiten((y - mean) / root, unit, rho))
+    mean <- drop(x %*% replace(coef, is.na(coef), 0)) + offset
+    if (is_count) root <- sqrt(mean <- exp(mean))
+  }
+  scores <- root * whiten(whiten((y - mean) / root, unit, rho), unit, rho, FALSE)
+  sd <- sqrt(sum((y - mean)^2) / mean(root^4) / max(length(y) - fit$rank, 1))
+  list(coef = c(coef), scores = c(scores), pearson = (y - mean) / root, sd = sd)
+}
+
+# The correlation of a random intercept for each subject, by restricted maximum likelihood.
+reml_rho <- function(y, x, unit) {
+  x <- x[, with(qr(x), pivot[seq_len(rank)]), drop = FALSE]
+  n <- tabulate(unit)
+  optimize(interval = c(0, 0.999), tol = 1e-8, function(rho) {
+    white <- qr(whiten(x, unit, rho))
+    squares <- sum(qr.resid(white, whiten(y, unit, rho))^2)
+    (length(y) - ncol(x)) * log(squares + 1e-12) + 2 * sum(log(abs(diag(qr.R(white))))) +
+      sum((n - 1) * log(1 - rho) + log(1 + (n - 1) * rho))
+  })$minimum
+}
+
+# An aspect's model among the diagrams that have a value. `scores(z, offset)` are those of all
+# diagrams in the model with the columns z.
+aspect_model <- function(study, x, values, name) {
+  rows <- which(!is.na(values))
+  is_count <- name == "count"
+  is_ratio <- !name %in% c("birth", "weighted_birth", "correlation")
+  y <- if (is_ratio && !is_count) log(values[rows]) else values[rows]
+  scale <- if (is_count) 1 else sd(y)
+  if (!is_count) y <- (y - mean(y)) / scale
+  strata <- dummies(study$stratum[rows])
+  unit <- numbered(study$unit[rows])
+  columns <- cbind(strata, x[rows, , drop = FALSE])
+  rho <- 0
+  if (anyDuplicated(unit) && max(numbered(unit, study$stratum[rows])) > ncol(strata)) {
+    rho <- reml_rho(aspect_fit(y, columns, is_count, unit, 0)$pearson, columns, unit)
+  }
+  fit <- aspect_fit(y, columns, is_count, unit, rho)
+  list(
+    rows = rows, coef = fit$coef[-seq_len(ncol(strata))], sd = fit$sd, scale = scale,
+    shown = if (is_ratio) exp else identity, linked = if (is_ratio) log else identity,
+    scores = function(z, offset) {
+      null <- aspect_fit(y, cbind(strata, z[rows, , drop = FALSE]), is_count, unit, rho, offset[rows])
+      replace(numeric(nrow(x)), rows, null$scores)
+    }
+  )
+}
+
+# A saved `row` about the columns `tested` of `x`: its test and, for one column, its effect.
+check_aspect <- function(study, model, x, row, tested) {
+  what <- paste0("H", row$dim, " ", row$aspect, ", ", c(row$coefficient, row$term)[1])
+  if (!is.null(row$estimate) && is.finite(model$linked(row$estimate))) {
+    coef <- model$coef[tested]
+    agree(paste(what, "estimate"), model$linked(row$estimate) / model$scale, coef, 1e-5, 1e-6)
+    agree_given(paste(what, "standardised"), row$standardised, coef / model$sd, 1e-5, 1e-5)
+    checked("the aspects' effects")
+  }
+  if (is.na(row$p_value)) {
+    return(NULL)
+  }
+  term <- term_cells(study, attr(x, "term")[tested[1]])
+  z <- x[, -tested, drop = FALSE]
+  design <- test_design(study, x[, tested, drop = FALSE], z, term$cell, term$measured, model$rows)
+  scores_at <- function(b) item_scores(design, model$scores(z, b * x[, tested[1]]))
+  row[c("exchange", "balanced")] <- design[c("exchange", "balanced")]
+  test <- check_p_value(what, row, design, scores_at(0))
+  if (!is.null(row$estimate)) {
+    test$statistic_at <- function(b) statistic_of(design, scores_at(b))
+    ends <- model$linked(c(row$conf_low, row$conf_high)) / model$scale
+    test$step <- max(1e-3 * model$sd, 1e-5) / diff(range(x[, tested]))
+    check_interval(what, test, model$coef[tested], Inf, ends)
+  }
+  test
+}
+
+# Max-T over one hypothesis's aspects and dimensions. Tests that rearrange different items are
+# joined by Bonferroni's rule. `ahead` is each root statistic's head start.
+check_family <- function(what, rows, tests) {
+  ahead <- settings$head_start * rows$aspect %in% settings$leading
+  key <- sapply(tests, function(test) toString(test$design[c("exchange", "first", "block")]))
+  roots <- Map(function(test, ahead) sqrt(test$set) + ahead, tests, ahead)
+  maxima <- lapply(split(roots, key), function(own) do.call(pmax, own))
+  for (i in seq_along(tests)) {
+    observed <- min(sqrt(tests[[i]]$observed) + ahead[i], max(roots[[i]]))
+    p <- sum(sapply(maxima, function(own) mean(own >= observed * (1 - 1e-8) - 1e-8)))
+    agree(paste(what, "p_adjusted"), rows$p_adjusted[i], min(max(p, rows$p_value[i]), 1))
+  }
+  checked("whole-diagram p-values")
+}
+
+# `hazards` holds the Cox model's tests in each dimension, by table and row.
+check_aspects <- function(study, hazards) {
+  if (!file.exists(file.path(folder, "aspect_values.csv")) || nrow(saved("aspect_values")) == 0) {
+    return()
+  }
+  values <- lapply(settings$dims, aspect_values, study = study)
+  checked("aspects")
+  x <- formula_columns(study, seq_along(study$unit))
+  models <- list()
+  test_of <- function(row, table, k) {
+    i <- match(row$dim, settings$dims)
+    if (row$aspect == "hazard") {
+      return(check_hazard_aspect(row, saved(table, row$dim)[k, ], hazards[[i]][[table]][[paste(k)]]))
+    }
+    id <- paste(i, row$aspect)
+    if (is.null(models[[id]])) {
+      models[[id]] <<- aspect_model(study, x, values[[i]][, row$aspect], row$aspect)
+    }
+    tested <- if (table == "effects") k else which(attr(x, "term") == k)
+    check_aspect(study, models[[id]], x, row, tested)
+  }
+  effects <- saved("aspect_effects")
+  for (table in c("effects", "tests")) {
+    column <- c(effects = "coefficient", tests = "term")[[table]]
+    all <- saved(paste0("aspect_", table))
+    names <- saved(table, settings$dims[1])[[column]]
+    for (k in seq_along(names)) {
+      rows <- all[all[[column]] == names[k], ]
+      if (table == "tests" && sum(attr(x, "term") == k) == 1) {
+        shared <- c("dim", "aspect", "p_value", "p_adjusted")
+        same <- effects[effects$term == names[k], shared]
+        agree("aspect_tests", do.call(paste, rows[shared]), do.call(paste, same))
+        next
+      }
+      tests <- lapply(seq_len(nrow(rows)), function(i) test_of(rows[i, ], table, k))
+      run <- lengths(tests) > 0
+      if (any(run)) check_family(names[k], rows[run, ], tests[run])
+    }
+  }
+  unchecked("the hazard ratio in standard deviations")
+}
+
+# It repeats the Cox model's own row, with the arrangements that the other aspects have.
+check_hazard_aspect <- function(row, own, test) {
+  agree("The hazard's p-value", row$p_value, own$p_value)
+  if (isTRUE(row$estimate > 0 & row$estimate < Inf)) {
+    shown <- c("conf_low", "conf_high")
+    agree("The hazard's effect", unlist(row[c("estimate", shown)]), unlist(own[c("hr", shown)]))
+  }
+  if (!is.null(test)) test$set <- reference_set(test$design, test$scores, test$observed, row)
+  test
+}
