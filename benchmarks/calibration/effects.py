@@ -7,23 +7,16 @@ a method. The runs call the engine alone, without curves or a bootstrap.
 
 import argparse
 import zlib
-from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-import strand_r
 from benchmarks.calibration.exposures import DESIGNS
 from benchmarks.data import OUTPUT
-from strand_r import rbridge
+from benchmarks.engine import tables_of
 from strand_r._files import replacing
-from strand_r.inference import formula
-from strand_r.inference.analysis import r_settings
-from strand_r.inference.features import build_features
-from strand_r.inference.formula_design import build_formula_design
-from strand_r.inference.options import check_formula_options
 
 ALPHA = 0.05
 BATCH = 10
@@ -33,18 +26,8 @@ N_PERMUTATIONS = 199
 def engine(cohorts, design, seed):
     """A row for each dim: the design's coefficient, and as `p_term` the test of its whole term."""
     given = design.options | {"n_permutations": N_PERMUTATIONS, "seed": seed}
-    options = check_formula_options(
-        **strand_r.regress.__kwdefaults__ | given, formula=design.formula
-    )
-    coded, _ = build_formula_design(cohorts, formula.parse(design.formula), options)
-    features = build_features(cohorts, options)
-    [term] = [term for term in coded.term_labels if coded.spelled(term) == design.term]
-    settings = r_settings(asdict(options), features.scales, coded) | {"term": term}
-    tables = rbridge.call(
-        "effects_study", features=features.table, diagrams=coded.table, settings=settings
-    )
-    effects = tables["effects"]
-    effects = effects[effects["coefficient"].map(coded.spelled) == design.coefficient]
+    tables = tables_of(cohorts, design.formula, design.term, **given)
+    effects = tables["effects"][tables["effects"]["coefficient"] == design.coefficient]
     columns = ["hr", "conf_low", "conf_high", "p_value", "df_subject"]
     return effects[columns].assign(p_term=tables["tests"]["p_value"].to_numpy())
 

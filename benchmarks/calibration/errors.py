@@ -23,7 +23,7 @@ def errors(study, size, seed, n_runs, n_replicates):
         counts = {"n_bootstrap": n, "n_permutations": n, "seed": int(rng.integers(2**31))}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", strand_r.StrandWarning)
-            return strand_r.compare(cohorts, **counts, **study.options)
+            return strand_r.compare(cohorts, aspects=False, **counts, **study.options)
 
     null = compare(1, n_replicates)
     summary = _of_group_1(null.summary)

@@ -27,7 +27,7 @@ def read_atlas(args, atlas):
                 n_jobs=args.jobs,
             )
 
-    cohorts = _kept(args.out / f"{atlas}_cohorts.pickle", read)
+    cohorts = kept(args.out / f"{atlas}_cohorts.pickle", read)
     if smoke:
         cohorts = cohorts[cohorts["site"].isin(["NYU", "UM_1"])]
         cohorts = cohorts.groupby(["site", "group"]).head(_SMOKE_SUBJECTS)
@@ -49,10 +49,10 @@ def matrices_of(args, atlas, dim):
         pool = shared_sites(read_atlas(args, atlas))
         return baselines.pairwise_matrices(pool, dims=dim, n_jobs=args.jobs)
 
-    return _kept(args.out / f"{atlas}_H{dim}_matrices.pickle", measure)
+    return kept(args.out / f"{atlas}_H{dim}_matrices.pickle", measure)
 
 
-def _kept(path, compute):
+def kept(path, compute):
     if not path.exists():
         with replacing(path) as draft:
             draft.write_bytes(pickle.dumps(compute()))

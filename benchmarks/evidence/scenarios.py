@@ -154,12 +154,3 @@ SCENARIOS = {
     "molars: flattened": flattened,
     "photograph: blurred": blurred,
 }
-
-
-def subsample(rng, pool, n_per_group):
-    """Pairs of a child and an adult from one site, so that every subject counts in the test."""
-    shuffled = pool.iloc[rng.permutation(len(pool))]
-    ranked = shuffled.assign(pair=shuffled.groupby(["site", "group"]).cumcount())
-    pairs = ranked.groupby(["site", "pair"]).size().loc[lambda size: size == 2].index
-    chosen = pairs[rng.choice(len(pairs), n_per_group, replace=False)]
-    return shuffled[ranked.set_index(["site", "pair"]).index.isin(chosen)]

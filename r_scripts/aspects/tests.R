@@ -36,13 +36,15 @@ aspect_tables <- function(parts, effects, values, diagrams, settings, tick) {
   for (family in split(seq_along(tests), name)) {
     tests[family] <- run_family(tests[family], settings, scaled_tick(tick, 0))
   }
-  term <- vapply(tests, `[[`, "", "term")
-  single <- name %in% colnames(study$model$x)
-  in_order <- function(own, by, all) own[order(unlist(lapply(own, `[[`, "dim")), match(by, all))]
-  whole <- !single | !term %in% study$model$term[duplicated(study$model$term)]
+  dim <- vapply(tests, `[[`, 0, "dim")
+  table_of <- function(names, row) {
+    sorted <- order(dim, match(name, names))
+    stack_tables(lapply(tests[sorted[name[sorted] %in% names]], row))
+  }
+  terms <- lapply(unique(study$model$term), term_test, study = study, tests = hypotheses)
   list(
-    aspect_tests = stack_tables(lapply(in_order(tests[whole], term[whole], study$model$term), test_row)),
-    aspect_effects = stack_tables(lapply(in_order(tests[single], name[single], names(hypotheses)), effect_row))
+    aspect_tests = table_of(unlist(lapply(terms, `[[`, "name")), test_row),
+    aspect_effects = table_of(colnames(study$model$x), effect_row)
   )
 }
 

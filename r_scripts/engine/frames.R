@@ -53,8 +53,7 @@ label_table <- function(table, ...) {
 sum_by <- function(values, id, n = max(id)) {
   sums <- matrix(0, n, NCOL(values))
   if (length(id) > 0) {
-    found <- rowsum(values, as.integer(id), reorder = FALSE)
-    sums[as.integer(rownames(found)), ] <- found
+    sums[unique(id), ] <- rowsum(values, as.integer(id), reorder = FALSE)
   }
   sums
 }

@@ -31,6 +31,7 @@ LINKS = {
     "weighted_birth": "identity",
     "birth_spread": "log",
     "correlation": "identity",
+    "last_deaths": "identity",
 }
 # In the max-T test, the root statistics of the three plainest kinds of difference start ahead.
 LEADING = ("hazard", "count", "birth")
@@ -85,10 +86,11 @@ def _of_a_diagram(births: Floats, life: Lifetimes, horizon: float) -> Iterator[f
     yield np.sort(times)[-5:].sum() or np.nan
     yield spread
     yield births.mean() if len(births) else np.nan
-    yield life.birth @ times / total
+    yield float(life.birth @ times) / total
     yield _spread(births, np.abs(births).max(initial=0))
     product = spread * _spread(born, np.abs(born).max(initial=0))
     yield product if np.isnan(product) else _covariance(born, logs) / product
+    yield np.sort(life.death)[-5:].mean() if len(times) else np.nan
 
 
 def _covariance(x: Floats, y: Floats) -> float:

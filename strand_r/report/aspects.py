@@ -26,6 +26,7 @@ NAMES = {
     "weighted_birth": "Weighted birth",
     "birth_spread": "Spread of births",
     "correlation": "Birth-lifetime correlation",
+    "last_deaths": "Five last deaths",
 }
 _CLAUSES = {
     "count": "there are {size} times as many {many}",
@@ -38,11 +39,12 @@ _CLAUSES = {
     "weighted_birth": "long-lived {many} are born {size} {later}",
     "birth_spread": "the births of {many} are {size} times as spread out",
     "correlation": "the correlation of birth and lifetime among {many} is {size} {higher}",
+    "last_deaths": "the last five {many} die {size} {later}",
 }
 # Aspects that tell much the same story. A verdict names the first of each kind that differs.
 _KINDS = (
     ("count",),
-    ("longest", "five_longest"),
+    ("longest", "five_longest", "last_deaths"),
     ("mean", "total"),
     ("birth", "weighted_birth"),
     ("spread",),
@@ -52,8 +54,9 @@ _KINDS = (
 _MOST_NAMED = 2
 METHOD = (
     "The whole diagram was tested through aspects that were fixed in advance: in each dimension "
-    "the log-rank score, the number of features, five summaries of their lifetimes and four of "
-    "their births. Each was regressed on the same terms (counts by a quasi-Poisson model{mixed}) "
+    "the log-rank score, the number of features, five summaries of their lifetimes, four of "
+    "their births and one of their deaths. Each was regressed on the same terms (counts by a "
+    "quasi-Poisson model{mixed}) "
     "and tested under the same rearrangements, with the Westfall-Young max-T adjustment over "
     "aspects and dimensions."
 )

@@ -76,11 +76,11 @@ def test_false_positives(smoke, scans, folder):
 
 
 def test_rivals(smoke, scans):
-    table = smoke(rivals)
-    for name, n_rows in (("rivals", 5), ("subsamples", 1)):
-        for test in rivals.NAMES.values():
-            assert table(name)[test].str.fullmatch(RATE).sum() == n_rows
-    assert table("size")["runs"].tolist() == ["2", "2"]
+    table = smoke(rivals)("rivals").set_index("scenario")
+    assert len(table) == len(scenarios.SCENARIOS) + 3
+    assert set(rivals.NAMES.values()) < set(table)
+    # Even five subjects a side show a hole.
+    assert table.loc["a hole in a uniform cloud", "whole diagram"] == "100"
 
 
 def test_wasserstein_speed(smoke, scans):
@@ -113,13 +113,8 @@ def test_the_interval_is_wilsons():
     assert tables.rejected(pd.Series([0.05, 0.01, 0, np.nan] + [0.06] * 16)) == "15.0 [5.2, 36.0]"
 
 
-def test_subsamples_and_shuffles_respect_sites():
+def test_shuffles_respect_sites():
     pool, rng = simulate.multisite(n_features=1), np.random.default_rng(0)
-    sample = scenarios.subsample(rng, pool, 10)
-    counts = pd.crosstab(sample["site"], sample["group"])
-    assert counts["case"].equals(counts["control"])
-    assert sample["subject"].nunique() == 20
-
     shuffled = shuffle_within_sites(rng, pool)
     assert (shuffled["group"].astype(str) != pool["group"].astype(str)).any()
     assert sorted(zip(shuffled["site"], shuffled["group"], strict=True)) == sorted(

@@ -17,7 +17,7 @@ from strand_r.report.verdict import COULD_REJECT, SHAPES, reservations
 
 
 def verdict(result: ComparisonResults) -> tuple[str, ...]:
-    """A paragraph for each dimension and comparison, one for the whole diagram, and any omnibus test."""
+    """A paragraph for each dimension and pair, then the whole diagram and any omnibus test."""
     paragraphs = []
     every = corrected_pairs(result)
     for dim, pooled in zip(result.logrank["dim"], result.logrank["p_logrank"], strict=True):

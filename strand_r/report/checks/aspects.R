@@ -17,7 +17,8 @@ aspects_of <- function(all, d, horizon) {
     spread = spread(log(lasting$time), 1), birth = mean(all$birth),
     weighted_birth = weighted.mean(d$birth, d$time),
     birth_spread = spread(all$birth, max(abs(all$birth), 0)),
-    correlation = if (is.na(varies)) NA else cor(lasting$birth, log(lasting$time))
+    correlation = if (is.na(varies)) NA else cor(lasting$birth, log(lasting$time)),
+    last_deaths = mean(tail(sort(d$death), 5))
   )
 }
 
@@ -85,7 +86,7 @@ reml_rho <- function(y, x, unit) {
 aspect_model <- function(study, x, values, name) {
   rows <- which(!is.na(values))
   is_count <- name == "count"
-  is_ratio <- !name %in% c("birth", "weighted_birth", "correlation")
+  is_ratio <- !name %in% c("birth", "weighted_birth", "correlation", "last_deaths")
   y <- if (is_ratio && !is_count) log(values[rows]) else values[rows]
   scale <- if (is_count) 1 else sd(y)
   if (!is_count) y <- (y - mean(y)) / scale
@@ -138,7 +139,7 @@ check_aspect <- function(study, model, x, row, tested) {
 # joined by Bonferroni's rule. `ahead` is each root statistic's head start.
 check_family <- function(what, rows, tests) {
   ahead <- settings$head_start * rows$aspect %in% settings$leading
-  key <- sapply(tests, function(test) toString(test$design[c("exchange", "first", "block")]))
+  key <- series(tests)
   roots <- Map(function(test, ahead) sqrt(test$set) + ahead, tests, ahead)
   maxima <- lapply(split(roots, key), function(own) do.call(pmax, own))
   for (i in seq_along(tests)) {

@@ -103,10 +103,15 @@ check_effects <- function(study, h) {
   model
 }
 
+# Names alike the tests that rearrange the same items in the same way.
+series <- function(tests) {
+  sapply(tests, function(test) toString(unlist(test$design[c("exchange", "first", "block")])))
+}
+
 # The `p_adjusted` of one test in several dimensions. Those that rearrange the same items are
 # adjusted together, and Bonferroni's rule covers the rest.
 check_over_dimensions <- function(what, saved, tests) {
-  key <- sapply(tests, function(test) toString(test$design[c("exchange", "first", "block")]))
+  key <- series(tests)
   for (own in split(seq_along(tests), key)) {
     joint <- min_p(sapply(tests[own], `[[`, "p"), lapply(tests[own], `[[`, "set"))
     agree(paste0(what, "$p_adjusted"), saved[own], pmin(joint * length(tests) / length(own), 1))

@@ -59,8 +59,8 @@ def plot_aspects(
     lettering.name_axes(panel, "Standard deviations")
     caption = (
         f"The effect of {labels.plain(coefficient)}, in standard deviations between subjects. "
-        "Births and the correlation have differences, and the rest ratios. A higher hazard means "
-        "shorter lifetimes. p allows for all aspects and dimensions, and the intervals do not."
+        "Counts, lifetimes and spreads have ratios, and the rest differences. A higher hazard "
+        "means shorter lifetimes. p allows for all aspects and dimensions; the intervals do not."
     )
     return canvas.finish([caption], height)
 

@@ -47,7 +47,7 @@ def plot_mean_diagrams(result: ComparisonResults, dims: Dims = None, group: Any 
         edges, means = mean_diagrams(result, dim, codes)
         gap = means[1] - means[0]
         most, widest = max(mean.max() for mean in means) or 1, np.abs(gap).max() or 1
-        shades = {"cmap": "Greys", "norm": PowerNorm(0.4, 0, most)}
+        shades: dict[str, Any] = {"cmap": "Greys", "norm": PowerNorm(0.4, 0, most)}
         signed = {"cmap": "RdBu_r", "norm": SymLogNorm(widest / 5, vmin=-widest, vmax=widest)}
         for panel, values, style in zip(
             panels, (*means, gap), (shades, shades, signed), strict=True
@@ -55,6 +55,8 @@ def plot_mean_diagrams(result: ComparisonResults, dims: Dims = None, group: Any 
             mesh = panel.pcolormesh(*edges, values.T, gid="cells", rasterized=True, **style)
             lettering.name_axes(panel, "Birth", "Lifetime" * (panel is panels[0]))
             panel.locator_params(nbins=3)
+            if len(edges[0]) == 2:  # All are born together.
+                panel.set_xticks([edges[0].mean()])
             if panel is not panels[0]:
                 ticks = [0, most / 4, most] if style is shades else [-widest, 0, widest]
                 side = panel.inset_axes((1.03, 0, 0.04, 1))
