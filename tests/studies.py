@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import strand_r
 
@@ -62,9 +63,10 @@ def from_lifetimes(**groups):
 
 
 def quietly(cohorts, **options):
+    """Aspects take time, so a test that needs them asks for them."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)
-        return strand_r.compare(cohorts, **options)
+        return strand_r.compare(cohorts, **{"aspects": False} | options)
 
 
 def fit_quietly(cohorts, formula, **options):
@@ -119,3 +121,15 @@ def locate_quietly(cohorts, *formula, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)
         return strand_r.locate(cohorts, *formula, **options)
+
+
+def run_exports(scripts):
+    """What each of a dict of exported scripts prints, with any error last, from one R process."""
+    run("Rscript", ROOT / "tests" / "exports.R", *scripts.values())
+    paths = {name: script.with_name("printed.txt") for name, script in scripts.items()}
+    return {name: path.read_text(errors="replace") for name, path in paths.items()}
+
+
+def needs_r(package):
+    if not run("Rscript", "-e", f"cat(system.file(package = '{package}'))").stdout:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"R has no {package}")

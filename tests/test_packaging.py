@@ -4,6 +4,7 @@ import ast
 import sys
 import tomllib
 
+import pytest
 import yaml
 
 import strand_r
@@ -44,11 +45,14 @@ def test_imports_follow_the_data_and_never_run_back():
         "readers": ("inference", "rbridge", "report"),
         "vectorize": ("inference", "rbridge", "report"),
         "rbridge": ("diagrams", "inference", "report"),
-        "inference": ("readers.cohorts", "filtrations", "report", "comparison", "api"),
+        "inference": ("readers.cohorts", "filtrations", "report", "questions"),
+        "report": ("questions",),
     }
     for path in (ROOT / "strand_r").rglob("*.py"):
         layer = path.relative_to(ROOT / "strand_r").parts[0].removesuffix(".py")
         banned = [f"strand_r.{name}" for name in forbidden.get(layer, ())]
+        if path == ROOT / "strand_r" / "report" / "__init__.py":  # It lists the public plots.
+            continue
         banned += [] if layer == "rbridge" else ["rpy2"]
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
@@ -57,6 +61,7 @@ def test_imports_follow_the_data_and_never_run_back():
                 assert not any(name.startswith(tuple(banned)) for name in names), path
 
 
+@pytest.mark.slow
 def test_a_plainly_installed_wheel_runs_the_demo_and_its_advice_restores_rpy2(tmp_path):
     """Needs the package index. Under R before 4.5, pip picks an rpy2 that cannot load R."""
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, ROOT)

@@ -1,11 +1,13 @@
-"""What release baf1b7b stored still opens, and its columns keep their values.
+"""What the releases stored still opens, and their columns keep their values.
 
-`released/` holds a pickled result and an export that it wrote, from the calls repeated here.
+`released/` holds what they wrote. The files *_v1 are baf1b7b's, from the calls repeated here, and
+*_v2 are 29861aa's, from `released/calls.py`.
 """
 
 import gzip
 import pickle
 import tarfile
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +15,9 @@ import pandas as pd
 import pytest
 
 import strand_r
-from tests.studies import long_study, quietly, run
+from strand_r.inference.results import BaseResults
+from tests.released import calls
+from tests.studies import long_study, quietly, run, run_exports
 
 FOLDER = Path(__file__).with_name("released")
 FEW = {"n_bootstrap": 40, "n_permutations": 99}
@@ -24,17 +28,17 @@ def pickled():
     return gzip.decompress((FOLDER / "comparison_v1.pickle.gz").read_bytes())
 
 
-@pytest.fixture
-def old_export(tmp_path):
-    with tarfile.open(FOLDER / "export_v1.tar.gz") as archive:
+@pytest.fixture(params=["export_v1", "export_v2"])
+def old_export(request, tmp_path):
+    with tarfile.open(FOLDER / f"{request.param}.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")
-    return tmp_path / "export_v1"
+    return tmp_path / request.param
 
 
 def stored_tables(pickled, monkeypatch):
     """The tables as they were written, before any migration."""
     with monkeypatch.context() as patch:
-        patch.setattr(strand_r.Comparison, "__setstate__", lambda self, x: vars(self).update(x))
+        patch.setattr(BaseResults, "__setstate__", lambda self, x: vars(self).update(x))
         state = vars(pickle.loads(pickled))
     return {name: table for name, table in state.items() if isinstance(table, pd.DataFrame)}
 
@@ -73,11 +77,50 @@ def test_two_groups_keep_every_value(old_export):
 def test_an_export_still_runs_and_can_be_replaced(old_export):
     assert "figures agree" in run("Rscript", old_export / "analysis.R").stdout
     result = quietly(long_study(), **FEW)
-    (old_export / "tests.csv").write_text("mine")
-    with pytest.raises(strand_r.InputError, match=r"tests\.csv"):
+    (old_export / "cohorts.csv").write_text("mine")
+    with pytest.raises(strand_r.InputError, match=r"cohorts\.csv"):
         result.export_r(old_export)
-    (old_export / "tests.csv").unlink()
-    assert "Checked in textbook R" in run("Rscript", result.export_r(old_export)).stdout
+    (old_export / "cohorts.csv").unlink()
+    before = (old_export / "analysis.R").read_text()
+    with pytest.warns(strand_r.StrandWarning, match="may have been edited"):
+        script = result.export_r(old_export)
+    assert (old_export / "earlier_1" / "analysis.R").read_text() == before
+    assert "figures agree" in run_exports({0: script.with_name("checks.R")})[0]
+
+
+def second(name):
+    return gzip.decompress((FOLDER / f"{name}_v2.pickle.gz").read_bytes())
+
+
+@pytest.mark.parametrize("name", calls.CALLS)
+def test_the_second_releases_calls_keep_every_value(name, monkeypatch):
+    today, opened = calls.CALLS[name]().tables, pickle.loads(second(name))
+    for own, table in stored_tables(second(name), monkeypatch).items():
+        if own != "checks":
+            pd.testing.assert_frame_equal(opened.tables[own][list(table)], table)
+            found = today[own][list(table)]
+            pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
+
+
+def test_the_second_releases_pickles_can_do_everything(tmp_path):
+    results = {name: pickle.loads(second(name)) for name in calls.CALLS}
+    for name, result in results.items():
+        assert str(pickle.loads(pickle.dumps(result))) == str(result)
+        assert "Verdict" in result.to_markdown() and "strand_r" in result.methods
+        assert any(getattr(x, "anchor", "") == "r-code" for x in result.sections()), name
+    printed = run_exports({name: x.export_r(tmp_path / name) for name, x in results.items()})
+    for said in printed.values():
+        assert "p-values" in said and "rebuilt from a stored result" in said, said[-500:]
+        assert "agree with the saved tables" in said, said[-500:]
+
+
+@pytest.mark.parametrize(
+    "path",
+    ["api.compare", "comparison.Comparison", "outcomes.prognosis", "inference.planning.power"],
+)
+def test_old_module_paths_still_import(path):
+    module, _, name = path.rpartition(".")
+    assert getattr(import_module(f"strand_r.{module}"), name) is getattr(strand_r, name)
 
 
 @pytest.mark.parametrize("name", ["graph.Graph", "transformer.DiagramTransformer"])

@@ -66,7 +66,7 @@ throttle <- function(tick) {
 
 # Errors come back as data, so that neither route has to read R's console.
 serve <- local({
-  scripts <- NULL
+  loaded <- list()
   function(request, tick) {
     tryCatch(isolated({
       owner <- sub("/.*", "", names(request))
@@ -75,8 +75,8 @@ serve <- local({
       call <- arguments$call
       arguments$call <- NULL
       arguments[call$tables] <- lapply(arguments[call$tables], list2DF)
-      if (is.null(scripts)) scripts <<- load_scripts(call$folder)
-      run <- scripts[[call$name]]
+      if (is.null(loaded[[call$folder]])) loaded[[call$folder]] <<- load_scripts(call$folder)
+      run <- loaded[[call$folder]][[call$name]]
       if ("tick" %in% names(formals(run))) arguments$tick <- throttle(tick)
       value <- eval(as.call(c(run, sapply(names(arguments), as.name))), arguments)
       if (is.null(call$file)) flatten(value) else save_value(value, call$file)

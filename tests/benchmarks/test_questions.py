@@ -34,13 +34,13 @@ def test_scale():
 
 
 def test_planned_power():
-    size, power = planned_power.achieved_power("plain", 2, n_pilots=1, n_runs=2, pilot_size=10)
-    assert size > 2 and power in (0, 0.5, 1)
+    size, power = planned_power.achieved_power("plain", 2, n_pilots=1, n_runs=10, pilot_size=10)
+    assert 5 <= size <= 40 and power >= 0.4
 
 
 def test_a_run_of_regions():
     flagged, by_q, raw = next(regions.simulated("age over visits, 30", np.random.default_rng(0)))
-    assert {flagged, by_q} <= {0, 1} and 0 <= raw < 0.5
+    assert not flagged and not by_q and raw < 0.2  # Nothing differs in this seeded run.
 
 
 def test_a_run_of_prognosis_without_an_effect_and_with_one():

@@ -11,6 +11,7 @@ from benchmarks.calibration.errors import errors
 SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by period"]
 
 
+@pytest.mark.slow
 def test_subject_level_numbers_hold_their_level_where_the_pooled_test_fails():
     batches = [errors(STUDIES["plain"], ((20, 20), (0.5, 0.5)), [1, i], 25, 199) for i in range(12)]
     rates = pd.concat(batches).mean()
@@ -20,6 +21,7 @@ def test_subject_level_numbers_hold_their_level_where_the_pooled_test_fails():
     assert (rates[SUBJECT_LEVEL] <= 0.08).all(), rates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", STUDIES)
 def test_no_design_errs_far_more_often_than_it_should(design):
     runs = pd.concat([errors(STUDIES[design], size, 2, 12, 99) for size in ("8 + 8", "30 + 10")])

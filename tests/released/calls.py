@@ -9,6 +9,7 @@ CALLS = {
         strata="scanner",
         adjust="age",
         omnibus=True,
+        aspects=True,  # Today's default, which must change no released value.
         n_bootstrap=40,
         n_permutations=99,
     ),

@@ -1,14 +1,28 @@
-"""A bug in r_scripts/ changes the saved tables and their rerun alike. Part 1 must still see it."""
+"""A bug changes the saved tables and their rerun alike. The export's checks must still see it."""
 
+import inspect
 import shutil
+import textwrap
 
 import pytest
 
+from strand_r.inference import aspects, design, features
+from strand_r.questions.compare import design as compare_design
+from strand_r.questions.compare import fitting
+from strand_r.questions.locate import atlas
 from strand_r.rbridge import calls, scripts_folder
-from strand_r.report import r_export
-from tests.studies import fit_quietly, long_study, quietly, run, visits
+from tests.studies import (
+    CUT_OFF,
+    fit_quietly,
+    locate_quietly,
+    long_study,
+    quietly,
+    run_exports,
+    scans,
+    visits,
+)
 
-FEW = {"n_bootstrap": 0, "n_permutations": 999}
+FEW = {"n_bootstrap": 0, "n_permutations": 99, "aspects": False}
 
 
 def groups():
@@ -17,85 +31,193 @@ def groups():
     return quietly(frame, strata="scanner", **FEW)
 
 
+def patients():
+    options = {"essential": "censor", "max_filtration": CUT_OFF, "weighting": "diagram"}
+    return quietly(long_study(n=20), cluster="patient", **options, **FEW)
+
+
+def sites():
+    return quietly(long_study(n=30, effect=2), strata="site", **FEW | {"n_bootstrap": 60})
+
+
+def pairs():
+    return quietly(long_study(effect=2), cluster="pair", **FEW)
+
+
 def three_groups():
     return quietly(long_study(n=27, groups="abc", effect=1.5), adjust="age", **FEW)
 
 
+def whole():
+    return quietly(long_study(n=20), cluster="patient", **FEW | {"aspects": True})
+
+
 def formula():
-    return fit_quietly(visits(), "age + sex", cluster="child", n_permutations=999)
+    return fit_quietly(visits(16), "age + sex", cluster="child", n_permutations=99)
 
 
-# The study, the file, a piece of it, and what replaces that piece.
-BUGS = {
-    "inverted ratio": (groups, "pairs.R", "hr = exp(effect$coef)", "hr = exp(-effect$coef)"),
-    "inverted effect": (formula, "effects.R", "hr = exp(or_na(", "hr = exp(-or_na("),
-    "halved pooled p": (groups, "standard.R", "lower.tail = FALSE))", "lower.tail = FALSE) / 2)"),
-    "wrong ties": (groups, "standard.R", "method = ties", 'method = "breslow"'),
-    "robust error by diagram": (
-        formula,
-        "residuals.R",
-        "sum_by(score_residuals(terms), study$diagrams$unit) %*% fit$var",
-        "1.1 * sum_by(score_residuals(terms), study$diagrams$unit) %*% fit$var",
+def regions():
+    return locate_quietly(scans(n=16, regions=6, lost=[(0, 3)]), dims=0, n_permutations=99)
+
+
+STUDIES = (groups, patients, sites, pairs, three_groups, whole, formula, regions)
+
+# The study, the file of r_scripts/, a piece of it, and what replaces that piece.
+IN_R = {
+    "inverted ratio": (groups, "groups/pairs.R", "hr = exp(coef)", "hr = exp(-coef)"),
+    "inverted effect": (formula, "engine/dimensions.R", "hr = exp(or_na(", "hr = exp(-or_na("),
+    "halved pooled p": (groups, "groups/log_rank.R", "tail = FALSE))", "tail = FALSE) / 2)"),
+    "wrong ties": (groups, "engine/cox.R", "method = ties", 'method = "breslow"'),
+    "robust error too large": (formula, "speedups/residuals.R", "%*% fit$var", "%*% fit$var * 1.1"),
+    "one-sided p": (groups, "engine/adjustments.R", "test$p <- p", "test$p <- p / 2"),
+    "observed left out": (groups, "engine/adjustments.R", "if (!test$exact) test$observed,", ""),
+    "no adjustment": (groups, "engine/adjustments.R", "joint * (n_dims / length(tests))", "p"),
+    "covariates ignored": (formula, "engine/tests.R", "(study, test$z))", "(study, test$z[, 0]))"),
+    "no leverage": (groups, "engine/statistic.R", "1 / sqrt(1 - parts$lev", "1 + (0 * parts$lev"),
+    "skewness reversed": (groups, "engine/small_sample.R", "t + pmax(", "t - pmax("),
+    "strata ignored": (groups, "engine/cox.R", "strata = features$stratum", "strata = NULL"),
+    "null too narrow": (groups, "engine/resampler.R", "drawn[, j])", "0.6 * drawn[, j])"),
+    "signs mostly kept": (formula, "engine/exchanges.R", "numbers)) < 0.5", "numbers)) < 0.1"),
+    "wrong exchange": (pairs, "engine/exchanges.R", '"within" else', '"signs" else'),
+    "taken as balanced": (groups, "engine/statistic.R", "< 1e-10\n", "< 1e10\n"),
+    "90% interval": (groups, "engine/intervals.R", "value(test, alpha)", "value(test, 0.1)"),
+    "offset halved": (formula, "engine/intervals.R", "test$z, b * x,", "test$z, b * x / 2,"),
+    "endless interval": (groups, "engine/intervals.R", "if (is.infinite(critical))", "if (TRUE)"),
+    "pairs not corrected": (three_groups, "groups/pairs.R", "test, alpha / n", "test, alpha"),
+    "strata mixed by size": (sites, "curves/standardised.R", "1 / size))", "1 / size^2))"),
+    "median at 60%": (sites, "speedups/mixtures.R", "half <- 0.5", "half <- 0.6"),
+    "bootstrap not widened": (sites, "groups/bootstrap.R", "level) / 2), df", "level) / 2), 99"),
+    "periods not censored": (sites, "curves/proportional_hazards.R", "<= edges[b + 1]", "< Inf"),
+    "trend in rank": (formula, "curves/proportional_hazards.R", "= place^2", "= place^3"),
+    "heterogeneity without groups": (
+        sites,
+        "groups/strata.R",
+        "= study$model$x,",
+        "= study$model$x[, 0],",
     ),
-    "one-sided p": (groups, "permutation.R", "p <- p_value_of(test)", "p <- p_value_of(test) / 2"),
-    "observed left out": (groups, "permutation.R", "c(if (!test$exact) test$observed,", "c("),
-    "no adjustment": (groups, "permutation.R", "joint * (n_dims / length(tests))", "test$p"),
-    "covariates ignored": (
-        formula,
-        "effects.R",
-        "null_scores(study, test$z)",
-        "null_scores(study, test$z[, 0])",
-    ),
-    "no leverage": (
+    "regions not shared": (regions, "regions/scores.R", " / rowSums(codes > 0))", ")"),
+    "absent regions kept": (regions, "questions/locate.R", "region)] <- FALSE", "region)] <- TRUE"),
+    "regions not adjusted": (regions, "regions/tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
+    "aspect without its log": (whole, "aspects/models.R", "log(values[rows])", "values[rows]"),
+    "visits uncorrelated": (whole, "aspects/models.R", "reml_correlation(aspect, x)\n", "0.5\n"),
+    "aspects not adjusted": (whole, "aspects/tests.R", "max(sum(shares), test$p)", "test$p"),
+    "aspects' interval at 90%": (whole, "aspects/tests.R", "test$alphas[1]", "0.1"),
+}
+
+# The study, the module or class, its function, a piece of that, and what replaces the piece.
+IN_PYTHON = {
+    "labels swapped": (
         groups,
-        "statistic.R",
-        "1 / sqrt(1 - parts$leverage)",
-        "1 + 0 * parts$leverage",
+        compare_design,
+        "_groups",
+        "codes, labels\n",
+        "codes, labels[::-1]\n",
     ),
-    "skewness reversed": (groups, "small_sample.R", "t + pmax(", "t - pmax("),
-    "strata ignored": (groups, "standard.R", "strata = features$stratum", "strata = NULL"),
-    "null too narrow": (groups, "permutation.R", "null[, j])", "0.6 * null[, j])"),
-    "signs mostly kept": (
-        formula,
-        "exchange.R",
-        "length(numbers)) < 0.5",
-        "length(numbers)) < 0.1",
-    ),
-    "90% interval": (
+    "labels swapped on the way back": (
         groups,
-        "interval.R",
-        "critical_value(test, alpha)",
-        "critical_value(test, 0.1)",
+        fitting,
+        "restore_labels",
+        "design.levels[levels]",
+        "design.levels[levels][::-1]",
     ),
-    "offset halved": (formula, "interval.R", "test$z, b * x,", "test$z, b * x / 2,"),
-    "endless interval": (groups, "interval.R", "if (is.infinite(critical))", "if (TRUE)"),
-    "pairs not corrected": (three_groups, "pairs.R", "pair$test, alpha / n", "pair$test, alpha"),
+    "cluster ignored": (patients, design.Coder, "__init__", "options.cluster is not None", "False"),
+    "strata shifted": (
+        groups,
+        design,
+        "_strata",
+        "coded[0] if",
+        "(np.roll(coded[0][0], 1), coded[0][1]) if",
+    ),
+    "covariate out of order": (
+        formula,
+        design,
+        "_as_numbers",
+        "return numbers",
+        "return numbers[::-1]",
+    ),
+    "deaths for lifetimes": (groups, features, "_dimension_table", "time=length", "time=death"),
+    "censored taken for dead": (
+        patients,
+        features,
+        "_dimension_table",
+        "life.event",
+        "life.event | True",
+    ),
+    "weights ignored": (patients, features, "_dimension_table", '== "diagram"', '== "none"'),
+    "cut-off ignored": (
+        patients,
+        fitting,
+        "build_features",
+        "cut_at(cut_off)",
+        "cut_at(2 * cut_off)",
+    ),
+    "regions off by one": (
+        regions,
+        atlas.Atlas,
+        "carriers",
+        "self.codes[row],",
+        "np.roll(self.codes[row], 1),",
+    ),
+    "count of the dead alone": (
+        whole,
+        aspects,
+        "_of_a_diagram",
+        "yield len(births)\n",
+        "yield len(times)\n",
+    ),
 }
 
 
-def checked_with(study, folder, monkeypatch, edit=None):
-    scripts = shutil.copytree(scripts_folder(), folder / "scripts")
-    if edit:
-        name, old, new = edit
-        code = (scripts / name).read_text()
-        assert code.count(old) == 1
-        (scripts / name).write_text(code.replace(old, new))
-    monkeypatch.setenv("STRAND_R_ROUTE", "Rscript")  # The embedded R keeps the scripts it loaded.
-    for module in (calls, r_export):
-        monkeypatch.setattr(module, "scripts_folder", lambda: scripts)
-    script = study().export_r(folder / "export")
-    shutil.rmtree(script.with_name("r_scripts"))
-    return run("Rscript", script, check=False)
+def checks_of(result, folder):
+    """Without r_scripts/, nothing of ours can be what finds the bug."""
+    script = result.export_r(folder).with_name("checks.R")
+    shutil.rmtree(folder / "r_scripts")
+    return script
 
 
-@pytest.mark.parametrize("study", [groups, three_groups, formula])
-def test_without_a_bug_part_1_passes_with_no_code_of_ours(study, tmp_path, monkeypatch):
-    done = checked_with(study, tmp_path, monkeypatch)
-    assert "Checked in textbook R" in done.stdout and "ends of their intervals" in done.stdout
+def with_bug_in_r(folder, study, name, old, new):
+    scripts = shutil.copytree(scripts_folder(), folder)
+    code = (scripts / name).read_text()
+    assert code.count(old) == 1, (name, old)
+    (scripts / name).write_text(code.replace(old, new))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(calls, "scripts_folder", lambda: scripts)
+        return study()
 
 
-@pytest.mark.parametrize("bug", BUGS)
-def test_each_bug_fails_part_1(bug, tmp_path, monkeypatch):
-    study, *edit = BUGS[bug]
-    done = checked_with(study, tmp_path, monkeypatch, edit)
-    assert "Checked in textbook R" not in done.stdout and "differs: saved" in done.stderr
+def with_bug_in_python(study, owner, name, old, new):
+    function = getattr(owner, name)
+    code = textwrap.dedent(inspect.getsource(function))
+    assert old in code, (name, old)
+    made = {}
+    exec(code.replace(old, new, 1), function.__globals__, made)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(owner, name, made[name])
+        return study()
+
+
+@pytest.fixture(scope="module")
+def printed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("bugs")
+    results = {study.__name__: study() for study in STUDIES}
+    results |= {name: with_bug_in_r(folder / f"R {name}", *bug) for name, bug in IN_R.items()}
+    results |= {name: with_bug_in_python(*bug) for name, bug in IN_PYTHON.items()}
+    return run_exports({name: checks_of(x, folder / name) for name, x in results.items()})
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_without_a_bug_the_checks_pass_with_no_code_of_ours(study, printed):
+    said = printed[study.__name__]
+    assert "Checked in textbook R" in said and "ends of their intervals" in said, said
+
+
+def test_the_checks_say_what_they_did_and_did_not_cover(printed):
+    done, left = printed["sites"].split("Not checked")
+    for part in ("standardised medians", "bootstrap intervals", "by period", "strata differ"):
+        assert part in done
+    assert "bands of curves" in left
+
+
+@pytest.mark.parametrize("bug", [*IN_R, *IN_PYTHON])
+def test_each_bug_is_caught(bug, printed):
+    assert "Checked in textbook R" not in printed[bug] and "differs: saved" in printed[bug]

@@ -1,14 +1,13 @@
 """`to_r` and objects.rds, as survminer, broom and a `%%R` cell meet them."""
 
 import io
-import os
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import strand_r
-from tests.studies import fit_quietly, from_lifetimes, long_study, quietly, run, run_python
+from tests.studies import fit_quietly, from_lifetimes, long_study, needs_r, quietly, run, run_python
 
 FEW = {"n_bootstrap": 0, "n_permutations": 19}
 HOSTILE = {"a": '"); stop("ran', "b": "dose>=5, 北京"}
@@ -22,12 +21,6 @@ def in_r(result, code, folder):
     return pd.read_csv(io.StringIO(run("Rscript", "mine.R", cwd=folder, LC_ALL="C.UTF-8").stdout))
 
 
-def needs(package):
-    found = run("Rscript", "-e", f"cat(system.file(package = '{package}'))").stdout
-    if not found:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"R has no {package}")
-
-
 @pytest.fixture(scope="module")
 def study():
     frame = long_study(n=36).replace({"group": HOSTILE}).rename(columns={"group": "study arm"})
@@ -35,7 +28,7 @@ def study():
 
 
 def test_broom_shows_the_users_names_and_the_clustered_error(study, tmp_path):
-    needs("broom")
+    needs_r("broom")
     tidy = in_r(study, "broom::tidy(fits$H0$coxph, conf.int = TRUE)", tmp_path).iloc[0]
     effect = study.effects.iloc[0]
     assert tidy["term"] == effect["coefficient"] == "`study arm`dose>=5, 北京"
@@ -44,7 +37,7 @@ def test_broom_shows_the_users_names_and_the_clustered_error(study, tmp_path):
 
 
 def test_ggsurvplot_shows_the_users_labels_and_clustered_limits(tmp_path):
-    needs("survminer")
+    needs_r("survminer")
     frame = long_study().replace({"group": {"a": "child", "b": "adult"}})
     result = quietly(frame.rename(columns={"group": "stage"}), group="stage", **FEW)
     code = """
@@ -87,11 +80,21 @@ def test_a_formula_keeps_its_names_even_where_they_are_ours(options, tmp_path):
     np.testing.assert_allclose(table[["coef", "se"]], fit.effects[["coef", "robust_se"]], 1e-7)
 
 
+def test_update_refits_from_the_fits_own_data(tmp_path):
+    fit, smaller = (fit_quietly(long_study(), x, n_permutations=0) for x in ("age + hand", "age"))
+    code = """library(survival)
+      features <- "another object"
+      with(fits$H0, data.frame(
+        coef = coef(update(coxph, . ~ . - hand)), n = sum(eval(survfit$call)$n)))"""
+    row = in_r(fit, code, tmp_path).iloc[0]
+    assert row["coef"] == pytest.approx(smaller.effects["coef"].item())
+    assert row["n"] == len(fit.features)
+
+
 def test_a_large_fit_is_what_the_clustered_call_gives(tmp_path):
     times = np.random.default_rng(0).exponential(size=(2, 8, 2000))
     fit = fit_quietly(from_lifetimes(a=times[0], b=times[1]), "group", n_permutations=0)
     code = """library(survival)
-      features <- fits$H0$data
       both <- list(fits$H0$coxph, eval(fits$H0$coxph$call))
       t(sapply(both, function(fit) c(summary(fit)$coefficients, wald = fit$wald.test)))"""
     table = in_r(fit, code, tmp_path)

@@ -8,7 +8,7 @@ import pytest
 from strand_r import InputError
 from strand_r.cli import main
 from tests.report.drawn import marked
-from tests.studies import locate_quietly, run, scans
+from tests.studies import locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 99}
 NAMES = ["<b>x</b>", "$a$", "=1+1", '"); stop("', "E", "F", "G", "H"]
@@ -42,21 +42,33 @@ STUDIES = {
 }
 
 
+CHANGED = ["score", "statistic", "p_value", "p_adjusted", "q_value"]
+
+
+@pytest.fixture(scope="module")
+def printed(result, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("regions")
+    scripts = {name: study().export_r(folder / name) for name, study in STUDIES.items()}
+    for script in scripts.values():  # The plain loop has its own test.
+        script.write_text(script.read_text().replace("replicate(1999,", "replicate(9,"))
+    for column in CHANGED:
+        scripts[column] = result.export_r(folder / column).with_name("checks.R")
+        table = pd.read_csv(folder / column / "regions.csv")
+        table.loc[table["p_value"].idxmax(), column] *= 0.95
+        table.to_csv(folder / column / "regions.csv", index=False)
+    return run_exports(scripts)
+
+
 @pytest.mark.parametrize("name", STUDIES)
-def test_textbook_r_reproduces_the_regions(name, tmp_path):
-    printed = run("Rscript", STUDIES[name]().export_r(tmp_path)).stdout
-    assert ("the regions' scores" in printed) == (name != "nothing")
-    assert "agree with the saved tables" in printed
+def test_textbook_r_reproduces_the_regions(name, printed):
+    assert ("the regions' scores" in printed[name]) == (name != "nothing")
+    assert "agree with the saved tables" in printed[name]
+    assert "where the features lie" not in printed[name]
 
 
-@pytest.mark.parametrize("column", ["score", "statistic", "p_value", "p_adjusted", "q_value"])
-def test_textbook_r_fails_on_a_changed_number(result, column, tmp_path):
-    script = result.export_r(tmp_path)
-    table = pd.read_csv(tmp_path / "regions.csv")
-    table.loc[table["p_value"].idxmax(), column] *= 0.05
-    table.to_csv(tmp_path / "regions.csv", index=False)
-    done = run("Rscript", script, check=False)
-    assert "differs" in done.stderr and "Checked in textbook R" not in done.stdout
+@pytest.mark.parametrize("column", CHANGED)
+def test_textbook_r_fails_on_a_changed_number(column, printed):
+    assert "differs" in printed[column] and "Checked in textbook R" not in printed[column]
 
 
 def test_names_stay_text_in_the_report(result, tmp_path):
