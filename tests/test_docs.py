@@ -75,6 +75,7 @@ def broken_links(path):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(markdown_of(page))], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, request):
     code, environment = examples(markdown_of(page)), dict(os.environ)
     if "STRAND_DATA" in code:

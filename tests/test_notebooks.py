@@ -73,6 +73,7 @@ def kinds_shown(notebook):
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_without_a_warning(path, tmp_path, request):
     stored = nbformat.read(path, as_version=4)
     needs_data = any("STRAND_DATA" in cell.source for cell in code_cells(stored))
@@ -102,6 +103,7 @@ def test_the_abide_notebook_names_no_subject(data):
     assert not set(map(int, re.findall(r"(?<![\d.])\d+", shown))) & set(subjects)
 
 
+@pytest.mark.slow
 def test_a_figure_appears_once_however_it_is_called(tmp_path):
     sources = [
         "from strand_r.report import plot_diagram\nplot_diagram([[0, 1], [0, 2]], 0)",

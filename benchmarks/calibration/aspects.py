@@ -33,6 +33,7 @@ STUDIES = {
     "censor, 30 + 10": ("censor, 30 + 10", 15, 0.3),
     "three groups, 30 + 12 + 8": ("three groups, 30 + 12 + 8", 15, 0.3),
     "skewed exposure, 40": ("skewed exposure, 40", 15, 0.3),
+    "sex over visits, 8 + 8": ("sex over visits, 8 + 8", 15, 0.3),
     "age over visits, 40": ("age over visits, 40", 15, 0.3),
 }
 # What an exposure of 1 does, where it has an effect, and so each aspect's true value.

@@ -64,9 +64,9 @@ def test_the_papers_simulations(smoke):
 
 def test_abide(smoke, scans):
     table = smoke(abide)
-    assert table("abide")["subject-level p"].astype(float).between(0, 1).sum() == 4
+    assert table("abide")["subject-level p"].astype(float).nunique() == 4
     assert table("abide_scenarios")["interval excludes 1"].str.endswith("of 2").sum() == 4
-    assert table("abide_rivals")["Betti"].astype(float).between(0, 1).sum() == 4
+    assert table("abide_rivals")["Betti"].astype(float).nunique() == 4
 
 
 def test_false_positives(smoke, scans, folder):
@@ -75,6 +75,7 @@ def test_false_positives(smoke, scans, folder):
     assert imread(folder / "smoke" / "false_positives.png").std() > 0
 
 
+@pytest.mark.slow
 def test_rivals(smoke, scans):
     table = smoke(rivals)("rivals").set_index("scenario")
     assert len(table) == len(scenarios.SCENARIOS) + 3

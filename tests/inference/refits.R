@@ -2,19 +2,20 @@
 # r_scripts/ makes of it beside what coxph(weights =) and survfit(weights =) give.
 library(survival)
 rows <- lapply(commandArgs(TRUE), function(folder) {
-  for (file in list.files(file.path(folder, "r_scripts"), full.names = TRUE)) source(file)
-  body <- tail(parse(file.path(folder, "analysis.R")), 1)[[1]][[3]][[2]] # Inside local().
-  code <- Filter(function(e) identical(as.list(e)[2], list(quote(settings))), as.list(body))
-  settings <- eval(code[[1]][[3]])
+  scripts <- dir(file.path(folder, "r_scripts"), full.names = TRUE, recursive = TRUE)
+  for (file in scripts) source(file)
+  line <- grep("^  settings = list", readLines(file.path(folder, "checks.R")), value = TRUE)
+  settings <- eval(str2lang(sub("^ *settings = (.*),$", "\\1", line)))
   d <- read.csv(file.path(folder, "features.csv"))
   settings$horizon <- NA
   study <- new_study(d, read.csv(file.path(folder, "design.csv")), settings)
   fit <- cox_model(study)
+  fit$influence <- unit_influence(study, fit)
   tick <- function(n) NULL
   standard <- standardiser(study, tick)
   ours <- lapply(list(
     weights = identity, standard = standard$estimate,
-    cox = cox_refitter(drop_idle_strata(study), fit, unit_influence(study, fit), tick)
+    cox = cox_refitter(drop_idle_strata(study), fit, tick)
   ), bootstrap, study = study, tick = tick)
 
   d$y <- if (is.null(d$start)) Surv(d$time, d$event) else Surv(d$start, d$time, d$event)

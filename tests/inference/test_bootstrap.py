@@ -108,10 +108,10 @@ def test_refitting_only_near_the_ends_gives_the_plain_bootstraps_interval(option
     result = quietly(cohorts, dims=1, n_bootstrap=250, n_permutations=0, **options)
     assert len(result.features) > 10_000 and result.pairwise["df_subject"].min() >= 12
     result.export_r(tmp_path)
-    settings = re.search(r"settings <- list\(.*?\n\)", result.r_code, re.DOTALL)[0]
+    settings = re.search(r"settings = list\(.*\)", (tmp_path / "checks.R").read_text())[0]
     code = f"""
         library(survival)
-        for (file in list.files("r_scripts", full.names = TRUE)) source(file)
+        for (file in dir("r_scripts", "R$", full.names = TRUE, recursive = TRUE)) source(file)
         {settings}
         study <- new_study(read.csv("features.csv"), read.csv("design.csv"), settings)
         start <- coef(cox_model(study))

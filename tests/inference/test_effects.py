@@ -142,7 +142,7 @@ def borderline():
     return from_lifetimes(a=times[:10], b=times[10:] * 0.652)
 
 
-def test_auto_draws_on_while_the_decision_is_open():
+def test_auto_draws_on_while_the_decision_is_undecided():
     exact = fit_quietly(borderline(), "group", n_permutations=184_756).effects.iloc[0]
     assert exact["exact"] and exact["p_value_se"] == 0 and 0.044 < exact["p_value"] < 0.048
     rows = pd.concat([fit_quietly(borderline(), "group", seed=s).effects for s in range(8)])
@@ -172,7 +172,7 @@ def test_stopping_early_does_not_bias_the_test():
           for (i in seq_along(auto_looks)) {
             beyond <- beyond + rbinom(1, diff(c(0, auto_looks))[i], p)
             estimate <- (beyond + 1) / (auto_looks[i] + 1)
-            if (!(open <- is_open(estimate, auto_looks[i], 0.05))) break
+            if (!(open <- is_undecided(estimate, auto_looks[i], 0.05))) break
           }
           c(estimate <= 0.05, !open && (estimate <= 0.05) != (p <= 0.05))
         })

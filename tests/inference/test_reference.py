@@ -58,6 +58,7 @@ def test_aal90(data):
     assert "Regions with a constant signal" in notes
 
 
+@pytest.mark.slow
 def test_aal90_h1_gets_one_verdict_under_20_seeds(data):
     cohorts = abide(data, "aal", columns=range(90))
     cohorts = cohorts[

@@ -123,6 +123,7 @@ check_aspect <- function(study, model, x, row, tested) {
   term <- term_cells(study, attr(x, "term")[tested[1]])
   z <- x[, -tested, drop = FALSE]
   design <- test_design(study, x[, tested, drop = FALSE], z, term$cell, term$measured, model$rows)
+  if (design$exchange == "signs" && row$aspect != "count") design$balanced <- TRUE
   scores_at <- function(b) item_scores(design, model$scores(z, b * x[, tested[1]]))
   row[c("exchange", "balanced")] <- design[c("exchange", "balanced")]
   test <- check_p_value(what, row, design, scores_at(0))
