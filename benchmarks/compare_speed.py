@@ -11,13 +11,16 @@ import subprocess
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import strand_r
 from benchmarks.data import data_folder
+from benchmarks.engine import tables_of
 
 LOOPS = """
 library(survival)
+invisible(loadNamespace("coin"))
 features <- read.csv("features.csv")
 n <- as.integer(commandArgs(TRUE)[1])
 groups <- Surv(time, event) ~ factor(f2_) + strata(stratum)
@@ -38,7 +41,13 @@ seconds <- sapply(split(features, features$dim), function(whole) {
     survdiff(groups, d)
   }), timed(function() coxph(terms, whole)))
 })
-cat(rowSums(seconds))
+with_coin <- sum(system.time(for (d in split(features, features$dim)) {
+  subjects <- d[!duplicated(d$unit), c("f2_", "stratum")]
+  subjects[] <- lapply(subjects, factor)
+  subjects$score <- c(rowsum(coin::logrank_trafo(Surv(d$time, d$event)), d$unit, reorder = FALSE))
+  coin::independence_test(score ~ f2_ | stratum, subjects, distribution = coin::approximate(1e5))
+})[1:2])
+cat(rowSums(seconds), with_coin)
 """
 
 
@@ -47,13 +56,21 @@ def measure(cohorts, n_replicates):
 
     Age and group nearly coincide, and together give a p-value that takes many more permutations.
     """
+    compare, regress = (
+        partial(f, cohorts, strata="site") for f in (strand_r.compare, strand_r.regress)
+    )
     calls = {
-        "first": lambda: strand_r.compare(cohorts, strata="site"),
+        "first": compare,
         "locate": lambda: strand_r.locate(cohorts, strata="site", n_permutations=9999),
-        "compare": lambda: strand_r.compare(cohorts, strata="site"),
-        "adjusted": lambda: strand_r.compare(cohorts, strata="site", adjust=["mean_fd", "sex"]),
-        "regress": lambda: strand_r.regress(cohorts, "age + sex + mean_fd", strata="site"),
-        "borderline": lambda: strand_r.regress(cohorts, "age + group + mean_fd", strata="site"),
+        "compare": compare,
+        "hazard": partial(compare, aspects=False),
+        "adjusted": partial(compare, adjust=["mean_fd", "sex"]),
+        "permutations": lambda: tables_of(
+            cohorts, "group", "group", strata="site", n_permutations=10**5
+        ),
+        "regress": partial(regress, "age + sex + mean_fd"),
+        "borderline hazard": partial(regress, "age + group + mean_fd", aspects=False),
+        "borderline": partial(regress, "age + group + mean_fd"),
     }
     seconds = {}
     for name, call in calls.items():
@@ -65,7 +82,7 @@ def measure(cohorts, n_replicates):
         Path(folder, "loops.R").write_text(LOOPS)
         command = ["Rscript", "loops.R", str(n_replicates)]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
-    seconds["loop"], seconds["fits"] = map(float, done.stdout.split())
+    seconds["loop"], seconds["fits"], seconds["coin"] = map(float, done.stdout.split())
     return seconds
 
 
@@ -77,28 +94,21 @@ def main():
     warnings.simplefilter("ignore", strand_r.StrandWarning)
     cohorts = strand_r.read_cohorts(manifest, kind="timeseries", locations=True, n_jobs=-1)
     s = measure(cohorts, replicates)
-    for label, name, ratio in (
-        ("the loop", "loop", ""),
-        ("compare", "compare", f"{s['loop'] / s['compare']:.0f} times as fast as the loop"),
-        ("compare, first call", "first", f"{s['loop'] / s['first']:.0f} times as fast as the loop"),
-        (
-            "compare, two covariates",
-            "adjusted",
-            f"{s['adjusted'] / s['compare']:.1f} times as long",
-        ),
-        ("locate", "locate", f"{s['locate'] / s['compare']:.1f} times as long"),
-        ("1,000 coxph fits a dimension", "fits", ""),
-        (
-            "regress, three terms",
-            "regress",
-            f"{s['fits'] / s['regress']:.0f} times as fast as those",
-        ),
-        (
-            "regress, three terms, one borderline",
-            "borderline",
-            f"{s['fits'] / s['borderline']:.0f} times as fast as those",
-        ),
+    for label, name, rival in (
+        ("the loop", "loop", None),
+        ("compare", "compare", "loop"),
+        ("compare, first call", "first", "loop"),
+        ("compare, no aspects", "hazard", "loop"),
+        ("compare, two covariates", "adjusted", "loop"),
+        ("locate", "locate", "loop"),
+        ("1,000 coxph fits a dimension", "fits", None),
+        ("regress, three terms", "regress", "fits"),
+        ("regress, one term borderline", "borderline", "fits"),
+        ("the same, no aspects", "borderline hazard", "fits"),
+        ("coin, 100,000 permutations", "coin", None),
+        ("our test and interval, 100,000 permutations", "permutations", "coin"),
     ):
+        ratio = f"{s[rival] / s[name]:.3g} times as fast" if rival else ""
         print(f"| {label} | {s[name]:.1f} | {ratio} |")
 
 

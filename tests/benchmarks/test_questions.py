@@ -18,10 +18,11 @@ from tests.studies import run, scans
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 
 
+@pytest.mark.slow
 def test_speed():
     cohorts = scans(regions=16).assign(mean_fd=range(24), sex=list("FMM" * 8))
     seconds = compare_speed.measure(cohorts, 2)
-    assert len(seconds) == 8 and min(seconds.values()) > 0
+    assert len(seconds) == 12 and min(seconds.values()) > 0
 
 
 def test_regress_scale():

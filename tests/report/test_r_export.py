@@ -68,7 +68,9 @@ STUDIES = {
     "everything": everything,
     "tiny times": tiny_times,
     "gaps": gaps,
-    "paired on the death axis": lambda: quietly(long_study(), cluster="pair", time="death", **WHOLE),
+    "paired on the death axis": lambda: quietly(
+        long_study(), cluster="pair", time="death", **WHOLE
+    ),
     "one diagram each": lambda: quietly(from_lifetimes(a=[[1, 3, 5]], b=[[2, 4]])),
     "constant": lambda: quietly(from_lifetimes(a=[[1, 1]] * 3, b=[[1, 1]] * 3), **WHOLE),
     "nothing": lambda: quietly(long_study(), dims=4, aspects=True),
