@@ -114,11 +114,8 @@ def test_births_that_are_all_zero_are_left_out(hole):
 
 def test_the_plots_draw_the_tables(hole):
     ax = hole.plot_aspects(dims=1).axes[0]
-    ticks = {
-        label.get_text(): np.log(x)
-        for label, x in zip(ax.get_xticklabels(), ax.get_xticks(), strict=True)
-    }
-    drawn = [np.log(line.get_xdata()[0]) * 2 / ticks["2"] for line in marked(ax, "estimate")]
+    per_sd = np.log(ax.get_xticks()[-1]) / float(ax.get_xticklabels()[-1].get_text())
+    drawn = [np.log(line.get_xdata()[0]) / per_sd for line in marked(ax, "estimate")]
     assert drawn == approx(hole.aspect_effects.query("dim == 1")["standardised"].tolist())
     _, means = mean_diagrams(hole, 1, (1, 2))
     assert [x.sum() for x in means] == approx(
@@ -136,7 +133,9 @@ def test_a_hazard_ratio_that_points_the_other_way_is_explained():
         return np.column_stack([np.zeros(81), lengths])
 
     result = quietly({x: [diagram(x == "b") for _ in range(10)] for x in "ab"}, **FEW)
-    assert "die sooner in b" in result.verdict[0] and "points the other way" in result.verdict[1]
+    assert (
+        row_of(result, "hazard", 0)["conf_low"] > 1 and "points the other way" in result.verdict[1]
+    )
 
 
 def test_counts_work_where_nothing_dies_or_a_group_has_none(tmp_path):
