@@ -1,15 +1,20 @@
 """Time StrandVectorizer against GUDHI's vectorisers on CC200, and from 1,000 to 100,000 diagrams.
 
-    python -m benchmarks.vector_speed
+    python -m benchmarks.vector_speed [--release FOLDER]
 
+With `--release`, it times only plain arrays, against the release that is unpacked in that folder.
 Times are the process's CPU time on one thread, so other work on the machine does not change the
 ratios. The exit status is 1 if a target is missed.
 """
 
+import argparse
+import os
+import subprocess
 import sys
 import time
 import tracemalloc
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from gudhi import representations as gudhi
@@ -33,6 +38,18 @@ SETTINGS = {
     **{f"recipe, {part['normalization']}": {**part, "essential": "cap"} for part in RECIPE},
     "B": {"variant": "B"},
 }
+# Each release runs this in a process of its own. The diagrams are as ripser gives them.
+PLAIN_ARRAYS = """
+import time, timeit
+import numpy as np
+import strand_r
+rng = np.random.default_rng(0)
+pairs = rng.exponential(size=(5000, 2, 100, 2)).cumsum(axis=3)
+pairs[:, 0, -1, 1] = np.inf
+arrays = [list(own) for own in pairs]
+job = lambda: strand_r.StrandVectorizer().fit_transform(arrays)
+print(min(timeit.repeat(job, timer=time.process_time, repeat=5, number=1)), job().sum())
+"""
 
 
 def cpu_seconds(jobs, budget=1.0):
@@ -100,9 +117,27 @@ def at_scale():
     return {"time and memory in proportion": bool((costs[-1] <= 1.5 * costs[0]).all())}
 
 
+def against_release(folder):
+    def run(root):
+        command, env = [sys.executable, "-c", PLAIN_ARRAYS], os.environ | {"PYTHONPATH": str(root)}
+        return [float(x) for x in subprocess.check_output(command, cwd=root, env=env).split()]
+
+    runs = np.array([[run(Path(__file__).parents[1]), run(folder.resolve())] for _ in range(5)])
+    ours, theirs = runs[..., 0].min(axis=0)
+    print(f"5,000 diagrams as plain arrays: {ours:.3f} s, and {theirs:.3f} s in {folder.name}")
+    print(f"  ratio {ours / theirs:.2f}")
+    return {
+        "the same vectors": np.allclose(runs[..., 1], runs[0, 0, 1]),
+        "no slower than that release": ours <= 1.05 * theirs,
+    }
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--release", type=Path, metavar="FOLDER")
+    release = parser.parse_args().release
     with threadpool_limits(1):
-        targets = against_gudhi() | at_scale()
+        targets = against_release(release) if release else against_gudhi() | at_scale()
     for target, met in targets.items():
         print(f"{'met   ' if met else 'MISSED'} {target}")
     sys.exit(not all(targets.values()))

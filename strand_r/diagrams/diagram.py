@@ -75,9 +75,10 @@ class Diagram:
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
         object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
-        object.__setattr__(self, "_sizes", _checked_sizes({} if sizes is None else sizes))
-        cut, largest = self._max_filtration, self.largest_value()
-        if cut is not None and largest is not None and largest > cut + abs(cut) * _FLOAT32_SLACK:
+        object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
+        if (cut := self._max_filtration) is None or (largest := self.largest_value()) is None:
+            return
+        if largest > cut + abs(cut) * _FLOAT32_SLACK:
             raise InputError(
                 f"the diagram holds the value {largest:g}, past its max_filtration of {cut:g}."
             )
@@ -216,6 +217,8 @@ class Diagram:
 
 def check_dim(dim: object) -> int:
     """Return a homology dimension as an int, or explain why it is none."""
+    if type(dim) is int and dim >= 0:  # The usual case, which is far quicker to check than Real.
+        return dim
     if isinstance(dim, Real) and not isinstance(dim, bool):
         value = float(dim)
         if value >= 0 and value.is_integer():
@@ -249,9 +252,9 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
         pairs = np.empty((0, 2))
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError(f"H{dim} must be an (n, 2) array, but has shape {pairs.shape}.")
-    birth, death = pairs.T
+    birth, death = pairs[:, 0], pairs[:, 1]
     valid = np.isfinite(birth) & (death >= birth)
-    if not valid.all():
+    if np.count_nonzero(valid) < len(valid):
         row = int(np.argmin(valid))
         raise InputError(
             f"H{dim} has birth {birth[row]:g} and death {death[row]:g} at row {row}. A birth must "
@@ -264,7 +267,8 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
 
 def _lasting(pairs: Pairs) -> Pairs:
     # An array over bytes cannot be made writable again.
-    return np.frombuffer(pairs[pairs[:, 1] > pairs[:, 0]].tobytes()).reshape(-1, 2)
+    kept = pairs.compress(pairs[:, 1] > pairs[:, 0], axis=0)
+    return np.ndarray(kept.shape, np.float64, kept.tobytes())
 
 
 _EMPTY = _lasting(np.empty((0, 2)))

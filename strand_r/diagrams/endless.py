@@ -17,12 +17,13 @@ def with_endless_deaths(pairs: dict[int, NDArray[np.float64]]) -> dict[int, NDAr
     That is the largest float32 or float64, or a round number from 1e9 up, such as 1e12 or the
     largest integer, that is over 10,000 times every other value of the diagram.
     """
+    deaths = [rows[:, 1] for rows in pairs.values()]
+    if not any(np.count_nonzero((own >= _SMALLEST_CODE) & (own < np.inf)) for own in deaths):
+        return pairs
     values = np.concatenate([np.empty(0), *(np.abs(rows).ravel() for rows in pairs.values())])
     values = values[np.isfinite(values)]
     top = float(values.max(initial=0))
-    if top < _SMALLEST_CODE:
-        return pairs
-    stands_out = top >= _GAP * values[values < top].max(initial=0)
+    stands_out = top / _GAP >= values[values < top].max(initial=0)
     if not (_is_near(top, _LARGEST_FLOAT32, _LARGEST_FLOAT64) or (_is_round(top) and stands_out)):
         return pairs
     if not any((rows[:, 1] == top).any() for rows in pairs.values()):

@@ -132,7 +132,9 @@ def _is_extended(items: list[Any]) -> bool:
 
 
 def _from_sequence(items: list[Any]) -> Diagram:
-    if items and all(map(_is_gudhi_pair, items)):
+    if all(type(item) is np.ndarray and item.ndim == 2 and item.dtype == float for item in items):
+        return Diagram(dict(enumerate(items)))  # The commonest form needs nothing below.
+    if all(map(_is_gudhi_pair, items)):
         return from_rows(_numbers([i[0] for i in items]), _numbers([i[1] for i in items]))
     if _is_extended(items):
         found = [pair for part in items for pair in part]
