@@ -18,6 +18,7 @@ from strand_r._checks import check_choice, check_limit
 from strand_r._files import StrPath
 from strand_r._remarks import note
 from strand_r.errors import InputError
+from strand_r.readers import formats
 
 MAX_FILE_MB = 500.0
 
@@ -36,7 +37,9 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _BYTES_AT_ONCE = 1 << 22
-_NOT_TEXT = "the file holds NUL bytes, so it is damaged or in a format that strand_r cannot read."
+_NOT_TEXT = (
+    "the file holds NUL bytes, so it is not text, and it is in no format that strand_r knows."
+)
 
 
 @dataclass(frozen=True)
@@ -83,13 +86,18 @@ def suffix_of(path: Path) -> str:
 
 
 @contextmanager
-def parsing(what: str) -> Iterator[None]:
-    """Around another library's parser, which may answer a damaged file with any exception."""
+def parsing(what: str, content: bytes = b"") -> Iterator[None]:
+    """Around another library's parser, which may answer a damaged file with any exception.
+
+    If the `content` is of some other known format, the error names that.
+    """
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
+        if (found := formats.format_of(content)) and not what.startswith(found):
+            raise InputError(formats.refusal(found)) from None
         cause = str(error)[:200] or type(error).__name__
         raise InputError(f"the file is damaged, or is not {what} ({cause}).") from None
 
@@ -100,7 +108,8 @@ def read_bytes(path: Path, reading: Reading) -> bytes:
         raise InputError("a pickle can run code, so it is never opened. Save it as .npz or CSV.")
     try:
         if path.exists() and not path.is_file():
-            raise InputError("this is a folder or a device, not a file.")
+            zarr = " Save a Zarr store as .h5ad or TIFF." * (path.suffix == ".zarr")
+            raise InputError(f"this is a folder or a device, not a file.{zarr}")
         reading.check_size(path.stat().st_size)
         content = path.read_bytes()
     except FileNotFoundError:
@@ -132,6 +141,8 @@ def open_zip(content: bytes, reading: Reading) -> zipfile.ZipFile:
 
 def decode(content: bytes, reading: Reading) -> str:
     """The text, with plain newlines and no byte-order mark."""
+    if found := formats.format_of(content):
+        raise InputError(formats.refusal(found))
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or reading.encoding or _unmarked_utf16(content)
     try:
@@ -142,7 +153,9 @@ def decode(content: bytes, reading: Reading) -> str:
         text = _from_code_page(content, content.count(b"\n", 0, error.start) + 1)
     if "\0" in text:
         raise InputError(_NOT_TEXT)
-    if "\r" in text:
+    if "\r" in text and text.count("\r") == text.count("\r\n"):
+        text = text.replace("\r", "")  # This takes far less memory than the general way.
+    elif "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
     return text.replace("\ufeff", "").rstrip("\x1a")
 

@@ -68,9 +68,9 @@ def _load(content: bytes, **constructors: r_parser.Constructor) -> Any:
     constructors |= {
         "diagram": _TdaDiagram,
         "persistence": lambda fields, _: _PhutilDiagram(fields),
-        "integer64": r_columns.integer64,
+        **r_columns.OF_ALL,
     }
-    with parsing("an R data file"), warnings.catch_warnings():
+    with parsing("an R data file", content), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about classes that it does not know
         value, repeated = r_parser.parse(content, constructors)
     if repeated:
@@ -84,6 +84,8 @@ def _load(content: bytes, **constructors: r_parser.Constructor) -> Any:
 
 def _leaves(value: Any, name: str) -> Iterator[tuple[str, Any]]:
     if isinstance(value, dict):
+        if name and type(value.get("call")).__name__ == "RLanguage":
+            return  # A fitted model keeps copies of the table that lies beside it.
         for key, item in value.items():
             yield from _leaves(item, f"{name}${key}" if name else str(key))
     elif isinstance(value, list):
