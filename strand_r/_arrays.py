@@ -74,9 +74,9 @@ def as_table(sample: Any, columns: Sequence[int | str] | None, layout: str) -> F
 
 
 def positions(sample: Any, width: int, columns: Sequence[int | str]) -> list[int]:
-    """Where the chosen columns are. Names are matched exactly, or else in any letter case."""
+    """Where the chosen columns are. Names are matched exactly, or else in any case or quotes."""
     names = [str(name).strip() for name in getattr(sample, "columns", ())]
-    folded = [name.casefold() for name in names]
+    folded = [name.casefold().strip("'") for name in names]
     found = []
     for column in columns:
         if isinstance(column, int):

@@ -13,6 +13,8 @@ _EXTRAS = {
     "nibabel": ("images", "nibabel"),
     "PIL": ("images", "pillow"),
     "tifffile": ("images", "tifffile"),
+    "SimpleITK": ("itk", "simpleitk"),
+    "h5py": ("tables", "h5py"),
     "trimesh": ("meshes", "trimesh"),
     "rdata": ("rdata", "rdata"),
     "pyreadstat": ("tables", "pyreadstat"),

@@ -47,3 +47,6 @@ class CompareOptions(TypedDict, total=False):
     omnibus: bool
     max_features: int
     progress: bool | None
+
+
+VoxelSize = float | str | Sequence[float] | Sequence[str]

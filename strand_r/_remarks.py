@@ -11,6 +11,7 @@ from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
 
 _MOST_NAMED = 25
+OUT_OF_MEMORY = "memory ran out. Split the data into smaller parts, or use a machine with more."
 
 
 class Remark(NamedTuple):
@@ -58,6 +59,8 @@ def naming(name: object) -> Iterator[None]:
         raise
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{name}: {OUT_OF_MEMORY}") from None
 
 
 def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]]) -> list[str]:

@@ -21,6 +21,18 @@ class Lifetimes(NamedTuple):
     n_essential: int
 
 
+def is_uncut(diagram: object, essential: str) -> bool:
+    """Whether a tree, image, mask or graph was swept to its end, so that its cut-off cut nothing.
+
+    Its `max_filtration` is then only its own largest value. That matters solely where it ends the
+    oldest component, which never dies.
+    """
+    if not isinstance(diagram, Diagram) or not {"n_nodes", "n_pixels"} & diagram.sizes.keys():
+        return False
+    unfinished = sum(np.isinf(diagram[dim][:, 1]).sum() for dim in diagram.dims)
+    return bool(unfinished <= (essential == "drop"))
+
+
 def lifetimes(diagram: Diagram, dim: int, essential: str = "drop") -> Lifetimes:
     """One dimension's features, with those that never died dropped, censored or capped.
 

@@ -1,7 +1,7 @@
 """The regions, nodes, points or pixels of one sample, as its user knows them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -19,13 +19,17 @@ class Regions:
     """Those that entered the filtration, in the order in which cells refer to them.
 
     `runs` holds the (start, stop) ranges of their positions in the user's sample, so that a
-    volume's millions of voxels take little room. A pixel's position is its flat index in `shape`.
+    volume's millions of voxels take little room. A pixel's position is its flat index in `shape`,
+    and `affine` has the three rows that take its indices to millimetres, if its file gave them.
+    `width` is the number of the sample's columns, where `columns=` left out the last.
     """
 
     kind: str
     runs: tuple[tuple[int, int], ...]
     names: tuple[Any, ...] | None = None
     shape: tuple[int, ...] | None = None
+    affine: tuple[float, ...] | None = None
+    width: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("the kind of regions", self.kind, KINDS)
@@ -41,13 +45,15 @@ class Regions:
         positions: ArrayLike,
         names: Iterable[Any] | None = None,
         shape: tuple[int, ...] | None = None,
+        affine: tuple[float, ...] | None = None,
     ) -> "Regions":
         """The regions at these positions, each with its name if there are names."""
         places = np.asarray(positions, dtype=np.int64)
         starts = places[np.diff(places, prepend=-2) != 1]
         stops = places[np.diff(places, append=-2) != 1] + 1
         runs = tuple(zip(starts.tolist(), stops.tolist(), strict=True))
-        return cls(kind, runs, None if names is None else tuple(map(plain_name, names)), shape)
+        plain = None if names is None else tuple(map(plain_name, names))
+        return cls(kind, runs, plain, shape, affine)
 
     def __len__(self) -> int:
         return sum(stop - start for start, stop in self.runs)
@@ -86,7 +92,8 @@ class Regions:
     def among(self, indices: NDArray[Any]) -> "Regions":
         """Only these of them."""
         names = None if self.names is None else self.named(indices)
-        return Regions.at(self.kind, self.positions(indices), names, self.shape)
+        kept = Regions.at(self.kind, self.positions(indices), names)
+        return replace(self, runs=kept.runs, names=kept.names)
 
 
 def plain_name(name: Any) -> Any:

@@ -6,18 +6,19 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 
 from strand_r._checks import check_jobs
 from strand_r._extras import MissingExtraError
 from strand_r._files import StrPath
 from strand_r._progress import progress as progress_bar
-from strand_r._remarks import Remark, collecting, naming, summarise
+from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, summarise
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError, StrandWarning
 from strand_r.filtrations.cache import Cache
+from strand_r.filtrations.mask_labels import UNMATCHED
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import Settings
 
@@ -87,6 +88,7 @@ def run(
 
     checked = each([delayed(_check)(job, settings, store, share) for job in jobs], "Checking")
     _raise_faults(jobs, checked)
+    _refuse_unmatched(jobs, checked)
     sentences = summarise((job.name, c.notes) for job, c in zip(jobs, checked, strict=True))
     sentences += _unequal_regions(jobs, checked)
     for sentence in sentences:
@@ -119,6 +121,11 @@ def _workers(n_jobs: int | None) -> Parallel:
         return Parallel(n_jobs=n_jobs, max_nbytes=None)
 
 
+def _alone() -> Any:
+    """Keeps a library's own joblib calls in the worker. On Dask they would go to the cluster."""
+    return parallel_config(backend="sequential")
+
+
 def _counted(results: Iterable[Any], bar: Any) -> Iterator[Any]:
     for result in results:
         bar.update()
@@ -132,7 +139,7 @@ def _filtration(settings: Settings) -> Any:
 
 
 def _check(job: Job, settings: Settings | None, store: Cache | None, share: int) -> _Checked:
-    with collecting() as notes:
+    with collecting() as notes, _alone():
         try:
             if settings is None:
                 return _Checked(job.sample(), notes=notes)
@@ -141,9 +148,27 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
             raise
         except InputError as error:
             return _Checked(fault=str(error))
+        except MemoryError:
+            return _Checked(fault=OUT_OF_MEMORY)
     stored = store.get(store.key(prepared)) if store else None
     held = stored is None and getattr(prepared, "edges", prepared).nbytes <= share
     return _Checked(stored, prepared if held else None, notes=notes, sizes=sizes, regions=regions)
+
+
+def _refuse_unmatched(jobs: Sequence[Job], checked: Sequence[_Checked]) -> None:
+    """Some subjects may lack a label. If every file of a study does, it is the wrong label."""
+    if any(
+        c.sizes.get("n_pixels") or job.load is None for job, c in zip(jobs, checked, strict=True)
+    ):
+        return
+    held = [
+        f"{job.name} ({remark.detail})"
+        for job, outcome in zip(jobs, checked, strict=True)
+        for remark in outcome.notes
+        if remark.text == UNMATCHED
+    ]
+    if held:
+        raise InputError(f"inside= matches nothing in any mask: {listing(held, 3)}.")
 
 
 def _unequal_regions(jobs: Sequence[Job], checked: Sequence[_Checked]) -> list[str]:
@@ -163,7 +188,7 @@ def _unequal_regions(jobs: Sequence[Job], checked: Sequence[_Checked]) -> list[s
 
 def _compute(job: Job, prepared: Any, settings: Settings, store: Cache | None) -> Diagram:
     filtration = _filtration(settings)
-    with naming(job.name):
+    with naming(job.name), _alone():
         if prepared is None:
             prepared = prepared_quietly(job, settings)[1].data
         try:

@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 
 from strand_r._files import StrPath
-from strand_r._literals import CorrelationDistance, Engine, Extended, Kind, Triangle, Weights
+from strand_r._literals import (
+    CorrelationDistance,
+    Engine,
+    Extended,
+    Kind,
+    Triangle,
+    VoxelSize,
+    Weights,
+)
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
@@ -39,7 +47,7 @@ def compute_diagrams(
     hks_time: float = 10.0,
     locations: bool = False,
     labels: str | None = None,
-    voxel_size: float | Sequence[float] | None = None,
+    voxel_size: VoxelSize | None = None,
     inside: float | Sequence[float] | None = None,
     embedding_dim: int | None = None,
     delay: int | None = None,
@@ -100,9 +108,11 @@ def compute_diagrams(
         values leave that open, the sample's content and `seed` draw the order of its regions.
     labels
         For the locations of points: the column that holds each point's label, such as a cell type.
-    voxel_size, inside
-        For masks: the voxel's size, as one number or one for each axis (by default a NIfTI
-        header's, in mm, or else 1), and the values that mark the shape (by default all but 0).
+    voxel_size
+        For masks: one number or one for each axis, "header" for the size that each file states,
+        or in `read_cohorts` the name of a column. By default a volume's header's, in mm, or else 1.
+    inside
+        For masks: the labels that mark the shape. By default all but 0.
     embedding_dim, delay
         For signals: each point holds this many values, this many samples apart.
     max_memory_gb

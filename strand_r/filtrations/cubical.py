@@ -10,6 +10,7 @@ from strand_r._extras import require
 from strand_r._remarks import note
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
+from strand_r.diagrams.scan import as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.finished import of_sweep
@@ -23,7 +24,9 @@ _MOST_AXES = 3
 
 def prepare(sample: Any, settings: Settings) -> Prepared:
     """The values to sweep upwards: negated for a superlevel filtration, with inf where masked."""
-    image = as_floats(sample)
+    scan = as_scan(sample)
+    check_size(tuple(n for n in getattr(scan.values, "shape", ()) if n > 1)[:_MOST_AXES], settings)
+    image = as_floats(scan.values)
     if image.ndim == 0 or image.size == 0 or np.squeeze(image).ndim > _MOST_AXES:
         raise InputError(
             f"an image has one to three axes and at least one pixel, but the shape is "
@@ -45,7 +48,8 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
         note("Pixels that hold NaN were masked out", f"{np.count_nonzero(masked):,} pixels")
     regions = None
     if settings.locations:
-        regions = Regions.at("pixels", np.flatnonzero(np.isfinite(values)), shape=shape)
+        present = np.flatnonzero(np.isfinite(values))
+        regions = Regions.at("pixels", present, shape=shape, affine=scan.place)
     return Prepared(np.where(masked, np.inf, values), {"n_pixels": int((~masked).sum())}, regions)
 
 

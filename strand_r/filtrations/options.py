@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
-from strand_r._literals import CorrelationDistance, Engine, Extended, Triangle, Weights
+from strand_r._literals import CorrelationDistance, Engine, Extended, Triangle, VoxelSize, Weights
 
 
 class CloudOptions(TypedDict, total=False):
@@ -36,7 +36,7 @@ class FiltrationOptions(CloudOptions, total=False):
     extended: Extended
     hks_time: float
     labels: str | None
-    voxel_size: float | Sequence[float] | None
+    voxel_size: VoxelSize | None
     inside: float | Sequence[float] | None
     embedding_dim: int | None
     delay: int | None

@@ -74,7 +74,7 @@ class Settings:
     weights: str | bool | None = None
     locations: bool = False
     labels: str | None = None
-    voxel_size: tuple[float, ...] | None = None
+    voxel_size: tuple[float | str, ...] | None = None
     inside: tuple[float, ...] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
@@ -108,7 +108,9 @@ def make_settings(kind: str, **options: Any) -> Settings:
         given["columns"] = _columns(given["columns"])
     for name, check in (("voxel_size", check_positive), ("inside", _check_label)):
         if name in given:
-            given[name] = tuple(check(name, value) for value in one_or_several(given[name]) or [[]])
+            values = one_or_several(given[name]) or [[]]
+            are_names = name == "voxel_size" and all(isinstance(value, str) for value in values)
+            given[name] = tuple(value if are_names else check(name, value) for value in values)
     for name, least in _LEAST.items():
         if name in given:
             given[name] = check_whole(name, given[name], least)

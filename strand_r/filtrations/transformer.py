@@ -6,7 +6,15 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from strand_r._files import StrPath
-from strand_r._literals import CorrelationDistance, Engine, Extended, Kind, Triangle, Weights
+from strand_r._literals import (
+    CorrelationDistance,
+    Engine,
+    Extended,
+    Kind,
+    Triangle,
+    VoxelSize,
+    Weights,
+)
 from strand_r.diagrams.diagram import Diagram
 from strand_r.filtrations.compute import compute_diagrams
 
@@ -26,7 +34,7 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
     weights: Weights | None = None
     locations: bool = False
     labels: str | None = None
-    voxel_size: float | Sequence[float] | None = None
+    voxel_size: VoxelSize | None = None
     inside: float | Sequence[float] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
@@ -56,7 +64,7 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         hks_time: float = 10.0,
         locations: bool = False,
         labels: str | None = None,
-        voxel_size: float | Sequence[float] | None = None,
+        voxel_size: VoxelSize | None = None,
         inside: float | Sequence[float] | None = None,
         embedding_dim: int | None = None,
         delay: int | None = None,

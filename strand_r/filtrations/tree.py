@@ -4,38 +4,41 @@ This is the topological morphology descriptor. Where branches meet, the one whos
 from the root goes on, and each other one ends.
 """
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
-from strand_r._arrays import Floats, as_table, refuse_where
-from strand_r._remarks import note
-from strand_r._wording import counted, listing
+from strand_r._arrays import Floats
+from strand_r._remarks import collecting, note
+from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import Cells
 from strand_r.diagrams.regions import Regions
-from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.finished import of_sweep
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.tree_nodes import SOMA, linked
 
-COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
-_SOMA = 1
+_BYTES_PER_NODE = 600
 _ROUNDING = 1e-12
 
 
 def prepare(sample: Any, settings: Settings) -> Prepared:
     """A row for each node, parents first: its parent's row or -1, its distance, and 1 at a tip."""
-    table, parents, order = nodes(sample)
-    values, roots = np.zeros(len(table)), np.arange(len(table))
+    size = len(sample) if isinstance(sample, Sized) else 0
+    settings.refuse_if_larger(_BYTES_PER_NODE * size, f"a tree of {size:,} nodes", "Resample it")
+    ids, table, parents, order = linked(sample)
     in_soma, places = parents < 0, table[:, 2:5]
-    steps = np.linalg.norm(places - places[parents], axis=1)
-    for node in order[parents[order] >= 0].tolist():
-        parent = parents[node]
+    steps = np.linalg.norm(places - places[parents], axis=1).tolist()
+    paths, roots, at_root = [0.0] * len(table), list(range(len(table))), in_soma.tolist()
+    is_soma, below = (table[:, 1] == SOMA).tolist(), order[parents[order] >= 0]
+    for node, parent in zip(below.tolist(), parents[below].tolist(), strict=True):
         roots[node] = roots[parent]
-        in_soma[node] = in_soma[parent] and table[node, 1] == _SOMA == table[parent, 1]
-        values[node] = 0 if in_soma[node] else values[parent] + steps[node]
+        at_root[node] = at_root[parent] and is_soma[node] and is_soma[parent]
+        paths[node] = 0 if at_root[node] else paths[parent] + steps[node]
+    values, in_soma = np.array(paths), np.array(at_root)
     if settings.filtration == "radial":
         values = np.where(in_soma, 0, np.linalg.norm(places - places[roots], axis=1))
     is_tip = ~np.isin(np.arange(len(table)), parents) & ~in_soma
@@ -50,7 +53,9 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
             counted(flat, "tip"),
             flat,
         )
-    regions = Regions.at("points", order, table[order, 0]) if settings.locations else None
+    regions = (
+        Regions.at("points", order, (ids[row] for row in order)) if settings.locations else None
+    )
     return Prepared(data, {"n_nodes": len(table)}, regions)
 
 
@@ -72,43 +77,9 @@ def compute(tree: Floats, settings: Settings) -> Diagram:
 
 
 def nodes(sample: Any) -> tuple[Floats, pairing.Ints, pairing.Ints]:
-    """The checked table, the row of each node's parent or -1, and an order with parents first."""
-    names = [str(name).strip().lower() for name in getattr(sample, "columns", ())]
-    if len(names) > len(COLUMNS):
-        sample = sample.iloc[:, : len(COLUMNS)]
-    table = as_table(sample, None, "a row for each node")[:, : len(COLUMNS)]
-    if len(table) == 0:
-        raise InputError("the tree has no nodes.")
-    if table.shape[1] < len(COLUMNS) or ("x" in names and names[2:5] != ["x", "y", "z"]):
-        has = listing(names) if names else table.shape[1]
-        raise InputError(f"a tree has SWC's columns, {listing(COLUMNS)}, but this has {has}.")
-    used = np.isin(COLUMNS, ("type", "radius"), invert=True)
-    refuse_where(~np.isfinite(table) & used, table, "the tree", "Fill it in.")
-    ids, stated = table[:, 0].tolist(), table[:, 6].tolist()
-    rows = {node: row for row, node in enumerate(ids)}
-    if len(rows) < len(ids):
-        again = next(node for row, node in enumerate(ids) if rows[node] != row)
-        raise InputError(f"two nodes have the id {again:.15g}. Keep one tree in each file.")
-    parents = np.full(len(ids), -1)
-    children: list[list[int]] = [[] for _ in ids]
-    for row, (node, parent) in enumerate(zip(ids, stated, strict=True)):
-        if parent in rows and parent != node:
-            parents[row] = rows[parent]
-            children[rows[parent]].append(row)
-        elif parent > 0 and parent != node:
-            raise InputError(
-                f"node {node:.15g} has the parent {parent:.15g}, which is not listed. Check that "
-                "the file is complete. A root has the parent -1."
-            )
-    order = np.flatnonzero(parents < 0).tolist()
-    for row in order:
-        order += children[row]
-    if len(order) < len(ids):
-        stranded = listing((f"{ids[row]:.15g}" for row in sorted({*rows.values()} - {*order})), 4)
-        raise InputError(
-            f"the parents of nodes {stranded} run in a circle. A root has the parent -1."
-        )
-    return table, parents, np.array(order)
+    """The table, parents and order that `prepare` used."""
+    with collecting():
+        return linked(sample)[1:]
 
 
 def _bars(tree: Floats, heights: Any) -> pairing.Ints:

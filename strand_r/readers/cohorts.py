@@ -23,7 +23,7 @@ from strand_r.readers.diagram_files import FORMATS
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import FILLED, cohorts_from_long, with_diagrams
-from strand_r.readers.manifest import REPEATED, Files, plan, point_out_absent_dims
+from strand_r.readers.manifest import REPEATED, Files, find_stack, plan, point_out_absent_dims
 from strand_r.readers.missing import Missing, NaValues
 from strand_r.readers.superlevel import negated_if_superlevel
 from strand_r.readers.table import as_frame, column_name, find_table, gaps_are_blank, holds_features
@@ -68,6 +68,7 @@ def read_cohorts(
         column. An empty list says that there are none, so that a site can be called NA.
     stack
         One file that holds every row's sample or diagram, for a table with no `file` column.
+        It is looked for beside the table too.
     stack_axis
         A stacked array's axis of subjects, where its shape leaves that open.
     format, variable, encoding, decimal, max_file_mb
@@ -82,9 +83,10 @@ def read_cohorts(
     missing = Missing(na_values)
     if stack_axis is not None:
         check_whole("stack_axis", stack_axis, -4, 3)
-    whole = None if stack is None else as_path(stack).absolute()
-    labels = None if settings is None else settings.labels
-    files = Files(file.absolute().parent, kind, reading, format, cut, whole, stack_axis, labels)
+    folder = file.absolute().parent
+    whole = None if stack is None else find_stack(folder, stack)
+    labels, sizes = (None, None) if settings is None else (settings.labels, settings.voxel_size)
+    files = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
     jobs: list[Job] = []
     with naming(file):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.

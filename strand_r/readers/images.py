@@ -1,105 +1,103 @@
-"""Images and volumes: NIfTI by nibabel, TIFF by tifffile, and the rest by Pillow."""
+"""Image files of any format. Volumes are read here: by nibabel, or else by SimpleITK."""
 
-import io
 import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strand_r._extras import require
-from strand_r._remarks import note
+from strand_r._wording import listing
+from strand_r.diagrams.scan import Scan, as_scan
 from strand_r.errors import InputError
-from strand_r.readers.content import Reading, parsing
+from strand_r.readers import formats, pictures
+from strand_r.readers.content import Reading, parsing, suffix_of
 
-SUFFIXES = (".nii", ".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp", ".pgm")
-
-_LUMA = (299, 587, 114)  # ITU-R BT.601, in thousandths
-_PNG_DEPTH = 24  # the byte that gives the bits of a sample
+_BY_SUFFIX = {
+    ".nii": formats.NIFTI,
+    **dict.fromkeys((".mgh", ".mgz"), formats.MGH),
+    **dict.fromkeys((".nrrd", ".nhdr"), formats.NRRD),
+    **dict.fromkeys((".mha", ".mhd"), formats.METAIMAGE),
+    **dict.fromkeys((".tif", ".tiff"), formats.TIFF),
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".gif", ".bmp", ".pgm"), formats.PICTURE),
+}
 _NIFTI2_HEADER = (540).to_bytes(4, "little"), (540).to_bytes(4, "big")
+_DETACHED = re.compile(rb"(?mi)^(data ?file:|ElementDataFile *= *(?! |LOCAL\s))")
+_NRRD_UNIT = re.compile(rb'(?m)^(?:space )?units: *"([^"]+)"')
 
 
-def read_image(content: bytes, suffix: str, reading: Reading, *, header: bool = False) -> Any:
-    """The image's grey values, at their full depth. `header` keeps a NIfTI image as nibabel's."""
-    if suffix == ".nii":
-        return _nifti(content, reading, header)
-    return _tiff(content, reading) if suffix.startswith(".tif") else _picture(content, reading)
+def image_format(path: Path, content: bytes) -> str | None:
+    """The format of an image: the one that its first bytes show, or else its name."""
+    found = formats.format_of(content)
+    return found if found in _BY_SUFFIX.values() else _BY_SUFFIX.get(suffix_of(path))
 
 
-def _nifti(content: bytes, reading: Reading, header: bool) -> Any:
-    nibabel = require("nibabel", "a NIfTI file")
-    with parsing("a NIfTI image"):
-        kind = nibabel.Nifti2Image if content.startswith(_NIFTI2_HEADER) else nibabel.Nifti1Image
-        image = kind.from_bytes(content)
+def read_image(path: Path, content: bytes, reading: Reading, *, labels: bool) -> Scan:
+    """The values at their full depth: a picture's greys, or its stored `labels`."""
+    found = image_format(path, content)
+    if found in (formats.NIFTI, formats.MGH):
+        return _by_nibabel(content, found, reading)
+    if found in (formats.NRRD, formats.METAIMAGE):
+        return _by_itk(path, content, found, reading)
+    read = pictures.read_tiff if found == formats.TIFF else pictures.read_picture
+    return read(content, reading, labels=labels)
+
+
+def _by_nibabel(content: bytes, found: str, reading: Reading) -> Scan:
+    nibabel = require("nibabel", found)
+    nifti = nibabel.Nifti2Image if content.startswith(_NIFTI2_HEADER) else nibabel.Nifti1Image
+    with parsing(found, content):
+        image = (nifti if found == formats.NIFTI else nibabel.MGHImage).from_bytes(content)
         reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
-        values = image.get_fdata()
-        return kind(values, None, image.header) if header else values
+        return as_scan(image)
 
 
-def _tiff(content: bytes, reading: Reading) -> NDArray[Any]:
-    tifffile = require("tifffile", "a TIFF file")
-    with parsing("a TIFF image"), tifffile.TiffFile(io.BytesIO(content)) as file:
-        series = file.series[0]
-        reading.check_size(sum(part.nbytes for part in file.series))
-        page = series.keyframe
-        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
-            require("imagecodecs", "a compressed TIFF file")
-        if len(file.series) > 1:  # slices that were appended one at a time
-            slices = [part for part in file.series if part.shape == series.shape]
-            if any(part.keyframe.photometric != page.photometric for part in slices):
-                raise InputError("the pages differ in their colour model. Save them all as grey.")
-            pixels = np.squeeze(np.stack([part.asarray() for part in slices]))
-            if len(slices) < len(file.series):
-                note("TIFF pages of another size than the first were left out")
-        else:
-            pixels = series.asarray()
-        if "C" in series.axes:
-            raise InputError("the image has several channels. Save the one to analyse by itself.")
-        if "S" in series.axes:
-            pixels = np.moveaxis(pixels, series.axes.index("S") - len(series.axes), -1)
-        else:
-            pixels = pixels[..., np.newaxis]
-        return _grey(_as_shown(pixels, page))
+def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
+    itk = require("SimpleITK", found)
+    is_nrrd = found == formats.NRRD
+    header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\s", content[:1_000_000], maxsplit=1)[0]
+    with tempfile.TemporaryDirectory() as folder, parsing(f"{found} with all its data", content):
+        if not _DETACHED.search(header):  # The file itself may be compressed.
+            path = Path(folder, "image.nrrd" if is_nrrd else "image.mha")
+            path.write_bytes(content)
+        reader = itk.ImageFileReader()
+        reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
+        reader.SetFileName(str(path))
+        try:
+            reader.ReadImageInformation()
+            depth = itk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
+            reading.check_size(math.prod(reader.GetSize()) * reader.GetNumberOfComponents() * depth)
+            image = reader.Execute()
+        except RuntimeError as error:  # Its first lines only say where in ITK it was raised.
+            raise ValueError(str(error).strip().splitlines()[-1]) from None
+    scan = as_scan(image)
+    if not re.search(rb"(?m)^(space:|(TransformMatrix|Orientation|Rotation) *=)", header):
+        scan = replace(scan, affine=None)
+    if (unit := _NRRD_UNIT.search(header)) and scan.spacing:
+        factor = pictures.millimetres(unit[1].decode(errors="replace"))
+        affine = None if scan.affine is None else np.diag([factor] * 3 + [1]) @ scan.affine
+        scan = replace(scan, spacing=tuple(factor * x for x in scan.spacing), affine=affine)
+    return _one_layer(scan, image, reading.variable)
 
 
-def _as_shown(pixels: NDArray[Any], page: Any) -> NDArray[Any]:
-    """A TIFF's stored samples, which are on the last axis, as grey or as red, green and blue."""
-    model = getattr(page.photometric, "name", page.photometric)
-    if model in ("MINISBLACK", "RGB"):
-        return pixels
-    if model == "YCBCR" and "JPEG" in page.compression.name:  # Its decoder gives RGB.
-        return pixels
-    if model == "PALETTE":
-        # The table has 16 bits, into which programs stretch 8 by either factor.
-        table = page.colormap.T
-        factor = next(factor for factor in (257, 256, 1) if not (table % factor).any())
-        return (table // factor)[pixels[..., 0].astype(np.intp)]
-    if pixels.dtype.kind in "bu":
-        white = 2.0 ** int(np.max(page.bitspersample)) - 1
-        if model == "MINISWHITE":
-            return white - pixels[..., :1]
-        if model == "SEPARATED" and pixels.shape[-1] >= 4:
-            return (white - pixels[..., :3]) * (white - pixels[..., 3:4]) / white
-    elif model == "MINISWHITE":  # No value is the darkest possible, so white stays at zero.
-        return 0.0 - pixels[..., :1]
-    raise InputError(f"the TIFF's colour model, {model}, is not supported. Save it as grey or RGB.")
-
-
-def _picture(content: bytes, reading: Reading) -> NDArray[Any]:
-    pillow = require("PIL.Image", "a PNG or JPEG file")
-    formats = ("PNG", "JPEG", "BMP", "PPM")
-    with parsing("an image"), pillow.open(io.BytesIO(content), formats=formats) as image:
-        reading.check_size(image.width * image.height * len(image.getbands()))
-        pixels = np.asarray(image.convert("RGBA") if image.mode in ("P", "CMYK") else image)
-        if image.format == "PNG" and content[_PNG_DEPTH] == 16 and pixels.ndim == 3:
-            # Pillow keeps only the upper 8 bits when there are several channels.
-            pixels = require("imagecodecs", "a 16-bit colour PNG").png_decode(content)
-    return _grey(pixels) if pixels.ndim == 3 else pixels
-
-
-def _grey(pixels: NDArray[Any]) -> NDArray[Any]:
-    colours = pixels[..., :3]
-    if pixels.shape[-1] < 3 or (colours == colours[..., :1]).all():
-        return pixels[..., 0]
-    note("Colour images were turned to grey, as 0.299 red + 0.587 green + 0.114 blue")
-    return colours.astype(np.float64) @ _LUMA / 1000
+def _one_layer(scan: Scan, image: Any, variable: str | None) -> Scan:
+    """3D Slicer keeps segments that overlap in layers, each of which numbers its own labels."""
+    about = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
+    keys = [key.removesuffix("Name") for key in about if re.fullmatch(r"Segment\d+_Name", key)]
+    names = [about[f"{key}Name"] for key in keys]
+    is_layered = image.GetNumberOfComponentsPerPixel() > 1
+    if variable in names:
+        layers = scan.values if is_layered else scan.values[..., np.newaxis]
+        inside = np.zeros(layers.shape[:-1], bool)
+        for key in (key for key, name in zip(keys, names, strict=True) if name == variable):
+            layer = int(about.get(f"{key}Layer", re.sub(r"\D", "", key)))
+            inside |= layers[..., layer] == int(about.get(f"{key}LabelValue", 1))
+        return replace(scan, values=inside)
+    if names and (is_layered or variable is not None):
+        raise InputError(f"the file holds the segments {listing(names)}. Name one with variable=.")
+    if is_layered:
+        raise InputError("the image has several channels. Save the one to analyse by itself.")
+    return scan

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._files import StrPath
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
@@ -22,6 +23,7 @@ from strand_r.readers.content import Reading, as_path, uncompressed_name
 from strand_r.readers.diagram_files import Source, is_pattern, load_diagram
 from strand_r.readers.diagram_text import from_columns
 from strand_r.readers.samples import read_sample
+from strand_r.readers.voxel_columns import with_sizes
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
 
@@ -38,6 +40,7 @@ class Files:
     stack: Path | None = None
     stack_axis: int | None = None
     labels: str | None = None
+    voxel_size: tuple[float | str, ...] | None = None
 
 
 def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
@@ -60,10 +63,11 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
         note(REPEATED, listing(table["file"][again].unique()))
     if files.kind != "diagram":
         load = partial(_one_sample, kind=files.kind, reading=files.reading, labels=files.labels)
-        return table, [
+        jobs = [
             Job(name, stacked[line]) if line in stacked else Job(name, path, load)
             for name, (line, path) in zip(_names(table), paths.items(), strict=True)
         ]
+        return table, with_sizes(jobs, table, files.voxel_size) if files.kind == "mask" else jobs
     table, sources = _sources(table, paths, files.max_filtration)
     read = partial(load_diagram, reading=files.reading, format=files.format)
     return table, [
@@ -139,6 +143,19 @@ def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
 
 def _names(table: pd.DataFrame) -> list[str]:
     return [f"subject {s} ({f})" for s, f in zip(table["subject"], table["file"], strict=True)]
+
+
+def find_stack(folder: Path, stack: StrPath) -> Path:
+    """The file that `stack=` names: beside the manifest, or from the working folder."""
+    beside, here = _locate(folder, os.fspath(as_path(stack))), as_path(stack).absolute()
+    if not os.path.exists(here):
+        return beside
+    if os.path.exists(beside) and not here.samefile(beside):
+        note(
+            f"There is a {stack} both in the working folder and beside the manifest, and the "
+            "first was read. Give its full path to choose"
+        )
+    return here
 
 
 def _locate(folder: Path, name: str) -> Path:

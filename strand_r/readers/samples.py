@@ -4,10 +4,13 @@ import re
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS
-from strand_r.readers import arrays, connectomes, edge_files, images, meshes
+from strand_r.readers import arrays, connectomes, edge_files, formats, images, meshes, typed_tables
 from strand_r.readers.cell_table import load_table
 from strand_r.readers.content import Reading, decode, read_bytes, suffix_of
 from strand_r.readers.matlab import from_mat
@@ -42,17 +45,20 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
         return _the_table(r_tables(content), reading)
     if connectomes.is_cifti(content):
         return connectomes.from_cifti(content, kind, reading)
-    if suffix in images.SUFFIXES:
-        if suffix == ".nii" and kind not in GRIDS:
+    if found := images.image_format(path, content):
+        if found == formats.NIFTI and kind not in GRIDS:
             raise InputError(
                 f'the file is a NIfTI image of voxels, which kind="{kind}" cannot use. Extract '
                 'the signals of regions first. Only the shape of one volume needs kind="image".'
             )
         if kind not in GRIDS:
             raise InputError(
-                f'the file is an image, which needs kind="image" or "mask", not "{kind}".'
+                f'the file is {found}, which needs kind="image" or "mask", not "{kind}".'
             )
-        return images.read_image(content, suffix, reading, header=kind == "mask")
+        scan = images.read_image(path, content, reading, labels=kind == "mask")
+        return scan if kind == "mask" or scan.affine is not None else scan.values
+    if suffix in typed_tables.SUFFIXES:
+        return _numbers_of(typed_tables.read_typed(path, content, reading), kind)
     if suffix in meshes.SUFFIXES:
         _expect(kind, "points", "a mesh")
         return meshes.read_vertices(content, suffix, reading)
@@ -80,6 +86,21 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
             raise InputError("the file holds no numbers.")
         note("Files with nothing in them were read as graphs with no nodes")
     return connectomes.as_netts(table) if suffix == ".netts" and kind == "timeseries" else table
+
+
+def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """A table with types, without its columns of text. A first one names the rows."""
+    frame.attrs.clear()
+    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iufb"]
+    if kind in ("graph", "tree") or not text:
+        return frame
+    if len(text) == frame.shape[1]:
+        raise InputError("the file holds no numbers.")
+    if text[0] == frame.columns[0]:
+        frame = frame.set_index(text.pop(0))
+    if text:
+        note("Columns of text were left out", listing(text, 4))
+    return frame.drop(columns=text)
 
 
 def _expect(kind: str, wanted: str, what: str) -> None:

@@ -107,6 +107,7 @@ def _to_json(where: Locations) -> str:
     regions = where.regions
     fields: dict[str, Any] = {"kind": regions.kind, "runs": regions.runs, "names": regions.names}
     fields |= {"shape": regions.shape, "born_together": where.born_together}
+    fields |= {name: own for name in ("affine", "width") if (own := getattr(regions, name))}
     return json.dumps(fields, separators=(",", ":")).replace(" ", r"\u0020")
 
 
@@ -116,7 +117,10 @@ def _from_json(text: str) -> tuple[Regions, bool]:
     names, shape = (
         None if fields[k] is None else plain_name(fields[k]) for k in ("names", "shape")
     )
-    return Regions(fields["kind"], runs, names, shape), bool(fields["born_together"])
+    affine = tuple(np.reshape(fields["affine"], 12).tolist()) if "affine" in fields else None
+    width = int(fields["width"]) if "width" in fields else None
+    regions = Regions(fields["kind"], runs, names, shape, affine, width)
+    return regions, bool(fields["born_together"])
 
 
 def _joined(pieces: list[str]) -> str:

@@ -67,6 +67,22 @@ def test_the_same_call_runs_on_a_dask_cluster(manifest, computed):
     assert list(cohorts["diagram"]) == compute_diagrams(CLOUDS, "timeseries")
 
 
+def test_an_engine_with_its_own_joblib_calls_keeps_them_from_the_cluster():
+    """On Dask they would never return. A back end that counts its tasks shows that at once."""
+
+    class Counting(joblib.parallel.ThreadingBackend):
+        n_asked = 0
+
+        def configure(self, *arguments, **options):
+            Counting.n_asked += 1
+            return super().configure(*arguments, **options)
+
+    with joblib.parallel_config(backend=Counting(), n_jobs=1):
+        found = compute_diagrams(CLOUDS, "timeseries", engine="gudhi")
+    assert Counting.n_asked == 2  # to check the samples, and to compute them
+    assert found == compute_diagrams(CLOUDS, "timeseries", engine="gudhi")
+
+
 def test_all_faults_are_reported_before_any_computing(manifest, computed):
     (manifest.parent / "1.txt").unlink()
     (manifest.parent / "3.txt").write_text("1 2\n3 x4\n")

@@ -89,7 +89,7 @@ def test_files_as_programs_write_them(tmp_path, text):
         ("60 3", "50 3", "two nodes have the id 50"),
         ("7.5", "NA", "line 6 has 'NA' for y"),
         ("7.5 ", "", "line 6 has 6 values"),
-        ("# a tree", "x y z id type radius parent", "SWC's columns are id, type"),
+        ("# a tree", "x y z a b c d", "SWC's columns are id, type"),
         (SWC, "# nothing", "no nodes"),
     ],
 )

@@ -1,0 +1,186 @@
+"""Pictures: TIFF by tifffile, and the rest by Pillow.
+
+An image is the grey that its file shows. A mask is the labels that its file stores.
+"""
+
+import io
+import re
+from dataclasses import dataclass, replace
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+from numpy.typing import NDArray
+
+from strand_r._extras import require
+from strand_r._remarks import note
+from strand_r.diagrams.scan import HEADER, Scan
+from strand_r.errors import InputError
+from strand_r.readers.content import Reading, parsing
+
+_LUMA = (299, 587, 114)  # ITU-R BT.601, in thousandths
+_PNG_DEPTH = 24  # the byte that gives the bits of a sample
+_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "micron": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
+_CENTIMETRE = 3  # as a TIFF's unit of resolution. Inches are for printing.
+
+
+@dataclass(frozen=True)
+class _Picture:
+    """`stored` and `shown` have their channels on the last axis: one, or red, green and blue."""
+
+    stored: NDArray[Any]
+    shown: NDArray[Any]
+    alpha: NDArray[Any] | None
+    is_lossy: bool
+
+
+def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
+    """The picture or stack, with any calibration."""
+    tifffile = require("tifffile", "a TIFF file")
+    with parsing("a TIFF image", content), tifffile.TiffFile(io.BytesIO(content)) as file:
+        series = file.series[0]
+        reading.check_size(sum(part.nbytes for part in file.series))
+        page = series.keyframe
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            require("imagecodecs", "a compressed TIFF file")
+        if len(file.series) > 1:  # slices that were appended one at a time
+            slices = [part for part in file.series if part.shape == series.shape]
+            if any(part.keyframe.photometric != page.photometric for part in slices):
+                raise InputError("the pages differ in their colour model. Save them all as grey.")
+            pixels = np.squeeze(np.stack([part.asarray() for part in slices]))
+            if len(slices) < len(file.series):
+                note("TIFF pages of another size than the first were left out")
+        else:
+            pixels = series.asarray()
+        if "C" in series.axes:
+            raise InputError("the image has several channels. Save the one to analyse by itself.")
+        if "S" in series.axes:
+            pixels = np.moveaxis(pixels, series.axes.index("S") - len(series.axes), -1)
+        else:
+            pixels = pixels[..., np.newaxis]
+        shown = _colours(_as_shown(pixels, page))
+        is_coded = getattr(page.photometric, "name", "") in ("PALETTE", "MINISWHITE")
+        alpha = pixels[..., -1] if any(page.extrasamples[-1:]) else None
+        is_lossy = getattr(page.compression, "name", "") in ("JPEG", "OJPEG")
+        picture = _Picture(pixels[..., :1] if is_coded else shown, shown, alpha, is_lossy)
+        if not labels:
+            return Scan(_grey(shown))
+        return _calibrated(_mask(picture), file)
+
+
+def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
+    """A PNG, JPEG, GIF, BMP or PGM file."""
+    pillow = require("PIL.Image", "a PNG or JPEG file")
+    formats = ("PNG", "JPEG", "GIF", "BMP", "PPM")
+    with parsing("an image", content), pillow.open(io.BytesIO(content), formats=formats) as image:
+        reading.check_size(image.width * image.height * len(image.getbands()))
+        if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:
+            note("Only the first frame of an animation was read")
+        pixels = np.asarray(image.convert("RGBA") if image.mode in ("P", "CMYK") else image)
+        if image.format == "PNG" and content[_PNG_DEPTH] == 16 and pixels.ndim == 3:
+            # Pillow keeps only the upper 8 bits when there are several channels.
+            pixels = require("imagecodecs", "a 16-bit colour PNG").png_decode(content)
+        pixels = np.atleast_3d(pixels)
+        shown, is_lossy = _colours(pixels), image.format in ("JPEG", "MPO")
+        if image.mode == "P":
+            picture = _Picture(np.atleast_3d(np.asarray(image)), shown, None, is_lossy)
+        else:
+            alpha = pixels[..., -1] if pixels.shape[-1] in (2, 4) else None
+            picture = _Picture(shown, shown, alpha, is_lossy)
+    return _mask(picture) if labels else Scan(_grey(shown))
+
+
+def _as_shown(pixels: NDArray[Any], page: Any) -> NDArray[Any]:
+    """A TIFF's stored samples, which are on the last axis, as grey or as red, green and blue."""
+    model = getattr(page.photometric, "name", page.photometric)
+    if model in ("MINISBLACK", "RGB"):
+        return pixels
+    if model == "YCBCR" and "JPEG" in page.compression.name:  # Its decoder gives RGB.
+        return pixels
+    if model == "PALETTE":
+        # The table has 16 bits, into which programs stretch 8 by either factor.
+        table = page.colormap.T
+        factor = next(factor for factor in (257, 256, 1) if not (table % factor).any())
+        return (table // factor)[pixels[..., 0].astype(np.intp)]
+    if pixels.dtype.kind in "bu":
+        white = 2.0 ** int(np.max(page.bitspersample)) - 1
+        if model == "MINISWHITE":
+            return white - pixels[..., :1]
+        if model == "SEPARATED" and pixels.shape[-1] >= 4:
+            return (white - pixels[..., :3]) * (white - pixels[..., 3:4]) / white
+    elif model == "MINISWHITE":  # No value is the darkest possible, so white stays at zero.
+        return 0.0 - pixels[..., :1]
+    raise InputError(f"the TIFF's colour model, {model}, is not supported. Save it as grey or RGB.")
+
+
+def _colours(pixels: NDArray[Any]) -> NDArray[Any]:
+    """Red, green and blue if they differ anywhere, and else one channel."""
+    colours = pixels[..., :3]
+    is_grey = pixels.shape[-1] < 3 or (colours == colours[..., :1]).all()
+    return pixels[..., :1] if is_grey else colours
+
+
+def _grey(colours: NDArray[Any]) -> NDArray[Any]:
+    if colours.shape[-1] > 1:
+        note("Colour images were turned to grey, as 0.299 red + 0.587 green + 0.114 blue")
+    return _luma(colours)
+
+
+def _luma(colours: NDArray[Any]) -> NDArray[Any]:
+    return colours[..., 0] if colours.shape[-1] == 1 else colours.astype(float) @ _LUMA / 1000
+
+
+def _mask(picture: _Picture) -> Scan:
+    stored, alpha = picture.stored, picture.alpha
+    if picture.is_lossy:
+        return Scan(np.round(_luma(stored)), is_picture=True, is_lossy=True)
+    is_colour = stored.shape[-1] > 1
+    base = 256 if stored.max(initial=0) < 256 else 65536
+    labels = stored.astype(float) @ [base**2, base, 1] if is_colour else stored[..., 0]
+    greys = {}
+    if is_colour or stored is not picture.shown:
+        found, first = np.unique(labels, return_index=True)
+        shown = picture.shown.reshape(-1, picture.shown.shape[-1])[first]
+        greys = dict(zip(found.tolist(), _luma(shown).tolist(), strict=True))
+    if alpha is not None and (alpha != alpha.flat[0]).any():
+        if (labels == labels.flat[0]).all():  # The shape is drawn in transparency alone.
+            return Scan(alpha, is_picture=True)
+        if labels[alpha == 0].any() and labels[alpha > 0].any():
+            note("Transparent pixels of a mask were taken to be outside, whatever their colour")
+            labels = np.where(alpha > 0, labels, 0)
+    return Scan(labels, greys=greys, is_picture=True, is_colour=is_colour)
+
+
+def _calibrated(scan: Scan, file: Any) -> Scan:
+    """With the size in millimetres that OME, ImageJ or the resolution tags give a voxel."""
+    sizes = _ome_sizes(file.ome_metadata) if file.is_ome else _tagged_sizes(file)
+    sizes = sizes[-np.ndim(scan.values) :]
+    if not sizes or len(sizes) < np.ndim(scan.values) or any(size is None for size, _ in sizes):
+        return scan
+    stated = tuple(float(f"{size * millimetres(unit):.7g}") for size, unit in sizes)
+    return replace(scan, stated={(HEADER,): stated})
+
+
+def _ome_sizes(text: str) -> list[tuple[Any, str]]:
+    pixels = next(ElementTree.fromstring(text).iterfind(".//{*}Pixels")).attrib
+    return [
+        (float(size) if (size := pixels.get(name)) else None, pixels.get(f"{name}Unit", "um"))
+        for name in ("PhysicalSizeZ", "PhysicalSizeY", "PhysicalSizeX")
+    ]
+
+
+def _tagged_sizes(file: Any) -> list[tuple[Any, str]]:
+    page, about = file.pages.first, file.imagej_metadata or {}
+    unit = about.get("unit", "cm" if page.resolutionunit == _CENTIMETRE else None)
+    if unit in (None, "pixel", "pixels", "inch") or not all(page.resolution):
+        return []
+    # ImageJ leaves out a spacing of 1, and the units that equal the first.
+    depth = about.get("spacing", 1.0) if about else None
+    width, height = (1 / resolution for resolution in page.resolution)
+    return [(depth, about.get("zunit", unit)), (height, about.get("yunit", unit)), (width, unit)]
+
+
+def millimetres(unit: str) -> float:
+    """The length of a unit, however it is spelled. An unknown one counts as 1."""
+    name = re.sub(r"\\u00b5|[\u00b5\u03bc]|micro(?=met)", "u", str(unit).lower())
+    return _MILLIMETRES.get(re.sub(r"met(er|re)", "m", name).rstrip("s"), 1.0)
