@@ -1,6 +1,7 @@
 """Writing a file so that a failure never destroys the one already there."""
 
 import os
+import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,18 @@ def replacing(path: StrPath) -> Iterator[Path]:
         draft.replace(target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def check_writable(path: StrPath) -> None:
+    """Fail now if `replacing` would fail after the work. Nothing is left behind."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise OSError(f"{path} cannot be written: it is a folder.")
+    folder = next(filter(os.path.exists, target.parents))
+    try:
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise OSError(f"{path} cannot be written, in {folder}: {error.strerror}.") from None
 
 
 def write_text(path: StrPath, text: str) -> None:

@@ -1,6 +1,7 @@
 """The `strand-r` command. Each subcommand is a module with a `register` function."""
 
 import argparse
+import io
 import sys
 import warnings
 from collections.abc import Sequence
@@ -17,6 +18,10 @@ _COMMANDS = (
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The exit status is 2 for bad input, and 1 if R or a write fails."""
+    for stream in (sys.stdout, sys.stderr):
+        # On Windows, redirected output is in a code page that lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     parser = argparse.ArgumentParser(
         prog="strand-r", description="Compare groups of persistence diagrams."
     )

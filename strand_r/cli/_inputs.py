@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
+from strand_r._files import check_writable
 from strand_r._literals import Kind
 from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.errors import InputError
@@ -77,14 +78,14 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add(
         "--voxel-size",
         "LIST",
-        "of masks, such as 0.5,0.5,2 (default: the header's, or 1)",
-        type=_numbers,
+        "of masks: such as 0.5,0.5,2, or header, or a column (default: a volume's own, or 1)",
+        type=_sizes,
     )
     flags.add(
         "--inside",
         "LIST",
-        "the values that mark a mask's shape (default: all but 0)",
-        type=_numbers,
+        "the labels of a mask's shape, such as 1,2 or 128-255 or 0xff0000 (default: all but 0)",
+        type=_labels,
     )
     flags.add("--embedding-dim", "N", "the values of a signal in each point", type=int)
     flags.add("--delay", "N", "how many samples apart they are", type=int)
@@ -136,16 +137,19 @@ def reading_of(arguments: argparse.Namespace) -> "Reading":
 
 
 def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> "pd.DataFrame":
-    """The cohorts that the arguments describe. None of their files may be among `outputs`."""
+    """The cohorts that the arguments describe. `outputs` must be writable, and no inputs."""
     from strand_r.readers import read_cohorts
 
     options = keywords_given(arguments, _PREFIX)
     manifest = Path(arguments.manifest).expanduser()
     _refuse_to_overwrite(outputs, "manifest", [manifest])
     if "stack" in options:
-        _refuse_to_overwrite(outputs, "stack", [Path(options["stack"]).expanduser()])
+        stack = Path(options["stack"]).expanduser()
+        _refuse_to_overwrite(outputs, "stack", [stack, manifest.parent / stack])
     if regions := getattr(arguments, "regions", None):
         _refuse_to_overwrite(outputs, "table of regions", [regions.expanduser()])
+    for output in outputs:
+        check_writable(output)
     if of_cells := keywords_given(arguments, _OF_CELLS):
         return _load_cells(arguments, options | of_cells)
     cohorts = read_cohorts(
@@ -180,11 +184,24 @@ def _texts(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")] if text else []
 
 
-def _numbers(text: str) -> list[float]:
+def _sizes(text: str) -> list[float] | list[str]:
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
+        return _texts(text)
+
+
+def _labels(text: str) -> list[float]:
+    labels: list[float] = []
+    try:
+        for item in text.lower().split(","):
+            if span := re.fullmatch(r"(\d{1,5})-(\d{1,5})", item):
+                labels += range(int(span[1]), int(span[2]) + 1)
+            else:
+                labels.append(int(item, 16) if item.startswith("0x") else float(item))
+    except ValueError:
         raise argparse.ArgumentTypeError(f"{text} is no list of numbers such as 1,2.5") from None
+    return labels
 
 
 def _columns(text: str) -> list[int | str]:

@@ -27,7 +27,6 @@ def run(arguments: argparse.Namespace) -> None:
 
     out = Path(arguments.out).expanduser()
     check_suffix(out, TABLE_SUFFIXES)
-    out.parent.mkdir(parents=True, exist_ok=True)  # If this fails, it fails before the long part.
     cohorts = load_cohorts(arguments, [out])
     write_cohorts(cohorts, out)
     diagrams = list(cohorts["diagram"])

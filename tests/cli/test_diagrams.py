@@ -1,4 +1,6 @@
 import argparse
+import io
+import sys
 
 import numpy as np
 import pytest
@@ -21,6 +23,25 @@ def manifest(tmp_path):
 
 def diagrams(manifest, out, *flags):
     return main(["diagrams", str(manifest), "--kind", "timeseries", "--out", str(out), *flags])
+
+
+def test_output_in_a_code_page_that_lacks_a_letter(manifest, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(printed := io.BytesIO(), "cp1252"))
+    assert diagrams(manifest, manifest.with_name("A\u03b2.csv")) == 0
+    sys.stdout.flush()
+    assert rb"A\u03b2.csv" in printed.getvalue()
+
+
+def test_an_output_that_cannot_be_written_is_found_before_any_file_is_read(manifest, capsys):
+    manifest.with_name("0.csv").unlink()
+    assert diagrams(manifest, manifest / "out.csv") == 1
+    assert "cannot be written" in capsys.readouterr().err
+
+
+def test_lists_of_labels_and_of_voxel_sizes():
+    add_input_arguments(parser := argparse.ArgumentParser())
+    found = parser.parse_args(["m.csv", "--inside", "1,4-6,0xff", "--voxel-size", "dy,dx"])
+    assert (found.input_inside, found.input_voxel_size) == ([1, 4, 5, 6, 255], ["dy", "dx"])
 
 
 def test_the_table_reads_back_as_the_cohorts(manifest, capsys):
