@@ -8,13 +8,22 @@ import pandas as pd
 _LONG_CODES = (77, 88, 98, 99, 99.9, 99.99, 777, 888, 997, 998, 999, 999.9, 999.99, 7777, 8888)
 _NINES = (9997, 9998, 9999, 9999.9, 9999.99, 99999, 999999, 9999999, 99999999, 999999999)
 _CODES = (-1, -9, 9, *(sign * code for code in (*_LONG_CODES, *_NINES) for sign in (-1, 1)))
+# The codes of GDC, TCGA and cBioPortal, in lower case.
+OF_PORTALS = (
+    "'--",
+    *(f"[not {word}]" for word in ("available", "applicable", "evaluated", "reported")),
+    *(f"[{word}]" for word in ("unknown", "discrepancy", "pending", "completed")),
+)
+# The same portals' codes that a study might mean as a label.
+MAYBE_OF_PORTALS = ("--", "not reported", "not available", "not allowed to collect")
 # Spellings that nobody uses as a name. NA, none and - can be names.
 USUAL = re.compile(
     r"(?i:n/a)|NaN|nan|<NA>"  # BIDS, MATLAB, pandas and R
     r"|\.[A-Za-z_]?"  # SAS and Stata
     r"|#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NV|N/D|N/B)"  # Excel and SPSS
+    rf"|(?i:{'|'.join(map(re.escape, OF_PORTALS))})"
 )
-_LABEL = re.compile(r"NA|NULL|-9{2,}(\.0+)?")
+_LABEL = re.compile(rf"NA|NULL|-9{{2,}}(\.0+)?|(?i:{'|'.join(MAYBE_OF_PORTALS)})")
 
 
 def suspected_codes(values: pd.Series) -> list[float]:

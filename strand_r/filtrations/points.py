@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._arrays import Floats, refuse_where
+from strand_r._arrays import Floats, positions, refuse_where
+from strand_r._remarks import note
 from strand_r.errors import InputError
+from strand_r.filtrations import overlay
 from strand_r.filtrations.layout import checked_table, oriented
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.region_names import only, point_regions, without_labels
@@ -28,6 +30,7 @@ def as_points(sample: Any, settings: Settings) -> Prepared:
         sample, settings = oriented(sample, settings)
         sample, labels = without_labels(sample, settings)
         points = checked_table(sample, settings, "a row for each point")
+        _note_several(sample, points, settings)
     bad = np.isinf(points) if settings.metric == "nan_euclidean" else ~np.isfinite(points)
     refuse_where(bad, points, "the point cloud", "Remove that point, or fill in the value.")
     largest = np.nanmax(np.abs(points), initial=0)
@@ -41,6 +44,23 @@ def as_points(sample: Any, settings: Settings) -> Prepared:
         )
         points, regions = cloud[kept], only(regions, kept)
     return Prepared(points, sizes | {"n_points": len(points)}, regions)
+
+
+def _note_several(sample: Any, points: Floats, settings: Settings) -> None:
+    """The columns that were not chosen may show that the cloud is several."""
+    if settings.columns is None or not hasattr(sample, "iloc"):
+        return
+    chosen = positions(sample, sample.shape[1], settings.columns)
+    for place, name in enumerate(map(str, sample.columns)):
+        is_of_people = overlay.names_people(name)
+        if place not in chosen and (is_of_people or overlay.names_images(name)):
+            codes = sample.iloc[:, place].astype(str).factorize()[0]
+            if codes.any() if is_of_people else overlay.are_overlaid(points, codes):
+                note(
+                    "Tables seem to hold several people, or images whose coordinates overlap, and "
+                    "were each read as one cloud. To separate them, use read_cells with sample=",
+                    f"column {name!r}",
+                )
 
 
 def resolution(points: Floats) -> float:

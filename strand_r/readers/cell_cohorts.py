@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._files import StrPath
-from strand_r._remarks import collecting, naming, note
+from strand_r._remarks import Remark, collecting, naming, note
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
@@ -21,7 +21,9 @@ from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.options import CloudOptions
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers import blanks
-from strand_r.readers.cell_table import load_table
+from strand_r.readers.cell_columns import Wanted
+from strand_r.readers.cell_samples import Roles, Rows, one_row_each
+from strand_r.readers.cell_table import open_cells
 from strand_r.readers.content import MAX_FILE_MB, Reading
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.lasting_notes import lasting, warn
@@ -30,29 +32,14 @@ from strand_r.readers.missing import Missing, NaValues
 from strand_r.readers.table import column_name
 from strand_r.readers.typed_tables import as_text
 
-Rows = NDArray[np.intp]
-
 _COUNT = "n_cells"
-
-
-class _Roles(NamedTuple):
-    """The columns, by their names as read."""
-
-    sample: list[str]
-    coordinates: list[str]
-    cell_type: str | None
-    subject: str | None
-
-    @property
-    def ids(self) -> list[str]:
-        return list(dict.fromkeys(filter(None, [self.subject, *self.sample])))
 
 
 def read_cells(
     source: Any,
     *,
     sample: str | Sequence[str],
-    coordinates: Sequence[str],
+    coordinates: str | Sequence[str],
     cell_type: str | None = None,
     select: Any = None,
     split: bool = False,
@@ -72,16 +59,16 @@ def read_cells(
 ) -> pd.DataFrame:
     """Read a table with a row for each cell, as cohorts with a diagram for each sample.
 
-    `source` is a data frame, or any file of a table that `read_cohorts` takes. The result has
-    `subject`, every column that holds one value for each sample, `n_cells` and `diagram`. Names
-    are matched in any case, and come back in lower case.
+    `source` is a data frame, an AnnData file, or any file of a table that `read_cohorts` takes.
+    The result has `subject`, every column that holds one value for each sample, `n_cells` and
+    `diagram`. Names are matched in any case, and come back in lower case.
 
     Parameters
     ----------
     sample
         The column, or columns, that tell one image or section from another.
     coordinates
-        The columns that place a cell, such as ["x", "y"].
+        The columns that place a cell, such as ["x", "y"], or a matrix, such as AnnData's "spatial".
     cell_type
         The column of types. With `locations=True` they become the points' labels.
     select
@@ -99,7 +86,7 @@ def read_cells(
     similar_labels, na_values, variable, encoding, decimal, max_file_mb
         As in `read_cohorts`.
     """
-    roles = _roles(sample, coordinates, cell_type, subject)
+    roles, wanted = _roles(sample, coordinates, cell_type, subject)
     check_choice("split", split, (False, True))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_whole("min_cells", min_cells)
@@ -108,24 +95,14 @@ def read_cells(
     for name in options.keys() & {"columns", "labels", "transpose", "kind"}:
         raise InputError(f"{name} does not apply to cells. Use coordinates= and cell_type=.")
     settings = make_settings("points", filtration=filtration, **options)
-    settings = replace(settings, columns=tuple(range(len(roles.coordinates))), transpose=False)
     reading, missing = Reading(max_file_mb, encoding, decimal, variable), Missing(na_values)
     types = [roles.cell_type] if roles.cell_type else []
 
     with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
-            table = load_table(
-                source, reading, missing, ids=roles.ids, numbers=roles.coordinates, labels=types
+            table, roles, owner, samples, merged = _read(
+                source, reading, missing, roles, wanted, similar_labels
             )
-            table = settle_similar(table, similar_labels, [*roles.ids, *types])
-            if "subject" in [*roles.coordinates, *types]:
-                raise InputError(
-                    "the result needs the name subject for itself. Rename that column."
-                )
-            if roles.subject is None and "subject" in table:
-                roles = roles._replace(subject="subject")
-            owner = _owners(table, roles, missing)
-            samples = _carried(table, owner, roles)
             missing.point_out(samples, gaps_are_blank=False)
             missing.point_out(table[types].apply(as_text), gaps_are_blank=False)
         with collecting() as notes:
@@ -134,40 +111,67 @@ def read_cells(
             _check_coordinates(table[roles.coordinates][chosen], missing)
             names = _names(cohorts, [*roles.ids, *types * split])
             kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
-    warn([*passing, *notes])
+    warn([*passing, *merged, *notes])
 
     points = table[roles.coordinates].to_numpy()
     jobs = [Job(names[i], points[members[i]]) for i in kept]
+    labels = table[roles.cell_type] if roles.cell_type and settings.locations else None
+    del table, points, owner  # The diagrams need the room.
+    settings = replace(settings, columns=tuple(range(len(roles.coordinates))), transpose=False)
     diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
     if settings.locations:
-        labels = table[roles.cell_type].to_numpy() if roles.cell_type else None
         diagrams = [_in_table(d, members[i], labels) for d, i in zip(diagrams, kept, strict=True)]
     cohorts = with_diagrams(cohorts.iloc[kept].reset_index(drop=True), diagrams)
-    sentences = [remark.sentence for remark in notes] + more
+    sentences = [remark.sentence for remark in (*merged, *notes)] + more
     cohorts.attrs["notes"] = tuple(lasting(sentences, {}))
     return cohorts
 
 
-def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> _Roles:
+def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> tuple[Roles, Wanted]:
     def columns(argument: str, value: Any, several: bool) -> list[str]:
         names = one_or_several(value) if several else [value]
         if not names or not all(isinstance(name, str) for name in names):
             raise InputError(f"{argument} must name a column, not {value!r}.")
-        return list(map(column_name, names))
+        return list(names)
 
-    roles = _Roles(
+    spelled = (
         columns("sample", sample, True),
         columns("coordinates", coordinates, True),
-        None if cell_type is None else columns("cell_type", cell_type, False)[0],
-        None if subject is None else columns("subject", subject, False)[0],
+        [] if cell_type is None else columns("cell_type", cell_type, False),
+        [] if subject is None else columns("subject", subject, False),
     )
-    used = [*roles.ids, *roles.coordinates, *filter(None, [roles.cell_type])]
+    samples, places, types, subjects = (list(map(column_name, names)) for names in spelled)
+    roles = Roles(samples, places, next(iter(types), None), next(iter(subjects), None))
+    used = [*roles.ids, *places, *types]
     if again := [name for name in used if used.count(name) > 1]:
         raise InputError(f"the column {again[0]!r} is named twice. Each can have one role.")
-    return roles
+    return roles, Wanted([*spelled[3], *spelled[0]], spelled[1], spelled[2])
 
 
-def _owners(table: pd.DataFrame, roles: _Roles, missing: Missing) -> Rows:
+def _read(
+    source: Any, reading: Reading, missing: Missing, roles: Roles, wanted: Wanted, policy: str
+) -> tuple[pd.DataFrame, Roles, Rows, pd.DataFrame, list[Remark]]:
+    """The columns that have roles, the roles, each cell's sample, and what `one_row_each` gives."""
+    with open_cells(source, reading, missing, wanted) as cells:
+        roles = roles._replace(coordinates=cells.coordinates)
+        placing = [*roles.coordinates, *filter(None, [roles.cell_type])]
+        if "subject" in cells.needed:
+            if "subject" in placing or roles.subject not in (None, "subject"):
+                raise InputError(
+                    "the result needs the name subject for itself. Rename that column."
+                )
+            roles = roles._replace(subject="subject")
+        table = settle_similar(cells.needed, policy, [*roles.ids, *placing])
+        owner = _owners(table, roles, missing)
+        return (
+            table,
+            roles,
+            owner,
+            *one_row_each(cells._replace(needed=table), owner, roles, policy),
+        )
+
+
+def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Rows:
     """The sample of each cell, numbered in order of appearance."""
     for name in roles.ids:
         _refuse_blanks(table[name], f"Fill it in, or remove the row.{missing.advice(name)}")
@@ -188,41 +192,8 @@ def _refuse_blanks(column: pd.Series, advice: str) -> None:
         raise InputError(f"{column.name} is missing on {lines}. {advice}")
 
 
-def _carried(table: pd.DataFrame, owner: Rows, roles: _Roles) -> pd.DataFrame:
-    """A row for each sample, with the columns that do not change from cell to cell."""
-    own = table.drop(columns=[*roles.coordinates, *filter(None, [roles.cell_type])])
-    changes = own.groupby(owner).nunique() > 1
-    samples = blanks.one_row_each(own.loc[:, ~changes.any()], owner)
-    if "diagram" in samples or (roles.subject != "subject" and "subject" in own):
-        name = "diagram" if "diagram" in samples else "subject"
-        raise InputError(f"the result needs the name {name} for itself. Rename that column.")
-    ids = [roles.subject] if roles.subject else roles.sample
-    subjects = samples[ids].agg("_".join, axis="columns")
-    if subjects.nunique() < len(samples[ids].drop_duplicates()):
-        raise InputError(f"{listing(ids)} give two samples one name when joined. Pass subject=.")
-    samples = samples.drop(columns="subject", errors="ignore")
-    samples.insert(0, "subject", subjects)
-
-    slips = [name for name in own if 0 < 2 * changes[name].sum() <= len(changes)]
-    for name in slips:
-        note(
-            f"The column {name!r} was left out, because it changes within some samples. If it "
-            "describes the patient, give their cells one value",
-            f"subject {listing(subjects[changes[name]].unique(), 4)}",
-        )
-    if of_cells := [name for name in own if name not in samples and name not in slips]:
-        note(f"Columns that describe single cells were left out: {listing(of_cells)}")
-    filled = own.isna().groupby(owner).any() & samples.reindex(columns=own.columns).notna()
-    if filled.any(axis=None):
-        note(
-            "Blanks took the value that the other cells of their sample have",
-            listing(own.columns[filled.any()]),
-        )
-    return samples
-
-
 def _chosen(
-    table: pd.DataFrame, roles: _Roles, select: Any, split: bool, labelled: bool
+    table: pd.DataFrame, roles: Roles, select: Any, split: bool, labelled: bool
 ) -> NDArray[np.bool_]:
     """Which cells to use."""
     if roles.cell_type is None:
@@ -251,7 +222,7 @@ def _members(
     table: pd.DataFrame,
     owner: Rows,
     chosen: NDArray[np.bool_],
-    roles: _Roles,
+    roles: Roles,
     split: bool,
 ) -> tuple[pd.DataFrame, list[Rows]]:
     """A row for each diagram, and the rows of its cells. One with no cells has its row too."""
@@ -272,7 +243,9 @@ def _members(
 def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
     for name, column in points.items():
         advice = f"Place those cells, or remove them.{missing.advice(name)}"
-        _refuse_blanks(column.where(np.isfinite(column)), advice)
+        _refuse_blanks(column, advice)
+        if lines := blanks.lines(column.mask(np.isinf(column)), 5):
+            raise InputError(f"{name} is infinite on {lines}. {advice}")
 
 
 def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:
@@ -305,9 +278,9 @@ def _large_enough(cohorts: pd.DataFrame, names: list[str], least: int, max_dim: 
     return np.flatnonzero(kept).tolist()
 
 
-def _in_table(diagram: Diagram, rows: Rows, labels: NDArray[Any] | None) -> Diagram:
+def _in_table(diagram: Diagram, rows: Rows, labels: pd.Series | None) -> Diagram:
     """The diagram, with its points numbered as rows of the whole table and named by their types."""
     rows = rows[diagram.where.regions.positions()]
     if labels is None:
         return diagram.with_regions(Regions.at("points", rows))
-    return diagram.with_regions(Regions.at("labels", rows, labels[rows].tolist()))
+    return diagram.with_regions(Regions.at("labels", rows, labels.iloc[rows].tolist()))

@@ -1,7 +1,7 @@
 """Labels that differ only in letter case or spaces."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
@@ -22,14 +22,12 @@ def settle_similar(
     """
     if policy == "keep":
         return table
-    table = table.copy()
+    table = table.copy(deep=False)
     for name, column in list(table.items()):
         if name == "file" or pd.api.types.is_numeric_dtype(column):
             continue
-        spellings: dict[str, list[str]] = {}
-        for label in column.value_counts(sort=False).sort_values(kind="stable").index[::-1]:
-            spellings.setdefault(_key(label), []).append(label)
-        similar = [labels for labels in spellings.values() if len(labels) > 1]
+        commonest_first = column.value_counts(sort=False).sort_values(kind="stable").index[::-1]
+        similar = similar_spellings(commonest_first)
         if not similar:
             continue
         if policy == "merge":
@@ -46,6 +44,14 @@ def settle_similar(
             raise InputError(f"the {message}.")
         note(f"The {message}")
     return table
+
+
+def similar_spellings(labels: Iterable[str]) -> list[list[str]]:
+    """The sets of distinct labels that differ only in that way."""
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        spellings.setdefault(_key(label), []).append(label)
+    return [alike for alike in spellings.values() if len(alike) > 1]
 
 
 def _merged(column: pd.Series, commonest: dict[str, str]) -> pd.Series:

@@ -1,6 +1,6 @@
 """Which cells of a manifest or a long table are missing values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextlib import suppress
 from numbers import Real
 from typing import Any
@@ -38,6 +38,8 @@ class Missing:
         stated = self._stated(column)
         texts, codes = set(map(str, stated)), _numbers(stated)
         usual = not verbatim and not self.is_settled(column)
+        if not usual and not stated:
+            return set()
         return {
             cell
             for cell in set(cells)
@@ -56,13 +58,17 @@ class Missing:
             return ""
         return f" If {listing(codes)} can be a true value here, give na_values as a dict by column."
 
-    def without_codes(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table without the numbers that `na_values` lists, however they were written."""
-        if unknown := set(self._own) - set(map(_key, table)):
+    def check_columns(self, names: Collection[str]) -> None:
+        """Refuse codes for a column that the table lacks."""
+        if unknown := set(self._own) - set(map(_key, names)):
             raise InputError(
                 f"na_values names {listing(sorted(unknown))}, but the columns are "
-                f"{listing(table, 20)}."
+                f"{listing(names, 20)}."
             )
+
+    def without_codes(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table without the numbers that `na_values` lists, however they were written."""
+        self.check_columns(table.columns)
         table = table.copy()
         for name, column in list(table.items()):
             table[name] = self.masked(column)

@@ -9,10 +9,12 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._missing import MAYBE_OF_PORTALS, OF_PORTALS
 from strand_r.errors import InputError
 from strand_r.readers.rows import Row
 
 MISSING = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", ".", "-"))
+MISSING |= {*OF_PORTALS, *MAYBE_OF_PORTALS}
 
 _INFINITE = re.compile(r"[+-]?(inf|infinity|∞)")
 _GROUP = r"[+-]?[1-9]\d{0,2}"

@@ -19,12 +19,14 @@ def without_preamble(rows: list[Row], delimiter: str) -> list[Row]:
     shapes = Counter(_shape(row) for row in rows[-_ROWS_SURVEYED:] if _has_number(row))
     # Of shapes that are equally common, the latest.
     shape, count = max(reversed(shapes.items()), key=lambda item: item[1], default=((), 0))
-    if count < 2 or len(shape) < 2:
+    if count < 2:
         return rows
     first = next(i for i, row in enumerate(rows) if _has_number(row) and _shape(row) == shape)
     if not 0 < first <= _LONGEST:
         return rows
     head, n_rows = rows[:first], len(rows) - first
+    if len(shape) == 1:
+        return _below_settings(head) + rows[first:]
     headers = [i for i, row in enumerate(head) if _is_header(row, len(shape))]
     if delimiter == " ":  # More words than columns are a sentence.
         headers = [i for i in headers if len(head[i].cells) <= len(shape)]
@@ -44,6 +46,17 @@ def without_preamble(rows: list[Row], delimiter: str) -> list[Row]:
     if len(numeric) > 1 or any(map(_could_be_data, skipped)):
         note("Lines above the table were skipped", f"numbers on line {listing(numeric, 4)}")
     return kept + rows[first:]
+
+
+def _below_settings(head: list[Row]) -> list[Row]:
+    """What is left of the rows above a single column, once those of a name and a value are gone.
+
+    One alone is kept, since it may be the header of a table that has lost its other columns.
+    """
+    pairs = [i for i, row in enumerate(head) if len(row.cells) > 1]
+    if len(pairs) < 2 or any(is_number(row.cells[0]) for row in head[: pairs[-1] + 1]):
+        return head
+    return head[pairs[-1] + 1 :]
 
 
 def _shape(row: Row) -> tuple[bool, ...]:

@@ -10,12 +10,15 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+from strand_r._wording import listing
 from strand_r.errors import InputError
+from strand_r.readers import formats
 from strand_r.readers.content import Reading, open_zip, parsing
 
 # Commas come late because they may be decimal marks. A space stands for any run of white space.
 DELIMITERS = ("\t", ";", "|", ",", " ")
 
+_CHARACTERS_AT_ONCE = 1 << 20
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _ALL_QUOTED = re.compile(r'"[^"\n]*"([,;\t ]"[^"\n]*")+\n')
@@ -35,16 +38,37 @@ def is_workbook(content: bytes) -> bool:
 
 
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Split text at a delimiter, as CSV."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ")
-    if delimiter == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
-        if _ALL_QUOTED.match(text):  # as below, for write.table
-            text = re.sub(r'(?m)^.*".*$', lambda line: _blank_na(line[0]), text)
-    elif _ALL_QUOTED.match(text):
+    """Split text at a delimiter, as CSV. Only a block of it is copied at a time."""
+    is_quoted, above = None, 0
+    for block in _blocks(text):
+        if not block.isascii():
+            block = unicodedata.normalize("NFC", _INVISIBLE.sub("", block)).replace("\xa0", " ")
+        if delimiter == " ":
+            block = re.sub(r"(?m)^ +| +$", "", block.replace("\t", " "))
         # R quotes all text, so its bare NA is a missing value and its "NA" is a label.
-        text = _BARE_NA.sub(lambda found: found[1] or "", text)
+        is_quoted = bool(_ALL_QUOTED.match(block)) if is_quoted is None else is_quoted
+        if is_quoted and "NA" in block and delimiter == " ":
+            block = re.sub(r'(?m)^.*".*$', lambda line: _blank_na(line[0]), block)
+        elif is_quoted and "NA" in block:
+            block = _BARE_NA.sub(lambda found: found[1] or "", block)
+        yield from _rows(block, delimiter, above)
+        above += block.count("\n")
+
+
+def _blocks(text: str) -> Iterator[str]:
+    """Each ends with a line, and not inside quotes."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + _CHARACTERS_AT_ONCE) + 1 or len(text)
+        n_quotes, last = text.count('"', start, stop), stop + _CHARACTERS_AT_ONCE
+        while n_quotes % 2 and stop < min(last, len(text)):  # It gives up on a stray quote.
+            end = text.find("\n", stop) + 1 or len(text)
+            n_quotes, stop = n_quotes + text.count('"', stop, end), end
+        yield text[start:stop]
+        start = stop
+
+
+def _rows(text: str, delimiter: str, above: int) -> Iterator[Row]:
     lines = io.StringIO(text).readlines()
     split = partial(csv.reader, delimiter=delimiter, skipinitialspace=True)
     reader = split(lines, strict=True)
@@ -54,11 +78,13 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
         except csv.Error as error:
             own = lines[line - 1]
             if reader.line_num > line or own.count('"') % 2 or len(own) > csv.field_size_limit():
-                raise InputError(f"line {line} has a stray or unclosed quote ({error}).") from None
+                raise InputError(
+                    f"line {above + line} has a stray or unclosed quote ({error})."
+                ) from None
             raw = next(split([own]))  # Text goes on after a closing quote.
-        cells = [cell.strip() for cell in raw]
+        cells = list(map(str.strip, raw))
         if any(cells):
-            yield Row(line, cells)
+            yield Row(above + line, cells)
 
 
 def _blank_na(line: str) -> str:
@@ -71,9 +97,13 @@ def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:
 
     if content.startswith(_OLD_EXCEL):
         raise InputError("this is an old or encrypted Excel file. Save it as .xlsx or CSV.")
-    open_zip(content, reading)
+    names = open_zip(content, reading).namelist()
+    if not any(name.startswith("xl/") for name in names) and not formats.format_of(content):
+        raise InputError(f"the file is a zip archive of {listing(names, 3)}. Unpack it.")
+    if "xl/workbook.bin" in names:
+        raise InputError("this is a binary Excel file. Save it as .xlsx or CSV.")
     found = {}
-    with parsing("an .xlsx workbook"), warnings.catch_warnings():
+    with parsing("an .xlsx workbook", content), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
         for sheet in book.worksheets:

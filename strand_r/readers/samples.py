@@ -10,17 +10,25 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS
-from strand_r.readers import arrays, connectomes, edge_files, formats, images, meshes, typed_tables
+from strand_r.readers import (
+    arrays,
+    connectomes,
+    edge_files,
+    formats,
+    h5ad,
+    images,
+    meshes,
+    typed_tables,
+)
+from strand_r.readers.cell_columns import Wanted
 from strand_r.readers.cell_table import load_table
 from strand_r.readers.content import Reading, decode, read_bytes, suffix_of
 from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
-from strand_r.readers.missing import Missing
 from strand_r.readers.r_objects import SUFFIXES as R_SUFFIXES
 from strand_r.readers.r_objects import r_tables
 from strand_r.readers.rows import is_workbook
 from strand_r.readers.swc import read_swc
-from strand_r.readers.table import column_name
 
 _GAP = re.compile(r'\d[ \t"]*\n[ \t",;]*\n[\s",;]*[-+.\d]')
 
@@ -31,8 +39,10 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     `labels` names a column that holds the labels of points.
     """
     if labels is not None:
-        table = load_table(path, reading, Missing(), labels=[column_name(labels)])
-        return table.reset_index(drop=True)
+        return load_table(path, reading, Wanted(labels=[labels]))
+    if suffix_of(path) == h5ad.SUFFIX:
+        _expect(kind, "points", "AnnData, with a row for each cell")
+        return _numbers_of(load_table(path, reading, Wanted()), kind)
     content, suffix = read_bytes(path, reading), suffix_of(path)
     square = kind in ("distance", "correlation")
     if suffix == ".npy" or content.startswith(arrays.NPY):

@@ -2,48 +2,49 @@
 
 import csv
 import io
-import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
-from itertools import islice, zip_longest
+from itertools import chain, islice, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from strand_r._files import StrPath
-from strand_r._remarks import naming, note
-from strand_r._spreadsheet import unescape
+from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.diagrams.forms import DIM_NAMES
 from strand_r.errors import InputError
 from strand_r.readers import archive
 from strand_r.readers.content import Reading, as_path, decode, read_bytes
 from strand_r.readers.missing import Missing
-from strand_r.readers.numbers import Numbers, is_missing, is_number
+from strand_r.readers.numbers import Numbers, is_number
 from strand_r.readers.rows import DELIMITERS, Row, is_workbook, sheets, text_rows
+from strand_r.readers.text_columns import (
+    by_column,
+    counts_rows,
+    data_rows,
+    header_names,
+    typed_column,
+)
 
 Recognise = Callable[[Collection[str]], bool]
 
 _ROWS_ABOVE_HEADER = 50
 _CHARACTERS_SURVEYED = 200_000
-ALWAYS_TEXT = ("subject", "file")
-_LABELS = ("group", "site")  # Here NA is a name even when the other names are numbers.
-_ROW_NAMES = ("", "unnamed: 0", "...1", "x")
 _SPELLED_OUT = {
     name.replace("_", " "): name for name in ("max_filtration", "homology_dimension", "diagram_id")
 }
-_CODE = re.compile(r"0\d+(\.\d+)?|\d{16,}", re.ASCII)
-_WHOLE = re.compile(r"[+-]?\d{1,15}", re.ASCII)
 
 
 class Found(NamedTuple):
-    """A table's header and the rows below it."""
+    """A table's header and the rows below it. Any `rest` of them is yet to be read."""
 
     header: Row
     rows: list[Row]
     delimiter: str
     known_text: frozenset[int] = frozenset()
+    rest: Iterable[Row] = ()
 
 
 def holds_features(names: Collection[str]) -> bool:
@@ -62,15 +63,20 @@ def read_table(path: StrPath, reading: Reading | None = None) -> pd.DataFrame:
         return as_frame(found, reading, keep_case=True).reset_index(drop=True)
 
 
-def find_table(content: bytes, reading: Reading, recognise: Recognise | None) -> Found | None:
-    """The table whose lower-case column names `recognise` accepts, below any title."""
+def find_table(
+    content: bytes, reading: Reading, recognise: Recognise | None, most: int | None = None
+) -> Found | None:
+    """The table whose lower-case column names `recognise` accepts, below any title.
+
+    Rows past the first `most` are left for later.
+    """
     if not is_workbook(content):
-        return find_in_text(decode(content, reading), recognise)
+        return find_in_text(decode(content, reading), recognise, most)
     tables = {}
     for name, rows in sheets(content, reading).items():
-        remaining = iter(rows)
+        remaining = _below_comments(iter(rows), recognise)
         if header := _header(remaining, recognise):
-            tables[name] = _found(header, list(remaining), "", recognise)
+            tables[name] = _found(header, remaining, "", recognise, most)
     if len(tables) > 1:
         raise InputError(
             f"the sheets {listing(tables)} each hold such a table. Name one with variable=."
@@ -78,12 +84,12 @@ def find_table(content: bytes, reading: Reading, recognise: Recognise | None) ->
     return next(iter(tables.values()), None)
 
 
-def find_in_text(text: str, recognise: Recognise | None) -> Found | None:
+def find_in_text(text: str, recognise: Recognise | None, most: int | None = None) -> Found | None:
     """As `find_table`. The delimiter is the one that cuts the header into the most names."""
     ranks = {}
     for delimiter in DELIMITERS if recognise else (",", "\t", ";"):
         with suppress(InputError):
-            rows = text_rows(text[:_CHARACTERS_SURVEYED], delimiter)
+            rows = _below_comments(text_rows(text[:_CHARACTERS_SURVEYED], delimiter), recognise)
             header = _header(rows, recognise, delimiter)
             if header and (delimiter != " " or _fits(header, rows)):
                 # With one column there is no telling, and a comma is the likeliest.
@@ -98,20 +104,23 @@ def find_in_text(text: str, recognise: Recognise | None) -> Found | None:
     if not ranks:
         return None
     delimiter = max(ranks, key=ranks.__getitem__)
-    rows = text_rows(text, delimiter)
+    rows = _below_comments(text_rows(text, delimiter), recognise)
     header = _header(rows, recognise, delimiter)
     if header and delimiter == "," and archive.FORMAT in header.cells and header.line == 1:
         return _as_written(text) or Found(header, list(rows), delimiter)
-    return header and _found(header, list(rows), delimiter, recognise)
+    return header and _found(header, rows, delimiter, recognise, most)
 
 
-def _found(header: Row, rows: list[Row], delimiter: str, recognise: Recognise | None) -> Found:
+def _found(
+    header: Row, rest: Iterator[Row], delimiter: str, recognise: Recognise | None, most: int | None
+) -> Found:
     """A line above the table, such as "File, study.csv", can look like a short header."""
+    rows = list(islice(rest, most))
     remaining = iter(rows)
     later = _header(remaining, recognise, delimiter) if recognise else None
     if later and sum(map(bool, later.cells)) > sum(map(bool, header.cells)):
-        return Found(later, list(remaining), delimiter)
-    return Found(header, rows, delimiter)
+        return Found(later, list(remaining), delimiter, rest=rest)
+    return Found(header, rows, delimiter, rest=rest)
 
 
 def _fits(header: Row, rows: Iterator[Row]) -> bool:
@@ -144,69 +153,36 @@ def column_name(header: str) -> str:
 
 
 def as_frame(
-    found: Found,
-    reading: Reading,
-    *,
-    keep_case: bool = False,
-    missing: Missing | None = None,
-    text: Collection[str] = (),
-    numeric: Collection[str] = (),
-    labels: Collection[str] = (),
+    found: Found, reading: Reading, *, keep_case: bool = False, missing: Missing | None = None
 ) -> pd.DataFrame:
-    """The table with its columns typed, indexed by line of the file.
-
-    The cells show each column's type, unless it is named in `text` or `numeric`. The `labels`
-    are numbers only if that keeps them all apart.
-    """
-    names = [" ".join(name.split()) for name in found.header.cells]
-    rows = [row for row in found.rows if not _is_aside(row, found.header)]
-    # R's write.table gives its row names no header cell.
-    if rows and names[0] and all(len(r.cells) == len(names) + 1 for r in rows):
-        first, last = ([row.cells[end] for row in rows] for end in (0, -1))
-        if any(last) and len(set(first)) == len(rows) and _could_be_row_names(first, names):
-            names.insert(0, "")
-    for row in rows:
-        if any(row.cells[len(names) :]):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} cells, but the header has {len(names)}. Put "
-                "quotes around any value that holds the delimiter, such as a decimal comma."
-            )
-    padded = (cells + [""] * (len(names) - len(cells)) for _, cells in rows)
-    columns = list(zip(*padded, strict=False))[: len(names)] or [()] * len(names)
+    """The table with its columns typed, indexed by line of the file."""
+    rows = list(data_rows(found.rows, found.header))
+    names = header_names(found.header, rows)
+    columns = by_column(rows, len(names))
     if not keep_case and archive.FORMAT not in names:
         names = list(map(column_name, names))
     numbers = Numbers(rows, found.delimiter, reading.decimal)
     lines = pd.Index([row.line for row in rows], name="line", dtype=np.int64)
-    measured = ["max_filtration", *numeric]
+    measured = ["max_filtration"]
     measured += ["birth", "death"] * holds_features([name.lower() for name in names])
     table: dict[str, Any] = {}
     for position, (name, cells) in enumerate(zip(names, columns, strict=True)):
-        if position == 0 and name not in (*text, *numeric) and _counts_rows(name, cells):
-            continue
-        if not name and not any(cells):
+        if (position == 0 and counts_rows(name, cells)) or (not name and not any(cells)):
             continue
         if not name:
             is_id = not table and "subject" not in map(str.lower, names)
             name = "subject" if is_id else f"column_{position + 1}"
-        if (name := unescape(name)) in table:
+        if name in table:
             raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        verbatim = position in found.known_text
-        if missing and (absent := missing.among(name, cells, verbatim or name.lower() in measured)):
-            cells = tuple("" if cell in absent else cell for cell in cells)
-        if verbatim or name in text:
-            table[name] = _text(cells, lines)
-        elif name.lower() in measured:
-            table[name] = _measured(name, cells, lines, numbers)
-        else:
-            table[name] = _inferred(
-                name, cells, lines, numbers, name.lower() in (*_LABELS, *labels)
-            )
+        known: Any = "number" if name.lower() in measured else None
+        known = "verbatim" if position in found.known_text else known
+        table[name] = typed_column(name, cells, lines, numbers, missing, known)
     return pd.DataFrame(table, index=lines)
 
 
 def gaps_are_blank(found: Found) -> bool:
     """Whether the table shows that it writes a missing value as a blank, and not as NA."""
-    rows = (row.cells for row in found.rows if not _is_aside(row, found.header))
+    rows = (row.cells for row in data_rows(found.rows, found.header))
     columns = [set(cells) for cells in zip_longest(*rows, fillvalue="")]
     numeric = [c for c in columns if c - {"", "NA"} and all(map(is_number, c))]
     if any("NA" in cells for cells in numeric):
@@ -226,71 +202,16 @@ def _header(rows: Iterator[Row], recognise: Recognise | None, delimiter: str = "
     return None
 
 
-def _is_aside(row: Row, header: Row) -> bool:
-    """A comment, or the header again where two files were joined."""
-    comment = row.cells[0].startswith("#") and not any(row.cells[1:]) and len(header.cells) > 1
-    return comment or row.cells == header.cells
-
-
-def _could_be_row_names(cells: list[str], names: list[str]) -> bool:
-    """Otherwise the extra cell may be the second half of a number with a decimal comma."""
-    counts = cells == [str(number) for number in range(1, len(cells) + 1)]
-    return counts or names[0].lower() != "subject"
-
-
-def _counts_rows(name: str, cells: Sequence[str]) -> bool:
-    """Whether this is the column of row numbers that R and pandas write."""
-    if name.lower() not in _ROW_NAMES or not all(map(_WHOLE.fullmatch, cells)):
-        return False
-    if any(map(_CODE.fullmatch, cells)):
-        return False
-    return name.lower() != "x" or list(cells) == [str(i + 1) for i in range(len(cells))]
-
-
-def _measured(name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers) -> pd.Series:
-    """A column that must hold numbers."""
-    numbers = numbers.within(cells)
-    if (plain := numbers.read_plain([cell or "nan" for cell in cells])) is not None:
-        return pd.Series(plain, index=lines)
-    values = []
-    for cell, line in zip(cells, lines, strict=True):
-        if not is_number(cell):
-            advice = " Write Inf for a feature that never died." * (name.lower() == "death")
-            raise InputError(f"line {line} has {cell!r} for {name}, which is no number.{advice}")
-        values.append(numbers.read(cell, line))
-    return pd.Series(values, index=lines, dtype=np.float64)
-
-
-def _inferred(
-    name: str, cells: Sequence[str], lines: pd.Index, numbers: Numbers, is_label: bool
-) -> pd.Series:
-    """A column of numbers if that loses nothing, and otherwise of text."""
-    role = name.lower()
-    first_line = dict(zip(reversed(cells), reversed(lines.tolist()), strict=True))
-    words = [cell for cell in first_line if not is_number(cell)]
-    if role not in ALWAYS_TEXT and 0 < 4 * len(words) <= len(first_line) - len(words):
-        note(
-            f"The column {name!r} was read as text, because line {first_line[words[-1]]} has "
-            f"{words[-1]!r} among its numbers. If that means missing, list it in na_values="
-        )
-    if words or _is_text(role, first_line):
-        return _text(cells, lines)
-    numbers = numbers.within(first_line)
-    value = {cell: numbers.read(cell, line) for cell, line in first_line.items()}
-    stated = [number for number in value.values() if not np.isnan(number)]
-    if is_label and (len(set(stated)) < len(stated) or np.inf in stated):  # 1.1 and 1.10; Inf
-        return _text(cells, lines)
-    dtype = np.int64 if all(map(_WHOLE.fullmatch, value)) else np.float64
-    return pd.Series([value[cell] for cell in cells], index=lines, dtype=dtype)
-
-
-def _text(cells: Sequence[str], lines: pd.Index) -> pd.Series:
-    return pd.Series([unescape(cell) or None for cell in cells], index=lines)
-
-
-def _is_text(role: str, cells: Collection[str]) -> bool:
-    """Whether cells that could all be read as numbers are names."""
-    named = [cell for cell in cells if cell and is_missing(cell)]
-    if role in ALWAYS_TEXT or any(map(_CODE.fullmatch, cells)):
-        return True
-    return bool(named) and (role in _LABELS or len(named) == sum(map(bool, cells)))
+def _below_comments(rows: Iterator[Row], recognise: Recognise | None) -> Iterator[Row]:
+    """Rows that start with # are the header only if none follows. cBioPortal writes four."""
+    comments: list[Row] = []
+    for row in rows:
+        if not row.cells[0].startswith("#"):
+            if recognise is None:
+                wide = [own for own in comments if len(own.cells) >= len(row.cells)]
+                comments = wide if wide == comments[-1:] else []
+            elif recognise([cell.lower() for cell in row.cells]):
+                comments = []
+            return chain(comments, [row], rows)
+        comments.append(row)
+    return iter(comments)

@@ -3,7 +3,8 @@
 import io
 import tempfile
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading, parsing, read_bytes, suffix_of
 from strand_r.readers.missing import Missing
-from strand_r.readers.table import ALWAYS_TEXT, column_name
+from strand_r.readers.table import column_name
+from strand_r.readers.text_columns import ALWAYS_TEXT
 
 # suffix: (what it is, pyreadstat's reader)
 _READSTAT = {
@@ -26,7 +28,8 @@ _READSTAT = {
     ".sas7bdat": ("a SAS file", "read_sas7bdat"),
     ".xpt": ("a SAS transport file", "read_xport"),
 }
-SUFFIXES = (".dta", ".parquet", ".pq", *_READSTAT)
+PARQUET = (".parquet", ".pq")
+SUFFIXES = (".dta", *PARQUET, *_READSTAT)
 # A reader puts each column's dict from code to label under this name in a frame's `attrs`.
 VALUE_LABELS = "strand_value_labels"
 
@@ -50,31 +53,66 @@ def tidy(frame: pd.DataFrame, missing: Missing, *, of_subjects: bool) -> pd.Data
     Value labels replace their codes. In a table `of_subjects`, row names can name the subjects.
     """
     labels = frame.attrs.pop(VALUE_LABELS, {})  # or pandas would copy them all with each column
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    frame = frame.reset_index(named) if named else frame
+    frame = with_named_index(frame)
     names = [column_name(str(name)) for name in frame]
     if of_subjects and len(frame) and isinstance(frame.index[0], str) and "subject" not in names:
         frame, names = frame.reset_index(), ["subject", *names]
-    rows = pd.RangeIndex(1, len(frame) + 1, name="row")
     table = {}
     for name, (_, column) in zip(names, frame.items(), strict=True):
         if name in table:
             raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        if column.name in labels:
-            column = _labelled(missing.masked(column), labels[column.name])
-        table[name] = _plain(name, column.set_axis(rows), missing)
-    return pd.DataFrame(table, index=rows)
+        table[name] = tidy_column(name, column, missing, labels.get(column.name))
+    return pd.DataFrame(table, index=pd.RangeIndex(1, len(frame) + 1, name="row"))
+
+
+def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame with the levels of its index that have names as columns."""
+    named = [name for name in frame.index.names if name is not None and name not in frame]
+    return frame.reset_index(named) if named else frame
+
+
+def tidy_column(
+    name: str, column: pd.Series, missing: Missing, meanings: Mapping[Any, str] | None
+) -> pd.Series:
+    """As `tidy`, for one column and any value labels."""
+    if meanings is not None:
+        column = _labelled(missing.masked(column), meanings)
+    return _plain(name, column.set_axis(pd.RangeIndex(1, len(column) + 1, name="row")), missing)
 
 
 def as_text(column: pd.Series) -> pd.Series:
     """A column's values as labels, with 2.0 as "2"."""
     codes, values = pd.factorize(column)
-    cells = np.array([*map(_text, values), None], dtype=object)[codes].tolist()
-    return pd.Series(cells, index=column.index, name=column.name)
+    return _spread(list(map(_text, values)), codes, column.index).rename(column.name)
+
+
+def _spread(labels: Sequence[str | None], codes: Any, index: pd.Index) -> pd.Series:
+    """Each row's label, which is missing for the code -1."""
+    distinct = pd.Series([*labels, None])
+    return pd.Series(distinct.array.take(codes), index, dtype=distinct.dtype, copy=False)
+
+
+def parquet_columns(content: bytes, reading: Reading) -> list[tuple[str, Callable[[], pd.Series]]]:
+    """Each column's name, and what reads it."""
+    parquet = require("pyarrow.parquet", "a Parquet file, unless it is saved as CSV,")
+    arrow = require("pyarrow", "a Parquet file")
+    with parsing("a Parquet file", content):
+        file = parquet.ParquetFile(arrow.BufferReader(content), pre_buffer=False)
+        names = file.schema_arrow.names
+    reading.check_size(8 * file.metadata.num_rows)
+
+    def read(place: int) -> pd.Series:
+        with parsing("a Parquet file"):
+            frame = file.read([names[place]], use_threads=False).to_pandas(use_threads=False)
+        frame = frame if frame.shape[1] else frame.reset_index()  # pandas' index
+        return frame.iloc[:, names[:place].count(names[place])]
+
+    kept = [place for place, name in enumerate(names) if not name.startswith("__index_level_")]
+    return [(names[place], partial(read, place)) for place in kept]
 
 
 def _from_stata(content: bytes) -> tuple[pd.DataFrame, dict[str, Any]]:
-    with parsing("a Stata file"), warnings.catch_warnings():
+    with parsing("a Stata file", content), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about its guess at an old file's encoding
         with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
             frame = reader.read(convert_categoricals=False)
@@ -104,7 +142,7 @@ def _from_readstat(path: Path, content: bytes, reading: Reading) -> tuple[pd.Dat
 
 def _from_parquet(content: bytes, reading: Reading) -> pd.DataFrame:
     parquet = require("pyarrow.parquet", "a Parquet file, unless it is saved as CSV,")
-    with parsing("a Parquet file"):
+    with parsing("a Parquet file", content):
         about = parquet.read_metadata(io.BytesIO(content))
         reading.check_size(8 * about.num_rows * about.num_columns)
         return pd.read_parquet(io.BytesIO(content), engine="pyarrow")
@@ -143,11 +181,11 @@ def _plain(name: str, column: pd.Series, missing: Missing) -> pd.Series:
     texts = list(map(_text, values))
     absent = missing.among(name, texts) | {""}
     labels = [None if text in absent else text for text in texts]
-    cells = np.array([*labels, None], dtype=object)[codes].tolist()
+    cells = _spread(labels, codes, column.index)
     if isinstance(column.dtype, pd.CategoricalDtype) and name not in ALWAYS_TEXT:
         levels = [label for label in dict.fromkeys(labels) if label is not None]
         return pd.Series(pd.Categorical(cells, levels), index=column.index)
-    return pd.Series(cells, index=column.index)
+    return cells
 
 
 def _are_boxed_numbers(column: pd.Series) -> bool:

@@ -143,6 +143,7 @@ def test_nothing_is_left_out_or_filled_in_silence():
     [
         ("T,4,4", "T,4,", {}, "y is missing on line 10"),
         ("T,4,4", "T,4,99", {"na_values": [99]}, "y is missing on line 10.*If 99 can be a true"),
+        ("T,4,4", "T,4,Inf", {}, "y is infinite on line 10"),
         ("T,4,4", "T,4,four", {}, "line 10 has 'four' for y"),
         ("2.1,008,48,B,6", ",008,48,B,6", {}, "image is missing on line 13"),
         ("T,4,4", "t,4,4", {}, "'cell type' has labels that differ only in case"),
