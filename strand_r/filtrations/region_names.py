@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ def column_regions(sample: Any, width: int, settings: Settings) -> Regions | Non
     header = list(getattr(sample, "columns", ()))
     if settings.kind != "timeseries" and header == list(range(width)):
         header = _row_names(sample) or header  # A matrix may name only its rows.
-    return named_regions(chosen, header if len(header) == width else None)
+    regions = named_regions(chosen, header if len(header) == width else None)
+    return regions if width - 1 in chosen or not width else replace(regions, width=width)
 
 
 def named_regions(chosen: Sequence[int], header: Sequence[Any] | None) -> Regions:

@@ -1,18 +1,26 @@
 """The regions that a study's diagrams share, as codes for R."""
 
-from collections.abc import Iterator, Mapping
+import os
+import warnings
 from dataclasses import dataclass
-from numbers import Integral
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._wording import counted, listing
+from strand_r._remarks import collecting
+from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
-from strand_r.errors import InputError
+from strand_r.diagrams.regions import Regions
+from strand_r.diagrams.scan import Scan
+from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.cohorts import sample_name
+from strand_r.questions.locate.label_image import labels_at, on_one_grid
+from strand_r.questions.locate.matching import checked_units, units_of
+from strand_r.readers.content import Reading
+from strand_r.readers.networks import read_regions
 
 MOST_REGIONS = 5_000
 
@@ -22,7 +30,8 @@ class Atlas:
     """`members` has a row for each of the samples' own regions: its name as `member`, its
     `position` in the samples (missing if that varies), and the `region` that is tested in its
     place, as a code from 1 into `labels`. `codes` has those codes for each diagram's `regions`.
-    An anchor has up to `width` vertices, and a sample `size` regions, lost ones included.
+    An anchor has up to `width` vertices, and a sample `size` regions, lost and unused ones
+    included. `warned` has the warnings that were given about matching.
     """
 
     members: pd.DataFrame
@@ -30,6 +39,7 @@ class Atlas:
     codes: list[NDArray[np.int64]]
     width: int
     size: int
+    warned: list[str]
 
     def absent(self) -> pd.DataFrame:
         """A row for each diagram and region that it lacks."""
@@ -53,19 +63,31 @@ def build_atlas(
 ) -> Atlas:
     _check_shared(frame, diagrams, mapped=regions is not None)
     # Most samples have the same regions, and each distinct set is read once.
-    sets = {d.where.regions: d for d in diagrams}
-    places: dict[Any, set[int]] = {}
-    for own, diagram in sets.items():
-        for name, position in zip(diagram.regions, own.positions().tolist(), strict=True):
-            places.setdefault(name, set()).add(position)
-    position = {name: min(own) for name, own in places.items() if len(own) == 1}
-    # Once columns= has reordered them, a list could follow either order.
-    in_order = all((np.diff(own.positions()) > 0).all() for own in sets)
-    is_fixed = in_order and len(position) == len(places) and diagrams[0].region_kind != "labels"
-    size = max(map(_size, diagrams))
-    names = sorted(places, key=position.__getitem__ if is_fixed else _in_order)
-    positions = [position[name] if is_fixed else None for name in names]
-    units = names if regions is None else units_of(names, positions, size, regions, "regions")
+    sets = list(dict.fromkeys(diagram.where.regions for diagram in diagrams))
+    with collecting() as remarks:
+        if isinstance(regions, str | os.PathLike):
+            regions = read_regions(regions, Reading())
+        own_names, own_positions = _names_and_positions(sets)
+        places: dict[Any, set[int]] = {}
+        for name, place in zip(chain(*own_names), chain(*own_positions), strict=True):
+            places.setdefault(name, set()).add(place)
+        position = {name: min(own) for name, own in places.items() if len(own) == 1}
+        # Once columns= has reordered them, a list could follow either order.
+        in_order = all((np.diff(own.positions()) > 0).all() for own in sets)
+        is_fixed = in_order and len(position) == len(places) and sets[0].kind != "labels"
+        names = sorted(places, key=position.__getitem__ if is_fixed else _in_order)
+        positions = [position[name] if is_fixed else None for name in names]
+        size = max(map(_size, diagrams))
+        if size <= max(position.values(), default=0) + 1:  # Else all have lost the last region.
+            size = max(size, *(own.width or 0 for own in sets))
+        if _is_image(regions):
+            units = _from_image(names, sets[0], regions)
+        else:
+            units = (
+                names if regions is None else units_of(names, positions, size, regions, "regions")
+            )
+    for remark in remarks:
+        warnings.warn(remark.sentence, StrandWarning, stacklevel=4)
     labels = list(dict.fromkeys(units))
     if not 2 <= len(labels) <= MOST_REGIONS:
         raise InputError(
@@ -74,16 +96,46 @@ def build_atlas(
         )
     number = {label: code for code, label in enumerate(labels, start=1)}
     code = {name: number[unit] for name, unit in zip(names, units, strict=True)}
-    coded = {own: np.array([code[x] for x in d.regions], np.int64) for own, d in sets.items()}
+    coded = {
+        own: np.array([code[name] for name in called], np.int64)
+        for own, called in zip(sets, own_names, strict=True)
+    }
     members = {
         "member": pd.Index(names, tupleize_cols=False),
         "position": pd.array(positions, dtype="Int64"),
         "region": list(code.values()),
     }
     width = max(diagram.anchors(dim).shape[1] for diagram in diagrams for dim in dims)
-    return Atlas(
-        pd.DataFrame(members), labels, [coded[d.where.regions] for d in diagrams], width, size
-    )
+    codes = [coded[diagram.where.regions] for diagram in diagrams]
+    return Atlas(pd.DataFrame(members), labels, codes, width, size, [r.sentence for r in remarks])
+
+
+def _names_and_positions(sets: list[Regions]) -> tuple[list[list[Any]], list[list[int]]]:
+    """Those of each set's regions. A pixel has the ones that it would have in the first image."""
+    if (shape := sets[0].shape) is None:
+        names = [own.named(np.arange(len(own))) for own in sets]
+        return names, [own.positions().tolist() for own in sets]
+    pixels = on_one_grid(sets)
+    names = [list(map(tuple, own.tolist())) for own in pixels]
+    return names, [np.ravel_multi_index(tuple(own.T), shape).tolist() for own in pixels]
+
+
+def _is_image(regions: Any) -> bool:
+    if isinstance(regions, list | tuple):
+        return bool(regions) and isinstance(regions[0], list | np.ndarray)
+    if isinstance(regions, np.ndarray):
+        return regions.ndim > 1
+    return isinstance(regions, Scan) or any(hasattr(regions, x) for x in ("dataobj", "GetSpacing"))
+
+
+def _from_image(names: list[Any], grid: Regions, image: Any) -> list[Any]:
+    if grid.shape is None:
+        raise InputError(
+            "regions is an image of labels, but the samples are not images or masks. Map each "
+            "region to one label, such as its network, in a dict, a list or a table."
+        )
+    pixels = np.array(names, np.int64).reshape(-1, len(grid.shape))
+    return checked_units(names, labels_at(pixels, grid, image), "regions")
 
 
 def _in_order(name: Any) -> tuple[bool, Any]:
@@ -130,84 +182,3 @@ def _form(diagram: Diagram) -> str:
 
 def _size(diagram: Diagram) -> int:
     return len(diagram.where.regions) + diagram.sizes.get("n_regions_lost", 0)
-
-
-def units_of(
-    names: list[Any], positions: list[Any], size: int, given: Any, option: str
-) -> list[Any]:
-    """What `given` says of each region: a function of its name, a dict or series by name or else by
-    position from 0, or a list or image with an entry for each position.
-    """
-    if isinstance(given, pd.Series):
-        if given.index.has_duplicates:
-            repeated = listing(given.index[given.index.duplicated()].unique())
-            raise InputError(f"{option} has more than one entry for {repeated}.")
-        given = given.to_dict()
-    if callable(given):
-        units = [given(name) for name in names]
-    elif isinstance(given, Mapping):
-        _check_numbering(names, positions, size, given, option)
-        readings = list(_readings(names, positions, given))
-        units = min(readings, key=lambda own: sum(unit is None for unit in own))
-    else:
-        units = _by_position(names, positions, size, getattr(given, "dataobj", given), option)
-    units = [unit.item() if isinstance(unit, np.generic) else unit for unit in units]
-    if any(isinstance(unit, list | set | dict | np.ndarray) for unit in units):
-        raise InputError(f"{option} must map each region to one label, such as its network.")
-    if lacking := [repr(x) for x, unit in zip(names, units, strict=True) if pd.isna(unit) is True]:
-        raise InputError(
-            f"{option} has no entry for {counted(len(lacking), 'region')} ({listing(lacking)}). "
-            'Give every region one, such as "other".'
-        )
-    return units
-
-
-def _check_numbering(
-    names: list[Any], positions: list[Any], size: int, given: Mapping[Any, Any], option: str
-) -> None:
-    """Keys that are positions must end where the samples do. An atlas often counts from 1."""
-    if None in positions or not given or not all(isinstance(key, Integral) for key in given):
-        return
-    is_by_name = {str(name) for name in names} <= {str(key) for key in given}
-    last = max(size - 1, *positions)
-    if max(given) > last and (names == positions or (0 in given and not is_by_name)):
-        raise InputError(
-            f"{option} has keys from {min(given)} to {max(given)}, but regions go by their "
-            f"position, from 0 to {last}. If the keys count from 1, subtract 1 and leave out any "
-            "background. Otherwise leave out the spare ones."
-        )
-
-
-def _readings(
-    names: list[Any], positions: list[Any], given: Mapping[Any, Any]
-) -> Iterator[list[Any]]:
-    """A header's "17" is the key 17 too. Keys are positions only if they count from 0."""
-    yield [given.get(name) for name in names]
-    by_text = {str(key): unit for key, unit in given.items()}
-    yield [by_text.get(str(name)) for name in names]
-    if None not in positions and 0 in given:
-        yield [given.get(position) for position in positions]
-
-
-def _by_position(
-    names: list[Any], positions: list[Any], size: int, given: Any, option: str
-) -> list[Any]:
-    if isinstance(given, str | pd.DataFrame | set) or not np.iterable(given):
-        raise InputError(
-            f"{option} must be a dict from each region to a larger unit, such as its network, a "
-            "list with one for each region or, for images, an array or nibabel image of labels, "
-            f"not a {type(given).__name__}."
-        )
-    if None in positions:
-        raise InputError(f"the regions have no fixed order, so {option} must be a dict by name.")
-    if isinstance(names[0], tuple) and (image := np.asarray(given)).ndim > 1:
-        shape = tuple((np.max(names, axis=0) + 1).tolist())
-        if image.shape != shape:
-            raise InputError(f"{option} has the shape {image.shape}, and the images {shape}.")
-        return [image[name] for name in names]
-    entries = list(given)
-    if len(entries) == max(max(positions) + 1, size):
-        return [entries[position] for position in positions]
-    if len(entries) == len(names):
-        return entries
-    raise InputError(f"{option} has {len(entries):,} entries for {counted(len(names), 'region')}.")

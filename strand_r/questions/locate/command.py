@@ -23,8 +23,8 @@ def register(commands: Any) -> None:
     group.add_argument(
         "--regions",
         type=Path,
-        metavar="TABLE",
-        help="a table whose two columns give each region and the network to sum it into",
+        metavar="FILE",
+        help="a table with the columns region and network, or for images an image of labels",
     )
     flags.add_switch("--relative", "ask which regions differ beyond each subject's own shift")
     parser.set_defaults(run=run)
@@ -34,13 +34,13 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r.inference.formula import parse
     from strand_r.questions.locate.call import Localisation, locate
     from strand_r.questions.locate.options import check_locate_options
-    from strand_r.readers.networks import read_networks
+    from strand_r.readers.networks import read_regions
 
     def check(regions: object, **options: Any) -> None:
         check_locate_options(**options)  # Regions can be checked only against the diagrams.
 
     formula = _questions.formula_given(arguments, parse, default="group")
     table = arguments.regions
-    regions = None if table is None else read_networks(table, reading_of(arguments))
+    regions = None if table is None else read_regions(table, reading_of(arguments))
     keep_locations(arguments)
     _questions.run(arguments, locate, check, Localisation, formula=formula, regions=regions)
