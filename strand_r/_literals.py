@@ -18,6 +18,8 @@ Triangle = Literal["upper", "lower"]
 Weights = Literal["1/w", "1-w", "1-w/max", "-log(w)", False]
 CorrelationDistance = Literal["1-r", "1-|r|", "sqrt(2(1-r))"]
 Engine = Literal["ripser", "gudhi"]
+Located = bool | Literal["cycles"]
+VoxelSize = float | str | Sequence[float] | Sequence[str]
 Extended = bool | Literal["parts"]
 Format = Literal["gudhi", "giotto", "perseus"]
 
@@ -47,6 +49,3 @@ class CompareOptions(TypedDict, total=False):
     omnibus: bool
     max_features: int
     progress: bool | None
-
-
-VoxelSize = float | str | Sequence[float] | Sequence[str]

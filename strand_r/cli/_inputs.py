@@ -90,6 +90,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--embedding-dim", "N", "the values of a signal in each point", type=int)
     flags.add("--delay", "N", "how many samples apart they are", type=int)
     flags.add_switch("--locations", "keep where each feature is born and dies")
+    flags.add_switch("--cycles", "keep each loop's shortest cycle too", "locations", "cycles")
     flags.add("--labels", "COLUMN", "the column with each point's label, for --locations")
     flags.add(
         "--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, keyword="n_jobs"
@@ -123,9 +124,10 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def keep_locations(arguments: argparse.Namespace) -> None:
-    """As --locations, wherever diagrams are computed. Stored diagrams bring their own."""
+    """At least --locations, wherever diagrams are computed. Stored diagrams bring their own."""
+    name = f"{_PREFIX}locations"
     if arguments.kind != "diagram" or keywords_given(arguments, _OF_CELLS):
-        setattr(arguments, f"{_PREFIX}locations", True)
+        setattr(arguments, name, getattr(arguments, name) or True)
 
 
 def reading_of(arguments: argparse.Namespace) -> "Reading":

@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from strand_r._checks import check_whole
+from strand_r._checks import check_choice, check_whole
 from strand_r.diagrams.endless import with_endless_deaths
 from strand_r.diagrams.locations import Locations
 from strand_r.diagrams.regions import Regions
@@ -108,6 +108,11 @@ class Diagram:
         return self._where is not None
 
     @property
+    def has_cycles(self) -> bool:
+        """Whether it also knows each loop's shortest cycle."""
+        return self._where is not None and self._where.cycles is not None
+
+    @property
     def where(self) -> Locations:
         """The locations as they are stored."""
         if self._where is None:
@@ -142,15 +147,25 @@ class Diagram:
         `birth_cell` and `death_cell` are tuples of entries of `regions`, and the latter is empty
         for a feature that never died. `birth_positions` and `death_positions` give the same cells
         by position from 0 in the sample. `tied` says that equal values left the place open.
+        With cycles there are also `cycle` and `cycle_positions`, which are empty outside H1.
         """
         return self.where.frame(check_dim(dim), self[dim])
 
-    def anchors(self, dim: int) -> NDArray[np.int32]:
+    def anchors(self, dim: int, anchor: Literal["edge", "cycle"] = "edge") -> NDArray[np.int32]:
         """The cell that carries each feature, as a row of indices into `regions`, padded with -1.
 
         That is its cell of birth. But a Rips or alpha filtration starts with all its points, so
-        there a component that died is carried by the edge that ended it.
+        there a component that died is carried by the edge that ended it. With
+        `anchor="cycle"` a loop is carried by its whole cycle, and other features as before.
         """
+        check_choice("anchor", anchor, ("edge", "cycle"))
+        if anchor == "cycle" and check_dim(dim) == 1:
+            if (cycles := self.where.cycles) is None:
+                raise InputError(
+                    'the diagram has no cycles. Compute it from its sample with locations="cycles" '
+                    "(--cycles on the command line)."
+                )
+            return cycles.padded()
         return self.where.anchors(check_dim(dim))
 
     def tied(self, dim: int) -> NDArray[np.bool_]:

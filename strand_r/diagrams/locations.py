@@ -24,6 +24,26 @@ class Cells(NamedTuple):
     tied: NDArray[np.bool_]
 
 
+class Cycles(NamedTuple):
+    """The vertices of each loop's cycle, as indices of regions laid end to end, and their number.
+
+    A cycle runs from the first vertex of the loop's birth edge round to the second.
+    """
+
+    vertices: Vertices
+    sizes: NDArray[np.int32]
+
+    def of_rows(self, kept: NDArray[np.bool_]) -> "Cycles":
+        return Cycles(self.vertices[np.repeat(kept, self.sizes)], self.sizes[kept])
+
+    def padded(self) -> Vertices:
+        """A row for each loop, padded with -1."""
+        rows = np.full((len(self.sizes), self.sizes.max(initial=1)), -1, np.int32)
+        rows[np.arange(rows.shape[1]) < self.sizes[:, np.newaxis]] = self.vertices
+        return rows
+
+
+NO_CYCLES = Cycles(np.empty(0, np.int32), np.empty(0, np.int32))
 _NO_CELLS = Cells(np.empty((0, 1), np.int32), np.empty((0, 1), np.int32), np.empty(0, bool))
 
 
@@ -32,24 +52,26 @@ class Locations:
     """Each dimension's cells, and the regions that they are made of.
 
     `born_together` says that every region enters at once, as in a Rips or alpha filtration. Then
-    only its death tells a component from the others.
+    only its death tells a component from the others. `cycles` are those of H1, if they were kept.
     """
 
     regions: Regions
     cells: Mapping[int, Cells]
     born_together: bool = False
+    cycles: Cycles | None = None
 
     def __getitem__(self, dim: int) -> Cells:
         return self.cells.get(dim, _NO_CELLS)
 
     def of_rows(self, rows: Mapping[int, NDArray[Any]]) -> "Locations":
-        """Those of some rows of each dimension."""
+        """Those of the rows that a mask keeps in each dimension."""
         cells = {dim: Cells(*(part[kept] for part in self[dim])) for dim, kept in rows.items()}
-        return replace(self, cells=cells)
+        cycles = self.cycles and (self.cycles.of_rows(rows[1]) if 1 in rows else NO_CYCLES)
+        return replace(self, cells=cells, cycles=cycles)
 
     def fitted_to(self, pairs: Mapping[int, NDArray[np.float64]]) -> "Locations":
         """Checked and read-only, without rows of no length or cells for deaths that never came."""
-        cells, count = {}, len(self.regions)
+        cells, count, cycles = {}, len(self.regions), self.cycles and NO_CYCLES
         for dim, rows in pairs.items():
             births, deaths, tied = map(np.asarray, self[dim])
             if not len(births) == len(deaths) == len(tied) == len(rows):
@@ -60,7 +82,9 @@ class Locations:
                 _checked(deaths[kept], died[kept], count, dim),
                 np.frombuffer(tied[kept].astype(bool).tobytes(), bool),
             )
-        return replace(self, cells=cells)
+            if dim == 1 and self.cycles:
+                cycles = _checked_cycles(self.cycles, kept, cells[1].births, count)
+        return replace(self, cells=cells, cycles=cycles)
 
     def anchors(self, dim: int) -> Vertices:
         """The cell that carries each feature."""
@@ -83,7 +107,7 @@ class Locations:
             spans = zip([0, *ends], ends, strict=False)
             return pd.Series([tuple(names[start:stop]) for start, stop in spans], dtype=object)
 
-        return pd.DataFrame(
+        frame = pd.DataFrame(
             {
                 "birth": pairs[:, 0],
                 "death": pairs[:, 1],
@@ -95,6 +119,37 @@ class Locations:
                 "death_positions": tuples(deaths, self.regions.numbered),
             }
         )
+        if self.cycles:
+            cycles = self.cycles.padded() if dim == 1 else np.full((len(pairs), 1), -1, np.int32)
+            frame["cycle"] = tuples(cycles, self.regions.named)
+            frame["cycle_positions"] = tuples(cycles, self.regions.numbered)
+        return frame
+
+
+def _checked_cycles(
+    cycles: Cycles, kept: NDArray[np.bool_], births: Vertices, count: int
+) -> Cycles:
+    """The `kept` ones, read-only, if each closes its loop's birth edge."""
+    vertices, sizes = map(np.asarray, cycles)
+    are_whole = vertices.dtype.kind == sizes.dtype.kind == "i" and vertices.ndim == sizes.ndim == 1
+    if (
+        not are_whole
+        or len(sizes) != len(kept)
+        or (sizes < 0).any()
+        or sizes.sum() != len(vertices)
+    ):
+        raise InputError(f"the cycles are not those of {len(kept):,} loops.")
+    vertices, sizes = Cycles(vertices, sizes).of_rows(kept)
+    if not len(sizes):
+        return NO_CYCLES
+    if (vertices < 0).any() or (vertices >= count).any():
+        raise InputError(f"a cycle's vertex is none of the sample's {count:,} regions.")
+    last = np.cumsum(sizes) - 1
+    if (sizes < 3).any() or not np.array_equal(vertices[[last - sizes + 1, last]].T, births):
+        raise InputError("a cycle does not run from one end of its loop's birth edge to the other.")
+    return Cycles(
+        *(np.frombuffer(x.astype(np.int32).tobytes(), np.int32) for x in (vertices, sizes))
+    )
 
 
 def _checked(cells: NDArray[Any], happened: NDArray[np.bool_], count: int, dim: int) -> Vertices:

@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r.diagrams.locations import Cells
+from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
 from strand_r.filtrations import pairing
+from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.settings import Settings
 
 
 def located(
     tree: Any, points: Floats, blur: float, settings: Settings
-) -> tuple[list[Floats], list[Cells]]:
-    """Each dimension's features in GUDHI's simplex tree of these points, and their cells."""
+) -> tuple[list[Floats], list[Cells], Cycles]:
+    """Each dimension's features in GUDHI's tree of these points, and their cells and cycles."""
     width = settings.max_dim + 2
     listed = list(tree.get_skeleton(width - 1))
     values = np.array([value for _, value in listed])
@@ -52,4 +53,11 @@ def located(
         for c in cells
     ]
     cells[0] = pairing.with_first_vertices(cells[0], places, simplices[dims == 0, 0])
-    return [paired.values(values) for paired in found], cells
+    cycles = NO_CYCLES
+    if settings.locations == "cycles" and settings.max_dim > 0:
+        own, births = np.flatnonzero(dims == 1), found[1].lasting_births(values)
+        edges, order = ascending[own, :2], pairing.entry_order(values[own], draw[own])
+        lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
+        births = np.where(births < 0, -1, own.searchsorted(births))
+        cycles = shortest_cycles(edges, lengths, values[own], order, births, places, blur)
+    return [paired.values(values) for paired in found], cells, cycles

@@ -11,6 +11,7 @@ from strand_r._literals import (
     Engine,
     Extended,
     Kind,
+    Located,
     Triangle,
     VoxelSize,
     Weights,
@@ -45,7 +46,7 @@ def compute_diagrams(
     points_per_edge: int = 30,
     extended: Extended = False,
     hks_time: float = 10.0,
-    locations: bool = False,
+    locations: Located = False,
     labels: str | None = None,
     voxel_size: VoxelSize | None = None,
     inside: float | Sequence[float] | None = None,
@@ -106,6 +107,7 @@ def compute_diagrams(
     locations
         True keeps where each feature was born and died: see `Diagram.locations`. Where equal
         values leave that open, the sample's content and `seed` draw the order of its regions.
+        "cycles" also keeps each loop's shortest cycle, for Rips, alpha and graphs.
     labels
         For the locations of points: the column that holds each point's label, such as a cell type.
     voxel_size

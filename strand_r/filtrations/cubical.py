@@ -63,7 +63,7 @@ def check_size(shape: tuple[int, ...], settings: Settings) -> None:
     """Refuse an image whose complex would not fit in memory."""
     settings.refuse_if_larger(
         _BYTES_PER_CELL * float(np.prod(2.0 * np.array(shape) + 1))
-        + _BYTES_TO_LOCATE_A_PIXEL * math.prod(shape) * settings.locations,
+        + _BYTES_TO_LOCATE_A_PIXEL * math.prod(shape) * bool(settings.locations),
         f"the cubical filtration of a {' x '.join(map(str, shape))} image",
         "Crop it, shrink it",
     )

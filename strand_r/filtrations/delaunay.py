@@ -8,7 +8,7 @@ import numpy as np
 from strand_r._arrays import Floats
 from strand_r._extras import require
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import Cells
+from strand_r.diagrams.locations import NO_CYCLES, Cells
 from strand_r.filtrations.alpha_locations import located
 from strand_r.filtrations.finished import of_cloud, of_one_place
 from strand_r.filtrations.points import as_points, farthest_points, resolution
@@ -27,7 +27,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     """Check a cloud and the size of its triangulation."""
     cloud = as_points(sample, settings)
     size, width = cloud.data.shape
-    each = float(_BYTES_PER_SIMPLEX + _BYTES_TO_LOCATE_A_SIMPLEX * settings.locations)
+    each = float(_BYTES_PER_SIMPLEX + _BYTES_TO_LOCATE_A_SIMPLEX * bool(settings.locations))
     advice = "Keep fewer points with subsample="
     if settings.filtration == "flood":
         size, top = min(size, settings.landmarks), min(settings.max_dim + 1, width)
@@ -58,8 +58,9 @@ def compute(points: Floats, settings: Settings) -> Diagram:
     if cut is not None:
         tree.prune_above_filtration((cut + blur) / unit)
     cells: list[Cells] = []
+    cycles = NO_CYCLES
     if settings.locations:
-        found, cells = located(tree, centred / unit, blur / unit + _ROUNDING, settings)
+        found, cells, cycles = located(tree, centred / unit, blur / unit + _ROUNDING, settings)
     else:
         tree.compute_persistence(homology_coeff_field=2, persistence_dim_max=True)
         found = list(map(tree.persistence_intervals_in_dimension, range(settings.max_dim + 1)))
@@ -67,7 +68,7 @@ def compute(points: Floats, settings: Settings) -> Diagram:
     if cut is not None:
         found = [np.where(np.isfinite(rows), np.minimum(rows, cut), rows) for rows in found]
     kept = [rows[:, 0] + blur < rows[:, 1] * (1 - _ROUNDING) for rows in found]
-    return of_cloud(found, cells, kept, len(points), settings)
+    return of_cloud(found, cells, kept, len(points), settings, cycles)
 
 
 def _alpha(points: Floats) -> Any:

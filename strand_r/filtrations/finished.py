@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import Cells, Locations
+from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles, Locations
 from strand_r.diagrams.regions import Regions
 from strand_r.filtrations import pairing
 from strand_r.filtrations.settings import Settings
@@ -23,9 +23,10 @@ def of_sweep(
     size: int,
     largest: float | None,
     settings: Settings,
+    cycles: Cycles = NO_CYCLES,
 ) -> Diagram:
     """The diagram of a function on `size` nodes or pixels, swept up to its `largest` value."""
-    where = _where(cells, size, born_together=False) if settings.locations else None
+    where = _where(cells, cycles, size, settings) if settings.locations else None
     diagram = Diagram(_every_dim(found, settings), largest, where=where)
     return diagram if settings.max_filtration is None else diagram.cut_at(settings.max_filtration)
 
@@ -36,11 +37,13 @@ def of_cloud(
     kept: Sequence[NDArray[np.bool_]],
     size: int,
     settings: Settings,
+    cycles: Cycles = NO_CYCLES,
 ) -> Diagram:
     """The diagram of `size` points that are born together, with the `kept` rows of `found`."""
     where = None
     if settings.locations:
-        where = _where(cells, size, born_together=True).of_rows(dict(enumerate(kept)))
+        where = _where(cells, cycles, size, settings, born_together=True)
+        where = where.of_rows(dict(enumerate(kept)))
     pairs = [rows[chosen] for rows, chosen in zip(found, kept, strict=True)]
     return Diagram(_every_dim(pairs, settings), settings.max_filtration, where=where)
 
@@ -53,9 +56,17 @@ def of_one_place(size: int, settings: Settings) -> Diagram:
     return of_cloud([found], [cells], [np.ones(len(first), bool)], size, settings)
 
 
-def _where(cells: Sequence[Cells], size: int, *, born_together: bool) -> Locations:
+def _where(
+    cells: Sequence[Cells],
+    cycles: Cycles,
+    size: int,
+    settings: Settings,
+    *,
+    born_together: bool = False,
+) -> Locations:
     regions = Regions("points", ((0, size),) if size else ())
-    return Locations(regions, dict(enumerate(cells)), born_together)
+    kept = cycles if settings.locations == "cycles" else None
+    return Locations(regions, dict(enumerate(cells)), born_together, kept)
 
 
 def _every_dim(found: Sequence[Floats], settings: Settings) -> dict[int, Any]:

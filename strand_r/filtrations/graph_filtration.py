@@ -9,9 +9,10 @@ from strand_r._arrays import Floats
 from strand_r._extras import require
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import Cells
+from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
+from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.finished import of_sweep
 from strand_r.filtrations.graph import Graph, as_graph
 from strand_r.filtrations.heat_kernel import heat_kernel_signature
@@ -43,16 +44,19 @@ def compute(graph: Graph, settings: Settings) -> Diagram:
     else:
         values = graph.attributes[settings.filtration]
     largest = float(values.max()) if len(values) else None
+    cycles = NO_CYCLES
     if settings.locations:
-        found, cells = _located(graph, values, settings)
+        found, cells, cycles = _located(graph, values, settings)
     elif settings.extended:
         found, cells = _extended(graph, values, settings), []
     else:
         found, cells = _sublevel(graph, values, values[graph.edges].max(axis=1)), []
-    return of_sweep(found, cells, graph.n_nodes, largest, settings)
+    return of_sweep(found, cells, graph.n_nodes, largest, settings, cycles)
 
 
-def _located(graph: Graph, values: Floats, settings: Settings) -> tuple[list[Floats], list[Cells]]:
+def _located(
+    graph: Graph, values: Floats, settings: Settings
+) -> tuple[list[Floats], list[Cells], Cycles]:
     """The features and their cells: nodes and edges, or in extended persistence nodes alone."""
     size, edges = graph.n_nodes, graph.edges
     marks = pairing.fingerprints(values.astype(np.float32))
@@ -60,6 +64,7 @@ def _located(graph: Graph, values: Floats, settings: Settings) -> tuple[list[Flo
         around = np.bincount(edges.ravel(), marks[edges[:, ::-1]].ravel(), size)
         marks = pairing.fingerprints(marks + pairing.fingerprints(around))
     places, cells = pairing.drawn_order(marks, settings.seed), np.arange(size)[:, np.newaxis]
+    cycles = NO_CYCLES
     if settings.extended:
         found = pairing.pair_cells(
             lambda ranks: _extended(graph, ranks.astype(np.float64), settings), values, places
@@ -69,13 +74,19 @@ def _located(graph: Graph, values: Floats, settings: Settings) -> tuple[list[Flo
         lower = np.unique(values, return_inverse=True)[1][edges].min(axis=1)
         cells = np.vstack([np.pad(cells, ((0, 0), (0, 1)), constant_values=-1), edges])
         values = np.append(values, values[edges].max(axis=1))
+        draw = pairing.drawn_cells(cells, places)
         found = pairing.pair_cells(
             lambda ranks: _sublevel(graph, ranks[:size], ranks[size:]),
             values,
-            pairing.drawn_cells(cells, places),
+            draw,
             stage=np.append(np.full(size, -1), lower),
         )
-    return [paired.values(values) for paired in found], [paired.cells(cells) for paired in found]
+        if settings.locations == "cycles" and settings.max_dim > 0:
+            heights, births = values[size:], found[1].ends[:, 0] - size
+            order = pairing.entry_order(heights, draw[size:], lower)
+            cycles = shortest_cycles(edges, np.ones(len(edges)), heights, order, births, places)
+    located = [paired.cells(cells) for paired in found]
+    return [paired.values(values) for paired in found], located, cycles
 
 
 def _attribute(graph: Graph, name: str) -> Floats:

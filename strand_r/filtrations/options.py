@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
-from strand_r._literals import CorrelationDistance, Engine, Extended, Triangle, VoxelSize, Weights
+from strand_r._literals import (
+    CorrelationDistance,
+    Engine,
+    Extended,
+    Located,
+    Triangle,
+    VoxelSize,
+    Weights,
+)
 
 
 class CloudOptions(TypedDict, total=False):
@@ -18,7 +26,7 @@ class CloudOptions(TypedDict, total=False):
     engine: Engine
     landmarks: int
     points_per_edge: int
-    locations: bool
+    locations: Located
     max_memory_gb: float
 
 

@@ -31,6 +31,11 @@ class Paired(NamedTuple):
         """The births and deaths. A feature with no cell of birth is there from 0."""
         return np.where(self.ends < 0, [0, np.inf], np.append(values, 0)[self.ends])
 
+    def lasting_births(self, values: NDArray[Any]) -> Ints:
+        """Each feature's cell of birth, or -1 if it dies at the value at which it is born."""
+        births, deaths = self.values(values).T
+        return np.where(deaths > births, self.ends[:, 0], -1)
+
     def cells(self, vertices: NDArray[Any]) -> Cells:
         """The locations, given a row of vertices for each cell."""
         births, deaths = np.full((2, len(self.ends), vertices.shape[1]), -1, np.int32)
@@ -65,6 +70,11 @@ def drawn_cells(vertices: NDArray[Any], places: Ints) -> Ints:
     return _ranks(np.lexsort(keys.T))
 
 
+def entry_order(values: NDArray[Any], draw: Ints, stage: NDArray[Any] | None = None) -> Ints:
+    """The cells in the order in which `pair_cells` lets them enter."""
+    return np.lexsort((draw, values) if stage is None else (draw, stage, values))
+
+
 def pair_cells(
     engine: Engine,
     values: NDArray[Any],
@@ -83,7 +93,7 @@ def pair_cells(
     order = np.argsort(values)
     if (np.diff(values[order]) > blur).all():
         return [Paired(ends, np.zeros(len(ends), bool)) for ends in _run(engine, order)]
-    order = np.lexsort((draw, stage, values))
+    order = entry_order(values, draw, stage)
     ranks, found = _ranks(order), _run(engine, order)
     levels = np.cumsum(np.diff(values[order], prepend=-np.inf) > blur)[ranks]
     opposite = np.lexsort((-ranks, stage, levels))

@@ -8,7 +8,7 @@ import numpy as np
 
 from strand_r._arrays import Floats
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import Cells
+from strand_r.diagrams.locations import NO_CYCLES, Cells
 from strand_r.errors import InputError
 from strand_r.filtrations import matrices, rips_engines
 from strand_r.filtrations.finished import of_cloud, of_one_place
@@ -79,9 +79,10 @@ def compute(prepared: Floats, settings: Settings) -> Diagram:
     is_blurred = settings.is_cloud and is_euclidean(settings)
     blur = resolution(prepared) / unit if is_blurred else 0.0
     cells: list[Cells] = []
+    cycles = NO_CYCLES
     for threshold in rips_engines.thresholds(rounded, top, last, settings.engine):
         if settings.locations:
-            found, cells = located(distances / unit, top, threshold, blur, settings)
+            found, cells, cycles = located(distances / unit, top, threshold, blur, settings)
         else:
             found = rips_engines.run(rounded, top, threshold, settings.engine)
         if np.isfinite(found[-1]).all():
@@ -91,7 +92,7 @@ def compute(prepared: Floats, settings: Settings) -> Diagram:
         deaths - births > blur + is_blurred * np.spacing(births.astype(np.float32)).astype(float)
         for births, deaths in (rows.T for rows in found)
     ]
-    return of_cloud([rows * unit for rows in found], cells, kept, size, settings)
+    return of_cloud([rows * unit for rows in found], cells, kept, size, settings, cycles)
 
 
 def _keeps_near_pairs(size: int, settings: Settings) -> bool:
@@ -142,7 +143,7 @@ def _check_size(size: int, rows_of: Callable[[Any], Floats], settings: Settings)
         advice += ", lower max_dim"
     if settings.is_cloud:
         advice += ', use filtration="alpha" for points in two or three dimensions'
-    each_edge = _BYTES_PER_EDGE + _BYTES_TO_LOCATE_AN_EDGE * settings.locations
+    each_edge = _BYTES_PER_EDGE + _BYTES_TO_LOCATE_AN_EDGE * bool(settings.locations)
     settings.refuse_if_larger(
         _BYTES_PER_ENTRY * entries + each_edge * edges + _BYTES_PER_SIMPLEX * sum(higher),
         job,

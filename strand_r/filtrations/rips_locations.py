@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r.diagrams.locations import Cells
+from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
 from strand_r.filtrations import pairing, rips_engines
+from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.settings import Settings
 
 # The floats from 1 upwards have consecutive bit patterns. So float32 can hold a billion ranks
@@ -17,8 +18,8 @@ _ROUNDING = 1e-12  # Lengths are scaled to about 1, and those this close are equ
 
 def located(
     distances: Any, max_dim: int, threshold: float, blur: float, settings: Settings
-) -> tuple[list[Floats], list[Cells]]:
-    """What `rips_engines.run` gives for these float64 distances, and each feature's cells."""
+) -> tuple[list[Floats], list[Cells], Cycles]:
+    """What `rips_engines.run` gives for these float64 distances, and the cells and cycles."""
     size, dense = distances.shape[0], isinstance(distances, np.ndarray)
     if dense:
         first, second = np.nonzero(np.triu(distances.astype(np.float32) <= threshold, k=1))
@@ -48,7 +49,11 @@ def located(
     found = pairing.pair_cells(engine, lengths, draw, blur=blur + _ROUNDING)
     cells = [paired.cells(edges) for paired in found]
     cells[0] = pairing.with_first_vertices(cells[0], places, np.arange(size))
-    return [paired.values(rounded) for paired in found], cells
+    cycles = NO_CYCLES
+    if settings.locations == "cycles" and max_dim > 0:
+        order, births = pairing.entry_order(lengths, draw), found[1].lasting_births(rounded)
+        cycles = shortest_cycles(edges, lengths, lengths, order, births, places, blur + _ROUNDING)
+    return [paired.values(rounded) for paired in found], cells, cycles
 
 
 def _as_length(ranks: Any) -> Any:

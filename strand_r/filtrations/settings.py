@@ -23,6 +23,7 @@ GRIDS = ("image", "mask")
 KINDS = (*_TABLES, "graph", *GRIDS, "tree")
 CORRELATION_DISTANCES = ("1-r", "1-|r|", "sqrt(2(1-r))")
 ENGINES = ("ripser", "gudhi")
+LOCATIONS = (False, True, "cycles")
 TRIANGLES = ("upper", "lower")
 WEIGHTS = ("1/w", "1-w", "1-w/max", "-log(w)")
 _HIGHEST_DIM = 16
@@ -72,7 +73,7 @@ class Settings:
     diagonal: bool | None = None
     fisher_z: bool | None = None
     weights: str | bool | None = None
-    locations: bool = False
+    locations: bool | str = False
     labels: str | None = None
     voxel_size: tuple[float | str, ...] | None = None
     inside: tuple[float, ...] | None = None
@@ -163,7 +164,7 @@ def _check_values(settings: Settings) -> None:
     check_choice("weights", settings.weights, (None, False, *WEIGHTS))
     for name in ("transpose", "diagonal", "fisher_z"):
         check_choice(name, getattr(settings, name), (None, False, True))
-    check_choice("locations", settings.locations, (False, True))
+    check_choice("locations", settings.locations, LOCATIONS)
     if settings.labels is not None and not isinstance(settings.labels, str):
         raise InputError(f"labels must be the name of a column, not {settings.labels!r}.")
     if settings.kind == "signal" and None in (settings.embedding_dim, settings.delay):
@@ -175,6 +176,12 @@ def _check_values(settings: Settings) -> None:
         raise InputError(
             'filtration="flood" has no locations: its simplices join landmarks, and enter when '
             'other points cover them. Use filtration="alpha", with subsample= if need be.'
+        )
+    if settings.locations == "cycles" and (settings.kind in (*GRIDS, "tree") or settings.extended):
+        what = "extended persistence" if settings.extended else f'kind="{settings.kind}"'
+        raise InputError(
+            f'{what} has no locations="cycles", which needs loops that are born at an edge: those '
+            "of Rips, of alpha or of a graph's ordinary filtration. Pass locations=True."
         )
     cut = settings.max_filtration
     if settings.max_dim > _HIGHEST_DIM:
@@ -198,7 +205,7 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
     return {
         "columns": tabular,
         "transpose": (kind in ("points", "timeseries"), "points and time series"),
-        "labels": (kind == "points" and settings.locations, "points, with locations=True"),
+        "labels": (kind == "points" and bool(settings.locations), "points, with locations=True"),
         "voxel_size": (kind == "mask", 'kind="mask"'),
         "inside": (kind == "mask", 'kind="mask"'),
         "embedding_dim": (kind == "signal", 'kind="signal"'),

@@ -11,6 +11,7 @@ from strand_r._literals import (
     Engine,
     Extended,
     Kind,
+    Located,
     Triangle,
     VoxelSize,
     Weights,
@@ -32,7 +33,7 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
     diagonal: bool | None = None
     fisher_z: bool | None = None
     weights: Weights | None = None
-    locations: bool = False
+    locations: Located = False
     labels: str | None = None
     voxel_size: VoxelSize | None = None
     inside: float | Sequence[float] | None = None
@@ -62,7 +63,7 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         seed: int = 0,
         extended: Extended = False,
         hks_time: float = 10.0,
-        locations: bool = False,
+        locations: Located = False,
         labels: str | None = None,
         voxel_size: VoxelSize | None = None,
         inside: float | Sequence[float] | None = None,

@@ -12,12 +12,12 @@ from strand_r.readers import stored_locations
 
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
-VERSION = 3  # Version 2 lacks the locations, and version 1 the sizes too.
+VERSION = 4  # Version 3 lacks the cycles, 2 the locations too, and 1 the sizes as well.
 
 
 def version_for(diagram: Diagram) -> int:
-    """The version to write: 3 only where there are locations."""
-    return VERSION if diagram.has_locations else 2
+    """The version to write: the oldest that holds all, so that older releases can read it."""
+    return 4 if diagram.has_cycles else 3 if diagram.has_locations else 2
 
 
 def check_versions(stated: Iterable[object]) -> None:

@@ -106,7 +106,7 @@ def read_cells(
             missing.point_out(samples, gaps_are_blank=False)
             missing.point_out(table[types].apply(as_text), gaps_are_blank=False)
         with collecting() as notes:
-            chosen = _chosen(table, roles, select, split, settings.locations)
+            chosen = _chosen(table, roles, select, split, bool(settings.locations))
             cohorts, members = _members(samples, table, owner, chosen, roles, split)
             _check_coordinates(table[roles.coordinates][chosen], missing)
             names = _names(cohorts, [*roles.ids, *types * split])

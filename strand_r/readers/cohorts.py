@@ -16,7 +16,7 @@ from strand_r.diagrams.diagram import Diagram, check_cut_off
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.options import FiltrationOptions
-from strand_r.filtrations.settings import KINDS, make_settings
+from strand_r.filtrations.settings import KINDS, LOCATIONS, make_settings
 from strand_r.readers import archive, arrays, r_objects, typed_tables
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.diagram_files import FORMATS
@@ -59,8 +59,8 @@ def read_cohorts(
     kind
         What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
     n_jobs, cache, progress, **options
-        As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` to
-        insist that they were stored with their locations.
+        As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` or
+        "cycles" to insist that they were stored with those.
     similar_labels
         For labels that differ only in case or spaces: "error", "merge" or "keep".
     na_values
@@ -121,17 +121,18 @@ def read_cohorts(
     elif cut is not None:
         cohorts = with_diagrams(cohorts, (diagram.cut_at(cut) for diagram in cohorts["diagram"]))
     if settings is None and options.get("locations"):
-        _require_locations(cohorts)
+        _require_locations(cohorts, options["locations"] == "cycles")
     cohorts.attrs["notes"] = tuple(lasting(sentences, names))
     return cohorts
 
 
-def _require_locations(cohorts: pd.DataFrame) -> None:
-    lacking = cohorts["subject"][[not diagram.has_locations for diagram in cohorts["diagram"]]]
-    if len(lacking):
+def _require_locations(cohorts: pd.DataFrame, cycles: bool) -> None:
+    held = [d.has_cycles if cycles else d.has_locations for d in cohorts["diagram"]]
+    if len(lacking := cohorts["subject"][~np.array(held)]):
+        what, option = ("cycles", '"cycles"') if cycles else ("locations", "True")
         raise InputError(
             f"the diagrams of subject {listing(lacking.unique(), 3)} were stored without "
-            "locations. Compute them from their samples, with kind= and locations=True."
+            f"{what}. Compute them from their samples, with kind= and locations={option}."
         )
 
 
@@ -148,7 +149,7 @@ def _cut_off_alone(options: FiltrationOptions) -> float | None:
             f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
             f"hold samples, pass kind= as one of {', '.join(KINDS)}."
         )
-    check_choice("locations", options.get("locations"), (None, False, True))
+    check_choice("locations", options.get("locations"), (None, *LOCATIONS))
     return check_cut_off(options.get("max_filtration"))
 
 

@@ -155,7 +155,8 @@ def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:
     if len(located) < len(parts) or len({where.regions for where in located.values()}) > 1:
         note("The files of one diagram disagree on its regions, so its locations were not read")
         return None
-    return replace(located[min(located)], cells={d: where[d] for d, where in located.items()})
+    cells = {dim: where[dim] for dim, where in located.items()}
+    return replace(located.get(1, located[min(located)]), cells=cells)  # H1's has the cycles.
 
 
 def _shared_sizes(parts: Iterable[Diagram]) -> dict[str, int]:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from strand_r._remarks import note
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import Cells, Locations
+from strand_r.diagrams.locations import Cells, Cycles, Locations
 from strand_r.diagrams.regions import Regions, plain_name
 from strand_r.errors import InputError
 
@@ -19,18 +20,23 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _REGIONS = "strand_regions"
-COLUMNS = ("strand_birth_cell", "strand_death_cell", "strand_tied", _REGIONS)
+_OF_CELLS = ("strand_birth_cell", "strand_death_cell", "strand_tied", _REGIONS)
+_CYCLE = "strand_cycle"
+COLUMNS = (*_OF_CELLS, _CYCLE)
+_OF_CYCLES = tuple(f"cycle_{part}" for part in Cycles._fields)
 _LONGEST_PIECE = 30_000  # A spreadsheet's cell holds 32,767 characters.
 _PIECE = re.compile(r"(\d+)/(\d+):(.*);")
 
 
 def to_arrays(where: Locations) -> dict[str, NDArray[Any]]:
-    """Arrays such as H1_births, H1_deaths and H1_tied, and the regions as JSON."""
+    """Arrays such as H1_births, H1_deaths and H1_tied, any cycles, and the regions as JSON."""
     arrays = {
         f"H{dim}_{part}": values
         for dim, cells in where.cells.items()
         for part, values in zip(Cells._fields, cells, strict=True)
     }
+    if where.cycles:
+        arrays |= dict(zip(_OF_CYCLES, where.cycles, strict=True))
     return arrays | {_REGIONS: np.frombuffer(_to_json(where).encode(), np.uint8)}
 
 
@@ -41,24 +47,32 @@ def from_arrays(arrays: Mapping[str, Any], dims: list[int]) -> Locations | None:
     with _checking():
         regions, born_together = _from_json(arrays[_REGIONS].tobytes().decode())
         cells = {dim: Cells(*(arrays[f"H{dim}_{part}"] for part in Cells._fields)) for dim in dims}
-    return Locations(regions, cells, born_together)
+        cycles = Cycles(*(arrays[name] for name in _OF_CYCLES)) if _OF_CYCLES[0] in arrays else None
+    return Locations(regions, cells, born_together, cycles)
 
 
 def to_columns(diagram: Diagram) -> dict[str, list[Any]]:
     """`COLUMNS` for the diagram's rows, one for each empty dimension, and rows for its regions.
 
-    A cell is written as its positions in the user's sample, such as [3 17].
+    A cell is written as its positions in the user's sample, such as [3 17]. So is any cycle,
+    which is [] on every row but a loop's.
     """
     where = diagram.where
     rows: list[tuple[Any, ...]] = []
+    cycles: list[str] = []
     for dim in diagram.dims:
+        if dim == 1 and where.cycles:
+            cycles = ["[]"] * len(rows) + _to_text(where.cycles.padded(), where.regions)
         births, deaths, tied = where[dim]
         written = (_to_text(cells, where.regions) for cells in (births, deaths))
         rows += [(*row, None) for row in zip(*written, tied * 1, strict=True)] or [(None,) * 4]
     text = _to_json(where)
     pieces = [text[i : i + _LONGEST_PIECE] for i in range(0, len(text), _LONGEST_PIECE)]
     rows += [(None, None, None, f"{i}/{len(pieces)}:{p};") for i, p in enumerate(pieces, 1)]
-    return dict(zip(COLUMNS, map(list, zip(*rows, strict=True)), strict=True))
+    columns = dict(zip(_OF_CELLS, map(list, zip(*rows, strict=True)), strict=True))
+    if where.cycles:
+        columns[_CYCLE] = cycles + ["[]"] * (len(rows) - len(cycles))
+    return columns
 
 
 def from_columns(
@@ -70,8 +84,8 @@ def from_columns(
     if not stated.any():
         return diagram
     is_feature = ~np.isnan(pairs[:, 0])
-    if not stated[_REGIONS] or (is_feature.any() and not stated.all()):
-        note(f"Locations were not read, as some of {', '.join(COLUMNS)} are gone from the table")
+    if not stated[_REGIONS] or (is_feature.any() and not stated[list(_OF_CELLS)].all()):
+        note(f"Locations were not read, as some of {', '.join(_OF_CELLS)} are gone from the table")
         return diagram
     with _checking():
         regions, born_together = _from_json(_joined(present[_REGIONS].dropna().unique().tolist()))
@@ -83,11 +97,15 @@ def from_columns(
                 _from_text(deaths.tolist(), regions),
                 tied.to_numpy(dtype=np.float64) != 0,
             )
+        cycles = None
+        if stated[_CYCLE]:
+            padded = _from_text(present[_CYCLE][is_feature & (dims == 1)].tolist(), regions)
+            cycles = Cycles(padded[padded >= 0], (padded >= 0).sum(axis=1))
     return Diagram(
         {dim: pairs[own] for dim, own in rows.items()},
         diagram.max_filtration,
         diagram.sizes,
-        Locations(regions, cells, born_together),
+        Locations(regions, cells, born_together, cycles),
     )
 
 
@@ -131,8 +149,9 @@ def _joined(pieces: list[str]) -> str:
 
 
 def _to_text(cells: NDArray[Any], regions: Regions) -> list[str]:
-    positions = np.where(cells < 0, -1, regions.positions(np.maximum(cells, 0))).tolist()
-    return [f"[{' '.join(str(p) for p in row if p >= 0)}]" for row in positions]
+    present = cells >= 0
+    texts = map(str, regions.positions(cells[present]).tolist())
+    return [f"[{' '.join(islice(texts, size))}]" for size in present.sum(axis=1).tolist()]
 
 
 def _from_text(texts: list[Any], regions: Regions) -> NDArray[np.int32]:
