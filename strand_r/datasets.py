@@ -10,6 +10,7 @@ import pandas as pd
 from strand_r._checks import check_choice
 from strand_r._extras import require
 from strand_r._files import StrPath
+from strand_r._literals import Located
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import make_settings
@@ -40,6 +41,7 @@ def abide(
     atlas: Literal["aal", "cc200"] = "aal",
     *,
     data_dir: StrPath | None = None,
+    locations: Located = False,
     n_jobs: int | None = None,
     cache: StrPath | None = None,
     progress: bool | None = None,
@@ -58,7 +60,7 @@ def abide(
         in all 354 subjects.
     data_dir
         nilearn's folder of downloads. By default its own, such as ~/nilearn_data.
-    n_jobs, cache, progress
+    locations, n_jobs, cache, progress
         As in `compute_diagrams`.
 
     Returns
@@ -70,6 +72,7 @@ def abide(
     if not isinstance(data_dir, str | os.PathLike | None):
         raise InputError(f"data_dir must name a folder, not a {type(data_dir).__name__}.")
     chosen = _ATLASES[atlas]
+    settings = make_settings("timeseries", columns=range(chosen.n_regions), locations=locations)
     fetch = require("nilearn.datasets", "datasets.abide").fetch_abide_pcp
     filters = {"func_mean_fd": (None, chosen.most_motion)} if chosen.most_motion else {}
     fetched = fetch(
@@ -94,7 +97,6 @@ def abide(
         Job(f"subject {subject}", series)
         for subject, series in zip(table["subject"], fetched[f"rois_{atlas}"], strict=True)
     ]
-    settings = make_settings("timeseries", columns=range(chosen.n_regions))
     diagrams, remarks = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
     cohorts = with_diagrams(table, diagrams)
     cohorts.attrs["notes"] = tuple(lasting(remarks, {job.name: job.name for job in jobs}))

@@ -42,7 +42,9 @@ def test_the_cohorts_are_those_of_the_manifests(data, tmp_path, atlas, n_regions
         name = file.partition("/")[2].removesuffix(".gz")
         (folder / name).write_bytes(scans[row] if row < len(scans) else short)
 
-    cohorts = strand_r.datasets.abide(atlas, data_dir=tmp_path)
+    cohorts = strand_r.datasets.abide(
+        atlas, data_dir=tmp_path, locations=atlas == "aal" and "cycles"
+    )
 
     described = cohorts.drop(columns="diagram").astype({"group": str})
     pd.testing.assert_frame_equal(described, manifest.drop(columns="file"), atol=0.006)
@@ -50,6 +52,9 @@ def test_the_cohorts_are_those_of_the_manifests(data, tmp_path, atlas, n_regions
     whole.to_csv(tmp_path / "few.csv", index=False)
     read = strand_r.read_cohorts(tmp_path / "few.csv", "timeseries", columns=range(n_regions))
     assert cohorts["diagram"][:3].tolist() == read["diagram"].tolist()
+    assert (
+        cohorts["diagram"][0].has_cycles == cohorts["diagram"][0].has_locations == (atlas == "aal")
+    )
     assert any("constant signal" in note for note in cohorts.attrs["notes"])
 
 
@@ -58,6 +63,8 @@ def test_bad_options_and_the_missing_extra_are_named(monkeypatch):
         strand_r.datasets.abide("schaefer")
     with pytest.raises(InputError, match="data_dir must name a folder"):
         strand_r.datasets.abide(data_dir=3)
+    with pytest.raises(InputError, match="locations must be one of"):
+        strand_r.datasets.abide(locations="loops")
     monkeypatch.setitem(sys.modules, "nilearn.datasets", None)
     with pytest.raises(InputError, match="pip install nilearn"):
         strand_r.datasets.abide()

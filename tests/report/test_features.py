@@ -37,6 +37,18 @@ def test_the_longest_loop_of_a_file_is_drawn_at_its_edges(tmp_path):
     figure.savefig(tmp_path / "features.png")
 
 
+def test_a_loops_cycle_is_drawn_round_from_its_birth_edge():
+    points = np.vstack([QUADRANGLE / 2 + 20, QUADRANGLE])
+    figure = plot_features(points, n_features=1, locations="cycles")
+    assert drawn(figure, "cycle") == [QUADRANGLE[[2, 1, 0, 3]].tolist()]
+    assert drawn(plot_features(points), "cycle") == []
+    distances = np.linalg.norm(QUADRANGLE[:, np.newaxis] - QUADRANGLE, axis=2)
+    figure = plot_features(
+        pd.DataFrame(distances, columns=list("ABCD")), "distance", locations="cycles"
+    )
+    assert "carried by (1) C, B, A, D." in caption(figure)
+
+
 def test_pixels_are_placed_by_column_and_row():
     image = np.arange(20.0).reshape(4, 5) / 100
     image[0, 3], image[2, 0] = 9, 5

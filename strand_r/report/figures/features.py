@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
-from strand_r._wording import counted, dimension
+from strand_r._wording import counted, dimension, listing
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_FEATURES = 30
 _BORN: dict[str, Any] = line_style(1) | {"linestyle": "-", "linewidth": 1.8}
 _DIED: dict[str, Any] = line_style(0) | {"linestyle": (0, (2.5, 1)), "linewidth": 1.2}
+_CYCLE: dict[str, Any] = {"color": "black", "linestyle": "-", "linewidth": 0.8}
 _ROOM_FOR_A_NUMBER = 0.055  # as a share of the panel
 
 
@@ -51,11 +52,13 @@ def plot_features(
 
     `sample` is data or the path of its file. `kind` and `options` are those of `compute_diagrams`,
     and the options for files those of `read_cohorts`. `dim` is 1 by default, or 0 for a tree. A
-    feature that never died has lived until the filtration's end. Returns the figure.
+    feature that never died has lived until the filtration's end. With `locations="cycles"`
+    each loop's shortest cycle is drawn too. Returns the figure.
     """
     dim = int(kind != "tree") if dim is None else check_dim(dim)
     check_whole("n_features", n_features, 1, _MOST_FEATURES)
-    settings = make_settings(kind, **({"max_dim": dim} | options | {"locations": True}))
+    options["locations"] = options.get("locations") or True
+    settings = make_settings(kind, **({"max_dim": dim} | options))
     name = "the sample"
     job = Job(name, sample)
     if isinstance(sample, str | os.PathLike):
@@ -88,6 +91,10 @@ def _on_sample(
     births, deaths, _ = diagram.where[dim]
     key: dict[str, dict[str, Any]] = {}
     numbers = []
+    if dim == 1 and diagram.has_cycles:
+        for cycle in diagram.anchors(1, "cycle")[longest]:
+            ax.plot(*drawn.place(cycle[cycle >= 0]).T, gid="cycle", zorder=3, **_CYCLE)
+            key["cycle"] = _CYCLE
     for rank, row in enumerate(longest, 1):
         born, died = (cells[row][cells[row] >= 0] for cells in (births, deaths))
         if drawn.route is not None:
@@ -101,7 +108,7 @@ def _on_sample(
                 key[gid] = _cell(ax, corners, gid, style)
                 numbers.append(_Number(rank, corners.mean(axis=0), style["color"]))
     _number(ax, numbers)
-    words = {"birth": "Born here", "death": "Died here"}
+    words = {"birth": "Born here", "death": "Died here", "cycle": "Shortest cycle"}
     entries = [(text, key[gid]) for gid, text in words.items() if gid in key]
     lettering.heading(ax, drawn.title, [*entries, *drawn.key])
     ax.set_anchor("NW")  # A panel of fixed shape keeps its place beside its lettering.
@@ -184,8 +191,10 @@ def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
     regions, count = diagram.where.regions, len(diagram[dim])
     lines = [f"Numbered by lifetime: {len(longest)} of {counted(count, 'feature')} in H{dim}."]
     if regions.kind == "regions" and count:
-        cells = (regions.named(cell[cell >= 0]) for cell in diagram.anchors(dim)[longest])
-        named = (f"({i}) {' and '.join(map(str, cell))}" for i, cell in enumerate(cells, 1))
+        anchors = diagram.anchors(dim, "cycle" if diagram.has_cycles else "edge")[longest]
+        cells = (regions.named(cell[cell >= 0]) for cell in anchors)
+        texts = (listing(own) if len(own) > 2 else " and ".join(map(str, own)) for own in cells)
+        named = (f"({i}) {text}" for i, text in enumerate(texts, 1))
         lines.append(f"They are carried by {'; '.join(named)}.")
     if len(tied := np.flatnonzero(diagram.tied(dim)[longest]) + 1):
         lines.append(f"Equal values leave other places possible for {', '.join(map(str, tied))}.")
