@@ -16,6 +16,7 @@ EMPTY = "Masks with nothing inside got empty diagrams"
 
 _ROUNDING = 1e-5  # of the largest label, for values that have passed through a scale factor
 _DIMMEST_WHITE = 100  # Under this, neighbouring values are likelier labels than shades.
+_DIMMEST_IN_JPEG = 32  # Under this, its noise is as large as the label.
 
 
 def shape_in(image: Floats, scan: Scan, chosen: tuple[float, ...] | None) -> Voxels:
@@ -44,7 +45,8 @@ def _are_off_whole(labels: Floats, rounding: float) -> bool:
 
 def _blurred_label(image: Floats, labels: Floats, scan: Scan) -> float | None:
     """The one label of a mask whose other values are only shades at its edges, with a remark."""
-    are_shades = len(labels) > 4 and labels[0] == 0 and _DIMMEST_WHITE <= labels[-1] < np.inf
+    dimmest = _DIMMEST_IN_JPEG if scan.is_lossy else _DIMMEST_WHITE
+    are_shades = len(labels) > 4 and labels[0] == 0 and dimmest <= labels[-1] < np.inf
     if are_shades and not scan.is_colour and not (labels % 1).any():
         values, counts = np.unique(image[image > 0], return_counts=True)
         white = float(values[np.argmax(counts * (values > values[-1] / 2))])

@@ -39,7 +39,8 @@ def one_row_each(
     points = table.needed[roles.coordinates]
     samples = table.needed[roles.ids].iloc[order[starts]].reset_index(drop=True)
     subjects = _subjects(samples, roles)
-    carried, of_cells, filled, merged = {}, [], [], []
+    carried, of_cells, filled = {}, [], []
+    merged: dict[bool, Remark] = {}  # The first on people and the first on images say it all.
     for name, load in table.columns.items():
         if name in roles.ids:
             carried[name] = samples[name]
@@ -73,7 +74,8 @@ def one_row_each(
             for rows, own, changed in parts
         ]
         if 4 * sum(several) >= changes.sum():  # In a few small samples it can be chance.
-            merged.append(_several(name, samples[np.array(several)], roles))
+            remark = _several(name, samples[np.array(several)], roles)
+            merged.setdefault(overlay.names_people(name), remark)
     if of_cells:
         note(f"Columns that describe single cells were left out: {listing(of_cells)}")
     if filled:
@@ -83,7 +85,7 @@ def one_row_each(
     carried.pop("subject", None)
     copies = set(_copies(carried, table.repeats))
     kept = {name: column for name, column in carried.items() if name not in copies}
-    return pd.DataFrame({"subject": subjects} | kept), merged
+    return pd.DataFrame({"subject": subjects} | kept), list(merged.values())
 
 
 def _subjects(samples: pd.DataFrame, roles: Roles) -> pd.Series:

@@ -5,6 +5,7 @@ import re
 NIFTI, MGH = "a NIfTI image", "a FreeSurfer image"
 NRRD, METAIMAGE = "an NRRD image", "a MetaImage"
 TIFF, PICTURE = "a TIFF image", "an image"
+PAIR = "one half of an Analyze or NIfTI pair"
 HDF5, PARQUET = "an HDF5 file", "a Parquet file"
 
 _AS_SAMPLE = 'List it in a manifest, and pass kind="image" or "mask"'
@@ -45,7 +46,7 @@ _FORMATS = {
     "an EDF or BDF recording": (rb"(0 {7}|\xffBIOSEMI).{160}(\d\d\.\d\d\.\d\d){2}", _AS_TABLE),
     "a WAV recording": (rb"RIFF.{4}WAVE", _AS_TABLE),
     "a DICOM file": (rb".{128}DICM", _AS_VOLUME),
-    "the header of an Analyze or NIfTI pair": (rb"\x5c\x01\0\0|\0\0\x01\x5c", _AS_VOLUME),
+    PAIR: (rb"\x5c\x01\0\0|\0\0\x01\x5c", "Save it as one .nii file"),
     "a NetCDF or MINC file": (rb"CDF[\x01\x02\x05]", _AS_VOLUME),
     "an MRC image": (rb".{208}MAP [\x44\x11]", _AS_VOLUME),
     "a Zeiss CZI image": (rb"ZISRAWFILE", _AS_VOLUME),

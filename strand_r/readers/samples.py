@@ -22,7 +22,7 @@ from strand_r.readers import (
 )
 from strand_r.readers.cell_columns import Wanted
 from strand_r.readers.cell_table import load_table
-from strand_r.readers.content import Reading, decode, read_bytes, suffix_of
+from strand_r.readers.content import Reading, decode, read_bytes, suffix_of, uncompressed_name
 from strand_r.readers.matlab import from_mat
 from strand_r.readers.matrix import matrix_from_text, matrix_from_workbook
 from strand_r.readers.r_objects import SUFFIXES as R_SUFFIXES
@@ -53,6 +53,8 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
         return _the_table(from_mat(content, reading), reading)
     if suffix in R_SUFFIXES:
         return _the_table(r_tables(content), reading)
+    if suffix == ".img" and path.with_name(f"{uncompressed_name(path).stem}.hdr").exists():
+        raise InputError(formats.refusal(formats.PAIR))
     if connectomes.is_cifti(content):
         return connectomes.from_cifti(content, kind, reading)
     if found := images.image_format(path, content):

@@ -88,7 +88,7 @@ def test_blocks_change_nothing(tmp_path, monkeypatch):
     ("name", "order"), [("FOV", None), ("ImageNumber", "shuffled"), ("stage position", None)]
 )
 def test_overlaid_fields_are_pointed_out_and_the_advice_separates_them(name, order):
-    cells = CELLS.assign(**{name: FIELD})
+    cells = CELLS.assign(**{name: FIELD}, tile_name=FIELD)
     cells = cells.sample(frac=1, random_state=0) if order else cells
     advice = {"sample": ["slide", name.lower()], "subject": "slide"}
     with pytest.warns(StrandWarning, match="laid on top of each other"):

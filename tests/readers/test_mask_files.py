@@ -84,9 +84,10 @@ def test_a_white_background_is_pointed_out_and_the_advice_mends_it(tmp_path):
 
 def test_jpeg_noise_and_smoothed_edges_are_thresholded(tmp_path):
     image = Image.fromarray(RING * np.uint8(255))
-    image.save(tmp_path / "a.jpg", quality=80)
-    with pytest.warns(StrandWarning, match="thresholded halfway"):
-        assert read(tmp_path / "a.jpg") == of(RING)
+    for label in (60, 255):
+        Image.fromarray(RING * np.uint8(label)).save(tmp_path / "a.jpg", quality=95)
+        with pytest.warns(StrandWarning, match="thresholded halfway"):
+            assert read(tmp_path / "a.jpg") == of(RING)
     (smooth := image.resize((120, 100), Image.Resampling.BILINEAR)).save(tmp_path / "a.png")
     with pytest.warns(StrandWarning, match="thresholded halfway"):
         assert read(tmp_path / "a.png", inside=255) == of(np.asarray(smooth) > 127)
@@ -170,6 +171,13 @@ def test_a_manifest_that_agrees_with_the_header_is_quiet(tmp_path):
         read(path, ",slice_spacing", ",5")
     with pytest.raises(InputError, match="no header gives"):
         of(VOLUME, voxel_size="header")
+
+
+@pytest.mark.parametrize("name", ["a.img", "a.hdr"])
+def test_either_half_of_a_pair_is_named(tmp_path, name):
+    nibabel.save(nibabel.Nifti1Pair(VOLUME, np.eye(4)), tmp_path / "a.img")
+    with pytest.raises(InputError, match="one half of an Analyze or NIfTI pair"):
+        read(tmp_path / name)
 
 
 def itk_image(values):
