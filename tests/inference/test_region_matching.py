@@ -117,7 +117,8 @@ def test_an_image_of_labels_is_turned_to_the_samples(turn, name):
 
 def test_samples_that_are_stored_the_other_way_round_are_turned_too():
     diagrams = volumes(scan(VOLUME), scan(VOLUME, [[0, -1], [1, 1], [2, 1]]))
-    assert matched(diagrams, scan(LABELS), row=1) == LABELS[::-1].ravel().tolist()
+    with pytest.warns(StrandWarning, match="orientation LAS were turned to match the first"):
+        assert matched(diagrams, scan(LABELS), row=1) == LABELS[::-1].ravel().tolist()
 
 
 def test_labels_on_a_larger_grid_are_cropped_and_another_grid_is_named():

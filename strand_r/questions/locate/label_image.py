@@ -19,14 +19,21 @@ _ROUNDING = 0.01  # A NIfTI's scale factor moves whole labels by less.
 
 def on_one_grid(sets: list[Regions]) -> list[Pixels]:
     """Each set's pixels, numbered as in the first, wherever the files say how their axes run."""
-    grid, found, apart = sets[0], [], False
+    grid, found, apart, turned = sets[0], [], False, set()
     for own in sets:
         pixels = np.column_stack(np.unravel_index(own.positions(), own.shape or ()))
         if own.affine and grid.affine and own.affine != grid.affine:
             moved = _moved(pixels, own, _matrix(grid), grid.shape or ())
             apart |= moved is None
-            pixels = pixels if moved is None else moved
+            if moved is not None and not np.array_equal(moved, pixels):
+                pixels = moved
+                turned.add(_orientation(_matrix(own)))
         found.append(pixels)
+    if turned:
+        note(
+            f"Images with the orientation {listing(sorted(turned))} were turned to match the "
+            f"first, which has {_orientation(_matrix(grid))}"
+        )
     if apart:
         note(
             "The images' affines put them on different grids, and their voxels were matched by "
