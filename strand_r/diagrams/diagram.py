@@ -4,12 +4,12 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from strand_r._checks import check_whole
+from strand_r._checks import check_choice, check_whole
 from strand_r.diagrams.endless import with_endless_deaths
 from strand_r.diagrams.locations import Locations
 from strand_r.diagrams.regions import Regions
@@ -75,9 +75,10 @@ class Diagram:
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
         object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
-        object.__setattr__(self, "_sizes", _checked_sizes({} if sizes is None else sizes))
-        cut, largest = self._max_filtration, self.largest_value()
-        if cut is not None and largest is not None and largest > cut + abs(cut) * _FLOAT32_SLACK:
+        object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
+        if (cut := self._max_filtration) is None or (largest := self.largest_value()) is None:
+            return
+        if largest > cut + abs(cut) * _FLOAT32_SLACK:
             raise InputError(
                 f"the diagram holds the value {largest:g}, past its max_filtration of {cut:g}."
             )
@@ -105,6 +106,11 @@ class Diagram:
     def has_locations(self) -> bool:
         """Whether the diagram knows where its features were born and died."""
         return self._where is not None
+
+    @property
+    def has_cycles(self) -> bool:
+        """Whether it also knows each loop's shortest cycle."""
+        return self._where is not None and self._where.cycles is not None
 
     @property
     def where(self) -> Locations:
@@ -141,15 +147,25 @@ class Diagram:
         `birth_cell` and `death_cell` are tuples of entries of `regions`, and the latter is empty
         for a feature that never died. `birth_positions` and `death_positions` give the same cells
         by position from 0 in the sample. `tied` says that equal values left the place open.
+        With cycles there are also `cycle` and `cycle_positions`, which are empty outside H1.
         """
         return self.where.frame(check_dim(dim), self[dim])
 
-    def anchors(self, dim: int) -> NDArray[np.int32]:
+    def anchors(self, dim: int, anchor: Literal["edge", "cycle"] = "edge") -> NDArray[np.int32]:
         """The cell that carries each feature, as a row of indices into `regions`, padded with -1.
 
         That is its cell of birth. But a Rips or alpha filtration starts with all its points, so
-        there a component that died is carried by the edge that ended it.
+        there a component that died is carried by the edge that ended it. With
+        `anchor="cycle"` a loop is carried by its whole cycle, and other features as before.
         """
+        check_choice("anchor", anchor, ("edge", "cycle"))
+        if anchor == "cycle" and check_dim(dim) == 1:
+            if (cycles := self.where.cycles) is None:
+                raise InputError(
+                    'the diagram has no cycles. Compute it from its sample with locations="cycles" '
+                    "(--cycles on the command line)."
+                )
+            return cycles.padded()
         return self.where.anchors(check_dim(dim))
 
     def tied(self, dim: int) -> NDArray[np.bool_]:
@@ -216,6 +232,8 @@ class Diagram:
 
 def check_dim(dim: object) -> int:
     """Return a homology dimension as an int, or explain why it is none."""
+    if type(dim) is int and dim >= 0:  # The usual case, which is far quicker to check than Real.
+        return dim
     if isinstance(dim, Real) and not isinstance(dim, bool):
         value = float(dim)
         if value >= 0 and value.is_integer():
@@ -249,9 +267,9 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
         pairs = np.empty((0, 2))
     if pairs.ndim != 2 or pairs.shape[1] != 2:
         raise InputError(f"H{dim} must be an (n, 2) array, but has shape {pairs.shape}.")
-    birth, death = pairs.T
+    birth, death = pairs[:, 0], pairs[:, 1]
     valid = np.isfinite(birth) & (death >= birth)
-    if not valid.all():
+    if np.count_nonzero(valid) < len(valid):
         row = int(np.argmin(valid))
         raise InputError(
             f"H{dim} has birth {birth[row]:g} and death {death[row]:g} at row {row}. A birth must "
@@ -264,7 +282,8 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
 
 def _lasting(pairs: Pairs) -> Pairs:
     # An array over bytes cannot be made writable again.
-    return np.frombuffer(pairs[pairs[:, 1] > pairs[:, 0]].tobytes()).reshape(-1, 2)
+    kept = pairs.compress(pairs[:, 1] > pairs[:, 0], axis=0)
+    return np.ndarray(kept.shape, np.float64, kept.tobytes())
 
 
 _EMPTY = _lasting(np.empty((0, 2)))

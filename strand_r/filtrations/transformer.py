@@ -6,7 +6,16 @@ from typing import Any, Self
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from strand_r._files import StrPath
-from strand_r._literals import CorrelationDistance, Engine, Extended, Kind, Triangle, Weights
+from strand_r._literals import (
+    CorrelationDistance,
+    Engine,
+    Extended,
+    Kind,
+    Located,
+    Triangle,
+    VoxelSize,
+    Weights,
+)
 from strand_r.diagrams.diagram import Diagram
 from strand_r.filtrations.compute import compute_diagrams
 
@@ -24,9 +33,9 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
     diagonal: bool | None = None
     fisher_z: bool | None = None
     weights: Weights | None = None
-    locations: bool = False
+    locations: Located = False
     labels: str | None = None
-    voxel_size: float | Sequence[float] | None = None
+    voxel_size: VoxelSize | None = None
     inside: float | Sequence[float] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
@@ -54,9 +63,9 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
         seed: int = 0,
         extended: Extended = False,
         hks_time: float = 10.0,
-        locations: bool = False,
+        locations: Located = False,
         labels: str | None = None,
-        voxel_size: float | Sequence[float] | None = None,
+        voxel_size: VoxelSize | None = None,
         inside: float | Sequence[float] | None = None,
         embedding_dim: int | None = None,
         delay: int | None = None,

@@ -16,14 +16,14 @@ from strand_r.diagrams.diagram import Diagram, check_cut_off
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.options import FiltrationOptions
-from strand_r.filtrations.settings import KINDS, make_settings
+from strand_r.filtrations.settings import KINDS, LOCATIONS, make_settings
 from strand_r.readers import archive, arrays, r_objects, typed_tables
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.diagram_files import FORMATS
 from strand_r.readers.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.lasting_notes import lasting, warn
 from strand_r.readers.long_table import FILLED, cohorts_from_long, with_diagrams
-from strand_r.readers.manifest import REPEATED, Files, plan, point_out_absent_dims
+from strand_r.readers.manifest import REPEATED, Files, find_stack, plan, point_out_absent_dims
 from strand_r.readers.missing import Missing, NaValues
 from strand_r.readers.superlevel import negated_if_superlevel
 from strand_r.readers.table import as_frame, column_name, find_table, gaps_are_blank, holds_features
@@ -59,8 +59,8 @@ def read_cohorts(
     kind
         What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
     n_jobs, cache, progress, **options
-        As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` to
-        insist that they were stored with their locations.
+        As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` or
+        "cycles" to insist that they were stored with those.
     similar_labels
         For labels that differ only in case or spaces: "error", "merge" or "keep".
     na_values
@@ -68,6 +68,7 @@ def read_cohorts(
         column. An empty list says that there are none, so that a site can be called NA.
     stack
         One file that holds every row's sample or diagram, for a table with no `file` column.
+        It is looked for beside the table too.
     stack_axis
         A stacked array's axis of subjects, where its shape leaves that open.
     format, variable, encoding, decimal, max_file_mb
@@ -82,9 +83,10 @@ def read_cohorts(
     missing = Missing(na_values)
     if stack_axis is not None:
         check_whole("stack_axis", stack_axis, -4, 3)
-    whole = None if stack is None else as_path(stack).absolute()
-    labels = None if settings is None else settings.labels
-    files = Files(file.absolute().parent, kind, reading, format, cut, whole, stack_axis, labels)
+    folder = file.absolute().parent
+    whole = None if stack is None else find_stack(folder, stack)
+    labels, sizes = (None, None) if settings is None else (settings.labels, settings.voxel_size)
+    files = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
     jobs: list[Job] = []
     with naming(file):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
@@ -119,17 +121,18 @@ def read_cohorts(
     elif cut is not None:
         cohorts = with_diagrams(cohorts, (diagram.cut_at(cut) for diagram in cohorts["diagram"]))
     if settings is None and options.get("locations"):
-        _require_locations(cohorts)
+        _require_locations(cohorts, options["locations"] == "cycles")
     cohorts.attrs["notes"] = tuple(lasting(sentences, names))
     return cohorts
 
 
-def _require_locations(cohorts: pd.DataFrame) -> None:
-    lacking = cohorts["subject"][[not diagram.has_locations for diagram in cohorts["diagram"]]]
-    if len(lacking):
+def _require_locations(cohorts: pd.DataFrame, cycles: bool) -> None:
+    held = [d.has_cycles if cycles else d.has_locations for d in cohorts["diagram"]]
+    if len(lacking := cohorts["subject"][~np.array(held)]):
+        what, option = ("cycles", '"cycles"') if cycles else ("locations", "True")
         raise InputError(
             f"the diagrams of subject {listing(lacking.unique(), 3)} were stored without "
-            "locations. Compute them from their samples, with kind= and locations=True."
+            f"{what}. Compute them from their samples, with kind= and locations={option}."
         )
 
 
@@ -146,7 +149,7 @@ def _cut_off_alone(options: FiltrationOptions) -> float | None:
             f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
             f"hold samples, pass kind= as one of {', '.join(KINDS)}."
         )
-    check_choice("locations", options.get("locations"), (None, False, True))
+    check_choice("locations", options.get("locations"), (None, *LOCATIONS))
     return check_cut_off(options.get("max_filtration"))
 
 
