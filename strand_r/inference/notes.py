@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
+from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import Cases, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
@@ -71,7 +72,8 @@ def data_notes(
                 "scaled ones.",
                 check="scaled_times",
             )
-    yield from named("cut_offs", _cut_off_notes(counts["max_filtration"][: len(frame)], design))
+    if not all(is_uncut(diagram, options.essential) for diagram in frame["diagram"]):
+        yield from named("cut_offs", _cut_off_notes(counts["max_filtration"][: len(frame)], design))
 
 
 def incomplete_notes(cases: Cases) -> Iterator[Note]:

@@ -119,6 +119,14 @@ def test_dropping_more_than_the_everlasting_component_warns(dim, n_lasting, warn
     assert f"{20 * n_lasting} features that never died were dropped" in result.notes[0]
 
 
+def test_whole_trees_get_no_advice_to_cut_them():
+    def tree(length):
+        return [[1, 1, 0, 0, 0, 1, -1], [2, 3, length, 0, 0, 1, 1], [3, 3, 0, 1, 0, 1, 1]]
+
+    diagrams = strand_r.compute_diagrams([tree(2 + i) for i in range(8)], "tree")
+    assert "Cut-offs" not in warned({"a": diagrams[:4], "b": diagrams[4:]}, **NO_RESAMPLING)[1]
+
+
 def test_cut_offs_that_differ_between_groups_warn_until_they_are_made_alike():
     cohorts = {
         label: [strand_r.as_diagram(np.c_[0 * t, t], max_filtration=cut) for t in lifetimes(10)]

@@ -10,6 +10,7 @@ import pytest
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts, write_cohorts
 from strand_r.cli import main
 from strand_r.questions.locate.atlas import build_atlas
+from tests.studies import locate_quietly, scans
 
 pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning")
 
@@ -32,6 +33,8 @@ def atlas(diagrams, regions):
 
 def matched(diagrams, regions, row=0):
     found = atlas(diagrams, regions)
+    for remark in found.remarks:  # as `locate` does
+        warnings.warn(remark, StrandWarning, stacklevel=2)
     return [found.labels[code - 1] for code in found.codes[row]]
 
 
@@ -93,9 +96,8 @@ def test_a_wide_table_must_say_which_column_is_the_network():
     ("label", "said"), [("X ", "differ only in case.*'x' and 'X '"), ("n/a", "missing.*'n/a'")]
 )
 def test_labels_get_the_usual_checks(label, said):
-    with pytest.warns(StrandWarning, match=said) as caught:
-        found = atlas(series(), [*NETWORKS[:5], label])
-    assert found.warned == [str(caught[0].message)]
+    found = locate_quietly(scans(8, regions=6), regions=[*NETWORKS[:5], label], n_permutations=0)
+    assert found.checks.query("severity == 'warning'")["message"].str.contains(said).any()
 
 
 def scan(values, turn=None, affine=RAS):

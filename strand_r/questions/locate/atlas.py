@@ -1,7 +1,6 @@
 """The regions that a study's diagrams share, as codes for R."""
 
 import os
-import warnings
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -15,7 +14,7 @@ from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import Scan
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError
 from strand_r.inference.cohorts import sample_name
 from strand_r.questions.locate.label_image import labels_at, on_one_grid
 from strand_r.questions.locate.matching import checked_units, units_of
@@ -31,7 +30,7 @@ class Atlas:
     `position` in the samples (missing if that varies), and the `region` that is tested in its
     place, as a code from 1 into `labels`. `codes` has those codes for each diagram's `regions`.
     An anchor has up to `width` vertices, and a sample `size` regions, lost and unused ones
-    included. `warned` has the warnings that were given about matching.
+    included. `remarks` are on how the regions were matched.
     """
 
     members: pd.DataFrame
@@ -39,7 +38,7 @@ class Atlas:
     codes: list[NDArray[np.int64]]
     width: int
     size: int
-    warned: list[str]
+    remarks: list[str]
 
     def absent(self) -> pd.DataFrame:
         """A row for each diagram and region that it lacks."""
@@ -86,8 +85,6 @@ def build_atlas(
             units = (
                 names if regions is None else units_of(names, positions, size, regions, "regions")
             )
-    for remark in remarks:
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=4)
     labels = list(dict.fromkeys(units))
     if not 2 <= len(labels) <= MOST_REGIONS:
         raise InputError(

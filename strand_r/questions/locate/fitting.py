@@ -12,6 +12,7 @@ from strand_r.inference.analysis import ask_r, restore_labels, shared_fields
 from strand_r.inference.design import Design
 from strand_r.inference.features import build_features, diagrams_of, dims_of
 from strand_r.inference.formula_study import formula_study
+from strand_r.inference.notes import Note
 from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.notes import absence_notes, region_notes, tie_notes
 from strand_r.questions.locate.options import LocateOptions
@@ -41,6 +42,7 @@ def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[s
         restore_labels(table, design, design.spelled)
     notes = chain(
         study.notes(features, tables, options),
+        (Note(text, warn=True, check="region_matching") for text in atlas.remarks),
         tie_notes(features.table),
         absence_notes(absent, frame),
         region_notes(tables["regions"], tables["family"], options),
