@@ -20,7 +20,8 @@ _REPORT = "report.html"
 def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywords:
     flags = Keywords(group, _PREFIX)
     flags.add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
-    flags.add("--cluster", "COLUMN", "the independent unit, if it holds several diagrams")
+    text = "the independent unit, if it holds several diagrams; repeat it for family, then person"
+    flags.add("--cluster", "COLUMN", text, action="append")
     flags.add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
     flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
     flags.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
@@ -33,6 +34,20 @@ def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywo
     flags.add("--seed", "N", "seeds the resampling (default: 0)", type=int)
     flags.add("--max-features", "N", f"refuse a larger study (default: {most_features})", type=int)
     return flags
+
+
+def add_reference_flag(flags: Keywords) -> None:
+    text = "the level of a factor that the others are compared with; may be repeated"
+    flags.add("--reference", "COLUMN=LEVEL", text, action=_References)
+
+
+class _References(argparse.Action):
+    def __call__(self, parser: Any, namespace: Any, text: Any, flag: str | None = None) -> None:
+        column, _, level = text.partition("=")
+        known = getattr(namespace, self.dest) or {}
+        if not column or not level or column in known:
+            parser.error(f"{flag} takes COLUMN=LEVEL, such as sex=F, once for each column")
+        setattr(namespace, self.dest, known | {column: level})
 
 
 def add_formula_arguments(parser: argparse.ArgumentParser, example: str) -> None:

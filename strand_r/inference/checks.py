@@ -4,58 +4,49 @@ Each says what it found, why that matters and which option answers it. They are 
 on an ordinary study.
 """
 
-import re
-from collections.abc import Hashable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import fdtrc
 
 from strand_r._missing import suspected_codes, suspected_labels
-from strand_r._wording import counted, dimension, listing
+from strand_r._wording import counted, dimension
+from strand_r.inference import size_checks
 from strand_r.inference.cohorts import find_column, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features, merged_times
-from strand_r.inference.notes import Note
+from strand_r.inference.notes import RARELY as RARELY
+from strand_r.inference.notes import Note, whose
 from strand_r.inference.options import SharedOptions
-
-_PERSON = re.compile(
-    r"(participant|subj(ect)?|sub|patient|pat|person|child|individual|animal|mouse|rat|donor|case)"
-    r"[ _.-]?(id|no|nr|num(ber)?|code|key|name)?|(p|r|pt|usubj|eid|record[ _.]?)?id|mrn",
-    re.IGNORECASE,
-)
-_SIZES = {
-    "n_points": "points",
-    "n_regions": "regions",
-    "n_timepoints": "time points",
-    "n_nodes": "nodes",
-    "n_pixels": "pixels",
-}
-_MOST_NAMED = 3
-# Several checks each run a test, so each must rarely fire by chance.
-RARELY = 0.002
+from strand_r.inference.people_checks import repeated_people
+from strand_r.inference.size_checks import Exposure
 
 
 def subject_checks(
-    frame: pd.DataFrame, design: Design, features: Features, options: SharedOptions
+    frame: pd.DataFrame,
+    design: Design,
+    features: Features,
+    options: SharedOptions,
+    outcome: pd.Series | None = None,
 ) -> Iterator[Note]:
-    """Those that apply to every question, whether or not it pools features."""
-    names = subject_names(frame)
-    yield from _repeated_people(frame, design, options)
-    yield from _missing_codes(frame, design, names)
-    yield from _identical_diagrams(design, features, names)
-    yield from _lost_regions(features, names)
-    yield from _graph_parts(features)
+    """All, for a model of subjects' outcomes. `outcome` has a number for each diagram."""
+    yield from repeated_people(frame, design, features, options, [])
+    exposures = [] if outcome is None else [Exposure("the outcome", outcome.to_numpy(), False)]
+    yield from _sample_checks(frame, design, features, exposures)
 
 
 def study_checks(
     frame: pd.DataFrame, design: Design, features: Features, options: SharedOptions
 ) -> Iterator[Note]:
     """All, for a model of lifetimes. `checks_table` puts them in order."""
-    yield from subject_checks(frame, design, features, options)
-    yield from _unequal_sizes(design, features)
+    names = ["group"] if "group" in design.table else design.covariates
+    exposures = [
+        Exposure(design.variables[x], design.table[x].to_numpy(), x in design.levels) for x in names
+    ]
+    yield from repeated_people(frame, design, features, options, names)
+    yield from _sample_checks(frame, design, features, exposures)
     for dim, scale in features.scales.items():
         own = (
             features.table[features.table["dim"] == dim]
@@ -65,53 +56,20 @@ def study_checks(
         if len(own):
             yield from _ties(dim, own, scale, options)
     if options.weighting == "feature":
-        yield from _dominant_diagrams(design, features, subject_names(frame))
+        yield from size_checks.dominant_diagrams(design, features, subject_names(frame))
+        yield from size_checks.unequal_counts(design, features, exposures)
 
 
-def _whose(names: list[Any]) -> str:
-    """A few subjects by name, and many by their number."""
-    if len(names) <= _MOST_NAMED:
-        return listing(names)
-    return f"{names[0]} and {len(names) - 1:,} more, listed in result.checks"
-
-
-def _repeated_people(frame: pd.DataFrame, design: Design, options: SharedOptions) -> Iterator[Note]:
-    """A column names people if its name says so, or if its many labels each fix the exposure."""
-    used = {find_column(frame, name) for name in design.variables.values()}
-    for column in frame.columns.drop("diagram"):
-        values = frame[column].reset_index(drop=True)
-        if not all(isinstance(value, Hashable) for value in values):
-            continue
-        units = design.table["unit"].groupby(values, observed=True, sort=False).nunique()
-        shared = units.index[units > 1].tolist()
-        if column == find_column(frame, "subject"):
-            found = options.cluster is None
-        elif _PERSON.fullmatch(str(column).strip()):
-            found = len(units) >= 4 and column not in used
-        else:
-            found = column not in used and _fixes_the_groups(values, design, len(shared))
-        if shared and found:
-            some = "Some subjects have several diagrams"
-            if column != find_column(frame, "subject"):
-                some = f"Several diagrams share a value of {column!r}"
-            yield Note(
-                f"{some} ({_whose(shared)}), and were treated as independent. If they come from "
-                f'one person, the p-values are too small: pass cluster="{column}".',
-                warn=True,
-                check="repeated_people",
-                subjects=tuple(shared),
-            )
-            return
-
-
-def _fixes_the_groups(values: pd.Series, design: Design, n_shared: int) -> bool:
-    """Whether six or more labels repeat, each within one group, as chance would rarely have it."""
-    if "group" not in design.table or n_shared < 6 or pd.api.types.is_numeric_dtype(values):
-        return False
-    cells = design.table.assign(label=values).dropna().drop_duplicates(["unit", "group", "label"])
-    commonest = cells["group"].value_counts(normalize=True).iloc[0]
-    within = cells.groupby("label", observed=True)["group"].nunique().max() == 1
-    return bool(within and commonest ** (len(cells) - cells["label"].nunique()) < RARELY)
+def _sample_checks(
+    frame: pd.DataFrame, design: Design, features: Features, exposures: list[Exposure]
+) -> Iterator[Note]:
+    names = subject_names(frame)
+    yield from _missing_codes(frame, design, names)
+    yield from _identical_diagrams(design, features, names)
+    yield from _lost_regions(features, names)
+    yield from _graph_parts(features)
+    yield from size_checks.other_scales(design, features, exposures, names)
+    yield from size_checks.unequal_sizes(design, features, exposures)
 
 
 def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Iterator[Note]:
@@ -127,70 +85,15 @@ def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Ite
 def code_notes(values: pd.Series, codes: list[Any], names: list[Any]) -> Iterator[Note]:
     """On each of the `codes` in a column, which look like missing values."""
     for code in codes:
-        whose = [name for name, value in zip(names, values, strict=True) if value == code]
+        subjects = [name for name, value in zip(names, values, strict=True) if value == code]
         shown = repr(code) if isinstance(code, str) else f"{code:g}"
         yield Note(
-            f"The column {values.name!r} holds {shown} ({_whose(whose)}), which was analysed as a "
-            'value. If it means missing, replace it by NaN and pass missing="drop".',
+            f"The column {values.name!r} holds {shown} ({whose(subjects)}), which was analysed as "
+            'a value. If it means missing, replace it by NaN and pass missing="drop".',
             warn=code != "NA",
             check="missing_code",
-            subjects=tuple(whose),
+            subjects=tuple(subjects),
         )
-
-
-def _unequal_sizes(design: Design, features: Features) -> Iterator[Note]:
-    table = design.table
-    exposures = ["group"] if "group" in table else design.covariates
-    for size, noun in _SIZES.items():
-        sizes = np.array([d.sizes.get(size, np.nan) for d in features.diagrams], dtype=float)
-        if np.isnan(sizes).any() or np.ptp(sizes) == 0:
-            continue
-        ranks = pd.Series(sizes).rank().to_numpy()
-        if any(abs(np.corrcoef(ranks, table[x].rank())[0, 1]) > 0.999 for x in design.covariates):
-            continue  # The model allows for it.
-        for name in exposures:
-            values = table[name].to_numpy()
-            is_factor = name in design.levels
-            side = values if is_factor else values > np.median(values)
-            typical = _means_given_strata(sizes, side, table["stratum"])
-            p = _p_association(ranks, values, is_factor, table)
-            if p < RARELY / len(exposures) and typical.max() > 1.05 * typical.min():
-                yield Note(
-                    f"The samples' numbers of {noun} go with {design.variables[name]}, from "
-                    f"{typical.min():,.0f} to {typical.max():,.0f} on average. Size alone changes "
-                    f'lifetimes. Give the samples one size, or add "{size}" to the model.',
-                    warn=True,
-                    check="unequal_sizes",
-                )
-
-
-def _means_given_strata(
-    sizes: NDArray[np.float64], side: NDArray[Any], stratum: pd.Series
-) -> NDArray[np.float64]:
-    """Each side's mean, had all sides the same mix of strata. Only that gap can bias the model."""
-    x = pd.get_dummies(pd.Series(side, stratum.index), dtype=float)
-    within = (x - x.groupby(stratum).transform("mean")).to_numpy()
-    coef = np.linalg.lstsq(within, sizes, rcond=1e-9)[0]
-    return sizes.mean() + coef - x.mean().to_numpy() @ coef
-
-
-def _p_association(
-    ranks: NDArray[np.float64], values: NDArray[Any], is_factor: bool, table: pd.DataFrame
-) -> float:
-    """An F test of ranks within strata, in which a subject counts once for each exposure."""
-    rows = pd.DataFrame({"rank": ranks, "x": values}).assign(
-        unit=table["unit"], stratum=table["stratum"]
-    )
-    rows = rows.groupby(["stratum", "unit", "x"], as_index=False)["rank"].mean()
-    x = pd.get_dummies(rows["x"], dtype=float) if is_factor else rows[["x"]].rank()
-    y = rows["rank"] - rows.groupby("stratum")["rank"].transform("mean")
-    x = (x - x.groupby(rows["stratum"]).transform("mean")).to_numpy()
-    coef, _, rank, _ = np.linalg.lstsq(x, y, rcond=1e-9)
-    explained, total = float(np.sum((x @ coef) ** 2)), float(y @ y)
-    df = rows["unit"].nunique() - rows["stratum"].nunique() - rank
-    if rank == 0 or df < 1 or total < 1e-9:
-        return 1.0
-    return float(fdtrc(rank, df, explained / rank / max((total - explained) / df, 1e-300)))
 
 
 def _identical_diagrams(design: Design, features: Features, names: list[Any]) -> Iterator[Note]:
@@ -212,14 +115,14 @@ def _identical_diagrams(design: Design, features: Features, names: list[Any]) ->
                 values = np.concatenate([np.empty(0), *(diagram[d].ravel() for d in diagram.dims)])
                 rows += own * (len(np.unique(values[values != np.round(values)])) >= 5)
     if rows:
-        whose = [names[row] for row in rows]
+        subjects = [names[row] for row in rows]
         yield Note(
             f"{counted(len(rows), 'diagram')} are each identical to another subject's "
-            f"({_whose(whose)}). A file that was read twice counts as two subjects, and can hide a "
-            "difference or make one. Check the files, and leave duplicates out.",
+            f"({whose(subjects)}). A file that was read twice counts as two subjects, and can hide "
+            "a difference or make one. Check the files, and leave duplicates out.",
             warn=True,
             check="identical_diagrams",
-            subjects=tuple(whose),
+            subjects=tuple(subjects),
         )
 
 
@@ -232,14 +135,14 @@ def _lost_regions(features: Features, names: list[Any]) -> Iterator[Note]:
     # Regions that every scan lacks make no scan unlike the rest.
     rows = [row for row in np.argsort(-share, kind="stable") if share[row] > share.min() + 0.1]
     if rows:
-        worst, whose = rows[0], [names[row] for row in rows]
+        worst, subjects = rows[0], [names[row] for row in rows]
         yield Note(
             f"{counted(len(rows), 'scan')} lost over a tenth more regions than others "
-            f"({_whose(whose)}), the worst {lost[worst]} of {lost[worst] + kept[worst]}. Fewer "
-            'regions change lifetimes. Leave such scans out, or add "n_regions" to the model.',
+            f"({whose(subjects)}), the worst {lost[worst]} of {lost[worst] + kept[worst]}. Fewer "
+            "regions change lifetimes. Leave such scans out, or add log(n_regions) to the model.",
             warn=True,
             check="lost_regions",
-            subjects=tuple(whose),
+            subjects=tuple(subjects),
         )
 
 
@@ -288,27 +191,3 @@ def _ties(dim: int, features: pd.DataFrame, scale: float, options: SharedOptions
 def _tied_share(codes: NDArray[np.int64]) -> float:
     counts = np.bincount(codes).astype(float)
     return float(counts @ (counts - 1) / (len(codes) * (len(codes) - 1.0)))
-
-
-def _dominant_diagrams(design: Design, features: Features, names: list[Any]) -> Iterator[Note]:
-    """One diagram, or up to a tenth of them, with over half of a group's features."""
-    group = design.table.get("group", pd.Series(1, design.table.index)).to_numpy()
-    for dim, counts in features.counts.groupby("dim")["n_features"]:
-        for code in np.unique(group):
-            rows = np.flatnonzero(group == code)
-            rows = rows[np.argsort(-counts.to_numpy()[rows], kind="stable")]
-            sizes = counts.to_numpy()[rows]
-            few = int(np.searchsorted(np.cumsum(sizes), sizes.sum() / 2, side="right")) + 1
-            if np.count_nonzero(sizes) < 5 or sizes.sum() < 50 or few > max(len(rows) // 10, 1):
-                continue
-            whose = [names[row] for row in rows[:few]]
-            where = f" of {design.levels['group'][code - 1]}" if "group" in design.table else ""
-            yield Note(
-                f"{dimension(dim)}: {few} of {len(rows)} diagrams{where} ({_whose(whose)}) "
-                f"hold{'s' * (few == 1)} {sizes[:few].sum() / sizes.sum():.0%} of the features. "
-                'Curves and ratios then describe little else. weighting="diagram" counts all '
-                "diagrams alike.",
-                warn=True,
-                check="dominant_diagrams",
-                subjects=tuple(whose),
-            )

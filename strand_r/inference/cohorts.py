@@ -1,5 +1,6 @@
 """Every accepted form of cohorts, as one frame with a row for each diagram."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,14 +18,20 @@ from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.readers.long_table import cohorts_from_long, with_diagrams
 
+_LOG = re.compile(r"log\(\s*`?(.+?)`?\s*\)")
+
 
 def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -> pd.DataFrame:
     """The cohorts as a frame with a `diagram` column and a default index.
 
     In a long frame, `group` and the `others` are known to describe whole diagrams. One of
-    them that names a size which the diagrams remember, such as n_points, becomes a column.
+    them that names a size which the diagrams remember, such as n_points, becomes a column. So
+    does the log of a column, such as "log(n_points)".
     """
     by, cohorts = [group, *others], as_pandas(cohorts)
+    given = cohorts.columns if isinstance(cohorts, pd.DataFrame) else ()
+    logs = {x: m[1] for x in by[1:] if (m := _LOG.fullmatch(str(x))) and x not in given}
+    by = [logs.get(name, name) for name in by]
     if isinstance(cohorts, Mapping):
         frame = _from_groups(cohorts, by)
     elif isinstance(cohorts, pd.DataFrame):
@@ -41,7 +48,23 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
         sizes = [getattr(diagram, "sizes", {}).get(name, np.nan) for diagram in frame["diagram"]]
         if not np.isnan(sizes).all():
             frame[name] = sizes
+    for name, inner in logs.items():
+        if name not in frame and (column := find_column(frame, inner)) in frame:
+            frame[name] = _logarithm(frame, column)
     return frame
+
+
+def _logarithm(frame: pd.DataFrame, column: Hashable) -> pd.Series:
+    if frame[column].infer_objects().dtype.kind not in "iuf":
+        raise InputError(f"log({column}) needs numbers, but {column!r} holds labels.")
+    values = frame[column].astype(float)
+    if (values <= 0).any():
+        row = int(np.argmax(values <= 0))
+        raise InputError(
+            f"{sample_name(frame, row)}: log({column}) has no finite value where {column} is "
+            f"{values.iloc[row]:g}."
+        )
+    return values.apply(np.log)
 
 
 def subject_names(frame: pd.DataFrame) -> list[Any]:

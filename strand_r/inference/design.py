@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import column_of, sample_name
+from strand_r.inference.cohorts import column_of, complete_cases, sample_name
 from strand_r.inference.options import SharedOptions
 from strand_r.inference.r_names import r_level, r_name
 
@@ -27,6 +27,7 @@ class Design:
     Codes count from 1, and group 1 is the reference. `variables` maps each name that R sees to
     the user's column, and `levels` maps it to the labels of its codes. `formula` and its
     `term_labels` are in R's names, and `wrapped` lists those that the user put inside factor().
+    `people` numbers each diagram's person, where a unit can hold several.
     """
 
     table: pd.DataFrame
@@ -35,6 +36,13 @@ class Design:
     formula: str = ""
     term_labels: tuple[str, ...] = ()
     wrapped: tuple[str, ...] = ()
+    people: tuple[int, ...] | None = None
+
+    @property
+    def subjects(self) -> pd.Series:
+        """The code of each diagram's person."""
+        units = self.table["unit"]
+        return units if self.people is None else pd.Series(self.people, units.index)
 
     @property
     def covariates(self) -> list[str]:
@@ -48,10 +56,10 @@ class Design:
         """What R sees for a new value of one of its variables."""
         column = self.variables[name]
         if name in self.levels:
-            if value not in self.levels[name]:
+            if (position := find_level(self.levels[name], value)) is None:
                 levels = listing(map(repr, self.levels[name]))
                 raise InputError(f"{value!r} is not a level of {column!r} in the fit ({levels}).")
-            return self.levels[name].index(value) + 1
+            return position + 1
         if not isinstance(value, Real) or not np.isfinite(float(value)):
             raise InputError(f"{column!r} takes finite numbers, not {value!r}.")
         return float(value)
@@ -101,6 +109,7 @@ class Coder:
         self._codes: dict[str, Any] = {"unit": np.arange(1, len(frame) + 1)}
         if options.cluster is not None:
             self._codes["unit"] = pd.factorize(column_of(frame, options.cluster, "cluster"))[0] + 1
+        self._people = _people(frame, self._codes["unit"], options) if options.nested else None
 
     def add_factor(self, name: str, column: str, codes: Any, labels: list[Any]) -> None:
         self._variables[name], self._codes[name], self._levels[name] = column, codes, labels
@@ -109,8 +118,10 @@ class Coder:
         coded = _strata(self._frame, self._strata)
         self.add_factor("stratum", " / ".join(map(str, self._strata)), *coded)
 
-    def add_variable(self, column: Hashable, values: pd.Series, as_factor: bool = False) -> str:
-        """Returns the name that R will see."""
+    def add_variable(
+        self, column: Hashable, values: pd.Series, as_factor: bool = False, reference: Any = None
+    ) -> str:
+        """Returns the name that R will see. A factor's first level is its `reference`."""
         self._n_variables += 1
         numbers = None if as_factor else _as_numbers(self._frame, values)
         if numbers is not None:
@@ -123,13 +134,52 @@ class Coder:
                 f"covariate {str(column)!r} has {len(labels)} levels for {len(values)} diagrams. "
                 "If it names the subject, pass it as cluster=."
             )
+        if reference is not None:
+            if (first := find_level(labels, reference)) is None:
+                raise InputError(
+                    f"the reference {reference!r} is not a level of {str(column)!r} "
+                    f"({listing(map(repr, labels), MOST_GROUPS)})."
+                )
+            codes, labels = with_first(codes, labels, first)
         self.add_factor(name, str(column), codes, labels)
         self._wrapped += [name] * as_factor
         return name
 
     def design(self, formula: str, terms: tuple[str, ...] = ()) -> Design:
-        table = pd.DataFrame(self._codes)
-        return Design(table, self._variables, self._levels, formula, terms, tuple(self._wrapped))
+        table, wrapped = pd.DataFrame(self._codes), tuple(self._wrapped)
+        return Design(table, self._variables, self._levels, formula, terms, wrapped, self._people)
+
+
+def _people(frame: pd.DataFrame, unit: Any, options: SharedOptions) -> tuple[int, ...]:
+    """A person is known by all the columns of `cluster`, so each family may number its own."""
+    if len(unnamed := complete_cases(frame, options.nested, "drop").left_out):
+        raise InputError(
+            f"{sample_name(frame.loc[unnamed], 0)} has no value of {listing(options.nested)}, by "
+            f"which people are counted. Fill it in, or pass cluster={options.cluster!r} alone."
+        )
+    codes = [unit, *(pd.factorize(column_of(frame, x, "cluster"))[0] for x in options.nested)]
+    people = pd.factorize(pd.MultiIndex.from_arrays(codes))[0] + 1
+    if people.max() == unit.max() > codes[-1].max() + 1 >= 4:
+        raise InputError(
+            f"each {options.cluster!r} lies within one {options.people!r}, so cluster has them in "
+            "the wrong order. The independent unit, such as the family, comes first."
+        )
+    return tuple(people.tolist())
+
+
+def find_level(labels: list[Any], wanted: Any) -> int | None:
+    """A label's position. It may be given as text, as on a command line."""
+    matches = [i for i, label in enumerate(labels) if label == wanted]
+    matches += [i for i, x in enumerate(labels) if str(wanted) in (str(x), r_level(x))]
+    return matches[0] if matches else None
+
+
+def with_first(
+    codes: NDArray[np.int64], labels: list[Any], first: int
+) -> tuple[NDArray[np.int64], list[Any]]:
+    """As R's relevel."""
+    order = [first, *(i for i in range(len(labels)) if i != first)]
+    return np.argsort(order)[codes - 1] + 1, [labels[i] for i in order]
 
 
 def first_aliased(columns: NDArray[np.float64], stratum: NDArray[np.int64]) -> int | None:
@@ -143,7 +193,7 @@ def first_aliased(columns: NDArray[np.float64], stratum: NDArray[np.int64]) -> i
 
 
 def code_labels(values: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
-    """Codes from 1 and their labels: in a categorical's order, else sorted as R sorts them."""
+    """Codes from 1 and their labels: in a categorical's order, else sorted by `_sort_key`."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         labels = values.cat.remove_unused_categories().cat.categories.tolist()
     else:
@@ -162,7 +212,9 @@ def code_labels(values: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
 
 
 def _sort_key(label: Any) -> tuple[str, Any]:
-    """R's usual locales sort text without regard to case."""
+    """Numbers by value, and text by code point without regard to case. R's order depends on the
+    locale, and often differs for signs and accents: it puts ER- before ER+.
+    """
     if isinstance(label, int | float | np.number):
         return "", label
     return "text", str(label).casefold()

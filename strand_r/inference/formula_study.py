@@ -14,6 +14,7 @@ from strand_r.inference.design import Design
 from strand_r.inference.effect_notes import effect_notes
 from strand_r.inference.features import Features
 from strand_r.inference.formula_design import build_formula_design
+from strand_r.inference.knots import knot_notes
 from strand_r.inference.notes import Note, data_notes, incomplete_notes
 from strand_r.inference.options import FormulaOptions
 
@@ -48,6 +49,7 @@ class FormulaStudy:
     ) -> Iterator[Note]:
         design = self.design
         yield from study_checks(self.frame, design, features, options)
+        yield from knot_notes(formula.parse(options.formula), design, features)
         yield from incomplete_notes(self.cases)
         yield from data_notes(self.frame, design, features, options)
         yield from effect_notes(tables["effects"], tables["tests"], design, options)
@@ -57,5 +59,6 @@ class FormulaStudy:
 def formula_study(cohorts: Any, options: FormulaOptions) -> FormulaStudy:
     node = formula.parse(options.formula)
     named = [*(column.name for column in formula.columns(node)), *options.strata, options.cluster]
-    cases = complete_cases(as_cohorts(cohorts, "group", named), named, options.missing)
+    whole = as_cohorts(cohorts, "group", [*named, *options.nested])
+    cases = complete_cases(whole, named, options.missing)
     return FormulaStudy(cases, *build_formula_design(cases.frame, node, options))

@@ -15,10 +15,14 @@ from strand_r.inference.options import SharedOptions
 
 # Below this, too few subjects show how much subjects vary.
 FEWEST_DF = 4
+# Several checks each run a test, so each must rarely fire by chance.
+RARELY = 0.002
+_MOST_NAMED = 3
 # The faults that can reverse a conclusion, before those that only weaken one.
 _GRAVEST = (
-    *("merged_times", "repeated_people", "identical_diagrams", "missing_code", "unequal_sizes"),
-    *("cut_offs", "empty_group", "dominant_diagrams", "lost_regions", "heavy_ties"),
+    *("merged_times", "repeated_people", "identical_diagrams", "missing_code", "other_scale"),
+    *("unequal_sizes", "within_between", "cut_offs", "empty_group", "dominant_diagrams"),
+    *("lost_regions", "heavy_ties", "unequal_counts"),
 )
 _FATES = {"drop": "dropped", "censor": "censored at the cut-off", "cap": "capped"}
 
@@ -30,6 +34,13 @@ class Note(NamedTuple):
     warn: bool = False
     check: str = ""
     subjects: tuple[Any, ...] = ()
+
+
+def whose(names: list[Any]) -> str:
+    """A few subjects by name, and many by their number."""
+    if len(names) <= _MOST_NAMED:
+        return listing(names)
+    return f"{names[0]} and {len(names) - 1:,} more, listed in result.checks"
 
 
 def named(check: str, notes: Iterable[Note]) -> Iterator[Note]:
@@ -54,9 +65,10 @@ def data_notes(
     for text in frame.attrs.get("notes", ()):
         yield Note(f"When the cohorts were read: {text}", check="reading")
     if options.cluster is not None:
+        units = f"{counted(design.table['unit'].max(), 'unit')} of " * (design.people is not None)
         yield Note(
             f"The independent unit is {options.cluster!r}: "
-            f"{counted(design.table['unit'].max(), 'subject')} with "
+            f"{units}{counted(design.subjects.max(), 'subject')} with "
             f"{counted(len(frame), 'diagram')}.",
             check="unit",
         )

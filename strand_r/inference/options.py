@@ -1,7 +1,7 @@
 """The options that the questions share, checked."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, get_args
 
 import numpy as np
@@ -37,7 +37,11 @@ _CHOICES = {
 
 @dataclass(frozen=True)
 class SharedOptions:
-    """See `compare` for the meaning of each."""
+    """See `compare` for the meaning of each.
+
+    Of several columns given as `cluster`, the first stays there. The rest are `nested` in it, and
+    the last of them names the `people`.
+    """
 
     strata: tuple[Hashable, ...]
     dims: tuple[int, ...] | None
@@ -53,13 +57,16 @@ class SharedOptions:
     seed: int
     max_features: int
     progress: bool | None
+    nested: tuple[Hashable, ...] = field(default=(), kw_only=True)
+    people: Hashable = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
 class FormulaOptions(SharedOptions):
-    """The options of `regress`."""
+    """The options of a question with a formula. `reference` maps a column to its first level."""
 
     formula: str
+    reference: dict[Hashable, Any] = field(default_factory=dict, kw_only=True)
 
 
 def significance(confidence_level: float) -> float:
@@ -67,7 +74,13 @@ def significance(confidence_level: float) -> float:
 
 
 def check_formula_options(**given: Any) -> FormulaOptions:
-    return FormulaOptions(**check_shared(given))
+    """For a question in which the unit is the person."""
+    options = FormulaOptions(**check_shared(given))
+    if options.nested:
+        raise InputError(
+            "cluster takes one name here, that of the subject: each unit has one outcome."
+        )
+    return options
 
 
 def check_shared(given: dict[str, Any]) -> dict[str, Any]:
@@ -78,18 +91,36 @@ def check_shared(given: dict[str, Any]) -> dict[str, Any]:
         )
     for name in _CHOICES.keys() & given.keys():
         check_choice(name, given[name], _CHOICES[name])
-    for name in ("group", "cluster", "reference"):
+    has_formula = "formula" in given
+    for name in ("group",) if has_formula else ("group", "reference"):
         if not isinstance(given.get(name), Hashable):
             raise InputError(f"{name} takes one name, not a {type(given[name]).__name__}.")
     for name in ("seed", "max_features"):
         given[name] = check_whole(name, given[name], most=2**31 - 1)
+    if has_formula:
+        given["reference"] = _references(given.get("reference"))
+    cluster, *nested = column_names("cluster", given["cluster"]) or (None,)
     return given | {
+        "cluster": cluster,
+        "nested": tuple(nested),
+        "people": nested[-1] if nested else None,
         "n_permutations": _permutations(given["n_permutations"]),
         "strata": column_names("strata", given["strata"]),
         "dims": _dims(given["dims"]),
         "max_filtration": check_cut_off(given["max_filtration"]),
         "confidence_level": check_probability("confidence_level", given["confidence_level"]),
     }
+
+
+def _references(value: Any) -> dict[Hashable, Any]:
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping) or not all(isinstance(x, Hashable) for x in value.values()):
+        raise InputError(
+            'with a formula, reference takes a dict from column to level, such as {"sex": "F"}, '
+            f"not {value!r}."
+        )
+    return dict(value)
 
 
 def _permutations(value: Any) -> int | str:

@@ -66,8 +66,12 @@ def of_design(result: BaseResults) -> dict[str, str]:
 
 def size(result: BaseResults) -> dict[str, str]:
     n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
+    units = ""
+    if result.design.people is not None:
+        units = f" in {counted(n_subjects, 'independent unit')}"
+        n_subjects = max(result.design.people)
     diagrams = f", {counted(n_diagrams, 'diagram')}" * (n_diagrams != n_subjects)
-    return {"Study": counted(n_subjects, "subject") + diagrams}
+    return {"Study": counted(n_subjects, "subject") + units + diagrams}
 
 
 def references(result: BaseResults) -> dict[str, str]:

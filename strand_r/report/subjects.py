@@ -73,8 +73,9 @@ def described(result: AnyResults, cohorts: pd.DataFrame | None) -> AnyResults:
                     f"the column {column!r} of describe is not the one that was analysed. Pass "
                     "the same rows, in the same order."
                 )
-    unit = result.provenance["settings"].get("cluster")
-    left_out = [*used.values(), *(find_column(cohorts, x) for x in (*_NO_CHARACTERISTICS, unit))]
+    settings = result.provenance["settings"]
+    units = (settings.get("cluster"), *settings.get("nested", ()))
+    left_out = [*used.values(), *(find_column(cohorts, x) for x in (*_NO_CHARACTERISTICS, *units))]
     further = cohorts.drop(columns=left_out, errors="ignore")
     for column, values in further.items():
         if not all(isinstance(value, Hashable) for value in values):
@@ -95,7 +96,7 @@ def table_one(
     `extra` has a row for each row of `design.table`, and further columns to describe.
     """
     table = design.table
-    units = table["unit"]
+    units = design.subjects
     parts = {"All": np.ones(len(table), dtype=bool)}
     header = ["All"]
     if by is not None:
@@ -106,6 +107,9 @@ def table_one(
 
     repeated = units.nunique() < len(units)
     rows: list[Line] = [("Subjects", *(f"{own.nunique():,}" for own in columns))]
+    if design.people is not None:
+        counts = (table["unit"][own].nunique() for own in parts.values())
+        rows.append(("Independent units", *(f"{n:,}" for n in counts)))
     rows += [("Diagrams", *(f"{len(own):,}" for own in columns))] * repeated
     for names, _, mask in estimated:
         whose = f" for {listed(names)}" * (len(estimated) > 1)
@@ -171,12 +175,12 @@ def bearing_sentences(design: Design, estimated: Sequence[Bearing]) -> Iterator[
     table, strata = design.table, plain(design.variables["stratum"])
     for names, varying, mask in estimated:
         what = f"the estimate{'s' * (len(names) > 1)} for {listed(names)}"
-        everyone = counted(table["unit"].nunique(), "subject")
+        everyone = counted(design.subjects.nunique(), "subject")
         if mask.all():
             yield f"All {everyone} bore on {what}."
         else:
             yield (
-                f"Of the {everyone}, {table['unit'][mask].nunique():,} bore on {what}: those in "
+                f"Of the {everyone}, {design.subjects[mask].nunique():,} bore on {what}: those in "
                 f"the {table['stratum'][mask].nunique():,} of {table['stratum'].nunique():,} "
                 f"levels of {strata} within which {'they' if varying[1:] else varying[0]} varied."
             )

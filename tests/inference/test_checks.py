@@ -79,6 +79,74 @@ def test_sizes_are_compared_within_strata():
     assert sizes[:20].mean() == sizes[20:].mean() and "from 110 to 120" in found
 
 
+def test_a_size_must_enter_as_its_log():
+    sizes = np.random.default_rng(0).poisson(np.repeat([45, 89], 20))
+    frame = changed(study(), lambda row, d: d.with_sizes({"n_points": int(sizes[row])}))
+    said = warned(frame).loc["unequal_sizes", "message"]
+    assert 'adjust="log(n_points)"' in said and "counts and totals" in said
+    assert "add log(n_points) to" in warned(frame, "group").loc["unequal_sizes", "message"]
+    for found in (warned(frame, adjust="n_points"), warned(frame, "group + n_points")):
+        assert "as a line" in found.loc["unequal_sizes", "message"]
+    assert "unequal_sizes" not in warned(frame, adjust="log(n_points)").index
+    assert "unequal_sizes" not in warned(frame, "group + ns(n_points, 2)").index
+    np.testing.assert_allclose(
+        quietly(frame, adjust="log(n_points)", **NO_RESAMPLING).effects["coef"],
+        fit_quietly(frame, "group + log(n_points)", n_permutations=0).effects["coef"],
+    )
+    with pytest.raises(strand_r.InputError, match=r"subject s\d+: log\(age\) has no finite"):
+        quietly(frame, adjust="log(age)")
+
+
+@pytest.mark.parametrize("formula", [None, "age + group"])
+def test_counts_that_differ_threefold(formula):
+    frame = changed(study(size=60), lambda row, d: d[0][: 20 if row < 20 else 60])
+    assert "from about 20 to 60" in warned(frame, formula).loc["unequal_counts", "message"]
+    assert warned(frame, formula, weighting="diagram").empty
+    assert warned(changed(study(), lambda row, d: d[0][: 20 + row // 20 * 10]), formula).empty
+
+
+@pytest.mark.parametrize("factor", [1e-3, 10, 60])
+def test_diagrams_in_other_units_are_named(factor):
+    frame = changed(study(size=200), lambda row, d: d[0] * (factor if row % 13 == 1 else 1))
+    for formula in (None, "age"):
+        assert warned(frame, formula).loc["other_scale", "subjects"] == ("s1", "s14", "s27")
+    assert warned(frame.assign(site=frame.index % 13 == 1), strata="site").empty
+
+
+def test_a_large_effect_is_no_other_unit_but_a_thousandfold_one_is():
+    for factor, expected in ((12, False), (1000, True)):
+        frame = changed(study(size=200), lambda row, d, x=factor: d[0] * (x if row < 20 else 1))
+        assert ("other_scale" in warned(frame).index) == expected
+
+
+@pytest.mark.parametrize("formula", [None, "group", "age + group"])
+@pytest.mark.parametrize("column", ["Family_ID", "litter", "origin"])
+def test_a_forgotten_family(column, formula):
+    level = np.exp(np.random.default_rng(1).normal(0, 0.5, 20))
+    frame = changed(study(), lambda row, d: d[0] * level[row // 2])
+    frame[column] = [f"F{i // 2}" for i in range(40)]
+    assert f'cluster="{column}"' in warned(frame, formula).loc["repeated_people", "message"]
+    assert warned(frame, formula, cluster=column).empty
+
+
+def test_the_advice_on_a_family_keeps_the_person():
+    frame = study().assign(family=np.arange(40) // 4, child=np.arange(40) // 2)
+    assert 'cluster=["family", "child"]' in warned(frame, "age", cluster="child")["message"].item()
+    assert warned(frame, "age", cluster=["family", "child"]).empty
+    assert warned(frame.assign(child=frame.index % 4), "age", cluster=["family", "child"]).empty
+    frame.loc[0, "family"] = 5
+    assert warned(frame, "age", cluster=["family", "child"])["subjects"].item() == (0,)
+
+
+def test_categories_within_the_groups_are_not_people():
+    bands = [f"{20 + 5 * (i // 4)}-{24 + 5 * (i // 4)}" for i in range(36)] + ["65+"] * 4
+    assert warned(study().assign(band=bands)).empty
+    frame = study(120).assign(subtype=[f"type {i // 15}" for i in range(120)])
+    assert warned(frame).empty and warned(frame, "group").empty
+    level = np.exp(np.random.default_rng(0).normal(0, 0.4, 8))
+    assert "repeated_people" in warned(changed(frame, lambda i, d: d[0] * level[i // 15])).index
+
+
 def test_a_diagram_that_holds_most_features():
     frame = study()
     frame.at[7, "diagram"] = study(2, seed=1, size=900)["diagram"][0]

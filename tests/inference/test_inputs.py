@@ -138,7 +138,7 @@ BAD = [
     (cohorts, {"cluster": "group"}, "both group and cluster"),
     (cohorts, {"cluster": "Group"}, "both group and cluster"),
     (cohorts, {"strata": "site", "adjust": "Site"}, "both strata and adjust"),
-    (cohorts, {"cluster": ["patient"]}, "cluster takes one name"),
+    (cohorts, {"cluster": [["patient"]]}, "cluster takes a column name"),
     (cohorts, {"essential": "censor"}, r"subject s\d+: .*max_filtration="),
     (cohorts, {"essential": "keep"}, "essential must be"),
     (cohorts, {"ties": "exact"}, "no subject-level analysis"),
@@ -178,8 +178,8 @@ def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path):
     code = f"import pickle\nprint(*pickle.load(open({str(tmp_path / 'result')!r}, 'rb')).verdict)"
     assert run_python(code, R_HOME="/nowhere").stdout.strip() == result.verdict[0]
 
-    later = dataclasses.replace(result, provenance=result.provenance | {"format_version": 3})
-    with pytest.raises(strand_r.InputError, match="format 3"):
+    later = dataclasses.replace(result, provenance=result.provenance | {"format_version": 4})
+    with pytest.raises(strand_r.InputError, match="format 4"):
         pickle.loads(pickle.dumps(later))
 
 

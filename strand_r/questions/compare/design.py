@@ -10,7 +10,15 @@ from numpy.typing import NDArray
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.cohorts import column_of, find_column
-from strand_r.inference.design import MOST_GROUPS, Coder, Design, code_labels, first_aliased
+from strand_r.inference.design import (
+    MOST_GROUPS,
+    Coder,
+    Design,
+    code_labels,
+    find_level,
+    first_aliased,
+    with_first,
+)
 from strand_r.questions.compare.options import Options
 
 _PROGNOSIS = 'prognosis(cohorts, "Surv(time, event) ~ covariates")'
@@ -62,15 +70,12 @@ def _groups(frame: pd.DataFrame, options: Options) -> tuple[NDArray[np.int64], l
         )
     if options.reference is None:
         return codes, labels
-    matches = [i for i, label in enumerate(labels) if label == options.reference]
-    matches = matches or [i for i, x in enumerate(labels) if str(x) == str(options.reference)]
-    if not matches:
+    if (first := find_level(labels, options.reference)) is None:
         raise InputError(
             f"reference={options.reference!r} is not a group in column {options.group!r} "
             f"({listing(map(repr, labels), MOST_GROUPS)})."
         )
-    order = [matches[0], *(i for i in range(len(labels)) if i != matches[0])]
-    return np.argsort(order)[codes - 1] + 1, [labels[i] for i in order]
+    return with_first(codes, labels, first)
 
 
 def _check_estimable(design: Design) -> None:

@@ -13,9 +13,9 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.inference.options import check_formula_options
 from strand_r.questions.regress import plots, predicting
 from strand_r.questions.regress.fitting import regress_formula
+from strand_r.questions.regress.options import check_options
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
 from strand_r.report.figures import forest
@@ -43,7 +43,8 @@ def regress(
     formula: str,
     *,
     strata: str | Sequence[str] | None = None,
-    cluster: Hashable = None,
+    cluster: Hashable | Sequence[Hashable] = None,
+    reference: Mapping[str, Any] | None = None,
     dims: int | Iterable[int] | None = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
@@ -68,10 +69,15 @@ def regress(
         The right-hand side of an R formula, such as "age * sex + ns(motion, df = 3)". It may hold
         columns, +, * and :, and log, sqrt, scale, factor, poly, ns and I. It is never run as code.
         scale, poly and ns take their constants from each dimension's table of features.
+    cluster
+        The column that names the independent unit. Of several, such as ["family", "child"], the
+        first is that unit and the last counts the people.
+    reference
+        The level of each factor that its others are compared with, such as {"sex": "F"}.
     max_features
         The limit for up to three coefficients. A wider model has room for fewer.
 
     The other parameters, and the errors, are those of `compare`.
     """
     options = {name: value for name, value in locals().items() if name != "cohorts"}
-    return Regression(**regress_formula(cohorts, check_formula_options(**options)))
+    return Regression(**regress_formula(cohorts, check_options(**options)))

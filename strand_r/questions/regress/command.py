@@ -16,14 +16,16 @@ def register(commands: Any) -> None:
     add_input_arguments(parser)
     _questions.add_formula_arguments(parser, '"age * sex + motion"')
     _questions.add_out_argument(parser, default=None)
-    _questions.add_shared_flags(parser.add_argument_group("the model"), most_features=12_000_000)
+    group = parser.add_argument_group("the model")
+    flags = _questions.add_shared_flags(group, most_features=12_000_000)
+    _questions.add_reference_flag(flags)
     parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:
     from strand_r.inference.formula import parse
-    from strand_r.inference.options import check_formula_options
     from strand_r.questions.regress.call import Regression, regress
+    from strand_r.questions.regress.options import check_options
 
     formula = _questions.formula_given(arguments, parse)
-    _questions.run(arguments, regress, check_formula_options, Regression, formula=formula)
+    _questions.run(arguments, regress, check_options, Regression, formula=formula)

@@ -8,10 +8,15 @@ from strand_r.report.sections import Table
 from strand_r.report.subjects import bearing, table_one
 from strand_r.report.tables import build, cell, dim
 
+_MOST_COLUMNS = 6
+
 
 def variables(result: RegressionResults) -> Table:
+    """Split by the first factor, unless it has too many levels for a page."""
     design = result.design
-    return table_one(design, estimated=bearing(design, design.covariates))
+    factors = [name for name in design.covariates if name in design.levels]
+    by = factors[0] if factors and len(design.levels[factors[0]]) <= _MOST_COLUMNS else None
+    return table_one(design, by=by, estimated=bearing(design, design.covariates))
 
 
 def features(result: RegressionResults) -> Table:
