@@ -2,6 +2,7 @@
 
 # The log hazard ratio along each numeric variable, against its median, at each level of
 # the factors that it interacts with. Other variables are at their median or first level.
+# Each level has its own zero there, but in the columns `common`, where all share the first level's.
 fitted_ratios <- function(study, fit, tests) {
   diagrams <- study$diagrams
   held <- take_rows(diagrams, diagrams$size > 0)
@@ -21,15 +22,21 @@ fitted_ratios <- function(study, fit, tests) {
     rows <- centre <- expand.grid(values[c(name, setdiff(variables, name))])
     centre[[name]] <- typical[[name]]
     matrices <- lapply(list(rows, centre), model_rows, layout = study$model$layout, diagrams)
-    contrasts <- asplit(matrices[[1]] - matrices[[2]], 1)
-    limits <- vapply(contrasts, function(row) ratio_at(study, fit, tests, c(row)), numeric(3))
+    against <- function(zero, own) {
+      contrasts <- asplit((matrices[[1]] - zero)[own, , drop = FALSE], 1)
+      vapply(contrasts, function(row) ratio_at(study, fit, tests, c(row)), numeric(3))
+    }
+    limits <- common <- against(matrices[[2]], TRUE)
+    later <- seq_len(nrow(rows)) > length(values[[name]])
+    if (any(later)) common[, later] <- against(matrices[[2]][rep(1, nrow(rows)), ], later)
     given <- lapply(partners, function(other) {
       paste0(other, if (!is_categorical(other)) "=", rows[[other]])
     })
     new_table(
       variable = name, given = or_na(do.call(paste, c(given, sep = ", ")), ""),
       value = rows[[name]], centre = typical[[name]],
-      log_hr = limits[1, ], lower = limits[2, ], upper = limits[3, ]
+      log_hr = limits[1, ], lower = limits[2, ], upper = limits[3, ],
+      common = common[1, ], common_lower = common[2, ], common_upper = common[3, ]
     )
   }))
 }

@@ -79,7 +79,18 @@ isolate <- function(columns, contrast) {
   list(x = cbind(x), z = columns[, -pivot, drop = FALSE] - outer(x, contrast[-pivot]))
 }
 
-pivot_of <- function(contrast) which.max(abs(contrast) * (1 + 1e-9 * sign(contrast)))
+# The column that is replaced: the contrast's attribute `pivot`, or else its largest part.
+pivot_of <- function(contrast) {
+  c(attr(contrast, "pivot"), which.max(abs(contrast) * (1 + 1e-9 * sign(contrast))))[1]
+}
+
+# Each diagram's row becomes the mean of its unit's.
+unit_means <- function(x, unit) (sum_by(x, unit) / tabulate(unit))[unit, , drop = FALSE]
+
+# The sum of squares of what a column adds to the strata and the columns `z`.
+squares_beyond <- function(x, z, stratum) {
+  sum(project_out(centre_within(cbind(x), stratum), basis_within(z, stratum))^2)
+}
 
 # The hypothesis that a term has no effect or, given a `contrast`, that one
 # combination of its coefficients is zero.

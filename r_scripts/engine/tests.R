@@ -40,12 +40,39 @@ prepare_tests <- function(study, fit, hypotheses, tick) {
 
 # `scores` are the diagrams' under the null hypothesis.
 with_design <- function(study, test, scores = null_scores(study, test$z)) {
-  if (first_look(study$settings) > 0) test$design <- exchange_design(study, test)
+  if (first_look(study$settings) > 0) {
+    test$design <- exchange_design(study, as_exchanged(study, test))
+  }
   if (!is.null(test$design)) {
     test$scores <- item_scores(test$design, scores)
     test$observed <- studentised_statistic(test$design, test$scores)
   }
   test
+}
+
+# Where whole subjects change places, the other terms enter by their subjects' means. Those can
+# all but determine the exposure: if every subject is seen on the same days, the mean of arm:day
+# is a multiple of arm. What tells the two apart then lies within subjects, so the exposure is
+# replaced by what it adds to the other terms, and that is tested by sign flips.
+as_exchanged <- function(study, test) {
+  diagrams <- study$diagrams
+  if (!isTRUE(study$settings$look_within) || !anyDuplicated(diagrams$unit) || ncol(test$z) == 0) {
+    return(test)
+  }
+  if (exchange_scheme(diagrams, test$x) != "between") {
+    return(test)
+  }
+  spread <- function(columns) colSums(centre_within(columns, diagrams$stratum)^2)
+  means <- unit_means(test$z, diagrams$unit)
+  varies <- spread(means) > 1e-18 * spread(test$z) # The rest are rounding error.
+  left <- function(j, z) squares_beyond(test$x[, j], cbind(test$x[, -j], z), diagrams$stratum)
+  columns <- seq_len(ncol(test$x))
+  kept <- vapply(columns, left, 0, means[, varies, drop = FALSE]) / vapply(columns, left, 0, test$z)
+  if (!isTRUE(min(kept) < 1 / 4)) {
+    return(replace(test, "z", list(test$z[, varies, drop = FALSE])))
+  }
+  explained <- qr.coef(qr(centre_within(test$z, diagrams$stratum)), test$x)
+  replace(test, "x", list(test$x - test$z %*% replace(explained, is.na(explained), 0)))
 }
 
 # Runs the tests of all dimensions. Those of one `series` undergo the same rearrangements.

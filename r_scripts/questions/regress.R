@@ -2,17 +2,26 @@
 # engine/study.R describes the input.
 #
 # `settings` holds: formula, dims, scales (a power of ten for each dimension), weighted,
-# ties, n_permutations, level and seed. `tick(n)` is called often, with the number of
-# permutations just done.
+# ties, n_permutations, level, seed and look_within (FALSE for a result of an earlier release).
+# `tick(n)` is called often, with the number of permutations just done.
+# contrasts/contrasts.R describes `contrast_codes`.
 
 # Returns a named list of data frames, each with a `dim` column.
-regress_study <- function(features, diagrams, settings, tick = function(n) NULL) {
-  analyse_dimensions(
+regress_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL) {
+  tables <- analyse_dimensions(
     features, diagrams, settings,
     prepare = function(study) fit_formula(study, tick),
     finish = function(part) regress_dimension(part, tick),
     tick = tick
   )
+  waiting <- scaled_tick(tick, 0)
+  if (nrow(contrast_codes) > 0) {
+    tables$contrasts <- contrast_study(features, diagrams, contrast_codes, settings, waiting)$contrasts
+  }
+  if (settings$look_within && anyDuplicated(diagrams$unit)) {
+    tables$within_between <- within_between_study(features, diagrams, settings, waiting)$within_between
+  }
+  tables
 }
 
 # The tables of one dimension, once its tests have been run.

@@ -1,5 +1,6 @@
 """Notes on `effects` and `tests`: what was exchanged, and what deserves less trust than usual."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -56,7 +57,7 @@ def effect_notes(
             continue
         for row in own:
             where = f"{dimension(dim)}, {row['coefficient']}"
-            yield from named("estimate", _coefficient_notes(where, row, design, options))
+            yield from named("estimate", coefficient_notes(where, row, design, options))
     # A term with one coefficient shares that coefficient's test.
     single = tests["test_id"].isin(effects["test_id"])
     for row in (*records(effects), *records(tests[~single])):
@@ -93,15 +94,18 @@ def _sibling_notes(design: Design) -> Iterator[Note]:
 
 def _why_few(row: dict[str, Any], design: Design) -> str:
     columns = design.term_columns()
-    own = set(columns.get(row["term"], ()))
-    partners = {x for other in columns.values() if own < set(other) for x in set(other) - own}
+    own = set(columns.get(row.get("term", ""), ()))
+    wider = [set(other) for other in columns.values() if own and own < set(other)]
+    partners = set[str]().union(*wider) - own
     numeric = [design.variables[x] for x in sorted(partners) if x not in design.levels]
+    if any(re.search(rf"(ns|poly)\([^)]*\b{x}\b", design.formula) for x in partners):
+        return f"It is the effect at one point of a curve in {listing(numeric)}: use contrasts"
     if numeric:
         return f"It is the effect where {listing(numeric)} is 0, so centre that"
     return "Consider a log" if row["measured"] else "Merge rare levels, or use fewer terms"
 
 
-def _coefficient_notes(
+def coefficient_notes(
     where: str, row: dict[str, Any], design: Design, options: SharedOptions
 ) -> Iterator[Note]:
     if np.isnan(row["coef"]):

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from strand_r.inference.design import Design
 from strand_r.inference.effect_notes import siblings
 from strand_r.inference.results import ModelResults
 from strand_r.report.labels import alpha_of, listed
@@ -28,26 +29,40 @@ def reservations(result: ModelResults, test: Row) -> Iterator[str]:
         )
 
 
-def parts_of(term: str) -> set[str]:
-    """The variables of a term. A colon inside backticks joins nothing."""
-    return set(re.findall(r"(?:`(?:[^`\\]|\\.)*`|[^:`])+", term))
+def parts_of(design: Design, term: str) -> list[str]:
+    """What a term multiplies together, in R's names."""
+    return next((x.split(":") for x in design.term_labels if design.spelled(x) == term), [])
 
 
-def factor_of(result: ModelResults, part: str) -> str | None:
-    """R's name for the factor that a part of a term is."""
-    design = result.design
-    names = (name for name in design.covariates if name in design.levels)
-    return next((name for name in names if design.spelled(name) == part), None)
+def partners_of(design: Design, term: str) -> list[str]:
+    """What a term is multiplied by in wider terms, in R's names."""
+    own = set(parts_of(design, term))
+    wider = [parts for x in design.term_labels if own < (parts := set(x.split(":")))]
+    return sorted(set[str]().union(*wider) - own, key=design.spelled)
+
+
+def is_curve(part: str) -> bool:
+    return part.startswith(("ns(", "poly("))
 
 
 def conditions_of(result: ModelResults, term: str) -> str:
     """A term inside an interaction is tested where its partners are at their reference."""
-    own = parts_of(term)
-    wider = [parts for x in result.tests["term"].unique() if own < (parts := parts_of(x))]
-    conditions = [
-        f"{part} is {result.design.levels[name][0] if (name := factor_of(result, part)) else 0}"
-        for part in sorted(set[str]().union(*wider) - own)
-    ]
+    conditions = [_zero_of(result.design, part) for part in partners_of(result.design, term)]
     others = siblings(term, result.design)
     beyond = f" beyond {listed(others)}" if others else ""
     return beyond + (f" where {listed(conditions)}" if conditions else "")
+
+
+def _zero_of(design: Design, part: str) -> str:
+    """A spline is 0 at its lower boundary knot, and an orthogonal polynomial on average."""
+    if part in design.levels:
+        return f"{design.spelled(part)} is {design.levels[part][0]}"
+    if not is_curve(part):
+        return f"{design.spelled(part)} is 0"
+    inner = re.split(r", (?![^()]*\))", part[part.index("(") + 1 : -1])[0]
+    if part.startswith("poly("):
+        return f"{design.spelled(inner)} is {'0' if 'raw = TRUE' in part else 'averaged over'}"
+    if boundary := re.search(r"Boundary.knots = c\(([^,]+),", part):
+        return f"{design.spelled(inner)} is {boundary[1]}"
+    lowest = f", {design.table[inner].min():.4g}" if inner in design.table else ""
+    return f"{design.spelled(inner)} is at its lowest{lowest}"

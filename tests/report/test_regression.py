@@ -48,7 +48,7 @@ def test_every_format_says_everything_and_keeps_text_as_text(name, tmp_path, mon
 
 def test_the_main_tables_hold_the_effects_and_joint_tests():
     result = result_of("spline")
-    effects, tests = (x for x in result.sections("text") if isinstance(x, sections.Table))
+    effects, tests, _ = (x for x in result.sections("text") if isinstance(x, sections.Table))
     assert effects.rows == tuple(
         (
             "Components (H0)",
@@ -102,7 +102,7 @@ def test_figures_draw_the_tables():
         ends, result.effects[["conf_low", "conf_high"]].clip(*forest.axes[0].get_xlim())
     )
     [line] = marked(result.plot_effect("age"), "effect-1")
-    np.testing.assert_allclose(line.get_ydata(), result.fitted.query("given == 'sex=M'")["log_hr"])
+    np.testing.assert_allclose(line.get_ydata(), result.fitted.query("given == 'sex=M'")["common"])
     at = {"age": [10, 12], "sex": "F"}
     [curve] = marked(result.plot_curves(at), "curve-1")
     expected = result.predict_curves(at).query("age == 12")["survival"]

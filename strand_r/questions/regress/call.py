@@ -13,7 +13,7 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.questions.regress import plots, predicting
+from strand_r.questions.regress import contrasting, plots, predicting
 from strand_r.questions.regress.fitting import regress_formula
 from strand_r.questions.regress.options import check_options
 from strand_r.questions.regress.results import RegressionResults
@@ -31,9 +31,12 @@ class Regression(Reported, RegressionResults):
     _question = REGRESSION
 
     predict_curves = predicting.predict_curves
+    contrast = contrasting.contrast
+    with_contrast = contrasting.with_contrast
     plot = forest.plot_effects
     plot_forest = forest.plot_effects
     plot_effect = plots.plot_effect
+    plot_contrasts = plots.plot_contrasts
     plot_curves = plots.plot_curves
     plot_bands = plots.plot_bands
 

@@ -2,6 +2,8 @@
 
 check_regress <- function(study) {
   check_models(study, function(model, h) check_terms_over_time(study, model, h))
+  check_contrasts(study)
+  check_within_between(study)
   unchecked("fitted curves and their bands")
 }
 
@@ -30,4 +32,122 @@ check_terms_over_time <- function(study, model, h) {
     agree("ph$regime", ph$regime[k], regime)
     checked("subject-level tests of proportional hazards")
   }
+}
+
+# Whole subjects are exchanged with the other terms at their subjects' means. If those leave under a
+# quarter of what the terms themselves leave of the exposure, what they leave is tested instead.
+test_design <- local({
+  as_given <- test_design
+  function(study, x, z, ...) {
+    repeated <- settings$look_within && anyDuplicated(study$unit) > 0 && ncol(z) > 0
+    if (!repeated || exchange_for(x, study$unit, study$stratum) != "between") {
+      return(as_given(study, x, z, ...))
+    }
+    strata <- dummies(study$stratum)
+    squares <- function(y, others) colSums(qr.resid(qr(cbind(strata, others)), cbind(y))^2)
+    means <- apply(z, 2, ave, study$unit)
+    varies <- squares(means, NULL) > 1e-18 * squares(z, NULL)
+    kept <- sapply(seq_len(ncol(x)), function(j) {
+      squares(x[, j], cbind(x[, -j], means[, varies])) / squares(x[, j], cbind(x[, -j], z))
+    })
+    if (!isTRUE(min(kept) < 1 / 4)) {
+      return(as_given(study, x, z[, varies, drop = FALSE], ...))
+    }
+    slopes <- qr.coef(qr(cbind(strata, z)), x)[-seq_len(ncol(strata)), , drop = FALSE]
+    as_given(study, x - z %*% replace(slopes, is.na(slopes), 0), z, ...)
+  }
+})
+
+# A saved `row` against column j of `x`, a model written to show it. That column is in the place of
+# one of the term numbered k. Returns its test, if it has one.
+check_coefficient <- function(what, row, study, d, x, j, k) {
+  fit <- cox_with_influence(study, d, x)
+  fit$robust_se <- sqrt(colSums(fit$influence^2))
+  agree(paste0(what, "$coef"), row$coef, coef(fit)[[j]], 1e-5, 1e-6 * row$se)
+  agree(paste0(what, "$hr"), row$hr, exp(row$coef))
+  agree(paste0(what, "$se"), row$se, sqrt(fit$var[j, j]), 1e-5)
+  agree_given(paste0(what, "$robust_se"), row$robust_se, fit$robust_se[j], 1e-5, 1e-8)
+  if (is.na(row$p_value)) {
+    return(NULL)
+  }
+  test <- check_test(what, row, study, list(d = d, fit = fit), x, j, k)
+  ends <- c(row$coef_low, row$coef_high)
+  agree(paste0(what, "$conf"), c(row$conf_low, row$conf_high), exp(ends))
+  if (!anyNA(ends)) check_interval(what, test, row$coef, row$se, ends)
+  test[c("p", "set", "design")]
+}
+
+# Checks each row of `table` that has an estimate by `check(row, d, x)`, and then each `family`.
+check_families <- function(what, study, table, family, check) {
+  tests <- vector("list", nrow(table))
+  for (h in unique(table$dim[!is.na(table$coef)])) {
+    d <- analysed(study, h)
+    x <- formula_columns(study, d$diagram)
+    own <- which(table$dim == h & !is.na(table$coef))
+    tests[own] <- lapply(own, function(i) check(table[i, ], d, x))
+  }
+  run <- which(lengths(tests) > 0)
+  for (own in split(run, family[run])) check_over_dimensions(what, table$p_adjusted[own], tests[own])
+}
+
+# The table `contrasts`. Each is the mean difference between the diagrams' rows of the model matrix
+# at two values of a variable, or its derivative. It replaces a column of its simplest term.
+check_contrasts <- function(study) {
+  table <- saved("contrasts")
+  codes <- saved("contrast_codes")
+  check_families("contrasts", study, table, table$family, function(row, d, x) {
+    code <- codes[row$contrast_id, ]
+    layout <- terms(model.frame(settings$formula, study$diagrams[d$diagram, , drop = FALSE]))
+    set_to <- function(data, name, value) {
+      column <- settings$coded[[name]]
+      if (is.factor(data[[column]])) value <- levels(data[[column]])[value]
+      data[[column]][] <- value
+      data
+    }
+    data <- study$diagrams
+    for (name in names(settings$coded)) {
+      if (!is.na(code[[name]])) data <- set_to(data, name, code[[name]])
+    }
+    name <- names(settings$coded)[code$variable]
+    # The study's own rows come along, so that factor() keeps its levels.
+    at <- function(value) {
+      model.matrix(layout, rbind(set_to(data, name, value), study$diagrams))[seq_len(nrow(data)), -1]
+    }
+    if (is.na(code$to)) {
+      value <- data[[settings$coded[[name]]]]
+      step <- 1e-5 * diff(range(study$diagrams[[settings$coded[[name]]]]))
+      if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) step <- pmin(step, value / 1e5)
+      contrast <- colMeans(cbind(at(value + step) - at(value - step)) / (2 * step))
+    } else {
+      contrast <- colMeans(cbind(at(code$to) - at(code$from)))
+    }
+    term <- attr(x, "term")
+    order <- attr(layout, "order")[term]
+    j <- which.max((order == min(order[contrast != 0])) * (abs(contrast) + 1e-9 * contrast))
+    shown <- x[, j] / contrast[j]
+    x <- x - outer(shown, contrast)
+    x[, j] <- shown
+    checked("contrasts")
+    check_coefficient("contrasts", row, study, d, x, j, term[j])
+  })
+}
+
+# The table `within_between`, from the model with the subjects' means of the columns that it names.
+check_within_between <- function(study) {
+  table <- saved("within_between")
+  check_families("within_between", study, table, table$part, function(row, d, x) {
+    coefficients <- saved("effects", row$dim)$coefficient
+    own <- match(unique(table$coefficient[table$dim == row$dim]), coefficients)
+    j <- match(row$coefficient, coefficients)
+    means <- apply(x, 2, ave, study$unit)
+    pair <- switch(row$part,
+      within = cbind(x[, j], means[, j]),
+      between = cbind(means[, j], x[, j] - means[, j]),
+      difference = cbind(means[, j], x[, j])
+    )
+    wider <- cbind(x, pair[, 2], means[, setdiff(own, j)])
+    wider[, j] <- pair[, 1]
+    checked("effects within and between subjects")
+    check_coefficient("within_between", row, study, d, wider, j, attr(x, "term")[j])
+  })
 }

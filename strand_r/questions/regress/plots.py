@@ -8,10 +8,11 @@ import pandas as pd
 
 from strand_r._checks import one_or_several
 from strand_r.errors import InputError
+from strand_r.questions.regress.contrast_codes import named_contrasts
 from strand_r.questions.regress.predicting import predict_curves
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels
-from strand_r.report.figures import lettering, selection, steps
+from strand_r.report.figures import forest, lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test
 from strand_r.report.figures.selection import Dims, rows_of
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
 
 _NOTHING = "No fit"
+_COMMON = ("common", "common_lower", "common_upper")
 
 
 def plot_effect(
@@ -33,7 +35,13 @@ def plot_effect(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The fitted log hazard ratio along numeric variables, by default all, with its band."""
+    """The fitted log hazard ratio along numeric variables, by default all, with its band.
+
+    A factor that interacts with the variable gets a line for each level, all against the first.
+    """
+    # A result of an earlier release has only each line's own zero.
+    is_common = result.fitted["common"].notna().any()
+    estimate, *limits = _COMMON if is_common else ("log_hr", "lower", "upper")
     known = result.fitted["variable"].unique().tolist()
     if not known:
         raise InputError("the fit has no numeric variable to draw. Use plot_forest.")
@@ -43,8 +51,8 @@ def plot_effect(
         rows, entries = rows_of(result.fitted, dim=dim, variable=name), []
         for position, (given, line) in enumerate(rows.groupby("given", sort=False)):
             style = line_style(position)
-            panel.plot(line["value"], line["log_hr"], gid=f"effect-{position}", **style)
-            band = line[["value", "lower", "upper"]].replace([-np.inf, np.inf], np.nan)
+            panel.plot(line["value"], line[estimate], gid=f"effect-{position}", **style)
+            band = line[["value", *limits]].replace([-np.inf, np.inf], np.nan)
             panel.fill_between(
                 *band.to_numpy().T, color=style["color"], alpha=0.2, lw=0, gid=f"band-{position}"
             )
@@ -60,12 +68,45 @@ def plot_effect(
         )
         lettering.name_axes(panel, _label(name), f"Log HR against {centre}")
     shaded = f"Shaded: pointwise {labels.level_of(result)} subject-level interval."
+    zero = "All lines are against the first line's median, so their gaps are the levels' effects."
+    if not is_common:
+        zero = "Each line has its own zero, so their heights cannot be compared."
     caption = [
         "Above 0, features die sooner than at the median, given the other terms.",
+        zero * bool(result.fitted["given"].any()),
         shaded * bool((result.fitted["lower"] < result.fitted["upper"]).any()),
         "Ticks: the diagrams.",
     ]
     return canvas.finish(caption)
+
+
+def plot_contrasts(
+    result: RegressionResults, dims: Dims = None, *, ax: "Plot | None" = None
+) -> "Plot":
+    """A forest plot of the table `contrasts`."""
+    if result.contrasts.empty:
+        raise InputError("the fit has no contrasts to draw. Add some by with_contrast.")
+    table = named_contrasts(result.contrasts, result.contrast_codes, result.design)
+    sections: list[forest.Section] = []
+    for dim in selection.choose_dims(result, dims):
+        for _, rows in rows_of(table, dim=dim).groupby("family"):
+            entries = [
+                (plain(row["contrast"] + f" at {row['at']}" * bool(row["at"])), row)
+                for row in rows.assign(p_value=rows["p_adjusted"]).to_dict("records")
+            ]
+            sections.append(
+                (plain(f"{labels.dimension(dim)}: {rows['variable'].iloc[0]}"), entries)
+            )
+    canvas = Canvas(1, ax, width=forest.WIDTH)
+    header = labels.with_level(result, "HR", table["conf_low"])
+    height = forest.draw_rows(canvas.axes[0], sections, header)
+    adjusted = "The p-values are adjusted over a variable's rows in all dimensions."
+    caption = [
+        "Above 1, features die sooner.",
+        forest.units_of_inference(table),
+        adjusted * bool(table["p_adjusted"].notna().any()),
+    ]
+    return canvas.finish(caption, height)
 
 
 def _choose_variables(

@@ -1,6 +1,5 @@
 """Fitted curves at chosen values of the variables."""
 
-import warnings
 from collections.abc import Mapping
 from itertools import product
 from typing import Any
@@ -10,9 +9,8 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import one_or_several
-from strand_r._wording import listing
-from strand_r.errors import InputError, StrandWarning
-from strand_r.inference.design import Design
+from strand_r.errors import InputError
+from strand_r.questions.regress.contrast_codes import coded, names_of
 from strand_r.questions.regress.results import RegressionResults
 
 _MOST_CURVES = 100
@@ -31,9 +29,9 @@ def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataF
     if not 0 < len(chosen) <= _MOST_CURVES:
         raise InputError(f"at must give from 1 to {_MOST_CURVES} curves, not {len(chosen)}.")
     codes = {
-        name: [_coded(design, name, value) for value in values]
+        name: [coded(design, name, value) for value in values]
         for column, values in zip(at, zip(*chosen, strict=True), strict=True)
-        for name in _names_of(design, column)
+        for name in names_of(design, column)
     }
     shown = [f"at_{x}" if x in ("dim", "time", "survival") else x for x in at]
     parts = []
@@ -62,24 +60,3 @@ def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataF
     if not parts:
         raise InputError("no dimension has a complete fit to predict from. See the notes.")
     return pd.concat(parts, ignore_index=True)
-
-
-def _names_of(design: Design, column: Any) -> list[str]:
-    names = [name for name in design.covariates if design.variables[name] == column]
-    if not names:
-        known = listing(dict.fromkeys(repr(design.variables[name]) for name in design.covariates))
-        raise InputError(f"{column!r} is not a column of the formula ({known}).")
-    return names
-
-
-def _coded(design: Design, name: str, value: Any) -> float:
-    code = design.code_of(name, value)
-    low, high = design.table[name].agg(["min", "max"])
-    if not low <= code <= high:
-        warnings.warn(
-            f"{design.variables[name]} = {code:g} lies outside the study, which runs from {low:g} "
-            f"to {high:g}. Its curve is an extrapolation.",
-            StrandWarning,
-            stacklevel=5,
-        )
-    return code

@@ -6,6 +6,16 @@ import pandas as pd
 
 from strand_r.inference.results import ModelResults
 
+_RATIO = (
+    "hr conf_low conf_high p_value p_adjusted coef coef_low coef_high se robust_se df_subject span "
+    "measured p_value_se statistic n_permutations exact settled settled_adjusted p_floor exchange "
+    "balanced n_permuted"
+)
+CONTRAST_TABLES = {
+    "contrasts": f"contrast_id {_RATIO}",
+    "within_between": f"term coefficient part {_RATIO}",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegressionResults(ModelResults):
@@ -18,11 +28,20 @@ class RegressionResults(ModelResults):
     bands
         Each coefficient's hazard ratio within each period.
     fitted
-        The log hazard ratio along each numeric variable, against its median, with limits.
+        The log hazard ratio along each numeric variable, against its median, with limits. In
+        `common`, the levels of a factor that interacts with it share the first level's zero.
     curves
         Fitted curves at each level, or three percentiles, of each variable.
     baseline
         Each stratum's cumulative hazard, for a diagram whose linear predictor is `centre`.
+    contrasts
+        Each interaction's simple effects, and those of `with_contrast`. `p_adjusted` covers the
+        rows of one `family` in all dimensions.
+    contrast_codes
+        What R was told of each `contrast_id`.
+    within_between
+        For each coefficient that varies both within and between subjects: the two effects and
+        their ratio. They have intervals where that `difference` is significant.
     """
 
     ph: pd.DataFrame
@@ -30,3 +49,6 @@ class RegressionResults(ModelResults):
     fitted: pd.DataFrame
     curves: pd.DataFrame
     baseline: pd.DataFrame
+    contrasts: pd.DataFrame
+    contrast_codes: pd.DataFrame
+    within_between: pd.DataFrame

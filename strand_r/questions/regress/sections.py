@@ -1,5 +1,6 @@
 """The sections of a regression."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from strand_r.report import labels, settings, tables
 from strand_r.report.figures import forest
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.outline import Question, by_dim
+from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Panel, Section
 
 
@@ -25,7 +27,12 @@ def _settings(result: RegressionResults) -> dict[str, str]:
 def _main(result: RegressionResults) -> list[Section]:
     """A term with one coefficient has the same test in both tables."""
     joint = result.effects.duplicated(["dim", "term"]).any()
-    return [tables.effects(result), *([tables.tests(result)] if joint else [])]
+    return [
+        tables.effects(result),
+        *([tables.tests(result)] if joint else []),
+        own.contrasts(result),
+        own.within_between(result),
+    ]
 
 
 def _forest(result: RegressionResults) -> Figures:
@@ -48,6 +55,7 @@ def _panels(heading: str, plot: Any, result: RegressionResults, table: str, key:
 def _results(result: RegressionResults) -> list[Section]:
     return [
         _forest(result),
+        by_dim("Contrasts", plots.plot_contrasts, result, result.contrasts.dropna(subset="hr")),
         _panels("Fitted hazard ratios", plots.plot_effect, result, "fitted", "variable"),
         _panels("Fitted curves", plots.plot_curves, result, "curves", "variable"),
         own.cox(result),
@@ -62,9 +70,14 @@ def _diagnostics(result: RegressionResults) -> list[Section]:
     ]
 
 
+def _scripts(result: RegressionResults) -> Scripts:
+    scripts = model_scripts(result)
+    return replace(scripts, checks=scripts.checks | {"look_within": scripts.rerun["look_within"]})
+
+
 _TABLES = (
     *(tables.effects, tables.tests, own.variables, own.features),
-    *(own.cox, own.diagnostics, own.bands),
+    *(own.cox, own.diagnostics, own.bands, own.contrasts, own.within_between),
 )
 
 REGRESSION = Question(
@@ -78,5 +91,5 @@ REGRESSION = Question(
     subjects=lambda result: [own.variables(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=model_export("regress", model_scripts),
+    export=model_export("regress", _scripts),
 )

@@ -1,7 +1,8 @@
 """The tables that only a regression has."""
 
+from strand_r.questions.regress.contrast_codes import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
-from strand_r.report import tables
+from strand_r.report import labels, tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
 from strand_r.report.sections import Table
@@ -9,6 +10,7 @@ from strand_r.report.subjects import bearing, table_one
 from strand_r.report.tables import build, cell, dim
 
 _MOST_COLUMNS = 6
+_PARTS = {"within": "Within subjects", "between": "Between subjects", "difference": "Their ratio"}
 
 
 def variables(result: RegressionResults) -> Table:
@@ -17,6 +19,37 @@ def variables(result: RegressionResults) -> Table:
     factors = [name for name in design.covariates if name in design.levels]
     by = factors[0] if factors and len(design.levels[factors[0]]) <= _MOST_COLUMNS else None
     return table_one(design, by=by, estimated=bearing(design, design.covariates))
+
+
+def contrasts(result: RegressionResults) -> Table:
+    rows = named_contrasts(result.contrasts, result.contrast_codes, result.design)
+    columns = {
+        "Dimension": dim,
+        "Contrast": lambda row: plain(f"{row['variable']}: {row['contrast']}"),
+        "At": lambda row: plain(row["at"] or "average"),
+        labels.with_level(result, "HR", rows["conf_low"]): tables.hazard_ratio,
+        "Permutation p": cell("p_value", format_p),
+        "Adjusted p": cell("p_adjusted", format_p),
+    }
+    footnote = (
+        "A slope is the HR for one unit. Variables that are not named are averaged over the study. "
+        "Adjusted p allows for all the rows of one set of contrasts, in every dimension."
+    )
+    return build("Contrasts", rows, columns, footnote, 3)
+
+
+def within_between(result: RegressionResults) -> Table:
+    """The coefficients whose two effects differ."""
+    rows = result.within_between.dropna(subset="conf_low")
+    columns = {
+        "Dimension": dim,
+        "Coefficient": cell("coefficient", plain),
+        "Effect": cell("part", _PARTS.__getitem__),
+        labels.with_level(result, "HR", rows["conf_low"]): tables.hazard_ratio,
+        "Permutation p": cell("p_value", format_p),
+    }
+    footnote = "From the model with each subject's mean of the variable added as a term."
+    return build("Effects within and between subjects", rows, columns, footnote, 3)
 
 
 def features(result: RegressionResults) -> Table:
