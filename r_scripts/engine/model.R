@@ -109,11 +109,39 @@ new_hypothesis <- function(study, name, term, contrast = NULL) {
   } else {
     isolate(columns, contrast)
   }
+  if (is_summarised(study, parts)) parts$x <- visible_exposure(study, parts$x, parts$z)
   c(parts, list(
     name = name, term = term, contrast = contrast, cell = cell, discrete = discrete,
     rows = which(!discrete | cell %in% cell[study$diagrams$size > 0]),
     alphas = significance(study$settings)
   ))
+}
+
+# Whether whole subjects with several diagrams would change places, with the columns z at their
+# subjects' means. `look_within` is FALSE for a result of an earlier release.
+is_summarised <- function(study, parts) {
+  isTRUE(study$settings$look_within) && anyDuplicated(study$diagrams$unit) > 0 &&
+    ncol(parts$z) > 0 && exchange_scheme(study$diagrams, parts$x) == "between"
+}
+
+has_means <- function(study, z) {
+  spread <- function(columns) colSums(centre_within(columns, study$diagrams$stratum)^2)
+  spread(unit_means(z, study$diagrams$unit)) > 1e-18 * spread(z)
+}
+
+# Those means can all but determine the exposure: if every subject is seen on the same days, the
+# mean of arm:day is a multiple of arm. What tells the two apart then lies within subjects. So x is
+# replaced by what it adds to z, which has the same coefficient, and is tested by sign flips.
+visible_exposure <- function(study, x, z) {
+  stratum <- study$diagrams$stratum
+  means <- unit_means(z, study$diagrams$unit)[, has_means(study, z), drop = FALSE]
+  left <- function(j, others) squares_beyond(x[, j], cbind(x[, -j], others), stratum)
+  kept <- vapply(seq_len(ncol(x)), function(j) left(j, means) / left(j, z), 0)
+  if (!isTRUE(min(kept) < 1 / 4)) {
+    return(x)
+  }
+  slopes <- qr.coef(qr(centre_within(z, stratum)), x)
+  x - z %*% replace(slopes, is.na(slopes), 0)
 }
 
 # A hypothesis for each coefficient, and one for each term that has several.

@@ -41,7 +41,7 @@ prepare_tests <- function(study, fit, hypotheses, tick) {
 # `scores` are the diagrams' under the null hypothesis.
 with_design <- function(study, test, scores = null_scores(study, test$z)) {
   if (first_look(study$settings) > 0) {
-    test$design <- exchange_design(study, as_exchanged(study, test))
+    test$design <- exchange_design(study, without_centred_terms(study, test))
   }
   if (!is.null(test$design)) {
     test$scores <- item_scores(test$design, scores)
@@ -50,29 +50,11 @@ with_design <- function(study, test, scores = null_scores(study, test$z)) {
   test
 }
 
-# Where whole subjects change places, the other terms enter by their subjects' means. Those can
-# all but determine the exposure: if every subject is seen on the same days, the mean of arm:day
-# is a multiple of arm. What tells the two apart then lies within subjects, so the exposure is
-# replaced by what it adds to the other terms, and that is tested by sign flips.
-as_exchanged <- function(study, test) {
-  diagrams <- study$diagrams
-  if (!isTRUE(study$settings$look_within) || !anyDuplicated(diagrams$unit) || ncol(test$z) == 0) {
-    return(test)
-  }
-  if (exchange_scheme(diagrams, test$x) != "between") {
-    return(test)
-  }
-  spread <- function(columns) colSums(centre_within(columns, diagrams$stratum)^2)
-  means <- unit_means(test$z, diagrams$unit)
-  varies <- spread(means) > 1e-18 * spread(test$z) # The rest are rounding error.
-  left <- function(j, z) squares_beyond(test$x[, j], cbind(test$x[, -j], z), diagrams$stratum)
-  columns <- seq_len(ncol(test$x))
-  kept <- vapply(columns, left, 0, means[, varies, drop = FALSE]) / vapply(columns, left, 0, test$z)
-  if (!isTRUE(min(kept) < 1 / 4)) {
-    return(replace(test, "z", list(test$z[, varies, drop = FALSE])))
-  }
-  explained <- qr.coef(qr(centre_within(test$z, diagrams$stratum)), test$x)
-  replace(test, "x", list(test$x - test$z %*% replace(explained, is.na(explained), 0)))
+# Where whole subjects change places, a term that is centred within each has only rounding error
+# for its means, which must not pass for a covariate.
+without_centred_terms <- function(study, test) {
+  if (is_summarised(study, test)) test$z <- test$z[, has_means(study, test$z), drop = FALSE]
+  test
 }
 
 # Runs the tests of all dimensions. Those of one `series` undergo the same rearrangements.

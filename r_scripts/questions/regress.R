@@ -4,15 +4,16 @@
 # `settings` holds: formula, dims, scales (a power of ten for each dimension), weighted,
 # ties, n_permutations, level, seed and look_within (FALSE for a result of an earlier release).
 # `tick(n)` is called often, with the number of permutations just done.
-# contrasts/contrasts.R describes `contrast_codes`.
+# contrasts/contrasts.R describes `contrast_codes`, and aspects/tests.R `aspect_values`.
 
 # Returns a named list of data frames, each with a `dim` column.
-regress_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL) {
+regress_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL,
+                          aspect_values = NULL) {
   tables <- analyse_dimensions(
     features, diagrams, settings,
     prepare = function(study) fit_formula(study, tick),
     finish = function(part) regress_dimension(part, tick),
-    tick = tick
+    tick = tick, aspect_values = aspect_values
   )
   waiting <- scaled_tick(tick, 0)
   if (nrow(contrast_codes) > 0) {

@@ -19,6 +19,7 @@ from strand_r.questions.regress.options import check_options
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
 from strand_r.report.figures import forest
+from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
 
 
@@ -35,6 +36,7 @@ class Regression(Reported, RegressionResults):
     with_contrast = contrasting.with_contrast
     plot = forest.plot_effects
     plot_forest = forest.plot_effects
+    plot_aspects = plot_aspects
     plot_effect = plots.plot_effect
     plot_contrasts = plots.plot_contrasts
     plot_curves = plots.plot_curves
@@ -58,6 +60,7 @@ def regress(
     n_permutations: Permutations = "auto",
     confidence_level: float = 0.95,
     seed: int = 0,
+    aspects: bool = True,
     max_features: int = 12_000_000,
     progress: bool | None = None,
 ) -> Regression:

@@ -19,6 +19,7 @@ def register(commands: Any) -> None:
     group = parser.add_argument_group("the model")
     flags = _questions.add_shared_flags(group, most_features=12_000_000)
     _questions.add_reference_flag(flags)
+    flags.add_switch("--no-aspects", "leave out the test of the whole diagram", "aspects", False)
     parser.set_defaults(run=run)
 
 

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.analysis import ask_r, restore_labels, shared_fields
+from strand_r.inference.aspects import aspect_notes
 from strand_r.inference.design import Design
 from strand_r.inference.features import build_features
 from strand_r.inference.formula_study import formula_study
-from strand_r.inference.options import FormulaOptions
 from strand_r.questions.regress.contrast_codes import named_contrasts, simple_effects
 from strand_r.questions.regress.notes import contrast_notes, within_between_notes
+from strand_r.questions.regress.options import RegressOptions
 from strand_r.questions.regress.results import CONTRAST_TABLES
 
 # The columns of the tables that R leaves out when it has no rows for them.
@@ -26,7 +27,7 @@ _OPTIONAL_TABLES = CONTRAST_TABLES | {
 }
 
 
-def regress_formula(cohorts: Any, options: FormulaOptions) -> dict[str, Any]:
+def regress_formula(cohorts: Any, options: RegressOptions) -> dict[str, Any]:
     """The fields of a `Regression`."""
     study = formula_study(cohorts, options)
     design, features = study.design, build_features(study.frame, options, study.room)
@@ -47,6 +48,7 @@ def regress_formula(cohorts: Any, options: FormulaOptions) -> dict[str, Any]:
     tables["contrasts"] = named_contrasts(tables["contrasts"], codes, design)
     notes = chain(
         study.notes(features, tables, options),
+        aspect_notes(tables, features),
         within_between_notes(tables["within_between"], options),
         contrast_notes(tables["contrasts"], design, options, asked=False),
     )

@@ -1,9 +1,17 @@
 """The options of `regress`, checked."""
 
+from dataclasses import dataclass
 from typing import Any
 
+from strand_r._checks import check_choice
 from strand_r.inference.options import FormulaOptions, check_shared
 
 
-def check_options(**given: Any) -> FormulaOptions:
-    return FormulaOptions(**check_shared(given))
+@dataclass(frozen=True)
+class RegressOptions(FormulaOptions):
+    aspects: bool
+
+
+def check_options(**given: Any) -> RegressOptions:
+    check_choice("aspects", given["aspects"], (False, True))
+    return RegressOptions(**check_shared(given) | {"aspects": bool(given["aspects"])})

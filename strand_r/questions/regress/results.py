@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from strand_r.inference.results import ModelResults
+from strand_r.inference.results import AspectResults
 
 _RATIO = (
     "hr conf_low conf_high p_value p_adjusted coef coef_low coef_high se robust_se df_subject span "
@@ -18,8 +18,8 @@ CONTRAST_TABLES = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RegressionResults(ModelResults):
-    """The tables of `regress`, beside those of `ModelResults`.
+class RegressionResults(AspectResults):
+    """The tables of `regress`, beside those of `ModelResults` and `AspectResults`.
 
     Attributes
     ----------

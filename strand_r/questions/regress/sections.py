@@ -8,12 +8,14 @@ from strand_r.questions.regress import plots
 from strand_r.questions.regress import tables as own
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.words import paragraph, verdict
-from strand_r.report import labels, settings, tables
+from strand_r.report import aspects, labels, settings, tables
 from strand_r.report.figures import forest
+from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.outline import Question, by_dim
 from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Panel, Section
+from strand_r.report.verdict import is_curve, parts_of
 
 
 def _title(result: RegressionResults) -> str:
@@ -52,12 +54,24 @@ def _panels(heading: str, plot: Any, result: RegressionResults, table: str, key:
     return Figures(heading, panels)
 
 
+def _aspects(result: RegressionResults) -> Figures:
+    """A spline's coefficients mean nothing one by one, and get no panels."""
+    effects, design = result.aspect_effects, result.design
+    plain = [not any(map(is_curve, parts_of(design, term))) for term in effects["term"]]
+    names = effects["coefficient"][plain].unique()
+    panels = [Panel(f"Aspects: {name}", partial(plot_aspects, result, name)) for name in names]
+    return Figures("Aspects of the whole diagram", panels)
+
+
 def _results(result: RegressionResults) -> list[Section]:
     return [
         _forest(result),
         by_dim("Contrasts", plots.plot_contrasts, result, result.contrasts.dropna(subset="hr")),
         _panels("Fitted hazard ratios", plots.plot_effect, result, "fitted", "variable"),
         _panels("Fitted curves", plots.plot_curves, result, "curves", "variable"),
+        own.aspect_tests(result),
+        aspects.aspects(result),
+        _aspects(result),
         own.cox(result),
     ]
 
@@ -78,6 +92,7 @@ def _scripts(result: RegressionResults) -> Scripts:
 _TABLES = (
     *(tables.effects, tables.tests, own.variables, own.features),
     *(own.cox, own.diagnostics, own.bands, own.contrasts, own.within_between),
+    *(aspects.aspects, own.aspect_tests),
 )
 
 REGRESSION = Question(

@@ -2,7 +2,7 @@
 
 from strand_r.questions.regress.contrast_codes import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
-from strand_r.report import labels, tables
+from strand_r.report import aspects, labels, tables
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
 from strand_r.report.sections import Table
@@ -19,6 +19,21 @@ def variables(result: RegressionResults) -> Table:
     factors = [name for name in design.covariates if name in design.levels]
     by = factors[0] if factors and len(design.levels[factors[0]]) <= _MOST_COLUMNS else None
     return table_one(design, by=by, estimated=bearing(design, design.covariates))
+
+
+def aspect_tests(result: RegressionResults) -> Table:
+    """A term with one coefficient has its tests in the table of the aspects' effects."""
+    columns = {
+        "Dimension": dim,
+        "Term": cell("term", plain),
+        "Aspect": cell("aspect", aspects.NAMES.__getitem__),
+        "df": cell("df", tables.count),
+        "Permutation p": cell("p_value", format_p),
+        "Adjusted p": cell("p_adjusted", format_p),
+    }
+    rows = result.aspect_tests[result.aspect_tests["df"] > 1]
+    footnote = "Adjusted p allows for all of a term's aspects and dimensions."
+    return build("Aspects: tests of terms with several coefficients", rows, columns, footnote, 3)
 
 
 def contrasts(result: RegressionResults) -> Table:

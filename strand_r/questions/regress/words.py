@@ -1,7 +1,7 @@
 """A regression in words: the verdict, which rests on `effects` and `tests`, and the methods."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from strand_r.inference.effect_notes import siblings
 from strand_r.questions.regress.contrast_codes import named_contrasts
 from strand_r.questions.regress.notes import differing
 from strand_r.questions.regress.results import RegressionResults
-from strand_r.report import labels, methods
+from strand_r.report import aspects, labels, methods
 from strand_r.report.labels import dimension, listed
 from strand_r.report.numbers import p_equals
 from strand_r.report.subjects import bearing, bearing_sentences
@@ -34,42 +34,81 @@ _MUNDLAK = (
 
 
 def verdict(result: RegressionResults) -> tuple[str, ...]:
-    """For each dimension, a paragraph for each term that matters and one for the rest."""
+    """The hazard ratios of each dimension, and then the whole diagram."""
     paragraphs = []
     for dim, tests in result.tests.groupby("dim"):
-        if result.effects["hr"][result.effects["dim"] == dim].isna().all():
-            paragraphs.append(f"{dimension(dim)}: There is nothing to fit (see the notes).")
+        if result.effects["hr"][result.effects["dim"] == dim].notna().any():
+            own = list(_hazards(result, tests))
+        elif (result.aspect_tests["dim"] == dim).any():
+            own = ["There are no lifetimes to fit (see the notes)."]
+        else:
+            own = ["There is nothing to fit (see the notes)."]
+        paragraphs += [f"{dimension(dim)}: {text}" for text in own]
+    return (*paragraphs, *_whole_diagram(result))
+
+
+def _hazards(result: RegressionResults, tests: pd.DataFrame) -> Iterator[str]:
+    """A paragraph for each term that matters, and one for the rest."""
+    unclear, untested = [], []
+    for test in tests.to_dict("records"):
+        if _is_told_by_contrasts(result, test["term"]):
             continue
-        unclear, untested = [], []
-        for test in tests.to_dict("records"):
-            if _is_told_by_contrasts(result, test["term"]):
-                continue
-            remarks = [
-                *reservations(result, test),
-                *_within_and_between(result, test),
-                *_over_time(result, test),
-            ]
-            if math.isnan(test["p_value"]):
-                untested.append(test["term"])
-            elif test["p_value"] <= labels.alpha_of(result):
-                paragraphs.append(
-                    " ".join([f"{dimension(dim)}:", *_finding(result, test), *remarks])
-                )
-            elif remarks:
-                lead = f"{dimension(dim)}: No clear overall effect of {_with_p(result, test)}."
-                paragraphs.append(" ".join([lead, *remarks]))
+        remarks = [
+            *reservations(result, test),
+            *_within_and_between(result, test),
+            *_over_time(result, test),
+        ]
+        if math.isnan(test["p_value"]):
+            untested.append(test["term"])
+        elif test["p_value"] <= labels.alpha_of(result):
+            yield " ".join([*_finding(result, test), *remarks])
+        elif remarks:
+            lead = f"{_no_clear(result, [test['term']])} overall effect of {_with_p(result, test)}."
+            yield " ".join([lead, *remarks])
+        else:
+            unclear.append(test)
+    yield from _contrasts(result, tests["dim"].iloc[0])
+    if unclear:
+        lead = _no_clear(result, [test["term"] for test in unclear])
+        yield f"{lead} effect of {listed((_with_p(result, test) for test in unclear), 'or')}."
+    if untested:
+        why = "see the warnings" if result.provenance["settings"]["n_permutations"] else "no test"
+        yield f"No conclusion about {listed(untested, 'or')} ({why})."
+
+
+def _no_clear(result: RegressionResults, terms: list[str]) -> str:
+    """A hazard ratio near 1 must not be read as no effect where another aspect differs."""
+    differs = any(len(aspects.differing(result, term)) for term in terms)
+    return "The hazard ratio shows no clear" if differs else "No clear"
+
+
+def _whole_diagram(result: RegressionResults) -> Iterator[str]:
+    """A paragraph for each term of which there is something to say, and one for the rest."""
+    unclear = []
+    for term, tests in result.aspect_tests.groupby("term", sort=False):
+        name = f"{term}{conditions_of(result, str(term))}"
+        lead = f"Whole diagram, {name}"
+        for text in aspects.whole_diagram(result, str(term), _placing(result, str(term)), lead):
+            p = p_equals(tests["p_adjusted"].min())
+            if text.endswith(f": no aspect clearly differs ({p})."):
+                unclear.append(f"{name} ({p})")
             else:
-                unclear.append(_with_p(result, test))
-        paragraphs += [f"{dimension(dim)}: {text}" for text in _contrasts(result, dim)]
-        if unclear:
-            paragraphs.append(f"{dimension(dim)}: No clear effect of {listed(unclear, 'or')}.")
-        if untested:
-            asked = result.provenance["settings"]["n_permutations"]
-            why = "see the warnings" if asked else "no test"
-            paragraphs.append(
-                f"{dimension(dim)}: No conclusion about {listed(untested, 'or')} ({why})."
-            )
-    return tuple(paragraphs)
+                yield text
+    if unclear:
+        yield f"Whole diagram: no aspect clearly depends on {listed(unclear, 'or')}."
+
+
+def _placing(result: RegressionResults, term: str) -> Callable[[Row], str] | None:
+    """How a coefficient of the term reads in a sentence. None if it has no plain meaning."""
+    design = result.design
+    name, *others = parts_of(design, term)
+    if others or is_curve(name) or siblings(term, design):
+        return None
+    if name not in design.levels:
+        return lambda row: f"for each unit of {term}"
+    first, *levels = design.levels[name]
+    level_of = {design.spelled(f"{name}{code}"): x for code, x in enumerate(levels, start=2)}
+    return lambda row: f"with {term} {level_of[row['coefficient']]} against {first}"
 
 
 def _with_p(result: RegressionResults, test: Row) -> str:
@@ -131,7 +170,8 @@ def _contrasts(result: RegressionResults, dim: object) -> Iterator[str]:
             yield " ".join(_contrast(result, rows[rows["contrast"] == name]) for name in found)
         elif code["asked"] or _is_told_by_contrasts(result, term):
             at = f" at {listed(rows['at'].unique(), 'or')}" * bool(rows["at"].any())
-            yield f"No clear effect of {variable}{at} (smallest adjusted {smallest})."
+            lead = _no_clear(result, [term])
+            yield f"{lead} effect of {variable}{at} (smallest adjusted {smallest})."
 
 
 def _contrast(result: RegressionResults, rows: pd.DataFrame) -> str:
@@ -139,7 +179,7 @@ def _contrast(result: RegressionResults, rows: pd.DataFrame) -> str:
     what = f"each unit of {variable}" if contrast == "slope" else f"{variable} {contrast}"
     ratios = []
     for row in rows.to_dict("records"):
-        fate = "no clear difference"
+        fate = "no clear difference in hazard"
         if row["p_adjusted"] <= labels.alpha_of(result):
             fate = "features die sooner" if row["hr"] > 1 else "features last longer"
         at = f" at {row['at']}" * bool(row["at"])
@@ -179,6 +219,7 @@ def paragraph(result: RegressionResults) -> str:
         f"{listed(methods.model_options(result))}; an HR above 1 means that features die sooner.",
         *bearing_sentences(design, bearing(design, design.covariates)),
         *methods.subject_tests(result),
+        *aspects.methods(result),
         *[_CONTRASTS] * bool(result.contrasts["p_value"].notna().any()),
         *[_MUNDLAK] * bool(result.within_between["p_value"].notna().any()),
         *([methods.PROPORTIONAL] if result.ph["p_subject"].notna().any() else []),
