@@ -38,10 +38,11 @@ check_terms_over_time <- function(study, model, h) {
 # quarter of what the terms themselves leave of the exposure, what they leave is tested instead.
 test_design <- local({
   as_given <- test_design
-  function(study, x, z, ...) {
+  function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
+    design_of <- function(x, z) as_given(study, x, z, cell, measured, unname(rows))
     repeated <- settings$look_within && anyDuplicated(study$unit) > 0 && ncol(z) > 0
     if (!repeated || exchange_for(x, study$unit, study$stratum) != "between") {
-      return(as_given(study, x, z, ...))
+      return(design_of(x, z))
     }
     strata <- dummies(study$stratum)
     squares <- function(y, others) colSums(qr.resid(qr(cbind(strata, others)), cbind(y))^2)
@@ -51,10 +52,10 @@ test_design <- local({
       squares(x[, j], cbind(x[, -j], means[, varies])) / squares(x[, j], cbind(x[, -j], z))
     })
     if (!isTRUE(min(kept) < 1 / 4)) {
-      return(as_given(study, x, z[, varies, drop = FALSE], ...))
+      return(design_of(x, z[, varies, drop = FALSE]))
     }
     slopes <- qr.coef(qr(cbind(strata, z)), x)[-seq_len(ncol(strata)), , drop = FALSE]
-    as_given(study, x - z %*% replace(slopes, is.na(slopes), 0), z, ...)
+    design_of(x - z %*% replace(slopes, is.na(slopes), 0), z)
   }
 })
 
