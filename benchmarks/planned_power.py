@@ -10,12 +10,17 @@ import argparse
 import warnings
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 import strand_r
 from benchmarks.calibration.cohorts import STUDIES, simulate
+from benchmarks.contrasts import NO_INTERVALS, children, r_arguments
+from strand_r import rbridge
 
 LOADINGS = (0.45, 0.45)
 SCENARIOS = [("plain", 1.5), ("plain", 1.3), ("cluster", 1.5), ("paired", 1.3), ("censor", 0.7)]
+TERMS = [("age + sex", "sexM", 1.4), ("age + sex", "age", 1.06), ("age * sex", "age:sexM", 1.12)]
 
 
 def achieved_power(design, hr, n_pilots, n_runs, pilot_size):
@@ -24,7 +29,7 @@ def achieved_power(design, hr, n_pilots, n_runs, pilot_size):
 
     def compare(n, hr, runs, n_permutations):
         cohorts = simulate(study, ((n, n), LOADINGS), hr, rng, runs)
-        counts = {"n_bootstrap": 0, "n_permutations": n_permutations}
+        counts = {"n_bootstrap": 0, "n_permutations": n_permutations, "aspects": False}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", strand_r.StrandWarning)
             return strand_r.compare(cohorts, **counts, **study.options)
@@ -35,13 +40,59 @@ def achieved_power(design, hr, n_pilots, n_runs, pilot_size):
     return np.median(sizes), np.mean(np.array(p) <= 0.05)
 
 
+def achieved_for_a_term(formula, term, hr, n_pilots, n_runs, pilot_size):
+    """The same for `regress`, in children with one to three visits. Each run is a dimension."""
+    rng = np.random.default_rng(0)
+
+    def regress(n, hr, runs, n_permutations):
+        table = children(rng, n)
+        boy, age = (table["sex"] == "M").to_numpy(), table["age"].to_numpy()
+        exposure = {"age": age, "sexM": boy, "age:sexM": (age - 12) * boy}[term]
+        # A Gaussian copula ties a child's lifetimes together, and leaves the ratio as it is.
+        normal = 0.35 * rng.normal(size=(n, runs, 1))[table["child"]]
+        normal = normal + np.sqrt(1 - 0.35**2) * rng.normal(size=(len(table), runs, 12))
+        times = -stats.norm.logsf(normal) / hr ** (exposure - exposure.mean())[:, None, None]
+        diagrams = [
+            strand_r.Diagram({run: np.c_[0 * x, x] for run, x in enumerate(own)}) for own in times
+        ]
+        cohorts = table.assign(diagram=pd.Series(diagrams, dtype=object))
+        if n_permutations:
+            return engine_p_values(cohorts, formula, term, n_permutations)
+        with warnings.catch_warnings(action="ignore"):
+            return strand_r.regress(
+                cohorts, formula, cluster="child", n_permutations=0, aspects=False
+            )
+
+    pilots = (regress(pilot_size, 1, 1, 0) for _ in range(n_pilots))
+    sizes = [strand_r.sample_size(pilot, hr, 0, term=term)["subjects"][0] for pilot in pilots]
+    return np.median(sizes), np.mean(np.array([regress(n, hr, n_runs, 199) for n in sizes]) <= 0.05)
+
+
+def engine_p_values(cohorts, formula, coefficient, n_permutations):
+    """Those of `regress`, without its other tests and what only describes."""
+    given = NO_INTERVALS | {"cluster": "child", "n_permutations": n_permutations}
+    study, arguments = r_arguments(cohorts, formula, given)
+    names = study.coefficients
+    term = names["term"][names["coefficient"].map(study.design.spelled) == coefficient].item()
+    arguments["settings"]["term"] = term
+    return rbridge.call("effects_study", **arguments)["effects"]["p_value"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pilots", type=int, default=25)
     parser.add_argument("--runs", type=int, default=20, help="studies for each pilot")
     parser.add_argument("--pilot-size", type=int, default=30, help="subjects a group")
+    parser.add_argument("--only-terms", action="store_true", help="leave out the comparisons")
     options = parser.parse_args()
-    print("| design | HR | median subjects a group | power |\n|---|--:|--:|--:|")
+    print("| formula | term | HR | median subjects | power |\n|---|---|--:|--:|--:|")
+    for formula, term, hr in TERMS:
+        counts = (options.pilots, options.runs, 2 * options.pilot_size)
+        size, power = achieved_for_a_term(formula, term, hr, *counts)
+        print(f"| {formula} | {term} | {hr} | {size:.0f} | {100 * power:.1f} |", flush=True)
+    if options.only_terms:
+        return
+    print("\n| design | HR | median subjects a group | power |\n|---|--:|--:|--:|")
     for design, hr in SCENARIOS:
         size, power = achieved_power(design, hr, options.pilots, options.runs, options.pilot_size)
         print(f"| {design} | {hr} | {size:.0f} | {100 * power:.1f} |", flush=True)

@@ -10,7 +10,7 @@ least_share_of_means <- 0.02
 
 # Returns the table `within_between`, with three rows for each such column. Only where the
 # difference is significant are there intervals, which take most of the time.
-within_between_study <- function(features, diagrams, settings, tick) {
+within_between_study <- function(features, diagrams, settings, tick = function(n) NULL) {
   parts <- c("within", "between", "difference")
   prepare <- function(study) {
     wider <- with_subject_means(study)

@@ -48,9 +48,9 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
         sizes = [getattr(diagram, "sizes", {}).get(name, np.nan) for diagram in frame["diagram"]]
         if not np.isnan(sizes).all():
             frame[name] = sizes
-    for name, inner in logs.items():
-        if name not in frame and (column := find_column(frame, inner)) in frame:
-            frame[name] = _logarithm(frame, column)
+    for log, inner in logs.items():
+        if log not in frame and (column := find_column(frame, inner)) in frame:
+            frame[log] = _logarithm(frame, column)
     return frame
 
 

@@ -19,6 +19,17 @@ from strand_r.inference.r_names import r_level, r_name
 MOST_GROUPS = 20
 _GENERATED = re.compile(r"\b(?:(?P<numeric>x\d+)|(?P<factor>group|f\d+_)(?P<code>\d*))\b")
 
+_ARGUMENT = r"\(((?:[^(),]|\([^()]*\))+)(?:[^()]|\([^()]*\))*\)"
+_IN_WORDS = {
+    rf"\bns{_ARGUMENT}(\d+)": r"\1, spline \2",
+    rf"\bns{_ARGUMENT}": r"spline of \1",
+    rf"\bpoly{_ARGUMENT}(\d+)": r"\1, degree \2",
+    rf"\bpoly{_ARGUMENT}": r"polynomial of \1",
+    r"\bscale\((x\d+)\)": r"standardised \1",
+    r"\bI\(": "(",
+    ":": " \N{MULTIPLICATION SIGN} ",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Design:
@@ -28,6 +39,7 @@ class Design:
     the user's column, and `levels` maps it to the labels of its codes. `formula` and its
     `term_labels` are in R's names, and `wrapped` lists those that the user put inside factor().
     `people` numbers each diagram's person, where a unit can hold several.
+    A design that is `readable` has labels for its `variables`, and spells terms for a reader.
     """
 
     table: pd.DataFrame
@@ -37,6 +49,7 @@ class Design:
     term_labels: tuple[str, ...] = ()
     wrapped: tuple[str, ...] = ()
     people: tuple[int, ...] | None = None
+    readable: bool = False
 
     @property
     def subjects(self) -> pd.Series:
@@ -90,10 +103,17 @@ class Design:
             name, code = match["numeric"] or match["factor"], match["code"]
             if name not in self.table or (only_generated and match[0] == "group"):
                 return match[0]
+            if self.readable:
+                levels = self.levels[name] if code else []
+                against = f" vs {r_level(levels[0])}" if int(code or 1) > 1 else ""
+                level = f" {r_level(levels[int(code) - 1])}{against}" if code else ""
+                return self.variables[name] + level
             column = r_name(self.variables[name])
             column = f"factor({column})" if name in self.wrapped else column
             return column + (r_level(self.levels[name][int(code) - 1]) if code else "")
 
+        for pattern, words in _IN_WORDS.items() if self.readable else ():
+            text = re.sub(pattern, words, text)
         return _GENERATED.sub(spell, text)
 
 

@@ -56,9 +56,12 @@ class Question:
 
 
 def outline(
-    question: Question, result: BaseResults, view: View, title: str | None
+    question: Question, result: BaseResults, view: View, title: str | None, original: BaseResults
 ) -> list[Section]:
-    """Warnings come before any result. Only the whole report numbers its tables and figures."""
+    """Warnings come before any result. Only the whole report numbers its tables and figures.
+
+    `result` may have been described and labelled for display. R's code is that of the `original`.
+    """
     checks = result.checks
     is_warning, is_origin = checks["severity"] == "warning", checks["check"] == "simulated"
     origin = {"Data": " ".join(checks["message"][is_origin])} if is_origin.any() else {}
@@ -87,7 +90,7 @@ def outline(
         Chapter("Methods", "methods"),
         Prose(question.methods(result), anchor="methods-paragraph"),
         Prose(", ".join(f"{name} {x}" for name, x in versions.items() if x) + ".", "Software"),
-        *_appendix(question, result),
+        *_appendix(question, original),
     ]
     return numbered(filled(sections))
 

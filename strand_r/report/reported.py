@@ -1,8 +1,10 @@
 """What every result can do: show itself, write itself, and hand itself to R."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import pandas as pd
 
@@ -13,8 +15,11 @@ from strand_r.errors import InputError
 from strand_r.inference.results import BaseResults
 from strand_r.report import html, latex, markdown, r_export, text
 from strand_r.report.outline import Question, named_table, outline
+from strand_r.report.relabelled import relabelled
 from strand_r.report.sections import Section, View
 from strand_r.report.subjects import described
+
+Labels = Mapping[Any, str] | None
 
 
 class Reported(BaseResults):
@@ -33,7 +38,8 @@ class Reported(BaseResults):
         self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
     ) -> list[Section]:
         """The result as a list of tables, plots and prose, for any renderer."""
-        return outline(self._question, described(self, describe), view, title)
+        shown = relabelled(described(self, describe), self.provenance.get("labels"))
+        return outline(self._question, shown, view, title, self)
 
     @property
     def verdict(self) -> tuple[str, ...]:
@@ -68,46 +74,69 @@ class Reported(BaseResults):
         return rbridge.fetch(*self._question.export.objects(self))
 
     def to_html(
-        self, path: StrPath, *, title: str | None = None, describe: pd.DataFrame | None = None
+        self,
+        path: StrPath,
+        *,
+        title: str | None = None,
+        describe: pd.DataFrame | None = None,
+        labels: Labels = None,
     ) -> Path:
         """Write the full report as one self-contained page, and return its path.
 
         Table 1 describes the variables that were analysed. To add others, such as age and sex,
-        pass the cohorts, or some of their columns, as `describe`.
+        pass the cohorts, or some of their columns, as `describe`. `labels`, such as
+        {"age": "Age (years)"}, renames columns, and puts R's names of coefficients into words.
         An earlier file is replaced only once the new one is complete.
         """
         target = _file(path)
-        write_text(target, html.page(self.sections("page", title=title, describe=describe)))
+        write_text(
+            target,
+            html.page(self._labelled(labels).sections("page", title=title, describe=describe)),
+        )
         return target
 
     def to_docx(
-        self, path: StrPath, *, title: str | None = None, describe: pd.DataFrame | None = None
+        self,
+        path: StrPath,
+        *,
+        title: str | None = None,
+        describe: pd.DataFrame | None = None,
+        labels: Labels = None,
     ) -> Path:
         """The same as `to_html`, as a Word document with editable tables. Needs python-docx."""
         target = _file(path)
         require("docx", "to_docx")
         from strand_r.report import word
 
-        content = word.render(self.sections("page", title=title, describe=describe))
+        content = word.render(
+            self._labelled(labels).sections("page", title=title, describe=describe)
+        )
         with replacing(target) as draft:
             draft.write_bytes(content)
         return target
 
-    def to_latex(self, path: StrPath | None = None, *, table: str | None = None) -> str:
+    def to_latex(
+        self, path: StrPath | None = None, *, table: str | None = None, labels: Labels = None
+    ) -> str:
         """The settings, main tables, verdict and notes as LaTeX, also written to `path` if given.
 
         `table` asks for one table alone, by name. Load array, booktabs and graphicx.
         """
-        return _also_written(latex.render(self._for_paper(table)), path)
+        return _also_written(latex.render(self._for_paper(table, labels)), path)
 
-    def to_markdown(self, path: StrPath | None = None, *, table: str | None = None) -> str:
+    def to_markdown(
+        self, path: StrPath | None = None, *, table: str | None = None, labels: Labels = None
+    ) -> str:
         """The same as `to_latex`, in Markdown."""
-        return _also_written(markdown.render(self._for_paper(table)), path)
+        return _also_written(markdown.render(self._for_paper(table, labels)), path)
 
-    def _for_paper(self, table: str | None) -> list[Section]:
+    def _labelled(self, labels: Labels) -> Self:
+        return replace(self, provenance=self.provenance | {"labels": labels})
+
+    def _for_paper(self, table: str | None, labels: Labels) -> list[Section]:
         if table is None:
-            return self.sections("paper")
-        return [named_table(self._question, self, table)]
+            return self._labelled(labels).sections("paper")
+        return [named_table(self._question, relabelled(self, labels), table)]
 
 
 def _file(path: StrPath) -> Path:

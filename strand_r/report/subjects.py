@@ -34,7 +34,7 @@ class Bearing(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class _Described(Design):
+class Described(Design):
     """A design with further columns for Table 1, which no analysis used."""
 
     further: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -80,7 +80,7 @@ def described(result: AnyResults, cohorts: pd.DataFrame | None) -> AnyResults:
     for column, values in further.items():
         if not all(isinstance(value, Hashable) for value in values):
             raise InputError(f"the column {column!r} of describe must hold labels or numbers.")
-    return replace(result, design=_Described(**vars(design), further=further.infer_objects()))
+    return replace(result, design=Described(**vars(design), further=further.infer_objects()))
 
 
 def table_one(
@@ -118,7 +118,7 @@ def table_one(
     variables = [
         (design.variables[name], _values(design, name)) for name in design.covariates if name != by
     ]
-    for frame in (extra, design.further if isinstance(design, _Described) else None):
+    for frame in (extra, design.further if isinstance(design, Described) else None):
         if frame is not None:
             known = dict(variables)
             variables += [

@@ -99,7 +99,7 @@ def coefficients(result: ModelResults, caption: str, rows: pd.DataFrame) -> Tabl
 def _example_of_a_level(result: ModelResults, rows: pd.DataFrame) -> str:
     """R runs a variable and its level together, which only its users can read."""
     design = result.design
-    for name in design.table.columns.drop(["unit", "stratum"]):
+    for name in () if design.readable else design.table.columns.drop(["unit", "stratum"]):
         if name in design.levels and (own := design.spelled(f"{name}2")) in set(
             rows["coefficient"]
         ):

@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import strand_r
-from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, run
+from tests.studies import NO_RESAMPLING, fit_quietly, from_lifetimes, long_study, quietly, run
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,32 @@ def test_bad_plans(pilot):
         (lambda: strand_r.sample_size(pilot, 2, 0, power=80), "power must be"),
         (lambda: strand_r.sample_size(pilot, 2, 5), "dim=5"),
         (lambda: strand_r.sample_size(pilot.summary, 2, 0), "result of compare"),
+        (lambda: strand_r.sample_size(pilot, 2, 0, term="age"), "pilot from regress"),
         (lambda: strand_r.sample_size(single, 2, 0), "no design effect"),
     ]:
         with pytest.raises(strand_r.InputError, match=message):
             call()
+
+
+def test_a_regression_on_the_groups_plans_as_their_comparison_does(pilot):
+    cohorts = strand_r.simulate.multisite(20, hr=1, n_sites=1)
+    fit = fit_quietly(cohorts, "group", n_permutations=0)
+    plan = strand_r.sample_size(fit, [1.15, 1.3], 1)
+    per_group = strand_r.sample_size(pilot, [1.15, 1.3], 1)["subjects_per_group"]
+    assert plan["subjects"].tolist() == approx(2 * per_group, rel=0.06)
+    n = plan["subjects"][0]
+    below, above = strand_r.subject_power(fit, 1.15, 1, [n - 1, n], term="groupcase")
+    assert below < 0.8 <= above
+    strand_r.report.plot_power(fit, 1.2, 1, naive=True)
+
+
+def test_a_plan_is_for_one_coefficient_in_its_own_units():
+    cohorts = strand_r.simulate.multisite(20, n_sites=3)
+    years, decades = (
+        fit_quietly(cohorts, f"site + {age}", n_permutations=0) for age in ("age", "I(age / 10)")
+    )
+    yearly = strand_r.sample_size(years, 1.01, 1, term="age")["subjects"].item()
+    assert strand_r.sample_size(decades, 1.01**10, 1, term="I(age/10)")["subjects"][0] == yearly
+    for term, message in ((None, "several coefficients"), ("sex", "not in the pilot")):
+        with pytest.raises(strand_r.InputError, match=message):
+            strand_r.sample_size(years, 1.2, 1, term=term)

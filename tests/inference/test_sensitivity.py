@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import strand_r
-from tests.studies import quietly
+from tests.studies import fit_quietly, quietly
 
 OPTIONS = {"strata": "site", "n_bootstrap": 40, "n_permutations": 30}
 FIGURES = ["dim", "hr", "hr_low", "hr_high", "p_permutation", "delta_median_adjusted"]
@@ -78,3 +78,37 @@ def test_the_reference_stays_when_a_group_is_lost(cohorts):
 def test_a_mistake_is_an_error_and_not_a_row(cohorts, arguments, message):
     with pytest.raises(strand_r.InputError, match=message):
         strand_r.sensitivity(cohorts, **arguments)
+
+
+def test_a_formula_with_subsets_and_variants(cohorts):
+    first = sorted(cohorts["site"].unique())[0]
+    variants = {"by diagram": {"weighting": "diagram"}, "no site": {"formula": "age + group"}}
+    options = {"dims": 1, "n_permutations": 30}
+    table = strand_r.sensitivity(cohorts, formula="group + site", variants=variants, **options)
+    last = table["scenario"].unique()[3]
+    fits = {
+        "all": (cohorts, "group + site", {}),
+        "by diagram": (cohorts, "group + site", {"weighting": "diagram"}),
+        "no site": (cohorts, "age + group", {}),
+        last: (cohorts[cohorts["site"] != last.removeprefix("without ")], "group + site", {}),
+    }
+    columns = ["coefficient", "hr", "conf_low", "p_value"]
+    for name, (rows, formula, own) in fits.items():
+        fit = fit_quietly(rows, formula, **options, **own)
+        found = table[table["scenario"] == name].dropna(subset="hr").reset_index()
+        pd.testing.assert_frame_equal(found[columns], fit.effects[columns])
+        assert found["p_term"].iloc[-1] == fit.tests["p_value"].iloc[-1]
+    assert "is left" in table[table["scenario"] == last]["reason"].iloc[-1]
+    # Without the reference level, the same names would stand for other ratios.
+    without = table[table["scenario"] == f"without {first}"]
+    assert without["hr"].isna().all() and without["reason"].str.contains("not a level").all()
+
+
+def test_variants_of_a_comparison(cohorts):
+    table = strand_r.sensitivity(cohorts, None, variants={"aged": {"adjust": "age"}}, **OPTIONS)
+    expected = quietly(cohorts, adjust="age", **OPTIONS).summary[FIGURES]
+    pd.testing.assert_frame_equal(figures(table, "aged"), expected)
+    table = strand_r.sensitivity(cohorts, None, aspects=True, **OPTIONS)
+    assert table["p_whole"][0] == quietly(cohorts, **OPTIONS).aspect_tests["p_adjusted"].min()
+    with pytest.raises(strand_r.InputError, match="compare has no option 'weights'"):
+        strand_r.sensitivity(cohorts, None, variants={"x": {"weights": "diagram"}})

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import warnings
 
 import numpy as np
 import pytest
@@ -107,3 +108,49 @@ def test_figures_draw_the_tables():
     [curve] = marked(result.plot_curves(at), "curve-1")
     expected = result.predict_curves(at).query("age == 12")["survival"]
     np.testing.assert_allclose(curve.get_ydata()[1:], expected)
+
+
+def test_lines_of_an_interaction_lie_apart_by_the_contrast():
+    result = result_of("spline")
+    figure = result.plot_effect("age")
+    [girls], [boys] = (marked(figure, f"effect-{i}") for i in range(2))
+    ages = girls.get_xdata()[[5, 30]]
+    with warnings.catch_warnings(action="ignore"):
+        expected = result.contrast("sex", at={"age": ages})["coef"]
+    np.testing.assert_allclose((boys.get_ydata() - girls.get_ydata())[[5, 30]], expected)
+    assert_legible(result.plot_contrasts())
+    assert re.search(r"effect of sex at age = [\d.]+", " ".join(result.verdict))
+    assert "ns(age, 2) is 0" not in " ".join(result.verdict)
+
+
+LABELS = {"age": "Age: <years>", "stage": "Tumour stage", "sex": "Sex", "unused": "Unused"}
+
+
+def test_labels_put_every_name_of_r_into_words(tmp_path):
+    cohorts = visits().assign(stage=lambda x: x["child"] // 2 % 3 + 1, weight=np.arange(72.0))
+    options = {"cluster": "child", "n_permutations": 49, "aspects": False}
+    result = fit_quietly(cohorts, "factor(stage) + ns(age, 2) * sex", **options)
+    labels = LABELS | {"weight": "Weight (kg)"}
+    page = result.to_html(tmp_path / "x.html", labels=labels, describe=cohorts).read_text()
+    report, appendix = re.sub(r"base64,[^\"]+", "", page).rsplit("Appendix: R code", 1)
+    assert not re.search(r"factor\(|ns\(|sexM|<years>", report) and "factor(stage)" in appendix
+    for words in ("Tumour stage 3 vs 1", "spline 2 \N{MULTIPLICATION SIGN} Sex M vs F", "(kg)"):
+        assert words in report
+    assert "Tumour stage 2 vs 1" in result.to_latex(table="effects", labels=labels)
+    assert "stage 2 vs 1" in result.to_markdown(labels={})
+    assert result.effects["coefficient"][0] == "factor(stage)2"
+    for bad in ({"height": "Height"}, {"age": "Age", "stages": "Stage"}, ["age"], {"age": 1}):
+        with pytest.raises(strand_r.InputError, match="labels"):
+            result.to_markdown(labels=bad)
+
+
+def test_labels_serve_the_other_questions(tmp_path):
+    cohorts = visits().drop_duplicates("child").assign(y=np.arange(24.0) % 7)
+    with warnings.catch_warnings(action="ignore"):
+        few = {"n_permutations": 49, "aspects": False, "n_bootstrap": 0}
+        compared = strand_r.compare(cohorts, group="sex", adjust="age", **few)
+        outcome = strand_r.prognosis(cohorts, "y ~ age + sex", n_permutations=49, n_repeats=0)
+    for result in (compared, outcome):
+        page = result.to_html(tmp_path / "x.html", labels=LABELS).read_text()
+        report = page.rsplit("Appendix: R code", 1)[0]
+        assert "Age: &lt;years&gt;" in report and "sexM" not in report

@@ -82,7 +82,7 @@ def simple_effects(design: Design) -> pd.DataFrame:
 
     A factor is compared at values of a number. Otherwise the first is, at those of the second.
     """
-    families = []
+    families: list[pd.DataFrame] = []
     for pair in interacting(design):
         name, partner = sorted(pair, key=lambda x: design.table[x].nunique() > 2 and x[0] == "x")
         points = [{partner: value} for value in _typical_values(design, partner)]

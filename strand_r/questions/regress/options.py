@@ -14,4 +14,5 @@ class RegressOptions(FormulaOptions):
 
 def check_options(**given: Any) -> RegressOptions:
     check_choice("aspects", given["aspects"], (False, True))
-    return RegressOptions(**check_shared(given) | {"aspects": bool(given["aspects"])})
+    given["aspects"] = bool(given["aspects"])
+    return RegressOptions(**check_shared(given))

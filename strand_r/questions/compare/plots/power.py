@@ -1,5 +1,6 @@
 """Power against the number of subjects."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -7,25 +8,27 @@ from numpy.typing import ArrayLike
 
 from strand_r.errors import InputError
 from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.regress.results import RegressionResults
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
-from strand_r.report.labels import dimension, percent
+from strand_r.report.labels import dimension, percent, plain
 
 if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
 
 
 def plot_power(
-    pilot: ComparisonResults,
+    pilot: ComparisonResults | RegressionResults,
     hr: ArrayLike,
     dim: int,
     power: float = 0.8,
     *,
+    term: str | None = None,
     alpha: float = 0.05,
     naive: bool = False,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """`subject_power` against subjects in each group, a curve for each `hr`.
+    """`subject_power` against the number of subjects, a curve for each `hr`.
 
     Dots mark `sample_size` for the given `power`. `naive=True` adds faint curves from the paper's
     formula, which counts features as independent.
@@ -36,36 +39,43 @@ def plot_power(
 
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
-    sizes = planning.sample_size(pilot, hr, dim, power, alpha=alpha)
+    sizes = planning.sample_size(pilot, hr, dim, power, term=term, alpha=alpha)
+    size = "subjects" if "subjects" in sizes else "subjects_per_group"
+    power_of = partial(planning.subject_power, pilot, dim=dim, term=term, alpha=alpha)
     canvas = Canvas(1, ax)
     panel = canvas.axes[0]
-    most = 1.5 * sizes["subjects_per_group"].max()
+    most = 1.5 * sizes[size].max()
     subjects = np.unique(np.geomspace(2, most, 200).round())
     key = []
     for position, row in enumerate(sizes.to_dict("records")):
         style = line_style(position)
-        curve = planning.subject_power(pilot, row["hr"], dim, subjects, alpha=alpha)
+        curve = power_of(hr=row["hr"], subjects_per_group=subjects)
         panel.plot(subjects, curve, gid=f"power-{position}", **style)
-        needed = row["subjects_per_group"]
-        reached = planning.subject_power(pilot, row["hr"], dim, needed, alpha=alpha)
+        needed = row[size]
+        reached = power_of(hr=row["hr"], subjects_per_group=needed)
         panel.plot(needed, reached, "o", color=style["color"], ms=4, gid=f"needed-{position}")
         if naive:
-            curve = planning.power(row["hr"], 2 * subjects * row["features_per_subject"], alpha)
+            worth = row.get("features_per_subject") or 2 / row["naive_variance"]
+            curve = planning.power(row["hr"], 2 * subjects * worth, alpha)
             panel.plot(subjects, curve, alpha=0.35, gid=f"naive-{position}", **style)
         key.append((f"HR {row['hr']:g}", style))
     panel.axhline(power, **guide_style(":"))
     panel.set(xlim=(0, most), ylim=(0, 1.02))
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
-    counts = {f"Subjects for {percent(power)}": "subjects_per_group"}
-    counts |= {"Naive": "naive_subjects_per_group"} if naive else {}
+    counts = {f"Subjects for {percent(power)}": size}
+    counts |= {"Naive": f"naive_{size}"} if naive else {}
     numbers = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
     lettering.heading(panel, dimension(dim), key, numbers)
-    lettering.name_axes(panel, "Subjects in each group", "Power")
+    lettering.name_axes(panel, "Subjects" + " in each group" * (size != "subjects"), "Power")
     first = sizes.iloc[0]
+    if size == "subjects":
+        known = f"the mix of variables behind {plain(first['coefficient'])}"
+    else:
+        known = f"{first['features_per_subject']:,.0f} deaths a subject"
     return canvas.finish(
         [
-            f"Two-sided test at {alpha:g}. From the pilot: {first['features_per_subject']:,.0f} "
-            f"deaths a subject, and a design effect of {first['design_effect']:.2f}.",
+            f"Two-sided test at {alpha:g}. From the pilot: {known}, "
+            f"and a design effect of {first['design_effect']:.2f}.",
             "Faint: the naive formula, which counts features as independent." * bool(naive),
         ]
     )

@@ -1,0 +1,240 @@
+"""Sensitivity analysis: `compare` or `regress` on several subsets and options, as one table."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from strand_r._literals import CompareOptions
+from strand_r._progress import progress
+from strand_r._wording import dimension, listing
+from strand_r.errors import InputError, RError, StrandWarning
+from strand_r.inference import formula as formulas
+from strand_r.inference.cohorts import as_cohorts, column_of, complete_cases, find_column
+from strand_r.inference.design import code_labels
+from strand_r.inference.options import column_names
+from strand_r.inference.results import AspectResults
+from strand_r.questions.compare.call import compare
+from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.regress.call import regress
+
+Outcome = AspectResults | Exception
+
+
+def sensitivity(
+    cohorts: pd.DataFrame | Mapping[Any, Any],
+    leave_out: str | Sequence[str] | None = "site",
+    *,
+    formula: str | None = None,
+    subsets: Mapping[str, Any] | None = None,
+    variants: Mapping[str, Mapping[str, Any]] | None = None,
+    **options: Unpack[CompareOptions],
+) -> pd.DataFrame:
+    """Repeat an analysis with each site left out in turn, on named subsets, and with other options.
+
+    Parameters
+    ----------
+    leave_out
+        The column, or columns, whose levels are left out one at a time; None for no such scenario.
+    formula
+        With one, the analysis is `regress`. Otherwise it is `compare`.
+    subsets
+        Maps a name to the rows to keep: a query such as "mean_fd < 0.1", a function of the
+        cohorts, or a boolean mask with a value for each row of the cohorts.
+    variants
+        Maps a name to options that replace the others, such as {"weighting": "diagram"} or another
+        `formula`. Each runs on all the rows.
+    **options
+        Passed to the analysis. Leaving sites out does not stratify by them: pass `strata` for that.
+
+    Returns
+    -------
+    A row for each scenario, dim and group or coefficient, starting with the scenario "all":
+    `scenario`, `n_subjects`, `n_diagrams`, the columns of `Comparison.summary` or of
+    `Regression.effects`, `reason` (why the row could not be estimated; missing otherwise) and
+    `warnings`. With a formula, `p_term` tests the coefficient's whole term. With `aspects=True`,
+    `p_whole` is the term's whole-diagram p-value.
+    """
+    ask: Callable[..., AspectResults] = compare if formula is None else regress
+    given: dict[str, Any] = {"aspects": False} | {**options}
+    given |= {} if formula is None else {"formula": formula}
+    subsets, variants = {} if subsets is None else subsets, _checked(variants, ask, given)
+    if not isinstance(subsets, Mapping):
+        raise InputError('subsets must be a dict, such as {"low motion": "mean_fd < 0.2"}.')
+    used = [x for own in ({}, *variants.values()) for x in _columns(given | own)]
+    frame = as_cohorts(
+        cohorts, given.get("group", "group"), [*column_names("leave_out", leave_out), *used]
+    )
+    index = cohorts.index if isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts else None
+    everyone = np.ones(len(frame), dtype=bool)
+    left_out = _leaving_out(frame, leave_out, given.get("missing", "error"))
+    scenarios: list[tuple[str, NDArray[np.bool_], dict[str, Any]]] = [
+        *((name, keep, {}) for name, keep in left_out),
+        *((str(name), _mask(frame, index, name, rule), {}) for name, rule in subsets.items()),
+        *((str(name), everyone, own) for name, own in variants.items()),
+    ]
+    names = ["all", *(name for name, _, _ in scenarios)]
+    if len(set(names)) < len(names):
+        raise InputError('each scenario needs a name of its own, and "all" is taken.')
+
+    whole = ask(frame, **given)
+    tables = [_rows("all", _counts(frame, given, whole), whole, whole, [])]
+    for name, keep, own in progress(scenarios, total=len(scenarios), description="Scenarios"):
+        outcome: Outcome
+        chosen = _like(whole, given, own)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", StrandWarning)
+            try:
+                outcome = ask(frame[keep], **chosen)
+            except (InputError, RError) as error:
+                outcome = error
+        said = [str(warning.message) for warning in caught]
+        counts = _counts(frame[keep], chosen, outcome)
+        tables.append(_rows(name, counts, whole, outcome, said, is_variant=bool(own)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[str, Any]]:
+    variants = {} if variants is None else variants
+    if not isinstance(variants, Mapping) or not all(
+        isinstance(own, Mapping) for own in variants.values()
+    ):
+        raise InputError(
+            'variants must be a dict of dicts, such as {"by diagram": {"weighting": "diagram"}}.'
+        )
+    known = {*ask.__kwdefaults__, *given.keys() & {"formula"}}
+    for name, own in variants.items():
+        if unknown := [repr(option) for option in own if option not in known]:
+            raise InputError(f"variant {name!r}: {ask.__name__} has no option {listing(unknown)}.")
+    return {name: dict(own) for name, own in variants.items()}
+
+
+def _columns(options: dict[str, Any]) -> list[Any]:
+    """Those that an analysis with these options uses."""
+    named = [x for y in ("strata", "adjust", "cluster") for x in column_names(y, options.get(y))]
+    if "formula" not in options:
+        return [options.get("group", "group"), *named]
+    return [*(x.name for x in formulas.columns(formulas.parse(options["formula"]))), *named]
+
+
+def _like(whole: AspectResults, given: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's options. It keeps the whole study's dimensions and reference levels, so that
+    a subset without a reference level fails, and does not answer another question.
+    """
+    design, settings = whole.design, whole.provenance["settings"]
+    options = given | {"dims": settings["dims"]}
+    if "formula" not in given:
+        reference = None if "group" in own else settings["reference"]
+        return options | {"reference": reference} | own
+    node = formulas.parse((given | own)["formula"])
+    as_factor = {x.name for x in formulas.columns(node) if x.as_factor}
+    plain = {x.name for x in formulas.columns(node) if not x.as_factor}
+    numbers = {design.variables[x] for x in design.covariates if x not in design.levels}
+    numbers |= {design.variables[x] for x in design.wrapped}
+    kept = (as_factor | plain) - (plain & numbers)
+    factors = (x for x in design.covariates if x in design.levels and design.variables[x] in kept)
+    return (
+        options | {"reference": {design.variables[x]: design.levels[x][0] for x in factors}} | own
+    )
+
+
+def _counts(frame: pd.DataFrame, options: dict[str, Any], outcome: Outcome) -> tuple[int, int]:
+    """Of subjects and of diagrams. With missing="drop", only the complete cases count."""
+    if not isinstance(outcome, Exception):
+        return outcome.design.subjects.nunique(), len(outcome.design.table)
+    try:
+        frame = complete_cases(frame, _columns(options), options.get("missing", "error")).frame
+    except InputError:
+        return 0, 0
+    units = [find_column(frame, x) for x in column_names("cluster", options.get("cluster"))]
+    return len(frame.filter(units).drop_duplicates() if units else frame), len(frame)
+
+
+def _leaving_out(
+    frame: pd.DataFrame, leave_out: Any, missing: str
+) -> Iterator[tuple[str, NDArray[np.bool_]]]:
+    columns = column_names("leave_out", leave_out)
+    for column in columns:
+        known = complete_cases(frame, [column], missing).frame
+        codes, labels = code_labels(column_of(known, column, "leave_out"))
+        prefix = f"{column}=" if len(columns) > 1 else ""
+        for code, label in enumerate(labels, start=1):
+            yield f"without {prefix}{label}", ~frame.index.isin(known.index[codes == code])
+
+
+def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> NDArray[np.bool_]:
+    try:
+        if isinstance(rule, str):
+            rule = frame.eval(rule, local_dict={}, global_dict={})
+        elif callable(rule):
+            rule = rule(frame)
+        elif isinstance(rule, pd.Series) and index is not None and not rule.index.equals(index):
+            rule = rule.loc[index]
+    except Exception as error:  # The rule is the user's own code.
+        raise InputError(f"subset {name!r} could not be evaluated: {error}") from error
+    mask = np.asarray(rule)
+    if mask.dtype != bool or mask.shape != (len(frame),):
+        raise InputError(
+            f"subset {name!r} must give True or False for each of the {len(frame)} diagrams."
+        )
+    return mask
+
+
+def _estimates(result: AspectResults) -> tuple[pd.DataFrame, list[str]]:
+    """The result's rows, and the columns that name them."""
+    shared = ["by"] * ("by" in result.tests) + ["dim"]
+    whole = {}
+    if len(tested := result.aspect_tests):
+        smallest = tested.groupby("term")["p_adjusted"].min()
+        group = result.design.variables.get("group")
+        whole["p_whole"] = lambda x: x["term"].map(smallest) if "term" in x else smallest.get(group)
+    if isinstance(result, ComparisonResults):
+        return result.summary.assign(**whole), [*shared, "group", "reference"]
+    terms = result.tests[[*shared, "term"]].assign(p_term=result.tests["p_value"])
+    table = result.effects.merge(terms, how="left", on=[*shared, "term"]).assign(**whole)
+    return table.drop(columns=["test_id", "series"]), [*shared, "term", "coefficient"]
+
+
+def _rows(
+    name: str,
+    counts: tuple[int, int],
+    whole: AspectResults,
+    outcome: Outcome,
+    said: list[str],
+    is_variant: bool = False,
+) -> pd.DataFrame:
+    """A subset has a row for every row of the whole study's. A variant has its own rows."""
+    expected, keys = _estimates(whole)
+    found = expected.iloc[:0] if isinstance(outcome, Exception) else _estimates(outcome)[0]
+    table = found
+    if found.empty or not is_variant:
+        table = expected[keys].merge(found, how="left", on=keys)
+    flags = [column for column in ("negligible", "exact", "settled") if column in table]
+    table = table.astype(dict.fromkeys(flags, "boolean"))
+    table.insert(0, "scenario", name)
+    table.insert(len(keys) + 1, "n_subjects", counts[0])
+    table.insert(len(keys) + 2, "n_diagrams", counts[1])
+    table["reason"] = [_reason(row, outcome) for row in table.to_dict("records")]
+    table["warnings"] = " ".join(said) or None
+    return table
+
+
+def _reason(row: dict[Any, Any], outcome: Outcome) -> str | None:
+    if isinstance(outcome, Exception):
+        return str(outcome)
+    if "coefficient" in row:
+        mark = f", {row['coefficient']}"
+        if row["coefficient"] not in set(outcome.effects["coefficient"]):
+            return f"no diagram that bears on {row['coefficient']} is left."
+    else:
+        mark = f", {row['group']} against "
+        if row["group"] not in outcome.design.levels["group"]:
+            return f"no diagram of {row['group']!r} is left."
+    if pd.notna(row["robust_se"]):
+        return None
+    causes = ("nothing to", "one subject", "is infinite", "cannot be estimated")
+    own = tuple(dimension(row["dim"]) + ending for ending in (":", mark))
+    return " ".join(n for n in outcome.notes if n.startswith(own) and any(c in n for c in causes))
