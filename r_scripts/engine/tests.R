@@ -40,11 +40,20 @@ prepare_tests <- function(study, fit, hypotheses, tick) {
 
 # `scores` are the diagrams' under the null hypothesis.
 with_design <- function(study, test, scores = null_scores(study, test$z)) {
-  if (first_look(study$settings) > 0) test$design <- exchange_design(study, test)
+  if (first_look(study$settings) > 0) {
+    test$design <- exchange_design(study, without_centred_terms(study, test))
+  }
   if (!is.null(test$design)) {
     test$scores <- item_scores(test$design, scores)
     test$observed <- studentised_statistic(test$design, test$scores)
   }
+  test
+}
+
+# Where whole subjects change places, a term that is centred within each has only rounding error
+# for its means, which must not pass for a covariate.
+without_centred_terms <- function(study, test) {
+  if (is_summarised(study, test)) test$z <- test$z[, has_means(study, test$z), drop = FALSE]
   test
 }
 

@@ -13,12 +13,13 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.inference.options import check_formula_options
-from strand_r.questions.regress import plots, predicting
+from strand_r.questions.regress import contrasting, plots, predicting
 from strand_r.questions.regress.fitting import regress_formula
+from strand_r.questions.regress.options import check_options
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
 from strand_r.report.figures import forest
+from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
 
 
@@ -31,9 +32,13 @@ class Regression(Reported, RegressionResults):
     _question = REGRESSION
 
     predict_curves = predicting.predict_curves
+    contrast = contrasting.contrast
+    with_contrast = contrasting.with_contrast
     plot = forest.plot_effects
     plot_forest = forest.plot_effects
+    plot_aspects = plot_aspects
     plot_effect = plots.plot_effect
+    plot_contrasts = plots.plot_contrasts
     plot_curves = plots.plot_curves
     plot_bands = plots.plot_bands
 
@@ -43,7 +48,8 @@ def regress(
     formula: str,
     *,
     strata: str | Sequence[str] | None = None,
-    cluster: Hashable = None,
+    cluster: Hashable | Sequence[Hashable] = None,
+    reference: Mapping[str, Any] | None = None,
     dims: int | Iterable[int] | None = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
@@ -54,6 +60,7 @@ def regress(
     n_permutations: Permutations = "auto",
     confidence_level: float = 0.95,
     seed: int = 0,
+    aspects: bool = True,
     max_features: int = 12_000_000,
     progress: bool | None = None,
 ) -> Regression:
@@ -68,10 +75,15 @@ def regress(
         The right-hand side of an R formula, such as "age * sex + ns(motion, df = 3)". It may hold
         columns, +, * and :, and log, sqrt, scale, factor, poly, ns and I. It is never run as code.
         scale, poly and ns take their constants from each dimension's table of features.
+    cluster
+        The column that names the independent unit. Of several, such as ["family", "child"], the
+        first is that unit and the last counts the people.
+    reference
+        The level of each factor that its others are compared with, such as {"sex": "F"}.
     max_features
         The limit for up to three coefficients. A wider model has room for fewer.
 
     The other parameters, and the errors, are those of `compare`.
     """
     options = {name: value for name, value in locals().items() if name != "cohorts"}
-    return Regression(**regress_formula(cohorts, check_formula_options(**options)))
+    return Regression(**regress_formula(cohorts, check_options(**options)))
