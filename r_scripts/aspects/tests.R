@@ -8,8 +8,8 @@
 # Each arrangement serves some twenty columns, so "auto" starts with fewer.
 aspect_looks <- c(2000, 10000, 20000, 40000) - 1
 
-# The tables `aspect_tests` and `aspect_effects`. `parts` are those of analyse_dimensions(), and
-# `effects` holds their hazard ratios.
+# The tables `aspect_tests`, `aspect_effects` and `aspect_maxima`. `parts` are those of
+# analyse_dimensions(), and `effects` holds their hazard ratios.
 aspect_tables <- function(parts, effects, values, diagrams, settings, tick) {
   if (NROW(values) == 0) {
     return(list())
@@ -33,8 +33,12 @@ aspect_tables <- function(parts, effects, values, diagrams, settings, tick) {
     })
   }))
   name <- vapply(tests, `[[`, "", "name")
-  for (family in split(seq_along(tests), name)) {
-    tests[family] <- run_family(tests[family], settings, scaled_tick(tick, 0))
+  maxima <- list()
+  for (family in which(names(hypotheses) %in% name)) {
+    own <- name == names(hypotheses)[family]
+    run <- run_family(lapply(tests[own], c, list(family = family)), settings, scaled_tick(tick, 0))
+    tests[own] <- run$tests
+    maxima <- c(maxima, list(label_table(run$maxima, family = family)))
   }
   dim <- vapply(tests, `[[`, 0, "dim")
   table_of <- function(names, row) {
@@ -44,7 +48,8 @@ aspect_tables <- function(parts, effects, values, diagrams, settings, tick) {
   terms <- lapply(unique(study$model$term), term_test, study = study, tests = hypotheses)
   list(
     aspect_tests = table_of(unlist(lapply(terms, `[[`, "name")), test_row),
-    aspect_effects = table_of(colnames(study$model$x), effect_row)
+    aspect_effects = table_of(colnames(study$model$x), effect_row),
+    aspect_maxima = stack_tables(maxima)
   )
 }
 
@@ -77,7 +82,7 @@ aspect_designs <- function(study, hypotheses, rows) {
     own <- Filter(function(other) other[[field]] == test[[field]], estimable)
     replicated <- vapply(own, function(other) is_replicated(other$replication), TRUE)
     if (all(replicated) && length(own) > 0 && first_look(study$settings) > 0) {
-      test$design <- exchange_design(study, test)
+      test$design <- exchange_design(study, without_centred_terms(study, test))
     }
     if (length(own) > 0) test
   }))
@@ -140,7 +145,7 @@ hazard_aspect <- function(part, effects, names) {
 run_family <- function(tests, settings, tick) {
   run <- which(!vapply(tests, function(test) is.null(test$design), TRUE))
   alpha <- significance(settings)
-  maxima <- list()
+  maxima <- sizes <- list()
   for (series in split(run, series_of(tests[run]))) {
     largest <- function(null) {
       columns <- Map(modifyList, tests[series], null_columns(null))
@@ -153,6 +158,7 @@ run_family <- function(tests, settings, tick) {
     null <- resample_tests(tests[series], settings, tick, undecided, aspect_looks)
     tests[series] <- Map(modifyList, tests[series], null_columns(null))
     maxima <- c(maxima, list(largest(null)))
+    sizes <- c(sizes, length(tests[[series[1]]]$rows))
   }
   tests[run] <- lapply(tests[run], function(test) {
     test$p <- or_na(test$own_p, p_value_of(test))
@@ -163,7 +169,9 @@ run_family <- function(tests, settings, tick) {
     test$settled <- test$exact || !is_undecided(test$p_adjusted, length(test$null), alpha)
     test
   })
-  tests
+  list(tests = tests, maxima = stack_tables(Map(function(...) new_table(...),
+    series = seq_along(maxima), n_diagrams = sizes, statistic = maxima
+  )))
 }
 
 extremity <- function(test, statistic) sqrt(statistic) + test$ahead
@@ -197,7 +205,7 @@ aspect_columns <- function(test) {
     p_value = or_na(test[["p"]]), p_adjusted = or_na(test$p_adjusted),
     statistic = or_na(test$observed), n_permutations = length(test$null),
     exact = isTRUE(test$exact), settled = !isFALSE(test[["settled"]]),
-    n_diagrams = length(test$rows)
+    n_diagrams = length(test$rows), family = test$family
   )
 }
 

@@ -21,6 +21,7 @@ from strand_r.inference.features import Features
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.options import FEWEST_PERMUTATIONS, SharedOptions, horizons
 from strand_r.inference.results import FORMAT_VERSION, empty_table
+from strand_r.inference.sets import set_notes
 
 # Columns of R's tables that hold terms or coefficients in generated names, or may be blank.
 _SPELLED = ("term", "coefficient", "variable")
@@ -130,7 +131,7 @@ def shared_fields(
     cases: Cases,
 ) -> dict[str, Any]:
     """The fields of a result. Notes that could change a conclusion are issued as warnings."""
-    checks = checks_table(notes)
+    checks = checks_table([*notes, *set_notes(cases)])
     for message in checks["message"][checks["severity"] == "warning"]:
         warnings.warn(message, StrandWarning, stacklevel=4)
     r_output = _r_output(tables.pop("output"), design)

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.lifetimes import Lifetimes, lifetimes
+from strand_r.diagrams.lifetimes import Lifetimes, is_uncut, lifetimes
 from strand_r.inference.features import Features
 from strand_r.inference.notes import Note
 from strand_r.inference.options import SharedOptions, horizons
@@ -43,11 +43,12 @@ R_SETTINGS = {
     "head_start": HEAD_START,
 }
 VALUE_COLUMNS = f"diagram {' '.join(LINKS)}"
-_TEST = "p_value p_adjusted statistic n_permutations exact settled n_diagrams"
+_TEST = "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
 TABLES = {
     "aspect_tests": f"term aspect df {_TEST}",
     "aspect_effects": "term coefficient aspect estimate conf_low conf_high scale standardised "
     f"standardised_low standardised_high {_TEST}",
+    "aspect_maxima": "family series n_diagrams statistic",
 }
 # A spread this small, beside the values themselves, is rounding error.
 _ROUNDING = 1e-6
@@ -68,7 +69,9 @@ def aspect_values(features: Features, options: SharedOptions) -> pd.DataFrame:
 
 def cut_alike(diagrams: list[Diagram], max_filtration: float | None) -> list[Diagram]:
     """Cut off where the earliest was, since a later cut-off alone means more and longer bars."""
-    cuts = [x for x in (max_filtration, *(d.max_filtration for d in diagrams)) if x is not None]
+    whole = all(is_uncut(diagram, "drop") for diagram in diagrams)
+    own = [] if whole else [diagram.max_filtration for diagram in diagrams]
+    cuts = [x for x in (max_filtration, *own) if x is not None]
     earliest = min(cuts, default=None)
     return diagrams if earliest is None else [diagram.cut_at(earliest) for diagram in diagrams]
 
@@ -115,7 +118,8 @@ def _restricted_mean(times: Floats, event: NDArray[np.bool_], horizon: float) ->
 
 def aspect_notes(tables: dict[str, Any], features: Features) -> Iterator[Note]:
     cuts = features.counts["max_filtration"]
-    if len(tables["aspect_tests"]) and cuts.nunique(dropna=False) > 1:
+    whole = all(is_uncut(diagram, "drop") for diagram in features.diagrams)
+    if len(tables["aspect_tests"]) and not whole and cuts.nunique(dropna=False) > 1:
         yield Note(
             f"For the aspects other than the hazard, every diagram was cut off at "
             f"{cuts.min():.6g}, the earliest of their cut-offs.",

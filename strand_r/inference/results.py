@@ -105,10 +105,13 @@ class AspectResults(ModelResults):
     aspect_effects
         A row for each dim, coefficient and aspect: a ratio or difference with its subject-level
         interval, and the same in standard deviations between subjects.
+    aspect_maxima
+        For each `family` of those tests, the largest root statistic of each rearrangement.
     aspect_values
         A row for each dim and diagram, and a column for each aspect but the hazard.
     """
 
     aspect_tests: pd.DataFrame
     aspect_effects: pd.DataFrame
+    aspect_maxima: pd.DataFrame
     aspect_values: pd.DataFrame

@@ -124,6 +124,8 @@ def read_cells(
     cohorts = with_diagrams(cohorts.iloc[kept].reset_index(drop=True), diagrams)
     sentences = [remark.sentence for remark in (*merged, *notes)] + more
     cohorts.attrs["notes"] = tuple(lasting(sentences, {}))
+    if split:
+        cohorts.attrs["split_by"] = roles.cell_type
     return cohorts
 
 

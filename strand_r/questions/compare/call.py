@@ -16,6 +16,7 @@ from strand_r._literals import (
     Weighting,
 )
 from strand_r.questions.compare.fitting import compare_groups
+from strand_r.questions.compare.levels import ACROSS
 from strand_r.questions.compare.options import check_options
 from strand_r.questions.compare.plots import (
     contrasts,
@@ -28,6 +29,7 @@ from strand_r.questions.compare.plots import (
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.scenarios import run_scenarios
 from strand_r.questions.compare.sections import COMPARISON
+from strand_r.report.by_levels import by_levels
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
 
@@ -63,6 +65,7 @@ def compare(
     dims: int | Iterable[int] | None = None,
     adjust: str | Sequence[str] | None = None,
     cluster: Hashable = None,
+    by: Hashable = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
     weighting: Weighting = "feature",
@@ -105,6 +108,9 @@ def compare(
         Numeric or categorical covariates for the Cox model and the tests.
     cluster
         The column that names the independent unit, when one holds several diagrams.
+    by
+        A column, such as the atlas, whose levels are analysed apart with one correction over them.
+        The result is then a `ByLevels`.
     essential
         "drop", "censor" or "cap" the features that never died.
     max_filtration
@@ -151,7 +157,9 @@ def compare(
     RError
         If R cannot be started, or fails.
     """
-    options = {name: value for name, value in locals().items() if name != "cohorts"}
+    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    if by is not None:
+        return by_levels(compare, ACROSS, cohorts, by, options)
     return Comparison(**compare_groups(cohorts, check_options(**options)))
 
 

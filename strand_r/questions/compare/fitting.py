@@ -13,6 +13,7 @@ from strand_r.inference.cohorts import as_cohorts, complete_cases
 from strand_r.inference.effect_notes import effect_notes
 from strand_r.inference.features import build_features
 from strand_r.inference.notes import data_notes, incomplete_notes
+from strand_r.inference.sets import check_one_set
 from strand_r.questions.compare.design import build_design
 from strand_r.questions.compare.notes import group_notes
 from strand_r.questions.compare.options import Options
@@ -38,7 +39,7 @@ def compare_groups(cohorts: Any, options: Options) -> dict[str, Any]:
     """The fields of a `Comparison`."""
     others = [*options.strata, *options.adjust, options.cluster]
     whole = as_cohorts(cohorts, options.group, others)
-    cases = complete_cases(whole, [options.group, *others], options.missing)
+    cases = check_one_set(complete_cases(whole, [options.group, *others], options.missing))
     frame = cases.frame
     design = build_design(frame, options)
     features = build_features(frame, options)

@@ -22,9 +22,14 @@ aspects_of <- function(all, d, horizon) {
   )
 }
 
-# A row for each diagram. All are first cut off where the earliest of them was.
+# A row for each diagram. All are first cut off where the earliest of them was, unless they are
+# trees, graphs or images that were swept to their ends.
 aspect_values <- function(study, h) {
-  cut <- min(as.numeric(study$long$max_filtration), settings$max_filtration, Inf, na.rm = TRUE)
+  long <- study$long
+  sizes <- do.call(paste0, c("", long[names(long) %in% c("strand_n_nodes", "strand_n_pixels")]))
+  whole <- all(sizes != "") && !anyDuplicated(long$diagram[as.numeric(long$death) %in% Inf])
+  own <- if (!whole) as.numeric(long$max_filtration)
+  cut <- min(own, settings$max_filtration, Inf, na.rm = TRUE)
   f <- if (cut < Inf) cut_off(study$long, cut) else study$features
   d <- lifetimes(study, h, f)
   f <- f[f$dim == h & !f$late, ]

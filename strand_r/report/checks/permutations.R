@@ -28,7 +28,10 @@ test_design <- function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
   item <- if (exchange == "between") unit else seq_along(unit)
   first <- which(!duplicated(item))
   block <- numbered(if (exchange == "within") unit else study$stratum[rows])[first]
-  z <- rowsum(cbind(0, z)[rows, , drop = FALSE], item) / tabulate(item)
+  z <- cbind(0, z)[rows, , drop = FALSE]
+  span <- function(z) apply(z, 2, function(column) diff(range(column)))
+  means <- rowsum(z, item) / tabulate(item)
+  z <- means[, span(means) > 1e-9 * span(z), drop = FALSE] # The rest differ by rounding alone.
   role <- numbered(block, x[first, , drop = FALSE], z)
   kept <- which(ave(role, block, FUN = function(own) length(unique(own))) > 1)
   kept <- kept[order(block[kept])]

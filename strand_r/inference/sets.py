@@ -1,0 +1,87 @@
+"""Cohorts that hold several sets of diagrams, such as one for each atlas or cell type."""
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import pandas as pd
+
+from strand_r._wording import listing
+from strand_r.errors import InputError
+from strand_r.inference.cohorts import (
+    Cases,
+    as_cohorts,
+    column_of,
+    complete_cases,
+    find_column,
+    subject_names,
+)
+from strand_r.inference.design import code_labels
+from strand_r.inference.notes import Note
+
+MOST_LEVELS = 50
+_SET = re.compile(
+    r"atlas|parcellation|filtration|lineage|phenotype|channel|(cell|tissue)[ _.]?(type|class)", re.I
+)
+
+
+def split_by(cohorts: Any, by: Hashable, given: dict[str, Any]) -> dict[Any, pd.DataFrame]:
+    """Each level's cohorts. Subjects keep one order, so that a seed rearranges all levels alike."""
+    if not isinstance(by, Hashable):
+        raise InputError(f"by takes one column, not a {type(by).__name__}.")
+    frame = as_cohorts(cohorts, given.get("group", "group"), [by])
+    by, attrs = find_column(frame, by), dict(frame.attrs)
+    known = complete_cases(frame, [by], given["missing"])
+    codes, labels = code_labels(column_of(known.frame, by, "by"))
+    if not 2 <= len(labels) <= MOST_LEVELS:
+        raise InputError(f"by needs from 2 to {MOST_LEVELS} levels, and {by!r} has {len(labels)}.")
+    if len(known.left_out):
+        lost = listing(subject_names(frame.loc[known.left_out]), 3)
+        attrs["notes"] = (*attrs.get("notes", ()), f"Left out {lost}, for a missing {by}.")
+    frame = known.frame
+    if (subject := find_column(frame, "subject")) in frame:
+        order = pd.factorize(frame[subject])[0].argsort(kind="stable")
+        frame, codes = frame.iloc[order], codes[order]
+    levels = {label: frame[codes == code] for code, label in enumerate(labels, start=1)}
+    for own in levels.values():
+        own.attrs = attrs
+    return levels
+
+
+def _mixed(cases: Cases) -> list[Hashable]:
+    """The columns with several values that the analysis does not use."""
+    others = (x for x in cases.frame if x not in (*cases.used, "diagram"))
+    return [x for x in others if cases.frame[x].astype(str).nunique() > 1]
+
+
+def check_one_set(cases: Cases) -> Cases:
+    """`read_cells(split=True)` leaves the name of its column of types in the cohorts' attrs."""
+    column = cases.frame.attrs.get("split_by")
+    if column is not None and column in _mixed(cases):
+        raise InputError(
+            f"the cohorts hold a diagram for each {column} "
+            f"({listing(cases.frame[column].unique())}), and pooling those can hide what each "
+            f'shows. Pass by="{column}", or keep the rows of one.'
+        )
+    return cases
+
+
+def set_notes(cases: Cases) -> Iterator[Note]:
+    if not any(_SET.fullmatch(str(x)) for x in cases.frame):
+        return
+    for column in _mixed(cases):
+        if _SET.fullmatch(str(column)) and _varies_within_people(cases, column):
+            yield Note(
+                f"Subjects have diagrams of more than one {column} "
+                f"({listing(cases.frame[column].unique())}), and these were pooled, which can hide "
+                f'what each shows. Pass by="{column}" to analyse them apart.',
+                warn=True,
+                check="pooled_sets",
+            )
+
+
+def _varies_within_people(cases: Cases, column: Hashable) -> bool:
+    frame = cases.frame
+    keys = [x for x in (find_column(frame, "subject"), *cases.used) if x in frame]
+    ids = [x for x in keys if frame[x].nunique() > frame[column].nunique()]
+    return any(frame.groupby(x, observed=True)[column].nunique().median() > 1 for x in ids[:1])
