@@ -13,6 +13,10 @@ from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.options import FormulaOptions, check_shared
 
 
+# At this level a few hundred permutations reject nothing, so no time goes into finding intervals.
+NO_INTERVALS = {"confidence_level": 0.9999}
+
+
 def tables_of(cohorts, model, term, with_aspects=False, **given):
     """R's tables, with coefficients under the user's names."""
     given = check_shared(strand_r.regress.__kwdefaults__ | given | {"formula": model})

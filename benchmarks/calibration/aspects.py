@@ -14,7 +14,7 @@ import pandas as pd
 
 import strand_r
 from benchmarks.calibration.exposures import DESIGNS
-from benchmarks.engine import tables_of
+from benchmarks.engine import NO_INTERVALS, tables_of
 from benchmarks.evidence.runs import draw_seed, repeat, run_parts
 from benchmarks.evidence.tables import ALPHA, show
 
@@ -70,8 +70,8 @@ def subjects(rng, design):
     )
 
 
-def analysed(rng, cohorts, design):
-    options = design.options | {"n_permutations": N_PERMUTATIONS, "seed": draw_seed(rng)}
+def analysed(rng, cohorts, design, **more):
+    options = design.options | more | {"n_permutations": N_PERMUTATIONS, "seed": draw_seed(rng)}
     tables = tables_of(cohorts, design.formula, design.term, with_aspects=True, **options)
     effects = tables["aspect_effects"]
     return tables["aspect_tests"], effects[effects["coefficient"] == design.coefficient]
@@ -85,12 +85,8 @@ def level(args):
         design = DESIGNS[name]
         cut_off = 2.5 if "essential" in design.options else None
         cohorts = diagrams(rng, subjects(rng, design), count, spread, cut_off=cut_off)
-        tests, effects = analysed(rng, cohorts, design)
-        none = (effects["scale"] == "ratio") * 1
-        covers = (effects["conf_low"] <= none) & (none <= effects["conf_high"])
-        covers = covers[effects["p_value"].notna()].set_axis(
-            effects.dropna(subset="p_value")["aspect"]
-        )
+        tests, effects = analysed(rng, cohorts, design, **NO_INTERVALS)
+        covers = effects.set_index("aspect")["p_value"].dropna() > ALPHA
         return pd.DataFrame([{"rejects": bool(tests["p_adjusted"].min() <= ALPHA), **covers}])
 
     every = repeat(args, "aspect_level", [{"study": x} for x in STUDIES], RUNS[args.size], trial)
@@ -105,19 +101,15 @@ def level(args):
 
 
 def coverage(args):
-    """The count changes only where it is what is measured, since it moves the other aspects."""
-
     def trial(rng, study):
         name, count, spread = STUDIES[study]
-        design, found = DESIGNS[name], {}
+        design = DESIGNS[name]
         table = subjects(rng, design)
         exposure = table[design.term.removeprefix("factor(").removesuffix(")")].to_numpy(float)
-        for aspects, count_too in ((["count", "birth"], True), (["mean"], False)):
-            cohorts = diagrams(rng, table, count, spread, exposure, count_too)
-            effects = analysed(rng, cohorts, design)[1].set_index("aspect")
-            for x in aspects:
-                found[x] = bool(effects["conf_low"][x] <= TRUTH[x] <= effects["conf_high"][x])
-        return pd.DataFrame([found])
+        cohorts = diagrams(rng, table, count, spread, exposure)
+        effects = analysed(rng, cohorts, design)[1].set_index("aspect")
+        low, high = effects["conf_low"], effects["conf_high"]
+        return pd.DataFrame([{x: bool(low[x] <= true <= high[x]) for x, true in TRUTH.items()}])
 
     cells = [{"study": x} for x in ("skewed counts, 30 + 10", "age over visits, 40")]
     every = repeat(args, "aspect_coverage", cells, RUNS[args.size], trial)
@@ -141,7 +133,7 @@ def visits(args):
     def trial(rng):
         table = subjects(rng, design)
         cohorts = diagrams(rng, table, 100, 0.3, table["age"].to_numpy(), count_too=False)
-        p = analysed(rng, cohorts, design)[1].set_index("aspect")["p_value"]
+        p = analysed(rng, cohorts, design, **NO_INTERVALS)[1].set_index("aspect")["p_value"]
         means = [np.mean(x[1] @ [-1, 1]) for x in cohorts["diagram"]]
         return table.drop(columns="diagram").assign(mean=means, p=p["mean"], p_hazard=p["hazard"])
 

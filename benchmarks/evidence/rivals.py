@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks.engine import tables_of
+from benchmarks.engine import NO_INTERVALS, tables_of
 from benchmarks.evidence import scenarios
 from benchmarks.evidence.runs import draw_seed, generator, parse, repeat
 from benchmarks.evidence.scans import kept, read_atlas
@@ -43,7 +43,7 @@ def every_test(rng, pool, dim, matrices):
     n = min(scenarios.N_PER_GROUP, *pool["group"].value_counts())
     cohorts = pool.groupby("group").sample(n, random_state=rng).reset_index(drop=True)
     options = {"dims": dim, "n_permutations": N_PERMUTATIONS, "seed": draw_seed(rng)}
-    ours = tables_of(cohorts, "group", "group", with_aspects=True, **options)
+    ours = tables_of(cohorts, "group", "group", with_aspects=True, **NO_INTERVALS, **options)
     rivals = baselines.rival_tests(cohorts, matrices=matrices, **options)
     p = dict(zip(rivals["test"], rivals["p_permutation"], strict=True))
     p["logrank"], p["whole"] = (
