@@ -87,7 +87,7 @@ in_batches <- function(n, height, f) do.call(cbind, lapply(batches(n, height), f
 
 # values[rows, ], which R does faster for a vector than for a matrix.
 pick_rows <- function(values, rows) {
-  if (ncol(values) > 1) {
+  if (ncol(values) != 1) {
     return(values[rows, , drop = FALSE])
   }
   picked <- values[rows]

@@ -13,6 +13,10 @@ _MOVED = {
     "regression": ("questions.regress.call",),
     "localisation": ("questions.locate.call",),
     "outcomes": ("questions.prognosis.call",),
+    **{
+        f"cli.{x}": (f"questions.{x}.command",)
+        for x in ("compare", "regress", "locate", "prognosis")
+    },
     "diagrams.graph": ("filtrations.graph",),
     "diagrams.transformer": ("filtrations.transformer",),
     "inference.planning": ("questions.compare.planning",),

@@ -57,7 +57,7 @@ METHOD = (
     "the log-rank score, the number of features, five summaries of their lifetimes, four of "
     "their births and one of their deaths. Each was regressed on the same terms (counts by a "
     "quasi-Poisson model{mixed}) "
-    "and tested under the same rearrangements, with the Westfall-Young max-T adjustment over "
+    "and tested under the same rearrangements, with the Westfall-Young max-T correction over "
     "aspects and dimensions."
 )
 
@@ -190,14 +190,14 @@ def aspects(result: AspectResults, terms: list[str] | None = None) -> Table:
         "Dimension": tables.dim,
         "Coefficient": cell("coefficient", plain),
         "Aspect": cell("aspect", NAMES.__getitem__),
-        "Scale": cell("scale", str),
         labels.with_level(result, "Effect", rows["conf_low"]): effect,
         "In SDs": cell("standardised", tables.fixed(2)),
         "Permutation p": cell("p_value", format_p),
         "Adjusted p": cell("p_adjusted", format_p),
     }
     footnote = (
-        "Effects are for one unit, or against the reference level. SD, the standard deviation "
+        "Counts, lifetimes and spreads have ratios, and the rest differences, for one unit or "
+        "against the reference level. SD, the standard deviation "
         "between subjects given the model. Adjusted p allows for all of a coefficient's aspects "
         "and dimensions; the intervals do not. Aspects that do not vary are left out."
     )

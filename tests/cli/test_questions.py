@@ -33,6 +33,7 @@ def test_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
         strata="site",
         adjust="age",
         seed=3,
+        aspects=True,
     )
     assert str(expected) in capsys.readouterr().out
     for name, table in expected.tables.items():
@@ -100,7 +101,7 @@ def test_a_bad_formula_or_option_is_refused_before_any_file_is_read(capsys, line
 @pytest.mark.parametrize("question", ["compare", "regress", "locate", "prognosis"])
 def test_the_flags_of_a_question_are_its_options(question):
     commands = argparse.ArgumentParser().add_subparsers()
-    import_module(f"strand_r.cli.{question}").register(commands)
+    import_module(f"strand_r.questions.{question}.command").register(commands)
     parser, defaults = commands.choices[question], getattr(strand_r, question).__kwdefaults__
     names = vars(parser.parse_args(["absent.csv"]))
     flags = {name.removeprefix("question_") for name in names if name.startswith("question_")}
