@@ -12,7 +12,6 @@ from strand_r.inference.features import build_features
 from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.options import FormulaOptions, check_shared
 
-
 # At this level a few hundred permutations reject nothing, so no time goes into finding intervals.
 NO_INTERVALS = {"confidence_level": 0.9999}
 

@@ -83,7 +83,7 @@ def subjects_key(result: BaseResults) -> Hashable:
 
 
 def adjusted(levels: list[tuple[BaseResults, list[Tests]]]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """R's two tables. The first gains `p_adjusted`, and says by `level`, `table` and `row` whose."""
+    """R's two tables. The first gains `p_adjusted`, and its `level`, `table` and `row`."""
     families: dict[Hashable, int] = {}
     series: dict[Hashable, int] = {}
     tests, sets = [], []
