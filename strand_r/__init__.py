@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from strand_r.filtrations.transformer import DiagramTransformer as DiagramTransformer
     from strand_r.questions.compare.call import Comparison as Comparison
     from strand_r.questions.compare.call import compare as compare
-    from strand_r.questions.compare.call import sensitivity as sensitivity
     from strand_r.questions.compare.planning import power as power
     from strand_r.questions.compare.planning import sample_size as sample_size
     from strand_r.questions.compare.planning import subject_power as subject_power
@@ -33,12 +32,15 @@ if TYPE_CHECKING:
     from strand_r.questions.prognosis.call import subject_summaries as subject_summaries
     from strand_r.questions.regress.call import Regression as Regression
     from strand_r.questions.regress.call import regress as regress
+    from strand_r.questions.regress.pooling import pool as pool
+    from strand_r.questions.scenarios import sensitivity as sensitivity
     from strand_r.readers.cell_cohorts import read_cells as read_cells
     from strand_r.readers.cohorts import read_cohorts as read_cohorts
     from strand_r.readers.diagram_files import read_diagram as read_diagram
     from strand_r.readers.tu import read_tu as read_tu
     from strand_r.readers.writers import write_cohorts as write_cohorts
     from strand_r.readers.writers import write_diagram as write_diagram
+    from strand_r.report.by_levels import ByLevels as ByLevels
     from strand_r.vectorize import StrandVectorizer as StrandVectorizer
 
 _HOMES = {
@@ -61,9 +63,11 @@ _HOMES = {
     "Prognosis": "questions.prognosis.call",
     "prognosis": "questions.prognosis.call",
     "subject_summaries": "questions.prognosis.call",
+    "ByLevels": "report.by_levels",
     "power": "questions.compare.planning",
     "sample_size": "questions.compare.planning",
-    "sensitivity": "questions.compare.call",
+    "pool": "questions.regress.pooling",
+    "sensitivity": "questions.scenarios",
     "subject_power": "questions.compare.planning",
     "StrandVectorizer": "vectorize",
 }

@@ -1,7 +1,7 @@
 """The values that options take, for type checkers and editors."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 Essential = Literal["drop", "censor", "cap"]
 Weighting = Literal["feature", "diagram"]
@@ -29,10 +29,11 @@ class CompareOptions(TypedDict, total=False):
 
     group: Hashable
     strata: str | Sequence[str] | None
-    reference: Hashable
+    reference: Any  # With a formula, a dict.
     dims: int | Iterable[int] | None
     adjust: str | Sequence[str] | None
-    cluster: Hashable
+    cluster: Hashable | Sequence[Hashable]
+    by: Hashable
     essential: Essential
     max_filtration: float | None
     weighting: Weighting

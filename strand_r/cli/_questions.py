@@ -22,6 +22,7 @@ def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywo
     flags.add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
     text = "the independent unit, if it holds several diagrams; repeat it for family, then person"
     flags.add("--cluster", "COLUMN", text, action="append")
+    flags.add("--by", "COLUMN", "analyse its levels apart, under one correction")
     flags.add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
     flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
     flags.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
@@ -96,7 +97,7 @@ def run(
     check: Callable[..., object],
     kind: type["Reported"],
     **more: Any,
-) -> None:
+) -> Any:
     """`ask` is the question, `check` its check of the options, and `kind` the class of its result.
 
     What can be refused without the diagrams is refused before they are computed.
@@ -104,31 +105,33 @@ def run(
     options = keywords_given(arguments, _PREFIX) | more
     options["max_filtration"] = arguments.max_filtration
     check(**(ask.__kwdefaults__ or {}) | options)
-    cohorts = load_cohorts(arguments, check_ready(arguments.out, kind))
-    report(ask(cohorts, **options), arguments.out)
+    cohorts = load_cohorts(arguments, check_ready(arguments.out, kind, "by" in options))
+    result = ask(cohorts, **options)
+    report(result, arguments.out)
+    return result
 
 
-def check_ready(out: Path | None, kind: type["Reported"]) -> list[Path]:
+def check_ready(out: Path | None, kind: type["Reported"], by_levels: bool = False) -> list[Path]:
     """Check that there is an R, and that the folder may be used. Returns what will be written."""
     from strand_r.rbridge.locate import find_r
-    from strand_r.report.export_folder import check_folder
+    from strand_r.report.export_folder import BY_LEVELS, check_folder
     from strand_r.report.r_export import exported
 
     find_r()
     if out is None:
         return []
     names = (*exported(kind), _REPORT)
-    folder = check_folder(out, kind._question.export.question, names)
-    return [folder / name for name in names]
+    folder = check_folder(out, kind._question.export.question + BY_LEVELS * by_levels, names)
+    return [folder / name for name in names if name != "r_scripts"]
 
 
 def report(result: "Reported", out: Path | None) -> None:
-    from strand_r.report.export_folder import writing
+    from strand_r.report.export_folder import question_in, writing
 
     print(result, flush=True)
     if out is not None:
         script = result.export_r(out)
-        with writing(script.parent, result._question.export.question, [_REPORT]):
+        with writing(script.parent, question_in(script.parent), [_REPORT]):
             result.to_html(script.with_name(_REPORT))
         command = shlex.join(["Rscript", str(script)])
         print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")

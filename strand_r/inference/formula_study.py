@@ -17,6 +17,7 @@ from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.knots import knot_notes
 from strand_r.inference.notes import Note, data_notes, incomplete_notes
 from strand_r.inference.options import FormulaOptions
+from strand_r.inference.sets import check_one_set
 
 # A fit's memory grows as features x (coefficients + this).
 _OTHER_COLUMNS = 5
@@ -60,5 +61,5 @@ def formula_study(cohorts: Any, options: FormulaOptions) -> FormulaStudy:
     node = formula.parse(options.formula)
     named = [*(column.name for column in formula.columns(node)), *options.strata, options.cluster]
     whole = as_cohorts(cohorts, "group", [*named, *options.nested])
-    cases = complete_cases(whole, named, options.missing)
+    cases = check_one_set(complete_cases(whole, named, options.missing))
     return FormulaStudy(cases, *build_formula_design(cases.frame, node, options))

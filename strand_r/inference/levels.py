@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from strand_r import rbridge
 from strand_r.inference import aspects
-from strand_r.inference.results import BaseResults, ModelResults
+from strand_r.inference.results import AspectResults, BaseResults, ModelResults
 
 Floats = NDArray[np.float64]
 _NAMES = ("term", "coefficient", "group", "reference")
@@ -50,7 +50,7 @@ def model_tests(
             drawn = null.get_group((row["dim"], row["test_id"]))
             key = (row["exchange"], row["n_permuted"], listing_key(result) if exact else None)
             family = (name, *(row.get(column) for column in _NAMES))
-            sets = {key: reference_set(row["statistic"], drawn, exact)}
+            sets: dict[Hashable, Floats] = {key: reference_set(row["statistic"], drawn, exact)}
             yield Tests(name, [index], family, row["statistic"], row["p_value"], sets)
 
 
@@ -72,6 +72,11 @@ def aspect_tests(result: Any) -> Iterator[Tests]:
             yield Tests(name, rows.index, label, observed, rows["p_adjusted"], sets, by_max=True)
 
 
+def tests_with_aspects(result: AspectResults) -> Iterator[Tests]:
+    yield from model_tests(result)
+    yield from aspect_tests(result)
+
+
 def listing_key(result: BaseResults) -> bytes:
     """The order in which arrangements are listed depends on all of the design."""
     return result.design.table.to_numpy(dtype=float).tobytes()
@@ -86,7 +91,8 @@ def adjusted(levels: list[tuple[BaseResults, list[Tests]]]) -> tuple[pd.DataFram
     """R's two tables. The first gains `p_adjusted`, and its `level`, `table` and `row`."""
     families: dict[Hashable, int] = {}
     series: dict[Hashable, int] = {}
-    tests, sets = [], []
+    tests: list[pd.DataFrame] = []
+    sets: list[pd.DataFrame] = []
     for level, (result, parts) in enumerate(levels, start=1):
         subjects = subjects_key(result)
         for part in parts:
@@ -95,8 +101,8 @@ def adjusted(levels: list[tuple[BaseResults, list[Tests]]]) -> tuple[pd.DataFram
                 ids["series"] = series.setdefault((subjects, key), len(series) + 1)
                 sets.append(pd.DataFrame({"set": len(sets) + 1, **ids, "statistic": values}))
             own = {"level": level, "table": part.table, "row": list(part.rows), **ids}
-            values = {x: np.asarray(getattr(part, x), dtype=float) for x in ("observed", "p")}
-            tests.append(pd.DataFrame(own).assign(**values, by_max=part.by_max))
+            numbers = {x: np.asarray(getattr(part, x), dtype=float) for x in ("observed", "p")}
+            tests.append(pd.DataFrame(own).assign(**numbers, by_max=part.by_max))
     if not tests:
         columns = ["level", "table", "row", "family", "p_adjusted"]
         return pd.DataFrame(columns=columns), pd.DataFrame(columns=["set"])

@@ -84,6 +84,8 @@ def check_formula_options(**given: Any) -> FormulaOptions:
 
 
 def check_shared(given: dict[str, Any]) -> dict[str, Any]:
+    """`by` is left out: it splits the cohorts before any analysis, and is checked there."""
+    given = {name: value for name, value in given.items() if name != "by"}
     if isinstance(given["ties"], str) and given["ties"] == "exact":
         raise InputError(
             'ties="exact" has no subject-level analysis: the exact likelihood has neither a robust '

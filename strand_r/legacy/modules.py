@@ -8,7 +8,10 @@ from typing import Any
 
 # Each old module, and the modules that now hold its names.
 _MOVED = {
-    "api": ("questions.compare.call", "questions.regress.call", "questions.locate.call"),
+    "api": (
+        *(f"questions.{x}.call" for x in ("compare", "regress", "locate")),
+        "questions.scenarios",
+    ),
     "comparison": ("questions.compare.call",),
     "regression": ("questions.regress.call",),
     "localisation": ("questions.locate.call",),

@@ -17,6 +17,8 @@ from strand_r.legacy.exports import unlisted_export
 
 EXPORT_VERSION = 3
 MANIFEST = "export.json"
+# Added to the name of a question that was asked with by=.
+BY_LEVELS = " by levels"
 
 
 class _Earlier(NamedTuple):
@@ -70,6 +72,10 @@ def writing(target: Path, question: str, paths: Sequence[str]) -> Iterator[None]
     yield
     written = {name: _digest(target / name) for name in paths if (target / name).exists()}
     _write_manifest(target, question, files | written)
+
+
+def question_in(export: Path) -> str:
+    return str(_earlier(export).question)
 
 
 def _earlier(target: Path) -> _Earlier:

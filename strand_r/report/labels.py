@@ -41,6 +41,14 @@ def alpha_of(result: BaseResults) -> float:
     return significance(result.provenance["settings"]["confidence_level"])
 
 
+def everything_tested(result: BaseResults) -> str:
+    """What `p_adjusted` allows for."""
+    if (by := result.provenance.get("by")) is None:
+        return "all the dimensions tested"
+    several = len(result.provenance["settings"]["dims"]) > 1
+    return f"all the {'dimensions and ' * several}levels of {plain(by)}"
+
+
 def formula_of(result: BaseResults) -> str:
     return plain(result.design.spelled(result.design.formula))
 

@@ -17,7 +17,7 @@ def script(result: Any) -> str:
 
 
 def export(result: Any, folder: StrPath) -> Path:
-    question = f"{result._question.export.question} by levels"
+    question = result._question.export.question + export_folder.BY_LEVELS
     folders = [f"level_{number}" for number in range(1, len(result.apart) + 1)]
     adjusted = [name for name, table in result.tables.items() if "p_adjusted" in table]
     tables = {name: getattr(result, name) for name in adjusted}

@@ -25,11 +25,12 @@ _ESSENTIAL = {
 
 
 def analysed(result: ModelResults, verb: str = "analysed", where: str = "") -> str:
-    table = result.design.table
+    design = result.design
+    units = f" ({counted(design.table['unit'].max(), 'independent unit')})"
     return (
-        f"We {verb} {counted(len(table), 'persistence diagram')} from "
-        f"{counted(table['unit'].max(), 'subject')}{where} by survival analysis of their "
-        f"features {CITATION}."
+        f"We {verb} {counted(len(design.table), 'persistence diagram')} from "
+        f"{counted(design.subjects.max(), 'subject')}{units * (design.people is not None)}{where} "
+        f"by survival analysis of their features {CITATION}."
     )
 
 

@@ -112,14 +112,14 @@ def _chapter(text: str, anchor: str, *sections: Section) -> list[Section]:
     return [Chapter(text, anchor), *body] if body else []
 
 
-def _appendix(question: Question, result: BaseResults) -> list[Section]:
+def _appendix(question: Question, result: Any) -> list[Section]:
     output = "\n".join(map(labels.plain, result.r_output.expandtabs().split("\n")))
     return [
         Chapter("Appendix: R code and output", "r", appendix=True),
         Code(
             "Code",
             "result.export_r(folder) writes this script with the data that it reads.",
-            r_export.script(result, question.export),
+            result.r_code,
             "r-code",
         ),
         Code("Output of the standard fits", question.output_lead, output, "r-output"),

@@ -17,7 +17,6 @@ from strand_r.report.settings import FATES
 Row = dict[Any, Any]
 Columns = dict[str, Callable[[Row], str]]
 
-OVER_DIMS = "Adjusted p allows for having tested each dimension."
 _REGIMES = {"proportional": "no clear change", "monotone": "drifts", "non-monotone": "turns"}
 
 
@@ -71,10 +70,14 @@ def hazard_ratio(row: Row) -> str:
     return "0" + f" (at most {format_ratio(high)})" * (0 < high < math.inf)
 
 
-def p_columns(table: pd.DataFrame) -> Columns:
-    """The subject-level p-value and, if several dimensions were tested, the adjusted one."""
+def adjusted_for(result: BaseResults) -> str:
+    return f"Adjusted p allows for {labels.everything_tested(result)}."
+
+
+def p_columns(result: BaseResults, table: pd.DataFrame) -> Columns:
+    """The subject-level p-value and, with several dimensions or levels, the adjusted one."""
     columns = {"Permutation p": cell("p_value", format_p)}
-    if table.dropna(subset="p_adjusted")["dim"].nunique() > 1:
+    if table.dropna(subset="p_adjusted")["dim"].nunique() > 1 or "by" in result.provenance:
         columns["Adjusted p"] = lambda row: (
             format_p(row["p_adjusted"]) if "p_adjusted" in row else ""
         )
@@ -86,13 +89,13 @@ def coefficients(result: ModelResults, caption: str, rows: pd.DataFrame) -> Tabl
         "Dimension": dim,
         "Coefficient": cell("coefficient", plain),
         labels.with_level(result, "HR", rows["conf_low"]): hazard_ratio,
-        **p_columns(rows),
+        **p_columns(result, rows),
     }
     footnote = (
         "HR, hazard ratio for one unit, or against the reference level, given the other terms: "
         "above 1, features die sooner. Intervals and p-values take the subject as the unit."
     )
-    footnote += f" {OVER_DIMS}" * ("Adjusted p" in columns)
+    footnote += f" {adjusted_for(result)}" * ("Adjusted p" in columns)
     return build(caption, rows, columns, footnote + _example_of_a_level(result, rows))
 
 
@@ -115,7 +118,8 @@ def effects(result: ModelResults) -> Table:
 def tests(result: ModelResults) -> Table:
     columns = {"Dimension": dim, "Term": cell("term", plain), "df": cell("df", count)}
     footnote = "Each term is tested as a whole, given the others."
-    return build("Tests of terms", result.tests, columns | p_columns(result.tests), footnote)
+    columns |= p_columns(result, result.tests)
+    return build("Tests of terms", result.tests, columns, footnote)
 
 
 def cox_model(result: ModelResults, names: pd.Series) -> Table:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from strand_r.inference.design import Design
 from strand_r.inference.effect_notes import siblings
 from strand_r.inference.results import ModelResults
-from strand_r.report.labels import alpha_of, listed
+from strand_r.report.labels import alpha_of, everything_tested, listed
 from strand_r.report.numbers import p_equals
 from strand_r.report.tables import Row
 
@@ -24,7 +24,7 @@ def reservations(result: ModelResults, test: Row) -> Iterator[str]:
         yield BORDERLINE
     if test["p_value"] <= alpha < test["p_adjusted"]:
         yield (
-            "This does not hold once all the dimensions tested are allowed for "
+            f"This does not hold once {everything_tested(result)} are allowed for "
             f"(adjusted {p_equals(test['p_adjusted'])})."
         )
 

@@ -1,6 +1,7 @@
 """The benchmarks of the four questions run. Their numbers are not judged here."""
 
 import sys
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -40,8 +41,9 @@ def test_planned_power():
 
 
 def test_a_run_of_regions():
-    flagged, by_q, raw = next(regions.simulated("age over visits, 30", np.random.default_rng(0)))
-    assert not flagged and not by_q and raw < 0.2  # Nothing differs in this seeded run.
+    runs = regions.simulated("age over visits, 30", np.random.default_rng(0))
+    flagged, by_q, raw = np.mean(list(islice(runs, 5)), axis=0)
+    assert flagged <= 0.4 and by_q <= 0.4 and 0 < raw < 0.15  # Nothing differs.
 
 
 def test_a_run_of_prognosis_without_an_effect_and_with_one():

@@ -10,9 +10,8 @@ from pytest import approx
 
 import strand_r
 from benchmarks import contrasts as simulated
-from strand_r.questions.regress.pooling import pool
-from tests.report.test_r_objects import needs
-from tests.studies import fit_quietly, run, visits
+from strand_r import pool
+from tests.studies import fit_quietly, needs_r, run, visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 OPTIONS = {"cluster": "child", "n_permutations": 99, "aspects": False}
@@ -58,7 +57,7 @@ def test_a_contrast_is_the_coefficient_of_the_model_written_to_show_it(
 
 @pytest.mark.slow
 def test_estimates_and_errors_are_those_of_emmeans(cohorts, tmp_path):
-    needs("emmeans")
+    needs_r("emmeans")
     fit = fit_quietly(cohorts, "ns(age, df = 3) * sex + arm * day", **UNTESTED)
     ours = pd.concat(
         [
@@ -163,7 +162,7 @@ def imputed(cohorts, m=4):
 
 
 def test_pool_is_that_of_mice(cohorts, tmp_path):
-    needs("mice")
+    needs_r("mice")
     frames = imputed(cohorts)
     with pytest.warns(strand_r.StrandWarning, match="not permutation"):
         ours = pool(fit_quietly(frame, "age + arm", **UNTESTED) for frame in frames)

@@ -293,7 +293,7 @@ def test_a_dimension_without_features_keeps_its_rows():
         visits(), "ns(age, 2) + sex", cluster="child", dims=[0, 3], n_permutations=99
     )
     assert result.effects["hr"].isna().tolist() == [False] * 3 + [True] * 3
-    assert result.verdict[-1] == "Higher voids (H3): There is nothing to fit (see the notes)."
+    assert "Higher voids (H3): There is nothing to fit (see the notes)." in result.verdict
 
 
 def test_a_clean_study_is_quiet_and_pickles():

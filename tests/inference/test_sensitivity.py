@@ -109,6 +109,7 @@ def test_variants_of_a_comparison(cohorts):
     expected = quietly(cohorts, adjust="age", **OPTIONS).summary[FIGURES]
     pd.testing.assert_frame_equal(figures(table, "aged"), expected)
     table = strand_r.sensitivity(cohorts, None, aspects=True, **OPTIONS)
-    assert table["p_whole"][0] == quietly(cohorts, **OPTIONS).aspect_tests["p_adjusted"].min()
+    whole = quietly(cohorts, aspects=True, **OPTIONS).aspect_tests["p_adjusted"].min()
+    assert table["p_whole"][0] == whole
     with pytest.raises(strand_r.InputError, match="compare has no option 'weights'"):
         strand_r.sensitivity(cohorts, None, variants={"x": {"weights": "diagram"}})

@@ -100,7 +100,8 @@ def test_table_one_and_the_methods_count_who_bears_on_the_estimate(result_of):
 def test_table_one_counts_subjects_and_not_their_visits():
     cohorts = visits(12).assign(site=lambda x: np.where(x["child"] < 4, x["sex"], "mixed"))
     result = fit_quietly(cohorts, "age + sex", cluster="child", strata="site", n_permutations=0)
-    rows = dict(table_one(result).rows)
+    assert table_one(result).header == ("Characteristic", "F", "M", "All")
+    rows = {row[0]: row[-1] for row in table_one(result).rows}
     quartiles = cohorts.groupby("child")["age"].mean().quantile([0.5, 0.25, 0.75])
     assert rows["age, median (Q1 to Q3)"] == "{:.1f} ({:.1f} to {:.1f})".format(*quartiles)
     assert (rows["Subjects"], rows["Diagrams"], rows["mixed"]) == ("12", "36", "8 (67%)")

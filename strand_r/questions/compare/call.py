@@ -1,12 +1,11 @@
 """`compare` and its result, a `Comparison`."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Unpack
+from typing import Any
 
 import pandas as pd
 
 from strand_r._literals import (
-    CompareOptions,
     Essential,
     Missing,
     PAdjust,
@@ -27,7 +26,6 @@ from strand_r.questions.compare.plots import (
     survival,
 )
 from strand_r.questions.compare.results import ComparisonResults
-from strand_r.questions.compare.scenarios import run_scenarios
 from strand_r.questions.compare.sections import COMPARISON
 from strand_r.report.by_levels import by_levels
 from strand_r.report.figures.aspects import plot_aspects
@@ -64,7 +62,7 @@ def compare(
     reference: Hashable = None,
     dims: int | Iterable[int] | None = None,
     adjust: str | Sequence[str] | None = None,
-    cluster: Hashable = None,
+    cluster: Hashable | Sequence[Hashable] = None,
     by: Hashable = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
@@ -107,7 +105,8 @@ def compare(
     adjust
         Numeric or categorical covariates for the Cox model and the tests.
     cluster
-        The column that names the independent unit, when one holds several diagrams.
+        The column that names the independent unit, when one holds several diagrams. Of several,
+        such as ["family", "child"], the first is that unit and the last counts the people.
     by
         A column, such as the atlas, whose levels are analysed apart with one correction over them.
         The result is then a `ByLevels`.
@@ -161,33 +160,3 @@ def compare(
     if by is not None:
         return by_levels(compare, ACROSS, cohorts, by, options)
     return Comparison(**compare_groups(cohorts, check_options(**options)))
-
-
-def sensitivity(
-    cohorts: pd.DataFrame | Mapping[Any, Any],
-    leave_out: str | Sequence[str] | None = "site",
-    *,
-    subsets: Mapping[str, Any] | None = None,
-    **options: Unpack[CompareOptions],
-) -> pd.DataFrame:
-    """Repeat a comparison with each site left out in turn, and on named subsets.
-
-    Parameters
-    ----------
-    leave_out
-        The column, or columns, whose levels are left out one at a time; None for subsets alone.
-    subsets
-        Maps a name to the rows to keep: a query such as "mean_fd < 0.1", a function of the
-        cohorts, or a boolean mask with a value for each row of the cohorts.
-    **options
-        Passed to `compare`. Leaving sites out does not stratify by them: pass `strata` for that.
-
-    Returns
-    -------
-    A row for each scenario, dim and group, starting with the scenario "all": `scenario`,
-    `n_subjects`, `n_diagrams`, the columns of `Comparison.summary`, `reason` (why the row could not
-    be estimated; missing otherwise) and `warnings`.
-    """
-    return run_scenarios(
-        compare, cohorts, leave_out, {} if subsets is None else subsets, {**options}
-    )

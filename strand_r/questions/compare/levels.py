@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from strand_r.inference.levels import Tests, aspect_tests, model_tests
+from strand_r.inference.levels import Tests, model_tests, tests_with_aspects
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report.by_levels import Across
 
 
 def _tests(result: ComparisonResults) -> Iterator[Tests]:
-    yield from model_tests(result, ("effects", "tests", "pairwise", "heterogeneity"))
-    yield from aspect_tests(result)
+    yield from tests_with_aspects(result)
+    yield from model_tests(result, ("pairwise", "heterogeneity"))
 
 
 def _finish(levels: list[ComparisonResults]) -> list[ComparisonResults]:

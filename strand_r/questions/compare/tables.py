@@ -46,7 +46,7 @@ def _comparisons(result: ComparisonResults, caption: str, pairs: pd.DataFrame) -
         labels.with_level(result, "HR", pairs["conf_low"]): lambda r: (
             hazard_ratio(r) if "hr" in r else ""
         ),
-        **tables.p_columns(pairs),
+        **tables.p_columns(result, pairs),
         f"Pooled {pooled_test(result)} p": cell("p_logrank", format_p),
     }
     footnote = [
@@ -57,7 +57,7 @@ def _comparisons(result: ComparisonResults, caption: str, pairs: pd.DataFrame) -
     if several:
         said = result.provenance.get("stored", {}).get("pairs", _CORRECTED)
         footnote.append(said.format(correction(result)))
-    footnote += [tables.OVER_DIMS] * ("Adjusted p" in columns)
+    footnote += [tables.adjusted_for(result)] * ("Adjusted p" in columns)
     return build(caption, rows, columns, " ".join(footnote))
 
 

@@ -39,7 +39,7 @@ def tests(result: PrognosisResults) -> Table:
     )
     if len(rows) > 1:
         columns["Adjusted p"] = lambda r: "" if r["dim"] == "all" else format_p(r["p_adjusted"])
-        footnote += f" {tables.OVER_DIMS}"
+        footnote += f" {tables.adjusted_for(result)}"
     columns["Count alone, p"] = cell("p_count", format_p)
     columns["Curves beyond counts, p"] = cell("p_curves", format_p)
     return build("Tests of topology", rows, columns, footnote, n_labels=1)

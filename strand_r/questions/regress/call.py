@@ -13,11 +13,13 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
+from strand_r.inference.levels import tests_with_aspects
 from strand_r.questions.regress import contrasting, plots, predicting
 from strand_r.questions.regress.fitting import regress_formula
 from strand_r.questions.regress.options import check_options
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
+from strand_r.report.by_levels import Across, by_levels
 from strand_r.report.figures import forest
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
@@ -49,6 +51,7 @@ def regress(
     *,
     strata: str | Sequence[str] | None = None,
     cluster: Hashable | Sequence[Hashable] = None,
+    by: Hashable = None,
     reference: Mapping[str, Any] | None = None,
     dims: int | Iterable[int] | None = None,
     essential: Essential = "drop",
@@ -75,9 +78,6 @@ def regress(
         The right-hand side of an R formula, such as "age * sex + ns(motion, df = 3)". It may hold
         columns, +, * and :, and log, sqrt, scale, factor, poly, ns and I. It is never run as code.
         scale, poly and ns take their constants from each dimension's table of features.
-    cluster
-        The column that names the independent unit. Of several, such as ["family", "child"], the
-        first is that unit and the last counts the people.
     reference
         The level of each factor that its others are compared with, such as {"sex": "F"}.
     max_features
@@ -85,5 +85,7 @@ def regress(
 
     The other parameters, and the errors, are those of `compare`.
     """
-    options = {name: value for name, value in locals().items() if name != "cohorts"}
+    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    if by is not None:
+        return by_levels(regress, Across(tests_with_aspects), cohorts, by, options)
     return Regression(**regress_formula(cohorts, check_options(**options)))

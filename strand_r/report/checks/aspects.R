@@ -135,7 +135,8 @@ check_aspect <- function(study, model, x, row, tested) {
   if (!is.null(row$estimate)) {
     test$statistic_at <- function(b) statistic_of(design, scores_at(b))
     ends <- model$linked(c(row$conf_low, row$conf_high)) / model$scale
-    test$step <- max(1e-3 * model$sd, 1e-5) / diff(range(x[, tested]))
+    beyond_z <- qr.resid(qr(cbind(1, z), 1e-10), x[, tested])
+    test$step <- max(1e-3 * model$sd, 1e-5) / diff(range(beyond_z))
     check_interval(what, test, model$coef[tested], Inf, ends)
   }
   test
