@@ -1,4 +1,4 @@
-"""python -m benchmarks.regions [--runs N] [--only shuffled simulated planted]
+"""python -m benchmarks.regions [--runs N] [--only PART ...]
 
 How often `locate` flags a region when none differs, and finds regions planted in real scans.
 Prints Markdown tables. Finished batches are kept, so a second run resumes.
@@ -17,6 +17,7 @@ from scipy import special
 
 import strand_r
 from benchmarks.data import OUTPUT, data_folder
+from benchmarks.engine import NO_INTERVALS
 from benchmarks.evidence.scans import shared_sites, shuffle_within_sites
 from strand_r._files import write_text
 from strand_r.diagrams.locations import Cells, Locations
@@ -28,9 +29,9 @@ locate = partial(strand_r.locate, n_permutations=199, progress=False)
 
 
 @cache
-def abide():
-    manifest = data_folder() / "abide" / "aal.csv"
-    return strand_r.read_cohorts(manifest, kind="timeseries", columns=range(90), locations=True)
+def abide(file="aal.csv", n_regions=90):
+    manifest, columns = data_folder() / "abide" / file, range(n_regions)
+    return strand_r.read_cohorts(manifest, kind="timeseries", columns=columns, locations="cycles")
 
 
 def errors(result):
@@ -46,18 +47,69 @@ def shuffled(formula, rng):
         yield errors(locate(cohorts, formula, strata="site", seed=int(rng.integers(2**31))))
 
 
+def cycles(aspect, rng):
+    for _ in range(BATCH):
+        cohorts = shuffle_within_sites(rng, shared_sites(abide()))
+        options = {"anchor": "cycle", "aspect": aspect, "seed": int(rng.integers(2**31))}
+        yield errors(locate(cohorts, "group + mean_fd", strata="site", dims=1, **options))
+
+
+def atlases(which, rng):
+    """The loops of 36 subjects at one site, in both atlases, with a random third as the cases."""
+    parts = {"AAL90": abide(), "CC200": abide("cc200.csv", 200)}
+    cohorts = pd.concat([own.assign(atlas=name) for name, own in parts.items()])
+    subjects = cohorts["subject"][(cohorts["site"] == "NYU") & cohorts.duplicated("subject")][:36]
+    cohorts = cohorts[cohorts["subject"].isin(subjects)]
+    if which == "four lack one":
+        cohorts = cohorts[4:]
+    for _ in range(BATCH):
+        group = pd.Series(rng.permutation(np.arange(len(subjects)) % 3 == 0), subjects)
+        own = cohorts.assign(group=cohorts["subject"].map(group))
+        options = {"by": "atlas", "dims": 1, "seed": int(rng.integers(2**31))}
+        fit = strand_r.regress(own, "group", n_permutations=199, **NO_INTERVALS, **options)
+        where = locate(own, anchor="cycle", aspect="total", **NO_INTERVALS, **options)
+        found = (fit.tests, fit.aspect_tests, where.regions)
+        yield [float(table["p_adjusted"].min() <= ALPHA) for table in found]
+
+
+def advised(where, rng):
+    """Three of 20 regions have three times the hazard, or all have twice."""
+    log_ratio = np.log(2 if where == "everywhere" else np.where(np.arange(20) < 3, 3, 1))
+    table = pd.DataFrame({"subject": range(80), "group": pd.Categorical(np.arange(80) % 2)})
+    for _ in range(BATCH):
+        log_rate = np.outer(np.arange(80) % 2, log_ratio * np.ones(20))
+        result = locate(located(table, log_rate, 0.3, rng), seed=int(rng.integers(2**31)))
+        yield [float(text in result.verdict[0]) for text in ("also an overall", "relative=True")]
+
+
+def covered(design, rng):
+    """Where every hazard is 1.5 times as high, every mean lifetime is two thirds as long."""
+    counts, loadings = {"8 + 8": (8, 8), "30 + 10": (30, 10)}[design], (0.3, 0.6)
+    usual = np.exp(-np.linspace(-0.7, 0.7, 20))
+    # A region starts four features on average, and ends a twentieth of all, and gets half of each.
+    truth = (1 / 1.5 - 1) * 81 / 20 * (usual + usual.mean()) / 2
+    for _ in range(BATCH):
+        cohorts, *_ = _groups(counts, loadings, 1.5)(rng)
+        regions = locate(cohorts, aspect="total", seed=int(rng.integers(2**31))).regions
+        yield [float(((regions["conf_low"] <= truth) & (truth <= regions["conf_high"])).mean())]
+
+
 def located(table, log_rate, loading, rng, lost=0.0, n_regions=20):
-    """Four features a region, at random edges. Hazards vary by region, subject and both."""
+    """Four features a region, at random edges. Hazards vary by region, subject and both.
+
+    `log_rate` has a number for each diagram, or a row with one for each region.
+    """
+    log_rate = np.broadcast_to(np.reshape(log_rate, (len(table), -1)), (len(table), n_regions))
     subject = pd.factorize(table["subject"])[0]
     effects = 0.7 * rng.standard_normal((len(table), 1 + n_regions))[subject]
     usual, diagrams = np.linspace(-0.7, 0.7, n_regions), []
-    for i, (rate, load, chance) in enumerate(np.broadcast(log_rate, loading, lost)):
+    for i, load, chance in np.broadcast(range(len(table)), loading, lost):
         kept = np.flatnonzero((rng.uniform(size=n_regions) >= chance) | (np.arange(n_regions) % 2))
         edges = rng.integers(len(kept), size=(rng.poisson(4 * len(kept)) + 1, 2), dtype=np.int32)
         first = kept[edges[:, 0]]
         shared = load * (effects[i, 0] + effects[i, 1 + first]) / np.sqrt(0.98)
         own = np.sqrt(1 - load**2) * rng.standard_normal(len(edges))
-        death = -special.log_ndtr(shared + own) / np.exp(rate + usual[first])
+        death = -special.log_ndtr(shared + own) / np.exp((log_rate[i] + usual)[first])
         regions = Regions.at("regions", kept, kept.tolist())
         where = Locations(regions, {1: Cells(edges, edges, np.zeros(len(edges), bool))})
         diagrams.append(strand_r.Diagram({1: np.column_stack([0 * death, death])}, where=where))
@@ -142,6 +194,10 @@ FOUND = [
 PARTS = {
     "shuffled": (shuffled, ["group", "group + mean_fd"], ERRORS, 1),
     "simulated": (simulated, DESIGNS, ERRORS, 1),
+    "cycles": (cycles, ["total", "count", "hazard"], ERRORS, 2),
+    "atlases": (atlases, ["the same subjects", "four lack one"], ["hazard", "whole", "regions"], 2),
+    "advised": (advised, ["three regions", "everywhere"], ["overall", "advises relative"], 0.4),
+    "covered": (covered, ["8 + 8", "30 + 10"], ["intervals cover"], 0.4),
     "planted": (planted, [0.1, 0.2, 0.4, 0.6, 0.8], FOUND, 0.4),
 }
 

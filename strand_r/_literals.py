@@ -1,7 +1,7 @@
 """The values that options take, for type checkers and editors."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any, Literal, TypedDict
+from typing import Literal, TypedDict
 
 Essential = Literal["drop", "censor", "cap"]
 Weighting = Literal["feature", "diagram"]
@@ -9,6 +9,8 @@ Time = Literal["persistence", "death"]
 Ties = Literal["efron", "breslow"]
 Missing = Literal["error", "drop"]
 PAdjust = Literal["bonferroni", "holm"]
+Anchor = Literal["edge", "cycle"]
+RegionAspect = Literal["hazard", "total", "count"]
 Permutations = int | Literal["auto"]
 
 Kind = Literal[
@@ -29,7 +31,7 @@ class CompareOptions(TypedDict, total=False):
 
     group: Hashable
     strata: str | Sequence[str] | None
-    reference: Any  # With a formula, a dict.
+    reference: Hashable
     dims: int | Iterable[int] | None
     adjust: str | Sequence[str] | None
     cluster: Hashable | Sequence[Hashable]

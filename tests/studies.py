@@ -113,7 +113,7 @@ def scans(n=24, seed=0, regions=8, tight=(1, 2), groups="ab", **options):
     samples = list(series) if names is None else [pd.DataFrame(x, columns=names) for x in series]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)
-        diagrams = strand_r.compute_diagrams(samples, kind="timeseries", locations=True, **options)
+        diagrams = strand_r.compute_diagrams(samples, "timeseries", **{"locations": True} | options)
     return table.assign(diagram=pd.Series(list(diagrams), dtype=object))
 
 

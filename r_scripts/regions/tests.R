@@ -103,9 +103,11 @@ test_regions <- function(maps, settings, tick) {
   regions <- stack_tables(regions)
   regions[c("p_value", "p_adjusted", "q_value")] <- NA_real_
   regions[c("settled", "settled_q")] <- TRUE
+  regions[c("estimate", "conf_low", "conf_high")] <- NA_real_
   family <- new_table(
     dim = settings$dims, score = vapply(maps, `[[`, 0, "score"), threshold = NA_real_,
-    n_permutations = 0L, exact = FALSE, p_floor = NA_real_, exchange = NA_character_
+    n_permutations = 0L, exact = FALSE, p_floor = NA_real_, exchange = NA_character_,
+    weaker_half = vapply(maps, `[[`, 0, "weaker_half")
   )
   tested <- !is.na(regions$statistic)
   if (!any(tested)) {
@@ -128,6 +130,9 @@ test_regions <- function(maps, settings, tick) {
   )
   found <- region_p_values(null, alpha)
   regions[tested, names(found)] <- found
+  rejected <- split(regions$p_value <= alpha, match(regions$dim, settings$dims))
+  effects <- stack_tables(Map(region_effects, maps, rejected, alpha))
+  regions[names(effects)] <- effects
   largest <- largest_statistic(null)
   family[c("threshold", "n_permutations", "exact", "p_floor", "exchange")] <- list(
     sqrt(critical_value(largest, alpha)), length(null$maxima), null$exact, p_floor_of(largest),

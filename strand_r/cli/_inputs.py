@@ -123,11 +123,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
 
 
-def keep_locations(arguments: argparse.Namespace) -> None:
+def keep_locations(arguments: argparse.Namespace, cycles: bool) -> None:
     """At least --locations, wherever diagrams are computed. Stored diagrams bring their own."""
     name = f"{_PREFIX}locations"
     if arguments.kind != "diagram" or keywords_given(arguments, _OF_CELLS):
-        setattr(arguments, name, getattr(arguments, name) or True)
+        setattr(arguments, name, "cycles" if cycles else getattr(arguments, name) or True)
 
 
 def reading_of(arguments: argparse.Namespace) -> "Reading":
@@ -148,8 +148,9 @@ def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) ->
     if "stack" in options:
         stack = Path(options["stack"]).expanduser()
         _refuse_to_overwrite(outputs, "stack", [stack, manifest.parent / stack])
-    if regions := getattr(arguments, "regions", None):
-        _refuse_to_overwrite(outputs, "table of regions", [regions.expanduser()])
+    for name in ("regions", "names"):
+        if table := getattr(arguments, name, None):
+            _refuse_to_overwrite(outputs, f"table of {name}", [table.expanduser()])
     for output in outputs:
         check_writable(output)
     if of_cells := keywords_given(arguments, _OF_CELLS):

@@ -117,9 +117,14 @@ def _restricted_mean(times: Floats, event: NDArray[np.bool_], horizon: float) ->
 
 
 def aspect_notes(tables: dict[str, Any], features: Features) -> Iterator[Note]:
+    if len(tables["aspect_tests"]):
+        yield from cut_notes(features)
+
+
+def cut_notes(features: Features) -> Iterator[Note]:
     cuts = features.counts["max_filtration"]
     whole = all(is_uncut(diagram, "drop") for diagram in features.diagrams)
-    if len(tables["aspect_tests"]) and not whole and cuts.nunique(dropna=False) > 1:
+    if not whole and cuts.nunique(dropna=False) > 1:
         yield Note(
             f"For the aspects other than the hazard, every diagram was cut off at "
             f"{cuts.min():.6g}, the earliest of their cut-offs.",

@@ -99,13 +99,18 @@ def adjusted(levels: list[tuple[BaseResults, list[Tests]]]) -> tuple[pd.DataFram
             ids = {"family": families.setdefault(part.family, len(families) + 1)}
             for key, values in part.sets.items():
                 ids["series"] = series.setdefault((subjects, key), len(series) + 1)
-                sets.append(pd.DataFrame({"set": len(sets) + 1, **ids, "statistic": values}))
+                whose = {"set": len(sets) + 1, "table": part.table, **ids}
+                sets.append(pd.DataFrame(whose | {"statistic": values}))
             own = {"level": level, "table": part.table, "row": list(part.rows), **ids}
             numbers = {x: np.asarray(getattr(part, x), dtype=float) for x in ("observed", "p")}
             tests.append(pd.DataFrame(own).assign(**numbers, by_max=part.by_max))
     if not tests:
         columns = ["level", "table", "row", "family", "p_adjusted"]
-        return pd.DataFrame(columns=columns), pd.DataFrame(columns=["set"])
+        return pd.DataFrame(columns=columns), pd.DataFrame(columns=["set", "table"])
     all_tests, all_sets = (pd.concat(x, ignore_index=True) for x in (tests, sets))
-    found = rbridge.call("adjust_over_levels", tests=all_tests.drop(columns="table"), sets=all_sets)
+    found = rbridge.call(
+        "adjust_over_levels",
+        tests=all_tests.drop(columns="table"),
+        sets=all_sets.drop(columns="table"),
+    )
     return all_tests.assign(p_adjusted=found["adjusted"]["p"]), all_sets

@@ -1,7 +1,8 @@
-"""What sorts regions into larger units: a table of networks, or an image of labels."""
+"""What names regions, or sorts them into larger units: a table, or an image of labels."""
 
 import re
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,14 @@ from strand_r.readers.table import as_frame, find_table
 # The likeliest first, in lower case and with letters only.
 _REGIONS = ("region", "regionname", "name", "roiname", "label", "roi", "parcel", "node")
 _NETWORKS = ("network", "networkname", "networklabel")
+_NAMES = ("name", "regionname", "roiname", "labelname", "label", "region", "roi", "parcel")
+_KEYS = ("region", "roi", "id", "index", "number", "roinumber", "label", "roilabel")
 
 
 def read_regions(path: StrPath, reading: Reading) -> Any:
     """An image's labels with its geometry, or a table's `networks_in`."""
     with naming(file := as_path(path)):
-        content, suffix = read_bytes(file, reading), suffix_of(file)
+        content = read_bytes(file, reading)
         if content.startswith(arrays.NPY):
             return arrays.from_npy(content)
         if images.image_format(file, content):
@@ -33,14 +36,41 @@ def read_regions(path: StrPath, reading: Reading) -> Any:
                     "JPEG compression changes labels. Use the original, as PNG or TIFF."
                 )
             return replace(scan, values=scan.values.astype(int)) if scan.is_colour else scan
-        if suffix in r_objects.SUFFIXES:
-            return networks_in(arrays.choose(r_objects.r_frames(content), None, "data frames"))
-        if suffix in typed_tables.SUFFIXES:
-            return networks_in(typed_tables.read_typed(file, content, reading))
-        found = find_table(content, reading, _names_networks) or find_table(content, reading, None)
-        if found is None:
-            raise InputError("the file is empty.")
-        return networks_in(as_frame(found, reading, keep_case=True))
+        return networks_in(_table(file, content, reading, _names_networks))
+
+
+def read_names(path: StrPath, reading: Reading) -> pd.Series | list[Any]:
+    """A table's `names_in`."""
+    with naming(file := as_path(path)):
+        return names_in(_table(file, read_bytes(file, reading), reading, _names_regions))
+
+
+def _table(file: Path, content: bytes, reading: Reading, is_header: Any) -> pd.DataFrame:
+    if (suffix := suffix_of(file)) in r_objects.SUFFIXES:
+        return arrays.choose(r_objects.r_frames(content), None, "data frames")
+    if suffix in typed_tables.SUFFIXES:
+        return typed_tables.read_typed(file, content, reading)
+    found = find_table(content, reading, is_header) or find_table(content, reading, None)
+    if found is None:
+        raise InputError("the file is empty.")
+    return as_frame(found, reading, keep_case=True)
+
+
+def names_in(table: pd.DataFrame) -> pd.Series | list[Any]:
+    """Each region's name: by its key, or in order if the keys only count the rows."""
+    name = _headed(table.select_dtypes(exclude="number"), _NAMES)
+    if name is None:
+        raise InputError(
+            "a table of names needs a header with a column of text called name, region or label, "
+            f"but this has {listing(table.columns)}."
+        )
+    key = _headed(table.drop(columns=name), _KEYS)
+    if key is None:
+        return table[name].tolist()
+    names = table.set_index(key)[name]
+    from_start = names.index.dtype.kind in "iuf" and names.index.min() in (0, 1)
+    counts = from_start and (np.diff(np.sort(names.index)) == 1).all()
+    return names.sort_index().tolist() if counts else names
 
 
 def networks_in(table: pd.DataFrame) -> pd.Series | list[Any]:
@@ -66,6 +96,10 @@ def networks_in(table: pd.DataFrame) -> pd.Series | list[Any]:
 def _names_networks(names: Any) -> bool:
     plain = set(map(_plain, names))
     return not plain.isdisjoint(_NETWORKS) and not plain.isdisjoint(_REGIONS)
+
+
+def _names_regions(names: Any) -> bool:
+    return not set(map(_plain, names)).isdisjoint(_NAMES)
 
 
 def _headed(table: pd.DataFrame, headers: tuple[str, ...]) -> Any:

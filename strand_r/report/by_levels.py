@@ -1,7 +1,7 @@
 """One question asked of each level of `by`, as one result."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -35,23 +35,30 @@ class Across:
     """What a question does over levels.
 
     `tests` gives those of one level that join the others'. `finish` mends what follows from the
-    levels' adjusted p-values, and `ratios` gives one level's rows for the forest plot.
+    levels' adjusted p-values, given the sets that those came from. `ratios` gives one level's rows
+    for the forest plot. An option in `by_level` may be a dict from each level to its own value.
     """
 
     tests: Callable[[Any], Iterable[joint.Tests]]
-    finish: Callable[[list[Any]], list[Any]] = list
+    finish: Callable[[list[Any], pd.DataFrame], list[Any]] | None = None
     ratios: Callable[[Any], pd.DataFrame] = attrgetter("effects")
+    by_level: tuple[str, ...] = ()
 
 
 def by_levels(
     ask: Callable[..., Reported], across: Across, cohorts: Any, by: Hashable, given: dict[str, Any]
 ) -> Any:
     """A `ByLevels` of `ask(cohorts, **given)`."""
-    apart = {}
-    for label, own in split_by(cohorts, by, given).items():
+    apart, levels = {}, split_by(cohorts, by, given)
+    varying = [
+        x
+        for x in across.by_level
+        if isinstance(given[x], Mapping) and levels.keys() <= given[x].keys()
+    ]
+    for label, own in levels.items():
         with naming(f"{by} {label}"), warnings.catch_warnings():
             warnings.simplefilter("ignore", StrandWarning)
-            apart[label] = ask(own, **given)
+            apart[label] = ask(own, **given | {x: given[x][label] for x in varying})
     result = ByLevels(str(by), apart, across)
     for message in result.checks["message"][result.checks["severity"] == "warning"]:
         warnings.warn(message, StrandWarning, stacklevel=3)
@@ -79,7 +86,7 @@ class ByLevels(Reported):
             for number, own in enumerate(apart.values(), start=1)
         ]
         first = levels[0]
-        levels = across.finish(levels)
+        levels = across.finish(levels, sets) if across.finish else levels
         checks = checks_table(_notes(by, apart))
         vars(self).update(
             by=by,

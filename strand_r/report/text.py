@@ -86,6 +86,10 @@ def _table(table: Table, width: int) -> list[str]:
             return _records(table, width)
 
     def lines_of(row: tuple[str, ...]) -> list[str]:
+        lead = _GAP * row[0].startswith(_GAP)
+        if n_labels == 1 and any(columns_taken(lead + x) > widths[0] for x in row[0].split()):
+            # A long word stays whole, above its numbers.
+            return [*_wrap(row[0].lstrip(" "), width, lead), *lines_of(("", *row[1:]))]
         wrapped = [
             _wrap(cell.lstrip(" "), own, _GAP * cell.startswith(_GAP))
             for cell, own in zip(row, widths, strict=True)

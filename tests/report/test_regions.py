@@ -1,5 +1,7 @@
 """The report, plots, export and command of `locate`."""
 
+from dataclasses import replace
+
 import nibabel
 import numpy as np
 import pandas as pd
@@ -7,6 +9,7 @@ import pytest
 
 from strand_r import InputError
 from strand_r.cli import main
+from strand_r.questions.locate.plots.short_names import shortened
 from tests.report.drawn import marked
 from tests.studies import locate_quietly, run_exports, scans
 
@@ -36,13 +39,30 @@ STUDIES = {
     ),
     "pairs": lambda: locate_quietly(scans(), cluster="pair", time="death", essential="cap", **FEW),
     "signs": lambda: locate_quietly(scans(lost=[(3, 1)]), "poly(age, 2)", cluster="patient", **FEW),
+    "totals on cycles": lambda: locate_quietly(
+        scans(lost=[(2, 4)], locations="cycles"),
+        "group + age",
+        names=NAMES,
+        anchor="cycle",
+        aspect="total",
+        cluster="patient",
+        **FEW,
+    ),
+    "shares of counts": lambda: locate_quietly(
+        scans(locations="cycles", max_filtration=0.95),
+        "age",
+        anchor="cycle",
+        aspect="count",
+        relative=True,
+        **FEW,
+    ),
     "exact": lambda: locate_quietly(scans(n=8), dims=[0, 3]),
     "nothing": lambda: locate_quietly(scans(), dims=2),
     "untested": lambda: locate_quietly(scans(), n_permutations=0),
 }
 
 
-CHANGED = ["score", "statistic", "p_value", "p_adjusted", "q_value"]
+CHANGED = ["score", "statistic", "p_value", "p_adjusted", "q_value", "estimate", "conf_low"]
 
 
 @pytest.fixture(scope="module")
@@ -107,6 +127,31 @@ def test_the_brain_marks_the_flagged_regions_where_they_are(result):
         result.plot_brain(coordinates=POINTS + 100)
     with pytest.raises(InputError, match="has 7 entries for 8 regions"):
         result.plot_brain(coordinates=POINTS[1:])
+
+
+def test_a_report_holds_the_brain_by_either_threshold(result):
+    assert "glass brain" not in str([getattr(x, "heading", "") for x in result.sections()])
+    loose = replace(result, regions=result.regions.assign(q_value=result.regions["p_value"] / 15))
+    marks = {}
+    for show, column in (("flagged", "p_adjusted"), ("fdr", "q_value")):
+        sections = loose.with_brain(coordinates=POINTS, show=show).sections()
+        [brain] = [x for x in sections if "glass brain" in getattr(x, "heading", "")]
+        marks[show] = sorted(brain.panels[0].draw().axes[-1].collections[-1].get_offsets().tolist())
+        passing = loose.regions.query(f"dim == 0 and {column} <= 0.05")["position"].tolist()
+        assert marks[show] == POINTS[passing, :2].tolist()
+    assert len(marks["fdr"]) > len(marks["flagged"])
+
+
+def test_long_names_keep_their_hemisphere_and_stay_apart():
+    schaefer = [f"7Networks_{side}_Default_pCunPCC_{i}" for side in ("LH", "RH") for i in (1, 2)]
+    assert shortened(schaefer) == [name.removeprefix("7Networks_") for name in schaefer]
+    gyri = [
+        f"Superior Temporal Gyrus, {side}, posterior division, part 1" for side in ("Left", "Right")
+    ]
+    short = shortened([*gyri, "Insula"])
+    assert "Left" in short[0] and "Right" in short[1] and max(map(len, short)) < len(gyri[0])
+    alike = [f"{'a' * 30} {middle} {'z' * 30}" for middle in "12"]
+    assert shortened([*alike, "b"])[:2] == alike
 
 
 def test_an_atlas_is_painted_with_signs(result):

@@ -13,7 +13,7 @@ def _tests(result: ComparisonResults) -> Iterator[Tests]:
     yield from model_tests(result, ("pairwise", "heterogeneity"))
 
 
-def _finish(levels: list[ComparisonResults]) -> list[ComparisonResults]:
+def _finish(levels: list[ComparisonResults], _: object) -> list[ComparisonResults]:
     """`summary` repeats the pairs that hold the reference."""
     finished = []
     for own in levels:

@@ -1,6 +1,7 @@
 """The regions that a study's diagrams share, as codes for R."""
 
 import os
+from collections import Counter
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._literals import Anchor
 from strand_r._remarks import collecting
 from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
@@ -19,7 +21,7 @@ from strand_r.inference.cohorts import sample_name
 from strand_r.questions.locate.label_image import labels_at, on_one_grid
 from strand_r.questions.locate.matching import checked_units, units_of
 from strand_r.readers.content import Reading
-from strand_r.readers.networks import read_regions
+from strand_r.readers.networks import names_in, read_names, read_regions
 
 MOST_REGIONS = 5_000
 
@@ -36,6 +38,7 @@ class Atlas:
     members: pd.DataFrame
     labels: list[Any]
     codes: list[NDArray[np.int64]]
+    anchor: Anchor
     width: int
     size: int
     remarks: list[str]
@@ -48,19 +51,34 @@ class Atlas:
         diagram, region = np.nonzero(lacks[:, 1:])
         return pd.DataFrame({"diagram": diagram + 1, "region": region + 1})
 
-    def carriers(self, row: int, diagram: Diagram, dim: int) -> dict[str, NDArray[np.int64]]:
-        """For each feature: the codes of the regions that carry it, padded with 0, and any tie."""
-        anchors = diagram.anchors(dim)
+    def codes_of(self, row: int, diagram: Diagram, dim: int) -> NDArray[np.int64]:
+        """For each feature, the codes of the regions that carry it, padded with 0."""
+        anchors = diagram.anchors(dim, self.anchor)
         codes = np.zeros((len(anchors), self.width), dtype=np.int64)
         codes[:, : anchors.shape[1]] = np.append(self.codes[row], 0)[anchors]
+        return codes
+
+    def carriers(self, row: int, diagram: Diagram, dim: int) -> dict[str, NDArray[np.int64]]:
+        """Those codes as columns, and whether each feature's place was tied."""
+        codes = self.codes_of(row, diagram, dim)
         columns = {f"region{j}": column for j, column in enumerate(codes.T, start=1)}
         return columns | {"tied": diagram.tied(dim).astype(np.int64)}
 
 
 def build_atlas(
-    frame: pd.DataFrame, diagrams: list[Diagram], dims: tuple[int, ...], regions: Any
+    frame: pd.DataFrame,
+    diagrams: list[Diagram],
+    dims: tuple[int, ...],
+    regions: Any,
+    called: Any = None,
+    anchor: Anchor = "edge",
 ) -> Atlas:
+    """`regions` and `called` are the options `regions` and `names` of `locate`."""
     _check_shared(frame, diagrams, mapped=regions is not None)
+    if anchor == "cycle" and 1 in dims:
+        _check_cycles(frame, diagrams)
+    if regions is not None and called is not None:
+        raise InputError("regions= already names what is tested, so leave out names=.")
     # Most samples have the same regions, and each distinct set is read once.
     sets = list(dict.fromkeys(diagram.where.regions for diagram in diagrams))
     with collecting() as remarks:
@@ -81,10 +99,10 @@ def build_atlas(
             size = max(size, *(own.width or 0 for own in sets))
         if _is_image(regions):
             units = _from_image(names, sets[0], regions)
+        elif regions is not None:
+            units = units_of(names, positions, size, regions, "regions")
         else:
-            units = (
-                names if regions is None else units_of(names, positions, size, regions, "regions")
-            )
+            units = names if called is None else _renamed(names, positions, size, called)
     labels = list(dict.fromkeys(units))
     if not 2 <= len(labels) <= MOST_REGIONS:
         raise InputError(
@@ -94,17 +112,29 @@ def build_atlas(
     number = {label: code for code, label in enumerate(labels, start=1)}
     code = {name: number[unit] for name, unit in zip(names, units, strict=True)}
     coded = {
-        own: np.array([code[name] for name in called], np.int64)
-        for own, called in zip(sets, own_names, strict=True)
+        own: np.array([code[name] for name in held], np.int64)
+        for own, held in zip(sets, own_names, strict=True)
     }
     members = {
         "member": pd.Index(names, tupleize_cols=False),
         "position": pd.array(positions, dtype="Int64"),
         "region": list(code.values()),
     }
-    width = max(diagram.anchors(dim).shape[1] for diagram in diagrams for dim in dims)
+    width = max(diagram.anchors(dim, anchor).shape[1] for diagram in diagrams for dim in dims)
     codes = [coded[diagram.where.regions] for diagram in diagrams]
-    return Atlas(pd.DataFrame(members), labels, codes, width, size, [r.sentence for r in remarks])
+    said = [remark.sentence for remark in remarks]
+    return Atlas(pd.DataFrame(members), labels, codes, anchor, width, size, said)
+
+
+def _renamed(names: list[Any], positions: list[Any], size: int, given: Any) -> list[Any]:
+    """Regions that get the same name stay apart, and keep their own in brackets."""
+    if isinstance(given, str | os.PathLike):
+        given = read_names(given, Reading())
+    elif isinstance(given, pd.DataFrame):
+        given = names_in(given)
+    units = units_of(names, positions, size, given, "names")
+    uses = Counter(units)
+    return [f"{x} ({own})" if uses[x] > 1 else x for x, own in zip(units, names, strict=True)]
 
 
 def _names_and_positions(sets: list[Regions]) -> tuple[list[list[Any]], list[list[int]]]:
@@ -164,6 +194,14 @@ def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) ->
             f"{sample_name(frame, 0)} has {forms[0]} and {sample_name(frame, row)} has "
             f"{forms[row]}. Name the regions in every sample, or keep those that one lacks as "
             "empty rows and columns."
+        )
+
+
+def _check_cycles(frame: pd.DataFrame, diagrams: list[Diagram]) -> None:
+    if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_cycles]:
+        raise InputError(
+            f'anchor="cycle" needs cycles, and {sample_name(frame, without[0])} has none. Compute '
+            'the diagrams with locations="cycles" (--cycles on the command line).'
         )
 
 

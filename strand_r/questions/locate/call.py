@@ -5,19 +5,24 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._files import StrPath
 from strand_r._literals import (
+    Anchor,
     Essential,
     Missing,
     Permutations,
+    RegionAspect,
     Ties,
     Time,
     Weighting,
 )
 from strand_r.questions.locate.fitting import locate_regions
+from strand_r.questions.locate.levels import ACROSS
 from strand_r.questions.locate.options import check_locate_options
 from strand_r.questions.locate.plots import brain, regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.sections import LOCALISATION
+from strand_r.report.by_levels import by_levels
 from strand_r.report.reported import Reported
 
 
@@ -31,6 +36,7 @@ class Localisation(Reported, RegionResults):
 
     plot = regions.plot_regions
     plot_brain = brain.plot_brain
+    with_brain = brain.with_brain
 
 
 def locate(
@@ -39,9 +45,14 @@ def locate(
     *,
     term: str | None = None,
     regions: Mapping[Any, Hashable] | Iterable[Any] | Callable[[Any], Hashable] | None = None,
+    names: Mapping[Any, str] | Iterable[Any] | StrPath | None = None,
+    anchor: Anchor = "edge",
+    aspect: RegionAspect = "hazard",
     relative: bool = False,
     strata: str | Sequence[str] | None = None,
-    cluster: Hashable = None,
+    cluster: Hashable | Sequence[Hashable] = None,
+    by: Hashable = None,
+    reference: Mapping[str, Any] | None = None,
     dims: int | Iterable[int] | None = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
@@ -69,10 +80,22 @@ def locate(
     regions
         Sums regions into larger units, such as networks: a dict by name or by position from 0, a
         list in the regions' order, a function of the name or, for images, an image of labels.
+    names
+        What to call the regions: a list in their order, a dict, or a table or its file with a
+        column `name`. With `by`, this and `regions` may each be a dict from level to its own.
+    anchor
+        "edge" puts a feature at its birth cell. "cycle" shares a loop among all the regions of its
+        shortest cycle, and needs `locations="cycles"`.
+    aspect
+        What is tested in each region: the "hazard" of its features, their "total" lifetime or
+        their "count". For the last two, a positive statistic means more.
     relative
         Asks which regions differ beyond each subject's overall shift.
 
     The other parameters, and the errors, are those of `regress`.
     """
-    options = {name: x for name, x in locals().items() if name not in ("cohorts", "regions")}
-    return Localisation(**locate_regions(cohorts, regions, check_locate_options(**options)))
+    options = {name: x for name, x in locals().items() if name not in ("cohorts", "by")}
+    if by is not None:
+        return by_levels(locate, ACROSS, cohorts, by, options)
+    del options["regions"], options["names"]
+    return Localisation(**locate_regions(cohorts, regions, names, check_locate_options(**options)))

@@ -4,10 +4,15 @@ check_locate <- function(study) {
   where <- read_locations(study)
   maps <- list()
   check_models(study, function(model, h) {
-    maps[[paste(h)]] <<- check_region_scores(study, model, where, h)
+    if (settings$aspect == "hazard") {
+      maps[[paste(h)]] <<- region_map(study, hazard_scores(study, model, where, h), where, h)
+    }
   })
+  for (h in if (settings$aspect != "hazard") settings$dims) {
+    maps[[paste(h)]] <- region_map(study, value_scores(study, where, h), where, h)
+  }
   if (length(maps) > 0) check_region_tests(maps)
-  unchecked("statistics given the count")
+  unchecked("statistics given the count", "whether an effect is widespread")
 }
 
 # For each diagram: the code of the region at each position of its sample, which counts from 0.
@@ -39,17 +44,18 @@ read_locations <- function(study) {
 }
 
 # A row for each feature of `d` and region that carries it, with its `share`. A feature sits at
-# its birth cell. Where all regions enter at once, a component sits at its death cell.
-carriers <- function(study, d, where, h) {
+# its birth cell, or a loop along its cycle. Where all regions enter at once, a component sits at
+# its death cell.
+carriers <- function(study, d, where, h, f = study$features) {
   if (is.null(where)) {
     unchecked("where the features lie")
     ours <- read.csv(file.path(folder, "features.csv"))
     codes <- as.matrix(ours[ours$dim == h, grep("^region", names(ours))])
     at <- data.frame(feature = row(codes)[codes > 0], region = codes[codes > 0])
   } else {
-    cell <- study$long$strand_birth_cell[d$row]
+    cell <- study$long[[if (h == 1 && settings$anchor == "cycle") "strand_cycle" else "strand_birth_cell"]][d$row]
     by_death <- h == 0 & sapply(where, `[[`, "together")[d$diagram] &
-      is.finite(study$features$death[match(d$row, study$features$row)])
+      is.finite(f$death[match(d$row, f$row)])
     cell[by_death] <- study$long$strand_death_cell[d$row[by_death]]
     positions <- strsplit(gsub("[][]", "", cell), " ")
     at <- data.frame(feature = rep(seq_len(nrow(d)), lengths(positions)))
@@ -72,49 +78,115 @@ regions_present <- function(where, n_diagrams, n_regions) {
   replace(matrix(TRUE, n_diagrams, n_regions), as.matrix(absent), FALSE)
 }
 
-# A feature's martingale residual is shared among the regions that carry it. Returns what the
-# regions' tests need.
-check_region_scores <- function(study, model, where, h) {
-  own <- saved("regions", h)
+# `values`, one for each feature of `d`, shared among their regions and summed by diagram.
+by_region <- function(values, d, at, n, h) {
+  cell <- d$diagram[at$feature] + n * (at$region - 1)
+  matrix(sums(values[at$feature] * at$share, cell, n * nrow(saved("regions", h))), n)
+}
+
+# The features' martingale residuals. `effect` turns a slope of the scores into Peto's ratio.
+hazard_scores <- function(study, model, where, h) {
   d <- model$d
   n <- nrow(model$x)
-  x <- model$x[, settings$tested, drop = FALSE]
-  z <- model$x[, -settings$tested, drop = FALSE]
-  residual <- residuals(cox(study, d, z))
+  residual <- residuals(cox(study, d, model$x[, -settings$tested, drop = FALSE]))
   whole <- c(sums(d$weight * residual, d$diagram, n))
   if (settings$relative) { # Each diagram is its own stratum, which takes off its overall shift.
     residual <- residuals(coxph(response(d) ~ strata(d$diagram), ties = settings$ties))
   }
   at <- carriers(study, d, where, h)
-  cell <- d$diagram[at$feature] + n * (at$region - 1)
-  scores <- matrix(sums((d$weight * residual)[at$feature] * at$share, cell, n * nrow(own)), n)
+  own <- saved("regions", h)
+  agree("regions$n_features", own$n_features, tabulate(unique(at[1:2])$region, nrow(own)))
+  expected <- colSums(by_region(d$weight * (d$event - residual), d, at, n, h))
+  list(
+    x = model$x, whole = whole, scores = by_region(d$weight * residual, d, at, n, h),
+    taking = seq_len(n) %in% d$diagram, least = 1e-6,
+    slope_of = function(effect, region, has) log(effect) * expected[region] / sum(has)
+  )
+}
+
+# The regions' counts or total lifetimes or, if relative, their shares of the diagram's.
+value_scores <- function(study, where, h) {
+  n <- length(study$unit)
+  f <- cut_alike(study)
+  d <- if (settings$aspect == "total") lifetimes(study, h, f) else f[f$dim == h & !f$late, ]
+  amount <- if (settings$aspect == "total") d$time else rep(1, nrow(d))
+  if (is.null(where)) {
+    unchecked("where the features lie")
+    ours <- saved("region_values", h)
+    scores <- matrix(0, n, nrow(saved("regions", h)))
+    scores[cbind(ours$diagram, as.integer(ours$region))] <- ours$value
+    agree("region_values", rowSums(scores), c(sums(amount, d$diagram, n)))
+  } else {
+    scores <- by_region(amount, d, carriers(study, d, where, h, f), n, h)
+  }
+  whole <- rowSums(scores)
+  if (settings$relative) scores <- scores / pmax(whole, 1e-300)
+  d <- analysed(study, h)
+  list(
+    x = formula_columns(study, if (nrow(d) > 0) d$diagram else seq_len(n)), whole = whole,
+    scores = scores, taking = whole > 0 | !settings$relative, least = 1e-6 * max(scores),
+    slope_of = function(effect, ...) effect
+  )
+}
+
+# Checks the regions' scores and effects, and returns what their tests need.
+region_map <- function(study, split, where, h) {
+  own <- saved("regions", h)
+  n <- nrow(split$x)
+  x <- split$x[, settings$tested, drop = FALSE]
+  z <- split$x[, -settings$tested, drop = FALSE]
+  has <- regions_present(where, n, nrow(own)) & split$taking
   others <- cbind(dummies(study$stratum), z)
   along <- qr.resid(qr(others), x)
   if (ncol(x) > 1) { # The term's columns are joined along its overall effect.
-    along <- qr.fitted(qr(along), whole)
-    along <- along / sqrt(mean(along^2))
+    along <- qr.fitted(qr(along), split$whole)
+    along <- along / sqrt(mean(along^2) + 1e-300)
   }
-  agree("regions$score", own$score, c(crossprod(scores, along)), 1e-5, 1e-6)
-  agree("family$score", saved("family", h)$score, sum(whole * along), 1e-5, 1e-6)
-  agree("regions$n_features", own$n_features, tabulate(unique(at[1:2])$region, nrow(own)))
+  agree("regions$score", own$score, c(crossprod(split$scores, along)), 1e-5, split$least)
+  agree("family$score", saved("family", h)$score, sum(split$whole * along), 1e-5, split$least)
   checked("the regions' scores")
   if (all(is.na(own$statistic))) {
     return(NULL)
   }
   design <- test_design(study, x, z, rep(1, n), FALSE)
-  has <- regions_present(where, n, nrow(own)) & seq_len(n) %in% d$diagram
   tested <- which(!is.na(own$statistic))
   alike <- split(tested, apply(has[, tested, drop = FALSE], 2, function(x) toString(which(!x))))
   sets <- lapply(alike, function(regions) {
-    region_set(design, others, scores[, regions, drop = FALSE], has[, regions[1]])
+    set <- region_set(design, others, split$scores[, regions, drop = FALSE], has[, regions[1]])
+    slope <- region_set(design, others, x[, 1, drop = FALSE], has[, regions[1]])$scores
+    for (j in which(!is.na(own$estimate[regions]))) {
+      row <- own[regions[j], ]
+      shown <- unlist(row[c("estimate", "conf_low", "conf_high")])
+      b <- split$slope_of(shown, regions[j], has[, regions[1]])
+      check_region_effect(row, b, design, set, set$scores[, j], slope, split$least)
+    }
+    set
   })
   # The sign is that of the exposure, or of the overall effect of a term with several columns.
-  towards <- crossprod(design$x, design$total(if (ncol(x) == 1) x else whole))
+  towards <- crossprod(design$x, design$total(if (ncol(x) == 1) x else split$whole))
   signs <- lapply(sets, function(set) {
     sign(crossprod(set$scores, design$x[set$items, , drop = FALSE] %*% towards) + 1e-300)
   })
   back <- order(unlist(alike))
   list(design = design, sets = sets, back = back, sign = unlist(signs)[back], rows = own[tested, ])
+}
+
+# `b` holds the saved estimate and ends, as slopes. At the first the subjects' contributions add up
+# to 0. At the others their statistic has Student's critical value, or the one that the test needs.
+check_region_effect <- function(row, b, design, set, scores, slope, least) {
+  x <- qr.resid(set$null, design$x[set$items, ])
+  parts <- function(values) rowsum(x * values, design$subject[set$items])
+  statistic <- function(b) sum(parts(scores - b * slope))^2 / sum(parts(scores - b * slope)^2)
+  agree("regions$estimate", b[1], sum(parts(scores)) / sum(parts(slope)), 1e-5, least)
+  n <- max(sum(parts(slope))^2 / sum(parts(slope)^2), 2)
+  critical <- n * qbeta(1 - settings$alpha, 1 / 2, (n - 1) / 2)
+  rejected <- row$p_value <= settings$alpha
+  critical <- if (rejected) min(critical, statistic(0)) else max(critical, statistic(0))
+  agree("regions$conf against test", b[2] > 0 || b[3] < 0, rejected)
+  for (end in b[-1][is.finite(b[-1]) & abs(b[-1] - b[1]) > least]) {
+    agree("regions$conf", statistic(end), critical, 1e-3)
+  }
+  checked("the regions' effects")
 }
 
 # Regions that the same diagrams have are analysed among those alone.

@@ -26,6 +26,12 @@ def register(commands: Any) -> None:
         metavar="FILE",
         help="a table with the columns region and network, or for images an image of labels",
     )
+    group.add_argument(
+        "--names", type=Path, metavar="FILE", help="a table with a column name, for the regions"
+    )
+    flags.add("--anchor", "WHERE", "edge (default), or cycle to share a loop along its cycle")
+    flags.add("--aspect", "WHAT", "hazard (default), total or count")
+    _questions.add_reference_flag(flags)
     flags.add_switch("--relative", "ask which regions differ beyond each subject's own shift")
     parser.set_defaults(run=run)
 
@@ -34,13 +40,16 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r.inference.formula import parse
     from strand_r.questions.locate.call import Localisation, locate
     from strand_r.questions.locate.options import check_locate_options
-    from strand_r.readers.networks import read_regions
+    from strand_r.readers.networks import read_names, read_regions
 
-    def check(regions: object, **options: Any) -> None:
+    def check(regions: object, names: object, **options: Any) -> None:
         check_locate_options(**options)  # Regions can be checked only against the diagrams.
 
     formula = _questions.formula_given(arguments, parse, default="group")
-    table = arguments.regions
-    regions = None if table is None else read_regions(table, reading_of(arguments))
-    keep_locations(arguments)
-    _questions.run(arguments, locate, check, Localisation, formula=formula, regions=regions)
+    tables = {
+        name: path and read(path, reading_of(arguments))
+        for name, read in (("regions", read_regions), ("names", read_names))
+        for path in [getattr(arguments, name)]
+    }
+    keep_locations(arguments, cycles=arguments.question_anchor == "cycle")
+    _questions.run(arguments, locate, check, Localisation, formula=formula, **tables)

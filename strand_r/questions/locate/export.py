@@ -15,7 +15,8 @@ def _scripts(result: RegionResults) -> Scripts:
     column = "coefficient" if (effects["coefficient"] == settings["term"]).any() else "term"
     tested = (np.flatnonzero(effects[column] == settings["term"]) + 1).tolist()
     own = model_scripts(result)
-    return replace(own, checks=own.checks | {"tested": tested, "relative": settings["relative"]})
+    asked = {name: settings[name] for name in ("relative", "anchor", "aspect")}
+    return replace(own, checks=own.checks | asked | {"tested": tested})
 
 
 EXPORT = model_export("locate", _scripts)

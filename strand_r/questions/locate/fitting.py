@@ -9,6 +9,7 @@ import pandas as pd
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.analysis import ask_r, restore_labels, shared_fields
+from strand_r.inference.aspects import cut_notes
 from strand_r.inference.design import Design
 from strand_r.inference.features import build_features, diagrams_of, dims_of
 from strand_r.inference.formula_study import formula_study
@@ -16,15 +17,18 @@ from strand_r.inference.notes import Note
 from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.notes import absence_notes, region_notes, tie_notes
 from strand_r.questions.locate.options import LocateOptions
+from strand_r.questions.locate.values import region_values
 
 
-def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[str, Any]:
+def locate_regions(
+    cohorts: Any, regions: Any, names: Any, options: LocateOptions
+) -> dict[str, Any]:
     """The fields of a `Localisation`."""
     study = formula_study(cohorts, options)
     tested = _tested(study.design, study.coefficients, options.term)
     diagrams = diagrams_of(study.frame)
     frame = study.frame.assign(diagram=pd.Series(diagrams, study.frame.index, dtype=object))
-    atlas = build_atlas(frame, diagrams, dims_of(diagrams, options), regions)
+    atlas = build_atlas(frame, diagrams, dims_of(diagrams, options), regions, names, options.anchor)
     design = replace(
         study.design,
         variables=study.design.variables | {"region": "region"},
@@ -33,7 +37,9 @@ def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[s
     features = build_features(frame, options, study.room, atlas.carriers)
     absent = atlas.absent()
     own = {"tested": tested, "n_regions": len(atlas.labels), "relative": options.relative}
-    tables = ask_r("locate_study", frame, design, features, options, {}, own, absent=absent)
+    own["aspect"] = options.aspect
+    inputs = {"absent": absent, "region_values": region_values(atlas, features, options)}
+    tables = ask_r("locate_study", frame, design, features, options, {}, own, **inputs)
     tables["members"] = atlas.members
     own_position = atlas.members["position"].array.take(tables["regions"]["region"] - 1)
     tables["regions"].insert(2, "position", own_position if regions is None else pd.NA)
@@ -45,12 +51,14 @@ def locate_regions(cohorts: Any, regions: Any, options: LocateOptions) -> dict[s
         (Note(text, warn=True, check="region_matching") for text in atlas.remarks),
         tie_notes(features.table),
         absence_notes(absent, frame),
+        cut_notes(features) if options.aspect != "hazard" else (),
         region_notes(tables["regions"], tables["family"], options),
     )
     settings = asdict(options) | {"term": design.spelled(tested), "regions": regions is not None}
+    settings["names"] = names is not None
     fields = shared_fields(tables, design, features, settings, notes, study.cases)
     fields["provenance"] |= {"r_settings": own, "sample_size": atlas.size}
-    return fields | {"absent": absent}
+    return fields | inputs
 
 
 def _tested(design: Design, coefficients: pd.DataFrame, term: str | None) -> str:

@@ -16,8 +16,8 @@ from strand_r.questions.locate.options import LocateOptions
 
 # Past this share of tied features, the map owes much to how ties were broken.
 _MANY_TIES = 0.1
-# A flagged region whose statistic falls below this without its count owes the flag to the count.
-_CLEAR = 1.96
+# A statistic that would pass on its own, at 5%.
+CLEAR = 1.96
 
 
 def tie_notes(features: pd.DataFrame) -> Iterator[Note]:
@@ -51,10 +51,10 @@ def _are(n: int) -> str:
     return "is" if n == 1 else "are"
 
 
-def owed_to_count(regions: pd.DataFrame) -> pd.Series:
+def owed_to_count(regions: pd.DataFrame, aspect: str) -> pd.Series:
     """Whether little is left of a region's statistic once its number of features is allowed for."""
     left = regions["statistic_given_count"].fillna(0) * np.sign(regions["statistic"])
-    return left < _CLEAR
+    return (left < CLEAR) & (aspect == "hazard")
 
 
 def _q_notes(regions: pd.DataFrame, test: dict[Any, Any], options: LocateOptions) -> Iterator[Note]:
@@ -98,7 +98,7 @@ def region_notes(
                 check="untested_regions",
             )
         flagged = own[own["p_adjusted"] <= significance(options.confidence_level)]
-        if len(counts := flagged["region"][owed_to_count(flagged)]):
+        if len(counts := flagged["region"][owed_to_count(flagged, options.aspect)]):
             yield Note(
                 f"{where}: in {counted(len(counts), 'flagged region')} ({listing(counts)}), the "
                 "score differs mainly because the number of features there does. Do not read its "

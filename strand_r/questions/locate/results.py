@@ -14,15 +14,19 @@ class RegionResults(ModelResults):
     Attributes
     ----------
     regions
-        A row for each dim and region: its share of the score, signed statistic and p-values.
+        A row for each dim and region: its share of the score, signed statistic and p-values, and
+        its `estimate` with an interval. That is a hazard ratio, or for other aspects a difference.
     family
         A row for each dim: the whole `score`, and the family-wise `threshold` of the statistic.
+        `weaker_half` is the statistic of the half of the regions that go least with that score.
     maxima
         The largest absolute statistic over all regions and dimensions, in each rearrangement.
     members
         The samples' own regions, with their `position` and the `region` that each was counted in.
     absent
         In codes, each diagram and region that it lacks.
+    region_values
+        In codes, each diagram's count or total lifetime in each region, unless it is 0.
     """
 
     regions: pd.DataFrame
@@ -30,3 +34,4 @@ class RegionResults(ModelResults):
     maxima: pd.DataFrame
     members: pd.DataFrame
     absent: pd.DataFrame
+    region_values: pd.DataFrame

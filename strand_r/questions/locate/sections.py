@@ -3,6 +3,7 @@
 from strand_r._wording import counted
 from strand_r.questions.locate import words
 from strand_r.questions.locate.export import EXPORT
+from strand_r.questions.locate.plots.brain import plot_brain
 from strand_r.questions.locate.plots.regions import plot_regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.tables import effects, features, leading, regions, variables
@@ -21,6 +22,10 @@ def _settings(result: RegionResults) -> dict[str, str]:
         regions += f", summed from {len(result.members):,}"
     if words.is_relative(result):
         regions += "; relative to each subject's overall shift"
+    if result.provenance["settings"]["anchor"] == "cycle":
+        regions += "; loops shared along their shortest cycles"
+    if words.aspect_of(result) != "hazard":
+        regions += f"; each tested for its {words.measured(result)}"
     lines = settings.size(result) | {"Model": labels.formula_of(result), "Regions": regions}
     lines |= settings.references(result) | settings.describe(result)
     test = result.family.to_dict("records")[0]
@@ -36,14 +41,19 @@ def _chart(result: RegionResults) -> Figures:
     return by_dim("Statistics of the regions", plot_regions, result, tested)
 
 
+def _brain(result: RegionResults) -> Figures:
+    options = result.provenance.get("brain", {})
+    tested = result.regions.dropna(subset="statistic").head(None if options else 0)
+    return by_dim("The regions on a glass brain", plot_brain, result, tested, **options)
+
+
 def _results(result: RegionResults) -> list[Section]:
     joint = result.effects.duplicated(["dim", "term"]).any()
-    return [_chart(result), effects(result), *([tables.tests(result)] if joint else [])]
+    return [_chart(result), _brain(result), effects(result), *[tables.tests(result)] * bool(joint)]
 
 
 def _diagnostics(result: RegionResults) -> list[Section]:
-    more = len(leading(result).rows) < len(result.regions)
-    return [features(result), *([regions(result)] if more else [])]
+    return [features(result), regions(result)]
 
 
 LOCALISATION = Question(
@@ -53,7 +63,7 @@ LOCALISATION = Question(
     methods=words.paragraph,
     tables={x.__name__: x for x in (leading, regions, effects, tables.tests, variables, features)},
     main=lambda result: [leading(result)],
-    glance=lambda result: [Figures("", _chart(result).panels)],
+    glance=lambda result: [Figures("", [*_chart(result).panels, *_brain(result).panels])],
     subjects=lambda result: [variables(result)],
     results=_results,
     diagnostics=_diagnostics,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
 from strand_r.inference.effect_notes import exchanged
-from strand_r.questions.locate.notes import owed_to_count
+from strand_r.questions.locate.notes import CLEAR, owed_to_count
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report import labels, methods
 from strand_r.report.labels import listed, plain
@@ -22,6 +22,10 @@ _CAVEAT = (
     "A sign is about the features that sit at a region. It does not say that the region is better "
     "or worse connected, nor that the cause lies there."
 )
+_OPPOSITE = (
+    " A subject's regions are measured against each other here, so a change in some pushes the "
+    "rest the opposite way. A region with the opposite sign may itself be unchanged."
+)
 
 
 def term_of(result: RegionResults) -> str:
@@ -33,6 +37,24 @@ def term_of(result: RegionResults) -> str:
 
 def is_relative(result: RegionResults) -> bool:
     return bool(result.provenance["settings"]["relative"])
+
+
+def aspect_of(result: RegionResults) -> str:
+    return result.provenance["settings"]["aspect"]
+
+
+def measured(result: RegionResults) -> str:
+    """What a region has more or less of, for an aspect other than the hazard."""
+    what = "total lifetime" if aspect_of(result) == "total" else "count"
+    return f"share of the diagram's {what}" if is_relative(result) else what
+
+
+def _fates(result: RegionResults, features: str) -> tuple[str, str]:
+    """What a positive and a negative statistic say."""
+    if aspect_of(result) == "hazard":
+        return f"{features} die sooner", f"{features} last longer"
+    what = f"the {measured(result)}{f' of {features}' * (not is_relative(result))}"
+    return f"{what} is higher", f"{what} is lower"
 
 
 def whole_tests(result: RegionResults) -> pd.DataFrame:
@@ -50,9 +72,9 @@ def columns_tested(result: RegionResults) -> list[str]:
     return result.design.term_columns()[whole_tests(result)["term"].iloc[0]]
 
 
-def flagged(result: RegionResults, regions: pd.DataFrame) -> pd.DataFrame:
-    """Those past the family-wise threshold, the largest statistic first."""
-    return ranked(regions[regions["p_adjusted"] <= labels.alpha_of(result)])
+def flagged(result: RegionResults, regions: pd.DataFrame, by: str = "p_adjusted") -> pd.DataFrame:
+    """Those that pass, by default family-wise. The largest statistic comes first."""
+    return ranked(regions[regions[by] <= labels.alpha_of(result)])
 
 
 def ranked(regions: pd.DataFrame) -> pd.DataFrame:
@@ -65,6 +87,8 @@ def _conditions(result: RegionResults) -> str:
 
 def _effect(result: RegionResults) -> str:
     beyond = " beyond each subject's overall shift" * is_relative(result)
+    if aspect_of(result) != "hazard":
+        beyond = f" on the {measured(result)}"
     return f"effect of {term_of(result)}{_conditions(result)}{beyond}"
 
 
@@ -82,14 +106,15 @@ def contrast(result: RegionResults) -> str:
         else:
             clauses.append(f"as {design.spelled(part)} rises")
     lead = "than the other terms predict " * (len(parts) > 1)
-    relative = ", relative to the subject's other features" * is_relative(result)
+    is_ranked = is_relative(result) and aspect_of(result) == "hazard"
+    relative = ", relative to the subject's other features" * is_ranked
     return f"{lead}{listed(clauses)}{_conditions(result)}{relative}"
 
 
 def meaning(result: RegionResults) -> str:
     """What a positive statistic says."""
     if is_signed(result):
-        return f"Positive: features at the region die sooner {contrast(result)}."
+        return f"Positive: {_fates(result, 'features at the region')[0]} {contrast(result)}."
     return f"Positive: the region goes with the overall estimate for {term_of(result)}."
 
 
@@ -98,13 +123,15 @@ def verdict(result: RegionResults) -> tuple[str, ...]:
         " ".join([f"{dimension(whole['dim'])}:", *_dimension(result, whole)])
         for whole in whole_tests(result).to_dict("records")
     ]
-    return (*paragraphs, *[_CAVEAT] * bool(len(flagged(result, result.regions))))
+    if flagged(result, result.regions).empty:
+        return tuple(paragraphs)
+    return (*paragraphs, _CAVEAT + _OPPOSITE * is_relative(result))
 
 
 def _dimension(result: RegionResults, whole: Row) -> Iterator[str]:
     regions = result.regions[result.regions["dim"] == whole["dim"]]
     tested, found = regions.dropna(subset="p_adjusted"), flagged(result, regions)
-    alpha, relative = labels.alpha_of(result), is_relative(result)
+    alpha = labels.alpha_of(result)
     if tested.empty:
         why = "see the notes" if result.provenance["settings"]["n_permutations"] else "no test"
         yield f"No conclusion about any region ({why})."
@@ -129,32 +156,36 @@ def _dimension(result: RegionResults, whole: Row) -> Iterator[str]:
         yield f"Features at {_names(untested)} could not be tested (see the notes)."
     if len(near := regions["region"][~regions["settled"]]):
         yield f"Another seed could change the decision for {_names(near)}."
-    if math.isnan(whole["p_value"]):
-        return
-    p = f"permutation {p_equals(whole['p_value'])}"
+    if aspect_of(result) == "hazard" and not math.isnan(whole["p_value"]):
+        yield _overall(result, whole, any_found=len(found) > 0)
+    weaker = result.family["weaker_half"][result.family["dim"] == whole["dim"]].item()
+    if len(found) and weaker > CLEAR and not is_relative(result):
+        yield (
+            "The effect is widespread, as it shows even in the half of the regions where it is "
+            "weakest. relative=True asks which regions go beyond it."
+        )
+
+
+def _overall(result: RegionResults, whole: Row, any_found: bool) -> str:
+    alpha, p = labels.alpha_of(result), f"permutation {p_equals(whole['p_value'])}"
     if whole["p_value"] > alpha:
-        yield f"Over all regions together there is no clear effect ({p})."
-    elif whole["p_adjusted"] > alpha:
-        yield (
-            f"The overall effect ({p}) does not hold once all the dimensions tested are allowed "
-            f"for (adjusted {p_equals(whole['p_adjusted'])})."
+        return f"Over all regions together there is no clear effect ({p})."
+    if whole["p_adjusted"] > alpha:
+        return (
+            f"The overall effect ({p}) does not hold once {labels.everything_tested(result)} are "
+            f"allowed for (adjusted {p_equals(whole['p_adjusted'])})."
         )
-    elif relative:
-        yield f"There is an overall effect ({p})."
-    elif found.empty:
-        yield f"The overall effect ({p}) may be spread too thinly for any one region to show it."
-    else:
-        yield (
-            f"There is also an overall effect ({p}), which shows everywhere: relative=True asks "
-            "which regions go beyond it."
-        )
+    if any_found or is_relative(result):
+        return f"There is {'also ' * any_found}an overall effect ({p})."
+    return f"The overall effect ({p}) may be spread too thinly for any one region to show it."
 
 
 def _directions(result: RegionResults, found: pd.DataFrame) -> Iterator[str]:
-    by_count = owed_to_count(found)
-    for sign, fate in ((1, "die sooner"), (-1, "last longer")) if is_signed(result) else ():
+    by_count = owed_to_count(found, aspect_of(result))
+    fates = zip((1, -1), _fates(result, "features"), strict=True)
+    for sign, fate in fates if is_signed(result) else ():
         if len(own := found["region"][~by_count & (found["statistic"] * sign > 0)]):
-            yield f"At {_names(own)}, features {fate} {contrast(result)}."
+            yield f"At {_names(own)}, {fate} {contrast(result)}."
     if not is_signed(result):
         yield (
             f"It shows at {_names(found['region'])}. For a direction, name one of its coefficients "
@@ -191,13 +222,22 @@ def paragraph(result: RegionResults) -> str:
 def _regional(result: RegionResults) -> Iterator[str]:
     n_regions = len(result.design.levels["region"])
     summed = f" ({len(result.members):,} summed into {n_regions:,})"
+    settings = result.provenance["settings"]
+    amount = {
+        "hazard": "each feature's martingale residual in the model without it",
+        "total": "each feature's lifetime",
+        "count": "each feature",
+    }
+    loops = "; for loops, those of the shortest cycle" * (settings["anchor"] == "cycle")
     yield (
-        f"To locate the effect of {term_of(result)}, each feature's martingale residual in the "
-        "model without it was shared equally among the regions at which the feature was born (for "
-        "components of a Rips or alpha filtration, at which it died), and summed by subject and "
-        f"region{summed * result.provenance['settings']['regions']}."
+        f"To locate the effect of {term_of(result)}, {amount[aspect_of(result)]} was shared "
+        "equally among the regions at which the feature was born (for components of a Rips or "
+        f"alpha filtration, at which it died{loops}), and summed by subject and "
+        f"region{summed * settings['regions']}."
     )
-    if is_relative(result):
+    if aspect_of(result) != "hazard":
+        yield f"Each region's {measured(result)} was regressed on the model's terms."
+    elif is_relative(result):
         yield (
             "These residuals came from a model with each diagram as its own stratum, which removes "
             "its overall shift."

@@ -22,15 +22,20 @@ aspects_of <- function(all, d, horizon) {
   )
 }
 
-# A row for each diagram. All are first cut off where the earliest of them was, unless they are
-# trees, graphs or images that were swept to their ends.
-aspect_values <- function(study, h) {
+# The features, all cut off where the earliest diagram was, unless they are of trees, graphs or
+# images that were swept to their ends.
+cut_alike <- function(study) {
   long <- study$long
   sizes <- do.call(paste0, c("", long[names(long) %in% c("strand_n_nodes", "strand_n_pixels")]))
   whole <- all(sizes != "") && !anyDuplicated(long$diagram[as.numeric(long$death) %in% Inf])
   own <- if (!whole) as.numeric(long$max_filtration)
   cut <- min(own, settings$max_filtration, Inf, na.rm = TRUE)
-  f <- if (cut < Inf) cut_off(study$long, cut) else study$features
+  if (cut < Inf) cut_off(study$long, cut) else study$features
+}
+
+# A row for each diagram.
+aspect_values <- function(study, h) {
+  f <- cut_alike(study)
   d <- lifetimes(study, h, f)
   f <- f[f$dim == h & !f$late, ]
   horizon <- c(na.omit(settings$horizons[match(h, settings$dims)]), max(d$time, 0))[1]

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
     from strand_r.report.figures.canvas import Plot
 
+AnyMap = TypeVar("AnyMap", bound=RegionResults)
+Shown = Literal["flagged", "fdr", "all"]
 _COLOURS = "RdBu_r"
 # No brain in MNI space reaches this far from the origin, in millimetres.
 _FARTHEST = 130
@@ -37,10 +40,11 @@ def plot_brain(
     *,
     coordinates: Any = None,
     atlas: Any = None,
-    show: Literal["flagged", "all"] = "flagged",
+    show: Shown = "flagged",
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The flagged regions, or all, on a glass brain: a panel for each dimension.
+    """The regions on a glass brain, a panel for each dimension. `show` chooses those "flagged" by
+    the family-wise threshold, those that pass by "fdr", or "all".
 
     Give either `coordinates`, MNI millimetres for each of the samples' own regions (an (n, 3) array
     in their order, or a dict or frame by name), or `atlas`, an image of labels or its file.
@@ -49,12 +53,8 @@ def plot_brain(
     from matplotlib.colors import Normalize
 
     plotting = require("nilearn.plotting", "plot_brain")
-    check_choice("show", show, ("flagged", "all"))
-    if (coordinates is None) == (atlas is None):
-        raise InputError("plot_brain needs either coordinates= or atlas=.")
+    points, paint = _checked(result, coordinates, atlas, show)
     chosen = selection.choose_dims(result, dims)
-    points = None if coordinates is None else _points(result, coordinates)
-    paint = None if atlas is None else _painter(result, atlas)
     reach = np.nanmax([*result.regions["statistic"].abs(), 1])
     canvas = Canvas(len(chosen), ax, 1, 2 * COLUMN)
     scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
@@ -65,8 +65,9 @@ def plot_brain(
             lettering.heading(panel, dimension(dim))
             lettering.say_instead(panel, UNTESTED)
             continue
-        lettering.heading(panel, title_of(result, dim))
-        shown = regions if show == "all" else words.flagged(result, regions)
+        passing = words.flagged(result, regions, "q_value" if show == "fdr" else "p_adjusted")
+        lettering.heading(panel, title_of(regions, passing))
+        shown = regions if show == "all" else passing
         statistic = dict(zip(shown["region"], shown["statistic"], strict=True))
         values = np.array([statistic.get(name, np.nan) for name in result.members["region"]])
         views = _glass_brain(plotting, panel)
@@ -79,11 +80,32 @@ def plot_brain(
         bar.ax.tick_params(labelsize=lettering.SMALL, length=2)
         bar.set_label("Statistic", fontsize=lettering.SMALL)
     level = labels.percent(labels.alpha_of(result))
-    which = f"Regions that pass the family-wise {level} threshold are coloured."
-    if show == "all":
-        which = "Every tested region is coloured, whether or not it passes the threshold."
-    rest = "Grey dots: the others." * (points is not None and show == "flagged")
+    which = {
+        "flagged": f"Regions that pass the family-wise {level} threshold are coloured.",
+        "fdr": f"Regions that pass at a false discovery rate of {level} are coloured.",
+        "all": "Every tested region is coloured, whether or not it passes the threshold.",
+    }[show]
+    rest = "Grey dots: the others." * (points is not None and show != "all")
     return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
+
+
+def with_brain(
+    result: AnyMap, *, coordinates: Any = None, atlas: Any = None, show: Shown = "flagged"
+) -> AnyMap:
+    """The same result, whose reports hold the glass brain that `plot_brain` draws with these."""
+    _checked(result, coordinates, atlas, show)
+    brain = {"coordinates": coordinates, "atlas": atlas, "show": show}
+    return replace(result, provenance=result.provenance | {"brain": brain})
+
+
+def _checked(result: RegionResults, coordinates: Any, atlas: Any, show: Any) -> tuple[Any, Any]:
+    """The points, or else the painter."""
+    check_choice("show", show, get_args(Shown))
+    if (coordinates is None) == (atlas is None):
+        raise InputError("a glass brain needs either coordinates= or atlas=.")
+    if atlas is None:
+        return _points(result, coordinates), None
+    return None, _painter(result, atlas)
 
 
 def _glass_brain(plotting: Any, ax: "Axes") -> Any:

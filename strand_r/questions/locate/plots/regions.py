@@ -1,5 +1,6 @@
 """Each region's statistic, against the family-wise threshold."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from strand_r._wording import counted, dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
 from strand_r.questions.locate.atlas import units_of
+from strand_r.questions.locate.plots.short_names import shortened
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
@@ -24,6 +26,8 @@ if TYPE_CHECKING:
 # Up to this many regions each get a row with their name. More stand side by side.
 _MOST_ROWS = 30
 _MOST_NAMED = 10
+# Rows with longer names need a panel as wide as the page.
+_MOST_LETTERS = 22
 _MARKERS = "osD^v"
 UNTESTED = "No region could be tested"
 
@@ -43,14 +47,16 @@ def plot_regions(
     chosen = selection.choose_dims(result, dims)
     network = _networks(result, networks)
     in_rows = len(network) <= _MOST_ROWS
-    columns = columns if in_rows or columns is not None else 1
-    canvas = Canvas(len(chosen), ax, columns, COLUMN if in_rows else 2 * COLUMN)
+    short = shortened(result.design.levels["region"])
+    is_narrow = in_rows and max(map(len, short)) <= _MOST_LETTERS
+    columns = columns if is_narrow or columns is not None else 1
+    canvas = Canvas(len(chosen), ax, columns, COLUMN if is_narrow else 2 * COLUMN)
     threshold = result.family["threshold"].iloc[0]
     reach = 1.22 * np.nanmax([*result.regions["statistic"].abs(), min(threshold, 9), 1])
     code, names = pd.factorize(network)
     place = np.argsort(np.argsort(code, kind="stable"))
     for dim, panel in zip(chosen, canvas.axes, strict=True):
-        regions = rows_of(result.regions, dim=dim).assign(code=code, place=place)
+        regions = rows_of(result.regions, dim=dim).assign(code=code, place=place, short=short)
         if regions["statistic"].isna().all():
             lettering.heading(panel, dimension(dim))
             lettering.say_instead(panel, UNTESTED)
@@ -64,7 +70,7 @@ def plot_regions(
             _name_networks(panel, regions, names if networks is not None else None)
         keyed = in_rows and networks is not None
         key = [(plain(x), _style(i) | {"markersize": 4}) for i, x in enumerate(names) if keyed]
-        lettering.heading(panel, title_of(result, dim), key)
+        lettering.heading(panel, title_of(regions, found), key)
     level = labels.percent(labels.alpha_of(result))
     passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
     caption = [words.meaning(result), passed * bool(np.isfinite(threshold))]
@@ -73,17 +79,20 @@ def plot_regions(
     return canvas.finish(caption, height=height, below=70 if slanted else AXIS_DEPTH)
 
 
-def title_of(result: RegionResults, dim: int) -> str:
-    """How many were flagged, of the regions that were tested."""
-    regions = rows_of(result.regions, dim=dim)
+def title_of(regions: pd.DataFrame, found: pd.DataFrame) -> str:
+    """How many were flagged, of one dimension's regions that were tested."""
     tested = counted(regions["statistic"].count(), "region")
-    return f"{dimension(dim)}: {len(words.flagged(result, regions)):,} of {tested} flagged"
+    return f"{dimension(regions['dim'].iloc[0])}: {len(found):,} of {tested} flagged"
 
 
 def for_members(result: RegionResults, given: Any, option: str) -> list[Any]:
-    """What `given` says of each of the samples' own regions."""
+    """What `given` says of each of the samples' own regions, under their own or their new names."""
     positions = [None if pd.isna(x) else x for x in result.members["position"]]
     names = result.members["member"].tolist()
+    if result.provenance["settings"]["names"] and isinstance(given, Mapping | pd.Series):
+        keys, renamed = given.keys(), result.members["region"].tolist()
+        if all(name in keys for name in renamed):
+            names = renamed
     return units_of(names, positions, result.provenance["sample_size"], given, option)
 
 
@@ -140,14 +149,9 @@ def _draw(
 
 
 def _name_rows(ax: "Axes", regions: pd.DataFrame) -> None:
-    names = [_short(name) for name in regions["region"]]
+    names = regions["short"].tolist()
     ax.set_yticks(regions["place"], names, **lettering.literal("".join(names)))
     lettering.name_axes(ax, "Statistic", "Region")
-
-
-def _short(name: Any, most: int = 22) -> str:
-    text = plain(name)
-    return text if len(text) <= most else f"{text[: most // 2]}…{text[1 - most // 2 :]}"
 
 
 def _name_leaders(ax: "Axes", found: pd.DataFrame) -> None:
@@ -158,7 +162,7 @@ def _name_leaders(ax: "Axes", found: pd.DataFrame) -> None:
         side = row["place"] / ax.get_xlim()[1]
         text = lettering.write(
             ax,
-            _short(row["region"]),
+            row["short"],
             (row["place"], row["statistic"]),
             (0, 3 if up else -4),
             xycoords="data",
@@ -176,11 +180,13 @@ def _name_leaders(ax: "Axes", found: pd.DataFrame) -> None:
 def _name_networks(ax: "Axes", regions: pd.DataFrame, names: Any) -> None:
     if names is None:
         shown = regions.iloc[np.unique(np.linspace(0, len(regions) - 1, 6).round().astype(int))]
-        places, texts = shown["place"], [_short(name, 16) for name in shown["region"]]
+        places, texts = shown["place"], shown["short"].tolist()
     else:
-        places, texts = regions.groupby("code")["place"].mean(), [_short(x, 16) for x in names]
-    slanted: dict[str, Any] = (
-        {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if names is not None else {}
-    )
+        places, texts = regions.groupby("code")["place"].mean(), shortened(names, 24)
+    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    if names is None:
+        slanted = {}
+        if max(map(len, texts)) > 16:  # They would run into each other, and the leaders are named.
+            places, texts = places[:0], []
     ax.set_xticks(places, texts, **slanted, **lettering.literal("".join(texts)))
     lettering.name_axes(ax, "Region" if names is None else "Regions, by network", "Statistic")
