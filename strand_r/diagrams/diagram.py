@@ -47,10 +47,13 @@ class Diagram:
     where
         The cells at which the features were born and died, row for row, as `compute_diagrams`
         finds them with `locations=True`. They are no part of its identity either.
+    recipe
+        How `compute_diagrams` made it, such as "points by alpha". Nor is this part of its identity.
     """
 
-    __slots__ = ("_max_filtration", "_pairs", "_sizes", "_where")
+    __slots__ = ("_max_filtration", "_pairs", "_recipe", "_sizes", "_where")
     _where: Locations | None
+    _recipe: str | None
     _sizes: dict[str, int]
     _pairs: dict[int, Pairs]
     _max_filtration: float | None
@@ -62,6 +65,7 @@ class Diagram:
         max_filtration: float | None = None,
         sizes: Mapping[str, int] | None = None,
         where: Locations | None = None,
+        recipe: str | None = None,
     ) -> None:
         if pairs is not None and not isinstance(pairs, Mapping):
             raise InputError("Diagram takes {dimension: pairs}. Use as_diagram for other forms.")
@@ -74,6 +78,7 @@ class Diagram:
             where = where and where.fitted_to(checked)
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
+        object.__setattr__(self, "_recipe", None if recipe is None else str(recipe))
         object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
         object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
         if (cut := self._max_filtration) is None or (largest := self.largest_value()) is None:
@@ -98,9 +103,16 @@ class Diagram:
         """How large the sample was, as far as that is known."""
         return dict(self._sizes)
 
-    def with_sizes(self, sizes: Mapping[str, int]) -> "Diagram":
-        """The same diagram, of a sample with these sizes."""
-        return Diagram(self._pairs, self._max_filtration, sizes, self._where)
+    @property
+    def recipe(self) -> str | None:
+        """The kind of sample, the filtration and any unusual options; None if they are unknown."""
+        return self._recipe
+
+    def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> "Diagram":
+        """The same diagram, of a sample with these sizes, and perhaps made by this recipe."""
+        return Diagram(
+            self._pairs, self._max_filtration, sizes, self._where, recipe or self._recipe
+        )
 
     @property
     def has_locations(self) -> bool:
@@ -125,7 +137,7 @@ class Diagram:
     def with_regions(self, regions: Regions) -> "Diagram":
         """The same diagram, with its regions numbered and named in this way."""
         where = replace(self.where, regions=regions)
-        return Diagram(self._pairs, self._max_filtration, self._sizes, where)
+        return Diagram(self._pairs, self._max_filtration, self._sizes, where, self._recipe)
 
     @property
     def regions(self) -> tuple[Any, ...]:
@@ -198,7 +210,8 @@ class Diagram:
             unfinished = deaths >= cut - abs(cut) * _FLOAT32_SLACK if own is None else deaths > cut
             kept[unfinished, 1] = np.inf
             pairs[dim] = kept
-        return Diagram(pairs, cut, self._sizes, self._where and self._where.of_rows(born))
+        where = self._where and self._where.of_rows(born)
+        return Diagram(pairs, cut, self._sizes, where, self._recipe)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram cannot be changed")
@@ -207,8 +220,7 @@ class Diagram:
         raise AttributeError("a Diagram cannot be changed")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        located = () if self._where is None else (self._where,)
-        return Diagram, (self._pairs, self._max_filtration, self._sizes, *located)
+        return Diagram, (self._pairs, self._max_filtration, self._sizes, self._where, self._recipe)
 
     def _identity(self) -> tuple[Any, ...]:
         """A diagram is a multiset, so the order of its rows is no part of its identity."""

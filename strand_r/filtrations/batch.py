@@ -56,11 +56,11 @@ class _Checked:
     sizes: dict[str, int] = field(default_factory=dict)
     regions: Regions | None = None
 
-    def described(self, diagram: Diagram) -> Diagram:
+    def described(self, diagram: Diagram, recipe: str) -> Diagram:
         """Sizes and names come from the sample: two that share a cache entry can differ in them."""
         where = None if self.regions is None else replace(diagram.where, regions=self.regions)
         pairs = {dim: diagram[dim] for dim in diagram.dims}
-        return Diagram(pairs, diagram.max_filtration, self.sizes, where)
+        return Diagram(pairs, diagram.max_filtration, self.sizes, where, recipe)
 
 
 def run(
@@ -103,7 +103,8 @@ def run(
     computed = iter(each(tasks, "Diagrams"))
     diagrams = [next(computed) if c.diagram is None else c.diagram for c in checked]
     if settings is not None:
-        diagrams = [c.described(d) for d, c in zip(diagrams, checked, strict=True)]
+        recipe = settings.recipe
+        diagrams = [c.described(d, recipe) for d, c in zip(diagrams, checked, strict=True)]
     return diagrams, sentences
 
 

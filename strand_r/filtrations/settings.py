@@ -27,6 +27,10 @@ LOCATIONS = (False, True, "cycles")
 TRIANGLES = ("upper", "lower")
 WEIGHTS = ("1/w", "1-w", "1-w/max", "-log(w)")
 _HIGHEST_DIM = 16
+_OF_THE_RECIPE = (
+    *("correlation_distance", "metric", "weights", "subsample", "landmarks", "points_per_edge"),
+    *("extended", "hks_time", "embedding_dim", "delay"),
+)
 _LEAST = {
     "max_dim": 0,
     "subsample": 1,
@@ -84,6 +88,18 @@ class Settings:
     def is_cloud(self) -> bool:
         """Whether the filtration is of points with coordinates."""
         return self.kind in ("points", "signal")
+
+    @property
+    def recipe(self) -> str:
+        """What must be the same for two samples' lifetimes to be on one scale."""
+        kind = "correlation" if self.kind == "timeseries" else self.kind
+        given = {name: getattr(self, name) for name in _OF_THE_RECIPE}
+        unusual = [
+            f"{name}={getattr(value, '__name__', value)}"
+            for name, value in given.items()
+            if value != getattr(Settings, name) and value is not False
+        ]
+        return "; ".join([f"{kind} by {self.filtration}", *unusual])
 
     def refuse_if_larger(self, n_bytes: float, job: str, advice: str) -> None:
         """Stop a job whose estimated memory is past the limit."""

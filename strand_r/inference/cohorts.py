@@ -157,7 +157,7 @@ def _unlocated(diagram: Diagram) -> Diagram:
     if not diagram.has_locations:
         return diagram
     pairs = {dim: diagram[dim] for dim in diagram.dims}
-    return Diagram(pairs, diagram.max_filtration, diagram.sizes)
+    return Diagram(pairs, diagram.max_filtration, diagram.sizes, recipe=diagram.recipe)
 
 
 def complete_cases(frame: pd.DataFrame, names: Iterable[Hashable], missing: str) -> Cases:

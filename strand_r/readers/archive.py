@@ -12,6 +12,7 @@ from strand_r.readers import stored_locations
 
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
+RECIPE = "strand_recipe"  # Any version may hold this, since older releases pass over it.
 VERSION = 4  # Version 3 lacks the cycles, 2 the locations too, and 1 the sizes as well.
 
 
@@ -31,11 +32,13 @@ def check_versions(stated: Iterable[object]) -> None:
 
 
 def save(diagram: Diagram, path: StrPath) -> None:
-    """Replace `path` with the arrays H0, H1, ..., and any cut-off, sizes and locations."""
+    """Replace `path` with the arrays H0, H1, ..., and all else that the diagram knows."""
     arrays: dict[str, Any] = {f"H{dim}": diagram[dim] for dim in diagram.dims}
     arrays |= {FORMAT: version_for(diagram), **diagram.sizes}
     if diagram.has_locations:
         arrays |= stored_locations.to_arrays(diagram.where)
+    if diagram.recipe is not None:
+        arrays[RECIPE] = diagram.recipe
     if diagram.max_filtration is not None:
         arrays["max_filtration"] = diagram.max_filtration
     with replacing(path) as draft, draft.open("wb") as file:
@@ -49,4 +52,5 @@ def restore(arrays: Mapping[str, Any]) -> Diagram:
     dims = [name for name in arrays if name.startswith("H") and name[1:].isdecimal()]
     sizes = {name: arrays[name].tolist() for name in SIZES if name in arrays}
     pairs = {int(name[1:]): arrays[name] for name in dims}
-    return Diagram(pairs, cut, sizes, stored_locations.from_arrays(arrays, list(pairs)))
+    recipe = arrays[RECIPE].tolist() if RECIPE in arrays else None
+    return Diagram(pairs, cut, sizes, stored_locations.from_arrays(arrays, list(pairs)), recipe)

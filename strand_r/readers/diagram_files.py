@@ -145,7 +145,9 @@ def _joined(parts: dict[Path, Diagram], n_files: int) -> Diagram:
         raise InputError("the files were cut off at different values.")
     pairs = {dim: parts[file][dim] for dim, file in holder.items()}
     where = _shared_locations({dim: parts[file] for dim, file in holder.items()})
-    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where)
+    recipes = {part.recipe for part in parts.values()}
+    recipe = recipes.pop() if len(recipes) == 1 else None
+    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where, recipe)
 
 
 def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:

@@ -13,7 +13,7 @@ from strand_r.diagrams.forms import DIM_NAMES, could_be_dims, dimensions, from_r
 from strand_r.errors import InputError
 from strand_r.readers import archive, stacks, stored_locations
 from strand_r.readers.content import Reading
-from strand_r.readers.long_table import size_columns, with_stated_sizes
+from strand_r.readers.long_table import as_stated, stated_columns
 from strand_r.readers.superlevel import negated_if_superlevel
 from strand_r.readers.table import Found, as_frame, holds_features
 
@@ -79,7 +79,7 @@ def from_frame(frame: pd.DataFrame) -> Diagram | Floats:
     cuts = frame["max_filtration"].to_numpy() if "max_filtration" in frame else None
     dims = dimensions(frame[name])
     diagram = stored_locations.from_columns(gather(dims, pairs, cuts), frame, dims, pairs)
-    return with_stated_sizes(diagram, size_columns(frame))
+    return as_stated(diagram, stated_columns(frame))
 
 
 def from_columns(table: Any, format: str | None) -> Diagram | Floats:

@@ -21,7 +21,7 @@ FILLED = "Blank cells took the value that the other rows of their diagram have"
 _DIAGRAM_ID = "diagram_id"
 # The prefix leaves plain names such as n_points to the user's own columns.
 _SIZE_COLUMNS = {f"strand_{name}": name for name in SIZES}
-_STORED = (archive.FORMAT, *_SIZE_COLUMNS, *stored_locations.COLUMNS)
+_STORED = (archive.FORMAT, archive.RECIPE, *_SIZE_COLUMNS, *stored_locations.COLUMNS)
 _RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", *_STORED)
 _OF_A_DIAGRAM = re.compile(
     r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
@@ -69,7 +69,7 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     _check_complete(frame, subjects, dims, pairs)
 
     own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
-    sizes = size_columns(frame)
+    stated = stated_columns(frame)
     located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
     others = frame.drop(columns=[roles[name] for name in own if name in roles])
     left_out: list[Hashable] = []
@@ -98,7 +98,7 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
             if len(located.columns):
                 own_rows = located.iloc[rows]
                 diagram = stored_locations.from_columns(diagram, own_rows, dims[rows], pairs[rows])
-            diagrams.append(with_stated_sizes(diagram, sizes, rows))
+            diagrams.append(as_stated(diagram, stated, rows))
     return with_diagrams(cohorts, diagrams)
 
 
@@ -156,27 +156,30 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
             for column, name in _SIZE_COLUMNS.items()
             if name in diagram.sizes
         }
+        | ({} if diagram.recipe is None else {archive.RECIPE: diagram.recipe})
         | located
     )
 
 
-def size_columns(frame: pd.DataFrame) -> dict[str, NDArray[np.float64]]:
-    """The columns in which `long_from_diagram` wrote sizes, by the name of the size."""
-    return {name: _numbers(frame, c) for c, name in _SIZE_COLUMNS.items() if c in frame}
+def stated_columns(frame: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    """The columns in which `long_from_diagram` wrote the sizes and the recipe, by those names."""
+    sizes = {name: _numbers(frame, c) for c, name in _SIZE_COLUMNS.items() if c in frame}
+    return sizes | ({"recipe": frame[archive.RECIPE].to_numpy()} if archive.RECIPE in frame else {})
 
 
-def with_stated_sizes(
-    diagram: Diagram, columns: Mapping[str, NDArray[np.float64]], rows: Any = slice(None)
+def as_stated(
+    diagram: Diagram, columns: Mapping[str, NDArray[Any]], rows: Any = slice(None)
 ) -> Diagram:
-    """The diagram with the sizes that its rows of `size_columns` give."""
-    sizes = {}
+    """The diagram with what its rows of `stated_columns` give."""
+    known = {}
     for name, column in columns.items():
         stated = pd.Series(column[rows]).dropna().unique().tolist()
         if len(stated) > 1:
             raise InputError(f"one diagram has several values of {name}: {listing(stated)}.")
         if stated:
-            sizes[name] = int(stated[0]) if stated[0].is_integer() else stated[0]
-    return diagram.with_sizes(sizes) if sizes else diagram
+            known[name] = stated[0]
+    sizes = {x: int(n) if n.is_integer() else n for x, n in known.items() if x != "recipe"}
+    return diagram.with_sizes(sizes, known.get("recipe")) if known else diagram
 
 
 def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Stored diagrams keep their sizes, and those that the first release stored still open whole."""
 
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from strand_r import (
     Diagram,
     InputError,
     StrandWarning,
+    compute_diagrams,
     read_cohorts,
     read_diagram,
     write_cohorts,
@@ -82,3 +84,22 @@ def test_one_diagram_cannot_have_two_sizes(tmp_path):
     (tmp_path / "d.csv").write_text("dim,birth,death,strand_n_points\n0,0,1,5\n0,0,2,6\n")
     with pytest.raises(InputError, match="several values of n_points"):
         read_diagram(tmp_path / "d.csv")
+
+
+@pytest.mark.parametrize("name", ["d.npz", "d.csv"])
+def test_a_diagram_remembers_how_it_was_made(tmp_path, name):
+    points = np.random.default_rng(0).uniform(size=(20, 2))
+    [made] = compute_diagrams([points], "points", metric="cityblock", subsample=9, locations=True)
+    assert made.recipe == "points by rips; metric=cityblock; subsample=9"
+    write_diagram(made, tmp_path / name)
+    write_cohorts(
+        pd.DataFrame({"subject": ["a", "b"], "diagram": [made, DIAGRAM]}), tmp_path / "c.csv"
+    )
+    cohorts = read_cohorts(tmp_path / "c.csv")
+    assert list(cohorts) == ["subject", "diagram"] and cohorts["diagram"][1].recipe is None
+    copies = [
+        read_diagram(tmp_path / name),
+        cohorts["diagram"][0],
+        pickle.loads(pickle.dumps(made)),
+    ]
+    assert {copy.cut_at(0.3).recipe for copy in copies} == {made.recipe}

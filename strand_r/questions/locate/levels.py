@@ -50,7 +50,7 @@ def _threshold(sets: pd.DataFrame, alpha: float) -> float:
     ]
     values = np.concatenate(maxima)
     p = sum(1 - np.searchsorted(own, values * (1 - 1e-9)) / len(own) for own in maxima)
-    passes = p <= alpha + 1e-12
+    passes = np.asarray(p) <= alpha + 1e-12
     return values[~passes].max() * (1 + 1e-9) if passes.any() else np.inf
 
 
