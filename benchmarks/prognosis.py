@@ -1,11 +1,11 @@
 """The level, the power and the cost of `prognosis`.
 
-python -m benchmarks.prognosis [--only level again power speed cells] [--smoke]
+python -m benchmarks.prognosis [--only level gain power speed cells] [--smoke]
 
 level  Topology goes with a clinical covariate, and has nothing more to say about the outcome.
-again  The row of `level` that rejects most often, with new seeds and more runs.
+gain   How often the intervals of the gain cover what the fitted models gain in new patients.
 power  Beside a kernel score test on Wasserstein distances.
-speed  On 2,000 patients, beside `compare` on the same diagrams.
+speed  On 2,000 patients, with and without the aspects and the measures at two times.
 cells  The two real tables of cells.
 
 Finished runs are kept, so an interrupted command resumes.
@@ -21,12 +21,24 @@ from scipy.special import expit
 
 import strand_r
 from benchmarks.data import data_folder
+from benchmarks.engine import NO_INTERVALS
 from benchmarks.evidence import runs, tables
 from strand_r import rbridge
 
 PERMUTATIONS = 199  # A permutation test has its level with any number.
-SIZES = (40, 80, 200)
 EVENT_SHARE = 0.375  # 15 events among 40 patients.
+SURVIVAL = "Surv(time, event)"
+# Each design's left-hand side, its options, and its numbers of patients.
+DESIGNS = {
+    "survival": (SURVIVAL, {}, (40, 200)),
+    "sparse": (SURVIVAL, {}, (80,)),
+    "binary": ("y", {}, (40, 200)),
+    "numeric": ("y", {}, (80,)),
+    "unequal variances": ("y", {}, (40, 80, 200)),
+    "competing risks": (SURVIVAL, {"cause": 1}, (40, 120)),
+    "delayed entry": ("Surv(entry, time, event)", {}, (40, 120)),
+    "modifier": (SURVIVAL, {"modifier": "arm", "aspects": False}, (80, 200)),
+}
 
 
 def draw_outcome(rng, family, predictor):
@@ -41,74 +53,165 @@ def draw_outcome(rng, family, predictor):
     return {"time": np.minimum(event, end), "event": (event <= end).astype(int)}
 
 
-def draw_lifetimes(rng, age, n_images, sparse):
-    """Counts and lifetimes rise with age, and vary between patients. In the `sparse` design there
-    are few features, many empty diagrams, and skewed differences that grow with age.
+def competing_outcome(rng, predictor):
+    """Fine and Gray's own design, in which their model is true, with uniform censoring."""
+    n, risk = len(predictor), np.exp(predictor - predictor.mean())
+    ever = 1 - 0.45**risk
+    first = rng.random(n) < ever
+    own = -np.log(1 - (1 - (1 - rng.random(n) * ever) ** (1 / risk)) / 0.55)
+    event, end = np.where(first, own, rng.exponential(size=n)), rng.uniform(0, 3, n)
+    return {"time": np.minimum(event, end), "event": (event <= end) * (2 - first)}
+
+
+def draw_diagrams(rng, age, spread, sparse=False):
+    """Counts and lifetimes rise with age, and vary between patients by `spread`. In the `sparse`
+    design there are few features, many empty diagrams, and skewed differences that grow with age.
+    Also returns what each patient's loops have of their own.
     """
-    n, parts = len(age), []
+    own = rng.normal(size=(4, len(age))) * spread
+    if sparse:
+        own = rng.exponential(size=own.shape) * np.exp(0.4 * age)
+    rates = (3 if sparse else 20) * np.exp(0.3 * age + np.minimum(0.3 * own[:2], 4))
+    scales, diagrams = np.exp(0.25 * age + 0.25 * own[2:]), []
+    for counts, scale in zip(rng.poisson(rates).T, scales.T, strict=True):
+        births = [np.zeros(counts[0]), rng.uniform(size=counts[1])]
+        lives = [scale[dim] * rng.weibull(2.5 - dim, counts[dim]) for dim in (0, 1)]
+        pairs = {dim: np.c_[births[dim], births[dim] + lives[dim]] for dim in (0, 1)}
+        diagrams.append(strand_r.Diagram(pairs))
+    return pd.Series(diagrams, dtype=object), own[3]
 
-    def own():
-        return rng.exponential(size=n) * np.exp(0.4 * age) if sparse else rng.normal(size=n)
 
-    for dim in (0, 1):
-        rate = (1.5 if sparse else 15) * np.exp(0.3 * age + np.minimum(0.3 * own(), 4))
-        unit = np.repeat(np.arange(n), rng.poisson(rate * n_images))
-        scale = np.exp(0.25 * age + 0.25 * own())
-        lifetimes = scale[unit] * rng.weibull(2.5 - dim, len(unit))
-        parts.append(pd.DataFrame({"dim": dim, "unit": unit + 1, "time": lifetimes}))
-    return pd.concat(parts, ignore_index=True).assign(event=1, weight=1.0)
-
-
-def null_trial(rng, family, design, n):
-    """Calls R directly, which spares the fits and plots that the test does not need."""
-    age, stage = rng.normal(size=n), rng.permutation(np.arange(n) % 2) + 1
-    n_images = rng.integers(1, 6, n)
-    subjects = pd.DataFrame({"unit": np.arange(n) + 1, "stratum": 1, "x1": age, "f2_": stage})
-    outcome = draw_outcome(rng, family, 0.7 * age + 0.5 * stage)
-    settings = {"family": family, "formula": "x1 + f2_", "dims": (0, 1), "ties": "efron"}
-    settings |= {"n_components": "auto", "n_permutations": PERMUTATIONS, "level": 0.95}
-    settings |= {"n_folds": 5, "n_repeats": int(design == "ordinary"), "n_groups": 2}
-    answer = rbridge.call(
-        "prognosis_conclusions",
-        features=draw_lifetimes(rng, age, n_images, design == "sparse"),
-        subjects=subjects.assign(n_diagrams=n_images, **outcome),
-        settings=settings | {"seed": runs.draw_seed(rng)},
+def null_trial(rng, design, n):
+    """With a modifier, topology and the treatment each have an effect, but no joint one."""
+    age, late = rng.normal(size=n), rng.permutation(np.arange(n) % 3 == 0)
+    spread = 1 + late * (design == "unequal variances")
+    diagrams, own = draw_diagrams(rng, age, spread, design == "sparse")
+    cohorts = pd.DataFrame({"age": age, "late": late, "arm": np.arange(n) % 2, "diagram": diagrams})
+    predictor = 0.7 * age + 0.5 * late
+    if design == "unequal variances":
+        outcome = {"y": predictor + spread * rng.normal(size=n)}
+    elif design == "competing risks":
+        outcome = competing_outcome(rng, predictor)
+    else:
+        more = 0.5 * (own - cohorts["arm"].to_numpy()) * (design == "modifier")
+        outcome = draw_outcome(rng, design, predictor + more)
+    if design == "delayed entry":  # A constant hazard has no memory. The older enter later.
+        entry = np.median(outcome["time"]) * rng.uniform(0, 2, n) * expit(age)
+        outcome |= {"entry": entry, "time": entry + outcome["time"]}
+    left, options, _ = DESIGNS[design]
+    options = options | {"n_permutations": PERMUTATIONS, "seed": runs.draw_seed(rng)}
+    result = strand_r.prognosis(
+        cohorts.assign(**outcome), f"{left} ~ age + late", n_repeats=0, **NO_INTERVALS, **options
     )
-    gain = answer["performance"]["gain"][1] if settings["n_repeats"] else np.nan
-    events = sum(outcome["event"]) if family == "survival" else np.nan
-    columns = ["dim", "p_value", "p_adjusted", "p_chisq", "p_count", "p_curves"]
-    return answer["tests"][columns].assign(gain=gain, events=float(events))
+    tests = result.modifier_tests if design == "modifier" else result.tests
+    found = tests.tail(1).reindex(columns=["p_value", "p_count", "p_curves"])
+    return found.assign(p_whole=result.aspect_tests["p_adjusted"].min(), events=result.n_events)
 
 
 def level(args):
-    kinds = [("survival", "ordinary"), ("survival", "sparse")]
-    kinds += [("binary", "ordinary"), ("numeric", "ordinary")]
-    rows = []
-    for family, design in kinds:
-        studies = [{"family": family, "design": design, "n": n} for n in SIZES]
-        n_runs = 2 if args.size == "smoke" else 1000
-        results = runs.repeat(args, f"prognosis_{family}_{design}", studies, n_runs, null_trial)
+    n_runs, rows = 2 if args.size == "smoke" else 1000, []
+    names = {
+        "model": "p_value",
+        "whole diagram": "p_whole",
+        "count": "p_count",
+        "curves": "p_curves",
+    }
+    for design, (*_, sizes) in DESIGNS.items():
+        studies = [{"design": design, "n": n} for n in sizes]
+        results = runs.repeat(args, f"prognosis {design}", studies, n_runs, null_trial)
         for n, own in results.groupby("n"):
-            whole, gain = own[own["dim"] == "all"], own["gain"][own["dim"] == "all"]
-            rates = {f"H{dim}": own["p_value"][own["dim"] == str(dim)] for dim in (0, 1)}
-            rates |= {"counts": whole["p_count"], "curves": whole["p_curves"]}
-            rates |= {"chi-square": whole["p_chisq"]}
-            rows.append(
-                {"outcome": family, "design": design, "patients": n}
-                | {"events": f"{whole['events'].mean():.0f}".replace("nan", "")}
-                | {"all": tables.rejected(whole["p_value"])}
-                | {name: f"{100 * (p <= tables.ALPHA).mean():.1f}" for name, p in rates.items()}
-                | {"gain (SE)": f"{gain.mean():.3f} ({gain.sem():.3f})" * bool(gain.notna().any())}
-            )
+            row = {"design": design, "patients": n, "events": f"{own['events'].mean():.0f}"}
+            rates = {title: 100 * (own[x] <= tables.ALPHA).mean() for title, x in names.items()}
+            known = {title: bool(own[x].notna().any()) for title, x in names.items()}
+            rows.append(row | {title: f"{rates[title]:.1f}" * known[title] for title in names})
     tables.show(args, "prognosis_level", f"Rejections in percent of {n_runs:,} runs", rows)
 
 
-def again(args):
-    study = {"family": "survival", "design": "ordinary", "n": 80}
-    n_runs = 2 if args.size == "smoke" else 3000
-    results = runs.repeat(args, "prognosis_again", [study], n_runs, null_trial)
-    row = {dim: tables.rejected(own) for dim, own in results.groupby("dim")["p_value"]}
-    tables.show(args, "prognosis_again", f"Rejections in percent of {n_runs:,} new runs", [row])
+HORIZON = 0.6
+
+
+def gain_cohort(rng, n, effect):
+    """The event's own time is kept, so that a large cohort needs no weights for censoring."""
+    age = rng.normal(size=n)
+    diagrams, own = draw_diagrams(rng, 0 * age, 1)
+    event, end = rng.exponential(np.exp(-0.6 * age - effect * own)), rng.uniform(0, 1.6, n)
+    columns = {"time": np.minimum(event, end), "event": event <= end, "y": event <= HORIZON}
+    return pd.DataFrame({"age": age, "diagram": diagrams, **columns})
+
+
+@cache
+def population(effect, n):
+    """New patients: their lifetimes, padded with 0, and random pairs that can be compared."""
+    rng = runs.generator("population", effect)
+    cohorts = gain_cohort(rng, n, effect)
+    lives = np.zeros((2, n, max(len(d[dim]) for d in cohorts["diagram"] for dim in (0, 1))))
+    for (row, diagram), dim in product(enumerate(cohorts["diagram"]), (0, 1)):
+        lives[dim, row, : len(diagram[dim])] = diagram[dim] @ [-1, 1]
+    first, second = rng.integers(n, size=(2, 60 * n))
+    time, event, y = (cohorts[name].to_numpy() for name in ("time", "event", "y"))
+    sooner, cases = event[first] & (time[first] < time[second]), y[first] & ~y[second]
+    return cohorts, lives, [(first[own], second[own]) for own in (sooner, cases)]
+
+
+def true_measures(result, effect, size):
+    """Each model's concordance, AUC and Brier score in the population, without the package."""
+    cohorts, lives, pairs = population(effect, size)
+    columns = {"(Intercept)": 1, "age": cohorts["age"].to_numpy()}
+    for dim in (0, 1):
+        count = (lives[dim] > 0).sum(axis=1)
+        columns[f"h{dim}_count"] = np.log2(1 + count)
+        own = result.loadings[result.loadings["dim"] == dim]
+        grid = own["time"][own["score"] == 1]
+        curves = np.array([(lives[dim] > time).sum(axis=1) for time in grid]).T / count[
+            :, None
+        ].clip(1)
+        for score, rows in own.groupby("score"):
+            columns[f"h{dim}_score{score}"] = (curves - rows["centre"].to_numpy()) @ rows["loading"]
+    for model in result.model.contents["models"].values():
+        own = pd.DataFrame(model["coefficients"]).itertuples()
+        predictor = sum(x.coef * (columns[x.name] - x.centre) for x in own)
+        risk, baseline = expit(predictor), model["baseline"]
+        if baseline["time"]:
+            hazard = [0, *baseline["cumhaz"]][np.searchsorted(baseline["time"], HORIZON, "right")]
+            risk = 1 - np.exp(-hazard * np.exp(predictor))
+        ranked = [np.mean(predictor[first] > predictor[second]) for first, second in pairs]
+        yield np.array([*ranked, np.mean((cohorts["y"] - risk) ** 2)])
+
+
+def gain_trial(rng, outcome, n, effect, size):
+    options = {"n_permutations": 0, "aspects": False, "seed": runs.draw_seed(rng)}
+    left, times = (SURVIVAL, HORIZON) if outcome == "survival" else ("y", None)
+    result = strand_r.prognosis(
+        gain_cohort(rng, n, effect), f"{left} ~ age", times=times, **options
+    )
+    clinical, full = true_measures(result, effect, size)
+    truth = {"with topology": full, "gain": full - clinical}
+    rows = result.accuracy[result.accuracy["model"].isin(truth)]
+    places = {"concordance": 0, "auc": 1, "brier": 2}
+    rows = rows[rows["measure"].isin(places)].drop(columns="time")
+    return rows.assign(truth=[truth[x.model][places[x.measure]] for x in rows.itertuples()])
+
+
+def gain(args):
+    n_runs, size = (2, 200) if args.size == "smoke" else (1000, 6000)
+    designs = [("survival", 60, 0), ("survival", 200, 0.6), ("binary", 100, 0.6)]
+    studies = [{"outcome": x, "n": n, "effect": b, "size": size} for x, n, b in designs]
+    results = runs.repeat(args, "prognosis_gain", studies, n_runs, gain_trial)
+    results["covers"] = results["truth"].between(results["conf_low"], results["conf_high"])
+    rows = []
+    for (outcome, n, effect, measure), own in results.groupby(
+        ["outcome", "n", "effect", "measure"], sort=False
+    ):
+        covers, gains = 100 * own.groupby("model")["covers"].mean(), own[own["model"] == "gain"]
+        rows.append(
+            {"outcome": outcome, "patients": n, "effect": effect, "measure": measure}
+            | {
+                "true gain": f"{gains['truth'].mean():.3f}",
+                "estimated": f"{gains['estimate'].mean():.3f}",
+            }
+            | {f"covers, {name}": f"{covers[name]:.1f}" for name in ("gain", "with topology")}
+        )
+    tables.show(args, "prognosis_gain", f"Coverage in percent of {n_runs:,} runs", rows)
 
 
 CHANGES = ("none", "scale", "count", "longest", "births")
@@ -156,24 +259,24 @@ def power_trial(rng, change, n, pool_size):
         n_permutations=PERMUTATIONS,
         n_repeats=0,
         seed=runs.draw_seed(rng),
+        **NO_INTERVALS,
     )
-    curve, residuals = result.coefficient_curves, result.subjects["residual"].to_numpy()
+    residuals = result.subjects["residual"].to_numpy()
     return result.tests.tail(1)[["p_value", "p_count", "p_curves"]].assign(
         p_kernel=kernel_p_value(rng, distances[np.ix_(drawn, drawn)], residuals),
-        band=bool(((curve["lower"] > 0) | (curve["upper"] < 0)).any()),
+        p_whole=result.aspect_tests["p_adjusted"].min(),
     )
 
 
 def power(args):
-    n_runs, n, pool_size = (2, 30, 32) if args.size == "smoke" else (300, 80, 200)
+    n_runs, n, pool_size = (2, 30, 32) if args.size == "smoke" else (500, 80, 200)
     studies = [{"change": change, "n": n, "pool_size": pool_size} for change in CHANGES]
     results = runs.repeat(args, "prognosis_power", studies, n_runs, power_trial)
-    names = {"prognosis": "p_value", "kernel test": "p_kernel"}
+    names = {"whole diagram": "p_whole", "kernel test": "p_kernel", "the model": "p_value"}
     names |= {"its count": "p_count", "its curves": "p_curves"}
     rows = [
         {"change": change}
         | {title: f"{100 * (own[x] <= tables.ALPHA).mean():.0f}" for title, x in names.items()}
-        | {"band excludes 0": f"{100 * own['band'].mean():.0f}"}
         for change, own in results.groupby("change", sort=False)
     ]
     tables.show(args, "prognosis_power", f"Rejections in percent of {n_runs} runs", rows)
@@ -187,17 +290,17 @@ def speed(args):
         predictor = (cohorts["age"] - cohorts["age"].mean()) / 20 + (cohorts["group"] == "case")
         outcome = draw_outcome(runs.generator("speed"), "survival", predictor.to_numpy())
         cohorts = cohorts.assign(**outcome)
-        start = time.process_time()
-        strand_r.compare(cohorts)
-        middle = time.process_time()
-        result = strand_r.prognosis(cohorts, "Surv(time, event) ~ age + site")
-        seconds = {"compare": middle - start, "prognosis": time.process_time() - middle}
+        seconds, times = {}, cohorts["time"].quantile([0.3, 0.6]).tolist()
+        for name, options in {"no aspects": {"aspects": False}, "all": {"times": times}}.items():
+            start = time.process_time()
+            result = strand_r.prognosis(cohorts, f"{SURVIVAL} ~ age + site", **options)
+            seconds[name] = time.process_time() - start
         rows.append(
             {"patients": f"{n:,}", "features": f"{len(result.features):,}"}
             | {name: f"{value:.1f}" for name, value in seconds.items()}
             | {"its permutations": f"{result.tests['n_permutations'].max():,}"}
         )
-    tables.show(args, "prognosis_speed", "Processor seconds, with every default", rows)
+    tables.show(args, "prognosis_speed", "Processor seconds", rows)
 
 
 # Each file's columns, the value that marks its immune cells, and its clinical model.
@@ -228,6 +331,7 @@ def cells(args):
         p_values = {"all": tests["p_value"]["all"]}
         p_values |= {f"H{dim}": tests["p_value"].loc[dim] for dim in (0, 1)}
         p_values |= {part: tests[f"p_{part}"]["all"] for part in ("count", "curves")}
+        p_values["whole diagram"] = result.aspect_tests["p_adjusted"].min()
         rows.append(
             {"file": name, "cells": chosen, "patients": len(result.subjects)}
             | {"events": result.n_events}
@@ -238,7 +342,7 @@ def cells(args):
 
 
 def main(argv=None):
-    runs.run_parts(__doc__, argv, level, again, power, speed, cells)
+    runs.run_parts(__doc__, argv, level, gain, power, speed, cells)
 
 
 if __name__ == "__main__":

@@ -194,7 +194,7 @@ FOUND = [
 PARTS = {
     "shuffled": (shuffled, ["group", "group + mean_fd"], ERRORS, 1),
     "simulated": (simulated, DESIGNS, ERRORS, 1),
-    "cycles": (cycles, ["total", "count", "hazard"], ERRORS, 2),
+    "cycles": (cycles, ["total", "hazard"], ERRORS, 2),
     "atlases": (atlases, ["the same subjects", "four lack one"], ["hazard", "whole", "regions"], 2),
     "advised": (advised, ["three regions", "everywhere"], ["overall", "advises relative"], 0.4),
     "covered": (covered, ["8 + 8", "30 + 10"], ["intervals cover"], 0.4),

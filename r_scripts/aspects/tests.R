@@ -147,10 +147,7 @@ run_family <- function(tests, settings, tick) {
   alpha <- significance(settings)
   maxima <- sizes <- list()
   for (series in split(run, series_of(tests[run]))) {
-    largest <- function(null) {
-      columns <- Map(modifyList, tests[series], null_columns(null))
-      do.call(pmax, lapply(columns, function(test) extremity(test, reference_set(test))))
-    }
+    largest <- function(null) largest_roots(Map(modifyList, tests[series], null_columns(null)))
     undecided <- function(null) {
       observed <- max(mapply(extremity, tests[series], null$observed))
       is_undecided(max_t(observed, largest(null)), null$n[1], alpha * length(series) / length(run))
@@ -160,21 +157,29 @@ run_family <- function(tests, settings, tick) {
     maxima <- c(maxima, list(largest(null)))
     sizes <- c(sizes, length(tests[[series[1]]]$rows))
   }
-  tests[run] <- lapply(tests[run], function(test) {
-    test$p <- or_na(test$own_p, p_value_of(test))
-    # Where Wald's floor has raised a statistic, no listed arrangement need reach it.
-    observed <- extremity(test, min(test$observed, max(reference_set(test))))
-    shares <- vapply(maxima, function(own) share_at_least(observed, own, 1e-9 * observed + 1e-12), 0)
-    test$p_adjusted <- min(max(sum(shares), test$p), 1)
-    test$settled <- test$exact || !is_undecided(test$p_adjusted, length(test$null), alpha)
-    test
-  })
+  tests[run] <- lapply(tests[run], with_max_t, maxima, alpha)
   list(tests = tests, maxima = stack_tables(Map(function(...) new_table(...),
     series = seq_along(maxima), n_diagrams = sizes, statistic = maxima
   )))
 }
 
 extremity <- function(test, statistic) sqrt(statistic) + test$ahead
+
+# The largest of the tests' extremities in each arrangement of their reference set.
+largest_roots <- function(tests) {
+  do.call(pmax, lapply(tests, function(test) extremity(test, reference_set(test))))
+}
+
+# Adds a test's own p-value, and the one from the `maxima` of each series of its family.
+with_max_t <- function(test, maxima, alpha) {
+  test$p <- or_na(test$own_p, p_value_of(test))
+  # Where Wald's floor has raised a statistic, no listed arrangement need reach it.
+  observed <- extremity(test, min(test$observed, max(reference_set(test))))
+  shares <- vapply(maxima, function(own) share_at_least(observed, own, 1e-9 * observed + 1e-12), 0)
+  test$p_adjusted <- min(max(sum(shares), test$p), 1)
+  test$settled <- test$exact || !is_undecided(test$p_adjusted, length(test$null), alpha)
+  test
+}
 
 # The coefficients that an aspect's test does not reject, as in engine/intervals.R.
 aspect_interval <- function(test) {
@@ -230,27 +235,4 @@ effect_row <- function(test) {
     ),
     aspect_columns(test)
   ))
-}
-
-# Numbers the tests so that those which undergo the same rearrangements share a number.
-series_of <- function(tests) {
-  keys <- lapply(tests, function(test) {
-    c(test$design$scheme == "signs", test$design[c("rows", "item", "active", "block", "role")])
-  })
-  distinct <- unique(keys)
-  vapply(keys, function(key) Position(function(other) identical(other, key), distinct), 0)
-}
-
-# The null distribution of the tests of one series.
-resample_tests <- function(tests, settings, tick, undecided, looks = auto_looks) {
-  each <- lapply(tests, function(test) quick_statistic(test$design))
-  statistic <- function(scores, arrangement, wanted) {
-    do.call(cbind, lapply(wanted, function(j) each[[j]](scores[, j], arrangement)))
-  }
-  design <- tests[[1]]$design
-  resample(
-    design, do.call(cbind, lapply(tests, `[[`, "scores")), statistic,
-    resampling_plan(count_arrangements(design), settings, looks), tick, undecided,
-    observed = vapply(tests, `[[`, 0, "observed", USE.NAMES = FALSE)
-  )
 }

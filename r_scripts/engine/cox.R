@@ -73,14 +73,14 @@ schoenfeld_test <- function(fit, residuals = TRUE) {
 }
 
 # The fitting routine behind coxph(), without the formula handling. `x`, `weight` and
-# `offset` have a row for each diagram.
+# `offset` have a row for each diagram. With `heed = identity`, its warnings are passed on.
 cox_fitter <- function(features, x, weight, ties, init = NULL, offset = NULL, resid = FALSE,
-                       control = coxph.control(), ...) {
+                       control = coxph.control(), heed = suppressWarnings, ...) {
   diagram <- features$diagram
   truncated <- is_truncated(features)
   y <- cbind(if (truncated) features$entry, features$exit, features$event) + 0
   fitter <- if (truncated) agreg.fit else coxph.fit
-  suppressWarnings(fitter(
+  heed(fitter(
     x[diagram, , drop = FALSE], y, strata = features$stratum,
     offset = if (is.null(offset)) numeric(nrow(y)) else offset[diagram], init = init,
     control = control, weights = weight[diagram], method = ties, rownames = NULL,

@@ -60,16 +60,21 @@ without_centred_terms <- function(study, test) {
 # Runs the tests of all dimensions. Those of one `series` undergo the same rearrangements.
 run_tests <- function(tests, settings, tick) {
   n_dims <- table(vapply(tests, `[[`, "", "name"))
+  series <- series_of(tests)
+  for (number in unique(series)) {
+    alike <- series == number
+    run <- run_series(tests[alike], n_dims, settings, scaled_tick(tick, mean(alike)))
+    tests[alike] <- lapply(run, c, list(series = number))
+  }
+  tests
+}
+
+series_of <- function(tests) {
   keys <- lapply(tests, function(test) {
     c(test$design$scheme == "signs", test$design[c("rows", "item", "active", "block", "role")])
   })
   distinct <- unique(keys)
-  for (series in seq_along(distinct)) {
-    alike <- vapply(keys, identical, TRUE, distinct[[series]])
-    run <- run_series(tests[alike], n_dims, settings, scaled_tick(tick, mean(alike)))
-    tests[alike] <- lapply(run, c, list(series = series))
-  }
-  tests
+  vapply(keys, function(key) Position(function(other) identical(other, key), distinct), 0L)
 }
 
 # A test goes on while its own decision is open, or an adjusted one in any of its dimensions.
@@ -87,14 +92,19 @@ run_series <- function(tests, n_dims, settings, tick) {
     adjusted <- vapply(tests, `[[`, TRUE, "undecided_adjusted")
     vapply(tests, `[[`, TRUE, "undecided") | name %in% name[adjusted]
   }
+  judged(resample_tests(tests, settings, tick, undecided))
+}
+
+# The null distribution of the tests of one series.
+resample_tests <- function(tests, settings, tick, undecided, looks = auto_looks) {
   each <- lapply(tests, function(test) quick_statistic(test$design))
   statistic <- function(scores, arrangement, wanted) {
     do.call(cbind, lapply(wanted, function(j) each[[j]](scores[, j], arrangement)))
   }
   design <- tests[[1]]$design
-  judged(resample(
+  resample(
     design, do.call(cbind, lapply(tests, `[[`, "scores")), statistic,
-    resampling_plan(count_arrangements(design), settings), tick, undecided,
+    resampling_plan(count_arrangements(design), settings, looks), tick, undecided,
     observed = vapply(tests, `[[`, 0, "observed", USE.NAMES = FALSE)
-  ))
+  )
 }

@@ -116,27 +116,32 @@ with_cluster <- function(fit, influence, cluster) {
 # A list with an element for each model of a prognosis. `scores` holds the fitted columns of
 # topology, and `risks` the held-out risk groups.
 outcome_objects <- function(subjects, scores, risks, labels, settings) {
-  subjects <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
-  data <- with_user_names(subjects, labels)
+  rows <- with_outcome(subjects, settings)$rows
+  shown <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
+  data <- with_user_names(shown, labels)
   own <- c(setdiff(names(scores), "unit"), "risk_group")
   free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
-  names <- c(user_names(names(subjects), labels), free)
+  names <- c(user_names(names(shown), labels), free)
   data[head(free, -1)] <- scores[head(own, -1)]
   added <- list(clinical = character(), with_topology = head(own, -1))
   Map(added, seq_along(added), f = function(columns, model) {
     if (nrow(risks) > 0) data[[free[["risk_group"]]]] <- factor(risks[[model]])
-    home <- model_home(subjects = data)
-    run <- function(call) {
-      call[[2]] <- in_user_names(call[[2]], names, settings$wrapped)
-      fit_at_home(call, home)
+    run <- function(call, data) {
+      for (part in c(2, which(names(call) %in% c("cluster", "id")))) {
+        call[[part]] <- in_user_names(call[[part]], names, settings$wrapped)
+      }
+      fit_at_home(call, model_home(subjects = data))
     }
-    call <- outcome_call(settings, !is.null(subjects$stratum), columns)
-    objects <- setNames(list(run(call)), as.character(call[[1]]))
+    call <- outcome_call(subjects, settings, columns)
+    fit <- run(call, if (settings$competing) fine_gray_rows(data, rows) else data)
+    objects <- setNames(list(fit), as.character(call[[1]]))
     if (settings$family == "survival") {
       fitted <- model_home(fit = objects$coxph)
       objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
-      curves <- quote(survfit(Surv(time, event) ~ risk_group, data = subjects, conf.type = "none"))
-      objects$survfit <- if (nrow(risks) > 0) run(curves)
+      response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
+      curves <- bquote(survfit(.(response) ~ risk_group, data = subjects, conf.int = .(settings$level)))
+      if (settings$competing) curves$id <- quote(unit)
+      objects$survfit <- if (nrow(risks) > 0) run(curves, data)
     }
     c(objects, list(data = data))
   })

@@ -128,8 +128,8 @@ rerun_model <- function(folder, question, settings, changed) {
 rerun_prognosis <- function(folder, question, settings, changed) {
   input <- function(name) read.csv(file.path(folder, paste0(name, ".csv")))
   outcome <- input("subjects")
-  outcome <- outcome[names(outcome) %in% c("n_diagrams", "time", "event", "y")]
-  tables <- question(input("features"), cbind(input("design"), outcome), settings)
+  outcome <- outcome[names(outcome) %in% c("n_diagrams", "entry", "time", "event", "y")]
+  tables <- question(input("features"), cbind(input("design"), outcome), input("aspect_values"), settings)
   n <- check_tables(folder, tables, c(changed, "[$](term|coefficient|stratum)$"))
   cat("All", n, "numbers agree with the saved tables.\n")
 }

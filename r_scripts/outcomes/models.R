@@ -4,7 +4,7 @@
 # How many observations' worth the outcome holds: the events, the rarer class, or the subjects.
 limiting_size <- function(subjects, family) {
   switch(family,
-    survival = sum(subjects$event),
+    survival = sum(subjects$event == 1),
     binary = min(sum(subjects$y), sum(1 - subjects$y)),
     numeric = nrow(subjects)
   )
@@ -12,15 +12,27 @@ limiting_size <- function(subjects, family) {
 
 # One component for every ten of those and each dimension, but from one to three.
 component_count <- function(subjects, settings) {
+  if (!"curves" %in% settings$topology) {
+    return(0)
+  }
   if (!identical(settings$n_components, "auto")) {
     return(settings$n_components)
   }
   min(max(limiting_size(subjects, settings$family) %/% (10 * length(settings$dims)), 1), 3)
 }
 
-# The clinical model's columns, for `rows` that have the columns of `subjects`.
-clinical_columns <- function(subjects, settings, rows = subjects) {
-  layout <- model_layout(settings$formula, subjects, rep(1, nrow(subjects)))
+# Adds the clinical model's `layout` and its columns `x`. As in coxph(), a spline's knots come from
+# the rows that are fitted.
+with_clinical_columns <- function(study) {
+  subjects <- study$subjects
+  size <- if (is.null(study$rows)) rep(1, nrow(subjects)) else tabulate(study$rows$unit, nrow(subjects))
+  study$layout <- model_layout(study$settings$formula, subjects, size)
+  study$x <- clinical_columns(study$layout, subjects, subjects, study$settings)
+  study
+}
+
+# Those columns for `rows` that have the columns of `subjects`.
+clinical_columns <- function(layout, rows, subjects, settings) {
   x <- model_rows(layout, rows, subjects)
   if (settings$family == "survival") {
     return(x)
@@ -41,16 +53,29 @@ residual_columns <- function(z, x, stratum) {
 # The names of the columns of `z` that add something to the clinical model and to those before.
 distinct_columns <- function(study, z) {
   decomposed <- qr(residual_columns(z, study$x, study$subjects$stratum))
-  colnames(z)[sort(decomposed$pivot[seq_len(decomposed$rank)])]
+  as.character(colnames(z)[sort(decomposed$pivot[seq_len(decomposed$rank)])])
+}
+
+# How much of the fitted topology each subject has to itself.
+topology_leverage <- function(study) {
+  z <- study$z[, study$fitted_columns, drop = FALSE]
+  rowSums(qr.Q(qr(residual_columns(z, study$x, study$subjects$stratum)))^2)
 }
 
 # The call that fits the clinical model, with the columns `added`, to a data frame `subjects`.
-outcome_call <- function(settings, stratified, added) {
+outcome_call <- function(subjects, settings, added) {
   survival <- settings$family == "survival"
   strata <- if (survival) "strata(stratum)" else "stratum"
-  terms <- c(settings$formula, if (stratified) strata, added)
-  response <- if (survival) quote(Surv(time, event)) else quote(y)
+  terms <- c(settings$formula, if (max(subjects$stratum) > 1) strata, added)
+  response <- if (survival) follow_up_call(subjects) else quote(y)
+  if (settings$competing) response <- quote(Surv(fgstart, fgstop, fgstatus))
   formula <- call("~", response, str2lang(paste(terms, collapse = " + ")))
+  if (settings$competing) {
+    return(bquote(coxph(
+      .(formula), data = subjects, weights = fgwt, cluster = unit, ties = .(settings$ties),
+      x = TRUE, model = TRUE
+    )))
+  }
   switch(settings$family,
     survival = bquote(
       coxph(.(formula), data = subjects, ties = .(settings$ties), x = TRUE, model = TRUE)
@@ -64,7 +89,23 @@ outcome_call <- function(settings, stratified, added) {
 outcome_model <- function(study, z = study$z[, 0]) {
   subjects <- cbind(with_factors(study$subjects), z)
   subjects$stratum <- factor(subjects$stratum)
-  eval(outcome_call(study$settings, nlevels(subjects$stratum) > 1, colnames(z)))
+  if (study$settings$competing) subjects <- fine_gray_rows(subjects, study$rows)
+  eval(outcome_call(study$subjects, study$settings, colnames(z)))
+}
+
+# A table with a row for each subject, as finegray() expands it.
+fine_gray_rows <- function(subjects, rows) {
+  added <- setNames(rows[c("start", "time", "event", "weight")], paste0("fg", c("start", "stop", "status", "wt")))
+  as_table(c(take_rows(subjects, rows$unit), added))
+}
+
+# Each subject's outcome less what the fit expects: for survival, its martingale residual.
+outcome_residuals <- function(study, fit) {
+  rows <- study$rows
+  if (is.null(rows)) {
+    return(unname(study$y - fit$fitted.values))
+  }
+  drop(sum_by(rows$weight * fit$residuals, rows$unit, nrow(study$subjects)))
 }
 
 # The clinical columns and those of topology in R's order, which puts interactions last.
@@ -74,22 +115,32 @@ joined_columns <- function(x, z) {
   structure(cbind(x, z)[, sorted, drop = FALSE], term = term[sorted])
 }
 
-# Wald's intervals and p-values, which lm() refers to Student's t. A coefficient is `unstable`
-# if one standard deviation of its column has a log ratio with a standard error above 20.
-outcome_effects <- function(study, fit, z = study$z[, 0]) {
-  columns <- joined_columns(study$x, z)
-  coef <- as.numeric(coef(fit))
-  se <- if (length(coef) > 0) replace(sqrt(diag(vcov(fit))), is.na(coef), NA) else numeric()
+# Wald's intervals and p-values, which lm() refers to Student's t.
+wald_effects <- function(study, fit, coef, variance) {
   is_ratio <- study$settings$family != "numeric"
   df <- if (is_ratio) Inf else fit$df.residual
+  se <- replace(sqrt(variance), is.na(coef), NA)
   reach <- qt((1 + study$settings$level) / 2, df) * se
   shown <- if (is_ratio) exp else identity
   new_table(
-    term = attr(columns, "term"), coefficient = as.character(names(coef(fit))),
     coef = coef, se = se, estimate = shown(coef), conf_low = shown(coef - reach),
-    conf_high = shown(coef + reach), p_value = 2 * pt(-abs(coef / se), df),
-    unstable = is_ratio & (is.na(coef) | se * apply(columns, 2, sd) > 20)
+    conf_high = shown(coef + reach), p_value = 2 * pt(-abs(coef / se), df)
   )
+}
+
+# A coefficient is `unstable` if one standard deviation of its column has a log ratio with a
+# standard error above 20. That is the model's own error, for a sandwich stays small there.
+outcome_effects <- function(study, fit, z = study$z[, 0]) {
+  columns <- joined_columns(study$x, z)
+  coef <- as.numeric(coef(fit))
+  variance <- if (length(coef) > 0) diag(vcov(fit)) else numeric()
+  own <- if (is.null(fit$naive.var)) variance else diag(fit$naive.var)
+  unstable <- is.na(coef) | sqrt(own) * apply(columns, 2, sd) > 20
+  as_table(c(
+    new_table(term = attr(columns, "term"), coefficient = as.character(names(coef(fit)))),
+    wald_effects(study, fit, coef, variance),
+    new_table(unstable = study$settings$family != "numeric" & unstable)
+  ))
 }
 
 # The coefficient curve of one dimension, from the clinical model plus that dimension alone.
@@ -100,14 +151,15 @@ outcome_effects <- function(study, fit, z = study$z[, 0]) {
 # features were replaced by ones of this lifetime. Scheffe's band holds for all lifetimes at once.
 coefficient_curve <- function(study, basis, z) {
   own <- distinct_columns(study, z)
-  scores <- intersect(colnames(z)[-1], own)
+  all_scores <- grep("_score", colnames(z), value = TRUE)
+  scores <- intersect(all_scores, own)
   if (length(scores) == 0) {
     return(NULL)
   }
   fit <- outcome_model(study, z[, own, drop = FALSE])
   start <- unique(c(0, basis$grid))
   outlives <- outer(start, basis$grid, ">=") - rep(basis$centre, each = length(start))
-  steps <- outlives %*% basis$loading[, match(scores, colnames(z)[-1]), drop = FALSE] / 100
+  steps <- outlives %*% basis$loading[, match(scores, all_scores), drop = FALSE] / 100
   coef <- drop(steps %*% coef(fit)[scores])
   se <- sqrt(rowSums(steps %*% vcov(fit)[scores, scores, drop = FALSE] * steps))
   df <- if (study$settings$family == "numeric") fit$df.residual else Inf
@@ -128,21 +180,26 @@ outcome_baseline <- function(fit) {
   )
 }
 
-# The coefficients of the same model, from the functions that coxph(), glm() and lm() call.
-# A column that these `rows` cannot estimate gets 0.
-refit_outcome <- function(study, x, rows) {
-  if (ncol(x) == 0) {
-    return(numeric())
+# The coefficients and residuals of the same model among the `training` subjects, from the functions
+# that coxph(), glm() and lm() call. A column that those cannot estimate gets 0.
+refit_outcome <- function(study, x, training = rep(TRUE, nrow(x)), offset = NULL, init = NULL) {
+  rows <- study$rows
+  if (is.null(rows)) {
+    x <- x[training, , drop = FALSE]
+    fit <- if (study$settings$family == "binary") {
+      glm.fit(x, study$y[training], offset = offset, family = binomial())
+    } else {
+      lm.fit(x, study$y[training], offset = offset)
+    }
+  } else {
+    fit <- cox_fitter(
+      take_rows(rows, training[rows$unit]), x[rows$unit, , drop = FALSE], rows$weight,
+      study$settings$ties, if (ncol(x) > 0) init, offset[rows$unit], resid = all(training),
+      heed = identity
+    )
   }
-  x <- x[rows, , drop = FALSE]
-  fit <- switch(study$settings$family,
-    survival = coxph.fit(
-      x, study$y[rows], study$subjects$stratum[rows], offset = NULL, init = NULL,
-      control = coxph.control(), weights = NULL, method = study$settings$ties, rownames = NULL,
-      resid = FALSE
-    ),
-    binary = glm.fit(x, study$y[rows], family = binomial()),
-    numeric = lm.fit(x, study$y[rows])
+  list(
+    coefficients = replace(as.numeric(fit$coefficients), is.na(fit$coefficients), 0),
+    residuals = if (all(training)) outcome_residuals(study, fit)
   )
-  replace(fit$coefficients, is.na(fit$coefficients), 0)
 }

@@ -101,7 +101,7 @@ learn_components <- function(store, training, k) {
   spread <- sqrt(colSums(curves^2) / max(nrow(curves) - 1, 1))
   varies <- spread > 1e-8
   basis <- list(grid = grid, centre = centre, loading = matrix(0, length(grid), 0))
-  if (any(varies)) {
+  if (any(varies) && k > 0) {
     covariance <- crossprod(curves[, varies, drop = FALSE]) / (nrow(curves) - 1)
     axes <- eigen(covariance / tcrossprod(spread[varies]), symmetric = TRUE)
     kept <- seq_len(min(k, sum(axes$values > 1e-10)))
@@ -115,25 +115,35 @@ learn_components <- function(store, training, k) {
   c(basis, list(curves = all_curves))
 }
 
-# One dimension's columns of a model: h1_count, h1_score1, and so on. A subject without
-# features has no curve, so it gets the average one, and its count of 0 sets it apart.
-topology_columns <- function(store, basis, dim, curves = curves_on_grid(store, basis$grid)) {
+# One dimension's columns of a model: h1_count, any other chosen aspects, h1_score1, and so on. A
+# subject without features has no curve, so it gets the average one, and its count sets it apart.
+topology_columns <- function(store, basis, dim, chosen, curves = curves_on_grid(store, basis$grid)) {
   scores <- (curves - rep(basis$centre, each = nrow(curves))) %*% basis$loading
-  columns <- cbind(store$count, scores * (store$size > 0))
-  colnames(columns) <- paste0("h", dim, c("_count", sprintf("_score%d", seq_len(ncol(scores)))))
-  columns
+  colnames(scores) <- sprintf("score%d", seq_len(ncol(scores)))
+  columns <- cbind(
+    count = if ("count" %in% chosen) store$count,
+    standardised_aspects(store$aspects, basis$standards), scores * (store$size > 0)
+  )
+  `colnames<-`(columns, sprintf("h%d_%s", as.integer(dim), colnames(columns)))
 }
 
-# A curve_store() for each dimension.
-curve_stores <- function(features, n_diagrams, dims) {
-  lapply(dims, function(dim) curve_store(take_rows(features, features$dim == dim), n_diagrams))
+# A curve_store() for each dimension, with its `aspects`.
+curve_stores <- function(features, n_diagrams, aspect_values, settings) {
+  lapply(settings$dims, function(dim) {
+    store <- curve_store(take_rows(features, features$dim == dim), n_diagrams)
+    c(store, list(aspects = linked_aspects(aspect_values, dim, settings)))
+  })
 }
 
 # Each dimension's basis and columns, as learned from the `training` subjects. `z` joins them.
 learn_topology <- function(study, training) {
-  bases <- lapply(study$stores, learn_components, training, study$n_components)
+  chosen <- study$settings$topology
+  bases <- lapply(study$stores, function(store) {
+    standards <- aspect_standards(store$aspects, setdiff(chosen, c("count", "curves")), training)
+    c(learn_components(store, training, study$n_components), list(standards = standards))
+  })
   blocks <- Map(study$stores, bases, study$settings$dims, f = function(store, basis, dim) {
-    topology_columns(store, basis, dim, basis$curves)
+    topology_columns(store, basis, dim, chosen, basis$curves)
   })
   list(bases = bases, blocks = blocks, z = do.call(cbind, blocks))
 }

@@ -4,14 +4,13 @@
 # What is permuted, among the subjects of a stratum, is the part of topology that the clinical
 # columns do not predict. Each subject keeps its outcome, censoring and covariates, so the
 # clinical model is fitted once, and topology may go with a covariate without harm.
+#
+# A linear model's score test assumes that all subjects vary alike, and Fine and Gray's model has
+# none of its own. There the variance is taken from the subjects' contributions instead.
 
 # For a Cox fit with these relative risks, a function that gives the mean of each column over
 # the risk set of each death.
-risk_set_averager <- function(y, stratum, risk, ties) {
-  subjects <- new_table(
-    diagram = seq_along(risk), stratum = stratum, event = y[, "status"],
-    exit = match(y[, "time"], sort(unique(y[, "time"])))
-  )
+risk_set_averager <- function(subjects, risk, ties) {
   deaths <- death_list(subjects)
   gone <- drop(tie_rule(deaths, matrix(1, length(deaths$rows)), ties)$gone)
   sums <- risk_summer(subjects, deaths, gone = gone, restart = max(risk) > 1e5 * min(risk))
@@ -37,7 +36,7 @@ score_maker <- function(study, fit, x) {
     residual <- fit$residuals
     weight <- pmax(study$y[, "status"] - residual, 0)
     risk <- exp(fit$linear.predictors - max(fit$linear.predictors))
-    average <- risk_set_averager(study$y, study$subjects$stratum, risk, study$settings$ties)
+    average <- risk_set_averager(study$rows, risk, study$settings$ties)
   } else {
     residual <- study$y - fitted(fit)
     weight <- if (inherits(fit, "glm")) fitted(fit) * (1 - fitted(fit)) else sigma(fit)^2
@@ -69,70 +68,136 @@ score_chisq <- function(parts, k, columns) {
 }
 
 # The tests of several `sets` of the columns of `z`, given the clinical model and `given`.
-# `scores` is what is permuted, and `statistics` gives a column for each set.
-added_tests <- function(study, z, given, sets) {
+# `scores` is what is permuted, and `statistics` gives a column for each set. `chisq` is the model's
+# own score test, where it has one.
+added_tests <- function(study, z, given, sets, studentised = is_studentised(study$settings)) {
   x <- cbind(study$x, given)
   left <- residual_columns(z, x, study$subjects$stratum)
   sets <- lapply(sets, function(set) which(colnames(z) %in% set & colSums(left^2) > 0))
-  fit <- outcome_model(study, given)
-  sets <- sets[lengths(sets) > 0 & !fits_perfectly(study, fit)]
-  parts <- if (length(sets) > 0) score_maker(study, fit, x)
-  list(
-    df = vapply(sets, function(set) qr(left[, set])$rank, 0L), scores = left,
-    statistics = function(scores, arrangement) {
-      if (length(sets) > 0) {
-        all <- apply(arrangement, 2, function(rows) parts(scores[rows, , drop = FALSE]))
-        do.call(cbind, lapply(sets, score_chisq, parts = all, k = ncol(z)))
-      }
+  fit <- if (any(lengths(sets) > 0)) outcome_model(study, given)
+  if (is.null(fit) || fits_perfectly(study, fit)) {
+    return(NULL)
+  }
+  sets <- sets[lengths(sets) > 0]
+  bases <- lapply(sets, function(set) basis_within(left[, set, drop = FALSE], rep(1, nrow(z))))
+  tests <- list(df = vapply(bases, ncol, 0L))
+  if (!study$settings$competing) {
+    parts <- score_maker(study, fit, x)
+    tests$scores <- left
+    tests$statistics <- function(scores, arrangement) {
+      all <- apply(arrangement, 2, function(rows) parts(scores[rows, , drop = FALSE]))
+      do.call(cbind, lapply(sets, score_chisq, parts = all, k = ncol(z)))
     }
-  )
+    tests$chisq <- c(tests$statistics(left, cbind(seq_len(nrow(z)))))
+  }
+  if (studentised) { # To permute the residuals comes to the same.
+    tests$scores <- cbind(outcome_residuals(study, fit))
+    tests$statistics <- function(scores, arrangement) {
+      moved <- array(scores[c(arrangement)], dim(arrangement))
+      do.call(cbind, lapply(bases, function(basis) {
+        score_statistic(list(tested = basis, unit = seq_len(nrow(z))), moved)
+      }))
+    }
+  }
+  tests
 }
+
+is_studentised <- function(settings) settings$family == "numeric" || settings$competing
+
+among_subjects <- function(study) list(scheme = "between", block = study$subjects$stratum)
 
 # Permutations are never listed in full. Each costs a pass over the subjects, so with "auto" a
 # large study draws a fifth as many.
-outcome_plan <- function(settings, n_subjects) {
-  resampling_plan(Inf, settings, (costly_looks + 1) / (if (n_subjects > 500) 5 else 1) - 1)
+outcome_plan <- function(study) {
+  fewer <- if (nrow(study$subjects) > 500) 5 else 1
+  resampling_plan(Inf, study$settings, (costly_looks + 1) / fewer - 1)
 }
 
-# Three tests for each dimension (h0, h1, ...) and for all together:
-#   h1          its count and its curves, given the clinical terms
+# Runs some `families` of added_tests() under the same permutations. Returns a list of tests.
+permuted_tests <- function(study, families, tick) {
+  families <- Filter(Negate(is.null), families)
+  if (length(families) == 0) {
+    return(list())
+  }
+  scores <- lapply(families, `[[`, "scores")
+  owner <- rep(seq_along(families), vapply(scores, ncol, 0))
+  statistic <- function(scores, arrangement, ...) {
+    do.call(cbind, lapply(seq_along(families), function(i) {
+      families[[i]]$statistics(scores[, owner == i, drop = FALSE], arrangement)
+    }))
+  }
+  scores <- do.call(cbind, scores)
+  design <- among_subjects(study)
+  observed <- c(statistic(scores, as_observed(design)))
+  chisq <- or_na(unlist(lapply(families, `[[`, "chisq")), observed)
+  tests <- Map(list, df = unlist(lapply(families, `[[`, "df")), observed = observed, chisq = chisq)
+  if (first_look(study$settings) == 0) {
+    return(tests)
+  }
+  judged <- function(null) {
+    judge_topology(Map(modifyList, tests, null_columns(null)), significance(study$settings))
+  }
+  undecided <- function(null) any(vapply(judged(null), `[[`, TRUE, "undecided"))
+  judged(resample(design, scores, statistic, outcome_plan(study), tick, undecided, observed))
+}
+
+# The names of the columns of `z` in each dimension (h0, h1, ...) and in `all`.
+dimension_sets <- function(study, z) {
+  dims <- paste0("h", study$settings$dims)
+  c(split(as.character(colnames(z)), factor(sub("_.*", "", colnames(z)), dims)), list(all = colnames(z)))
+}
+
+# Three tests for each of those:
+#   h1          all its columns, given the clinical terms
 #   h1_count    its count alone, given the clinical terms
-#   h1_curves   its curves, given the clinical terms and the counts of every dimension
-topology_tests <- function(study, tick) {
-  z <- study$z
-  sets <- c(split(colnames(z), sub("_.*", "", colnames(z))), list(all = colnames(z)))
+#   h1_curves   its curves, given the clinical terms and the other columns of every dimension
+tests_of_columns <- function(study, z, tick) {
+  sets <- dimension_sets(study, z)
   counts <- grep("_count$", colnames(z), value = TRUE)
+  is_score <- grepl("_score", colnames(z))
   with_ending <- function(sets, ending) setNames(sets, paste0(names(sets), ending))
-  families <- list(
+  permuted_tests(study, tick = tick, list(
     added_tests(study, z, z[, 0], c(sets, with_ending(lapply(sets, intersect, counts), "_count"))),
     added_tests(
-      study, z[, setdiff(colnames(z), counts), drop = FALSE],
-      z[, distinct_columns(study, z[, counts, drop = FALSE]), drop = FALSE],
+      study, z[, is_score, drop = FALSE],
+      z[, distinct_columns(study, z[, !is_score, drop = FALSE]), drop = FALSE],
       with_ending(sets, "_curves")
     )
-  )
-  df <- unlist(lapply(families, `[[`, "df"))
-  scores <- cbind(families[[1]]$scores, families[[2]]$scores)
-  statistic <- function(scores, arrangement, ...) {
-    first <- seq_len(ncol(z))
-    cbind(
-      families[[1]]$statistics(scores[, first, drop = FALSE], arrangement),
-      families[[2]]$statistics(scores[, -first, drop = FALSE], arrangement)
-    )
-  }
-  design <- list(scheme = "between", block = study$subjects$stratum)
-  observed <- c(statistic(scores, as_observed(design)))
-  tests <- Map(list, df = df, observed = observed)
-  if (length(tests) > 0 && first_look(study$settings) > 0) {
-    judged <- function(null) {
-      judge_topology(Map(modifyList, tests, null_columns(null)), significance(study$settings))
-    }
-    undecided <- function(null) any(vapply(judged(null), `[[`, TRUE, "undecided"))
-    plan <- outcome_plan(study$settings, nrow(z))
-    tests <- judged(resample(design, scores, statistic, plan, tick, undecided, observed))
-  }
+  ))
+}
+
+# The tables `tests` and `null_statistics`.
+topology_tests <- function(study, tick) {
+  tests <- tests_of_columns(study, study$z, tick)
+  if (!is_studentised(study$settings)) tests <- without_outlier(study, tests, scaled_tick(tick, 0))
   null <- as.data.frame(do.call(cbind, lapply(tests, `[[`, "null")))
-  list(tests = topology_table(tests, names(sets)), null_statistics = null)
+  list(tests = topology_table(tests, names(dimension_sets(study, study$z))), null_statistics = null)
+}
+
+# One subject whose topology is far from the rest can make a finding by dying first, which among m
+# subjects happens by chance once in m. So a finding is tested again with that subject's topology
+# set to the others' median. If it is then gone, its p-value is raised to at least 1 / m.
+without_outlier <- function(study, tests, tick) {
+  alpha <- significance(study$settings)
+  found <- names(Filter(function(test) isTRUE(test[["p"]] <= alpha), tests))
+  leverage <- topology_leverage(study)
+  far <- leverage > max(0.6, 5 * length(study$fitted_columns) / length(leverage))
+  if (length(found) == 0 || !any(far)) {
+    return(tests)
+  }
+  outlier <- which(far)[which.max(abs(outcome_residuals(study, outcome_model(study))[far]))]
+  z <- study$z
+  z[outlier, ] <- apply(z[-outlier, , drop = FALSE], 2, median)
+  again <- tests_of_columns(study, z, tick)
+  chance <- 1 / sum(study$subjects$stratum == study$subjects$stratum[outlier])
+  for (name in found) {
+    p <- or_na(again[[name]][["p"]], 1)
+    if (p > alpha) {
+      raised <- lapply(tests[[name]][c("p", "p_adjusted")], max, min(p, chance))
+      tests[[name]] <- modifyList(tests[[name]], c(raised, list(rests_on = outlier)))
+    }
+  }
+  tests
 }
 
 # Adds p-values, adjusted over the dimensions. The tests of the count and of the curves only
@@ -161,13 +226,14 @@ topology_table <- function(tests, names) {
       or_na(tests[[paste0(name, ending)]][[field]], missing)
     }
     new_table(
-      dim = sub("^h", "", name), df = of("", "df", 0L), statistic = of("", "observed"),
+      dim = sub("^h", "", name), df = of("", "df", 0L), statistic = of("", "chisq"),
       p_value = of("", "p"), p_value_se = of("", "p_se"), p_adjusted = of("", "p_adjusted"),
-      p_chisq = pchisq(of("", "observed"), of("", "df"), lower.tail = FALSE),
-      df_count = of("_count", "df", 0L), statistic_count = of("_count", "observed"),
+      p_chisq = pchisq(of("", "chisq"), of("", "df"), lower.tail = FALSE),
+      df_count = of("_count", "df", 0L), statistic_count = of("_count", "chisq"),
       p_count = of("_count", "p"), df_curves = of("_curves", "df", 0L),
-      statistic_curves = of("_curves", "observed"), p_curves = of("_curves", "p"),
-      n_permutations = length(tests[[name]]$null), settled = !of("", "undecided", FALSE)
+      statistic_curves = of("_curves", "chisq"), p_curves = of("_curves", "p"),
+      n_permutations = length(tests[[name]]$null), settled = !of("", "undecided", FALSE),
+      statistic_permuted = of("", "observed"), rests_on = of("", "rests_on", 0L)
     )
   }))
 }

@@ -1,46 +1,36 @@
 # Does topology predict a patient's outcome, given the clinical terms?
 #
 # `subjects` has a row for each subject: `unit`, `stratum` and the clinical variables, named as in
-# engine/study.R; `n_diagrams`; and the outcome, which is `time` and `event`, or else `y`.
-# outcomes/subject_curves.R describes `features`.
+# engine/study.R; `n_diagrams`; and the outcome. That is `y`, or else `time`, `event` and perhaps
+# `entry`. An `event` of 2 is a competing one. outcomes/subject_curves.R describes `features`, and
+# outcomes/aspects.R `aspect_values`.
 #
-# `settings` holds: family ("survival", "binary" or "numeric"), formula (the clinical terms, or
-# "1"), dims, ties, n_components, n_permutations, n_folds, n_repeats, n_groups, level and seed.
+# `settings` holds: family ("survival", "binary" or "numeric"), competing, formula (the clinical
+# terms, or "1"), dims, topology, modifier (a variable, or ""), times, ties, n_components,
+# n_permutations, n_folds, n_repeats, n_groups, level and seed.
 
 # `y` is the outcome, `x` holds the clinical columns and `z` those of topology.
-outcome_study <- function(features, subjects, settings) {
-  study <- list(
-    subjects = subjects, settings = settings, x = clinical_columns(subjects, settings),
-    y = if (is.null(subjects$y)) aeqSurv(Surv(subjects$time, subjects$event)) else subjects$y,
-    stores = curve_stores(features, subjects$n_diagrams, settings$dims),
-    n_components = component_count(subjects, settings)
-  )
+outcome_study <- function(features, subjects, aspect_values, settings) {
+  study <- with_clinical_columns(with_outcome(subjects, settings))
+  study$stores <- curve_stores(features, subjects$n_diagrams, aspect_values, settings)
+  study$n_components <- component_count(subjects, settings)
   study <- c(study, learn_topology(study, rep(TRUE, nrow(subjects))))
   study$fitted_columns <- distinct_columns(study, study$z)
   study
 }
 
 # Returns a named list of data frames. R's warnings are among them.
-prognosis_study <- function(features, subjects, settings, tick = function(n) NULL) {
+prognosis_study <- function(features, subjects, aspect_values, settings, tick = function(n) NULL) {
+  waiting <- scaled_tick(tick, 0)
   run <- with_warnings({
-    study <- outcome_study(features, subjects, settings)
+    study <- outcome_study(features, subjects, aspect_values, settings)
     c(
-      topology_tests(study, tick), fit_outcome(study), describe_topology(study),
-      cross_validate(study, tick)
+      topology_tests(study, tick), outcome_aspects(study, waiting), modification(study, waiting),
+      fit_outcome(study), describe_topology(study), cross_validate(study, tick),
+      list(follow_up = median_follow_up(study))
     )
   })
   c(run$value, list(warnings = new_table(message = run$warnings)))
-}
-
-# Only the tests and the cross-validated performance, which is quicker for a simulation.
-prognosis_conclusions <- function(features, subjects, settings, tick = function(n) NULL) {
-  study <- outcome_study(features, subjects, settings)
-  suppressWarnings(list(
-    tests = topology_tests(study, tick)$tests,
-    performance = if (settings$n_repeats > 0) {
-      performance_table(study, held_out_predictions(study, tick))
-    }
-  ))
 }
 
 # The two models of all subjects, and what R prints for them.
@@ -59,8 +49,6 @@ fit_outcome <- function(study) {
     )
     lapply(tables, label_table, model = model)
   }))
-  left <- residual_columns(added[[2]], study$x, study$subjects$stratum)
-  survival <- study$settings$family == "survival"
   c(tables, list(
     single_effects = stack_tables(lapply(study$fitted_columns, function(name) {
       z <- study$z[, name, drop = FALSE]
@@ -69,14 +57,13 @@ fit_outcome <- function(study) {
     })),
     scores = as.data.frame(study$z),
     subjects = new_table(
-      residual = if (survival) fits[[1]]$residuals else study$y - fitted(fits[[1]]),
-      leverage = rowSums(qr.Q(qr(left))^2)
+      residual = outcome_residuals(study, fits[[1]]), leverage = topology_leverage(study)
     ),
-    baseline = if (survival) outcome_baseline(fits[[2]])
+    baseline = if (study$settings$family == "survival") outcome_baseline(fits[[2]])
   ))
 }
 
-# Each dimension's components and coefficient curve.
+# Each dimension's components, coefficient curve, and the means and spreads of its aspects.
 describe_topology <- function(study) {
   stack_by_name(Map(study$bases, study$blocks, study$settings$dims, f = function(basis, z, dim) {
     score <- c(col(basis$loading))
@@ -87,7 +74,7 @@ describe_topology <- function(study) {
           centre = basis$centre, loading = basis$loading, shift = basis$shift
         )
       },
-      coefficient_curves = coefficient_curve(study, basis, z)
+      standards = basis$standards, coefficient_curves = coefficient_curve(study, basis, z)
     )
     lapply(tables, label_table, dim = dim)
   }))

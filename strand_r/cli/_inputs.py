@@ -148,9 +148,13 @@ def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) ->
     if "stack" in options:
         stack = Path(options["stack"]).expanduser()
         _refuse_to_overwrite(outputs, "stack", [stack, manifest.parent / stack])
-    for name in ("regions", "names"):
-        if table := getattr(arguments, name, None):
-            _refuse_to_overwrite(outputs, f"table of {name}", [table.expanduser()])
+    for name, what in {
+        "regions": "table of regions",
+        "names": "table of names",
+        "model": "model",
+    }.items():
+        if path := getattr(arguments, name, None):
+            _refuse_to_overwrite(outputs, what, [path.expanduser()])
     for output in outputs:
         check_writable(output)
     if of_cells := keywords_given(arguments, _OF_CELLS):

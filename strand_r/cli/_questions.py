@@ -2,7 +2,7 @@
 
 import argparse
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -96,16 +96,20 @@ def run(
     ask: Callable[..., "Reported"],
     check: Callable[..., object],
     kind: type["Reported"],
+    further: Sequence[Path] = (),
     **more: Any,
 ) -> Any:
     """`ask` is the question, `check` its check of the options, and `kind` the class of its result.
+    The command will write the `further` files too.
 
     What can be refused without the diagrams is refused before they are computed.
     """
     options = keywords_given(arguments, _PREFIX) | more
     options["max_filtration"] = arguments.max_filtration
     check(**(ask.__kwdefaults__ or {}) | options)
-    cohorts = load_cohorts(arguments, check_ready(arguments.out, kind, "by" in options))
+    cohorts = load_cohorts(
+        arguments, [*check_ready(arguments.out, kind, "by" in options), *further]
+    )
     result = ask(cohorts, **options)
     report(result, arguments.out)
     return result

@@ -67,13 +67,17 @@ def aspect_values(features: Features, options: SharedOptions) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["dim", *VALUE_COLUMNS.split()])
 
 
+def cut_offs(diagrams: list[Diagram], max_filtration: float | None) -> set[float]:
+    """The values at which the diagrams were cut off. One that was not has infinity."""
+    whole = all(is_uncut(diagram, "drop") for diagram in diagrams)
+    own = [None] if whole else [diagram.max_filtration for diagram in diagrams]
+    return {min(x for x in (cut, max_filtration, np.inf) if x is not None) for cut in own}
+
+
 def cut_alike(diagrams: list[Diagram], max_filtration: float | None) -> list[Diagram]:
     """Cut off where the earliest was, since a later cut-off alone means more and longer bars."""
-    whole = all(is_uncut(diagram, "drop") for diagram in diagrams)
-    own = [] if whole else [diagram.max_filtration for diagram in diagrams]
-    cuts = [x for x in (max_filtration, *own) if x is not None]
-    earliest = min(cuts, default=None)
-    return diagrams if earliest is None else [diagram.cut_at(earliest) for diagram in diagrams]
+    earliest = min(cut_offs(diagrams, max_filtration))
+    return [diagram.cut_at(earliest) for diagram in diagrams]
 
 
 def _of_a_diagram(births: Floats, life: Lifetimes, horizon: float) -> Iterator[float]:

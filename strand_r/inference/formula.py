@@ -5,11 +5,6 @@ written afresh from the parsed form, with generated names in place of the user's
 
     formula   term ("+" term)*, where a term joins variables or (formula) by "*" and ":"
     variable  a column, factor(column), or log, sqrt, I, scale, poly or ns of arithmetic
-
-Only `prognosis` takes a left-hand side:
-
-    response  Surv(value, value), Surv(value) or value
-    value     arithmetic, !column, or a column == or != a number, a "label", TRUE or FALSE
 """
 
 import math
@@ -48,7 +43,6 @@ _OPTIONS = {
     "ns": {"df": "count", "knots": "numbers", "Boundary.knots": "numbers"},
 }
 _LEARNED = ("scale", "poly", "ns")
-_TWO_SIDED = "Surv(days, died) ~ age + stage"
 _KNOWN = "log, sqrt, scale, factor, poly, ns and I"
 _ADVICE = {
     "~": "Give only the right-hand side: the response is always a feature's lifetime. For a "
@@ -81,49 +75,8 @@ class Operation:
 Node = Column | Operation | float
 
 
-@dataclass(frozen=True)
-class Condition:
-    """Whether a column is, or is not, `equal` to a constant."""
-
-    column: Column
-    value: str | float | bool
-    equal: bool
-
-
-@dataclass(frozen=True)
-class Response:
-    """A left-hand side. With a `time` it is Surv(time, value), and then may have no value."""
-
-    value: Node | Condition | None
-    time: Node | None = None
-
-    def columns(self) -> list[Column]:
-        parts = (self.time, self.value.column if isinstance(self.value, Condition) else self.value)
-        return [column for part in parts if part is not None for column in columns(part)]
-
-
 def parse(formula: object) -> Node:
-    return _not_too_wide(_Parser(_text(formula, "age + sex")).whole())
-
-
-def parse_with_response(formula: object) -> tuple[Response, Node | None]:
-    """The two sides of a formula. The right is None for "~ 1"."""
-    response, node = _Parser(_text(formula, _TWO_SIDED)).both_sides()
-    return response, None if node is None else _not_too_wide(node)
-
-
-def _text(formula: object, example: str) -> str:
-    if not isinstance(formula, str):
-        raise InputError(
-            f'formula must be text, such as "{example}", not a {type(formula).__name__}.'
-        )
-    return formula
-
-
-def _not_too_wide(node: Node) -> Node:
-    if _count_terms(node) > _MOST_TERMS:
-        raise InputError(f"the formula expands to more than {_MOST_TERMS} terms. Use fewer.")
-    return node
+    return Parser(formula, "age + sex").whole()
 
 
 def variables(node: Node) -> Iterator[Column | Operation]:
@@ -188,70 +141,18 @@ def _count_terms(node: Node) -> int:
     return sum(counts) * (node.head != ":") + math.prod(counts) * (node.head in "*:")
 
 
-class _Parser:
-    def __init__(self, text: str) -> None:
+class Parser:
+    """Of a right-hand side. `example` is for the error if the formula is no text."""
+
+    def __init__(self, text: object, example: str) -> None:
+        if not isinstance(text, str):
+            raise InputError(
+                f'formula must be text, such as "{example}", not a {type(text).__name__}.'
+            )
         self._tokens = [(str(m.lastgroup), m[str(m.lastgroup)]) for m in _TOKEN.finditer(text)]
         self._depth = 0
         if len(self._tokens) > _LONGEST:
             raise InputError(f"the formula is too long: it has more than {_LONGEST} parts.")
-
-    def both_sides(self) -> tuple[Response, Node | None]:
-        if self._tokens.count(("sign", "~")) != 1 or self._peek() == ("sign", "~"):
-            raise InputError(f'the formula needs an outcome and one ~, as in "{_TWO_SIDED}".')
-        response = self._response()
-        if not response.columns():
-            raise InputError("the outcome, on the left of ~, must hold a column.")
-        if not self._take("~"):
-            self._unexpected()
-        if not self._tokens:
-            raise InputError("nothing follows ~. Name the clinical terms, or write ~ 1 for none.")
-        return response, None if self._tokens == [("number", "1")] else self.whole()
-
-    def _response(self) -> Response:
-        if self._tokens[:2] == [("name", "factor"), ("sign", "(")]:
-            return Response(self._named(outermost=True))
-        if self._tokens[:2] != [("name", "Surv"), ("sign", "(")]:
-            return Response(self._value())
-        del self._tokens[:2]
-        given = self._bracketed(self._survival)
-        if isinstance(given.get("time"), Condition | float | None):
-            raise InputError("Surv() needs the follow-up time first, as in Surv(days, died).")
-        return Response(given.get("event"), given["time"])
-
-    def _survival(self) -> dict[str, Node | Condition]:
-        given: dict[str, Node | Condition] = {}
-        while not given or self._take(","):
-            name = "event" if "time" in given else "time"
-            if self._tokens[1:2] == [("sign", "=")]:
-                name = self._tokens.pop(0)[1]
-                self._take("=")
-            if name in given or name not in ("time", "event"):
-                raise InputError(
-                    "Surv() takes a time and an event, as in Surv(days, died). Delayed entry and "
-                    "other kinds of censoring cannot be fitted."
-                )
-            given[name] = self._value()
-        return given
-
-    def _value(self) -> Node | Condition:
-        if self._take("!"):
-            return Condition(self._one_column(self._sum()), False, True)
-        node = self._sum()
-        if not (sign := self._take("==", "!=")):
-            return node
-        kind, text = self._peek()
-        if kind == "sign" and len(text) > 1 and text[0] in "\"'":
-            value: Any = self._tokens.pop(0)[1][1:-1]
-        elif kind == "name" and text not in ("TRUE", "FALSE", "T", "F"):
-            raise InputError(f'put the label after {sign} in quotes: {sign} "{text}".')
-        else:
-            value = self._option(sign, "switch or number")
-        return Condition(self._one_column(node), value, sign == "==")
-
-    def _one_column(self, node: Node) -> Column:
-        if not isinstance(node, Column):
-            raise InputError("in the outcome, !, == and != each take one column.")
-        return node
 
     def whole(self) -> Node:
         if ("sign", "~") in self._tokens[1:]:
@@ -262,6 +163,8 @@ class _Parser:
         node = self._formula()
         if self._tokens:
             self._unexpected()
+        if _count_terms(node) > _MOST_TERMS:
+            raise InputError(f"the formula expands to more than {_MOST_TERMS} terms. Use fewer.")
         return node
 
     def _formula(self) -> Node:

@@ -54,7 +54,9 @@ def model_tests(
             yield Tests(name, [index], family, row["statistic"], row["p_value"], sets)
 
 
-def aspect_tests(result: Any) -> Iterator[Tests]:
+def aspect_tests(
+    result: Any, leading: Sequence[str] = aspects.LEADING, head_start: float = aspects.HEAD_START
+) -> Iterator[Tests]:
     n = len(result.design.table)
     for name in ("aspect_tests", "aspect_effects"):
         for family, rows in getattr(result, name).dropna(subset="p_adjusted").groupby("family"):
@@ -66,7 +68,7 @@ def aspect_tests(result: Any) -> Iterator[Tests]:
                 sets[None if shared else (id(result), series)] = own["statistic"].to_numpy()
             if rows["exact"].any():
                 sets = {(key, listing_key(result)): own for key, own in sets.items()}
-            ahead = aspects.HEAD_START * rows["aspect"].isin(aspects.LEADING)
+            ahead = head_start * rows["aspect"].isin(leading)
             observed = np.minimum(np.sqrt(rows["statistic"]) + ahead, maxima["statistic"].max())
             label = (name, *(rows[x].iloc[0] for x in _NAMES if x in rows))
             yield Tests(name, rows.index, label, observed, rows["p_adjusted"], sets, by_max=True)

@@ -5,7 +5,6 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -30,18 +29,22 @@ if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
 
 
+def _hazard_ratios(result: Any) -> pd.DataFrame:
+    return result.effects.dropna(subset="hr")
+
+
 @dataclass(frozen=True)
 class Across:
     """What a question does over levels.
 
     `tests` gives those of one level that join the others'. `finish` mends what follows from the
-    levels' adjusted p-values, given the sets that those came from. `ratios` gives one level's rows
+    levels' adjusted p-values, given the sets that those came from. `ratios` gives the rows
     for the forest plot. An option in `by_level` may be a dict from each level to its own value.
     """
 
     tests: Callable[[Any], Iterable[joint.Tests]]
     finish: Callable[[list[Any], pd.DataFrame], list[Any]] | None = None
-    ratios: Callable[[Any], pd.DataFrame] = attrgetter("effects")
+    ratios: Callable[[Any], pd.DataFrame] = _hazard_ratios
     by_level: tuple[str, ...] = ()
 
 
@@ -172,8 +175,7 @@ class ByLevels(Reported):
 
     def plot(self, *, ax: "Plot | None" = None) -> "Plot":
         """One forest plot of every level's ratios."""
-        ratios = {label: self.across.ratios(own) for label, own in self.levels.items()}
-        return plot_levels(ratios, labels.level_of(self), ax)
+        return plot_levels(self.across.ratios(self), labels.level_of(self), ax)
 
     plot_forest = plot
 
@@ -234,8 +236,7 @@ def _each(result: ByLevels, part: Callable[[Any], Iterable[Section]]) -> list[Se
 
 def _forest(result: ByLevels, heading: str) -> list[Section]:
     panel = Panel(f"Ratios by {result.by}", result.plot)
-    drawn = any(result.across.ratios(own)["hr"].notna().any() for own in result.levels.values())
-    return [Figures(heading, [panel] * drawn)]
+    return [Figures(heading, [panel] * (len(result.across.ratios(result)) > 0))]
 
 
 def _over_levels(question: Question) -> Question:

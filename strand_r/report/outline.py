@@ -122,7 +122,8 @@ def _appendix(question: Question, result: Any) -> list[Section]:
             result.r_code,
             "r-code",
         ),
-        Code("Output of the standard fits", question.output_lead, output, "r-output"),
+        *[Code("Output of the standard fits", question.output_lead, output, "r-output")]
+        * bool(output),
     ]
 
 

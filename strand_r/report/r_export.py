@@ -46,13 +46,14 @@ class Export:
     """What one `question` hands to R. Its templates are in the folder of that name.
 
     `objects` gives the R function that fits R's own objects, and its arguments. `tables` makes
-    those that are exported in another form than the result's own.
+    those that are exported in another form than the result's own. `checks` names its files of R.
     """
 
     question: str
     scripts: Callable[[Any], Scripts]
     objects: Callable[[Any], tuple[str, rbridge.Arguments]]
     tables: dict[str, Callable[[Any], pd.DataFrame]] = field(default_factory=dict)
+    checks: tuple[str, ...] = ("checks",)
 
 
 def exported(kind: type[BaseResults]) -> tuple[str, ...]:
@@ -91,7 +92,7 @@ def _checks(result: BaseResults, how: Export, own: Scripts) -> str:
         "columns": list(table.names.values()),
         "formula": Code(own.formula),
         **{name: getattr(table, name) for name in ("strata", "cluster", "numbers", "flags")},
-        **{name: getattr(table, name) for name in ("levels", "coded", "named")},
+        **{name: getattr(table, name) for name in ("dates", "levels", "coded", "named")},
         "dims": list(provenance["time_scales"]),
         "scales": list(provenance["time_scales"].values()),
         **{name: asked[name] for name in _SETTINGS},
@@ -107,9 +108,10 @@ def _checks(result: BaseResults, how: Export, own: Scripts) -> str:
         "changed": stored.get("changed"),
     }
     paths = [f"report/checks/{name}.R" for name in _SHARED_CHECKS]
+    paths += [f"questions/{how.question}/{name}.R" for name in how.checks]
     return render(
         "report/templates/checks.R.jinja",
-        parts=[source(path) for path in (*paths, f"questions/{how.question}/checks.R")],
+        parts=[source(path) for path in paths],
         question=how.question,
         has_texts=bool(table.texts),
         settings=settings,

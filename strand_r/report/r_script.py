@@ -76,10 +76,10 @@ class ScriptTable:
     """cohorts.csv, and how a script reads it.
 
     `names` maps each of the cohorts' columns to its name in the script, which is none of `taken`.
-    The columns of `outcome` hold numbers or flags wherever they can.
+    The columns of `outcome` hold numbers, flags or dates wherever they can.
     """
 
-    def __init__(self, result: BaseResults, taken: str, outcome: Iterable[str] = ()) -> None:
+    def __init__(self, result: BaseResults, taken: str, outcome: Iterable[Hashable] = ()) -> None:
         settings, design = result.provenance["settings"], result.design
         self._result, self._cohorts = result, result.cohorts
         self._coded = {
@@ -96,6 +96,7 @@ class ScriptTable:
         kinds |= {own: "number" for x, own in self._coded.items() if x not in design.levels}
         self.numbers = [self.names[own] for own, kind in kinds.items() if kind == "number"]
         self.flags = [self.names[own] for own, kind in kinds.items() if kind == "flag"]
+        self.dates = [self.names[own] for own, kind in kinds.items() if kind == "date"]
         levels = {own: design.levels[x] for x, own in self._coded.items() if x in design.levels}
         levels |= {own: self.labels(own) for own, kind in kinds.items() if kind == "label"}
         self.factors = self._factors(levels, kinds)
@@ -145,15 +146,15 @@ class ScriptTable:
             self.texts.append(text)
         return Code(f"texts[{self.texts.index(text) + 1}]")
 
-    def formula(self) -> str:
-        """The design's formula in the script's names."""
+    def formula(self, part: str | None = None) -> str:
+        """The design's formula, or a part of it, in the script's names."""
         design, coded = self._result.design, self.coded
 
         def name(match: re.Match[str]) -> str:
             own = symbol(coded[match[0]])
             return f"factor({own})" if match[0] in design.wrapped else own
 
-        return _GENERATED.sub(name, design.formula)
+        return _GENERATED.sub(name, part or design.formula)
 
     def cohorts(self) -> pd.DataFrame:
         """For `write_cohorts`. Labels are written as Python prints them, as in `text`."""
@@ -201,7 +202,7 @@ class ScriptTable:
 
     def _kind(self, column: Hashable) -> str:
         kind = self._analysed(column).infer_objects().dtype.kind
-        return "flag" if kind == "b" else "number" if kind in "iuf" else "label"
+        return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
 
     def _factors(
         self, levels: dict[Hashable, list[Any]], kinds: dict[Hashable, str]

@@ -48,8 +48,10 @@ def test_a_run_of_regions():
 
 def test_a_run_of_prognosis_without_an_effect_and_with_one():
     rng = np.random.default_rng(0)
-    null = prognosis.null_trial(rng, "survival", "ordinary", 40)
-    assert null["dim"].tolist() == ["0", "1", "all"] and null["gain"].notna().all()
+    for design in prognosis.DESIGNS:
+        assert 1 / 200 <= prognosis.null_trial(rng, design, 60)["p_value"].item() <= 1
+    gains = prognosis.gain_trial(rng, "survival", 80, 1, 300)
+    assert gains["truth"].between(gains["conf_low"], gains["conf_high"]).all()
     planted = prognosis.power_trial(rng, "scale", 30, 30)
     assert planted[["p_value", "p_kernel"]].stack().between(1 / 200, 1).sum() == 2
 

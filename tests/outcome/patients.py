@@ -50,6 +50,22 @@ def patients(n=70, *, scale=0.0, count=0.0, images=3, size=20, seed=0):
     return cohorts.assign(diagram=pd.Series(map(diagram, rows), dtype=object))
 
 
+def designed(cohorts):
+    """With a competing event, delayed entry, a treatment, dates, and the event as R writes it."""
+    number = cohorts["patient"].str[1:].astype(int)
+    status = cohorts["died"] * (1 + (number % 3 == 0))
+    diagnosed = pd.Timestamp("2015-01-01") + pd.to_timedelta(7 * number, "D")
+    return cohorts.assign(
+        status=status,
+        fate=np.take(["alive", "relapse", "death"], status),
+        entry=np.floor(cohorts["months"] * (number % 4) / 8),
+        arm=np.where(number % 2, "drug", "placebo"),
+        diagnosed=diagnosed,
+        seen=(diagnosed + pd.to_timedelta(30 * cohorts["months"], "D")).dt.strftime("%Y-%m-%d"),
+        flag=np.where(cohorts["died"], "TRUE", "FALSE"),
+    )
+
+
 def fit(cohorts, formula="Surv(months, died) ~ age + stage", **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)

@@ -1,30 +1,27 @@
-# Rscript planted.R EXPORT: for each row of EXPORT/bugs.csv, remakes the export's tables with that
-# bug in r_scripts/, and prints what part 1 of analysis.R then says.
+# Rscript planted.R EXPORT...: remakes each export's tables with its own r_scripts/, which may hold a
+# bug, and prints what the textbook part of checks.R then says.
 
-folder <- commandArgs(TRUE)[1]
-path <- function(name) file.path(folder, name)
 library(survival)
-script <- readLines(path("analysis.R"))
-part_2 <- grep("^# 2[.]", script)
-writeLines(c(head(script, part_2 - 1), "})"), path("part_1.R"))
-settings <- script[grep("^settings <- list", script):(grep("check_prognosis", script) - 1)]
-settings <- eval(parse(text = settings))
-features <- read.csv(path("features.csv"))
-subjects <- cbind(read.csv(path("design.csv")), read.csv(path("subjects.csv"))[3:5])
-bugs <- read.csv(path("bugs.csv"), colClasses = "character")
-compiler::enableJIT(0)
-
-for (i in seq_len(nrow(bugs))) {
+invisible(compiler::enableJIT(0))
+for (folder in commandArgs(TRUE)) {
+  path <- function(name) file.path(folder, name)
+  checks <- readLines(path("checks.R"))
+  rerun <- eval(parse(text = checks[grep("^rerun <- list", checks):(grep("run_checks.check_", checks) - 1)]))
   scripts <- new.env()
-  for (file in list.files(path("r_scripts"))) {
-    code <- paste(readLines(file.path(folder, "r_scripts", file)), collapse = "\n")
-    if (file == bugs$file[i]) code <- sub(bugs$old[i], bugs$new[i], code, fixed = TRUE)
-    eval(parse(text = code), scripts)
+  for (file in rerun$files) sys.source(file.path(folder, "r_scripts", file), scripts)
+  input <- function(name) read.csv(path(paste0(name, ".csv")))
+  subjects <- cbind(input("design"), input("subjects")[c("n_diagrams", "time", "event")])
+  tables <- scripts$prognosis_study(input("features"), subjects, input("aspect_values"), rerun$settings)
+  for (name in setdiff(names(tables), c("subjects", "output", "warnings"))) {
+    if (!is.null(tables[[name]])) write.csv(tables[[name]], path(paste0(name, ".csv")), na = "", row.names = FALSE)
   }
-  tables <- scripts$prognosis_study(features, subjects, settings)
-  for (name in c("tests", "null_statistics", "effects", "ph", "scores", "held_out", "performance")) {
-    write.csv(tables[[name]], path(paste0(name, ".csv")), row.names = FALSE)
-  }
-  said <- tryCatch(capture.output(source(path("part_1.R"))), error = conditionMessage)
-  cat(bugs$name[i], ": ", tail(said, 1), "\n", sep = "")
+  writeLines(sub("strand[[rerun$check]]", "list", checks, fixed = TRUE), path("checks.R"))
+  said <- tryCatch(
+    {
+      capture.output(source(path("checks.R"), new.env()))
+      "passed"
+    },
+    error = conditionMessage
+  )
+  cat(basename(folder), ": ", said, "\n", sep = "")
 }

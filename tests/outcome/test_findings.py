@@ -149,7 +149,7 @@ def test_counts_that_nearly_repeat_each_other_are_pointed_out(cohorts):
 
 
 def test_the_simulation_runs_and_resumes(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(benchmark, "SIZES", (40,))
+    monkeypatch.setattr(benchmark, "DESIGNS", {"sparse": (benchmark.SURVIVAL, {}, (40,))})
     monkeypatch.setattr(benchmark, "CHANGES", ("scale",))
     arguments = ["--smoke", "--out", str(tmp_path), "--only", "level", "power"]
     benchmark.main(arguments)
@@ -157,4 +157,4 @@ def test_the_simulation_runs_and_resumes(tmp_path, monkeypatch, capsys):
     for trial in ("null_trial", "power_trial"):
         monkeypatch.setattr(benchmark, trial, None)
     benchmark.main(arguments)
-    assert capsys.readouterr().out == first and "| survival | sparse | 40 |" in first
+    assert capsys.readouterr().out == first and "| sparse | 40 |" in first

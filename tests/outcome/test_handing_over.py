@@ -1,10 +1,8 @@
 """The report, the plots, the command, the export and R's own objects."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from matplotlib import pyplot
 
@@ -146,34 +144,3 @@ def test_the_command_writes_an_export_that_checks(cohorts, tmp_path, capsys):
     assert "agree with the saved tables" in run("Rscript", tmp_path / "out" / "analysis.R").stdout
     assert main(["prognosis", "absent.csv", "age + stage"]) == 2
     assert "needs an outcome" in capsys.readouterr().err
-
-
-# The file, a piece of it, and what replaces that piece.
-BUGS = {
-    "count of all images": ("subject_curves.R", "1 + size / n_diagrams", "1 + size"),
-    "curve off by one": ("subject_curves.R", "(wanted, store$key)", "(wanted - 1, store$key)"),
-    "inverted ratio": ("outcome_models.R", "estimate = shown(coef)", "estimate = shown(-coef)"),
-    "ties ignored": ("outcome_test.R", '(ties == "efron") *', "0 *"),
-    "covariates ignored": ("outcome_test.R", " - crossprod(shared)", ""),
-    "raw topology permuted": ("outcome_test.R", "parts(left[rows,", "parts(z[rows,"),
-    "permuted across strata": ("outcome_test.R", "block = stratum)", "block = 0 * stratum)"),
-    "halved p": ("permutation.R", "p <- p_value_of(test)", "p <- p_value_of(test) / 2"),
-    "no adjustment": ("permutation.R", "joint * (n_dims / length(tests))", "test$p"),
-    "components leak": ("outcome_validation.R", "learn_topology(study, training)$z", "study$z"),
-    "fit leaks": ("outcome_validation.R", "(study, x, training)", "(study, x, training | TRUE)"),
-    "concordance reversed": ("outcome_validation.R", "reverse = survival", "reverse = FALSE"),
-}
-
-
-def test_planted_bugs_fail_the_textbook_part(cohorts, tmp_path):
-    """A bug changes the saved tables and their rerun alike, so only part 1 can see it."""
-    result = fit(cohorts, "Surv(months, died) ~ y", strata="site", n_folds=3)
-    folder = result.export_r(tmp_path).parent
-    for file, old, _ in BUGS.values():
-        assert (folder / "r_scripts" / file).read_text().count(old) == 1
-    rows = [("none", "", "", ""), *((name, *edit) for name, edit in BUGS.items())]
-    pd.DataFrame(rows, columns=["name", "file", "old", "new"]).to_csv(folder / "bugs.csv")
-    printed = run("Rscript", Path(__file__).with_name("planted.R"), folder).stdout
-    said = dict(line.split(": ", 1) for line in printed.splitlines() if ": " in line)
-    assert said.pop("none").startswith("Checked in textbook R")
-    assert [name for name in BUGS if "differs: saved" not in said[name]] == []

@@ -1,18 +1,27 @@
 """`prognosis` and its result, and `subject_summaries`."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, Literal
 
 import pandas as pd
 
+from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
-from strand_r.questions.prognosis import plots, predicting
+from strand_r.questions.prognosis import model_file, plots
 from strand_r.questions.prognosis.fitting import fit_prognosis
-from strand_r.questions.prognosis.options import check_outcome_options, lifetime_options
+from strand_r.questions.prognosis.levels import ACROSS
+from strand_r.questions.prognosis.model import PrognosticModel, Times
+from strand_r.questions.prognosis.options import (
+    check_outcome_options,
+    check_times,
+    lifetime_options,
+)
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.sections import PROGNOSIS
 from strand_r.questions.prognosis.summaries import summarise
 from strand_r.questions.prognosis.tables import by_subject
+from strand_r.report.by_levels import by_levels
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Section, View
 
@@ -25,11 +34,35 @@ class Prognosis(Reported, PrognosisResults):
 
     _question = PROGNOSIS
 
-    predict = predicting.predict
     plot = plots.plot_coefficients
     plot_coefficients = plots.plot_coefficients
     plot_scores = plots.plot_scores
     plot_risk_groups = plots.plot_risk_groups
+    plot_aspects = plots.plot_aspects
+    plot_calibration = plots.plot_calibration
+
+    @property
+    def model(self) -> PrognosticModel:
+        """The fitted model without its patients, as `load_model` would give it."""
+        return PrognosticModel(model_file.contents_of(self))
+
+    def predict(
+        self,
+        cohorts: pd.DataFrame | Mapping[Any, Any],
+        *,
+        times: Times = None,
+        intervals: bool = False,
+    ) -> pd.DataFrame:
+        """Predict new subjects, as `PrognosticModel.predict` does."""
+        return self.model.predict(cohorts, times=times, intervals=intervals)
+
+    def save_model(self, path: StrPath, *, times: Times = None) -> Path:
+        """Write the model as a small JSON file for `load_model`, and return its path.
+
+        It holds no subject's name, covariates or diagrams. A baseline hazard steps at the times of
+        the events, as any Kaplan-Meier plot does. With `times` it is kept at those alone.
+        """
+        return model_file.write(model_file.contents_of(self, check_times(times)), path)
 
     def sections(
         self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
@@ -72,6 +105,10 @@ def subject_summaries(
     - `h1_median` and `h1_mean`, of the subject's Kaplan-Meier curve; NaN without features;
     - `h1_score`, the log-rank score for each feature: observed less expected deaths, against all
       subjects pooled. Above 0, the subject's features die sooner. It is 0 without features.
+      This is the aspect "hazard";
+    - `h1_total`, `h1_longest`, `h1_birth` and the other aspects, each averaged over the subject's
+      diagrams that have it. The aspect "count", which includes the features that never died, is
+      `h1_full_count`.
     """
     given = {name: value for name, value in locals().items() if name not in ("cohorts", "horizon")}
     return summarise(cohorts, horizon, lifetime_options(**given))
@@ -83,6 +120,13 @@ def prognosis(
     *,
     cluster: Hashable = None,
     strata: str | Sequence[str] | None = None,
+    by: Hashable = None,
+    reference: Mapping[str, Any] | None = None,
+    topology: str | Sequence[str] | None = None,
+    times: Times = None,
+    cause: Hashable = None,
+    censored: Hashable | Sequence[Hashable] = None,
+    modifier: str | None = None,
     dims: int | Iterable[int] | None = None,
     essential: Essential = "drop",
     max_filtration: float | None = None,
@@ -96,28 +140,40 @@ def prognosis(
     n_groups: int = 2,
     confidence_level: float = 0.95,
     seed: int = 0,
+    aspects: bool = True,
     max_features: int = 12_000_000,
     progress: bool | None = None,
 ) -> Prognosis:
     """Test what topology adds to a clinical model of each subject's outcome, and measure it.
 
-    In each dimension topology enters as the subject's count of features, and as a few principal
-    components of the subject's curve of lifetimes. The null hypothesis is that, given the clinical
-    terms, all their coefficients are zero.
+    By default topology enters, in each dimension, as the subject's count of features and a few
+    principal components of the subject's curve of lifetimes. The null hypothesis is that, given the
+    clinical terms, all their coefficients are zero. Each aspect of the whole diagram is tested too.
 
     Parameters
     ----------
     formula
-        Such as "Surv(days, died) ~ age + stage". On the left, `Surv(time, event)` gives a Cox
-        model, a column with two values a logistic one, and other numbers a linear one. The event
-        follows R's rules, and may be `1 - censored` or `status == "dead"`. The right is as in
-        `regress`, or 1 for no clinical terms.
+        Such as "Surv(days, died) ~ age + stage". On the left, `Surv(time, event)` or
+        `Surv(entry, exit, event)` gives a Cox model, a column with two values a logistic one, and
+        other numbers a linear one. The event follows R's rules, and may be a condition such as
+        `status == "dead"`. The right is as in `regress`, or 1 for no clinical terms.
     cluster
         The column that names the subject; by default `subject`. The features of all of a subject's
         diagrams make one curve, and the count is their number for each diagram.
     strata
         Columns whose levels each get their own baseline hazard, or intercept. Subjects are permuted
         within them.
+    topology
+        What enters the model in each dimension: any aspects but "hazard", and "curves".
+    times
+        For survival, the times at which the AUC, the Brier score and calibration are measured.
+    cause
+        The value of the status that is the event of interest, among competing ones. The model is
+        then Fine and Gray's.
+    censored
+        With `cause`, the values that mean no event: by default 0, and labels such as "alive".
+    modifier
+        A treatment. Adds the test of whether topology changes its effect.
     n_components
         How many principal components for each dimension. "auto" takes one for every ten events
         and dimension, but from one to three.
@@ -129,7 +185,9 @@ def prognosis(
     n_groups
         How many risk groups, of equal size, are made from the held-out predictions.
 
-    The other parameters, and the errors, are those of `compare`.
+    The other parameters, and the errors, are those of `regress`.
     """
-    options = {name: value for name, value in locals().items() if name != "cohorts"}
+    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    if by is not None:
+        return by_levels(prognosis, ACROSS, cohorts, by, options)
     return Prognosis(**fit_prognosis(cohorts, check_outcome_options(**options)))

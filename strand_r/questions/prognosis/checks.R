@@ -5,91 +5,136 @@ check_prognosis <- function(study) {
   study <- with_outcome(study)
   study$curves <- lapply(settings$dims, subject_curves, study = study)
   study$z <- topology(study, rep(TRUE, nrow(study$subjects)))
-  agree("scores", unlist(saved("scores")), c(study$z), zero = 1e-7)
+  if (ncol(study$z) > 0) agree("scores", unlist(saved("scores")), c(study$z), zero = 1e-7)
   checked("the outcome", "topology")
   study$added <- list(clinical = character(), "with topology" = adding(study$z, study$x))
   for (model in names(study$added)) check_outcome_fit(study, model)
   check_topology_tests(study)
-  if (settings$n_repeats > 0) check_performance(study)
-  unchecked("coefficient curves", "risk groups")
+  if (nrow(saved("aspect_effects")) > 0) check_outcome_aspects(study)
+  if (nrow(saved("modifier_tests")) > 0) check_modifier(study)
+  if (settings$n_repeats > 0) check_held_out(study)
+  unchecked("coefficient curves")
 }
 
-# `subjects` has a row for each, with the outcome as R itself reads it from the formula.
+# `subjects` has a row for each, and `outcome` theirs, as R itself reads it from the formula.
 with_outcome <- function(study) {
   first <- !duplicated(study$unit)
   subjects <- study$diagrams[first, , drop = FALSE]
-  y <- eval(settings$formula[[2]], subjects)
-  ours <- saved("subjects")
-  if (settings$family == "survival") {
-    agree("subjects$time", ours$time, y[, "time"], 1e-12)
-    agree("subjects$event", ours$event, y[, "status"])
-  } else {
-    if (settings$family == "binary") y <- as.integer(factor(y)) - 1
-    agree("subjects$y", ours$y, y, 1e-12)
-  }
-  subjects$.y <- y
   subjects$.stratum <- factor(study$stratum[first])
-  strata <- if (settings$family == "survival") ~ . + strata(.stratum) else ~ . + .stratum
+  y <- eval(settings$formula[[2]], subjects)
+  survival <- settings$family == "survival"
+  if (settings$family == "binary") y <- as.integer(factor(y)) - 1
+  outcome <- as.data.frame(matrix(y, nrow(subjects)))
+  names(outcome) <- if (survival) tail(c("entry", "time", "event"), ncol(y)) else "y"
+  for (name in names(outcome)) agree(paste0("subjects$", name), saved("subjects")[[name]], outcome[[name]])
+  study$outcome <- cbind(outcome, stratum = subjects$.stratum)
+  study$rows <- list(subject = seq_len(nrow(subjects)), y = y, weight = rep(1, nrow(subjects)))
+  if (survival) study$rows <- cox_rows(study$outcome)
+
   study$clinical <- update(settings$formula, .y ~ .)
-  study$x <- cbind(model.matrix(study$clinical[-2], subjects), dummies(subjects$.stratum))
+  layout <- terms(model.frame(study$clinical[-2], subjects[study$rows$subject, , drop = FALSE]))
+  study$x <- cbind(model.matrix(layout, subjects), dummies(subjects$.stratum))
+  strata <- if (survival) ~ . + strata(.stratum) else ~ . + .stratum
   if (nlevels(subjects$.stratum) > 1) study$clinical <- update(study$clinical, strata)
   study$subjects <- subjects
   study
 }
 
-# The clinical model, with the columns of `z` added.
-outcome_fit <- function(study, z, ...) {
-  model <- update(study$clinical, reformulate(c(".", colnames(z))))
-  data <- cbind(study$subjects, z)
+# The clinical model, with the columns of `z` added, and an offset if one is given.
+outcome_fit <- function(study, z = study$z[, 0], offset = NULL) {
+  model <- update(study$clinical, reformulate(c(".", colnames(z), if (!is.null(offset)) "offset(.offset)")))
+  rows <- study$rows
+  data <- cbind(study$subjects, z)[rows$subject, , drop = FALSE]
+  data[c(".y", ".weight", ".subject")] <- list(rows$y, rows$weight, rows$subject)
+  data$.offset <- offset[rows$subject]
+  if (settings$competing && is.null(offset) && length(all.vars(model[-2])) > 0) {
+    return(coxph(model, data, .weight, cluster = .subject, ties = settings$ties, x = TRUE, model = TRUE))
+  }
   switch(settings$family,
-    survival = coxph(model, data, ties = settings$ties, x = TRUE, model = TRUE, ...),
+    survival = coxph(model, data, .weight, robust = FALSE, ties = settings$ties, x = TRUE, model = TRUE),
     binary = glm(model, binomial, data),
     numeric = lm(model, data)
   )
 }
 
+# Each subject's outcome, less what the fit expects.
+residuals_of <- function(study, fit) {
+  own <- if (settings$family == "survival") fit$residuals else residuals(fit, "response")
+  c(sums(study$rows$weight * own, study$rows$subject, nrow(study$subjects)))
+}
+
 # The columns of `z` that are not determined by those of `x` and those before.
 adding <- function(z, x) {
   q <- qr(cbind(x, z))
-  colnames(z)[seq_len(ncol(z)) %in% (q$pivot[seq_len(q$rank)] - ncol(x))]
+  as.character(colnames(z)[seq_len(ncol(z)) %in% (q$pivot[seq_len(q$rank)] - ncol(x))])
 }
 
-# A dimension's features, and each subject's Kaplan-Meier curve of them.
+# A dimension's features, each subject's Kaplan-Meier curve of them, and any aspects.
 subject_curves <- function(h, study) {
   d <- analysed(study, h)
   d$time <- signif(d$time, 10)
   d$unit <- study$unit[d$diagram]
-  curves <- lapply(split(d, d$unit), function(own) {
-    km <- survfit(response(own) ~ 1, weights = own$weight, timefix = FALSE, se.fit = FALSE)
-    stepfun(km$time, c(1, km$surv))
-  })
-  list(h = h, d = d, curves = curves)
+  curve_of <- function(own) {
+    survfit(response(own) ~ 1, weights = own$weight, timefix = FALSE, se.fit = FALSE)
+  }
+  fits <- lapply(split(d, d$unit), curve_of)
+  one <- list(h = h, d = d, curves = lapply(fits, function(km) stepfun(km$time, c(1, km$surv))))
+  if (nrow(saved("aspect_values")) == 0) {
+    return(one)
+  }
+  # The hazard and the mean come from a subject's pooled features, and the rest are averages.
+  values <- apply(diagram_aspects(study, h), 2, tapply, study$unit, mean, na.rm = TRUE)
+  values <- cbind(hazard = NA, values)
+  values[, "mean"] <- NA
+  if (nrow(d) > 0) {
+    all <- curve_of(d)
+    score <- d$event - cumsum(all$n.event / all$n.risk)[match(d$time, all$time)]
+    values[names(fits), "hazard"] <- rowsum(d$weight * score, d$unit) / rowsum(d$weight, d$unit)
+    areas <- sapply(fits, function(km) sum(diff(c(0, km$time, max(d$time))) * c(1, km$surv)))
+    values[names(fits), "mean"] <- replace(areas, areas == 0, NA)
+  }
+  ours <- saved("aspect_values", h)
+  for (name in colnames(values)) agree_aspect(name, ours[[name]], values[, name])
+  ratios <- setdiff(colnames(values), c("hazard", "count", differences))
+  values[, ratios] <- log(values[, ratios])
+  values[, "count"] <- log2(1 + values[, "count"])
+  c(one, list(aspects = values))
 }
 
-# Topology, learned from the subjects in `train`: in each dimension the log count, and k principal
-# components of the subjects' curves, which are 0 for a subject without features.
+# In standard deviations among the subjects in `train`. One who lacks it gets the average.
+in_deviations <- function(values, train = TRUE) {
+  z <- (values - mean(values[train], na.rm = TRUE)) / sd(values[train], na.rm = TRUE)
+  varies <- sd(values[train], na.rm = TRUE) > 1e-9 * max(abs(values[train]), na.rm = TRUE)
+  replace(z, !is.finite(z) | !isTRUE(varies), 0)
+}
+
+# Topology, learned from the subjects in `train`: in each dimension the log count, any other chosen
+# aspects, and k principal components of the subjects' curves, which are 0 without features.
 topology <- function(study, train) {
-  y <- study$subjects$.y
+  y <- study$outcome
   k <- settings$n_components
   if (k == "auto") {
-    size <- switch(settings$family, survival = sum(y[, 2]), binary = min(table(y)), length(y))
+    size <- switch(settings$family, survival = sum(y$event == 1), binary = min(table(y$y)), nrow(y))
     k <- min(max(size %/% (10 * length(settings$dims)), 1), 3)
   }
   do.call(cbind, lapply(study$curves, function(one) {
     n <- tabulate(one$d$unit, length(train))
-    z <- cbind(count = log2(1 + n / tabulate(study$unit)))
+    z <- cbind(count = log2(1 + n / tabulate(study$unit)))[, "count" %in% settings$topology, drop = FALSE]
+    for (name in setdiff(settings$topology, c("count", "curves"))) {
+      z <- cbind(z, matrix(in_deviations(one$aspects[, name], train), dimnames = list(NULL, name)))
+    }
     deaths <- one$d$time[one$d$event == 1 & train[one$d$unit]]
     grid <- quantile(deaths, plogis(seq(-3, 4.5, length.out = 25)), type = 1)
     curves <- t(vapply(one$curves, function(curve) curve(grid), grid))
     varies <- which(apply(curves[train[n > 0], , drop = FALSE], 2, sd) > 1e-8)
     curves <- curves[, varies, drop = FALSE]
     pca <- if (ncol(curves) > 0) prcomp(curves[train[n > 0], , drop = FALSE], scale. = TRUE)
-    for (j in seq_len(min(k, sum(pca$sdev > 1e-5)))) {
+    for (j in seq_len(min(k, sum(pca$sdev > 1e-5)) * "curves" %in% settings$topology)) {
       up <- sign(sum(pca$rotation[, j] * seq_along(varies))) # High scores go with long lifetimes.
       z <- cbind(z, replace(0 * n, n > 0, predict(pca, curves)[, j] * up / pca$sdev[j]))
-      colnames(z)[j + 1] <- paste0("score", j)
+      colnames(z)[ncol(z)] <- paste0("score", j)
     }
-    `colnames<-`(z, paste0("h", one$h, "_", colnames(z)))
+    `colnames<-`(z, sprintf("h%s_%s", one$h, colnames(z)))
   }))
 }
 
@@ -113,110 +158,119 @@ check_outcome_fit <- function(study, model) {
   checked("coefficients")
 }
 
-# A function that gives the score test of further columns, given the clinical terms and `given`.
-score_test <- function(study, given) {
-  small <- outcome_fit(study, given)
-  y <- study$subjects$.y
-  if (settings$family == "survival") {
-    x <- cbind(small$x, 0)
-    init <- c(replace(coef(small), is.na(coef(small)), 0), 0)
-    stratum <- as.integer(study$subjects$.stratum)
-    y <- aeqSurv(y)
-    return(function(z) {
-      coxph.fit(
-        cbind(x, z), y, stratum, NULL, c(init, numeric(ncol(z))), coxph.control(iter.max = 0), NULL,
-        settings$ties, NULL, resid = FALSE
-      )$score
-    })
-  }
-  variance <- fitted(small) * (1 - fitted(small))
-  if (settings$family == "numeric") variance[] <- sigma(small)^2
-  x <- model.matrix(small)
-  function(z) {
-    scaled <- (y - fitted(small)) / sqrt(variance)
-    sum(qr.fitted(qr(sqrt(variance) * cbind(x, z), tol = 1e-10), scaled)^2)
-  }
-}
-
-# For each dimension and for all: the count and the curves, the count alone, and the curves given
-# the counts. Only what the other columns do not predict is permuted.
-check_topology_tests <- function(study) {
-  tests <- saved("tests")
-  z <- study$z
-  counts <- grep("count", colnames(z), value = TRUE)
-  design <- list(exchange = "between", block = as.integer(study$subjects$.stratum))
-  sets <- list()
-  for (i in seq_len(nrow(tests))) for (part in c("", "_count", "_curves")) {
-    row <- c(tests[i, ], exact = FALSE)
-    if (is.na(row[[paste0("statistic", part)]])) next
-    what <- paste0("test ", row$dim, part)
-    given <- z[, if (part == "_curves") adding(z[, counts, drop = FALSE], study$x), drop = FALSE]
-    own <- grep(paste0("^h", sub("all", "[0-9]+", row$dim), "_"), colnames(z), value = TRUE)
-    own <- switch(part, "_count" = intersect(own, counts), "_curves" = setdiff(own, counts), own)
-    own <- adding(z[, own, drop = FALSE], cbind(study$x, given))
-    left <- qr.resid(qr(cbind(study$x, given)), z[, own, drop = FALSE])
-    score <- score_test(study, given)
-    agree(paste(what, "df"), row[[paste0("df", part)]], length(own))
-    agree(paste(what, "statistic"), row[[paste0("statistic", part)]], score(left), 1e-5, 1e-4)
-    checked("score tests")
-    if (row$n_permutations == 0) next
-    set <- c(score(left), over_arrangements(design, row, function(moves) {
-      apply(moves, 2, function(rows) score(left[rows, , drop = FALSE]))
-    }))
-    # A fit's own tolerance can part statistics that are equal, so p is only bracketed.
-    bounds <- sapply(set[1] * c(1 + 1e-6, 1 - 1e-6), function(s) reaching(s, c(s, set[-1])))
-    p <- row[[paste0("p", sub("^$", "_value", part))]]
-    agree(paste(what, "p-value"), p, min(max(p, bounds[1]), bounds[2]))
-    checked("p-values")
-    if (part == "" && row$dim != "all") sets[[paste(i)]] <- set
-  }
-  if (length(sets) > 0) {
-    rows <- as.integer(names(sets))
-    adjusted <- min_p(sapply(sets, function(set) reaching(set[1], set)), sets)
-    agree("tests$p_adjusted", tests$p_adjusted[rows], adjusted)
-  }
-}
-
 # Cross-validation on the saved folds. Topology is learned afresh without each of them.
-check_performance <- function(study) {
-  y <- study$subjects$.y
-  stratum <- study$subjects$.stratum
+check_held_out <- function(study) {
   folds <- saved("held_out")
   folds <- folds[folds$model == "clinical", ]
-  measured <- sapply(split(folds, folds$round), function(round) {
-    agree("The subjects of a repeat", sort(round$unit), seq_along(stratum))
+  rounds <- lapply(split(folds, folds$round), function(round) {
+    agree("The subjects of a repeat", sort(round$unit), seq_len(nrow(study$subjects)))
     fold <- round$fold[order(round$unit)]
-    predicted <- matrix(0, length(fold), 2)
-    for (out in unique(fold)) {
-      predicted[fold == out, ] <- held_out_predictors(study, fold != out)[fold == out, ]
-    }
-    if (settings$family == "numeric") {
-      return(1 - colSums((y - predicted)^2) / sum((y - mean(y))^2))
-    }
-    survival <- settings$family == "survival"
-    block <- if (survival) paste(fold, stratum) else fold # Only pairs within one are compared.
-    apply(round(predicted, 9), 2, function(risk) {
-      concordance(y ~ risk + strata(block), reverse = survival)$concordance
+    each <- lapply(seq_len(max(fold)), function(out) predictions(study, fold != out))
+    lapply(1:2, function(model) {
+      held_out <- Map(function(both, out) both[[model]][fold == out, ], each, seq_along(each))
+      cbind(do.call(rbind, held_out)[order(order(fold)), ], fold = fold)
     })
   })
+  measured <- sapply(rounds, function(both) {
+    values <- sapply(both, all_measures, study$rows)
+    c(values, values[, 2] - values[, 1])
+  })
+  accuracy <- saved("accuracy")
+  leading <- 1 + nrow(measured) / 3 * 0:2
   performance <- saved("performance")
-  agree("performance$estimate", performance$estimate, rowMeans(measured), zero = 1e-8)
-  agree("performance$gain", performance$gain[2], diff(rowMeans(measured)), zero = 1e-8)
-  checked("performance")
+  agree("performance", c(performance$estimate, performance$gain[2]), rowMeans(measured)[leading], zero = 1e-8)
+  if (!settings$rebuilt) {
+    agree_given("accuracy$estimate", accuracy$estimate, rowMeans(measured), 1e-5, 1e-6)
+    check_leading_interval(study, rounds, accuracy[leading, ])
+    check_calibration(study, rounds)
+  }
+  checked("held-out measures")
+  for (model in 1:2) {
+    percentile <- round(rowMeans(sapply(rounds, function(both) both[[model]]$percentile)), 9)
+    group <- floor((rank(percentile) - 0.5) / length(percentile) * settings$n_groups) + 1
+    own <- function(table) table[table$model == names(study$added)[model], ]
+    agree("risks$risk_group", own(saved("risks"))$risk_group, group)
+    if (settings$family == "survival") {
+      agree("risk_groups$n_events", own(saved("risk_groups"))$n_events, c(rowsum(+(study$outcome$event == 1), group)))
+    }
+  }
+  checked("the order of the risk groups")
 }
 
-# Both models' linear predictors, when they are fitted to the subjects in `train`.
-held_out_predictors <- function(study, train) {
-  y <- study$subjects$.y
-  stratum <- study$subjects$.stratum
+# For each model, fitted to the subjects in `train`: everyone's outcome, linear predictor, risks,
+# and the percentage of those in `train` with a lower predictor.
+predictions <- function(study, train) {
   z <- topology(study, train)
-  sapply(study$added, function(added) {
-    x <- cbind(study$x, z[, colnames(z) %in% added, drop = FALSE])
+  rows <- study$rows
+  y <- rows$y
+  stratum <- study$subjects$.stratum
+  lapply(study$added, function(added) {
+    all <- cbind(study$x, z[, colnames(z) %in% added, drop = FALSE])
+    x <- all[rows$subject, , drop = FALSE]
+    site <- stratum[rows$subject]
+    used <- train[rows$subject]
     fit <- switch(settings$family,
-      survival = coxph(y ~ x + strata(stratum), subset = train, ties = settings$ties),
-      binary = glm(y ~ x - 1, binomial, subset = train),
-      numeric = lm(y ~ x - 1, subset = train)
+      survival = coxph(y ~ x + strata(site), weights = rows$weight, subset = used, ties = settings$ties, robust = FALSE),
+      binary = glm(y ~ x - 1, binomial, subset = used),
+      numeric = lm(y ~ x - 1, subset = used)
     )
-    x %*% replace(coef(fit), is.na(coef(fit)), 0)
+    d <- study$outcome
+    d$predictor <- drop(all %*% replace(coef(fit), is.na(coef(fit)), 0))
+    if (settings$family != "numeric") d$predictor <- round(d$predictor, 9)
+    seen <- d$predictor[train]
+    d$percentile <- 50 * (ecdf(seen)(d$predictor) + 1 - ecdf(-seen)(-d$predictor))
+    if (length(settings$times) > 0) {
+      hazard <- basehaz(fit)
+      own <- if (is.null(hazard$strata)) rep(1, nrow(hazard)) else as.character(hazard$strata)
+      centre <- sum(coef(fit) * fit$means, na.rm = TRUE)
+      d$risk <- sapply(settings$times, function(time) {
+        reached <- c(tapply(hazard$hazard * (hazard$time <= time), own, max))[as.character(stratum)]
+        1 - exp(-replace(reached, is.na(reached), 0) * exp(d$predictor - centre))
+      })
+    }
+    d
   })
+}
+
+# The variance is that of the subjects' mean influences, plus K - 1 times that of their changes
+# when the K folds' models are replaced by the model of all subjects, in the first three repeats.
+check_leading_interval <- function(study, rounds, rows) {
+  influence <- function(both) {
+    each <- sapply(both, function(d) leading_measure(d)$influence)
+    cbind(each, each[, 2] - each[, 1])
+  }
+  held_out <- lapply(rounds, influence)
+  whole <- predictions(study, rep(TRUE, nrow(study$subjects)))
+  changes <- sapply(head(seq_along(rounds), 3), function(i) {
+    colSums((held_out[[i]] - influence(lapply(whole, cbind, fold = rounds[[i]][[1]]$fold)))^2)
+  })
+  variance <- colSums((Reduce(`+`, held_out) / length(rounds))^2) +
+    (max(rounds[[1]][[1]]$fold) - 1) * rowMeans(changes)
+  reach <- qnorm(1 - settings$alpha / 2) * sqrt(variance[3])
+  agree_given("The gain's interval", unlist(rows[3, c("conf_low", "conf_high")]), rows$estimate[3] + c(-1, 1) * reach, 1e-5, 1e-6)
+  checked("the interval of the leading gain")
+  unchecked("the other measures' intervals")
+}
+
+# The mean predicted risk of all subjects, and the observed one.
+check_calibration <- function(study, rounds) {
+  rows <- saved("calibration")
+  rows <- rows[rows$group == 0, ]
+  if (nrow(rows) == 0) {
+    return()
+  }
+  d <- study$outcome
+  predicted <- sapply(1:2, function(model) {
+    rowMeans(rbind(sapply(rounds, function(both) {
+      if (is.null(d$y)) colMeans(both[[model]]$risk) else mean(plogis(both[[model]]$predictor))
+    })))
+  })
+  observed <- mean(d$y)
+  if (is.null(d$y)) {
+    curve <- survfit(followed(d, factor(d$event, 0:2)) ~ 1, id = seq_len(nrow(d)), se.fit = FALSE)
+    observed <- curve$pstate[findInterval(settings$times, curve$time), 2]
+  }
+  agree("calibration", c(rows$predicted, rows$observed), c(predicted, observed, observed), 1e-5)
+  checked("calibration in all subjects")
+  unchecked("calibration by group")
 }

@@ -11,32 +11,21 @@ from strand_r._wording import counted, listing
 from strand_r.errors import InputError
 from strand_r.inference import formula
 from strand_r.inference.analysis import resample_in_r, shared_fields
-from strand_r.inference.cohorts import as_cohorts, complete_cases, find_column
+from strand_r.inference.aspects import aspect_notes
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features, build_features
+from strand_r.inference.formula import Column, Node, Operation
 from strand_r.inference.formula_design import build_formula_design
-from strand_r.inference.notes import incomplete_notes
 from strand_r.inference.r_names import r_level, r_name
-from strand_r.questions.prognosis.notes import fit_checks, input_checks, limiting_size
-from strand_r.questions.prognosis.options import OutcomeOptions
-from strand_r.questions.prognosis.response import Outcome, read_outcome
-from strand_r.questions.prognosis.results import TOPOLOGY
-from strand_r.questions.prognosis.subjects import Subjects, find_subjects
+from strand_r.inference.results import empty_table
+from strand_r.questions.prognosis import aspects, response_formula
+from strand_r.questions.prognosis.names import limiting_size
+from strand_r.questions.prognosis.notes import fit_checks, input_checks
+from strand_r.questions.prognosis.options import USUAL_TOPOLOGY, OutcomeOptions
+from strand_r.questions.prognosis.patients import Patients, check_horizons, read_patients
+from strand_r.questions.prognosis.response import Outcome
+from strand_r.questions.prognosis.results import OPTIONAL_TABLES, TOPOLOGY
 
-# The columns of the tables that R leaves out when it has no rows for them.
-_OPTIONAL_TABLES = {
-    "performance": "model measure estimate lowest highest gain gain_lowest gain_highest",
-    "single_effects": "term coefficient coef se estimate conf_low conf_high p_value unstable",
-    "ph": "model term chisq df p",
-    "coefficient_curves": "dim start stop coef se lower upper",
-    "loadings": "dim score explained time centre loading shift",
-    "held_out": "round fold model unit predictor percentile converged",
-    "risks": "model unit percentile expected risk_group",
-    "risk_groups": "model risk_group n_subjects",
-    "risk_curves": "model risk_group time n_risk n_event n_censor survival",
-    "baseline": "stratum time cumhaz centre",
-    "null_statistics": "all",
-}
 _FEWEST_EVENTS = 3
 # Beyond the coefficients, so many subjects must be left to estimate the noise.
 _SPARE_SUBJECTS = 3
@@ -44,87 +33,113 @@ _SPARE_SUBJECTS = 3
 
 def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
     """The fields of a `Prognosis`."""
-    response, node = formula.parse_with_response(options.formula)
-    left = [column.name for column in response.columns()]
-    right = [] if node is None else [column.name for column in formula.columns(node)]
-    roles: dict[Hashable, str] = dict.fromkeys([*left, *right], "formula")
-    roles |= dict.fromkeys(options.strata, "strata")
-    whole = as_cohorts(cohorts, "group", [*roles, options.cluster])
-    _check_roles(whole, left, [*right, *options.strata, options.cluster])
-    cases = complete_cases(whole, [*roles, options.cluster], options.missing)
-    frame = cases.frame
-    subjects = find_subjects(frame, options.cluster)
+    response, node = response_formula.parse(options.formula)
+    node = _with_modifier(node, options.modifier)
+    covariates = [] if node is None else [column.name for column in formula.columns(node)]
+    patients = read_patients(
+        cohorts, response, covariates, options, options.cause, options.censored
+    )
+    subjects, outcome = patients.subjects, patients.outcome
     options = replace(options, cluster=subjects.cluster)
-    rows = subjects.rows(roles)
-    outcome, values = read_outcome(rows, response)
-    design, clinical = build_formula_design(rows, node, options)
-    features = build_features(frame, options)
+    design, clinical = build_formula_design(patients.rows, node, options)
+    features = build_features(subjects.frame, options)
     # Subjects' curves are made without survival's merging of times, and need no scaling.
     features = replace(features, scales=dict.fromkeys(features.scales, 1.0))
     _check_size(outcome, design, len(clinical), features, options)
+    check_horizons(options.times, patients)
 
-    values.insert(0, "n_diagrams", subjects.n_diagrams)
+    aspect_values = empty_table(aspects.VALUE_COLUMNS)
+    if options.aspects or set(options.topology or ()) - set(USUAL_TOPOLOGY):
+        pooled = aspects.pooled_summaries(subjects, features)
+        aspect_values = aspects.subject_aspects(subjects, features, options, pooled)
     lifetimes = subjects.lifetimes(features)
     settings = asdict(options) | {"dims": tuple(features.scales)}
     tables = resample_in_r(
         "prognosis_study",
         options,
-        _OPTIONAL_TABLES,
+        OPTIONAL_TABLES,
         features=lifetimes,
-        subjects=pd.concat([design.table, values], axis="columns"),
+        subjects=pd.concat([design.table, patients.values], axis="columns"),
+        aspect_values=aspect_values,
         settings=r_settings(settings, design, outcome),
     )
-    tables["subjects"] = pd.concat([design.table["unit"], values, tables["subjects"]], axis=1)
-    tables["diagrams"] = features.counts.copy()
-    tables["diagrams"].insert(2, "unit", subjects.unit[features.counts["diagram"] - 1])
-    _restore_labels(tables, design, subjects)
+    tables |= patients.tables(features, tables["subjects"]) | {"aspect_values": aspect_values}
+    tables.setdefault("scores", pd.DataFrame(index=design.table.index))
+    _restore_labels(tables, design, patients)
     notes = [
-        *input_checks(subjects, rows, design, features, response, outcome, values, options),
-        *incomplete_notes(cases),
+        *input_checks(patients, design, features, options, options.times),
+        *aspect_notes(tables, features),
         *fit_checks(tables, design, outcome, options),
     ]
-    fields = shared_fields(tables, design, features, settings, notes, cases)
+    fields = shared_fields(tables, design, features, settings, notes, patients.cases)
+    fields["provenance"]["studentised"] = outcome.competing or outcome.family == "numeric"
     return fields | {"outcome": outcome, "features": lifetimes}
 
 
 def r_settings(settings: Mapping[str, Any], design: Design, outcome: Outcome) -> dict[str, Any]:
     """The `settings` argument of the functions in prognosis.R."""
     shared = "dims ties n_components n_permutations n_folds n_repeats n_groups seed"
-    return {
+    return aspects.R_SETTINGS | {
         "family": outcome.family,
+        "competing": outcome.competing,
         "formula": design.formula,
+        "topology": settings["topology"] or USUAL_TOPOLOGY,
+        "modifier": modifier_name(design, settings["modifier"]),
+        "times": np.array(settings["times"], dtype=float),
+        "test_aspects": settings["aspects"],
         "level": settings["confidence_level"],
         **{name: settings[name] for name in shared.split()},
     }
 
 
-def _check_roles(frame: pd.DataFrame, left: list[str], others: list[Hashable]) -> None:
-    used = {find_column(frame, name) for name in others}
-    if both := [name for name in left if find_column(frame, name) in used]:
-        raise InputError(
-            f"column {both[0]!r} is part of the outcome, so it cannot also be a covariate, the "
-            "strata or the cluster. For a change from baseline, put the later value on the left."
-        )
+def _with_modifier(node: Node | None, modifier: str | None) -> Node | None:
+    """The treatment joins the clinical terms, unless it is among them."""
+    if modifier is None:
+        return node
+    if node is None:
+        return Column(modifier)
+    if any(_same(column.name, modifier) for column in formula.columns(node)):
+        return node
+    return Operation("+", (node, Column(modifier)))
+
+
+def _same(first: Hashable, second: Hashable) -> bool:
+    return str(first).lower() == str(second).lower()
+
+
+def modifier_name(design: Design, modifier: str | None) -> str:
+    """R's name for the treatment; "" without one."""
+    if modifier is None:
+        return ""
+    for name in design.covariates:
+        if _same(design.variables[name], modifier) and name in design.term_labels:
+            return name
+    raise InputError(f"modifier={modifier!r} must enter the formula as a term of its own.")
 
 
 def _check_size(
     outcome: Outcome, design: Design, n_clinical: int, features: Features, options: OutcomeOptions
 ) -> None:
-    n, dims = len(design.table), features.table["dim"].unique()
-    if len(dims) == 0:
+    n, counts = len(design.table), features.counts
+    # Aspects need no deaths. But that every shape has one everlasting component says nothing.
+    endless = counts["dim"][counts["n_essential"] > (counts["dim"] == 0)] if options.aspects else ()
+    dims = {*features.table["dim"].unique(), *endless}
+    if not dims:
         raise InputError(
             f"no diagram has a finite feature in dimension {listing(features.scales)}, so there "
             "is no topology to test."
         )
-    if outcome.family != "numeric" and limiting_size(outcome, n) < _FEWEST_EVENTS:
+    if outcome.family != "numeric" and limiting_size(outcome, n)[0] < _FEWEST_EVENTS:
         both = " with it and as many without" * (outcome.family == "binary")
         raise InputError(
             f"{outcome.n_events} of {counted(n, 'subject')} had the event ({outcome.event}), and "
             f"a model needs at least {_FEWEST_EVENTS}{both}. Check which value is the event."
         )
-    n_strata = len(design.levels["stratum"])
+    n_strata, chosen = len(design.levels["stratum"]), options.topology or USUAL_TOPOLOGY
     scores = 1 if options.n_components == "auto" else int(options.n_components)
-    n_topology = len(dims) * (1 + scores)
+    n_topology = len(dims) * sum(scores if name == "curves" else 1 for name in chosen)
+    if treatment := modifier_name(design, options.modifier):
+        n_topology *= len(design.levels[treatment]) if treatment in design.levels else 2
     if n < n_strata + n_clinical + n_topology + _SPARE_SUBJECTS:
         strata = f" in {n_strata} strata" * (n_strata > 1)
         raise InputError(
@@ -133,7 +148,7 @@ def _check_size(
         )
 
 
-def _restore_labels(tables: dict[str, pd.DataFrame], design: Design, subjects: Subjects) -> None:
+def _restore_labels(tables: dict[str, pd.DataFrame], design: Design, patients: Patients) -> None:
     def spelled(name: str) -> str:
         if not name.startswith("stratum"):
             return design.spelled(name)
@@ -141,15 +156,16 @@ def _restore_labels(tables: dict[str, pd.DataFrame], design: Design, subjects: S
         level = r_level(design.levels["stratum"][int(code) - 1]) if code else ""
         return r_name(design.variables["stratum"]) + level
 
-    effects, tests, baseline = tables["effects"], tables["tests"], tables["baseline"]
-    for table in (effects, tables["single_effects"]):
+    for name in ("effects", "single_effects"):
+        table = tables[name]
         dims = [m and int(m["dim"]) for m in map(TOPOLOGY.fullmatch, table["coefficient"])]
         table.insert(list(table).index("term"), "dim", pd.array(dims, dtype="Int64"))
-    for table, column in ((effects, "term"), (effects, "coefficient"), (tables["ph"], "term")):
-        table[column] = pd.Series(map(spelled, table[column]), dtype=str)
-    tests["dim"] = pd.Series([x if x == "all" else int(x) for x in tests["dim"]], dtype=object)
-    strata = pd.Index(design.levels["stratum"], tupleize_cols=False)
+    for name in ("effects", "ph", "modifier_effects"):
+        for column in {"term", "coefficient"} & set(tables[name]):
+            tables[name][column] = pd.Series(map(spelled, tables[name][column]), dtype=str)
+    for tests in (tables["tests"], tables["modifier_tests"]):
+        tests["dim"] = pd.Series([x if x == "all" else int(x) for x in tests["dim"]], dtype=object)
+    strata, baseline = pd.Index(design.levels["stratum"], tupleize_cols=False), tables["baseline"]
     baseline["stratum"] = strata.take(baseline["stratum"].to_numpy(dtype=np.intp) - 1)
-    for table in (tables[name] for name in ("subjects", "held_out", "risks", "diagrams")):
-        names = subjects.names.array.take(table["unit"].to_numpy(dtype=np.intp) - 1)
-        table.insert(list(table).index("unit"), "subject", names)
+    for name in ("held_out", "risks"):
+        patients.name_subjects(tables[name])

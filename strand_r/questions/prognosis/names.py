@@ -2,11 +2,16 @@
 
 from typing import Any, NamedTuple
 
-from strand_r._wording import dimension
-from strand_r.questions.prognosis.results import TOPOLOGY, PrognosisResults
+from strand_r._wording import counted, dimension
+from strand_r.inference.r_names import r_level
+from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.response import Outcome
+from strand_r.questions.prognosis.results import TOPOLOGY, OutcomeResults, PrognosisResults
+from strand_r.report import aspects
 from strand_r.report.labels import listed, plain
 
 MODELS = {"clinical": "Clinical terms", "with topology": "With topology"}
+ASPECTS = aspects.NAMES | {"hazard": "Log-rank score"}
 
 
 class Scale(NamedTuple):
@@ -23,10 +28,40 @@ _SCALES = {
     "binary": Scale("logistic", "Odds ratio", "log odds", "AUC"),
     "numeric": Scale("linear", "Difference", "outcome", "R squared"),
 }
+_FINE_GRAY = Scale("Fine-Gray", "Subdistribution HR", "log subdistribution hazard", "concordance")
 
 
-def scale_of(result: PrognosisResults) -> Scale:
-    return _SCALES[result.outcome.family]
+def scale_of(result: OutcomeResults) -> Scale:
+    return _FINE_GRAY if result.outcome.competing else _SCALES[result.outcome.family]
+
+
+def limiting_size(outcome: Outcome, n_subjects: int) -> tuple[int, str]:
+    """The events, the rarer class or the subjects, which a model's size must suit, and its name."""
+    rarer = min(outcome.n_events, n_subjects - outcome.n_events)
+    return {
+        "survival": (outcome.n_events, "events"),
+        "binary": (rarer, "subjects in the rarer class"),
+        "numeric": (n_subjects, "subjects"),
+    }[outcome.family]
+
+
+def statuses(outcome: Outcome) -> str:
+    """ "0 (22 censored) and 1 (26 events)"."""
+
+    def role(n: int, event: int) -> str:
+        if event == 0:
+            return f"{n:,} {'censored' if outcome.family == 'survival' else 'without the event'}"
+        return counted(n, "competing event" if event == 2 else "event")
+
+    return listed(f"{r_level(x.value)} ({role(x.n_subjects, x.event)})" for x in outcome.counts)
+
+
+def chosen_topology(result: PrognosisResults) -> list[str]:
+    """What entered the model, as "the count" and "2 curve scores"."""
+    chosen = result.provenance["settings"]["topology"] or USUAL_TOPOLOGY
+    n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
+    scores = counted(n_scores, "curve score")
+    return [scores if name == "curves" else f"the {ASPECTS[name].lower()}" for name in chosen]
 
 
 def clinical_terms(result: PrognosisResults) -> str:
@@ -40,7 +75,7 @@ def column(result: PrognosisResults, name: str) -> str:
     topology = result.effects["coefficient"][result.effects["dim"].notna()]
     if not (found := TOPOLOGY.fullmatch(name)) or name not in set(topology):
         return plain(name)
-    part = f"curve score {found['score']}" if found["score"] else "count"
+    part = f"curve score {found['score']}" if found["score"] else ASPECTS[found["aspect"]].lower()
     return f"{dimension(int(found['dim']))}: {part}"
 
 

@@ -1,59 +1,56 @@
 """Where a study of outcomes cannot bear its conclusion. An ordinary study gets no warning."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strand_r._missing import suspected_codes
 from strand_r._wording import counted, dimension, listing
 from strand_r.inference.analysis import r_warnings
-from strand_r.inference.checks import RARELY, code_notes, subject_checks
-from strand_r.inference.cohorts import find_column
+from strand_r.inference.checks import subject_checks
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
-from strand_r.inference.formula import Column, Response
-from strand_r.inference.notes import Note, data_notes
-from strand_r.inference.options import significance
+from strand_r.inference.notes import RARELY, Note, data_notes
+from strand_r.inference.options import SharedOptions, significance
+from strand_r.questions.prognosis.names import limiting_size
 from strand_r.questions.prognosis.options import OutcomeOptions
+from strand_r.questions.prognosis.patients import Patients
 from strand_r.questions.prognosis.response import Outcome
 from strand_r.questions.prognosis.results import TOPOLOGY, WITH_TOPOLOGY
 from strand_r.questions.prognosis.subjects import Subjects
 
-_NO_EVENT = re.compile(r"cens|alive|living", re.IGNORECASE)
-_FOLLOW_UP = re.compile(r"surviv|follow.?up|time.?to|futime|^(os|pfs|dfs|rfs)($|[\W_])", re.I)
 _FEWEST_PER_COEFFICIENT, _FEWEST_FEATURES, _FEWEST_PER_STRATUM = 5, 5, 10
 _MOST_INFLATION = 10
 
 
-def limiting_size(outcome: Outcome, n_subjects: int) -> int:
-    """The events, the rarer class or the subjects: what a model's size must suit."""
-    rarer = min(outcome.n_events, n_subjects - outcome.n_events)
-    return {"survival": outcome.n_events, "binary": rarer, "numeric": n_subjects}[outcome.family]
-
-
 def input_checks(
-    subjects: Subjects,
-    rows: pd.DataFrame,
+    patients: Patients,
     design: Design,
     features: Features,
-    response: Response,
-    outcome: Outcome,
-    values: pd.DataFrame,
-    options: OutcomeOptions,
+    options: SharedOptions,
+    times: Sequence[float],
 ) -> Iterator[Note]:
-    """`rows`, `design` and the outcome's `values` have a row for each subject."""
+    """`design` has a row for each subject."""
+    subjects, values = patients.subjects, patients.values
     by_diagram = replace(design, table=design.table.iloc[subjects.unit - 1].reset_index(drop=True))
-    found = list(subject_checks(subjects.frame, by_diagram, features, options))
+    # For survival, the log-rank score says how much sooner than others a subject had the event.
+    outcome = values["y"] if "y" in values else _log_rank_scores(values)
+    own = outcome.iloc[subjects.unit - 1]
+    found = list(subject_checks(subjects.frame, by_diagram, features, options, own))
     yield from found
     if not any(note.check == "repeated_people" for note in found):
-        yield from _copied_outcomes(subjects, design, outcome, values)
-    yield from _reading(rows, subjects, response, outcome)
+        yield from _copied_outcomes(subjects, design, patients.outcome, values)
+    yield from patients.notes(times)
     yield from data_notes(subjects.frame, by_diagram, features, options)
     yield from _few_features(subjects, features)
+
+
+def _log_rank_scores(values: pd.DataFrame) -> pd.Series:
+    event = values["event"] == 1
+    steps = event / values["time"].rank(method="max", ascending=False)
+    return event - values["time"].map(steps.groupby(values["time"]).sum().cumsum())
 
 
 def _copied_outcomes(
@@ -78,37 +75,12 @@ def _copied_outcomes(
         )
 
 
-def _reading(
-    rows: pd.DataFrame, subjects: Subjects, response: Response, outcome: Outcome
-) -> Iterator[Note]:
-    """Signs that the left-hand side does not say what was meant."""
-    value = response.value
-    if response.time is not None and isinstance(value, Column) and _NO_EVENT.search(value.name):
-        yield Note(
-            f"The {counted(outcome.n_events, 'event')} are the subjects for whom {outcome.event}, "
-            "though that name suggests that they had none. If so, every result is wrong: the "
-            "event is the other value. To confirm the present reading, write "
-            f"{' == '.join(outcome.event.rsplit(' is ', 1))} in Surv().",
-            True,
-            "event_coding",
-        )
-    if outcome.family == "numeric" and any(_FOLLOW_UP.search(x.name) for x in response.columns()):
-        yield Note(
-            f"The outcome {outcome.text} looks like a follow-up time, and was analysed as a plain "
-            "number, which ignores censoring. Write Surv(time, event).",
-            True,
-            "ignored_censoring",
-        )
-    for name in dict.fromkeys(find_column(rows, column.name) for column in response.columns()):
-        yield from code_notes(rows[name], suspected_codes(rows[name]), subjects.names.tolist())
-
-
 def _few_features(subjects: Subjects, features: Features) -> Iterator[Note]:
     for dim, counts in features.counts.groupby("dim")["n_features"]:
         size = np.bincount(subjects.unit, counts)[1:]
         if not size.any():
             yield Note(
-                f"{dimension(dim)}: no diagram has a feature, so it adds nothing.",
+                f"{dimension(dim)}: no feature died, so the model gains nothing from it.",
                 check="no_features",
             )
             continue
@@ -142,16 +114,16 @@ def fit_checks(
     yield from _outliers(tables["subjects"], int(effects["dim"].notna().sum()))
     yield from _proportional(tables["ph"], effects, significance(options.confidence_level))
     yield from _validation(tables["held_out"], tables["performance"], options)
-    yield from _resolution(tables["tests"], options)
+    yield from _resolution(tables["tests"], len(tables["aspect_tests"]) > 0, options)
 
 
 def _size(effects: pd.DataFrame, design: Design, outcome: Outcome) -> Iterator[Note]:
     n, n_strata = len(design.table), len(design.levels["stratum"])
-    size, width = limiting_size(outcome, n), len(effects) - (outcome.family != "survival")
+    size, what = limiting_size(outcome, n)
+    width = len(effects) - (outcome.family != "survival")
     if size < _FEWEST_PER_COEFFICIENT * width:
-        what = {"survival": "events", "binary": "subjects in the rarer class"}
         yield Note(
-            f"There are {size:,} {what.get(outcome.family, 'subjects')} for {width} coefficients, "
+            f"There are {size:,} {what} for {width} coefficients, "
             f"fewer than {_FEWEST_PER_COEFFICIENT} for each. The permutation test allows for that, "
             "but can find only a strong effect. The coefficients, their intervals and the "
             "cross-validated gain are unreliable.",
@@ -259,12 +231,13 @@ def _validation(
         )
 
 
-def _resolution(tests: pd.DataFrame, options: OutcomeOptions) -> Iterator[Note]:
+def _resolution(tests: pd.DataFrame, has_aspects: bool, options: OutcomeOptions) -> Iterator[Note]:
     overall, n = tests.iloc[-1], options.n_permutations
     if overall["df"] == 0:
         yield Note(
-            "Topology is the same for all subjects, or is determined by the clinical terms, or "
-            "those fit the outcome perfectly. There is nothing to test.",
+            "The model's columns of topology are the same for all subjects, or are determined by "
+            "the clinical terms, or those fit the outcome perfectly. "
+            + ("Only the aspects were tested." if has_aspects else "There is nothing to test."),
             True,
             "nothing_to_test",
         )

@@ -8,9 +8,11 @@ import pandas as pd
 from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.questions.prognosis import names
-from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.figures import at_risk, lettering, steps
+from strand_r.report.figures.aspects import draw_aspects
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 from strand_r.report.figures.selection import Dims, choose, rows_of
 from strand_r.report.labels import plain
@@ -32,6 +34,8 @@ def plot_coefficients(
     ax: "Plot | None" = None,
 ) -> "Plot":
     """How features of each lifetime go with the outcome, with a simultaneous confidence band."""
+    if "curves" not in (result.provenance["settings"]["topology"] or USUAL_TOPOLOGY):
+        raise InputError("topology= left the curves out. plot_aspects draws the other effects.")
     chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
     canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
@@ -108,7 +112,8 @@ def plot_risk_groups(
 ) -> "Plot":
     """The outcome against held-out predictions, for "clinical", "with topology" or both.
 
-    For survival these are the Kaplan-Meier curves of the risk groups.
+    For survival these are the risk groups' Kaplan-Meier curves or, with competing events, their
+    cumulative incidence.
     """
     if result.risks.empty:
         raise InputError("there are no held-out predictions to draw, because n_repeats was 0.")
@@ -123,7 +128,9 @@ def plot_risk_groups(
     if not survival:
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
     caption += [
-        "Ticks: censored." * bool(result.risk_curves["n_censor"].any()),
+        f"Shaded: pointwise {labels.level_of(result)} limits."
+        * bool(result.risk_curves["lower"].count()),
+        "Ticks: censored." * bool((result.subjects["event"] == 0).any()),
         "A log-rank test of such groups is invalid, so none is given.",
     ]
     n_groups = result.provenance["settings"]["n_groups"]
@@ -132,23 +139,34 @@ def plot_risk_groups(
 
 def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
     end = float(result.subjects["time"].max()) or 1.0
-    ax.set(xlim=(0, 1.02 * end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
+    origin = float(result.subjects["entry"].min()) if result.outcome.entry else 0
+    ax.set(
+        xlim=(origin, end + 0.02 * (end - origin)),
+        ylim=(-0.02, 1.02),
+        yticks=[0, 0.25, 0.5, 0.75, 1],
+    )
     groups = []
+    member, competing = rows_of(result.risks, model=model)["risk_group"], result.outcome.competing
     for group, curve in rows_of(result.risk_curves, model=model).groupby("risk_group"):
-        style, drawn = line_style(group - 1), steps.from_origin(curve, 0, survival=1)
+        lives = result.subjects[member.to_numpy() == group].rename(columns={"entry": "start"})
+        style = line_style(group - 1)
+        drawn = steps.from_origin(curve, origin, survival=1, lower=1, upper=1)
+        if competing:
+            drawn[["survival", "upper", "lower"]] = (
+                1 - drawn[["survival", "lower", "upper"]].to_numpy()
+            )
+        steps.shade(ax, drawn, style["color"], f"band-{group}", alpha=0.15)
         steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{group}", **style)
-        lost = curve[curve["n_censor"] > 0]
+        lost = drawn[drawn["time"].isin(lives["time"][lives["event"] == 0])]
         marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
         ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
-        lives = curve.assign(weight=curve["n_event"] + curve["n_censor"])
-        name = names.risk_group(result, group, lives["weight"].sum())
-        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives))
-    at_risk.draw(ax, "Subjects at risk", groups)
+        name = names.risk_group(result, group, len(lives))
+        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives.assign(weight=1)))
+    at_risk.draw(ax, "Subjects at risk", groups, origin)
     key = [(group.name, line_style(group.position)) for group in groups]
     lettering.heading(ax, title, key)
-    lettering.name_axes(
-        ax, plain(lettering.without_backticks(result.outcome.time)), "Share without the event"
-    )
+    height = "Cumulative incidence" if competing else "Share without the event"
+    lettering.name_axes(ax, plain(lettering.without_backticks(result.outcome.time)), height)
 
 
 def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
@@ -166,3 +184,60 @@ def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, ti
     )
     predicted = f"Predicted probability that {what}" if binary else f"Predicted {what}"
     lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")
+
+
+def plot_aspects(
+    result: PrognosisResults, dims: Dims = None, *, ax: "Plot | None" = None
+) -> "Plot":
+    """Each aspect's effect on the outcome, when it alone is added to the clinical model."""
+    table, scale = result.aspect_effects, names.scale_of(result)
+    if table.empty:
+        raise InputError("this result has no aspects: they were turned off, or none varies.")
+    is_ratio = result.outcome.family != "numeric"
+    caption = (
+        "For one standard deviation of each aspect, given the clinical terms. p allows for all "
+        "aspects and dimensions; the intervals do not."
+    )
+    rows = table.assign(title=table["dim"].map(dimension), label=table["aspect"].map(names.ASPECTS))
+    rows = rows[rows["dim"].isin(choose("dims", dims, table["dim"].unique().tolist()))]
+    header = labels.with_level(result, scale.effect, table["conf_low"])
+    return draw_aspects(rows, header, caption, ax, ratios=scale.effect if is_ratio else None)
+
+
+def plot_calibration(
+    result: OutcomeResults,
+    times: Any = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The observed risk against the predicted one, for both models, with a panel for each time."""
+    table = result.calibration[result.calibration["group"] > 0]
+    if table.empty:
+        raise InputError(
+            "there is no calibration to draw. It needs held-out predictions of a binary outcome, "
+            "or of survival at times=."
+        )
+    known = table["time"].dropna().unique().tolist()
+    chosen = choose("times", times, known) if known else [None]
+    canvas = Canvas(len(chosen), ax, columns)
+    for time, panel in zip(chosen, canvas.axes, strict=True):
+        rows = table if time is None else rows_of(table, time=time)
+        top = min(1.05 * np.nanmax(rows[["predicted", "observed", "conf_high"]].to_numpy()), 1.02)
+        panel.plot([0, top], [0, top], **guide_style("--"))
+        key = []
+        for position, (model, label) in enumerate(names.MODELS.items()):
+            own = rows_of(rows, model=model)
+            style = {**line_style(position), "marker": "os"[position], "markersize": 3.5}
+            ends = own[["conf_low", "conf_high"]].to_numpy().T
+            panel.vlines(own["predicted"], *ends, color=style["color"], linewidth=0.6, alpha=0.6)
+            panel.plot(own["predicted"], own["observed"], gid=f"calibration-{position}", **style)
+            key.append((label, style))
+        panel.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
+        lettering.heading(panel, "Risk of the event" + (f" by {time:g}" if time else ""), key)
+        lettering.name_axes(panel, "Predicted", "Observed")
+    caption = [
+        "Groups of equal size, by the predictions of models that had not seen them.",
+        f"Bars: {labels.level_of(result)} intervals. A calibrated model follows the dashed line.",
+    ]
+    return canvas.finish(caption, height=2.2)

@@ -6,25 +6,87 @@ from dataclasses import dataclass
 import pandas as pd
 
 from strand_r.inference.results import BaseResults
+from strand_r.questions.prognosis.aspects import LINKS, TABLES
 from strand_r.questions.prognosis.response import Outcome
 
-CLINICAL, WITH_TOPOLOGY = "clinical", "with topology"
+CLINICAL, WITH_TOPOLOGY, GAIN = "clinical", "with topology", "gain"
 # R's names for the columns of topology, such as h1_count and h1_score2.
-TOPOLOGY = re.compile(r"h(?P<dim>\d+)_(?:count|score(?P<score>\d+))")
+TOPOLOGY = re.compile(rf"h(?P<dim>\d+)_(?:(?P<aspect>{'|'.join(LINKS)})|score(?P<score>\d+))")
+_WALD = "coef se estimate conf_low conf_high p_value"
+# The columns of the tables that R leaves out when it has no rows for them.
+OPTIONAL_TABLES = {name: f"dim {columns}" for name, columns in TABLES.items()} | {
+    "performance": "model measure estimate lowest highest gain gain_lowest gain_highest",
+    "accuracy": "model measure time estimate conf_low conf_high",
+    "calibration": "model time group n_subjects predicted observed conf_low conf_high",
+    "follow_up": "median q1 q3",
+    "modifier_tests": "dim df statistic p_value p_adjusted n_permutations settled",
+    "modifier_effects": f"column coefficient at {_WALD}",
+    "single_effects": f"term coefficient {_WALD} unstable",
+    "ph": "model term chisq df p",
+    "coefficient_curves": "dim start stop coef se lower upper",
+    "loadings": "dim score explained time centre loading shift",
+    "standards": "dim aspect centre spread",
+    "held_out": "round fold model unit predictor percentile converged",
+    "risks": "model unit percentile expected risk_group",
+    "risk_groups": "model risk_group n_subjects",
+    "risk_curves": "model risk_group time n_risk n_event n_censor survival lower upper",
+    "baseline": "stratum time cumhaz centre",
+    "null_statistics": "all",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PrognosisResults(BaseResults):
-    """The tables of `prognosis`. `model` is "clinical" or "with topology", and `unit` counts the
-    subjects from 1. A table that does not apply to the outcome has no rows.
+class OutcomeResults(BaseResults):
+    """The tables of a prognosis and of a validation. `model` is "clinical" or "with topology", and
+    `unit` counts the subjects from 1. A table that does not apply to the outcome has no rows.
 
     Attributes
     ----------
     outcome
-        How the left-hand side was read: its `family`, what counted as an `event`, and `n_events`.
+        How the left-hand side was read: its `family`, what counted as an `event`, `n_events`, and
+        the `counts` of each value.
+    subjects
+        A row for each subject, with the outcome as R saw it.
+    follow_up
+        The median and quartiles of follow-up, by the reverse Kaplan-Meier method.
+    accuracy
+        A row for each model, `measure` and `time`, in subjects that the model had not seen. The
+        model "gain" is the second less the first.
+    calibration
+        For each model and time, the predicted and observed risk in each `group`, of which 0 is all.
+    """
+
+    outcome: Outcome
+    subjects: pd.DataFrame
+    follow_up: pd.DataFrame
+    accuracy: pd.DataFrame
+    calibration: pd.DataFrame
+
+    @property
+    def n_events(self) -> int:
+        """How many events were counted; 0 for a numeric outcome."""
+        return self.outcome.n_events
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PrognosisResults(OutcomeResults):
+    """The further tables of `prognosis`. Its `subjects` also have the clinical model's `residual`,
+    and the `leverage` of their topology.
+
+    Attributes
+    ----------
     tests
         A row for each dim and one for "all": the permutation test of topology given the clinical
-        terms. `p_count` tests the count alone, and `p_curves` the curves given the counts too.
+        terms. `p_count` tests the count alone, and `p_curves` the curves given the rest too.
+        `rests_on` is the unit without which a finding is gone, or 0.
+    aspect_tests, aspect_effects
+        A row for each dim and aspect, added alone to the clinical model. The smallest `p_adjusted`
+        is the whole-diagram p-value. An effect is for one standard deviation, `sd`, of the aspect.
+    aspect_maxima, aspect_values
+        The largest root statistic of each permutation; and each subject's aspects.
+    modifier_tests, modifier_effects
+        Whether topology changes the treatment's effect. For each `column` of topology, that effect
+        `at` a "low" and a "high" value, and its "change" for one standard deviation.
     performance
         A row for each model: its cross-validated `measure` and `estimate`, and the `gain`.
     effects
@@ -37,44 +99,45 @@ class PrognosisResults(BaseResults):
     coefficient_curves
         For each dim, the change in the linear predictor if 1 in 100 of a subject's features had a
         lifetime from `start` to `stop`, with a simultaneous band.
-    subjects
-        A row for each subject: the outcome as R saw it, the clinical model's `residual`, and the
-        `leverage` of the subject's topology.
     scores
         The columns of topology, in the order of `subjects`.
     loadings
         For each dim, score and `time` of the grid: score = sum of (curve - `centre`) * `loading`.
         `shift` is the change in the curve that goes with one unit of the score.
+    standards
+        The mean and standard deviation by which each chosen aspect was standardised.
     held_out
-        A row for each `round`, fold, model and subject: the prediction made without it.
+        A row for each `round`, fold, model and subject: the prediction made without it. `risk1` is
+        the risk of the event by the first of `times`, and so on.
     risks
         A row for each model and subject: the mean of those predictions, and the `risk_group`.
     risk_groups, risk_curves
-        What became of each group, and its Kaplan-Meier curve.
+        What became of each group, and its curve, which with competing events is one minus the
+        cumulative incidence.
     baseline
         Each stratum's cumulative hazard, for a subject whose linear predictor is `centre`.
     null_statistics
         A row for each permutation, and a column for each test.
     """
 
-    outcome: Outcome
     tests: pd.DataFrame
+    aspect_tests: pd.DataFrame
+    aspect_effects: pd.DataFrame
+    aspect_maxima: pd.DataFrame
+    aspect_values: pd.DataFrame
+    modifier_tests: pd.DataFrame
+    modifier_effects: pd.DataFrame
     performance: pd.DataFrame
     effects: pd.DataFrame
     single_effects: pd.DataFrame
     ph: pd.DataFrame
     coefficient_curves: pd.DataFrame
-    subjects: pd.DataFrame
     scores: pd.DataFrame
     loadings: pd.DataFrame
+    standards: pd.DataFrame
     held_out: pd.DataFrame
     risks: pd.DataFrame
     risk_groups: pd.DataFrame
     risk_curves: pd.DataFrame
     baseline: pd.DataFrame
     null_statistics: pd.DataFrame
-
-    @property
-    def n_events(self) -> int:
-        """How many events were counted; 0 for a numeric outcome."""
-        return self.outcome.n_events

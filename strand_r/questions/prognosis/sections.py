@@ -2,10 +2,12 @@
 
 from functools import partial
 
+import pandas as pd
+
 from strand_r._wording import counted, dimension
-from strand_r.questions.prognosis import names, plots, tables
+from strand_r.questions.prognosis import accuracy, names, plots, tables
 from strand_r.questions.prognosis.export import OUTCOMES
-from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.questions.prognosis.words import paragraph, verdict
 from strand_r.report import labels, settings
 from strand_r.report.labels import plain
@@ -17,15 +19,21 @@ def _title(result: PrognosisResults) -> str:
     return f"Topology as a predictor of {plain(result.outcome.text)}"
 
 
-def _settings(result: PrognosisResults) -> dict[str, str]:
-    own, lines = result.outcome, settings.size(result)
+def outcome_lines(result: OutcomeResults) -> dict[str, str]:
+    own, lines = result.outcome, {}
     if own.family != "numeric":
         lines["Events"] = f"{own.n_events:,}, counted where {plain(own.event)}"
+    if own.counts:
+        lines["Values"] = f"{plain(own.status)} is {names.statuses(own)}"
+    return lines
+
+
+def _settings(result: PrognosisResults) -> dict[str, str]:
+    lines = settings.size(result) | outcome_lines(result)
     terms = labels.formula_of(result) if result.design.term_labels else "no terms"
     lines["Clinical model"] = f"{names.scale_of(result).model}, with {terms}"
     lines |= settings.references(result) | settings.of_design(result)
-    n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
-    entered = f"the count and {counted(n_scores, 'curve score')} for each dimension"
+    entered = f"{labels.listed(names.chosen_topology(result))} for each dimension"
     lines["Topology"] = "; ".join([entered, *settings.endings(result, "features")])
     n, held_out = int(result.tests["n_permutations"].max()), result.held_out
     drawn = [counted(n, "permutation")] * (n > 0)
@@ -51,6 +59,18 @@ def _groups(result: PrognosisResults) -> Figures:
     return Figures("Outcomes by held-out prediction", panels)
 
 
+def calibration(result: OutcomeResults) -> Figures:
+    times = [None if pd.isna(time) else time for time in result.calibration["time"].unique()]
+    panels = [
+        Panel(
+            f"Calibration{f' at {time:g}' if time else ''}",
+            partial(plots.plot_calibration, result, time),
+        )
+        for time in times
+    ]
+    return Figures("Calibration", panels)
+
+
 def _scores(result: PrognosisResults) -> Figures:
     panels = [
         Panel(
@@ -63,18 +83,29 @@ def _scores(result: PrognosisResults) -> Figures:
 
 
 def _results(result: PrognosisResults) -> list[Section]:
-    return [_curves(result), _groups(result), tables.risk_groups(result), _scores(result)]
+    aspects = [Panel("Aspects", partial(plots.plot_aspects, result))] * (
+        len(result.aspect_effects) > 0
+    )
+    return [
+        *(tables.aspects(result), Figures("Aspects of the whole diagram", aspects)),
+        *(_curves(result), _groups(result), tables.risk_groups(result)),
+        *(calibration(result), accuracy.groups(result), _scores(result)),
+    ]
 
 
-_MAIN = (tables.tests, tables.performance, tables.effects, tables.topology)
-_TABLES = (*_MAIN, tables.subjects, tables.risk_groups, tables.diagnostics, tables.features)
+_MAIN = (tables.modifier, tables.tests, tables.performance, tables.effects, tables.topology)
+_TABLES = (
+    *(*_MAIN, tables.aspects, tables.subjects),
+    *(tables.risk_groups, tables.diagnostics, tables.features),
+)
 
 PROGNOSIS = Question(
     title=_title,
     settings=_settings,
     verdict=verdict,
     methods=paragraph,
-    tables={build.__name__: build for build in _TABLES},
+    tables={build.__name__: build for build in _TABLES}
+    | {"accuracy": tables.performance, "calibration": accuracy.groups},
     main=lambda result: [build(result) for build in _MAIN],
     glance=lambda result: [Figures("", _curves(result).panels)],
     subjects=lambda result: [tables.subjects(result)],

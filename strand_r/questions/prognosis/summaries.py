@@ -6,32 +6,33 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r import rbridge
 from strand_r._wording import counted, dimension, listing
 from strand_r.errors import InputError, StrandWarning
-from strand_r.inference.cohorts import as_cohorts, find_column
+from strand_r.inference.cohorts import as_cohorts, complete_cases, find_column
 from strand_r.inference.features import build_features
 from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.notes import Note, data_notes
 from strand_r.inference.options import FormulaOptions, check_horizon, horizons
+from strand_r.inference.sets import check_one_set
+from strand_r.questions.prognosis.aspects import pooled_summaries, subject_aspects
 from strand_r.questions.prognosis.subjects import Subjects, find_subjects
 
 
 def summarise(cohorts: Any, horizon: Any, options: FormulaOptions) -> pd.DataFrame:
     frame = as_cohorts(cohorts, "group", [options.cluster])
+    check_one_set(complete_cases(frame, [options.cluster], "error"))
     subjects, features = find_subjects(frame, options.cluster), build_features(frame, options)
     dims, n_diagrams = tuple(features.scales), subjects.n_diagrams
-    ends = horizons(check_horizon(horizon), dims)
-    summaries = rbridge.call(
-        "summarise_subjects",
-        features=subjects.lifetimes(features),
-        settings={"dims": dims, "n_subjects": len(n_diagrams), "horizons": ends},
-    )["summaries"]
+    summaries = pooled_summaries(subjects, features, horizons(check_horizon(horizon), dims))
+    aspects = subject_aspects(subjects, features, options, summaries)
+    aspects = aspects.drop(columns=["unit", "hazard", "mean", "horizon"])
     added: dict[str, Any] = {"n_diagrams": n_diagrams}
     for dim, own in summaries.groupby("dim"):
         own = own.assign(count=own["n_features"] / n_diagrams)
         names = ("n_features", "count", "median", "mean", "score")
         added |= {f"h{dim}_{name}": own[name].to_numpy() for name in names}
+    for dim, own in aspects.rename(columns={"count": "full_count"}).groupby("dim"):
+        added |= {f"h{dim}_{name}": own[name].to_numpy() for name in own.columns.drop("dim")}
     if taken := [name for name in added if name in frame]:
         raise InputError(f"the cohorts already have columns named {listing(taken)}. Rename them.")
 

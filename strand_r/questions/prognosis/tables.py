@@ -1,16 +1,19 @@
 """The tables of a prognosis."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
-from strand_r.questions.prognosis import names
-from strand_r.questions.prognosis.results import CLINICAL, PrognosisResults
+from strand_r.questions.prognosis import accuracy, names
+from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.questions.prognosis.subjects import Subjects
 from strand_r.report import labels, tables
+from strand_r.report.aspects import effect
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
 from strand_r.report.sections import Table
@@ -33,45 +36,61 @@ def tests(result: PrognosisResults) -> Table:
         "df": cell("df", count),
         "Permutation p": cell("p_value", format_p),
     }
-    footnote = (
-        "Each test is given the clinical terms. Count alone tests the number of features, and "
-        "curves beyond counts tests how long they last, given their numbers too."
-    )
-    if len(rows) > 1:
-        columns["Adjusted p"] = lambda r: "" if r["dim"] == "all" else format_p(r["p_adjusted"])
+    footnote, by = "Each test is given the clinical terms.", "by" in result.provenance
+    if len(rows) > 1 or by:
+        columns["Adjusted p"] = lambda r: format_p(r["p_adjusted"]) * (by or r["dim"] != "all")
         footnote += f" {tables.adjusted_for(result)}"
-    columns["Count alone, p"] = cell("p_count", format_p)
-    columns["Curves beyond counts, p"] = cell("p_curves", format_p)
+    if result.provenance["settings"]["topology"] in (None, USUAL_TOPOLOGY):
+        columns["Count alone, p"] = cell("p_count", format_p)
+        columns["Curves beyond counts, p"] = cell("p_curves", format_p)
+        footnote += (
+            " Count alone tests the number of features, and curves beyond counts tests how long "
+            "they last, given their numbers too."
+        )
     return build("Tests of topology", rows, columns, footnote, n_labels=1)
 
 
-def gain(value: float) -> str:
-    return MISSING if math.isnan(value) else f"{value:+z.3f}"
-
-
 def performance(result: PrognosisResults) -> Table:
-    measure = names.scale_of(result).measure
-    spread = result.provenance["settings"]["n_repeats"] > 1
+    return accuracy.table(result, "Cross-validated performance", held_out=True)
 
-    def ranged(row: Row, keys: tuple[str, ...], show: Callable[[float], str]) -> str:
-        value, low, high = (show(row[key]) for key in keys)
-        return value + f" ({low} to {high})" * (spread and value != MISSING)
 
+def aspects(result: PrognosisResults) -> Table:
+    rows = result.aspect_effects
     columns: Columns = {
-        "Model": cell("model", names.MODELS.__getitem__),
-        measure[0].upper() + measure[1:]: lambda row: ranged(
-            row, ("estimate", "lowest", "highest"), fixed(3)
-        ),
-        "Gain": lambda row: (
-            ranged(row, ("gain", "gain_lowest", "gain_highest"), gain) * (row["model"] != CLINICAL)
-        ),
+        "Dimension": tables.dim,
+        "Aspect": cell("aspect", names.ASPECTS.__getitem__),
+        labels.with_level(result, names.scale_of(result).effect, rows["conf_low"]): effect,
+        "Permutation p": cell("p_value", format_p),
+        "Adjusted p": cell("p_adjusted", format_p),
     }
-    chance = "0 is no better than the mean" if measure == "R squared" else "0.5 is chance"
-    footnote = f"In subjects held out of the fit: {chance}, and 1 is perfect." + spread * (
-        " In brackets is the range over repeats, which is no confidence interval: every repeat "
-        "uses the same subjects."
+    footnote = (
+        "Each aspect is added alone to the clinical model. Its effect is for one standard "
+        "deviation, on the log scale for counts, lifetimes and spreads. Adjusted p allows for all "
+        f"aspects and {labels.everything_tested(result)}; the intervals do not."
     )
-    return build("Cross-validated performance", result.performance, columns, footnote, n_labels=1)
+    return build("Aspects of the whole diagram", rows, columns, footnote)
+
+
+def modifier(result: PrognosisResults) -> Table:
+    scale = {"scale": "difference" if result.outcome.family == "numeric" else "ratio"}
+    effects = iter(result.modifier_effects.to_dict("records"))
+    rows = tuple(
+        (
+            names.column(result, low["column"]),
+            plain(low["coefficient"]),
+            *(effect(row | scale) for row in (low, high)),
+            format_p(change["p_value"]),
+        )
+        for low, high, change in zip(effects, effects, effects, strict=True)
+    )
+    footnote = (
+        f"The treatment's effect ({names.scale_of(result).effect}, {labels.level_of(result)} CI) "
+        "one standard deviation below and above the mean of each column of topology, taken alone. "
+        "These are the model's own numbers, with no correction. The verdict rests on one "
+        "permutation test of all."
+    )
+    header = ("Topology", "Treatment", "Where low", "Where high", "p of the change")
+    return Table("The treatment's effect by topology", header, rows, 2, footnote)
 
 
 def _estimate(result: PrognosisResults) -> Callable[[Row], str]:
@@ -110,7 +129,7 @@ def topology(result: PrognosisResults) -> Table:
     )
     heading = f"{names.scale_of(result).effect} ({labels.level_of(result)} CI)"
     footnote = (
-        "For a doubling of a count (plus 1), and for one standard deviation of a curve score: "
+        "For a doubling of a count (plus 1), and for one standard deviation of anything else: "
         "first given the clinical terms, then given the rest of topology too. These terms often go "
         "together, so judge topology by its tests and not by single coefficients."
     )
@@ -148,7 +167,7 @@ def diagnostics(result: PrognosisResults) -> Table:
     return build("Proportional hazards (cox.zph)", result.ph, columns, footnote)
 
 
-def bearing(result: PrognosisResults) -> list[Bearing]:
+def bearing(result: OutcomeResults) -> list[Bearing]:
     """With strata, the subjects of those in which some outcomes can be compared."""
     if not result.design.stratified:
         return []
@@ -162,25 +181,35 @@ def bearing(result: PrognosisResults) -> list[Bearing]:
     return [Bearing(["topology"], ["the outcome"], n_compared > 1)]
 
 
-def subjects(result: PrognosisResults) -> Table:
+def subjects(result: OutcomeResults) -> Table:
     outcome, own = result.outcome, result.subjects
-    extra = {}
+    extra: dict[str, Any] = {}
     if outcome.family == "survival":
-        extra[f"Follow-up ({outcome.time})"] = own["time"]
+        extra |= {f"Entry ({outcome.entry})": own["entry"]} if outcome.entry else {}
+        extra[f"Time of event or censoring ({outcome.time})"] = own["time"]
     if outcome.family == "numeric":
         extra[outcome.text] = own["y"]
     else:
         had = own["event" if outcome.family == "survival" else "y"].astype(int)
-        extra[f"Event ({outcome.event})"] = pd.Categorical.from_codes(had, ["no", "yes"])
+        extra[f"Event ({outcome.event})"] = pd.Categorical.from_codes(
+            had, ["no", "yes", "competing"]
+        )
     if own["n_diagrams"].max() > 1:
         extra["Diagrams for each subject"] = own["n_diagrams"]
     for dim, sizes in result.diagrams.groupby("dim"):
         mean = sizes.groupby("unit")["n_features"].mean().to_numpy()
         extra[f"{dimension(dim)} for each diagram"] = mean
-    return table_one(result.design, estimated=bearing(result), extra=pd.DataFrame(extra))
+    table = table_one(result.design, estimated=bearing(result), extra=pd.DataFrame(extra))
+    if result.follow_up.empty:
+        return table
+    ends = result.follow_up.iloc[0]
+    shown = format_amount(*ends) if ends.notna().all() else format_amount(ends["median"])
+    row = (f"Follow-up ({plain(outcome.time)}), median (Q1 to Q3)", shown.replace(MISSING, _OPEN))
+    footnote = f"{table.footnote} Follow-up is by the reverse Kaplan-Meier method."
+    return replace(table, rows=(*table.rows, row), footnote=footnote)
 
 
-def by_subject(result: PrognosisResults, describe: pd.DataFrame | None) -> pd.DataFrame | None:
+def by_subject(result: OutcomeResults, describe: pd.DataFrame | None) -> pd.DataFrame | None:
     """Further columns for Table 1, given for each diagram, with a row for each subject instead."""
     unit = result.diagrams.drop_duplicates("diagram")["unit"].to_numpy()
     describe = analysed_rows(result, describe, len(unit))
@@ -198,5 +227,5 @@ def by_subject(result: PrognosisResults, describe: pd.DataFrame | None) -> pd.Da
     return rows
 
 
-def features(result: PrognosisResults) -> Table:
+def features(result: OutcomeResults) -> Table:
     return tables.feature_counts(result, ["dim"])

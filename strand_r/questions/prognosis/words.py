@@ -1,62 +1,102 @@
-"""A prognosis in words: the verdict, which rests on `tests` and `performance`, and the methods."""
+"""A prognosis in words: the verdict, which rests on the tests and `accuracy`, and the methods."""
 
 import math
 from collections.abc import Iterator
 
 from strand_r._wording import counted, dimension
-from strand_r.questions.prognosis import names
+from strand_r.questions.prognosis import accuracy, names
 from strand_r.questions.prognosis.results import PrognosisResults
-from strand_r.questions.prognosis.tables import bearing, gain
-from strand_r.report import labels, methods
+from strand_r.questions.prognosis.tables import bearing
+from strand_r.report import aspects, labels, methods
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals
 from strand_r.report.subjects import bearing_sentences
 from strand_r.report.tables import Row
 from strand_r.report.verdict import BORDERLINE
 
+_ASPECTS = (
+    "The whole diagram was tested through twelve aspects of each dimension that were fixed in "
+    "advance. Each was tested alone, given the clinical terms, by permuting that model's "
+    "residuals, with the Westfall-Young max-T correction over aspects and dimensions."
+)
+
 
 def verdict(result: PrognosisResults) -> tuple[str, ...]:
-    """The test of all dimensions, then each that stands out, then the held-out performance."""
+    """Any modifier, the test of all dimensions, each that stands out, the whole diagram, and then
+    the held-out performance.
+    """
     *each, overall = result.tests.to_dict("records")
-    alpha, terms = labels.alpha_of(result), names.clinical_terms(result)
-    claim = f"is associated with {plain(result.outcome.text)}" + f", given {terms}" * bool(terms)
-    if math.isnan(overall["p_value"]):
-        why = "see the warnings" if overall["df"] == 0 else "no test"
-        return (f"No conclusion on whether topology {claim} ({why}).", *_performance(result, None))
-    found = overall["p_value"] <= alpha
-    test = f"(permutation {p_equals(overall['p_value'])}, on {overall['df']} degrees of freedom)"
-    test = test.replace("on 1 degrees", "on 1 degree")
-    lead = [
-        f"Topology {claim} {test}." if found else f"No clear sign that topology {claim} {test}."
-    ]
-    lead += [*_source(overall, alpha)] * found + [BORDERLINE] * (not overall["settled"])
-    paragraphs = [" ".join(lead)]
+    alpha = labels.alpha_of(result)
+    found = overall["p_adjusted"] <= alpha and not overall["rests_on"]
+    paragraphs = [*_modification(result), " ".join(_overall(result, overall, found))]
     for row in each if len(each) > 1 else ():
-        if row["p_value"] <= alpha:
-            paragraphs.append(" ".join(_dimension(row, alpha, found)))
-    return (*paragraphs, *_performance(result, found))
+        if row["p_value"] <= alpha and not row["rests_on"]:
+            paragraphs.append(" ".join(_dimension(result, row, found)))
+    paragraphs += _whole_diagram(result)
+    paragraphs += accuracy.discrimination(result, "In held-out subjects")
+    return (*paragraphs, *accuracy.miscalibration(result)) if found else tuple(paragraphs)
 
 
-def _dimension(row: Row, alpha: float, found: bool) -> Iterator[str]:
+def _test_of(row: Row) -> str:
+    degrees = f"{row['df']} degree{'s' * (row['df'] > 1)} of freedom"
+    return f"permutation {p_equals(row['p_value'])}, on {degrees}"
+
+
+def _overall(result: PrognosisResults, test: Row, found: bool) -> Iterator[str]:
+    """Unless the user chose the columns, the word "topology" is kept for what the whole diagram
+    bears out, so that this claim holds its level.
+    """
+    alpha, terms = labels.alpha_of(result), names.clinical_terms(result)
+    whole = result.aspect_tests["p_adjusted"].min()
+    is_narrow = whole <= 1 and found != (whole <= alpha)
+    subject = "topology"
+    if is_narrow or result.provenance["settings"]["topology"]:
+        subject = f"the model's topology ({listed(names.chosen_topology(result))})"
+    claim = f"{subject} is associated with {plain(result.outcome.text)}"
+    claim += f", given {terms}" * bool(terms)
+    if math.isnan(test["p_value"]):
+        why = "no test" if test["df"] else "see the warnings"
+        yield f"No conclusion on whether {claim} ({why})."
+    elif test["rests_on"]:
+        who = plain(result.subjects["subject"].iloc[test["rests_on"] - 1])
+        yield f"No conclusion on whether {claim}: the sign of it rests on subject {who} alone."
+    elif found:
+        yield f"{claim[0].upper()}{claim[1:]} ({_test_of(test)})."
+        yield from _source(result, test)
+    else:
+        allowed = f"; adjusted {p_equals(test['p_adjusted'])}" * (test["p_value"] <= alpha)
+        yield f"No clear sign that {claim} ({_test_of(test)}{allowed})."
+    yield from [BORDERLINE] * (not test["settled"])
+
+
+def _dimension(result: PrognosisResults, row: Row, found: bool) -> Iterator[str]:
     p_values = f"{p_equals(row['p_value'])}, adjusted {p_equals(row['p_adjusted'])}"
-    if row["p_adjusted"] > alpha:
+    if row["p_adjusted"] > labels.alpha_of(result):
         yield (
-            f"{dimension(row['dim'])}: a sign of an effect, which does not hold once all the "
-            f"dimensions tested are allowed for ({p_values})."
+            f"{dimension(row['dim'])}: a sign of an effect, which does not hold once "
+            f"{labels.everything_tested(result)} are allowed for ({p_values})."
         )
     else:
         alone = "Tested alone, " + dimension(row["dim"], capital=False)
         yield f"{dimension(row['dim']) if found else alone} add to the model ({p_values})."
-        yield from _source(row, alpha)
+        yield from _source(result, row)
     if not row["settled"]:
         yield BORDERLINE
 
 
-def _source(row: Row, alpha: float) -> Iterator[str]:
+def _source(result: PrognosisResults, row: Row) -> Iterator[str]:
     """Whether a finding lies in the number of features, or in how long they last."""
+    alpha, chosen = labels.alpha_of(result), result.provenance["settings"]["topology"]
     count, curves = (p_equals(row[name]) for name in ("p_count", "p_curves"))
     size = "A count often just measures the size of the sample."
-    if row["p_curves"] <= alpha:
+    if chosen not in (None, ("count", "curves")):
+        yield from [size] * (row["p_count"] <= alpha)
+    elif row["p_curves"] <= alpha and _are_flat(result, row["dim"]):
+        yield (
+            f"The curve scores add something only in combination ({curves}), and each dimension's "
+            "own curve is flat. That does not show that lifetimes matter."
+        )
+    elif row["p_curves"] <= alpha:
         also = f", and so does their number ({count})" * (row["p_count"] <= alpha)
         yield f"How long features last matters beyond their number ({curves}){also}."
     elif math.isnan(row["p_curves"]):
@@ -70,22 +110,62 @@ def _source(row: Row, alpha: float) -> Iterator[str]:
         yield f"It is not clear that how long features last matters beyond their number ({curves})."
 
 
-def _performance(result: PrognosisResults, found: bool | None) -> Iterator[str]:
-    if result.performance.empty or result.performance["estimate"].isna().any():
+def _are_flat(result: PrognosisResults, dim: object) -> bool:
+    """Whether no one dimension shows it. Where columns nearly repeat each other, a test can rest on
+    their small differences, so there the dimension's own band must show it too.
+    """
+    own = result.tests[:-1] if dim == "all" else result.tests[result.tests["dim"] == dim]
+    clear = set(own["dim"][own["p_curves"] <= labels.alpha_of(result)])
+    if "overlapping_columns" in set(result.checks["check"]):
+        curves = result.coefficient_curves
+        clear &= set(curves["dim"][(curves["lower"] > 0) | (curves["upper"] < 0)])
+    return not clear
+
+
+def _whole_diagram(result: PrognosisResults) -> Iterator[str]:
+    effects = result.aspect_effects.dropna(subset="p_adjusted")
+    if effects.empty:
         return
-    clinical, full = result.performance.to_dict("records")
-    text = (
-        f"In held-out subjects the {names.scale_of(result).measure} was "
-        f"{clinical['estimate']:z.3f} without topology and {full['estimate']:z.3f} with it "
-        f"({gain(full['gain'])})."
-    )
-    if round(full["gain"], 3) <= 0:
-        yield f"{text} So topology did not improve predictions in this study."
+    clear = effects[effects["p_adjusted"] <= labels.alpha_of(result)]
+    best = effects.sort_values(["p_adjusted", "statistic"], ascending=[True, False]).iloc[0]
+    lead = f"Whole diagram ({p_equals(best['p_adjusted'])})"
+    text = f"{lead}: no aspect is clearly associated with the outcome, once all are allowed for."
+    if len(clear):
+        name = f"{names.ASPECTS[best['aspect']].lower()} of {dimension(best['dim'], capital=False)}"
+        effect, more = names.scale_of(result).effect, len(clear) - 1
+        text = (
+            f"{lead}: the {name} goes with the outcome. For each standard deviation, the "
+            f"{effect[0].lower()}{effect[1:]} is {aspects.effect(best.to_dict())}."
+        )
+        text += f" {counted(more, 'other aspect')} {'is' if more == 1 else 'are'} clear too." * (
+            more > 0
+        )
+    yield text + f" {BORDERLINE}" * (not best["settled"])
+
+
+def _modification(result: PrognosisResults) -> Iterator[str]:
+    if (modifier := result.provenance["settings"]["modifier"]) is None:
         return
-    chance = 0 if result.outcome.family == "numeric" else 0.5
-    if result.design.term_labels and round(clinical["estimate"], 3) < chance:
-        text += " The clinical model did worse than chance, which inflates the gain."
-    yield text + " Without a clear test, the gain may be luck." * (found is False)
+    claim = f"changes the effect of {plain(modifier)}"
+    tests = result.modifier_tests.dropna(subset="p_value").to_dict("records")
+    if not tests:
+        yield f"No conclusion on whether topology {claim} (no test)."
+        return
+    test, effects = tests[-1], result.modifier_effects
+    changes = effects[effects["at"] == "change"].dropna(subset="p_value")
+    if test["p_adjusted"] > labels.alpha_of(result) or changes.empty:
+        text = f"No clear sign that topology {claim} ({_test_of(test)})."
+    else:
+        place = changes["p_value"].idxmin()
+        low, high = (effects.loc[place - step].to_dict() for step in (2, 1))
+        scale = {"scale": "difference" if result.outcome.family == "numeric" else "ratio"}
+        text = (
+            f"Topology {claim} ({_test_of(test)}). The clearest change is with "
+            f"{names.column(result, low['column'])}. One standard deviation below its mean, "
+            f"{plain(low['coefficient'])} has the effect {aspects.effect(low | scale)}, and one "
+            f"above, {aspects.effect(high | scale)}."
+        )
+    yield text + f" {BORDERLINE}" * (not test["settled"])
 
 
 def paragraph(result: PrognosisResults) -> str:
@@ -95,12 +175,11 @@ def paragraph(result: PrognosisResults) -> str:
 
 def _study(result: PrognosisResults) -> Iterator[str]:
     settings, outcome, own = result.provenance["settings"], result.outcome, result.subjects
-    events = f", with {counted(outcome.n_events, 'event')} ({plain(outcome.event)})"
     yield (
         f"We analysed {counted(int(own['n_diagrams'].sum()), 'persistence diagram')} from "
-        f"{counted(len(own), 'subject')}. The outcome was {plain(outcome.text)}"
-        f"{events * (outcome.family != 'numeric')}."
+        f"{counted(len(own), 'subject')}."
     )
+    yield from accuracy.outcome_sentences(result)
     yield from methods.exclusions(result)
     options = [names.clinical_terms(result) or "no covariates"]
     if labels.is_stratified(result):
@@ -123,26 +202,39 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
     if result.subjects["n_diagrams"].max() > 1:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
     yield from methods.endings(result)
-    text = "In each dimension topology entered as log2(1 + features for each diagram)"
+    chosen = settings["topology"] or ("count",)
+    parts = ["log2(1 + features for each diagram)"] * ("count" in chosen)
+    parts += [f"the {names.ASPECTS[x].lower()}" for x in chosen if x not in ("count", "curves")]
     if len(result.loadings):
         rule = ", a number set by the size of the study" * (settings["n_components"] == "auto")
-        text += (
-            f" and up to {counted(result.loadings['score'].max(), 'principal component')} of the "
+        parts.append(
+            f"up to {counted(result.loadings['score'].max(), 'principal component')} of the "
             f"curves{rule}, read at 25 quantiles of the pooled lifetimes and standardised"
         )
-    yield f"{text}."
+    if parts:
+        yield f"In each dimension topology entered as {listed(parts)}."
 
 
 def _inference(result: PrognosisResults) -> Iterator[str]:
     if n := int(result.tests["n_permutations"].max()):
         within = " within strata" * labels.is_stratified(result)
+        test, moved = "the model's score test", "residuals of those columns on the clinical terms"
+        if result.provenance["studentised"]:
+            test, moved = "a score test with a sandwich variance", "clinical model's residuals"
         yield (
-            "It was tested by the model's score test, referred to "
-            f"{counted(n, 'permutation')} over subjects{within} of the residuals of those columns "
-            "on the clinical terms. The curves were also tested given the counts."
+            f"It was tested by {test}, referred to {counted(n, 'permutation')} over "
+            f"subjects{within} of the {moved}."
         )
+        yield from ["The curves were also tested given the rest."] * bool(len(result.loadings))
         if len(result.tests) > 2:
             yield methods.OVER_DIMS
+    if result.aspect_tests["p_adjusted"].notna().any():
+        yield _ASPECTS
+    if result.modifier_tests["p_value"].notna().any():
+        yield (
+            f"The products of topology with {plain(result.provenance['settings']['modifier'])} "
+            "were tested given both, by a permutation test of the score with a sandwich variance."
+        )
     if len(result.ph):
         yield "Proportional hazards were checked with scaled Schoenfeld residuals."
 
@@ -155,3 +247,9 @@ def _validation(result: PrognosisResults) -> Iterator[str]:
             "cross-validation over subjects, with the quantiles, components and coefficients "
             "learned inside each fold."
         )
+        yield from accuracy.method_sentences(result)
+        if result.accuracy["conf_low"].notna().any():
+            yield (
+                "Confidence intervals of these measures came from each subject's influence, with a "
+                "further variance for the refitting of the models."
+            )

@@ -34,20 +34,23 @@ cut_alike <- function(study) {
 }
 
 # A row for each diagram.
-aspect_values <- function(study, h) {
+diagram_aspects <- function(study, h) {
   f <- cut_alike(study)
   d <- lifetimes(study, h, f)
   f <- f[f$dim == h & !f$late, ]
   horizon <- c(na.omit(settings$horizons[match(h, settings$dims)]), max(d$time, 0))[1]
   by_diagram <- function(table) split(table, factor(table$diagram, seq_along(study$unit)))
-  values <- t(mapply(aspects_of, by_diagram(f), by_diagram(d), horizon))
-  ours <- saved("aspect_values", h)
-  for (name in colnames(values)) {
-    size <- max(abs(values[, name]), 0, na.rm = TRUE)
-    agree(paste0("aspect_values$", name), as.numeric(ours[[name]]), values[, name], 1e-7, 1e-7 * size)
-  }
-  values
+  t(mapply(aspects_of, by_diagram(f), by_diagram(d), horizon))
 }
+
+agree_aspect <- function(name, saved, values) {
+  size <- max(abs(values), 0, na.rm = TRUE)
+  agree(paste0("aspect_values$", name), as.numeric(saved), values, 1e-7, 1e-7 * size)
+  checked("aspects")
+}
+
+# The aspects whose effects are differences. The rest have ratios.
+differences <- c("birth", "weighted_birth", "correlation", "last_deaths")
 
 # Multiplies each subject's rows by the inverse root of their correlation matrix, or by its
 # transpose.
@@ -96,7 +99,7 @@ reml_rho <- function(y, x, unit) {
 aspect_model <- function(study, x, values, name) {
   rows <- which(!is.na(values))
   is_count <- name == "count"
-  is_ratio <- !name %in% c("birth", "weighted_birth", "correlation", "last_deaths")
+  is_ratio <- !name %in% differences
   y <- if (is_ratio && !is_count) log(values[rows]) else values[rows]
   scale <- if (is_count) 1 else sd(y)
   if (!is_count) y <- (y - mean(y)) / scale
@@ -167,8 +170,12 @@ check_aspects <- function(study, hazards) {
   if (!file.exists(file.path(folder, "aspect_values.csv")) || nrow(saved("aspect_values")) == 0) {
     return()
   }
-  values <- lapply(settings$dims, aspect_values, study = study)
-  checked("aspects")
+  values <- lapply(settings$dims, function(h) {
+    own <- diagram_aspects(study, h)
+    ours <- saved("aspect_values", h)
+    for (name in colnames(own)) agree_aspect(name, ours[[name]], own[, name])
+    own
+  })
   x <- formula_columns(study, seq_along(study$unit))
   models <- list()
   test_of <- function(row, table, k) {

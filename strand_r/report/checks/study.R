@@ -16,6 +16,9 @@ read_study <- function() {
 
   diagrams[settings$numbers] <- lapply(diagrams[settings$numbers], as.numeric)
   diagrams[settings$flags] <- lapply(diagrams[settings$flags], as.logical)
+  diagrams[settings$dates] <- lapply(diagrams[settings$dates], function(date) {
+    as.numeric(as.POSIXct(date, "UTC")) / 86400
+  })
   for (name in names(settings$levels)) {
     agree(paste("The labels of", name), sort(settings$levels[[name]]), sort(unique(diagrams[[name]])))
     diagrams[[name]] <- factor(diagrams[[name]], settings$levels[[name]])

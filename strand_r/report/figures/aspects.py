@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
@@ -26,8 +27,6 @@ def plot_aspects(
     ax: "Plot | None" = None,
 ) -> "Plot":
     """Each aspect's effect for one coefficient, by default the first, in each dimension."""
-    from matplotlib.ticker import MaxNLocator
-
     known = result.aspect_effects["coefficient"].unique().tolist()
     if not known:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
@@ -35,33 +34,48 @@ def plot_aspects(
     if coefficient not in known:
         raise InputError(f"coefficient must be one of {listing(known, 20)}, not {coefficient!r}.")
     table = rows_of(result.aspect_effects, coefficient=coefficient)
-    names = ["standardised", "standardised_low", "standardised_high"]
-    finite = table[names].to_numpy()[np.isfinite(table[names].to_numpy())]
-    reach = np.abs(finite).max(initial=0) or 1
-    # The forest's axis is logarithmic, so each effect is drawn at exp(effect / reach).
-    drawn = np.exp(table[names] / reach).set_axis(["hr", "conf_low", "conf_high"], axis="columns")
-    rows = table.assign(shown=[aspects.effect(row) for row in table.to_dict("records")], se=0.0)
-    rows = rows.assign(**drawn, p_value=table["p_adjusted"])
-    sections: list[forest.Section] = [
-        (labels.dimension(dim), [(aspects.NAMES[row["aspect"]], row) for row in own])
-        for dim in selection.choose_dims(result, dims)
-        if (own := rows_of(rows, dim=dim).to_dict("records"))
-    ]
-    if not sections:
+    table = table[table["dim"].isin(selection.choose_dims(result, dims))]
+    if table.empty:
         raise InputError(f"no aspect varies in the dimensions {dims!r}.")
-    canvas = Canvas(1, ax, width=forest.WIDTH + 1.2)
-    panel = canvas.axes[0]
-    header = labels.with_level(result, "Ratio or difference", table["conf_low"])
-    height = forest.draw_rows(panel, sections, header, _shown)
-    low, high = np.log(panel.get_xlim()) * reach
-    ticks = [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
-    panel.set_xticks(np.exp(np.divide(ticks, reach)), [with_minus_signs(f"{x:zg}") for x in ticks])
-    lettering.name_axes(panel, "Standard deviations")
+    rows = table.assign(
+        title=table["dim"].map(labels.dimension), label=table["aspect"].map(aspects.NAMES)
+    )
     caption = (
         f"The effect of {labels.plain(coefficient)}, in standard deviations between subjects. "
         "Counts, lifetimes and spreads have ratios, and the rest differences. A higher hazard "
         "means shorter lifetimes. p allows for all aspects and dimensions; the intervals do not."
     )
+    header = labels.with_level(result, "Ratio or difference", table["conf_low"])
+    return draw_aspects(rows, header, caption, ax)
+
+
+def draw_aspects(
+    table: pd.DataFrame, header: str, caption: str, ax: "Plot | None", ratios: str | None = None
+) -> "Plot":
+    """Rows of `aspect_effects`, each with a `label` and its section's `title`. The axis is in
+    standard deviations, unless `ratios` names one for the estimates themselves.
+    """
+    from matplotlib.ticker import MaxNLocator
+
+    standardised = table[["standardised", "standardised_low", "standardised_high"]].to_numpy()
+    reach = 1 if ratios else np.abs(standardised[np.isfinite(standardised)]).max(initial=0) or 1
+    # The forest's axis is logarithmic, so each effect is drawn at exp(effect / reach).
+    drawn = dict(zip(["hr", "conf_low", "conf_high"], np.exp(standardised / reach).T, strict=True))
+    rows = table.assign(shown=[aspects.effect(row) for row in table.to_dict("records")], se=0.0)
+    rows = rows.assign(**drawn, p_value=table["p_adjusted"])
+    sections: list[forest.Section] = [
+        (str(title), [(row["label"], row) for row in own.to_dict("records")])
+        for title, own in rows.groupby("title", sort=False)
+    ]
+    canvas = Canvas(1, ax, width=forest.WIDTH + 1.2)
+    panel = canvas.axes[0]
+    height = forest.draw_rows(panel, sections, header, _shown)
+    if ratios is None:
+        low, high = np.log(panel.get_xlim()) * reach
+        ticks = [x for x in MaxNLocator(4).tick_values(low, high) if low <= x <= high]
+        texts = [with_minus_signs(f"{x:zg}") for x in ticks]
+        panel.set_xticks(np.exp(np.divide(ticks, reach)), texts)
+    lettering.name_axes(panel, ratios or "Standard deviations")
     return canvas.finish([caption], height)
 
 

@@ -1,0 +1,239 @@
+# How accurate are predictions of subjects that a model has not seen?
+#
+# `predicted` has a row for each `round`, `model` and subject (`unit`): its `fold`, its linear
+# `predictor` and, for each of `settings$times`, its risk of the event by then: risk1, risk2, ...
+# Different folds' fits have different origins, so only subjects of one fold are ranked together.
+#
+# A measure is an `estimate`, and the `influence` of each subject on it. Squared, the influences add
+# up to its variance.
+
+# The table `accuracy`, and each round's value of the leading measure as `rounds`. If the
+# predictions are cross-validated, `refitted` holds those of the models of all subjects.
+accuracy_tables <- function(study, predicted, refitted = NULL) {
+  study$weights <- lapply(study$settings$times, censoring_weights, subjects = study$subjects)
+  rounds <- lapply(split(predicted, predicted$round), both_models, study = study)
+  mean_of <- function(part) Reduce(`+`, lapply(rounds, `[[`, part)) / length(rounds)
+  estimate <- mean_of("estimate")
+  variance <- colSums(mean_of("influence")^2)
+  if (!is.null(refitted)) variance <- variance + refitting_variance(study, predicted, refitted, rounds)
+  reach <- qnorm((1 + study$settings$level) / 2) * sqrt(variance)
+  table <- rounds[[1]]$names
+  bounded <- table$model != "gain" & table$measure %in% c("concordance", "auc", "brier")
+  table$estimate <- estimate
+  table$conf_low <- ifelse(bounded, pmax(estimate - reach, 0), estimate - reach)
+  table$conf_high <- ifelse(bounded, pmin(estimate + reach, 1), estimate + reach)
+  leading <- !duplicated(table$model)
+  list(accuracy = table, rounds = sapply(rounds, function(round) round$estimate[leading]))
+}
+
+# Each subject is tested on, and also trains the other folds' models, which the influences miss. It
+# matters most where topology adds little. So each of K folds' models is replaced by that of all
+# subjects, and K - 1 times the squared changes in the influences are added. That multiple is
+# approximate: docs/evidence/prognosis.md has the coverage that it gives.
+refitting_variance <- function(study, predicted, refitted, rounds, n_rounds = 3) {
+  changes <- lapply(head(seq_along(rounds), n_rounds), function(round) {
+    own <- take_rows(predicted, predicted$round == round)
+    refitted$fold <- own$fold[match(refitted$unit, own$unit)]
+    colSums((rounds[[round]]$influence - both_models(study, refitted)$influence)^2)
+  })
+  (max(predicted$fold) - 1) * Reduce(`+`, changes) / length(changes)
+}
+
+# Every measure of one round: for each model, and then their difference.
+both_models <- function(study, predicted) {
+  each <- lapply(compared_models, function(model) {
+    own <- take_rows(predicted, predicted$model == model)
+    measures(study, take_rows(own, order(own$unit)))
+  })
+  estimate <- lapply(each, vapply, `[[`, 0, "estimate")
+  influence <- lapply(each, vapply, `[[`, numeric(nrow(study$subjects)), "influence")
+  list(
+    names = new_table(
+      model = rep(c(compared_models, "gain"), each = length(each[[1]])),
+      measure = names(each[[1]]), time = vapply(each[[1]], function(one) or_na(one$time), 0)
+    ),
+    estimate = unname(c(estimate[[1]], estimate[[2]], estimate[[2]] - estimate[[1]])),
+    influence = unname(cbind(influence[[1]], influence[[2]], influence[[2]] - influence[[1]]))
+  )
+}
+
+# The measures of one model. The first is the leading one.
+measures <- function(study, own) {
+  y <- study$y
+  predictor <- own$predictor
+  if (study$settings$family == "numeric") {
+    unexplained <- ratio_of((y - predictor)^2, (y - mean(y))^2)
+    return(list(
+      r_squared = list(estimate = 1 - unexplained$estimate, influence = -unexplained$influence),
+      calibration_slope = regression_slope(y, predictor, own$fold, gaussian())
+    ))
+  }
+  if (study$settings$family == "binary") {
+    return(list(
+      auc = auc_of(predictor, y, 1 - y, own$fold), brier = brier_of(plogis(predictor), y, 1 - y),
+      calibration_slope = regression_slope(y, predictor, own$fold, binomial())
+    ))
+  }
+  block <- number_of(own$fold, study$subjects$stratum)
+  at_times <- Map(study$weights, seq_along(study$weights), f = function(weights, i) {
+    risk <- own[[paste0("risk", i)]]
+    lapply(FUN = c, list(time = weights$time), X = list(
+      auc = weights$propagate(auc_of(risk, weights$case, weights$control, own$fold)),
+      brier = weights$propagate(brier_of(risk, weights$case, weights$control)),
+      calibration_slope = cox_slope(study, predictor, block, weights$time)
+    ))
+  })
+  if (length(at_times) == 0) {
+    at_times <- list(list(calibration_slope = cox_slope(study, predictor, block, Inf)))
+  }
+  c(list(concordance = concordance_of(study, predictor, block)), do.call(c, at_times))
+}
+
+ratio_of <- function(top, bottom) {
+  estimate <- sum(top) / sum(bottom)
+  list(estimate = estimate, influence = (top - estimate * bottom) / sum(bottom))
+}
+
+# Harrell's concordance, over the pairs within a block. As Wolbers proposed, a subject with a
+# competing event counts as outlasting everyone.
+concordance_of <- function(study, predictor, block) {
+  y <- study$y
+  y[study$subjects$event == 2, ncol(y) - 1] <- 2 * max(y[, ncol(y) - 1]) + 1
+  pairs <- matrix(0, length(block), 3)
+  for (own in Filter(function(own) length(own) > 1, split(seq_along(block), block))) {
+    pairs[own, ] <- concordancefit(y[own], -predictor[own], influence = 2)$influence[, 1:3]
+  }
+  concordance <- ratio_of(pairs[, 1] + pairs[, 3] / 2, rowSums(pairs))
+  replace(concordance, "influence", list(2 * concordance$influence)) # A pair has two subjects.
+}
+
+# The chance that a case has a higher risk than a control of its fold. `case` and `control` are
+# each subject's weights as such.
+auc_of <- function(risk, case, control, fold) {
+  right <- all <- numeric(length(risk))
+  for (own in split(seq_along(fold), fold)) {
+    level <- match(risk[own], sort(unique(risk[own])))
+    below <- function(weight) (cumsum(rowsum(weight, level)) - rowsum(weight, level) / 2)[level]
+    cases <- case[own]
+    controls <- control[own]
+    right[own] <- cases * below(controls) + controls * (sum(cases) - below(cases))
+    all[own] <- cases * sum(controls) + controls * sum(cases)
+  }
+  auc <- ratio_of(right, all)
+  replace(auc, "influence", list(2 * auc$influence))
+}
+
+brier_of <- function(risk, case, control) {
+  ratio_of(case * (1 - risk)^2 + control * risk^2, case + control)
+}
+
+# Weights that stand in for the subjects whose fate at `time` is unknown. A case had the event by
+# then. A control had a competing one, or was still at risk. Each gets its share of the
+# Kaplan-Meier curve of any event, which is to weight by the inverse chance of being observed.
+# `propagate` adds to a measure's influences what a subject does to the others' weights.
+censoring_weights <- function(subjects, time) {
+  n <- nrow(subjects)
+  entry <- if (is.null(subjects$entry)) rep(-Inf, n) else subjects$entry
+  ended <- subjects$event > 0 & subjects$time <= time
+  lasting <- entry <= time & subjects$time > time
+  times <- sort(unique(subjects$time[ended]))
+  before <- function(values) findInterval(times, sort(values), left.open = TRUE)
+  at_risk <- before(entry) - before(subjects$time)
+  step <- match(subjects$time[ended], times)
+  left <- at_risk - tabulate(step)
+  survival <- cumprod(c(1, left / at_risk))
+  weight <- lasting * survival[length(survival)] / max(sum(lasting), 1)
+  weight[ended] <- survival[step] / at_risk[step]
+  case <- ended & subjects$event == 1
+  list(time = time, case = weight * case, control = weight * !case, propagate = function(measure) {
+    direct <- measure$influence
+    here <- c(rowsum(direct[ended], step))
+    later <- sum(direct[lasting]) + sum(here) - cumsum(here)
+    exposure <- cumsum(c(0, later / pmax(left, 1) - (later + here) / at_risk))
+    through <- exposure[findInterval(subjects$time, times) + 1] - exposure[findInterval(entry, times) + 1]
+    through[ended] <- through[ended] - (later / pmax(left, 1))[step]
+    through[lasting] <- through[lasting] - mean(direct[lasting])
+    replace(measure, "influence", list(direct + through))
+  })
+}
+
+no_slope <- function(predictor) list(estimate = NA_real_, influence = NA_real_ * predictor)
+
+# The coefficient of the predictor in a Cox model of the events up to `time`, within blocks.
+cox_slope <- function(study, predictor, block, time) {
+  rows <- study$rows
+  rows$stratum <- block[rows$unit]
+  rows$event[rows$time > time] <- 0
+  x <- cbind(predictor[rows$unit])
+  fit <- if (any(varies_in_unit(block, predictor))) cox_fitter(rows, x, rows$weight, study$settings$ties)
+  if (is.null(fit) || !isTRUE(is_finite_estimate(fit$var * var(predictor)))) {
+    return(no_slope(predictor))
+  }
+  terms <- cox_terms(list(features = rows, diagrams = rows, settings = study$settings), x, fit$coefficients)
+  scores <- sum_by(score_residuals(terms), rows$unit, length(predictor))
+  list(estimate = fit$coefficients[[1]], influence = drop(scores %*% fit$var))
+}
+
+# The same in a logistic or a linear model.
+regression_slope <- function(y, predictor, fold, family) {
+  x <- cbind(1, predictor - mean(predictor))
+  fit <- suppressWarnings(glm.fit(x, y, family = family))
+  if (!any(varies_in_unit(fold, predictor)) || fit$rank < 2 || !fit$converged) {
+    return(no_slope(predictor))
+  }
+  influence <- (x * (y - fit$fitted.values)) %*% chol2inv(qr.R(fit$qr))[, 2]
+  list(estimate = fit$coefficients[[2]], influence = drop(influence))
+}
+
+# For the calibration plot: the mean predicted risk and the observed one, with its interval, among
+# all subjects (group 0) and in groups of equal size. There is one for every ten events, from 3 to 10.
+calibration_table <- function(study, predicted) {
+  settings <- study$settings
+  subjects <- study$subjects
+  times <- switch(settings$family, survival = settings$times, binary = NA_real_)
+  cases <- expand.grid(i = seq_along(times), model = compared_models, stringsAsFactors = FALSE)
+  stack_tables(Map(cases$model, cases$i, f = function(model, i) {
+    own <- take_rows(predicted, predicted$model == model)
+    time <- times[i]
+    risk <- if (is.na(time)) plogis(own$predictor) else own[[paste0("risk", i)]]
+    risk <- drop(sum_by(risk, own$unit)) / max(own$round)
+    n_events <- if (is.na(time)) sum(study$y) else sum(subjects$event == 1 & subjects$time <= time)
+    group <- equal_groups(risk, min(max(n_events %/% 10, 3), 10))
+    groups <- c(list(seq_along(risk)), split(seq_along(risk), group))
+    stack_tables(Map(groups, seq_along(groups) - 1L, f = function(members, number) {
+      observed <- observed_risk(take_rows(subjects, members), time, settings)
+      new_table(
+        model = model, time = time, group = number, n_subjects = length(members),
+        predicted = mean(risk[members]), observed = observed[1], conf_low = observed[2],
+        conf_high = observed[3]
+      )
+    }))
+  }))
+}
+
+# Groups of equal size as far as ties allow. Group 1 has the lowest values.
+equal_groups <- function(values, n_groups) {
+  as.integer(floor((rank(round(values, 9)) - 0.5) / length(values) * n_groups)) + 1L
+}
+
+# The risk and its limits; NA if all were censored before `time`.
+observed_risk <- function(subjects, time, settings) {
+  if (is.na(time)) {
+    test <- binom.test(sum(subjects$y), nrow(subjects), conf.level = settings$level)
+    return(c(test$estimate, test$conf.int))
+  }
+  if (max(subjects$time) < time && any(subjects$event[subjects$time == max(subjects$time)] == 0)) {
+    return(rep(NA_real_, 3))
+  }
+  curve <- outcome_curve(subjects, settings)
+  1 - rbind(1, as.matrix(curve[c("survival", "upper", "lower")]))[findInterval(time, curve$time) + 1, ]
+}
+
+# The same tables for a saved model's predictions in another cohort, which is all one fold.
+validate_outcome <- function(subjects, predicted, settings) {
+  study <- with_outcome(subjects, settings)
+  list(
+    accuracy = accuracy_tables(study, predicted)$accuracy,
+    calibration = calibration_table(study, predicted), follow_up = median_follow_up(study)
+  )
+}

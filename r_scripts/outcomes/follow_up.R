@@ -1,0 +1,93 @@
+# Follow-up: delayed entry, competing events, and the curves that describe them.
+
+# Surv(time, event), after `entry` if the subjects have one.
+follow_up_call <- function(subjects, event = quote(event)) {
+  as.call(c(quote(Surv), if (!is.null(subjects$entry)) quote(entry), quote(time), event))
+}
+
+# The same with the states "1", the event of interest, and "2", any competing one.
+states_call <- function(subjects) follow_up_call(subjects, quote(factor(event, 0:2)))
+
+# The start of a study: its `subjects` and their outcome `y`, and for survival the `rows` that a
+# Cox model sees. Those are the subjects or, for Fine and Gray's model, finegray()'s weighted rows,
+# in which a subject stays at risk after a competing event.
+with_outcome <- function(subjects, settings) {
+  study <- list(subjects = subjects, settings = settings, y = subjects$y)
+  if (settings$family != "survival") {
+    return(study)
+  }
+  study$y <- y <- aeqSurv(eval(follow_up_call(subjects, quote(event == 1)), subjects))
+  rows <- list(unit = seq_len(nrow(subjects)), fgwt = 1)
+  if (settings$competing) {
+    formula <- eval(bquote(.(states_call(subjects)) ~ unit + strata(stratum)))
+    rows <- do.call(finegray, list(formula, subjects, etype = "1", id = subjects$unit))
+    y <- with(rows, Surv(fgstart, fgstop, fgstatus))
+  }
+  times <- sort(unique(c(y[, -ncol(y)])))
+  time <- y[, ncol(y) - 1]
+  # In the form of engine/study.R's features, with each row as its own diagram.
+  study$rows <- new_table(
+    diagram = seq_along(time), unit = rows$unit, stratum = subjects$stratum[rows$unit],
+    weight = rows$fgwt, time = time, event = y[, "status"], exit = match(time, times), entry = 0
+  )
+  if (ncol(y) == 3) study$rows[c("start", "entry")] <- list(y[, 1], match(y[, 1], times))
+  study
+}
+
+# The share without the event, with Greenwood's limits: Kaplan and Meier's curve or, with competing
+# events, one minus Aalen and Johansen's cumulative incidence. Then `n_censor` counts those too.
+outcome_curve <- function(subjects, settings) {
+  response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
+  arguments <- list(eval(bquote(.(response) ~ 1)), subjects, conf.int = settings$level)
+  if (!settings$competing) {
+    fit <- do.call(survfit, arguments)
+    return(new_table(
+      time = fit$time, n_risk = fit$n.risk, n_event = fit$n.event, n_censor = fit$n.censor,
+      survival = fit$surv, lower = fit$lower, upper = fit$upper
+    ))
+  }
+  fit <- do.call(survfit, c(arguments, list(id = subjects$unit)))
+  new_table(
+    time = fit$time, n_risk = fit$n.risk[, 1], n_event = fit$n.event[, 2],
+    n_censor = cbind(fit$n.censor)[, 1] + fit$n.event[, 3], survival = 1 - fit$pstate[, 2],
+    lower = 1 - fit$upper[, 2], upper = 1 - fit$lower[, 2]
+  )
+}
+
+# The median and quartiles of the reverse Kaplan-Meier curve, in which censoring is the event.
+median_follow_up <- function(study) {
+  if (study$settings$family == "survival") {
+    reverse <- eval(follow_up_call(study$subjects, quote(event == 0)), study$subjects)
+    ends <- quantile(survfit(reverse ~ 1), c(0.5, 0.25, 0.75), conf.int = FALSE)
+    new_table(median = ends[1], q1 = ends[2], q3 = ends[3])
+  }
+}
+
+# Each stratum's cumulative hazard at a `predictor` of 0, as survfit() of a Cox model finds it: a
+# row for each time of an event, and one for the end of follow-up. `variance` is what it would have
+# were the coefficients known. For each column of `x`, `drift` is how fast it falls as that
+# coefficient rises.
+baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predictor), 0)) {
+  rows$diagram <- seq_len(nrow(rows))
+  deaths <- death_list(rows)
+  tied <- lapply(tie_rule(deaths, cbind(rows$weight[deaths$rows]), ties), drop)
+  at_risk <- risk_summer(rows, deaths, gone = tied$gone, restart = TRUE)
+  sums <- at_risk(rows$weight * (exp(predictor) * cbind(1, x))[rows$unit, , drop = FALSE])
+  steps <- tied$mean_weight / sums[, 1] * cbind(1, cbind(1, sums[, -1, drop = FALSE]) / sums[, 1])
+  colnames(steps) <- c("cumhaz", "variance", sprintf("drift%d", seq_len(ncol(x))))
+  ends <- tapply(rows$time, rows$stratum, max)
+  stack_tables(Map(as.integer(names(ends)), ends, f = function(stratum, end) {
+    own <- deaths$cell == stratum
+    time <- c(rows$time[deaths$rows[own]], end)
+    totals <- asplit(rowsum(rbind(steps[own, , drop = FALSE], 0), time), 2)
+    do.call(new_table, c(list(stratum = stratum, time = sort(unique(time))), lapply(totals, cumsum)))
+  }))
+}
+
+# The baseline's values at `time`, with a row for each of `strata`. They are 0 before any event.
+baseline_at <- function(baseline, strata, time) {
+  reached <- which(baseline$time <= time)
+  last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
+  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])[last, , drop = FALSE]
+  replace(values, is.na(last), 0)
+}
