@@ -86,6 +86,43 @@ COX = "Surv(months, died) ~ age"
 # The check, what is done to the study, the formula, and the options.
 FAULTS = [
     ("event_coding", lambda f: f.assign(Censored=f["died"]), "Surv(months, Censored) ~ age", {}),
+    ("event_coding", lambda f: f.assign(CNSR=1 - f["died"]), "Surv(months, CNSR) ~ age", {}),
+    ("event_coding", lambda f: f.assign(died=f["died"] + 1), "Surv(months, died != 0) ~ age", {}),
+    (
+        "event_coding",
+        lambda f: f.assign(status=np.where(f["died"], "1:DECEASED", "0:LIVING")),
+        'Surv(months, status == "0:LIVING") ~ age',
+        {},
+    ),
+    ("event_coding", lambda f: f.assign(er=np.where(f["died"], "ER+", "ER-")), "er ~ age", {}),
+    ("event_coding", lambda f: f.assign(y=np.where(f["died"], "case", "control")), "y ~ age", {}),
+    (
+        "missing_code",
+        lambda f: f.assign(response=f["response"].mask(first_patient(f), "Unknown")),
+        'Surv(months, response == "yes") ~ age',
+        {},
+    ),
+    (
+        "informative_missing",
+        lambda f: f.assign(months=f["months"].where(f["died"] == 1)),
+        COX,
+        {"missing": "drop"},
+    ),
+    (
+        "informative_missing",
+        lambda f: f.assign(age=f["age"].mask(f["marker"] > 1)),
+        "marker ~ age",
+        {"missing": "drop"},
+    ),
+    ("few_at_time", lambda f: f, COX, {"times": 1}),
+    (
+        "unequal_sizes",
+        lambda f: with_diagrams(
+            f, (d.with_sizes({"n_points": int(40 + x)}) for d, x in f[["diagram", "months"]].values)
+        ),
+        COX,
+        {},
+    ),
     ("ignored_censoring", lambda f: f.assign(os_months=f["months"]), "os_months ~ age", {}),
     ("repeated_people", lambda f: f, COX, {"cluster": None}),
     ("repeated_people", lambda f: f.drop(columns="patient"), COX, {"cluster": None}),
@@ -131,6 +168,11 @@ def test_each_fault_is_warned_of(check, change, formula, options, cohorts):
     result = fit(change(cohorts), formula, **options)
     assert check in warned(result)
     assert result.verdict and "Warnings" in str(result)
+
+
+def test_values_missing_at_random_bring_no_warning(cohorts):
+    gaps = cohorts.assign(age=cohorts["age"].mask(cohorts["patient"].str.endswith("3")))
+    assert not warned(fit(gaps, COX, missing="drop"))
 
 
 def test_a_count_that_never_varies_is_left_out_and_said_to_be(cohorts):

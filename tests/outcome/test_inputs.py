@@ -1,5 +1,7 @@
 """How the outcome and the subjects are read, and what is refused."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import strand_r
 from strand_r import Diagram, InputError, StrandWarning
 from tests.outcome.patients import fit, patients
+from tests.studies import run, run_exports
 
 NO_RESAMPLING = {"n_permutations": 0, "n_repeats": 0}
 
@@ -22,6 +25,10 @@ def cohorts():
         three=frame["died"] + (frame["stage"] == "I"),
         visit=np.arange(len(frame)),
         day=pd.Timestamp("2020-01-01"),
+        british="01/02/2021",
+        spelled=np.where(frame["died"], np.where(frame["stage"] == "I", "Dead", "dead"), "alive"),
+        flag=np.where(frame["died"], "True", "False"),
+        cause=frame["died"] * (1 + (frame["stage"] == "I")),
     )
 
 
@@ -36,6 +43,13 @@ def cohorts():
         ("Surv(months, censored == 0)", "censored is 0"),
         ('Surv(months, vital == "dead")', "vital is dead"),
         ("Surv(event = vital != 'alive', time = `months`)", "vital is not alive"),
+        ("Surv(months, flag)", "flag is TRUE"),
+        ('Surv(months, flag == "True")', "flag is True"),
+        ("Surv(months, cause > 0)", "cause > 0"),
+        ("Surv(months, cause %in% 1:2)", "cause is 1 or 2"),
+        ("Surv(months, cause == 1 | cause == 2)", "cause == 1 | cause == 2"),
+        ('Surv(months, !(vital %in% c("alive")))', "vital is not alive"),
+        ("Surv(0, months, as.numeric(status >= 2))", "status >= 2"),
         ("vital", "vital is dead"),
         ("factor(status)", "status is 2"),
         ("gone", "gone is TRUE"),
@@ -58,7 +72,11 @@ def test_every_coding_counts_the_same_events(left, meaning, cohorts):
         (3, {}, "must be text"),
         ("marker ~", {}, "write ~ 1"),
         ("1 ~ age", {}, "must hold a column"),
-        ("Surv(0, months, died) ~ age", {}, "Delayed entry"),
+        ("Surv(0, 1, months, died) ~ age", {}, "Other kinds of censoring"),
+        ("Surv(months, vital != 0) ~ age", {}, "'vital' is never 0. It holds alive, dead"),
+        ('Surv(months, spelled == "dead") ~ age', {}, "Spell them alike"),
+        ("Surv(british - day, died) ~ age", {}, "Dates must be written as 2015-01-31"),
+        ("Surv(months, status >> 1) ~ age", {}, "or compute a new column"),
         ("Surv(event = died) ~ age", {}, "follow-up time first"),
         ("Surv(died, months) ~ age", {}, "The time comes first"),
         ("Surv(months, three) ~ age", {}, "holds 0, 1, 2. R takes"),
@@ -89,6 +107,42 @@ def test_every_coding_counts_the_same_events(left, meaning, cohorts):
 def test_refusals_name_the_cause(formula, options, message, cohorts):
     with pytest.raises(InputError, match=message):
         fit(cohorts, formula, **options)
+
+
+def test_a_result_counts_every_value(cohorts):
+    counts = cohorts.drop_duplicates("patient")["cause"].value_counts()
+    said = f"cause is 0 ({counts[0]} censored), 1 ({counts[1]} events) and 2 ({counts[2]} events)"
+    assert said in " ".join(
+        str(fit(cohorts, "Surv(months, cause > 0) ~ 1", **NO_RESAMPLING)).split()
+    )
+
+
+@pytest.mark.parametrize("left", ["Surv(months, vital)", "Surv(months, cause)", "stage"])
+def test_no_advice_picks_an_event(left, cohorts):
+    with pytest.raises(InputError) as caught:
+        fit(cohorts, f"{left} ~ age")
+    assert not re.search(r"(== ?|cause=)\"?\w", str(caught.value).replace("== or", ""))
+
+
+@pytest.mark.parametrize("dates", [lambda x: x, lambda x: x.dt.date, lambda x: x.astype(str)])
+def test_a_difference_of_dates_is_in_days(dates, cohorts):
+    seen = dates(cohorts["day"] + pd.to_timedelta(cohorts["months"], "D"))
+    result = fit(
+        cohorts.assign(seen=seen), "Surv(as.numeric(seen - day), died) ~ age", **NO_RESAMPLING
+    )
+    assert result.subjects["time"].tolist() == cohorts.drop_duplicates("patient")["months"].tolist()
+
+
+def test_a_surv_column_from_r_is_the_outcome(cohorts, tmp_path):
+    strand_r.write_cohorts(
+        cohorts[["patient", "age", "months", "died", "diagram"]], tmp_path / "d.csv"
+    )
+    code = "d <- read.csv('d.csv'); d$os <- survival::Surv(d$months, d$died); saveRDS(d, 'd.rds')"
+    run("Rscript", "-e", code, cwd=tmp_path)
+    result = fit(strand_r.read_cohorts(tmp_path / "d.rds"), "os ~ age", **NO_RESAMPLING)
+    expected = fit(cohorts, "Surv(months, died) ~ age", **NO_RESAMPLING)
+    np.testing.assert_allclose(result.effects["coef"], expected.effects["coef"])
+    assert "agree with the saved" in run_exports({0: result.export_r(tmp_path / "export")})[0]
 
 
 def test_a_repeated_subject_is_one_unit_without_being_asked(cohorts):
@@ -156,7 +210,12 @@ def test_summaries_by_hand():
         "h1_mean": [2.5, 2, np.nan],
         "h1_score": [1 - 4.3 / 4, 0.3, 0],
     }
-    pd.testing.assert_frame_equal(table, pd.DataFrame(expected))
+    expected |= {
+        "h1_full_count": [2.0, 1, 0],
+        "h1_total": [5, 2, np.nan],
+        "h1_longest": [3, 2, np.nan],
+    }
+    pd.testing.assert_frame_equal(table.iloc[:, : len(expected)], pd.DataFrame(expected))
     said = " ".join(str(warning.message) for warning in caught)
     assert "vary within subject: slide" in said and "1 subject (c) had no features" in said
 

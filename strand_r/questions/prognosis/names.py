@@ -61,6 +61,7 @@ def chosen_topology(result: PrognosisResults) -> list[str]:
     chosen = result.provenance["settings"]["topology"] or USUAL_TOPOLOGY
     n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
     scores = counted(n_scores, "curve score")
+    chosen = [name for name in chosen if name != "curves" or n_scores] or chosen
     return [scores if name == "curves" else f"the {ASPECTS[name].lower()}" for name in chosen]
 
 

@@ -38,12 +38,12 @@ def input_checks(
     # For survival, the log-rank score says how much sooner than others a subject had the event.
     outcome = values["y"] if "y" in values else _log_rank_scores(values)
     own = outcome.iloc[subjects.unit - 1]
-    found = list(subject_checks(subjects.frame, by_diagram, features, options, own))
+    found = list(subject_checks(subjects.named_frame, by_diagram, features, options, own))
     yield from found
     if not any(note.check == "repeated_people" for note in found):
         yield from _copied_outcomes(subjects, design, patients.outcome, values)
     yield from patients.notes(times)
-    yield from data_notes(subjects.frame, by_diagram, features, options)
+    yield from data_notes(subjects.named_frame, by_diagram, features, options)
     yield from _few_features(subjects, features)
 
 

@@ -37,6 +37,13 @@ class Subjects:
         own = subject_names(self.frame) if self.cluster is None else self.frame[self.cluster]
         return pd.Series(own).iloc[self.first_rows].reset_index(drop=True)
 
+    @property
+    def named_frame(self) -> pd.DataFrame:
+        """`frame`, with a `subject` column by which notes can name its rows."""
+        if self.cluster is None or find_column(self.frame, "subject") in self.frame:
+            return self.frame
+        return self.frame.assign(subject=self.frame[self.cluster])
+
     def varying(self, column: Hashable) -> NDArray[np.intp]:
         """The positions of the subjects whose diagrams disagree on a column."""
         if self.unit.max() == len(self.unit):
