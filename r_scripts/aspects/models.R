@@ -93,13 +93,17 @@ relative_sd <- function(residuals, expected, rank) {
 # For counts it is that of the Pearson residuals.
 reml_correlation <- function(aspect, x) {
   y <- aspect$y
-  if (aspect$link == "count") y <- with(fit_aspect(aspect, x), scores / sqrt(weight))
+  if (aspect$link == "count") {
+    poisson <- fit_aspect(aspect, x)
+    y <- poisson$scores / sqrt(poisson$weight)
+  }
   n <- tabulate(aspect$unit)
   deviance <- function(correlation) {
     aspect$correlation <- correlation
     fit <- least_squares(aspect, y, x)
     squares <- sum(qr.resid(fit$decomposed, fit$white)^2)
-    (length(y) - fit$rank) * log(squares + 1e-12) + sum(log1p(n * correlation / (1 - correlation))) +
+    (length(y) - fit$rank) * log(squares + 1e-12) +
+      sum(log1p(n * correlation / (1 - correlation))) +
       2 * sum(log(abs(diag(fit$decomposed$qr)[seq_len(fit$rank)])))
   }
   optimize(deviance, c(0, 0.999), tol = 1e-8)$minimum

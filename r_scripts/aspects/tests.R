@@ -135,7 +135,9 @@ hazard_aspect <- function(part, effects, names) {
     test$ends <- c(row$coef_low, row$coef_high)
     test$own_p <- test[["p"]]
     test$span <- row$span
-    if (!is.null(test$coef) && !is_finite_estimate((test$se * row$span)^2)) test$coef <- test$coef * Inf
+    if (!is.null(test$coef) && !is_finite_estimate((test$se * row$span)^2)) {
+      test$coef <- test$coef * Inf
+    }
     c(test, list(aspect = "hazard", link = "log", scale = 1, sd = sd))
   })
 }
@@ -194,7 +196,7 @@ aspect_interval <- function(test) {
     tryCatch(signed_root(test$design, test$scores_at(b)), error = function(error) NA)
   })
   finite <- !is_separated(test)
-  error <- if (finite) 2 * max(test$sd, 1e-6) / test$span / sqrt(max(test$design$unit)) else 1 / test$span
+  error <- (if (finite) 2 * max(test$sd, 1e-6) / sqrt(max(test$design$unit)) else 1) / test$span
   limit <- finite * abs(test$coef) + (if (test$link == "count") 15 else 100) / test$span
   vapply(c(1, -1), function(end) {
     guess <- finite * (test$coef - end * critical * error)

@@ -45,7 +45,9 @@ contrast_vector <- function(study, code) {
   value <- rows[[name]]
   step <- 1e-5 * diff(range(diagrams[[name]]))
   # A logarithm bends fastest near zero, and ends there.
-  if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) step <- pmin(step, 1e-5 * value)
+  if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) {
+    step <- pmin(step, 1e-5 * value)
+  }
   unname(colMeans((at(value + step) - at(value - step)) / ((value + step) - (value - step))))
 }
 

@@ -33,7 +33,8 @@ within_between_study <- function(features, diagrams, settings, tick = function(n
       if (differs) tests <- with_intervals(part$wider, tests, tick)
       column <- model$averaged[k]
       rows <- Map(function(test, name) label_table(contrast_row(test), part = name), tests, parts)
-      label_table(stack_tables(rows), term = model$term[column], coefficient = colnames(model$x)[column])
+      name <- colnames(model$x)[column]
+      label_table(stack_tables(rows), term = model$term[column], coefficient = name)
     })))
   }
   analyse_dimensions(features, diagrams, settings, prepare, finish, tick)

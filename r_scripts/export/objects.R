@@ -139,7 +139,8 @@ outcome_objects <- function(subjects, scores, risks, labels, settings) {
       fitted <- model_home(fit = objects$coxph)
       objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
       response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
-      curves <- bquote(survfit(.(response) ~ risk_group, data = subjects, conf.int = .(settings$level)))
+      level <- settings$level
+      curves <- bquote(survfit(.(response) ~ risk_group, data = subjects, conf.int = .(level)))
       if (settings$competing) curves$id <- quote(unit)
       objects$survfit <- if (nrow(risks) > 0) run(curves, data)
     }

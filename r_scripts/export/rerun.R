@@ -114,7 +114,8 @@ rerun_model <- function(folder, question, settings, changed) {
   }
   tables <- do.call(question, inputs)
   rows <- rep(seq_len(nrow(design)), length(settings$dims))
-  tables$diagrams <- take_rows(design[intersect(c("unit", "group", "stratum"), names(design))], rows)
+  columns <- intersect(c("unit", "group", "stratum"), names(design))
+  tables$diagrams <- take_rows(design[columns], rows)
   if (!is.null(tables$groups)) {
     cell <- (seq_along(rows) - 1) %/% nrow(design) * max(design$group) + design$group
     n_essential <- as.numeric(read_saved(folder, "diagrams")$n_essential)
@@ -129,7 +130,8 @@ rerun_prognosis <- function(folder, question, settings, changed) {
   input <- function(name) read.csv(file.path(folder, paste0(name, ".csv")))
   outcome <- input("subjects")
   outcome <- outcome[names(outcome) %in% c("n_diagrams", "entry", "time", "event", "y")]
-  tables <- question(input("features"), cbind(input("design"), outcome), input("aspect_values"), settings)
+  subjects <- cbind(input("design"), outcome)
+  tables <- question(input("features"), subjects, input("aspect_values"), settings)
   n <- check_tables(folder, tables, c(changed, "[$](term|coefficient|stratum)$"))
   cat("All", n, "numbers agree with the saved tables.\n")
 }

@@ -15,7 +15,9 @@ accuracy_tables <- function(study, predicted, refitted = NULL) {
   mean_of <- function(part) Reduce(`+`, lapply(rounds, `[[`, part)) / length(rounds)
   estimate <- mean_of("estimate")
   variance <- colSums(mean_of("influence")^2)
-  if (!is.null(refitted)) variance <- variance + refitting_variance(study, predicted, refitted, rounds)
+  if (!is.null(refitted)) {
+    variance <- variance + refitting_variance(study, predicted, refitted, rounds)
+  }
   reach <- qnorm((1 + study$settings$level) / 2) * sqrt(variance)
   table <- rounds[[1]]$names
   bounded <- table$model != "gain" & table$measure %in% c("concordance", "auc", "brier")
@@ -150,7 +152,8 @@ censoring_weights <- function(subjects, time) {
     here <- c(rowsum(direct[ended], step))
     later <- sum(direct[lasting]) + sum(here) - cumsum(here)
     exposure <- cumsum(c(0, later / pmax(left, 1) - (later + here) / at_risk))
-    through <- exposure[findInterval(subjects$time, times) + 1] - exposure[findInterval(entry, times) + 1]
+    exposure_at <- function(time) exposure[findInterval(time, times) + 1]
+    through <- exposure_at(subjects$time) - exposure_at(entry)
     through[ended] <- through[ended] - (later / pmax(left, 1))[step]
     through[lasting] <- through[lasting] - mean(direct[lasting])
     replace(measure, "influence", list(direct + through))
@@ -165,11 +168,13 @@ cox_slope <- function(study, predictor, block, time) {
   rows$stratum <- block[rows$unit]
   rows$event[rows$time > time] <- 0
   x <- cbind(predictor[rows$unit])
-  fit <- if (any(varies_in_unit(block, predictor))) cox_fitter(rows, x, rows$weight, study$settings$ties)
+  varies <- any(varies_in_unit(block, predictor))
+  fit <- if (varies) cox_fitter(rows, x, rows$weight, study$settings$ties)
   if (is.null(fit) || !isTRUE(is_finite_estimate(fit$var * var(predictor)))) {
     return(no_slope(predictor))
   }
-  terms <- cox_terms(list(features = rows, diagrams = rows, settings = study$settings), x, fit$coefficients)
+  as_features <- list(features = rows, diagrams = rows, settings = study$settings)
+  terms <- cox_terms(as_features, x, fit$coefficients)
   scores <- sum_by(score_residuals(terms), rows$unit, length(predictor))
   list(estimate = fit$coefficients[[1]], influence = drop(scores %*% fit$var))
 }
@@ -186,7 +191,8 @@ regression_slope <- function(y, predictor, fold, family) {
 }
 
 # For the calibration plot: the mean predicted risk and the observed one, with its interval, among
-# all subjects (group 0) and in groups of equal size. There is one for every ten events, from 3 to 10.
+# all subjects (group 0) and in groups of equal size. There is one for every ten events,
+# from 3 to 10.
 calibration_table <- function(study, predicted) {
   settings <- study$settings
   subjects <- study$subjects
@@ -226,7 +232,8 @@ observed_risk <- function(subjects, time, settings) {
     return(rep(NA_real_, 3))
   }
   curve <- outcome_curve(subjects, settings)
-  1 - rbind(1, as.matrix(curve[c("survival", "upper", "lower")]))[findInterval(time, curve$time) + 1, ]
+  steps <- rbind(1, as.matrix(curve[c("survival", "upper", "lower")]))
+  1 - steps[findInterval(time, curve$time) + 1, ]
 }
 
 # The same tables for a saved model's predictions in another cohort, which is all one fold.

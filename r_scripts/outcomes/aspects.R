@@ -9,7 +9,8 @@ linked_aspects <- function(aspect_values, dim, settings) {
   own <- take_rows(aspect_values, aspect_values$dim == dim)
   links <- list(count = function(count) log2(1 + count), log = log, identity = identity)
   if (nrow(own) > 0) {
-    do.call(cbind, Map(function(name, link) links[[link]](own[[name]]), settings$aspects, settings$links))
+    linked <- function(name, link) links[[link]](own[[name]])
+    do.call(cbind, Map(linked, settings$aspects, settings$links))
   }
 }
 
@@ -19,7 +20,8 @@ aspect_standards <- function(values, chosen, training = TRUE) {
   stack_tables(lapply(chosen, function(name) {
     own <- na.omit(values[training, name])
     varies <- length(own) > 1 && sd(own) > 1e-9 * max(abs(own))
-    new_table(aspect = name, centre = sum(own) / max(length(own), 1), spread = if (varies) sd(own) else 0)
+    centre <- sum(own) / max(length(own), 1)
+    new_table(aspect = name, centre = centre, spread = if (varies) sd(own) else 0)
   }))
 }
 
@@ -71,7 +73,9 @@ outcome_aspects <- function(study, tick) {
       standardised_low = standardised[, 2], standardised_high = standardised[, 3],
       sd = aspects$spread
     ), tests)),
-    aspect_maxima = new_table(family = 1L, series = 1L, n_diagrams = nrow(z), statistic = run$maxima)
+    aspect_maxima = new_table(
+      family = 1L, series = 1L, n_diagrams = nrow(z), statistic = run$maxima
+    )
   )
 }
 
@@ -98,7 +102,8 @@ test_aspects <- function(study, left, residuals, leading, tick) {
     is_undecided(max_t(maxima[1], maxima), null$n[1], significance(settings))
   }
   null <- resample(
-    among_subjects(study), cbind(residuals), statistic, outcome_plan(study), tick, undecided, observed
+    among_subjects(study), cbind(residuals), statistic, outcome_plan(study),
+    tick, undecided, observed
   )
   tests <- Map(modifyList, tests, null_columns(null))
   maxima <- largest(null)
@@ -128,6 +133,7 @@ aspect_effect <- function(study, z, test, residuals) {
   error <- if (study$settings$family == "numeric") spread / sum(beyond^2) else 1 / spread
   c(estimate, vapply(c(1, -1), function(end) {
     guess <- estimate - end * critical * error
-    find_end(function(b) statistic(b) - end * critical, guess, error / 2, abs(estimate) + 30 * error)
+    reach <- abs(estimate) + 30 * error
+    find_end(function(b) statistic(b) - end * critical, guess, error / 2, reach)
   }, 0))
 }

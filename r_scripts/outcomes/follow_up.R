@@ -21,7 +21,7 @@ with_outcome <- function(subjects, settings) {
   if (settings$competing) {
     formula <- eval(bquote(.(states_call(subjects)) ~ unit + strata(stratum)))
     rows <- do.call(finegray, list(formula, subjects, etype = "1", id = subjects$unit))
-    y <- with(rows, Surv(fgstart, fgstop, fgstatus))
+    y <- Surv(rows$fgstart, rows$fgstop, rows$fgstatus)
   }
   times <- sort(unique(c(y[, -ncol(y)])))
   time <- y[, ncol(y) - 1]
@@ -57,8 +57,8 @@ outcome_curve <- function(subjects, settings) {
 # The median and quartiles of the reverse Kaplan-Meier curve, in which censoring is the event.
 median_follow_up <- function(study) {
   if (study$settings$family == "survival") {
-    reverse <- eval(follow_up_call(study$subjects, quote(event == 0)), study$subjects)
-    ends <- quantile(survfit(reverse ~ 1), c(0.5, 0.25, 0.75), conf.int = FALSE)
+    reverse <- eval(bquote(.(follow_up_call(study$subjects, quote(event == 0))) ~ 1))
+    ends <- quantile(survfit(reverse, study$subjects), c(0.5, 0.25, 0.75), conf.int = FALSE)
     new_table(median = ends[1], q1 = ends[2], q3 = ends[3])
   }
 }
@@ -80,7 +80,8 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
     own <- deaths$cell == stratum
     time <- c(rows$time[deaths$rows[own]], end)
     totals <- asplit(rowsum(rbind(steps[own, , drop = FALSE], 0), time), 2)
-    do.call(new_table, c(list(stratum = stratum, time = sort(unique(time))), lapply(totals, cumsum)))
+    steps_at <- list(stratum = stratum, time = sort(unique(time)))
+    do.call(new_table, c(steps_at, lapply(totals, cumsum)))
   }))
 }
 
@@ -88,6 +89,6 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
 baseline_at <- function(baseline, strata, time) {
   reached <- which(baseline$time <= time)
   last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
-  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])[last, , drop = FALSE]
-  replace(values, is.na(last), 0)
+  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])
+  replace(values[last, , drop = FALSE], is.na(last), 0)
 }

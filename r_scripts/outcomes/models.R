@@ -25,7 +25,8 @@ component_count <- function(subjects, settings) {
 # the rows that are fitted.
 with_clinical_columns <- function(study) {
   subjects <- study$subjects
-  size <- if (is.null(study$rows)) rep(1, nrow(subjects)) else tabulate(study$rows$unit, nrow(subjects))
+  n <- nrow(subjects)
+  size <- if (is.null(study$rows)) rep(1, n) else tabulate(study$rows$unit, n)
   study$layout <- model_layout(study$settings$formula, subjects, size)
   study$x <- clinical_columns(study$layout, subjects, subjects, study$settings)
   study
@@ -95,7 +96,8 @@ outcome_model <- function(study, z = study$z[, 0]) {
 
 # A table with a row for each subject, as finegray() expands it.
 fine_gray_rows <- function(subjects, rows) {
-  added <- setNames(rows[c("start", "time", "event", "weight")], paste0("fg", c("start", "stop", "status", "wt")))
+  added <- rows[c("start", "time", "event", "weight")]
+  names(added) <- c("fgstart", "fgstop", "fgstatus", "fgwt")
   as_table(c(take_rows(subjects, rows$unit), added))
 }
 

@@ -35,7 +35,8 @@ modification <- function(study, tick) {
 }
 
 # The treatment's effect one standard deviation below and above the mean of one column of topology,
-# and its change for one standard deviation, in the clinical model with that column and its products.
+# and its change for one standard deviation, in the clinical model with that column and its
+# products.
 modifier_effects <- function(study, name) {
   z <- scale(study$z[, name, drop = FALSE])
   products <- treatment_products(study, z)
@@ -44,6 +45,7 @@ modifier_effects <- function(study, name) {
     contrasts <- rbind(c(1, -1), c(1, 1), c(0, 1))
     variance <- contrasts %*% vcov(fit)[c(own, by), c(own, by)] %*% t(contrasts)
     effects <- wald_effects(study, fit, drop(contrasts %*% coef(fit)[c(own, by)]), diag(variance))
-    as_table(c(new_table(column = name, coefficient = own, at = c("low", "high", "change")), effects))
+    rows <- new_table(column = name, coefficient = own, at = c("low", "high", "change"))
+    as_table(c(rows, effects))
   }))
 }

@@ -38,7 +38,8 @@ learned_constants <- function(layout) {
     learned <- intersect(names(call), c("center", "scale", "coefs", "knots", "Boundary.knots"))
     values <- lapply(as.list(call)[learned], eval, baseenv())
     values <- Filter(is.numeric, c(values[learned != "coefs"], values$coefs))
-    new_table(variable = variable, argument = rep(names(values), lengths(values)), value = unlist(values))
+    argument <- rep(names(values), lengths(values))
+    new_table(variable = variable, argument = argument, value = unlist(values))
   }))
 }
 
@@ -63,7 +64,8 @@ new_topology <- function(features, subjects, aspect_values, loadings, standards,
     own <- take_rows(loadings, loadings$dim == dim)
     first <- take_rows(own, own$score == 1)
     basis <- list(
-      grid = first$time, centre = first$centre, standards = take_rows(standards, standards$dim == dim),
+      grid = first$time, centre = first$centre,
+      standards = take_rows(standards, standards$dim == dim),
       loading = matrix(own$loading, nrow(first), max(own$score, 0))
     )
     topology_columns(store, basis, dim, settings$topology)
@@ -74,8 +76,8 @@ new_topology <- function(features, subjects, aspect_values, loadings, standards,
 # One model's predictions for `subjects`, whose `stratum` is 0 at a new site. `largest` has one
 # row, with each factor's last code, and `scores` holds the model's columns of topology. `settings`
 # also has the residual `df`, the `shares` of the strata in the fit, and any `times`.
-predict_outcome <- function(subjects, scores, largest, constants, coefficients, covariance, baseline,
-                            settings) {
+predict_outcome <- function(subjects, scores, largest, constants, coefficients, covariance,
+                            baseline, settings) {
   # A row where a term is undefined stays, and its prediction is NaN.
   before <- options(na.action = "na.pass")
   on.exit(options(before))

@@ -117,7 +117,8 @@ learn_components <- function(store, training, k) {
 
 # One dimension's columns of a model: h1_count, any other chosen aspects, h1_score1, and so on. A
 # subject without features has no curve, so it gets the average one, and its count sets it apart.
-topology_columns <- function(store, basis, dim, chosen, curves = curves_on_grid(store, basis$grid)) {
+topology_columns <- function(store, basis, dim, chosen,
+                             curves = curves_on_grid(store, basis$grid)) {
   scores <- (curves - rep(basis$centre, each = nrow(curves))) %*% basis$loading
   colnames(scores) <- sprintf("score%d", seq_len(ncol(scores)))
   columns <- cbind(

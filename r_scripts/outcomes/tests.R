@@ -144,7 +144,8 @@ permuted_tests <- function(study, families, tick) {
 # The names of the columns of `z` in each dimension (h0, h1, ...) and in `all`.
 dimension_sets <- function(study, z) {
   dims <- paste0("h", study$settings$dims)
-  c(split(as.character(colnames(z)), factor(sub("_.*", "", colnames(z)), dims)), list(all = colnames(z)))
+  by_dim <- split(as.character(colnames(z)), factor(sub("_.*", "", colnames(z)), dims))
+  c(by_dim, list(all = colnames(z)))
 }
 
 # Three tests for each of those:

@@ -96,7 +96,9 @@ risk_group_tables <- function(study, risks) {
       curve <- outcome_curve(take_rows(study$subjects, rows$unit), study$settings)
       median <- curve_centres(curve$time, curve$survival, 0)[1]
       list(
-        risk_groups = new_table(n_subjects = nrow(rows), n_events = sum(curve$n_event), median = median),
+        risk_groups = new_table(
+          n_subjects = nrow(rows), n_events = sum(curve$n_event), median = median
+        ),
         risk_curves = curve
       )
     } else {

@@ -17,10 +17,12 @@ regress_study <- function(features, diagrams, contrast_codes, settings, tick = f
   )
   waiting <- scaled_tick(tick, 0)
   if (nrow(contrast_codes) > 0) {
-    tables$contrasts <- contrast_study(features, diagrams, contrast_codes, settings, waiting)$contrasts
+    found <- contrast_study(features, diagrams, contrast_codes, settings, waiting)
+    tables$contrasts <- found$contrasts
   }
   if (settings$look_within && anyDuplicated(diagrams$unit)) {
-    tables$within_between <- within_between_study(features, diagrams, settings, waiting)$within_between
+    found <- within_between_study(features, diagrams, settings, waiting)
+    tables$within_between <- found$within_between
   }
   tables
 }

@@ -32,9 +32,12 @@ linear_effect <- function(score, slope, rejected, alpha) {
   observed <- sum(score)^2 / sum(score^2)
   critical <- if (rejected) min(critical, 0.9999 * observed) else max(critical, 1.0001 * observed)
   left <- score - estimate * slope
-  quadratic <- c(0, 0, sum(slope)^2) - critical * c(sum(left^2), -2 * sum(left * slope), sum(slope^2))
+  variance <- c(sum(left^2), -2 * sum(left * slope), sum(slope^2))
+  quadratic <- c(0, 0, sum(slope)^2) - critical * variance
   discriminant <- quadratic[2]^2 - 4 * quadratic[1] * quadratic[3]
-  steps <- if (discriminant >= 0) (c(-1, 1) * sqrt(discriminant) - quadratic[2]) / (2 * quadratic[3])
+  steps <- if (discriminant >= 0) {
+    (c(-1, 1) * sqrt(discriminant) - quadratic[2]) / (2 * quadratic[3])
+  }
   estimate + c(0, max(steps[steps <= 0], -Inf), min(steps[steps >= 0], Inf))
 }
 

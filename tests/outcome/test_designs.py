@@ -1,4 +1,4 @@
-"""Competing risks, delayed entry, modifiers, chosen topology and aspects, against other packages."""
+"""Competing risks, delayed entry, modifiers, topology= and aspects, against other packages."""
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,8 @@ def test_fine_and_gray_equal_cmprsk(cohorts, tmp_path):
     out$se <- sqrt(diag(crr$var))
     curves <- predict(crr, x[1:3, ])
     out$risk <- curves[findInterval(30, curves[, 1]), -1]
-    out$high <- cmprsk::timepoints(cmprsk::cuminc(p$months, p$status, g$risk_group), 30)$est["2 1", ]
+    incidence <- cmprsk::cuminc(p$months, p$status, g$risk_group)
+    out$high <- cmprsk::timepoints(incidence, 30)$est["2 1", ]
     """
     expected = in_r(tmp_path, cohorts, code, z=result.scores, g=group)
     assert coefficients(result)["coef"].tolist() == approx(expected["coef"], abs=1e-6)
@@ -111,7 +112,9 @@ def test_an_aspects_effect_is_that_of_the_subjects_summary(left, model, tmp_path
     result = fit(cohorts, f"{left} ~ age", dims=1, n_repeats=0)
     table = strand_r.subject_summaries(cohorts, cluster="patient", dims=1)
     code = f"""
-    columns <- with(s, list(h1_score, log(1 + h1_full_count), log(h1_mean), log(h1_longest), h1_birth))
+    columns <- with(s, list(
+      h1_score, log(1 + h1_full_count), log(h1_mean), log(h1_longest), h1_birth
+    ))
     out$coef <- sapply(columns, function(x) {{
       p$z <- c(scale(x))
       coef({model})[["z"]]

@@ -60,8 +60,10 @@ def test_other_outcomes_limits_are_those_of_predict(left, cohorts, tmp_path):
     predicted = saved(result, tmp_path).predict(cohorts.head(3))
     code = """
     p <- cbind(p, z)
-    out$marker <- predict(lm(marker ~ age + site + h1_mean + h1_birth, p), p[1:3, ], interval = "conf")
-    link <- predict(glm(factor(response) ~ age + site + h1_mean + h1_birth, binomial, p), p[1:3, ], se.fit = TRUE)
+    linear <- lm(marker ~ age + site + h1_mean + h1_birth, p)
+    out$marker <- predict(linear, p[1:3, ], interval = "conf")
+    logistic <- glm(factor(response) ~ age + site + h1_mean + h1_birth, binomial, p)
+    link <- predict(logistic, p[1:3, ], se.fit = TRUE)
     out$response <- plogis(link$fit + outer(link$se.fit, qnorm(c(0.5, 0.025, 0.975))))
     """
     expected = in_r(tmp_path, cohorts, code, z=result.scores)[left]
@@ -112,7 +114,8 @@ def test_concordance_slope_and_follow_up_are_those_of_survival(cohorts, others, 
     result = fit(cohorts, COX, **UNTESTED).model.validate(others)
     code = """
     p$lp <- r$linear_predictor
-    out$c <- with(concordance(Surv(months, died) ~ lp, p, reverse = TRUE), c(concordance, sqrt(var)))
+    ranked <- concordance(Surv(months, died) ~ lp, p, reverse = TRUE)
+    out$c <- c(ranked$concordance, sqrt(ranked$var))
     out$slope <- with(coxph(Surv(months, died) ~ lp, p, robust = TRUE), c(coefficients, sqrt(var)))
     out$follow <- quantile(survfit(Surv(months, 1 - died) ~ 1, p), 0.5)$quantile
     """
