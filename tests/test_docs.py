@@ -18,6 +18,9 @@ ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 NOT_RUN = "<!-- not run -->"
+# Classes that only the package makes, so that their arguments are no part of the reference.
+RESULTS = ["Comparison", "Regression", "Localisation", "Prognosis"]
+RESULTS += ["ByLevels", "PrognosticModel", "Validation"]
 
 
 def markdown_of(path):
@@ -111,6 +114,7 @@ def public_callables():
         if not name.startswith("_"):
             yield f"result.{name}", value
     kinds = {"fit": "Regression", "where": "Localisation", "outcome": "Prognosis"}
+    kinds["model"] = "PrognosticModel"
     for prefix, kind in kinds.items():
         for name, value in vars(getattr(strand_r, kind)).items():
             if not name.startswith("_") and name != "sections":
@@ -131,9 +135,7 @@ def test_the_reference_has_every_public_name_with_its_signature():
     reference = " ".join(markdown_of(ROOT / "docs" / "api.md").split())
     expected = [
         f"`{name}`"
-        if not callable(value)
-        or name in ("Comparison", "Regression", "Localisation", "Prognosis")
-        or name.endswith(("Error", "Warning"))
+        if not callable(value) or name in RESULTS or name.endswith(("Error", "Warning"))
         else f"`{name}{signature(value)}`"
         for name, value in public_callables()
     ]

@@ -54,6 +54,23 @@ def regions() -> None:
     save("regions", strand_r.locate(cohorts, "case + motion").plot(networks=networks))
 
 
+def aspects() -> None:
+    """The example of aspects.md."""
+    rng = np.random.default_rng(0)
+
+    def cloud(hole: float) -> np.ndarray:
+        points = rng.uniform(size=(600, 2))
+        return points[np.hypot(*(points - 0.5).T) > hole][:200]
+
+    cohorts = {
+        group: strand_r.compute_diagrams(
+            [cloud(hole) for _ in range(12)], "points", filtration="alpha"
+        )
+        for group, hole in (("control", 0), ("case", 0.12))
+    }
+    save("aspects", strand_r.compare(cohorts).plot_aspects())
+
+
 def abide() -> None:
     data = data_folder()
     warnings.filterwarnings(
@@ -62,10 +79,11 @@ def abide() -> None:
     cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", "timeseries", columns=range(90))
     result = strand_r.compare(cohorts, strata="site", reference="child")
     save("abide", result.plot(standardised=True), dpi=160)
-    print(result.to_markdown(table="summary"))
+    print(result.to_markdown(table="summary"), *result.verdict, sep="\n")
 
 
 if __name__ == "__main__":
     gallery()
     regions()
+    aspects()
     abide()

@@ -9,13 +9,14 @@ import joblib
 import numpy as np
 
 from strand_r._files import StrPath
-from strand_r._version import __version__
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import Settings
 from strand_r.readers import archive
 
-_VERSION = 2  # Raise it whenever the same sample and settings come to give another diagram.
+# The format, and the release that began it. Raise both whenever the same sample and settings come
+# to give another diagram.
+_VERSION = (2, "0.2.0")
 
 
 class Cache:
@@ -33,7 +34,7 @@ class Cache:
         except (OSError, TypeError) as error:
             raise InputError(f"cache must be a folder that can be written: {error}") from None
         # The limit on memory decides whether a job runs, not what it gives.
-        self._settings = _digest((_VERSION, __version__, replace(settings, max_memory_gb=1.0)))
+        self._settings = _digest((*_VERSION, replace(settings, max_memory_gb=1.0)))
 
     def key(self, prepared: Any) -> str:
         """The name of the entry for a checked sample."""

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import tempfile
 import threading
 import warnings
@@ -107,7 +108,10 @@ def _route() -> _Route:
     if wanted not in ("", "rpy2", "rscript"):
         raise RError(f"STRAND_R_ROUTE must be rpy2 or Rscript, not {wanted!r}.")
     # A forked child shares its parent's R, temporary files included, so it gets one of its own.
-    if wanted == "rscript" or (_started_in and _started_in[0] != os.getpid()):
+    is_forked = _started_in and _started_in[0] != os.getpid()
+    # Under reticulate, a long call into the R that hosts Python can abort the whole session: that R
+    # polls Python while rpy2 has let go of the GIL.
+    if wanted == "rscript" or is_forked or "rpycall" in sys.modules:
         return _rscript_route()
     with _starting:
         route = _best_route()

@@ -192,3 +192,9 @@ def test_only_one_analysis_is_pooled(cohorts):
     ):
         with pytest.raises(strand_r.InputError, match=message):
             pool(fits)
+
+
+def test_an_unclear_contrast_is_named_and_not_taken_for_the_whole_variable(cohorts):
+    fit = fit_quietly(cohorts, "ns(age, df = 2)", **OPTIONS | {"n_permutations": 9})
+    said = " ".join(fit.with_contrast("age", values=[9, 12]).verdict)
+    assert "effect of age (12 vs 9) (adjusted p" in said

@@ -1,5 +1,7 @@
 """Competing risks, delayed entry, modifiers, topology= and aspects, against other packages."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -139,7 +141,7 @@ def test_births_are_seen_and_the_verdict_says_so(cohorts):
     births = rng.normal(cohorts[["marker"]], 1, (90, 20))
     diagrams = [Diagram({1: np.c_[own, own + rng.exponential(5, 20)]}) for own in births]
     result = fit(cohorts.assign(diagram=diagrams), "marker ~ age")
-    assert "birth of loops (H1) goes with the outcome" in " ".join(result.verdict)
+    assert re.search(r"goes with the [\w -]*birth of loops", " ".join(result.verdict))
     assert not any(text.startswith("No clear sign that topology") for text in result.verdict)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from strand_r import compute_diagrams, read_cohorts, read_diagram, write_cohorts
-from strand_r.filtrations import cache, rips
+from strand_r.filtrations import rips
 from tests.diagrams.shapes import assert_pairs
 from tests.released.calls import located
 
@@ -34,7 +34,6 @@ def test_their_table_is_written_as_it_was(tmp_path):
 
 def test_the_cache_is_used_and_not_computed_again(tmp_path, monkeypatch):
     folder = shutil.copytree(RELEASED / "cache_v2", tmp_path / "cache")
-    monkeypatch.setattr(cache, "__version__", "0.2.0")  # Each version has its own entries.
     monkeypatch.delattr(rips, "compute")
     for locations in (False, True):
         [found] = compute_diagrams([QUADRANGLE], "points", locations=locations, cache=folder)

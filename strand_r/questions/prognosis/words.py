@@ -134,7 +134,7 @@ def _whole_diagram(result: PrognosisResults) -> Iterator[str]:
         name = f"{names.ASPECTS[best['aspect']].lower()} of {dimension(best['dim'], capital=False)}"
         effect, more = names.scale_of(result).effect, len(clear) - 1
         text = (
-            f"{lead}: the {name} goes with the outcome. For each standard deviation, the "
+            f"{lead}: the outcome goes with the {name}. For each standard deviation, the "
             f"{effect[0].lower()}{effect[1:]} is {aspects.effect(best.to_dict())}."
         )
         text += f" {counted(more, 'other aspect')} {'is' if more == 1 else 'are'} clear too." * (

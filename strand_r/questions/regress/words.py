@@ -170,8 +170,10 @@ def _contrasts(result: RegressionResults, dim: object) -> Iterator[str]:
             yield " ".join(_contrast(result, rows[rows["contrast"] == name]) for name in found)
         elif code["asked"] or _is_told_by_contrasts(result, term):
             at = f" at {listed(rows['at'].unique(), 'or')}" * bool(rows["at"].any())
-            lead = _no_clear(result, [term])
-            yield f"{lead} effect of {variable}{at} (smallest adjusted {smallest})."
+            if code["asked"] and rows["contrast"].nunique() == 1:
+                variable += f" ({rows['contrast'].iloc[0]})"
+            p = f"{'smallest ' * (len(rows) > 1)}adjusted {smallest}"
+            yield f"{_no_clear(result, [term])} effect of {variable}{at} ({p})."
 
 
 def _contrast(result: RegressionResults, rows: pd.DataFrame) -> str:

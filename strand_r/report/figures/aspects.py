@@ -13,6 +13,7 @@ from strand_r.report.figures import forest, lettering, selection
 from strand_r.report.figures.canvas import Canvas
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.numbers import with_minus_signs
+from strand_r.report.relabelled import relabelled
 from strand_r.report.tables import Row
 
 if TYPE_CHECKING:
@@ -40,8 +41,9 @@ def plot_aspects(
     rows = table.assign(
         title=table["dim"].map(labels.dimension), label=table["aspect"].map(aspects.NAMES)
     )
+    in_words = relabelled(result, {}).aspect_effects["coefficient"][table.index[0]]
     caption = (
-        f"The effect of {labels.plain(coefficient)}, in standard deviations between subjects. "
+        f"The effect of {labels.plain(in_words)}, in standard deviations between subjects. "
         "Counts, lifetimes and spreads have ratios, and the rest differences. A higher hazard "
         "means shorter lifetimes. p allows for all aspects and dimensions; the intervals do not."
     )
