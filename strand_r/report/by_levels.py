@@ -175,7 +175,8 @@ class ByLevels(Reported):
 
     def plot(self, *, ax: "Plot | None" = None) -> "Plot":
         """One forest plot of every level's ratios."""
-        return plot_levels(self.across.ratios(self), labels.level_of(self), ax)
+        shown = self._shown(self.provenance.get("labels") or {})
+        return plot_levels(self.across.ratios(shown), labels.level_of(self), ax)
 
     plot_forest = plot
 

@@ -50,7 +50,11 @@ def relabelled(result: AnyResults, labels: Mapping[Any, str] | None) -> AnyResul
         "checks": result.checks.assign(message=messages),
         "notes": tuple(messages),
     }
-    return replace(result, **changes)
+    # A question's own values, such as an outcome, may know how to take labels too.
+    own = {
+        name: x.labelled(label) for name, x in vars(result).items() if hasattr(type(x), "labelled")
+    }
+    return replace(result, **changes, **own)
 
 
 def _check(labels: Any, columns: list[Any]) -> None:

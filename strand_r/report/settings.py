@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from strand_r._wording import counted
+from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
 from strand_r.report.labels import plain
@@ -78,7 +79,7 @@ def references(result: BaseResults) -> dict[str, str]:
     """The reference level of each factor of a formula."""
     design = result.design
     first = [
-        f"{plain(design.variables[name])} = {plain(design.levels[name][0])}"
+        f"{plain(design.variables[name])} = {plain(r_level(design.levels[name][0]))}"
         for name in design.covariates
         if name in design.levels
     ]

@@ -224,3 +224,11 @@ def test_summaries_by_hand():
 def test_compare_points_here(group, cohorts):
     with pytest.raises(InputError, match=r"use prognosis\(cohorts"):
         strand_r.compare(cohorts, group=group)
+
+
+def test_labels_reach_the_outcome_but_not_its_values(cohorts):
+    result = fit(cohorts, 'Surv(months, vital == "dead") ~ factor(status)', **NO_RESAMPLING)
+    labels = {"months": "Follow-up", "vital": "Vital status", "dead": "no column", "status": "Code"}
+    shown = result.to_markdown(labels=labels).replace("\\", "")
+    assert 'Surv(Follow-up, Vital status == "dead")' in shown
+    assert "where Vital status is dead" in shown and "Code = 1" in shown and "months" not in shown

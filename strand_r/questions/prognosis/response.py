@@ -4,7 +4,7 @@ A wrong event inverts a study, so no message here proposes which value it is.
 """
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -35,6 +35,8 @@ CENSORING = re.compile(
     r"censor|alive|living|event.?free|^(0\b|none$|no.event)|lost.to|withdr", re.IGNORECASE
 )
 _MOST_COUNTED = 12
+# A column's name in R's text. Strings are matched only to be passed over, and calls not at all.
+_NAME = re.compile(r'"[^"]*"|`(?P<quoted>[^`]+)`|(?P<plain>[^\W\d][\w.]*+)(?!\()')
 
 
 class Count(NamedTuple):
@@ -69,6 +71,19 @@ class Outcome:
     def competing(self) -> bool:
         """Whether there are competing events, so that the model is Fine and Gray's."""
         return any(count.event == 2 for count in self.counts)
+
+    def labelled(self, label: Callable[[str], Any]) -> "Outcome":
+        """With each column's `label` in place of its name, for a report."""
+
+        def relabel(found: re.Match[str]) -> str:
+            name = found["quoted"] or found["plain"]
+            return found[0] if not name or label(name) == name else str(label(name))
+
+        texts = {
+            x: _NAME.sub(relabel, getattr(self, x)) for x in ("text", "time", "entry", "status")
+        }
+        subject, verb, values = self.event.partition(" is ")
+        return replace(self, **texts, event=_NAME.sub(relabel, subject) + verb + values)  # type: ignore[arg-type]
 
 
 def with_surv_column(response: Response, frame: pd.DataFrame) -> Response:

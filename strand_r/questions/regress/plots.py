@@ -97,7 +97,7 @@ def plot_contrasts(
             sections.append(
                 (plain(f"{labels.dimension(dim)}: {rows['variable'].iloc[0]}"), entries)
             )
-    canvas = Canvas(1, ax, width=forest.WIDTH)
+    canvas = Canvas(1, ax, width=forest.WIDTH + 1.2)
     header = labels.with_level(result, "HR", table["conf_low"])
     height = forest.draw_rows(canvas.axes[0], sections, header)
     adjusted = "The p-values are adjusted over a variable's rows in all dimensions."
