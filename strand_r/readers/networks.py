@@ -67,7 +67,7 @@ def names_in(table: pd.DataFrame) -> pd.Series | list[Any]:
     key = _headed(table.drop(columns=name), _KEYS)
     if key is None:
         return table[name].tolist()
-    names = table.set_index(key)[name]
+    names = _by_key(table, key, name)
     from_start = names.index.dtype.kind in "iuf" and names.index.min() in (0, 1)
     counts = from_start and (np.diff(np.sort(names.index)) == 1).all()
     return names.sort_index().tolist() if counts else names
@@ -90,7 +90,15 @@ def networks_in(table: pd.DataFrame) -> pd.Series | list[Any]:
     if region is None:
         is_named = not np.issubdtype(np.asarray(table.index).dtype, np.integer)
         return table[network] if is_named else table[network].tolist()
-    return table.set_index(region)[network]
+    return _by_key(table, region, network)
+
+
+def _by_key(table: pd.DataFrame, key: Any, column: Any) -> pd.Series:
+    """A row with neither, such as one of units, is no region. A key of 17.0 is the region 17."""
+    rows = table.dropna(subset=[key, column], how="all")
+    if rows[key].dtype.kind == "f" and (rows[key] % 1 == 0).all():
+        rows = rows.astype({key: int})
+    return rows.set_index(key)[column]
 
 
 def _names_networks(names: Any) -> bool:

@@ -9,6 +9,8 @@ from scipy import stats
 import strand_r
 from benchmarks import regions as benchmark
 from strand_r import InputError
+from strand_r.readers.content import Reading
+from strand_r.readers.networks import read_names
 from tests.studies import locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 199}
@@ -140,3 +142,9 @@ def test_two_atlases_share_one_threshold(tmp_path):
     [threshold] = result.family["threshold"].unique()
     assert threshold == approx(np.sort(maxima)[-11]) and (size > threshold).any()
     assert "over levels agrees" in run_exports({0: result.export_r(tmp_path)})[0]
+
+
+def test_keys_that_were_read_as_decimals_still_match(tmp_path):
+    (tmp_path / "names.csv").write_text("roi,name,volume\n,,mm3\n2001.0,left,1\n2101.0,right,2\n")
+    names = read_names(tmp_path / "names.csv", Reading())
+    assert {str(key): name for key, name in names.items()} == {"2001": "left", "2101": "right"}

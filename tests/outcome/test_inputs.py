@@ -124,7 +124,14 @@ def test_no_advice_picks_an_event(left, cohorts):
     assert not re.search(r"(== ?|cause=)\"?\w", str(caught.value).replace("== or", ""))
 
 
-@pytest.mark.parametrize("dates", [lambda x: x, lambda x: x.dt.date, lambda x: x.astype(str)])
+def written_as(form):
+    return lambda dates: dates.dt.strftime(form)
+
+
+FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%d %b %Y", "%d%b%Y", "%B %d, %Y")
+
+
+@pytest.mark.parametrize("dates", [lambda x: x, lambda x: x.dt.date, *map(written_as, FORMS)])
 def test_a_difference_of_dates_is_in_days(dates, cohorts):
     seen = dates(cohorts["day"] + pd.to_timedelta(cohorts["months"], "D"))
     result = fit(

@@ -20,7 +20,13 @@ from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response_formula import Constant, Logic, Match, Value, written
 
 _FLAGS = {"true": True, "t": True, "false": False, "f": False}
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+(Z|[-+][\d:]+)?)?")
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# These can be read in only one way: the year comes first, or the month has a name.
+_PLAIN_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[- /]?{_MONTH}[- /]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"([ T][\d:.]+(Z|[-+][\d:]+)?)?",
+    re.IGNORECASE,
+)
 _OTHER_DATE = re.compile(r"\d{1,4}[-./ ]?(\d{1,2}|[A-Za-z]{3,9})[-./ ]?\d{2,4}( [\d:]+)?")
 _SIGNS: dict[str, Any] = {
     "<": operator.lt,
@@ -45,7 +51,7 @@ def typed(column: pd.Series) -> pd.Series:
         isinstance(x, str) and x.strip().lower() in _FLAGS for x in distinct
     ):
         return values.map(lambda text: _FLAGS[text.strip().lower()]).astype(bool)
-    if all(isinstance(x, datetime.date) or _ISO_DATE.fullmatch(str(x).strip()) for x in distinct):
+    if all(isinstance(x, datetime.date) or _PLAIN_DATE.fullmatch(str(x).strip()) for x in distinct):
         dates = pd.to_datetime(values.astype(object), format="mixed", utc=True, errors="coerce")
         if dates.isna().any():
             raise InputError(
