@@ -50,6 +50,7 @@ def scans(data, monkeypatch):
     monkeypatch.setenv("STRAND_DATA", str(data))
 
 
+@pytest.mark.slow
 def test_the_papers_simulations(smoke):
     table = smoke(paper)
     for name, column, n_rows in (
@@ -62,6 +63,7 @@ def test_the_papers_simulations(smoke):
     assert len(table("signal")) == 6 * 3
 
 
+@pytest.mark.slow
 def test_abide(smoke, scans):
     table = smoke(abide)
     assert table("abide")["subject-level p"].astype(float).nunique() == 4
@@ -69,6 +71,7 @@ def test_abide(smoke, scans):
     assert table("abide_rivals")["Betti"].astype(float).nunique() == 4
 
 
+@pytest.mark.slow
 def test_false_positives(smoke, scans, folder):
     table = smoke(false_positives)("false_positives")
     assert table["pooled log-rank test"].str.fullmatch(RATE).sum() == 10
@@ -84,6 +87,7 @@ def test_rivals(smoke, scans):
     assert table.loc["a hole in a uniform cloud", "whole diagram"] == "100"
 
 
+@pytest.mark.slow
 def test_wasserstein_speed(smoke, scans):
     assert smoke(wasserstein_speed)("wasserstein_speed")["pairs"].tolist() == ["120", "120"]
 

@@ -30,6 +30,7 @@ def test_regress_scale():
     assert min(regress_scale.measure(100, 2000, 2)) > 0
 
 
+@pytest.mark.slow
 def test_scale():
     seconds, before, after = compare_scale.measure(40, 2000, "site")
     assert seconds > 0 and 0 < before <= after
@@ -46,6 +47,7 @@ def test_a_run_of_regions():
     assert flagged <= 0.4 and by_q <= 0.4 and 0 < raw < 0.15  # Nothing differs.
 
 
+@pytest.mark.slow
 def test_a_run_of_prognosis_without_an_effect_and_with_one():
     rng = np.random.default_rng(0)
     for design in prognosis.DESIGNS:
@@ -56,6 +58,7 @@ def test_a_run_of_prognosis_without_an_effect_and_with_one():
     assert planted[["p_value", "p_kernel"]].stack().between(1 / 200, 1).sum() == 2
 
 
+@pytest.mark.slow
 def test_calibration_resumes(tmp_path):
     command = [sys.executable, "-m", "benchmarks.calibration", "--runs", 3, "--designs", "paired"]
     first = run(*command, "--out", tmp_path).stdout
@@ -63,6 +66,7 @@ def test_calibration_resumes(tmp_path):
     assert run(*command, "--out", tmp_path, R_HOME="/nowhere").stdout == first
 
 
+@pytest.mark.slow
 def test_the_calibration_of_effects_resumes(tmp_path):
     command = [sys.executable, "-m", "benchmarks.calibration.effects", "--runs", 3]
     command += ["--designs", "normal exposure, 20", "--out", tmp_path]

@@ -246,6 +246,7 @@ def test_warnings_come_first_in_the_table_and_the_notes():
     assert [str(warning.message) for warning in caught] == list(result.notes[:2])
 
 
+@pytest.mark.slow
 def test_at_most_3_in_100_clean_studies_get_a_warning():
     rng, n_warned = np.random.default_rng(0), 0
     for seed in range(100):

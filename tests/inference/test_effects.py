@@ -182,6 +182,7 @@ def test_stopping_early_does_not_bias_the_test():
     assert level == approx(0.05, abs=1e-4) and wrongly_settled < 1e-3
 
 
+@pytest.mark.slow
 def test_a_noise_covariate_is_not_found_where_walds_test_finds_it():
     result = quietly(many_runs("noise covariate, 20 + 20", 1, 80), adjust="noise", **FEW)
     noise = (result.effects["term"] == "noise").to_numpy()
@@ -305,6 +306,7 @@ def test_the_progress_bar_can_be_asked_for(wanted, capsys):
     assert (capsys.readouterr().err.count("Resampling") >= 2) == wanted
 
 
+@pytest.mark.slow
 def test_a_borderline_test_by_few_signs_warns():
     design = DESIGNS["paired, 30 + 10"]
     fit = fit_quietly(

@@ -175,6 +175,7 @@ def test_its_logrank_part_is_the_subject_level_test_and_nothing_else_changes():
     assert np.isnan(plain.p_omnibus)
 
 
+@pytest.mark.slow
 def test_it_holds_its_level_when_subjects_and_sites_differ():
     p = np.array(
         [

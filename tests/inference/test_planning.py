@@ -45,6 +45,7 @@ def test_even_a_huge_effect_needs_enough_subjects_to_permute(pilot):
     assert strand_r.sample_size(paired, 100, 0)["subjects_per_group"].item() == 6
 
 
+@pytest.mark.slow
 def test_a_planned_study_has_about_the_planned_power():
     from benchmarks.planned_power import achieved_power
 

@@ -95,7 +95,7 @@ IN_R = {
         "= study$model$x,",
         "= study$model$x[, 0],",
     ),
-    "regions not shared": (regions, "regions/scores.R", " / rowSums(codes > 0))", ")"),
+    "regions not shared": (regions, "regions/scores.R", "1 / rowSums(codes > 0)[feature]", "1"),
     "absent regions kept": (regions, "questions/locate.R", "region)] <- FALSE", "region)] <- TRUE"),
     "regions not adjusted": (regions, "regions/tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
     "aspect without its log": (whole, "aspects/models.R", "log(values[rows])", "values[rows]"),

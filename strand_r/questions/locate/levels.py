@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.stats import false_discovery_control
 
 from strand_r.inference.levels import Floats, Tests, listing_key, model_tests, reference_set
 from strand_r.questions.locate.results import RegionResults
@@ -26,6 +25,8 @@ def _tests(result: RegionResults) -> Iterator[Tests]:
 
 def _finish(levels: list[RegionResults], sets: pd.DataFrame) -> list[RegionResults]:
     """The q-values and the threshold cover the levels too."""
+    from scipy.stats import false_discovery_control  # It is slow to load.
+
     p = pd.concat([own.regions["p_value"] for own in levels], keys=range(len(levels)))
     if p.isna().all():
         return levels

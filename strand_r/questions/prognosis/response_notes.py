@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from strand_r._missing import suspected_codes, suspected_labels
 from strand_r._wording import counted, listing
@@ -152,6 +151,8 @@ def dropped_notes(
 
 
 def _difference(values: pd.Series, lost: Any, outcome: Outcome) -> str:
+    from scipy import stats  # It is slow to load, and seldom needed.
+
     if outcome.family == "numeric":
         if not stats.mannwhitneyu(values[lost], values[~lost]).pvalue < 5 * RARELY:
             return ""
