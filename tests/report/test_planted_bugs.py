@@ -154,7 +154,7 @@ IN_PYTHON = {
     "regions off by one": (
         regions,
         atlas.Atlas,
-        "carriers",
+        "codes_of",
         "self.codes[row],",
         "np.roll(self.codes[row], 1),",
     ),
