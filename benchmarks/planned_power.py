@@ -87,7 +87,7 @@ def main():
     options = parser.parse_args()
     print("| formula | term | HR | median subjects | power |\n|---|---|--:|--:|--:|")
     for formula, term, hr in TERMS:
-        counts = (options.pilots, options.runs, 2 * options.pilot_size)
+        counts = (2 * options.pilots, options.runs, 2 * options.pilot_size)
         size, power = achieved_for_a_term(formula, term, hr, *counts)
         print(f"| {formula} | {term} | {hr} | {size:.0f} | {100 * power:.1f} |", flush=True)
     if options.only_terms:

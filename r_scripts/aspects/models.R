@@ -69,8 +69,13 @@ fit_aspect <- function(aspect, x, offset = 0) {
       mean <- fit$weight
       working <- log(mean) + (y - mean) / mean
       fit <- least_squares(aspect, working - offset, x, mean)
-      fit$weight <- exp(pmax(working - fit$residuals, -30))
-      if (max(abs(fit$weight - mean)) <= 1e-11 * max(y)) break
+      fit$weight <- exp(pmin(pmax(working - fit$residuals, -30), 50))
+      change <- max(abs(fit$weight - mean)) / max(y)
+      if (change <= 1e-11 || change > 1e6) break
+    }
+    # With a correlation the equations may have no solution, as when some counts are all zero.
+    if (change > 1e-4 && aspect$correlation > 0) {
+      return(fit_aspect(replace(aspect, "correlation", 0), x, offset))
     }
     fit$residuals <- y - fit$weight
   }

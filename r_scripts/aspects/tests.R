@@ -185,7 +185,7 @@ with_max_t <- function(test, maxima, alpha) {
 
 # The coefficients that an aspect's test does not reject, as in engine/intervals.R.
 aspect_interval <- function(test) {
-  if (is.null(test$null)) {
+  if (is.null(test$null) || is.na(test$coef)) {
     return(c(NA_real_, NA_real_))
   }
   critical <- sqrt(critical_value(test, test$alphas[1]))
@@ -205,7 +205,7 @@ aspect_interval <- function(test) {
 }
 
 # Where one side has no features at all, the ratio of counts is zero or infinite.
-is_separated <- function(test) test$link == "count" && abs(test$coef) * test$span > 15
+is_separated <- function(test) test$link == "count" && isTRUE(abs(test$coef) * test$span > 15)
 
 aspect_columns <- function(test) {
   list(

@@ -231,9 +231,8 @@ def test_awkward_studies_give_a_result_or_an_input_error(seed):
     }
     options = {name: values[rng.integers(len(values))] for name, values in choices.items()}
     try:
-        result = quietly(
-            frame, max_filtration=3, n_bootstrap=10, n_permutations=10, omnibus=True, **options
-        )
+        few = {"n_bootstrap": 10, "n_permutations": 10, "omnibus": True, "aspects": seed % 3 == 1}
+        result = quietly(frame, max_filtration=3, **few, **options)
     except strand_r.InputError as error:
         assert "stratum" in str(error) or "only the group" in str(error)
     else:

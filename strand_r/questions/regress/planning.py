@@ -75,9 +75,10 @@ def plan_of(pilot: RegressionResults, dim: int, term: str | None) -> Plan:
     n_strata = table["stratum"].nunique()
     lost = len(effects) - 1 + (n_strata if n_strata < n / 4 else 1)
     lost = min(lost, n - 2)
-    # The sandwich is too small by the subjects' leverage.
-    corrected = row["robust_se"] ** 2 * n / (n - lost - 1)
+    # The sandwich is too small by the leverage of the subjects who bear the effect.
     share = (row["df_subject"] + 1) / n
+    bearing = min(max(2 * share * n, 2 * (lost + 1)), n)
+    corrected = row["robust_se"] ** 2 * bearing / (bearing - lost - 1)
     return Plan(
         dim, row["coefficient"], corrected * (n - lost), row["se"] ** 2 * n, lost, float(share)
     )

@@ -73,9 +73,14 @@ aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
   mean <- fit$fitted.values
   root <- if (is_count) sqrt(mean) else 1
   for (step in seq_len(if (rho == 0) 0 else if (is_count) 40 else 1)) {
+    before <- mean
     coef <- coef + qr.coef(qr(whiten(root * x, unit, rho)), whiten((y - mean) / root, unit, rho))
     mean <- drop(x %*% replace(coef, is.na(coef), 0)) + offset
-    if (is_count) root <- sqrt(mean <- exp(mean))
+    if (is_count) root <- sqrt(mean <- exp(pmax(mean, -30)))
+    # Equations that do not settle are solved without the correlation.
+    if (is_count && max(abs(mean - before)) > max(y) * if (step < 40) 1e6 else 1e-4) {
+      return(aspect_fit(y, x, is_count, unit, 0, offset))
+    }
   }
   scores <- root * whiten(whiten((y - mean) / root, unit, rho), unit, rho, FALSE)
   sd <- sqrt(sum((y - mean)^2) / mean(root^4) / max(length(y) - fit$rank, 1))
