@@ -8,6 +8,7 @@ with the planned hazard ratio, and the permutation test is counted.
 
 import argparse
 import warnings
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -40,12 +41,12 @@ def achieved_power(design, hr, n_pilots, n_runs, pilot_size):
     return np.median(sizes), np.mean(np.array(p) <= 0.05)
 
 
-def achieved_for_a_term(formula, term, hr, n_pilots, n_runs, pilot_size):
-    """The same for `regress`, in children with one to three visits. Each run is a dimension."""
+def achieved_for_a_term(formula, term, hr, n_pilots, n_runs, pilot_size, most_visits=3):
+    """The same for `regress`, in children with one visit or more. Each run is a dimension."""
     rng = np.random.default_rng(0)
 
     def regress(n, hr, runs, n_permutations):
-        table = children(rng, n)
+        table = children(rng, n).query(f"visit < {most_visits}").reset_index(drop=True)
         boy, age = (table["sex"] == "M").to_numpy(), table["age"].to_numpy()
         exposure = {"age": age, "sexM": boy, "age:sexM": (age - 12) * boy}[term]
         # A Gaussian copula ties a child's lifetimes together, and leaves the ratio as it is.
@@ -85,11 +86,12 @@ def main():
     parser.add_argument("--pilot-size", type=int, default=30, help="subjects a group")
     parser.add_argument("--only-terms", action="store_true", help="leave out the comparisons")
     options = parser.parse_args()
-    print("| formula | term | HR | median subjects | power |\n|---|---|--:|--:|--:|")
-    for formula, term, hr in TERMS:
+    print("| visits | formula | term | HR | median subjects | power |\n|---|---|---|--:|--:|--:|")
+    for visits, (formula, term, hr) in product((3, 1), TERMS):
         counts = (2 * options.pilots, options.runs, 2 * options.pilot_size)
-        size, power = achieved_for_a_term(formula, term, hr, *counts)
-        print(f"| {formula} | {term} | {hr} | {size:.0f} | {100 * power:.1f} |", flush=True)
+        size, power = achieved_for_a_term(formula, term, hr, *counts, visits)
+        row = f"{visits} | {formula} | {term} | {hr} | {size:.0f} | {100 * power:.1f}"
+        print(f"| {row} |", flush=True)
     if options.only_terms:
         return
     print("\n| design | HR | median subjects a group | power |\n|---|--:|--:|--:|")

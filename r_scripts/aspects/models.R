@@ -64,20 +64,11 @@ fit_aspect <- function(aspect, x, offset = 0) {
     fit <- least_squares(aspect, y - offset, x)
     fit$weight <- rep(1, length(y))
   } else {
-    fit <- list(weight = y + mean(y) / 10)
-    for (iteration in 1:40) { # Fisher's scoring, as in glm().
-      mean <- fit$weight
-      working <- log(mean) + (y - mean) / mean
-      fit <- least_squares(aspect, working - offset, x, mean)
-      fit$weight <- exp(pmin(pmax(working - fit$residuals, -30), 50))
-      change <- max(abs(fit$weight - mean)) / max(y)
-      if (change <= 1e-11 || change > 1e6) break
-    }
+    fit <- fit_counts(aspect, x, offset)
     # With a correlation the equations may have no solution, as when some counts are all zero.
-    if (change > 1e-4 && aspect$correlation > 0) {
+    if (!fit$settled && aspect$correlation > 0) {
       return(fit_aspect(replace(aspect, "correlation", 0), x, offset))
     }
-    fit$residuals <- y - fit$weight
   }
   scores <- fit$residuals / sqrt(fit$weight)
   if (aspect$correlation > 0) {
@@ -87,6 +78,22 @@ fit_aspect <- function(aspect, x, offset = 0) {
     coef = fit$coef, scores = drop(scores) * sqrt(fit$weight), weight = fit$weight,
     sd = relative_sd(fit$residuals, fit$weight, fit$rank)
   )
+}
+
+# Fisher's scoring, as in glm(). The `weight` of a count is its fitted mean.
+fit_counts <- function(aspect, x, offset) {
+  y <- aspect$y
+  fit <- list(weight = y + mean(y) / 10)
+  for (iteration in 1:40) {
+    mean <- fit$weight
+    working <- log(mean) + (y - mean) / mean
+    fit <- least_squares(aspect, working - offset, x, mean)
+    fit$weight <- exp(pmin(pmax(working - fit$residuals, -30), 50))
+    change <- max(abs(fit$weight - mean)) / max(y)
+    if (change <= 1e-11 || change > 1e6) break
+  }
+  fit$residuals <- y - fit$weight
+  c(fit, list(settled = change <= 1e-4))
 }
 
 # The residuals' standard deviation, as a share of what was `expected`.

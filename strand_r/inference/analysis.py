@@ -63,6 +63,7 @@ def ask_r(
     tables["diagrams"] = _diagram_table(frame, design, features, options)
     if "aspects" in settings:
         tables["aspect_values"] = own_tables["aspect_values"]
+        tables["aspect_maxima"] = tables["aspect_maxima"].drop(columns="dim", errors="ignore")
     return tables
 
 

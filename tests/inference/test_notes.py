@@ -63,7 +63,7 @@ def test_a_dimension_with_nothing_to_compare_does_not_stop_the_others():
     notes = " ".join(result.notes)
     assert "Loops (H1): there is nothing to compare, as there are no features in b" in notes
     assert "(H3): there is nothing to compare, as no diagram has a feature" in notes
-    nothing = quietly(cohorts, dims=3)
+    result, nothing = (quietly(cohorts, dims=dims, aspects=True) for dims in (0, 3))
     assert all(list(nothing.tables[name]) == list(table) for name, table in result.tables.items())
 
     censored = quietly(cohorts, dims=2, essential="censor", max_filtration=50)

@@ -15,6 +15,7 @@ TOPOLOGY = re.compile(rf"h(?P<dim>\d+)_(?:(?P<aspect>{'|'.join(LINKS)})|score(?P
 _WALD = "coef se estimate conf_low conf_high p_value"
 # The columns of the tables that R leaves out when it has no rows for them.
 OPTIONAL_TABLES = {name: f"dim {columns}" for name, columns in TABLES.items()} | {
+    "aspect_maxima": TABLES["aspect_maxima"],
     "performance": "model measure estimate lowest highest gain gain_lowest gain_highest",
     "accuracy": "model measure time estimate conf_low conf_high",
     "calibration": "model time group n_subjects predicted observed conf_low conf_high",

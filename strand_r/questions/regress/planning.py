@@ -19,7 +19,7 @@ class Plan:
     """A study of n subjects estimates the coefficient with the variance `variance` / (n - `lost`).
 
     `naive_variance` counts features as independent, and `share` is the part of the subjects that
-    the smaller side of the effect has.
+    the smaller side of the effect has. `pilot_df` is that of `variance`, if the plan allows for it.
     """
 
     dim: int
@@ -28,13 +28,23 @@ class Plan:
     naive_variance: float
     lost: float
     share: float
+    pilot_df: float | None
 
     def power(self, hr: Any, subjects: Any, alpha: float) -> Any:
-        """That of a t test, whose degrees of freedom come from both sides of the effect."""
+        """That of a t test, whose degrees of freedom come from both sides of the effect.
+
+        With visits that fell short in simulation. There only the smaller side counts, and the
+        power is averaged over the variances that could have given the pilot's.
+        """
         left = np.maximum(subjects - self.lost, 1e-9)
-        df = np.maximum(np.minimum(2 * self.share * subjects, left - 1), 1)
         shift = np.abs(np.log(hr)) * np.sqrt(left / self.variance)
-        return stats.nct.sf(stats.t.isf(alpha / 2, df), df, shift)
+        if self.pilot_df is None:
+            df = np.maximum(np.minimum(2 * self.share * subjects, left - 1), 1)
+            return stats.nct.sf(stats.t.isf(alpha / 2, df), df, shift)
+        df = np.maximum(np.minimum(self.share * subjects, left) - 1, 1)
+        ratios = stats.chi2.ppf(np.arange(0.5, 20) / 20, self.pilot_df) / self.pilot_df
+        critical = stats.t.isf(alpha / 2, df)
+        return sum(stats.nct.sf(critical, df, shift * math.sqrt(x)) for x in ratios) / len(ratios)
 
     def table(self, targets: Iterable[tuple[float, float]], alpha: float) -> pd.DataFrame:
         rows = []
@@ -79,6 +89,6 @@ def plan_of(pilot: RegressionResults, dim: int, term: str | None) -> Plan:
     share = (row["df_subject"] + 1) / n
     bearing = min(max(2 * share * n, 2 * (lost + 1)), n)
     corrected = row["robust_se"] ** 2 * bearing / (bearing - lost - 1)
-    return Plan(
-        dim, row["coefficient"], corrected * (n - lost), row["se"] ** 2 * n, lost, float(share)
-    )
+    variances = corrected * (n - lost), row["se"] ** 2 * n
+    pilot_df = bearing - lost - 1 if len(table) > n else None
+    return Plan(dim, row["coefficient"], *variances, lost, float(share), pilot_df)
