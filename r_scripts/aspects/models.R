@@ -93,7 +93,21 @@ fit_counts <- function(aspect, x, offset) {
     if (change <= 1e-11 || change > 1e6) break
   }
   fit$residuals <- y - fit$weight
-  c(fit, list(settled = change <= 1e-4))
+  held <- fit$weight > 1e-7
+  if (!all(held)) {
+    fit$coef <- mark_endless(fit$coef, x, held, aspect$stratum)
+    if (change > 1e-9) fit$residuals <- 0 * y # An unfinished fit makes no finding.
+  }
+  c(fit, list(settled = change <= 1e-4 && all(held)))
+}
+
+# Where some means have run off to 0, a coefficient that the diagrams `held` do not fix is endless.
+mark_endless <- function(coef, x, held, stratum) {
+  for (j in which(!is.na(coef))) {
+    left <- squares_beyond(x[held, j], x[held, -j, drop = FALSE], stratum[held])
+    if (left <= 1e-12 * sum(x[, j]^2)) coef[j] <- sign(coef[j]) * 1e100
+  }
+  coef
 }
 
 # The residuals' standard deviation, as a share of what was `expected`.
@@ -118,5 +132,7 @@ reml_correlation <- function(aspect, x) {
       sum(log1p(n * correlation / (1 - correlation))) +
       2 * sum(log(abs(diag(fit$decomposed$qr)[seq_len(fit$rank)])))
   }
-  optimize(deviance, c(0, 0.999), tol = 1e-8)$minimum
+  best <- optimize(deviance, c(0, 0.999), tol = 1e-8)
+  # In a tiny study all correlations can fit alike.
+  if (deviance(1e-9) - best$objective < 1e-6) 0 else best$minimum
 }

@@ -61,7 +61,17 @@ def unequal_cut_offs():
     return quietly(cohorts, essential="cap", max_filtration=0.75, dims=1, **WHOLE)
 
 
+def one_group_has_loops():
+    frame = long_study(n=16)
+    frame = frame.assign(dim=(frame["group"] == "b") * (np.arange(len(frame)) % 2))
+    return fit_quietly(frame, "group + age", n_permutations=30, aspects=True)
+
+
 STUDIES = {
+    "one group has loops": one_group_has_loops,
+    "pairs that are listed, in groups that are not": lambda: quietly(
+        long_study(n=9, groups="abc"), n_bootstrap=0, n_permutations=30
+    ),
     "awkward": awkward,
     "unequal cut-offs": unequal_cut_offs,
     "listed": lambda: quietly(long_study(n=10), strata="scanner", n_bootstrap=0, aspects=True),

@@ -63,7 +63,8 @@ check_pair <- function(study, model, pairs, i) {
     agree("pairwise$p_logrank", row$p_logrank, pooled_p(study, model, two), zero = 0)
   }
   if (!is.null(row$exchange) && !is.na(row$p_value)) {
-    row$exact <- row$listed
+    row$exact <- row$listed # The row's own `exact` and `n_permutations` are the paper's test's.
+    row$n_permutations <- sum(saved("null_statistics", row$dim)$test_id == row$test_id)
     test <- if (row$first == 1) model$tests$effects[[paste(row$second - 1)]]
     if (is.null(test)) {
       test <- check_test(what, row, study, model, pair_columns(study, model, row), 1, 1)

@@ -33,8 +33,8 @@ class Plan:
     def power(self, hr: Any, subjects: Any, alpha: float) -> Any:
         """That of a t test, whose degrees of freedom come from both sides of the effect.
 
-        With visits that fell short in simulation. There only the smaller side counts, and the
-        power is averaged over the variances that could have given the pilot's.
+        With visits or a measurement that fell short in simulation. There only the smaller side
+        counts, and the power is averaged over the variances that could have given the pilot's.
         """
         left = np.maximum(subjects - self.lost, 1e-9)
         shift = np.abs(np.log(hr)) * np.sqrt(left / self.variance)
@@ -90,5 +90,5 @@ def plan_of(pilot: RegressionResults, dim: int, term: str | None) -> Plan:
     bearing = min(max(2 * share * n, 2 * (lost + 1)), n)
     corrected = row["robust_se"] ** 2 * bearing / (bearing - lost - 1)
     variances = corrected * (n - lost), row["se"] ** 2 * n
-    pilot_df = bearing - lost - 1 if len(table) > n else None
+    pilot_df = bearing - lost - 1 if len(table) > n or row["measured"] else None
     return Plan(dim, row["coefficient"], *variances, lost, float(share), pilot_df)

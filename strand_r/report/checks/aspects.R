@@ -77,8 +77,9 @@ aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
     coef <- coef + qr.coef(qr(whiten(root * x, unit, rho)), whiten((y - mean) / root, unit, rho))
     mean <- drop(x %*% replace(coef, is.na(coef), 0)) + offset
     if (is_count) root <- sqrt(mean <- exp(pmax(mean, -30)))
-    # Equations that do not settle are solved without the correlation.
-    if (is_count && max(abs(mean - before)) > max(y) * if (step < 40) 1e6 else 1e-4) {
+    # Equations that do not settle, or whose means vanish, are solved without the correlation.
+    moving <- max(abs(mean - before)) > max(y) * if (step < 40) 1e6 else 1e-4
+    if (is_count && (moving || min(mean) < 1e-7)) {
       return(aspect_fit(y, x, is_count, unit, 0, offset))
     }
   }
@@ -91,12 +92,14 @@ aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
 reml_rho <- function(y, x, unit) {
   x <- x[, with(qr(x), pivot[seq_len(rank)]), drop = FALSE]
   n <- tabulate(unit)
-  optimize(interval = c(0, 0.999), tol = 1e-8, function(rho) {
+  deviance <- function(rho) {
     white <- qr(whiten(x, unit, rho))
     squares <- sum(qr.resid(white, whiten(y, unit, rho))^2)
     (length(y) - ncol(x)) * log(squares + 1e-12) + 2 * sum(log(abs(diag(qr.R(white))))) +
       sum((n - 1) * log(1 - rho) + log(1 + (n - 1) * rho))
-  })$minimum
+  }
+  best <- optimize(deviance, c(0, 0.999), tol = 1e-8)
+  if (deviance(0) - best$objective < 1e-6) 0 else best$minimum
 }
 
 # An aspect's model among the diagrams that have a value. `scores(z, offset)` are those of all
