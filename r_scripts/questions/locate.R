@@ -38,15 +38,15 @@ locate_study <- function(features, diagrams, absent, region_values, settings,
 # the `design` and the regions' scores as `patterns`. regions/scores.R describes `split`.
 region_map <- function(study, test, split) {
   present <- split$present
-  exposure <- exposure_along(study, test, split$whole)
+  along <- exposure_along(study, test, split$whole)
   map <- list(
     table = new_table(
       region = seq_len(ncol(present)), n_features = features_by_region(study),
       n_subjects = as.integer(colSums(sum_by(present + 0, study$diagrams$unit) > 0)),
-      score = crossprod(split$scores * present, exposure), statistic = NA_real_,
+      score = crossprod(split$scores * present, along$exposure), statistic = NA_real_,
       statistic_given_count = NA_real_
     ),
-    score = sum(split$whole * exposure), shown = split$shown, weaker_half = NA_real_
+    score = sum(split$whole * along$exposure), shown = split$shown, weaker_half = NA_real_
   )
   if (!split$testable) {
     return(map)
@@ -56,7 +56,7 @@ region_map <- function(study, test, split) {
   map$design <- design <- exchange_design(study, test)
   map$patterns <- region_patterns(study, design, test, split$scores, present)
   # A term with several columns has no sign of its own, so it takes that of the overall effect.
-  overall <- crossprod(design$tested, item_scores(design, split$whole))
+  overall <- crossprod(design$tested, item_scores(design, along$guide))
   towards <- if (length(overall) == 1) 1 else overall
   map$table$statistic <- observed_statistics(design, map$patterns, towards, ncol(present))
   if (!is.null(split$given_count)) {

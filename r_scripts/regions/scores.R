@@ -110,14 +110,18 @@ beyond_others <- function(values, pattern) {
   project_out(centre_within(values, pattern$block), pattern$others)
 }
 
-# The exposure, less what the strata and the other terms explain. Several columns are joined
-# into the combination that best fits the diagrams' scores, with a mean square of 1.
+# The `exposure`, less what the strata and the other terms explain. Several columns are joined into
+# the combination, with a mean square of 1, that best fits a `guide`. That is the diagrams' scores,
+# or the first column if they have no effect at all, as when every diagram has the same count.
 exposure_along <- function(study, test, scores) {
   stratum <- study$diagrams$stratum
   others <- basis_within(test$z, stratum)
   if (ncol(test$x) == 1) {
-    return(drop(project_out(centre_within(test$x, stratum), others)))
+    exposure <- drop(project_out(centre_within(test$x, stratum), others))
+    return(list(exposure = exposure, guide = scores))
   }
-  fitted <- scores - drop(project_out(scores, basis_beyond(test$x, others, stratum)))
-  fitted / sqrt(mean(fitted^2) + 1e-300)
+  basis <- basis_beyond(test$x, others, stratum)
+  guide <- if (sum(crossprod(basis, scores)^2) > 1e-18 * sum(scores^2)) scores else test$x[, 1]
+  fitted <- guide - drop(project_out(guide, basis))
+  list(exposure = fitted / sqrt(mean(fitted^2) + 1e-300), guide = guide)
 }

@@ -56,6 +56,9 @@ STUDIES = {
         relative=True,
         **FEW,
     ),
+    "three groups with equal counts": lambda: locate_quietly(
+        scans(groups="abc"), "group + age", dims=0, aspect="count", **FEW
+    ),
     "exact": lambda: locate_quietly(scans(n=8), dims=[0, 3]),
     "nothing": lambda: locate_quietly(scans(), dims=2),
     "untested": lambda: locate_quietly(scans(), n_permutations=0),

@@ -138,8 +138,10 @@ region_map <- function(study, split, where, h) {
   has <- regions_present(where, n, nrow(own)) & split$taking
   others <- cbind(dummies(study$stratum), z)
   along <- qr.resid(qr(others), x)
-  if (ncol(x) > 1) { # The term's columns are joined along its overall effect.
-    along <- qr.fitted(qr(along), split$whole)
+  guide <- x[, 1]
+  if (ncol(x) > 1) { # The term's columns are joined along its overall effect, if it has any.
+    if (sum(qr.fitted(qr(along), split$whole)^2) > 1e-18 * sum(split$whole^2)) guide <- split$whole
+    along <- qr.fitted(qr(along), guide)
     along <- along / sqrt(mean(along^2) + 1e-300)
   }
   agree("regions$score", own$score, c(crossprod(split$scores, along)), 1e-5, split$least)
@@ -163,7 +165,7 @@ region_map <- function(study, split, where, h) {
     set
   })
   # The sign is that of the exposure, or of the overall effect of a term with several columns.
-  towards <- crossprod(design$x, design$total(if (ncol(x) == 1) x else split$whole))
+  towards <- crossprod(design$x, design$total(guide))
   signs <- lapply(sets, function(set) {
     sign(crossprod(set$scores, design$x[set$items, , drop = FALSE] %*% towards) + 1e-300)
   })
