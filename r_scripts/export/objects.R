@@ -52,7 +52,9 @@ survival_objects <- function(features, diagrams, labels, settings, replicated) {
   study <- new_study(features, diagrams, settings)
   stratified <- max(diagrams$stratum) > 1
   coded <- c(variable_names(diagrams), if (stratified) "stratum", "unit")
-  data <- droplevels(with_user_names(take_rows(diagrams[coded], features$diagram), labels))
+  data <- with_user_names(take_rows(diagrams[coded], features$diagram), labels)
+  # A factor that has one value here keeps its other levels, since coxph() needs two.
+  data <- droplevels(data, except = which(lengths(lapply(data, unique)) == 1))
   own <- intersect(c("diagram", "birth", "start", "time", "event", "weight"), names(features))
   # The user's column keeps its name where it has that of one of ours.
   free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)

@@ -63,7 +63,8 @@ def ask_r(
     tables["diagrams"] = _diagram_table(frame, design, features, options)
     if "aspects" in settings:
         tables["aspect_values"] = own_tables["aspect_values"]
-        tables["aspect_maxima"] = tables["aspect_maxima"].drop(columns="dim", errors="ignore")
+        if "dim" not in tables["aspect_maxima"]:  # Programs rely on every table having one.
+            tables["aspect_maxima"].insert(0, "dim", float("nan"))
     return tables
 
 

@@ -106,7 +106,8 @@ class AspectResults(ModelResults):
         A row for each dim, coefficient and aspect: a ratio or difference with its subject-level
         interval, and the same in standard deviations between subjects.
     aspect_maxima
-        For each `family` of those tests, the largest root statistic of each rearrangement.
+        For each `family` of those tests, the largest root statistic of each rearrangement. That
+        is taken over all dimensions, so `dim` is blank.
     aspect_values
         A row for each dim and diagram, and a column for each aspect but the hazard.
     """

@@ -83,8 +83,15 @@ def test_rivals(smoke, scans):
     table = smoke(rivals)("rivals").set_index("scenario")
     assert len(table) == len(scenarios.SCENARIOS) + 3
     assert set(rivals.NAMES.values()) < set(table)
-    # Even five subjects a side show a hole.
-    assert table.loc["a hole in a uniform cloud", "whole diagram"] == "100"
+
+
+@pytest.mark.slow
+def test_a_trial_of_the_rivals_finds_the_hole_that_the_log_rank_test_misses():
+    rng, groups = np.random.default_rng(0), np.repeat(["control", "case"], scenarios.N_PER_GROUP)
+    diagrams = [scenarios.holed(rng, group == "case") for group in groups]
+    pool = pd.DataFrame({"group": groups, "diagram": pd.Series(diagrams, dtype=object)})
+    p = rivals.every_test(rng, pool, 1, None).iloc[0]
+    assert max(p["whole"], p["wasserstein"]) <= 0.05 < p["logrank"]
 
 
 @pytest.mark.slow

@@ -49,7 +49,7 @@ def test_the_scan_that_lost_most_is_named_first():
 
 def test_entries_of_an_earlier_version_are_not_used(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(cache, "_VERSION", 1)
+        patch.setattr(cache, "_VERSION", (1, "0.1.0"))
         (right,) = compute_diagrams([TABLE], "points", cache=tmp_path)
     archive.save(right.cut_at(0.1), next(tmp_path.iterdir()))
     assert compute_diagrams([TABLE], "points", cache=tmp_path) == [right]

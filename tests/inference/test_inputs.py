@@ -167,8 +167,9 @@ def test_the_cohorts_are_left_as_they_were():
     pd.testing.assert_frame_equal(frame, cohorts())
 
 
-def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path):
-    result = quietly(cohorts(), n_bootstrap=20, n_permutations=20)
+@pytest.mark.parametrize("aspects", [False, True])
+def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path, aspects):
+    result = quietly(cohorts(), n_bootstrap=20, n_permutations=20, aspects=aspects)
     for table in result.tables.values():
         assert type(table) is pd.DataFrame and table.columns[0] == "dim"
         assert table.index.equals(pd.RangeIndex(len(table)))
@@ -176,7 +177,7 @@ def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path):
         result.summary = None
     (tmp_path / "result").write_bytes(pickle.dumps(result))
     code = f"import pickle\nprint(*pickle.load(open({str(tmp_path / 'result')!r}, 'rb')).verdict)"
-    assert run_python(code, R_HOME="/nowhere").stdout.strip() == result.verdict[0]
+    assert run_python(code, R_HOME="/nowhere").stdout.strip() == " ".join(result.verdict)
 
     later = dataclasses.replace(result, provenance=result.provenance | {"format_version": 4})
     with pytest.raises(strand_r.InputError, match="format 4"):

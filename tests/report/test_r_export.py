@@ -109,7 +109,9 @@ STUDIES = {
 @pytest.fixture(scope="module")
 def scripts(tmp_path_factory):
     folder = tmp_path_factory.mktemp("my checks")
-    return {name: study().export_r(folder / name) for name, study in STUDIES.items()}
+    scripts = {name: study().export_r(folder / name) for name, study in STUDIES.items()}
+    assert [name for name in scripts if not (folder / name / "objects.rds").exists()] == []
+    return scripts
 
 
 @pytest.fixture(scope="module")
