@@ -7,6 +7,8 @@ from benchmarks.data import data_folder
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' R scripts are short, so compiling them takes longer than it saves.
 os.environ.setdefault("R_ENABLE_JIT", "0")
+# With R's own small heap, a third of the time to load survival goes to collecting garbage.
+os.environ.setdefault("R_NSIZE", "5M")
 
 
 @pytest.fixture(scope="session")

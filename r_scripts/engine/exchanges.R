@@ -114,13 +114,15 @@ all_assignments <- function(items, role) {
     return(matrix(items))
   }
   rest <- all_assignments(seq_len(sum(!here)), role[!here])
-  subsets <- combn(length(items), sum(here), simplify = FALSE)
-  do.call(cbind, lapply(subsets, function(subset) {
-    assigned <- matrix(0L, length(items), ncol(rest))
-    assigned[here, ] <- items[subset]
-    assigned[!here, ] <- items[-subset][rest]
-    assigned
-  }))
+  # Each subset for the first role, with each way to assign the items that it leaves.
+  subsets <- combn(length(items), sum(here))
+  is_left <- matrix(TRUE, length(items), ncol(subsets))
+  is_left[cbind(c(subsets), c(col(subsets)))] <- FALSE
+  left <- matrix(row(is_left)[is_left], sum(!here))
+  assigned <- matrix(0L, length(items), ncol(rest) * ncol(subsets))
+  assigned[here, ] <- items[c(subsets[, rep(seq_len(ncol(subsets)), each = ncol(rest))])]
+  assigned[!here, ] <- items[c(left[c(rest), ])]
+  assigned
 }
 
 # An arrangement is a column: the items' signs, or the item that comes to each place.

@@ -7,6 +7,7 @@ is replaced, and any other label is read from texts.csv.
 import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from functools import cache
 from importlib import resources
 from typing import Any
 
@@ -58,6 +59,11 @@ def symbol(name: str) -> str:
 
 def render(template: str, **values: Any) -> str:
     """`template` is a path in the package. The filters `r` and `symbol` write R code."""
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("strand_r", ""),
         trim_blocks=True,
@@ -65,7 +71,7 @@ def render(template: str, **values: Any) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters.update(r=literal, symbol=symbol)
-    return environment.get_template(template).render(**values)
+    return environment
 
 
 def source(path: str) -> str:
