@@ -40,12 +40,14 @@ class Across:
     `tests` gives those of one level that join the others'. `finish` mends what follows from the
     levels' adjusted p-values, given the sets that those came from. `ratios` gives the rows
     for the forest plot. An option in `by_level` may be a dict from each level to its own value.
+    `methods` name those of a result that give a further table with `p_adjusted`.
     """
 
     tests: Callable[[Any], Iterable[joint.Tests]]
     finish: Callable[[list[Any], pd.DataFrame], list[Any]] | None = None
     ratios: Callable[[Any], pd.DataFrame] = _hazard_ratios
     by_level: tuple[str, ...] = ()
+    methods: tuple[str, ...] = ()
 
 
 def by_levels(
@@ -111,15 +113,30 @@ class ByLevels(Reported):
             or not hasattr(first := next(iter(levels.values())), name)
         ):
             raise AttributeError(f"a result by levels has no attribute {name!r}")
+        if name in self.across.methods:
+            return partial(self._of_each, name)
         if not isinstance(getattr(first, name), pd.DataFrame):
             raise AttributeError(
                 f"{name} belongs to one level of {self.by}. Use, for example, "
                 f"result.levels[{next(iter(levels))!r}].{name}"
             )
-        parts = [getattr(own, name) for own in levels.values()]
+        return self._one_table([getattr(own, name) for own in levels.values()])
+
+    def _one_table(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
         table = pd.concat([x for x in parts if len(x)] or parts[:1], ignore_index=True)
-        table.insert(0, "by", pd.Index(list(levels)).repeat([len(x) for x in parts]))
+        table.insert(0, "by", pd.Index(list(self.levels)).repeat([len(x) for x in parts]))
         return table
+
+    def _of_each(self, method: str, /, *arguments: Any, **options: Any) -> pd.DataFrame:
+        parts = []
+        for label, own in self.apart.items():
+            level = f"{self.by} {label}"
+            with naming(level), warnings.catch_warnings(record=True, action="always") as caught:
+                parts.append(getattr(own, method)(*arguments, **options))
+            for warning in caught:
+                warnings.warn(f"{level}: {warning.message}", warning.category, stacklevel=2)
+        table = self._one_table(parts)
+        return table.assign(p_adjusted=_bonferroni(table, len(parts)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)  # Each level checks its own format.
@@ -181,13 +198,17 @@ class ByLevels(Reported):
     plot_forest = plot
 
 
+def _bonferroni(table: pd.DataFrame, n_levels: int) -> "pd.Series[float]":
+    return (table["p_adjusted"] * n_levels).clip(upper=1)
+
+
 def _with_adjusted(result: Any, tests: pd.DataFrame, by: str, n_levels: int) -> Any:
     """Where no rearrangements were kept, Bonferroni's rule covers the levels."""
     tables = {}
     for name, table in result.tables.items():
         if "p_adjusted" in table:
             own = tests[tests["table"] == name]
-            p = (table["p_adjusted"] * n_levels).clip(upper=1)
+            p = _bonferroni(table, n_levels)
             p.loc[own["row"].tolist()] = own["p_adjusted"].to_numpy(dtype=float)
             tables[name] = table.assign(p_adjusted=p)
     return replace(result, **tables, provenance=result.provenance | {"by": by})

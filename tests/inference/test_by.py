@@ -9,7 +9,7 @@ from matplotlib import pyplot
 
 import strand_r
 from tests.report.drawn import marked
-from tests.studies import long_study, quietly, run_exports
+from tests.studies import fit_quietly, long_study, quietly, run_exports
 
 FEW = {"n_bootstrap": 0, "n_permutations": 199, "aspects": True}
 
@@ -63,6 +63,24 @@ def test_subjects_may_lack_a_level():
         == (2 * result.effects["p_value"]).clip(upper=1).tolist()
     )
     assert "by_subjects" in set(result.checks["check"])
+
+
+def test_a_contrast_covers_the_levels_too():
+    frame, few = atlases(1, 2, effect=2), {"n_permutations": 199, "aspects": False}
+    asked = {"variable": "group", "at": {"scanner": ["new", "old"]}}
+    both = fit_quietly(frame, "group * scanner", by="atlas", **few)
+    with pytest.warns(strand_r.StrandWarning, match="^atlas <[01]>: .* fewer than 5 subjects"):
+        found = both.contrast(**asked)
+    assert found["by"].tolist() == ["<0>", "<0>", "<1>", "<1>"]
+    with pytest.warns(strand_r.StrandWarning, match="^Components"):
+        alone = pd.concat(
+            fit_quietly(own, "group * scanner", **few).contrast(**asked)
+            for _, own in frame.groupby("atlas")
+        )
+    assert found["hr"].tolist() == alone["hr"].tolist() and alone["p_adjusted"].min() < 0.5
+    assert found["p_adjusted"].tolist() == np.minimum(2 * alone["p_adjusted"], 1).tolist()
+    with pytest.raises(strand_r.InputError, match=r"atlas <0>: 'x' is not a level"):
+        both.contrast("group", at={"scanner": "x"})
 
 
 def test_one_table_one_forest_and_one_export(result, tmp_path):

@@ -44,6 +44,7 @@ def cohorts():
         ('Surv(months, vital == "dead")', "vital is dead"),
         ("Surv(event = vital != 'alive', time = `months`)", "vital is not alive"),
         ("Surv(months, flag)", "flag is TRUE"),
+        ("survival::Surv(months, flag)", "flag is TRUE"),
         ('Surv(months, flag == "True")', "flag is True"),
         ("Surv(months, cause > 0)", "cause > 0"),
         ("Surv(months, cause %in% 1:2)", "cause is 1 or 2"),

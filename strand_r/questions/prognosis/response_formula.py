@@ -135,6 +135,8 @@ class _Parser(formula.Parser):
         return response, None if self._tokens == [("number", "1")] else self.whole()
 
     def _response(self) -> Response:
+        if self._tokens[:3] == [("name", "survival"), ("sign", "::"), ("name", "Surv")]:
+            del self._tokens[:2]
         if self._tokens[:2] != [("name", "Surv"), ("sign", "(")]:
             return Response(self._value())
         del self._tokens[:2]

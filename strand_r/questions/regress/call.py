@@ -87,5 +87,6 @@ def regress(
     """
     options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
     if by is not None:
-        return by_levels(regress, Across(tests_with_aspects), cohorts, by, options)
+        across = Across(tests_with_aspects, methods=("contrast",))
+        return by_levels(regress, across, cohorts, by, options)
     return Regression(**regress_formula(cohorts, check_options(**options)))
