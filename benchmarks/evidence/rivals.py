@@ -1,6 +1,6 @@
 """Power of the log-rank, whole-diagram and rival tests, all on the same data.
 
-python -m benchmarks.evidence.rivals [--full]
+python -m benchmarks.evidence.rivals [--full] [--only at_hand unseen]
 """
 
 import re
@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.engine import NO_INTERVALS, tables_of
-from benchmarks.evidence import scenarios
-from benchmarks.evidence.runs import draw_seed, generator, parse, repeat
+from benchmarks.evidence import held_out, scenarios
+from benchmarks.evidence.runs import draw_seed, generator, repeat, run_parts
 from benchmarks.evidence.scans import kept, read_atlas
 from benchmarks.evidence.tables import ALPHA, show
 from strand_r import baselines
@@ -27,15 +27,17 @@ NAMES = {
     "mmd_scale_space": "MMD scale-space",
     "betti": "Betti",
 }
+SCENARIOS = scenarios.SCENARIOS | held_out.SCENARIOS
+AT_HAND = (*scenarios.SCENARIOS, "CC200 at NYU, H0", "CC200 at NYU, H1")
 
 
 def pool_of(args, name):
     """The cohorts from which a scenario's studies are drawn, and the dimension to test."""
-    if name not in scenarios.SCENARIOS:
+    if name not in SCENARIOS:
         scans = read_atlas(args, "CC200")
         return scans[scans["site"] == "NYU"][["group", "diagram"]], int(name[-1])
     rng, groups = generator("pool", name), np.repeat(["control", "case"], SIZES[args.size][1])
-    diagrams = [scenarios.SCENARIOS[name](rng, group == "case") for group in groups]
+    diagrams = [SCENARIOS[name](rng, group == "case") for group in groups]
     return pd.DataFrame({"group": groups, "diagram": pd.Series(diagrams, dtype=object)}), 1
 
 
@@ -53,9 +55,9 @@ def every_test(rng, pool, dim, matrices):
     return pd.DataFrame([p])
 
 
-def power(args):
+def power(args, title, names):
     rates = {}
-    for name in (*scenarios.SCENARIOS, "CC200 at NYU, H0", "CC200 at NYU, H1"):
+    for name in names:
         pool, dim = pool_of(args, name)
         file = re.sub(r"\W+", "_", name)
         measure = partial(baselines.pairwise_matrices, pool, dims=dim, n_jobs=args.jobs)
@@ -64,13 +66,21 @@ def power(args):
         runs = repeat(args, f"rivals_{file}", [{}], SIZES[args.size][0], trial)
         rates[name] = 100 * (runs[list(NAMES)] <= ALPHA).mean()
     table = pd.DataFrame(rates).T.rename(columns=NAMES)
-    table.loc["mean of the differences"] = table.drop("no difference").mean()
+    table.loc["mean of the differences"] = table.drop("no difference", errors="ignore").mean()
     rows = table.map("{:.0f}".format).reset_index(names="scenario").to_dict("records")
-    show(args, "rivals", f"Rejections at 5%, {SIZES[args.size][0]} runs", rows)
+    show(args, title, f"Rejections at 5%, {SIZES[args.size][0]} runs", rows)
+
+
+def at_hand(args):
+    power(args, "rivals", AT_HAND)
+
+
+def unseen(args):
+    power(args, "rivals_unseen", held_out.SCENARIOS)
 
 
 def main(argv=None):
-    power(parse(__doc__, argv))
+    run_parts(__doc__, argv, at_hand, unseen)
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import strand_r
 from benchmarks.data import data_folder
 
 N_PER_GROUP = 12
+TUMOURS = {"breast": ("tnbc.rda", "SampleID"), "lung": ("lung_df.rda", "patientImage_id")}
 
 
 def simulated(rng, case, **change):
@@ -34,7 +35,7 @@ def simulated(rng, case, **change):
     return strand_r.Diagram({1: np.column_stack([births, births + lengths])})
 
 
-def _loops(sample, kind="points", **options):
+def loops_of(sample, kind="points", **options):
     options = options | ({"filtration": "alpha"} if kind == "points" else {})
     return strand_r.compute_diagrams([sample], kind, n_jobs=1, **options)[0]
 
@@ -43,7 +44,7 @@ def holed(rng, case):
     """About 200 uniform points in the unit square, in a case outside a disc of radius 0.12."""
     points = rng.uniform(size=(600, 2))
     outside = np.hypot(*(points - 0.5).T) > 0.12 * case
-    return _loops(points[outside][: rng.poisson(200)])
+    return loops_of(points[outside][: rng.poisson(200)])
 
 
 def clustered(rng, case):
@@ -51,45 +52,53 @@ def clustered(rng, case):
     moved = len(points) // 5 * case
     centres = rng.uniform(0.1, 0.9, (8, 2))
     points[:moved] = centres[rng.integers(8, size=moved)] + rng.normal(0, 0.03, (moved, 2))
-    return _loops(points)
+    return loops_of(points)
 
 
 @cache
-def _tumours():
+def _tumours(organ):
+    """The cells of each image that has enough for any field."""
     import rdata
 
-    [cells] = rdata.read_rda(data_folder() / "cells" / "tnbc.rda").values()
-    return [own[["x", "y"]].to_numpy(float) for _, own in cells.groupby("SampleID")]
+    file, image = TUMOURS[organ]
+    [cells] = rdata.read_rda(data_folder() / "cells" / file).values()
+    images = cells.groupby(image, observed=True)
+    return [own[["x", "y"]].to_numpy(float) for _, own in images if len(own) >= 300]
 
 
-def _field(rng, n):
-    """The n cells nearest to a cell of a random breast cancer, from the centre outwards."""
-    cells = _tumours()[rng.integers(len(_tumours()))]
+def field(rng, n, organ="breast"):
+    """The n cells nearest to a cell of a random cancer, from the centre outwards."""
+    cells = _tumours(organ)[rng.integers(len(_tumours(organ)))]
     cells = cells - cells[rng.integers(len(cells))]
     return cells[np.argsort(np.hypot(*cells.T))[:n]]
 
 
 def necrosis(rng, case):
     """Of 120 cells, a case has the 15 at the centre missing, and 15 more at the edge."""
-    return _loops(_field(rng, 135)[15 * case :][:120])
+    return loops_of(field(rng, 135)[15 * case :][:120])
 
 
 def displaced(rng, case):
     """In a case, each cell is misplaced by 3 pixels, where neighbours lie about 20 apart."""
-    return _loops(_field(rng, 120) + rng.normal(0, 3 * case, (120, 2)))
+    return loops_of(field(rng, 120) + rng.normal(0, 3 * case, (120, 2)))
 
 
 def missed(rng, case):
     """In a case, 15% of the cells are not detected."""
-    return _loops(_field(rng, 120)[rng.uniform(size=120) > 0.15 * case])
+    return loops_of(field(rng, 120)[rng.uniform(size=120) > 0.15 * case])
+
+
+def discs(cells, radius):
+    """A mask of 80 by 80 pixels, with a disc at each cell that falls in it."""
+    cells = np.round(cells).astype(int) + 40
+    empty = np.ones((80, 80), dtype=bool)
+    empty[tuple(cells[((cells >= 0) & (cells < 80)).all(axis=1)].T)] = False
+    return ndimage.distance_transform_edt(empty) <= radius
 
 
 def swollen(rng, case):
-    """A mask of the cells in a window, as discs whose radius is a tenth larger in a case."""
-    cells = np.round(_field(rng, 300) / 3).astype(int) + 40
-    empty = np.ones((80, 80), dtype=bool)
-    empty[tuple(cells[((cells >= 0) & (cells < 80)).all(axis=1)].T)] = False
-    return _loops(ndimage.distance_transform_edt(empty) <= 3.4 * (1 + 0.1 * case), "mask")
+    """In a case, the cells' radius is a tenth larger."""
+    return loops_of(discs(field(rng, 300) / 3, 3.4 * (1 + 0.1 * case)), "mask")
 
 
 @cache
@@ -101,7 +110,7 @@ def _molars():
     return {file.name: np.array(mesh.vertices) for file, mesh in zip(files, meshes, strict=True)}
 
 
-def _molar(rng, genera):
+def molar(rng, genera):
     """150 vertices of a random molar, at unit size."""
     name = rng.choice([name for name in _molars() if name.startswith(genera)])
     points = _molars()[name] - _molars()[name].mean(axis=0)
@@ -109,13 +118,13 @@ def _molar(rng, genera):
 
 
 def genus(rng, case):
-    return _loops(_molar(rng, "tarsius" if case else ("microcebus", "mirza")))
+    return loops_of(molar(rng, "tarsius" if case else ("microcebus", "mirza")))
 
 
 def flattened(rng, case):
     """A case's molar is a fifth lower along its shortest axis."""
-    points = _molar(rng, "")
-    return _loops(points @ np.linalg.svd(points)[2].T * [1, 1, 1 - 0.2 * case])
+    points = molar(rng, "")
+    return loops_of(points @ np.linalg.svd(points)[2].T * [1, 1, 1 - 0.2 * case])
 
 
 @cache
@@ -131,7 +140,7 @@ def blurred(rng, case):
     patch = ndimage.gaussian_filter(_photograph(), 0.45 * case)[
         row : row + 24, column : column + 24
     ]
-    return _loops((patch - patch.mean()) / patch.std(), "image")
+    return loops_of((patch - patch.mean()) / patch.std(), "image")
 
 
 SCENARIOS = {

@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from benchmarks.evidence import (
     abide,
     false_positives,
+    held_out,
     paper,
     rivals,
     runs,
@@ -80,9 +81,10 @@ def test_false_positives(smoke, scans, folder):
 
 @pytest.mark.slow
 def test_rivals(smoke, scans):
-    table = smoke(rivals)("rivals").set_index("scenario")
-    assert len(table) == len(scenarios.SCENARIOS) + 3
-    assert set(rivals.NAMES.values()) < set(table)
+    table = smoke(rivals)
+    for title, names in (("rivals", rivals.AT_HAND), ("rivals_unseen", held_out.SCENARIOS)):
+        assert list(table(title)["scenario"]) == [*names, "mean of the differences"]
+        assert set(rivals.NAMES.values()) < set(table(title))
 
 
 @pytest.mark.slow
