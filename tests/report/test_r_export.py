@@ -72,6 +72,16 @@ STUDIES = {
     "pairs that are listed, in groups that are not": lambda: quietly(
         long_study(n=9, groups="abc"), n_bootstrap=0, n_permutations=30
     ),
+    "deaths below zero": lambda: quietly(
+        long_study().eval("birth = birth - 50").eval("death = death - 50"),
+        time="death",
+        strata="site",
+        n_bootstrap=20,
+        n_permutations=30,
+    ),
+    "a second diagram too small for a spread": lambda: quietly(
+        long_study(161, n=48), cluster="patient", n_bootstrap=0, n_permutations=39, aspects=True
+    ),
     "awkward": awkward,
     "unequal cut-offs": unequal_cut_offs,
     "listed": lambda: quietly(long_study(n=10), strata="scanner", n_bootstrap=0, aspects=True),

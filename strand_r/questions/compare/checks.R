@@ -176,7 +176,7 @@ check_centres <- function(study, d, pairs, h) {
     if (is.na(row[[name]])) next
     gaps <- sapply(values, function(x) x[k, paste(row$first)] - x[k, paste(row$second)])
     gaps <- gaps / settings$scales[i]
-    zero <- 1e-9 * max(d$time) / settings$scales[i]
+    zero <- 1e-9 * max(abs(d$time)) / settings$scales[i]
     agree(paste0("pairwise$", name), row[[name]], gaps[[1]], zero = zero)
     checked("standardised medians and means")
     limits <- unlist(row[paste0(name, c("_low", "_high"))])

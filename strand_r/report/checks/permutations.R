@@ -50,7 +50,7 @@ test_design <- function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
     others = others, null = null, full = qr.Q(full)[, seq_len(full$rank), drop = FALSE],
     balanced = diff(range(sqrt(rowSums(exposure^2)))) < 1e-10, cell = cell[!duplicated(subject)],
     total = function(values) rowsum(cbind(values)[rows, , drop = FALSE], item)[kept, , drop = FALSE],
-    item = match(item, kept), first = rows[first[kept]]
+    item = match(item, kept), rows = rows, first = rows[first[kept]]
   )
   design <- c(design, subject_shares(exposure, design$full, subject))
   design$df <- sapply(split(seq_along(design$cell), design$cell), kish_df, parts = design)

@@ -103,9 +103,10 @@ check_effects <- function(study, h) {
   model
 }
 
-# Names alike the tests that rearrange the same items in the same way.
+# Names alike the tests that rearrange the same diagrams in the same way.
 series <- function(tests) {
-  sapply(tests, function(test) toString(unlist(test$design[c("exchange", "first", "block")])))
+  parts <- c("exchange", "rows", "first", "block")
+  sapply(tests, function(test) toString(unlist(test$design[parts])))
 }
 
 # The `p_adjusted` of one test in several dimensions. Those that rearrange the same items are
