@@ -1,7 +1,7 @@
 """Parts of a verdict that questions share."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from strand_r.inference.design import Design
 from strand_r.inference.effect_notes import siblings
@@ -51,6 +51,22 @@ def conditions_of(result: ModelResults, term: str) -> str:
     others = siblings(term, result.design)
     beyond = f" beyond {listed(others)}" if others else ""
     return beyond + (f" where {listed(conditions)}" if conditions else "")
+
+
+def extrapolations(design: Design, terms: Iterable[str]) -> Iterator[str]:
+    """A paragraph for each partner of these terms whose 0 lies outside the study."""
+    for part in sorted({part for term in terms for part in partners_of(design, term)}):
+        logged = re.fullmatch(r"log(?:2|10)?\((\w+)\)", part)
+        column, zero = (logged[1], 1) if logged else (part, 0)
+        if column not in design.table or column in design.levels:
+            continue
+        name, (low, high) = design.spelled(column), design.table[column].agg(["min", "max"])
+        if not low <= zero <= high:
+            yield (
+                f"An effect where {design.spelled(part)} is 0 is an extrapolation, as {name} runs "
+                f"from {low:.3g} to {high:.3g}. For one within the study, "
+                f"{f'divide {name} by its median' if logged else f'centre {name}'} and fit again."
+            )
 
 
 def _zero_of(design: Design, part: str) -> str:

@@ -285,3 +285,5 @@ def test_inside_an_interaction_the_verdict_says_where_it_holds():
     assert "die sooner with group b than with a where site is north" in found.to_markdown()
     both = locate_quietly(cohorts, "group * site", term="group:site", dims=0, **FEW)
     assert "than the other terms predict with group b and with site south" in both.to_markdown()
+    far = locate_quietly(cohorts.assign(dose=np.arange(48) + 10), "group * dose", dims=0, **FEW)
+    assert "where dose is 0 is an extrapolation, as dose runs from 10 to 57" in far.verdict[1]

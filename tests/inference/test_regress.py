@@ -191,6 +191,23 @@ def test_a_main_effect_inside_an_interaction_says_where_it_holds():
     assert "sex where age is 0" in verdict
 
 
+@pytest.mark.parametrize(
+    ("age", "advice", "followed"),
+    [
+        ("age", "centre age", "age - age.mean()"),
+        ("log(age)", "divide age by its median", "age / age.median()"),
+    ],
+)
+def test_an_effect_outside_the_study_is_called_an_extrapolation(age, advice, followed):
+    frame, options = visits(), {"cluster": "child", "n_permutations": 99}
+    last = fit_quietly(frame, f"{age} * sex", **options).verdict[-1]
+    low, high = frame["age"].agg(["min", "max"])
+    assert f"{age} is 0 is an extrapolation, as age runs from {low:.3g} to {high:.3g}" in last
+    assert advice in last
+    again = fit_quietly(frame.eval(f"age = {followed}"), f"{age} * sex", **options)
+    assert "extrapolation" not in " ".join(again.verdict)
+
+
 def test_a_huge_effect_of_a_skewed_exposure_is_found_and_bounded():
     rng = np.random.default_rng(3)
     for _ in range(5):

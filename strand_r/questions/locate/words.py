@@ -15,7 +15,7 @@ from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals
 from strand_r.report.subjects import bearing, bearing_sentences
 from strand_r.report.tables import Row
-from strand_r.report.verdict import conditions_of
+from strand_r.report.verdict import conditions_of, extrapolations
 
 _MOST_NAMED = 8
 _CAVEAT = (
@@ -123,6 +123,7 @@ def verdict(result: RegionResults) -> tuple[str, ...]:
         " ".join([f"{dimension(whole['dim'])}:", *_dimension(result, whole)])
         for whole in whole_tests(result).to_dict("records")
     ]
+    paragraphs += map(plain, extrapolations(result.design, whole_tests(result)["term"]))
     if flagged(result, result.regions).empty:
         return tuple(paragraphs)
     return (*paragraphs, _CAVEAT + _OPPOSITE * is_relative(result))

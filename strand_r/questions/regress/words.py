@@ -17,6 +17,7 @@ from strand_r.report.tables import Row, hazard_ratio
 from strand_r.report.verdict import (
     SHAPES,
     conditions_of,
+    extrapolations,
     is_curve,
     partners_of,
     parts_of,
@@ -44,7 +45,8 @@ def verdict(result: RegressionResults) -> tuple[str, ...]:
         else:
             own = ["There is nothing to fit (see the notes)."]
         paragraphs += [f"{dimension(dim)}: {text}" for text in own]
-    return (*paragraphs, *_whole_diagram(result))
+    far = extrapolations(result.design, result.tests["term"])
+    return (*paragraphs, *_whole_diagram(result), *far)
 
 
 def _hazards(result: RegressionResults, tests: pd.DataFrame) -> Iterator[str]:
@@ -138,14 +140,6 @@ def _finding(result: RegressionResults, test: Row) -> Iterator[str]:
         else:
             change, unit = f"as {term} rises", " for each unit"
         yield f"Features {fate} {change}{where}: HR {hazard_ratio(rows[0])}{unit}; {p}."
-    for name in partners_of(design, term):
-        if name in design.table and name not in design.levels:
-            low, high = design.table[name].agg(["min", "max"])
-            if not low <= 0 <= high:
-                yield (
-                    f"That is an extrapolation, as {design.spelled(name)} runs from {low:.3g} to "
-                    f"{high:.3g}."
-                )
 
 
 def _is_told_by_contrasts(result: RegressionResults, term: str) -> bool:
