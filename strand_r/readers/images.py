@@ -22,7 +22,8 @@ _BY_SUFFIX = {
     **dict.fromkeys((".nrrd", ".nhdr"), formats.NRRD),
     **dict.fromkeys((".mha", ".mhd"), formats.METAIMAGE),
     **dict.fromkeys((".tif", ".tiff"), formats.TIFF),
-    **dict.fromkeys((".png", ".jpg", ".jpeg", ".gif", ".bmp", ".pgm"), formats.PICTURE),
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".gif", ".bmp"), formats.PICTURE),
+    **dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm"), formats.PICTURE),
 }
 _NIFTI2_HEADER = (540).to_bytes(4, "little"), (540).to_bytes(4, "big")
 _DETACHED = re.compile(rb"(?mi)^(data ?file:|ElementDataFile *= *(?! |LOCAL\s))")

@@ -54,6 +54,11 @@ def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
             pixels = series.asarray()
         if "C" in series.axes:
             raise InputError("the image has several channels. Save the one to analyse by itself.")
+        if "T" in series.axes:
+            note(
+                "The time points of a TIFF were taken for depth, as slices of one volume. If they "
+                "are a film, save each by itself"
+            )
         if "S" in series.axes:
             pixels = np.moveaxis(pixels, series.axes.index("S") - len(series.axes), -1)
         else:
@@ -69,7 +74,7 @@ def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
 
 
 def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
-    """A PNG, JPEG, GIF, BMP or PGM file."""
+    """A PNG, JPEG, GIF, BMP or Netpbm file."""
     pillow = require("PIL.Image", "a PNG or JPEG file")
     formats = ("PNG", "JPEG", "GIF", "BMP", "PPM")
     with parsing("an image", content), pillow.open(io.BytesIO(content), formats=formats) as image:

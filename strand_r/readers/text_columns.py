@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from typing import Literal
 
 import numpy as np
@@ -23,11 +24,20 @@ _WHOLE = re.compile(r"[+-]?\d{1,15}", re.ASCII)
 
 def data_rows(rows: Iterable[Row], header: Row) -> Iterator[Row]:
     """The rows without comments, and without the header again where two files were joined."""
-    for row in rows:
+    rows = iter(rows)
+    first = list(islice(rows, 2))
+    for row in rows if _continue_header(first, header) else chain(first, rows):
         cells = row.cells
         is_comment = cells[0].startswith("#") and not any(cells[1:]) and len(header.cells) > 1
         if not is_comment and cells != header.cells:
             yield row
+
+
+def _continue_header(rows: list[Row], header: Row) -> bool:
+    """Below the header, TCGA's clinical tables give the columns' other names and their codes."""
+    if len(rows) < 2 or not any(cell.startswith("CDE_ID:") for cell in rows[1].cells):
+        return False
+    return any(set(rows[0].cells) & set(header.cells))
 
 
 def header_names(header: Row, rows: list[Row]) -> list[str]:

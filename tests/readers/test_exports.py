@@ -54,6 +54,12 @@ def test_rows_of_comments_are_no_header_if_one_follows(tmp_path, names):
     assert study(tmp_path, text, kind="points", stack="all.npy")["age"].tolist() == [52, 46, 50]
 
 
+def test_tcgas_further_header_rows_are_no_patients(tmp_path):
+    header = "barcode\tage\tfile\nbarcode\tage_at_diagnosis\t\nCDE_ID:2003301\tCDE_ID:\t\n"
+    assert study(tmp_path, f"{header}a\t52\td.csv\nb\t46\te.csv\n")["age"].tolist() == [52, 46]
+    assert len(study(tmp_path, "code,file\nnone,d.csv\nCDE_ID:1,e.csv\n")) == 2
+
+
 def test_a_comment_is_the_header_if_none_follows(tmp_path):
     assert study(tmp_path, "# a study\n#age,file\n52,d.csv\n")["age"].tolist() == [52]
 

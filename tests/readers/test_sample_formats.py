@@ -195,6 +195,21 @@ def test_tiffs_give_the_grey_that_they_show(tmp_path):
         read_sample(tmp_path / "lab.tif", "image", Reading())
 
 
+def test_a_film_is_not_taken_for_a_volume_in_silence(tmp_path):
+    stack = np.stack([GREY] * 5)
+    for axes in ("ZYX", "TYX"):
+        tifffile.imwrite(tmp_path / f"{axes}.tif", stack, imagej=True, metadata={"axes": axes})
+    np.testing.assert_array_equal(read_sample(tmp_path / "ZYX.tif", "image", Reading()), stack)
+    with pytest.warns(StrandWarning, match="time points of a TIFF were taken for depth"):
+        np.testing.assert_array_equal(read_sample(tmp_path / "TYX.tif", "image", Reading()), stack)
+
+
+@pytest.mark.parametrize(("suffix", "mode"), [("pbm", "1"), ("pgm", "L"), ("ppm", "RGB")])
+def test_netpbm_pictures(tmp_path, suffix, mode):
+    Image.fromarray(GREY > 99).convert(mode).save(file := tmp_path / f"s.{suffix}")
+    np.testing.assert_array_equal(np.asarray(read_sample(file, "image", Reading())) > 0, GREY > 99)
+
+
 @pytest.mark.parametrize("channels", [2, 3, 4])
 def test_a_16_bit_png_with_several_channels(tmp_path, channels):
     deep = RNG.integers(0, 4096, (6, 7)).astype(np.uint16)
