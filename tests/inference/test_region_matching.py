@@ -54,8 +54,10 @@ def test_an_index_that_names_no_region_gives_way_to_order():
         assert matched(series(), pd.Series(NETWORKS, [9, 2, 5, 8, 1, 30])) == NETWORKS
     with pytest.warns(StrandWarning, match="do not name their regions"):
         assert matched(series(), pd.Series(NETWORKS, NAMES)) == NETWORKS
-    with pytest.raises(InputError, match="no entry for 6 regions"):
+    with pytest.raises(InputError, match=r"no entry for 6 regions.* them 'A', .* keys are 'a', "):
         matched(series(NAMES), pd.Series(NETWORKS, list("abcdef")))
+    with pytest.raises(InputError, match=r"7 entries for 6 regions\. Leave out any background"):
+        matched(series(), pd.Series(["none", *NETWORKS], ["Background", *NAMES]))
 
 
 def test_an_atlas_may_cover_the_columns_that_were_left_out(tmp_path):

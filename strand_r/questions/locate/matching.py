@@ -31,6 +31,13 @@ def units_of(
         _check_numbering(names, positions, size, given, option)
         readings = list(_readings(names, positions, given))
         units = min(readings, key=lambda own: sum(unit is None for unit in own))
+        if given and all(unit is None for unit in units):
+            raise InputError(
+                f"{option} has no entry for {counted(len(names), 'region')}, which are all there "
+                f"are. The samples call them {listing(map(repr, names), 3)}, but its keys are "
+                f"{listing(map(repr, given), 3)}. Spell them alike, or pass a list in the "
+                "samples' order."
+            )
     else:
         units = _by_position(names, positions, size, given, option)
     return checked_units(names, units, option)
@@ -87,12 +94,13 @@ def _by_index_or_order(
                     "the regions' names nor their positions. Pass a list if that is meant"
                 )
             return entries
-    if could_be_listed and names == positions and not any(str(key).isdigit() for key in index):
-        note(
-            f"The samples do not name their regions, so {option} was matched by the order of its "
-            "rows. Pass a list, or leave out its names, if that is meant",
-            f"it starts with {listing(index[:3])}",
-        )
+    if names == positions and not any(str(key).isdigit() for key in index):
+        if could_be_listed:  # Otherwise the list is refused for its length.
+            note(
+                f"The samples do not name their regions, so {option} was matched by the order of "
+                "its rows. Pass a list, or leave out its names, if that is meant",
+                f"it starts with {listing(index[:3])}",
+            )
         return entries
     if index.has_duplicates:
         repeated = listing(index[index.duplicated()].unique())
