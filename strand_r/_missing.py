@@ -1,6 +1,7 @@
 """Spellings and codes that stand, or may stand, for "missing"."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -22,6 +23,10 @@ USUAL = re.compile(
     r"|\.[A-Za-z_]?"  # SAS and Stata
     r"|#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NV|N/D|N/B)"  # Excel and SPSS
     rf"|(?i:{'|'.join(map(re.escape, OF_PORTALS))})"
+)
+# Often kept as a level on purpose, but never a sound reference level or status.
+_UNKNOWN = re.compile(
+    r"\W*(unknown|unk|missing|not (known|evalu\w+|assessed|recorded)|\?)\W*", re.IGNORECASE
 )
 _LABEL = re.compile(rf"NA|NULL|-9{{2,}}(\.0+)?|(?i:{'|'.join(MAYBE_OF_PORTALS)})")
 
@@ -45,6 +50,11 @@ def suspected_labels(values: pd.Series, usual: bool = False) -> list[str]:
         return []
     texts = [value for value in values.dropna().unique() if isinstance(value, str)]
     return [x for x in texts if _LABEL.fullmatch(x) or (usual and USUAL.fullmatch(x))]
+
+
+def unknown_labels(labels: Iterable[object]) -> list[str]:
+    """Those that say that the value is not known."""
+    return [x for x in labels if isinstance(x, str) and _UNKNOWN.fullmatch(x)]
 
 
 def _stands_apart(code: float, others: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._missing import suspected_codes, suspected_labels
+from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r._wording import counted, dimension
 from strand_r.inference import size_checks
 from strand_r.inference.cohorts import find_column, subject_names
@@ -74,17 +74,24 @@ def _sample_checks(
 
 def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Iterator[Note]:
     """A Categorical's labels are taken as meant, and NA may well be a name."""
-    for column in dict.fromkeys(find_column(frame, name) for name in design.variables.values()):
+    references = {
+        design.variables[x]: levels[:1]
+        for x, levels in design.levels.items()
+        if x == "group" or x in design.covariates
+    }
+    for name in dict.fromkeys(design.variables.values()):
+        column = find_column(frame, name)
         if column not in frame or isinstance(frame[column].dtype, pd.CategoricalDtype):
             continue
         values = frame[column]
         codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
+        codes += unknown_labels(references.get(name, []))
         yield from code_notes(values, codes, names)
 
 
 def code_notes(values: pd.Series, codes: list[Any], names: list[Any]) -> Iterator[Note]:
     """On each of the `codes` in a column, which look like missing values."""
-    for code in codes:
+    for code in dict.fromkeys(codes):
         subjects = [name for name, value in zip(names, values, strict=True) if value == code]
         shown = repr(code) if isinstance(code, str) else f"{code:g}"
         yield Note(

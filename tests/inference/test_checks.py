@@ -279,3 +279,10 @@ def test_a_code_for_a_missing_value_is_named_in_a_column_that_is_used():
     assert "-9999" in found["message"] and found["subjects"] == ("s3",)
     assert "'n/a'" in warned(frame, strata="site").loc["missing_code", "message"]
     assert warned(frame.replace({"site": {"n/a": "NA"}}), strata="site").empty
+
+
+def test_unknown_is_warned_of_only_as_a_reference_level():
+    frame = study().assign(smokes=["Missing", "no", "yes", "yes", "no"] * 8)
+    assert "'Missing'" in warned(frame, "smokes").loc["missing_code", "message"]
+    assert warned(frame, "smokes", reference={"smokes": "no"}).empty
+    assert warned(frame, strata="smokes").empty

@@ -75,7 +75,7 @@ def test_the_default_reference():
 
     frame = cohorts()
     assert reference(frame.iloc[::-1]) == "a"
-    assert reference(frame.replace({"group": {"b": "B"}})) == "a"  # As R sorts, not by code point.
+    assert reference(frame.replace({"group": {"b": "B"}})) == "a"  # Case does not count.
     assert reference(frame.assign(group=frame["group"].map({"a": 10, "b": 9}))) == 9
     assert reference(frame.assign(group=frame["group"].map({"a": 1, "b": 2})), reference="2") == 2
     ordered = pd.Categorical(frame["group"], ["unused", "b", "a"], ordered=True)

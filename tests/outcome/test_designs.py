@@ -66,6 +66,14 @@ def test_a_third_status_warns_and_both_pieces_of_advice_are_safe(cohorts):
     assert "competing_events" not in set(specific.checks["check"])
 
 
+def test_another_name_for_the_event_warns_until_both_are_listed(cohorts):
+    fate = cohorts.assign(fate=np.take(["Alive", "Dead", "Deceased"], cohorts["status"]))
+    careless = fit(fate, "Surv(months, fate == 'Dead') ~ age", **UNTESTED)
+    assert "fate %in% c(" in careless.checks.set_index("check")["message"]["competing_events"]
+    followed = fit(fate, "Surv(months, fate %in% c('Dead', 'Deceased')) ~ age", **UNTESTED)
+    assert "competing_events" not in set(followed.checks["check"])
+
+
 def test_delayed_entry_is_that_of_coxph(cohorts, tmp_path):
     result = fit(cohorts, "Surv(entry, months, died) ~ age", dims=1, strata="site", n_repeats=0)
     code = """

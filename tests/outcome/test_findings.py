@@ -124,6 +124,7 @@ FAULTS = [
         {},
     ),
     ("ignored_censoring", lambda f: f.assign(os_months=f["months"]), "os_months ~ age", {}),
+    ("ignored_censoring", lambda f: f, "months ~ age", {}),
     ("repeated_people", lambda f: f, COX, {"cluster": None}),
     ("repeated_people", lambda f: f.drop(columns="patient"), COX, {"cluster": None}),
     ("few_events", lambda f: f.assign(died=f["died"] * (f["age"] > 70)), COX, {}),

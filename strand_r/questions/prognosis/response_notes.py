@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r._missing import suspected_codes, suspected_labels
+from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
 from strand_r.inference.checks import code_notes
@@ -22,9 +22,8 @@ from strand_r.questions.prognosis.response_values import is_value, values_of
 
 _NO_EVENT = re.compile(r"cens|cnsr|alive|living|survived|survivor|event.?free", re.IGNORECASE)
 _FOLLOW_UP = re.compile(r"surviv|follow.?up|time.?to|futime|^(os|pfs|dfs|rfs)($|[\W_])", re.I)
-_UNKNOWN = re.compile(
-    r"\W*(unknown|unk|missing|not (known|evalu\w+|assessed|recorded)|\?)\W*", re.I
-)
+_DURATION = re.compile(r"(^|[\W_])(time|days|weeks|months|years)($|[\W_])", re.IGNORECASE)
+_STATUS = re.compile(r"^(status|event)$|died|dead|death|vital|cens|cnsr", re.IGNORECASE)
 _NEGATIVE = re.compile(
     r"(n|no|not|neg|negative|absent|false|benign|control|healthy|alive|living)(\b|_)|0\b|non|.*-$",
     re.IGNORECASE,
@@ -38,7 +37,7 @@ def response_notes(
     unknown = []
     for name in dict.fromkeys(find_column(rows, column.name) for column in response.columns()):
         values = rows[name]
-        labels = [x for x in values.unique() if isinstance(x, str) and _UNKNOWN.fullmatch(x)]
+        labels = unknown_labels(values.unique())
         codes = [*suspected_codes(values), *suspected_labels(values, usual=True), *labels]
         yield from (note._replace(warn=True) for note in code_notes(values, codes, names))
         unknown += codes
@@ -51,13 +50,19 @@ def response_notes(
             )
     elif outcome.family == "binary":
         yield from _order_of_labels(rows, response.value, outcome)
-    elif any(_FOLLOW_UP.search(column.name) for column in response.columns()):
+    elif any(_is_follow_up(column.name, rows) for column in response.columns()):
         yield Note(
             f"The outcome {outcome.text} looks like a follow-up time, and was analysed as a plain "
             "number, which ignores censoring. Write Surv(time, event).",
             True,
             "ignored_censoring",
         )
+
+
+def _is_follow_up(name: str, rows: pd.DataFrame) -> bool:
+    """Any length of time may be one, if the table also has a status."""
+    has_status = any(_STATUS.search(str(column)) for column in rows)
+    return bool(_FOLLOW_UP.search(name) or (has_status and _DURATION.search(name)))
 
 
 def with_counts(counts: list[Count]) -> str:
@@ -101,6 +106,7 @@ def _other_statuses(counts: list[Count], outcome: Outcome) -> Iterator[Note]:
     if len(rest) > 1 and not all(CENSORING.search(r_level(x.value)) for x in rest):
         yield Note(
             f"Several values of {outcome.status} count as censored: {with_counts(rest)}. If one is "
+            f"another name for the event, list both, as in {outcome.status} %in% c(...). If one is "
             "a competing event, the hazard ratios are cause-specific, and one minus the predicted "
             f"survival overstates the risk. For that risk, give Surv() {outcome.status} itself, "
             "and name the event with cause=. To censor them all, add censored= with these values.",
