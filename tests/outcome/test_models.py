@@ -126,6 +126,15 @@ def test_concordance_slope_and_follow_up_are_those_of_survival(cohorts, others, 
     assert f"median follow-up was {expected['follow'][0]:g}, by the reverse" in result.methods
 
 
+@pytest.mark.parametrize("formula", [COX, "died ~ age", "marker ~ age"])
+def test_the_fits_own_cohort_is_no_validation(cohorts, others, formula, tmp_path):
+    model = saved(fit(cohorts, formula, **UNTESTED), tmp_path)
+    assert "same_cohort" in set(model.validate(cohorts[::-1]).checks["check"])
+    alike = cohorts.assign(diagram=patients(90, scale=0.7, images=1, size=10, seed=1)["diagram"])
+    for new in (others, alike):
+        assert "same_cohort" not in set(model.validate(new).checks["check"])
+
+
 def test_the_report_of_a_validation_says_what_is_miscalibrated(cohorts, others, tmp_path):
     model = fit(cohorts, COX, **UNTESTED).model
     result = model.validate(others.assign(months=others["months"] / 3), times=8)

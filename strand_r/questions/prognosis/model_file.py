@@ -39,7 +39,9 @@ def contents_of(result: PrognosisResults, times: Sequence[float] = ()) -> dict[s
         settings=r_settings(settings, design, outcome),
     )
     variables = [
-        {"levels": design.levels[x]} if x in design.levels else {"range": _range(design.table[x])}
+        {"levels": design.levels[x]}
+        if x in design.levels
+        else {"range": rounded_range(design.table[x])}
         for x in design.covariates
     ]
     contents = {
@@ -67,7 +69,7 @@ def contents_of(result: PrognosisResults, times: Sequence[float] = ()) -> dict[s
         "topology": {
             "chosen": settings["topology"] or USUAL_TOPOLOGY,
             "columns": fitted,
-            "ranges": {name: _range(result.scores[name]) for name in fitted},
+            "ranges": {name: rounded_range(result.scores[name]) for name in fitted},
             "loadings": result.loadings[["dim", "score", "time", "centre", "loading"]],
             "standards": result.standards,
             "horizons": result.aspect_values.groupby("dim")["horizon"].first().tolist(),
@@ -122,7 +124,7 @@ def _only_at(baseline: pd.DataFrame, times: Sequence[float]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _range(values: pd.Series) -> list[float]:
+def rounded_range(values: pd.Series) -> list[float]:
     """Rounded outwards, since the very ends are two subjects' own values."""
     step = 10.0 ** (math.floor(math.log10(np.ptp(values.to_numpy()) or 1)) - 1)
     ends = math.floor(values.min() / step), math.ceil(values.max() / step)

@@ -19,6 +19,7 @@ from strand_r.inference.notes import Note
 from strand_r.inference.options import FormulaOptions
 from strand_r.questions.prognosis import accuracy, names, predicting, response_formula, tables
 from strand_r.questions.prognosis.export import OUTCOMES
+from strand_r.questions.prognosis.model_file import rounded_range
 from strand_r.questions.prognosis.notes import input_checks
 from strand_r.questions.prognosis.patients import Patients, check_horizons, read_patients
 from strand_r.questions.prognosis.plots import plot_calibration
@@ -160,6 +161,7 @@ def validate(model: Contents, cohorts: Any, times: Sequence[float], missing: str
     found |= patients.tables(applied.features) | {"predictions": predictions}
     found |= {"output": pd.DataFrame(columns=["model", "line"]), "warnings": pd.DataFrame()}
     notes = [
+        *_same_cohort(applied, patients),
         *applied.notes(each[WITH_TOPOLOGY]),
         *input_checks(patients, design, applied.features, options, times),
         *_few_events(patients),
@@ -210,6 +212,22 @@ def _for_r(applied: Applied, predictions: pd.DataFrame) -> pd.DataFrame:
             )
         table[f"risk{number}"] = values if applied.model["outcome"]["competing"] else 1 - values
     return table
+
+
+def _same_cohort(applied: Applied, patients: Patients) -> Iterator[Note]:
+    """The model holds no patient, so only the fit's whole cohort can be known again."""
+    study, ranges = applied.model["study"], applied.model["topology"]["ranges"]
+    sizes = len(patients.values), patients.outcome.n_events
+    if sizes == (study["n_subjects"], study["n_events"]) and all(
+        rounded_range(applied.topology[name]) == ends for name, ends in ranges.items()
+    ):
+        yield Note(
+            "This seems to be the cohort to which the model was fitted: its size and the range of "
+            "its topology are the same. If so, this is no validation, and the measures flatter "
+            "the model. Report the fit's own `accuracy`, which is held out.",
+            True,
+            "same_cohort",
+        )
 
 
 def _few_events(patients: Patients) -> Iterator[Note]:
