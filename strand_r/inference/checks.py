@@ -4,6 +4,7 @@ Each says what it found, why that matters and which option answers it. They are 
 on an ordinary study.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
-from strand_r._wording import counted, dimension
+from strand_r._wording import counted, dimension, listing
 from strand_r.inference import size_checks
 from strand_r.inference.cohorts import find_column, subject_names
 from strand_r.inference.design import Design
@@ -66,6 +67,7 @@ def _sample_checks(
     names = subject_names(frame)
     yield from _missing_codes(frame, design, names)
     yield from _identical_diagrams(design, features, names)
+    yield from _mixed_recipes(features, names)
     yield from _lost_regions(features, names)
     yield from _graph_parts(features)
     yield from size_checks.other_scales(design, features, exposures, names)
@@ -129,6 +131,22 @@ def _identical_diagrams(design: Design, features: Features, names: list[Any]) ->
             "a difference or make one. Check the files, and leave duplicates out.",
             warn=True,
             check="identical_diagrams",
+            subjects=tuple(subjects),
+        )
+
+
+def _mixed_recipes(features: Features, names: list[Any]) -> Iterator[Note]:
+    """Only computed diagrams say how they were made."""
+    recipes = Counter(d.recipe for d in features.diagrams if d.recipe is not None)
+    if len(recipes) > 1:
+        usual, *rarer = (recipe for recipe, _ in recipes.most_common())
+        subjects = [x for x, d in zip(names, features.diagrams, strict=True) if d.recipe in rarer]
+        yield Note(
+            f"{counted(recipes[usual], 'diagram')} came from {usual!r}, and {len(subjects):,} "
+            f"({whose(subjects)}) from {listing(map(repr, rarer), 3)}. That alone changes "
+            "lifetimes, and can make or hide a difference. Compute all with the same options.",
+            warn=True,
+            check="mixed_recipes",
             subjects=tuple(subjects),
         )
 

@@ -21,9 +21,9 @@ RARELY = 0.002
 _MOST_NAMED = 3
 # The faults that can reverse a conclusion, before those that only weaken one.
 _GRAVEST = (
-    *("merged_times", "repeated_people", "identical_diagrams", "missing_code", "other_scale"),
-    *("unequal_sizes", "within_between", "cut_offs", "empty_group", "dominant_diagrams"),
-    *("lost_regions", "heavy_ties", "unequal_counts"),
+    *("merged_times", "repeated_people", "identical_diagrams", "missing_code", "mixed_recipes"),
+    *("other_scale", "unequal_sizes", "within_between", "cut_offs", "empty_group"),
+    *("dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"),
 )
 _FATES = {"drop": "dropped", "censor": "censored at the cut-off", "cap": "capped"}
 

@@ -16,7 +16,7 @@ from strand_r.inference.options import SharedOptions
 _ID = r"[ _.-]?(id|no|nr|num(ber)?|code|key|name)?"
 _PERSON = re.compile(
     r"(participant|subj(ect)?|sub|patient|pat|person|child|individual|animal|mouse|rat|donor|case)"
-    rf"{_ID}|(p|r|pt|usubj|eid|record[ _.]?)?id|mrn",
+    rf"{_ID}|(e|p|r|pt|usubj|record[ _.]?)?id|mrn",
     re.IGNORECASE,
 )
 _FAMILY = re.compile(
@@ -24,6 +24,8 @@ _FAMILY = re.compile(
     r"|fid|(twin|father)[ _.-]?id",
     re.IGNORECASE,
 )
+# The person in the name of a BIDS scan, or in the barcode of a TCGA sample.
+_IN_A_NAME = re.compile(r"(sub-[A-Za-z0-9]+(?=_[a-z]+-)|TCGA-\w\w-\w{4}(?=-))")
 _NUMBER = r"\d+(?:\.\d+)?"
 _BAND = re.compile(rf"[(\[]?\s*({_NUMBER})\s*(?:[-\u2013,]|to)\s*({_NUMBER})\s*(?:[)\]]|[a-z]*)")
 # A label that holds more units than this, on average, is more likely a category than a person.
@@ -84,6 +86,23 @@ def repeated_people(
             subjects=tuple(shared),
         )
         return
+    if subject in frame:
+        yield from _people_in_names(frame[subject].reset_index(drop=True), design.table["unit"])
+
+
+def _people_in_names(subjects: pd.Series, units: pd.Series) -> Iterator[Note]:
+    """A subject is by default the name of a file, which may be one of a person's several."""
+    people = subjects.astype(str).str.extract(_IN_A_NAME, expand=False)
+    n_units = units.groupby(people, sort=False).nunique()
+    if shared := n_units.index[n_units > 1].tolist():
+        yield Note(
+            f"Several subjects' names hold the same person ({whose(shared)}), and they were "
+            "treated as independent, so the p-values are too small. Put that part of the name in "
+            "a column, and pass it as cluster=.",
+            warn=True,
+            check="repeated_people",
+            subjects=tuple(shared),
+        )
 
 
 def _behaves_as_people(

@@ -21,7 +21,9 @@ from strand_r.inference.notes import Note
 
 MOST_LEVELS = 50
 _SET = re.compile(
-    r"atlas|parcellation|filtration|lineage|phenotype|channel|(cell|tissue)[ _.]?(type|class)", re.I
+    r"atlas|parcellation|filtration|modality|(freq(uency)?[ _.]?)?band|channel|stain"
+    r"|lineage|phenotype|compartment|(cell|tissue)[ _.]?(type|class)",
+    re.IGNORECASE,
 )
 
 

@@ -140,8 +140,9 @@ def test_split_types_are_never_pooled_and_the_advice_works(question, split):
     assert (result.tests["p_adjusted"] >= result.tests["p_value"]).all()
 
 
-def test_atlases_that_are_pooled_bring_a_warning():
+@pytest.mark.parametrize("column", ["atlas", "Stain", "frequency_band"])
+def test_sets_that_are_pooled_bring_a_warning(column):
     cohorts = strand_r.simulate.multisite(6, n_features=8)
-    both = pd.concat([cohorts.assign(atlas="aal"), cohorts.assign(atlas="cc200")])
+    both = pd.concat([cohorts.assign(**{column: name}) for name in "ab"])
     result = quietly(both, cluster="subject", n_bootstrap=0, n_permutations=0)
     assert "pooled_sets" in set(result.checks["check"])

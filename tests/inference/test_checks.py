@@ -34,13 +34,37 @@ def warned(frame, formula=None, **options):
     return checks[checks["severity"] == "warning"].set_index("check")
 
 
-@pytest.mark.parametrize("column", ["participant_id", "Patient ID", "USUBJID", "specimen"])
+@pytest.mark.parametrize("column", ["participant_id", "Patient ID", "USUBJID", "eid", "specimen"])
 def test_a_column_that_shows_repeated_people(column):
     frame = study().assign(**{column: [f"p{i // 4}" for i in range(40)]})
     found = warned(frame).loc["repeated_people"]
     assert f'cluster="{column}"' in found["message"] and "p5" not in found["message"]
     assert found["subjects"] == tuple(f"p{i}" for i in range(10))
     assert warned(frame, cluster=column).empty
+
+
+@pytest.mark.parametrize(
+    ("person", "rest"), [("sub-{:02}", "_ses-{}_bold"), ("TCGA-AB-{:04}", "-01Z-00-DX{}")]
+)
+def test_names_that_show_repeated_people(person, rest):
+    frame = study().assign(
+        subject=[person.format(i // 2) + rest.format(i % 2) for i in range(40)],
+        who=[person.format(i // 2) for i in range(40)],
+    )
+    found = warned(frame.drop(columns="who")).loc["repeated_people"]
+    assert found["subjects"] == tuple(frame["who"].unique())
+    assert warned(frame, cluster="who").empty
+    assert warned(study().assign(subject=[(person + rest).format(i, 1) for i in range(40)])).empty
+
+
+def test_diagrams_that_were_computed_differently():
+    clouds = np.random.default_rng(0).uniform(size=(12, 20, 2))
+    usual = list(strand_r.compute_diagrams(clouds, "points"))
+    other = list(strand_r.compute_diagrams(clouds[:4], "points", metric="cityblock"))
+    frame = pd.DataFrame({"subject": list("abcdefghijkl"), "group": ["x", "y"] * 6})
+    found = warned(frame.assign(diagram=other + usual[4:])).loc["mixed_recipes"]
+    assert found["subjects"] == tuple("abcd") and "metric=cityblock" in found["message"]
+    assert warned(frame.assign(diagram=usual), dims=0).empty
 
 
 @pytest.mark.parametrize("extended", [True, "parts"])
