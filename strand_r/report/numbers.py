@@ -29,8 +29,10 @@ def format_ratio(hr: float, low: float = math.nan, high: float = math.nan) -> st
     """ "1.10 (1.01 to 1.21)", with more decimals where two would hide the interval, or on which
     side of 1 it ends.
     """
-    decimals = 2
-    while decimals < 9 and 0 < high - low < 5 * 10.0**-decimals:
+    decimals, width = 2, high - low
+    if 0 < width < 1e-4 * abs(hr - 1):  # A mere point, as when each group has one count.
+        width = abs(hr - 1)
+    while decimals < 9 and 0 < width < 5 * 10.0**-decimals:
         decimals += 1
     for _ in range(2):
         decimals += any(round(end, decimals) == 1 != end for end in (low, high))

@@ -26,6 +26,7 @@ from strand_r.report.numbers import format_amount, format_p, format_ratio
         (format_ratio(1.00041, 1.00012, 1.00078), "1.0004 (1.0001 to 1.0008)"),
         (format_p(0.05032), "0.0503"),
         (format_ratio(1.0218, 1.002, 1.042), "1.022 (1.002 to 1.042)"),
+        (format_ratio(1.025, 1.024999992, 1.025000008), "1.025 (1.025 to 1.025)"),
         (format_ratio(2.5), "2.50"),
         (format_ratio(math.nan), "NA"),
         (format_p(0.00099), "<0.001"),
