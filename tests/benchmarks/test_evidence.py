@@ -36,8 +36,8 @@ def smoke(folder):
     """Runs a command, and returns a function that reads one of its tables."""
 
     def table(name):
-        text = io.StringIO((folder / "smoke" / f"{name}.md").read_text().replace(" | ", "|"))
-        return pd.read_csv(text, sep="|", skiprows=[1], dtype=str).rename(columns=str.strip)
+        text = re.sub(r" *\| *", "|", (folder / "smoke" / f"{name}.md").read_text())
+        return pd.read_csv(io.StringIO(text), sep="|", skiprows=[1], dtype=str)
 
     def run(command):
         command.main(["--smoke", "--out", str(folder)])
