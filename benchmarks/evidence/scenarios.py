@@ -13,6 +13,8 @@ from scipy import ndimage
 
 import strand_r
 from benchmarks.data import data_folder
+from strand_r.readers.content import Reading, read_bytes
+from strand_r.readers.r_objects import r_frames
 
 N_PER_GROUP = 12
 TUMOURS = {"breast": ("tnbc.rda", "SampleID"), "lung": ("lung_df.rda", "patientImage_id")}
@@ -58,10 +60,8 @@ def clustered(rng, case):
 @cache
 def _tumours(organ):
     """The cells of each image that has enough for any field."""
-    import rdata
-
     file, image = TUMOURS[organ]
-    [cells] = rdata.read_rda(data_folder() / "cells" / file).values()
+    [cells] = r_frames(read_bytes(data_folder() / "cells" / file, Reading())).values()
     images = cells.groupby(image, observed=True)
     return [own[["x", "y"]].to_numpy(float) for _, own in images if len(own) >= 300]
 
