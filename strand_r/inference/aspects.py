@@ -18,7 +18,7 @@ from strand_r.inference.options import SharedOptions, horizons
 
 Floats = NDArray[np.float64]
 
-# Each aspect's model, as in r_scripts/aspects/models.R. "identity" gives a difference, and the
+# Each aspect's model, as in r_scripts/R/aspects_models.R. "identity" gives a difference, and the
 # others a ratio. The aspect "hazard" is the Cox model's own.
 LINKS = {
     "count": "count",

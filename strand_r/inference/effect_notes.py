@@ -28,7 +28,7 @@ def is_infinite(row: dict[Any, Any]) -> bool:
 
 
 def exchanged(scheme: str, design: Design) -> str:
-    """What a scheme of `r_scripts/engine/exchanges.R` does, as a clause."""
+    """What a scheme of `r_scripts/R/engine_exchanges.R` does, as a clause."""
     if scheme == "within":
         return "each subject's own diagrams were exchanged with each other"
     if scheme == "signs":

@@ -1,4 +1,4 @@
-"""One correction over the levels of `by`. The Python side of `r_scripts/engine/levels.R`."""
+"""One correction over the levels of `by`. The Python side of `r_scripts/R/engine_levels.R`."""
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass

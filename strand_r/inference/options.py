@@ -19,7 +19,7 @@ from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
 
 MOST_REPLICATES = 1_000_000
-# The first look of n_permutations="auto", as in r_scripts/engine/resampler.R.
+# The first look of n_permutations="auto", as in r_scripts/R/engine_resampler.R.
 FEWEST_PERMUTATIONS = 9_999
 
 _CHOICES = {

@@ -169,7 +169,7 @@ def label_table(result: BaseResults) -> pd.DataFrame:
 
 
 def labels_for_r(result: BaseResults, subjects: Iterable[Any]) -> pd.DataFrame:
-    """The `labels` of r_scripts/export/objects.R, in which a name without levels has the code 0.
+    """The `labels` of r_scripts/R/export_objects.R, in which a name without levels has the code 0.
 
     `subjects` are the labels of the units, in the order of their codes.
     """

@@ -41,7 +41,7 @@ def test_max_t_is_coins(both):
 def in_engine(expression, **vectors):
     lines = [f"{name} <- scan('stdin', n = {len(x)})" for name, x in vectors.items()]
     code = "input <- file('stdin', 'r'); " + "; ".join(lines).replace("'stdin'", "input")
-    code += f"; source('r_scripts/engine/adjustments.R'); cat({expression})"
+    code += f"; source('r_scripts/R/engine_adjustments.R'); cat({expression})"
     numbers = "\n".join(f"{x:.17g}" for values in vectors.values() for x in values)
     done = subprocess.run(
         ["Rscript", "-e", code], input=numbers, capture_output=True, text=True, check=True, cwd=ROOT

@@ -64,44 +64,44 @@ STUDIES = (groups, patients, sites, pairs, three_groups, whole, formula, regions
 
 # The study, the file of r_scripts/, a piece of it, and what replaces that piece.
 IN_R = {
-    "inverted ratio": (groups, "groups/pairs.R", "hr = exp(coef)", "hr = exp(-coef)"),
-    "inverted effect": (formula, "engine/dimensions.R", "hr = exp(or_na(", "hr = exp(-or_na("),
-    "halved pooled p": (groups, "groups/log_rank.R", "tail = FALSE))", "tail = FALSE) / 2)"),
-    "wrong ties": (groups, "engine/cox.R", "method = ties", 'method = "breslow"'),
-    "robust error too large": (formula, "speedups/residuals.R", "%*% fit$var", "%*% fit$var * 1.1"),
-    "one-sided p": (groups, "engine/adjustments.R", "test$p <- p", "test$p <- p / 2"),
-    "observed left out": (groups, "engine/adjustments.R", "if (!test$exact) test$observed,", ""),
-    "no adjustment": (groups, "engine/adjustments.R", "joint * (n_dims / length(tests))", "p"),
-    "covariates ignored": (formula, "engine/tests.R", "(study, test$z))", "(study, test$z[, 0]))"),
-    "no leverage": (groups, "engine/statistic.R", "1 / sqrt(1 - parts$lev", "1 + (0 * parts$lev"),
-    "skewness reversed": (groups, "engine/small_sample.R", "t + pmax(", "t - pmax("),
-    "strata ignored": (groups, "engine/cox.R", "strata = features$stratum", "strata = NULL"),
-    "null too narrow": (groups, "engine/resampler.R", "drawn[, j])", "0.6 * drawn[, j])"),
-    "signs mostly kept": (formula, "engine/exchanges.R", "numbers)) < 0.5", "numbers)) < 0.1"),
-    "wrong exchange": (pairs, "engine/exchanges.R", '"within" else', '"signs" else'),
-    "taken as balanced": (groups, "engine/statistic.R", "< 1e-10\n", "< 1e10\n"),
-    "90% interval": (groups, "engine/intervals.R", "value(test, alpha)", "value(test, 0.1)"),
-    "offset halved": (formula, "engine/intervals.R", "test$z, b * x,", "test$z, b * x / 2,"),
-    "endless interval": (groups, "engine/intervals.R", "if (is.infinite(critical))", "if (TRUE)"),
-    "pairs not corrected": (three_groups, "groups/pairs.R", "test, alpha / n", "test, alpha"),
-    "strata mixed by size": (sites, "curves/standardised.R", "1 / size))", "1 / size^2))"),
-    "median at 60%": (sites, "speedups/mixtures.R", "half <- 0.5", "half <- 0.6"),
-    "bootstrap not widened": (sites, "groups/bootstrap.R", "level) / 2), df", "level) / 2), 99"),
-    "periods not censored": (sites, "curves/proportional_hazards.R", "<= edges[b + 1]", "< Inf"),
-    "trend in rank": (formula, "curves/proportional_hazards.R", "= place^2", "= place^3"),
+    "inverted ratio": (groups, "groups_pairs.R", "hr = exp(coef)", "hr = exp(-coef)"),
+    "inverted effect": (formula, "engine_dimensions.R", "hr = exp(or_na(", "hr = exp(-or_na("),
+    "halved pooled p": (groups, "groups_log_rank.R", "tail = FALSE))", "tail = FALSE) / 2)"),
+    "wrong ties": (groups, "engine_cox.R", "method = ties", 'method = "breslow"'),
+    "robust error too large": (formula, "speedups_residuals.R", "%*% fit$var", "%*% fit$var * 1.1"),
+    "one-sided p": (groups, "engine_adjustments.R", "test$p <- p", "test$p <- p / 2"),
+    "observed left out": (groups, "engine_adjustments.R", "if (!test$exact) test$observed,", ""),
+    "no adjustment": (groups, "engine_adjustments.R", "joint * (n_dims / length(tests))", "p"),
+    "covariates ignored": (formula, "engine_tests.R", "(study, test$z))", "(study, test$z[, 0]))"),
+    "no leverage": (groups, "engine_statistic.R", "1 / sqrt(1 - parts$lev", "1 + (0 * parts$lev"),
+    "skewness reversed": (groups, "engine_small_sample.R", "t + pmax(", "t - pmax("),
+    "strata ignored": (groups, "engine_cox.R", "strata = features$stratum", "strata = NULL"),
+    "null too narrow": (groups, "engine_resampler.R", "drawn[, j])", "0.6 * drawn[, j])"),
+    "signs mostly kept": (formula, "engine_exchanges.R", "numbers)) < 0.5", "numbers)) < 0.1"),
+    "wrong exchange": (pairs, "engine_exchanges.R", '"within" else', '"signs" else'),
+    "taken as balanced": (groups, "engine_statistic.R", "< 1e-10\n", "< 1e10\n"),
+    "90% interval": (groups, "engine_intervals.R", "value(test, alpha)", "value(test, 0.1)"),
+    "offset halved": (formula, "engine_intervals.R", "test$z, b * x,", "test$z, b * x / 2,"),
+    "endless interval": (groups, "engine_intervals.R", "if (is.infinite(critical))", "if (TRUE)"),
+    "pairs not corrected": (three_groups, "groups_pairs.R", "test, alpha / n", "test, alpha"),
+    "strata mixed by size": (sites, "curves_standardised.R", "1 / size))", "1 / size^2))"),
+    "median at 60%": (sites, "speedups_mixtures.R", "half <- 0.5", "half <- 0.6"),
+    "bootstrap not widened": (sites, "groups_bootstrap.R", "level) / 2), df", "level) / 2), 99"),
+    "periods not censored": (sites, "curves_proportional_hazards.R", "<= edges[b + 1]", "< Inf"),
+    "trend in rank": (formula, "curves_proportional_hazards.R", "= place^2", "= place^3"),
     "heterogeneity without groups": (
         sites,
-        "groups/strata.R",
+        "groups_strata.R",
         "= study$model$x,",
         "= study$model$x[, 0],",
     ),
-    "regions not shared": (regions, "regions/scores.R", "1 / rowSums(codes > 0)[feature]", "1"),
-    "absent regions kept": (regions, "questions/locate.R", "region)] <- FALSE", "region)] <- TRUE"),
-    "regions not adjusted": (regions, "regions/tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
-    "aspect without its log": (whole, "aspects/models.R", "log(values[rows])", "values[rows]"),
-    "visits uncorrelated": (whole, "aspects/models.R", "reml_correlation(aspect, x)\n", "0.5\n"),
-    "aspects not adjusted": (whole, "aspects/tests.R", "max(sum(shares), test$p)", "test$p"),
-    "aspects' interval at 90%": (whole, "aspects/tests.R", "test$alphas[1]", "0.1"),
+    "regions not shared": (regions, "regions_scores.R", "1 / rowSums(codes > 0)[feature]", "1"),
+    "absent regions kept": (regions, "question_locate.R", "region)] <- FALSE", "region)] <- TRUE"),
+    "regions not adjusted": (regions, "regions_tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
+    "aspect without its log": (whole, "aspects_models.R", "log(values[rows])", "values[rows]"),
+    "visits uncorrelated": (whole, "aspects_models.R", "reml_correlation(aspect, x)\n", "0.5\n"),
+    "aspects not adjusted": (whole, "aspects_tests.R", "max(sum(shares), test$p)", "test$p"),
+    "aspects' interval at 90%": (whole, "aspects_tests.R", "test$alphas[1]", "0.1"),
 }
 
 # The study, the module or class, its function, a piece of that, and what replaces the piece.
@@ -177,9 +177,9 @@ def checks_of(result, folder):
 
 def with_bug_in_r(folder, study, name, old, new):
     scripts = shutil.copytree(scripts_folder(), folder)
-    code = (scripts / name).read_text()
+    code = (scripts / "R" / name).read_text()
     assert code.count(old) == 1, (name, old)
-    (scripts / name).write_text(code.replace(old, new))
+    (scripts / "R" / name).write_text(code.replace(old, new))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(calls, "scripts_folder", lambda: scripts)
         return study()

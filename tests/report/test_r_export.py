@@ -276,7 +276,7 @@ def test_only_the_files_that_an_export_writes_stand_in_its_way(result, tmp_path)
     }
 
 
-@pytest.mark.parametrize("name", ["analysis.R", "summary.csv", "r_scripts/engine/cox.R"])
+@pytest.mark.parametrize("name", ["analysis.R", "summary.csv", "r_scripts/R/engine_cox.R"])
 def test_an_edited_file_is_set_aside_with_a_warning(name, result, tmp_path):
     result.export_r(tmp_path)
     edited = (tmp_path / name).read_text() + "plot(analysis$H0$survfit)\n"

@@ -1,4 +1,4 @@
-"""Do the groups differ? The Python side of `r_scripts/questions/compare.R`."""
+"""Do the groups differ? The Python side of `r_scripts/R/question_compare.R`."""
 
 from dataclasses import asdict
 from itertools import chain

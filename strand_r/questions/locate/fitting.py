@@ -1,4 +1,4 @@
-"""Which regions carry an effect? The Python side of `r_scripts/questions/locate.R`."""
+"""Which regions carry an effect? The Python side of `r_scripts/R/question_locate.R`."""
 
 from dataclasses import asdict, replace
 from itertools import chain

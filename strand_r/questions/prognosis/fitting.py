@@ -1,4 +1,4 @@
-"""Does topology predict the outcome? The Python side of `r_scripts/questions/prognosis.R`."""
+"""Does topology predict the outcome? The Python side of `r_scripts/R/question_prognosis.R`."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import asdict, replace

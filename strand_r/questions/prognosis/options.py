@@ -10,7 +10,7 @@ from strand_r.errors import InputError
 from strand_r.inference.aspects import LINKS
 from strand_r.inference.options import FormulaOptions, check_formula_options
 
-# The grid of r_scripts/outcomes/subject_curves.R has this many points.
+# The grid of r_scripts/R/prognosis_subject_curves.R has this many points.
 _MOST_COMPONENTS = 25
 USUAL_TOPOLOGY = ("count", "curves")
 

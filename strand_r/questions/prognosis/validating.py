@@ -197,7 +197,7 @@ def _with_own_strata(applied: Applied, options: FormulaOptions) -> Design:
 
 
 def _for_r(applied: Applied, predictions: pd.DataFrame) -> pd.DataFrame:
-    """As r_scripts/outcomes/accuracy.R takes them."""
+    """As r_scripts/R/prognosis_accuracy.R takes them."""
     table = predictions[["model"]].assign(
         round=1, fold=1, predictor=predictions["linear_predictor"]
     )

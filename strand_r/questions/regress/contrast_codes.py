@@ -1,4 +1,4 @@
-"""Contrasts as the codes of `r_scripts/contrasts/contrasts.R`, and in words."""
+"""Contrasts as the codes of `r_scripts/R/contrasts_contrasts.R`, and in words."""
 
 import math
 import warnings

@@ -1,4 +1,4 @@
-"""Contrasts of a fitted formula. The Python side of `r_scripts/contrasts/contrasts.R`."""
+"""Contrasts of a fitted formula. The Python side of `r_scripts/R/contrasts_contrasts.R`."""
 
 import warnings
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""What do lifetimes depend on? The Python side of `r_scripts/questions/regress.R`."""
+"""What do lifetimes depend on? The Python side of `r_scripts/R/question_regress.R`."""
 
 import re
 from dataclasses import asdict

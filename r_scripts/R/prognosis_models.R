@@ -1,4 +1,4 @@
-# The models of a patient's outcome: R's own coxph(), glm() and lm(). questions/prognosis.R
+# The models of a patient's outcome: R's own coxph(), glm() and lm(). question_prognosis.R
 # describes the input. Strata are those of the Cox model, and a factor in the other two.
 
 # How many observations' worth the outcome holds: the events, the rarer class, or the subjects.

@@ -2,7 +2,7 @@
 #
 # `aspect_values` has a row for each dimension and subject, and a column for each aspect.
 # `settings$aspects` names those that are there, and `settings$links` their scales. As in
-# aspects/tests.R, max-T covers them all, and those that are `leading` get a `head_start`.
+# aspects_tests.R, max-T covers them all, and those that are `leading` get a `head_start`.
 
 # One dimension's aspects, on the scales on which they enter a model.
 linked_aspects <- function(aspect_values, dim, settings) {

@@ -183,7 +183,7 @@ with_max_t <- function(test, maxima, alpha) {
   test
 }
 
-# The coefficients that an aspect's test does not reject, as in engine/intervals.R.
+# The coefficients that an aspect's test does not reject, as in engine_intervals.R.
 aspect_interval <- function(test) {
   if (is.null(test$null) || is.na(test$coef)) {
     return(c(NA_real_, NA_real_))

@@ -25,7 +25,7 @@ with_outcome <- function(subjects, settings) {
   }
   times <- sort(unique(c(y[, -ncol(y)])))
   time <- y[, ncol(y) - 1]
-  # In the form of engine/study.R's features, with each row as its own diagram.
+  # In the form of engine_study.R's features, with each row as its own diagram.
   study$rows <- new_table(
     diagram = seq_along(time), unit = rows$unit, stratum = subjects$stratum[rows$unit],
     weight = rows$fgwt, time = time, event = y[, "status"], exit = match(time, times), entry = 0

@@ -1,4 +1,4 @@
-# The statistics of engine/statistic.R, for many arrangements at once.
+# The statistics of engine_statistic.R, for many arrangements at once.
 
 # The cross product of the units' contributions, for each column of scores: a list
 # whose element j holds column j of each cross product, from the diagonal down.

@@ -1,10 +1,10 @@
 # What do lifetimes depend on? A Cox model of any formula.
-# engine/study.R describes the input.
+# engine_study.R describes the input.
 #
 # `settings` holds: formula, dims, scales (a power of ten for each dimension), weighted,
 # ties, n_permutations, level, seed and look_within (FALSE for a result of an earlier release).
 # `tick(n)` is called often, with the number of permutations just done.
-# contrasts/contrasts.R describes `contrast_codes`, and aspects/tests.R `aspect_values`.
+# contrasts_contrasts.R describes `contrast_codes`, and aspects_tests.R `aspect_values`.
 
 # Returns a named list of data frames, each with a `dim` column.
 regress_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL,

@@ -1,7 +1,7 @@
 # Which regions carry a term's effect? The Cox score is a sum over features, and each feature
 # sits at a few regions, so the score splits over the regions. So do a count and a total lifetime.
 #
-# engine/study.R describes the input. `features` also has `region1`, `region2`, ...: the codes of
+# engine_study.R describes the input. `features` also has `region1`, `region2`, ...: the codes of
 # the regions that carry it, or 0. `absent` has a row for each `diagram` and `region` that it lacks.
 # `settings` adds to those of regress.R: `tested` (a term or a coefficient), `n_regions`,
 # `relative` and `aspect`. Unless that is "hazard", `region_values` has its `value` for each `dim`,
@@ -35,7 +35,7 @@ locate_study <- function(features, diagrams, absent, region_values, settings,
 }
 
 # One dimension, ready for test_regions(): its `table` so far and, if subjects can bear a test,
-# the `design` and the regions' scores as `patterns`. regions/scores.R describes `split`.
+# the `design` and the regions' scores as `patterns`. regions_scores.R describes `split`.
 region_map <- function(study, test, split) {
   present <- split$present
   along <- exposure_along(study, test, split$whole)

@@ -1,5 +1,5 @@
 # ratio_replicates() gives the percentile intervals that bootstrap(study, plain_refitter(...))
-# of groups/bootstrap.R gives.
+# of groups_bootstrap.R gives.
 
 # The groups' coefficients (rows) in each bootstrap replicate (columns). A percentile
 # interval depends only on the replicates near its ends. So in a large study all are

@@ -1,9 +1,9 @@
 # Does topology predict a patient's outcome, given the clinical terms?
 #
 # `subjects` has a row for each subject: `unit`, `stratum` and the clinical variables, named as in
-# engine/study.R; `n_diagrams`; and the outcome. That is `y`, or else `time`, `event` and perhaps
-# `entry`. An `event` of 2 is a competing one. outcomes/subject_curves.R describes `features`, and
-# outcomes/aspects.R `aspect_values`.
+# engine_study.R; `n_diagrams`; and the outcome. That is `y`, or else `time`, `event` and perhaps
+# `entry`. An `event` of 2 is a competing one. prognosis_subject_curves.R describes `features`, and
+# prognosis_aspects.R `aspect_values`.
 #
 # `settings` holds: family ("survival", "binary" or "numeric"), competing, formula (the clinical
 # terms, or "1"), dims, topology, modifier (a variable, or ""), times, ties, n_components,

@@ -1,10 +1,10 @@
 # Do the groups differ? A Cox model with one grouping term, plus curves.
-# engine/study.R describes the input.
+# engine_study.R describes the input.
 #
 # `settings` holds: formula, dims, scales (a power of ten for each dimension),
 # horizons (NA for none), weighted, ties, n_bootstrap, n_permutations, level, seed,
 # p_adjust, margin and omnibus. `tick(n)` is called often, with the number of
-# resamples just done. aspects/tests.R describes `aspect_values`.
+# resamples just done. aspects_tests.R describes `aspect_values`.
 
 # Returns a named list of data frames, each with a `dim` column.
 compare_study <- function(features, diagrams, settings, tick = function(n) NULL,
