@@ -37,10 +37,10 @@ if TYPE_CHECKING:
     from strand_r.questions.regress.call import regress as regress
     from strand_r.questions.regress.pooling import pool as pool
     from strand_r.questions.scenarios import sensitivity as sensitivity
-    from strand_r.readers.cell_cohorts import read_cells as read_cells
-    from strand_r.readers.cohorts import read_cohorts as read_cohorts
-    from strand_r.readers.diagram_files import read_diagram as read_diagram
-    from strand_r.readers.tu import read_tu as read_tu
+    from strand_r.readers.cells.cohorts import read_cells as read_cells
+    from strand_r.readers.diagrams.files import read_diagram as read_diagram
+    from strand_r.readers.samples.tu import read_tu as read_tu
+    from strand_r.readers.studies.cohorts import read_cohorts as read_cohorts
     from strand_r.readers.writers import write_cohorts as write_cohorts
     from strand_r.readers.writers import write_diagram as write_diagram
     from strand_r.report.by_levels import ByLevels as ByLevels
@@ -51,10 +51,10 @@ _HOMES = {
     "as_diagram": "diagrams.forms",
     "compute_diagrams": "filtrations.compute",
     "DiagramTransformer": "filtrations.transformer",
-    "read_cells": "readers.cell_cohorts",
-    "read_cohorts": "readers.cohorts",
-    "read_diagram": "readers.diagram_files",
-    "read_tu": "readers.tu",
+    "read_cells": "readers.cells.cohorts",
+    "read_cohorts": "readers.studies.cohorts",
+    "read_diagram": "readers.diagrams.files",
+    "read_tu": "readers.samples.tu",
     "write_cohorts": "readers.writers",
     "write_diagram": "readers.writers",
     "Comparison": "questions.compare.call",

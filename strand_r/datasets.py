@@ -11,11 +11,11 @@ from strand_r._checks import check_choice
 from strand_r._extras import require
 from strand_r._files import StrPath
 from strand_r._literals import Located
+from strand_r._remarks import lasting
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import make_settings
-from strand_r.readers.lasting_notes import lasting
-from strand_r.readers.long_table import with_diagrams
+from strand_r.readers.studies.long_table import with_diagrams
 
 __all__ = ["abide"]
 

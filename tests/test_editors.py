@@ -17,7 +17,7 @@ from strand_r import _literals
 from strand_r._literals import CompareOptions
 from strand_r.filtrations import settings
 from strand_r.inference.options import _CHOICES
-from strand_r.readers.diagram_files import FORMATS
+from strand_r.readers.diagrams.files import FORMATS
 from tests.studies import ROOT, run
 
 PROGRAM = """\

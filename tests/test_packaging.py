@@ -41,11 +41,11 @@ print(strand_r.StrandVectorizer().fit_transform(diagrams).shape, "rpy2" in sys.m
 def test_imports_follow_the_data_and_never_run_back():
     forbidden = {
         "diagrams": ("readers", "inference", "rbridge", "report"),
-        "filtrations": ("inference", "rbridge", "report"),
+        "filtrations": ("readers", "inference", "rbridge", "report"),
         "readers": ("inference", "rbridge", "report"),
         "vectorize": ("inference", "rbridge", "report"),
         "rbridge": ("diagrams", "inference", "report"),
-        "inference": ("readers.cohorts", "filtrations", "report", "questions"),
+        "inference": ("readers.studies.cohorts", "filtrations", "report", "questions"),
         "report": ("questions",),
     }
     for path in (ROOT / "strand_r").rglob("*.py"):

@@ -116,7 +116,15 @@ def test_the_second_releases_pickles_can_do_everything(tmp_path):
 
 @pytest.mark.parametrize(
     "path",
-    ["api.compare", "comparison.Comparison", "outcomes.prognosis", "inference.planning.power"],
+    [
+        "api.compare",
+        "comparison.Comparison",
+        "outcomes.prognosis",
+        "inference.planning.power",
+        "readers.cohorts.read_cohorts",
+        "readers.cell_cohorts.read_cells",
+        "readers.tu.read_tu",
+    ],
 )
 def test_old_module_paths_still_import(path):
     module, _, name = path.rpartition(".")

@@ -13,8 +13,8 @@ from scipy import ndimage
 
 import strand_r
 from benchmarks.data import data_folder
+from strand_r.readers.binary.r_objects import r_frames
 from strand_r.readers.content import Reading, read_bytes
-from strand_r.readers.r_objects import r_frames
 
 N_PER_GROUP = 12
 TUMOURS = {"breast": ("tnbc.rda", "SampleID"), "lung": ("lung_df.rda", "patientImage_id")}

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._frames import as_pandas
+from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
@@ -171,3 +172,20 @@ def could_be_dims(dims: NDArray[np.float64], pairs: NDArray[np.float64]) -> bool
     """Whether a column could hold the dimensions of these pairs."""
     whole = np.isfinite(dims) & (dims >= 0) & (dims == np.round(dims))
     return bool(whole.all() and (pairs[:, 0] <= pairs[:, 1]).all())
+
+
+def negated_if_superlevel(frame: pd.DataFrame) -> pd.DataFrame:
+    """TDA heads such a diagram Death, Birth. Negated, it is an ordinary one with its lifetimes."""
+    columns = [name for name in frame if str(name).lower() in ("birth", "death")]
+    if [str(name).lower() for name in columns] != ["death", "birth"]:
+        return frame
+    death, birth = (frame[name] for name in columns)
+    if {death.dtype.kind, birth.dtype.kind} - set("if"):
+        return frame
+    if (death > birth).any() or not (death < birth).any():
+        return frame
+    note(
+        "Death precedes Birth in the header and in every row, as in a superlevel diagram from R's "
+        "TDA, so both were negated. Lifetimes are unchanged"
+    )
+    return frame.assign(**{name: 0.0 - frame[name] for name in columns})

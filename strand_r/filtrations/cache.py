@@ -9,10 +9,10 @@ import joblib
 import numpy as np
 
 from strand_r._files import StrPath
+from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import Settings
-from strand_r.readers import archive
 
 # The format, and the release that began it. Raise both whenever the same sample and settings come
 # to give another diagram.

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._arrays import Floats, as_floats
-from strand_r._remarks import collecting
+from strand_r._remarks import collecting, note
+from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import as_scan
+from strand_r.diagrams.scan import HEADER, Scan, as_scan
 from strand_r.errors import InputError
-from strand_r.filtrations import cubical, voxels
+from strand_r.filtrations import cubical
 from strand_r.filtrations.finished import of_one_place
 from strand_r.filtrations.mask_labels import shape_in
 from strand_r.filtrations.prepared import Prepared
@@ -20,6 +21,7 @@ from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_VOXEL = 20  # before the mask is cropped to its shape
 _DIGITS = 9  # Distances that are equal but for rounding would make features out of nothing.
+_AGREEMENT = 0.01  # A manifest's sizes are often rounded.
 
 
 def prepare(sample: Any, settings: Settings) -> Prepared:
@@ -38,7 +40,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
             "or time point."
         )
     cubical.note_colour(np.squeeze(image))
-    spacing = voxels.voxel_size(scan, image.shape, settings)
+    spacing = _voxel_size(scan, image.shape, settings)
     inside = shape_in(np.squeeze(image), scan, settings.inside)
     if not inside.any():
         nowhere = Regions("pixels", (), shape=image.shape, affine=scan.place)
@@ -78,4 +80,64 @@ def _signed_distances(inside: NDArray[np.bool_], spacing: Floats) -> Floats:
 def voxel_size(sample: Any, shape: tuple[int, ...], settings: Settings) -> Floats:
     """The voxel's size that `prepare` used, along the axes that are longer than 1."""
     with collecting():
-        return voxels.voxel_size(as_scan(sample), shape, settings)
+        return _voxel_size(as_scan(sample), shape, settings)
+
+
+def _voxel_size(scan: Scan, shape: tuple[int, ...], settings: Settings) -> Floats:
+    """The voxel's size along the axes that are longer than 1."""
+    axes, asked = [axis for axis, length in enumerate(shape) if length > 1], settings.voxel_size
+    if asked in (None, (HEADER,)) and scan.spacing and max(axes) >= len(scan.spacing):
+        raise InputError("the mask has several time points or channels. Save one by itself.")
+    if asked is None:
+        used = np.ones(len(axes)) if scan.spacing is None else _checked(scan.spacing, axes, shape)
+        for source, sizes in scan.stated.items():
+            if not _agree(used, sizes, axes, partly=scan.spacing is not None):
+                _point_out(source, sizes, used)
+        return used
+    if not isinstance(asked[0], str):
+        return _checked(asked, axes, shape)
+    found = scan.stated.get(tuple(map(str, asked)), scan.spacing if asked == (HEADER,) else None)
+    if found is None and asked == (HEADER,):
+        raise InputError("no header gives the voxel's size. Pass numbers as voxel_size=.")
+    if found is None:
+        raise InputError(
+            f'voxel_size names {listing(asked)}, but takes numbers, "{HEADER}" or, in '
+            "read_cohorts, columns of the manifest."
+        )
+    return _checked(found, axes, shape)
+
+
+def _checked(sizes: tuple[float | str, ...], axes: list[int], shape: tuple[int, ...]) -> Floats:
+    stated = np.array(sizes, dtype=np.float64)
+    if len(stated) == len(shape) or (len(stated) == 3 > max(axes) and len(shape) > 3):
+        stated = stated[axes]
+    elif len(stated) not in (1, len(axes)):
+        raise InputError(
+            f"voxel_size has {len(stated)} numbers, but the mask has {len(axes)} axes."
+        )
+    if not (np.isfinite(stated) & (stated > 0)).all():
+        raise InputError(f"the voxel size is given as {_shown(stated)}. Pass another voxel_size=.")
+    return np.broadcast_to(stated, len(axes))
+
+
+def _agree(used: Floats, sizes: tuple[float, ...], axes: list[int], partly: bool) -> bool:
+    """Beside a header, a manifest may give only the pixel's width or the slice's thickness."""
+    stated = np.array(sizes)[axes] if len(sizes) > max(axes) else np.array(sizes)
+    if len(stated) == len(used):
+        return np.allclose(stated, used, rtol=_AGREEMENT, atol=0)
+    close = np.isclose(stated[:, np.newaxis], used, rtol=_AGREEMENT, atol=0)
+    return bool(close.any(axis=1).all() if partly else close.all())
+
+
+def _point_out(source: tuple[str, ...], sizes: tuple[float, ...], used: Floats) -> None:
+    where = "a TIFF's calibration or a NIfTI's affine" if source == (HEADER,) else "the manifest"
+    option = f'"{source[0]}"' if len(source) == 1 else f"{list(source)}, in the order of the axes,"
+    note(
+        f"The voxel size in {where} was not used. Pass voxel_size={option} to use it, or numbers "
+        "to use those",
+        f"{_shown(sizes)} is stated, and {_shown(used)} was used",
+    )
+
+
+def _shown(sizes: Floats | tuple[float, ...]) -> str:
+    return " x ".join(f"{size:.4g}" for size in sizes)

@@ -17,8 +17,7 @@ from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations import edge_list, evidence
 from strand_r.filtrations.flattened import unflatten
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.region_names import column_regions, only
+from strand_r.filtrations.prepared import Prepared, column_regions, only
 from strand_r.filtrations.settings import Settings
 
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.

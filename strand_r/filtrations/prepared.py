@@ -1,8 +1,18 @@
-"""What checking a sample gives."""
+"""A checked sample, and what the user calls its columns and its rows."""
 
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-from strand_r.diagrams.regions import Regions
+import numpy as np
+
+from strand_r._arrays import positions
+from strand_r._remarks import note
+from strand_r._wording import listing
+from strand_r.diagrams.regions import Regions, plain_name
+from strand_r.errors import InputError
+from strand_r.filtrations.settings import Settings
 
 
 class Prepared(NamedTuple):
@@ -14,3 +24,66 @@ class Prepared(NamedTuple):
     data: Any
     sizes: dict[str, int]
     regions: Regions | None = None
+
+
+def column_regions(sample: Any, width: int, settings: Settings) -> Regions | None:
+    """The chosen columns as regions. `width` is the number of columns that the sample has."""
+    if not settings.locations:
+        return None
+    chosen = (
+        range(width) if settings.columns is None else positions(sample, width, settings.columns)
+    )
+    header = list(getattr(sample, "columns", ()))
+    if settings.kind != "timeseries" and header == list(range(width)):
+        header = _row_names(sample) or header  # A matrix may name only its rows.
+    regions = named_regions(chosen, header if len(header) == width else None)
+    return regions if width - 1 in chosen or not width else replace(regions, width=width)
+
+
+def named_regions(chosen: Sequence[int], header: Sequence[Any] | None) -> Regions:
+    """The regions at these positions, under the names that a header gives to all positions."""
+    if header is None:
+        return Regions.at("regions", chosen)
+    names = [plain_name(n.strip() if isinstance(n := header[i], str) else n) for i in chosen]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        note("Regions share a name, so locations give their positions", listing(repeated, 4))
+    return Regions.at("regions", chosen, None if repeated or names == list(chosen) else names)
+
+
+def without_labels(sample: Any, settings: Settings) -> tuple[Any, list[Any] | None]:
+    """A table from which to take the coordinates of points, and the points' labels."""
+    if settings.labels is None:
+        return sample, None
+    width = len(getattr(sample, "columns", ()))
+    try:
+        [column] = positions(sample, width, [settings.labels])
+    except InputError as error:
+        raise InputError(str(error).replace("columns asks", "labels asks", 1)) from None
+    labels = sample.iloc[:, column]
+    if labels.isna().any():
+        raise InputError(
+            f"the point in row {labels.isna().argmax()} has no label. Give it one, such as 'other'."
+        )
+    if settings.columns is None:
+        sample = sample.iloc[:, [i for i in range(width) if i != column]]
+    elif column in positions(sample, width, settings.columns):
+        raise InputError("columns lists the column of labels. List only the coordinates.")
+    return sample, labels.tolist()
+
+
+def point_regions(sample: Any, count: int, labels: list[Any] | None) -> Regions:
+    """The rows as points, under their labels, or else under the names in a frame's index."""
+    if labels is not None:
+        return Regions.at("labels", range(count), labels)
+    names = _row_names(sample)
+    return Regions.at("points", range(count), names if len(names) == count > 0 else None)
+
+
+def _row_names(sample: Any) -> list[str]:
+    index = list(sample.index) if hasattr(sample, "iloc") else []
+    return index if all(isinstance(name, str) for name in index) else []
+
+
+def only(regions: Regions | None, kept: Any) -> Regions | None:
+    """The regions that a mask or a list of indices keeps."""
+    return None if regions is None else regions.among(np.arange(len(regions))[kept])

@@ -19,9 +19,8 @@ from strand_r.filtrations.points import (
     measure_for,
     resolution,
 )
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.region_names import only
-from strand_r.filtrations.rips_locations import located
+from strand_r.filtrations.prepared import Prepared, only
+from strand_r.filtrations.rips_engines import located
 from strand_r.filtrations.series import from_series
 from strand_r.filtrations.settings import Settings
 

@@ -8,8 +8,7 @@ from strand_r._arrays import refuse_where
 from strand_r.errors import InputError
 from strand_r.filtrations.layout import checked_table, oriented
 from strand_r.filtrations.matrices import kept_regions, to_distances
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.region_names import column_regions, only
+from strand_r.filtrations.prepared import Prepared, column_regions, only
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_ENTRY = 24

@@ -1,10 +1,10 @@
 """The options of a filtration, checked once before any sample is touched."""
 
 import difflib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -14,6 +14,15 @@ from strand_r._checks import (
     check_positive,
     check_whole,
     one_or_several,
+)
+from strand_r._literals import (
+    CorrelationDistance,
+    Engine,
+    Extended,
+    Located,
+    Triangle,
+    VoxelSize,
+    Weights,
 )
 from strand_r.diagrams.diagram import check_cut_off
 from strand_r.errors import InputError
@@ -243,3 +252,39 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
         "extended": (kind == "graph", "graphs"),
         "hks_time": (kind == "graph" and filtration == "hks", 'filtration="hks"'),
     }
+
+
+class CloudOptions(TypedDict, total=False):
+    """Those that apply to points whose coordinates have been chosen."""
+
+    max_dim: int
+    max_filtration: float | None
+    metric: str | Callable[..., float]
+    metric_params: Mapping[str, Any] | None
+    subsample: int | None
+    seed: int
+    engine: Engine
+    landmarks: int
+    points_per_edge: int
+    locations: Located
+    max_memory_gb: float
+
+
+class FiltrationOptions(CloudOptions, total=False):
+    """All that decide a sample's diagram."""
+
+    filtration: str | None
+    columns: Iterable[int | str] | None
+    transpose: bool | None
+    triangle: Triangle | None
+    diagonal: bool | None
+    fisher_z: bool | None
+    weights: Weights | None
+    correlation_distance: CorrelationDistance
+    extended: Extended
+    hks_time: float
+    labels: str | None
+    voxel_size: VoxelSize | None
+    inside: float | Sequence[float] | None
+    embedding_dim: int | None
+    delay: int | None

@@ -16,7 +16,7 @@ from strand_r._wording import listing
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
-from strand_r.readers.long_table import cohorts_from_long, with_diagrams
+from strand_r.readers.studies.long_table import cohorts_from_long, with_diagrams
 
 _LOG = re.compile(r"log\(\s*`?(.+?)`?\s*\)")
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from strand_r.diagrams.diagram import Diagram
 from strand_r.inference.cohorts import find_column
-from strand_r.readers.long_table import with_diagrams
+from strand_r.readers.studies.long_table import with_diagrams
 
 
 def rebuilt_cohorts(state: dict[str, Any]) -> pd.DataFrame:

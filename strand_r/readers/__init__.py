@@ -1,11 +1,10 @@
-"""Files to arrays, diagrams and cohorts, and back.
+"""Files to arrays, diagrams and cohorts, and back."""
 
-The public names load on first use, so that the cache can use `archive` without them.
-"""
-
-from typing import Any
-
-import strand_r
+from strand_r.readers.cells.cohorts import read_cells
+from strand_r.readers.diagrams.files import read_diagram
+from strand_r.readers.samples.tu import read_tu
+from strand_r.readers.studies.cohorts import read_cohorts
+from strand_r.readers.writers import write_cohorts, write_diagram
 
 __all__ = [
     "read_cells",
@@ -15,9 +14,3 @@ __all__ = [
     "write_cohorts",
     "write_diagram",
 ]
-
-
-def __getattr__(name: str) -> Any:
-    if name in __all__:
-        return getattr(strand_r, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,11 +6,11 @@ import pandas as pd
 
 from strand_r._files import StrPath
 from strand_r._spreadsheet import write_csv
+from strand_r.diagrams import archive
 from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
-from strand_r.readers import archive
 from strand_r.readers.content import as_path
-from strand_r.readers.long_table import long_from_cohorts, long_from_diagram
+from strand_r.readers.studies.long_table import long_from_cohorts, long_from_diagram
 
 TABLE_SUFFIXES = (".csv", ".csv.gz")
 

@@ -21,7 +21,7 @@ from strand_r import (
 )
 from strand_r._progress import progress
 from strand_r.filtrations import batch, rips
-from strand_r.filtrations.options import FiltrationOptions
+from strand_r.filtrations.settings import FiltrationOptions
 from tests.diagrams.shapes import SQUARE, circle
 
 CLOUDS = list(np.random.default_rng(0).normal(size=(6, 20, 4)))
@@ -62,7 +62,7 @@ def test_the_same_call_runs_on_a_dask_cluster(manifest, computed):
             cohorts = read_cohorts(manifest, "timeseries")
         (loaded,) = client.run(lambda: list(sys.modules)).values()
     assert computed == []
-    assert {"strand_r.readers.samples", "strand_r.filtrations.rips"} <= set(loaded)
+    assert {"strand_r.readers.samples.files", "strand_r.filtrations.rips"} <= set(loaded)
     assert "rpy2" not in loaded
     assert list(cohorts["diagram"]) == compute_diagrams(CLOUDS, "timeseries")
 

@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from strand_r import InputError, StrandWarning, compute_diagrams
 from strand_r.filtrations.graph import as_graph
-from strand_r.filtrations.heat_kernel import heat_kernel_signature
+from strand_r.filtrations.graph_filtration import heat_kernel_signature
 from tests.diagrams.shapes import assert_pairs
 
 INF = np.inf

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from strand_r import StrandWarning, compute_diagrams
+from strand_r.diagrams import archive
 from strand_r.filtrations import cache
-from strand_r.readers import archive
 
 TABLE = np.random.default_rng(0).normal(size=(30, 6))
 R = np.corrcoef(TABLE.T)

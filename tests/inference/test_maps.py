@@ -9,8 +9,8 @@ from scipy import stats
 import strand_r
 from benchmarks import regions as benchmark
 from strand_r import InputError
+from strand_r.readers.atlases import read_names
 from strand_r.readers.content import Reading
-from strand_r.readers.networks import read_names
 from tests.studies import locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 199}

@@ -11,7 +11,7 @@ import rdata
 
 from strand_r import InputError, StrandWarning, read_cells, read_cohorts
 from strand_r.cli import main
-from strand_r.readers import r_parser
+from strand_r.readers.binary import r_parser
 from tests.diagrams.shapes import assert_pairs
 
 # The T cells of images 1.1 and 1.10 are squares of side 2 and 4. A B cell is far from each.

@@ -17,7 +17,7 @@ from strand_r import (
     write_cohorts,
     write_diagram,
 )
-from strand_r.readers import archive
+from strand_r.diagrams import archive
 
 pytestmark = pytest.mark.filterwarnings("error")
 

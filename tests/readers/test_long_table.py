@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from strand_r import Diagram, InputError, StrandWarning
-from strand_r.readers.long_table import cohorts_from_long
+from strand_r.readers.studies.long_table import cohorts_from_long
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -6,7 +6,7 @@ import pytest
 
 from strand_r import Diagram, InputError, StrandWarning, read_cohorts
 from strand_r._missing import suspected_codes
-from strand_r.readers.long_table import cohorts_from_long
+from strand_r.readers.studies.long_table import cohorts_from_long
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from strand_r import Diagram, InputError, read_cohorts, read_diagram, write_cohorts, write_diagram
 from strand_r._spreadsheet import write_csv
 from strand_r.readers.content import Reading
-from strand_r.readers.samples import read_sample
-from strand_r.readers.table import read_table
+from strand_r.readers.samples.files import read_sample
+from strand_r.readers.tables.headers import read_table
 
 # A drawn death may be a code for infinity, which is settled before anything is written.
 pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning", "ignore:A death of")

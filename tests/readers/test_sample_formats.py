@@ -11,7 +11,7 @@ from PIL import Image
 
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts
 from strand_r.readers.content import Reading
-from strand_r.readers.samples import read_sample
+from strand_r.readers.samples.files import read_sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 

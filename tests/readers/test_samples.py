@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist, squareform
 
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts
 from strand_r.readers.content import Reading
-from strand_r.readers.samples import read_sample
+from strand_r.readers.samples.files import read_sample
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r.inference.formula import parse
     from strand_r.questions.locate.call import Localisation, locate
     from strand_r.questions.locate.options import check_locate_options
-    from strand_r.readers.networks import read_names, read_regions
+    from strand_r.readers.atlases import read_names, read_regions
 
     def check(regions: object, names: object, **options: Any) -> None:
         check_locate_options(**options)  # Regions can be checked only against the diagrams.

@@ -11,8 +11,8 @@ from strand_r._missing import suspected_labels
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
-from strand_r.readers.labels import similar_spellings
-from strand_r.readers.networks import networks_in
+from strand_r.readers.atlases import networks_in
+from strand_r.readers.tables.labels import similar_spellings
 
 
 def units_of(

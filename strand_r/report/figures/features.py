@@ -14,7 +14,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path
-from strand_r.readers.samples import read_sample
+from strand_r.readers.samples.files import read_sample
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_sample

@@ -1,0 +1,120 @@
+"""What names regions, or sorts them into larger units: a table, or an image of labels."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r._files import StrPath
+from strand_r._remarks import naming
+from strand_r._wording import listing
+from strand_r.errors import InputError
+from strand_r.readers.binary import arrays, r_objects
+from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
+from strand_r.readers.samples import images
+from strand_r.readers.tables import typed
+from strand_r.readers.tables.headers import as_frame, find_table
+
+# The likeliest first, in lower case and with letters only.
+_REGIONS = ("region", "regionname", "name", "roiname", "label", "roi", "parcel", "node")
+_NETWORKS = ("network", "networkname", "networklabel")
+_NAMES = ("name", "regionname", "roiname", "labelname", "label", "region", "roi", "parcel")
+_KEYS = ("region", "roi", "id", "index", "number", "roinumber", "label", "roilabel")
+
+
+def read_regions(path: StrPath, reading: Reading) -> Any:
+    """An image's labels with its geometry, or a table's `networks_in`."""
+    with naming(file := as_path(path)):
+        content = read_bytes(file, reading)
+        if content.startswith(arrays.NPY):
+            return arrays.from_npy(content)
+        if images.image_format(file, content):
+            scan = images.read_image(file, content, reading, labels=True)
+            if scan.is_lossy:
+                raise InputError(
+                    "JPEG compression changes labels. Use the original, as PNG or TIFF."
+                )
+            return replace(scan, values=scan.values.astype(int)) if scan.is_colour else scan
+        return networks_in(_table(file, content, reading, _names_networks))
+
+
+def read_names(path: StrPath, reading: Reading) -> pd.Series | list[Any]:
+    """A table's `names_in`."""
+    with naming(file := as_path(path)):
+        return names_in(_table(file, read_bytes(file, reading), reading, _names_regions))
+
+
+def _table(file: Path, content: bytes, reading: Reading, is_header: Any) -> pd.DataFrame:
+    if (suffix := suffix_of(file)) in r_objects.SUFFIXES:
+        return arrays.choose(r_objects.r_frames(content), None, "data frames")
+    if suffix in typed.SUFFIXES:
+        return typed.read_typed(file, content, reading)
+    found = find_table(content, reading, is_header) or find_table(content, reading, None)
+    if found is None:
+        raise InputError("the file is empty.")
+    return as_frame(found, reading, keep_case=True)
+
+
+def names_in(table: pd.DataFrame) -> pd.Series | list[Any]:
+    """Each region's name: by its key, or in order if the keys only count the rows."""
+    name = _headed(table.select_dtypes(exclude="number"), _NAMES)
+    if name is None:
+        raise InputError(
+            "a table of names needs a header with a column of text called name, region or label, "
+            f"but this has {listing(table.columns)}."
+        )
+    key = _headed(table.drop(columns=name), _KEYS)
+    if key is None:
+        return table[name].tolist()
+    names = _by_key(table, key, name)
+    from_start = names.index.dtype.kind in "iuf" and names.index.min() in (0, 1)
+    counts = from_start and (np.diff(np.sort(names.index)) == 1).all()
+    return names.sort_index().tolist() if counts else names
+
+
+def networks_in(table: pd.DataFrame) -> pd.Series | list[Any]:
+    """Each region's network: by name, or in order if no column names the regions.
+
+    Of just two columns, the regions come first or are headed `region`, whatever the other is.
+    """
+    region, network = _headed(table, _REGIONS), _headed(table, _NETWORKS)
+    if table.shape[1] == 2 and (network is None or region is None or _plain(region) == "region"):
+        is_turned = _plain(table.columns[1]) == "region" or table.columns[0] == network
+        region, network = table.columns[:: -1 if is_turned else 1]
+    if network is None:
+        raise InputError(
+            "a table of regions needs a header with the columns region and network, or just two "
+            f"columns, but this has {table.shape[1]}: {listing(table.columns)}."
+        )
+    if region is None:
+        is_named = not np.issubdtype(np.asarray(table.index).dtype, np.integer)
+        return table[network] if is_named else table[network].tolist()
+    return _by_key(table, region, network)
+
+
+def _by_key(table: pd.DataFrame, key: Any, column: Any) -> pd.Series:
+    """A row with neither, such as one of units, is no region. A key of 17.0 is the region 17."""
+    rows = table.dropna(subset=[key, column], how="all")
+    if rows[key].dtype.kind == "f" and (rows[key] % 1 == 0).all():
+        rows = rows.astype({key: int})
+    return rows.set_index(key)[column]
+
+
+def _names_networks(names: Any) -> bool:
+    plain = set(map(_plain, names))
+    return not plain.isdisjoint(_NETWORKS) and not plain.isdisjoint(_REGIONS)
+
+
+def _names_regions(names: Any) -> bool:
+    return not set(map(_plain, names)).isdisjoint(_NAMES)
+
+
+def _headed(table: pd.DataFrame, headers: tuple[str, ...]) -> Any:
+    return next((name for header in headers for name in table if _plain(name) == header), None)
+
+
+def _plain(name: object) -> str:
+    return re.sub(r"[\W_]|s$", "", str(name).lower())

@@ -1,0 +1,1 @@
+"""The containers of NumPy, MATLAB, R and AnnData."""

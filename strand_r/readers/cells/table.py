@@ -1,0 +1,159 @@
+"""A table with a row for each cell, from a file or a frame, with the columns that it must have."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from strand_r._frames import as_pandas
+from strand_r.errors import InputError
+from strand_r.readers import formats
+from strand_r.readers.binary import arrays, h5ad, r_objects
+from strand_r.readers.cells.columns import Column, Wanted, is_too_varied
+from strand_r.readers.cells.text import text_columns
+from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
+from strand_r.readers.tables import typed
+from strand_r.readers.tables.headers import column_name
+from strand_r.readers.tables.missing import Missing
+
+_ROWS_SURVEYED = 200_000
+
+_Found = tuple[list[Column], dict[str, list[int]]]
+
+
+class CellTable(NamedTuple):
+    """The wanted columns, the names of the coordinates among them, and every column in order.
+
+    Names are in lower case. One that repeats is numbered as `age.1`, and `repeats` gives its first.
+    """
+
+    needed: pd.DataFrame
+    coordinates: list[str]
+    columns: dict[str, Callable[[int | None], pd.Series | None]]
+    repeats: dict[str, str]
+
+
+@contextmanager
+def open_cells(
+    source: Any, reading: Reading, missing: Missing, wanted: Wanted
+) -> Iterator[CellTable]:
+    """The table, whose other columns can be loaded while it is open."""
+    if isinstance(source := as_pandas(source), pd.DataFrame):
+        yield _assembled(*_of_frame(source, missing, wanted), missing, wanted)
+    elif suffix_of(path := as_path(source)) == h5ad.SUFFIX:
+        with h5ad.open_h5ad(path, reading) as loaders:
+            yield _assembled(*_typed(loaders, {}, missing, wanted), missing, wanted)
+    else:
+        yield _assembled(*_of_file(path, reading, missing, wanted), missing, wanted)
+
+
+def load_table(path: Path, reading: Reading, wanted: Wanted) -> pd.DataFrame:
+    """Every column of one sample's cells."""
+    with open_cells(path, reading, Missing(), wanted) as table:
+        frame = pd.DataFrame({name: load(None) for name, load in table.columns.items()})
+    return frame.reset_index(drop=True)
+
+
+def _of_file(path: Path, reading: Reading, missing: Missing, wanted: Wanted) -> _Found:
+    content, suffix = read_bytes(path, reading), suffix_of(path)
+    if suffix in r_objects.SUFFIXES:
+        frames = r_objects.r_frames(content)
+        if reading.variable is None:
+            frames = {name: f for name, f in frames.items() if wanted.are_in(f.columns)} or frames
+        return _of_frame(arrays.choose(frames, reading.variable, "data frames"), missing, wanted)
+    if suffix in typed.PARQUET or formats.format_of(content) == formats.PARQUET:
+        return _typed(typed.parquet_columns(content, reading), {}, missing, wanted)
+    if suffix in typed.SUFFIXES:
+        return _of_frame(typed.read_typed(path, content, reading), missing, wanted)
+    return text_columns(content, reading, missing, wanted)
+
+
+def _of_frame(frame: pd.DataFrame, missing: Missing, wanted: Wanted) -> _Found:
+    meanings = frame.attrs.pop(typed.VALUE_LABELS, {})
+    columns = typed.with_named_index(frame).items()
+    loaders: h5ad.Loaders = [(str(name), partial(column.copy, False)) for name, column in columns]
+    return _typed(loaders, meanings, missing, wanted)
+
+
+def _typed(
+    loaders: h5ad.Loaders, meanings: Mapping[str, Any], missing: Missing, wanted: Wanted
+) -> _Found:
+    def load(header: str, read: Callable[[], pd.Series], n_samples: int | None) -> pd.Series | None:
+        column, name = read(), column_name(header)
+        if n_samples is not None and _describes_cells(name, column, n_samples):
+            return None
+        return typed.tidy_column(name, column.rename(header), missing, meanings.get(header))
+
+    headers = [header for header, _ in loaders]
+    first = loaders[0][1]().to_numpy() if headers[:1] == ["X"] else None  # as read.csv names it
+    counts_rows = first is not None and np.array_equal(first, np.arange(len(first)) + 1)
+    places = wanted.within(headers).places(headers, counts_rows)
+    return [Column(header, partial(load, header, read)) for header, read in loaders], places
+
+
+def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
+    """The first rows settle it for most such columns, which spares a table of all their values."""
+    try:
+        parts = (column.iloc[:_ROWS_SURVEYED], column)
+        return any(is_too_varied(name, part.nunique(), n_samples) for part in parts)
+    except (TypeError, NotImplementedError):  # lists, such as each cell's outline
+        return True
+
+
+def _assembled(
+    columns: list[Column], places: dict[str, list[int]], missing: Missing, wanted: Wanted
+) -> CellTable:
+    wanted = wanted.within([column.header for column in columns])
+    ids, numbers = (list(map(column_name, names)) for names in (wanted.ids, wanted.numbers))
+    names = [column_name(column.header) for column in columns]
+    missing.check_columns(list(filter(None, names)))
+
+    def load(place: int, name: str, n_samples: int | None) -> Any:
+        column = columns[place].load(n_samples)
+        return None if column is None else missing.masked(column.rename(names[place])).rename(name)
+
+    needed = {}
+    for name, alike in places.items():
+        column, *copies = (load(place, name, None) for place in alike)
+        if not all(map(column.equals, copies)):
+            raise InputError(f"two columns are called {name!r}, and differ. Rename or remove one.")
+        if column.empty:
+            raise InputError("the table has a header but no rows.")
+        if name in ids:
+            column = typed.as_text(column)
+        needed[name] = _as_numbers(column) if name in numbers else column
+
+    table = CellTable(pd.DataFrame(needed, copy=False), numbers, {}, {})
+    seen: Counter[str] = Counter()
+    for place, name in enumerate(names):
+        if place in places.get(name, ()):
+            table.columns.setdefault(name, partial(_held, needed[name]))
+        elif name:
+            own = name
+            while own in table.columns or own in needed or (own != name and own in names):
+                seen[name] += 1
+                own = f"{name}.{seen[name]}"
+                table.repeats[own] = name
+            table.columns[own] = partial(load, place, own)
+    return table
+
+
+def _held(column: pd.Series, _: int | None) -> pd.Series:
+    return column
+
+
+def _as_numbers(column: pd.Series) -> pd.Series:
+    if column.dtype.kind in "iuf":
+        return column.astype(float)
+    values = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
+    if (bad := values.isna() & column.notna()).any():
+        raise InputError(
+            f"{column.index.name} {bad.idxmax()} has {column[bad].iloc[0]!r} for {column.name}, "
+            "which is no number."
+        )
+    return values

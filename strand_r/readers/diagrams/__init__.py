@@ -1,0 +1,1 @@
+"""The files in which programs write a persistence diagram."""

@@ -1,0 +1,295 @@
+"""`read_diagram`: telling a file's format, and joining files that each hold one dimension."""
+
+import glob
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from strand_r._arrays import Floats
+from strand_r._checks import check_choice
+from strand_r._files import StrPath
+from strand_r._literals import Format
+from strand_r._remarks import naming, note
+from strand_r._wording import listing
+from strand_r.diagrams import archive
+from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
+from strand_r.diagrams.forms import as_diagram, from_rows
+from strand_r.diagrams.locations import Locations
+from strand_r.errors import InputError
+from strand_r.readers.binary import arrays, r_objects
+from strand_r.readers.binary.matlab import from_mat
+from strand_r.readers.content import (
+    MAX_FILE_MB,
+    Reading,
+    as_path,
+    decode,
+    read_bytes,
+    suffix_of,
+    uncompressed_name,
+)
+from strand_r.readers.diagrams import layouts
+from strand_r.readers.tables import typed
+from strand_r.readers.tables.headers import find_in_text, find_table, holds_features
+from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
+from strand_r.readers.tables.missing import Missing
+from strand_r.readers.tables.rows import is_workbook
+
+FORMATS = (None, "gudhi", "giotto", "perseus")
+
+_DIPHA = (8067171840).to_bytes(8, "little")
+_DIPHA_DIAGRAM = 2
+_DIPHA_ROW = np.dtype([("dim", "<i8"), ("pair", "<f8", 2)])
+_DIM_IN_COMMENT = re.compile(r"(?im)^\s*#\s*dim(?:ension)?\s*[:=]?\s*(\d{1,2})\s*$")
+_CUT_IN_COMMENT = re.compile(r"(?im)^\s*#\s*epsilon\s*:\s*(\d+\.?\d*)\s*$")
+_DIM_IN_NAME = re.compile(r"(?i)(?:^|[^a-z])dim(?:ension)?[_-]?(\d{1,2})(?!\d)")
+_H_IN_NAME = re.compile(r"(?i)(?:^|[_.-])h(\d)$")
+_DIM_OF_ARRAY = re.compile(r"(?i)(?:h|dim|dgms?|arr)?_?(\d{1,2})")
+
+
+class Source(NamedTuple):
+    """The files of one diagram, each with its dimension if the user gave it."""
+
+    files: Sequence[tuple[Path, int | None]]
+    max_filtration: float | None = None
+
+
+def read_diagram(
+    path: StrPath | Sequence[StrPath] | Mapping[int, StrPath],
+    *,
+    dim: int | None = None,
+    max_filtration: float | None = None,
+    format: Format | None = None,
+    variable: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    max_file_mb: float = MAX_FILE_MB,
+) -> Diagram:
+    """Read a diagram that this package or another program wrote.
+
+    Parameters
+    ----------
+    path
+        One file. For a file for each dimension: a list, a pattern such as "out_*.txt", or a dict
+        from dimension to file.
+    dim
+        The dimension of a file that holds only births and deaths. By default it comes from a
+        comment or the file's name, and is otherwise 0.
+    max_filtration
+        Where the filtration stopped. Deaths at this value become unfinished.
+    format
+        For bare columns that could be read in two ways: "gudhi" (dimension first), "giotto"
+        (dimension last) or "perseus" (dimension in the name).
+    variable
+        Which diagram or sheet to take from a file that holds several.
+    encoding, decimal
+        The text encoding and the decimal mark, where the file leaves them open.
+    max_file_mb
+        A file that unpacks to more than this is refused.
+    """
+    reading = Reading(max_file_mb, encoding, decimal, variable)
+    check_choice("format", format, FORMATS)
+    files: list[tuple[Path, int | None]]
+    if isinstance(path, Mapping):
+        files = [(as_path(file), check_dim(key)) for key, file in path.items()]
+    else:
+        paths: Any = path if isinstance(path, list | tuple) else [path]
+        files = [(as_path(file), None if dim is None else check_dim(dim)) for file in paths]
+    if not files:
+        raise InputError("the list of files is empty.")
+    with naming(listing([file for file, _ in files], 3)):
+        return load_diagram(Source(files, check_cut_off(max_filtration)), reading, format)
+
+
+def load_diagram(source: Source, reading: Reading, format: str | None) -> Diagram:
+    """The diagram in one or several files."""
+    files = [(match, dim) for pattern, dim in source.files for match in _matches(pattern)]
+    if len(files) == 1:
+        diagram = _read(*files[0], reading, format, is_part=False)
+    else:
+        parts = {}
+        for file, dim in files:
+            with naming(file.name):
+                parts[file] = _read(file, dim, reading, format, is_part=True)
+        diagram = _joined(parts, len(files))
+    return diagram if source.max_filtration is None else diagram.cut_at(source.max_filtration)
+
+
+def is_pattern(path: Path) -> bool:
+    """Whether the name has wildcards, and is not that of a file."""
+    return bool(set(path.name) & set("*?[")) and not glob.glob(glob.escape(str(path)))
+
+
+def _matches(path: Path) -> list[Path]:
+    if not is_pattern(path):
+        return [path]
+    found = sorted(glob.glob(str(Path(glob.escape(str(path.parent)), path.name))))
+    # Perseus writes its Betti numbers beside the diagrams.
+    return [Path(name) for name in found if not name.endswith("_betti.txt")] or [path]
+
+
+def _joined(parts: dict[Path, Diagram], n_files: int) -> Diagram:
+    if len(parts) < n_files:
+        raise InputError("one file is listed twice.")
+    holder: dict[int, Path] = {}
+    for file, part in parts.items():
+        for dim in part.dims:
+            if holder.setdefault(dim, file) != file:
+                raise InputError(
+                    f"{holder[dim].name} and {file.name} both hold H{dim}, so they are not parts "
+                    "of one diagram. Give each file's dimension, or read them one at a time."
+                )
+    cuts = {part.max_filtration for part in parts.values()} - {None}
+    if len(cuts) > 1:
+        raise InputError("the files were cut off at different values.")
+    pairs = {dim: parts[file][dim] for dim, file in holder.items()}
+    where = _shared_locations({dim: parts[file] for dim, file in holder.items()})
+    recipes = {part.recipe for part in parts.values()}
+    recipe = recipes.pop() if len(recipes) == 1 else None
+    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where, recipe)
+
+
+def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:
+    located = {dim: part.where for dim, part in parts.items() if part.has_locations}
+    if not located:
+        return None
+    if len(located) < len(parts) or len({where.regions for where in located.values()}) > 1:
+        note("The files of one diagram disagree on its regions, so its locations were not read")
+        return None
+    cells = {dim: where[dim] for dim, where in located.items()}
+    return replace(located.get(1, located[min(located)]), cells=cells)  # H1's has the cycles.
+
+
+def _shared_sizes(parts: Iterable[Diagram]) -> dict[str, int]:
+    stated = {size for part in parts for size in part.sizes.items()}
+    counts = Counter(name for name, _ in stated)
+    if disputed := sorted(name for name in counts if counts[name] > 1):
+        note(
+            "The files of one diagram disagree on the size of its sample, which was left unknown",
+            listing(disputed),
+        )
+    return {name: size for name, size in stated if name not in disputed}
+
+
+def _read(
+    path: Path, dim: int | None, reading: Reading, format: str | None, *, is_part: bool
+) -> Diagram:
+    content, suffix = read_bytes(path, reading), suffix_of(path)
+    layout = format if format in ("gudhi", "giotto") else "gudhi" if suffix == ".pers" else None
+    text = ""
+    found: Diagram | Floats
+    if content.startswith(_DIPHA) or suffix == ".dipha":
+        found = _from_dipha(content)
+    elif content.startswith(arrays.NPY) or suffix == ".npy":
+        found = layouts.from_columns(arrays.from_npy(content), layout)
+    elif suffix == ".npz":
+        found = _from_arrays(arrays.from_npz(content, reading), reading, layout)
+    elif suffix == ".mat":
+        found = _from_arrays(from_mat(content, reading), reading, layout)
+    elif suffix in r_objects.SUFFIXES:
+        what = "diagrams (read_cohorts reads them all)"
+        found = arrays.choose(r_objects.r_diagrams(content), reading.variable, what)
+    elif suffix in typed.SUFFIXES:
+        frame = typed.read_typed(path, content, reading)
+        found = layouts.from_frame(typed.tidy(frame, Missing(), of_subjects=False))
+    elif is_workbook(content):
+        table = find_table(content, reading, holds_features)
+        found = (
+            layouts.from_table(table, reading)
+            if table
+            else layouts.from_columns(matrix_from_workbook(content, reading), layout)
+        )
+    else:
+        text = decode(content, reading)
+        found = _from_text(text, reading, layout)
+    if not isinstance(found, Diagram):
+        return _from_pairs(found, text, path, dim, is_part or format == "perseus", format)
+    if dim is not None and any(len(found[other]) for other in found.dims if other != dim):
+        raise InputError(f"dim is {dim}, but the file holds dimensions {listing(found.dims)}.")
+    return found
+
+
+def _from_text(text: str, reading: Reading, layout: str | None) -> Diagram | Floats:
+    if layouts.is_ripser(text):
+        return layouts.from_ripser(text)
+    table = find_in_text(text, holds_features)
+    if table is not None:
+        return layouts.from_table(table, reading)
+    if not text.strip():
+        note("Files with nothing in them were read as empty diagrams")
+    matrix = matrix_from_text(text, reading, names_in_comment=False)
+    return layouts.from_columns(matrix, layout)
+
+
+def _from_pairs(
+    pairs: Floats, text: str, path: Path, dim: int | None, numbered: bool, format: str | None
+) -> Diagram:
+    """Bare births and deaths, whose dimension is somewhere else."""
+    # Perseus counts steps from 0 and writes -1 for "never", which nothing else could mean here.
+    in_steps = bool(text) and re.fullmatch(r"(\d|\s|-1\b)*+", text) is not None
+    if format == "perseus" or (pairs[:, 0] >= 0).all():
+        pairs[pairs[:, 1] == -1, 1] = np.inf
+    stated = set(_DIM_IN_COMMENT.findall(text))
+    if len(stated) > 1:
+        raise InputError("comments name several dimensions. Give them in a column called dim.")
+    if dim is None:
+        dim = int(stated.pop()) if stated else _dim_in_name(path, numbered, in_steps)
+    diagram = Diagram({dim: pairs})
+    cut = _CUT_IN_COMMENT.search(text)  # Aleph's
+    if cut and (diagram.largest_value() or 0) <= float(cut[1]):
+        return Diagram({dim: pairs}, float(cut[1]))
+    return diagram
+
+
+def _dim_in_name(path: Path, numbered: bool, in_steps: bool) -> int:
+    """A number at the end of a name is more often a subject's than a dimension."""
+    stem = uncompressed_name(path).stem
+    if stated := _DIM_IN_NAME.search(stem):
+        return int(stated[1])
+    if numbered and (last := re.search(r"(?<!\d)\d$", stem)):
+        return int(last[0])
+    perseus = re.fullmatch(r"(.+)_(\d)", stem) if in_steps else None
+    if perseus and (perseus[1] == "output" or path.with_name(f"{perseus[1]}_betti.txt").exists()):
+        return int(perseus[2])
+    if (perseus or _H_IN_NAME.search(stem)) and stem[-1] != "0":
+        note(
+            "The last digit of a file's name was taken for its dimension. To be sure, pass dim= "
+            "or give the manifest a dim column",
+            f"H{stem[-1]}",
+        )
+        return int(stem[-1])
+    return 0
+
+
+def _from_dipha(content: bytes) -> Diagram:
+    if len(content) < 24 or not content.startswith(_DIPHA):
+        raise InputError("the file does not start as DIPHA's do.")
+    _, kind, count = np.frombuffer(content, "<i8", 3).tolist()
+    if kind != _DIPHA_DIAGRAM:
+        raise InputError(f"this DIPHA file is of type {kind}, and a diagram is of type 2.")
+    if len(content) != 24 + count * _DIPHA_ROW.itemsize:
+        raise InputError(f"the file should hold {count} pairs, but is {len(content)} bytes long.")
+    rows = np.frombuffer(content, _DIPHA_ROW, offset=24)
+    essential, pairs = rows["dim"] < 0, rows["pair"].copy()
+    # An essential class carries the largest value of the filtration in place of a death.
+    ends = np.unique(pairs[essential, 1])
+    pairs[essential, 1] = np.inf
+    diagram = from_rows(np.where(essential, -1 - rows["dim"], rows["dim"]), pairs)
+    if len(ends) == 1 and ends[0] >= (diagram.largest_value() or 0):
+        return Diagram({dim: diagram[dim] for dim in diagram.dims}, ends[0])
+    return diagram
+
+
+def _from_arrays(named: dict[str, Any], reading: Reading, layout: str | None) -> Diagram | Floats:
+    if archive.FORMAT in named:
+        return archive.restore(named)
+    dims = [_DIM_OF_ARRAY.fullmatch(name) for name in named]
+    by_dim = {int(dim[1]): named[dim.string] for dim in dims if dim}
+    are_pairs = all(array.size == 0 or array.shape[1:] == (2,) for array in named.values())
+    if reading.variable is None and are_pairs and len(by_dim) == len(named) > 0:
+        return as_diagram(by_dim)
+    return layouts.from_columns(arrays.choose(named, reading.variable, "arrays"), layout)

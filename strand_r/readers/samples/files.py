@@ -1,0 +1,121 @@
+"""A sample's file as the data that `compute_diagrams` takes."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from strand_r._remarks import note
+from strand_r._wording import listing
+from strand_r.errors import InputError
+from strand_r.filtrations.settings import GRIDS
+from strand_r.readers import formats
+from strand_r.readers.binary import arrays, h5ad
+from strand_r.readers.binary.matlab import from_mat
+from strand_r.readers.binary.r_objects import SUFFIXES as R_SUFFIXES
+from strand_r.readers.binary.r_objects import r_tables
+from strand_r.readers.cells.columns import Wanted
+from strand_r.readers.cells.table import load_table
+from strand_r.readers.content import Reading, decode, read_bytes, suffix_of, uncompressed_name
+from strand_r.readers.samples import connectomes, edge_files, images, meshes
+from strand_r.readers.samples.swc import read_swc
+from strand_r.readers.tables import typed
+from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
+from strand_r.readers.tables.rows import is_workbook
+
+_GAP = re.compile(r'\d[ \t"]*\n[ \t",;]*\n[\s",;]*[-+.\d]')
+
+
+def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = None) -> Any:
+    """Read one sample. The suffix tells the format, and anything unknown is a table of text.
+
+    `labels` names a column that holds the labels of points.
+    """
+    if labels is not None:
+        return load_table(path, reading, Wanted(labels=[labels]))
+    if suffix_of(path) == h5ad.SUFFIX:
+        _expect(kind, "points", "AnnData, with a row for each cell")
+        return _numbers_of(load_table(path, reading, Wanted()), kind)
+    content, suffix = read_bytes(path, reading), suffix_of(path)
+    square = kind in ("distance", "correlation")
+    if suffix == ".npy" or content.startswith(arrays.NPY):
+        return arrays.from_npy(content)
+    if suffix == ".npz":
+        return _the_table(arrays.from_npz(content, reading), reading)
+    if suffix == ".mat" and b"\0" in content[:200]:  # FSL gives text files this suffix too.
+        return _the_table(from_mat(content, reading), reading)
+    if suffix in R_SUFFIXES:
+        return _the_table(r_tables(content), reading)
+    if suffix == ".img" and path.with_name(f"{uncompressed_name(path).stem}.hdr").exists():
+        raise InputError(formats.refusal(formats.PAIR))
+    if connectomes.is_cifti(content):
+        return connectomes.from_cifti(content, kind, reading)
+    if found := images.image_format(path, content):
+        if found == formats.NIFTI and kind not in GRIDS:
+            raise InputError(
+                f'the file is a NIfTI image of voxels, which kind="{kind}" cannot use. Extract '
+                'the signals of regions first. Only the shape of one volume needs kind="image".'
+            )
+        if kind not in GRIDS:
+            raise InputError(
+                f'the file is {found}, which needs kind="image" or "mask", not "{kind}".'
+            )
+        scan = images.read_image(path, content, reading, labels=kind == "mask")
+        return scan if kind == "mask" or scan.affine is not None else scan.values
+    if suffix in typed.SUFFIXES:
+        return _numbers_of(typed.read_typed(path, content, reading), kind)
+    if suffix in meshes.SUFFIXES:
+        _expect(kind, "points", "a mesh")
+        return meshes.read_vertices(content, suffix, reading)
+    text = None if is_workbook(content) else decode(content, reading)
+    if suffix == ".swc":
+        _expect(kind, "tree", "a tree")
+    if kind == "tree" and text is not None:
+        return read_swc(text, reading)
+    if text and (matrix := connectomes.from_netcc(text, kind, reading)) is not None:
+        return matrix
+    if kind == "graph" and (edges := edge_files.graph_edges(content, reading)) is not None:
+        return edges
+    if square and (edges := edge_files.weighted_edges(content, reading)) is not None:
+        return edges
+    by_column = kind in ("points", "timeseries", "signal")
+    if text is None:
+        table = matrix_from_workbook(content, reading, square=square, by_column=by_column)
+    else:
+        table = matrix_from_text(text, reading, square=square, by_column=by_column)
+    if kind == "signal" and text and (gap := _GAP.search(text)):
+        line = text.count("\n", 0, gap.start()) + 2
+        note("Empty lines in a signal were skipped, and not read as gaps", f"line {line}")
+    if table.size == 0:
+        if kind != "graph":
+            raise InputError("the file holds no numbers.")
+        note("Files with nothing in them were read as graphs with no nodes")
+    return connectomes.as_netts(table) if suffix == ".netts" and kind == "timeseries" else table
+
+
+def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """A table with types, without its columns of text. A first one names the rows."""
+    frame.attrs.clear()
+    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iufb"]
+    if kind in ("graph", "tree") or not text:
+        return frame
+    if len(text) == frame.shape[1]:
+        raise InputError("the file holds no numbers.")
+    if text[0] == frame.columns[0]:
+        frame = frame.set_index(text.pop(0))
+    if text:
+        note("Columns of text were left out", listing(text, 4))
+    return frame.drop(columns=text)
+
+
+def _expect(kind: str, wanted: str, what: str) -> None:
+    if kind != wanted:
+        raise InputError(f'the file is {what}, which needs kind="{wanted}", not "{kind}".')
+
+
+def _the_table(variables: dict[str, Any], reading: Reading) -> Any:
+    """The variable asked for, or the only table. Single numbers and vectors often lie beside it."""
+    tables = {name: v for name, v in variables.items() if sum(n > 1 for n in v.shape) > 1}
+    candidates = tables if tables and reading.variable is None else variables
+    return arrays.choose(candidates, reading.variable, "numeric arrays")

@@ -1,0 +1,105 @@
+"""Image files of any format. Volumes are read here: by nibabel, or else by SimpleITK."""
+
+import math
+import re
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from strand_r._extras import require
+from strand_r._wording import listing
+from strand_r.diagrams.scan import Scan, as_scan
+from strand_r.errors import InputError
+from strand_r.readers import formats
+from strand_r.readers.content import Reading, parsing, suffix_of
+from strand_r.readers.samples import pictures
+
+_BY_SUFFIX = {
+    ".nii": formats.NIFTI,
+    **dict.fromkeys((".mgh", ".mgz"), formats.MGH),
+    **dict.fromkeys((".nrrd", ".nhdr"), formats.NRRD),
+    **dict.fromkeys((".mha", ".mhd"), formats.METAIMAGE),
+    **dict.fromkeys((".tif", ".tiff"), formats.TIFF),
+    **dict.fromkeys((".png", ".jpg", ".jpeg", ".gif", ".bmp"), formats.PICTURE),
+    **dict.fromkeys((".pbm", ".pgm", ".ppm", ".pnm"), formats.PICTURE),
+}
+_NIFTI2_HEADER = (540).to_bytes(4, "little"), (540).to_bytes(4, "big")
+_DETACHED = re.compile(rb"(?mi)^(data ?file:|ElementDataFile *= *(?! |LOCAL\s))")
+_NRRD_UNIT = re.compile(rb'(?m)^(?:space )?units: *"([^"]+)"')
+
+
+def image_format(path: Path, content: bytes) -> str | None:
+    """The format of an image: the one that its first bytes show, or else its name."""
+    found = formats.format_of(content)
+    return found if found in _BY_SUFFIX.values() else _BY_SUFFIX.get(suffix_of(path))
+
+
+def read_image(path: Path, content: bytes, reading: Reading, *, labels: bool) -> Scan:
+    """The values at their full depth: a picture's greys, or its stored `labels`."""
+    found = image_format(path, content)
+    if found in (formats.NIFTI, formats.MGH):
+        return _by_nibabel(content, found, reading)
+    if found in (formats.NRRD, formats.METAIMAGE):
+        return _by_itk(path, content, found, reading)
+    read = pictures.read_tiff if found == formats.TIFF else pictures.read_picture
+    return read(content, reading, labels=labels)
+
+
+def _by_nibabel(content: bytes, found: str, reading: Reading) -> Scan:
+    nibabel = require("nibabel", found)
+    nifti = nibabel.Nifti2Image if content.startswith(_NIFTI2_HEADER) else nibabel.Nifti1Image
+    with parsing(found, content):
+        image = (nifti if found == formats.NIFTI else nibabel.MGHImage).from_bytes(content)
+        reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
+        return as_scan(image)
+
+
+def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
+    itk = require("SimpleITK", found)
+    is_nrrd = found == formats.NRRD
+    header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\s", content[:1_000_000], maxsplit=1)[0]
+    with tempfile.TemporaryDirectory() as folder, parsing(f"{found} with all its data", content):
+        if not _DETACHED.search(header):  # The file itself may be compressed.
+            path = Path(folder, "image.nrrd" if is_nrrd else "image.mha")
+            path.write_bytes(content)
+        reader = itk.ImageFileReader()
+        reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
+        reader.SetFileName(str(path))
+        try:
+            reader.ReadImageInformation()
+            depth = itk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
+            reading.check_size(math.prod(reader.GetSize()) * reader.GetNumberOfComponents() * depth)
+            image = reader.Execute()
+        except RuntimeError as error:  # Its first lines only say where in ITK it was raised.
+            raise ValueError(str(error).strip().splitlines()[-1]) from None
+    scan = as_scan(image)
+    if not re.search(rb"(?m)^(space:|(TransformMatrix|Orientation|Rotation) *=)", header):
+        scan = replace(scan, affine=None)
+    if (unit := _NRRD_UNIT.search(header)) and scan.spacing:
+        factor = pictures.millimetres(unit[1].decode(errors="replace"))
+        affine = None if scan.affine is None else np.diag([factor] * 3 + [1]) @ scan.affine
+        scan = replace(scan, spacing=tuple(factor * x for x in scan.spacing), affine=affine)
+    return _one_layer(scan, image, reading.variable)
+
+
+def _one_layer(scan: Scan, image: Any, variable: str | None) -> Scan:
+    """3D Slicer keeps segments that overlap in layers, each of which numbers its own labels."""
+    about = {key: image.GetMetaData(key) for key in image.GetMetaDataKeys()}
+    keys = [key.removesuffix("Name") for key in about if re.fullmatch(r"Segment\d+_Name", key)]
+    names = [about[f"{key}Name"] for key in keys]
+    is_layered = image.GetNumberOfComponentsPerPixel() > 1
+    if variable in names:
+        layers = scan.values if is_layered else scan.values[..., np.newaxis]
+        inside = np.zeros(layers.shape[:-1], bool)
+        for key in (key for key, name in zip(keys, names, strict=True) if name == variable):
+            layer = int(about.get(f"{key}Layer", re.sub(r"\D", "", key)))
+            inside |= layers[..., layer] == int(about.get(f"{key}LabelValue", 1))
+        return replace(scan, values=inside)
+    if names and (is_layered or variable is not None):
+        raise InputError(f"the file holds the segments {listing(names)}. Name one with variable=.")
+    if is_layered:
+        raise InputError("the image has several channels. Save the one to analyse by itself.")
+    return scan

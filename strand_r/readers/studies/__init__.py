@@ -1,0 +1,1 @@
+"""A whole study: its manifest, stack or long table."""

@@ -1,0 +1,258 @@
+"""`read_cohorts`: from a manifest or a long table to one row for each diagram."""
+
+from collections.abc import Collection, Iterable
+from pathlib import Path
+from typing import Literal, Unpack
+
+import numpy as np
+import pandas as pd
+
+from strand_r._checks import check_choice, check_whole
+from strand_r._files import StrPath
+from strand_r._literals import Format, Kind
+from strand_r._remarks import collecting, lasting, naming, warn
+from strand_r._wording import listing
+from strand_r.diagrams import archive
+from strand_r.diagrams.diagram import Diagram, check_cut_off
+from strand_r.diagrams.forms import negated_if_superlevel
+from strand_r.errors import InputError
+from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.settings import KINDS, LOCATIONS, FiltrationOptions, make_settings
+from strand_r.readers.binary import arrays, r_objects
+from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
+from strand_r.readers.diagrams.files import FORMATS
+from strand_r.readers.studies.long_table import FILLED, cohorts_from_long, with_diagrams
+from strand_r.readers.studies.manifest import (
+    REPEATED,
+    Files,
+    find_stack,
+    plan,
+    point_out_absent_dims,
+)
+from strand_r.readers.tables import typed
+from strand_r.readers.tables.headers import (
+    as_frame,
+    column_name,
+    find_table,
+    gaps_are_blank,
+    holds_features,
+)
+from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
+from strand_r.readers.tables.missing import Missing, NaValues
+
+
+def read_cohorts(
+    path: StrPath,
+    kind: Kind | Literal["diagram"] = "diagram",
+    *,
+    n_jobs: int | None = None,
+    cache: StrPath | None = None,
+    progress: bool | None = None,
+    similar_labels: Literal["error", "merge", "keep"] = "error",
+    na_values: NaValues = None,
+    stack: StrPath | None = None,
+    stack_axis: int | None = None,
+    format: Format | None = None,
+    variable: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    max_file_mb: float = MAX_FILE_MB,
+    **options: Unpack[FiltrationOptions],
+) -> pd.DataFrame:
+    """Read a study as a data frame with a row for each diagram, in a `diagram` column.
+
+    `path` is a CSV, TSV, xlsx, R, Stata, SAS, SPSS or Parquet table. A manifest has a row for each
+    sample, and a `file` column with paths from the manifest's own folder. A long table has a row
+    for each feature, with `subject`, `dim`, `birth` and `death`. Other columns are kept, with
+    their names in lower case. Warnings about the diagrams are kept in the frame's `attrs["notes"]`.
+
+    Parameters
+    ----------
+    kind
+        What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
+    n_jobs, cache, progress, **options
+        As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` or
+        "cycles" to insist that they were stored with those.
+    similar_labels
+        For labels that differ only in case or spaces: "error", "merge" or "keep".
+    na_values
+        More spellings or codes of a missing value, such as ["NA", -9999], or a dict of them by
+        column. An empty list says that there are none, so that a site can be called NA.
+    stack
+        One file that holds every row's sample or diagram, for a table with no `file` column.
+        It is looked for beside the table too.
+    stack_axis
+        A stacked array's axis of subjects, where its shape leaves that open.
+    format, variable, encoding, decimal, max_file_mb
+        As in `read_diagram`. They apply to the table and to every file.
+    """
+    check_choice("kind", kind, ("diagram", *KINDS))
+    check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
+    check_choice("format", format, FORMATS)
+    reading, file = Reading(max_file_mb, encoding, decimal, variable), as_path(path)
+    settings = None if kind == "diagram" else make_settings(kind, **options)
+    cut = _cut_off_alone(options) if settings is None else None
+    missing = Missing(na_values)
+    if stack_axis is not None:
+        check_whole("stack_axis", stack_axis, -4, 3)
+    folder = file.absolute().parent
+    whole = None if stack is None else find_stack(folder, stack)
+    labels, sizes = (None, None) if settings is None else (settings.labels, settings.voxel_size)
+    files = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
+    jobs: list[Job] = []
+    with naming(file):
+        with collecting() as passing:  # Remarks on single columns, which a result may not use.
+            table, blank_gaps = _read(file, reading, missing, stack is not None)
+            finished = "diagram" in table and isinstance(table["diagram"].iloc[0], Diagram)
+            if archive.FORMAT not in table and not finished:
+                table = settle_similar(table, similar_labels)
+        with collecting() as notes:
+            if not finished and (stack is not None or not _is_long(table, kind)):
+                cohorts, jobs = plan(table, files)
+            elif kind != "diagram" or stack is not None:
+                option = f'kind="{kind}"' if stack is None else "stack="
+                raise InputError(f"this file holds diagrams already. Leave out {option}.")
+            else:
+                cohorts = table if finished else _from_long(table, missing, blank_gaps)
+        with collecting() as on_codes:
+            if archive.FORMAT not in table:
+                missing.point_out(cohorts, blank_gaps)
+    warn([*passing, *notes, *on_codes])
+    # Results repeat these, so they omit REPEATED's paths, and FILLED, whose columns may go unused.
+    sentences = [
+        f"{n.text}." if n.text == REPEATED else n.sentence for n in notes if n.text != FILLED
+    ]
+    names = {job.name: f"subject {s}" for job, s in zip(jobs, cohorts["subject"], strict=False)}
+    if jobs:
+        diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
+        with collecting() as absent:
+            point_out_absent_dims(cohorts["subject"], jobs, diagrams)
+        warn(absent)
+        cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
+        sentences += more + [remark.sentence for remark in absent]
+    elif cut is not None:
+        cohorts = with_diagrams(cohorts, (diagram.cut_at(cut) for diagram in cohorts["diagram"]))
+    if settings is None and options.get("locations"):
+        _require_locations(cohorts, options["locations"] == "cycles")
+    cohorts.attrs["notes"] = tuple(lasting(sentences, names))
+    return cohorts
+
+
+def _require_locations(cohorts: pd.DataFrame, cycles: bool) -> None:
+    held = [d.has_cycles if cycles else d.has_locations for d in cohorts["diagram"]]
+    if len(lacking := cohorts["subject"][~np.array(held)]):
+        what, option = ("cycles", '"cycles"') if cycles else ("locations", "True")
+        raise InputError(
+            f"the diagrams of subject {listing(lacking.unique(), 3)} were stored without "
+            f"{what}. Compute them from their samples, with kind= and locations={option}."
+        )
+
+
+def _is_long(table: pd.DataFrame, kind: str) -> bool:
+    """A table that `write_cohorts` wrote is no manifest, though it may name the samples' files."""
+    is_manifest = kind != "diagram" and "file" in table and archive.FORMAT not in table
+    return holds_features(table.columns) and not is_manifest
+
+
+def _cut_off_alone(options: FiltrationOptions) -> float | None:
+    others = [name for name in options if name not in ("max_filtration", "locations")]
+    if others:
+        raise InputError(
+            f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
+            f"hold samples, pass kind= as one of {', '.join(KINDS)}."
+        )
+    check_choice("locations", options.get("locations"), (None, *LOCATIONS))
+    return check_cut_off(options.get("max_filtration"))
+
+
+def _is_header(names: Collection[str]) -> bool:
+    return "file" in names or holds_features(names)
+
+
+def _read(
+    file: Path, reading: Reading, missing: Missing, beside_stack: bool
+) -> tuple[pd.DataFrame, bool]:
+    """The typed table, and `gaps_are_blank`. An R list of diagrams gives a `diagram` column."""
+    blank_gaps = False
+    content, suffix = read_bytes(file, reading), suffix_of(file)
+    if suffix in r_objects.SUFFIXES:
+        frames = r_objects.r_frames(content)
+        tables = {name: f for name, f in frames.items() if beside_stack or _is_study(f)}
+        if not tables or (len(tables) > 1 and _are_diagrams(tables.values())):
+            return _from_r_list(content), blank_gaps
+        variable = reading.variable if reading.variable in frames else None
+        frame = arrays.choose(tables, variable, "tables")
+        table = typed.tidy(frame, missing, of_subjects=True)
+    elif suffix in typed.SUFFIXES:
+        frame = typed.read_typed(file, content, reading)
+        table = typed.tidy(frame, missing, of_subjects=True)
+    elif found := find_table(content, reading, None if beside_stack else _is_header):
+        table = as_frame(found, reading, missing=missing)
+        blank_gaps = "site" in table and table["site"].isin(["NA"]).any() and gaps_are_blank(found)
+    else:
+        first = find_table(content, reading, None)
+        raise _no_study(first.header.cells if first else [])
+    if not beside_stack and not _is_header(table.columns):
+        raise _no_study(table.columns)
+    if table.empty:
+        raise InputError("the table has a header but no rows.")
+    return missing.without_codes(table), blank_gaps
+
+
+def _no_study(header: Collection[str]) -> InputError:
+    starts = f"starts with {listing(header)[:200]}" if len(header) else "is empty"
+    return InputError(
+        "a manifest needs a column called file, and a long table needs subject, dim, birth and "
+        f"death. This file {starts}. If one other file holds every subject, name it with stack=. "
+        "For a table with a row for each cell, use read_cells (--sample and --coordinates)."
+    )
+
+
+def _is_study(frame: pd.DataFrame) -> bool:
+    names = [column_name(str(name)) for name in frame]
+    return "subject" in names if holds_features(names) else "file" in names
+
+
+def _are_diagrams(frames: Iterable[pd.DataFrame]) -> bool:
+    """Whether each frame holds the features of one subject."""
+    tables = (frame.rename(columns=lambda name: column_name(str(name))) for frame in frames)
+    return all(holds_features(t.columns) and len(set(t.get("subject", ()))) < 2 for t in tables)
+
+
+def _from_r_list(content: bytes) -> pd.DataFrame:
+    diagrams = r_objects.r_diagrams(content)
+    if not diagrams:
+        raise InputError("the file holds no diagrams, and no manifest or long table.")
+    return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
+
+
+def _from_long(table: pd.DataFrame, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
+    if archive.FORMAT in table:
+        return cohorts_from_long(table)
+    lone = table.index[table.notna().sum(axis="columns") == 1]
+    if "group" in table and len(lone):
+        raise InputError(
+            f"{table.index.name} {lone[0]} holds a single cell. Remove it if it is a remark; to "
+            "say that a diagram is empty, give its subject and its group."
+        )
+    _refuse_totals(table)
+    table = missing.without_stray_labels(table, blank_gaps)
+    return cohorts_from_long(negated_if_superlevel(table))
+
+
+def _refuse_totals(table: pd.DataFrame) -> None:
+    """A spreadsheet's last row of sums or means would pass for a subject with one feature."""
+    if "subject" not in table or len(table) < 4 or table["subject"].duplicated().iloc[-1]:
+        return
+    last, above = table.iloc[-1], table.iloc[:-1]
+    labels = [name for name in above if name != "subject" and above[name].dtype.kind == "O"]
+    if not last[labels].isna().all() or above["death"].dtype.kind != "f":
+        return
+    deaths = above["death"][np.isfinite(above["death"])]
+    totals = [deaths.sum(), deaths.mean()] if labels and deaths.nunique() > 1 else []
+    is_named = str(last["subject"]).lower().rstrip(":") in ("total", "grand total", "sum", "mean")
+    if is_named or np.isclose(totals, float(last["death"]), rtol=1e-6, atol=0).any():
+        raise InputError(
+            f"{table.index.name} {table.index[-1]} ({last['subject']}) sums up the rows above "
+            "it, and is no subject. Remove it."
+        )

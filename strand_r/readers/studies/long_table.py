@@ -1,0 +1,338 @@
+"""Cohorts as a long table, with a row for each feature, and back."""
+
+import re
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from strand_r._remarks import naming, note
+from strand_r._wording import listing
+from strand_r.diagrams import archive, stored_locations
+from strand_r.diagrams.diagram import SIZES, Diagram
+from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
+from strand_r.errors import InputError
+from strand_r.readers.studies import blanks
+
+FILLED = "Blank cells took the value that the other rows of their diagram have"
+# `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
+_DIAGRAM_ID = "diagram_id"
+# The prefix leaves plain names such as n_points to the user's own columns.
+_SIZE_COLUMNS = {f"strand_{name}": name for name in SIZES}
+_STORED = (archive.FORMAT, archive.RECIPE, *_SIZE_COLUMNS, *stored_locations.COLUMNS)
+_RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", *_STORED)
+_OF_A_DIAGRAM = re.compile(
+    r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
+    r"|condition|treatment|arm|task|section|side|week|month|day)([_. ]?(id|no|number|name))?"
+)
+_OF_A_FEATURE = re.compile(
+    r"persistence|lifetime|lifespan|midlife|essential|censored|feature([_. ]?id)?|(birth|death)_.*"
+)
+
+
+def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd.DataFrame:
+    """Gather rows of `subject`, `dim`, `birth` and `death` into one row for each diagram.
+
+    A row with neither birth nor death says that the diagram, or that dimension of it, is empty.
+    A `max_filtration` column gives each diagram's cut-off.
+
+    A subject has several diagrams if another column changes within it. That is taken for granted
+    for the columns in `by` and for names such as `visit` or `slide`. Any other such column splits
+    with a warning, or is left out with a warning if it describes single features. A blank is
+    no change: it takes the value in the other rows of its diagram.
+    """
+    if frame.columns.has_duplicates:
+        raise InputError(
+            f"the column {frame.columns[frame.columns.duplicated()][0]!r} is repeated."
+        )
+    roles = _roles(frame)
+    dim_name = next((name for name in DIM_NAMES if name in roles), "dim")
+    absent = [name for name in ("subject", dim_name, "birth", "death") if name not in roles]
+    if absent:
+        raise InputError(
+            f"a long table needs the columns subject, dim, birth and death, but lacks "
+            f"{listing(absent)}. Its columns are {listing(frame.columns, 20)}."
+        )
+    if frame.empty:
+        raise InputError("the long table has no rows.")
+    subjects = frame[roles["subject"]]
+    if subjects.isna().any():
+        raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
+    if archive.FORMAT in roles:
+        archive.check_versions(frame[roles[archive.FORMAT]].dropna().unique())
+
+    dims = dimensions(frame[roles[dim_name]])
+    pairs = np.column_stack([_numbers(frame, roles[name]) for name in ("birth", "death")])
+    cuts = _numbers(frame, roles["max_filtration"]) if "max_filtration" in roles else None
+    _check_complete(frame, subjects, dims, pairs)
+
+    own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
+    stated = stated_columns(frame)
+    located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
+    others = frame.drop(columns=[roles[name] for name in own if name in roles])
+    left_out: list[Hashable] = []
+    if archive.FORMAT in roles:  # Every row was written in full, so a blank is a value too.
+        owner = reduce(_crossed, (_codes(others[name]) for name in others), _codes(subjects))
+    else:
+        for name, column in list(others.items()):
+            if column.dtype.kind == "O" and (empty := column.isin([""])).any():
+                others[name] = column.mask(empty)
+        owner, left_out = _owners(subjects, others, dims, list(by))
+    order = np.argsort(owner, kind="stable")
+    pieces = np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
+    kept = [c for c in frame if c == roles["subject"] or (c in others and c not in left_out)]
+    labels = pd.concat([subjects, others], axis="columns")[kept]
+    cohorts = blanks.one_row_each(labels, owner)
+    _point_out_blanks(labels, cohorts, owner)
+    if "group" in roles and roles["group"] in cohorts and archive.FORMAT not in roles:
+        _point_out_strays(cohorts[roles["subject"]], cohorts[roles["group"]])
+    if archive.FORMAT in roles and _was_numbered(cohorts):
+        cohorts = cohorts.drop(columns=_DIAGRAM_ID)
+    cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
+    diagrams = []
+    for subject, rows in zip(cohorts["subject"], pieces, strict=True):
+        with naming(f"subject {subject}"):
+            diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
+            if len(located.columns):
+                own_rows = located.iloc[rows]
+                diagram = stored_locations.from_columns(diagram, own_rows, dims[rows], pairs[rows])
+            diagrams.append(as_stated(diagram, stated, rows))
+    return with_diagrams(cohorts, diagrams)
+
+
+def long_from_cohorts(cohorts: pd.DataFrame) -> pd.DataFrame:
+    """The table that `cohorts_from_long` turns back into these cohorts."""
+    if not isinstance(cohorts, pd.DataFrame) or "diagram" not in cohorts or cohorts.empty:
+        raise InputError("cohorts must be a data frame with a diagram column and at least one row.")
+    labels = cohorts.drop(columns="diagram").reset_index(drop=True)
+    roles = _roles(labels)
+    if taken := [roles[name] for name in _RESERVED if name in roles]:
+        raise InputError(f"a long table has its own use for the column {taken[0]!r}. Rename it.")
+    if "subject" in roles:
+        labels = labels.rename(columns={roles["subject"]: "subject"})
+    else:
+        labels.insert(0, "subject", np.arange(1, len(labels) + 1))
+    if (repeats := labels.duplicated()).any():
+        if _DIAGRAM_ID in labels:
+            raise InputError(
+                f"subject {labels['subject'][repeats].iloc[0]}: two diagrams have the same "
+                f"{_DIAGRAM_ID} and labels. Give each its own, or drop that column."
+            )
+        labels[_DIAGRAM_ID] = np.arange(1, len(labels) + 1)
+    parts = [
+        long_from_diagram(as_diagram(value, name=f"subject {subject}"))
+        for subject, value in zip(labels["subject"], cohorts["diagram"], strict=True)
+    ]
+    repeated = labels.loc[labels.index.repeat([len(part) for part in parts])]
+    features = pd.concat(parts, ignore_index=True)
+    return pd.concat([repeated.reset_index(drop=True), features], axis="columns")
+
+
+def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
+    """One diagram's rows, with a blank row for each empty dimension, and more for its regions."""
+    blank = np.full((1, 2), np.nan)
+    blocks = [diagram[dim] if len(diagram[dim]) else blank for dim in diagram.dims] or [blank]
+    pairs = np.vstack(blocks)
+    dims = np.repeat(np.array(diagram.dims or [np.nan]), [len(block) for block in blocks])
+    located: dict[str, Any] = {}
+    if diagram.has_locations:
+        located = stored_locations.to_columns(diagram)
+        located["strand_tied"] = pd.array(located["strand_tied"], dtype="Int64")
+        more = len(located["strand_tied"]) - len(pairs)
+        pairs, dims = np.vstack([pairs, *[blank] * more]), np.append(dims, [np.nan] * more)
+    cut = diagram.max_filtration
+    return pd.DataFrame(
+        {
+            "dim": pd.array(dims, dtype="Int64"),
+            "birth": pairs[:, 0],
+            "death": pairs[:, 1],
+            "max_filtration": np.nan if cut is None else cut,
+            archive.FORMAT: archive.version_for(diagram),
+        }
+        | {
+            column: pd.array([diagram.sizes[name]] * len(pairs), dtype="Int64")
+            for column, name in _SIZE_COLUMNS.items()
+            if name in diagram.sizes
+        }
+        | ({} if diagram.recipe is None else {archive.RECIPE: diagram.recipe})
+        | located
+    )
+
+
+def stated_columns(frame: pd.DataFrame) -> dict[str, NDArray[Any]]:
+    """The columns in which `long_from_diagram` wrote the sizes and the recipe, by those names."""
+    sizes = {name: _numbers(frame, c) for c, name in _SIZE_COLUMNS.items() if c in frame}
+    return sizes | ({"recipe": frame[archive.RECIPE].to_numpy()} if archive.RECIPE in frame else {})
+
+
+def as_stated(
+    diagram: Diagram, columns: Mapping[str, NDArray[Any]], rows: Any = slice(None)
+) -> Diagram:
+    """The diagram with what its rows of `stated_columns` give."""
+    known = {}
+    for name, column in columns.items():
+        stated = pd.Series(column[rows]).dropna().unique().tolist()
+        if len(stated) > 1:
+            raise InputError(f"one diagram has several values of {name}: {listing(stated)}.")
+        if stated:
+            known[name] = stated[0]
+    sizes = {x: int(n) if n.is_integer() else n for x, n in known.items() if x != "recipe"}
+    return diagram.with_sizes(sizes, known.get("recipe")) if known else diagram
+
+
+def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:
+    """The frame with a `diagram` column."""
+    column = np.fromiter(diagrams, dtype=object, count=len(labels))
+    return labels.assign(diagram=pd.Series(column, index=labels.index, dtype=object))
+
+
+def _roles(frame: pd.DataFrame) -> dict[str, Hashable]:
+    """The columns, by their names in lower case."""
+    roles: dict[str, Hashable] = {}
+    for column in frame.columns:
+        name = str(column).strip().lower()
+        if name in roles and name in ("subject", *_RESERVED):
+            raise InputError(
+                f"the columns {roles[name]!r} and {column!r} both mean {name}. Rename one."
+            )
+        roles[name] = column
+    return roles
+
+
+def _was_numbered(labels: pd.DataFrame) -> bool:
+    """Whether the diagram ids are those that `long_from_cohorts` adds, and not the user's own."""
+    return (
+        _DIAGRAM_ID in labels
+        and labels[_DIAGRAM_ID].tolist() == list(range(1, len(labels) + 1))
+        and bool(labels.drop(columns=_DIAGRAM_ID).duplicated().any())
+    )
+
+
+def _row(frame: pd.DataFrame, position: Any) -> str:
+    return f"{frame.index.name or 'row'} {frame.index[position]}"
+
+
+def _numbers(frame: pd.DataFrame, column: Hashable) -> NDArray[np.float64]:
+    values = frame[column]
+    try:
+        return values.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        position = (pd.to_numeric(values, errors="coerce").isna() & values.notna()).argmax()
+        raise InputError(
+            f"{_row(frame, position)} has {values.iloc[position]!r} for {column}, which is no "
+            "number. Write Inf for a feature that never died."
+        ) from None
+
+
+def _check_complete(
+    frame: pd.DataFrame, subjects: pd.Series, dims: NDArray[Any], pairs: NDArray[Any]
+) -> None:
+    has_birth, has_death = ~np.isnan(pairs.T)
+    for bad, fault in (
+        (has_birth & ~has_death, "no death. Write Inf for a feature that never died"),
+        (has_death & ~has_birth, "no birth. Leave both blank to say that a diagram is empty"),
+        (has_birth & np.isnan(dims), "no dim. Give its homology dimension"),
+        (np.isinf(pairs[:, 0]), "an infinite birth. Remove that row"),
+        (pairs[:, 1] < pairs[:, 0], "a death before its birth. Write Inf if it never died"),
+    ):
+        if bad.any():
+            at = bad.argmax()
+            raise InputError(f"subject {subjects.iloc[at]}: {_row(frame, at)} has {fault}.")
+
+
+def _point_out_strays(subjects: pd.Series, groups: pd.Series) -> None:
+    """Most subjects in two groups is a paired design. A few is more likely a slip."""
+    counts = pd.Series(_codes(groups)).groupby(subjects.to_numpy(), sort=False).nunique()
+    strays = list(counts.index[counts > 1])
+    if 0 < 2 * len(strays) <= len(counts):
+        note(
+            "Some subjects have rows in several groups, and got a diagram in each", listing(strays)
+        )
+
+
+def _codes(values: Any) -> NDArray[np.intp]:
+    """Number the distinct values, a missing one among them, in order of appearance."""
+    try:
+        return pd.factorize(values, use_na_sentinel=False)[0]
+    except TypeError:  # cells that hold lists
+        return pd.factorize(values.map(repr))[0]
+
+
+def _crossed(first: NDArray[np.intp], second: NDArray[np.intp]) -> NDArray[np.intp]:
+    return _codes(first * (second.max() + 1) + second)
+
+
+def _labels(column: pd.Series) -> NDArray[np.intp]:
+    """As `_codes`, but a missing value is `blanks.BLANK`."""
+    return np.where(column.isna(), blanks.BLANK, _codes(column))
+
+
+def _split(owner: NDArray[np.intp], codes: NDArray[np.intp]) -> NDArray[np.intp]:
+    return _crossed(owner, codes - blanks.BLANK)
+
+
+def _owners(
+    subjects: pd.Series, others: pd.DataFrame, dims: NDArray[Any], trusted: list[Hashable]
+) -> tuple[NDArray[np.intp], list[Hashable]]:
+    """The diagram that each row belongs to, and the columns that describe single features."""
+    owner, dim_codes, left_out = _codes(subjects), _codes(dims), []
+    names = {column: str(column).strip().lower() for column in others}
+    codes = {column: _labels(others[column]) for column in others}
+    sure = [c for c in others if c in trusted or _OF_A_DIAGRAM.fullmatch(names[c])]
+    # Full columns go first, since they may settle the blanks in others. Of the unknown ones the
+    # coarse go first, because what follows from them (age, from a visit) splits no more.
+    n_blank = {column: np.count_nonzero(codes[column] == blanks.BLANK) for column in others}
+
+    def in_turn() -> Iterator[Hashable]:
+        yield from sorted(sure, key=n_blank.__getitem__)
+        unknown = [column for column in others if column not in sure]
+        yield from sorted(unknown, key=lambda c: (n_blank[c] > 0, _split(owner, codes[c]).max()))
+
+    for column in in_turn():
+        if not blanks.varies(owner, codes[column]):
+            continue
+        placed, slips = blanks.placed(owner, codes[column])
+        split = _split(owner, placed)
+        if column not in sure:
+            follows_dim = not blanks.varies(_crossed(owner, dim_codes), codes[column])
+            mostly_single = np.median(np.bincount(split)) < 3
+            if _OF_A_FEATURE.fullmatch(names[column]) or follows_dim or mostly_single:
+                left_out.append(column)
+                continue
+            note(
+                f"The column {column!r} changes within subjects, and was taken to tell their "
+                f"diagrams apart: {split.max() + 1} diagrams instead of {owner.max() + 1}. If it "
+                "describes single features, remove it"
+            )
+        if slips.any():
+            raise InputError(
+                f"subject {subjects.iloc[slips.argmax()]}: {_row(others, slips.argmax())} is blank "
+                f"in {column!r}, so it could belong to either of two diagrams. Fill it in."
+            )
+        unlabelled = (placed == blanks.BLANK) & np.isin(owner, owner[placed != blanks.BLANK])
+        if unlabelled.any():
+            note(
+                f"Runs of rows that are blank in {column!r} were read as diagrams of their own. "
+                "If they are part of another, fill them in",
+                f"subject {listing(subjects[unlabelled].unique(), 3)}",
+            )
+        owner = split
+    if left_out:
+        note(
+            f"Columns that describe single features were left out: {listing(left_out)}. If one "
+            f"tells a subject's diagrams apart, name it {_DIAGRAM_ID}"
+        )
+    return owner, left_out
+
+
+def _point_out_blanks(labels: pd.DataFrame, cohorts: pd.DataFrame, owner: NDArray[np.intp]) -> None:
+    filled = labels.isna().to_numpy() & cohorts.notna().to_numpy()[owner]
+    if filled.any():
+        note(
+            FILLED,
+            f"{listing(labels.columns[filled.any(axis=0)])}; the first is on "
+            f"{_row(labels, filled.any(axis=1).argmax())}",
+        )

@@ -1,0 +1,1 @@
+"""Tables in text, in workbooks and in the files of statistical packages."""
