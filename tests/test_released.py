@@ -1,10 +1,11 @@
 """What the releases stored still opens, and their columns keep their values.
 
-`released/` holds what they wrote. The files *_v1 are baf1b7b's, from the calls repeated here, and
-*_v2 are 29861aa's, from `released/calls.py`.
+`released/` holds what they wrote. The files *_v1 are baf1b7b's, from the calls repeated here. Those
+of 29861aa (*_v2) and 3608d81 (*_v3, model_v1, cycles_v4) are from `released/calls.py`.
 """
 
 import gzip
+import io
 import pickle
 import tarfile
 from importlib import import_module
@@ -112,6 +113,79 @@ def test_the_second_releases_pickles_can_do_everything(tmp_path):
     for said in printed.values():
         assert "p-values" in said and "rebuilt from a stored result" in said, said[-500:]
         assert "agree with the saved tables" in said, said[-500:]
+
+
+def third(name):
+    return gzip.decompress((FOLDER / f"{name}_v3.pickle.gz").read_bytes())
+
+
+class _Stored:
+    """Stands in for any of our classes and functions, so that no migration runs."""
+
+    def __new__(cls, *_):
+        return super().__new__(cls)
+
+    def __init__(self, *_):
+        pass
+
+    def __setstate__(self, state):
+        self.state = state
+
+
+class _AsWritten(pickle.Unpickler):
+    def find_class(self, module, name):
+        return _Stored if module.startswith("strand_r") else super().find_class(module, name)
+
+
+def tables_by_level(pickled):
+    """The tables as they were written, under None for a result without `by`."""
+    state = _AsWritten(io.BytesIO(pickled)).load().state
+    levels = {label: level.state for label, level in state.get("levels", {}).items()}
+    return {
+        label: {x: table for x, table in fields.items() if isinstance(table, pd.DataFrame)}
+        for label, fields in (levels or {None: state}).items()
+    }
+
+
+@pytest.mark.parametrize("name", calls.THIRD_CALLS)
+def test_the_third_releases_results_open_whole_and_keep_every_value(name):
+    today, opened = calls.THIRD_CALLS[name](), pickle.loads(third(name))
+    for label, tables in tables_by_level(third(name)).items():
+        new, old = (x if label is None else x.levels[label] for x in (today, opened))
+        del tables["cohorts"]
+        checks = tables.pop("checks")[["check", "severity"]]
+        pd.testing.assert_frame_equal(old.checks[list(checks)], checks)
+        assert set(checks["check"]) <= set(new.checks["check"])
+        for table_name, table in tables.items():
+            pd.testing.assert_frame_equal(old.tables[table_name][list(table)], table)
+            found = new.tables[table_name][list(table)]
+            pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
+    assert str(pickle.loads(pickle.dumps(opened))) == str(opened)
+    assert "Verdict" in opened.to_markdown() and "strand_r" in opened.methods
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_model_of_format_1_and_its_pickled_fit_predict_as_they_did():
+    expected = pd.read_csv(FOLDER / "model_v1_predictions.csv")
+    model, new = strand_r.load_model(FOLDER / "model_v1.json"), calls.new_patients()
+    for fitted in (model, pickle.loads(third("prognosis")), calls.modelled()):
+        found = fitted.predict(new.head(4), times=[7, 20], intervals=True)
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
+    accuracy = pickle.loads(third("validation")).accuracy
+    pd.testing.assert_frame_equal(model.validate(new).accuracy, accuracy, rtol=1e-7)
+
+
+def test_the_third_releases_export_still_runs_and_can_be_replaced(tmp_path):
+    with tarfile.open(FOLDER / "export_v3.tar.gz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    folder, result = tmp_path / "export_v3", calls.exported()
+    assert "figures agree" in run("Rscript", folder / "analysis.R").stdout
+    for name in ("summary", "effects", "tests"):
+        table = pd.read_csv(folder / f"{name}.csv").select_dtypes("number")
+        np.testing.assert_allclose(result.tables[name][list(table)].astype(float), table, 1e-7)
+    replaced, fresh = (result.export_r(x).parent for x in (folder, tmp_path / "fresh"))
+    files = [{x.relative_to(y) for x in y.rglob("*") if x.is_file()} for y in (replaced, fresh)]
+    assert files[0] == files[1]
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The located diagrams and the cache that release 29861aa wrote still open, and still serve."""
+"""The located diagrams and the cache that the releases wrote still open, and still serve."""
 
 import shutil
 from pathlib import Path
@@ -9,7 +9,8 @@ import pytest
 from strand_r import compute_diagrams, read_cohorts, read_diagram, write_cohorts
 from strand_r.filtrations import rips
 from tests.diagrams.shapes import assert_pairs
-from tests.released.calls import located
+from tests.readers.test_stored_locations import assert_same
+from tests.released.calls import located, with_cycles
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,6 +26,13 @@ def test_located_diagrams():
         assert (old.regions, old.sizes) == (tuple("ABCDE"), new.sizes)
         for dim in (0, 1):
             pd.testing.assert_frame_equal(old.locations(dim), new.locations(dim))
+
+
+def test_diagrams_with_cycles():
+    [from_table] = read_cohorts(RELEASED / "cycles_v4.csv")["diagram"]
+    for old in (from_table, read_diagram(RELEASED / "cycles_v4.npz")):
+        assert old.has_cycles
+        assert_same(old, with_cycles())
 
 
 def test_their_table_is_written_as_it_was(tmp_path):
