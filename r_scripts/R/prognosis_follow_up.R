@@ -89,6 +89,17 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
 baseline_at <- function(baseline, strata, time) {
   reached <- which(baseline$time <= time)
   last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
-  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])
+  values <- as.matrix(baseline[setdiff(names(baseline), c("model", "stratum", "time"))])
   replace(values[last, , drop = FALSE], is.na(last), 0)
+}
+
+# The same from a file's coarse baseline, with a constant hazard between its times. A stratum
+# without rows gets NA.
+baseline_between <- function(baseline, strata, time) {
+  values <- baseline[setdiff(names(baseline), c("stratum", "time"))]
+  rows <- split(seq_len(nrow(baseline)), baseline$stratum)
+  each <- vapply(rows, FUN.VALUE = numeric(ncol(values)), function(rows) {
+    vapply(values, function(y) approx(c(0, baseline$time[rows]), c(0, y[rows]), time)$y, 0)
+  })
+  `colnames<-`(t(each)[match(strata, names(rows)), , drop = FALSE], names(values))
 }

@@ -75,7 +75,8 @@ new_topology <- function(features, subjects, aspect_values, loadings, standards,
 
 # One model's predictions for `subjects`, whose `stratum` is 0 at a new site. `largest` has one
 # row, with each factor's last code, and `scores` holds the model's columns of topology. `settings`
-# also has the residual `df`, the `shares` of the strata in the fit, and any `times`.
+# also has the residual `df`, the `shares` of the strata in the fit, any `times`, and whether the
+# baseline is `coarse`.
 predict_outcome <- function(subjects, scores, largest, constants, coefficients, covariance,
                             baseline, settings) {
   # A row where a term is undefined stays, and its prediction is NaN.
@@ -97,9 +98,10 @@ predict_outcome <- function(subjects, scores, largest, constants, coefficients, 
     linear_predictor = predictor, estimate = shown(predictor), low = shown(predictor - reach),
     high = shown(predictor + reach)
   )
-  ends <- tapply(baseline$time, baseline$stratum, max)[paste(subjects$stratum)]
+  ends <- vapply(subjects$stratum, function(x) max(baseline$time[baseline$stratum == x], 0), 0)
+  look_up <- if (settings$coarse) baseline_between else baseline_at
   list(predicted = predicted, curves = stack_tables(lapply(settings$times, function(time) {
-    at <- baseline_at(baseline, subjects$stratum, time)
+    at <- look_up(baseline, subjects$stratum, time)
     hazard <- exp(predictor) * at[, "cumhaz"]
     slope <- x * at[, "cumhaz"] - at[, startsWith(colnames(at), "drift"), drop = FALSE]
     reach <- quantile * exp(predictor) * sqrt(at[, "variance"] + variance_of(slope))

@@ -43,8 +43,8 @@ class Prognosis(Reported, PrognosisResults):
 
     @property
     def model(self) -> PrognosticModel:
-        """The fitted model without its patients, as `load_model` would give it."""
-        return PrognosticModel(model_file.contents_of(self))
+        """The fitted model, which is exact at every time. Saved or pickled, it holds no patient."""
+        return PrognosticModel(model_file.contents_of(self), self)
 
     def predict(
         self,
@@ -59,10 +59,10 @@ class Prognosis(Reported, PrognosisResults):
     def save_model(self, path: StrPath, *, times: Times = None) -> Path:
         """Write the model as a small JSON file for `load_model`, and return its path.
 
-        It holds no subject's name, covariates or diagrams. A baseline hazard steps at the times of
-        the events, as any Kaplan-Meier plot does. With `times` it is kept at those alone.
+        It singles out no subject, so the baseline hazard is kept only at the fit's `times` and on a
+        coarse grid. With `times`, the file predicts at those alone.
         """
-        return model_file.write(model_file.contents_of(self, check_times(times)), path)
+        return model_file.write(model_file.shared_contents(self, check_times(times)), path)
 
     def sections(
         self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None

@@ -74,7 +74,8 @@ def run(arguments: argparse.Namespace) -> None:
         arguments, prognosis, check_outcome_options, Prognosis, further, formula=formula
     )
     if path:
-        print(f"Wrote the model to {result.save_model(path)}.")
+        times = result.provenance["settings"]["times"]
+        print(f"Wrote the model to {result.save_model(path, times=times)}.")
 
 
 def predict(arguments: argparse.Namespace) -> None:

@@ -13,7 +13,7 @@ from strand_r._wording import counted
 from strand_r.errors import StrandWarning
 from strand_r.questions.prognosis import model_file, predicting
 from strand_r.questions.prognosis.options import check_times
-from strand_r.questions.prognosis.results import WITH_TOPOLOGY
+from strand_r.questions.prognosis.results import WITH_TOPOLOGY, PrognosisResults
 from strand_r.questions.prognosis.validating import Validation, validate
 
 Times = float | Iterable[float] | None
@@ -24,6 +24,14 @@ class PrognosticModel:
     """What `load_model` returns. `contents` is the saved file, which docs/models.md describes."""
 
     contents: dict[str, Any]
+    _fit: PrognosisResults | None = None
+
+    def _shared(self) -> dict[str, Any]:
+        """A fit's own model is exact, and so gives its patients away."""
+        return self.contents if self._fit is None else model_file.shared_contents(self._fit)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PrognosticModel, (self._shared(),)
 
     def __repr__(self) -> str:
         study, warned = self.contents["study"], self.contents["warnings"]
@@ -71,7 +79,15 @@ class PrognosticModel:
         return validate(self.contents, cohorts, chosen, missing)
 
     def save(self, path: StrPath) -> Path:
-        return model_file.write(self.contents, path)
+        contents = self._shared()
+        if contents[model_file.FORMAT] == model_file.STEPWISE:
+            warnings.warn(
+                "This model is of format 1, from which patients can be worked out. To share it, "
+                "save it again from its fit.",
+                StrandWarning,
+                stacklevel=2,
+            )
+        return model_file.write(contents, path)
 
 
 def load_model(path: StrPath) -> PrognosticModel:

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-import re
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,39 +13,84 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._files import StrPath, write_text
-from strand_r.errors import InputError
+from strand_r._wording import listing
+from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.aspects import cut_offs
+from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.fitting import r_settings
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
 from strand_r.questions.prognosis.patients import check_survival
 from strand_r.questions.prognosis.results import CLINICAL, WITH_TOPOLOGY, PrognosisResults
 from strand_r.readers.content import Reading, as_path, read_bytes
 
-FORMAT, VERSION = "strand_r_model", 1
+FORMAT, VERSION = "strand_r_model", 2
+# In format 1 the baseline steps at every event. That is still how a fit predicts in memory.
+STEPWISE = 1
+_FEWEST_IN_A_LEVEL = 5
+_ABOUT_THE_WHOLE_STUDY = (
+    "few_events",
+    "few_permutations",
+    "folds",
+    "nothing_to_test",
+    "proportional_hazards",
+    "small_strata",
+    "unstable_coefficients",
+)
 _DIGEST = "sha256"
 _OF_THE_OUTCOME = ("entry", "time", "event", "y")
 _OF_LIFETIMES = ("dims", "essential", "max_filtration", "weighting", "cluster", "strata")
 
 
-def contents_of(result: PrognosisResults, times: Sequence[float] = ()) -> dict[str, Any]:
-    """With `times`, the baseline hazards are kept at those alone."""
+def shared_contents(result: PrognosisResults, times: Sequence[float] = ()) -> dict[str, Any]:
+    """For a file. With `times`, it predicts at those alone."""
+    check_survival(times, result.outcome.family)
+    contents = contents_of(result, times, shared=True)
+    if close := approximated(contents, contents["times"]):
+        _warn(
+            f"The file does not hold the baseline hazard at {listing(map(r_level, close), 9)} in "
+            "every stratum: too few events lie since the time before, or follow-up has ended. "
+            "Predictions there are interpolated or NaN. Choose times that lie further apart."
+        )
+    elif times:
+        for model in contents["models"].values():
+            baseline = pd.DataFrame(model["baseline"])
+            model["baseline"] = _plain(baseline[baseline["time"].isin(times)])
+    saved = [x for model in contents["models"].values() for x in model["coefficients"]["coef"]]
+    if not np.allclose(saved, result.effects["coef"].fillna(0)):
+        _warn(
+            "The knots that ns() chose are subjects' own values, so the file holds a fit with "
+            "round ones, whose predictions differ a little. To keep the two alike, give ns() its "
+            "knots and Boundary.knots."
+        )
+    return contents
+
+
+def contents_of(
+    result: PrognosisResults, times: Sequence[float] = (), shared: bool = False
+) -> dict[str, Any]:
+    """Unless they are `shared`, these give the patients away, and must not be written."""
     settings, design, outcome = result.provenance["settings"], result.design, result.outcome
-    check_survival(times, outcome.family)
     fitted = result.effects["coefficient"][result.effects["dim"].notna()].tolist()
     tables = rbridge.call(
-        "prognostic_model",
+        "shared_model" if shared else "prognostic_model",
         subjects=design.table.join(result.subjects.filter(_OF_THE_OUTCOME)),
         scores=design.table[["unit"]].join(result.scores[fitted]),
-        settings=r_settings(settings, design, outcome),
+        settings=r_settings(settings | {"times": times or settings["times"]}, design, outcome),
     )
+    warned = result.checks[result.checks["severity"] == "warning"]
+    if shared:
+        _check_shareable(result, tables["isolated"]["unit"])
+        ranges = tables["ranges"]
+    else:
+        ranges = design.table.join(result.scores[fitted]).apply(rounded_range)
+    chosen = settings["topology"] or USUAL_TOPOLOGY
+    horizons = result.aspect_values.groupby("dim")["horizon"].first()
     variables = [
-        {"levels": design.levels[x]}
-        if x in design.levels
-        else {"range": rounded_range(design.table[x])}
+        {"levels": design.levels[x]} if x in design.levels else {"range": ranges[x]}
         for x in design.covariates
     ]
     contents = {
-        FORMAT: VERSION,
+        FORMAT: VERSION if shared else STEPWISE,
         "versions": result.provenance["versions"],
         "formula": f"{outcome.text} ~ {design.spelled(design.formula)}",
         "study": {"n_subjects": len(design.table), "n_events": outcome.n_events},
@@ -67,18 +112,19 @@ def contents_of(result: PrognosisResults, times: Sequence[float] = ()) -> dict[s
         },
         "diagrams": {name: settings[name] for name in _OF_LIFETIMES} | _how_made(result),
         "topology": {
-            "chosen": settings["topology"] or USUAL_TOPOLOGY,
+            "chosen": chosen,
             "columns": fitted,
-            "ranges": {name: rounded_range(result.scores[name]) for name in fitted},
+            "ranges": ranges[fitted],
+            "means": result.scores[fitted].mean().to_dict(),
             "loadings": result.loadings[["dim", "score", "time", "centre", "loading"]],
             "standards": result.standards,
-            "horizons": result.aspect_values.groupby("dim")["horizon"].first().tolist(),
+            "horizons": horizons if "mean" in chosen else [],
         },
         "models": {
-            name: _one_model(result, tables, name, number, times)
+            name: _one_model(result, tables, name, number)
             for number, name in enumerate((CLINICAL, WITH_TOPOLOGY), start=1)
         },
-        "warnings": list(_warnings(result)),
+        "warnings": list(dict.fromkeys(_shared_warnings(warned))) if shared else warned["message"],
     }
     return _plain(contents)
 
@@ -88,11 +134,7 @@ def _none(columns: str) -> pd.DataFrame:
 
 
 def _one_model(
-    result: PrognosisResults,
-    tables: dict[str, pd.DataFrame],
-    name: str,
-    number: int,
-    times: Sequence[float],
+    result: PrognosisResults, tables: dict[str, pd.DataFrame], name: str, number: int
 ) -> dict[str, Any]:
     def own(table: str) -> pd.DataFrame:
         return tables[table][tables[table]["model"] == name].drop(columns="model")
@@ -102,7 +144,7 @@ def _one_model(
     coefficients.insert(0, "name", names.to_numpy())
     baseline = _none("stratum time cumhaz variance")
     if result.outcome.family == "survival":
-        baseline = _only_at(own(f"baseline{number}"), times) if times else own(f"baseline{number}")
+        baseline = own(f"baseline{number}")
         # These only give the intervals, and would make most of the file.
         for column in baseline.columns[3:]:
             baseline[column] = [float(f"{value:.8g}") for value in baseline[column]]
@@ -112,16 +154,6 @@ def _one_model(
         "df": own("residual")["df"].item(),
         "baseline": baseline,
     }
-
-
-def _only_at(baseline: pd.DataFrame, times: Sequence[float]) -> pd.DataFrame:
-    """A time after a stratum's follow-up has no row."""
-    parts = []
-    for stratum, own in baseline.groupby("stratum"):
-        kept = sorted(time for time in times if time <= own["time"].max())
-        at = own.set_index("time").reindex(kept, method="ffill").fillna(0)
-        parts.append(at.reset_index().assign(stratum=stratum)[baseline.columns])
-    return pd.concat(parts, ignore_index=True)
 
 
 def rounded_range(values: pd.Series) -> list[float]:
@@ -144,16 +176,45 @@ def _how_made(result: PrognosisResults) -> dict[str, Any]:
     }
 
 
-def _warnings(result: PrognosisResults) -> Iterator[str]:
-    """Without the brackets in which they name subjects."""
-    for row in result.checks[result.checks["severity"] == "warning"].to_dict("records"):
-        message = row["message"]
-        if row["subjects"]:
-            names = "|".join(re.escape(str(name)) for name in row["subjects"])
-            message = re.sub(
-                rf" \((?:{names})(?:(?:, | and )(?:[^()]|\([^()]*\))*)?\)", "", message
+def _shared_warnings(checks: pd.DataFrame) -> Iterator[str]:
+    """Any other message may name a subject, or quote a value or a small count."""
+    for check, message in checks[["check", "message"]].to_numpy():
+        if check in _ABOUT_THE_WHOLE_STUDY:
+            yield message
+        else:
+            yield f'There was a warning, "{check}". Its words are in the report of the fit.'
+
+
+def _check_shareable(result: PrognosisResults, isolated: pd.Series) -> None:
+    design = result.design
+    if len(isolated):
+        names = result.subjects["subject"][isolated - 1]
+        raise InputError(
+            f"the model would give away subject {listing(names, 3)}, who alone fixes a "
+            "coefficient, as the only one with a level does, or one with an extreme value. Merge "
+            "rare levels or strata, or leave such subjects out, and fit again."
+        )
+    has_intercepts = result.outcome.family != "survival"
+    for name in [*design.covariates, *(["stratum"] if has_intercepts else [])]:
+        sizes = design.table[name].value_counts()
+        if (name in design.levels or len(sizes) == 2) and sizes.min() < _FEWEST_IN_A_LEVEL:
+            _warn(
+                f"Only {sizes.min()} subjects have one of the values of {design.variables[name]}, "
+                "and the file tells their average outcome. Merge it before you share the file."
             )
-        yield message
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, StrandWarning, stacklevel=5)
+
+
+def approximated(contents: dict[str, Any], times: Sequence[float]) -> list[float]:
+    """Those of the `times` at which a coarse baseline has no row, in some stratum."""
+    if contents[FORMAT] == STEPWISE:
+        return []
+    baseline = pd.DataFrame(contents["models"][WITH_TOPOLOGY]["baseline"])
+    held = [set(rows) for _, rows in baseline.groupby("stratum")["time"]] or [set()]
+    return [time for time in times if not all(time in rows for rows in held)]
 
 
 def _plain(value: Any) -> Any:
@@ -194,10 +255,10 @@ def read(path: StrPath) -> dict[str, Any]:
             "is damaged: it is no longer JSON" if is_cut else "is not a file that save_model wrote"
         )
         raise InputError(f"{file} {what}.") from None
-    if version != VERSION:
+    if version not in (STEPWISE, VERSION):
         raise InputError(
-            f"{file} is a model of version {version}, and this release reads {VERSION}. Upgrade "
-            "strand_r."
+            f"{file} is a model of version {version}, and this release reads 1 to {VERSION}. "
+            "Upgrade strand_r."
         )
     if contents.pop(_DIGEST, None) != _digest(contents):
         raise InputError(

@@ -26,7 +26,7 @@ from strand_r.inference.options import FormulaOptions
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import empty_table
 from strand_r.inference.sets import check_one_set
-from strand_r.questions.prognosis import aspects, response_formula
+from strand_r.questions.prognosis import aspects, model_file, response_formula
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY, lifetime_options
 from strand_r.questions.prognosis.patients import check_survival
 from strand_r.questions.prognosis.results import WITH_TOPOLOGY
@@ -46,6 +46,10 @@ def options_of(model: Contents, frame: pd.DataFrame, **more: Any) -> FormulaOpti
         cluster = None
     shared = {x: made[x] for x in ("dims", "essential", "max_filtration", "weighting", "strata")}
     return lifetime_options(cluster=cluster, max_features=MOST_FEATURES, **shared, **more)
+
+
+def _is_coarse(model: Contents) -> bool:
+    return bool(model[model_file.FORMAT] != model_file.STEPWISE)
 
 
 def columns_of(model: Contents) -> list[str]:
@@ -102,6 +106,7 @@ class Applied:
                 "df": own["df"],
                 "shares": model["strata"]["shares"],
                 "times": np.array(self.times, dtype=float),
+                "coarse": _is_coarse(model),
             },
         )
         predicted = tables["predicted"]
@@ -138,7 +143,8 @@ class Applied:
             if self.model["outcome"]["family"] != "survival":
                 average = "the average of its intercepts"
             yield Note(
-                f"The fit had no subject with the {self.design.variables['stratum']} of "
+                f"The fit had no subject, or too few, with the "
+                f"{self.design.variables['stratum']} of "
                 f"{counted(len(new), 'subject')} ({whose(new)}), so they got {average}. Their "
                 "ranking stands, but the level of their predictions is a guess, and the intervals "
                 "do not allow for that.",
@@ -147,10 +153,19 @@ class Applied:
                 tuple(new),
             )
         yield from self._extrapolations()
+        if between := model_file.approximated(self.model, self.times):
+            yield Note(
+                f"The model's file holds its baseline hazard at a few times only, so predictions "
+                f"at {listing(map(r_level, between))} are interpolated, and their intervals do not "
+                "allow for that. For exact ones, the model must be saved with those times=.",
+                True,
+                "interpolated",
+            )
         names = (at_time(self.model, time) for time in self.times)
         if late := [name for name in names if predicted[name].isna().any()]:
             yield Note(
-                f"{listing(late)} is NaN where the time lies after the stratum's last follow-up.",
+                f"{listing(late)} is NaN where the time lies after the stratum's last follow-up, "
+                "or after the last time that the model's file holds.",
                 True,
                 "after_follow_up",
             )
@@ -165,11 +180,13 @@ class Applied:
             (x, ends, self.topology[x]) for x, ends in self.model["topology"]["ranges"].items()
         ]
         for name, (low, high), values in ranges:
-            slack = (high - low) / 2 + 1e-9
+            # A file's range leaves out the most extreme subjects.
+            slack = (high - low) * (1 if _is_coarse(self.model) else 0.5) + 1e-9
             if far := self.subjects.names[~values.between(low - slack, high + slack)].tolist():
                 yield Note(
-                    f"{name} lies far outside the study, which runs from {low:.3g} to {high:.3g}, "
-                    f"for subject {listing(far, 3)}. That is an extrapolation: check the units.",
+                    f"{name} lies far outside the study, which runs from about {low:.3g} to "
+                    f"{high:.3g}, for subject {listing(far, 3)}. That is an extrapolation: check "
+                    "the units.",
                     True,
                     "extrapolation",
                     tuple(far),
@@ -243,6 +260,9 @@ def _design(model: Contents, rows: pd.DataFrame) -> Design:
     places = {site: find_level(levels["stratum"], site) for site in set(sites)}
     table = {"unit": np.arange(1, len(rows) + 1)}
     table["stratum"] = np.array([0 if (place := places[x]) is None else place + 1 for x in sites])
+    held = model["models"][WITH_TOPOLOGY]["baseline"]["stratum"]
+    if 0 in held:  # A file has no baseline for a stratum with few events.
+        table["stratum"] *= np.isin(table["stratum"], held)
     table |= {name: _coded(design, rows, name) for name in names.values()}
     return replace(design, table=pd.DataFrame(table))
 

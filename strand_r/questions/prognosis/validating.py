@@ -207,8 +207,8 @@ def _for_r(applied: Applied, predictions: pd.DataFrame) -> pd.DataFrame:
         if values.isna().any():
             raise InputError(
                 f"the model has no prediction at the time {time:g} for subject "
-                f"{listing(predictions['subject'][values.isna()].unique(), 3)}, since its own "
-                "follow-up ended sooner. Choose an earlier time."
+                f"{listing(predictions['subject'][values.isna()].unique(), 3)}, since its "
+                "baseline hazard ends sooner. Choose an earlier time."
             )
         table[f"risk{number}"] = values if applied.model["outcome"]["competing"] else 1 - values
     return table
@@ -218,11 +218,14 @@ def _same_cohort(applied: Applied, patients: Patients) -> Iterator[Note]:
     """The model holds no patient, so only the fit's whole cohort can be known again."""
     study, ranges = applied.model["study"], applied.model["topology"]["ranges"]
     sizes = len(patients.values), patients.outcome.n_events
-    if sizes == (study["n_subjects"], study["n_events"]) and all(
-        rounded_range(applied.topology[name]) == ends for name, ends in ranges.items()
-    ):
+    if "means" in applied.model["topology"]:
+        means = applied.model["topology"]["means"]
+        is_alike = np.allclose(applied.topology[list(means)].mean(), list(means.values()))
+    else:
+        is_alike = all(rounded_range(applied.topology[x]) == ends for x, ends in ranges.items())
+    if sizes == (study["n_subjects"], study["n_events"]) and is_alike:
         yield Note(
-            "This seems to be the cohort to which the model was fitted: its size and the range of "
+            "This seems to be the cohort to which the model was fitted: its size and "
             "its topology are the same. If so, this is no validation, and the measures flatter "
             "the model. Report the fit's own `accuracy`, which is held out.",
             True,
