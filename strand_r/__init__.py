@@ -30,9 +30,9 @@ if TYPE_CHECKING:
     from strand_r.questions.prognosis.call import Prognosis as Prognosis
     from strand_r.questions.prognosis.call import prognosis as prognosis
     from strand_r.questions.prognosis.call import subject_summaries as subject_summaries
-    from strand_r.questions.prognosis.model import PrognosticModel as PrognosticModel
-    from strand_r.questions.prognosis.model import load_model as load_model
-    from strand_r.questions.prognosis.validating import Validation as Validation
+    from strand_r.questions.prognosis.saved.model import PrognosticModel as PrognosticModel
+    from strand_r.questions.prognosis.saved.model import load_model as load_model
+    from strand_r.questions.prognosis.saved.validating import Validation as Validation
     from strand_r.questions.regress.call import Regression as Regression
     from strand_r.questions.regress.call import regress as regress
     from strand_r.questions.regress.pooling import pool as pool
@@ -66,9 +66,9 @@ _HOMES = {
     "Prognosis": "questions.prognosis.call",
     "prognosis": "questions.prognosis.call",
     "subject_summaries": "questions.prognosis.call",
-    "PrognosticModel": "questions.prognosis.model",
-    "load_model": "questions.prognosis.model",
-    "Validation": "questions.prognosis.validating",
+    "PrognosticModel": "questions.prognosis.saved.model",
+    "load_model": "questions.prognosis.saved.model",
+    "Validation": "questions.prognosis.saved.validating",
     "ByLevels": "report.by_levels",
     "power": "questions.compare.planning",
     "sample_size": "questions.compare.planning",

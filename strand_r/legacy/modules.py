@@ -29,6 +29,8 @@ _MOVED = {
     "readers.networks": ("readers.atlases",),
     "readers.tu": ("readers.samples.tu",),
     "inference.planning": ("questions.compare.planning",),
+    "questions.prognosis.model": ("questions.prognosis.saved.model",),
+    "questions.prognosis.validating": ("questions.prognosis.saved.validating",),
     "inference.outcome": (),
     "inference.outcome.response": ("questions.prognosis.response",),
 }

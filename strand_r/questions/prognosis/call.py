@@ -8,19 +8,20 @@ import pandas as pd
 
 from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
-from strand_r.questions.prognosis import model_file, plots
 from strand_r.questions.prognosis.fitting import fit_prognosis
 from strand_r.questions.prognosis.levels import ACROSS
-from strand_r.questions.prognosis.model import PrognosticModel, Times
 from strand_r.questions.prognosis.options import (
     check_outcome_options,
     check_times,
     lifetime_options,
 )
+from strand_r.questions.prognosis.reporting import plots
+from strand_r.questions.prognosis.reporting.sections import PROGNOSIS
+from strand_r.questions.prognosis.reporting.tables import by_subject
 from strand_r.questions.prognosis.results import PrognosisResults
-from strand_r.questions.prognosis.sections import PROGNOSIS
+from strand_r.questions.prognosis.saved import model_file
+from strand_r.questions.prognosis.saved.model import PrognosticModel, Times
 from strand_r.questions.prognosis.summaries import summarise
-from strand_r.questions.prognosis.tables import by_subject
 from strand_r.report.by_levels import by_levels
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Section, View

@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 def predict(arguments: argparse.Namespace) -> None:
     from strand_r._spreadsheet import write_csv
-    from strand_r.questions.prognosis.model import load_model
+    from strand_r.questions.prognosis.saved.model import load_model
 
     model = load_model(arguments.model)
     cohorts = load_cohorts(arguments, [arguments.out] if arguments.out else [])
@@ -93,8 +93,8 @@ def predict(arguments: argparse.Namespace) -> None:
 
 
 def validate(arguments: argparse.Namespace) -> None:
-    from strand_r.questions.prognosis.model import load_model
-    from strand_r.questions.prognosis.validating import Validation
+    from strand_r.questions.prognosis.saved.model import load_model
+    from strand_r.questions.prognosis.saved.validating import Validation
 
     model = load_model(arguments.model)
     cohorts = load_cohorts(arguments, _questions.check_ready(arguments.out, Validation))

@@ -19,10 +19,10 @@ from strand_r.inference.formula_design import build_formula_design
 from strand_r.inference.r_names import r_level, r_name
 from strand_r.inference.results import empty_table
 from strand_r.questions.prognosis import aspects, response_formula
-from strand_r.questions.prognosis.names import limiting_size
 from strand_r.questions.prognosis.notes import fit_checks, input_checks
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY, OutcomeOptions
 from strand_r.questions.prognosis.patients import Patients, check_horizons, read_patients
+from strand_r.questions.prognosis.reporting.names import limiting_size
 from strand_r.questions.prognosis.response import Outcome
 from strand_r.questions.prognosis.results import OPTIONAL_TABLES, TOPOLOGY
 

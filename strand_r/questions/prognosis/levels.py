@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.levels import Floats, Tests, aspect_tests, reference_set
-from strand_r.questions.prognosis import aspects, names
+from strand_r.questions.prognosis import aspects
+from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.report.by_levels import Across
 

@@ -14,9 +14,9 @@ from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.notes import RARELY, Note, data_notes
 from strand_r.inference.options import SharedOptions, significance
-from strand_r.questions.prognosis.names import limiting_size
 from strand_r.questions.prognosis.options import OutcomeOptions
 from strand_r.questions.prognosis.patients import Patients
+from strand_r.questions.prognosis.reporting.names import limiting_size
 from strand_r.questions.prognosis.response import Outcome
 from strand_r.questions.prognosis.results import TOPOLOGY, WITH_TOPOLOGY
 from strand_r.questions.prognosis.subjects import Subjects

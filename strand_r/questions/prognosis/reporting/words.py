@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 
 from strand_r._wording import counted, dimension
-from strand_r.questions.prognosis import accuracy, names
+from strand_r.questions.prognosis.reporting import accuracy, names
+from strand_r.questions.prognosis.reporting.tables import bearing
 from strand_r.questions.prognosis.results import PrognosisResults
-from strand_r.questions.prognosis.tables import bearing
 from strand_r.report import aspects, labels, methods
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals

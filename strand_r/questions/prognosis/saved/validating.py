@@ -17,20 +17,22 @@ from strand_r.inference.analysis import shared_fields
 from strand_r.inference.design import Coder, Design
 from strand_r.inference.notes import Note
 from strand_r.inference.options import FormulaOptions
-from strand_r.questions.prognosis import accuracy, names, predicting, response_formula, tables
+from strand_r.questions.prognosis import response_formula
 from strand_r.questions.prognosis.export import OUTCOMES
-from strand_r.questions.prognosis.model_file import rounded_range
 from strand_r.questions.prognosis.notes import input_checks
 from strand_r.questions.prognosis.patients import Patients, check_horizons, read_patients
-from strand_r.questions.prognosis.plots import plot_calibration
-from strand_r.questions.prognosis.predicting import Applied, Contents
+from strand_r.questions.prognosis.reporting import accuracy, names, tables
+from strand_r.questions.prognosis.reporting.plots import plot_calibration
+from strand_r.questions.prognosis.reporting.sections import calibration, outcome_lines
 from strand_r.questions.prognosis.results import (
     CLINICAL,
     OPTIONAL_TABLES,
     WITH_TOPOLOGY,
     OutcomeResults,
 )
-from strand_r.questions.prognosis.sections import calibration, outcome_lines
+from strand_r.questions.prognosis.saved import predicting
+from strand_r.questions.prognosis.saved.model_file import rounded_range
+from strand_r.questions.prognosis.saved.predicting import Applied, Contents
 from strand_r.report import export_folder, methods, settings
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question

@@ -26,10 +26,11 @@ from strand_r.inference.options import FormulaOptions
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import empty_table
 from strand_r.inference.sets import check_one_set
-from strand_r.questions.prognosis import aspects, model_file, response_formula
+from strand_r.questions.prognosis import aspects, response_formula
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY, lifetime_options
 from strand_r.questions.prognosis.patients import check_survival
 from strand_r.questions.prognosis.results import WITH_TOPOLOGY
+from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.subjects import Subjects, find_subjects
 
 Contents = dict[str, Any]

@@ -7,8 +7,8 @@ import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
-from strand_r.questions.prognosis import names
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.figures import at_risk, lettering, steps

@@ -11,10 +11,10 @@ import pandas as pd
 from strand_r._files import StrPath
 from strand_r._wording import counted
 from strand_r.errors import StrandWarning
-from strand_r.questions.prognosis import model_file, predicting
 from strand_r.questions.prognosis.options import check_times
 from strand_r.questions.prognosis.results import WITH_TOPOLOGY, PrognosisResults
-from strand_r.questions.prognosis.validating import Validation, validate
+from strand_r.questions.prognosis.saved import model_file, predicting
+from strand_r.questions.prognosis.saved.validating import Validation, validate
 
 Times = float | Iterable[float] | None
 

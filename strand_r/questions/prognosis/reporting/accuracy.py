@@ -7,7 +7,7 @@ import pandas as pd
 
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis import names
+from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import CLINICAL, GAIN, WITH_TOPOLOGY, OutcomeResults
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain

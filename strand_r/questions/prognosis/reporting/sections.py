@@ -5,10 +5,10 @@ from functools import partial
 import pandas as pd
 
 from strand_r._wording import counted, dimension
-from strand_r.questions.prognosis import accuracy, names, plots, tables
 from strand_r.questions.prognosis.export import OUTCOMES
+from strand_r.questions.prognosis.reporting import accuracy, names, plots, tables
+from strand_r.questions.prognosis.reporting.words import paragraph, verdict
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
-from strand_r.questions.prognosis.words import paragraph, verdict
 from strand_r.report import labels, settings
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question, by_dim

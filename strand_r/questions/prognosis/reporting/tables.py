@@ -8,8 +8,8 @@ import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
-from strand_r.questions.prognosis import accuracy, names
 from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.reporting import accuracy, names
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.questions.prognosis.subjects import Subjects
 from strand_r.report import labels, tables

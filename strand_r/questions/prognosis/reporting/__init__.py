@@ -1,0 +1,1 @@
+"""A prognosis for a reader: its words, tables, plots and sections."""

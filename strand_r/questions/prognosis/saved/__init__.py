@@ -1,0 +1,1 @@
+"""A fitted model apart from its study: its file, its predictions and its validation."""
