@@ -8,6 +8,7 @@ dependencies:
   - python>=3.11
   - r-base>=4.1
   - r-survival
+  - charset-normalizer>=3.3
   - jinja2>=3.1
   - joblib>=1.4
   - matplotlib>=3.8
@@ -21,4 +22,4 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      - .  # with ripser, from its makers' wheel
+      - .  # with ripser and clevercsv, from their makers' wheels

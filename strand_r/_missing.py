@@ -31,6 +31,13 @@ _UNKNOWN = re.compile(
 _LABEL = re.compile(rf"NA|NULL|-9{{2,}}(\.0+)?|(?i:{'|'.join(MAYBE_OF_PORTALS)})")
 
 
+def without_integer_na(values: pd.Series) -> pd.Series:
+    """R's NA is the smallest 32-bit integer, and rpy2 and reticulate can hand it over as that."""
+    if values.dtype.kind not in "if" or not (absent := values == -(2**31)).any():
+        return values
+    return values.mask(absent.fillna(False))
+
+
 def suspected_codes(values: pd.Series) -> list[float]:
     """The customary codes, such as -9999 or 99, that lie far from a column's other numbers."""
     if not pd.api.types.is_numeric_dtype(values):

@@ -16,7 +16,8 @@ def test_environment_yml_asks_for_what_pyproject_does():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     others = {f"python{project['requires-python']}", "r-base>=4.1", "r-survival", "pip"}
-    from_conda = {name for name in project["dependencies"] if not name.startswith("ripser")}
+    from_pip = ("ripser", "clevercsv")
+    from_conda = {name for name in project["dependencies"] if not name.startswith(from_pip)}
     assert set(conda[:-1]) == from_conda | others
     assert conda[-1] == {"pip": ["."]}
 

@@ -120,7 +120,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--variable", "NAME", "the array or sheet to take from a file that holds several")
     flags.add("--encoding", "NAME", "the text encoding, if it is not UTF or Windows-1252")
     flags.add("--decimal", "MARK", "the decimal mark, if numbers such as 1,234 leave it open")
-    flags.add("--max-file-mb", "MB", "refuse a larger file (default: 500)", type=float)
+    flags.add("--max-file-mb", "MB", "refuse a larger file (default: 2000)", type=float)
 
 
 def keep_locations(arguments: argparse.Namespace, cycles: bool) -> None:

@@ -12,11 +12,12 @@ from strand_r._files import StrPath
 from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.readers.binary import arrays, r_objects
-from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
+from strand_r.readers.binary import arrays
+from strand_r.readers.content import Reading, as_path, read_bytes
 from strand_r.readers.samples import images
-from strand_r.readers.tables import typed
-from strand_r.readers.tables.headers import as_frame, find_table
+from strand_r.readers.tables.files import open_table
+from strand_r.readers.tables.headers import Found, Recognise
+from strand_r.readers.tables.text_columns import as_frame
 
 # The likeliest first, in lower case and with letters only.
 _REGIONS = ("region", "regionname", "name", "roiname", "label", "roi", "parcel", "node")
@@ -38,24 +39,22 @@ def read_regions(path: StrPath, reading: Reading) -> Any:
                     "JPEG compression changes labels. Use the original, as PNG or TIFF."
                 )
             return replace(scan, values=scan.values.astype(int)) if scan.is_colour else scan
-        return networks_in(_table(file, content, reading, _names_networks))
+        return networks_in(
+            _table(file, content, reading, _has(_NETWORKS, _REGIONS), _has(_NETWORKS))
+        )
 
 
 def read_names(path: StrPath, reading: Reading) -> pd.Series | list[Any]:
     """A table's `names_in`."""
     with naming(file := as_path(path)):
-        return names_in(_table(file, read_bytes(file, reading), reading, _names_regions))
+        return names_in(_table(file, read_bytes(file, reading), reading, _has(_NAMES)))
 
 
-def _table(file: Path, content: bytes, reading: Reading, is_header: Any) -> pd.DataFrame:
-    if (suffix := suffix_of(file)) in r_objects.SUFFIXES:
-        return arrays.choose(r_objects.r_frames(content), None, "data frames")
-    if suffix in typed.SUFFIXES:
-        return typed.read_typed(file, content, reading)
-    found = find_table(content, reading, is_header) or find_table(content, reading, None)
+def _table(file: Path, content: bytes, reading: Reading, *recognisers: Recognise) -> pd.DataFrame:
+    found = open_table(file, content, reading, *recognisers, None)
     if found is None:
         raise InputError("the file is empty.")
-    return as_frame(found, reading, keep_case=True)
+    return as_frame(found, reading, keep_case=True) if isinstance(found, Found) else found
 
 
 def names_in(table: pd.DataFrame) -> pd.Series | list[Any]:
@@ -103,13 +102,8 @@ def _by_key(table: pd.DataFrame, key: Any, column: Any) -> pd.Series:
     return rows.set_index(key)[column]
 
 
-def _names_networks(names: Any) -> bool:
-    plain = set(map(_plain, names))
-    return not plain.isdisjoint(_NETWORKS) and not plain.isdisjoint(_REGIONS)
-
-
-def _names_regions(names: Any) -> bool:
-    return not set(map(_plain, names)).isdisjoint(_NAMES)
+def _has(*spellings: tuple[str, ...]) -> Recognise:
+    return lambda names: all(set(map(_plain, names)) & set(each) for each in spellings)
 
 
 def _headed(table: pd.DataFrame, headers: tuple[str, ...]) -> Any:

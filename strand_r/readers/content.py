@@ -1,26 +1,30 @@
 """The one place where a file is opened, unpacked, held to a size and decoded."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
+import math
 import os
 import re
 import zipfile
-from collections.abc import Callable, Iterator
+from codecs import BOM_UTF8
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import charset_normalizer
 
 from strand_r._checks import check_choice, check_limit
 from strand_r._files import StrPath
 from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers import formats
 
-MAX_FILE_MB = 500.0
+MAX_FILE_MB = 2000.0
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -29,17 +33,13 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
 }
 _PACKED = (".gz", ".bz2", ".xz")
 _PICKLES = (".pkl", ".pickle", ".joblib", ".pt", ".pth")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_WIDE, _NARROW = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"], ["utf_8", "cp1252"]
 _BYTES_AT_ONCE = 1 << 22
 _NOT_TEXT = (
     "the file holds NUL bytes, so it is not text, and it is in no format that strand_r knows."
 )
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def read_bytes(path: Path, reading: Reading) -> bytes:
         raise InputError("a pickle can run code, so it is never opened. Save it as .npz or CSV.")
     try:
         if path.exists() and not path.is_file():
-            zarr = " Save a Zarr store as .h5ad or TIFF." * (path.suffix == ".zarr")
+            zarr = " Save a Zarr store as .h5ad or TIFF." if path.suffix == ".zarr" else ""
             raise InputError(f"this is a folder or a device, not a file.{zarr}")
         reading.check_size(path.stat().st_size)
         content = path.read_bytes()
@@ -143,50 +143,59 @@ def decode(content: bytes, reading: Reading) -> str:
     """The text, with plain newlines and no byte-order mark."""
     if found := formats.format_of(content):
         raise InputError(formats.refusal(found))
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    encoding = marked or reading.encoding or _unmarked_utf16(content)
-    try:
-        text = content.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(f"the file is not valid {encoding} ({error}).") from None
-        text = _from_code_page(content, content.count(b"\n", 0, error.start) + 1)
+    text = _text(content, reading)
     if "\0" in text:
         raise InputError(_NOT_TEXT)
-    if "\r" in text and text.count("\r") == text.count("\r\n"):
-        text = text.replace("\r", "")  # This takes far less memory than the general way.
-    elif "\r" in text:
-        text = re.sub(r"\r+\n|\r", "\n", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n")
+        text = io.IncrementalNewlineDecoder(None, translate=True).decode(text, final=True)
     return text.replace("\ufeff", "").rstrip("\x1a")
 
 
-def _unmarked_utf16(content: bytes) -> str | None:
-    even, odd = content[0:400:2], content[1:400:2]
-    if 2 * odd.count(0) > len(odd) and 0 not in even:
-        return "utf-16-le"
-    if 2 * even.count(0) > len(even) and 0 not in odd:
-        return "utf-16-be"
-    return None
+def _text(content: bytes, reading: Reading) -> str:
+    is_wide = 10 * content.count(0) > len(content)  # Digits and line ends leave zeros in UTF-16.
+    stated = None if is_wide or content.startswith(BOM_UTF8) else reading.encoding
+    if stated:
+        with parsing(f"valid {stated}"):
+            return content.decode(stated)
+    # Tables are no prose, so no reading is ruled out as too messy, and valid UTF-8 comes first.
+    readings = charset_normalizer.from_bytes(
+        content, cp_isolation=_WIDE if is_wide else _NARROW, threshold=math.inf
+    )
+    best = min(readings, key=lambda match: match.encoding == "cp1252", default=None)
+    if best is None:
+        advice = (
+            "the file is not UTF-8, UTF-16 or Windows-1252. Save it as UTF-8, or pass encoding=."
+        )
+        raise InputError(_NOT_TEXT if 0 in content else advice)
+    if best.encoding == "cp1252" and 0 not in content:
+        _point_out_code_page(content, str(best))
+    return str(best)
 
 
-def _from_code_page(content: bytes, line: int) -> str:
-    """Text that is not UTF-8, as `line` shows."""
-    if b"\0" in content:
-        raise InputError(_NOT_TEXT)
+def _point_out_code_page(content: bytes, text: str) -> None:
     if not content.decode("utf-8", "ignore").isascii():
+        line = content.decode("utf-8", "replace").partition("\ufffd")[0].count("\n") + 1
         raise InputError(
             f"some of the file is UTF-8, but line {line} is not. Retype that line and save the "
             "file as UTF-8, or pass encoding= if it is all in another encoding."
         )
-    try:
-        text = content.decode("cp1252")
-    except UnicodeError:
-        raise InputError(
-            "the file is neither UTF-8 nor Windows-1252 text. Save it as UTF-8, or pass encoding=."
-        ) from None
-    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     note(
         "Text that is not UTF-8 was read as Windows-1252. If it looks wrong, pass encoding=",
-        repr(word[0]) if word else "",
+        listing(map(repr, re.findall(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text[:_BYTES_AT_ONCE])[:1])),
     )
-    return text
+
+
+def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
+    """The item that `variable` names, or the only one."""
+    if variable is not None and variable in items:
+        return items[variable]
+    if not items:
+        raise InputError(f"the file holds no {what}.")
+    if variable is not None:
+        raise InputError(f"the file has no {variable!r}. It holds {listing(items)}.")
+    if len(items) > 1:
+        raise InputError(
+            f"the file holds {len(items)} {what}: {listing(items)}. Name one with variable=."
+        )
+    return next(iter(items.values()))

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cells, read_cohorts
-from strand_r.readers.cells import text
-from strand_r.readers.tables import rows
+from strand_r.readers.tables import rows, text_columns
 
 pytestmark = [
     pytest.mark.filterwarnings("error::strand_r.StrandWarning"),
@@ -75,8 +74,8 @@ def test_blocks_change_nothing(tmp_path, monkeypatch):
     with pytest.warns(StrandWarning, match=r"Blanks took|changes within"):
         whole = read(path)
     monkeypatch.setattr(rows, "_CHARACTERS_AT_ONCE", 100)
-    monkeypatch.setattr(text, "_ROWS_SURVEYED", 7)
-    monkeypatch.setattr(text, "_CELLS_AT_ONCE", 1)
+    monkeypatch.setattr(text_columns, "_ROWS_SURVEYED", 7)
+    monkeypatch.setattr(text_columns, "_CELLS_AT_ONCE", 1)
     with pytest.warns(StrandWarning, match=r"Blanks took|changes within"):
         pd.testing.assert_frame_equal(read(path), whole)
     assert whole["stage"].tolist() == [1, 1] and whole["remark"][0] == 'two\nlines, "quoted"'

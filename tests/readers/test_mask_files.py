@@ -205,7 +205,7 @@ def test_an_nrrd_in_text_and_one_that_is_cut_short(tmp_path):
     with pytest.raises(InputError, match="damaged, or is not an NRRD image"):
         read(tmp_path / "a.nrrd")
     (tmp_path / "a.nrrd").write_text(text.replace("40 48", "90000 90000"))
-    with pytest.raises(InputError, match="limit of 500 MB"):
+    with pytest.raises(InputError, match="limit of 2000 MB"):
         read(tmp_path / "a.nrrd")
 
 

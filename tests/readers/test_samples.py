@@ -203,8 +203,8 @@ def test_the_limit_on_size_counts_unpacked_bytes_and_can_be_raised(tmp_path, pac
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "s.txt").open("wb") as file:
-        file.truncate(501_000_000)
-    with pytest.raises(InputError, match="limit of 500 MB"):
+        file.truncate(2_001_000_000)
+    with pytest.raises(InputError, match="limit of 2000 MB"):
         read(tmp_path / "s.txt")
 
 

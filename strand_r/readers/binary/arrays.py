@@ -3,19 +3,15 @@
 import io
 import math
 import warnings
-from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading, open_zip, parsing
 
 NPY = b"\x93NUMPY"
-
-Item = TypeVar("Item")
 
 
 def from_npy(content: bytes) -> NDArray[Any]:
@@ -41,18 +37,3 @@ def from_npz(content: bytes, reading: Reading) -> dict[str, NDArray[Any]]:
     archive = open_zip(content, reading)
     with parsing("a .npz archive"):
         return {n.removesuffix(".npy"): from_npy(archive.read(n)) for n in archive.namelist()}
-
-
-def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
-    """The item that `variable` names, or the only one."""
-    if variable is not None and variable in items:
-        return items[variable]
-    if not items:
-        raise InputError(f"the file holds no {what}.")
-    if variable is not None:
-        raise InputError(f"the file has no {variable!r}. It holds {listing(items)}.")
-    if len(items) > 1:
-        raise InputError(
-            f"the file holds {len(items)} {what}: {listing(items)}. Name one with variable=."
-        )
-    return next(iter(items.values()))

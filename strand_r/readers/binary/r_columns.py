@@ -11,7 +11,7 @@ import pandas as pd
 
 from strand_r._extras import require
 from strand_r._remarks import note
-from strand_r.readers.tables.typed import VALUE_LABELS
+from strand_r.readers.binary.packages import VALUE_LABELS
 
 _SECONDS_IN_A_DAY = 86_400
 

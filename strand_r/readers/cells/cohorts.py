@@ -101,8 +101,8 @@ def read_cells(
             table, roles, owner, samples, merged = _read(
                 source, reading, missing, roles, wanted, similar_labels
             )
-            missing.point_out(samples, gaps_are_blank=False)
-            missing.point_out(table[types].apply(as_text), gaps_are_blank=False)
+            missing.point_out(samples)
+            missing.point_out(table[types].apply(as_text))
         with collecting() as notes:
             chosen = _chosen(table, roles, select, split, bool(settings.locations))
             cohorts, members = _members(samples, table, owner, chosen, roles, split)

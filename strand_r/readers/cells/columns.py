@@ -37,14 +37,14 @@ class Wanted(NamedTuple):
 
     def within(self, headers: Collection[object]) -> "Wanted":
         """A matrix such as `spatial` stands for its columns, `spatial.1`, `spatial.2` and so on."""
-        names = [column_name(str(header)) for header in headers]
+        names = [column_name(header) for header in headers]
         if len(self.numbers) != 1 or (matrix := column_name(self.numbers[0])) in names:
             return self
         parts = [name for name in names if name.startswith(f"{matrix}.")]
         return self._replace(numbers=parts or self.numbers)
 
     def are_in(self, headers: Collection[object]) -> bool:
-        names = {column_name(str(header)) for header in headers}
+        names = {column_name(header) for header in headers}
         return set(map(column_name, self.within(headers).spelled)) <= names
 
     def places(self, headers: Sequence[str], first_counts_rows: bool) -> dict[str, list[int]]:

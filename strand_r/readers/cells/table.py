@@ -1,7 +1,7 @@
 """A table with a row for each cell, from a file or a frame, with the columns that it must have."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,13 +13,14 @@ import pandas as pd
 from strand_r._frames import as_pandas
 from strand_r.errors import InputError
 from strand_r.readers import formats
-from strand_r.readers.binary import arrays, h5ad, r_objects
+from strand_r.readers.binary import h5ad, packages
 from strand_r.readers.cells.columns import Column, Wanted, is_too_varied
-from strand_r.readers.cells.text import text_columns
 from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.tables import typed
+from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import column_name
 from strand_r.readers.tables.missing import Missing
+from strand_r.readers.tables.text_columns import Known, TextTable
 
 _ROWS_SURVEYED = 200_000
 
@@ -61,20 +62,55 @@ def load_table(path: Path, reading: Reading, wanted: Wanted) -> pd.DataFrame:
 
 def _of_file(path: Path, reading: Reading, missing: Missing, wanted: Wanted) -> _Found:
     content, suffix = read_bytes(path, reading), suffix_of(path)
-    if suffix in r_objects.SUFFIXES:
-        frames = r_objects.r_frames(content)
-        if reading.variable is None:
-            frames = {name: f for name, f in frames.items() if wanted.are_in(f.columns)} or frames
-        return _of_frame(arrays.choose(frames, reading.variable, "data frames"), missing, wanted)
-    if suffix in typed.PARQUET or formats.format_of(content) == formats.PARQUET:
-        return _typed(typed.parquet_columns(content, reading), {}, missing, wanted)
-    if suffix in typed.SUFFIXES:
-        return _of_frame(typed.read_typed(path, content, reading), missing, wanted)
-    return text_columns(content, reading, missing, wanted)
+    if suffix in packages.PARQUET or formats.format_of(content) == formats.PARQUET:
+        return _typed(packages.parquet_columns(content, reading), {}, missing, wanted)
+    # The header holds all the names. Failing that, the error should quote the likeliest row.
+    names = set(map(column_name, wanted.spelled))
+    found = open_table(path, content, reading, wanted.are_in, lambda x: bool(names & {*x}), None)
+    if found is None:
+        raise InputError("the file is empty.")
+    if isinstance(found, pd.DataFrame):
+        return _of_frame(found, missing, wanted)
+    del content
+    return _of_text(TextTable(found, reading, missing), wanted)
+
+
+def _of_text(table: TextTable, wanted: Wanted) -> _Found:
+    """A column is held only for as long as it may yet describe the samples."""
+    headers, places = table.headers, wanted.places(table.headers, table.counts_rows)
+    # Where no coordinates are named, an x that runs 1, 2, 3 is one, and not R's row numbers.
+    is_row_number = table.counts_rows and (wanted.numbers or headers[0].lower() != "x")
+    others = range(int(bool(is_row_number or not headers[0])), len(headers))
+    needed: dict[int, Known | None] = {place: None for alike in places.values() for place in alike}
+    roles: dict[Known, Sequence[str]] = {
+        "label": wanted.labels,
+        "number": wanted.numbers,
+        "text": wanted.ids,
+    }
+    for role, names in roles.items():
+        needed |= {place: role for name in names for place in places[column_name(name)]}
+    ids, samples = [place for place in needed if needed[place] == "text"], set[Any]()
+
+    def needless(columns: list[Sequence[str]]) -> Iterator[int]:
+        samples.update(zip(*(columns[place] for place in ids), strict=True))
+        for place in table.texts.keys() - needed.keys():
+            if is_too_varied(headers[place], len(table.texts[place]), len(samples) or None):
+                yield place
+
+    loaders = table.read(dict.fromkeys(others) | needed, needless)
+
+    def column(place: int) -> Column:
+        header = headers[place] or f"column_{place + 1}"
+        is_empty = not headers[place] and place in loaders and not any(table.texts[place])
+        if is_empty or (place not in others and place not in needed):
+            header = ""
+        return Column(header, lambda _: loaders[place]() if place in loaders else None)
+
+    return list(map(column, range(len(headers)))), places
 
 
 def _of_frame(frame: pd.DataFrame, missing: Missing, wanted: Wanted) -> _Found:
-    meanings = frame.attrs.pop(typed.VALUE_LABELS, {})
+    meanings = frame.attrs.pop(packages.VALUE_LABELS, {})
     columns = typed.with_named_index(frame).items()
     loaders: h5ad.Loaders = [(str(name), partial(column.copy, False)) for name, column in columns]
     return _typed(loaders, meanings, missing, wanted)

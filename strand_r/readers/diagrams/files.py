@@ -21,22 +21,22 @@ from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
 from strand_r.diagrams.forms import as_diagram, from_rows
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
-from strand_r.readers.binary import arrays, r_objects
+from strand_r.readers.binary import arrays, packages, r_objects
 from strand_r.readers.binary.matlab import from_mat
 from strand_r.readers.content import (
     MAX_FILE_MB,
     Reading,
     as_path,
+    choose,
     decode,
     read_bytes,
     suffix_of,
     uncompressed_name,
 )
 from strand_r.readers.diagrams import layouts
-from strand_r.readers.tables import typed
-from strand_r.readers.tables.headers import find_in_text, find_table, holds_features
+from strand_r.readers.tables.files import open_table
+from strand_r.readers.tables.headers import find_in_text, holds_features
 from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
-from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.rows import is_workbook
 
 FORMATS = (None, "gudhi", "giotto", "perseus")
@@ -192,17 +192,13 @@ def _read(
         found = _from_arrays(from_mat(content, reading), reading, layout)
     elif suffix in r_objects.SUFFIXES:
         what = "diagrams (read_cohorts reads them all)"
-        found = arrays.choose(r_objects.r_diagrams(content), reading.variable, what)
-    elif suffix in typed.SUFFIXES:
-        frame = typed.read_typed(path, content, reading)
-        found = layouts.from_frame(typed.tidy(frame, Missing(), of_subjects=False))
-    elif is_workbook(content):
-        table = find_table(content, reading, holds_features)
-        found = (
-            layouts.from_table(table, reading)
-            if table
-            else layouts.from_columns(matrix_from_workbook(content, reading), layout)
-        )
+        found = choose(r_objects.r_diagrams(content), reading.variable, what)
+    elif suffix in packages.SUFFIXES or is_workbook(content):
+        table = open_table(path, content, reading, holds_features)
+        if table is None:
+            found = layouts.from_columns(matrix_from_workbook(content, reading), layout)
+        else:
+            found = layouts.from_table(table, reading)
     else:
         text = decode(content, reading)
         found = _from_text(text, reading, layout)
@@ -292,4 +288,4 @@ def _from_arrays(named: dict[str, Any], reading: Reading, layout: str | None) ->
     are_pairs = all(array.size == 0 or array.shape[1:] == (2,) for array in named.values())
     if reading.variable is None and are_pairs and len(by_dim) == len(named) > 0:
         return as_diagram(by_dim)
-    return layouts.from_columns(arrays.choose(named, reading.variable, "arrays"), layout)
+    return layouts.from_columns(choose(named, reading.variable, "arrays"), layout)

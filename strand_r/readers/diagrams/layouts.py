@@ -22,7 +22,10 @@ from strand_r.errors import InputError
 from strand_r.readers.content import Reading
 from strand_r.readers.studies import stacks
 from strand_r.readers.studies.long_table import as_stated, stated_columns
-from strand_r.readers.tables.headers import Found, as_frame, holds_features
+from strand_r.readers.tables.headers import Found, holds_features
+from strand_r.readers.tables.missing import Missing
+from strand_r.readers.tables.text_columns import as_frame
+from strand_r.readers.tables.typed import tidy
 
 _RIPSER_HEADING = re.compile(r"persistence intervals in dim (\d{1,3}):")
 _RIPSER_INTERVAL = re.compile(r"\[([^,]+),([^,)]*)\)")
@@ -56,16 +59,14 @@ def from_ripser(text: str) -> Diagram:
     return Diagram(pairs)
 
 
-def from_table(found: Found, reading: Reading) -> Diagram | Floats:
+def from_table(found: Found | pd.DataFrame, reading: Reading) -> Diagram | Floats:
     """A table with named columns. Without a column of dimensions it gives bare pairs."""
-    frame = as_frame(found, reading).rename(columns=str.lower)
-    if "subject" not in map(str.lower, found.header.cells):  # They were row names.
-        frame = frame.drop(columns="subject", errors="ignore")
-    return from_frame(frame)
-
-
-def from_frame(frame: pd.DataFrame) -> Diagram | Floats:
-    """As `from_table`, once the columns are typed and their names are in lower case."""
+    if isinstance(found, Found):
+        frame = as_frame(found, reading).rename(columns=str.lower)
+        if "subject" not in map(str.lower, found.header.cells):  # They were row names.
+            frame = frame.drop(columns="subject", errors="ignore")
+    else:
+        frame = tidy(found, Missing(), of_subjects=False)
     if not holds_features(frame.columns):
         raise InputError(f"a diagram needs the columns birth and death, not {listing(frame)}.")
     frame = negated_if_superlevel(frame)

@@ -11,8 +11,7 @@ from strand_r._extras import require
 from strand_r._remarks import note
 from strand_r.errors import InputError
 from strand_r.filtrations.layout import REGIONS_IN_ROWS
-from strand_r.readers.binary import arrays
-from strand_r.readers.content import Reading, parsing
+from strand_r.readers.content import Reading, choose, parsing
 
 _CIFTI_INTENTS = range(3000, 3100)
 _NETCC_SIZE = re.compile(r"\s*#\s*(\d+)\s*# Number of network ROIs")
@@ -60,7 +59,7 @@ def from_netcc(text: str, kind: str, reading: Reading) -> pd.DataFrame | None:
     _expect_matrix(kind, "an AFNI matrix")
     blocks = dict(zip(rest[::2], rest[1::2], strict=True))
     variable = reading.variable or ("CC" if "CC" in blocks else None)
-    block, size = arrays.choose(blocks, variable, "matrices"), int(stated[1])
+    block, size = choose(blocks, variable, "matrices"), int(stated[1])
     with parsing(f"an AFNI matrix of {size} regions"):
         matrix = np.array(block.split(), dtype=np.float64).reshape(size, size)
     # A row of names, if there is one, comes before the row of the regions' numbers.

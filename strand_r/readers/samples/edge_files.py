@@ -8,10 +8,11 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.filtrations.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
 from strand_r.readers.content import Reading, decode
-from strand_r.readers.tables.headers import as_frame, find_table
+from strand_r.readers.tables.headers import find_table
 from strand_r.readers.tables.matrix import split_rows
 from strand_r.readers.tables.numbers import Numbers, is_number
 from strand_r.readers.tables.rows import Row, is_workbook
+from strand_r.readers.tables.text_columns import as_frame
 
 _NODE_COLUMN = re.compile(r"(v|node|vertex|x)[_ ]?\d", re.IGNORECASE)
 _WEIGHT = re.compile(r"(?m)(\s)\{.*'weight': (?:np\.\w+\()?([^,)}]+).*\}[ \t]*$")

@@ -11,16 +11,22 @@ from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS
 from strand_r.readers import formats
-from strand_r.readers.binary import arrays, h5ad
+from strand_r.readers.binary import arrays, h5ad, packages
 from strand_r.readers.binary.matlab import from_mat
 from strand_r.readers.binary.r_objects import SUFFIXES as R_SUFFIXES
 from strand_r.readers.binary.r_objects import r_tables
 from strand_r.readers.cells.columns import Wanted
 from strand_r.readers.cells.table import load_table
-from strand_r.readers.content import Reading, decode, read_bytes, suffix_of, uncompressed_name
+from strand_r.readers.content import (
+    Reading,
+    choose,
+    decode,
+    read_bytes,
+    suffix_of,
+    uncompressed_name,
+)
 from strand_r.readers.samples import connectomes, edge_files, images, meshes
 from strand_r.readers.samples.swc import read_swc
-from strand_r.readers.tables import typed
 from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
 from strand_r.readers.tables.rows import is_workbook
 
@@ -63,8 +69,8 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
             )
         scan = images.read_image(path, content, reading, labels=kind == "mask")
         return scan if kind == "mask" or scan.affine is not None else scan.values
-    if suffix in typed.SUFFIXES:
-        return _numbers_of(typed.read_typed(path, content, reading), kind)
+    if suffix in packages.SUFFIXES:
+        return _numbers_of(packages.read_typed(path, content, reading), kind)
     if suffix in meshes.SUFFIXES:
         _expect(kind, "points", "a mesh")
         return meshes.read_vertices(content, suffix, reading)
@@ -118,4 +124,4 @@ def _the_table(variables: dict[str, Any], reading: Reading) -> Any:
     """The variable asked for, or the only table. Single numbers and vectors often lie beside it."""
     tables = {name: v for name, v in variables.items() if sum(n > 1 for n in v.shape) > 1}
     candidates = tables if tables and reading.variable is None else variables
-    return arrays.choose(candidates, reading.variable, "numeric arrays")
+    return choose(candidates, reading.variable, "numeric arrays")

@@ -1,6 +1,7 @@
 """Blanks in a table: where they are, and which diagram a row with a blank label belongs to.
 
-A column is held as codes from 0, with -1 for a blank. `owner` numbers the diagrams so far.
+A column is held as codes from 0, with -1 for a blank. `owner` numbers the diagrams so far, in
+the order in which they appear.
 """
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from strand_r._wording import listing
 
-Codes = NDArray[np.intp]
+Codes = NDArray[np.signedinteger]
 
 BLANK = -1
 _FEWEST_ROWS = 3  # Fewer blank rows than this are a slip, and not a diagram that lacks its label.
@@ -18,13 +19,15 @@ _FEWEST_ROWS = 3  # Fewer blank rows than this are a slip, and not a diagram tha
 def lines(column: pd.Series, most: int) -> str:
     """Where a column is blank, such as "lines 4, 9". Empty if it never is."""
     blank = column.index[column.isna()]
-    return f"{blank.name}{'s' * (len(blank) > 1)} {listing(blank, most)}" if len(blank) else ""
+    word = f"{blank.name}s" if len(blank) > 1 else blank.name
+    return f"{word} {listing(blank, most)}" if len(blank) else ""
 
 
 def varies(owner: Codes, codes: Codes) -> bool:
     """Whether any owner has two values. A blank is no value."""
-    filled = codes != BLANK
-    return bool((pd.Series(codes[filled]).groupby(owner[filled]).nunique() > 1).any())
+    highest = np.full(owner.max() + 1, BLANK, codes.dtype)
+    np.maximum.at(highest, owner, codes)
+    return bool(((codes != BLANK) & (codes != highest[owner])).any())
 
 
 def placed(owner: Codes, codes: Codes) -> tuple[Codes, NDArray[np.bool_]]:
@@ -47,9 +50,11 @@ def placed(owner: Codes, codes: Codes) -> tuple[Codes, NDArray[np.bool_]]:
 
 def one_row_each(table: pd.DataFrame, owner: Codes) -> pd.DataFrame:
     """A row for each owner, with its first value that is not blank in each column."""
-    starts = np.flatnonzero(np.diff(np.sort(owner), prepend=-1))
+    starts = np.maximum.accumulate(owner).searchsorted(np.arange(owner.max() + 1))
     merged = table.iloc[starts].reset_index(drop=True)
     for name, column in table.items():
-        rows = np.lexsort((column.isna().to_numpy(), owner))[starts]
-        merged[name] = column.iloc[rows].reset_index(drop=True)
+        if merged[name].hasnans:
+            rows, filled = starts.copy(), np.flatnonzero(column.notna())[::-1]
+            rows[owner[filled]] = filled  # Of repeated places, the last is kept.
+            merged[name] = column.iloc[rows].reset_index(drop=True)
     return merged

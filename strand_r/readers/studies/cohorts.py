@@ -1,6 +1,6 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from pathlib import Path
 from typing import Literal, Unpack
 
@@ -18,8 +18,8 @@ from strand_r.diagrams.forms import negated_if_superlevel
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import KINDS, LOCATIONS, FiltrationOptions, make_settings
-from strand_r.readers.binary import arrays, r_objects
-from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, read_bytes, suffix_of
+from strand_r.readers.binary import r_objects
+from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, choose, read_bytes, suffix_of
 from strand_r.readers.diagrams.files import FORMATS
 from strand_r.readers.studies.long_table import FILLED, cohorts_from_long, with_diagrams
 from strand_r.readers.studies.manifest import (
@@ -30,15 +30,17 @@ from strand_r.readers.studies.manifest import (
     point_out_absent_dims,
 )
 from strand_r.readers.tables import typed
+from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import (
-    as_frame,
+    Found,
+    Recognise,
     column_name,
     find_table,
-    gaps_are_blank,
     holds_features,
 )
 from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.tables.missing import Missing, NaValues
+from strand_r.readers.tables.text_columns import as_frame
 
 
 def read_cohorts(
@@ -102,7 +104,7 @@ def read_cohorts(
     jobs: list[Job] = []
     with naming(file):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
-            table, blank_gaps = _read(file, reading, missing, stack is not None)
+            table = _read(file, reading, missing, _is_header if stack is None else None)
             finished = "diagram" in table and isinstance(table["diagram"].iloc[0], Diagram)
             if archive.FORMAT not in table and not finished:
                 table = settle_similar(table, similar_labels)
@@ -113,10 +115,10 @@ def read_cohorts(
                 option = f'kind="{kind}"' if stack is None else "stack="
                 raise InputError(f"this file holds diagrams already. Leave out {option}.")
             else:
-                cohorts = table if finished else _from_long(table, missing, blank_gaps)
+                cohorts = table if finished else _from_long(table, missing)
         with collecting() as on_codes:
             if archive.FORMAT not in table:
-                missing.point_out(cohorts, blank_gaps)
+                missing.point_out(cohorts)
     warn([*passing, *notes, *on_codes])
     # Results repeat these, so they omit REPEATED's paths, and FILLED, whose columns may go unused.
     sentences = [
@@ -169,34 +171,30 @@ def _is_header(names: Collection[str]) -> bool:
     return "file" in names or holds_features(names)
 
 
-def _read(
-    file: Path, reading: Reading, missing: Missing, beside_stack: bool
-) -> tuple[pd.DataFrame, bool]:
-    """The typed table, and `gaps_are_blank`. An R list of diagrams gives a `diagram` column."""
-    blank_gaps = False
-    content, suffix = read_bytes(file, reading), suffix_of(file)
-    if suffix in r_objects.SUFFIXES:
-        frames = r_objects.r_frames(content)
-        tables = {name: f for name, f in frames.items() if beside_stack or _is_study(f)}
-        if not tables or (len(tables) > 1 and _are_diagrams(tables.values())):
-            return _from_r_list(content), blank_gaps
-        variable = reading.variable if reading.variable in frames else None
-        frame = arrays.choose(tables, variable, "tables")
-        table = typed.tidy(frame, missing, of_subjects=True)
-    elif suffix in typed.SUFFIXES:
-        frame = typed.read_typed(file, content, reading)
-        table = typed.tidy(frame, missing, of_subjects=True)
-    elif found := find_table(content, reading, None if beside_stack else _is_header):
-        table = as_frame(found, reading, missing=missing)
-        blank_gaps = "site" in table and table["site"].isin(["NA"]).any() and gaps_are_blank(found)
+def _read(file: Path, reading: Reading, missing: Missing, recognise: Recognise) -> pd.DataFrame:
+    """The typed table. An R list of diagrams gives a `diagram` column."""
+    content = read_bytes(file, reading)
+    found: pd.DataFrame | Found | None
+    if suffix_of(file) in r_objects.SUFFIXES and recognise is _is_header:
+        tables = {name: f for name, f in r_objects.r_frames(content).items() if _is_study(f)}
+        if not tables or (len(tables) > 1 and all(map(_is_one_diagram, tables.values()))):
+            return _from_r_list(content)
+        found = choose(tables, reading.variable if reading.variable in tables else None, "tables")
     else:
+        found = open_table(file, content, reading, recognise)
+    if found is None:
         first = find_table(content, reading, None)
         raise _no_study(first.header.cells if first else [])
-    if not beside_stack and not _is_header(table.columns):
+    del content
+    if isinstance(found, Found):
+        table = as_frame(found, reading, missing=missing)
+    else:
+        table = typed.tidy(found, missing, of_subjects=True)
+    if recognise is _is_header and not _is_header(table.columns):
         raise _no_study(table.columns)
     if table.empty:
         raise InputError("the table has a header but no rows.")
-    return missing.without_codes(table), blank_gaps
+    return missing.without_codes(table)
 
 
 def _no_study(header: Collection[str]) -> InputError:
@@ -209,14 +207,13 @@ def _no_study(header: Collection[str]) -> InputError:
 
 
 def _is_study(frame: pd.DataFrame) -> bool:
-    names = [column_name(str(name)) for name in frame]
+    names = list(map(column_name, frame))
     return "subject" in names if holds_features(names) else "file" in names
 
 
-def _are_diagrams(frames: Iterable[pd.DataFrame]) -> bool:
-    """Whether each frame holds the features of one subject."""
-    tables = (frame.rename(columns=lambda name: column_name(str(name))) for frame in frames)
-    return all(holds_features(t.columns) and len(set(t.get("subject", ()))) < 2 for t in tables)
+def _is_one_diagram(frame: pd.DataFrame) -> bool:
+    table = frame.rename(columns=column_name)
+    return holds_features(table.columns) and len(set(table.get("subject", ()))) < 2
 
 
 def _from_r_list(content: bytes) -> pd.DataFrame:
@@ -226,7 +223,7 @@ def _from_r_list(content: bytes) -> pd.DataFrame:
     return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
 
 
-def _from_long(table: pd.DataFrame, missing: Missing, blank_gaps: bool) -> pd.DataFrame:
+def _from_long(table: pd.DataFrame, missing: Missing) -> pd.DataFrame:
     if archive.FORMAT in table:
         return cohorts_from_long(table)
     lone = table.index[table.notna().sum(axis="columns") == 1]
@@ -236,7 +233,7 @@ def _from_long(table: pd.DataFrame, missing: Missing, blank_gaps: bool) -> pd.Da
             "say that a diagram is empty, give its subject and its group."
         )
     _refuse_totals(table)
-    table = missing.without_stray_labels(table, blank_gaps)
+    table = missing.without_stray_labels(table)
     return cohorts_from_long(negated_if_superlevel(table))
 
 

@@ -16,6 +16,7 @@ from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
 from strand_r.errors import InputError
 from strand_r.readers.studies import blanks
+from strand_r.readers.studies.blanks import Codes
 
 FILLED = "Blank cells took the value that the other rows of their diagram have"
 # `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
@@ -72,19 +73,20 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
     stated = stated_columns(frame)
     located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
-    others = frame.drop(columns=[roles[name] for name in own if name in roles])
+    taken = [roles[name] for name in own if name in roles]
+    others = pd.DataFrame({c: frame[c] for c in frame if c not in taken}, frame.index, copy=False)
     left_out: list[Hashable] = []
     if archive.FORMAT in roles:  # Every row was written in full, so a blank is a value too.
-        owner = reduce(_crossed, (_codes(others[name]) for name in others), _codes(subjects))
+        owner = reduce(_split, (_codes(others[name]) for name in others), _codes(subjects))
     else:
         for name, column in list(others.items()):
             if column.dtype.kind == "O" and (empty := column.isin([""])).any():
                 others[name] = column.mask(empty)
         owner, left_out = _owners(subjects, others, dims, list(by))
-    order = np.argsort(owner, kind="stable")
-    pieces = np.split(order, np.flatnonzero(np.diff(owner[order])) + 1)
-    kept = [c for c in frame if c == roles["subject"] or (c in others and c not in left_out)]
-    labels = pd.concat([subjects, others], axis="columns")[kept]
+    every = {roles["subject"]: subjects} | dict(others.items())
+    labels = pd.DataFrame(
+        {c: every[c] for c in frame if c in every and c not in left_out}, copy=False
+    )
     cohorts = blanks.one_row_each(labels, owner)
     _point_out_blanks(labels, cohorts, owner)
     if "group" in roles and roles["group"] in cohorts and archive.FORMAT not in roles:
@@ -92,7 +94,8 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     if archive.FORMAT in roles and _was_numbered(cohorts):
         cohorts = cohorts.drop(columns=_DIAGRAM_ID)
     cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
-    diagrams = []
+    diagrams, ends = [], np.cumsum(np.bincount(owner))
+    pieces = np.split(np.argsort(owner, kind="stable"), ends[:-1])
     for subject, rows in zip(cohorts["subject"], pieces, strict=True):
         with naming(f"subject {subject}"):
             diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
@@ -253,34 +256,27 @@ def _point_out_strays(subjects: pd.Series, groups: pd.Series) -> None:
         )
 
 
-def _codes(values: Any) -> NDArray[np.intp]:
-    """Number the distinct values, a missing one among them, in order of appearance."""
+def _codes(values: Any) -> Codes:
+    """Number the distinct values in order of appearance, with `BLANK` for a missing one."""
     try:
-        return pd.factorize(values, use_na_sentinel=False)[0]
+        codes = pd.factorize(values)[0]
     except TypeError:  # cells that hold lists
-        return pd.factorize(values.map(repr))[0]
+        codes = pd.factorize(values.map(repr, na_action="ignore"))[0]
+    return codes.astype(np.min_scalar_type(-2 - codes.max()))
 
 
-def _crossed(first: NDArray[np.intp], second: NDArray[np.intp]) -> NDArray[np.intp]:
-    return _codes(first * (second.max() + 1) + second)
-
-
-def _labels(column: pd.Series) -> NDArray[np.intp]:
-    """As `_codes`, but a missing value is `blanks.BLANK`."""
-    return np.where(column.isna(), blanks.BLANK, _codes(column))
-
-
-def _split(owner: NDArray[np.intp], codes: NDArray[np.intp]) -> NDArray[np.intp]:
-    return _crossed(owner, codes - blanks.BLANK)
+def _split(owner: Codes, codes: Codes) -> Codes:
+    """The owners, told apart by the codes too. A blank counts as a value."""
+    return _codes(owner.astype(np.int64) * (int(codes.max()) + 2) + codes)
 
 
 def _owners(
     subjects: pd.Series, others: pd.DataFrame, dims: NDArray[Any], trusted: list[Hashable]
-) -> tuple[NDArray[np.intp], list[Hashable]]:
+) -> tuple[Codes, list[Hashable]]:
     """The diagram that each row belongs to, and the columns that describe single features."""
     owner, dim_codes, left_out = _codes(subjects), _codes(dims), []
     names = {column: str(column).strip().lower() for column in others}
-    codes = {column: _labels(others[column]) for column in others}
+    codes = {column: _codes(others[column]) for column in others}
     sure = [c for c in others if c in trusted or _OF_A_DIAGRAM.fullmatch(names[c])]
     # Full columns go first, since they may settle the blanks in others. Of the unknown ones the
     # coarse go first, because what follows from them (age, from a visit) splits no more.
@@ -297,7 +293,7 @@ def _owners(
         placed, slips = blanks.placed(owner, codes[column])
         split = _split(owner, placed)
         if column not in sure:
-            follows_dim = not blanks.varies(_crossed(owner, dim_codes), codes[column])
+            follows_dim = not blanks.varies(_split(owner, dim_codes), codes[column])
             mostly_single = np.median(np.bincount(split)) < 3
             if _OF_A_FEATURE.fullmatch(names[column]) or follows_dim or mostly_single:
                 left_out.append(column)
@@ -328,7 +324,7 @@ def _owners(
     return owner, left_out
 
 
-def _point_out_blanks(labels: pd.DataFrame, cohorts: pd.DataFrame, owner: NDArray[np.intp]) -> None:
+def _point_out_blanks(labels: pd.DataFrame, cohorts: pd.DataFrame, owner: Codes) -> None:
     filled = labels.isna().to_numpy() & cohorts.notna().to_numpy()[owner]
     if filled.any():
         note(

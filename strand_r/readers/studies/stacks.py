@@ -15,7 +15,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS
 from strand_r.readers.binary import arrays, r_objects
 from strand_r.readers.binary.matlab import from_mat
-from strand_r.readers.content import Reading, read_bytes, suffix_of
+from strand_r.readers.content import Reading, choose, read_bytes, suffix_of
 
 POSITION = "stack_position"
 ADVICE = (
@@ -39,7 +39,7 @@ def members(
     alone, explicit = len(held) == 1, axis is not None or POSITION in rows
     stacked = {k: v for k, v in held.items() if _is_stack(v, kind, len(rows), alone, explicit)}
     if stacked:
-        array = arrays.choose(stacked, None, "stacks")
+        array = choose(stacked, None, "stacks")
         count = None if POSITION in rows else len(rows)
         items = list(np.moveaxis(array, _axis(array, kind, count, axis), 0))
     else:

@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import filterfalse, islice, pairwise
 from typing import Any
 
@@ -17,7 +16,7 @@ from strand_r.errors import InputError
 from strand_r.readers.content import Reading
 from strand_r.readers.tables.numbers import Numbers, is_missing, is_number, is_value
 from strand_r.readers.tables.preamble import without_preamble
-from strand_r.readers.tables.rows import DELIMITERS, Row, sheets, text_rows
+from strand_r.readers.tables.rows import Row, delimiter_of, sheets, text_rows
 
 _ROWS_SURVEYED = 30
 _ROW_NAMES = ("", "unnamed: 0", "...1")
@@ -70,21 +69,8 @@ def matrix_from_workbook(
 
 
 def split_rows(text: str) -> tuple[list[Row], str]:
-    """The rows, cut at the delimiter that best turns the last lines into numbers."""
-    tail = "\n".join([line for line in text.split("\n") if line.strip()][-_ROWS_SURVEYED:])
-    scores = {}
-    for delimiter in DELIMITERS:
-        with suppress(InputError):
-            rows = [Row(line, cells[:_ROWS_SURVEYED]) for line, cells in text_rows(tail, delimiter)]
-            cut = sum(len(row.cells) > 1 for row in rows)
-            numbers = sum(map(_count_numbers, rows))
-            words = sum(not is_number(cell) for row in rows for cell in row.cells)
-            if 2 * cut >= len(rows) > 0:
-                # Cutting "1,5;2,5" at its commas gives numbers too, but leaves "5;2".
-                scores[delimiter] = numbers / max(numbers + words, 1)
-                if delimiter == "," and all(re.search("[;\t]", "".join(r.cells)) for r in rows):
-                    scores[delimiter] /= 4  # "a;b;0,5" leaves only one such cell.
-    delimiter = max(scores, key=scores.__getitem__, default=",")
+    """The rows, and their delimiter."""
+    delimiter = delimiter_of(text)
     return list(text_rows(text, delimiter)), delimiter
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r._missing import USUAL, suspected_codes, suspected_labels
+from strand_r._missing import USUAL, suspected_codes, suspected_labels, without_integer_na
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.forms import DIM_NAMES
 from strand_r.errors import InputError
+from strand_r.readers.tables.headers import column_name
 
 NaValues = str | float | Iterable[str | float] | Mapping[str, Any] | None
 
@@ -26,10 +27,11 @@ class Missing:
     """
 
     def __init__(self, na_values: NaValues = None) -> None:
+        self.gaps_are_blank = False  # A reader of text sets this, if the file shows it.
         self._shared: list[Any] | None = None
         self._own: dict[str, list[Any]] = {}
         if isinstance(na_values, Mapping):
-            self._own = {_key(name): _listed(values) for name, values in na_values.items()}
+            self._own = {column_name(name): _listed(values) for name, values in na_values.items()}
         elif na_values is not None:
             self._shared = _listed(na_values)
 
@@ -50,7 +52,7 @@ class Missing:
 
     def is_settled(self, column: str) -> bool:
         """Whether the user has said that the column holds no codes."""
-        return self._own.get(_key(column), self._shared) == []
+        return self._own.get(column_name(column), self._shared) == []
 
     def advice(self, column: str) -> str:
         """For an error about missing values, if codes meant for other columns may be the cause."""
@@ -60,7 +62,7 @@ class Missing:
 
     def check_columns(self, names: Collection[str]) -> None:
         """Refuse codes for a column that the table lacks."""
-        if unknown := set(self._own) - set(map(_key, names)):
+        if unknown := set(self._own) - set(map(column_name, names)):
             raise InputError(
                 f"na_values names {listing(sorted(unknown))}, but the columns are "
                 f"{listing(names, 20)}."
@@ -69,38 +71,38 @@ class Missing:
     def without_codes(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table without the numbers that `na_values` lists, however they were written."""
         self.check_columns(table.columns)
-        table = table.copy()
+        table = table.copy(deep=False)
         for name, column in list(table.items()):
             table[name] = self.masked(column)
         return table
 
     def masked(self, column: pd.Series) -> pd.Series:
         """As `without_codes`, for one named column."""
-        codes = list(_numbers(self._stated(column.name)))
+        column, codes = without_integer_na(column), list(_numbers(self._stated(column.name)))
         if not codes or column.dtype.kind not in "iuf":
             return column
         precision = "float32" if column.dtype == "float32" else "float64"  # Stata's 99.9
         return column.mask(column.isin(pd.Series(codes, dtype=precision)))
 
-    def without_stray_labels(self, table: pd.DataFrame, gaps_are_blank: bool) -> pd.DataFrame:
+    def without_stray_labels(self, table: pd.DataFrame) -> pd.DataFrame:
         """A long table without NA in the columns where a subject has both it and another label."""
-        table = table.copy()
+        table = table.copy(deep=False)
         for name, column in list(table.items()):
             if "subject" not in table or name in _STRUCTURAL or self.is_settled(name):
                 continue
-            suspect = column.isin(_doubtful(column, gaps_are_blank))
+            suspect = column.isin(self._doubtful(column))
             subjects = table["subject"]
             if suspect.any() and subjects[column.notna() & ~suspect].isin(subjects[suspect]).any():
                 table[name] = column.mask(suspect)
         return table
 
-    def point_out(self, table: pd.DataFrame, gaps_are_blank: bool) -> None:
+    def point_out(self, table: pd.DataFrame) -> None:
         """Name what was kept but looks like a code. `table` has a row for each diagram."""
         labels: dict[str, list[str]] = {}
         for name, column in table.items():
             if name in ("diagram", "file") or self.is_settled(name):
                 continue
-            for label in _doubtful(column, gaps_are_blank):
+            for label in self._doubtful(column):
                 labels.setdefault(label, []).append(name)
             if codes := suspected_codes(column):
                 shown = listing(f"{code:.9g}" for code in codes)
@@ -117,18 +119,13 @@ class Missing:
             )
 
     def _stated(self, column: str) -> list[Any]:
-        name = _key(column)
+        name = column_name(column)
         return self._own.get(name, [] if name in _STRUCTURAL else self._shared or [])
 
-
-def _doubtful(column: pd.Series, gaps_are_blank: bool) -> list[str]:
-    """In a file that leaves its missing values blank, a site called NA is North America."""
-    vouched = "NA" if gaps_are_blank and column.name == "site" else None
-    return [label for label in suspected_labels(column) if label != vouched]
-
-
-def _key(name: object) -> str:
-    return " ".join(str(name).lower().split())
+    def _doubtful(self, column: pd.Series) -> list[str]:
+        """In a file that leaves its missing values blank, a site called NA is North America."""
+        vouched = "NA" if self.gaps_are_blank and column.name == "site" else None
+        return [label for label in suspected_labels(column) if label != vouched]
 
 
 def _listed(values: Any) -> list[Any]:

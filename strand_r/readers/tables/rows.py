@@ -15,9 +15,9 @@ from strand_r.errors import InputError
 from strand_r.readers import formats
 from strand_r.readers.content import Reading, open_zip, parsing
 
-# Commas come late because they may be decimal marks. A space stands for any run of white space.
-DELIMITERS = ("\t", ";", "|", ",", " ")
-
+DELIMITERS = [",", "\t", ";", "|", " "]  # A space stands for any run of white space.
+_LINES_SURVEYED, _CHARACTERS_SURVEYED = 30, 200_000
+_DECIMAL_COMMA = re.compile(r"(?<![^\s;|])([-+]?[\d.]*\d),(?=\d+([eE][-+]?\d+)?(?![^\s;|]))")
 _CHARACTERS_AT_ONCE = 1 << 20
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
@@ -37,10 +37,22 @@ def is_workbook(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", _OLD_EXCEL))
 
 
+def delimiter_of(text: str) -> str:
+    """The delimiter of the lines that lie below any title. With one column, a comma."""
+    from clevercsv import Detector
+
+    start = text[: text.find("\n", _CHARACTERS_SURVEYED) + 1 or None]
+    lines = [re.sub(" +", " ", line.strip(" ")) for line in start.split("\n") if line.strip()]
+    lines = [_DECIMAL_COMMA.sub(r"\1.", line) for line in lines[-_LINES_SURVEYED:]]
+    usual = [mark for mark in DELIMITERS if 2 * sum(mark in line for line in lines) >= len(lines)]
+    dialect = usual and Detector().detect("\n".join(lines), delimiters=usual)
+    return dialect.delimiter if dialect and dialect.delimiter else ","
+
+
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
     """Split text at a delimiter, as CSV. Only a block of it is copied at a time."""
     is_quoted, above = None, 0
-    for block in _blocks(text):
+    for block in blocks(text):
         if not block.isascii():
             block = unicodedata.normalize("NFC", _INVISIBLE.sub("", block)).replace("\xa0", " ")
         if delimiter == " ":
@@ -55,7 +67,7 @@ def text_rows(text: str, delimiter: str) -> Iterator[Row]:
         above += block.count("\n")
 
 
-def _blocks(text: str) -> Iterator[str]:
+def blocks(text: str) -> Iterator[str]:
     """Each ends with a line, and not inside quotes."""
     start = 0
     while start < len(text):
