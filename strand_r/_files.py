@@ -1,7 +1,6 @@
 """Writing a file so that a failure never destroys the one already there."""
 
 import os
-import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -32,9 +31,16 @@ def check_writable(path: StrPath) -> None:
         raise OSError(f"{path} cannot be written: it is a folder.")
     folder = next(filter(os.path.exists, target.parents))
     try:
-        tempfile.TemporaryFile(dir=folder).close()
+        probe(folder)
     except OSError as error:
         raise OSError(f"{path} cannot be written, in {folder}: {error.strerror}.") from None
+
+
+def probe(folder: Path) -> None:
+    """Make and remove a file, once. On Windows, `tempfile` would try 2^31 times."""
+    path = folder / f".{uuid.uuid4().hex[:12]}"
+    path.touch(exist_ok=False)
+    path.unlink()
 
 
 def write_text(path: StrPath, text: str) -> None:

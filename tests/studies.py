@@ -5,6 +5,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,8 @@ import strand_r
 ROOT = Path(__file__).resolve().parent.parent
 NO_RESAMPLING = {"n_bootstrap": 0, "n_permutations": 0}
 CUT_OFF = 3.0
+# The question, cohorts and options behind each result of `ask`, for the oracle.
+ASKED = WeakKeyDictionary()
 
 
 def long_study(seed=0, n=24, groups="ab", tied=False, effect=1.3):
@@ -62,17 +65,21 @@ def from_lifetimes(**groups):
     }
 
 
-def quietly(cohorts, **options):
-    """Aspects take time, so a test that needs them asks for them."""
+def ask(question, cohorts, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", strand_r.StrandWarning)
-        return strand_r.compare(cohorts, **{"aspects": False} | options)
+        result = getattr(strand_r, question)(cohorts, **options)
+    ASKED[result] = question, cohorts, options
+    return result
+
+
+def quietly(cohorts, **options):
+    """Aspects take time, so a test that needs them asks for them."""
+    return ask("compare", cohorts, **{"aspects": False} | options)
 
 
 def fit_quietly(cohorts, formula, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", strand_r.StrandWarning)
-        return strand_r.regress(cohorts, formula, **options)
+    return ask("regress", cohorts, formula=formula, **options)
 
 
 def run(*command, cwd=ROOT, check=True, **environment):
@@ -117,10 +124,8 @@ def scans(n=24, seed=0, regions=8, tight=(1, 2), groups="ab", **options):
     return table.assign(diagram=pd.Series(list(diagrams), dtype=object))
 
 
-def locate_quietly(cohorts, *formula, **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", strand_r.StrandWarning)
-        return strand_r.locate(cohorts, *formula, **options)
+def locate_quietly(cohorts, formula=None, **options):
+    return ask("locate", cohorts, **options | ({} if formula is None else {"formula": formula}))
 
 
 def run_exports(scripts):
@@ -128,6 +133,12 @@ def run_exports(scripts):
     run("Rscript", ROOT / "tests" / "exports.R", *scripts.values())
     paths = {name: script.with_name("printed.txt") for name, script in scripts.items()}
     return {name: path.read_text(errors="replace") for name, path in paths.items()}
+
+
+def assert_reproduced(printed):
+    """Both analysis.R and checks.R ran to their ends."""
+    assert "This equals strand_r's result." in printed, printed[-800:]
+    assert "agree with the saved tables" in printed, printed[-800:]
 
 
 def needs_r(package):

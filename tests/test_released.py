@@ -18,7 +18,7 @@ import pytest
 import strand_r
 from strand_r.inference.results import BaseResults
 from tests.released import calls
-from tests.studies import long_study, quietly, run, run_exports
+from tests.studies import assert_reproduced, long_study, quietly, run, run_exports
 
 FOLDER = Path(__file__).with_name("released")
 FEW = {"n_bootstrap": 40, "n_permutations": 99}
@@ -54,7 +54,7 @@ def test_a_pickle_opens_whole_and_can_do_everything(pickled, monkeypatch, tmp_pa
     assert "<img" in result.to_html(tmp_path / "report.html").read_text()
     assert str(pickle.loads(pickle.dumps(result))) == str(result)
     printed = run("Rscript", result.export_r(tmp_path / "export")).stdout
-    assert "figures agree" in printed and "ends of their intervals" not in printed
+    assert_reproduced(printed)
 
 
 def test_three_groups_keep_every_value_but_their_corrected_test(pickled, monkeypatch):
@@ -111,8 +111,7 @@ def test_the_second_releases_pickles_can_do_everything(tmp_path):
         assert any(getattr(x, "anchor", "") == "r-code" for x in result.sections()), name
     printed = run_exports({name: x.export_r(tmp_path / name) for name, x in results.items()})
     for said in printed.values():
-        assert "p-values" in said and "rebuilt from a stored result" in said, said[-500:]
-        assert "agree with the saved tables" in said, said[-500:]
+        assert_reproduced(said)
 
 
 def third(name):

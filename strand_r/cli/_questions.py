@@ -118,7 +118,7 @@ def run(
 def check_ready(out: Path | None, kind: type["Reported"], by_levels: bool = False) -> list[Path]:
     """Check that there is an R, and that the folder may be used. Returns what will be written."""
     from strand_r.rbridge.locate import find_r
-    from strand_r.report.export_folder import BY_LEVELS, check_folder
+    from strand_r.report.export_folder import BY_LEVELS, MANIFEST, check_folder
     from strand_r.report.r_export import exported
 
     find_r()
@@ -126,16 +126,16 @@ def check_ready(out: Path | None, kind: type["Reported"], by_levels: bool = Fals
         return []
     names = (*exported(kind), _REPORT)
     folder = check_folder(out, kind._question.export.question + BY_LEVELS * by_levels, names)
-    return [folder / name for name in names if name != "r_scripts"]
+    return [folder / name for name in (*names, MANIFEST) if name != "r_scripts"]
 
 
 def report(result: "Reported", out: Path | None) -> None:
-    from strand_r.report.export_folder import question_in, writing
+    from strand_r.report.export_folder import SCRIPT, writing
 
     print(result, flush=True)
     if out is not None:
-        script = result.export_r(out)
-        with writing(script.parent, question_in(script.parent), [_REPORT]):
-            result.to_html(script.with_name(_REPORT))
-        command = shlex.join(["Rscript", str(script)])
+        with writing(out, result._question.export.question) as draft:
+            result._write_export(draft)
+            result.to_html(draft / _REPORT)
+        command = shlex.join(["Rscript", str(out.expanduser() / SCRIPT)])
         print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from strand_r._files import StrPath
 from strand_r._remarks import naming
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError, StrandWarning
@@ -18,6 +17,7 @@ from strand_r.inference import levels as joint
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.sets import split_by
 from strand_r.report import labels, levels_export
+from strand_r.report.export_folder import BY_LEVELS
 from strand_r.report.figures.levels import plot_levels
 from strand_r.report.labels import listed, plain
 from strand_r.report.outline import Question, named_table, outline
@@ -182,9 +182,8 @@ class ByLevels(Reported):
     def r_code(self) -> str:
         return levels_export.script(self)
 
-    def export_r(self, folder: StrPath) -> Path:
-        """An export for each level in a folder of its own, and one script that runs them all."""
-        return levels_export.export(self, folder)
+    def _write_export(self, folder: Path) -> None:
+        levels_export.write(self, folder)
 
     def to_r(self) -> Any:
         example = f"result.levels[{next(iter(self.levels))!r}].to_r()"
@@ -294,6 +293,7 @@ def _over_levels(question: Question) -> Question:
 
     return replace(
         question,
+        export=replace(question.export, question=question.export.question + BY_LEVELS),
         title=lambda result: f"{question.title(first(result))}, for each {plain(result.by)}",
         settings=settings,
         verdict=lambda result: tuple(

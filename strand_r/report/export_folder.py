@@ -1,122 +1,182 @@
-"""The folder of an export: which files are ours to replace, and which are the user's."""
+"""The folder of an export: which files are ours to replace, and how to replace all or none."""
 
 import hashlib
 import json
-import tempfile
+import os
+import shutil
+import time
+import uuid
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
-from strand_r._files import StrPath, write_text
+from strand_r._files import StrPath, probe
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
 from strand_r.legacy.exports import unlisted_export
 
-EXPORT_VERSION = 3
+EXPORT_VERSION = 4
 MANIFEST = "export.json"
+SCRIPT = "analysis.R"
 # Added to the name of a question that was asked with by=.
 BY_LEVELS = " by levels"
+_LOCK = ".strand_r_lock"
+# The lock is held only while files are read and renamed, which takes far less than this.
+_PATIENCE_SECONDS = 60
 
 
-class _Earlier(NamedTuple):
-    """`files` maps each path that an export wrote to its SHA-256, or to "" if that is unknown."""
-
-    question: str | None
-    files: dict[str, str]
-
-
-def check_folder(folder: StrPath, question: str, names: Sequence[str]) -> Path:
-    """Only an earlier export may be replaced: a file such as groups.csv could be the user's."""
+def check_folder(folder: StrPath, question: str, names: Iterable[str] = ()) -> Path:
+    """Fails now if an export that writes `names` would fail after the work."""
     target = Path(folder).expanduser()
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file, but the export needs a folder.")
-    earlier = _earlier(target)
-    ours = {MANIFEST, *(name.split("/")[0] for name in earlier.files)} if earlier.files else ()
-    if taken := [name for name in names if (target / name).exists() and name not in ours]:
-        raise InputError(
-            f"{target} already holds {', '.join(taken)}, which no export wrote. "
-            "Choose another folder."
-        )
-    if earlier.question not in (None, question):
-        raise InputError(
-            f"{target} holds the export of another kind of result, and their tables would be "
-            "mixed. Choose another folder."
-        )
-    nearest = next(path for path in (target, *target.absolute().parents) if path.exists())
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
+        probe(next(path for path in (target, *target.absolute().parents) if path.exists()))
     except OSError as error:
         raise InputError(f"cannot write to {target}: {error.strerror}.") from None
+    if not (target / _LOCK).exists():
+        _replaceable(target, question, names)
     return target
 
 
 @contextmanager
-def writing(target: Path, question: str, paths: Sequence[str]) -> Iterator[None]:
-    """Makes room for `paths`, and afterwards lists those that the block wrote.
-
-    Files of an earlier export that may have been edited since are moved aside, not replaced.
-    """
-    files = _earlier(target).files
-    tops = {path.split("/")[0] for path in paths}
-    old = {name for name in (*files, *paths) if name.split("/")[0] in tops}
-    present = [name for name in sorted(old) if (target / name).exists()]
-    _set_aside(target, [name for name in present if files.get(name) != _digest(target / name)])
-    for name in present:
-        if name not in paths:
-            (target / name).unlink(missing_ok=True)
-    files = {name: digest for name, digest in files.items() if name not in old}
-    _write_manifest(target, question, files | dict.fromkeys(paths, ""))  # In case the block fails.
-    yield
-    written = {name: _digest(target / name) for name in paths if (target / name).exists()}
-    _write_manifest(target, question, files | written)
-
-
-def question_in(export: Path) -> str:
-    return str(_earlier(export).question)
+def writing(folder: StrPath, question: str) -> Iterator[Path]:
+    """Yields an empty draft. If the block succeeds, its files replace the earlier export's."""
+    target = check_folder(folder, question)
+    was_there = target.exists()
+    work = target / f".strand_r_{uuid.uuid4().hex[:12]}"
+    draft = work / "new"
+    draft.mkdir(parents=True)
+    try:
+        yield draft
+        paths = sorted(path for path in draft.rglob("*") if path.is_file())
+        files = {path.relative_to(draft).as_posix(): _digest(path) for path in paths}
+        manifest = {"strand_r_export": EXPORT_VERSION, "question": question, "files": files}
+        (draft / MANIFEST).write_text(json.dumps(manifest, indent=1) + "\n", encoding="utf-8")
+        with _locked(target):
+            _replace(target, work, list(files), _replaceable(target, question, files))
+    finally:
+        shutil.rmtree(work, ignore_errors=True)
+        if not was_there:
+            with suppress(OSError):
+                target.rmdir()
 
 
-def _earlier(target: Path) -> _Earlier:
+def _replaceable(target: Path, question: str, names: Iterable[str]) -> dict[str, str]:
+    """The earlier export's files. Any other, such as a groups.csv, could be the user's."""
+    asked, files = _earlier(target)
+    ours = {MANIFEST, *files, *(name.split("/")[0] for name in files)} if files else ()
+    if taken := [x for x in (*names, MANIFEST) if os.path.lexists(target / x) and x not in ours]:
+        raise InputError(
+            f"{target} already holds {listing(taken)}, which no export wrote. "
+            "Choose another folder."
+        )
+    if asked not in (None, question):
+        raise InputError(
+            f"{target} holds the export of another kind of result, and their tables would be "
+            "mixed. Choose another folder."
+        )
+    return files
+
+
+def _earlier(target: Path) -> tuple[str | None, dict[str, str]]:
+    """The question of the export in `target`, and the SHA-256 of its files, or "" if unknown."""
     try:
         manifest = json.loads((target / MANIFEST).read_text(encoding="utf-8"))
-        version, question, files = (manifest[x] for x in ("strand_r_export", "question", "files"))
+        version, question = int(manifest["strand_r_export"]), str(manifest["question"])
         # A path that leaves the folder was not written by us, and must not be touched.
-        inside = {x: str(files[x]) for x in files if _is_inside(x)}
+        files = {x: str(digest) for x, digest in dict(manifest["files"]).items() if _is_inside(x)}
     except (OSError, ValueError, KeyError, TypeError):
-        question, names = unlisted_export(target)
-        return _Earlier(question, dict.fromkeys(names, ""))
-    if version != EXPORT_VERSION:
+        asked, names = unlisted_export(target)
+        return asked, dict.fromkeys(names, "")
+    if version > EXPORT_VERSION:
         raise InputError(f"{target} holds an export from a later strand_r. Choose another folder.")
-    return _Earlier(question, inside)
+    if version == 3 and question.endswith(BY_LEVELS):  # Each level had a manifest of its own.
+        for path in target.glob(f"level_*/{MANIFEST}"):
+            own = _earlier(path.parent)[1] | {MANIFEST: _digest(path)}
+            files |= {f"{path.parent.name}/{name}": digest for name, digest in own.items()}
+    return question, files
 
 
 def _is_inside(name: str) -> bool:
-    return not Path(name).is_absolute() and ".." not in Path(name).parts
+    return not Path(name).anchor and ".." not in Path(name).parts
 
 
-def _digest(path: Path) -> str | None:
-    if not path.is_file():
-        return None
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _digest(path: Path) -> str:
+    """A file that cannot be read has none, and so counts as edited."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError:
+        return "unknown"
 
 
-def _set_aside(target: Path, names: Iterable[str]) -> None:
-    if not (names := list(names)):
-        return
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """One process at a time. Making a folder is atomic on every file system."""
+    lock, deadline = target / _LOCK, time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        try:
+            lock.mkdir()
+            break
+        except FileExistsError:
+            if time.monotonic() > deadline:
+                raise InputError(
+                    f"another export is being written to {target}. If none is, one was "
+                    f"interrupted: delete {lock}, and export again."
+                ) from None
+            time.sleep(0.05)
+    try:
+        yield
+    finally:
+        lock.rmdir()
+
+
+def _replace(target: Path, work: Path, new: list[str], earlier: dict[str, str]) -> None:
+    """All old files leave before a new one comes. The script leaves first and comes last, so that
+    even a process that is killed leaves none beside a part of the tables.
+    """
+    old = sorted((x for x in earlier if os.path.lexists(target / x)), key=lambda x: x != SCRIPT)
+    edited = [name for name in old if earlier[name] != _digest(target / name)]
     aside = next(path for n in count(1) if not (path := target / f"earlier_{n}").exists())
-    for name in names:
-        (aside / name).parent.mkdir(parents=True, exist_ok=True)
-        (target / name).rename(aside / name)
-    warnings.warn(
-        f"Moved {listing(names, 3)} to {aside}, since the earlier export may have been edited.",
-        StrandWarning,
-        stacklevel=6,
-    )
+    old += [MANIFEST] if (target / MANIFEST).exists() else []
+    new = [MANIFEST, *sorted(new, key=lambda name: name == SCRIPT)]
+    moves = [(name, target, aside if name in edited else work / "old") for name in old]
+    moves += [(name, work / "new", target) for name in new]
+    try:
+        _move_all(moves)
+    finally:
+        _remove_empty_folders(target, [*old, *new, *(f"{aside.name}/{x}" for x in edited)])
+    if edited:
+        warnings.warn(
+            f"Moved {listing(edited, 3)} to {aside}, since the old export may have been edited.",
+            StrandWarning,
+            stacklevel=5,
+        )
 
 
-def _write_manifest(target: Path, question: str, files: Mapping[str, str | None]) -> None:
-    manifest = {"strand_r_export": EXPORT_VERSION, "question": question, "files": files}
-    write_text(target / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+def _remove_empty_folders(target: Path, names: list[str]) -> None:
+    for folder in sorted({x for name in names for x in Path(name).parents[:-1]}, reverse=True):
+        with suppress(OSError):  # It is not empty.
+            (target / folder).rmdir()
+
+
+def _move_all(moves: list[tuple[str, Path, Path]]) -> None:
+    """Moves each name from one folder to another or, if one fails, moves all back."""
+    done = []
+    try:
+        for name, source, destination in moves:
+            (destination / name).parent.mkdir(parents=True, exist_ok=True)
+            (source / name).rename(destination / name)
+            done.append((source / name, destination / name))
+    except BaseException as error:
+        for before, now in reversed(done):
+            now.rename(before)
+        if not isinstance(error, OSError):
+            raise
+        raise InputError(
+            f"cannot replace {name} in the export: {error.strerror}. Nothing was changed. If "
+            "another program, such as Excel, has it open, close it there and export again."
+        ) from error

@@ -1,12 +1,12 @@
 """R code from templates, and the names under which it knows the user's columns.
 
-A name or label is written into the code only if it is made of harmless characters. Any other name
-is replaced, and any other label is read from texts.csv.
+A column's name is written into the code only if it is made of harmless characters, and is otherwise
+replaced. Any other text of the user's is a string in which every unusual character is escaped.
 """
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -22,7 +22,8 @@ from strand_r.inference.r_names import r_name
 from strand_r.inference.results import BaseResults
 
 _HARMLESS = re.compile(r"(?!\.\.)\w[\w .%/()+-]{0,59}|\.[A-Za-z]\w{0,58}")
-_HARMLESS_LABEL = re.compile(r"[\w .,:%/()+-]{1,60}", re.ASCII)
+# Quotes, backslashes, what could open a tag in a report, and all but printable ASCII.
+_ESCAPED = re.compile(r'["\\]|<(?=[A-Za-z/!])|[^ -~]')
 _GENERATED = re.compile(r"\b(?:group|x\d+|f\d+_)\b")
 # The long table's own columns, which ignore case.
 _OF_THE_TABLE = re.compile(
@@ -35,7 +36,7 @@ class Code(str):
 
 
 def literal(value: Any) -> str:
-    """A number, flag or harmless text, or a list or dict of them, as R code."""
+    """A number, flag or text, or a list or dict of them, as R code."""
     if value is None:
         return "NULL"
     if isinstance(value, Code):
@@ -50,7 +51,24 @@ def literal(value: Any) -> str:
         return str(value).upper()
     if isinstance(value, float) and not math.isfinite(value):
         return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
-    return f'"{value}"' if isinstance(value, str) else str(value)
+    if isinstance(value, str):
+        return '"' + _ESCAPED.sub(lambda x: f"\\U{{{ord(x[0]):x}}}", for_r(value)) + '"'
+    return str(value)
+
+
+def for_r(text: str) -> str:
+    """R's strings hold neither a null character nor half of a surrogate pair."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def rounded(values: Iterable[float]) -> list[Code]:
+    """To more digits than a script compares."""
+    return [Code(f"{x:.9g}" if math.isfinite(x) else literal(float(x))) for x in values]
+
+
+def _names(names: Iterable[str]) -> str:
+    """Unescaped, as in `symbol`, so that the two agree in any locale."""
+    return literal([Code(f'"{name}"') for name in names])
 
 
 def symbol(name: str) -> str:
@@ -58,7 +76,7 @@ def symbol(name: str) -> str:
 
 
 def render(template: str, **values: Any) -> str:
-    """`template` is a path in the package. The filters `r` and `symbol` write R code."""
+    """`template` is a path in the package. The filters `r`, `names` and `symbol` write R."""
     return _environment().get_template(template).render(**values)
 
 
@@ -70,7 +88,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(r=literal, symbol=symbol)
+    environment.filters.update(r=literal, names=_names, symbol=symbol)
     return environment
 
 
@@ -92,7 +110,6 @@ class ScriptTable:
             name: self._found(design.variables[name])
             for name in design.table.columns.drop(["unit", "stratum"])
         }
-        self.texts: list[str] = []
         self.headers = self._headers()
         self.names = self._names(re.compile(taken))
         self.strata = [self.name(column) for column in settings["strata"]]
@@ -103,11 +120,18 @@ class ScriptTable:
         self.numbers = [self.names[own] for own, kind in kinds.items() if kind == "number"]
         self.flags = [self.names[own] for own, kind in kinds.items() if kind == "flag"]
         self.dates = [self.names[own] for own, kind in kinds.items() if kind == "date"]
-        levels = {own: design.levels[x] for x, own in self._coded.items() if x in design.levels}
-        levels |= {own: self.labels(own) for own, kind in kinds.items() if kind == "label"}
-        self.factors = self._factors(levels, kinds)
-        strata = {own: self.labels(own) for own in map(self._found, settings["strata"])}
-        self.levels = self._factors(strata, kinds) | self.factors
+        self.coded = {name: self.names[own] for name, own in self._coded.items()}
+        self.factors = {
+            self.names[own]: (self.names[own], [self.text(x) for x in self.labels(own)])
+            for own, kind in kinds.items()
+            if kind == "label"
+        }
+        for name, own in self._coded.items():
+            if name in design.levels:
+                if kinds.get(own, "label") != "label":  # It is used as a number too.
+                    self.coded[name] = _unused(f"{self.names[own]}_level", self.names.values())
+                levels = [self.text(label) for label in design.levels[name]]
+                self.factors[self.coded[name]] = (self.names[own], levels)
         used = [*map(self.names.__getitem__, [*self._coded.values(), *kinds]), *self.strata]
         self.used = list(dict.fromkeys([*used, *filter(None, [self.cluster])]))
 
@@ -124,19 +148,6 @@ class ScriptTable:
         """Whether the header will not serve. How R reads other letters depends on the locale."""
         return any(x != self.headers[own] or not x.isascii() for own, x in self.names.items())
 
-    @property
-    def coded(self) -> dict[str, str]:
-        """The script's name for each of the design's variables."""
-        return {name: self.names[own] for name, own in self._coded.items()}
-
-    @property
-    def named(self) -> bool:
-        """Whether R gives the coefficients the names that the result has."""
-        design = self._result.design
-        plain = all(x == design.variables[name] and x.isascii() for name, x in self.coded.items())
-        labels = (x for name in self._coded for x in design.levels.get(name, ()))
-        return plain and all(isinstance(x, str) and x.isascii() and x.isprintable() for x in labels)
-
     def name(self, column: Hashable) -> str:
         return self.names[self._found(column)]
 
@@ -144,13 +155,8 @@ class ScriptTable:
         return code_labels(self._analysed(self._found(column)))[1]
 
     def text(self, label: Any) -> str:
-        """R code for a label as cohorts.csv holds it."""
-        text = str(label)
-        if _HARMLESS_LABEL.fullmatch(text) and escape(text) == text:
-            return Code(f'"{text}"')
-        if text not in self.texts:
-            self.texts.append(text)
-        return Code(f"texts[{self.texts.index(text) + 1}]")
+        """A label as R reads it from cohorts.csv."""
+        return re.sub(r"\r\n?", "\n", escape(str(label)))
 
     def formula(self, part: str | None = None) -> str:
         """The design's formula, or a part of it, in the script's names."""
@@ -167,7 +173,8 @@ class ScriptTable:
         columns: dict[str, Any] = {}
         for own, header in self.headers.items():
             values = self._cohorts[own]
-            columns[header] = pd.Series(values.tolist(), dtype=object).where(values.notna())
+            cells = [(for_r(x) if x.strip() else None) if isinstance(x, str) else x for x in values]
+            columns[header] = pd.Series(cells, dtype=object).where(values.notna())
         if self.id == "diagram_id":
             columns["diagram_id"] = np.arange(1, len(self._cohorts) + 1)
         return pd.DataFrame(columns | {"diagram": self._cohorts["diagram"]})
@@ -197,9 +204,7 @@ class ScriptTable:
                 name = spare.get(own, f"column{place}")
             if taken.fullmatch(name) or _OF_THE_TABLE.fullmatch(name):
                 name = f"own_{name}"
-            while name in names.values():
-                name += "_"
-            names[own] = name
+            names[own] = _unused(name, names.values())
         return names
 
     def _analysed(self, column: Hashable) -> pd.Series:
@@ -210,11 +215,8 @@ class ScriptTable:
         kind = self._analysed(column).infer_objects().dtype.kind
         return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
 
-    def _factors(
-        self, levels: dict[Hashable, list[Any]], kinds: dict[Hashable, str]
-    ) -> dict[str, list[str]]:
-        return {
-            self.names[own]: [self.text(label) for label in labels]
-            for own, labels in levels.items()
-            if kinds.get(own, "label") == "label"
-        }
+
+def _unused(name: str, taken: Collection[str]) -> str:
+    while name in taken:
+        name += "_"
+    return name

@@ -13,7 +13,7 @@ from strand_r._extras import require
 from strand_r._files import StrPath, replacing, write_text
 from strand_r.errors import InputError
 from strand_r.inference.results import BaseResults
-from strand_r.report import html, latex, markdown, r_export, text
+from strand_r.report import export_folder, html, latex, markdown, r_export, text
 from strand_r.report.outline import Question, named_table, outline
 from strand_r.report.relabelled import relabelled
 from strand_r.report.sections import Section, View
@@ -57,12 +57,17 @@ class Reported(BaseResults):
         return r_export.script(self, self._question.export)
 
     def export_r(self, folder: StrPath) -> Path:
-        """Write your table and the result's as CSV, and an `analysis.R` that checks the one from
-        the other.
+        """Write your table and the result's as CSV, with R scripts that check the result.
 
-        Returns the script's path. It needs only R and `survival`.
+        Returns the path of `analysis.R`, which needs only R and `survival`. An earlier export in
+        the folder is replaced as a whole, or not at all.
         """
-        return r_export.export(self, self._question.export, folder)
+        with export_folder.writing(folder, self._question.export.question) as draft:
+            self._write_export(draft)
+        return Path(folder).expanduser() / export_folder.SCRIPT
+
+    def _write_export(self, folder: Path) -> None:
+        r_export.write(self, self._question.export, folder)
 
     def to_r(self) -> Any:
         """R's own fitted objects and their data, under your names, as an rpy2 list.

@@ -14,8 +14,9 @@ import strand_r
 from benchmarks.evidence.scenarios import holed
 from strand_r import Diagram
 from strand_r.questions.compare.plots.mean_diagrams import mean_diagrams
+from tests import oracle
 from tests.report.drawn import marked
-from tests.studies import needs_r, quietly, run, run_exports
+from tests.studies import assert_reproduced, needs_r, quietly, run, run_exports
 
 FEW = {"n_bootstrap": 0, "n_permutations": 199, "aspects": True}
 INF = np.inf
@@ -151,7 +152,9 @@ def test_counts_work_where_nothing_dies_or_a_group_has_none(tmp_path):
     assert "there are no loops in b" in none.verdict[-1]
     scripts = {i: x.export_r(tmp_path / str(i)) for i, x in enumerate((vessels, none))}
     for printed in run_exports(scripts).values():
-        assert "whole-diagram p-values" in printed and "figures agree" in printed, printed
+        assert_reproduced(printed)
+    for said in oracle.judged({0: vessels, 1: none}, tmp_path).values():
+        assert "whole-diagram p-values" in said, said
 
 
 def test_values_under_censoring_and_unequal_cut_offs():

@@ -8,6 +8,7 @@ import pytest
 from matplotlib import pyplot
 
 import strand_r
+from tests import oracle
 from tests.report.drawn import marked
 from tests.studies import fit_quietly, long_study, quietly, run_exports
 
@@ -96,12 +97,12 @@ def test_one_table_one_forest_and_one_export(result, tmp_path):
     with pytest.raises(AttributeError, match=r"result\.levels\['<0>'\]\.plot_difference"):
         result.plot_difference()
 
-    scripts = {name: result.export_r(tmp_path / name) for name in ("sound", "changed")}
-    scripts["changed"] = scripts["changed"].with_name("checks.R")
-    result.aspect_tests.assign(p_adjusted=0.01).to_csv(tmp_path / "changed" / "aspect_tests.csv")
-    printed = run_exports(scripts)
-    assert printed["sound"].count("figures agree") == 2 and "over levels agrees" in printed["sound"]
-    assert "p_adjusted differs" in printed["changed"]
+    printed = run_exports({0: result.export_r(tmp_path / "export")})[0]
+    assert printed.count("This equals strand_r's result.") == 2
+    changed = {"changed": {"aspect_tests": result.aspect_tests.assign(p_adjusted=0.01)}}
+    changed["changed"]["aspect_effects"] = result.aspect_effects.assign(p_adjusted=0.01)
+    said = oracle.judged({"sound": result, "changed": result}, tmp_path, changed)
+    assert "adjusted p-values" in said["sound"] and "p_adjusted differs" in said["changed"]
 
 
 @pytest.mark.slow

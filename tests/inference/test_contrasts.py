@@ -1,7 +1,6 @@
 """Contrasts, effects within and between subjects, and pooled imputations."""
 
 import io
-import json
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,8 @@ from pytest import approx
 import strand_r
 from benchmarks import contrasts as simulated
 from strand_r import pool
-from tests.studies import fit_quietly, needs_r, run, visits
+from tests import oracle
+from tests.studies import ASKED, assert_reproduced, fit_quietly, needs_r, run, visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 OPTIONS = {"cluster": "child", "n_permutations": 99, "aspects": False}
@@ -90,15 +90,14 @@ def test_estimates_and_errors_are_those_of_emmeans(cohorts, tmp_path):
 def test_the_export_checks_contrasts_and_finds_a_wrong_one(cohorts, tmp_path):
     fit = fit_quietly(cohorts, "arm * day + log(age)", **OPTIONS | {"n_permutations": 39})
     assert fit.tests["df"].tolist() == [2, 1, 1, 2] and fit.effects["p_value"].notna().all()
-    fit = fit.with_contrast("age", at={"age": [9, 12]})
+    asked, fit = ASKED[fit], fit.with_contrast("age", at={"age": [9, 12]})
+    ASKED[fit] = asked
     assert fit.contrasts["at"].tolist()[-3:] == ["day = 2", "age = 9", "age = 12"]
-    script = fit.export_r(tmp_path)
-    assert ", contrasts" in run("Rscript", script).stdout
-    saved = pd.read_csv(tmp_path / "contrasts.csv")
-    saved.loc[7, "p_adjusted"] += 0.025
-    saved.to_csv(tmp_path / "contrasts.csv", index=False)
-    failed = run("Rscript", "-e", f"try(source({json.dumps(str(script))}))")
-    assert "contrasts$p_adjusted differs" in failed.stderr
+    assert_reproduced(run("Rscript", fit.export_r(tmp_path)).stdout)
+    wrong = fit.contrasts.copy()
+    wrong.loc[7, "p_adjusted"] += 0.025
+    said = oracle.judged({"sound": fit, "wrong": fit}, tmp_path, {"wrong": {"contrasts": wrong}})
+    assert ", contrasts" in said["sound"] and "p_adjusted differs" in said["wrong"]
 
 
 def test_rows_are_adjusted_together_and_less_than_by_bonferroni(cohorts):
@@ -144,7 +143,7 @@ def test_frail_subjects_who_return_are_not_taken_for_change(tmp_path):
     )
     assert parts["hr"]["between"] == approx(by_hand.effects["hr"].prod())
     assert by_hand.within_between.empty and by_hand.effects["p_value"].notna().all()
-    assert "within and between subjects" in run("Rscript", fit.export_r(tmp_path)).stdout
+    assert "within and between subjects" in oracle.checked(fit, tmp_path)
 
 
 def test_only_what_varies_both_ways_is_split(cohorts):

@@ -8,7 +8,8 @@ import pytest
 
 import strand_r
 from strand_r.inference import formula_design
-from tests.studies import fit_quietly, run, visits
+from tests import oracle
+from tests.studies import assert_reproduced, fit_quietly, run, visits
 
 UNTESTED = {"n_permutations": 0}
 
@@ -31,7 +32,8 @@ def test_a_reference_is_the_first_category_and_the_export_agrees(cohorts, tmp_pa
     assert fit.effects["coefficient"].tolist() == ["sexF", "factor(stage)1", "factor(stage)3"]
     expected = fit_quietly(ordered, formula, cluster="family", n_permutations=49)
     pd.testing.assert_frame_equal(fit.effects, expected.effects)
-    assert "agree with the saved tables" in run("Rscript", fit.export_r(tmp_path)).stdout
+    oracle.checked(fit, tmp_path)
+    assert_reproduced(run("Rscript", fit.export_r(tmp_path)).stdout)
 
 
 def test_table_one_counts_children_by_the_first_factor(cohorts):

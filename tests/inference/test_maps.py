@@ -11,7 +11,8 @@ from benchmarks import regions as benchmark
 from strand_r import InputError
 from strand_r.readers.atlases import read_names
 from strand_r.readers.content import Reading
-from tests.studies import locate_quietly, run_exports, scans
+from tests import oracle
+from tests.studies import assert_reproduced, locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 199}
 
@@ -54,7 +55,8 @@ def test_counts_are_mapped_where_nothing_dies(tmp_path):
     result = locate_quietly(cohorts, dims=1, anchor="cycle", aspect="count")
     assert result.regions["estimate"][:5].tolist() == approx([-5 / 6 / 5] * 5)
     assert "the count of features is lower with group b" in result.verdict[0]
-    assert "the regions' effects" in run_exports({0: result.export_r(tmp_path)})[0]
+    assert "the regions' effects" in oracle.checked(result, tmp_path)
+    assert_reproduced(run_exports({0: result.export_r(tmp_path)})[0])
 
 
 def test_a_total_is_that_of_lm_in_any_units():
@@ -141,7 +143,7 @@ def test_two_atlases_share_one_threshold(tmp_path):
     assert regions["q_value"].tolist() == approx(stats.false_discovery_control(regions["p_value"]))
     [threshold] = result.family["threshold"].unique()
     assert threshold == approx(np.sort(maxima)[-11]) and (size > threshold).any()
-    assert "over levels agrees" in run_exports({0: result.export_r(tmp_path)})[0]
+    assert "adjusted p-values" in oracle.checked(result, tmp_path)
 
 
 def test_keys_that_were_read_as_decimals_still_match(tmp_path):

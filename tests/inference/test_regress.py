@@ -11,7 +11,16 @@ import pytest
 from pytest import approx
 
 import strand_r
-from tests.studies import CUT_OFF, fit_quietly, from_lifetimes, long_study, run, visits
+from tests import oracle
+from tests.studies import (
+    CUT_OFF,
+    assert_reproduced,
+    fit_quietly,
+    from_lifetimes,
+    long_study,
+    run,
+    visits,
+)
 
 CENSORED = {"essential": "censor", "max_filtration": CUT_OFF}
 # A formula, the options of `regress`, and what R needs for the same.
@@ -356,7 +365,8 @@ def test_an_interaction_does_not_depend_on_where_its_variable_has_its_zero(tmp_p
     columns = ["hr", "conf_low", "conf_high", "p_value", "robust_se"]
     np.testing.assert_allclose(far.effects[columns].iloc[2], near.effects[columns].iloc[2], 1e-4)
     assert "infinite" not in " ".join(far.notes) and "Rescale or centre" in " ".join(far.notes)
-    assert "figures agree" in run("Rscript", far.export_r(tmp_path)).stdout
+    oracle.checked(far, tmp_path)
+    assert_reproduced(run("Rscript", far.export_r(tmp_path)).stdout)
 
 
 def test_a_ratio_that_overflows_is_explained_and_still_checked(tmp_path):
@@ -364,4 +374,5 @@ def test_a_ratio_that_overflows_is_explained_and_still_checked(tmp_path):
     result = fit_quietly(frame, "age", cluster="child", n_permutations=199)
     assert np.isinf(result.effects["hr"].item()) and 0 < result.effects["coef_low"].item() < 1e5
     assert "Rescale" in " ".join(result.notes) and "unbounded" not in " ".join(result.notes)
-    assert "figures agree" in run("Rscript", result.export_r(tmp_path)).stdout
+    oracle.checked(result, tmp_path)
+    assert_reproduced(run("Rscript", result.export_r(tmp_path)).stdout)

@@ -1,14 +1,13 @@
 """Simulated patients, and the same data for plain R."""
 
 import json
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import strand_r
-from tests.studies import run
+from tests.studies import ask, run
 
 ORACLE = Path(__file__).with_name("oracle.R")
 QUICK = {"n_permutations": 99, "n_repeats": 1}
@@ -67,9 +66,7 @@ def designed(cohorts):
 
 
 def fit(cohorts, formula="Surv(months, died) ~ age + stage", **options):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", strand_r.StrandWarning)
-        return strand_r.prognosis(cohorts, formula, **{"cluster": "patient", **QUICK, **options})
+    return ask("prognosis", cohorts, formula=formula, **{"cluster": "patient", **QUICK, **options})
 
 
 def in_r(folder, cohorts, code, cut_off=np.inf, **tables):

@@ -1,14 +1,13 @@
-"""Every design's export is checked by textbook R, which also catches planted bugs."""
-
-import shutil
+"""The scripts of an export, and the oracle, for every kind of outcome."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
+from tests import oracle
 from tests.outcome.patients import CUT_OFF, designed, fit, patients
-from tests.studies import ROOT, run, run_exports
+from tests.studies import assert_reproduced, run_exports
 
+pytestmark = pytest.mark.slow
 FEW = {"n_permutations": 39, "n_folds": 3, "dims": 1}
 COX = "Surv(months, died) ~ age"
 STUDIES = {
@@ -25,6 +24,10 @@ STUDIES = {
     "numeric": (
         "marker ~ age",
         {"topology": ["count", "longest", "curves"], "weighting": "diagram"},
+    ),
+    "aspects": (
+        COX,
+        {"topology": ["five_longest", "weighted_birth", "birth_spread"], "essential": "cap"},
     ),
     "everything": (
         "Surv(seen - diagnosed, flag) ~ age + stage + arm + site",
@@ -45,83 +48,34 @@ def cohorts():
 
 
 @pytest.fixture(scope="module")
-def printed(cohorts, tmp_path_factory):
-    folder, scripts = tmp_path_factory.mktemp("outcomes"), {}
-    for name, (formula, options) in STUDIES.items():
-        result = fit(cohorts, formula, **FEW | options)
-        scripts[name] = script = result.export_r(folder / name)
-        assert len(result.r_code.splitlines()) <= 80, name
-        script.write_text(result.r_code.replace("replicate(199,", "replicate(9,"))
-    return run_exports(scripts)
+def results(cohorts):
+    return {name: fit(cohorts, formula, **FEW | own) for name, (formula, own) in STUDIES.items()}
+
+
+@pytest.fixture(scope="module")
+def printed(results, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("outcomes")
+    return run_exports({name: result.export_r(folder / name) for name, result in results.items()})
+
+
+@pytest.fixture(scope="module")
+def judged(results, tmp_path_factory):
+    return oracle.judged(results, tmp_path_factory.mktemp("oracle"))
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_textbook_r_reproduces_each_design(name, printed):
-    said = printed[name]
-    assert "agree with the saved tables" in said, said[-600:]
-    checked = said.partition("Checked in textbook R")[2].splitlines()[0]
-    for part in (
-        "held-out measures",
-        "order of the risk groups",
-        "whole-diagram p",
-        "leading gain",
-    ):
-        assert part in checked
+def test_both_scripts_reproduce_each_design(name, results, printed):
+    assert_reproduced(printed[name])
+    assert len(results[name].r_code.splitlines()) <= 140
 
 
-def test_the_plain_script_fits_our_model(cohorts, printed):
-    for name in ("competing", "dates", "numeric"):
-        formula, options = STUDIES[name]
-        result = fit(cohorts, formula, **FEW | options | {"n_permutations": 0, "aspects": False})
-        for row in result.effects.dropna(subset="dim").to_dict("records"):
-            line = next(x for x in printed[name].splitlines() if x.startswith(row["coefficient"]))
-            assert float(line.split()[1]) == pytest.approx(row["coef"], abs=1e-4)
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_oracle_agrees(name, judged):
+    for part in ("held-out measures", "order of the risk groups", "whole-diagram", "leading gain"):
+        assert part in judged[name]
 
 
-# The file, a piece of it, and what replaces that piece.
-BUGS = {
-    "count of all images": ("prognosis_subject_curves.R", "1 + size / n_diagrams", "1 + size"),
-    "curve off by one": (
-        "prognosis_subject_curves.R",
-        "(wanted, store$key)",
-        "(wanted - 1, store$key)",
-    ),
-    "inverted ratio": ("prognosis_models.R", "estimate = shown(coef)", "estimate = shown(-coef)"),
-    "ties ignored": ("speedups_risk_sets.R", '(ties == "efron") *', "0 *"),
-    "covariates ignored": ("prognosis_tests.R", " - crossprod(shared)", ""),
-    "raw topology permuted": ("prognosis_tests.R", "tests$scores <- left", "tests$scores <- z"),
-    "permuted across strata": ("prognosis_tests.R", "block = study$subj", "block = 0 * study$subj"),
-    "halved p": ("engine_adjustments.R", "test$p <- p\n", "test$p <- p / 2\n"),
-    "no adjustment": ("engine_adjustments.R", "joint * (n_dims / length(tests))", "p"),
-    "aspects unadjusted": ("aspects_tests.R", "max(sum(shares), test$p)", "test$p"),
-    "aspects' intervals narrow": ("prognosis_aspects.R", "(b) - end * critical", "(b) - end"),
-    "components leak": ("prognosis_validation.R", "learn_topology(study, training)$z", "study$z"),
-    "fit leaks": ("prognosis_validation.R", "(study, x, training)", "(study, x, training | TRUE)"),
-    "baseline leaks": ("prognosis_validation.R", "training[study$rows$unit]", "TRUE"),
-    "risk groups reversed": ("prognosis_validation.R", "groups(means[, 1]", "groups(-means[, 1]"),
-    "concordance reversed": ("prognosis_accuracy.R", "-predictor[own]", "predictor[own]"),
-    "censoring ignored": ("prognosis_accuracy.R", "survival[step] / at_risk[step]", "1 / n"),
-    "no refitting in the interval": ("prognosis_accuracy.R", "(max(predicted$fold) - 1)", "0"),
-}
-
-
-def test_planted_bugs_fail_the_textbook_part(cohorts, tmp_path):
-    """A bug changes the saved tables and their rerun alike, so only textbook R can see it."""
-    result = fit(cohorts, COX, strata="site", times=35, **FEW | {"dims": None})
-    sound = result.export_r(tmp_path / "none").parent
-    for name, (file, old, new) in BUGS.items():
-        path = shutil.copytree(sound, tmp_path / name) / "r_scripts" / file
-        assert path.read_text().count(old) == 1, name
-        path.write_text(path.read_text().replace(old, new))
-    folders = [tmp_path / name for name in ("none", *BUGS)]
-    printed = run("Rscript", ROOT / "tests" / "outcome" / "planted.R", *folders).stdout
-    said = dict(line.split(": ", 1) for line in printed.splitlines() if ": " in line)
-    assert said.pop("none") == "passed"
-    assert [name for name in BUGS if "differs: saved" not in said[name]] == []
-
-
-def test_a_wrong_event_in_python_fails_the_export(cohorts, tmp_path):
-    script = fit(cohorts, COX, **FEW).export_r(tmp_path).with_name("checks.R")
-    table = pd.read_csv(tmp_path / "subjects.csv")
-    table.assign(event=np.roll(table["event"], 1)).to_csv(tmp_path / "subjects.csv", index=False)
-    assert "subjects$event differs" in run_exports({0: script})[0]
+def test_the_oracle_sees_a_wrong_event(results, tmp_path):
+    subjects = results["times"].subjects
+    changed = {0: {"subjects": subjects.assign(event=np.roll(subjects["event"], 1))}}
+    assert "subjects$event differs" in oracle.judged({0: results["times"]}, tmp_path, changed)[0]

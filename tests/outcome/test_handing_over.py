@@ -11,7 +11,7 @@ from strand_r import rbridge
 from strand_r.cli import main
 from tests.outcome.patients import CUT_OFF, fit, patients
 from tests.report.drawn import marked
-from tests.studies import run
+from tests.studies import assert_reproduced, run
 
 ODD = '=1+1 <b>$a$ ", stop("ran'
 
@@ -117,7 +117,7 @@ def test_the_export_checks_itself_and_leaves_one_list_of_named_fits(result, tmp_
     (tmp_path / "use.R").write_text(code)
     printed = run("Rscript", tmp_path / "use.R").stdout
     *_, session, names, values = printed.splitlines()
-    assert "Checked in textbook R" in printed and "agree with the saved tables" in printed
+    assert_reproduced(printed)
     assert session.strip() == "analysis fit Surv(months, died) coxph cox.zph survfit data"
     effects = result.effects.query("model == 'with topology'")
     assert names.split("|") == effects["coefficient"].tolist()

@@ -1,4 +1,4 @@
-"""A bug changes the saved tables and their rerun alike. The export's checks must still see it."""
+"""A bug changes the saved tables and their rerun alike. The oracle must still see it."""
 
 import inspect
 import shutil
@@ -11,17 +11,11 @@ from strand_r.questions.compare import design as compare_design
 from strand_r.questions.compare import fitting
 from strand_r.questions.locate import atlas
 from strand_r.rbridge import calls, scripts_folder
-from tests.studies import (
-    CUT_OFF,
-    fit_quietly,
-    locate_quietly,
-    long_study,
-    quietly,
-    run_exports,
-    scans,
-    visits,
-)
+from tests import oracle
+from tests.outcome.patients import designed, fit, patients
+from tests.studies import CUT_OFF, fit_quietly, locate_quietly, long_study, quietly, scans, visits
 
+pytestmark = pytest.mark.slow
 FEW = {"n_bootstrap": 0, "n_permutations": 99, "aspects": False}
 
 
@@ -31,7 +25,7 @@ def groups():
     return quietly(frame, strata="scanner", **FEW)
 
 
-def patients():
+def censored():
     options = {"essential": "censor", "max_filtration": CUT_OFF, "weighting": "diagram"}
     return quietly(long_study(n=20), cluster="patient", **options, **FEW)
 
@@ -60,7 +54,13 @@ def regions():
     return locate_quietly(scans(n=16, regions=6, lost=[(0, 3)]), dims=0, n_permutations=99)
 
 
-STUDIES = (groups, patients, sites, pairs, three_groups, whole, formula, regions)
+def outcome():
+    cohorts = designed(patients(60, scale=0.6, images=2, size=8))
+    options = {"strata": "site", "times": 35, "n_permutations": 39, "n_folds": 3}
+    return fit(cohorts, "Surv(months, died) ~ age", **options)
+
+
+STUDIES = (groups, censored, sites, pairs, three_groups, whole, formula, regions, outcome)
 
 # The study, the file of r_scripts/, a piece of it, and what replaces that piece.
 IN_R = {
@@ -102,6 +102,99 @@ IN_R = {
     "visits uncorrelated": (whole, "aspects_models.R", "reml_correlation(aspect, x)\n", "0.5\n"),
     "aspects not adjusted": (whole, "aspects_tests.R", "max(sum(shares), test$p)", "test$p"),
     "aspects' interval at 90%": (whole, "aspects_tests.R", "test$alphas[1]", "0.1"),
+    "outcome: count of all images": (
+        outcome,
+        "prognosis_subject_curves.R",
+        "1 + size / n_diagrams",
+        "1 + size",
+    ),
+    "outcome: curve off by one": (
+        outcome,
+        "prognosis_subject_curves.R",
+        "(wanted, store$key)",
+        "(wanted - 1, store$key)",
+    ),
+    "outcome: inverted ratio": (
+        outcome,
+        "prognosis_models.R",
+        "estimate = shown(coef)",
+        "estimate = shown(-coef)",
+    ),
+    "outcome: ties ignored": (outcome, "speedups_risk_sets.R", '(ties == "efron") *', "0 *"),
+    "outcome: covariates ignored": (outcome, "prognosis_tests.R", " - crossprod(shared)", ""),
+    "outcome: raw topology permuted": (
+        outcome,
+        "prognosis_tests.R",
+        "tests$scores <- left",
+        "tests$scores <- z",
+    ),
+    "outcome: permuted across strata": (
+        outcome,
+        "prognosis_tests.R",
+        "block = study$subj",
+        "block = 0 * study$subj",
+    ),
+    "outcome: halved p": (outcome, "engine_adjustments.R", "test$p <- p\n", "test$p <- p / 2\n"),
+    "outcome: no adjustment": (
+        outcome,
+        "engine_adjustments.R",
+        "joint * (n_dims / length(tests))",
+        "p",
+    ),
+    "outcome: aspects unadjusted": (
+        outcome,
+        "aspects_tests.R",
+        "max(sum(shares), test$p)",
+        "test$p",
+    ),
+    "outcome: aspects' intervals narrow": (
+        outcome,
+        "prognosis_aspects.R",
+        "(b) - end * critical",
+        "(b) - end",
+    ),
+    "outcome: components leak": (
+        outcome,
+        "prognosis_validation.R",
+        "learn_topology(study, training)$z",
+        "study$z",
+    ),
+    "outcome: fit leaks": (
+        outcome,
+        "prognosis_validation.R",
+        "(study, x, training)",
+        "(study, x, training | TRUE)",
+    ),
+    "outcome: baseline leaks": (
+        outcome,
+        "prognosis_validation.R",
+        "training[study$rows$unit]",
+        "TRUE",
+    ),
+    "outcome: risk groups reversed": (
+        outcome,
+        "prognosis_validation.R",
+        "groups(means[, 1]",
+        "groups(-means[, 1]",
+    ),
+    "outcome: concordance reversed": (
+        outcome,
+        "prognosis_accuracy.R",
+        "-predictor[own]",
+        "predictor[own]",
+    ),
+    "outcome: censoring ignored": (
+        outcome,
+        "prognosis_accuracy.R",
+        "survival[step] / at_risk[step]",
+        "1 / n",
+    ),
+    "outcome: no refitting in the interval": (
+        outcome,
+        "prognosis_accuracy.R",
+        "(max(predicted$fold) - 1)",
+        "0",
+    ),
 }
 
 # The study, the module or class, its function, a piece of that, and what replaces the piece.
@@ -120,7 +213,7 @@ IN_PYTHON = {
         "design.levels[levels]",
         "design.levels[levels][::-1]",
     ),
-    "cluster ignored": (patients, design.Coder, "__init__", "options.cluster is not None", "False"),
+    "cluster ignored": (censored, design.Coder, "__init__", "options.cluster is not None", "False"),
     "strata shifted": (
         groups,
         design,
@@ -137,15 +230,15 @@ IN_PYTHON = {
     ),
     "deaths for lifetimes": (groups, features, "_dimension_table", "time=length", "time=death"),
     "censored taken for dead": (
-        patients,
+        censored,
         features,
         "_dimension_table",
         "life.event",
         "life.event | True",
     ),
-    "weights ignored": (patients, features, "_dimension_table", '== "diagram"', '== "none"'),
+    "weights ignored": (censored, features, "_dimension_table", '== "diagram"', '== "none"'),
     "cut-off ignored": (
-        patients,
+        censored,
         fitting,
         "build_features",
         "cut_at(cut_off)",
@@ -166,13 +259,6 @@ IN_PYTHON = {
         "yield len(times)\n",
     ),
 }
-
-
-def checks_of(result, folder):
-    """Without r_scripts/, nothing of ours can be what finds the bug."""
-    script = result.export_r(folder).with_name("checks.R")
-    shutil.rmtree(folder / "r_scripts")
-    return script
 
 
 def with_bug_in_r(folder, study, name, old, new):
@@ -202,22 +288,20 @@ def printed(tmp_path_factory):
     results = {study.__name__: study() for study in STUDIES}
     results |= {name: with_bug_in_r(folder / f"R {name}", *bug) for name, bug in IN_R.items()}
     results |= {name: with_bug_in_python(*bug) for name, bug in IN_PYTHON.items()}
-    return run_exports({name: checks_of(x, folder / name) for name, x in results.items()})
+    return oracle.judged(results, folder)
 
 
 @pytest.mark.parametrize("study", STUDIES)
-def test_without_a_bug_the_checks_pass_with_no_code_of_ours(study, printed):
+def test_without_a_bug_the_oracle_agrees(study, printed):
     said = printed[study.__name__]
-    assert "Checked in textbook R" in said and "ends of their intervals" in said, said
+    assert said.startswith("Checked:") and "ends of their intervals" in said, said
 
 
-def test_the_checks_say_what_they_did_and_did_not_cover(printed):
-    done, left = printed["sites"].split("Not checked")
+def test_the_oracle_covers_curves_and_strata(printed):
     for part in ("standardised medians", "bootstrap intervals", "by period", "strata differ"):
-        assert part in done
-    assert "bands of curves" in left
+        assert part in printed["sites"]
 
 
 @pytest.mark.parametrize("bug", [*IN_R, *IN_PYTHON])
 def test_each_bug_is_caught(bug, printed):
-    assert "Checked in textbook R" not in printed[bug] and "differs: saved" in printed[bug]
+    assert "differs: saved" in printed[bug], printed[bug]

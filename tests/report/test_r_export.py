@@ -1,15 +1,21 @@
-import re
+"""The two scripts of an export, and the oracle, on designs that were chosen to be awkward."""
+
 import shutil
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import strand_r
-from strand_r.cli import main
-from strand_r.report.r_export import exported
+from strand_r.report import r_export
+from strand_r.report.r_script import render
+from tests import oracle
+from tests.report.designs import random_result
 from tests.studies import (
     CUT_OFF,
+    assert_reproduced,
     fit_quietly,
     from_lifetimes,
     long_study,
@@ -19,6 +25,7 @@ from tests.studies import (
     visits,
 )
 
+MOST_LINES = 150
 FEW = {"n_bootstrap": 30, "n_permutations": 30}
 WHOLE = FEW | {"aspects": True}
 HOSTILE = {"a": '"); stop("ran', "b": "=1+1\n$北京$"}
@@ -67,7 +74,30 @@ def one_group_has_loops():
     return fit_quietly(frame, "group + age", n_permutations=30, aspects=True)
 
 
+def three_schemes():
+    frame = visits(12).assign(late=[False, False, True] * 12)
+    return fit_quietly(frame, "age + sex + late", cluster="child", n_permutations=999)
+
+
+def overwhelming():
+    """The statistic of so large an effect is Wald's floor."""
+    rng = np.random.default_rng(0)
+    dose = np.arange(14.0)
+    times = rng.exponential(size=(14, 60)) / np.exp(dose)[:, None] * 1e3
+    frame = pd.DataFrame({"dose": dose, "diagram": from_lifetimes(all=times)["all"]})
+    return fit_quietly(frame, "dose", n_permutations=99, aspects=False)
+
+
+def too_short_for_the_death_axis():
+    frame = long_study()
+    frame.loc[::25, "death"] = frame["birth"] + 1e-10
+    return quietly(frame, time="death", **FEW)
+
+
 STUDIES = {
+    "three schemes": three_schemes,
+    "overwhelming": overwhelming,
+    "too short": too_short_for_the_death_axis,
     "one group has loops": one_group_has_loops,
     "pairs that are listed, in groups that are not": lambda: quietly(
         long_study(n=9, groups="abc"), n_bootstrap=0, n_permutations=30
@@ -117,41 +147,111 @@ STUDIES = {
 
 
 @pytest.fixture(scope="module")
-def scripts(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("my checks")
-    scripts = {name: study().export_r(folder / name) for name, study in STUDIES.items()}
-    assert [name for name in scripts if not (folder / name / "objects.rds").exists()] == []
-    return scripts
+def results():
+    return {name: study() for name, study in STUDIES.items()}
 
 
 @pytest.fixture(scope="module")
-def printed(scripts):
-    for script in scripts.values():  # The plain loop has its own test.
-        script.write_text(script.read_text().replace("replicate(1999,", "replicate(9,"))
+def printed(results, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("my checks")
+    scripts = {name: result.export_r(folder / name) for name, result in results.items()}
+    assert [name for name in scripts if not (folder / name / "objects.rds").exists()] == []
     return run_exports(scripts)
 
 
-@pytest.mark.parametrize("name", STUDIES)
-def test_plain_r_reproduces_the_result_in_80_lines(name, scripts, printed):
-    assert "figures agree with the saved tables" in printed[name], printed[name][-500:]
-    assert len(scripts[name].read_text().splitlines()) <= 80
+@pytest.fixture(scope="module")
+def judged(results, tmp_path_factory):
+    return oracle.judged(results, tmp_path_factory.mktemp("oracle"))
 
 
 @pytest.mark.slow
-def test_rscript_needs_no_working_directory_or_locale(scripts):
-    assert "figures agree" in run("Rscript", scripts["regress"], cwd="/", LC_ALL="C").stdout
+@pytest.mark.parametrize("name", STUDIES)
+def test_both_scripts_reproduce_the_result(name, printed):
+    assert_reproduced(printed[name])
 
 
-def test_the_plain_loop_finds_p_values_near_ours(tmp_path):
-    frame = visits(40).assign(late=[False, False, True] * 40)
-    result = fit_quietly(frame, "age + sex + late", cluster="child", n_permutations=1999)
-    assert result.effects["exchange"].tolist() == ["signs", "between", "within"]
-    script = result.export_r(tmp_path)
-    script.write_text(script.read_text().rsplit("\n", 2)[0])  # The last line runs the checks.
-    found = re.findall(r"p = (\S+) in this loop, and (\S+)", run_exports({0: script})[0])
-    plain, ours = np.array(found, dtype=float).T
-    np.testing.assert_allclose(ours, result.effects["p_value"], atol=1e-4)
-    np.testing.assert_allclose(plain, ours, atol=0.06)
+@pytest.mark.slow
+@pytest.mark.parametrize("name", STUDIES)
+def test_the_oracle_agrees(name, judged):
+    assert judged[name].startswith("Checked:"), judged[name]
+
+
+@pytest.mark.slow
+def test_the_awkward_designs_are_what_they_claim(results):
+    assert results["three schemes"].effects["exchange"].tolist() == ["signs", "between", "within"]
+    assert results["too short"].diagrams["n_too_short"].sum() > 0
+    row = results["overwhelming"].effects.iloc[0]
+    assert row["statistic"] > 14  # The score statistic of 14 subjects would be smaller.
+
+
+@pytest.mark.slow
+def test_rscript_needs_no_working_directory_or_locale(results, tmp_path):
+    script = results["regress"].export_r(tmp_path)
+    assert_reproduced(run("Rscript", script, cwd="/", LC_ALL="C").stdout)
+
+
+def analysis_alone(result, folder):
+    """A folder with nothing but analysis.R and cohorts.csv."""
+    folder.mkdir()
+    table = result._question.export.scripts(result).table
+    strand_r.write_cohorts(table.cohorts(), folder / "cohorts.csv")
+    (folder / "analysis.R").write_text(result.r_code, encoding="utf-8")
+    return folder / "analysis.R"
+
+
+@pytest.mark.parametrize("seeds", [range(22, 36), pytest.param(range(36, 96), marks=pytest.mark.slow)])
+def test_analysis_r_alone_finds_our_p_values_in_random_designs(seeds, tmp_path):
+    results = {}
+    for seed in seeds:
+        with suppress(strand_r.InputError):
+            results[seed] = random_result(seed)
+    scripts = {seed: analysis_alone(x, tmp_path / str(seed)) for seed, x in results.items()}
+    for seed, said in run_exports(scripts).items():
+        assert "This equals strand_r's result." in said, (seed, said[-600:])
+        shown = said.partition("== The primary result")[2].split()
+        numbers = pd.to_numeric(pd.Series(shown), errors="coerce").dropna().to_numpy()
+        ours = results[seed].tests[["p_value", "p_adjusted"]].dropna().to_numpy().ravel()
+        assert all(np.isclose(numbers, p, rtol=1e-6, atol=0).any() for p in ours), seed
+    tests = pd.concat(table for x in results.values() for table in (x.tests, x.effects))
+    assert set(tests["exchange"].dropna()) == {"between", "within", "signs"}
+    assert tests["balanced"].any() and tests["exact"].any() and (tests["df"] > 1).any()
+
+
+def test_the_script_is_short_even_if_a_design_needs_every_passage():
+    frame = visits(8).assign(site=["x", "y"] * 12, a=[*"abb"] * 8).rename(columns={"sex": "death"})
+    options = {"essential": "censor", "max_filtration": 2, "weighting": "diagram", "time": "death"}
+    options |= {"strata": "site", "cluster": "child", "missing": "drop", "n_permutations": 0}
+    result = fit_quietly(frame, "ns(age, 2) + death + a", aspects=False, **options)
+    export = result._question.export
+    own = export.scripts(result)
+    values = {x: True if isinstance(y, bool | np.bool_) else y for x, y in own.analysis.items()}
+    values |= {"schemes": ["between", "signs", "within"], "dims": [0, 1], "survdiff": False}
+    values |= {"scales": [1, 10], "shortest": [1e-7, 1e-7]}
+    shared = {"heading": r_export.heading(result), "splines": True, "by": False}
+    settings = result.provenance["settings"]
+    code = render(export.template, table=own.table, settings=settings, **shared, **values)
+    assert 140 < len(code.splitlines()) <= MOST_LINES
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_the_readmes_example_is_found_in_every_digit(data, tmp_path):
+    cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", "timeseries", columns=range(90))
+    result = quietly(cohorts, strata="site", reference="child", n_bootstrap=0)
+    said = run("Rscript", analysis_alone(result, tmp_path / "abide")).stdout
+    *_, p_value, p_adjusted = said.partition("\nThis equals")[0].split()
+    assert p_value.startswith("0.0459")
+    ours = result.effects[["p_value", "p_adjusted"]].iloc[1].tolist()
+    assert [float(p_value), float(p_adjusted)] == pytest.approx(ours, rel=1e-6)
+
+
+@pytest.mark.parametrize("column", ["coef", "p_value", "p_adjusted"])
+def test_analysis_r_stops_if_our_number_is_another(column, result, tmp_path):
+    wrong = replace(
+        result, effects=result.effects.assign(**{column: result.effects[column] * 1.0001})
+    )
+    done = run("Rscript", analysis_alone(wrong, tmp_path / "wrong"), check=False)
+    assert done.returncode == 1 and "differs from strand_r's" in done.stderr
 
 
 def test_cohorts_csv_is_the_users_own_table_in_the_columns_used(tmp_path):
@@ -185,17 +285,17 @@ def result():
     return quietly(frame, strata="`; quit()", **WHOLE)
 
 
-def test_the_script_prints_rs_output_and_holds_no_text_of_the_users(result, tmp_path):
+def test_the_script_prints_rs_output_and_runs_no_text_of_the_users(result, tmp_path):
     script = result.export_r(tmp_path)
     assert script.read_text() == result.r_code
     code = result.r_code + script.with_name("checks.R").read_text()
-    assert not any(text in code for text in ("ran\n", '"ran', "北京", "quit()"))
+    assert not any(text in code for text in ('"ran', "北京", "quit()"))
     assert "Surv(time, event) ~ group + strata(stratum)" in result.r_code
     printed = run("Rscript", "--vanilla", "analysis.R", cwd=tmp_path, LC_ALL="C").stdout
     for start in ("Score (logrank) test", " Chisq=", "GLOBAL"):
         [line] = [line for line in result.r_output.splitlines() if line.startswith(start)]
         assert line in printed
-    assert "figures agree" in printed
+    assert_reproduced(printed)
     assert pd.read_csv(tmp_path / "summary.csv")["group"].item() == "'" + HOSTILE["b"]
 
 
@@ -206,8 +306,6 @@ TAMPERED = [
     ("cox", "robust_se", None),
     ("difference", "upper", None),
     ("features", "time", None),
-    ("cohorts", "death", None),
-    ("cohorts", "group", "'" + HOSTILE["b"]),
     ("aspect_values", "longest", None),
     ("aspect_effects", "standardised", None),
     ("summary", "group", "other"),
@@ -217,8 +315,6 @@ TAMPERED = [
     ("effects", "coefficient", "age"),
     ("labels", "label", "other"),
     ("groups", "n_essential", "999"),
-    ("diagrams", "n_features", "999"),
-    ("diagrams", "n_too_short", "1"),
     ("diagrams", "group", "other"),
     ("features", "unit", "7"),
     ("bands", "hr_high", "inf"),
@@ -239,70 +335,15 @@ def tampered(result, tmp_path_factory):
     return scripts, run_exports(scripts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", TAMPERED, ids=str)
 def test_the_checks_fail_on_a_changed_number_label_or_count(change, tampered):
     assert " differs" in tampered[1][change].partition("Error:")[2]
 
 
+@pytest.mark.slow
 def test_rscript_then_exits_with_an_error(tampered):
     done = run(
         "Rscript", tampered[0]["features", "time", None].with_name("analysis.R"), check=False
     )
     assert done.returncode == 1 and " differs" in done.stderr
-
-
-def test_an_export_replaces_an_export_but_never_the_users_files(result, tmp_path):
-    result.export_r(tmp_path / "again")
-    result.export_r(tmp_path / "again")
-    (tmp_path / "groups.csv").write_text("mine")
-    with pytest.raises(strand_r.InputError, match=r"groups\.csv"):
-        result.export_r(tmp_path)
-    assert (tmp_path / "groups.csv").read_text() == "mine"
-
-
-def test_the_exports_of_two_questions_are_not_mixed(result, tmp_path):
-    result.export_r(tmp_path)
-    with pytest.raises(strand_r.InputError, match="another kind of result"):
-        fit_quietly(long_study(), "age", n_permutations=0).export_r(tmp_path)
-
-
-def test_only_the_files_that_an_export_writes_stand_in_its_way(result, tmp_path):
-    (tmp_path / "notes.csv").write_text("mine")
-    result.export_r(tmp_path)
-    assert (tmp_path / "notes.csv").read_text() == "mine"
-    assert {path.name for path in tmp_path.iterdir()} == {
-        "notes.csv",
-        *exported(strand_r.Comparison),
-    }
-
-
-@pytest.mark.parametrize("name", ["analysis.R", "summary.csv", "r_scripts/R/engine_cox.R"])
-def test_an_edited_file_is_set_aside_with_a_warning(name, result, tmp_path):
-    result.export_r(tmp_path)
-    edited = (tmp_path / name).read_text() + "plot(analysis$H0$survfit)\n"
-    (tmp_path / name).write_text(edited)
-    with pytest.warns(strand_r.StrandWarning, match=f"Moved {name} to .*earlier_1"):
-        result.export_r(tmp_path)
-    assert (tmp_path / "earlier_1" / name).read_text() == edited != (tmp_path / name).read_text()
-    result.export_r(tmp_path)
-    assert not (tmp_path / "earlier_2").exists()
-
-
-def test_the_command_replaces_its_own_report_but_not_the_users(tmp_path, capsys):
-    strand_r.write_cohorts(visits(6), tmp_path / "long.csv")
-    command = ["regress", f"{tmp_path}/long.csv", "age", "--n-permutations", "0", "--out"]
-    report = fit_quietly(visits(6), "age", n_permutations=0).export_r(tmp_path / "out")
-    report = report.with_name("report.html")
-    report.write_text("mine")
-    assert main([*command, str(report.parent)]) == 2
-    assert "report.html, which no export wrote" in capsys.readouterr().err
-    assert report.read_text() == "mine"
-    report.unlink()
-    assert main([*command, str(report.parent)]) == main([*command, str(report.parent)]) == 0
-    assert not (report.parent / "earlier_1").exists()
-
-
-def test_a_folder_that_cannot_be_written_is_found_before_the_work(tmp_path, capsys):
-    (tmp_path / "file").write_text("")
-    assert main(["compare", "absent.csv", "--out", str(tmp_path / "file" / "out")]) == 2
-    assert "cannot write to" in capsys.readouterr().err

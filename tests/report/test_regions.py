@@ -10,8 +10,9 @@ import pytest
 from strand_r import InputError
 from strand_r.cli import main
 from strand_r.questions.locate.plots.short_names import shortened
+from tests import oracle
 from tests.report.drawn import marked
-from tests.studies import locate_quietly, run_exports, scans
+from tests.studies import assert_reproduced, locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 99}
 NAMES = ["<b>x</b>", "$a$", "=1+1", '"); stop("', "E", "F", "G", "H"]
@@ -69,29 +70,39 @@ CHANGED = ["score", "statistic", "p_value", "p_adjusted", "q_value", "estimate",
 
 
 @pytest.fixture(scope="module")
-def printed(result, tmp_path_factory):
+def results():
+    return {name: study() for name, study in STUDIES.items()}
+
+
+@pytest.fixture(scope="module")
+def printed(results, tmp_path_factory):
     folder = tmp_path_factory.mktemp("regions")
-    scripts = {name: study().export_r(folder / name) for name, study in STUDIES.items()}
-    for script in scripts.values():  # The plain loop has its own test.
-        script.write_text(script.read_text().replace("replicate(1999,", "replicate(9,"))
+    return run_exports({name: result.export_r(folder / name) for name, result in results.items()})
+
+
+@pytest.fixture(scope="module")
+def judged(results, result, tmp_path_factory):
+    changed = {}
     for column in CHANGED:
-        scripts[column] = result.export_r(folder / column).with_name("checks.R")
-        table = pd.read_csv(folder / column / "regions.csv")
+        table = result.regions.copy()
         table.loc[table["p_value"].idxmax(), column] *= 0.95
-        table.to_csv(folder / column / "regions.csv", index=False)
-    return run_exports(scripts)
+        changed[column] = {"regions": table}
+    everything = results | dict.fromkeys(CHANGED, result)
+    return oracle.judged(everything, tmp_path_factory.mktemp("oracle"), changed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
-def test_textbook_r_reproduces_the_regions(name, printed):
-    assert ("the regions' scores" in printed[name]) == (name != "nothing")
-    assert "agree with the saved tables" in printed[name]
-    assert "where the features lie" not in printed[name]
+def test_both_scripts_and_the_oracle_reproduce_the_regions(name, printed, judged):
+    assert_reproduced(printed[name])
+    assert judged[name].startswith("Checked:"), judged[name]
+    assert ("the regions' scores" in judged[name]) == (name != "nothing")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", CHANGED)
-def test_textbook_r_fails_on_a_changed_number(column, printed):
-    assert "differs" in printed[column] and "Checked in textbook R" not in printed[column]
+def test_the_oracle_fails_on_a_changed_number(column, judged):
+    assert "regions$" in judged[column] and "differs" in judged[column]
 
 
 def test_names_stay_text_in_the_report(result, tmp_path):

@@ -11,9 +11,7 @@ from strand_r.report.r_export import Scripts
 def _scripts(result: ComparisonResults) -> Scripts:
     own = model_scripts(result)
     analysis = {"group": own.table.coded["group"], "survdiff": pooled_test(result) == "log-rank"}
-    checks = {name: own.rerun[name] for name in ("p_adjust", "n_bootstrap", "horizons")}
-    checks["fitted"] = result.pairwise.dropna(subset="hr")["dim"].unique().tolist()
-    return replace(own, analysis=own.analysis | analysis, checks=own.checks | checks)
+    return replace(own, analysis=own.analysis | analysis | {"hidden": False})
 
 
 EXPORT = model_export("compare", _scripts)

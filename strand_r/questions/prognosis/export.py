@@ -5,18 +5,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.formula import Column
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis import aspects, response_formula
+from strand_r.questions.prognosis import response_formula
 from strand_r.questions.prognosis.fitting import r_settings
 from strand_r.questions.prognosis.response import Outcome, with_surv_column
 from strand_r.questions.prognosis.response_formula import Constant, Response
 from strand_r.questions.prognosis.response_values import as_flag, typed
 from strand_r.questions.prognosis.results import TOPOLOGY, PrognosisResults
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts, for_r, labels_for_r
-from strand_r.report.r_script import Code, ScriptTable, literal, symbol
+from strand_r.report.r_export import Export, Scripts, labels_for_r
+from strand_r.report.r_script import Code, ScriptTable, for_r, literal, rounded, symbol
 
 _OUTCOME_COLUMNS = ("entry", "time", "event", "y")
 
@@ -32,7 +33,7 @@ def _scripts(result: PrognosisResults) -> Scripts:
         as_read[name] = typed(analysed[name]).astype(object)
     table = ScriptTable(
         replace(result, cohorts=as_read),
-        f"z|largest|fg(start|stop|status|wt)|{TOPOLOGY.pattern}",
+        f"stratum_|largest|weight|fg(start|stop|status|wt)|{TOPOLOGY.pattern}",
         names,
     )
     outcome, dims = (
@@ -40,34 +41,28 @@ def _scripts(result: PrognosisResults) -> Scripts:
         list(settings["dims"]),
     )
     rerun = r_settings(settings, result.design, result.outcome)
+    tests = result.tests
+    fitted = result.effects[result.effects["dim"].notna()]
+    cuts = result.diagrams["max_filtration"]
+    whole = all(is_uncut(diagram, "drop") for diagram in analysed["diagram"])
     analysis = {
+        "ours": {x: rounded(tests[x]) for x in ("df", "p_value", "p_adjusted")},
+        "coef": rounded(fitted["coef"].mask(fitted["unstable"])),
+        "n_permutations": int(tests["n_permutations"].max()),
         "outcome": outcome,
         "formula": table.formula(),
         "family": result.outcome.family,
         "competing": result.outcome.competing,
+        "studentised": provenance["studentised"],
+        "outlier": (tests["rests_on"] > 0).any(),
         "dims": dims,
         "chosen": rerun["topology"],
-        "links": aspects.LINKS,
-        "components": [sum(x.startswith(f"h{dim}_score") for x in result.scores) for dim in dims],
-        "permuted": len(result.null_statistics) > 0,
+        "earliest": settings["max_filtration"] if whole or cuts.isna().all() else cuts.min(),
+        "scales": None,
+        "shortest": None,
     }
-    own = (
-        "family",
-        "competing",
-        "topology",
-        "n_components",
-        "n_repeats",
-        "n_groups",
-        "test_aspects",
-    )
-    checks = {name: rerun[name] for name in (*own, "leading", "head_start")} | {
-        "times": list(settings["times"]),
-        "modifier": Code(f"quote({table.formula(name)})") if (name := rerun["modifier"]) else None,
-        "studentised": provenance["studentised"],
-    }
-    rerun["times"] = checks["times"] or Code("numeric()")
-    model = f"{outcome} ~ {table.formula()}"
-    return Scripts(table, model, analysis, checks, rerun, "rerun_prognosis")
+    rerun["times"] = list(settings["times"]) or Code("numeric()")
+    return Scripts(table, analysis, rerun, "rerun_prognosis")
 
 
 def _outcome(response: Response, outcome: Outcome, cause: object, table: ScriptTable) -> str:
@@ -81,9 +76,9 @@ def _outcome(response: Response, outcome: Outcome, cause: object, table: ScriptT
             same = (
                 x for x in table.labels(column.name) if x == value or r_level(x) == r_level(value)
             )
-            return table.text(next(same, value))
+            return literal(table.text(next(same, value)))
         value = as_flag(value) if name in table.flags else value
-        return table.text(value) if isinstance(value, str) else literal(value)
+        return literal(table.text(value) if isinstance(value, str) else value)
 
     parts = [response_formula.written(part, name_of, constant_of) for part in response.parts]
     if cause is not None and isinstance(column := response.value, Column):
@@ -120,4 +115,4 @@ def _objects(result: PrognosisResults) -> tuple[str, Arguments]:
     }
 
 
-OUTCOMES = Export("prognosis", _scripts, _objects, checks=("checks", "tests", "measures"))
+OUTCOMES = Export("prognosis", "questions/prognosis/analysis.R.jinja", _scripts, _objects)

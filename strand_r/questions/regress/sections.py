@@ -1,6 +1,5 @@
 """The sections of a regression."""
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +12,6 @@ from strand_r.report.figures import forest
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.outline import Question, by_dim
-from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Panel, Section
 from strand_r.report.verdict import is_curve, parts_of
 
@@ -84,11 +82,6 @@ def _diagnostics(result: RegressionResults) -> list[Section]:
     ]
 
 
-def _scripts(result: RegressionResults) -> Scripts:
-    scripts = model_scripts(result)
-    return replace(scripts, checks=scripts.checks | {"look_within": scripts.rerun["look_within"]})
-
-
 _TABLES = (
     *(tables.effects, tables.tests, own.variables, own.features),
     *(own.cox, own.diagnostics, own.bands, own.contrasts, own.within_between),
@@ -106,5 +99,5 @@ REGRESSION = Question(
     subjects=lambda result: [own.variables(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=model_export("regress", _scripts),
+    export=model_export("regress", model_scripts),
 )

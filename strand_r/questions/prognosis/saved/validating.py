@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r import rbridge
-from strand_r._files import StrPath, write_text
+from strand_r._files import write_text
 from strand_r._spreadsheet import write_csv
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
@@ -33,7 +33,7 @@ from strand_r.questions.prognosis.results import (
 from strand_r.questions.prognosis.saved import predicting
 from strand_r.questions.prognosis.saved.model_file import rounded_range
 from strand_r.questions.prognosis.saved.predicting import Applied, Contents
-from strand_r.report import export_folder, methods, settings
+from strand_r.report import methods, settings
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question
 from strand_r.report.r_script import render, source
@@ -115,18 +115,13 @@ class Validation(Reported, ValidationResults):
             settings=self.provenance["r_settings"],
         )
 
-    def export_r(self, folder: StrPath) -> Path:
-        """Write the tables as CSV, and `r_code` as analysis.R, whose path is returned."""
+    def _write_export(self, folder: Path) -> None:
         written = {f"{name}.csv": table for name, table in self.tables.items()}
         written["subjects.csv"] = self.subjects.assign(stratum=self.design.table["stratum"])
         del written["features.csv"]
-        paths = ["analysis.R", *written]
-        target = export_folder.check_folder(folder, "validate", [*paths, export_folder.MANIFEST])
-        with export_folder.writing(target, "validate", paths):
-            write_text(target / "analysis.R", self.r_code)
-            for name, table in written.items():
-                write_csv(table, target / name)
-        return target / "analysis.R"
+        write_text(folder / "analysis.R", self.r_code)
+        for name, table in written.items():
+            write_csv(table, folder / name)
 
     def to_r(self) -> Any:
         raise InputError("a validation fits no model. Hand R its table `predictions` instead.")

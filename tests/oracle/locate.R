@@ -2,6 +2,10 @@
 
 check_locate <- function(study) {
   where <- read_locations(study)
+  x <- formula_columns(study, seq_along(study$unit))
+  term <- labels(terms(settings$formula))[attr(x, "term")]
+  wanted <- c(settings$term, term)[1]
+  study$tested <- which(if (wanted %in% term) term == wanted else colnames(x) == wanted)
   maps <- list()
   check_models(study, function(model, h) {
     if (settings$aspect == "hazard") {
@@ -12,17 +16,16 @@ check_locate <- function(study) {
     maps[[paste(h)]] <- region_map(study, value_scores(study, where, h), where, h)
   }
   if (length(maps) > 0) check_region_tests(maps)
-  unchecked("statistics given the count", "whether an effect is widespread")
 }
 
 # For each diagram: the code of the region at each position of its sample, which counts from 0.
 # members.csv says which region each of the samples' own was counted in.
 read_locations <- function(study) {
   long <- study$long
-  if (is.null(long$strand_regions)) {
-    return(NULL)
-  }
   members <- saved("members")
+  given <- c(settings$regions, settings$names)
+  if (is.list(given)) given <- given[[settings$level]]
+  if (!is.null(given)) agree("members$region", members$region, given[members$position + 1])
   code <- match(members$region, unique(saved("regions")$region))
   pieces <- sub("^[0-9]+/[0-9]+:(.*);$", "\\1", long$strand_regions)
   found <- function(pattern, text) regmatches(text, gregexpr(pattern, text, perl = TRUE))[[1]]
@@ -39,43 +42,26 @@ read_locations <- function(study) {
     }
     list(position = position, code = code[own], together = grepl('"born_together":true', text))
   })
-  understood <- sapply(samples, function(x) length(x$code) == length(x$position) && !anyNA(x$code))
-  if (all(understood)) samples[match(json, unique(json))]
+  samples[match(json, unique(json))]
 }
 
 # A row for each feature of `d` and region that carries it, with its `share`. A feature sits at
 # its birth cell, or a loop along its cycle. Where all regions enter at once, a component sits at
 # its death cell.
 carriers <- function(study, d, where, h, f = study$features) {
-  if (is.null(where)) {
-    unchecked("where the features lie")
-    ours <- read.csv(file.path(folder, "features.csv"))
-    codes <- as.matrix(ours[ours$dim == h, grep("^region", names(ours))])
-    at <- data.frame(feature = row(codes)[codes > 0], region = codes[codes > 0])
-  } else {
-    cell <- study$long[[if (h == 1 && settings$anchor == "cycle") "strand_cycle" else "strand_birth_cell"]][d$row]
-    by_death <- h == 0 & sapply(where, `[[`, "together")[d$diagram] &
-      is.finite(f$death[match(d$row, f$row)])
-    cell[by_death] <- study$long$strand_death_cell[d$row[by_death]]
-    positions <- strsplit(gsub("[][]", "", cell), " ")
-    at <- data.frame(feature = rep(seq_len(nrow(d)), lengths(positions)))
-    at$region <- as.integer(unlist(positions))
-    for (rows in split(seq_len(nrow(at)), d$diagram[at$feature])) {
-      sample <- where[[d$diagram[at$feature[rows[1]]]]]
-      at$region[rows] <- sample$code[match(at$region[rows], sample$position)]
-    }
+  cell <- study$long[[if (h == 1 && settings$anchor == "cycle") "strand_cycle" else "strand_birth_cell"]][d$row]
+  by_death <- h == 0 & sapply(where, `[[`, "together")[d$diagram] &
+    is.finite(f$death[match(d$row, f$row)])
+  cell[by_death] <- study$long$strand_death_cell[d$row[by_death]]
+  positions <- strsplit(gsub("[][]", "", cell), " ")
+  at <- data.frame(feature = rep(seq_len(nrow(d)), lengths(positions)))
+  at$region <- as.integer(unlist(positions))
+  for (rows in split(seq_len(nrow(at)), d$diagram[at$feature])) {
+    sample <- where[[d$diagram[at$feature[rows[1]]]]]
+    at$region[rows] <- sample$code[match(at$region[rows], sample$position)]
   }
   at$share <- 1 / tabulate(at$feature)[at$feature]
   at
-}
-
-# Whether each diagram (a row) has each region (a column).
-regions_present <- function(where, n_diagrams, n_regions) {
-  if (!is.null(where)) {
-    return(t(sapply(where, function(sample) seq_len(n_regions) %in% sample$code)))
-  }
-  absent <- read.csv(file.path(folder, "absent.csv"), colClasses = "integer")
-  replace(matrix(TRUE, n_diagrams, n_regions), as.matrix(absent), FALSE)
 }
 
 # `values`, one for each feature of `d`, shared among their regions and summed by diagram.
@@ -88,7 +74,7 @@ by_region <- function(values, d, at, n, h) {
 hazard_scores <- function(study, model, where, h) {
   d <- model$d
   n <- nrow(model$x)
-  residual <- residuals(cox(study, d, model$x[, -settings$tested, drop = FALSE]))
+  residual <- residuals(cox(study, d, model$x[, -study$tested, drop = FALSE]))
   whole <- c(sums(d$weight * residual, d$diagram, n))
   if (settings$relative) { # Each diagram is its own stratum, which takes off its overall shift.
     residual <- residuals(coxph(response(d) ~ strata(d$diagram), ties = settings$ties))
@@ -110,15 +96,7 @@ value_scores <- function(study, where, h) {
   f <- cut_alike(study)
   d <- if (settings$aspect == "total") lifetimes(study, h, f) else f[f$dim == h & !f$late, ]
   amount <- if (settings$aspect == "total") d$time else rep(1, nrow(d))
-  if (is.null(where)) {
-    unchecked("where the features lie")
-    ours <- saved("region_values", h)
-    scores <- matrix(0, n, nrow(saved("regions", h)))
-    scores[cbind(ours$diagram, as.integer(ours$region))] <- ours$value
-    agree("region_values", rowSums(scores), c(sums(amount, d$diagram, n)))
-  } else {
-    scores <- by_region(amount, d, carriers(study, d, where, h, f), n, h)
-  }
+  scores <- by_region(amount, d, carriers(study, d, where, h, f), n, h)
   whole <- rowSums(scores)
   if (settings$relative) scores <- scores / pmax(whole, 1e-300)
   d <- analysed(study, h)
@@ -133,9 +111,9 @@ value_scores <- function(study, where, h) {
 region_map <- function(study, split, where, h) {
   own <- saved("regions", h)
   n <- nrow(split$x)
-  x <- split$x[, settings$tested, drop = FALSE]
-  z <- split$x[, -settings$tested, drop = FALSE]
-  has <- regions_present(where, n, nrow(own)) & split$taking
+  x <- split$x[, study$tested, drop = FALSE]
+  z <- split$x[, -study$tested, drop = FALSE]
+  has <- t(sapply(where, function(sample) seq_len(nrow(own)) %in% sample$code)) & split$taking
   others <- cbind(dummies(study$stratum), z)
   along <- qr.resid(qr(others), x)
   guide <- x[, 1]
@@ -237,8 +215,11 @@ check_region_tests <- function(maps) {
   }))
   p <- n_reaching / length(maxima)
   agree("regions$p_value", rows$p_value, p)
-  agree("regions$q_value", rows$q_value, p.adjust(p, "BH"))
-  agree("regions$p_adjusted", rows$p_adjusted, reaching(observed, maxima))
+  adjusted_by("fdr", "regions$q_value", rows$q_value, p)
+  adjusted_by(
+    "max_t", "regions$p_adjusted", rows$p_adjusted, p, set = sqrt(maxima), observed = sqrt(observed),
+    series = series_of(design)
+  )
   agree("family$threshold", abs(roots) > family$threshold, rows$p_adjusted <= settings$alpha)
   checked("the regions' statistics and p-values")
 }

@@ -50,7 +50,7 @@ test_design <- function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
     others = others, null = null, full = qr.Q(full)[, seq_len(full$rank), drop = FALSE],
     balanced = diff(range(sqrt(rowSums(exposure^2)))) < 1e-10, cell = cell[!duplicated(subject)],
     total = function(values) rowsum(cbind(values)[rows, , drop = FALSE], item)[kept, , drop = FALSE],
-    item = match(item, kept), rows = rows, first = rows[first[kept]]
+    item = match(item, kept), rows = rows, first = rows[first[kept]], subjects = study$subjects
   )
   design <- c(design, subject_shares(exposure, design$full, subject))
   design$df <- sapply(split(seq_along(design$cell), design$cell), kish_df, parts = design)
@@ -201,4 +201,38 @@ min_p <- function(p, sets) {
   shared <- seq_len(min(lengths(sets)))
   smallest <- do.call(pmin, lapply(sets, function(set) reaching(set[shared], set)))
   pmax(ecdf(smallest)(pmax(p, min(smallest)) + 1e-12), p)
+}
+
+# Families of tests ----
+
+# Tests that rearrange the same subjects in the same way have the same series.
+series_of <- function(design) toString(unlist(design[c("subjects", "exchange", "rows", "first", "block")]))
+
+# Notes saved p-values that are adjusted by `rule` together with the others of their `family`, in
+# every level of `by`. They are checked once all are known.
+adjusted_by <- function(rule, family, saved, p, ...) {
+  member <- list(rule = rule, saved = saved, p = p, ...)
+  tally$families[[family]] <- c(tally$families[[family]], list(member))
+}
+
+check_adjustments <- function() {
+  for (family in names(tally$families)) {
+    members <- tally$families[[family]]
+    of <- function(name) lapply(members, `[[`, name)
+    p <- unlist(of("p"))
+    series <- unlist(of("series"))
+    # Bonferroni's rule joins the series.
+    adjusted <- switch(members[[1]]$rule,
+      fdr = p.adjust(p, "BH"),
+      min_p = unsplit(lapply(split(seq_along(p), series), function(own) {
+        min_p(p[own], of("set")[own]) * length(p) / length(own)
+      }), series),
+      max_t = Reduce(`+`, lapply(split(of("set"), series), function(sets) {
+        maxima <- do.call(pmax, lapply(sets, head, min(lengths(sets))))
+        sapply(unlist(of("observed")), function(root) mean(maxima >= root * (1 - 1e-8) - 1e-8))
+      }))
+    )
+    agree(family, unlist(of("saved")), pmin(pmax(adjusted, p), 1))
+    checked("adjusted p-values")
+  }
 }

@@ -1,20 +1,15 @@
-# Reading the export, and comparing with it ----
+# Reading the result, and comparing with it ----
 
-# A CSV file as text, less the apostrophes that guard a spreadsheet.
 read_text <- function(name) {
   path <- file.path(folder, paste0(name, ".csv"))
-  table <- read.csv(path, colClasses = "character", na.strings = NULL, check.names = FALSE)
-  table[] <- lapply(table, function(text) {
-    guarded <- startsWith(text, "'")
-    replace(text, guarded, sub("^'('*\\s*[-=+@\t\r])", "\\1", text[guarded]))
-  })
-  table
+  read.csv(path, colClasses = "character", na.strings = NULL, check.names = FALSE, encoding = "UTF-8")
 }
 
-# A table of the result, or its rows for the dimension `h`. Labels stay text.
+# A table of the result, in this level of `by`, or its rows for the dimension `h`. Labels stay text.
 saved <- function(name, h = NULL) {
   table <- read_text(name)
-  labels <- c("term", "coefficient", "group", "reference", "label", "level", "region", "member")
+  if (!is.null(settings$by)) table <- table[table$by == settings$level, -1, drop = FALSE]
+  labels <- c("term", "coefficient", "group", "reference", "label", "level", "region", "member", "at")
   for (column in setdiff(names(table), labels)) {
     values <- table[[column]]
     is_flag <- all(values %in% c("True", "False", ""))
@@ -45,10 +40,8 @@ agree_given <- function(what, saved, r, ...) {
   agree(what, saved[!is.na(saved)], r[!is.na(saved)], ...)
 }
 
-# What has been checked so far, and what cannot be.
-tally <- new.env()
+# What has been checked so far.
 checked <- function(...) tally$checked <- union(tally$checked, c(...))
-unchecked <- function(...) tally$unchecked <- union(tally$unchecked, c(...))
 
 # Numbers the distinct rows of some columns, in the order in which they appear.
 numbered <- function(...) {
@@ -65,20 +58,3 @@ sums <- function(values, id, n) {
 }
 
 restart_random_numbers <- function() set.seed(settings$seed, "Mersenne-Twister", "Inversion")
-
-# Runs a question's checks and then its rerun, and leaves the session as it was.
-run_checks <- function(check) {
-  old_options <- options(contrasts = c("contr.treatment", "contr.poly"), na.action = "na.omit")
-  old_seed <- get0(".Random.seed")
-  on.exit(options(old_options))
-  on.exit(if (!is.null(old_seed)) assign(".Random.seed", old_seed, globalenv()), add = TRUE)
-  suppressWarnings(check(read_study()))
-  cat("\nChecked in textbook R, from cohorts.csv: ", toString(tally$checked), ".\n", sep = "")
-  cat("Not checked without strand_r's code: ", toString(tally$unchecked), ".\n", sep = "")
-
-  strand <- new.env()
-  for (file in rerun$files) sys.source(file.path(folder, "r_scripts", file), strand)
-  strand[[rerun$check]](folder, strand[[rerun$question]], rerun$settings, rerun$changed)
-  objects <- file.path(folder, "objects.rds")
-  if (file.exists(objects)) readRDS(objects) else list()
-}

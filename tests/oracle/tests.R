@@ -76,7 +76,7 @@ check_interval <- function(what, test, estimate, error, ends, alpha = settings$a
 check_effects <- function(study, h) {
   d <- analysed(study, h)
   own <- saved("effects", h)
-  if (!h %in% settings$fitted) {
+  if (all(is.na(saved(if (settings$question == "compare") "pairwise" else "effects", h)$hr))) {
     return(NULL)
   }
   model <- check_fit(study, d, h)
@@ -103,25 +103,13 @@ check_effects <- function(study, h) {
   model
 }
 
-# Names alike the tests that rearrange the same diagrams in the same way.
-series <- function(tests) {
-  parts <- c("exchange", "rows", "first", "block")
-  sapply(tests, function(test) toString(unlist(test$design[parts])))
-}
-
-# The `p_adjusted` of one test in several dimensions. Those that rearrange the same items are
-# adjusted together, and Bonferroni's rule covers the rest.
-check_over_dimensions <- function(what, saved, tests) {
-  key <- series(tests)
-  for (own in split(seq_along(tests), key)) {
-    joint <- min_p(sapply(tests[own], `[[`, "p"), lapply(tests[own], `[[`, "set"))
-    agree(paste0(what, "$p_adjusted"), saved[own], pmin(joint * length(tests) / length(own), 1))
-  }
+# The `p_adjusted` of one of a `family` of tests, such as the same one in several dimensions.
+check_min_p <- function(family, saved, test) {
+  adjusted_by("min_p", paste(family, "p_adjusted"), saved, test$p, set = test$set, series = series_of(test$design))
 }
 
 # What compare, regress and locate share. `more(model, h)` checks a question's own tables.
 check_models <- function(study, more = function(model, h) NULL) {
-  check_codes(study)
   tests <- lapply(settings$dims, function(h) {
     model <- check_effects(study, h)
     if (!is.null(model)) more(model, h)
@@ -131,8 +119,7 @@ check_models <- function(study, more = function(model, h) NULL) {
     adjusted <- matrix(saved(table)$p_adjusted, ncol = length(settings$dims))
     for (row in seq_len(nrow(adjusted))) {
       own <- lapply(tests, function(one) one[[table]][[paste(row)]])
-      run <- lengths(own) > 0
-      if (any(run)) check_over_dimensions(table, adjusted[row, run], own[run])
+      for (i in which(lengths(own) > 0)) check_min_p(paste(table, row), adjusted[row, i], own[[i]])
     }
   }
   check_aspects(study, tests)

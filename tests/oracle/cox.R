@@ -97,7 +97,7 @@ formula_fit <- function(study, d, ...) {
 check_fit <- function(study, d, h) {
   own <- saved("effects", h)
   fit <- formula_fit(study, d, robust = FALSE)
-  if (settings$named) agree("effects$coefficient", own$coefficient, names(coef(fit)))
+  agree("effects$coefficient", own$coefficient, names(coef(fit)))
   agree_given("effects$coef", own$coef, coef(fit), 1e-7)
   agree_given("effects$hr", own$hr, exp(coef(fit)))
   agree_given("effects$se", own$se, sqrt(diag(fit$var)))

@@ -67,7 +67,6 @@ check_bracketed <- function(what, p, set, raised = 0) {
   bounds <- sapply(set[1] * c(1 + 1e-6, 1 - 1e-6), function(s) reaching(s, c(s, set[-1])))
   if (p > bounds[2] && bounds[1] <= settings$alpha && raised > 0) {
     bounds[2] <- max(bounds[2], raised)
-    unchecked("that a finding rests on one subject")
   }
   agree(paste(what, "p-value"), p, min(max(p, bounds[1]), bounds[2]))
   checked("p-values")
@@ -117,7 +116,7 @@ check_topology_tests <- function(study) {
 check_modifier <- function(study) {
   tests <- saved("modifier_tests")
   z <- study$z[, study$added[[2]], drop = FALSE]
-  treatment <- model.matrix(eval(call("~", settings$modifier)), study$subjects)[, -1, drop = FALSE]
+  treatment <- model.matrix(reformulate(settings$modifier), study$subjects)[, -1, drop = FALSE]
   products <- function(z) {
     both <- do.call(cbind, lapply(asplit(treatment, 2), function(one) z * c(one)))
     `colnames<-`(both, paste0(colnames(both), "_by", seq_len(ncol(both))))

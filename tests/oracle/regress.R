@@ -4,7 +4,6 @@ check_regress <- function(study) {
   check_models(study, function(model, h) check_terms_over_time(study, model, h))
   check_contrasts(study)
   check_within_between(study)
-  unchecked("fitted curves and their bands")
 }
 
 # The tables `bands` and `ph`. A term's p-value is Bonferroni's over its coefficients.
@@ -19,7 +18,7 @@ check_terms_over_time <- function(study, model, h) {
     }
     judge_column(
       bands[bands$coefficient == effects$coefficient[j], ], periods, trends, model$fit, j,
-      replication(study, model$d, model$x, j), settings$scales[match(h, settings$dims)]
+      replication(study, model$d, model$x, j), time_scale(study, h)
     )
   })
   ph <- saved("ph", h)
@@ -40,7 +39,7 @@ test_design <- local({
   as_given <- test_design
   function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
     design_of <- function(x, z) as_given(study, x, z, cell, measured, unname(rows))
-    repeated <- settings$look_within && anyDuplicated(study$unit) > 0 && ncol(z) > 0
+    repeated <- settings$question == "regress" && anyDuplicated(study$unit) > 0 && ncol(z) > 0
     if (!repeated || exchange_for(x, study$unit, study$stratum) != "between") {
       return(design_of(x, z))
     }
@@ -87,40 +86,34 @@ check_families <- function(what, study, table, family, check) {
     own <- which(table$dim == h & !is.na(table$coef))
     tests[own] <- lapply(own, function(i) check(table[i, ], d, x))
   }
-  run <- which(lengths(tests) > 0)
-  for (own in split(run, family[run])) check_over_dimensions(what, table$p_adjusted[own], tests[own])
+  for (i in which(lengths(tests) > 0)) check_min_p(paste(what, family[i]), table$p_adjusted[i], tests[[i]])
 }
 
 # The table `contrasts`. Each is the mean difference between the diagrams' rows of the model matrix
 # at two values of a variable, or its derivative. It replaces a column of its simplest term.
 check_contrasts <- function(study) {
   table <- saved("contrasts")
-  codes <- saved("contrast_codes")
   check_families("contrasts", study, table, table$family, function(row, d, x) {
-    code <- codes[row$contrast_id, ]
     layout <- terms(model.frame(settings$formula, study$diagrams[d$diagram, , drop = FALSE]))
     set_to <- function(data, name, value) {
-      column <- settings$coded[[name]]
-      if (is.factor(data[[column]])) value <- levels(data[[column]])[value]
-      data[[column]][] <- value
+      data[[name]][] <- if (is.factor(data[[name]])) value else as.numeric(value)
       data
     }
     data <- study$diagrams
-    for (name in names(settings$coded)) {
-      if (!is.na(code[[name]])) data <- set_to(data, name, code[[name]])
-    }
-    name <- names(settings$coded)[code$variable]
+    for (held in strsplit(strsplit(row$at, ", ")[[1]], " = ")) data <- set_to(data, held[1], held[2])
+    name <- row$variable
+    ends <- strsplit(row$contrast, " vs ")[[1]]
     # The study's own rows come along, so that factor() keeps its levels.
     at <- function(value) {
       model.matrix(layout, rbind(set_to(data, name, value), study$diagrams))[seq_len(nrow(data)), -1]
     }
-    if (is.na(code$to)) {
-      value <- data[[settings$coded[[name]]]]
-      step <- 1e-5 * diff(range(study$diagrams[[settings$coded[[name]]]]))
+    if (row$contrast == "slope") {
+      value <- data[[name]]
+      step <- 1e-5 * diff(range(study$diagrams[[name]]))
       if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) step <- pmin(step, value / 1e5)
       contrast <- colMeans(cbind(at(value + step) - at(value - step)) / (2 * step))
     } else {
-      contrast <- colMeans(cbind(at(code$to) - at(code$from)))
+      contrast <- colMeans(cbind(at(ends[1]) - at(ends[2])))
     }
     term <- attr(x, "term")
     order <- attr(layout, "order")[term]

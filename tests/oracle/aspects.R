@@ -38,7 +38,7 @@ diagram_aspects <- function(study, h) {
   f <- cut_alike(study)
   d <- lifetimes(study, h, f)
   f <- f[f$dim == h & !f$late, ]
-  horizon <- c(na.omit(settings$horizons[match(h, settings$dims)]), max(d$time, 0))[1]
+  horizon <- c(na.omit(horizon_in(h)), max(d$time, 0))[1]
   by_diagram <- function(table) split(table, factor(table$diagram, seq_along(study$unit)))
   t(mapply(aspects_of, by_diagram(f), by_diagram(d), horizon))
 }
@@ -158,17 +158,15 @@ check_aspect <- function(study, model, x, row, tested) {
   test
 }
 
-# Max-T over one hypothesis's aspects and dimensions. Tests that rearrange different items are
-# joined by Bonferroni's rule. `ahead` is each root statistic's head start.
+# Max-T over one hypothesis's aspects and dimensions. `ahead` is each root's head start.
 check_family <- function(what, rows, tests) {
   ahead <- settings$head_start * rows$aspect %in% settings$leading
-  key <- series(tests)
-  roots <- Map(function(test, ahead) sqrt(test$set) + ahead, tests, ahead)
-  maxima <- lapply(split(roots, key), function(own) do.call(pmax, own))
   for (i in seq_along(tests)) {
-    observed <- min(sqrt(tests[[i]]$observed) + ahead[i], max(roots[[i]]))
-    p <- sum(sapply(maxima, function(own) mean(own >= observed * (1 - 1e-8) - 1e-8)))
-    agree(paste(what, "p_adjusted"), rows$p_adjusted[i], min(max(p, rows$p_value[i]), 1))
+    roots <- sqrt(tests[[i]]$set) + ahead[i]
+    adjusted_by(
+      "max_t", paste(what, "p_adjusted"), rows$p_adjusted[i], rows$p_value[i], set = roots,
+      observed = min(sqrt(tests[[i]]$observed) + ahead[i], max(roots)), series = series_of(tests[[i]]$design)
+    )
   }
   checked("whole-diagram p-values")
 }
@@ -213,10 +211,9 @@ check_aspects <- function(study, hazards) {
       }
       tests <- lapply(seq_len(nrow(rows)), function(i) test_of(rows[i, ], table, k))
       run <- lengths(tests) > 0
-      if (any(run)) check_family(names[k], rows[run, ], tests[run])
+      if (any(run)) check_family(paste("aspect", table, names[k]), rows[run, ], tests[run])
     }
   }
-  unchecked("the hazard ratio in standard deviations")
 }
 
 # It repeats the Cox model's own row, with the arrangements that the other aspects have.
