@@ -199,7 +199,9 @@ def analysis_alone(result, folder):
     return folder / "analysis.R"
 
 
-@pytest.mark.parametrize("seeds", [range(22, 36), pytest.param(range(36, 96), marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "seeds", [range(9, 24), pytest.param(range(24, 96), marks=pytest.mark.slow)]
+)
 def test_analysis_r_alone_finds_our_p_values_in_random_designs(seeds, tmp_path):
     results = {}
     for seed in seeds:
