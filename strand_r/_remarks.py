@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
@@ -11,11 +11,8 @@ from strand_r._extras import MissingExtraError
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
 
-_MOST_NAMED = 25
 OUT_OF_MEMORY = "memory ran out. Split the data into smaller parts, or use a machine with more."
 _UNUSED_COLUMNS = re.compile(r"[^:.]*\bcolumns?\b[^:.]*\bleft out\b", re.IGNORECASE)
-_MORE = re.compile(r" and (\d+) more\.$")
-_MOST_KEPT = 3
 
 
 class Remark(NamedTuple):
@@ -67,17 +64,16 @@ def naming(name: object) -> Iterator[None]:
         raise InputError(f"{name}: {OUT_OF_MEMORY}") from None
 
 
-def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]]) -> list[str]:
-    """One sentence for each kind of note, saying whose it is, the worst first."""
-    whose: dict[str, list[tuple[int, str]]] = {}
+def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], most: int) -> list[str]:
+    """One sentence for each kind of note, naming the `most` samples whose case is the worst."""
+    whose: dict[str, dict[str, int]] = {}
     for name, notes in named_notes:
-        for text, detail, gravity in dict.fromkeys(notes):
-            whose.setdefault(text, []).append((gravity, f"{name} ({detail})" if detail else name))
-    sentences = []
-    for text, entries in whose.items():
-        names = [name for _, name in sorted(entries, key=lambda entry: -entry[0])]
-        sentences.append(f"{text}: {listing(names, _MOST_NAMED)}.")
-    return sentences
+        for text, detail, gravity in notes:
+            whose.setdefault(text, {})[f"{name} ({detail})" if detail else name] = gravity
+    return [
+        f"{text}: {listing(sorted(names, key=names.__getitem__, reverse=True), most)}."
+        for text, names in whose.items()
+    ]
 
 
 def warn(notes: Iterable[Remark]) -> None:
@@ -86,26 +82,6 @@ def warn(notes: Iterable[Remark]) -> None:
         warnings.warn(remark.sentence, StrandWarning, stacklevel=3)
 
 
-def lasting(sentences: Iterable[str], plain_names: Mapping[str, str]) -> Iterator[str]:
-    """The sentences without those on unused columns, and with few subjects and no paths.
-
-    `plain_names` maps what warnings call each sample to its name without the file.
-    """
-    names = sorted(plain_names, key=len, reverse=True)
-    for sentence in sentences:
-        if _UNUSED_COLUMNS.match(sentence):
-            continue
-        named = sorted((name for name in names if name in sentence), key=sentence.index)
-        if len(named) > _MOST_KEPT and f": {named[0]}" in sentence and _ends(sentence, named[-1]):
-            more = _MORE.search(sentence)
-            rest = len(named) - _MOST_KEPT + (int(more[1]) if more else 0)
-            start = sentence[: sentence.index(named[0])]
-            sentence = f"{start}{listing(named[:_MOST_KEPT])} and {rest} more."
-        for name in named:
-            sentence = sentence.replace(name, plain_names[name])
-        yield sentence
-
-
-def _ends(sentence: str, name: str) -> bool:
-    """Whether a list that ends with this name also ends the sentence."""
-    return bool(re.fullmatch(r"( \(.*\))?( and \d+ more)?\.", sentence.rpartition(name)[2]))
+def lasting(sentences: Iterable[str]) -> tuple[str, ...]:
+    """Those worth repeating in every result: all but the ones on columns that went unused."""
+    return tuple(text for text in dict.fromkeys(sentences) if not _UNUSED_COLUMNS.match(text))

@@ -22,10 +22,14 @@ def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
-def write_csv(frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False) -> None:
+def write_csv(
+    frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False, for_excel: bool = False
+) -> None:
     """Replace `path` with the frame as UTF-8 CSV, at full precision and without its index.
 
     `quote_text` puts all text in quotes, as R does, which tells the label "1" from the number.
+    `for_excel` starts a table that is not ASCII with a byte-order mark, without which Excel would
+    take it for Windows-1252.
     """
     safe = frame.set_axis(range(frame.shape[1]), axis="columns")
     header = [escape(str(name)) for name in frame.columns]
@@ -40,6 +44,7 @@ def write_csv(frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False) -
     with replacing(path) as draft:
         safe.to_csv(
             draft,
+            encoding="utf-8-sig" if for_excel and not "".join(texts).isascii() else "utf-8",
             header=header,
             index=False,
             lineterminator="\n",

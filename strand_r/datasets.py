@@ -99,5 +99,5 @@ def abide(
     ]
     diagrams, remarks = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
     cohorts = with_diagrams(table, diagrams)
-    cohorts.attrs["notes"] = tuple(lasting(remarks, {job.name: job.name for job in jobs}))
+    cohorts.attrs["notes"] = lasting(remarks)
     return cohorts

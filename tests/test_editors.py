@@ -70,10 +70,6 @@ def test_the_literal_options_are_those_that_are_accepted():
 def test_the_literal_options_of_filtrations_and_files_are_those_that_are_accepted():
     accepted = {
         _literals.Kind: settings.KINDS,
-        _literals.Triangle: settings.TRIANGLES,
-        _literals.Weights: (*settings.WEIGHTS, False),
-        _literals.CorrelationDistance: settings.CORRELATION_DISTANCES,
-        _literals.Engine: settings.ENGINES,
         _literals.Format: FORMATS[1:],
     }
     assert list(map(typing.get_args, accepted)) == list(accepted.values())
@@ -95,7 +91,7 @@ def test_mypy_finds_each_slip_and_nothing_else(tmp_path):
     assert found == {number for number, line in lines if "# wrong" in line}, checked.stdout
 
 
-def test_a_notebook_keeps_no_bar_and_shows_only_the_users_frames(tmp_path):
+def test_a_notebook_shows_the_bar_and_only_the_users_frames(tmp_path):
     sources = [
         "import strand_r\nclouds = [strand_r.simulate.torus(20)] * 2",
         "diagrams = strand_r.compute_diagrams(clouds, 'points', progress=True)",
@@ -104,17 +100,10 @@ def test_a_notebook_keeps_no_bar_and_shows_only_the_users_frames(tmp_path):
     ]
     notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
     manager = AsyncKernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    sent = []
-
-    class Watching(NotebookClient):
-        def process_message(self, message, *arguments):
-            sent.append(message["content"].get("data", {}).get("text/plain", ""))
-            return super().process_message(message, *arguments)
-
-    Watching(notebook, km=manager, allow_errors=True).execute(cwd=str(tmp_path), cleanup_kc=True)
+    client = NotebookClient(notebook, km=manager, allow_errors=True)
+    client.execute(cwd=str(tmp_path), cleanup_kc=True)
     _, bar, short, verbose = (cell.outputs for cell in notebook.cells)
-    assert any(line.startswith("Diagrams:") for line in sent)
-    assert [(x.output_type, x.get("data")) for x in bar] == [("display_data", {})] * 2
+    assert "Diagrams:" in str(bar) and "Warning" not in str(bar)
     short, verbose = (
         re.sub(r"\x1b\[[\d;]*m", "", "\n".join(x[-1].traceback)) for x in (short, verbose)
     )

@@ -1,6 +1,7 @@
 """The arguments that say which cohorts to read, shared by the commands that read them."""
 
 import argparse
+import gzip
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -65,7 +66,13 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_switch("--no-weights", "the values are distances already", "weights", False)
     flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
     flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
-    flags.add("--subsample", "N", "keep N points, by farthest-point sampling", type=int)
+    flags.add("--files", "PATTERN", 'finds each row\'s files, as in "{participant_id}/func/*.tsv"')
+    flags.add("--timepoints", "N", "keep each series' first N volumes, or shortest", type=_count)
+    flags.add_switch(
+        "--shared-regions", "keep the regions that every sample has", "regions", "shared"
+    )
+    flags.add("--networks", "FILE", "a table of each region's network, for a diagram of each")
+    flags.add("--subsample", "N", "keep N points or regions, by farthest-point sampling", type=int)
     flags.add(
         "--subsample-seed", "N", "draws the first of them (default: 0)", type=int, keyword="seed"
     )
@@ -152,9 +159,10 @@ def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) ->
         "regions": "table of regions",
         "names": "table of names",
         "model": "model",
+        f"{_PREFIX}networks": "table of networks",
     }.items():
         if path := getattr(arguments, name, None):
-            _refuse_to_overwrite(outputs, what, [path.expanduser()])
+            _refuse_to_overwrite(outputs, what, [Path(path).expanduser()])
     for output in outputs:
         check_writable(output)
     if of_cells := keywords_given(arguments, _OF_CELLS):
@@ -174,8 +182,11 @@ def _load_cells(arguments: argparse.Namespace, options: dict[str, Any]) -> "pd.D
         raise InputError("a table of cells needs both --sample and --coordinates.")
     if arguments.kind not in ("diagram", "points"):
         raise InputError(f"a table of cells holds points. Leave out --kind {arguments.kind}.")
-    if options.keys() & {"stack", "stack_axis", "format"}:
-        raise InputError("a table of cells takes no --stack, --stack-axis or --diagram-format.")
+    if options.keys() & {"stack", "stack_axis", "format", "files", "networks", "regions"}:
+        raise InputError(
+            "a table of cells takes no --stack, --stack-axis, --diagram-format, --files, "
+            "--networks or --shared-regions."
+        )
     return read_cells(arguments.manifest, max_filtration=arguments.max_filtration, **options)
 
 
@@ -187,8 +198,28 @@ def _refuse_to_overwrite(outputs: Sequence[Path], what: str, inputs: list[Path])
             )
 
 
+def table_to_write(name: str, own_column: str) -> Path:
+    """The path of a table. One that is there is replaced only if it has this command's column."""
+    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
+
+    check_suffix(path := Path(name).expanduser(), TABLE_SUFFIXES)
+    if path.is_file() and path.stat().st_size:
+        opened: Any = gzip.open if path.suffix.lower() == ".gz" else open
+        with opened(path, "rb") as file:
+            if not re.search(own_column.encode(), file.readline()):
+                raise InputError(
+                    f"this would overwrite an input or another file of yours, {path}. Choose "
+                    "another name, or remove that file."
+                )
+    return path
+
+
 def _texts(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")] if text else []
+
+
+def _count(text: str) -> int | str:
+    return int(text) if text.isdecimal() else text
 
 
 def _sizes(text: str) -> list[float] | list[str]:

@@ -1,11 +1,11 @@
 """What the commands that ask a question share: their flags, and writing the answer."""
 
 import argparse
-import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from strand_r._files import shell_command
 from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import load_cohorts
 from strand_r.errors import InputError
@@ -137,5 +137,5 @@ def report(result: "Reported", out: Path | None) -> None:
         with writing(out, result._question.export.question) as draft:
             result._write_export(draft)
             result.to_html(draft / _REPORT)
-        command = shlex.join(["Rscript", str(out.expanduser() / SCRIPT)])
+        command = shell_command("Rscript", out.expanduser() / SCRIPT)
         print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")

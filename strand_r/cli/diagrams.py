@@ -1,10 +1,9 @@
 """`strand-r diagrams`: compute a manifest's diagrams once, and keep them as a long table."""
 
 import argparse
-from pathlib import Path
 from typing import Any
 
-from strand_r.cli._inputs import add_input_arguments, load_cohorts
+from strand_r.cli._inputs import add_input_arguments, load_cohorts, table_to_write
 
 
 def register(commands: Any) -> None:
@@ -23,10 +22,9 @@ def register(commands: Any) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write the table, and say what it holds."""
-    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix, write_cohorts
+    from strand_r.readers.writers import write_cohorts
 
-    out = Path(arguments.out).expanduser()
-    check_suffix(out, TABLE_SUFFIXES)
+    out = table_to_write(arguments.out, "strand_format")
     cohorts = load_cohorts(arguments, [out])
     write_cohorts(cohorts, out)
     diagrams = list(cohorts["diagram"])

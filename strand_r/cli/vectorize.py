@@ -5,7 +5,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from strand_r.cli._inputs import add_input_arguments, load_cohorts
+from strand_r.cli._inputs import add_input_arguments, load_cohorts, table_to_write
 from strand_r.errors import InputError
 
 
@@ -74,7 +74,7 @@ def run(arguments: argparse.Namespace) -> None:
     names = cohorts.get("subject", cohorts.get("file", cohorts.index))
     vectors = vectorizer.fit_transform(diagrams.set_axis(names)).set_axis(cohorts.index)
 
-    write_csv(pd.concat([cohorts, vectors], axis="columns"), outputs[0])
+    write_csv(pd.concat([cohorts, vectors], axis="columns"), outputs[0], for_excel=True)
     dims = ", ".join(f"H{dim}" for dim in vectorizer.dims_)
     print(f"Wrote {len(vectors)} rows of {vectors.shape[1]} values ({dims}) to {outputs[0]}.")
     if arguments.grid_out:
@@ -88,18 +88,13 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _outputs(arguments: argparse.Namespace) -> list[Path]:
-    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
-
-    paths = [Path(arguments.out).expanduser()]
+    paths = [table_to_write(arguments.out, r"H\d+_(persistence|death)_0")]
     if arguments.grid_out:
         if arguments.normalization == "local":
             raise InputError(
                 "--grid-out needs --normalization global or quantile, or each row has its own."
             )
-        paths.append(Path(arguments.grid_out).expanduser())
+        paths.append(table_to_write(arguments.grid_out, "^column,dim,axis,time"))
         if paths[0].resolve() == paths[1].resolve():
             raise InputError("--out and --grid-out name the same file.")
-    for path in paths:
-        check_suffix(path, TABLE_SUFFIXES)
-        path.parent.mkdir(parents=True, exist_ok=True)
     return paths

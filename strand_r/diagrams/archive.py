@@ -12,13 +12,19 @@ from strand_r.errors import InputError
 
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
-RECIPE = "strand_recipe"  # Any version may hold this, since older releases pass over it.
+# A diagram's texts, by the names under which they are stored. Any version may hold these.
+TEXTS = {"strand_recipe": "recipe", "strand_part": "part"}
 VERSION = 4  # Version 3 lacks the cycles, 2 the locations too, and 1 the sizes as well.
 
 
 def version_for(diagram: Diagram) -> int:
     """The version to write: the oldest that holds all, so that older releases can read it."""
     return 4 if diagram.has_cycles else 3 if diagram.has_locations else 2
+
+
+def texts_of(diagram: Diagram) -> dict[str, str]:
+    """Those of `TEXTS` that the diagram has."""
+    return {stored: text for stored, name in TEXTS.items() if (text := getattr(diagram, name))}
 
 
 def check_versions(stated: Iterable[object]) -> None:
@@ -37,8 +43,7 @@ def save(diagram: Diagram, path: StrPath) -> None:
     arrays |= {FORMAT: version_for(diagram), **diagram.sizes}
     if diagram.has_locations:
         arrays |= stored_locations.to_arrays(diagram.where)
-    if diagram.recipe is not None:
-        arrays[RECIPE] = diagram.recipe
+    arrays |= texts_of(diagram)
     if diagram.max_filtration is not None:
         arrays["max_filtration"] = diagram.max_filtration
     with replacing(path) as draft, draft.open("wb") as file:
@@ -52,5 +57,5 @@ def restore(arrays: Mapping[str, Any]) -> Diagram:
     dims = [name for name in arrays if name.startswith("H") and name[1:].isdecimal()]
     sizes = {name: arrays[name].tolist() for name in SIZES if name in arrays}
     pairs = {int(name[1:]): arrays[name] for name in dims}
-    recipe = arrays[RECIPE].tolist() if RECIPE in arrays else None
-    return Diagram(pairs, cut, sizes, stored_locations.from_arrays(arrays, list(pairs)), recipe)
+    texts = {name: arrays[stored].tolist() for stored, name in TEXTS.items() if stored in arrays}
+    return Diagram(pairs, cut, sizes, stored_locations.from_arrays(arrays, list(pairs)), **texts)

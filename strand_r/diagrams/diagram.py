@@ -49,11 +49,14 @@ class Diagram:
         finds them with `locations=True`. They are no part of its identity either.
     recipe
         How `compute_diagrams` made it, such as "points by alpha". Nor is this part of its identity.
+    part
+        Which part of its sample it is of, such as a cell type or a network. Nor is this.
     """
 
-    __slots__ = ("_max_filtration", "_pairs", "_recipe", "_sizes", "_where")
+    __slots__ = ("_max_filtration", "_pairs", "_part", "_recipe", "_sizes", "_where")
     _where: Locations | None
     _recipe: str | None
+    _part: str | None
     _sizes: dict[str, int]
     _pairs: dict[int, Pairs]
     _max_filtration: float | None
@@ -66,6 +69,7 @@ class Diagram:
         sizes: Mapping[str, int] | None = None,
         where: Locations | None = None,
         recipe: str | None = None,
+        part: str | None = None,
     ) -> None:
         if pairs is not None and not isinstance(pairs, Mapping):
             raise InputError("Diagram takes {dimension: pairs}. Use as_diagram for other forms.")
@@ -79,6 +83,7 @@ class Diagram:
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
         object.__setattr__(self, "_recipe", None if recipe is None else str(recipe))
+        object.__setattr__(self, "_part", None if part is None else str(part))
         object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
         object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
         if (cut := self._max_filtration) is None or (largest := self.largest_value()) is None:
@@ -108,11 +113,22 @@ class Diagram:
         """The kind of sample, the filtration and any unusual options; None if they are unknown."""
         return self._recipe
 
+    @property
+    def part(self) -> str | None:
+        """The cell types or the network that it is of; None if it is of a whole sample."""
+        return self._part
+
+    def replace(self, **changes: Any) -> "Diagram":
+        """A copy in which some of the parameters are others, such as `part="CD8"`."""
+        return Diagram(**self._parameters() | changes)
+
+    def _parameters(self) -> dict[str, Any]:
+        names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part")
+        return {name: getattr(self, f"_{name}") for name in names}
+
     def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> "Diagram":
         """The same diagram, of a sample with these sizes, and perhaps made by this recipe."""
-        return Diagram(
-            self._pairs, self._max_filtration, sizes, self._where, recipe or self._recipe
-        )
+        return self.replace(sizes=sizes, recipe=recipe or self._recipe)
 
     @property
     def has_locations(self) -> bool:
@@ -136,8 +152,7 @@ class Diagram:
 
     def with_regions(self, regions: Regions) -> "Diagram":
         """The same diagram, with its regions numbered and named in this way."""
-        where = replace(self.where, regions=regions)
-        return Diagram(self._pairs, self._max_filtration, self._sizes, where, self._recipe)
+        return self.replace(where=replace(self.where, regions=regions))
 
     @property
     def regions(self) -> tuple[Any, ...]:
@@ -211,7 +226,7 @@ class Diagram:
             kept[unfinished, 1] = np.inf
             pairs[dim] = kept
         where = self._where and self._where.of_rows(born)
-        return Diagram(pairs, cut, self._sizes, where, self._recipe)
+        return self.replace(pairs=pairs, max_filtration=cut, where=where)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram cannot be changed")
@@ -220,7 +235,7 @@ class Diagram:
         raise AttributeError("a Diagram cannot be changed")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Diagram, (self._pairs, self._max_filtration, self._sizes, self._where, self._recipe)
+        return Diagram, tuple(self._parameters().values())
 
     def _identity(self) -> tuple[Any, ...]:
         """A diagram is a multiset, so the order of its rows is no part of its identity."""

@@ -1,5 +1,6 @@
 """A diagram's features as survival data: the one place that interprets `essential=`."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 
 ESSENTIAL = ("drop", "censor", "cap")
+_FEWEST_TO_SHARE = 4  # Fewer diagrams can end alike by chance.
 
 
 class Lifetimes(NamedTuple):
@@ -31,6 +33,28 @@ def is_uncut(diagram: object, essential: str) -> bool:
         return False
     unfinished = sum(np.isinf(diagram[dim][:, 1]).sum() for dim in diagram.dims)
     return bool(unfinished <= (essential == "drop"))
+
+
+def unstated_cut_off(diagrams: Sequence[Diagram]) -> str | None:
+    """A warning, if most diagrams from another program end at one value and state no cut-off."""
+    distinct = set(diagrams)
+    ends = [
+        max(
+            (x[np.isfinite(x)].max(initial=-np.inf) for x in (d[dim][:, 1] for dim in d.dims)),
+            default=-np.inf,
+        )
+        for d in distinct
+        if d.max_filtration is None and d.recipe is None
+    ]
+    last = float(max(ends, default=-np.inf))
+    if ends.count(last) < max(_FEWEST_TO_SHARE, (len(distinct) + 1) / 2) or last == -np.inf:
+        return None
+    return (
+        f"Most diagrams have the same largest death, {last:.9g}, and state no cut-off. If the "
+        "filtration stopped there, as with giotto's max_edge_length or TDA's maxscale, those "
+        f"features never died, and counting them as deaths can reverse a result. Pass "
+        f"max_filtration={last!r}."
+    )
 
 
 def lifetimes(diagram: Diagram, dim: int, essential: str = "drop") -> Lifetimes:

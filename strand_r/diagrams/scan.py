@@ -29,6 +29,8 @@ class Scan:
         How far storage may have moved a value.
     greys
         The grey in which a picture shows each label, where that is not the label itself.
+    unknown_unit
+        A unit of the file's that is no known length, in which its sizes were therefore left.
     is_picture, is_colour, is_lossy
         Whether the format is one for display, its labels are 0xRRGGBB, and it is a JPEG.
     """
@@ -39,6 +41,7 @@ class Scan:
     affine: NDArray[np.float64] | None = None
     rounding: float = 0.0
     greys: Mapping[float, float] = field(default_factory=dict)
+    unknown_unit: str | None = None
     is_picture: bool = False
     is_colour: bool = False
     is_lossy: bool = False

@@ -1,7 +1,7 @@
 """Running many samples through joblib: check them all, then compute them all."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
@@ -15,7 +15,6 @@ from strand_r._progress import progress as progress_bar
 from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, summarise
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError, StrandWarning
 from strand_r.filtrations.cache import Cache
 from strand_r.filtrations.mask_labels import UNMATCHED
@@ -24,17 +23,28 @@ from strand_r.filtrations.settings import Settings
 
 # Checked samples wait in memory up to this total. Larger ones are loaded a second time.
 _BYTES_HELD = 512_000_000
-_NAMES_FOR_ONE_FAULT = 3
+_NAMES_IN_A_WARNING, _NAMES_IN_A_NOTE = 25, 3
 _MODULES = {"graph": "graph_filtration", "image": "cubical", "mask": "mask", "tree": "tree"}
 
 
 @dataclass(frozen=True)
 class Job:
-    """A sample, and what errors call it. A worker gets the data by `load(source)`."""
+    """A sample, and what messages call it. A worker gets the data by `load(source)`.
+
+    `regions` has the positions of the only ones to use, and `part` is the diagram's.
+    """
 
     name: str
     source: Any
     load: Callable[[Any], Any] | None = None
+    file: str | None = None
+    regions: tuple[int, ...] | None = None
+    part: str | None = None
+
+    @property
+    def title(self) -> str:
+        """The name, with any file."""
+        return f"{self.name} ({self.file})" if self.file else self.name
 
     def sample(self) -> Any:
         """The data, with a polars frame as a pandas one."""
@@ -49,18 +59,12 @@ class Job:
 
 @dataclass
 class _Checked:
+    """`prepared` lacks its data if they are too large to hold, or the diagram is known already."""
+
+    prepared: Prepared = field(default_factory=lambda: Prepared(None, {}))
     diagram: Diagram | None = None
-    prepared: Any = None
     fault: str | None = None
     notes: list[Remark] = field(default_factory=list)
-    sizes: dict[str, int] = field(default_factory=dict)
-    regions: Regions | None = None
-
-    def described(self, diagram: Diagram, recipe: str) -> Diagram:
-        """Sizes and names come from the sample: two that share a cache entry can differ in them."""
-        where = None if self.regions is None else replace(diagram.where, regions=self.regions)
-        pairs = {dim: diagram[dim] for dim in diagram.dims}
-        return Diagram(pairs, diagram.max_filtration, self.sizes, where, recipe)
 
 
 def run(
@@ -71,66 +75,70 @@ def run(
     cache: StrPath | None = None,
     progress: bool | None = None,
 ) -> tuple[list[Diagram], list[str]]:
-    """Each job's diagram, and the warnings given. With no settings, samples are diagrams already.
+    """Each job's diagram, and the warnings given, with fewer names and no files.
 
-    Every sample is checked before any is computed, and one error reports all the faults.
+    With no settings, samples are diagrams already. Every sample is checked before any is computed,
+    and one error reports all the faults.
     """
-    check_jobs(n_jobs)
     store = None if cache is None or settings is None else Cache(cache, settings)
-    share = _BYTES_HELD // max(len(jobs), 1)
-
-    def each(tasks: list[Any], description: str) -> list[Any]:
-        if not tasks:
-            return []
-        bar = progress_bar(total=len(tasks), description=description, enabled=progress)
-        with bar:
-            return list(_counted(_workers(n_jobs)(tasks), bar))
-
-    checked = each([delayed(_check)(job, settings, store, share) for job in jobs], "Checking")
-    _raise_faults(jobs, checked)
-    _refuse_unmatched(jobs, checked)
-    sentences = summarise((job.name, c.notes) for job, c in zip(jobs, checked, strict=True))
-    sentences += _unequal_regions(jobs, checked)
-    for sentence in sentences:
-        warnings.warn(sentence, StrandWarning, stacklevel=3)
+    checked = _check_all(jobs, settings, store, _BYTES_HELD, n_jobs, progress)
+    _refuse_unmatched(checked)
+    unequal = _unequal_regions(checked)
+    for text in (
+        summarise(((job.title, c.notes) for job, c in checked), _NAMES_IN_A_WARNING) + unequal
+    ):
+        warnings.warn(text, StrandWarning, stacklevel=3)
     tasks = [
-        delayed(_compute)(
-            job if c.prepared is None else Job(job.name, None), c.prepared, settings, store
-        )
-        for job, c in zip(jobs, checked, strict=True)
-        if c.diagram is None
+        delayed(_compute)(job if data is None else replace(job, source=None), data, settings, store)
+        for job, data in ((job, c.prepared.data) for job, c in checked if c.diagram is None)
     ]
-    computed = iter(each(tasks, "Diagrams"))
-    diagrams = [next(computed) if c.diagram is None else c.diagram for c in checked]
-    if settings is not None:
-        recipe = settings.recipe
-        diagrams = [c.described(d, recipe) for d, c in zip(diagrams, checked, strict=True)]
-    return diagrams, sentences
+    computed = iter(_each(tasks, "Diagrams", n_jobs, progress))
+    diagrams = []
+    for job, outcome in checked:
+        diagram = next(computed) if outcome.diagram is None else outcome.diagram
+        if settings is not None:
+            # Sizes and names come from the sample: two that share a cache entry can differ in them.
+            sizes, regions = outcome.prepared.sizes, outcome.prepared.regions
+            where = None if regions is None else replace(diagram.where, regions=regions)
+            diagram = diagram.replace(
+                sizes=sizes, where=where, recipe=settings.recipe, part=job.part
+            )
+        diagrams.append(diagram)
+    return diagrams, summarise(
+        ((job.name, c.notes) for job, c in checked), _NAMES_IN_A_NOTE
+    ) + unequal
+
+
+def survey(
+    jobs: Sequence[Job], settings: Settings, n_jobs: int | None, progress: bool | None
+) -> list[Prepared]:
+    """The sizes and the regions of each sample, without its data and without any warning."""
+    whole = replace(settings, locations=True, subsample=None, max_dim=0)
+    return [c.prepared for _, c in _check_all(jobs, whole, None, 0, n_jobs, progress)]
 
 
 def prepared_quietly(job: Job, settings: Settings) -> tuple[Any, Prepared]:
     """The sample of a job that has been run, and what its filtration was given."""
     with collecting():  # These notes were reported when it was checked.
         sample = job.sample()
-        return sample, _filtration(settings).prepare(sample, settings)
+        return sample, _prepared(job, sample, settings)
 
 
-def _workers(n_jobs: int | None) -> Parallel:
+def _each(tasks: list[Any], description: str, n_jobs: int | None, shown: bool | None) -> list[Any]:
+    if not tasks:
+        return []
     try:
-        return Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
+        workers = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
     except ValueError:  # Some back ends, such as multiprocessing, give all results at once.
-        return Parallel(n_jobs=n_jobs, max_nbytes=None)
+        workers = Parallel(n_jobs=n_jobs, max_nbytes=None)
+    return list(
+        progress_bar(workers(tasks), total=len(tasks), description=description, enabled=shown)
+    )
 
 
 def _alone() -> Any:
     """Keeps a library's own joblib calls in the worker. On Dask they would go to the cluster."""
     return parallel_config(backend="sequential")
-
-
-def _counted(results: Iterable[Any], bar: Any) -> Iterator[Any]:
-    for result in results:
-        bar.update()
-        yield result
 
 
 def _filtration(settings: Settings) -> Any:
@@ -139,82 +147,93 @@ def _filtration(settings: Settings) -> Any:
     return import_module(f"strand_r.filtrations.{name}")
 
 
+def _prepared(job: Job, sample: Any, settings: Settings) -> Prepared:
+    chosen = {} if job.regions is None else {"wanted": job.regions}
+    return _filtration(settings).prepare(sample, settings, **chosen)
+
+
+def _check_all(
+    jobs: Sequence[Job],
+    settings: Settings | None,
+    store: Cache | None,
+    room: int,
+    n_jobs: int | None,
+    progress: bool | None,
+) -> list[tuple[Job, _Checked]]:
+    check_jobs(n_jobs)
+    tasks = [delayed(_check)(job, settings, store, room // len(jobs)) for job in jobs]
+    checked = list(zip(jobs, _each(tasks, "Checking", n_jobs, progress), strict=True))
+    whose: dict[str, list[str]] = {}
+    for job, outcome in checked:
+        if outcome.fault is not None:
+            whose.setdefault(outcome.fault, []).append(job.title)
+    lines = [
+        f"{'every sample' if len(names) == len(jobs) > _NAMES_IN_A_NOTE else ', '.join(names)}"
+        f": {fault}"
+        for fault, names in whose.items()
+    ]
+    if (count := sum(map(len, whose.values()))) > 1:
+        lines.insert(0, f"{count} of {len(jobs)} samples cannot be used, so none was computed.")
+    if lines:
+        raise InputError("\n  ".join(lines))
+    return checked
+
+
 def _check(job: Job, settings: Settings | None, store: Cache | None, share: int) -> _Checked:
     with collecting() as notes, _alone():
         try:
             if settings is None:
-                return _Checked(job.sample(), notes=notes)
-            prepared, sizes, regions = _filtration(settings).prepare(job.sample(), settings)
+                return _Checked(diagram=job.sample(), notes=notes)
+            prepared = _prepared(job, job.sample(), settings)
         except MissingExtraError:
             raise
         except InputError as error:
             return _Checked(fault=str(error))
         except MemoryError:
             return _Checked(fault=OUT_OF_MEMORY)
-    stored = store.get(store.key(prepared)) if store else None
-    held = stored is None and getattr(prepared, "edges", prepared).nbytes <= share
-    return _Checked(stored, prepared if held else None, notes=notes, sizes=sizes, regions=regions)
+    stored = store.get(store.key(prepared.data)) if store else None
+    held = stored is None and getattr(prepared.data, "edges", prepared.data).nbytes <= share
+    return _Checked(prepared if held else prepared._replace(data=None), stored, notes=notes)
 
 
-def _refuse_unmatched(jobs: Sequence[Job], checked: Sequence[_Checked]) -> None:
+def _refuse_unmatched(checked: list[tuple[Job, _Checked]]) -> None:
     """Some subjects may lack a label. If every file of a study does, it is the wrong label."""
-    if any(
-        c.sizes.get("n_pixels") or job.load is None for job, c in zip(jobs, checked, strict=True)
-    ):
+    if any(c.prepared.sizes.get("n_pixels") or job.load is None for job, c in checked):
         return
     held = [
-        f"{job.name} ({remark.detail})"
-        for job, outcome in zip(jobs, checked, strict=True)
-        for remark in outcome.notes
-        if remark.text == UNMATCHED
+        f"{job.title} ({x.detail})" for job, c in checked for x in c.notes if x.text == UNMATCHED
     ]
     if held:
         raise InputError(f"inside= matches nothing in any mask: {listing(held, 3)}.")
 
 
-def _unequal_regions(jobs: Sequence[Job], checked: Sequence[_Checked]) -> list[str]:
+def _unequal_regions(checked: list[tuple[Job, _Checked]]) -> list[str]:
     whose: dict[int, list[str]] = {}
-    for job, outcome in zip(jobs, checked, strict=True):
-        # A sample that lost regions has a warning of its own.
-        if "n_regions" in outcome.sizes and not outcome.sizes["n_regions_lost"]:
-            whose.setdefault(outcome.sizes["n_regions"], []).append(job.name)
+    for job, outcome in checked:
+        # A sample that lost regions has a warning of its own, and networks are meant to differ.
+        sizes = outcome.prepared.sizes
+        if "n_regions" in sizes and not sizes["n_regions_lost"] and job.part == checked[0][0].part:
+            whose.setdefault(sizes["n_regions"], []).append(job.name)
     if len(whose) < 2:
         return []
-    sizes = (f"{size} in {listing(whose[size], 2)}" for size in sorted(whose))
+    counts = (f"{size} in {listing(whose[size], 2)}" for size in sorted(whose))
     return [
-        f"The samples differ in their number of regions: {'; '.join(sizes)}. Lifetimes depend on "
-        "it, so groups can differ for that reason alone. Use one atlas, or columns=."
+        f"The samples differ in their number of regions: {'; '.join(counts)}. Lifetimes depend on "
+        "it, so groups can differ for that reason alone. Use one atlas, columns=, or "
+        'regions="shared" if they are named.'
     ]
 
 
-def _compute(job: Job, prepared: Any, settings: Settings, store: Cache | None) -> Diagram:
-    filtration = _filtration(settings)
-    with naming(job.name), _alone():
-        if prepared is None:
-            prepared = prepared_quietly(job, settings)[1].data
+def _compute(job: Job, data: Any, settings: Settings, store: Cache | None) -> Diagram:
+    with naming(job.title), _alone():
+        if data is None:
+            data = prepared_quietly(job, settings)[1].data
         try:
-            diagram: Diagram = filtration.compute(prepared, settings)
+            diagram: Diagram = _filtration(settings).compute(data, settings)
         except MemoryError:
             raise InputError(
                 "memory ran out. Use subsample=, max_filtration= or fewer n_jobs."
             ) from None
     if store:
-        store.put(store.key(prepared), diagram)
+        store.put(store.key(data), diagram)
     return diagram
-
-
-def _raise_faults(jobs: Sequence[Job], checked: Sequence[_Checked]) -> None:
-    whose: dict[str, list[str]] = {}
-    for job, outcome in zip(jobs, checked, strict=True):
-        if outcome.fault is not None:
-            whose.setdefault(outcome.fault, []).append(job.name)
-    count = sum(map(len, whose.values()))
-    lines = [
-        f"{'every sample' if len(names) == len(jobs) > _NAMES_FOR_ONE_FAULT else ', '.join(names)}"
-        f": {fault}"
-        for fault, names in whose.items()
-    ]
-    if count > 1:
-        lines.insert(0, f"{count} of {len(jobs)} samples cannot be used, so none was computed.")
-    if lines:
-        raise InputError("\n  ".join(lines))

@@ -34,7 +34,9 @@ class Cache:
         except (OSError, TypeError) as error:
             raise InputError(f"cache must be a folder that can be written: {error}") from None
         # The limit on memory decides whether a job runs, not what it gives.
-        self._settings = _digest((*_VERSION, replace(settings, max_memory_gb=1.0)))
+        deciding = replace(settings, max_memory_gb=1.0)
+        del vars(deciding)["timepoints"]  # The checked sample shows this, and older keys lack it.
+        self._settings = _digest((*_VERSION, deciding))
 
     def key(self, prepared: Any) -> str:
         """The name of the entry for a checked sample."""

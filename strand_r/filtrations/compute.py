@@ -1,7 +1,7 @@
 """`compute_diagrams`: from samples in memory to persistence diagrams."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,8 +18,10 @@ from strand_r._literals import (
 )
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
+from strand_r.filtrations.alike import made_alike, study_settings
 from strand_r.filtrations.batch import Job, run
-from strand_r.filtrations.settings import make_settings
+
+_NO_SETTINGS = ("samples", "n_jobs", "cache", "progress")
 
 
 def compute_diagrams(
@@ -52,6 +54,8 @@ def compute_diagrams(
     inside: float | Sequence[float] | None = None,
     embedding_dim: int | None = None,
     delay: int | None = None,
+    timepoints: int | Literal["shortest"] | None = None,
+    regions: Literal["shared"] | None = None,
     max_memory_gb: float = 8.0,
     cache: StrPath | None = None,
     progress: bool | None = None,
@@ -95,6 +99,7 @@ def compute_diagrams(
         For the Rips filtration of points: any metric of scikit-learn's `pairwise_distances`.
     subsample, seed
         Keep this many points by farthest-point sampling, from a first point that `seed` draws.
+        The points of a time series are its regions.
     engine
         What computes Rips persistence: "ripser" or "gudhi".
     landmarks, points_per_edge
@@ -117,48 +122,29 @@ def compute_diagrams(
         For masks: the labels that mark the shape. By default all but 0.
     embedding_dim, delay
         For signals: each point holds this many values, this many samples apart.
+    timepoints
+        Keep each time series' first so many usable volumes, or with "shortest" as many as the
+        shortest has.
+    regions
+        "shared" keeps only the regions that every time series or matrix has.
     max_memory_gb
         A sample estimated to need more than this is refused.
     cache
         A folder that keeps each finished diagram, so that a second run resumes.
     progress
-        Whether to show a bar. None shows one in a terminal or a notebook.
+        Whether to show a bar. None shows one in a terminal or a notebook with ipywidgets.
     """
-    settings = make_settings(
-        kind,
-        max_dim=max_dim,
-        max_filtration=max_filtration,
-        filtration=filtration,
-        columns=columns,
-        transpose=transpose,
-        triangle=triangle,
-        diagonal=diagonal,
-        fisher_z=fisher_z,
-        weights=weights,
-        correlation_distance=correlation_distance,
-        metric=metric,
-        metric_params=metric_params,
-        subsample=subsample,
-        seed=seed,
-        engine=engine,
-        landmarks=landmarks,
-        points_per_edge=points_per_edge,
-        extended=extended,
-        hks_time=hks_time,
-        locations=locations,
-        labels=labels,
-        voxel_size=voxel_size,
-        inside=inside,
-        embedding_dim=embedding_dim,
-        delay=delay,
-        max_memory_gb=max_memory_gb,
-    )
-    return run(_jobs(samples), settings, n_jobs=n_jobs, cache=cache, progress=progress)[0]
+    options = {name: value for name, value in locals().items() if name not in _NO_SETTINGS}
+    settings = study_settings(**options)
+    jobs, settings = made_alike(_jobs(samples), settings, timepoints, regions, n_jobs, progress)
+    return run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)[0]
 
 
 def _jobs(samples: Any) -> list[Job]:
     if isinstance(samples, str | bytes) or hasattr(samples, "__fspath__"):
         raise InputError("samples is a list of data, not a path. read_cohorts reads files.")
+    if getattr(samples, "shape", ())[1:] == (1,) and np.asarray(samples).dtype == object:
+        samples = samples.iloc[:, 0] if hasattr(samples, "iloc") else samples[:, 0]  # a column
     one_table = len(getattr(samples, "shape", ())) == 2 and (
         not isinstance(samples, np.ndarray) or samples.dtype != object
     )

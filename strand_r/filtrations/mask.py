@@ -88,6 +88,12 @@ def _voxel_size(scan: Scan, shape: tuple[int, ...], settings: Settings) -> Float
     axes, asked = [axis for axis, length in enumerate(shape) if length > 1], settings.voxel_size
     if asked in (None, (HEADER,)) and scan.spacing and max(axes) >= len(scan.spacing):
         raise InputError("the mask has several time points or channels. Save one by itself.")
+    if scan.unknown_unit and (asked == (HEADER,) or (asked is None and scan.spacing)):
+        note(
+            "Voxel sizes in an unknown unit were used as they stand, and are not millimetres. To "
+            "convert them, pass numbers as voxel_size=",
+            repr(scan.unknown_unit),
+        )
     if asked is None:
         used = np.ones(len(axes)) if scan.spacing is None else _checked(scan.spacing, axes, shape)
         for source, sizes in scan.stated.items():

@@ -22,6 +22,7 @@ from strand_r.filtrations.settings import Settings
 
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.
 _ROUNDING = 1e-5
+_NOISE = 1e-9  # What pipelines write for a correlation with a region that had no signal
 _BYTES_TO_CHECK_AN_ENTRY = 32
 _CONSTANT = "Regions with a constant signal have no correlations and were dropped"
 _UNCOVERED = "Regions with no distances were dropped"
@@ -57,7 +58,7 @@ def from_distances(sample: Any, settings: Settings) -> Prepared:
             f"like weights. {_WEIGHTS}; for distances, weights=False"
         )
     sizes = {} if kept.all() else {"n_regions_lost": int((~kept).sum())}
-    return Prepared(matrix, sizes, only(regions, kept))
+    return Prepared(matrix, sizes, only(regions, kept), regions)
 
 
 def _from_weights(weights: Floats, settings: Settings, what: str) -> Floats:
@@ -83,7 +84,7 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
     matrix, regions = _square(sample, settings, what, diagonal=1)
     # A region without coverage is written as missing throughout, or as zero with itself too.
     blank = ~np.nan_to_num(matrix).any(axis=1) & np.nan_to_num(np.diag(matrix)).any()
-    kept = kept_regions(evidence.uncovered(matrix) | blank, settings)
+    kept = kept_regions(evidence.uncovered(matrix) | blank | _unrelated(matrix), settings)
     matrix[~kept, :] = matrix[:, ~kept] = 0
     if settings.fisher_z:
         matrix = np.tanh(matrix)
@@ -98,7 +99,6 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
     wrong = kept & (np.abs(np.diag(matrix) - 1) > _ROUNDING)
     refuse_where(np.diag(wrong), matrix, what, "Its diagonal must be 1. Scale a covariance first.")
     matrix = _symmetric(matrix, _ROUNDING, what)
-    _note_unrelated(matrix, kept, settings)
     matrix = matrix[np.ix_(kept, kept)]
     if settings.fisher_z is None and hollow:
         note(
@@ -111,20 +111,17 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
             "fisher_z=True if they hold Fisher's z, or fisher_z=False for r"
         )
     sizes = {"n_regions_lost": int((~kept).sum())}
-    return Prepared(to_distances(matrix, settings), sizes, only(regions, kept))
+    return Prepared(to_distances(matrix, settings), sizes, only(regions, kept), regions)
 
 
-def _note_unrelated(matrix: Floats, kept: NDArray[np.bool_], settings: Settings) -> None:
-    """Among correlations that are otherwise never exactly 0, a row of zeros is no measurement."""
-    related = np.count_nonzero(matrix, axis=1) - 1
-    alone, others = kept & (related == 0), related > 0
-    if alone.any() and others.sum() > 3 and related[others].mean() > 0.9 * (others.sum() - 1):
-        note(
-            "Regions whose correlations are all exactly 0 were kept, though they may have had no "
-            "coverage. If so, write NaN for them or leave them out with columns=",
-            _which(alone, settings),
-            int(alone.sum()),
-        )
+def _unrelated(matrix: Floats) -> NDArray[np.bool_]:
+    """Among correlations that are otherwise never 0, a row of zeros is no measurement.
+
+    In a matrix that was thresholded it is one: that of a region with no strong connection.
+    """
+    related = ((np.abs(matrix) > _NOISE) & ~np.eye(len(matrix), dtype=bool)).sum(axis=1)
+    others = related[related > 0]
+    return (related == 0) & (len(others) > 3 and others.mean() > 0.9 * (len(others) - 1))
 
 
 def kept_regions(
@@ -136,7 +133,7 @@ def kept_regions(
         what = "distances" if distances else "correlations"
         raise InputError(f"every region is constant or missing, so there are no {what}.")
     if lost.any():
-        detail = _which(lost, settings) + f"; {n_empty} without any value" * (n_empty > 0)
+        detail = _which(lost, settings) + (f"; {n_empty} without any value" if n_empty else "")
         note(_UNCOVERED if distances else _CONSTANT, detail, int(lost.sum()))
     return ~lost
 
@@ -144,7 +141,7 @@ def kept_regions(
 def _which(marked: NDArray[np.bool_], settings: Settings) -> str:
     names = settings.columns or range(len(marked))
     found = [names[i] for i in np.flatnonzero(marked)]
-    return f"column{'s' * (len(found) > 1)} {listing(found, 4)}"
+    return f"{'columns' if len(found) > 1 else 'column'} {listing(found, 4)}"
 
 
 def _square(

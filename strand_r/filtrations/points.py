@@ -17,6 +17,9 @@ from strand_r.filtrations.layout import checked_table, oriented
 from strand_r.filtrations.prepared import Prepared, only, point_regions, without_labels
 from strand_r.filtrations.settings import Settings
 
+_FEWEST_TO_JUDGE = 20
+_FAR = 1000  # times the range of a signal's middle 80%, which no heartbeat or spike reaches
+
 Measure = Callable[[Floats, Floats], Floats]
 
 
@@ -141,6 +144,7 @@ def embedded(sample: Any, settings: Settings) -> tuple[Floats, int]:
     signal = _channels(sample, settings)
     advice = "Fill in the gap, or keep the part before or after it."
     refuse_where(~np.isfinite(signal), signal, "the signal", advice)
+    _note_far_values(signal)
     span = (settings.embedding_dim - 1) * settings.delay
     if len(signal) <= span:
         raise InputError(
@@ -155,6 +159,20 @@ def embedded(sample: Any, settings: Settings) -> tuple[Floats, int]:
     )
     lags = range(0, span + 1, settings.delay)
     return np.hstack([signal[lag : lag + count] for lag in lags]), len(signal)
+
+
+def _note_far_values(signal: Floats) -> None:
+    """A start time above the samples would be the signal's longest-lived feature."""
+    if len(signal) < _FEWEST_TO_JUDGE:
+        return
+    low, high = np.quantile(signal, [0.1, 0.9], axis=0)
+    far = (high > low) & (np.maximum(signal - high, low - signal) > _FAR * (high - low))
+    if far.any():
+        note(
+            "Signals hold values far from all their others, which were kept. Remove any that is "
+            "no measurement, such as a start time or a sampling rate above the samples",
+            f"{signal[far][0]:g} at row {far.any(axis=1).argmax()}",
+        )
 
 
 def _channels(sample: Any, settings: Settings) -> Floats:

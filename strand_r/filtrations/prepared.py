@@ -18,12 +18,13 @@ from strand_r.filtrations.settings import Settings
 class Prepared(NamedTuple):
     """The data that a filtration computes from, and what its diagram remembers of the sample.
 
-    There are `regions` only where locations are asked for.
+    There are `regions` only where locations are asked for. `listed` has the lost ones too.
     """
 
     data: Any
     sizes: dict[str, int]
     regions: Regions | None = None
+    listed: Regions | None = None
 
 
 def column_regions(sample: Any, width: int, settings: Settings) -> Regions | None:

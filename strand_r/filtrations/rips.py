@@ -1,7 +1,8 @@
 """The Vietoris-Rips filtration, by ripser or GUDHI."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,22 +32,31 @@ _BYTES_PER_SIMPLEX = 40
 _LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs within it.
 _ROWS_SAMPLED = 100
 _ENTRIES_AT_ONCE = 4_000_000
+_TO_DISTANCES = {
+    "timeseries": from_series,
+    "correlation": matrices.from_correlations,
+    "distance": matrices.from_distances,
+}
 
 
-def prepare(sample: Any, settings: Settings) -> Prepared:
-    """Check a sample and the size of its job. Gives points for points, else distances."""
+def prepare(sample: Any, settings: Settings, wanted: Sequence[int] = ()) -> Prepared:
+    """Check a sample and the size of its job. Gives points for points, else distances.
+
+    `wanted` has the positions of the only regions to keep, if not all.
+    """
     if settings.is_cloud:
         cloud = as_points(sample, settings)
         if len(points := cloud.data):
             measure = measure_for(points, settings)
             _check_size(len(points), lambda rows: measure(points[rows], points), settings)
         return cloud
-    if settings.kind == "timeseries":
-        distances, sizes, regions = from_series(sample, settings)
-    elif settings.kind == "correlation":
-        distances, sizes, regions = matrices.from_correlations(sample, settings)
-    else:
-        distances, sizes, regions = matrices.from_distances(sample, settings)
+    located = replace(settings, locations=True) if wanted else settings
+    distances, sizes, regions, listed = _TO_DISTANCES[settings.kind](sample, located)
+    if wanted and regions is not None:
+        among = np.isin(regions.positions(), wanted)
+        distances = distances[np.ix_(among, among)]
+        regions = only(regions, among) if settings.locations else None
+        sizes["n_regions_lost"] = len(wanted) - len(distances)
     if settings.subsample is not None and settings.subsample < len(distances):
         kept = farthest_points(
             distances.__getitem__, len(distances), settings.subsample, settings.seed
@@ -54,7 +64,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
         distances, regions = distances[np.ix_(kept, kept)], only(regions, kept)
     _check_size(len(distances), distances.__getitem__, settings)
     rows = "n_points" if settings.kind == "distance" else "n_regions"
-    return Prepared(distances, sizes | {rows: len(distances)}, regions)
+    return Prepared(distances, sizes | {rows: len(distances)}, regions, listed)
 
 
 def compute(prepared: Floats, settings: Settings) -> Diagram:

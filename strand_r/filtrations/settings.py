@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Real
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict, get_args
 
 import numpy as np
 
@@ -24,17 +24,24 @@ from strand_r._literals import (
     VoxelSize,
     Weights,
 )
+from strand_r._remarks import note
 from strand_r.diagrams.diagram import check_cut_off
 from strand_r.errors import InputError
 
 _TABLES = ("points", "distance", "correlation", "timeseries", "signal")
 GRIDS = ("image", "mask")
 KINDS = (*_TABLES, "graph", *GRIDS, "tree")
-CORRELATION_DISTANCES = ("1-r", "1-|r|", "sqrt(2(1-r))")
-ENGINES = ("ripser", "gudhi")
 LOCATIONS = (False, True, "cycles")
-TRIANGLES = ("upper", "lower")
-WEIGHTS = ("1/w", "1-w", "1-w/max", "-log(w)")
+TRIANGLES = get_args(Triangle)
+_CHOICES = {
+    "correlation_distance": get_args(CorrelationDistance),
+    "engine": get_args(Engine),
+    "extended": (False, True, "parts"),
+    "triangle": (None, *TRIANGLES),
+    "weights": (None, *get_args(Weights)),
+    **dict.fromkeys(("transpose", "diagonal", "fisher_z"), (None, False, True)),
+    "locations": LOCATIONS,
+}
 _HIGHEST_DIM = 16
 _OF_THE_RECIPE = (
     *("correlation_distance", "metric", "weights", "subsample", "landmarks", "points_per_edge"),
@@ -48,6 +55,7 @@ _LEAST = {
     "points_per_edge": 3,
     "embedding_dim": 1,
     "delay": 1,
+    "timepoints": 3,
 }
 
 # The first is the default. A graph also takes the name of any node attribute.
@@ -92,6 +100,7 @@ class Settings:
     inside: tuple[float, ...] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
+    timepoints: int | None = None
 
     @property
     def is_cloud(self) -> bool:
@@ -148,6 +157,8 @@ def make_settings(kind: str, **options: Any) -> Settings:
     for name, (applies, where) in _scopes(settings).items():
         if not applies and getattr(settings, name) != defaults[name]:
             raise InputError(f"{name} applies only to {where}. Leave it out.")
+    if kind == "timeseries" and settings.subsample:
+        note("subsample= keeps so many regions of a time series. For volumes, pass timepoints=")
     return settings
 
 
@@ -182,14 +193,8 @@ def _check_label(name: str, value: object) -> float:
 
 
 def _check_values(settings: Settings) -> None:
-    check_choice("correlation_distance", settings.correlation_distance, CORRELATION_DISTANCES)
-    check_choice("engine", settings.engine, ENGINES)
-    check_choice("extended", settings.extended, (False, True, "parts"))
-    check_choice("triangle", settings.triangle, (None, *TRIANGLES))
-    check_choice("weights", settings.weights, (None, False, *WEIGHTS))
-    for name in ("transpose", "diagonal", "fisher_z"):
-        check_choice(name, getattr(settings, name), (None, False, True))
-    check_choice("locations", settings.locations, LOCATIONS)
+    for name, choices in _CHOICES.items():
+        check_choice(name, getattr(settings, name), choices)
     if settings.labels is not None and not isinstance(settings.labels, str):
         raise InputError(f"labels must be the name of a column, not {settings.labels!r}.")
     if settings.kind == "signal" and None in (settings.embedding_dim, settings.delay):
@@ -235,6 +240,7 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
         "inside": (kind == "mask", 'kind="mask"'),
         "embedding_dim": (kind == "signal", 'kind="signal"'),
         "delay": (kind == "signal", 'kind="signal"'),
+        "timepoints": (kind == "timeseries", 'kind="timeseries"'),
         "triangle": matrix,
         "diagonal": matrix,
         "fisher_z": (kind == "correlation", "correlation matrices"),
@@ -288,3 +294,5 @@ class FiltrationOptions(CloudOptions, total=False):
     inside: float | Sequence[float] | None
     embedding_dim: int | None
     delay: int | None
+    timepoints: int | Literal["shortest"] | None
+    regions: Literal["shared"] | None

@@ -1,8 +1,13 @@
 """`compute_diagrams` as a step of a scikit-learn pipeline."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from strand_r._files import StrPath
@@ -16,106 +21,76 @@ from strand_r._literals import (
     VoxelSize,
     Weights,
 )
-from strand_r.diagrams.diagram import Diagram
+from strand_r.errors import InputError
 from strand_r.filtrations.compute import compute_diagrams
 
 
+@dataclass(eq=False, repr=False)
 class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Turn a list of raw samples into a list of `Diagram`.
+    """Turn a list or a column of raw samples into a list of `Diagram`.
 
     The parameters are those of `compute_diagrams`. Nothing is learned from the data, so a
-    `cache` can safely serve every fold of a cross-validation.
+    `cache` can safely serve every fold of a cross-validation. With pandas output, a column of
+    samples gives a frame with the same index and the one column `diagram`.
     """
 
-    # An older pickle lacks these parameters, and finds their defaults here.
+    kind: Kind = "points"
+    _: KW_ONLY
+    filtration: str | None = None
+    max_dim: int = 1
+    max_filtration: float | None = None
+    columns: Sequence[int | str] | None = None
     transpose: bool | None = None
     triangle: Triangle | None = None
     diagonal: bool | None = None
     fisher_z: bool | None = None
     weights: Weights | None = None
+    correlation_distance: CorrelationDistance = "1-r"
+    metric: str | Callable[..., float] = "euclidean"
+    metric_params: Mapping[str, Any] | None = None
+    engine: Engine = "ripser"
+    subsample: int | None = None
+    landmarks: int = 500
+    points_per_edge: int = 30
+    seed: int = 0
+    extended: Extended = False
+    hks_time: float = 10.0
     locations: Located = False
     labels: str | None = None
     voxel_size: VoxelSize | None = None
     inside: float | Sequence[float] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
-
-    def __init__(
-        self,
-        kind: Kind = "points",
-        *,
-        filtration: str | None = None,
-        max_dim: int = 1,
-        max_filtration: float | None = None,
-        columns: Sequence[int | str] | None = None,
-        transpose: bool | None = None,
-        triangle: Triangle | None = None,
-        diagonal: bool | None = None,
-        fisher_z: bool | None = None,
-        weights: Weights | None = None,
-        correlation_distance: CorrelationDistance = "1-r",
-        metric: str | Callable[..., float] = "euclidean",
-        metric_params: Mapping[str, Any] | None = None,
-        engine: Engine = "ripser",
-        subsample: int | None = None,
-        landmarks: int = 500,
-        points_per_edge: int = 30,
-        seed: int = 0,
-        extended: Extended = False,
-        hks_time: float = 10.0,
-        locations: Located = False,
-        labels: str | None = None,
-        voxel_size: VoxelSize | None = None,
-        inside: float | Sequence[float] | None = None,
-        embedding_dim: int | None = None,
-        delay: int | None = None,
-        max_memory_gb: float = 8.0,
-        n_jobs: int | None = None,
-        cache: StrPath | None = None,
-        progress: bool | None = False,
-    ) -> None:
-        self.kind = kind
-        self.filtration = filtration
-        self.max_dim = max_dim
-        self.max_filtration = max_filtration
-        self.columns = columns
-        self.transpose = transpose
-        self.triangle = triangle
-        self.diagonal = diagonal
-        self.fisher_z = fisher_z
-        self.weights = weights
-        self.correlation_distance = correlation_distance
-        self.metric = metric
-        self.metric_params = metric_params
-        self.engine = engine
-        self.subsample = subsample
-        self.landmarks = landmarks
-        self.points_per_edge = points_per_edge
-        self.seed = seed
-        self.extended = extended
-        self.hks_time = hks_time
-        self.locations = locations
-        self.labels = labels
-        self.voxel_size = voxel_size
-        self.inside = inside
-        self.embedding_dim = embedding_dim
-        self.delay = delay
-        self.max_memory_gb = max_memory_gb
-        self.n_jobs = n_jobs
-        self.cache = cache
-        self.progress = progress
+    timepoints: int | None = None
+    max_memory_gb: float = 8.0
+    n_jobs: int | None = None
+    cache: StrPath | None = None
+    progress: bool | None = False
 
     def fit(self, X: Iterable[Any], y: object = None) -> Self:
         """Check the parameters."""
         self.transform([])
         return self
 
-    def transform(self, X: Iterable[Any]) -> list[Diagram]:
+    def transform(self, X: Iterable[Any]) -> Any:
         """The diagram of each sample."""
-        return compute_diagrams(X, **self.get_params(deep=False))
+        if isinstance(self.timepoints, str):
+            raise InputError("timepoints must be a number here, so that every fold has the same.")
+        diagrams = compute_diagrams(X, **self.get_params(deep=False))
+        own = getattr(self, "_sklearn_output_config", {})
+        is_pandas = own.get("transform", get_config()["transform_output"]) == "pandas"
+        if is_pandas and isinstance(X, pd.Series | pd.DataFrame):
+            return pd.DataFrame({"diagram": np.fromiter(diagrams, object)}, X.index)
+        return diagrams
+
+    def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
+        """The one column of the output, `diagram`."""
+        return np.array(["diagram"], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """Diagrams are no table, so they stay a list whatever the rest of a pipeline gives."""
+        """As scikit-learn's, but samples that have no index give a list whatever is asked for."""
+        if transform is not None:
+            self._sklearn_output_config = {"transform": transform}  # which `clone` copies
         return self
 
     def __sklearn_tags__(self) -> Any:

@@ -40,7 +40,9 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
         paths[node] = 0 if at_root[node] else paths[parent] + steps[node]
     values, in_soma = np.array(paths), np.array(at_root)
     if settings.filtration == "radial":
-        values = np.where(in_soma, 0, np.linalg.norm(places - places[roots], axis=1))
+        values = np.where(
+            in_soma, 0, np.linalg.norm(places - _centres(places, np.array(roots), in_soma), axis=1)
+        )
     is_tip = ~np.isin(np.arange(len(table)), parents) & ~in_soma
     if (count := int((parents < 0).sum())) > 1:
         note("Samples with several trees had each measured from its own root", f"{count} roots")
@@ -57,6 +59,18 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
         Regions.at("points", order, (ids[row] for row in order)) if settings.locations else None
     )
     return Prepared(data, {"n_nodes": len(table)}, regions)
+
+
+def _centres(places: Floats, roots: pairing.Ints, in_soma: Any) -> Floats:
+    """Where each node is measured from: its root, or the middle of a soma that the root edges."""
+    centres = places.copy()
+    for root in np.flatnonzero(np.bincount(roots[in_soma]) > 2):
+        soma = places[in_soma & (roots == root)]
+        reach = np.linalg.norm(soma - soma.mean(axis=0), axis=1).mean()
+        if np.linalg.norm(places[root] - soma.mean(axis=0)) > reach / 2:
+            note("Trees whose soma is an outline or a row of points were measured from its centre")
+            centres[root] = soma.mean(axis=0)
+    return centres[roots]
 
 
 def compute(tree: Floats, settings: Settings) -> Diagram:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._frames import as_pandas
+from strand_r._missing import without_integer_na
 from strand_r._remarks import collecting
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import SIZES, Diagram
@@ -44,6 +46,11 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
     if len(frame) == 0:
         raise InputError("the cohorts hold no diagrams.")
     frame = frame.reset_index(drop=True)
+    for name in (find_column(frame, name) for name in ("subject", *by)):
+        if isinstance(name, Hashable) and name in frame and name != "diagram":
+            _check_types(frame[name])
+    for name, column in list(frame.items()):
+        frame[name] = without_integer_na(column)
     for name in (name for name in SIZES if name in by and name not in frame):
         sizes = [getattr(diagram, "sizes", {}).get(name, np.nan) for diagram in frame["diagram"]]
         if not np.isnan(sizes).all():
@@ -52,6 +59,20 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
         if log not in frame and (column := find_column(frame, inner)) in frame:
             frame[log] = _logarithm(frame, column)
     return frame
+
+
+def _check_types(values: pd.Series) -> None:
+    """Joining two tables can leave one identifier as both 101 and "101"."""
+    if values.dtype != object and not isinstance(values.dtype, pd.CategoricalDtype):
+        return
+    texts = {value.strip() for value in values if isinstance(value, str)}
+    numbers = {value for value in values if isinstance(value, Real)} if texts else set()
+    if twice := [x for x in numbers if {str(x), str(x).removesuffix(".0")} & texts]:
+        raise InputError(
+            f"column {values.name!r} has {listing(sorted(twice), 3)} both as a number and as text, "
+            "which would count as different values. Read it as text in every table, as with "
+            f"dtype={{{values.name!r}: str}} in pandas."
+        )
 
 
 def _logarithm(frame: pd.DataFrame, column: Hashable) -> pd.Series:
@@ -154,10 +175,7 @@ def _unanalysed(value: Any) -> Diagram:
 
 
 def _unlocated(diagram: Diagram) -> Diagram:
-    if not diagram.has_locations:
-        return diagram
-    pairs = {dim: diagram[dim] for dim in diagram.dims}
-    return Diagram(pairs, diagram.max_filtration, diagram.sizes, recipe=diagram.recipe)
+    return diagram.replace(where=None) if diagram.has_locations else diagram
 
 
 def complete_cases(frame: pd.DataFrame, names: Iterable[Hashable], missing: str) -> Cases:

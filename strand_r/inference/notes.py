@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
-from strand_r.diagrams.lifetimes import is_uncut
+from strand_r.diagrams.lifetimes import is_uncut, unstated_cut_off
 from strand_r.inference.cohorts import Cases, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
@@ -65,6 +65,8 @@ def data_notes(
         yield Note(f"Simulated, with {truth}. No subject is real.", check="simulated")
     for text in frame.attrs.get("notes", ()):
         yield Note(f"When the cohorts were read: {text}", check="reading")
+    if options.max_filtration is None and (text := unstated_cut_off(features.diagrams)):
+        yield Note(text, warn=True, check="unstated_cut_off")
     if options.cluster is not None:
         units = f"{counted(design.table['unit'].max(), 'unit')} of " * (design.people is not None)
         yield Note(

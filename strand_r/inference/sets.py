@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.cohorts import (
@@ -56,16 +57,29 @@ def _mixed(cases: Cases) -> list[Hashable]:
     return [x for x in others if cases.frame[x].astype(str).nunique() > 1]
 
 
-def check_one_set(cases: Cases) -> Cases:
-    """`read_cells(split=True)` leaves the name of its column of types in the cohorts' attrs."""
-    column = cases.frame.attrs.get("split_by")
-    if column is not None and column in _mixed(cases):
-        raise InputError(
-            f"the cohorts hold a diagram for each {column} "
-            f"({listing(cases.frame[column].unique())}), and pooling those can hide what each "
-            f'shows. Pass by="{column}", or keep the rows of one.'
-        )
+def check_one_set(cases: Cases, takes_by: bool = True) -> Cases:
+    """Diagrams know which cell type or network they are of, as their `part`."""
+    frame = cases.frame
+    parts = pd.Series([getattr(x, "part", None) for x in frame["diagram"]], frame.index, object)
+    if parts.nunique() < 2 or any(_tells_apart(frame[x].astype(str), parts) for x in cases.used):
+        return cases
+    for column in _mixed(cases) if takes_by else ():
+        if frame[column].astype(str).str.removesuffix(".0").tolist() == parts.tolist():
+            raise InputError(
+                f"the cohorts hold a diagram for each {column} ({listing(parts.unique())}), and "
+                f'pooling those can hide what each shows. Pass by="{column}", or keep the rows of '
+                "one."
+            )
+    note(
+        f"Diagrams of different cell types or networks ({listing(parts.dropna().unique())}) were "
+        "pooled, which can hide what each shows. Keep the rows of one; a diagram's `part` names it"
+    )
     return cases
+
+
+def _tells_apart(column: pd.Series, parts: pd.Series) -> bool:
+    """Whether a column has a value for each part, as their names have under any spelling."""
+    return len(set(zip(column, parts, strict=True))) == len(set(parts)) == len(set(column))
 
 
 def set_notes(cases: Cases) -> Iterator[Note]:

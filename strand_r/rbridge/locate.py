@@ -2,13 +2,14 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from strand_r._files import shell_command
 from strand_r.errors import RError
 
 SESSION_FILE = Path(__file__).with_name("session.R")
@@ -40,8 +41,7 @@ class Installation:
 
         rpy2 3.6 comes in three parts, and any that is left behind breaks an older release.
         """
-        join = subprocess.list2cmdline if os.name == "nt" else shlex.join
-        pip = join([sys.executable, "-m", "pip"])
+        pip = shell_command(sys.executable, "-m", "pip")
         return (
             f"{pip} uninstall -y rpy2 rpy2-rinterface rpy2-robjects && "
             f'{pip} install --no-cache-dir "{self.rpy2_requirement}"'
@@ -62,28 +62,37 @@ def start_up_variables() -> dict[str, str]:
 
 def install_r_command() -> str:
     if sys.platform == "darwin":
-        return "brew install r"
+        return "brew install --cask r-app"  # CRAN's build, which rpy2's wheels link to
     if sys.platform == "win32":
         return "winget install RProject.R"
     return "sudo apt-get install --no-install-recommends r-base-core r-cran-survival"
 
 
-def find_r() -> Installation:
-    """The R that `R_HOME` names or, without it, the one on the PATH. R is not started."""
-    home = os.environ.get("R_HOME")
-    if home:
-        fault = f"R_HOME is {home}, where there is no R. Run `unset R_HOME`, or set it to what "
-        fault += "`R RHOME` prints."
-    else:
-        program = shutil.which("R")
-        if program is None:
-            raise RError(
-                "R was not found: R_HOME is not set, and there is no `R` on the PATH. "
-                f"Install it with `{install_r_command()}`, or set R_HOME to its folder."
-            )
+def _default_home() -> str | None:
+    if program := shutil.which("R"):
         answer = subprocess.run([program, "RHOME"], capture_output=True, text=True, check=False)
-        home = answer.stdout.strip()
-        fault = f"{program} does not lead to a working R. Reinstall it: `{install_r_command()}`."
+        return answer.stdout.strip() or program
+    if sys.platform == "win32":  # Its installer puts R in the registry, and not on the PATH.
+        with suppress(ImportError):
+            from rpy2.situation import get_r_home
+
+            return get_r_home()
+    return None
+
+
+def find_r() -> Installation:
+    """The R that `R_HOME` names, or else the one on the PATH or in Windows' registry."""
+    home = os.environ.get("R_HOME") or _default_home()
+    if not home:
+        raise RError(
+            "R was not found: R_HOME is not set, and there is no `R` on the PATH. "
+            f"Install it with `{install_r_command()}`, or set R_HOME to its folder."
+        )
+    fault = f"{home} does not lead to a working R. Reinstall it: `{install_r_command()}`."
+    if os.environ.get("R_HOME"):
+        unset = "set R_HOME=" if sys.platform == "win32" else "unset R_HOME"
+        fault = f"R_HOME is {home}, where there is no R. Run `{unset}`, or set it to what "
+        fault += "`R RHOME` prints."
     try:
         description = Path(home, "library", "base", "DESCRIPTION").read_text(errors="replace")
     except OSError:

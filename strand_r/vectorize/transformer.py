@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._literals import Essential
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
-from strand_r.diagrams.lifetimes import ESSENTIAL
+from strand_r.diagrams.lifetimes import ESSENTIAL, unstated_cut_off
 from strand_r.errors import InputError, StrandWarning
 from strand_r.vectorize.batch import Axis, Batch, Floats, gather
 from strand_r.vectorize.curves import Quantity, evaluate
@@ -148,6 +148,8 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     def _fit(self, diagrams: list[Diagram], names: Sequence[object]) -> None:
         if not diagrams:
             raise InputError("fit needs at least one diagram.")
+        if warning := unstated_cut_off(diagrams):
+            _warn(warning)
         held = _dims_held(diagrams)
         dims = _chosen_dims(self.dims) or tuple(sorted(held)) or (0,)
         for dim in dims:

@@ -70,7 +70,11 @@ def test_ways_to_write_columns(manifest, text, count):
 
 @pytest.mark.parametrize(
     ("out", "message"),
-    [("subjects.csv", "the manifest"), ("1.csv", "the sample"), ("out.xlsx", "must end in")],
+    [
+        ("subjects.csv", "subjects.csv. Choose"),
+        ("1.csv", "1.csv. Choose"),
+        ("out.xlsx", "must end in"),
+    ],
 )
 def test_inputs_are_never_overwritten(manifest, capsys, out, message):
     before = {file: file.read_bytes() for file in manifest.parent.iterdir()}
@@ -105,3 +109,12 @@ def test_extended_persistence_of_graphs(tmp_path, flag, extended):
     assert main(["diagrams", str(manifest), "--kind", "graph", flag, "--out", str(out)]) == 0
     expected = compute_diagrams([np.array(edges)], "graph", extended=extended)
     assert list(read_cohorts(out)["diagram"]) == expected
+
+
+@pytest.mark.parametrize("command", ["diagrams", "vectorize"])
+def test_a_command_replaces_its_own_table_and_no_other(manifest, command):
+    out = manifest.with_name("out.csv")
+    arguments = [command, str(manifest), "--kind", "timeseries", "--out", str(out)]
+    assert [main(arguments), main(arguments)] == [0, 0]
+    out.write_text("subject,outcome\n")
+    assert (main(arguments), out.read_text()) == (2, "subject,outcome\n")

@@ -5,8 +5,10 @@ import typing
 
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
+from sklearn.compose import make_column_transformer
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
@@ -231,7 +233,7 @@ def test_raw_samples_go_through_a_pipeline():
 
 def test_the_transformer_has_every_option_of_the_function():
     transformer = clone(DiagramTransformer("timeseries", columns=range(3)))
-    assert set(transformer.get_params()) == {"kind", *compute_diagrams.__kwdefaults__}
+    assert {*transformer.get_params(), "regions"} == {"kind", *compute_diagrams.__kwdefaults__}
     expected = compute_diagrams([cloud[:, :3] for cloud in CLOUDS], "timeseries")
     assert transformer.set_output(transform="pandas").fit_transform(CLOUDS) == expected
     with pytest.raises(InputError, match="kind must be"):
@@ -252,7 +254,7 @@ def test_unequal_numbers_of_regions_are_warned_of(kind, recwarn):
     samples = series if kind == "timeseries" else {k: np.corrcoef(v.T) for k, v in series.items()}
     compute_diagrams(samples, kind, columns=range(6))
     compute_diagrams(samples, kind, subsample=5)
-    assert not recwarn
+    assert ["timepoints=" in str(w.message) for w in recwarn] == [True] * (kind == "timeseries")
     with pytest.warns(StrandWarning, match="regions: 6 in sample b; 9 in sample a, sample c"):
         compute_diagrams(samples, kind)
 
@@ -263,3 +265,15 @@ def test_a_constant_region_is_warned_of_once():
     with pytest.warns(StrandWarning, match="constant") as caught:
         compute_diagrams(series, "timeseries")
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize("column", ["cloud", ["cloud"]])
+def test_rows_keep_their_labels_in_a_pipeline(column):
+    table = pd.DataFrame({"size": [9, 5, 7]}, index=[2, 0, 1])
+    table["cloud"] = [circle(n) for n in table["size"]]
+    steps = make_pipeline(DiagramTransformer(max_dim=0), StrandVectorizer(n_points=2, counts=True))
+    both = make_column_transformer((steps, column), ("passthrough", ["size"]))
+    found = both.set_output(transform="pandas").fit_transform(table)
+    assert found.index.tolist() == [2, 0, 1]
+    assert found.iloc[:, -2:].to_numpy().tolist() == [[8, 9], [4, 5], [6, 7]]
+    assert steps.fit(table[column]).get_feature_names_out()[-1] == "H0_total"

@@ -68,8 +68,8 @@ def test_parcels_written_as_zeros():
     with pytest.warns(StrandWarning, match=r"dropped.*column 2"):
         assert one(matrix, "correlation") == one(R, "correlation", columns=[0, 1, *range(3, 8)])
     matrix[2, 2] = 1
-    with pytest.warns(StrandWarning, match=r"exactly 0.*column 2"):
-        assert one(matrix, "correlation").sizes["n_regions"] == 8
+    with pytest.warns(StrandWarning, match=r"dropped.*column 2"):
+        assert one(matrix, "correlation").sizes == {"n_regions": 7, "n_regions_lost": 1}
 
 
 @pytest.mark.parametrize(

@@ -207,3 +207,28 @@ def test_the_command_locates_cell_types(tmp_path, capsys):
     flags = ["--sample", "image", "--coordinates", "x,y", "--cell-type", "type"]
     assert main(["locate", str(tmp_path / "cells.csv"), *flags]) == 0
     assert "tumour" in capsys.readouterr().out
+
+
+def test_a_map_holds_each_regions_statistic_in_its_voxels(result, tmp_path):
+    labels = np.zeros((9, 2, 2), np.int16)
+    labels[1:, 0, 0] = 10 * np.arange(1, 9)
+    atlas = nibabel.Nifti1Image(labels, np.diag([-4, 4, 4, 1]))
+    image = nibabel.load(result.to_nifti(tmp_path / "map.nii.gz", atlas, dims=0))
+    expected = result.regions.query("dim == 0").sort_values("position")["statistic"]
+    np.testing.assert_allclose(image.get_fdata()[:, 0, 0], [0, *expected], rtol=1e-6)
+    np.testing.assert_array_equal(image.affine, atlas.affine)
+    assert nibabel.load(result.to_nifti(tmp_path / "both.nii", atlas)).shape == (9, 2, 2, 2)
+
+
+def test_networks_on_the_brain_have_a_colour_and_a_name_each():
+    where = locate_quietly(scans(), regions=list("xyyxzzww"), **FEW)
+    figure = where.plot_brain(0, coordinates=POINTS, show="all")
+    legend = figure.axes[0].get_legend()
+    key = {
+        t.get_text()[0]: p.get_facecolor()
+        for t, p in zip(legend.texts, legend.get_patches(), strict=True)
+    }
+    marks = figure.axes[-1].collections[-1]
+    drawn = dict(zip(marks.get_offsets()[:, 0], map(tuple, marks.get_facecolors()), strict=True))
+    assert len(set(key.values())) == 4
+    assert [drawn[x] for x in POINTS[:, 0]] == [key[name] for name in "xyyxzzww"]

@@ -16,7 +16,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 from sklearn.utils import estimator_checks
 
-from strand_r import Diagram, InputError, StrandVectorizer, StrandWarning
+from strand_r import Diagram, DiagramTransformer, InputError, StrandVectorizer, StrandWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -245,10 +245,15 @@ def test_transform_needs_a_fit_with_the_same_options():
         estimator_checks.check_no_attributes_set_in_init,
         estimator_checks.check_parameters_default_constructible,
         estimator_checks.check_set_params,
+        estimator_checks.check_do_not_raise_errors_in_init_or_set_params,
+        estimator_checks.check_estimator_tags_renamed,
+        estimator_checks.check_mixin_order,
+        estimator_checks.check_valid_tag_types,
     ],
 )
-def test_scikit_learns_checks_that_need_no_matrix(check):
-    check("StrandVectorizer", StrandVectorizer())
+@pytest.mark.parametrize("kind", [StrandVectorizer, DiagramTransformer])
+def test_scikit_learns_checks_that_need_no_matrix(check, kind):
+    check(kind.__name__, kind())
 
 
 def test_clone_and_pickle(cohorts):

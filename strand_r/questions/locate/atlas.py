@@ -19,9 +19,9 @@ from strand_r.diagrams.scan import Scan
 from strand_r.errors import InputError
 from strand_r.inference.cohorts import sample_name
 from strand_r.questions.locate.label_image import labels_at, on_one_grid
-from strand_r.questions.locate.matching import checked_units, units_of
 from strand_r.readers.atlases import names_in, read_names, read_regions
 from strand_r.readers.content import Reading
+from strand_r.readers.matching import checked_units, units_of
 
 MOST_REGIONS = 5_000
 

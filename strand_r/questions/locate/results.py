@@ -1,9 +1,13 @@
 """The tables of `locate`."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
 
 import pandas as pd
 
+from strand_r._files import StrPath
 from strand_r.inference.results import ModelResults
 
 
@@ -35,3 +39,20 @@ class RegionResults(ModelResults):
     members: pd.DataFrame
     absent: pd.DataFrame
     region_values: pd.DataFrame
+
+    def to_nifti(
+        self,
+        path: StrPath,
+        atlas: Any,
+        *,
+        dims: int | Iterable[int] | None = None,
+        show: Literal["flagged", "fdr", "all"] = "all",
+    ) -> Path:
+        """Write each region's statistic into its voxels of `atlas`, an image of labels or its file.
+
+        Several dimensions give a volume for each. Voxels hold 0 outside the regions that were
+        tested and that `show` chooses, as in `plot_brain`. Returns the path.
+        """
+        from strand_r.questions.locate.plots.brain import write_nifti  # which imports this module
+
+        return write_nifti(self, path, atlas, dims, show)

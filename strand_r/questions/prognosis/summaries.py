@@ -20,7 +20,7 @@ from strand_r.questions.prognosis.subjects import Subjects, find_subjects
 
 def summarise(cohorts: Any, horizon: Any, options: FormulaOptions) -> pd.DataFrame:
     frame = as_cohorts(cohorts, "group", [options.cluster])
-    check_one_set(complete_cases(frame, [options.cluster], "error"))
+    check_one_set(complete_cases(frame, [options.cluster], "error"), takes_by=False)
     subjects, features = find_subjects(frame, options.cluster), build_features(frame, options)
     dims, n_diagrams = tuple(features.scales), subjects.n_diagrams
     summaries = pooled_summaries(subjects, features, horizons(check_horizon(horizon), dims))

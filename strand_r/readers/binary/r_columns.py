@@ -131,6 +131,7 @@ OF_ALL = {
     "factor": _factor,
     "ordered": _factor,
     "POSIXlt": _local_time,
+    "ts": lambda values, _: values,
     "Surv": _survival,
     "data.frame": _frame,
 }

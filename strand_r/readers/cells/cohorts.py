@@ -104,15 +104,16 @@ def read_cells(
             missing.point_out(samples)
             missing.point_out(table[types].apply(as_text))
         with collecting() as notes:
-            chosen = _chosen(table, roles, select, split, bool(settings.locations))
+            chosen, part = _chosen(table, roles, select, split, bool(settings.locations))
             cohorts, members = _members(samples, table, owner, chosen, roles, split)
             _check_coordinates(table[roles.coordinates][chosen], missing)
-            names = _names(cohorts, [*roles.ids, *types * split])
+            names = _names(cohorts, [*roles.ids, *(types if split else [])])
             kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
     warn([*passing, *merged, *notes])
 
     points = table[roles.coordinates].to_numpy()
-    jobs = [Job(names[i], points[members[i]]) for i in kept]
+    parts = as_text(cohorts[roles.cell_type]).tolist() if split else [part] * len(cohorts)
+    jobs = [Job(names[i], points[members[i]], part=parts[i]) for i in kept]
     labels = table[roles.cell_type] if roles.cell_type and settings.locations else None
     del table, points, owner  # The diagrams need the room.
     settings = replace(settings, columns=tuple(range(len(roles.coordinates))), transpose=False)
@@ -121,9 +122,7 @@ def read_cells(
         diagrams = [_in_table(d, members[i], labels) for d, i in zip(diagrams, kept, strict=True)]
     cohorts = with_diagrams(cohorts.iloc[kept].reset_index(drop=True), diagrams)
     sentences = [remark.sentence for remark in (*merged, *notes)] + more
-    cohorts.attrs["notes"] = tuple(lasting(sentences, {}))
-    if split:
-        cohorts.attrs["split_by"] = roles.cell_type
+    cohorts.attrs["notes"] = lasting(sentences)
     return cohorts
 
 
@@ -174,7 +173,9 @@ def _read(
 def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Rows:
     """The sample of each cell, numbered in order of appearance."""
     for name in roles.ids:
-        _refuse_blanks(table[name], f"Fill it in, or remove the row.{missing.advice(name)}")
+        blanks.refuse(
+            table[name], f"Fill it in, or remove the row.{missing.advice(name)}", "missing"
+        )
     owner = table.groupby(roles.ids, sort=False).ngroup().to_numpy()
     if roles.subject is not None and roles.subject not in roles.sample:
         spread = table.groupby(roles.sample, sort=False)[roles.subject].nunique()
@@ -187,22 +188,19 @@ def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Rows:
     return owner
 
 
-def _refuse_blanks(column: pd.Series, advice: str) -> None:
-    if lines := blanks.lines(column, 5):
-        raise InputError(f"{column.name} is missing on {lines}. {advice}")
-
-
 def _chosen(
     table: pd.DataFrame, roles: Roles, select: Any, split: bool, labelled: bool
-) -> NDArray[np.bool_]:
-    """Which cells to use."""
+) -> tuple[NDArray[np.bool_], str | None]:
+    """Which cells to use, and the names of their types if those were selected."""
     if roles.cell_type is None:
-        return np.ones(len(table), bool)
+        return np.ones(len(table), bool), None
     types = as_text(table[roles.cell_type])
     if select is None and not split:
         if labelled:
-            _refuse_blanks(types, "Give those cells a type, or choose types with select=.")
-        return np.ones(len(table), bool)
+            blanks.refuse(
+                types, "Give those cells a type, or choose types with select=.", "missing"
+            )
+        return np.ones(len(table), bool), None
     if n_blank := int(types.isna().sum()):
         note("Cells with no type were not used", counted(n_blank, "cell"))
     known = types.dropna().unique().tolist()
@@ -214,7 +212,7 @@ def _chosen(
             f"select asks for {unknown}, but the types in {roles.cell_type} are "
             f"{listing(sorted(known), 30) or 'all missing'}."
         )
-    return types.isin(wanted).to_numpy()
+    return types.isin(wanted).to_numpy(), ", ".join(sorted(set(wanted)))
 
 
 def _members(
@@ -243,9 +241,8 @@ def _members(
 def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
     for name, column in points.items():
         advice = f"Place those cells, or remove them.{missing.advice(name)}"
-        _refuse_blanks(column, advice)
-        if lines := blanks.lines(column.mask(np.isinf(column)), 5):
-            raise InputError(f"{name} is infinite on {lines}. {advice}")
+        blanks.refuse(column, advice, "missing")
+        blanks.refuse(column.mask(np.isinf(column)), advice, "infinite")
 
 
 def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:

@@ -148,9 +148,9 @@ def _joined(parts: dict[Path, Diagram], n_files: int) -> Diagram:
         raise InputError("the files were cut off at different values.")
     pairs = {dim: parts[file][dim] for dim, file in holder.items()}
     where = _shared_locations({dim: parts[file] for dim, file in holder.items()})
-    recipes = {part.recipe for part in parts.values()}
-    recipe = recipes.pop() if len(recipes) == 1 else None
-    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where, recipe)
+    texts = {name: {getattr(x, name) for x in parts.values()} for name in archive.TEXTS.values()}
+    shared = {name: values.pop() for name, values in texts.items() if len(values) == 1}
+    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where, **shared)
 
 
 def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:
@@ -237,7 +237,7 @@ def _from_pairs(
     diagram = Diagram({dim: pairs})
     cut = _CUT_IN_COMMENT.search(text)  # Aleph's
     if cut and (diagram.largest_value() or 0) <= float(cut[1]):
-        return Diagram({dim: pairs}, float(cut[1]))
+        return diagram.replace(max_filtration=float(cut[1]))
     return diagram
 
 
@@ -276,7 +276,7 @@ def _from_dipha(content: bytes) -> Diagram:
     pairs[essential, 1] = np.inf
     diagram = from_rows(np.where(essential, -1 - rows["dim"], rows["dim"]), pairs)
     if len(ends) == 1 and ends[0] >= (diagram.largest_value() or 0):
-        return Diagram({dim: diagram[dim] for dim in diagram.dims}, ends[0])
+        return diagram.replace(max_filtration=ends[0])
     return diagram
 
 

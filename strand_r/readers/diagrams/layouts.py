@@ -8,20 +8,19 @@ import pandas as pd
 
 from strand_r._arrays import Floats, as_floats
 from strand_r._wording import listing
-from strand_r.diagrams import archive, stored_locations
+from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import (
     DIM_NAMES,
     could_be_dims,
     dimensions,
     from_rows,
-    gather,
     negated_if_superlevel,
 )
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading
 from strand_r.readers.studies import stacks
-from strand_r.readers.studies.long_table import as_stated, stated_columns
+from strand_r.readers.studies.long_table import diagram_from_long
 from strand_r.readers.tables.headers import Found, holds_features
 from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.text_columns import as_frame
@@ -84,10 +83,7 @@ def from_table(found: Found | pd.DataFrame, reading: Reading) -> Diagram | Float
     name = next((name for name in DIM_NAMES if name in frame), None)
     if name is None:
         return pairs[~np.isnan(pairs[:, 0])]
-    cuts = frame["max_filtration"].to_numpy() if "max_filtration" in frame else None
-    dims = dimensions(frame[name])
-    diagram = stored_locations.from_columns(gather(dims, pairs, cuts), frame, dims, pairs)
-    return as_stated(diagram, stated_columns(frame))
+    return diagram_from_long(frame, dimensions(frame[name]), pairs)
 
 
 def from_columns(table: Any, format: str | None) -> Diagram | Floats:

@@ -30,6 +30,7 @@ from strand_r.readers.samples.swc import read_swc
 from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
 from strand_r.readers.tables.rows import is_workbook
 
+_BLANK_ROW = re.compile(r"\n[,;\t]+(?=\n[,;\t\n]*[-+.\d])")
 _GAP = re.compile(r'\d[ \t"]*\n[ \t",;]*\n[\s",;]*[-+.\d]')
 
 
@@ -93,6 +94,8 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     if kind == "signal" and text and (gap := _GAP.search(text)):
         line = text.count("\n", 0, gap.start()) + 2
         note("Empty lines in a signal were skipped, and not read as gaps", f"line {line}")
+    if kind == "timeseries" and text and (count := len(_BLANK_ROW.findall(text.strip(",;\t\n")))):
+        note("Rows of blank cells in a time series were dropped as scrubbed volumes", f"{count}")
     if table.size == 0:
         if kind != "graph":
             raise InputError("the file holds no numbers.")

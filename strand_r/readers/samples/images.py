@@ -3,6 +3,9 @@
 import math
 import re
 import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +31,8 @@ _BY_SUFFIX = {
 }
 _NIFTI2_HEADER = (540).to_bytes(4, "little"), (540).to_bytes(4, "big")
 _DETACHED = re.compile(rb"(?mi)^(data ?file:|ElementDataFile *= *(?! |LOCAL\s))")
-_NRRD_UNIT = re.compile(rb'(?m)^(?:space )?units: *"([^"]+)"')
+_IN_A_FOLDER = threading.Lock()
+_NRRD_UNITS = re.compile(r"(?m)^(space )?units:(.*)")
 
 
 def image_format(path: Path, content: bytes) -> str | None:
@@ -61,14 +65,15 @@ def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
     itk = require("SimpleITK", found)
     is_nrrd = found == formats.NRRD
     header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\s", content[:1_000_000], maxsplit=1)[0]
-    with tempfile.TemporaryDirectory() as folder, parsing(f"{found} with all its data", content):
+    with ExitStack() as stack, parsing(f"{found} with all its data", content):
         if not _DETACHED.search(header):  # The file itself may be compressed.
+            folder = stack.enter_context(tempfile.TemporaryDirectory())
             path = Path(folder, "image.nrrd" if is_nrrd else "image.mha")
             path.write_bytes(content)
         reader = itk.ImageFileReader()
         reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
-        reader.SetFileName(str(path))
         try:
+            reader.SetFileName(stack.enter_context(_plainly_named(path)))
             reader.ReadImageInformation()
             depth = itk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
             reading.check_size(math.prod(reader.GetSize()) * reader.GetNumberOfComponents() * depth)
@@ -78,11 +83,33 @@ def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
     scan = as_scan(image)
     if not re.search(rb"(?m)^(space:|(TransformMatrix|Orientation|Rotation) *=)", header):
         scan = replace(scan, affine=None)
-    if (unit := _NRRD_UNIT.search(header)) and scan.spacing:
-        factor = pictures.millimetres(unit[1].decode(errors="replace"))
-        affine = None if scan.affine is None else np.diag([factor] * 3 + [1]) @ scan.affine
-        scan = replace(scan, spacing=tuple(factor * x for x in scan.spacing), affine=affine)
-    return _one_layer(scan, image, reading.variable)
+    return _one_layer(_in_millimetres(scan, header), image, reading.variable)
+
+
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[str]:
+    """On Windows SimpleITK opens no path that is not ASCII, as a user's home folder may not be."""
+    if str(path).isascii():
+        yield str(path)
+    else:
+        with _IN_A_FOLDER, chdir(path.parent):
+            yield path.name
+
+
+def _in_millimetres(scan: Scan, header: bytes) -> Scan:
+    """NRRD gives a unit to each axis of the array, or else to each axis of the world."""
+    stated = _NRRD_UNITS.search(header.decode(errors="replace"))
+    units = [unit for unit in re.findall(r'"(.*?)"', stated[2]) if unit] if stated else []
+    if not stated or not units or not scan.spacing:
+        return scan
+    lengths, unknown = pictures.millimetres(units[:3])
+    factors, count = np.array((lengths + lengths[-1:] * 2)[:3]), len(scan.spacing)
+    affine = None if scan.affine is None else np.diag([*factors, 1]) @ scan.affine
+    if stated[1] and scan.affine is not None and len(set(lengths)) > 1:
+        steps = scan.affine[:3, :count]
+        factors = np.linalg.norm(steps.T * factors, axis=1) / np.linalg.norm(steps, axis=0)
+    spacing = tuple((factors[:count] * scan.spacing).tolist())
+    return replace(scan, spacing=spacing, affine=affine, unknown_unit=unknown)
 
 
 def _one_layer(scan: Scan, image: Any, variable: str | None) -> Scan:

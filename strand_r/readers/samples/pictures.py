@@ -4,6 +4,7 @@ An image is the grey that its file shows. A mask is the labels that its file sto
 """
 
 import io
+import math
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,7 +21,10 @@ from strand_r.readers.content import Reading, parsing
 
 _LUMA = (299, 587, 114)  # ITU-R BT.601, in thousandths
 _PNG_DEPTH = 24  # the byte that gives the bits of a sample
-_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "micron": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1e3}
+_AXES = "XYZIQTCS"  # tifffile's space, pages of unknown meaning, time, channels and colours
+_NETPBM = re.compile(rb"P([2356])" + rb"(?:\s|#.*\n)+(\d+)" * 3 + rb"\s")
+_MILLIMETRES = {"pm": 1e-9, "nm": 1e-6, "um": 1e-3, "mm": 1.0, "cm": 10.0, "dm": 100.0, "m": 1e3}
+_MILLIMETRES |= {"micron": 1e-3, "\u00e5": 1e-7, "angstrom": 1e-7, "in": 25.4, "inch": 25.4}
 _CENTIMETRE = 3  # as a TIFF's unit of resolution. Inches are for printing.
 
 
@@ -43,6 +47,11 @@ def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
         page = series.keyframe
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
             require("imagecodecs", "a compressed TIFF file")
+        if (file.is_ome and len(file.series) > 1) or set(series.axes) - set(_AXES):
+            raise InputError(
+                "the file holds several separate images, such as fields of view, and they are no "
+                "volume. Save each by itself."
+            )
         if len(file.series) > 1:  # slices that were appended one at a time
             slices = [part for part in file.series if part.shape == series.shape]
             if any(part.keyframe.photometric != page.photometric for part in slices):
@@ -82,6 +91,8 @@ def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
         if image.format != "MPO" and getattr(image, "n_frames", 1) > 1:
             note("Only the first frame of an animation was read")
         pixels = np.asarray(image.convert("RGBA") if image.mode in ("P", "CMYK") else image)
+        if header := _NETPBM.match(content):
+            pixels = _netpbm(content, header)
         if image.format == "PNG" and content[_PNG_DEPTH] == 16 and pixels.ndim == 3:
             # Pillow keeps only the upper 8 bits when there are several channels.
             pixels = require("imagecodecs", "a 16-bit colour PNG").png_decode(content)
@@ -89,10 +100,22 @@ def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
         shown, is_lossy = _colours(pixels), image.format in ("JPEG", "MPO")
         if image.mode == "P":
             picture = _Picture(np.atleast_3d(np.asarray(image)), shown, None, is_lossy)
+        elif image.format == "PNG" and image.mode == "L" and content[_PNG_DEPTH] < 8:
+            stored = shown // (255 // (2 ** content[_PNG_DEPTH] - 1))  # Pillow stretches these too.
+            picture = _Picture(stored, shown if labels else stored, None, is_lossy)
         else:
             alpha = pixels[..., -1] if pixels.shape[-1] in (2, 4) else None
             picture = _Picture(shown, shown, alpha, is_lossy)
-    return _mask(picture) if labels else Scan(_grey(shown))
+    return _mask(picture) if labels else Scan(_grey(picture.shown))
+
+
+def _netpbm(content: bytes, header: re.Match[bytes]) -> NDArray[Any]:
+    """The stored values. Pillow would stretch them by the largest, which the header states."""
+    form, width, height, largest = map(int, header.groups())
+    shape, body = (height, width, 3 if form in (3, 6) else 1), content[header.end() :]
+    if form > 3:
+        return np.ndarray(shape, ">u2" if largest > 255 else "u1", body)
+    return np.array(re.sub(rb"#.*", b"", body).split()[: math.prod(shape)], int).reshape(shape)
 
 
 def _as_shown(pixels: NDArray[Any], page: Any) -> NDArray[Any]:
@@ -162,8 +185,9 @@ def _calibrated(scan: Scan, file: Any) -> Scan:
     sizes = sizes[-np.ndim(scan.values) :]
     if not sizes or len(sizes) < np.ndim(scan.values) or any(size is None for size, _ in sizes):
         return scan
-    stated = tuple(float(f"{size * millimetres(unit):.7g}") for size, unit in sizes)
-    return replace(scan, stated={(HEADER,): stated})
+    factors, unknown = millimetres([unit for _, unit in sizes])
+    stated = tuple(float(f"{size * x:.7g}") for (size, _), x in zip(sizes, factors, strict=True))
+    return replace(scan, stated={(HEADER,): stated}, unknown_unit=unknown)
 
 
 def _ome_sizes(text: str) -> list[tuple[Any, str]]:
@@ -185,7 +209,12 @@ def _tagged_sizes(file: Any) -> list[tuple[Any, str]]:
     return [(depth, about.get("zunit", unit)), (height, about.get("yunit", unit)), (width, unit)]
 
 
-def millimetres(unit: str) -> float:
-    """The length of a unit, however it is spelled. An unknown one counts as 1."""
-    name = re.sub(r"\\u00b5|[\u00b5\u03bc]|micro(?=met)", "u", str(unit).lower())
-    return _MILLIMETRES.get(re.sub(r"met(er|re)", "m", name).rstrip("s"), 1.0)
+def millimetres(units: list[str]) -> tuple[list[float], str | None]:
+    """The length of each unit, however it is spelled, and any unknown one, which counts as 1."""
+    lengths = []
+    for unit in units:
+        name = re.sub(r"\\u00b5|[\u00b5\u03bc]", "u", str(unit).lower().replace("micromet", "umet"))
+        name = re.sub(r"(?:(?<=n)ano|(?<=m)illi|(?<=c)enti)?met(?:er|re)", "m", name)
+        lengths.append(_MILLIMETRES.get(name.rstrip("s")))
+    unknown = [str(unit) for unit, length in zip(units, lengths, strict=True) if length is None]
+    return [length or 1.0 for length in lengths], next(iter(unknown), None)

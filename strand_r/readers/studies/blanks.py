@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._wording import listing
+from strand_r.errors import InputError
 
 Codes = NDArray[np.signedinteger]
 
@@ -16,11 +17,11 @@ BLANK = -1
 _FEWEST_ROWS = 3  # Fewer blank rows than this are a slip, and not a diagram that lacks its label.
 
 
-def lines(column: pd.Series, most: int) -> str:
-    """Where a column is blank, such as "lines 4, 9". Empty if it never is."""
-    blank = column.index[column.isna()]
-    word = f"{blank.name}s" if len(blank) > 1 else blank.name
-    return f"{word} {listing(blank, most)}" if len(blank) else ""
+def refuse(column: pd.Series, advice: str, fault: str = "blank") -> None:
+    """Raise if the column is ever blank, and say where."""
+    if len(blank := column.index[column.isna()]):
+        word = f"{blank.name}s" if len(blank) > 1 else blank.name
+        raise InputError(f"{column.name} is {fault} on {word} {listing(blank, 10)}. {advice}")
 
 
 def varies(owner: Codes, codes: Codes) -> bool:
@@ -48,9 +49,14 @@ def placed(owner: Codes, codes: Codes) -> tuple[Codes, NDArray[np.bool_]]:
     return guess.fillna(BLANK).to_numpy(dtype=np.intp), slips.to_numpy()
 
 
+def first_rows(owner: Codes) -> NDArray[np.intp]:
+    """The row in which each owner first appears."""
+    return np.maximum.accumulate(owner).searchsorted(np.arange(owner.max(initial=-1) + 1))
+
+
 def one_row_each(table: pd.DataFrame, owner: Codes) -> pd.DataFrame:
     """A row for each owner, with its first value that is not blank in each column."""
-    starts = np.maximum.accumulate(owner).searchsorted(np.arange(owner.max() + 1))
+    starts = first_rows(owner)
     merged = table.iloc[starts].reset_index(drop=True)
     for name, column in table.items():
         if merged[name].hasnans:

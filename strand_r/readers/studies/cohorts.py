@@ -1,8 +1,8 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from pathlib import Path
-from typing import Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -16,8 +16,9 @@ from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram, check_cut_off
 from strand_r.diagrams.forms import negated_if_superlevel
 from strand_r.errors import InputError
-from strand_r.filtrations.batch import Job, run
-from strand_r.filtrations.settings import KINDS, LOCATIONS, FiltrationOptions, make_settings
+from strand_r.filtrations.alike import check_has_regions, made_alike, study_settings
+from strand_r.filtrations.batch import Job, run, survey
+from strand_r.filtrations.settings import KINDS, LOCATIONS, FiltrationOptions
 from strand_r.readers.binary import r_objects
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, choose, read_bytes, suffix_of
 from strand_r.readers.diagrams.files import FORMATS
@@ -29,6 +30,8 @@ from strand_r.readers.studies.manifest import (
     plan,
     point_out_absent_dims,
 )
+from strand_r.readers.studies.networks import by_network
+from strand_r.readers.studies.patterns import columns_in, with_files
 from strand_r.readers.tables import typed
 from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import (
@@ -47,6 +50,8 @@ def read_cohorts(
     path: StrPath,
     kind: Kind | Literal["diagram"] = "diagram",
     *,
+    files: str | None = None,
+    networks: Any = None,
     n_jobs: int | None = None,
     cache: StrPath | None = None,
     progress: bool | None = None,
@@ -72,6 +77,12 @@ def read_cohorts(
     ----------
     kind
         What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
+    files
+        For a table with no `file` column: a pattern of its columns and wildcards, from its folder,
+        such as "{participant_id}/func/*_timeseries.tsv". Several matches give several rows.
+    networks
+        Gives each time series or matrix a diagram for each network of its regions, and the cohorts
+        a column `network`. It takes the forms of `regions` in `locate`.
     n_jobs, cache, progress, **options
         As in `compute_diagrams`. Diagrams take only `max_filtration`, and `locations=True` or
         "cycles" to insist that they were stored with those.
@@ -92,7 +103,7 @@ def read_cohorts(
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_choice("format", format, FORMATS)
     reading, file = Reading(max_file_mb, encoding, decimal, variable), as_path(path)
-    settings = None if kind == "diagram" else make_settings(kind, **options)
+    settings = None if kind == "diagram" else study_settings(kind, **options)
     cut = _cut_off_alone(options) if settings is None else None
     missing = Missing(na_values)
     if stack_axis is not None:
@@ -100,17 +111,24 @@ def read_cohorts(
     folder = file.absolute().parent
     whole = None if stack is None else find_stack(folder, stack)
     labels, sizes = (None, None) if settings is None else (settings.labels, settings.voxel_size)
-    files = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
-    jobs: list[Job] = []
+    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
+    if networks is not None:
+        check_has_regions("networks", kind)
+    recognisers: list[Recognise] = [_is_header if stack is None else None]
+    if files is not None:
+        recognisers = [set(columns_in(files)).issubset, None]
+    jobs: Sequence[Job] = []
     with naming(file):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
-            table = _read(file, reading, missing, _is_header if stack is None else None)
+            table = _read(file, reading, missing, recognisers)
             finished = "diagram" in table and isinstance(table["diagram"].iloc[0], Diagram)
             if archive.FORMAT not in table and not finished:
                 table = settle_similar(table, similar_labels)
+            if files is not None:
+                table = with_files(table, files, folder)
         with collecting() as notes:
             if not finished and (stack is not None or not _is_long(table, kind)):
-                cohorts, jobs = plan(table, files)
+                cohorts, jobs = plan(table, sources)
             elif kind != "diagram" or stack is not None:
                 option = f'kind="{kind}"' if stack is None else "stack="
                 raise InputError(f"this file holds diagrams already. Leave out {option}.")
@@ -124,19 +142,24 @@ def read_cohorts(
     sentences = [
         f"{n.text}." if n.text == REPEATED else n.sentence for n in notes if n.text != FILLED
     ]
-    names = {job.name: f"subject {s}" for job, s in zip(jobs, cohorts["subject"], strict=False)}
     if jobs:
-        diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
-        with collecting() as absent:
+        with collecting() as notes:
+            if settings is not None:
+                whole_samples = [] if networks is None else survey(jobs, settings, n_jobs, progress)
+                alike = options.get("timepoints"), options.get("regions")
+                jobs, settings = made_alike(jobs, settings, *alike, n_jobs, progress)
+                if networks is not None:
+                    cohorts, jobs = by_network(cohorts, jobs, whole_samples, networks, reading)
+            diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
             point_out_absent_dims(cohorts["subject"], jobs, diagrams)
-        warn(absent)
+        warn(notes)
         cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
-        sentences += more + [remark.sentence for remark in absent]
+        sentences += more + [remark.sentence for remark in notes]
     elif cut is not None:
         cohorts = with_diagrams(cohorts, (diagram.cut_at(cut) for diagram in cohorts["diagram"]))
     if settings is None and options.get("locations"):
         _require_locations(cohorts, options["locations"] == "cycles")
-    cohorts.attrs["notes"] = tuple(lasting(sentences, names))
+    cohorts.attrs["notes"] = lasting(sentences)
     return cohorts
 
 
@@ -171,17 +194,19 @@ def _is_header(names: Collection[str]) -> bool:
     return "file" in names or holds_features(names)
 
 
-def _read(file: Path, reading: Reading, missing: Missing, recognise: Recognise) -> pd.DataFrame:
+def _read(
+    file: Path, reading: Reading, missing: Missing, recognisers: list[Recognise]
+) -> pd.DataFrame:
     """The typed table. An R list of diagrams gives a `diagram` column."""
     content = read_bytes(file, reading)
     found: pd.DataFrame | Found | None
-    if suffix_of(file) in r_objects.SUFFIXES and recognise is _is_header:
+    if suffix_of(file) in r_objects.SUFFIXES and _is_header in recognisers:
         tables = {name: f for name, f in r_objects.r_frames(content).items() if _is_study(f)}
         if not tables or (len(tables) > 1 and all(map(_is_one_diagram, tables.values()))):
             return _from_r_list(content)
         found = choose(tables, reading.variable if reading.variable in tables else None, "tables")
     else:
-        found = open_table(file, content, reading, recognise)
+        found = open_table(file, content, reading, *recognisers)
     if found is None:
         first = find_table(content, reading, None)
         raise _no_study(first.header.cells if first else [])
@@ -190,7 +215,7 @@ def _read(file: Path, reading: Reading, missing: Missing, recognise: Recognise) 
         table = as_frame(found, reading, missing=missing)
     else:
         table = typed.tidy(found, missing, of_subjects=True)
-    if recognise is _is_header and not _is_header(table.columns):
+    if _is_header in recognisers and not _is_header(table.columns):
         raise _no_study(table.columns)
     if table.empty:
         raise InputError("the table has a header but no rows.")
@@ -202,6 +227,7 @@ def _no_study(header: Collection[str]) -> InputError:
     return InputError(
         "a manifest needs a column called file, and a long table needs subject, dim, birth and "
         f"death. This file {starts}. If one other file holds every subject, name it with stack=. "
+        "If the columns say where each row's files are, pass a pattern as files=. "
         "For a table with a row for each cell, use read_cells (--sample and --coordinates)."
     )
 

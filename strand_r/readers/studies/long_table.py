@@ -1,7 +1,7 @@
 """Cohorts as a long table, with a row for each feature, and back."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._arrays import Floats
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams import archive, stored_locations
@@ -23,7 +24,8 @@ FILLED = "Blank cells took the value that the other rows of their diagram have"
 _DIAGRAM_ID = "diagram_id"
 # The prefix leaves plain names such as n_points to the user's own columns.
 _SIZE_COLUMNS = {f"strand_{name}": name for name in SIZES}
-_STORED = (archive.FORMAT, archive.RECIPE, *_SIZE_COLUMNS, *stored_locations.COLUMNS)
+_STATED = _SIZE_COLUMNS | archive.TEXTS
+_STORED = (archive.FORMAT, *_STATED, *stored_locations.COLUMNS)
 _RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", *_STORED)
 _OF_A_DIAGRAM = re.compile(
     r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
@@ -67,12 +69,9 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
 
     dims = dimensions(frame[roles[dim_name]])
     pairs = np.column_stack([_numbers(frame, roles[name]) for name in ("birth", "death")])
-    cuts = _numbers(frame, roles["max_filtration"]) if "max_filtration" in roles else None
     _check_complete(frame, subjects, dims, pairs)
 
     own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
-    stated = stated_columns(frame)
-    located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
     taken = [roles[name] for name in own if name in roles]
     others = pd.DataFrame({c: frame[c] for c in frame if c not in taken}, frame.index, copy=False)
     left_out: list[Hashable] = []
@@ -94,15 +93,10 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     if archive.FORMAT in roles and _was_numbered(cohorts):
         cohorts = cohorts.drop(columns=_DIAGRAM_ID)
     cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
-    diagrams, ends = [], np.cumsum(np.bincount(owner))
-    pieces = np.split(np.argsort(owner, kind="stable"), ends[:-1])
-    for subject, rows in zip(cohorts["subject"], pieces, strict=True):
+    diagrams, each = [], _diagrams(frame, dims, pairs, owner)
+    for subject in cohorts["subject"]:
         with naming(f"subject {subject}"):
-            diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
-            if len(located.columns):
-                own_rows = located.iloc[rows]
-                diagram = stored_locations.from_columns(diagram, own_rows, dims[rows], pairs[rows])
-            diagrams.append(as_stated(diagram, stated, rows))
+            diagrams.append(next(each))
     return with_diagrams(cohorts, diagrams)
 
 
@@ -160,30 +154,49 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
             for column, name in _SIZE_COLUMNS.items()
             if name in diagram.sizes
         }
-        | ({} if diagram.recipe is None else {archive.RECIPE: diagram.recipe})
+        | archive.texts_of(diagram)
         | located
     )
 
 
-def stated_columns(frame: pd.DataFrame) -> dict[str, NDArray[Any]]:
-    """The columns in which `long_from_diagram` wrote the sizes and the recipe, by those names."""
-    sizes = {name: _numbers(frame, c) for c, name in _SIZE_COLUMNS.items() if c in frame}
-    return sizes | ({"recipe": frame[archive.RECIPE].to_numpy()} if archive.RECIPE in frame else {})
+def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) -> Iterator[Diagram]:
+    """Each owner's diagram, with all else that `long_from_diagram` wrote of it."""
+    roles = _roles(frame)
+    cuts = _numbers(frame, roles["max_filtration"]) if "max_filtration" in roles else None
+    located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
+    stated = {name: _one_each(frame[c], owner) for c, name in _STATED.items() if c in frame}
+    pieces = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
+    for number, rows in enumerate(pieces):
+        diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
+        if len(located.columns):
+            own_rows = located.iloc[rows]
+            diagram = stored_locations.from_columns(diagram, own_rows, dims[rows], pairs[rows])
+        known = {name: values[number] for name, values in stated.items() if number in values}
+        for name, values in known.items():
+            if len(values) > 1:
+                raise InputError(f"one diagram has several values of {name}: {listing(values)}.")
+        sizes = {name: _whole(known.pop(name)[0]) for name in SIZES if name in known}
+        texts = {name: values[0] for name, values in known.items()}
+        yield diagram.replace(sizes=sizes, **texts) if stated else diagram
 
 
-def as_stated(
-    diagram: Diagram, columns: Mapping[str, NDArray[Any]], rows: Any = slice(None)
-) -> Diagram:
-    """The diagram with what its rows of `stated_columns` give."""
-    known = {}
-    for name, column in columns.items():
-        stated = pd.Series(column[rows]).dropna().unique().tolist()
-        if len(stated) > 1:
-            raise InputError(f"one diagram has several values of {name}: {listing(stated)}.")
-        if stated:
-            known[name] = stated[0]
-    sizes = {x: int(n) if n.is_integer() else n for x, n in known.items() if x != "recipe"}
-    return diagram.with_sizes(sizes, known.get("recipe")) if known else diagram
+def _one_each(column: pd.Series, owner: Codes) -> dict[int, list[Any]]:
+    """The distinct values that each owner's rows state."""
+    first = blanks.first_rows(_split(owner, _codes(column)))
+    found: dict[int, list[Any]] = {}
+    for number, value in zip(owner[first].tolist(), column.iloc[first].tolist(), strict=True):
+        if not pd.isna(value):
+            found.setdefault(number, []).append(value)
+    return found
+
+
+def _whole(number: Any) -> Any:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def diagram_from_long(frame: pd.DataFrame, dims: Floats, pairs: Floats) -> Diagram:
+    """The one diagram in a table, given the dimension and the pair on each row."""
+    return next(_diagrams(frame, dims, pairs, np.zeros(len(frame), np.int8)))
 
 
 def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:
@@ -262,12 +275,12 @@ def _codes(values: Any) -> Codes:
         codes = pd.factorize(values)[0]
     except TypeError:  # cells that hold lists
         codes = pd.factorize(values.map(repr, na_action="ignore"))[0]
-    return codes.astype(np.min_scalar_type(-2 - codes.max()))
+    return codes.astype(np.min_scalar_type(-2 - codes.max(initial=0)))
 
 
 def _split(owner: Codes, codes: Codes) -> Codes:
     """The owners, told apart by the codes too. A blank counts as a value."""
-    return _codes(owner.astype(np.int64) * (int(codes.max()) + 2) + codes)
+    return _codes(owner.astype(np.int64) * (int(codes.max(initial=0)) + 2) + codes)
 
 
 def _owners(

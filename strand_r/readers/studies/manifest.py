@@ -2,7 +2,8 @@
 
 import os
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,8 +53,8 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
             raise InputError("the table names its own files. Leave out stack=, or that column.")
         table["file"] = files.stack.as_posix()
     for column in ("file", "subject"):
-        if column in table and (lines := blanks.lines(table[column], 20)):
-            raise InputError(f"the {column} is blank on {lines}. Fill it in, or remove the row.")
+        if column in table:
+            blanks.refuse(table[column], "Fill it in, or remove the row.")
     table["file"] = table["file"].str.replace("\\", "/", regex=False)
     paths = table["file"].map(partial(_locate, files.folder))
     stacked = _unstacked(table, paths, files)
@@ -61,24 +62,30 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
         table.insert(0, "subject", _subjects_from(table, list(stacked)))
     if (again := paths.duplicated() & ~table.index.isin(stacked)).any():
         note(REPEATED, listing(table["file"][again].unique()))
-    if files.kind != "diagram":
-        load = partial(_one_sample, kind=files.kind, reading=files.reading, labels=files.labels)
-        jobs = [
-            Job(name, stacked[line]) if line in stacked else Job(name, path, load)
-            for name, (line, path) in zip(_names(table), paths.items(), strict=True)
-        ]
-        return table, with_sizes(jobs, table, files.voxel_size) if files.kind == "mask" else jobs
-    table, sources = _sources(table, paths, files.max_filtration)
-    read = partial(load_diagram, reading=files.reading, format=files.format)
-    return table, [
-        Job(name, stacked[line], partial(_member, format=files.format, cut=source.max_filtration))
-        if line in stacked
-        else Job(name, source, read)
-        for name, line, source in zip(_names(table), table.index, sources, strict=True)
-    ]
+    read: Callable[[Any], Any]
+    if files.kind == "diagram":
+        table, sources = _sources(table, paths, files.max_filtration)
+        read = partial(load_diagram, reading=files.reading, format=files.format)
+    else:
+        sources = list(paths)
+        read = partial(_one_sample, kind=files.kind, reading=files.reading, labels=files.labels)
+    jobs = []
+    for line, subject, file, source in zip(
+        table.index, table["subject"], table["file"], sources, strict=True
+    ):
+        job = Job(f"subject {subject}", source, read, file)
+        if line in stacked and files.kind == "diagram":
+            load = partial(_member, format=files.format, cut=source.max_filtration)
+            job = replace(job, source=stacked[line], load=load)
+        elif line in stacked:
+            job = replace(job, source=stacked[line], load=None)
+        jobs.append(job)
+    return table, with_sizes(jobs, table, files.voxel_size) if files.kind == "mask" else jobs
 
 
-def point_out_absent_dims(subjects: pd.Series, jobs: list[Job], diagrams: list[Diagram]) -> None:
+def point_out_absent_dims(
+    subjects: pd.Series, jobs: Sequence[Job], diagrams: list[Diagram]
+) -> None:
     """Where each dimension has its own file, name the subjects that lack one."""
     in_parts = [
         (subject, diagram.dims)
@@ -139,10 +146,6 @@ def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
     marks = marks.reindex(files.index, fill_value="")
     stems = files.map(lambda file: uncompressed_name(Path(file)).stem) + marks
     return stems if stems.is_unique else files + marks
-
-
-def _names(table: pd.DataFrame) -> list[str]:
-    return [f"subject {s} ({f})" for s, f in zip(table["subject"], table["file"], strict=True)]
 
 
 def find_stack(folder: Path, stack: StrPath) -> Path:

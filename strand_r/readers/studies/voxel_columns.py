@@ -43,7 +43,7 @@ def with_sizes(
                 "number, or one for each axis, as in 0.8 x 0.8 x 3."
             )
         load = partial(_load, names=names, sizes=sizes)
-        sized.append(Job(job.name, job, load) if sizes else job)
+        sized.append(replace(job, source=job, load=load) if sizes else job)
     return sized
 
 

@@ -182,7 +182,7 @@ def _from_rows(
     if not square or margin > 1 or delimiter == "":
         rows = [Row(line, cells[margin:]) for line, cells in rows]
     names, rows = _split_header(without_preamble(rows, delimiter), delimiter, square)
-    names, labels, rows = _without_row_names(names, rows, square)
+    names, labels, rows = _without_row_names(names, rows, square or by_column)
     numbers = Numbers(rows, delimiter, reading.decimal)
     if square and (triangle := _triangle(rows, numbers)) is not None:
         return triangle
@@ -210,7 +210,7 @@ def _from_rows(
 
 
 def _without_row_names(
-    names: list[str] | None, rows: list[Row], square: bool
+    names: list[str] | None, rows: list[Row], may_be_blank: bool
 ) -> tuple[list[str] | None, list[str] | None, list[Row]]:
     """The names of the other columns, the rows' names if they are text, and the rest of each."""
     while names and not names[-1]:
@@ -226,7 +226,7 @@ def _without_row_names(
     if not labelled:
         return names, None, rows
     rest = [Row(line, cells[1:]) for line, cells in rows]
-    if not square and not all(any(row.cells) for row in rest):
+    if not may_be_blank and not all(any(row.cells) for row in rest):
         line = next(row.line for row in rest if not any(row.cells))
         raise InputError(f"line {line} holds no numbers.")
     return names and names[1:], first if _are_labels(first) else None, rest

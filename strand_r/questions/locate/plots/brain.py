@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
 
 import numpy as np
@@ -12,11 +13,14 @@ from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
 from strand_r._extras import require
+from strand_r._files import StrPath, replacing
 from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
 from strand_r.questions.locate.plots.regions import UNTESTED, for_members, title_of
+from strand_r.questions.locate.plots.short_names import shortened
 from strand_r.questions.locate.results import RegionResults
+from strand_r.readers.writers import check_suffix
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import COLUMN, GREY, Canvas
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 AnyMap = TypeVar("AnyMap", bound=RegionResults)
 Shown = Literal["flagged", "fdr", "all"]
 _COLOURS = "RdBu_r"
+_MOST_NETWORKS = 20  # More cannot be told apart by colour, and show their statistic instead.
 # No brain in MNI space reaches this far from the origin, in millimetres.
 _FARTHEST = 130
 
@@ -47,8 +52,10 @@ def plot_brain(
     the family-wise threshold, those that pass by "fdr", or "all".
 
     Give either `coordinates`, MNI millimetres for each of the samples' own regions (an (n, 3) array
-    in their order, or a dict or frame by name), or `atlas`, an image of labels or its file.
+    in their order, or a dict or frame by name), or `atlas`, an image of labels or its file. Regions
+    that were summed into up to 20 networks get a colour for each, and a key of names.
     """
+    from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
@@ -58,6 +65,11 @@ def plot_brain(
     reach = np.nanmax([*result.regions["statistic"].abs(), 1])
     canvas = Canvas(len(chosen), ax, 1, 2 * COLUMN)
     scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
+    networks = result.members["region"].unique().tolist()
+    are_networks = len(networks) < min(len(result.members), _MOST_NETWORKS + 1)
+    if are_networks:
+        palette = colormaps["tab10" if len(networks) <= 10 else "tab20"]
+        scale = ScalarMappable(Normalize(0.5, palette.N + 0.5), palette)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
         regions = rows_of(result.regions, dim=dim)
         panel.set_axis_off()
@@ -67,15 +79,19 @@ def plot_brain(
             continue
         passing = words.flagged(result, regions, "q_value" if show == "fdr" else "p_adjusted")
         lettering.heading(panel, title_of(regions, passing))
-        shown = regions if show == "all" else passing
-        statistic = dict(zip(shown["region"], shown["statistic"], strict=True))
-        values = np.array([statistic.get(name, np.nan) for name in result.members["region"]])
-        views = _glass_brain(plotting, panel)
+        statistic = _shown(result, dim, show)
+        values = _of_members(result, statistic)
+        views = _glass_brain(plotting, panel, 0.8 if are_networks else 0.9)
+        if are_networks:  # A network keeps its colour in every panel.
+            values = _of_members(result, {x: 1.0 + networks.index(x) for x in statistic})
         if points is not None:
             _mark(views, points, values, scale)
         elif paint is not None and np.nan_to_num(values).any():
-            style = {"cmap": _COLOURS, "vmin": -reach, "vmax": reach, "interpolation": "nearest"}
-            views.add_overlay(paint(values), threshold=1e-6, **style)
+            style = {"cmap": scale.cmap, "vmin": scale.norm.vmin, "vmax": scale.norm.vmax}
+            views.add_overlay(paint(values), threshold=1e-6, interpolation="nearest", **style)
+        if are_networks:
+            _name_networks(panel, statistic, networks, scale)
+            continue
         bar = panel.figure.colorbar(scale, cax=panel.inset_axes((0.925, 0.15, 0.012, 0.7)))
         bar.ax.tick_params(labelsize=lettering.SMALL, length=2)
         bar.set_label("Statistic", fontsize=lettering.SMALL)
@@ -85,7 +101,9 @@ def plot_brain(
         "fdr": f"Regions that pass at a false discovery rate of {level} are coloured.",
         "all": "Every tested region is coloured, whether or not it passes the threshold.",
     }[show]
-    rest = "Grey dots: the others." * (points is not None and show != "all")
+    rest = "Small grey dots: the others." if points is not None and show != "all" else ""
+    if are_networks:
+        which += " The key gives each one's statistic."
     return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
 
 
@@ -98,6 +116,52 @@ def with_brain(
     return replace(result, provenance=result.provenance | {"brain": brain})
 
 
+def write_nifti(result: RegionResults, path: StrPath, atlas: Any, dims: Dims, show: Shown) -> Path:
+    """See `Localisation.to_nifti`."""
+    nibabel = require("nibabel", "to_nifti")
+    check_suffix(path, (".nii", ".nii.gz"))
+    paint, chosen = _checked(result, None, atlas, show)[1], selection.choose_dims(result, dims)
+    maps = [paint(_of_members(result, _shown(result, dim, show))) for dim in chosen]
+    volumes = np.stack([own.get_fdata(dtype=np.float32) for own in maps], axis=-1)
+    image = nibabel.Nifti1Image(volumes[..., 0] if len(maps) == 1 else volumes, maps[0].affine)
+    image.header["descrip"] = f"strand_r statistic: {', '.join(f'H{dim}' for dim in chosen)}"
+    with replacing(path) as draft:
+        image.to_filename(draft)
+    return Path(path).expanduser()
+
+
+def _shown(result: RegionResults, dim: int, show: Shown) -> dict[Any, float]:
+    """The statistic of each region that `show` chooses."""
+    regions = rows_of(result.regions, dim=dim).dropna(subset="statistic")
+    if show != "all":
+        regions = words.flagged(result, regions, "q_value" if show == "fdr" else "p_adjusted")
+    return dict(zip(regions["region"], regions["statistic"], strict=True))
+
+
+def _of_members(result: RegionResults, values: dict[Any, float]) -> NDArray[np.float64]:
+    return np.array([values.get(name, np.nan) for name in result.members["region"]])
+
+
+def _name_networks(ax: "Axes", shown: dict[Any, float], networks: list[Any], scale: Any) -> None:
+    from matplotlib.patches import Patch
+
+    if not shown:
+        return
+    patches = [Patch(color=scale.to_rgba(1.0 + networks.index(name))) for name in shown]
+    short = dict(zip(networks, shortened(networks), strict=True))
+    texts = [f"{labels.plain(short[name])} ({value:+.1f})" for name, value in shown.items()]
+    style: dict[str, Any] = {"frameon": False, "handlelength": 0.8, "labelspacing": 0.2}
+    ax.legend(
+        patches,
+        texts,
+        loc="center left",
+        bbox_to_anchor=(0.8, 0.5),
+        ncols=1 + (len(shown) > 10),
+        fontsize=lettering.SMALL,
+        **style,
+    )
+
+
 def _checked(result: RegionResults, coordinates: Any, atlas: Any, show: Any) -> tuple[Any, Any]:
     """The points, or else the painter."""
     check_choice("show", show, get_args(Shown))
@@ -108,7 +172,7 @@ def _checked(result: RegionResults, coordinates: Any, atlas: Any, show: Any) -> 
     return None, _painter(result, atlas)
 
 
-def _glass_brain(plotting: Any, ax: "Axes") -> Any:
+def _glass_brain(plotting: Any, ax: "Axes", width: float) -> Any:
     """Four empty views that follow `ax` wherever the layout moves it.
 
     nilearn fixes their places on the figure, so these are read as places on `ax` instead.
@@ -121,7 +185,7 @@ def _glass_brain(plotting: Any, ax: "Axes") -> Any:
         colorbar=False,
         plot_abs=False,
         figure=figure,
-        axes=(0, 0, 0.9, 1),
+        axes=(0, 0, width, 1),
     )
     views.frame_axes.set_visible(False)
 

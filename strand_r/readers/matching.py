@@ -158,9 +158,9 @@ def _by_position(
         return [entries[position] for position in positions]
     if len(entries) == len(names):
         return entries
-    among = f", chosen from {whole:,}" * (whole > used)
+    among = f", chosen from {whole:,}" if whole > used else ""
     spare = " Leave out any background, and any regions that the samples lack."
     raise InputError(
         f"{option} has {len(entries):,} entries for {counted(len(names), 'region')}{among}."
-        + spare * (len(entries) > len(names))
+        + (spare if len(entries) > len(names) else "")
     )
