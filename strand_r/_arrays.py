@@ -12,6 +12,8 @@ from strand_r.errors import InputError
 
 Floats = NDArray[np.float64]
 
+_CHOOSE_COLUMNS = " If it has columns of labels, choose the numeric ones with columns=."
+
 
 class Unreadable:
     """A cell of a file that is no number. Using it raises the error that says where it is."""
@@ -23,7 +25,7 @@ class Unreadable:
         raise InputError(self._message)
 
 
-def as_floats(sample: Any) -> Floats:
+def as_floats(sample: Any, advice: str = _CHOOSE_COLUMNS) -> Floats:
     """The sample as float64 of any shape. Masked and missing entries become NaN."""
     if isinstance(sample, str | PurePath):
         raise InputError(f"found the text {str(sample)!r}, not data. read_cohorts reads files.")
@@ -51,8 +53,7 @@ def as_floats(sample: Any) -> Floats:
         raise
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"the sample must hold real numbers in rows of one length: {error}. "
-            "If it has columns of labels, choose the numeric ones with columns=."
+            f"the data must hold real numbers in rows of one length: {error}.{advice}"
         ) from None
 
 

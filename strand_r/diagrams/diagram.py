@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from strand_r._checks import check_choice, check_whole
-from strand_r.diagrams.endless import with_endless_deaths
+from strand_r._remarks import note
 from strand_r.diagrams.locations import Locations
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
@@ -25,6 +25,10 @@ SIZES = ("n_points", "n_regions", "n_regions_lost", "n_timepoints", "n_nodes", "
 
 # Some tools store the cut-off in float32, so a death "at the cut-off" can fall just short of it.
 _FLOAT32_SLACK = 2.0**-23
+_LARGEST_FLOAT32, _LARGEST_FLOAT64 = float(np.finfo(np.float32).max), float(np.finfo(float).max)
+_SMALLEST_CODE = 999_999_999
+# A code dwarfs the true values. A diagram that is merely in small units does not do that.
+_GAP = 1e4
 
 
 class Diagram:
@@ -77,7 +81,7 @@ class Diagram:
         if where is not None:
             where = where.fitted_to(checked)
         checked = {dim: _lasting(rows) for dim, rows in checked.items()}
-        if (endless := with_endless_deaths(checked)) is not checked:
+        if (endless := _with_endless_deaths(checked)) is not checked:
             checked = {dim: _lasting(rows) for dim, rows in endless.items()}
             where = where and where.fitted_to(checked)
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
@@ -314,3 +318,40 @@ def _lasting(pairs: Pairs) -> Pairs:
 
 
 _EMPTY = _lasting(np.empty((0, 2)))
+
+
+def _with_endless_deaths(pairs: dict[int, NDArray[np.float64]]) -> dict[int, NDArray[np.float64]]:
+    """Puts infinity in place of a death that is a code for it.
+
+    That is the largest float32 or float64, or a round number from 1e9 up, such as 1e12 or the
+    largest integer, that is over 10,000 times every other value of the diagram.
+    """
+    deaths = [rows[:, 1] for rows in pairs.values()]
+    if not any(np.count_nonzero((own >= _SMALLEST_CODE) & (own < np.inf)) for own in deaths):
+        return pairs
+    values = np.concatenate([np.empty(0), *(np.abs(rows).ravel() for rows in pairs.values())])
+    values = values[np.isfinite(values)]
+    top = float(values.max(initial=0))
+    stands_out = top / _GAP >= values[values < top].max(initial=0)
+    if not (_is_near(top, _LARGEST_FLOAT32, _LARGEST_FLOAT64) or (_is_round(top) and stands_out)):
+        return pairs
+    if not any((rows[:, 1] == top).any() for rows in pairs.values()):
+        return pairs
+    if not _is_near(top, _LARGEST_FLOAT32, _LARGEST_FLOAT64):
+        note(f"A death of {top:g} was taken to mean that the feature never died")
+    mended = {
+        dim: np.column_stack([rows[:, 0], np.where(rows[:, 1] == top, np.inf, rows[:, 1])])
+        for dim, rows in pairs.items()
+    }
+    return _with_endless_deaths(mended)  # Another dimension may use another code.
+
+
+def _is_near(value: float, *others: float) -> bool:
+    """Programs print the largest float with as few as two digits."""
+    return any(abs(value / other - 1) < 2e-3 for other in others)
+
+
+def _is_round(value: float) -> bool:
+    """A power of 10 or 2, give or take 1 and the rounding of a float32."""
+    powers = np.log(value) / np.log([10, 2])
+    return bool((np.abs(powers - np.round(powers)) < 2e-7).any())

@@ -1,12 +1,14 @@
 """The in-memory forms in which other libraries hold a diagram."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._arrays import as_floats
 from strand_r._frames import as_pandas
 from strand_r._remarks import note
 from strand_r._wording import listing
@@ -15,6 +17,7 @@ from strand_r.errors import InputError
 
 DIM_NAMES = ("dim", "dimension", "homology_dimension")
 _HIGHEST_USUAL_DIM = 3
+_numbers = partial(as_floats, advice="")
 
 
 def as_diagram(
@@ -84,19 +87,6 @@ def _convert(value: Any) -> Diagram:
     if value is None or value is pd.NA or (isinstance(value, float) and np.isnan(value)):
         raise InputError("the diagram is missing. Pass [] for a diagram with no features.")
     raise InputError(f"cannot read a {type(value).__name__} as a persistence diagram.")
-
-
-def _numbers(value: Any) -> NDArray[np.float64]:
-    try:
-        if np.iscomplexobj(value):
-            raise TypeError("these are complex")
-        if isinstance(value, pd.DataFrame | pd.Series):
-            return value.to_numpy(dtype=np.float64, na_value=np.nan)
-        return np.asarray(value, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"a diagram must hold real numbers in rows of one length: {error}"
-        ) from None
 
 
 def _from_frame(frame: pd.DataFrame) -> Diagram:

@@ -6,47 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from strand_r._checks import check_choice
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, survey
 from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import Settings, make_settings
-
-_OF_REGIONS = ("timeseries", "correlation", "distance")
-
-
-def study_settings(
-    kind: str, timepoints: Any = None, regions: Any = None, **options: Any
-) -> Settings:
-    """As `make_settings`, which also checks the options that `made_alike` is to settle."""
-    check_choice("regions", regions, (None, "shared"))
-    if regions is not None:
-        check_has_regions("regions", kind)
-    if not isinstance(timepoints, str):
-        return make_settings(kind, timepoints=timepoints, **options)
-    check_choice("timepoints, if it is no number,", timepoints, ("shortest",))
-    return replace(make_settings(kind, timepoints=3, **options), timepoints=None)
-
-
-def check_has_regions(option: str, kind: str) -> None:
-    """Refuse an option about regions for a kind of sample that has none."""
-    if kind not in _OF_REGIONS:
-        raise InputError(f"{option} applies only to time series and matrices. Leave it out.")
+from strand_r.filtrations.settings import Settings
 
 
 def made_alike(
-    jobs: Sequence[Job],
-    settings: Settings,
-    timepoints: Any,
-    regions: Any,
-    n_jobs: int | None,
-    progress: bool | None,
+    jobs: Sequence[Job], settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> tuple[Sequence[Job], Settings]:
     """The jobs and settings that carry out timepoints="shortest" and regions="shared"."""
-    if timepoints == "shortest" and jobs:
+    if settings.timepoints == "shortest" and jobs:
         lengths = [x.sizes["n_timepoints"] for x in survey(jobs, settings, n_jobs, progress)]
         settings = replace(settings, timepoints=min(lengths))
         if min(lengths) < max(lengths):
@@ -55,7 +28,7 @@ def made_alike(
                 f"Every series was cut to its first {min(lengths)} usable volumes",
                 f"{shortest} has that many, and the longest {max(lengths)}",
             )
-    if regions == "shared" and jobs:
+    if settings.regions == "shared" and jobs:
         jobs = _on_shared(jobs, survey(jobs, settings, n_jobs, progress))
     return jobs, settings
 

@@ -18,8 +18,9 @@ from strand_r._literals import (
 )
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
-from strand_r.filtrations.alike import made_alike, study_settings
+from strand_r.filtrations.alike import made_alike
 from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.settings import make_settings
 
 _NO_SETTINGS = ("samples", "n_jobs", "cache", "progress")
 
@@ -135,8 +136,7 @@ def compute_diagrams(
         Whether to show a bar. None shows one in a terminal or a notebook with ipywidgets.
     """
     options = {name: value for name, value in locals().items() if name not in _NO_SETTINGS}
-    settings = study_settings(**options)
-    jobs, settings = made_alike(_jobs(samples), settings, timepoints, regions, n_jobs, progress)
+    jobs, settings = made_alike(_jobs(samples), make_settings(**options), n_jobs, progress)
     return run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)[0]
 
 

@@ -13,8 +13,7 @@ from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
-from strand_r.filtrations.finished import of_sweep
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.prepared import Prepared, of_sweep
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_CELL = 40

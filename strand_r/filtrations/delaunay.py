@@ -11,9 +11,8 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
 from strand_r.filtrations import pairing
 from strand_r.filtrations.cycles import shortest_cycles
-from strand_r.filtrations.finished import of_cloud, of_one_place
 from strand_r.filtrations.points import as_points, farthest_points, resolution
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.prepared import Prepared, of_cloud, of_one_place
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_SIMPLEX = 220

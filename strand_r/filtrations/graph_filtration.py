@@ -14,9 +14,8 @@ from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.cycles import shortest_cycles
-from strand_r.filtrations.finished import of_sweep
 from strand_r.filtrations.graph import Graph, as_graph
-from strand_r.filtrations.prepared import Prepared, named_regions
+from strand_r.filtrations.prepared import Prepared, named_regions, of_sweep
 from strand_r.filtrations.settings import Settings
 
 _ROUNDS = 3

@@ -126,12 +126,13 @@ def _counters(table: Floats, names: list[str], settings: Settings) -> list[int]:
         elif len(table) < _FEWEST_TO_JUDGE or even.all():
             continue
         elif settings.kind == "timeseries":
-            found += [i] * bool(even[i] or (rising[i] and whole[i]))
+            found += [i] if even[i] or (rising[i] and whole[i]) else []
         else:
             # A curve may be sampled evenly along an axis, and a table sorted by one.
             shuffled = whole[i] and (np.diff(np.sort(table[:, i])) == 1).all()
             leading = i == 0 and table.shape[1] > 2 and even[i]
-            found += [i] * bool(shuffled or leading or (rising[i] and whole[i] and not whole.all()))
+            if shuffled or leading or (rising[i] and whole[i] and not whole.all()):
+                found.append(i)
     return found
 
 

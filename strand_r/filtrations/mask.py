@@ -14,9 +14,8 @@ from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import HEADER, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import cubical
-from strand_r.filtrations.finished import of_one_place
 from strand_r.filtrations.mask_labels import shape_in
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.prepared import Prepared, of_one_place
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_VOXEL = 20  # before the mask is cropped to its shape

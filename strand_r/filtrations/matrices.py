@@ -1,4 +1,4 @@
-"""Checked distance matrices from distances, weights and correlations.
+"""Checked distance matrices from distances, weights, correlations and time series.
 
 The Rips engines trust their input, and give wrong diagrams or run out of memory when it is not a
 symmetric, non-negative matrix with a zero diagonal.
@@ -17,6 +17,7 @@ from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations import edge_list, evidence
 from strand_r.filtrations.flattened import unflatten
+from strand_r.filtrations.layout import checked_table, oriented
 from strand_r.filtrations.prepared import Prepared, column_regions, only
 from strand_r.filtrations.settings import Settings
 
@@ -28,13 +29,15 @@ _CONSTANT = "Regions with a constant signal have no correlations and were droppe
 _UNCOVERED = "Regions with no distances were dropped"
 _FILL_IN = "Fill it in, or leave that region out with columns=."
 _WEIGHTS = 'For strengths of connection, such as counts of streamlines, pass weights="1/w"'
+_BYTES_PER_ENTRY = 24
+_SCRUBBED = "Volumes with no value in any region were dropped as scrubbed"
 
 
 def from_distances(sample: Any, settings: Settings) -> Prepared:
     """Distances, or weights to turn into them: square, triangular, flattened or as edges."""
     what = "the matrix of weights" if settings.weights else "the distance matrix"
     matrix, regions = _square(sample, settings, what)
-    kept = kept_regions(evidence.uncovered(matrix), settings)
+    kept = _kept_regions(evidence.uncovered(matrix), settings)
     matrix[~kept, :] = matrix[:, ~kept] = 0
     if settings.weights:
         np.fill_diagonal(matrix, 0)
@@ -84,7 +87,7 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
     matrix, regions = _square(sample, settings, what, diagonal=1)
     # A region without coverage is written as missing throughout, or as zero with itself too.
     blank = ~np.nan_to_num(matrix).any(axis=1) & np.nan_to_num(np.diag(matrix)).any()
-    kept = kept_regions(evidence.uncovered(matrix) | blank | _unrelated(matrix), settings)
+    kept = _kept_regions(evidence.uncovered(matrix) | blank | _unrelated(matrix), settings)
     matrix[~kept, :] = matrix[:, ~kept] = 0
     if settings.fisher_z:
         matrix = np.tanh(matrix)
@@ -111,7 +114,7 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
             "fisher_z=True if they hold Fisher's z, or fisher_z=False for r"
         )
     sizes = {"n_regions_lost": int((~kept).sum())}
-    return Prepared(to_distances(matrix, settings), sizes, only(regions, kept), regions)
+    return Prepared(_to_distances(matrix, settings), sizes, only(regions, kept), regions)
 
 
 def _unrelated(matrix: Floats) -> NDArray[np.bool_]:
@@ -124,7 +127,7 @@ def _unrelated(matrix: Floats) -> NDArray[np.bool_]:
     return (related == 0) & (len(others) > 3 and others.mean() > 0.9 * (len(others) - 1))
 
 
-def kept_regions(
+def _kept_regions(
     lost: NDArray[np.bool_], settings: Settings, n_empty: int = 0
 ) -> NDArray[np.bool_]:
     """The regions that are not lost, with a remark on those that are."""
@@ -221,7 +224,7 @@ def _symmetric(matrix: Floats, slack: float, what: str) -> Floats:
     return matrix / 2 + matrix.T / 2
 
 
-def to_distances(correlations: Floats, settings: Settings) -> Floats:
+def _to_distances(correlations: Floats, settings: Settings) -> Floats:
     """Distances by the rule that `correlation_distance` names."""
     r = np.clip((correlations + correlations.T) / 2, -1, 1)
     r[np.abs(r) > 1 - 1e-14] = np.sign(r[np.abs(r) > 1 - 1e-14])  # Copies of a region coincide.
@@ -233,3 +236,44 @@ def to_distances(correlations: Floats, settings: Settings) -> Floats:
 def _tidy(distances: Floats) -> Floats:
     np.fill_diagonal(distances, 0)
     return np.maximum(distances, 0, out=distances)
+
+
+def from_series(sample: Any, settings: Settings) -> Prepared:
+    """Distances between the regions that have a signal, by Pearson's correlation."""
+    sample, settings = oriented(sample, settings)
+    series = checked_table(sample, settings, "a row for each time and a column for each region")
+    empty, scrubbed = (
+        np.isnan(series).all(axis=0),
+        np.isnan(series).all(axis=1) & ~np.isnan(series).all(),
+    )
+    length = None if settings.timepoints == "shortest" else settings.timepoints
+    usable = np.flatnonzero(~scrubbed)[:length]
+    faulty = ~np.isfinite(series) & ~empty & np.isin(np.arange(len(series)), usable)[:, np.newaxis]
+    advice = "Remove that time point, or leave the region out with columns=."
+    refuse_where(faulty, series, "the time series", advice)
+    if count := int(scrubbed.sum()):
+        hint = (
+            ". If the rows are regions, pass transpose=True" if settings.transpose is None else ""
+        )
+        note(f"{_SCRUBBED}{hint}", f"{count} of {len(series)}", count)
+    if len(usable) < (length or 0):
+        raise InputError(
+            f"timepoints is {length}, but the series has {len(usable)} usable "
+            'volumes. Leave this sample out, or pass timepoints="shortest".'
+        )
+    if len(series := series[usable]) < 3:
+        raise InputError(f"correlations need at least 3 time points (rows), not {len(series)}.")
+    spread = np.ptp(series, axis=0)
+    constant = spread <= 4 * np.finfo(float).eps * np.abs(series).max(axis=0)
+    kept = _kept_regions(constant | empty, settings, n_empty=int(empty.sum()))
+    size = int(kept.sum())
+    settings.refuse_if_larger(
+        _BYTES_PER_ENTRY * size**2,
+        f"correlating {size:,} regions",
+        "Check that rows are time points, choose fewer regions with columns=",
+    )
+    scaled = series[:, kept] / spread[kept]  # Squares of very large or small units would overflow.
+    distances = _to_distances(np.atleast_2d(np.corrcoef(scaled, rowvar=False)), settings)
+    regions = column_regions(sample, np.shape(sample)[1], settings)
+    sizes = {"n_regions_lost": len(kept) - size, "n_timepoints": len(series)}
+    return Prepared(distances, sizes, only(regions, kept), regions)

@@ -1,4 +1,4 @@
-"""A checked sample, and what the user calls its columns and its rows."""
+"""What every filtration takes and gives: a checked sample with its regions, and a `Diagram`."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -6,12 +6,16 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from strand_r._arrays import positions
+from strand_r._arrays import Floats, positions
 from strand_r._remarks import note
 from strand_r._wording import listing
+from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles, Locations
 from strand_r.diagrams.regions import Regions, plain_name
 from strand_r.errors import InputError
+from strand_r.filtrations import pairing
 from strand_r.filtrations.settings import Settings
 
 
@@ -88,3 +92,65 @@ def _row_names(sample: Any) -> list[str]:
 def only(regions: Regions | None, kept: Any) -> Regions | None:
     """The regions that a mask or a list of indices keeps."""
     return None if regions is None else regions.among(np.arange(len(regions))[kept])
+
+
+def of_sweep(
+    found: Sequence[Floats],
+    cells: Sequence[Cells],
+    size: int,
+    largest: float | None,
+    settings: Settings,
+    cycles: Cycles = NO_CYCLES,
+) -> Diagram:
+    """The diagram of a function on `size` nodes or pixels, swept up to its `largest` value."""
+    where = _where(cells, cycles, size, settings) if settings.locations else None
+    diagram = Diagram(_every_dim(found, settings), largest, where=where)
+    return diagram if settings.max_filtration is None else diagram.cut_at(settings.max_filtration)
+
+
+def of_cloud(
+    found: Sequence[Floats],
+    cells: Sequence[Cells],
+    kept: Sequence[NDArray[np.bool_]],
+    size: int,
+    settings: Settings,
+    cycles: Cycles = NO_CYCLES,
+) -> Diagram:
+    """The diagram of `size` points that are born together, with the `kept` rows of `found`."""
+    where = None
+    if settings.locations:
+        where = _where(cells, cycles, size, settings, born_together=True)
+        where = where.of_rows(dict(enumerate(kept)))
+    pairs = [rows[chosen] for rows, chosen in zip(found, kept, strict=True)]
+    return Diagram(_every_dim(pairs, settings), settings.max_filtration, where=where)
+
+
+def of_one_place(size: int, settings: Settings) -> Diagram:
+    """The diagram of no points, or of points that all coincide."""
+    first = np.argsort(pairing.drawn_order(np.zeros(size), settings.seed))[:1, np.newaxis]
+    cells = Cells(first.astype(np.int32), np.full(first.shape, -1), np.full(len(first), size > 1))
+    found = np.tile([0, np.inf], (len(first), 1))
+    return of_cloud([found], [cells], [np.ones(len(first), bool)], size, settings)
+
+
+def _where(
+    cells: Sequence[Cells],
+    cycles: Cycles,
+    size: int,
+    settings: Settings,
+    *,
+    born_together: bool = False,
+) -> Locations:
+    """The regions are numbered as the filtration had them. The batch puts in the sample's own."""
+    regions = Regions("points", ((0, size),) if size else ())
+    kept = cycles if settings.locations == "cycles" else None
+    return Locations(regions, dict(enumerate(cells)), born_together, kept)
+
+
+def _every_dim(found: Sequence[Floats], settings: Settings) -> dict[int, Any]:
+    count = settings.max_dim + 1
+    if settings.extended == "parts" or settings.kind == "tree":
+        count = len(found)
+    elif settings.kind == "graph":
+        count = min(count, len(found))
+    return {dim: found[dim] if dim < len(found) else [] for dim in range(count)}

@@ -12,7 +12,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import NO_CYCLES, Cells
 from strand_r.errors import InputError
 from strand_r.filtrations import matrices, rips_engines
-from strand_r.filtrations.finished import of_cloud, of_one_place
+from strand_r.filtrations.matrices import from_series
 from strand_r.filtrations.points import (
     as_points,
     farthest_points,
@@ -20,9 +20,8 @@ from strand_r.filtrations.points import (
     measure_for,
     resolution,
 )
-from strand_r.filtrations.prepared import Prepared, only
+from strand_r.filtrations.prepared import Prepared, of_cloud, of_one_place, only
 from strand_r.filtrations.rips_engines import located
-from strand_r.filtrations.series import from_series
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_ENTRY = 24  # the matrix, and its copies on the way to the engine

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any, Literal, TypedDict, get_args
 
@@ -29,6 +29,9 @@ from strand_r.diagrams.diagram import check_cut_off
 from strand_r.errors import InputError
 
 _TABLES = ("points", "distance", "correlation", "timeseries", "signal")
+_CORRELATED = ("correlation", "timeseries")
+MATRICES = ("distance", "correlation")
+OF_REGIONS = (*MATRICES, "timeseries")
 GRIDS = ("image", "mask")
 KINDS = (*_TABLES, "graph", *GRIDS, "tree")
 LOCATIONS = (False, True, "cycles")
@@ -41,6 +44,7 @@ _CHOICES = {
     "weights": (None, *get_args(Weights)),
     **dict.fromkeys(("transpose", "diagonal", "fisher_z"), (None, False, True)),
     "locations": LOCATIONS,
+    "regions": (None, "shared"),
 }
 _HIGHEST_DIM = 16
 _OF_THE_RECIPE = (
@@ -69,38 +73,54 @@ _FILTRATIONS = {
 }
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Everything that decides a sample's diagram. `compute_diagrams` documents the fields."""
+@dataclass(kw_only=True, eq=False, repr=False)
+class Options:
+    """Everything that decides a sample's diagram, as `compute_diagrams` takes and documents it."""
 
-    kind: str
-    filtration: str = ""
+    filtration: str | None = None
     max_dim: int = 1
     max_filtration: float | None = None
-    columns: tuple[int | str, ...] | None = None
-    correlation_distance: str = "1-r"
-    metric: str | Callable[..., float] = "euclidean"
-    metric_params: Mapping[str, Any] | None = None
-    subsample: int | None = None
-    seed: int = 0
-    engine: str = "ripser"
-    landmarks: int = 500
-    points_per_edge: int = 30
-    extended: bool | str = False
-    hks_time: float = 10.0
-    max_memory_gb: float = 8.0
+    columns: Sequence[int | str] | None = None
     transpose: bool | None = None
-    triangle: str | None = None
+    triangle: Triangle | None = None
     diagonal: bool | None = None
     fisher_z: bool | None = None
-    weights: str | bool | None = None
-    locations: bool | str = False
+    weights: Weights | None = None
+    correlation_distance: CorrelationDistance = "1-r"
+    metric: str | Callable[..., float] = "euclidean"
+    metric_params: Mapping[str, Any] | None = None
+    engine: Engine = "ripser"
+    subsample: int | None = None
+    landmarks: int = 500
+    points_per_edge: int = 30
+    seed: int = 0
+    extended: Extended = False
+    hks_time: float = 10.0
+    locations: Located = False
     labels: str | None = None
-    voxel_size: tuple[float | str, ...] | None = None
-    inside: tuple[float, ...] | None = None
+    voxel_size: VoxelSize | None = None
+    inside: float | Sequence[float] | None = None
     embedding_dim: int | None = None
     delay: int | None = None
     timepoints: int | None = None
+    max_memory_gb: float = 8.0
+
+
+@dataclass
+class Settings(Options):
+    """The options once they are checked, with several values always as a tuple.
+
+    `made_alike` settles `regions`, and `timepoints` if it is "shortest".
+    """
+
+    kind: str
+    _: KW_ONLY
+    filtration: str = ""
+    columns: tuple[int | str, ...] | None = None
+    voxel_size: tuple[Any, ...] | None = None
+    inside: tuple[float, ...] | None = None
+    timepoints: Any = None
+    regions: str | None = None
 
     @property
     def is_cloud(self) -> bool:
@@ -147,16 +167,17 @@ def make_settings(kind: str, **options: Any) -> Settings:
             are_names = name == "voxel_size" and all(isinstance(value, str) for value in values)
             given[name] = tuple(value if are_names else check(name, value) for value in values)
     for name, least in _LEAST.items():
-        if name in given:
+        if name in given and not (name == "timepoints" and isinstance(given[name], str)):
             given[name] = check_whole(name, given[name], least)
     for name, check in (("hks_time", check_positive), ("max_memory_gb", check_limit)):
         if name in given:
             given[name] = check(name, given[name])
     settings = Settings(kind, **given)
     _check_values(settings)
-    for name, (applies, where) in _scopes(settings).items():
-        if not applies and getattr(settings, name) != defaults[name]:
-            raise InputError(f"{name} applies only to {where}. Leave it out.")
+    for names, (applies, where) in _scopes(settings).items():
+        for name in names.split():
+            if not applies and getattr(settings, name) != defaults[name]:
+                raise InputError(f"{name} applies only to {where}. Leave it out.")
     if kind == "timeseries" and settings.subsample:
         note("subsample= keeps so many regions of a time series. For volumes, pass timepoints=")
     return settings
@@ -195,6 +216,8 @@ def _check_label(name: str, value: object) -> float:
 def _check_values(settings: Settings) -> None:
     for name, choices in _CHOICES.items():
         check_choice(name, getattr(settings, name), choices)
+    if isinstance(settings.timepoints, str):
+        check_choice("timepoints, if it is no number,", settings.timepoints, ("shortest",))
     if settings.labels is not None and not isinstance(settings.labels, str):
         raise InputError(f"labels must be the name of a column, not {settings.labels!r}.")
     if settings.kind == "signal" and None in (settings.embedding_dim, settings.delay):
@@ -225,36 +248,27 @@ def _check_values(settings: Settings) -> None:
 
 
 def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
-    """For each option of limited use: whether it applies, and where it would."""
+    """For the options of limited use: whether they apply, and where they would."""
     kind, filtration = settings.kind, settings.filtration
-    tabular = (kind in _TABLES, "points, matrices and time series")
-    rips = tabular[0] and filtration == "rips"
-    rips_of_points = (rips and settings.is_cloud, "the Rips filtration of points")
-    flood = (settings.is_cloud and filtration == "flood", 'filtration="flood"')
-    matrix = (kind in ("distance", "correlation"), "distance and correlation matrices")
+    rips = kind in _TABLES and filtration == "rips"
     return {
-        "columns": tabular,
+        "columns subsample": (kind in _TABLES, "points, matrices and time series"),
         "transpose": (kind in ("points", "timeseries"), "points and time series"),
         "labels": (kind == "points" and bool(settings.locations), "points, with locations=True"),
-        "voxel_size": (kind == "mask", 'kind="mask"'),
-        "inside": (kind == "mask", 'kind="mask"'),
-        "embedding_dim": (kind == "signal", 'kind="signal"'),
-        "delay": (kind == "signal", 'kind="signal"'),
+        "voxel_size inside": (kind == "mask", 'kind="mask"'),
+        "embedding_dim delay": (kind == "signal", 'kind="signal"'),
         "timepoints": (kind == "timeseries", 'kind="timeseries"'),
-        "triangle": matrix,
-        "diagonal": matrix,
+        "triangle diagonal": (kind in MATRICES, "distance and correlation matrices"),
+        "regions": (kind in OF_REGIONS, "time series and matrices"),
         "fisher_z": (kind == "correlation", "correlation matrices"),
         "weights": (kind == "distance", 'kind="distance"'),
-        "subsample": tabular,
-        "correlation_distance": (
-            kind in ("correlation", "timeseries"),
-            "correlations and time series",
-        ),
-        "metric": rips_of_points,
-        "metric_params": rips_of_points,
+        "correlation_distance": (kind in _CORRELATED, "correlations and time series"),
+        "metric metric_params": (rips and settings.is_cloud, "the Rips filtration of points"),
         "engine": (rips, "the Rips filtration"),
-        "landmarks": flood,
-        "points_per_edge": flood,
+        "landmarks points_per_edge": (
+            settings.is_cloud and filtration == "flood",
+            'filtration="flood"',
+        ),
         "extended": (kind == "graph", "graphs"),
         "hks_time": (kind == "graph" and filtration == "hks", 'filtration="hks"'),
     }

@@ -1,6 +1,6 @@
 """`compute_diagrams` as a step of a scikit-learn pipeline."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -12,21 +12,15 @@ from sklearn.base import BaseEstimator, TransformerMixin
 
 from strand_r._files import StrPath
 from strand_r._literals import (
-    CorrelationDistance,
-    Engine,
-    Extended,
     Kind,
-    Located,
-    Triangle,
-    VoxelSize,
-    Weights,
 )
 from strand_r.errors import InputError
 from strand_r.filtrations.compute import compute_diagrams
+from strand_r.filtrations.settings import Options
 
 
 @dataclass(eq=False, repr=False)
-class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
+class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Turn a list or a column of raw samples into a list of `Diagram`.
 
     The parameters are those of `compute_diagrams`. Nothing is learned from the data, so a
@@ -36,33 +30,6 @@ class DiagramTransformer(TransformerMixin, BaseEstimator, auto_wrap_output_keys=
 
     kind: Kind = "points"
     _: KW_ONLY
-    filtration: str | None = None
-    max_dim: int = 1
-    max_filtration: float | None = None
-    columns: Sequence[int | str] | None = None
-    transpose: bool | None = None
-    triangle: Triangle | None = None
-    diagonal: bool | None = None
-    fisher_z: bool | None = None
-    weights: Weights | None = None
-    correlation_distance: CorrelationDistance = "1-r"
-    metric: str | Callable[..., float] = "euclidean"
-    metric_params: Mapping[str, Any] | None = None
-    engine: Engine = "ripser"
-    subsample: int | None = None
-    landmarks: int = 500
-    points_per_edge: int = 30
-    seed: int = 0
-    extended: Extended = False
-    hks_time: float = 10.0
-    locations: Located = False
-    labels: str | None = None
-    voxel_size: VoxelSize | None = None
-    inside: float | Sequence[float] | None = None
-    embedding_dim: int | None = None
-    delay: int | None = None
-    timepoints: int | None = None
-    max_memory_gb: float = 8.0
     n_jobs: int | None = None
     cache: StrPath | None = None
     progress: bool | None = False

@@ -16,8 +16,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import Cells
 from strand_r.diagrams.regions import Regions
 from strand_r.filtrations import pairing
-from strand_r.filtrations.finished import of_sweep
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.prepared import Prepared, of_sweep
 from strand_r.filtrations.settings import Settings
 from strand_r.filtrations.tree_nodes import SOMA, linked
 

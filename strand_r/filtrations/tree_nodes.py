@@ -19,41 +19,11 @@ SOMA = 1
 
 # As SWC's specification, Vaa3D, nat, navis, CATMAID and neuPrint head them, the likeliest first.
 _HEADERS = {
-    "id": (
-        "nodeid",
-        "treenodeid",
-        "pointno",
-        "rowid",
-        "id",
-        "sampleid",
-        "samplenumber",
-        "sample",
-        "node",
-        "index",
-        "n",
-    ),
-    "type": (
-        "label",
-        "type",
-        "structure",
-        "structureid",
-        "structureidentifier",
-        "compartment",
-        "t",
-    ),
-    **{axis: (axis, f"{axis}position", f"{axis}pos", f"{axis}um") for axis in "xyz"},
-    "radius": ("radius", "r", "w"),
-    "parent": (
-        "parent",
-        "parentid",
-        "parentnodeid",
-        "parenttreenodeid",
-        "parentsample",
-        "parentindex",
-        "pid",
-        "link",
-        "p",
-    ),
+    "id": "nodeid treenodeid pointno rowid id sampleid samplenumber sample node index n",
+    "type": "label type structure structureid structureidentifier compartment t",
+    **{axis: f"{axis} {axis}position {axis}pos {axis}um" for axis in "xyz"},
+    "radius": "radius r w",
+    "parent": "parent parentid parentnodeid parenttreenodeid parentsample parentindex pid link p",
 }
 WHOLE_IN_A_FLOAT = 2**53
 
@@ -64,7 +34,7 @@ def column_places(header: Iterable[Any]) -> dict[str, int] | None:
     places = {
         column: names.index(found)
         for column, spellings in _HEADERS.items()
-        if (found := next((name for name in spellings if name in names), None))
+        if (found := next((name for name in spellings.split() if name in names), None))
     }
     if not {*COLUMNS} <= {*places, *OPTIONAL}:
         return None

@@ -15,9 +15,9 @@ from strand_r.errors import InputError
 from strand_r.readers.binary import arrays
 from strand_r.readers.content import Reading, as_path, read_bytes
 from strand_r.readers.samples import images
-from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import Found, Recognise
 from strand_r.readers.tables.text_columns import as_frame
+from strand_r.readers.tables.typed import open_table
 
 # The likeliest first, in lower case and with letters only.
 _REGIONS = ("region", "regionname", "name", "roiname", "label", "roi", "parcel", "node")

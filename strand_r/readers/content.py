@@ -192,7 +192,7 @@ def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
         return items[variable]
     if not items:
         raise InputError(f"the file holds no {what}.")
-    if variable is not None:
+    if variable is not None and "" not in items:
         raise InputError(f"the file has no {variable!r}. It holds {listing(items)}.")
     if len(items) > 1:
         raise InputError(

@@ -1,6 +1,9 @@
 """File formats by their first bytes, so that a sound file of another kind is not called damaged."""
 
 import re
+from collections.abc import Sequence
+
+from strand_r.errors import InputError
 
 NIFTI, MGH = "a NIfTI image", "a FreeSurfer image"
 NRRD, METAIMAGE = "an NRRD image", "a MetaImage"
@@ -83,3 +86,10 @@ def format_of(content: bytes) -> str | None:
 def refusal(name: str) -> str:
     """What to say of a format that has no place where it was found."""
     return f"the file is {name}, which cannot be read here. {_FORMATS[name][1]}."
+
+
+def expect(kind: str, kinds: Sequence[str], what: str, advice: str = "") -> None:
+    """Refuse a file that holds `what`, unless the `kind` asked for is one of those that fit."""
+    if kind not in kinds:
+        fitting = " or ".join(f'"{name}"' for name in kinds)
+        raise InputError(f'the file is {what}, which needs kind={fitting}, not "{kind}".{advice}')

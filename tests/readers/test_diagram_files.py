@@ -202,7 +202,7 @@ def test_an_empty_file_is_an_empty_diagram_but_is_pointed_out(read):
         (RIPSER * 2, "second diagram"),
         ("0 0.5\n0.25\n", "line 2 has 1 cells"),
         ("2 1\n", "birth 2 and death 1"),
-        ("birth,death\n0,\n", "line 2 has only one"),
+        ("birth,death\n0,\n", "line 2 has no death"),
         ("x,y\n0.5,1\n", "these are x, y"),
         ("subject,birth,death\na,0,1\nb,0,1\n", "read_cohorts"),
         ("dim,birth,death,strand_format\n0,0,1,5\n", "Upgrade"),

@@ -19,9 +19,8 @@ from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import CloudOptions, make_settings
-from strand_r.readers.cells.columns import Wanted
 from strand_r.readers.cells.samples import Roles, Rows, one_row_each
-from strand_r.readers.cells.table import open_cells
+from strand_r.readers.cells.table import Wanted, open_cells
 from strand_r.readers.content import MAX_FILE_MB, Reading
 from strand_r.readers.studies import blanks
 from strand_r.readers.studies.long_table import with_diagrams

@@ -58,7 +58,8 @@ def one_row_each(
             first = np.maximum.reduceat(np.where(codes < 0, -1, order), starts)
             carried[name] = column.iloc[np.where(first < 0, order[starts], first)]
             carried[name] = carried[name].reset_index(drop=True)
-            filled += [name] * bool(((np.minimum.reduceat(codes, starts) < 0) & (first >= 0)).any())
+            if ((np.minimum.reduceat(codes, starts) < 0) & (first >= 0)).any():
+                filled.append(name)
             continue
         if 2 * changes.sum() > len(changes):
             of_cells.append(name)

@@ -1,7 +1,7 @@
 """A table with a row for each cell, from a file or a frame, with the columns that it must have."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -11,20 +11,64 @@ import numpy as np
 import pandas as pd
 
 from strand_r._frames import as_pandas
+from strand_r._wording import listing
 from strand_r.errors import InputError
+from strand_r.filtrations.overlay import names_images, names_people
 from strand_r.readers import formats
 from strand_r.readers.binary import h5ad, packages
-from strand_r.readers.cells.columns import Column, Wanted, is_too_varied
 from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
 from strand_r.readers.tables import typed
-from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import column_name
 from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.text_columns import Known, TextTable
+from strand_r.readers.tables.typed import open_table
 
 _ROWS_SURVEYED = 200_000
 
-_Found = tuple[list[Column], dict[str, list[int]]]
+# From the number of samples, if any, to a column. It is None if the column `is_too_varied`.
+Load = Callable[[int | None], pd.Series | None]
+_Found = tuple[list[tuple[str, Load]], dict[str, list[int]]]  # the headers, and the wanted places
+_SPELLINGS_FOR_A_SAMPLE = 10
+_ALWAYS_HELD = 1000
+
+
+class Wanted(NamedTuple):
+    """Columns as the user spelled them. The `ids` are read as text, and the `numbers` as floats."""
+
+    ids: Sequence[str] = ()
+    numbers: Sequence[str] = ()
+    labels: Sequence[str] = ()
+
+    @property
+    def spelled(self) -> list[str]:
+        return [*self.ids, *self.numbers, *self.labels]
+
+    def within(self, headers: Collection[object]) -> "Wanted":
+        """A matrix such as `spatial` stands for its columns, `spatial.1`, `spatial.2` and so on."""
+        names = [column_name(header) for header in headers]
+        if len(self.numbers) != 1 or (matrix := column_name(self.numbers[0])) in names:
+            return self
+        parts = [name for name in names if name.startswith(f"{matrix}.")]
+        return self._replace(numbers=parts or self.numbers)
+
+    def are_in(self, headers: Collection[object]) -> bool:
+        names = {column_name(header) for header in headers}
+        return set(map(column_name, self.within(headers).spelled)) <= names
+
+    def places(self, headers: Sequence[str], first_counts_rows: bool) -> dict[str, list[int]]:
+        """Where each is, and any column called subject. The exact spelling settles `X` and `x`."""
+        names = list(map(column_name, headers))
+        if absent := [name for name in map(column_name, self.spelled) if name not in names]:
+            raise InputError(
+                f"there is no column {' or '.join(map(repr, absent))}. The columns are "
+                f"{listing(filter(None, names), 30)[:600]}."
+            )
+        places = {}
+        for spelled in ["subject", *self.spelled] if "subject" in names else self.spelled:
+            alike = [i for i, name in enumerate(names) if name == column_name(spelled)]
+            alike = [i for i in alike if i or not first_counts_rows] or alike
+            places[column_name(spelled)] = [i for i in alike if headers[i] == spelled] or alike
+        return places
 
 
 class CellTable(NamedTuple):
@@ -35,7 +79,7 @@ class CellTable(NamedTuple):
 
     needed: pd.DataFrame
     coordinates: list[str]
-    columns: dict[str, Callable[[int | None], pd.Series | None]]
+    columns: dict[str, Load]
     repeats: dict[str, str]
 
 
@@ -99,12 +143,12 @@ def _of_text(table: TextTable, wanted: Wanted) -> _Found:
 
     loaders = table.read(dict.fromkeys(others) | needed, needless)
 
-    def column(place: int) -> Column:
+    def column(place: int) -> tuple[str, Load]:
         header = headers[place] or f"column_{place + 1}"
         is_empty = not headers[place] and place in loaders and not any(table.texts[place])
         if is_empty or (place not in others and place not in needed):
             header = ""
-        return Column(header, lambda _: loaders[place]() if place in loaders else None)
+        return (header, lambda _: loaders[place]() if place in loaders else None)
 
     return list(map(column, range(len(headers)))), places
 
@@ -129,7 +173,7 @@ def _typed(
     first = loaders[0][1]().to_numpy() if headers[:1] == ["X"] else None  # as read.csv names it
     counts_rows = first is not None and np.array_equal(first, np.arange(len(first)) + 1)
     places = wanted.within(headers).places(headers, counts_rows)
-    return [Column(header, partial(load, header, read)) for header, read in loaders], places
+    return [(header, partial(load, header, read)) for header, read in loaders], places
 
 
 def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
@@ -142,15 +186,15 @@ def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
 
 
 def _assembled(
-    columns: list[Column], places: dict[str, list[int]], missing: Missing, wanted: Wanted
+    columns: list[tuple[str, Load]], places: dict[str, list[int]], missing: Missing, wanted: Wanted
 ) -> CellTable:
-    wanted = wanted.within([column.header for column in columns])
+    wanted = wanted.within([header for header, _ in columns])
     ids, numbers = (list(map(column_name, names)) for names in (wanted.ids, wanted.numbers))
-    names = [column_name(column.header) for column in columns]
+    names = [column_name(header) for header, _ in columns]
     missing.check_columns(list(filter(None, names)))
 
     def load(place: int, name: str, n_samples: int | None) -> Any:
-        column = columns[place].load(n_samples)
+        column = columns[place][1](n_samples)
         return None if column is None else missing.masked(column.rename(names[place])).rename(name)
 
     needed = {}
@@ -162,13 +206,13 @@ def _assembled(
             raise InputError("the table has a header but no rows.")
         if name in ids:
             column = typed.as_text(column)
-        needed[name] = _as_numbers(column) if name in numbers else column
+        needed[name] = typed.as_numbers(column) if name in numbers else column
 
     table = CellTable(pd.DataFrame(needed, copy=False), numbers, {}, {})
     seen: Counter[str] = Counter()
     for place, name in enumerate(names):
         if place in places.get(name, ()):
-            table.columns.setdefault(name, partial(_held, needed[name]))
+            table.columns.setdefault(name, partial(lambda held, _: held, needed[name]))
         elif name:
             own = name
             while own in table.columns or own in needed or (own != name and own in names):
@@ -179,17 +223,8 @@ def _assembled(
     return table
 
 
-def _held(column: pd.Series, _: int | None) -> pd.Series:
-    return column
-
-
-def _as_numbers(column: pd.Series) -> pd.Series:
-    if column.dtype.kind in "iuf":
-        return column.astype(float)
-    values = pd.to_numeric(column.astype(object), errors="coerce").astype(float)
-    if (bad := values.isna() & column.notna()).any():
-        raise InputError(
-            f"{column.index.name} {bad.idxmax()} has {column[bad].iloc[0]!r} for {column.name}, "
-            "which is no number."
-        )
-    return values
+def is_too_varied(name: str, n_values: int, n_samples: int | None) -> bool:
+    """Whether a column has so many values that it can only describe single cells."""
+    if n_samples is None or n_values <= _ALWAYS_HELD + _SPELLINGS_FOR_A_SAMPLE * n_samples:
+        return False
+    return not names_images(name) and not names_people(name)

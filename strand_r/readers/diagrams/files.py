@@ -22,7 +22,6 @@ from strand_r.diagrams.forms import as_diagram, from_rows
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.readers.binary import arrays, packages, r_objects
-from strand_r.readers.binary.matlab import from_mat
 from strand_r.readers.content import (
     MAX_FILE_MB,
     Reading,
@@ -34,10 +33,10 @@ from strand_r.readers.content import (
     uncompressed_name,
 )
 from strand_r.readers.diagrams import layouts
-from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import find_in_text, holds_features
 from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
 from strand_r.readers.tables.rows import is_workbook
+from strand_r.readers.tables.typed import open_table
 
 FORMATS = (None, "gudhi", "giotto", "perseus")
 
@@ -184,15 +183,11 @@ def _read(
     found: Diagram | Floats
     if content.startswith(_DIPHA) or suffix == ".dipha":
         found = _from_dipha(content)
-    elif content.startswith(arrays.NPY) or suffix == ".npy":
-        found = layouts.from_columns(arrays.from_npy(content), layout)
-    elif suffix == ".npz":
-        found = _from_arrays(arrays.from_npz(content, reading), reading, layout)
-    elif suffix == ".mat":
-        found = _from_arrays(from_mat(content, reading), reading, layout)
     elif suffix in r_objects.SUFFIXES:
         what = "diagrams (read_cohorts reads them all)"
         found = choose(r_objects.r_diagrams(content), reading.variable, what)
+    elif (held := arrays.named_arrays(path, content, reading)) is not None:
+        found = _from_arrays(held, reading, layout)
     elif suffix in packages.SUFFIXES or is_workbook(content):
         table = open_table(path, content, reading, holds_features)
         if table is None:

@@ -8,12 +8,9 @@ import pandas as pd
 
 from strand_r._arrays import Floats, as_floats
 from strand_r._wording import listing
-from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import (
-    DIM_NAMES,
     could_be_dims,
-    dimensions,
     from_rows,
     negated_if_superlevel,
 )
@@ -69,21 +66,9 @@ def from_table(found: Found | pd.DataFrame, reading: Reading) -> Diagram | Float
     if not holds_features(frame.columns):
         raise InputError(f"a diagram needs the columns birth and death, not {listing(frame)}.")
     frame = negated_if_superlevel(frame)
-    if archive.FORMAT in frame:
-        archive.check_versions(frame[archive.FORMAT].dropna().unique())
     if "subject" in frame and frame["subject"].nunique() > 1:
         raise InputError("the table holds several subjects' diagrams. Use read_cohorts.")
-    pairs = as_floats(frame[["birth", "death"]]).copy()
-    half = np.isnan(pairs).sum(axis=1) == 1
-    if half.any():
-        raise InputError(
-            f"{frame.index.name} {frame.index[half.argmax()]} has only one of birth and death. "
-            "Write Inf for a feature that never died."
-        )
-    name = next((name for name in DIM_NAMES if name in frame), None)
-    if name is None:
-        return pairs[~np.isnan(pairs[:, 0])]
-    return diagram_from_long(frame, dimensions(frame[name]), pairs)
+    return diagram_from_long(frame)
 
 
 def from_columns(table: Any, format: str | None) -> Diagram | Floats:

@@ -12,8 +12,10 @@ from strand_r._remarks import note
 from strand_r.errors import InputError
 from strand_r.filtrations.layout import REGIONS_IN_ROWS
 from strand_r.readers.content import Reading, choose, parsing
+from strand_r.readers.formats import expect
 
 _CIFTI_INTENTS = range(3000, 3100)
+_OF_A_MATRIX = ("correlation", "distance", "graph")
 _NETCC_SIZE = re.compile(r"\s*#\s*(\d+)\s*# Number of network ROIs")
 _NETCC_BLOCK = re.compile(r"(?m)^#[ \t]*(?!WITH_ROI_LABELS)(\w+)[ \t]*$")
 
@@ -35,16 +37,14 @@ def from_cifti(content: bytes, kind: str, reading: Reading) -> pd.DataFrame:
         axes = [image.header.get_axis(i) for i in range(image.ndim)]
         types = [type(axis) for axis in axes]
         if types == [cifti.ParcelsAxis] * 2:
-            _expect_matrix(kind, "a CIFTI matrix")
+            expect(kind, _OF_A_MATRIX, "a CIFTI matrix")
         elif types != [cifti.SeriesAxis, cifti.ParcelsAxis]:
             raise InputError(
                 "the only CIFTI files that can be read are .pconn.nii and .ptseries.nii. "
                 "Reduce a dense file to parcels with wb_command -cifti-parcellate."
             )
-        elif kind != "timeseries":
-            raise InputError(
-                f'the file is a CIFTI time series, which needs kind="timeseries", not "{kind}".'
-            )
+        else:
+            expect(kind, ["timeseries"], "a CIFTI time series")
         reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
         return pd.DataFrame(image.get_fdata(), columns=list(map(str, axes[1].name)))
 
@@ -56,7 +56,7 @@ def from_netcc(text: str, kind: str, reading: Reading) -> pd.DataFrame | None:
     head, *rest = _NETCC_BLOCK.split(text)
     if not rest:
         return None
-    _expect_matrix(kind, "an AFNI matrix")
+    expect(kind, _OF_A_MATRIX, "an AFNI matrix")
     blocks = dict(zip(rest[::2], rest[1::2], strict=True))
     variable = reading.variable or ("CC" if "CC" in blocks else None)
     block, size = choose(blocks, variable, "matrices"), int(stated[1])
@@ -77,11 +77,3 @@ def as_netts(table: Any) -> pd.DataFrame:
             frame = frame.iloc[:, 1:]
     frame.attrs[REGIONS_IN_ROWS] = True
     return frame
-
-
-def _expect_matrix(kind: str, what: str) -> None:
-    if kind not in ("correlation", "distance", "graph"):
-        raise InputError(
-            f'the file is {what} of region by region, which kind="{kind}" would misread. '
-            'If it holds correlations, pass kind="correlation".'
-        )

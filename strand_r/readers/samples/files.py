@@ -9,14 +9,11 @@ import pandas as pd
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.filtrations.settings import GRIDS
+from strand_r.filtrations.settings import GRIDS, MATRICES
 from strand_r.readers import formats
-from strand_r.readers.binary import arrays, h5ad, packages
-from strand_r.readers.binary.matlab import from_mat
-from strand_r.readers.binary.r_objects import SUFFIXES as R_SUFFIXES
-from strand_r.readers.binary.r_objects import r_tables
-from strand_r.readers.cells.columns import Wanted
-from strand_r.readers.cells.table import load_table
+from strand_r.readers.binary import h5ad, packages
+from strand_r.readers.binary.arrays import named_arrays
+from strand_r.readers.cells.table import Wanted, load_table
 from strand_r.readers.content import (
     Reading,
     choose,
@@ -25,6 +22,7 @@ from strand_r.readers.content import (
     suffix_of,
     uncompressed_name,
 )
+from strand_r.readers.formats import expect
 from strand_r.readers.samples import connectomes, edge_files, images, meshes
 from strand_r.readers.samples.swc import read_swc
 from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
@@ -42,42 +40,33 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     if labels is not None:
         return load_table(path, reading, Wanted(labels=[labels]))
     if suffix_of(path) == h5ad.SUFFIX:
-        _expect(kind, "points", "AnnData, with a row for each cell")
+        expect(kind, ["points"], "AnnData, with a row for each cell")
         return _numbers_of(load_table(path, reading, Wanted()), kind)
     content, suffix = read_bytes(path, reading), suffix_of(path)
-    square = kind in ("distance", "correlation")
-    if suffix == ".npy" or content.startswith(arrays.NPY):
-        return arrays.from_npy(content)
-    if suffix == ".npz":
-        return _the_table(arrays.from_npz(content, reading), reading)
-    if suffix == ".mat" and b"\0" in content[:200]:  # FSL gives text files this suffix too.
-        return _the_table(from_mat(content, reading), reading)
-    if suffix in R_SUFFIXES:
-        return _the_table(r_tables(content), reading)
+    square = kind in MATRICES
+    if (held := named_arrays(path, content, reading)) is not None:
+        # Single numbers and vectors often lie beside the table.
+        tables = {name: x for name, x in held.items() if sum(n > 1 for n in x.shape) > 1}
+        return choose(
+            tables if tables and not reading.variable else held, reading.variable, "numeric arrays"
+        )
     if suffix == ".img" and path.with_name(f"{uncompressed_name(path).stem}.hdr").exists():
         raise InputError(formats.refusal(formats.PAIR))
     if connectomes.is_cifti(content):
         return connectomes.from_cifti(content, kind, reading)
     if found := images.image_format(path, content):
-        if found == formats.NIFTI and kind not in GRIDS:
-            raise InputError(
-                f'the file is a NIfTI image of voxels, which kind="{kind}" cannot use. Extract '
-                'the signals of regions first. Only the shape of one volume needs kind="image".'
-            )
-        if kind not in GRIDS:
-            raise InputError(
-                f'the file is {found}, which needs kind="image" or "mask", not "{kind}".'
-            )
+        advice = " Extract the signals of regions first." if found == formats.NIFTI else ""
+        expect(kind, GRIDS, found, advice)
         scan = images.read_image(path, content, reading, labels=kind == "mask")
         return scan if kind == "mask" or scan.affine is not None else scan.values
     if suffix in packages.SUFFIXES:
         return _numbers_of(packages.read_typed(path, content, reading), kind)
     if suffix in meshes.SUFFIXES:
-        _expect(kind, "points", "a mesh")
+        expect(kind, ["points"], "a mesh")
         return meshes.read_vertices(content, suffix, reading)
     text = None if is_workbook(content) else decode(content, reading)
     if suffix == ".swc":
-        _expect(kind, "tree", "a tree")
+        expect(kind, ["tree"], "a tree")
     if kind == "tree" and text is not None:
         return read_swc(text, reading)
     if text and (matrix := connectomes.from_netcc(text, kind, reading)) is not None:
@@ -116,15 +105,3 @@ def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:
     if text:
         note("Columns of text were left out", listing(text, 4))
     return frame.drop(columns=text)
-
-
-def _expect(kind: str, wanted: str, what: str) -> None:
-    if kind != wanted:
-        raise InputError(f'the file is {what}, which needs kind="{wanted}", not "{kind}".')
-
-
-def _the_table(variables: dict[str, Any], reading: Reading) -> Any:
-    """The variable asked for, or the only table. Single numbers and vectors often lie beside it."""
-    tables = {name: v for name, v in variables.items() if sum(n > 1 for n in v.shape) > 1}
-    candidates = tables if tables and reading.variable is None else variables
-    return choose(candidates, reading.variable, "numeric arrays")

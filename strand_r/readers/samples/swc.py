@@ -58,7 +58,7 @@ def _places(titles: list[Row], comments: list[str], width: int) -> dict[str, int
         names = [cell.lower() for cell in row.cells]
         if column_places(names) or {"x", "y", "z"} <= set(names):
             is_indexed = width == len(names) + 1 and names[0]  # by R's write.table
-            return places_or_order([""] * bool(is_indexed) + names)
+            return places_or_order(["", *names] if is_indexed else names)
     for comment in reversed(comments):
         names = re.findall(r'[^\s,;#"]+', comment.rpartition(":")[2])
         if len(names) == width <= _LONGEST_HEADER and (places := column_places(names)):

@@ -16,9 +16,15 @@ from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram, check_cut_off
 from strand_r.diagrams.forms import negated_if_superlevel
 from strand_r.errors import InputError
-from strand_r.filtrations.alike import check_has_regions, made_alike, study_settings
+from strand_r.filtrations.alike import made_alike
 from strand_r.filtrations.batch import Job, run, survey
-from strand_r.filtrations.settings import KINDS, LOCATIONS, FiltrationOptions
+from strand_r.filtrations.settings import (
+    KINDS,
+    LOCATIONS,
+    OF_REGIONS,
+    FiltrationOptions,
+    make_settings,
+)
 from strand_r.readers.binary import r_objects
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, choose, read_bytes, suffix_of
 from strand_r.readers.diagrams.files import FORMATS
@@ -33,7 +39,6 @@ from strand_r.readers.studies.manifest import (
 from strand_r.readers.studies.networks import by_network
 from strand_r.readers.studies.patterns import columns_in, with_files
 from strand_r.readers.tables import typed
-from strand_r.readers.tables.files import open_table
 from strand_r.readers.tables.headers import (
     Found,
     Recognise,
@@ -44,6 +49,7 @@ from strand_r.readers.tables.headers import (
 from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.tables.missing import Missing, NaValues
 from strand_r.readers.tables.text_columns import as_frame
+from strand_r.readers.tables.typed import open_table
 
 
 def read_cohorts(
@@ -103,17 +109,16 @@ def read_cohorts(
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_choice("format", format, FORMATS)
     reading, file = Reading(max_file_mb, encoding, decimal, variable), as_path(path)
-    settings = None if kind == "diagram" else study_settings(kind, **options)
+    settings = None if kind == "diagram" else make_settings(kind, **options)
     cut = _cut_off_alone(options) if settings is None else None
     missing = Missing(na_values)
     if stack_axis is not None:
         check_whole("stack_axis", stack_axis, -4, 3)
     folder = file.absolute().parent
     whole = None if stack is None else find_stack(folder, stack)
-    labels, sizes = (None, None) if settings is None else (settings.labels, settings.voxel_size)
-    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, labels, sizes)
-    if networks is not None:
-        check_has_regions("networks", kind)
+    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, settings)
+    if networks is not None and kind not in OF_REGIONS:
+        raise InputError("networks applies only to time series and matrices. Leave it out.")
     recognisers: list[Recognise] = [_is_header if stack is None else None]
     if files is not None:
         recognisers = [set(columns_in(files)).issubset, None]
@@ -146,8 +151,7 @@ def read_cohorts(
         with collecting() as notes:
             if settings is not None:
                 whole_samples = [] if networks is None else survey(jobs, settings, n_jobs, progress)
-                alike = options.get("timepoints"), options.get("regions")
-                jobs, settings = made_alike(jobs, settings, *alike, n_jobs, progress)
+                jobs, settings = made_alike(jobs, settings, n_jobs, progress)
                 if networks is not None:
                     cohorts, jobs = by_network(cohorts, jobs, whole_samples, networks, reading)
             diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)

@@ -1,7 +1,7 @@
 """Cohorts as a long table, with a row for each feature, and back."""
 
 import re
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from functools import reduce
 from typing import Any
 
@@ -18,6 +18,7 @@ from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
 from strand_r.errors import InputError
 from strand_r.readers.studies import blanks
 from strand_r.readers.studies.blanks import Codes
+from strand_r.readers.tables.typed import as_numbers
 
 FILLED = "Blank cells took the value that the other rows of their diagram have"
 # `write_cohorts` numbers the diagrams in this column when their other columns are not enough.
@@ -47,52 +48,40 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     with a warning, or is left out with a warning if it describes single features. A blank is
     no change: it takes the value in the other rows of its diagram.
     """
-    if frame.columns.has_duplicates:
-        raise InputError(
-            f"the column {frame.columns[frame.columns.duplicated()][0]!r} is repeated."
-        )
-    roles = _roles(frame)
-    dim_name = next((name for name in DIM_NAMES if name in roles), "dim")
-    absent = [name for name in ("subject", dim_name, "birth", "death") if name not in roles]
-    if absent:
+    frame = _with_usual_names(frame, ("subject", *_RESERVED))
+    dim_name = next((name for name in DIM_NAMES if name in frame), "dim")
+    if absent := [name for name in ("subject", dim_name, "birth", "death") if name not in frame]:
         raise InputError(
             f"a long table needs the columns subject, dim, birth and death, but lacks "
             f"{listing(absent)}. Its columns are {listing(frame.columns, 20)}."
         )
     if frame.empty:
         raise InputError("the long table has no rows.")
-    subjects = frame[roles["subject"]]
-    if subjects.isna().any():
+    if (subjects := frame["subject"]).hasnans:
         raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
-    if archive.FORMAT in roles:
-        archive.check_versions(frame[roles[archive.FORMAT]].dropna().unique())
-
-    dims = dimensions(frame[roles[dim_name]])
-    pairs = np.column_stack([_numbers(frame, roles[name]) for name in ("birth", "death")])
-    _check_complete(frame, subjects, dims, pairs)
-
+    dims, pairs = _features(frame, dimensions(frame[dim_name]))
     own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
-    taken = [roles[name] for name in own if name in roles]
-    others = pd.DataFrame({c: frame[c] for c in frame if c not in taken}, frame.index, copy=False)
+    others = pd.DataFrame({c: frame[c] for c in frame if c not in own}, frame.index, copy=False)
     left_out: list[Hashable] = []
-    if archive.FORMAT in roles:  # Every row was written in full, so a blank is a value too.
+    if archive.FORMAT in frame:  # Every row was written in full, so a blank is a value too.
         owner = reduce(_split, (_codes(others[name]) for name in others), _codes(subjects))
     else:
         for name, column in list(others.items()):
             if column.dtype.kind == "O" and (empty := column.isin([""])).any():
                 others[name] = column.mask(empty)
         owner, left_out = _owners(subjects, others, dims, list(by))
-    every = {roles["subject"]: subjects} | dict(others.items())
+    every = {"subject": subjects} | dict(others.items())
     labels = pd.DataFrame(
         {c: every[c] for c in frame if c in every and c not in left_out}, copy=False
     )
     cohorts = blanks.one_row_each(labels, owner)
     _point_out_blanks(labels, cohorts, owner)
-    if "group" in roles and roles["group"] in cohorts and archive.FORMAT not in roles:
-        _point_out_strays(cohorts[roles["subject"]], cohorts[roles["group"]])
-    if archive.FORMAT in roles and _was_numbered(cohorts):
+    group = next((name for name in cohorts if str(name).strip().lower() == "group"), None)
+    if group and archive.FORMAT not in frame:
+        _point_out_strays(cohorts["subject"], cohorts[group])
+    if archive.FORMAT in frame and _was_numbered(cohorts):
         cohorts = cohorts.drop(columns=_DIAGRAM_ID)
-    cohorts = cohorts.rename(columns={roles["subject"]: "subject", "diagram": _DIAGRAM_ID})
+    cohorts = cohorts.rename(columns={"diagram": _DIAGRAM_ID})
     diagrams, each = [], _diagrams(frame, dims, pairs, owner)
     for subject in cohorts["subject"]:
         with naming(f"subject {subject}"):
@@ -104,13 +93,10 @@ def long_from_cohorts(cohorts: pd.DataFrame) -> pd.DataFrame:
     """The table that `cohorts_from_long` turns back into these cohorts."""
     if not isinstance(cohorts, pd.DataFrame) or "diagram" not in cohorts or cohorts.empty:
         raise InputError("cohorts must be a data frame with a diagram column and at least one row.")
-    labels = cohorts.drop(columns="diagram").reset_index(drop=True)
-    roles = _roles(labels)
-    if taken := [roles[name] for name in _RESERVED if name in roles]:
+    labels = _with_usual_names(cohorts.drop(columns="diagram").reset_index(drop=True), ["subject"])
+    if taken := [name for name in labels if str(name).strip().lower() in _RESERVED]:
         raise InputError(f"a long table has its own use for the column {taken[0]!r}. Rename it.")
-    if "subject" in roles:
-        labels = labels.rename(columns={roles["subject"]: "subject"})
-    else:
+    if "subject" not in labels:
         labels.insert(0, "subject", np.arange(1, len(labels) + 1))
     if (repeats := labels.duplicated()).any():
         if _DIAGRAM_ID in labels:
@@ -161,9 +147,8 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
 
 def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) -> Iterator[Diagram]:
     """Each owner's diagram, with all else that `long_from_diagram` wrote of it."""
-    roles = _roles(frame)
-    cuts = _numbers(frame, roles["max_filtration"]) if "max_filtration" in roles else None
     located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
+    cuts = as_numbers(frame["max_filtration"]).to_numpy() if "max_filtration" in frame else None
     stated = {name: _one_each(frame[c], owner) for c, name in _STATED.items() if c in frame}
     pieces = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
     for number, rows in enumerate(pieces):
@@ -194,8 +179,12 @@ def _whole(number: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
-def diagram_from_long(frame: pd.DataFrame, dims: Floats, pairs: Floats) -> Diagram:
-    """The one diagram in a table, given the dimension and the pair on each row."""
+def diagram_from_long(frame: pd.DataFrame) -> Diagram | Floats:
+    """The one diagram in a table. Without a column of dimensions it gives bare pairs."""
+    name = next((name for name in DIM_NAMES if name in frame), None)
+    dims, pairs = _features(frame, dimensions(frame[name]) if name else np.zeros(len(frame)))
+    if name is None:
+        return pairs[~np.isnan(pairs[:, 0])]
     return next(_diagrams(frame, dims, pairs, np.zeros(len(frame), np.int8)))
 
 
@@ -205,17 +194,19 @@ def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataF
     return labels.assign(diagram=pd.Series(column, index=labels.index, dtype=object))
 
 
-def _roles(frame: pd.DataFrame) -> dict[str, Hashable]:
-    """The columns, by their names in lower case."""
-    roles: dict[str, Hashable] = {}
+def _with_usual_names(frame: pd.DataFrame, names: Collection[str]) -> pd.DataFrame:
+    """The frame with any column that has one of these names, in any case, spelled as they are."""
+    spelled: dict[Hashable, Hashable] = {}
     for column in frame.columns:
-        name = str(column).strip().lower()
-        if name in roles and name in ("subject", *_RESERVED):
+        name = usual if (usual := str(column).strip().lower()) in names else column
+        if name in spelled:
             raise InputError(
-                f"the columns {roles[name]!r} and {column!r} both mean {name}. Rename one."
+                f"the columns {spelled[name]!r} and {column!r} both mean {name}. Rename one."
             )
-        roles[name] = column
-    return roles
+        spelled[name] = column
+    renamed = frame.copy(deep=False)
+    renamed.columns = list(spelled)
+    return renamed
 
 
 def _was_numbered(labels: pd.DataFrame) -> bool:
@@ -231,21 +222,12 @@ def _row(frame: pd.DataFrame, position: Any) -> str:
     return f"{frame.index.name or 'row'} {frame.index[position]}"
 
 
-def _numbers(frame: pd.DataFrame, column: Hashable) -> NDArray[np.float64]:
-    values = frame[column]
-    try:
-        return values.to_numpy(dtype=np.float64, na_value=np.nan)
-    except (TypeError, ValueError):
-        position = (pd.to_numeric(values, errors="coerce").isna() & values.notna()).argmax()
-        raise InputError(
-            f"{_row(frame, position)} has {values.iloc[position]!r} for {column}, which is no "
-            "number. Write Inf for a feature that never died."
-        ) from None
-
-
-def _check_complete(
-    frame: pd.DataFrame, subjects: pd.Series, dims: NDArray[Any], pairs: NDArray[Any]
-) -> None:
+def _features(frame: pd.DataFrame, dims: Floats) -> tuple[Floats, Floats]:
+    """The dimension and the pair on each row, if no feature is incomplete."""
+    if archive.FORMAT in frame:
+        archive.check_versions(frame[archive.FORMAT].dropna().unique())
+    advice = " Write Inf for a feature that never died."
+    pairs = np.column_stack([as_numbers(frame[name], advice) for name in ("birth", "death")])
     has_birth, has_death = ~np.isnan(pairs.T)
     for bad, fault in (
         (has_birth & ~has_death, "no death. Write Inf for a feature that never died"),
@@ -255,8 +237,9 @@ def _check_complete(
         (pairs[:, 1] < pairs[:, 0], "a death before its birth. Write Inf if it never died"),
     ):
         if bad.any():
-            at = bad.argmax()
-            raise InputError(f"subject {subjects.iloc[at]}: {_row(frame, at)} has {fault}.")
+            whose = f"subject {frame['subject'].iloc[bad.argmax()]}: " if "subject" in frame else ""
+            raise InputError(f"{whose}{_row(frame, bad.argmax())} has {fault}.")
+    return dims, pairs
 
 
 def _point_out_strays(subjects: pd.Series, groups: pd.Series) -> None:

@@ -1,6 +1,7 @@
 """From a manifest to a row and a job for each diagram."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -16,17 +17,21 @@ from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions
+from strand_r.diagrams.scan import HEADER, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
-from strand_r.filtrations.settings import GRIDS
+from strand_r.filtrations.settings import GRIDS, Settings
 from strand_r.readers.content import Reading, as_path, uncompressed_name
 from strand_r.readers.diagrams.files import Source, is_pattern, load_diagram
 from strand_r.readers.diagrams.layouts import from_columns
 from strand_r.readers.samples.files import read_sample
 from strand_r.readers.studies import blanks, stacks
-from strand_r.readers.studies.voxel_columns import with_sizes
+from strand_r.readers.tables.headers import column_name
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
+_OF_SIZE = re.compile(
+    r"(vox(el)?|pix(el)?).?(size|width|height|depth|dim)|spacing|^mpp|(m|microns?).per.(pixel|px)"
+)
 
 
 @dataclass(frozen=True)
@@ -40,8 +45,7 @@ class Files:
     max_filtration: float | None = None
     stack: Path | None = None
     stack_axis: int | None = None
-    labels: str | None = None
-    voxel_size: tuple[float | str, ...] | None = None
+    settings: Settings | None = None
 
 
 def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
@@ -63,12 +67,12 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
     if (again := paths.duplicated() & ~table.index.isin(stacked)).any():
         note(REPEATED, listing(table["file"][again].unique()))
     read: Callable[[Any], Any]
-    if files.kind == "diagram":
+    if (settings := files.settings) is None:
         table, sources = _sources(table, paths, files.max_filtration)
         read = partial(load_diagram, reading=files.reading, format=files.format)
     else:
         sources = list(paths)
-        read = partial(_one_sample, kind=files.kind, reading=files.reading, labels=files.labels)
+        read = partial(_one_sample, kind=files.kind, reading=files.reading, labels=settings.labels)
     jobs = []
     for line, subject, file, source in zip(
         table.index, table["subject"], table["file"], sources, strict=True
@@ -80,7 +84,9 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
         elif line in stacked:
             job = replace(job, source=stacked[line], load=None)
         jobs.append(job)
-    return table, with_sizes(jobs, table, files.voxel_size) if files.kind == "mask" else jobs
+    if settings and settings.kind == "mask":
+        jobs = _with_voxel_sizes(jobs, table, settings.voxel_size)
+    return table, jobs
 
 
 def point_out_absent_dims(
@@ -196,3 +202,51 @@ def _sources(
         Source([(paths[i], dims[i]) for i in rows], stop)
         for rows, stop in zip(members, stated, strict=True)
     ]
+
+
+def _with_voxel_sizes(
+    jobs: list[Job], table: pd.DataFrame, asked: tuple[float | str, ...] | None
+) -> list[Job]:
+    """The jobs, with the sizes in the columns asked for, or else in those named like sizes."""
+    if asked is None:
+        names = tuple(name for name in table if _OF_SIZE.search(name))
+    else:
+        names = tuple(name for name in asked if isinstance(name, str) and asked != (HEADER,))
+    if not names:
+        return jobs
+    columns = list(map(column_name, names))
+    if absent := [name for name in columns if name not in table]:
+        raise InputError(
+            f'voxel_size takes numbers, "{HEADER}" or columns, but there is no column '
+            f"{absent[0]!r}. The columns are {listing(table, 20)}."
+        )
+    sized = []
+    for job, (line, cells) in zip(jobs, table[columns].iterrows(), strict=True):
+        sizes = _sizes(cells.tolist())
+        if asked and not sizes:
+            raise InputError(
+                f"{table.index.name} {line} has no voxel size in {listing(columns)}. Write one "
+                "number, or one for each axis, as in 0.8 x 0.8 x 3."
+            )
+        load = partial(_load_scan, names=names, sizes=sizes)
+        sized.append(replace(job, source=job, load=load) if sizes else job)
+    return sized
+
+
+def _sizes(cells: list[Any]) -> tuple[float, ...]:
+    """Empty unless every cell holds numbers. A comma parts them only if nothing else does."""
+    sizes: list[float] = []
+    for cell in cells:
+        text = re.sub(r",\s", " ", str(cell).strip("()[] "))
+        parts = re.split(r"[\sx\u00d7;\\]+", text)
+        parts = text.split(",") if len(parts) == 1 else [part.replace(",", ".") for part in parts]
+        try:
+            sizes += map(float, parts)
+        except ValueError:
+            return ()
+    return tuple(sizes) if all(size > 0 for size in sizes) else ()
+
+
+def _load_scan(job: Job, names: tuple[str, ...], sizes: tuple[float, ...]) -> Scan:
+    scan = as_scan(job.sample())
+    return replace(scan, stated={**scan.stated, names: sizes})

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
-from strand_r.filtrations.settings import GRIDS
+from strand_r.filtrations.settings import GRIDS, MATRICES
 from strand_r.readers.binary import arrays, r_objects
-from strand_r.readers.binary.matlab import from_mat
 from strand_r.readers.content import Reading, choose, read_bytes, suffix_of
 
 POSITION = "stack_position"
@@ -23,7 +22,6 @@ ADVICE = (
     "stack's order, and name this file on every row or with read_cohorts(table, stack=)."
 )
 
-_SQUARE = ("distance", "correlation")
 _NUMBERED = re.compile(r"(.*?)(?:\[\[(\d+)\]\]|\{(\d+)\})|arr_(\d+)")
 
 
@@ -52,16 +50,11 @@ def _contents(path: Path, kind: str, reading: Reading) -> tuple[dict[str, Any], 
     suffix = suffix_of(path)
     if suffix not in (".npy", ".npz", ".mat", *r_objects.SUFFIXES):
         return {}, {}
-    content = read_bytes(path, reading)
-    if suffix == ".npy":
-        return {"": arrays.from_npy(content)}, {}
-    if suffix == ".npz":
-        return arrays.from_npz(content, reading), {}
-    if suffix == ".mat":
-        return from_mat(content, reading, cells=True) if b"\0" in content[:200] else {}, {}
-    if kind == "diagram":
+    content, is_of_r = read_bytes(path, reading), suffix in r_objects.SUFFIXES
+    if is_of_r and kind == "diagram":
         return r_objects.r_diagrams(content), {}
-    return r_objects.r_tables(content), r_objects.r_slices(content)
+    held = arrays.named_arrays(path, content, reading, cells=True)
+    return held or {}, r_objects.r_slices(content) if is_of_r else {}
 
 
 def _within(held: Mapping[str, Any], variable: str) -> dict[str, Any]:
@@ -95,7 +88,7 @@ def _list_of(name: str) -> str | None:
 def _is_stack(value: Any, kind: str, n_rows: int, alone: bool, explicit: bool) -> bool:
     if not isinstance(value, np.ndarray):
         return False
-    if kind in _SQUARE and value.ndim == 2:  # a flattened matrix for each subject
+    if kind in MATRICES and value.ndim == 2:  # a flattened matrix for each subject
         return alone and n_rows in value.shape and 1 < min(value.shape) < max(value.shape) - 1
     if kind in GRIDS and value.ndim == 3:  # It may as well be one volume.
         return explicit or n_rows in (value.shape[0], value.shape[-1])
@@ -111,7 +104,7 @@ def _axis(array: NDArray[Any], kind: str, count: int | None, stated: int | None)
             raise InputError(f"stack_axis is {stated}, but the stack has shape {array.shape}.")
         return stated
     axes = [0, array.ndim - 1]
-    if kind in _SQUARE and array.ndim == 3:
+    if kind in MATRICES and array.ndim == 3:
         axes = [a for a in axes if len(set(np.delete(array.shape, a))) == 1]
         axes = [a for a in axes if _is_symmetric(np.take(array, 0, axis=a))] or axes
     elif kind == "diagram":

@@ -1,6 +1,7 @@
-"""Tables whose columns have types: those of data frames and of statistical packages."""
+"""Opening a table of any format, and tidying those whose columns have types of their own."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
+from strand_r.readers.binary import packages, r_objects
 from strand_r.readers.binary.packages import VALUE_LABELS
-from strand_r.readers.tables.headers import column_name
+from strand_r.readers.content import Reading, choose, suffix_of
+from strand_r.readers.tables.headers import Found, Recognise, column_name, find_table
 from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.text_columns import ALWAYS_TEXT
 
@@ -117,3 +120,37 @@ def _text(value: Any) -> str:
     if isinstance(value, pd.Timestamp):
         return str(value).removesuffix(" 00:00:00")
     return str(value).strip()
+
+
+def as_numbers(column: pd.Series, advice: str = "") -> pd.Series:
+    """The column as floats, or an error that names the first value that is no number."""
+    try:
+        values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+    except (TypeError, ValueError):
+        at = (pd.to_numeric(column, errors="coerce").isna() & column.notna()).argmax()
+        raise InputError(
+            f"{column.index.name or 'row'} {column.index[at]} has {column.iloc[at]!r} for "
+            f"{column.name}, which is no number.{advice}"
+        ) from None
+    return pd.Series(values, column.index, name=column.name, copy=False)
+
+
+def open_table(
+    path: Path, content: bytes, reading: Reading, *recognisers: Recognise
+) -> pd.DataFrame | Found | None:
+    """A frame if the file stores types, and otherwise the rows of text that are to be typed.
+
+    The `recognisers` tell, in turn, which line is the header, and which sheet or R frame is meant.
+    """
+    if suffix_of(path) in packages.SUFFIXES:
+        return packages.read_typed(path, content, reading)
+    if suffix_of(path) not in r_objects.SUFFIXES:
+        return find_table(content, reading, *recognisers)
+    frames = r_objects.r_frames(content)
+    if reading.variable in frames:
+        return frames[reading.variable]
+    for recognise in recognisers:
+        names = {key: list(map(column_name, frame)) for key, frame in frames.items()}
+        if meant := {key: frames[key] for key in frames if not recognise or recognise(names[key])}:
+            return choose(meant, None, "data frames")
+    return None
