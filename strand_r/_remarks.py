@@ -11,6 +11,7 @@ from strand_r._extras import MissingExtraError
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
 
+_MOST_NAMED, _MOST_IN_BRIEF = 25, 3
 OUT_OF_MEMORY = "memory ran out. Split the data into smaller parts, or use a machine with more."
 _UNUSED_COLUMNS = re.compile(r"[^:.]*\bcolumns?\b[^:.]*\bleft out\b", re.IGNORECASE)
 
@@ -64,16 +65,22 @@ def naming(name: object) -> Iterator[None]:
         raise InputError(f"{name}: {OUT_OF_MEMORY}") from None
 
 
-def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], most: int) -> list[str]:
-    """One sentence for each kind of note, naming the `most` samples whose case is the worst."""
-    whose: dict[str, dict[str, int]] = {}
+def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], brief: bool) -> list[str]:
+    """One sentence for each kind of note, saying whose it is, the worst first.
+
+    A `brief` one names only a few samples, and gives their details only if they are all.
+    """
+    whose: dict[str, dict[tuple[str, str], int]] = {}
     for name, notes in named_notes:
         for text, detail, gravity in notes:
-            whose.setdefault(text, {})[f"{name} ({detail})" if detail else name] = gravity
-    return [
-        f"{text}: {listing(sorted(names, key=names.__getitem__, reverse=True), most)}."
-        for text, names in whose.items()
-    ]
+            whose.setdefault(text, {})[name, detail] = gravity
+    sentences = []
+    for text, entries in whose.items():
+        is_cut = brief and len(entries) > _MOST_IN_BRIEF
+        worst_first = sorted(entries, key=entries.__getitem__, reverse=True)
+        names = (f"{x} ({detail})" if detail and not is_cut else x for x, detail in worst_first)
+        sentences.append(f"{text}: {listing(names, _MOST_IN_BRIEF if brief else _MOST_NAMED)}.")
+    return sentences
 
 
 def warn(notes: Iterable[Remark]) -> None:

@@ -23,7 +23,7 @@ from strand_r.filtrations.settings import Settings
 
 # Checked samples wait in memory up to this total. Larger ones are loaded a second time.
 _BYTES_HELD = 512_000_000
-_NAMES_IN_A_WARNING, _NAMES_IN_A_NOTE = 25, 3
+_NAMES_FOR_ONE_FAULT = 3
 _MODULES = {"graph": "graph_filtration", "image": "cubical", "mask": "mask", "tree": "tree"}
 
 
@@ -84,9 +84,7 @@ def run(
     checked = _check_all(jobs, settings, store, _BYTES_HELD, n_jobs, progress)
     _refuse_unmatched(checked)
     unequal = _unequal_regions(checked)
-    for text in (
-        summarise(((job.title, c.notes) for job, c in checked), _NAMES_IN_A_WARNING) + unequal
-    ):
+    for text in summarise(((job.title, c.notes) for job, c in checked), brief=False) + unequal:
         warnings.warn(text, StrandWarning, stacklevel=3)
     tasks = [
         delayed(_compute)(job if data is None else replace(job, source=None), data, settings, store)
@@ -104,9 +102,7 @@ def run(
                 sizes=sizes, where=where, recipe=settings.recipe, part=job.part
             )
         diagrams.append(diagram)
-    return diagrams, summarise(
-        ((job.name, c.notes) for job, c in checked), _NAMES_IN_A_NOTE
-    ) + unequal
+    return diagrams, summarise(((job.name, c.notes) for job, c in checked), brief=True) + unequal
 
 
 def survey(
@@ -168,7 +164,7 @@ def _check_all(
         if outcome.fault is not None:
             whose.setdefault(outcome.fault, []).append(job.title)
     lines = [
-        f"{'every sample' if len(names) == len(jobs) > _NAMES_IN_A_NOTE else ', '.join(names)}"
+        f"{'every sample' if len(names) == len(jobs) > _NAMES_FOR_ONE_FAULT else ', '.join(names)}"
         f": {fault}"
         for fault, names in whose.items()
     ]

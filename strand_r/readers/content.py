@@ -8,7 +8,7 @@ import math
 import os
 import re
 import zipfile
-from codecs import BOM_UTF8
+from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -153,11 +153,11 @@ def decode(content: bytes, reading: Reading) -> str:
 
 
 def _text(content: bytes, reading: Reading) -> str:
-    is_wide = 10 * content.count(0) > len(content)  # Digits and line ends leave zeros in UTF-16.
-    stated = None if is_wide or content.startswith(BOM_UTF8) else reading.encoding
-    if stated:
-        with parsing(f"valid {stated}"):
-            return content.decode(stated)
+    is_marked = content.startswith((BOM_UTF16_LE, BOM_UTF16_BE, BOM_UTF32_BE))
+    if reading.encoding and not is_marked and not content.startswith(BOM_UTF8):
+        with parsing(f"valid {reading.encoding}"):
+            return content.decode(reading.encoding)
+    is_wide = is_marked or 10 * content.count(0) > len(content)  # UTF-16 pads digits with zeros.
     # Tables are no prose, so no reading is ruled out as too messy, and valid UTF-8 comes first.
     readings = charset_normalizer.from_bytes(
         content, cp_isolation=_WIDE if is_wide else _NARROW, threshold=math.inf

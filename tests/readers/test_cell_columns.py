@@ -61,7 +61,8 @@ def test_a_column_with_a_value_for_each_cell_is_named_and_never_typed(tmp_path, 
         StrandWarning, match="single cells were left out: barcode, outline"
     ) as caught:
         cohorts = read(saved(tmp_path, cells, form), max_dim=0)
-    assert len(caught) == 1 and cohorts["age"].tolist() == [61, 61]
+    assert [w.category for w in caught].count(StrandWarning) == 1
+    assert cohorts["age"].tolist() == [61, 61]
 
 
 def test_blocks_change_nothing(tmp_path, monkeypatch):

@@ -90,3 +90,8 @@ def test_an_atlas_under_a_title_with_headers_of_its_own(tmp_path, mark):
     text = "Atlas of the study\nparcel,system\nM1,Motor\nV1,Visual\n"
     (tmp_path / "a.csv").write_text(text.replace(",", mark))
     assert dict(read_regions(tmp_path / "a.csv", Reading())) == {"M1": "Motor", "V1": "Visual"}
+
+
+def test_a_quoted_line_break_is_sound_whatever_other_delimiters_make_of_it(tmp_path):
+    (tmp_path / "a.csv").write_text('parcel,system\n"M1\nleft",Motor\nV1,Visual\n')
+    assert read_regions(tmp_path / "a.csv", Reading()).index.tolist() == ["M1\nleft", "V1"]

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from itertools import islice
 from typing import Any
+from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,8 @@ def read_swc(text: str, reading: Reading) -> pd.DataFrame:
     comments = _COMMENT.findall("\n".join(text.split("\n", first.line)[: first.line - 1]))
     places = _places(rows[:n_titles], comments, len(first.cells))
     for id_type in (np.int64, np.float64) if reading.decimal != "," else ():
-        with suppress(ValueError, OverflowError):
+        # Before 2.0, NumPy only warns of an integer that it had to read as a float.
+        with suppress(ValueError, OverflowError), catch_warnings(action="error"):
             table = _plain(lines[first.line - 1 :], delimiter, places, id_type)
             if id_type is np.int64 or table["id"].abs().max() < WHOLE_IN_A_FLOAT:
                 return table

@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import nullcontext, suppress
 from itertools import chain, islice, product, zip_longest
 from typing import NamedTuple
 
@@ -72,7 +73,11 @@ def find_in_text(text: str, *recognisers: Recognise) -> Found | None:
     # A title can outweigh a table of a few rows, so the header has the last word on the delimiter.
     marks = sorted(dict.fromkeys([delimiter_of(text), *DELIMITERS]), key=lambda mark: mark == " ")
     for recognise, mark in product(recognisers, marks):
-        if found := _found(text_rows(text, mark), mark, recognise):
+        found = None
+        # Sound quotes can look stray under a wrong delimiter.
+        with nullcontext() if mark == marks[0] else suppress(InputError):
+            found = _found(text_rows(text, mark), mark, recognise)
+        if found:
             is_ours = found.header.line == 1 and archive.FORMAT in found.header.cells
             return (is_ours and _as_written(text)) or found
     return None

@@ -39,14 +39,16 @@ def is_workbook(content: bytes) -> bool:
 
 def delimiter_of(text: str) -> str:
     """The delimiter of the lines that lie below any title. With one column, a comma."""
-    from clevercsv import Detector
-
     start = text[: text.find("\n", _CHARACTERS_SURVEYED) + 1 or None]
     lines = [re.sub(" +", " ", line.strip(" ")) for line in start.split("\n") if line.strip()]
     lines = [_DECIMAL_COMMA.sub(r"\1.", line) for line in lines[-_LINES_SURVEYED:]]
     usual = [mark for mark in DELIMITERS if 2 * sum(mark in line for line in lines) >= len(lines)]
-    dialect = usual and Detector().detect("\n".join(lines), delimiters=usual)
-    return dialect.delimiter if dialect and dialect.delimiter else ","
+    if len(usual) < 2:
+        return usual[0] if usual else ","
+    from clevercsv import Detector
+
+    dialect = Detector().detect("\n".join(lines), delimiters=usual)
+    return dialect.delimiter if dialect and dialect.delimiter else usual[0]
 
 
 def text_rows(text: str, delimiter: str) -> Iterator[Row]:
