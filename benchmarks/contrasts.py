@@ -9,19 +9,13 @@ without the intervals, on which no p-value depends.
 import argparse
 import functools
 import warnings
-from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
 import strand_r
 from benchmarks.data import data_folder
-from strand_r import rbridge
-from strand_r.inference.analysis import r_settings
-from strand_r.inference.features import build_features
-from strand_r.inference.formula_study import formula_study
-from strand_r.questions.regress.contrast_codes import asked_contrasts
-from strand_r.questions.regress.options import check_options
+from benchmarks.engine import in_r
 
 # No test of 199 permutations rejects at this level, so no interval is searched for.
 NO_INTERVALS = {"n_permutations": 199, "confidence_level": 0.999, "aspects": False}
@@ -101,23 +95,12 @@ DESIGNS = {
 }
 
 
-def r_arguments(cohorts, formula, given):
-    defaults = strand_r.regress.__kwdefaults__
-    options = check_options(**defaults | NO_INTERVALS | given | {"formula": formula})
-    study = formula_study(cohorts, options)
-    features = build_features(study.frame, options)
-    settings = r_settings(asdict(options), features.scales, study.design) | {"look_within": True}
-    return study, {"features": features.table, "diagrams": study.design.table, "settings": settings}
-
-
 def smallest_p(cohorts, formula, given, asked):
     """The smallest adjusted p-value of the contrasts `asked`, or else of the difference."""
-    study, data = r_arguments(cohorts, formula, given)
+    more = dict(zip(("variable", "at", "values"), asked or (), strict=False))
+    table = in_r("test_contrasts", cohorts, formula, NO_INTERVALS | given, **more)
     if asked is None:
-        table = rbridge.call("within_between_study", **data).get("within_between")
         return 1 if table is None else table.query("part == 'difference'")["p_adjusted"].min()
-    codes = asked_contrasts(study.design, *asked)
-    table = rbridge.call("contrast_study", contrast_codes=codes, **data)["contrasts"]
     return table["p_adjusted"].min()
 
 

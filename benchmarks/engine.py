@@ -2,39 +2,22 @@
 simulation needs.
 """
 
-from dataclasses import asdict
-
 import strand_r
 from strand_r import rbridge
-from strand_r.inference import aspects, formula
-from strand_r.inference.analysis import r_settings
-from strand_r.inference.features import build_features
-from strand_r.inference.formula_design import build_formula_design
-from strand_r.inference.options import FormulaOptions, check_shared
+from strand_r.inference.asking import check_options, read_study
 
 # At this level a few hundred permutations reject nothing, so no time goes into finding intervals.
 NO_INTERVALS = {"confidence_level": 0.9999}
 
 
+def in_r(function, cohorts, model, given, **more):
+    """An R function of the data and options of `regress`."""
+    options = check_options("regress", strand_r.regress.__kwdefaults__ | given | {"formula": model})
+    study = read_study(cohorts, options)
+    data = study.crossing().cohorts(study.diagrams)
+    return rbridge.call(function, data=data, **options.for_r, **more)
+
+
 def tables_of(cohorts, model, term, with_aspects=False, **given):
-    """R's tables, with coefficients under the user's names."""
-    given = check_shared(strand_r.regress.__kwdefaults__ | given | {"formula": model})
-    options = FormulaOptions(
-        **{x: given[x] for x in FormulaOptions.__dataclass_fields__ if x in given}
-    )
-    coded, _ = build_formula_design(cohorts, formula.parse(model), options)
-    features = build_features(cohorts, options)
-    [term] = [own for own in coded.term_labels if coded.spelled(own) == term]
-    settings = r_settings(asdict(options) | {"aspects": with_aspects}, features.scales, coded)
-    more = {"aspect_values": aspects.aspect_values(features, options)} if with_aspects else {}
-    tables = rbridge.call(
-        "effects_study",
-        features=features.table,
-        diagrams=coded.table,
-        settings=settings | {"term": term},
-        **more,
-    )
-    for table in tables.values():
-        if "coefficient" in table:
-            table["coefficient"] = table["coefficient"].map(coded.spelled)
-    return tables
+    """R's tables for one term, or the term of one coefficient."""
+    return in_r("test_term", cohorts, model, given | {"aspects": with_aspects}, term=term)

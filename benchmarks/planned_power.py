@@ -16,8 +16,8 @@ from scipy import stats
 
 import strand_r
 from benchmarks.calibration.cohorts import STUDIES, simulate
-from benchmarks.contrasts import NO_INTERVALS, children, r_arguments
-from strand_r import rbridge
+from benchmarks.contrasts import NO_INTERVALS, children
+from benchmarks.engine import in_r
 
 LOADINGS = (0.45, 0.45)
 SCENARIOS = [("plain", 1.5), ("plain", 1.3), ("cluster", 1.5), ("paired", 1.3), ("censor", 0.7)]
@@ -72,11 +72,7 @@ def achieved_for_a_term(formula, term, hr, n_pilots, n_runs, pilot_size, most_vi
 def engine_p_values(cohorts, formula, coefficient, n_permutations):
     """Those of `regress`, without its other tests and what only describes."""
     given = NO_INTERVALS | {"cluster": "child", "n_permutations": n_permutations}
-    study, arguments = r_arguments(cohorts, formula, given)
-    names = study.coefficients
-    term = names["term"][names["coefficient"].map(study.design.spelled) == coefficient].item()
-    arguments["settings"]["term"] = term
-    return rbridge.call("effects_study", **arguments)["effects"]["p_value"]
+    return in_r("test_term", cohorts, formula, given, term=coefficient)["effects"]["p_value"]
 
 
 def main():

@@ -22,11 +22,13 @@ if TYPE_CHECKING:
     from strand_r.filtrations.transformer import DiagramTransformer as DiagramTransformer
     from strand_r.questions.compare.call import Comparison as Comparison
     from strand_r.questions.compare.call import compare as compare
-    from strand_r.questions.compare.planning import power as power
-    from strand_r.questions.compare.planning import sample_size as sample_size
-    from strand_r.questions.compare.planning import subject_power as subject_power
+    from strand_r.questions.levels import ByLevels as ByLevels
     from strand_r.questions.locate.call import Localisation as Localisation
     from strand_r.questions.locate.call import locate as locate
+    from strand_r.questions.planning import power as power
+    from strand_r.questions.planning import sample_size as sample_size
+    from strand_r.questions.planning import subject_power as subject_power
+    from strand_r.questions.pooling import pool as pool
     from strand_r.questions.prognosis.call import Prognosis as Prognosis
     from strand_r.questions.prognosis.call import prognosis as prognosis
     from strand_r.questions.prognosis.call import subject_summaries as subject_summaries
@@ -35,7 +37,6 @@ if TYPE_CHECKING:
     from strand_r.questions.prognosis.saved.validating import Validation as Validation
     from strand_r.questions.regress.call import Regression as Regression
     from strand_r.questions.regress.call import regress as regress
-    from strand_r.questions.regress.pooling import pool as pool
     from strand_r.questions.scenarios import sensitivity as sensitivity
     from strand_r.readers.cells.cohorts import read_cells as read_cells
     from strand_r.readers.diagrams.files import read_diagram as read_diagram
@@ -43,7 +44,6 @@ if TYPE_CHECKING:
     from strand_r.readers.studies.cohorts import read_cohorts as read_cohorts
     from strand_r.readers.writers import write_cohorts as write_cohorts
     from strand_r.readers.writers import write_diagram as write_diagram
-    from strand_r.report.by_levels import ByLevels as ByLevels
     from strand_r.vectorize import StrandVectorizer as StrandVectorizer
 
 _HOMES = {
@@ -69,12 +69,12 @@ _HOMES = {
     "PrognosticModel": "questions.prognosis.saved.model",
     "load_model": "questions.prognosis.saved.model",
     "Validation": "questions.prognosis.saved.validating",
-    "ByLevels": "report.by_levels",
-    "power": "questions.compare.planning",
-    "sample_size": "questions.compare.planning",
-    "pool": "questions.regress.pooling",
+    "ByLevels": "questions.levels",
+    "power": "questions.planning",
+    "sample_size": "questions.planning",
+    "pool": "questions.pooling",
     "sensitivity": "questions.scenarios",
-    "subject_power": "questions.compare.planning",
+    "subject_power": "questions.planning",
     "StrandVectorizer": "vectorize",
 }
 _MODULES = ("baselines", "datasets", "report", "simulate")

@@ -2,8 +2,9 @@
 
 import copy
 import sys
+import warnings
 from itertools import takewhile
-from traceback import walk_tb
+from traceback import walk_stack, walk_tb
 from types import FrameType, TracebackType
 
 
@@ -29,6 +30,12 @@ class RError(RuntimeError):
 
 class StrandWarning(UserWarning):
     """The result stands, but its reader must know something about it."""
+
+
+def warn_user(message: str) -> None:
+    """Issue a `StrandWarning` at the user's own line, however deep in the package it arose."""
+    ours = takewhile(lambda step: _is_ours(step[0]), walk_stack(sys._getframe()))
+    warnings.warn(message, StrandWarning, stacklevel=len(list(ours)) + 1)
 
 
 def _is_ours(frame: FrameType) -> bool:

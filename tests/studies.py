@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 
 import strand_r
+from strand_r import rbridge
+from strand_r.inference.crossing import r_result
 
 ROOT = Path(__file__).resolve().parent.parent
 NO_RESAMPLING = {"n_bootstrap": 0, "n_permutations": 0}
@@ -144,3 +146,9 @@ def assert_reproduced(printed):
 def needs_r(package):
     if not run("Rscript", "-e", f"cat(system.file(package = '{package}'))").stdout:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"R has no {package}")
+
+
+def save_for_r(result, path):
+    """The result's features, design and settings, for `first_dimension` of strandr.R."""
+    rbridge.save("identity", {"x": r_result(result, "features")}, path)
+    return path

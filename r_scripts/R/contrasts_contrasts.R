@@ -1,31 +1,78 @@
 # Contrasts: the hazard ratio between two values of a variable, at chosen values of the others.
-#
-# `contrast_codes` has a row for each contrast:
-#   family        contrasts of one family are adjusted together, over all dimensions
-#   variable      its place among the model's variables
-#   from, to      its two values; NA for its slope
-#   x1, f2_, ...  where each variable is held; NA to average over the study's diagrams
+# contrasts_codes.R describes `codes`.
 
-# Returns the table `contrasts`, with a row for each dimension and row of `contrast_codes`.
-contrast_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL) {
-  prepare <- function(study) {
-    hypotheses <- lapply(seq_len(nrow(contrast_codes)), function(row) {
-      contrast <- contrast_vector(study, take_rows(contrast_codes, row))
-      if (all(is.finite(contrast)) && any(contrast != 0)) {
-        contrast_hypothesis(study, paste(row), with_simplest_pivot(study, contrast))
-      }
-    })
-    known <- lengths(hypotheses) > 0
-    list(tests = prepare_families(study, hypotheses[known], contrast_codes$family[known], tick))
-  }
-  finish <- function(part) {
-    tests <- with_intervals(part$study, part$tests, tick)
-    list(contrasts = stack_tables(lapply(seq_len(nrow(contrast_codes)), function(row) {
-      label_table(contrast_row(tests[[paste(row)]]), contrast_id = row)
-    })))
-  }
-  analyse_dimensions(features, diagrams, settings, prepare, finish, tick)
+contrast_columns <- c(
+  "hr", "conf_low", "conf_high", "p_value", "p_adjusted", "coef", "coef_low", "coef_high", "se",
+  "robust_se", "df_subject", "span", "measured", "p_value_se", "statistic", "n_permutations",
+  "exact", "settled", "settled_adjusted", "p_floor", "exchange", "balanced", "n_permuted"
+)
+
+strand_contrast <- function(fit, variable, at = NULL, values = NULL) {
+  found <- warn_of(test_contrast(fit, variable, at, values))
+  table <- found$contrasts
+  codes <- take_rows(found$codes, table$contrast_id)
+  table[c("family", "at", "contrast_id")] <- NULL
+  with_held_columns(table, codes, fit$design, at, after = "contrast")
 }
+
+# One family of `contrasts`, with its `codes` and `checks`.
+test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
+  if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
+  isolated(with_findings({
+    codes <- asked_contrasts(fit$design, variable, at, values)
+    codes$family <- family + 0
+    table <- contrast_table(each_dimension(fit, hazard_outcome, dimensions_of(fit)), codes, fit$design)
+    check_contrasts(table, fit)
+    list(contrasts = table, codes = codes)
+  }))
+}
+
+# Puts the columns of `at` into a table, under other names where it has theirs. `codes` has each
+# row's values.
+with_held_columns <- function(table, codes, design, at, after) {
+  held <- lapply(setNames(nm = names(at)), function(column) {
+    name <- names_of(design, column)[1]
+    given <- unlist(at[[column]])
+    if (is_categorical(name)) {
+      labelled(codes[[name]], design$levels[[name]])
+    } else {
+      given[match(codes[[name]], given)]
+    }
+  })
+  names(held) <- sprintf("%s%s", ifelse(names(held) %in% names(table), "at_", ""), names(held))
+  as_table(append(table, held, match(after, names(table))))
+}
+
+# A row for each dimension and row of `codes`.
+contrast_table <- function(outcomes, codes, design) {
+  rows <- paste(seq_len(nrow(codes)))
+  tests <- lapply(outcomes, function(outcome) {
+    contrasts <- setNames(lapply(records(codes), contrast_vector, study = outcome), rows)
+    known <- vapply(contrasts, function(x) all(is.finite(x)) && any(x != 0), TRUE)
+    contrast_tests(outcome, lapply(contrasts[known], with_simplest_pivot, study = outcome), codes$family[known])
+  })
+  tests <- lapply(run_tests(tests, outcomes[[1]]$settings), with_intervals)
+  words <- contrast_words(codes, design)
+  stack_tables(Map(outcomes, tests, f = function(outcome, tests) {
+    numbers <- stack_tables(lapply(rows, function(row) contrast_row(tests[[row]])))
+    label_table(as_table(c(words, list(contrast_id = seq_along(rows)), numbers)), dim = outcome$dim)
+  }))
+}
+
+# The tests of a named list of contrasts. run_tests() adjusts together the tests that share a name,
+# so each then takes its family's.
+contrast_tests <- function(outcome, contrasts, family) {
+  hypotheses <- Map(contrasts, names(contrasts), f = function(contrast, name) {
+    new_hypothesis(outcome, name, outcome$model$term[pivot_of(contrast)], contrast)
+  })
+  Map(replace, hazard_tests(outcome, hypotheses), rep("name", length(family)), as.character(family))
+}
+
+# `test` is NULL if there is no such contrast.
+contrast_row <- function(test) as_table(effect_columns(test, list())[contrast_columns])
+
+# A slope is a central difference over this share of the range, which balances its two errors.
+slope_step <- 1e-5
 
 # The mean difference between the diagrams' rows of the model matrix at the two values.
 contrast_vector <- function(study, code) {
@@ -43,10 +90,10 @@ contrast_vector <- function(study, code) {
     return(unname(colMeans(at(code$to) - at(code$from))))
   }
   value <- rows[[name]]
-  step <- 1e-5 * diff(range(diagrams[[name]]))
+  step <- slope_step * diff(range(diagrams[[name]]))
   # A logarithm bends fastest near zero, and ends there.
   if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) {
-    step <- pmin(step, 1e-5 * value)
+    step <- pmin(step, slope_step * value)
   }
   unname(colMeans((at(value + step) - at(value - step)) / ((value + step) - (value - step))))
 }
@@ -57,34 +104,4 @@ with_simplest_pivot <- function(study, contrast) {
   layout <- study$model$layout
   order <- attr(layout, "order")[match(study$model$term, labels(layout))]
   structure(contrast, pivot = pivot_of(contrast * (order == min(order[contrast != 0]))))
-}
-
-contrast_hypothesis <- function(study, name, contrast) {
-  new_hypothesis(study, name, study$model$term[pivot_of(contrast)], contrast)
-}
-
-# run_tests() adjusts together the tests that share a name, so each takes its family's.
-prepare_families <- function(study, hypotheses, family, tick) {
-  if (length(hypotheses) == 0) {
-    return(list())
-  }
-  tests <- prepare_tests(study, fitted_model(study), by_name(hypotheses), tick)
-  Map(function(test, name) replace(test, "name", name), tests, paste(family))
-}
-
-# A contrast's row, in the columns of `effects`. `test` is NULL if there is no such contrast.
-contrast_row <- function(test) {
-  ends <- if (is.null(test$ends)) c(NA_real_, NA_real_) else test$ends
-  columns <- test_columns(test, list())
-  columns[c("test_id", "series")] <- NULL
-  do.call(new_table, c(
-    list(hr = exp(or_na(test$coef)), conf_low = exp(ends[1]), conf_high = exp(ends[2])),
-    columns[c("p_value", "p_adjusted")],
-    list(
-      coef = or_na(test$coef), coef_low = ends[1], coef_high = ends[2], se = or_na(test[["se"]]),
-      robust_se = or_na(test$robust_se), df_subject = or_na(test$replication$df),
-      span = if (is.null(test)) NA_real_ else span_of(test), measured = isFALSE(test$discrete)
-    ),
-    columns[setdiff(names(columns), c("p_value", "p_adjusted"))]
-  ))
 }

@@ -8,46 +8,53 @@
 # That is about the smaller of the shares of its variance that lie within and between subjects.
 least_share_of_means <- 0.02
 
-# Returns the table `within_between`, with three rows for each such column. Only where the
+# Three rows for each such column; NULL if no subject has several diagrams. Only where the
 # difference is significant are there intervals, which take most of the time.
-within_between_study <- function(features, diagrams, settings, tick = function(n) NULL) {
-  parts <- c("within", "between", "difference")
-  prepare <- function(study) {
-    wider <- with_subject_means(study)
-    own <- wider$model$averaged
-    hypotheses <- lapply(seq_len(3 * length(own)), function(i) {
-      part <- parts[(i - 1) %% 3 + 1]
-      k <- (i - 1) %/% 3 + 1
-      pair <- c(own[k], ncol(study$model$x) + k)
-      used <- pair[c(part != "difference", part != "within")]
-      contrast <- structure(tabulate(used, ncol(wider$model$x)) + 0, pivot = max(used))
-      c(contrast_hypothesis(wider, paste(i), contrast), list(secondary = part != "difference"))
-    })
-    list(wider = wider, tests = prepare_families(wider, hypotheses, rep(parts, length(own)), tick))
+within_between_table <- function(dimensions, settings) {
+  if (!anyDuplicated(dimensions[[1]]$diagrams$unit)) {
+    return(NULL)
   }
-  finish <- function(part) {
-    model <- part$wider$model
-    list(within_between = stack_tables(lapply(seq_along(model$averaged), function(k) {
-      tests <- part$tests[3 * k - 2:0]
-      differs <- isTRUE(tests[[3]][["p"]] <= significance(settings))
-      if (differs) tests <- with_intervals(part$wider, tests, tick)
-      column <- model$averaged[k]
-      rows <- Map(function(test, name) label_table(contrast_row(test), part = name), tests, parts)
-      name <- colnames(model$x)[column]
-      label_table(stack_tables(rows), term = model$term[column], coefficient = name)
-    })))
-  }
-  analyse_dimensions(features, diagrams, settings, prepare, finish, tick)
+  wider <- lapply(dimensions, with_subject_means)
+  tests <- run_tests(lapply(wider, within_between_tests), settings)
+  stack_tables(Map(wider, tests, f = function(study, tests) {
+    model <- study$model
+    stack_tables(lapply(seq_along(model$averaged), function(k) {
+      three <- tests[3 * k - 2:0]
+      if (isTRUE(three[[3]][["p"]] <= significance(settings))) three <- with_intervals(three)
+      rows <- lapply(three, function(test) label_table(contrast_row(test), part = test$name))
+      j <- model$averaged[k]
+      label_table(
+        stack_tables(rows),
+        dim = study$dim, term = model$term[j], coefficient = colnames(model$x)[j]
+      )
+    }))
+  }))
 }
 
-# The study with those means after the model's columns. `averaged` says whose they are.
+within_between_tests <- function(study) {
+  averaged <- study$model$averaged
+  if (length(averaged) == 0) {
+    return(list())
+  }
+  n <- ncol(study$model$x)
+  contrasts <- do.call(c, Map(averaged, n - rev(seq_along(averaged)) + 1, f = function(j, means) {
+    lapply(list(j, c(j, means), means), function(used) {
+      structure(tabulate(used, n) + 0, pivot = max(used))
+    })
+  }))
+  parts <- rep(c("within", "between", "difference"), length(averaged))
+  tests <- contrast_tests(hazard_outcome(study), setNames(contrasts, seq_along(parts)), parts)
+  Map(c, tests, secondary = parts != "difference")
+}
+
+# The study with those means after the model's columns. `averaged` says of which columns.
 with_subject_means <- function(study) {
   model <- study$model
   stratum <- study$diagrams$stratum
   means <- unit_means(model$x, study$diagrams$unit)
   for (j in seq_len(ncol(means))) {
     whole <- squares_beyond(model$x[, j], study$model$x[, -j, drop = FALSE], stratum)
-    if (squares_beyond(means[, j], model$x, stratum) > least_share_of_means * whole + 1e-200) {
+    if (squares_beyond(means[, j], model$x, stratum) > least_share_of_means * whole + tiny_root^2) {
       model$x <- cbind(model$x, means[, j])
       model$term <- c(model$term, model$term[j])
       model$averaged <- c(model$averaged, j)

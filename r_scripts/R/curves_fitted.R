@@ -56,8 +56,8 @@ ratio_at <- function(study, fit, tests, contrast) {
     return(c(contrast[[used]] * or_na(test$coef), range(contrast[used] * test$ends)))
   }
   parts <- isolate(study$model$x, contrast)
-  estimate <- estimate_contrast(fit, contrast, replication_of(study, parts$x, parts$z))
-  c(or_na(estimate$coef), t_interval(estimate, study$settings$level))
+  estimate <- estimate_contrast(fit, contrast, effective_sample(study, parts$x, parts$z))
+  c(or_na(estimate$coef), t_interval(estimate, study$settings$confidence_level))
 }
 
 # Each stratum's cumulative hazard on a grid, as basehaz() gives it, for a diagram whose
@@ -108,11 +108,45 @@ typical_curves <- function(study, fit, baseline) {
   }))
 }
 
-# A curve for each row of `at`, from a fit that was saved. `diagrams` has `size` and `weight`.
-curves_at <- function(diagrams, baseline, at, settings) {
-  layout <- model_layout(settings$formula, diagrams, diagrams$size)
-  list(curves = stack_tables(lapply(seq_len(nrow(at)), function(row) {
-    curve <- standardised_curve(diagrams, layout, settings$coef, baseline, take_rows(at, row))
-    label_table(curve, row = row)
-  })))
+# A factor's curves have its code as their `value`, and its label as their `level`.
+with_level_column <- function(curves, design) {
+  if (!is.null(curves)) {
+    curves$level <- NA_character_
+    for (name in intersect(curves$variable, names(design$levels))) {
+      rows <- curves$variable == name
+      curves$level[rows] <- as_text(design$levels[[name]])[curves$value[rows]]
+    }
+  }
+  curves
+}
+
+# More curves than this could not be told apart.
+most_curves <- 100
+
+strand_curves <- function(fit, at) {
+  if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
+  warn_of(isolated(with_findings(list(curves = curves_at(fit, check_at(at, needed = TRUE))))))$curves
+}
+
+curves_at <- function(fit, at) {
+  n <- prod(lengths(at))
+  if (n < 1 || n > most_curves) input_error("at must give from 1 to ", most_curves, " curves, not ", n, ".")
+  codes <- held_codes(fit$design, at)
+  curves <- stack_tables(lapply(unique(fit$curves$dim), function(dim) {
+    features <- take_rows(fit$features, fit$features$dim == dim)
+    diagrams <- fit$design$table
+    diagrams$size <- tabulate(features$diagram, nrow(diagrams))
+    diagrams$weight <- replace(numeric(nrow(diagrams)), features$diagram, features$weight)
+    baseline <- take_rows(fit$baseline, fit$baseline$dim == dim)
+    baseline$stratum <- number_of(baseline$stratum)
+    layout <- model_layout(fit$design$formula, diagrams, diagrams$size)
+    coef <- fit$effects$coef[fit$effects$dim == dim]
+    stack_tables(Map(records(codes), seq_len(n), f = function(values, row) {
+      curve <- suppressWarnings(standardised_curve(diagrams, layout, coef, baseline, values))
+      label_table(curve, dim = dim, row = row)
+    }))
+  }))
+  if (is.null(curves)) input_error("no dimension has a complete fit to predict from. See the notes.")
+  if (anyNA(curves$survival)) input_error("the formula has no finite value at some of those values.")
+  with_held_columns(curves[names(curves) != "row"], take_rows(codes, curves$row), fit$design, at, after = "dim")
 }

@@ -3,7 +3,7 @@
 # Kaplan-Meier curves with Greenwood's standard errors and the Nelson-Aalen
 # cumulative hazard, pooled over strata, and the medians that R prints.
 kaplan_meier <- function(study) {
-  fit <- call_survival("survfit", study, "group", conf.int = study$settings$level)
+  fit <- call_survival("survfit", study, "group", conf.int = study$settings$confidence_level)
   # Only summary() always gives the standard error of the curve itself.
   steps <- summary(fit, censored = TRUE, rmean = "none")
   curve <- if (is.null(steps$strata)) 1 else as.integer(steps$strata)
@@ -18,7 +18,7 @@ kaplan_meier <- function(study) {
 
 # The paper's median: the smallest t with S(t) <= 1/2. Where the curve rests on
 # 1/2, R's own median is the midpoint of that stretch.
-paper_median <- function(curve) curve$time[which(curve$survival <= 0.5 + 1e-9)[1]]
+paper_median <- function(curve) curve$time[which(curve$survival <= 0.5 + rounding_error)[1]]
 
 # E[(T - centre)^k] for each k, which for centre 0 is the integral of
 # k t^(k - 1) S(t). What is still alive at `horizon` counts as dying there, so
@@ -31,14 +31,15 @@ curve_moments <- function(curve, horizon, orders, centre = 0) {
 
 # Where means stop: as chosen, or else at the dimension's last time.
 horizon_of <- function(study) {
-  if (is.na(study$settings$horizon)) max(study$features$at) else study$settings$horizon
+  horizon <- horizon_in(study$settings, study$dim)
+  if (is.null(horizon)) max(study$features$at) else horizon * study$time_scale
 }
 
 # survival +- margin, carried out on the logit scale.
 logit_limits <- function(survival, margin) {
   survival <- pmin(pmax(survival, 0), 1)
   spread <- survival * (1 - survival)
-  margin <- margin / ifelse(spread > 1e-9, spread, Inf)
+  margin <- margin / ifelse(spread > rounding_error, spread, Inf)
   list(lower = plogis(qlogis(survival) - margin), upper = plogis(qlogis(survival) + margin))
 }
 
@@ -63,7 +64,7 @@ subject_band <- function(features, curve, grid, level) {
   unit <- number_of(features$unit)
   n <- max(unit)
   survivors <- curve$n_risk - curve$n_event
-  inverse <- ifelse(survivors > 1e-9 * curve$n_risk, 1 / survivors, 0)
+  inverse <- ifelse(survivors > rounding_error * curve$n_risk, 1 / survivors, 0)
   expected <- c(0, cumsum(inverse * ifelse(curve$n_event > 0, curve$n_event / curve$n_risk, 0)))
   step_at <- function(time) findInterval(time, curve$time) + 1
   # Each unit's weighted sum of `values` (a column each) over times <= grid.
@@ -149,7 +150,7 @@ describe_groups <- function(study) {
         mean = moments[1], sd = sqrt(curve_moments(curve, horizon, 2, moments[1]))
       ),
       moments = new_table(group = group, order = 1:4, moment = moments),
-      curve_bands = label_table(subject_band(own, curve, grid, study$settings$level), group = group)
+      curve_bands = label_table(subject_band(own, curve, grid, study$settings$confidence_level), group = group)
     )
   })
   c(list(fit = km$fit, curves = km$curves), stack_by_name(parts), drawing_curves(study, grid))

@@ -20,16 +20,16 @@ subject_ph_test <- function(study, x, fit) {
     sum_by(score_residuals(terms, g) - influence %*% cox_information(terms, g), study$diagrams$unit)
   })
   rm(terms, place) # The function below would keep them in memory.
-  function(column, replication) {
+  function(column, effective) {
     vapply(efficient, function(scores) {
-      residuals <- unit_residuals(scores[, column], replication)
+      residuals <- unit_residuals(scores[, column], effective)
       variance <- sum(residuals^2)
       # With too few distinct times, g(t) adds nothing to the model.
-      if (!isTRUE(variance > 1e-14 / fit$var[column, column])) {
+      if (!isTRUE(variance > collinear^2 / fit$var[column, column])) {
         return(NA_real_)
       }
       t <- skew_corrected_t(sum(scores[, column]), sum(residuals^3), variance)
-      2 * pt(-abs(t), replication$df)
+      2 * pt(-abs(t), effective$df)
     }, 0)
   }
 }
@@ -60,16 +60,16 @@ period_fits <- function(study, x, edges) {
 }
 
 # One column's ratio in each period, and each unit's influence on each log ratio.
-period_ratios <- function(study, fits, edges, column, replication) {
+period_ratios <- function(study, fits, edges, column, effective) {
   fits <- lapply(fits, function(fit) {
     coef <- fit$coef[[column]]
-    influence <- if (is.na(coef)) NA * replication$share else fit$influence[, column]
+    influence <- if (is.na(coef)) NA * effective$share else fit$influence[, column]
     list(coef = coef, n_event = fit$n_event, influence = influence)
   })
   coef <- vapply(fits, `[[`, 0, "coef")
   influence <- do.call(cbind, lapply(fits, `[[`, "influence"))
-  margin <- qt((1 + study$settings$level) / 2, replication$df) *
-    apply(influence, 2, subject_error, replication)
+  margin <- qt((1 + study$settings$confidence_level) / 2, effective$df) *
+    apply(influence, 2, subject_error, effective)
   table <- new_table(
     start = edges[-length(edges)], stop = edges[-1], n_event = vapply(fits, `[[`, 0, "n_event"),
     hr = exp(coef), hr_low = exp(coef - margin), hr_high = exp(coef + margin)
@@ -79,12 +79,12 @@ period_ratios <- function(study, fits, edges, column, replication) {
 
 # Whether some period lies clearly above, or clearly below, both an earlier period
 # and a later one.
-has_turning_point <- function(periods, replication, alpha) {
+has_turning_point <- function(periods, effective, alpha) {
   n <- length(periods$coef)
   step <- function(from, to) {
-    error <- subject_error(periods$influence[, to] - periods$influence[, from], replication)
+    error <- subject_error(periods$influence[, to] - periods$influence[, from], effective)
     change <- periods$coef[to] - periods$coef[from]
-    if (isTRUE(abs(change) > qt(1 - alpha, replication$df) * error)) sign(change) else 0
+    if (isTRUE(abs(change) > qt(1 - alpha, effective$df) * error)) sign(change) else 0
   }
   any(vapply(seq_len(n)[-c(1, n)], function(middle) {
     before <- vapply(seq_len(middle - 1), step, 0, middle)
@@ -95,15 +95,15 @@ has_turning_point <- function(periods, replication, alpha) {
 
 # From the p-values of the two trends: one p-value, by Bonferroni's rule, and the
 # regime: "proportional", "monotone" (the ratio drifts one way) or "non-monotone".
-judge_variation <- function(study, p, periods, replication) {
+judge_variation <- function(study, p, periods, effective) {
   if (all(is.na(p))) {
     return(list(p = NA_real_, regime = NA_character_))
   }
   p <- p.adjust(p, "bonferroni")
-  alpha <- 1 - study$settings$level
+  alpha <- 1 - study$settings$confidence_level
   regime <- if (min(p, na.rm = TRUE) >= alpha) {
     "proportional"
-  } else if (isTRUE(p[["linear"]] < alpha) && !has_turning_point(periods, replication, alpha)) {
+  } else if (isTRUE(p[["linear"]] < alpha) && !has_turning_point(periods, effective, alpha)) {
     "monotone"
   } else {
     "non-monotone"
@@ -114,41 +114,40 @@ judge_variation <- function(study, p, periods, replication) {
 # For the study of one pair of groups: the p-value, the regime and the periods.
 time_variation <- function(study, fit, edges) {
   study <- drop_idle_strata(study)
-  replication <- pair_replication(study, study$groups[1], study$groups[2])
-  if (is.null(replication)) {
+  effective <- pair_sample(study, study$groups[1], study$groups[2])
+  if (is.null(effective)) {
     return(judge_variation(study, NA))
   }
   x <- design_matrix(study)
-  periods <- period_ratios(study, period_fits(study, x, edges), edges, 1, replication)
-  testable <- is_replicated(replication) && is_finite_estimate(fit$var[1, 1])
-  p <- if (testable) subject_ph_test(study, x, fit)(1, replication) else NA
-  c(judge_variation(study, p, periods, replication), list(bands = periods$table))
+  periods <- period_ratios(study, period_fits(study, x, edges), edges, 1, effective)
+  testable <- is_replicated(effective) && is_finite_estimate(fit$var[1, 1])
+  p <- if (testable) subject_ph_test(study, x, fit)(1, effective) else NA
+  c(judge_variation(study, p, periods, effective), list(bands = periods$table))
 }
 
 # For a formula: `bands` for each coefficient, and cox.zph()'s table `ph` with the
 # subject-level test of each term, which is Bonferroni's over its coefficients.
-term_variation <- function(study, fit, tests, ph, tick) {
+term_variation <- function(study, fit, tests, ph) {
   x <- study$model$x
   edges <- period_edges(study$features)
   fits <- period_fits(study, x, edges)
-  tick(0)
   test_column <- if (fit$finite) subject_ph_test(study, x, fit)
   columns <- lapply(seq_len(ncol(x)), function(j) {
     test <- tests[[colnames(x)[j]]]
     if (is.null(test$coef)) {
       return(judge_variation(study, NA))
     }
-    periods <- period_ratios(study, fits, edges, j, test$replication)
-    p <- if (is.null(test$robust_se)) NA else test_column(j, test$replication)
+    periods <- period_ratios(study, fits, edges, j, test$effective)
+    p <- if (is.null(test$robust_se)) NA else test_column(j, test$effective)
     table <- label_table(periods$table, term = test$term, coefficient = test$name)
-    c(judge_variation(study, p, periods, test$replication), list(bands = table))
+    c(judge_variation(study, p, periods, test$effective), list(bands = table))
   })
   terms <- unique(study$model$term)
   judged <- stack_tables(lapply(terms, function(term) {
     own <- columns[study$model$term == term]
     p <- p.adjust(vapply(own, `[[`, 0, "p"), "bonferroni")
     best <- order(p)[1]
-    steady <- isTRUE(p[best] >= 1 - study$settings$level)
+    steady <- isTRUE(p[best] >= 1 - study$settings$confidence_level)
     new_table(p_subject = p[best], regime = if (steady) "proportional" else own[[best]]$regime)
   }))
   if (is.null(ph)) ph <- new_table(term = terms, chisq = NA_real_, df = NA_real_, p = NA_real_)
@@ -158,24 +157,24 @@ term_variation <- function(study, fit, tests, ph, tick) {
   )
 }
 
-# The scaled Schoenfeld residuals of `settings$group` against the first group, from the deaths
+# The scaled Schoenfeld residuals of `group` against the first group, from the deaths
 # that the pair's periods rest on: those of cox.zph() for the pair alone, without the strata that
 # hold one group. Given such strata, cox.zph() returns a residual of zero for each of their
 # deaths, and scales as many other residuals wrongly (seen in survival 3.5-3).
-pair_residuals <- function(features, diagrams, settings) {
-  study <- new_study(scale_times(features, settings$scales), diagrams, settings)
-  study <- drop_idle_strata(restrict_groups(study, c(1, settings$group)))
+pair_residuals <- function(result, dim, group) {
+  settings <- result$settings
+  study <- drop_idle_strata(restrict_groups(dimensions_of(result, dim)[[1]], c(1, group)))
   x <- design_matrix(study)
   fit <- fit_cox(study$features, x, study$diagrams$weight, settings$ties)
   if (is.na(fit$coefficients[[1]])) { # The two groups meet only through a third.
-    return(list(residuals = data.frame(time = numeric(), residual = numeric())))
+    return(empty_table("time residual"))
   }
   terms <- cox_terms(study, x, fitted_coef(fit))
   deaths <- terms$deaths
   tied_mean <- sum_over_ties(deaths, terms$mean_x) / terms$n_tied
   raw <- terms$weight[deaths$diagram] * (terms$x[deaths$diagram, , drop = FALSE] - tied_mean)
-  list(residuals = new_table(
-    time = study$features$at[deaths$rows] / settings$scales,
+  new_table(
+    time = study$features$at[deaths$rows] / study$time_scale,
     residual = fit$coefficients[[1]] + nrow(raw) * drop(raw %*% fit$var[, 1])
-  ))
+  )
 }

@@ -20,7 +20,7 @@ comparison_grid <- function(features) {
 # NULL if no stratum holds all groups. Else `estimate` is a function from diagram
 # weights to a matrix with a column for each replicate and, for each group in
 # turn, rows for its median, its mean and its curve on `grid`.
-standardiser <- function(study, tick) {
+standardiser <- function(study) {
   diagrams <- study$diagrams
   common <- groups_in_stratum(study) == length(study$groups)
   features <- take_rows(study$features, common[study$features$stratum])
@@ -32,7 +32,7 @@ standardiser <- function(study, tick) {
   curves <- lapply(study$groups, function(group) {
     own <- take_rows(features, features$group == group)
     complete <- all(own$event == 1) && !is_truncated(own)
-    (if (complete) complete_mixture else censored_mixture)(own, diagrams, grid, horizon, tick)
+    (if (complete) complete_mixture else censored_mixture)(own, diagrams, grid, horizon)
   })
   stratum_sizes <- function(weights) {
     lapply(study$groups, function(group) {
@@ -64,7 +64,7 @@ group_rows <- function(study, standard, values, group) {
 # The differences of a pair. Medians and means are the reference's minus the
 # group's, as in the paper; the curve is the group's minus the reference's.
 standardised_differences <- function(study, standard, reference, group, df) {
-  level <- study$settings$level
+  level <- study$settings$confidence_level
   gap <- function(values) {
     if (is.null(values) || !all(c(reference, group) %in% study$groups)) {
       return(NULL)
@@ -118,7 +118,7 @@ standardised_curves <- function(study, standard) {
       error <- sqrt(rowMeans((replicates - values)^2, na.rm = TRUE))[-(1:2)]
     }
     curve <- pmax(values[-(1:2)], 0)
-    limits <- logit_interval(curve, error, n, study$settings$level)
+    limits <- logit_interval(curve, error, n, study$settings$confidence_level)
     new_table(
       group = group, time = standard$grid, survival = curve,
       lower = limits$lower, upper = limits$upper
@@ -143,16 +143,16 @@ simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   own <- deviations$curve[, defined, drop = FALSE]
   other <- deviations$reference[, defined, drop = FALSE]
   spread <- function(deviation) sqrt(rowMeans(deviation^2))
-  standardised <- t(abs(own - other) / pmax(spread(own - other), 1e-9))
+  standardised <- t(abs(own - other) / pmax(spread(own - other), rounding_error))
   largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
   critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
-  correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), 1e-18)
-  at_edge <- pmin(curve, reference) < 1e-9 | pmax(curve, reference) > 1 - 1e-9
+  correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), rounding_error^2)
+  at_edge <- pmin(curve, reference) < rounding_error | pmax(curve, reference) > 1 - rounding_error
   least <- (paired | at_edge) * critical * spread(own - other)
   join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, least^2))
   own <- logit_limits(curve, critical * spread(own))
   other <- logit_limits(reference, critical * spread(other))
-  difference <- ifelse(abs(curve - reference) < 1e-12, 0, curve - reference)
+  difference <- ifelse(abs(curve - reference) < fitting_error^2, 0, curve - reference)
   list(
     lower = pmax(difference - join(curve - own$lower, other$upper - reference), -1),
     upper = pmin(difference + join(own$upper - curve, reference - other$lower), 1)

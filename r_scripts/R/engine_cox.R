@@ -12,13 +12,14 @@ response_call <- function(features) {
 # readable. strata() stays bare: before survival 3.7-3, survival::strata() is
 # taken for an ordinary factor.
 call_survival <- function(fitter, study, terms, ...) {
+  advance()
   features <- with_factors(study$features, study$diagrams)
   if (!is.null(study$groups)) features$group <- as_factor(study$features$group, study$groups)
   formula <- str2lang(paste(
     deparse(response_call(features)), "~", paste(terms, collapse = " + ")
   ))
   # With fractional weights survival would switch to a variance of its own.
-  weighting <- if (study$settings$weighted) {
+  weighting <- if (is_weighted(study)) {
     list(weights = quote(weight), robust = FALSE)
   }
   eval(as.call(c(as.name(fitter), formula, data = quote(features), weighting, list(...))))
@@ -73,14 +74,15 @@ schoenfeld_test <- function(fit, residuals = TRUE) {
 }
 
 # The fitting routine behind coxph(), without the formula handling. `x`, `weight` and
-# `offset` have a row for each diagram. With `heed = identity`, its warnings are passed on.
+# `offset` have a row for each diagram. Unless `quiet`, its warnings are passed on.
 cox_fitter <- function(features, x, weight, ties, init = NULL, offset = NULL, resid = FALSE,
-                       control = coxph.control(), heed = suppressWarnings, ...) {
+                       control = coxph.control(), quiet = TRUE, ...) {
+  advance()
   diagram <- features$diagram
   truncated <- is_truncated(features)
   y <- cbind(if (truncated) features$entry, features$exit, features$event) + 0
   fitter <- if (truncated) agreg.fit else coxph.fit
-  heed(fitter(
+  (if (quiet) suppressWarnings else identity)(fitter(
     x[diagram, , drop = FALSE], y, strata = features$stratum,
     offset = if (is.null(offset)) numeric(nrow(y)) else offset[diagram], init = init,
     control = control, weights = weight[diagram], method = ties, rownames = NULL,
@@ -101,7 +103,7 @@ fit_cox <- function(features, x, weight, ties, init = NULL, ...) {
 # What R prints for the standard fits in `...`, one line a row.
 printed_output <- function(study, ...) {
   new_table(line = capture.output(for (fit in Filter(Negate(is.null), list(...))) {
-    print(if (inherits(fit, "coxph")) summary(fit, conf.int = study$settings$level) else fit)
+    print(if (inherits(fit, "coxph")) summary(fit, conf.int = study$settings$confidence_level) else fit)
     cat("\n")
   }))
 }

@@ -27,7 +27,7 @@ exchange_scheme <- function(diagrams, x) {
     return("between")
   }
   x <- centre_within(x, diagrams$stratum)
-  if (all(colSums(sum_by(x, unit)^2) <= 1e-18 * colSums(x^2))) "within" else "signs"
+  if (all(colSums(sum_by(x, unit)^2) <= rounding_error^2 * colSums(x^2))) "within" else "signs"
 }
 
 # For the scheme "places": the block of each diagram, within which it or its whole unit

@@ -83,7 +83,12 @@ batches <- function(n, height) {
 }
 
 # Applies `f` to batches of column numbers, and joins the matrices it returns.
-in_batches <- function(n, height, f) do.call(cbind, lapply(batches(n, height), f))
+in_batches <- function(n, height, f) {
+  do.call(cbind, lapply(batches(n, height), function(columns) {
+    advance()
+    f(columns)
+  }))
+}
 
 # values[rows, ], which R does faster for a vector than for a matrix.
 pick_rows <- function(values, rows) {
@@ -97,16 +102,6 @@ pick_rows <- function(values, rows) {
 
 or_na <- function(value, missing = NA_real_) if (length(value) == 0) missing else value
 
-# Reports `share` of the work to `tick`, in whole numbers.
-scaled_tick <- function(tick, share) {
-  done <- 0
-  function(n) {
-    before <- floor(done)
-    done <<- done + n * share
-    tick(floor(done) - before)
-  }
-}
-
 # Applies `f`, which returns `height` numbers, to one column at a time, which bounds memory.
 by_column <- function(values, height, f) {
   columns <- vapply(seq_len(ncol(values)), function(j) c(f(values[, j])), numeric(height))
@@ -114,17 +109,35 @@ by_column <- function(values, height, f) {
   columns
 }
 
-# The `value` of an expression, and the distinct `warnings` that it gave, which are not shown.
-with_warnings <- function(expression) {
-  warnings <- character()
-  value <- withCallingHandlers(expression, warning = function(warning) {
-    warnings <<- union(warnings, trimws(conditionMessage(warning)))
-    invokeRestart("muffleWarning")
-  })
-  list(value = value, warnings = warnings)
-}
-
 # How many different units each cell holds.
 count_units <- function(diagrams, cell, n = max(cell)) {
   tabulate(cell[!duplicated(number_of(cell, diagrams$unit))], n)
+}
+
+`%||%` <- function(value, otherwise) if (is.null(value)) otherwise else value
+
+# One element of each of several lists, as a vector of that `type`.
+field <- function(lists, name, type = 0) vapply(lists, `[[`, type, name)
+
+# A table with no rows, from its columns' names separated by spaces.
+empty_table <- function(...) {
+  columns <- strsplit(paste(...), " ")[[1]]
+  as_table(setNames(rep(list(numeric()), length(columns)), columns))
+}
+
+# A table's rows, each as a list.
+records <- function(table) lapply(seq_len(nrow(table)), function(i) lapply(table, `[[`, i))
+
+# `f`, which is slow, with its value kept for each distinct argument.
+memoise <- function(f) {
+  arguments <- values <- list()
+  function(argument) {
+    known <- Position(function(other) identical(other, argument), arguments)
+    if (is.na(known)) {
+      known <- length(arguments) + 1
+      arguments[[known]] <<- argument
+      values[[known]] <<- f(argument)
+    }
+    values[[known]]
+  }
 }

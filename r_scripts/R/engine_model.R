@@ -23,7 +23,7 @@ with_factors <- function(table, diagrams = table) {
 # The model's terms. scale(), poly() and ns() learn constants from their data, and
 # these are the constants that coxph() learns from the table of features.
 model_layout <- function(formula, diagrams, size) {
-  layout <- terms(as.formula(paste("~", formula), scripts_home))
+  layout <- terms(as.formula(paste("~", formula), package_home))
   if (!any(c("scale", "poly", "ns") %in% all.names(layout))) {
     return(layout)
   }
@@ -37,11 +37,11 @@ model_layout <- function(formula, diagrams, size) {
 }
 
 # Where a formula finds ns(), Surv() and the rest.
-scripts_home <- environment()
+package_home <- environment()
 
 # The model matrix of `rows`, which have the columns of `diagrams`.
 model_rows <- function(layout, rows, diagrams = rows) {
-  x <- model.matrix(layout, with_factors(rows, diagrams))
+  x <- model.matrix(layout, model.frame(layout, with_factors(rows, diagrams), na.action = na.pass))
   structure(x[, -1, drop = FALSE], term = labels(layout)[attr(x, "assign")[-1]])
 }
 
@@ -51,15 +51,6 @@ new_model <- function(formula, diagrams, size = rep(1, nrow(diagrams))) {
   x <- model_rows(layout, diagrams)
   plain <- matrix(x, nrow(x), dimnames = list(NULL, colnames(x)))
   list(layout = layout, term = attr(x, "term"), x = plain)
-}
-
-# For checking a formula before any fit: its columns, with each diagram counted once.
-model_columns <- function(diagrams, settings) {
-  model <- new_model(settings$formula, diagrams)
-  list(
-    columns = new_table(term = model$term, coefficient = colnames(model$x)),
-    values = new_table(value = model$x)
-  )
 }
 
 # Sorts the diagrams into the cells of a term, whose spreads may differ: the levels
@@ -81,7 +72,7 @@ isolate <- function(columns, contrast) {
 
 # The column that is replaced: the contrast's attribute `pivot`, or else its largest part.
 pivot_of <- function(contrast) {
-  c(attr(contrast, "pivot"), which.max(abs(contrast) * (1 + 1e-9 * sign(contrast))))[1]
+  c(attr(contrast, "pivot"), which.max(abs(contrast) * (1 + rounding_error * sign(contrast))))[1]
 }
 
 # Each diagram's row becomes the mean of its unit's.
@@ -100,16 +91,16 @@ squares_beyond <- function(x, z, stratum) {
 #   alphas    the levels at which its p-value will be judged
 new_hypothesis <- function(study, name, term, contrast = NULL) {
   columns <- study$model$x
-  own <- study$model$term == term
+  tested <- study$model$term == term
   cell <- term_cells(study$diagrams, term)
   variables <- all.vars(str2lang(term))
   discrete <- !any(vapply(variables, is_measurement, TRUE, diagrams = study$diagrams))
   parts <- if (is.null(contrast)) {
-    list(x = columns[, own, drop = FALSE], z = columns[, !own, drop = FALSE])
+    list(x = columns[, tested, drop = FALSE], z = columns[, !tested, drop = FALSE])
   } else {
     isolate(columns, contrast)
   }
-  if (is_summarised(study, parts)) parts$x <- visible_exposure(study, parts$x, parts$z)
+  if (moves_unit_means(study, parts)) parts$x <- residualised_exposure(study, parts$x, parts$z)
   c(parts, list(
     name = name, term = term, contrast = contrast, cell = cell, discrete = discrete,
     rows = which(!discrete | cell %in% cell[study$diagrams$size > 0]),
@@ -118,46 +109,55 @@ new_hypothesis <- function(study, name, term, contrast = NULL) {
 }
 
 # Whether whole subjects with several diagrams would change places, with the columns z at their
-# subjects' means. `look_within` is FALSE for a result of an earlier release.
-is_summarised <- function(study, parts) {
-  isTRUE(study$settings$look_within) && anyDuplicated(study$diagrams$unit) > 0 &&
-    ncol(parts$z) > 0 && exchange_scheme(study$diagrams, parts$x) == "between"
+# subjects' means. A comparison has no interactions, and always exchanges its subjects as they are.
+moves_unit_means <- function(study, parts) {
+  is.null(study$diagrams$group) && anyDuplicated(study$diagrams$unit) > 0 && ncol(parts$z) > 0 &&
+    exchange_scheme(study$diagrams, parts$x) == "between"
 }
 
 has_means <- function(study, z) {
   spread <- function(columns) colSums(centre_within(columns, study$diagrams$stratum)^2)
-  spread(unit_means(z, study$diagrams$unit)) > 1e-18 * spread(z)
+  spread(unit_means(z, study$diagrams$unit)) > rounding_error^2 * spread(z)
 }
+
+# Where whole subjects change places, a term that is centred within each has only rounding error
+# for its means, which must not pass for a covariate.
+without_centred_terms <- function(study, test) {
+  if (moves_unit_means(study, test)) test$z <- test$z[, has_means(study, test$z), drop = FALSE]
+  test
+}
+
+# An exposure that keeps less of its variance than this, given the means, has its error doubled.
+least_share_kept <- 1 / 4
 
 # Those means can all but determine the exposure: if every subject is seen on the same days, the
 # mean of arm:day is a multiple of arm. What tells the two apart then lies within subjects. So x is
 # replaced by what it adds to z, which has the same coefficient, and is tested by sign flips.
-visible_exposure <- function(study, x, z) {
+residualised_exposure <- function(study, x, z) {
   stratum <- study$diagrams$stratum
   means <- unit_means(z, study$diagrams$unit)[, has_means(study, z), drop = FALSE]
   left <- function(j, others) squares_beyond(x[, j], cbind(x[, -j], others), stratum)
   kept <- vapply(seq_len(ncol(x)), function(j) left(j, means) / left(j, z), 0)
-  if (!isTRUE(min(kept) < 1 / 4)) {
+  if (!isTRUE(min(kept) < least_share_kept)) {
     return(x)
   }
   slopes <- qr.coef(qr(centre_within(z, stratum)), x)
   x - z %*% replace(slopes, is.na(slopes), 0)
 }
 
-# A hypothesis for each coefficient, and one for each term that has several.
-model_hypotheses <- function(study) {
+# A hypothesis for each coefficient of `terms`, and one for each term that has several.
+model_hypotheses <- function(study, terms = study$settings$terms %||% study$model$term) {
   term <- study$model$term
   names <- colnames(study$model$x)
-  single <- lapply(seq_along(term), function(j) {
+  single <- lapply(which(term %in% terms), function(j) {
     new_hypothesis(study, names[j], term[j], as.numeric(seq_along(term) == j))
   })
-  joint <- lapply(unique(term[duplicated(term)]), function(one) new_hypothesis(study, one, one))
+  several <- intersect(term[duplicated(term)], terms)
+  joint <- lapply(several, function(one) new_hypothesis(study, one, one))
   by_name(c(single, joint))
 }
 
-by_name <- function(items) setNames(items, vapply(items, `[[`, "", "name"))
-
-significance <- function(settings) round(1 - settings$level, 12)
+by_name <- function(items) setNames(items, field(items, "name", ""))
 
 # A column of 0 and 1 for each of `levels`.
 indicators <- function(code, levels, prefix) {

@@ -1,4 +1,8 @@
 # The one resampler. Every permutation p-value of every question comes from resample().
+#
+# It takes a family: tests that undergo the same arrangements. A family's class says two things.
+#   statistics_under()  its tests' statistics under a batch of arrangements
+#   decisions()         the p-values that it will report, and the levels at which they are judged
 
 # With n_permutations = "auto": how many random arrangements have been drawn at each
 # look, and the most that are listed in full instead.
@@ -8,89 +12,109 @@ auto_listed <- 20000
 # The looks of tests that cost more for each arrangement: those of regions and of outcomes.
 costly_looks <- auto_looks[auto_looks < 80000]
 
+# A look errs with this probability on each side, so that the ten looks together change under 1 in
+# 1,000 of the decisions that endless drawing would reach.
+look_error <- 1e-4
+
 # How many random arrangements are drawn before any p-value is looked at.
 first_look <- function(settings) {
   if (identical(settings$n_permutations, "auto")) auto_looks[1] else settings$n_permutations
 }
 
 # How many arrangements to take by each look, and whether they are all of the `possible` ones.
-# `looks` are for "auto". For the progress bar, the first look counts as first_look() steps.
-resampling_plan <- function(possible, settings, looks = auto_looks) {
+# `looks` are for "auto". The first look fills this `share` of the progress bar's permutations.
+resampling_plan <- function(possible, settings, looks = auto_looks, share = 0) {
   auto <- identical(settings$n_permutations, "auto")
   exact <- possible <= if (auto) auto_listed else settings$n_permutations
   if (!auto) looks <- settings$n_permutations
   if (exact) looks <- possible
-  list(exact = exact, looks = looks, seed = settings$seed, pace = first_look(settings) / looks[1])
+  pace <- share * first_look(settings) / looks[1]
+  list(exact = exact, looks = looks, seed = settings$seed, pace = pace)
 }
 
-# The null distribution of every column, under the same rearrangements.
-#   design     what is rearranged; see exchanges.R
-#   scores     a matrix with a row for each item of the design
-#   statistic  function(scores, arrangement, wanted), which returns a matrix with a row for each
-#              arrangement and a column for each of the tests `wanted`
-#   undecided  a function of the result so far. It says which columns go on to the next look,
-#              or gives one answer for all.
-#   store      FALSE where there are too many columns to keep their statistics
-# Returns `observed`, `exact`, and for each column the number `n` of arrangements taken. With
-# `store`, `statistics` holds each column's. Without, `n_reaching` counts those that reach the
-# observed one, and `maxima` holds the largest of each arrangement.
-resample <- function(design, scores, statistic, plan, tick, undecided = function(null) FALSE,
-                     observed = statistic(scores, as_observed(design), TRUE), store = TRUE) {
-  # By default R first searches each factor for NaN, which takes longer than the product.
-  before <- options(matprod = "blas")
-  on.exit(options(before))
-  k <- length(observed)
-  null <- list(
-    observed = c(observed), exact = plan$exact, n = numeric(k), statistics = vector("list", k),
-    n_reaching = numeric(k), maxima = numeric()
+# `tests` is a list, each with its `observed` statistic, and `design` says what is rearranged (see
+# engine_exchanges.R). Where there are too many tests to `store` their null statistics, the family
+# keeps `n_reaching`, how many reach each observed one, and the `maxima` of the arrangements.
+new_family <- function(class, tests, design, plan, ..., store = TRUE) {
+  structure(
+    list(
+      tests = tests, design = design, plan = plan, store = store,
+      observed = unname(field(tests, "observed")), ...
+    ),
+    class = c(class, "test_family")
   )
-  progress <- scaled_tick(tick, plan$pace)
-  arrange <- arrangements(design, plan$exact)
-  wanted <- seq_len(k)
+}
+
+# A matrix with a row for each arrangement, and a column for each of the tests `wanted`.
+statistics_under <- function(family, arrangement, wanted) UseMethod("statistics_under")
+
+statistics_under.test_family <- function(family, arrangement, wanted) {
+  do.call(cbind, lapply(unname(family$tests[wanted]), function(test) {
+    rearranged_statistic(test$design, test$scores, arrangement)
+  }))
+}
+
+# A table with a row for each decision: its `p`, the number `n` of arrangements behind it, its
+# `alpha`, and the `test` that must go on while it is open. Without that column, all must.
+decisions <- function(family) UseMethod("decisions")
+
+# Returns the family with each test's `null` statistics, and whether those are `exact`.
+resample <- function(family) {
+  plan <- family$plan
+  arrange <- arrangements(family$design, plan$exact)
+  family$tests <- lapply(family$tests, replace, "exact", plan$exact)
+  wanted <- seq_along(family$tests)
   taken <- 0
   seed_generator(plan$seed)
   for (look in plan$looks) {
-    parts <- lapply(batches(look - taken, nrow(scores)), function(numbers) {
-      progress(length(numbers))
-      drawn <- statistic(scores, arrange(taken + numbers), wanted)
-      if (store) drawn else summarise_batch(drawn, null$observed)
+    drawn <- lapply(batches(look - taken, length(family$design$block)), function(numbers) {
+      advance(length(numbers) * plan$pace)
+      statistics <- statistics_under(family, arrange(taken + numbers), wanted)
+      if (family$store) statistics else summarise_batch(family, statistics)
     })
-    if (store) {
-      drawn <- unname(do.call(rbind, parts))
-      null$statistics[wanted] <- lapply(seq_along(wanted), function(j) {
-        c(null$statistics[[wanted[j]]], drawn[, j])
-      })
-    } else {
-      null$n_reaching <- Reduce(`+`, lapply(parts, `[[`, "n_reaching"), null$n_reaching)
-      null$maxima <- c(null$maxima, unlist(lapply(parts, `[[`, "maxima")))
-    }
-    null$n[wanted] <- taken <- look
+    family <- if (family$store) with_statistics(family, drawn, wanted) else with_sums(family, drawn)
+    taken <- look
     if (look == max(plan$looks)) break
-    # A column that has stopped cannot start again, for it has missed some arrangements.
-    wanted <- intersect(wanted, which(rep_len(undecided(null), k)))
+    # A test that has stopped cannot start again, for it has missed some arrangements.
+    wanted <- intersect(wanted, undecided_tests(family))
     if (length(wanted) == 0) break
   }
-  null
+  family
 }
 
-summarise_batch <- function(drawn, observed) {
+with_statistics <- function(family, drawn, wanted) {
+  drawn <- unname(do.call(rbind, drawn))
+  for (j in seq_along(wanted)) {
+    family$tests[[wanted[j]]]$null <- c(family$tests[[wanted[j]]][["null"]], drawn[, j])
+  }
+  family
+}
+
+summarise_batch <- function(family, statistics) {
   list(
-    n_reaching = rowSums(t(drawn) >= observed - 1e-9 * pmax(observed, 1)),
-    maxima = drawn[cbind(seq_len(nrow(drawn)), max.col(drawn, "first"))]
+    n_reaching = rowSums(t(statistics) >= family$observed - tie_width(c(family$observed, 1))),
+    maxima = statistics[cbind(seq_len(nrow(statistics)), max.col(statistics, "first"))]
   )
 }
 
-# Each column of a stored null distribution as a test: `observed`, `null` and `exact`.
-null_columns <- function(null) {
-  Map(list, observed = null$observed, null = null$statistics, exact = null$exact)
+with_sums <- function(family, drawn) {
+  counts <- lapply(drawn, `[[`, "n_reaching")
+  family$n_reaching <- Reduce(`+`, counts, family$n_reaching %||% 0)
+  family$maxima <- c(family$maxima, unlist(lapply(drawn, `[[`, "maxima")))
+  family
+}
+
+# The stopping rule: draw until Monte Carlo error can change no decision.
+undecided_tests <- function(family) {
+  made <- decisions(family)
+  open <- is_undecided(made$p, made$n, made$alpha)
+  if (any(open)) made$test[open] %||% seq_along(family$tests)
 }
 
 # Whether more arrangements could still carry each `p`, from n random ones, across `alpha`.
-# A look errs with probability 1e-4 a side, so that the ten looks together change under 1 in
-# 1,000 of the decisions that endless drawing would reach.
 is_undecided <- function(p, n, alpha) {
   beyond <- round(p * (n + 1)) - 1
-  pmin(pbinom(beyond, n, alpha), pbinom(beyond - 1, n, alpha, lower.tail = FALSE)) > 1e-4
+  pmin(pbinom(beyond, n, alpha), pbinom(beyond - 1, n, alpha, lower.tail = FALSE)) > look_error
 }
 
 # Names the generators too, so that the session's own choice does not matter.

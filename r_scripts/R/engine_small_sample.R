@@ -4,11 +4,22 @@
 # corrections here come from the linear model that has one row for each diagram,
 # weighted by its features, and the strata and the model's terms as columns.
 
+# A column that varies only in its last three digits is constant.
+last_digits <- 1e-13
+
+# A residual is scaled up for its leverage at most tenfold.
+most_leverage <- 0.99
+
+# Johnson's correction holds for a mild skewness, and for t near its critical value. Beyond these
+# it stops growing, so that it cannot hide a large effect.
+most_skewness <- 0.75
+most_corrected_t <- 2
+
 # An orthonormal basis for what `x` adds to the means of the blocks.
 basis_within <- function(x, block, weight = rep(1, length(block))) {
   x <- centre_within(x, rep(1, length(block)), weight)
   centred <- centre_within(x, block, weight) * sqrt(weight)
-  varies <- colSums(centred^2) > 1e-14 * colSums(weight * x^2) & colSums(centred^2) > 1e-200
+  varies <- colSums(centred^2) > pmax(collinear^2 * colSums(weight * x^2), tiny_root^2)
   decomposition <- qr(centred[, varies, drop = FALSE])
   qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
 }
@@ -21,11 +32,11 @@ basis_beyond <- function(x, others, block, weight = rep(1, length(block))) {
   # Taking off one row leaves a constant column exactly zero, not rounding error.
   size <- colSums(x^2)
   x <- x - rep(x[which.max(weight), ], each = nrow(x))
-  x <- x[, colSums(x^2) > 1e-26 * size, drop = FALSE]
+  x <- x[, colSums(x^2) > last_digits^2 * size, drop = FALSE]
   x <- centre_within(x, rep(1, length(block)), weight)
-  x <- x / rep(pmax(sqrt(colSums(weight * x^2)), 1e-150), each = nrow(x))
+  x <- x / rep(pmax(sqrt(colSums(weight * x^2)), sqrt(tiny)), each = nrow(x))
   x <- project_out(centre_within(x, block, weight) * sqrt(weight), others)
-  decomposition <- qr(x[, colSums(x^2) > 1e-12, drop = FALSE])
+  decomposition <- qr(x[, colSums(x^2) > fitting_error^2, drop = FALSE])
   basis <- qr.Q(decomposition)[, seq_len(decomposition$rank), drop = FALSE]
   if (ncol(basis) > 0 && decomposition$qr[1] < 0) -basis else basis
 }
@@ -37,14 +48,15 @@ unit_parts <- function(contrast, nuisance, unit, block, weight = rep(1, length(u
   contrast <- cbind(contrast)
   share <- rowSums(sum_by(contrast^2, unit))
   cell <- number_of(unit, block)
-  block_weight <- pmax(sum_by(weight, block)[block], 1e-300)
+  block_weight <- pmax(sum_by(weight, block)[block], tiny)
   by_block <- rowSums(sum_by(contrast * sqrt(weight / block_weight), cell)^2)
   absorbed <- drop(sum_by(by_block, unit[!duplicated(cell)]))
   for (column in asplit(contrast, 2)) {
     absorbed <- absorbed + rowSums(sum_by(cbind(contrast, nuisance) * c(column), unit)^2)
   }
-  leverage <- absorbed / pmax(share, 1e-300)
-  list(share = share, leverage = pmin(leverage, 0.99), alone = leverage > 1 - 1e-8 & share > 1e-9)
+  leverage <- absorbed / pmax(share, tiny)
+  alone <- leverage > 1 - 10 * rounding_error & share > rounding_error
+  list(share = share, leverage = pmin(leverage, most_leverage), alone = alone)
 }
 
 # Kish's effective number of these units, less their leverage: n - 1 if all alike.
@@ -57,7 +69,7 @@ effective_df <- function(parts, units) {
 # units' parts and `df`, that of the smaller side of the contrast. `df` is NA if a
 # side has one unit, or the fit absorbs all of some unit's noise. `sides` is a list
 # of masks; by default the diagrams above and below their fitted exposure.
-replication_of <- function(study, x, z, sides = NULL) {
+effective_sample <- function(study, x, z, sides = NULL) {
   diagrams <- study$diagrams
   unit <- diagrams$unit
   weight <- diagrams$weight * tabulate(study$features$diagram, nrow(diagrams))
@@ -66,7 +78,7 @@ replication_of <- function(study, x, z, sides = NULL) {
   if (length(contrast) == 0) {
     return(NULL)
   }
-  contrast[abs(contrast) < 1e-9] <- 0
+  contrast[abs(contrast) < rounding_error] <- 0
   parts <- unit_parts(contrast, nuisance, unit, diagrams$stratum, weight)
   if (is.null(sides)) sides <- list(contrast < 0, contrast > 0 & !any(parts$alone))
   df <- vapply(sides, function(side) {
@@ -76,7 +88,7 @@ replication_of <- function(study, x, z, sides = NULL) {
   c(parts, list(df = min(df)))
 }
 
-is_replicated <- function(replication) !is.null(replication) && !is.na(replication$df)
+is_replicated <- function(effective) !is.null(effective) && !is.na(effective$df)
 
 # The units' contributions to a sum (a column for each sum), less their fitted
 # values and scaled up for their leverage. Squared, they add up to its variance.
@@ -88,12 +100,11 @@ unit_residuals <- function(contribution, parts) {
 subject_error <- function(contribution, parts) sqrt(sum(unit_residuals(contribution, parts)^2))
 
 # A t statistic with Johnson's correction for skewed contributions, whose cubes add
-# up to `cubes`. The skewness is capped at +-0.75, and the correction stops growing
-# at |t| = 2, so that it cannot hide a large effect.
+# up to `cubes`.
 skew_corrected_t <- function(total, cubes, variance) {
   t <- total / sqrt(variance)
-  skewness <- cubes / variance^1.5
-  t + pmax(pmin(skewness, 0.75), -0.75) * (2 * pmin(t^2, 4) + 1) / 6
+  skewness <- pmax(pmin(cubes / variance^1.5, most_skewness), -most_skewness)
+  t + skewness * (2 * pmin(t^2, most_corrected_t^2) + 1) / 6
 }
 
 # Widens a normal critical value for a bootstrap over few units: Student's t for

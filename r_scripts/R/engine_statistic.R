@@ -10,12 +10,15 @@ studentised_statistic <- function(design, scores) {
 }
 
 # A design is balanced if every item has the same part in the exposure.
-is_balanced <- function(tested) diff(range(sqrt(rowSums(tested^2)))) < 1e-10
+is_balanced <- function(tested) diff(range(sqrt(rowSums(tested^2)))) < nearly_collinear
+
+# The square of an exposure costs a degree of freedom, which smaller studies cannot spare.
+fewest_units_for_square <- 12
 
 # Scores cannot rise above a diagram's deaths, so they curve along a numeric exposure that
-# has an effect. Its square is taken out of the residuals too, given 12 units to spare it.
+# has an effect. Its square is taken out of the residuals too.
 squared_exposure <- function(design) {
-  if (ncol(design$tested) > 1 || max(design$unit) < 12) {
+  if (ncol(design$tested) > 1 || max(design$unit) < fewest_units_for_square) {
     return(design$others[, 0])
   }
   basis_beyond(design$tested^2, cbind(design$others, design$tested), design$block)
@@ -27,7 +30,7 @@ welch_parts <- function(design, cell) {
   parts <- unit_parts(design$tested, nuisance, design$unit, design$block)
   parts$cell <- number_of(cell[!duplicated(design$unit)])
   parts$df <- vapply(split(seq_along(parts$cell), parts$cell), effective_df, 0, parts = parts)
-  parts$fewest_df <- min(parts$df[sum_by(parts$share, parts$cell) > 1e-9])
+  parts$fewest_df <- min(parts$df[sum_by(parts$share, parts$cell) > rounding_error])
   parts
 }
 
@@ -39,7 +42,7 @@ by_unit <- function(design, values) {
 # two groups, such as pairs, this orders arrangements just as |O - E| does.
 score_statistic <- function(design, scores) {
   total <- crossprod(design$tested, scores)
-  noise <- 1e-18 * colSums(scores^2) / nrow(scores)
+  noise <- rounding_error^2 * colSums(scores^2) / nrow(scores)
   colSums(total * solve_each(unit_products(design, scores), total, noise))
 }
 
@@ -61,7 +64,7 @@ welch_deviate <- function(design, scores) {
   } else {
     variance <- unit_products(design, residuals * inflation[design$unit])
     direction <- solve_each(variance, total, 0, floor)
-    direction <- direction / rep(sqrt(colSums(direction^2)) + 1e-100, each = nrow(direction))
+    direction <- direction / rep(sqrt(colSums(direction^2)) + tiny_root, each = nrow(direction))
     total <- colSums(direction * total)
     contribution <- ((exposure * inflation[design$unit]) %*% direction) * residuals
   }
@@ -71,7 +74,9 @@ welch_deviate <- function(design, scores) {
 }
 
 # Keeps the statistic finite when each cell's scores are all alike.
-variance_floor <- function(parts, total) 1e-10 * sum(parts$share^2) * colSums(total^2) + 1e-100
+variance_floor <- function(parts, total) {
+  nearly_collinear * sum(parts$share^2) * colSums(total^2) + tiny_root
+}
 
 # The last steps of welch_deviate(), from the contributions' `squares` in each cell and `cubes`.
 normal_deviate <- function(parts, total, squares, cubes, floor) {
@@ -84,6 +89,9 @@ normal_deviate <- function(parts, total, squares, cubes, floor) {
 
 # The statistic of one column of scores under each arrangement.
 rearranged_statistic <- function(design, scores, arrangement) {
+  if (!design$balanced && design$scheme == "between" && ncol(design$tested) == 1) {
+    return(quick_statistic(design, scores, arrangement))
+  }
   studentised_statistic(design, rearrange(design, scores, arrangement))
 }
 

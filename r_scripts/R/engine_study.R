@@ -1,13 +1,8 @@
 # The data of one homology dimension, in the form that every estimator takes.
 #
-# `diagrams` has a row for each diagram, empty ones too: `unit` (the independent
-# unit), `stratum`, and the model's variables, named x1, x2, ... if numeric and
-# f1_, f2_, ... if categorical. A comparison also has `group`, in which 1 is the
-# reference. All codes count from 1.
-#
-# `features` has a row for each feature: `diagram` (its row in `diagrams`),
-# `birth`, `time`, `event`, `weight` (constant within a diagram) and, on the
-# death axis, `start`.
+# `diagrams` is the table of a design (input_design.R), with a row for each diagram, empty ones too.
+# `features` are those of input_lifetimes.R: `diagram` (the row in `diagrams`), `birth`, `time`,
+# `event`, `weight` (constant within a diagram) and, on the death axis, `start`.
 
 covariate_names <- function(diagrams) {
   grep("^(x[0-9]+|f[0-9]+_)$", names(diagrams), value = TRUE)
@@ -19,10 +14,21 @@ variable_names <- function(diagrams) {
 
 is_truncated <- function(features) "start" %in% names(features)
 
+is_weighted <- function(study) study$settings$weighting == "diagram"
+
+# Each dimension of a study, or of a finished fit, with its times scaled for survival.
+dimensions_of <- function(study, dims = study$settings$dims) {
+  Map(dims, study$time_scales[match(dims, study$settings$dims)], f = function(dim, scale) {
+    features <- scale_times(take_rows(study$features, study$features$dim == dim), scale)
+    features$dim <- NULL
+    c(new_dimension(features, study$design$table, study$settings), dim = dim, time_scale = scale)
+  })
+}
+
 # Adds to the features their diagram's columns and three of their own. survival
 # treats nearly equal times as tied, so `at` is the time after that merging, and
 # `entry` and `exit` are the ranks of the merged start and time.
-new_study <- function(features, diagrams, settings) {
+new_dimension <- function(features, diagrams, settings) {
   features$diagram <- as.integer(features$diagram)
   features$weight <- as.numeric(features$weight)
   for (name in c("stratum", "unit", variable_names(diagrams))) {
@@ -59,4 +65,20 @@ scale_times <- function(table, scale, by = `*`) {
     if (!is.null(table$moment)) table$moment <- by(table$moment, scale^table$order)
   }
   table
+}
+
+# Map() over the dimensions, in which survival's warnings become findings about each.
+each_dimension <- function(study, f, ...) {
+  Map(study$settings$dims, ..., f = function(dim, ...) {
+    noting_warnings(f(...), dimension(dim), study$design)
+  })
+}
+
+# Stacks the dimensions' lists of `tables`, in the user's units and under a first column `dim`.
+stack_dimensions <- function(dimensions, tables) {
+  stack_by_name(Map(dimensions, tables, f = function(study, tables) {
+    lapply(Filter(Negate(is.null), tables), function(table) {
+      label_table(scale_times(table, study$time_scale, `/`), dim = study$dim)
+    })
+  }))
 }

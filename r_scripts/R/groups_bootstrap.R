@@ -24,8 +24,8 @@ unit_sampler <- function(diagrams) {
 
 # Applies an estimator to the replicates numbered `wanted`, which are the same at every
 # call. It takes a matrix of diagram weights, and returns a matrix; both have a column for
-# each replicate.
-bootstrap <- function(study, estimate, tick, wanted = seq_len(study$settings$n_bootstrap)) {
+# each replicate. Each moves the progress bar by `pace`.
+bootstrap <- function(study, estimate, wanted = seq_len(study$settings$n_bootstrap), pace = 0) {
   if (length(wanted) == 0) {
     return(NULL)
   }
@@ -35,7 +35,7 @@ bootstrap <- function(study, estimate, tick, wanted = seq_len(study$settings$n_b
   in_batches(max(wanted), nrow(study$diagrams), function(numbers) {
     counts <- draw(length(numbers))[, is_wanted[numbers], drop = FALSE]
     estimates <- if (ncol(counts) > 0) estimate(counts * study$diagrams$weight)
-    tick(ncol(counts))
+    advance(pace * ncol(counts))
     estimates
   })
 }
@@ -43,15 +43,13 @@ bootstrap <- function(study, estimate, tick, wanted = seq_len(study$settings$n_b
 # Returns an estimator of the groups' coefficients: coxph(weights =) on the diagrams of
 # positive weight. Covariates go first, so that a replicate in which they coincide with a
 # group yields NA and not an unadjusted effect.
-plain_refitter <- function(study, start, estimated, tick) {
+plain_refitter <- function(study, start, estimated) {
   n_effects <- length(study$groups) - 1
   columns <- rev(estimated)
   x <- design_matrix(study)[, columns, drop = FALSE]
   features <- study$features
-  every <- ceiling(1e5 / nrow(study$features))
   function(weights) {
     effects <- vapply(seq_len(ncol(weights)), function(b) {
-      if (b %% every == 0) tick(0)
       coef <- numeric(length(start))
       coef[columns] <- tryCatch(
         fit_cox(features, x, weights[, b], study$settings$ties, start[columns])$coefficients,

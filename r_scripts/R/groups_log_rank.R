@@ -2,7 +2,7 @@
 
 # survdiff() takes no weights, no covariates and no (start, stop] times.
 uses_survdiff <- function(study) {
-  !study$settings$weighted && !is_truncated(study$features) &&
+  !is_weighted(study) && !is_truncated(study$features) &&
     ncol(study$covariates) == 0
 }
 
@@ -42,13 +42,10 @@ null_model <- function(study) {
 }
 
 # The Cox model of the groups in `study`, their pooled test, and cox.zph().
-standard_tests <- function(study, tick, residuals = TRUE) {
+standard_tests <- function(study, residuals = TRUE) {
   fit <- cox_model(study)
-  tick(0)
   null <- null_model(study)
   logrank <- log_rank(study, fit, null$coef)
-  tick(0)
   ph <- if (any(!is.na(fit$coefficients))) schoenfeld_test(fit, residuals)
-  tick(0)
   list(fit = fit, null = null, logrank = logrank, ph = ph)
 }

@@ -4,13 +4,13 @@
 # and C to A agree, and so do their subject-level tests. R's standard tests, the
 # paper's test and the periods use the features of the pair alone.
 
-# Every pair, with the replication behind it. One with the first group is named as its
+# Every pair, with its effective sample. One with the first group is named as its
 # coefficient is.
 group_pairs <- function(study) {
   by_name(lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
     list(
       name = paste0("group", code[2], if (code[1] > 1) paste0("-group", code[1])),
-      reference = code[1], group = code[2], replication = pair_replication(study, code[1], code[2])
+      reference = code[1], group = code[2], effective = pair_sample(study, code[1], code[2])
     )
   }))
 }
@@ -29,25 +29,25 @@ pair_hypotheses <- function(study, pairs) {
     contrast <- group_contrast(study, pair$reference, pair$group)
     hypothesis <- new_hypothesis(study, pair$name, "group", contrast)
     hypothesis$alphas <- hypothesis$alphas / divisors
-    hypothesis$replication <- pair$replication
+    hypothesis$effective <- pair$effective
     hypothesis
   })
 }
 
 # The standard tests of one pair, which for two groups are those already made.
-pair_tests <- function(study, shared, pair, tick) {
+pair_tests <- function(study, shared, pair) {
   tests <- shared$standard
-  if (is.null(pair$replication) || is.null(tests)) {
+  if (is.null(pair$effective) || is.null(tests)) {
     return(NULL)
   }
   if (length(study$groups) > 2) {
     study <- restrict_groups(study, c(pair$reference, pair$group))
-    own <- pair_replication(study, pair$reference, pair$group)
+    own <- pair_sample(study, pair$reference, pair$group)
     if (is.null(own) || !any(study$features$event == 1)) {
       return(NULL)
     }
-    tests <- standard_tests(study, tick, residuals = FALSE)
-    if (is_replicated(own)) tests$paper <- paper_test(study, tests$null$scores, pair$test, tick)
+    tests <- standard_tests(study, residuals = FALSE)
+    if (is_replicated(own)) tests$paper <- paper_test(study, tests$null$scores, pair$test)
   }
   c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
 }
@@ -59,19 +59,19 @@ curve_df <- function(study, shared, pair, df) {
     return(df)
   }
   study$features <- take_rows(study$features, shared$curves$mix[study$features$stratum] > 0)
-  min(df, or_na(pair_replication(study, pair$reference, pair$group)$df))
+  min(df, or_na(pair_sample(study, pair$reference, pair$group)$df))
 }
 
 # The pair's row of the `pairwise` table, its periods and its difference of curves.
-compare_pair <- function(study, shared, pair, tick) {
+compare_pair <- function(study, shared, pair) {
   settings <- study$settings
   finite <- isTRUE(is_finite_estimate(pair$test[["se"]]^2))
-  effect <- estimate_contrast(shared$fit, pair$test$contrast, pair$replication, finite)
+  effect <- estimate_contrast(shared$fit, pair$test$contrast, pair$effective, finite)
   coef <- or_na(effect$coef)
-  df <- or_na(effect$replication$df)
+  df <- or_na(effect$df_subject)
   replicates <- if (!is.null(effect$robust_se)) pair_replicates(study, shared$replicates, pair)
-  tests <- pair_tests(study, shared, pair, tick)
-  interval <- exp(percentile_interval(replicates, settings$level, df))
+  tests <- pair_tests(study, shared, pair)
+  interval <- exp(percentile_interval(replicates, settings$confidence_level, df))
   differences <- standardised_differences(
     study, shared$curves, pair$reference, pair$group, curve_df(study, shared, pair, df)
   )
@@ -105,7 +105,7 @@ compare_pair <- function(study, shared, pair, tick) {
 
 # `summary` and `pairwise`: the pairs' `rows`, joined by their subject-level tests. In
 # `pairwise`, p-values and intervals are also corrected over the pairs that could be tested.
-pair_tables <- function(study, rows, pairs, tests, tick) {
+pair_tables <- function(study, rows, pairs, tests) {
   method <- study$settings$p_adjust
   own <- stack_tables(lapply(pairs, function(pair) {
     interval <- list(conf_low = exp(pair$test$ends[1]), conf_high = exp(pair$test$ends[2]))
@@ -120,9 +120,8 @@ pair_tables <- function(study, rows, pairs, tests, tick) {
   pairwise$p_value_adjusted <- signif(pairwise$p_value_adjusted, 14)
   alpha <- significance(study$settings)
   divisors <- pair_divisors(own$p_value, pairwise$p_value_adjusted <= alpha, method)
-  compared <- drop_idle_strata(study)
   corrected <- mapply(function(pair, n) {
-    exp(if (n > 1) invert_test(compared, pair$test, alpha / n, tick) else pair$test$ends)
+    exp(if (n > 1) invert_test(pair$test, alpha / n) else pair$test$ends)
   }, pairs, divisors)
   pairwise$conf_low_adjusted <- corrected[1, ]
   pairwise$conf_high_adjusted <- corrected[2, ]

@@ -13,21 +13,21 @@ units_by_cell <- function(study) {
 
 # The test of the term group:stratum, in a list; empty if there is none. A stratum's group
 # takes part if it, and another group there, has two subjects.
-heterogeneity_test <- function(study, fit) {
-  diagrams <- study$diagrams
-  replicated <- units_by_cell(study) > 1
+heterogeneity_test <- function(outcome) {
+  diagrams <- outcome$diagrams
+  replicated <- units_by_cell(outcome) > 1
   replicated[rowSums(replicated) < 2, ] <- FALSE
   n_strata <- sum(rowSums(replicated) > 0)
-  if (!isTRUE(fit$finite) || n_strata < 2 || sum(replicated) - n_strata > most_strata) {
+  if (!isTRUE(outcome$fit$finite) || n_strata < 2 || sum(replicated) - n_strata > most_strata) {
     return(list())
   }
   cell <- (diagrams$group - 1) * nrow(replicated) + diagrams$stratum
   test <- list(
-    name = "heterogeneity", x = indicators(cell, which(replicated), ""), z = study$model$x,
-    cell = cell, rows = which(replicated[cell]), alphas = significance(study$settings),
-    n_strata = n_strata, secondary = TRUE
+    name = "heterogeneity", x = indicators(cell, which(replicated), ""), z = outcome$model$x,
+    cell = cell, rows = which(replicated[cell]), alphas = significance(outcome$settings),
+    n_strata = n_strata, secondary = TRUE, outcome = outcome
   )
-  list(heterogeneity = with_design(study, test))
+  list(heterogeneity = with_statistic(with_design(outcome, test)))
 }
 
 # The study of one stratum, with its diagrams and units numbered afresh.
@@ -43,7 +43,7 @@ one_stratum <- function(study, diagrams, features) {
 }
 
 # The model fitted to each stratum that holds the reference and another group.
-stratum_ratios <- function(study, tick) {
+stratum_ratios <- function(study) {
   units <- units_by_cell(study)
   compared <- function(least) which(units[, 1] >= least & rowSums(units >= least) > 1)
   strata <- if (length(compared(1)) > most_strata) compared(2) else compared(1)
@@ -51,32 +51,31 @@ stratum_ratios <- function(study, tick) {
     split(seq_len(nrow(table)), as_factor(table$stratum, strata))
   })
   stack_tables(lapply(seq_along(strata), function(i) {
-    tick(0)
     own <- one_stratum(study, rows$diagrams[[i]], rows$features[[i]])
     fit <- fitted_model(own)
     stack_tables(lapply(own$groups[-1], function(group) {
       contrast <- group_contrast(own, 1, group)
-      estimate <- estimate_contrast(fit, contrast, pair_replication(own, 1, group))
-      interval <- exp(t_interval(estimate, study$settings$level))
+      estimate <- estimate_contrast(fit, contrast, pair_sample(own, 1, group))
+      interval <- exp(t_interval(estimate, study$settings$confidence_level))
       pair <- take_rows(own$diagrams, own$diagrams$group %in% c(1, group) & own$diagrams$size > 0)
       new_table(
         stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit)),
         coef = or_na(estimate$coef), hr = exp(or_na(estimate$coef)), conf_low = interval[1],
         conf_high = interval[2], se = or_na(estimate[["se"]]),
-        robust_se = or_na(estimate$robust_se), df_subject = or_na(estimate$replication$df)
+        robust_se = or_na(estimate$robust_se), df_subject = or_na(estimate$df_subject)
       )
     }))
   }))
 }
 
 # Each stratum's ratio, and the test that they differ; nothing without strata.
-stratum_tables <- function(study, tests, tick) {
+stratum_tables <- function(study, tests) {
   if (max(study$diagrams$stratum) == 1) {
     return(list())
   }
   test <- tests$heterogeneity
   list(
-    stratum_effects = stratum_ratios(study, tick),
+    stratum_effects = stratum_ratios(study),
     heterogeneity = if (!is.null(test$null)) {
       sizes <- list(n_strata = test$n_strata, df = ncol(test$design$tested))
       do.call(new_table, c(sizes, test_columns(test, tests)))

@@ -32,13 +32,13 @@ design_matrix <- function(study) {
   cbind(groups, study$covariates)
 }
 
-# replication_of() for a pair of groups, which are its sides.
-pair_replication <- function(study, reference, group) {
+# effective_sample() for a pair of groups, which are its sides.
+pair_sample <- function(study, reference, group) {
   if (!all(c(reference, group) %in% study$groups)) {
     return(NULL)
   }
   code <- study$diagrams$group
   others <- indicators(code, setdiff(study$groups, c(reference, group)), "")
   sides <- list(code == reference, code == group)
-  replication_of(study, cbind(code == group), cbind(others, study$covariates), sides)
+  effective_sample(study, cbind(code == group), cbind(others, study$covariates), sides)
 }

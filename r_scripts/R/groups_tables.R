@@ -67,3 +67,11 @@ cox_table <- function(study, shared, summary) {
     p_wald = 2 * pnorm(-abs(coef / se)), hr_oe = c(summary$hr_oe, of_covariates(NULL))
   )
 }
+
+# `groups`, with each group's number of features that never died.
+with_essential <- function(groups, study) {
+  group <- study$design$table$group
+  cell <- (match(study$counts$dim, study$settings$dims) - 1) * max(group) + group
+  n_essential <- as.integer(sum_by(study$counts$n_essential, cell))
+  as_table(append(groups, list(n_essential = n_essential), match("n_features", names(groups))))
+}

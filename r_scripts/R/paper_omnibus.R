@@ -37,9 +37,11 @@ birth_scores <- function(study) {
   drop(centre_within(means, study$diagrams$stratum, as.numeric(size > 0))) * (size > 0)
 }
 
-# `scores` has the `dim` and `part` of each diagram's every score. The omnibus p-value is
-# the smallest `p_adjusted`. NULL unless every group has two units.
-omnibus_test <- function(diagrams, settings, scores, tick) {
+# `scores` has those of each dimension. The omnibus p-value is the smallest `p_adjusted`. NULL
+# unless every group has two units.
+omnibus_test <- function(study, scores) {
+  diagrams <- study$design$table
+  settings <- study$settings
   model <- new_model(settings$formula, diagrams)
   design <- groups_design(list(
     diagrams = diagrams, groups = seq_len(max(diagrams$group)),
@@ -48,49 +50,59 @@ omnibus_test <- function(diagrams, settings, scores, tick) {
   if (is.null(design) || any(count_units(diagrams, diagrams$group) < 2)) {
     return(NULL)
   }
-  parts <- take_rows(scores, seq(1, nrow(scores), by = nrow(diagrams)))
-  columns <- asplit(matrix(scores$score, nrow(diagrams)), 2)
-  statistic <- function(scores, arrangement, ...) {
-    each <- lapply(asplit(scores, 2), rearranged_statistic, design = design, arrangement)
-    do.call(cbind, each)
-  }
-  undecided <- function(null) {
-    is_undecided(min(smallest_p(null, parts)$p_adjusted, 1), null$n[1], significance(settings))
-  }
-  null <- resample(
-    design, do.call(cbind, lapply(columns, item_scores, design = design)), statistic,
-    resampling_plan(count_arrangements(design), settings), scaled_tick(tick, 0), undecided
+  parts <- new_table(
+    dim = rep(settings$dims, vapply(scores, ncol, 0)), part = unlist(lapply(scores, colnames))
   )
-  smallest_p(null, parts)
+  tests <- lapply(unname(asplit(do.call(cbind, scores), 2)), function(scores) {
+    scores <- item_scores(design, scores)
+    observed <- rearranged_statistic(design, scores, as_observed(design))
+    list(design = design, scores = scores, observed = observed)
+  })
+  plan <- resampling_plan(count_arrangements(design), settings)
+  alpha <- significance(settings)
+  smallest_p(resample(
+    new_family("omnibus_family", tests, design, plan, parts = parts, alpha = alpha)
+  ))
+}
+
+decisions.omnibus_family <- function(family) {
+  p <- min(smallest_p(family)$p_adjusted, 1)
+  new_table(p = p, n = length(family$tests[[1]]$null), alpha = family$alpha)
 }
 
 # Each part's p-value, raw and adjusted; `driver` marks the part that gave the smallest.
 # Parts that do not vary, such as the births of Rips H0, are left out.
-smallest_p <- function(null, parts) {
-  varies <- (vapply(null$statistics, sum, 0) > 0) %in% TRUE
+smallest_p <- function(family) {
+  varies <- vapply(family$tests, function(test) isTRUE(sum(test$null) > 0), TRUE)
   if (!any(varies)) {
     return(NULL)
   }
-  observed <- null$observed[varies]
-  null <- do.call(cbind, lapply(null_columns(null)[varies], reference_set))
-  parts <- lapply(parts, `[`, varies)
+  observed <- family$observed[varies]
+  null <- do.call(cbind, lapply(family$tests[varies], reference_set))
+  parts <- take_rows(family$parts, varies)
   columns <- seq_along(observed)
   # The first row is the observed arrangement, and the rest are the null.
   statistics <- rbind(observed, null)
   # Many arrangements tie at the smallest p-values; the statistic breaks ties.
   tie_break <- statistics / (1 + statistics) / 2
   extremity <- tie_break + sapply(columns, function(j) n_below(statistics[, j], null[, j]))
-  largest <- function(own) do.call(pmax, lapply(own, function(j) extremity[-1, j]))
+  # Ranks keep the order, and put the broken ties further apart than tie_width().
+  ranked <- function(x) array(rank(round(x / rounding_error)), dim(x))
+  largest <- function(ranks) row_maxima(asplit(ranks[-1, , drop = FALSE], 2))
+
   # The three lifetime scores ask one question, so they share what the count and
   # the births each have alone: they are first ranked against their own best.
   lifetime <- !parts$part %in% c("count", "birth")
-  for (own in split(columns[lifetime], parts$dim[lifetime])) {
-    extremity[, own] <- n_below(extremity[, own], largest(own), 1e-9) + tie_break[, own]
+  for (three in split(columns[lifetime], parts$dim[lifetime])) {
+    ranks <- ranked(extremity[, three, drop = FALSE])
+    extremity[, three] <- n_below(ranks, largest(ranks)) + tie_break[, three]
   }
+  extremity <- ranked(extremity)
+  maxima <- largest(extremity)
   new_table(
     dim = parts$dim, part = parts$part, statistic = observed,
     p = vapply(columns, function(j) share_at_least(observed[j], null[, j]), 0),
-    p_adjusted = max_t(extremity[1, ], largest(columns), 1e-9),
+    p_adjusted = max_t(pmin(extremity[1, ], max(maxima)), list(maxima)),
     driver = columns == which.max(extremity[1, ])
   )
 }

@@ -63,7 +63,7 @@ outcome_aspects <- function(study, tick) {
   is_ratio <- settings$family != "numeric"
   shown <- if (is_ratio) exp(effects) else effects
   standardised <- if (is_ratio) effects else effects / sigma(fit)
-  tests <- stack_tables(lapply(run$tests, function(test) do.call(new_table, aspect_columns(test))))
+  tests <- stack_tables(lapply(run$tests, function(test) do.call(new_table, old_aspect_columns(test))))
   named <- aspects[c("dim", "aspect")]
   list(
     aspect_tests = as_table(c(named, list(df = rep(1L, nrow(named))), tests)),
@@ -96,18 +96,18 @@ test_aspects <- function(study, left, residuals, leading, tick) {
   if (first_look(settings) == 0) {
     return(list(tests = tests, maxima = numeric()))
   }
-  largest <- function(null) largest_roots(Map(modifyList, tests, null_columns(null)))
+  largest <- function(null) old_largest_roots(Map(modifyList, tests, null_columns(null)))
   undecided <- function(null) {
     maxima <- largest(null)
     is_undecided(max_t(maxima[1], maxima), null$n[1], significance(settings))
   }
-  null <- resample(
+  null <- old_resample(
     among_subjects(study), cbind(residuals), statistic, outcome_plan(study),
     tick, undecided, observed
   )
   tests <- Map(modifyList, tests, null_columns(null))
   maxima <- largest(null)
-  list(tests = lapply(tests, with_max_t, list(maxima), significance(settings)), maxima = maxima)
+  list(tests = lapply(tests, old_with_max_t, list(maxima), significance(settings)), maxima = maxima)
 }
 
 # The coefficient of the standardised aspect `z` when it alone is added to the clinical model, and
@@ -122,7 +122,7 @@ aspect_effect <- function(study, z, test, residuals) {
   if (!isTRUE(is.finite(critical))) {
     return(c(estimate, c(-1, 1) * or_na(critical)))
   }
-  statistic <- remembering(function(b) {
+  statistic <- memoise(function(b) {
     if (b != 0) {
       refit <- function() refit_outcome(study, x, offset = b * beyond, init = head(joint, -1))
       residuals <- tryCatch(suppressWarnings(refit()$residuals), error = function(error) NA * z)

@@ -197,7 +197,7 @@ refit_outcome <- function(study, x, training = rep(TRUE, nrow(x)), offset = NULL
     fit <- cox_fitter(
       take_rows(rows, training[rows$unit]), x[rows$unit, , drop = FALSE], rows$weight,
       study$settings$ties, if (ncol(x) > 0) init, offset[rows$unit], resid = all(training),
-      heed = identity
+      quiet = FALSE
     )
   }
   list(

@@ -45,7 +45,7 @@ learned_constants <- function(layout) {
 
 # The formula's terms, with those constants put back.
 layout_with <- function(formula, constants) {
-  layout <- terms(as.formula(paste("~", formula), scripts_home))
+  layout <- terms(as.formula(paste("~", formula), package_home))
   calls <- attr(layout, "variables")
   for (own in split(constants, constants$variable)) {
     call <- calls[[own$variable[1] + 1]]

@@ -110,7 +110,7 @@ among_subjects <- function(study) list(scheme = "between", block = study$subject
 # large study draws a fifth as many.
 outcome_plan <- function(study) {
   fewer <- if (nrow(study$subjects) > 500) 5 else 1
-  resampling_plan(Inf, study$settings, (costly_looks + 1) / fewer - 1)
+  old_resampling_plan(Inf, study$settings, (costly_looks + 1) / fewer - 1)
 }
 
 # Runs some `families` of added_tests() under the same permutations. Returns a list of tests.
@@ -138,7 +138,7 @@ permuted_tests <- function(study, families, tick) {
     judge_topology(Map(modifyList, tests, null_columns(null)), significance(study$settings))
   }
   undecided <- function(null) any(vapply(judged(null), `[[`, TRUE, "undecided"))
-  judged(resample(design, scores, statistic, outcome_plan(study), tick, undecided, observed))
+  judged(old_resample(design, scores, statistic, outcome_plan(study), tick, undecided, observed))
 }
 
 # The names of the columns of `z` in each dimension (h0, h1, ...) and in `all`.
@@ -206,7 +206,7 @@ without_outlier <- function(study, tests, tick) {
 judge_topology <- function(tests, alpha) {
   tests <- lapply(tests, c, list(alphas = alpha))
   for (family in split(names(tests), sub("^h[0-9]+", "h", names(tests)))) {
-    tests[family] <- with_p_values(tests[family])
+    tests[family] <- old_with_p_values(tests[family])
   }
   for (name in names(tests)) {
     whole <- sub("_.*", "", name)

@@ -1,65 +1,79 @@
 # Do the groups differ? A Cox model with one grouping term, plus curves.
-# engine_study.R describes the input.
-#
-# `settings` holds: formula, dims, scales (a power of ten for each dimension),
-# horizons (NA for none), weighted, ties, n_bootstrap, n_permutations, level, seed,
-# p_adjust, margin and omnibus. `tick(n)` is called often, with the number of
-# resamples just done. aspects_tests.R describes `aspect_values`.
 
-# Returns a named list of data frames, each with a `dim` column.
-compare_study <- function(features, diagrams, settings, tick = function(n) NULL,
-                          aspect_values = NULL) {
-  tables <- analyse_dimensions(
-    features, diagrams, settings,
-    prepare = function(study) fit_groups(study, tick),
-    finish = function(part) compare_dimension(part, tick),
-    tick = tick, aspect_values = aspect_values
-  )
-  if (settings$omnibus) tables$omnibus <- omnibus_test(diagrams, settings, tables$scores, tick)
-  tables$scores <- NULL
-  tables
+strand_compare <- function(data, group = "group", strata = NULL, reference = NULL, adjust = NULL,
+                           cluster = NULL, by = NULL, ...) {
+  settings <- comparison_settings(group, strata, reference, adjust, cluster, ...)
+  warn_of(isolated(if (is.null(by)) {
+    with_findings(compare_groups(data, settings))
+  } else {
+    by_levels(compare_groups, data, by, c(group, adjust), settings)
+  }))
+}
+
+comparison_settings <- function(group = "group", strata = NULL, reference = NULL, adjust = NULL,
+                                cluster = NULL, ...) {
+  if (length(reference) > 1 || is.list(reference)) {
+    input_error("reference takes one name, not ", as_code(reference), ".")
+  }
+  c(with_roles(control_for("compare", list(...)), strata, cluster), list(
+    group = check_name("group", group), reference = reference, adjust = check_names("adjust", adjust)
+  ))
+}
+
+compare_groups <- function(data, settings) {
+  cohorts <- analysed_cohorts(data, c(settings$group, settings$adjust), settings)
+  study <- new_study(cohorts, comparison_design(cohorts, settings), settings)
+  check_study(study)
+
+  dimensions <- dimensions_of(study)
+  fits <- each_dimension(study, fit_groups, dimensions)
+  tests <- run_tests(lapply(fits, `[[`, "tests"), study$settings, share = 1)
+  tests <- each_dimension(study, with_intervals, tests)
+  tables <- stack_dimensions(dimensions, each_dimension(study, group_tables, dimensions, fits, tests))
+  tables$groups <- with_essential(tables$groups, study)
+  if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
+
+  result <- new_result("compare", study, c(tables, aspect_tables(study, dimensions, tests)))
+  check_groups(result)
+  check_effects(result)
+  check_aspects(study, result)
+  result
 }
 
 # R's standard fits, and a test of the groups, of each pair, of each covariate, and of whether
 # the strata agree. A fit holds several copies of the features, so only its numbers are kept.
-fit_groups <- function(study, tick) {
+fit_groups <- function(study) {
   compared <- drop_idle_strata(study)
   pairs <- group_pairs(study)
-  estimable <- any(vapply(pairs, function(pair) !is.null(pair$replication), TRUE))
-  standard <- if (estimable && any(compared$features$event == 1)) standard_tests(study, tick)
-  part <- list(
-    pairs = pairs, fit = fitted_model(compared, standard$fit),
+  estimable <- any(vapply(pairs, function(pair) !is.null(pair$effective), TRUE))
+  standard <- if (estimable && any(compared$features$event == 1)) standard_tests(study)
+  fitted <- list(
+    pairs = pairs, outcome = hazard_outcome(compared, fitted_model(compared, standard$fit)),
     output = printed_output(study, standard$logrank$fit, standard$fit, standard$ph$fit),
     omnibus_scores = if (study$settings$omnibus) omnibus_scores(study, standard$null)
   )
   if (!is.null(standard)) {
     standard$fit <- standard$fit[c("coefficients", "var")]
     standard$logrank$fit <- standard$ph$fit <- standard$null$terms <- NULL
-    part$standard <- standard
+    fitted$standard <- standard
   }
   hypotheses <- model_hypotheses(study)
   hypotheses[names(pairs)] <- pair_hypotheses(study, pairs)
-  part$tests <- c(
-    prepare_tests(compared, part$fit, hypotheses, tick), heterogeneity_test(compared, part$fit)
-  )
-  part
+  fitted$tests <- c(hazard_tests(fitted$outcome, hypotheses), heterogeneity_test(fitted$outcome))
+  fitted
 }
 
 # The tables of one dimension, once its tests have been run.
-compare_dimension <- function(part, tick) {
-  study <- part$study
-  tests <- with_intervals(drop_idle_strata(study), part$tests, tick)
-  pairs <- lapply(part$pairs, function(pair) c(pair, list(test = tests[[pair$name]])))
+group_tables <- function(study, fitted, tests) {
+  pairs <- lapply(fitted$pairs, function(pair) c(pair, list(test = tests[[pair$name]])))
   described <- if (length(study$groups) > 0) describe_groups(study)
-  tick(0)
-  shared <- if (!is.null(part$standard)) resample_groups(part, tick)
+  shared <- if (!is.null(fitted$standard)) resample_groups(study, fitted, tests)
   shared$groups <- group_table(study, described$centres, shared$standard$null)
-  by_pair <- stack_by_name(lapply(pairs, function(pair) compare_pair(study, shared, pair, tick)))
-  pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests, tick)
+  by_pair <- stack_by_name(lapply(pairs, function(pair) compare_pair(study, shared, pair)))
+  pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests)
   standard <- shared$standard
-  scores <- part$omnibus_scores
   c(
-    effect_tables(study, tests), pairwise, stratum_tables(study, tests, tick),
+    effect_tables(study$model, tests), pairwise, stratum_tables(study, tests),
     list(
       logrank = logrank_table(study, standard), groups = shared$groups,
       cox = cox_table(study, shared, pairwise$summary), ph = standard$ph$table,
@@ -67,8 +81,7 @@ compare_dimension <- function(part, tick) {
       standardised = standardised_curves(study, shared$curves),
       strata = stratum_table(study, shared$curves),
       permutations = new_table(statistic = as.numeric(standard$paper$null)),
-      scores = new_table(part = rep(colnames(scores), each = NROW(scores)), score = scores),
-      output = stack_tables(list(printed_output(study, described$fit), part$output))
+      output = stack_tables(list(printed_output(study, described$fit), fitted$output))
     ),
     described[intersect(
       c("curves", "moments", "curve_bands", "stratum_curves", "diagram_curves"), names(described)
@@ -78,30 +91,27 @@ compare_dimension <- function(part, tick) {
 
 # What all pairs share: the fit, R's `standard` tests with the paper's beside them, and the
 # bootstrap of the hazard ratios and of the standardised `curves`.
-resample_groups <- function(part, tick) {
-  study <- part$study
-  compared <- drop_idle_strata(study)
-  estimable <- Filter(function(pair) !is.null(pair$replication), part$pairs)
-  replicated <- Filter(function(pair) is_replicated(pair$replication), estimable)
+resample_groups <- function(study, fitted, tests) {
+  compared <- fitted$outcome
+  estimable <- Filter(function(pair) !is.null(pair$effective), fitted$pairs)
+  replicated <- Filter(function(pair) is_replicated(pair$effective), estimable)
   shared <- list(
-    fit = part$fit, standard = part$standard, edges = period_edges(compared$features),
+    fit = compared$fit, standard = fitted$standard, edges = period_edges(compared$features),
     all_replicated = length(replicated) == length(estimable)
   )
   if (shared$all_replicated) {
-    like <- term_test(study, part$tests, "group")
-    shared$standard$paper <- paper_test(study, part$standard$null$scores, like, tick)
+    like <- term_test(study$model, tests, "group")
+    shared$standard$paper <- paper_test(study, fitted$standard$null$scores, like)
   }
-  curves <- standardiser(study, tick)
-  if (length(replicated) > 0 && !is.null(part$fit)) {
-    own <- match(names(part$standard$fit$coefficients), colnames(study$model$x))
-    shared$standard$fit$influence <- part$fit$influence[, own, drop = FALSE]
-    shared$replicates <- ratio_replicates(compared, shared$standard$fit, replicated, tick)
+  curves <- standardiser(study)
+  if (length(replicated) > 0 && !is.null(compared$fit)) {
+    columns <- match(names(fitted$standard$fit$coefficients), colnames(study$model$x))
+    shared$standard$fit$influence <- compared$fit$influence[, columns, drop = FALSE]
+    shared$replicates <- ratio_replicates(compared, shared$standard$fit, replicated)
   }
   if (!is.null(curves)) {
     curves$observed <- curves$estimate(cbind(study$diagrams$weight))
-    if (length(replicated) > 0) {
-      curves$replicates <- bootstrap(study, curves$estimate, scaled_tick(tick, 0))
-    }
+    if (length(replicated) > 0) curves$replicates <- bootstrap(study, curves$estimate)
   }
   c(shared, list(curves = curves))
 }

@@ -1,43 +1,82 @@
 # Which regions carry a term's effect? The Cox score is a sum over features, and each feature
 # sits at a few regions, so the score splits over the regions. So do a count and a total lifetime.
-#
-# engine_study.R describes the input. `features` also has `region1`, `region2`, ...: the codes of
-# the regions that carry it, or 0. `absent` has a row for each `diagram` and `region` that it lacks.
-# `settings` adds to those of regress.R: `tested` (a term or a coefficient), `n_regions`,
-# `relative` and `aspect`. Unless that is "hazard", `region_values` has its `value` for each `dim`,
-# `diagram` and `region` where it is not 0.
 
-# Returns a named list of data frames: the engine's tables for the whole diagrams, and
-#   regions  a row for each dim and region
-#   family   a row for each dim: the whole score, and the statistic that a region must pass
-#   maxima   the largest statistic over all regions and dimensions in each rearrangement
-locate_study <- function(features, diagrams, absent, region_values, settings,
-                         tick = function(n) NULL) {
-  half <- scaled_tick(tick, 0.5)
-  maps <- list()
-  finish <- function(part) {
-    study <- part$study
-    tests <- with_intervals(study, part$tests, half)
-    test <- tests[[settings$tested]]
-    i <- length(maps) + 1
-    split <- if (settings$aspect == "hazard") {
-      hazard_split(study, test)
-    } else {
-      value_split(study, test, take_rows(region_values, region_values$dim == settings$dims[i]))
-    }
-    split$present[cbind(absent$diagram, absent$region)] <- FALSE
-    maps[[i]] <<- region_map(study, test, split)
-    c(effect_tables(study, tests), list(output = part$output))
+strand_locate <- function(formula, data, term = NULL, strata = NULL, cluster = NULL, by = NULL,
+                          reference = NULL, absent = NULL, ...) {
+  settings <- location_settings(formula, term, strata, cluster, reference, ...)
+  settings$absent <- absent
+  warn_of(isolated(if (is.null(by)) {
+    with_findings(locate_regions(data, settings))
+  } else {
+    by_levels(locate_regions, data, by, settings$columns, settings)
+  }))
+}
+
+location_settings <- function(formula, term = NULL, ...) {
+  if (!is.null(term) && !(is.character(term) && length(term) == 1)) {
+    input_error('term takes one name, such as "group", not ', as_code(term), ".")
   }
-  prepare <- function(study) fit_formula(study, half)
-  whole <- analyse_dimensions(features, diagrams, settings, prepare, finish, half)
-  c(whole, test_regions(maps, settings, half))
+  c(formula_settings("locate", formula, ...), list(located = term))
+}
+
+locate_regions <- function(data, settings) {
+  cohorts <- with_regions(analysed_cohorts(data, settings$columns, settings), settings$absent)
+  settings$n_regions <- length(cohorts$regions)
+  study <- formula_study(cohorts, settings$parsed, settings)
+  tested <- located_test(study$design, settings$located)
+  study$settings$tested <- tested
+  study$design$variables$region <- "region"
+  study$design$levels$region <- cohorts$regions
+  check_study(study)
+
+  dimensions <- dimensions_of(study)
+  fits <- each_dimension(study, fit_formula, dimensions)
+  outcomes <- lapply(fits, `[[`, "outcome")
+  tests <- run_tests(each_dimension(study, hazard_tests, outcomes), study$settings, share = 0.5)
+  tests <- each_dimension(study, with_intervals, tests)
+  tables <- stack_dimensions(dimensions, Map(fits, tests, f = function(fitted, tests) {
+    c(effect_tables(fitted$outcome$model, tests), list(output = fitted$output))
+  }))
+
+  values <- if (settings$aspect == "hazard") empty_table("dim diagram region value") else region_values(study)
+  maps <- each_dimension(study, region_map, lapply(tests, `[[`, tested), list(values), list(cohorts$absent))
+  result <- new_result(
+    "locate", study, c(tables, test_regions(maps, study$settings)),
+    list(absent = cohorts$absent, region_values = values)
+  )
+  check_effects(result)
+  check_regions(study, result)
+  result
+}
+
+# The generated name of the test: that of a coefficient, or of a term with several.
+located_test <- function(design, term) {
+  coefficients <- design$coefficients
+  several <- design$terms %in% coefficients$term[duplicated(coefficients$term)]
+  of_terms <- ifelse(several, design$terms, coefficients$coefficient[match(design$terms, coefficients$term)])
+  tests <- c(of_terms, coefficients$coefficient)
+  names <- spelled(c(design$terms, coefficients$coefficient), design)
+  loosely <- function(name) tolower(gsub("[`[:space:]]", "", name))
+  found <- if (is.null(term)) 1 else if (term %in% names) match(term, names) else loosely(names) == loosely(term)
+  if (length(unique(tests[found])) != 1) {
+    input_error(
+      "term=", quoted(term), " is no term or coefficient of the formula (",
+      listing(quoted(unique(names)), 20), ")."
+    )
+  }
+  tests[found][1]
 }
 
 # One dimension, ready for test_regions(): its `table` so far and, if subjects can bear a test,
-# the `design` and the regions' scores as `patterns`. regions_scores.R describes `split`.
-region_map <- function(study, test, split) {
-  present <- split$present
+# the `design` and the regions' scores as `patterns`. regions_scores.R describes the split.
+region_map <- function(test, values, absent) {
+  study <- test$outcome
+  split <- if (study$settings$aspect == "hazard") {
+    hazard_split(study, test)
+  } else {
+    value_split(study, test, take_rows(values, values$dim == study$dim))
+  }
+  present <- replace(split$present, cbind(absent$diagram, absent$region), FALSE)
   along <- exposure_along(study, test, split$whole)
   map <- list(
     table = new_table(
@@ -46,14 +85,14 @@ region_map <- function(study, test, split) {
       score = crossprod(split$scores * present, along$exposure), statistic = NA_real_,
       statistic_given_count = NA_real_
     ),
-    score = sum(split$whole * along$exposure), shown = split$shown, weaker_half = NA_real_
+    score = sum(split$whole * along$exposure), expected = split$expected, weaker_half = NA_real_
   )
   if (!split$testable) {
     return(map)
   }
   # Every dimension gets the same rows, and so the same rearrangements.
   test$rows <- seq_len(nrow(present))
-  map$design <- design <- exchange_design(study, test)
+  map$design <- design <- with_design(study, test)$design
   map$patterns <- region_patterns(study, design, test, split$scores, present)
   # A term with several columns has no sign of its own, so it takes that of the overall effect.
   overall <- crossprod(design$tested, item_scores(design, along$guide))

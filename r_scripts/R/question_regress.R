@@ -1,43 +1,62 @@
 # What do lifetimes depend on? A Cox model of any formula.
-# engine_study.R describes the input.
-#
-# `settings` holds: formula, dims, scales (a power of ten for each dimension), weighted,
-# ties, n_permutations, level, seed and look_within (FALSE for a result of an earlier release).
-# `tick(n)` is called often, with the number of permutations just done.
-# contrasts_contrasts.R describes `contrast_codes`, and aspects_tests.R `aspect_values`.
 
-# Returns a named list of data frames, each with a `dim` column.
-regress_study <- function(features, diagrams, contrast_codes, settings, tick = function(n) NULL,
-                          aspect_values = NULL) {
-  tables <- analyse_dimensions(
-    features, diagrams, settings,
-    prepare = function(study) fit_formula(study, tick),
-    finish = function(part) regress_dimension(part, tick),
-    tick = tick, aspect_values = aspect_values
+strand_regress <- function(formula, data, strata = NULL, cluster = NULL, by = NULL,
+                           reference = NULL, ...) {
+  settings <- formula_settings("regress", formula, strata, cluster, reference, ...)
+  warn_of(isolated(if (is.null(by)) {
+    with_findings(regress_formula(data, settings))
+  } else {
+    by_levels(regress_formula, data, by, settings$columns, settings)
+  }))
+}
+
+# `parsed` is the formula's checked right-hand side, and `columns` are those that it names.
+formula_settings <- function(question, formula, strata = NULL, cluster = NULL, reference = NULL,
+                             ...) {
+  parsed <- formula_terms(formula)
+  c(with_roles(control_for(question, list(...)), strata, cluster), list(
+    parsed = parsed, columns = columns_in(parsed), reference = check_references(reference)
+  ))
+}
+
+regress_formula <- function(data, settings) {
+  study <- formula_study(analysed_cohorts(data, settings$columns, settings), settings$parsed, settings)
+  check_study(study)
+
+  dimensions <- dimensions_of(study)
+  fits <- each_dimension(study, fit_formula, dimensions)
+  outcomes <- lapply(fits, `[[`, "outcome")
+  tests <- run_tests(each_dimension(study, hazard_tests, outcomes), study$settings, share = 1)
+  tests <- each_dimension(study, with_intervals, tests)
+  tables <- stack_dimensions(dimensions, each_dimension(study, formula_tables, fits, tests))
+  tables$curves <- with_level_column(tables$curves, study$design)
+  tables$within_between <- suppressWarnings(within_between_table(dimensions, study$settings))
+
+  codes <- simple_effects(study$design)
+  contrasts <- if (nrow(codes) > 0) {
+    list(contrasts = suppressWarnings(contrast_table(outcomes, codes, study$design)))
+  }
+  result <- new_result(
+    "regress", study, c(tables, aspect_tables(study, dimensions, tests)), c(contrasts, list(contrast_codes = codes))
   )
-  waiting <- scaled_tick(tick, 0)
-  if (nrow(contrast_codes) > 0) {
-    found <- contrast_study(features, diagrams, contrast_codes, settings, waiting)
-    tables$contrasts <- found$contrasts
-  }
-  if (settings$look_within && anyDuplicated(diagrams$unit)) {
-    found <- within_between_study(features, diagrams, settings, waiting)
-    tables$within_between <- found$within_between
-  }
-  tables
+  check_effects(result)
+  check_aspects(study, result)
+  check_within_between(result)
+  significant <- which(result$contrasts$p_adjusted <= significance(settings))
+  check_contrasts(take_rows(result$contrasts, significant), result)
+  result
 }
 
 # The tables of one dimension, once its tests have been run.
-regress_dimension <- function(part, tick) {
-  study <- part$study
-  tests <- with_intervals(study, part$tests, tick)
-  tables <- c(effect_tables(study, tests), list(output = part$output))
-  if (is.null(part$fit)) {
+formula_tables <- function(fitted, tests) {
+  study <- fitted$outcome
+  tables <- c(effect_tables(study$model, tests), list(output = fitted$output))
+  if (is.null(study$fit)) {
     return(tables)
   }
-  baseline <- baseline_hazard(study, part$fit)
-  c(tables, term_variation(study, part$fit, tests, part$ph, tick), list(
-    fitted = fitted_ratios(study, part$fit, tests), baseline = baseline,
-    curves = typical_curves(study, part$fit, baseline)
+  baseline <- baseline_hazard(study, study$fit)
+  c(tables, term_variation(study, study$fit, tests, fitted$ph), list(
+    fitted = fitted_ratios(study, study$fit, tests), baseline = baseline,
+    curves = typical_curves(study, study$fit, baseline)
   ))
 }

@@ -17,7 +17,7 @@ region_effects <- function(map, rejected, alpha) {
       effects[region, ] <- linear_effect(scores[, j], slope, rejected[region], alpha)
     }
   }
-  effects <- map$shown(effects, n_diagrams)
+  effects <- if (is.null(map$expected)) effects else exp(effects * n_diagrams / map$expected)
   new_table(estimate = effects[, 1], conf_low = effects[, 2], conf_high = effects[, 3])
 }
 
@@ -30,7 +30,11 @@ linear_effect <- function(score, slope, rejected, alpha) {
   t <- qt(1 - alpha / 2, n - 1)
   critical <- n * t^2 / (n - 1 + t^2)
   observed <- sum(score)^2 / sum(score^2)
-  critical <- if (rejected) min(critical, 0.9999 * observed) else max(critical, 1.0001 * observed)
+  critical <- if (rejected) {
+    min(critical, (1 - end_tolerance) * observed)
+  } else {
+    max(critical, (1 + end_tolerance) * observed)
+  }
   left <- score - estimate * slope
   variance <- c(sum(left^2), -2 * sum(left * slope), sum(slope^2))
   quadratic <- c(0, 0, sum(slope)^2) - critical * variance
@@ -47,7 +51,9 @@ weaker_half <- function(map, overall) {
   design <- map$design
   along <- map$table$statistic * if (length(overall) == 1) sign(c(overall)) else 1
   weaker <- head(order(along, na.last = NA), sum(!is.na(along)) %/% 2)
-  scores <- region_columns(list(map), length(design$block))[, weaker, drop = FALSE]
+  scores <- matrix(0, length(design$block), nrow(map$table))
+  for (pattern in map$patterns) scores[pattern$items, pattern$regions] <- pattern$scores
+  scores <- scores[, weaker, drop = FALSE]
   together <- c(
     design[c("block", "others")],
     list(regions = 1, items = seq_along(design$block), scores = cbind(rowSums(scores)))

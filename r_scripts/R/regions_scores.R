@@ -3,11 +3,13 @@
 #   scores    a row for each diagram and a column for each region
 #   present   which of those take part
 #   testable  whether subjects can bear a test
-#   shown     a function from differences in the regions' scores to the effects that are reported
+#   expected  for the hazard, each region's expected deaths
+
+region_columns_of <- function(table) grep("^region[0-9]*$", names(table), value = TRUE)
 
 # A row for each feature and region that carries it, with its equal `share`.
 carriers <- function(features) {
-  codes <- do.call(cbind, features[grep("^region[0-9]+$", names(features))])
+  codes <- do.call(cbind, features[region_columns_of(features)])
   feature <- row(codes)[codes > 0]
   new_table(
     feature = feature, region = as.integer(codes[codes > 0]),
@@ -51,12 +53,35 @@ hazard_split <- function(study, test) {
   counts <- by_region(rep(1, nrow(features)))
   expected <- colSums(by_region(features$event - residual))
   stratum <- study$diagrams$stratum
-  usual <- sum_by(scores, stratum) / pmax(sum_by(counts, stratum), 1e-300)
+  usual <- sum_by(scores, stratum) / pmax(sum_by(counts, stratum), tiny)
   list(
     whole = whole, scores = scores, given_count = scores - counts * usual[stratum, , drop = FALSE],
     present = matrix(study$diagrams$size > 0, n, n_regions), testable = !is.null(test$design),
-    shown = function(difference, n_diagrams) exp(difference * n_diagrams / expected)
+    expected = expected
   )
+}
+
+# A feature is shared equally among its regions, so their values add up to the diagram's count or
+# total lifetime. The table has a row for each dimension, diagram and region where that is not 0.
+region_values <- function(study) {
+  settings <- study$settings
+  cohorts <- cut_alike(study$cohorts, settings$max_filtration)
+  stack_tables(lapply(settings$dims, function(dim) {
+    features <- pairs_in(cohorts, dim)
+    amount <- rep(1, nrow(features))
+    if (settings$aspect == "total") {
+      features <- lifetimes(cohorts, features, settings$essential)
+      amount <- features$death - features$birth
+    }
+    at <- carriers(features)
+    cell <- at$region + settings$n_regions * (features$diagram[at$feature] - 1)
+    sums <- sum_by(amount[at$feature] * at$share, cell, settings$n_regions * nrow(cohorts$table))
+    held <- which(sums != 0) - 1L
+    new_table(
+      dim = dim, diagram = held %/% settings$n_regions + 1L,
+      region = held %% settings$n_regions + 1L, value = sums[held + 1]
+    )
+  }))
 }
 
 # Each region's count or total lifetime or, if `relative`, its share of the diagram's. Only then
@@ -67,12 +92,15 @@ value_split <- function(study, test, values) {
   scores[cbind(values$diagram, values$region)] <- values$value
   whole <- rowSums(scores)
   relative <- study$settings$relative
-  if (relative) scores <- scores / pmax(whole, 1e-300)
-  study$diagrams$weight <- 1
-  design <- aspect_designs(study, model_hypotheses(study), seq_len(n))[[test$name]]$design
+  if (relative) scores <- scores / pmax(whole, tiny)
+  counted_once <- list(design = list(table = study$diagrams), settings = study$settings)
+  hypotheses <- aspect_hypotheses(counted_once, study$model, seq_len(n))
+  parts <- Filter(function(other) !is.null(other$effective) && is_part_of(other, test), hypotheses)
+  replicated <- vapply(parts, function(part) is_replicated(part$effective), TRUE)
+  testable <- length(parts) > 0 && all(replicated) && !is.null(hypotheses[[test$name]]$design)
   list(
     whole = whole, scores = scores, present = matrix(whole > 0 | !relative, n, ncol(scores)),
-    testable = !is.null(design), shown = function(difference, ...) difference
+    testable = testable
   )
 }
 
@@ -100,7 +128,7 @@ region_patterns <- function(study, design, test, scores, present) {
     pattern$scores <- own[, -1, drop = FALSE]
     # Studentising would blow rounding error up into a signal.
     least <- study$settings$aspect == "hazard" # Other scores are in the user's units.
-    pattern$scores[abs(pattern$scores) < 1e-9 * max(abs(scores), least)] <- 0
+    pattern$scores[abs(pattern$scores) < rounding_error * max(abs(scores), least)] <- 0
     pattern
   })
   Filter(Negate(is.null), patterns)
@@ -121,7 +149,8 @@ exposure_along <- function(study, test, scores) {
     return(list(exposure = exposure, guide = scores))
   }
   basis <- basis_beyond(test$x, others, stratum)
-  guide <- if (sum(crossprod(basis, scores)^2) > 1e-18 * sum(scores^2)) scores else test$x[, 1]
+  has_effect <- sum(crossprod(basis, scores)^2) > rounding_error^2 * sum(scores^2)
+  guide <- if (has_effect) scores else test$x[, 1]
   fitted <- guide - drop(project_out(guide, basis))
-  list(exposure = fitted / sqrt(mean(fitted^2) + 1e-300), guide = guide)
+  list(exposure = fitted / sqrt(mean(fitted^2) + tiny), guide = guide)
 }

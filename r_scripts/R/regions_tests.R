@@ -19,7 +19,8 @@ rearranged_exposure <- function(design, arrangement) {
 
 # For the regions of one pattern: `total` is U, with a row for each column of the exposure, and
 # `statistic` has a row for each arrangement and a column for each region.
-pattern_statistics <- function(design, pattern, exposure, scores = pattern$scores) {
+pattern_statistics <- function(design, pattern, exposure) {
+  scores <- pattern$scores
   unit <- design$unit[pattern$items]
   x <- lapply(exposure, function(x) t(beyond_others(x[pattern$items, , drop = FALSE], pattern)))
   products <- function(a, b) {
@@ -36,7 +37,7 @@ pattern_statistics <- function(design, pattern, exposure, scores = pattern$score
   as_rows <- function(matrices) matrix(unlist(matrices), length(matrices), byrow = TRUE)
   total <- as_rows(lapply(x, `%*%`, scores))
   variance <- lapply(seq_along(x), function(j) as_rows(lapply(x[j:length(x)], products, x[[j]])))
-  noise <- rep(1e-12 * colMeans(scores^2) + 1e-300, each = nrow(x[[1]]))
+  noise <- rep(fitting_error^2 * colMeans(scores^2) + tiny, each = nrow(x[[1]]))
   statistic <- colSums(total * solve_each(variance, total, noise))
   spread <- Reduce(`+`, lapply(variance, function(part) part[1, ]))
   list(total = total, statistic = matrix(statistic, nrow(x[[1]])), blank = spread <= noise)
@@ -54,51 +55,44 @@ observed_statistics <- function(design, patterns, towards, n_regions) {
   roots
 }
 
-# The regions' scores as one matrix, with a column for each region of each dimension in turn,
-# and 0 where an item lacks the region.
-region_columns <- function(maps, n_items) {
-  do.call(cbind, lapply(maps, function(map) {
-    scores <- matrix(0, n_items, nrow(map$table))
-    for (pattern in map$patterns) scores[pattern$items, pattern$regions] <- pattern$scores
-    scores
-  }))
-}
-
-# A row for each arrangement, and a column for each of those `scores`.
-rearranged_regions <- function(maps, scores, arrangement) {
-  statistics <- matrix(0, ncol(arrangement), ncol(scores))
-  for (i in seq_along(maps)) {
-    map <- maps[[i]]
+statistics_under.region_family <- function(family, arrangement, wanted) {
+  do.call(cbind, lapply(family$maps, function(map) {
+    statistics <- matrix(0, ncol(arrangement), nrow(map$table))
     exposure <- if (length(map$patterns) > 0) rearranged_exposure(map$design, arrangement)
     for (pattern in map$patterns) {
-      columns <- (i - 1) * nrow(map$table) + pattern$regions
-      own <- scores[pattern$items, columns, drop = FALSE]
-      statistics[, columns] <- pattern_statistics(map$design, pattern, exposure, own)$statistic
+      statistics[, pattern$regions] <- pattern_statistics(map$design, pattern, exposure)$statistic
     }
-  }
-  statistics
+    statistics
+  }))[, family$tested, drop = FALSE]
 }
 
 # `p_value` compares a region with its own rearrangements, and `p_adjusted` with the largest
 # statistic of each (max-T). `q_value` is Benjamini and Hochberg's. `settled` and `settled_q` say
 # that more arrangements would not change the decision of those two.
-region_p_values <- function(null, alpha) {
-  n <- null$n[1]
-  p <- (null$n_reaching + !null$exact) / (n + !null$exact)
-  adjusted <- max_t(null$observed, reference_set(largest_statistic(null)))
+region_p_values <- function(family) {
+  exact <- family$plan$exact
+  n <- length(family$maxima)
+  p <- (family$n_reaching + !exact) / (n + !exact)
+  adjusted <- p_value_of(largest_statistic(family), family$observed)
   list(
     p_value = p, p_adjusted = adjusted, q_value = p.adjust(p, "BH"),
-    settled = null$exact | !is_undecided(adjusted, n, alpha),
-    settled_q = null$exact | !is_undecided(p, n, fdr_levels(p, alpha))
+    settled = exact | !is_undecided(adjusted, n, family$alpha),
+    settled_q = exact | !is_undecided(p, n, fdr_levels(p, family$alpha))
   )
 }
 
-largest_statistic <- function(null) {
-  list(observed = max(null$observed), null = null$maxima, exact = null$exact)
+decisions.region_family <- function(family) {
+  found <- region_p_values(family)
+  alpha <- c(rep(family$alpha, length(found$p_value)), fdr_levels(found$p_value, family$alpha))
+  new_table(p = c(found$p_adjusted, found$p_value), n = length(family$maxima), alpha = alpha)
 }
 
-# The tables `regions`, `family` and `maxima` of locate_study().
-test_regions <- function(maps, settings, tick) {
+largest_statistic <- function(family) {
+  list(observed = max(family$observed), null = family$maxima, exact = family$plan$exact)
+}
+
+# The tables `regions`, `family` and `maxima` of strand_locate().
+test_regions <- function(maps, settings) {
   regions <- Map(function(map, dim) label_table(map$table, dim = dim), maps, settings$dims)
   regions <- stack_tables(regions)
   regions[c("p_value", "p_adjusted", "q_value")] <- NA_real_
@@ -115,27 +109,19 @@ test_regions <- function(maps, settings, tick) {
   }
   design <- Find(Negate(is.null), lapply(maps, `[[`, "design"))
   alpha <- significance(settings)
-  null <- resample(
-    design, region_columns(maps, length(design$block)),
-    statistic = function(scores, arrangement, ...) {
-      rearranged_regions(maps, scores, arrangement)[, tested, drop = FALSE]
-    },
-    plan = resampling_plan(count_arrangements(design), settings, costly_looks),
-    tick = tick,
-    undecided = function(null) {
-      found <- region_p_values(null, alpha)
-      !all(found$settled, found$settled_q)
-    },
-    observed = regions$statistic[tested]^2, store = FALSE
-  )
-  found <- region_p_values(null, alpha)
+  plan <- resampling_plan(count_arrangements(design), settings, costly_looks, share = 0.5)
+  null <- resample(new_family(
+    "region_family", Map(list, observed = regions$statistic[tested]^2), design, plan,
+    maps = maps, tested = tested, alpha = alpha, store = FALSE
+  ))
+  found <- region_p_values(null)
   regions[tested, names(found)] <- found
   rejected <- split(regions$p_value <= alpha, match(regions$dim, settings$dims))
   effects <- stack_tables(Map(region_effects, maps, rejected, alpha))
   regions[names(effects)] <- effects
   largest <- largest_statistic(null)
   family[c("threshold", "n_permutations", "exact", "p_floor", "exchange")] <- list(
-    sqrt(critical_value(largest, alpha)), length(null$maxima), null$exact, p_floor_of(largest),
+    sqrt(critical_value(largest, alpha)), length(null$maxima), plan$exact, p_floor_of(largest),
     design$scheme
   )
   list(regions = regions, family = family, maxima = new_table(statistic = sqrt(null$maxima)))

@@ -1,17 +1,26 @@
 # ratio_replicates() gives the percentile intervals that bootstrap(study, plain_refitter(...))
 # of groups_bootstrap.R gives.
 
+# These decide only how many replicates are refitted, and so the speed.
+prediction <- list(
+  fewest_features = 10000, fewest_replicates = 200, # Below these, refitting all is quick.
+  fewest_df = 12, # With fewer subjects a replicate can lose a group.
+  n_periods = 12, # The baseline hazard moves by one factor in each.
+  tolerance = 0.002, # Of a standard error.
+  least_spread = 0.1 # A replicate that keeps less of a column's variance is refitted.
+)
+
 # The groups' coefficients (rows) in each bootstrap replicate (columns). A percentile
 # interval depends only on the replicates near its ends. So in a large study all are
 # predicted, and only those that could be near an end are refitted.
-ratio_replicates <- function(study, fit, pairs, tick) {
-  refit <- cox_refitter(study, fit, tick)
+ratio_replicates <- function(study, fit, pairs) {
+  refit <- cox_refitter(study, fit)
   if (!is_predictable(study, fit, pairs)) {
-    return(bootstrap(study, refit, tick))
+    return(bootstrap(study, refit, pace = 1))
   }
-  predicted <- values <- bootstrap(study, replicate_predictor(study, fit), tick)
+  predicted <- values <- bootstrap(study, replicate_predictor(study, fit), pace = 1)
   ends <- lapply(pairs, function(pair) {
-    at <- percentile_ends(study$settings$level, pair$replication$df)
+    at <- percentile_ends(study$settings$confidence_level, pair$effective$df)
     list(contrast = replicate_contrast(study, pair), at = at)
   })
   exact <- logical(ncol(values))
@@ -23,17 +32,18 @@ ratio_replicates <- function(study, fit, pairs, tick) {
     if (length(wanted) == 0) {
       return(values)
     }
-    values[, wanted] <- bootstrap(study, refit, scaled_tick(tick, 0), wanted)
+    values[, wanted] <- bootstrap(study, refit, wanted)
     exact[wanted] <- TRUE
   }
 }
 
 # Predictions are worth making, and no replicate is likely to lose a group.
 is_predictable <- function(study, fit, pairs) {
-  df <- vapply(pairs, function(pair) pair$replication$df, 0)
+  df <- vapply(pairs, function(pair) pair$effective$df, 0)
   finite <- is_finite_estimate(diag(fit$var) * column_spans(design_matrix(study))^2)
-  nrow(study$features) > 10000 && study$settings$n_bootstrap >= 200 && all(finite) &&
-    length(pairs) == choose(length(study$groups), 2) && all(df >= 12)
+  nrow(study$features) > prediction$fewest_features && all(finite) &&
+    study$settings$n_bootstrap >= prediction$fewest_replicates &&
+    length(pairs) == choose(length(study$groups), 2) && all(df >= prediction$fewest_df)
 }
 
 # The replicates that could be among those from which the quantiles `at` are read: the 8
@@ -52,15 +62,16 @@ near_ends <- function(values, predicted, exact, at) {
 }
 
 # Returns an estimator that predicts each refit, or gives NA. It lets the baseline hazard
-# of each stratum move by one factor in each of 12 periods, where a refit lets it move
+# of each stratum move by one factor in each of a few periods, where a refit lets it move
 # at every death, so that it needs only each diagram's observed and expected deaths by period.
 replicate_predictor <- function(study, fit) {
   terms <- cox_terms(study, design_matrix(study), fitted_coef(fit))
   stratum <- study$diagrams$stratum
-  period <- ceiling(12 * (1 - 1e-9) * death_quantile(study, terms))
+  period <- ceiling(prediction$n_periods * (1 - rounding_error) * death_quantile(study, terms))
   by_period <- function(sums) {
-    weighted <- vapply(1:12, function(b) drop(sums(terms, period == b)), terms$risk)
-    weighted / pmax(terms$weight, 1e-300)
+    periods <- seq_len(prediction$n_periods)
+    weighted <- vapply(periods, function(b) drop(sums(terms, period == b)), terms$risk)
+    weighted / pmax(terms$weight, tiny)
   }
   observed <- by_period(observed_sums)
   expected <- by_period(expected_sums)
@@ -77,20 +88,21 @@ replicate_predictor <- function(study, fit) {
       for (s in seq_along(strata)) {
         own <- expected[strata[[s]], , drop = FALSE]
         at_risk <- risk[strata[[s]], , drop = FALSE]
-        risk[strata[[s]], ] <- at_risk * own %*% (totals[[s]] / (crossprod(own, at_risk) + 1e-300))
+        risk[strata[[s]], ] <- at_risk * own %*% (totals[[s]] / (crossprod(own, at_risk) + tiny))
       }
       step <- fit$var %*% crossprod(terms$x, (weights * deaths - risk) * (rowSums(expected) > 0))
       shift <- shift + step
-      settled <- colSums(!(abs(step) < 0.002 * error)) %in% 0
+      settled <- colSums(!(abs(step) < prediction$tolerance * error)) %in% 0
       if (mean(settled) > 0.99) break
     }
     # A replicate that keeps little of some column may have no estimate at all.
     spread <- function(w) {
       crossprod(terms$x^2, w) - do.call(rbind, lapply(asplit(terms$x, 2), function(x) {
-        colSums(rowsum(c(x) * w, stratum)^2 / (rowsum(w, stratum) + 1e-300))
+        colSums(rowsum(c(x) * w, stratum)^2 / (rowsum(w, stratum) + tiny))
       }))
     }
-    thin <- colSums(spread(weights * deaths) < 0.1 * drop(spread(cbind(terms$weight * deaths)))) > 0
+    least <- prediction$least_spread * drop(spread(cbind(terms$weight * deaths)))
+    thin <- colSums(spread(weights * deaths) < least) > 0
     shift[, thin | !settled] <- NA
     (fitted_coef(fit) + shift)[seq_len(length(study$groups) - 1), , drop = FALSE]
   }
@@ -98,11 +110,11 @@ replicate_predictor <- function(study, fit) {
 
 # The estimator of plain_refitter(), with a quicker route for two groups and no covariates.
 # `fit` has the columns of design_matrix(), and the `influence` of unit_influence().
-cox_refitter <- function(study, fit, tick) {
+cox_refitter <- function(study, fit) {
   finite <- is_finite_estimate(diag(fit$var))
   start <- fitted_coef(fit) * finite
   if (length(start) > 1) {
-    return(plain_refitter(study, start, which(!is.na(fit$coefficients)), tick))
+    return(plain_refitter(study, start, which(!is.na(fit$coefficients))))
   }
   refit <- two_group_refitter(study)
   # The units' influence predicts each answer closely, which saves iterations.
@@ -112,7 +124,6 @@ cox_refitter <- function(study, fit, tick) {
   function(weights) {
     guess <- start + drop(slope %*% weights)
     in_batches(ncol(weights), nrow(study$features), function(columns) {
-      tick(0)
       rbind(refit(weights[, columns, drop = FALSE], guess[columns]))
     })
   }
@@ -137,7 +148,7 @@ two_group_refitter <- function(study) {
   tie_terms <- if (any(tied)) tied_terms(deaths, which(tied), ledgers, second, study$settings$ties)
 
   function(weights, guess) {
-    root <- rbind(0, sqrt(weights)) + 1e-100
+    root <- rbind(0, sqrt(weights)) + tiny_root
     # Whole numbers take half the memory, and so less time.
     if (all(weights == round(weights))) storage.mode(weights) <- "integer"
     risk <- lapply(ledgers, function(ledger) ledger$balance(weights))
@@ -192,7 +203,7 @@ tied_terms <- function(deaths, tied, ledgers, second, ties) {
     left <- Map(risk, steps, list(!second[diagram], second[diagram]), f = function(all, at, own) {
       pick_rows(all, at) - rule$gone * sum_over_ties(among, dying * own)
     })
-    c(left, list(sqrt(rule$mean_weight) + 1e-100))
+    c(left, list(sqrt(rule$mean_weight) + tiny_root))
   }
 }
 
@@ -203,7 +214,7 @@ tied_terms <- function(deaths, tied, ledgers, second, ties) {
 death_moments <- function(terms, ratio) {
   root <- terms[[3]]
   if (ncol(root) > 1) ratio <- rep.int(ratio, rep.int(nrow(root), ncol(root)))
-  once <- root * (ratio / (ratio + abs((terms[[1]] + 1e-100) / terms[[2]])))
+  once <- root * (ratio / (ratio + abs((terms[[1]] + tiny_root) / terms[[2]])))
   twice <- once * once / root
   dot <- function(a, b) if (ncol(a) == 1) drop(crossprod(a, b)) else colSums(a * b)
   cbind(dot(root, once), dot(once, once), dot(once, twice), dot(twice, twice))
@@ -211,7 +222,7 @@ death_moments <- function(terms, ratio) {
 
 # Solves, for each replicate, observed = expected deaths in the second group. Each
 # step inverts the cubic expansion in log HR, and is the last if the next term of
-# that series cannot pass 1e-9.
+# that series cannot pass rounding error.
 solve_score <- function(parts, observed, coef) {
   open <- seq_along(coef)
   for (iteration in 1:60) {
@@ -222,15 +233,15 @@ solve_score <- function(parts, observed, coef) {
     b <- (m[, 1] - 7 * m[, 2] + 12 * m[, 3] - 6 * m[, 4]) / (6 * information)
     step <- newton + (abs(newton) < 0.5) * newton^2 * ((2 * a^2 - b) * newton - a)
     step <- step / pmax.int(abs(step) / 2, 1)
-    step[iteration == 1 & information < 1e-9] <- NA
+    step[iteration == 1 & information < rounding_error] <- NA
     coef[open] <- coef[open] + step
     left <- step^4 * (5 * abs(a^3 - a * b) + 1 / 24)
-    going <- !is.na(step) & left > 1e-9 & abs(coef[open]) < 16
+    going <- !is.na(step) & left > rounding_error & abs(coef[open]) < largest_log_ratio + 1
     if (!any(going)) break
     if (!all(going)) {
       open <- open[going]
       parts <- lapply(parts, lapply, function(values) values[, going, drop = FALSE])
     }
   }
-  ifelse(abs(coef) < 16, coef, coef * Inf)
+  ifelse(abs(coef) < largest_log_ratio + 1, coef, coef * Inf)
 }

@@ -3,7 +3,7 @@
 
 # The median is the smallest t with S(t) <= 1/2, and the mean is the area under S
 # up to `horizon`.
-half <- 0.5 - 1e-9
+half <- 0.5 - rounding_error
 
 # In each column of `drops`, the first row at which their total reaches `target`.
 first_reaching <- function(drops, target) {
@@ -13,7 +13,7 @@ first_reaching <- function(drops, target) {
 }
 
 # In general each stratum's curve is a product over its deaths.
-censored_mixture <- function(features, diagrams, grid, horizon, tick) {
+censored_mixture <- function(features, diagrams, grid, horizon) {
   deaths <- death_list(features)
   if (length(deaths$rows) == 0) {
     return(function(weights, ...) {
@@ -26,7 +26,6 @@ censored_mixture <- function(features, diagrams, grid, horizon, tick) {
   dead_by <- range_summer(seq_along(times), integer(length(grid)), findInterval(grid, times))
   function(weights, shares, sizes) {
     in_batches(ncol(weights), nrow(features), function(columns) {
-      tick(0)
       drops <- stratum_drops(weights[, columns, drop = FALSE]) *
         pick_rows(shares[, columns, drop = FALSE], deaths$cell)
       drops <- pick_rows(drops, rising)
@@ -39,7 +38,7 @@ censored_mixture <- function(features, diagrams, grid, horizon, tick) {
 # Without censoring or late entry, a curve drops by each feature's own weight. It
 # is then a weighted sum of the diagrams' counts, and only the grid cell that
 # holds the median need be searched feature by feature.
-complete_mixture <- function(features, diagrams, grid, horizon, tick) {
+complete_mixture <- function(features, diagrams, grid, horizon) {
   rising <- order(features$exit)
   times <- features$at[rising]
   diagram <- features$diagram[rising]

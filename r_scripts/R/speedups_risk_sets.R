@@ -89,6 +89,9 @@ restarting_sums <- function(values, starts) {
 # For each death, the sum of `values` (a row for each death) over its ties.
 sum_over_ties <- function(deaths, values) range_sums(values, deaths$before, deaths$last)
 
+# Stands in for a survival of 0, which has no logarithm. 1 minus it is 1.
+all_dead <- 1e-17
+
 # Returns a function from diagram weights (a column for each replicate) to the
 # drop of each cell's Kaplan-Meier curve at each death. Tied deaths are taken one
 # at a time, which gives the same product as taking them together.
@@ -101,7 +104,7 @@ kaplan_meier_drops <- function(features, deaths, cell = features$stratum) {
     dying <- pick_rows(weights, deaths$diagram)
     hazard <- dying / (at_risk(weights) - tied_earlier(weights) + (dying == 0))
     surviving <- 1 - hazard
-    surviving[surviving < 1e-17] <- 1e-17
+    surviving[surviving < all_dead] <- all_dead
     hazard * exp(earlier(log(surviving)))
   }
 }

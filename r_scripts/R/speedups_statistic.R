@@ -39,25 +39,19 @@ solve_each <- function(variance, total, noise, ridge = 0) {
   total
 }
 
-# Returns a function of (scores, arrangement) that equals rearranged_statistic(). In the usual
-# design, where subjects with one exposure each change places, it makes half as many passes.
-quick_statistic <- function(design) {
-  if (design$balanced || design$scheme != "between" || ncol(design$tested) > 1) {
-    return(function(scores, arrangement) rearranged_statistic(design, scores, arrangement))
-  }
+# studentised_statistic() of rearrange() in the usual design, where subjects with one exposure each
+# change places. It makes half as many passes over the scores.
+quick_statistic <- function(design, scores, arrangement) {
   parts <- design$parts
   basis <- cbind(design$tested, design$others, design$square)
   weight <- drop(design$tested) / sqrt(1 - parts$leverage[design$unit])
-  in_cell <- weight^2 * indicators(parts$cell[design$unit], seq_along(parts$df), "")
-  cubed <- weight^3
-  function(scores, arrangement) {
-    moved <- scores[c(arrangement)]
-    dim(moved) <- dim(arrangement)
-    fitted <- crossprod(basis, moved)
-    residuals <- moved - basis %*% fitted
-    squares <- residuals * residuals
-    total <- fitted[1, , drop = FALSE]
-    cubes <- crossprod(cubed, squares * residuals)
-    normal_deviate(parts, total, crossprod(in_cell, squares), cubes, variance_floor(parts, total))^2
-  }
+  in_cell <- weight^2 * (parts$cell[design$unit] == col(matrix(0, nrow(basis), length(parts$df))))
+  moved <- scores[c(arrangement)]
+  dim(moved) <- dim(arrangement)
+  fitted <- crossprod(basis, moved)
+  residuals <- moved - basis %*% fitted
+  squares <- residuals * residuals
+  total <- fitted[1, , drop = FALSE]
+  cubes <- crossprod(weight * weight * weight, squares * residuals)
+  normal_deviate(parts, total, crossprod(in_cell, squares), cubes, variance_floor(parts, total))^2
 }

@@ -18,8 +18,6 @@ from strand_r.baselines import inputs
 from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
 from strand_r.diagrams.diagram import Diagram, Pairs
 from strand_r.diagrams.lifetimes import lifetimes
-from strand_r.inference.cohorts import as_cohorts
-from strand_r.inference.features import diagrams_of, dims_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,9 +60,8 @@ def pairwise_matrices(
     options = inputs.shared_options(
         n_permutations=1, dims=dims, essential=essential, max_filtration=max_filtration
     )
-    diagrams = diagrams_of(as_cohorts(cohorts, options.group), options.max_filtration)
-    dims, tests = dims_of(diagrams, options), inputs.check_tests(tests)
-    return measure_all(diagrams, tests, dims, essential, scale_space_bandwidth, n_jobs)
+    study, tests = inputs.read_study(cohorts, options), inputs.check_tests(tests)
+    return measure_all(study.diagrams, tests, study.dims, essential, scale_space_bandwidth, n_jobs)
 
 
 def measure_all(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r import rbridge
 from strand_r._literals import Essential
 from strand_r.baselines import inputs, permutation
 from strand_r.baselines.matrices import Matrices, measure_all, typical
@@ -15,10 +16,8 @@ from strand_r.baselines.measures import TESTS
 from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, StrandWarning
-from strand_r.inference.cohorts import as_cohorts, repeated_subjects
-from strand_r.inference.features import diagrams_of, dims_of
-from strand_r.questions.compare.design import build_design
-from strand_r.questions.compare.options import Options
+from strand_r.inference.asking import Options, Study
+from strand_r.inference.cohorts import repeated_subjects
 
 _ROUNDING = 1e-11
 
@@ -82,10 +81,9 @@ def rival_tests(
     )
     tests = inputs.check_tests(tests)
     inputs.check_bandwidth("sliced_bandwidth", sliced_bandwidth)
-    frame = as_cohorts(cohorts, group, options.strata)
-    given = diagrams_of(frame, options.max_filtration)
-    dims = dims_of(given, options)
-    used, labels, stratum = _exchangeable(frame, options)
+    study = inputs.read_study(cohorts, options)
+    given, dims = study.diagrams, study.dims
+    used, labels, stratum = _exchangeable(study)
     diagrams = [given[row] for row in used]
     if matrices is None:
         matrices = measure_all(diagrams, tests, dims, essential, scale_space_bandwidth, n_jobs)
@@ -98,8 +96,8 @@ def rival_tests(
         "n_diagrams": len(used),
         "n_idle": len(given) - len(used),
         "n_essential": [sum(int(np.isinf(d[dim]).sum()) for d in diagrams) for dim in dims],
-        "n_permutations": min(possible, int(options.n_permutations)),
-        "exact": possible <= int(options.n_permutations),
+        "n_permutations": min(possible, options.n_steps),
+        "exact": possible <= options.n_steps,
     }
     tables = []
     for test in tests:
@@ -116,9 +114,11 @@ def rival_tests(
     return pd.concat(tables, ignore_index=True)
 
 
-def _exchangeable(frame: pd.DataFrame, options: Options) -> tuple[Codes, Codes, Codes]:
+def _exchangeable(study: Study) -> tuple[Codes, Codes, Codes]:
     """The rows in strata that hold several groups, with their groups and strata."""
-    design = build_design(frame, options)
+    frame, crossing = study.cases.frame, study.crossing()
+    data = crossing.cohorts(study.diagrams)
+    design = crossing.design(rbridge.call("design_of_groups", data=data, **study.options.for_r))
     group, stratum = design.table["group"], design.table["stratum"]
     used = np.flatnonzero(group.groupby(stratum).transform("nunique") > 1)
     labels = group.to_numpy()[used] - 1
@@ -179,7 +179,7 @@ def _permute(
             return permutation.within_group_distance(matrix, batch)
         return permutation.between_group_squares(matrix, batch, stratum)
 
-    batches = permutation.relabellings(labels, stratum, int(options.n_permutations), options.seed)
+    batches = permutation.relabellings(labels, stratum, options.n_steps, options.settings["seed"])
     statistics = np.vstack(
         [np.column_stack([statistic(matrix, batch) for matrix in values]) for batch in batches]
     )

@@ -10,10 +10,7 @@ from importlib import import_module
 from strand_r._version import __version__
 from strand_r.errors import InputError, RError
 
-_COMMANDS = (
-    *(f"questions.{name}.command" for name in ("compare", "regress", "locate", "prognosis")),
-    *(f"cli.{name}" for name in ("demo", "diagrams", "vectorize", "doctor")),
-)
+_COMMANDS = ("compare", "regress", "locate", "prognosis", "demo", "diagrams", "vectorize", "doctor")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -28,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=f"strand-r {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name in _COMMANDS:
-        import_module(f"strand_r.{name}").register(commands)
+        import_module(f"strand_r.cli.{name}").register(commands)
     arguments = parser.parse_args(argv)
     try:
         with warnings.catch_warnings():

@@ -59,17 +59,13 @@ def add_formula_arguments(parser: argparse.ArgumentParser, example: str) -> None
     )
 
 
-def formula_given(
-    arguments: argparse.Namespace, parse: Callable[[str], object], default: str | None = None
-) -> str:
-    """The formula, once `parse` has accepted it."""
+def formula_given(arguments: argparse.Namespace, default: str | None = None) -> str:
     given = [x for x in (arguments.formula, arguments.named_formula) if x is not None]
     if len(given) > 1:
         raise InputError("give one formula, either after the manifest or as --formula.")
     formula = given[0] if given else default
     if formula is None:
         raise InputError("give a formula after the manifest, in quotes. --help shows one.")
-    parse(formula)
     return formula
 
 
@@ -94,19 +90,28 @@ def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> No
 def run(
     arguments: argparse.Namespace,
     ask: Callable[..., "Reported"],
-    check: Callable[..., object],
     kind: type["Reported"],
     further: Sequence[Path] = (),
     **more: Any,
 ) -> Any:
-    """`ask` is the question, `check` its check of the options, and `kind` the class of its result.
+    """`ask` is the question, and `kind` the class of its result.
     The command will write the `further` files too.
 
     What can be refused without the diagrams is refused before they are computed.
     """
+    from strand_r.inference.asking import check_options
+
     options = keywords_given(arguments, _PREFIX) | more
     options["max_filtration"] = arguments.max_filtration
-    check(**(ask.__kwdefaults__ or {}) | options)
+    given = (ask.__kwdefaults__ or {}) | options
+    if kind.question == "prognosis":
+        from strand_r.questions.prognosis.options import check_outcome_options
+        from strand_r.questions.prognosis.response_formula import parse
+
+        parse(given["formula"])
+        check_outcome_options(**given)
+    else:
+        check_options(kind.question, given)
     cohorts = load_cohorts(
         arguments, [*check_ready(arguments.out, kind, "by" in options), *further]
     )

@@ -1,1 +1,1 @@
-"""From cohorts to result tables: the design, its checks, the feature table and the notes."""
+"""What the questions share in Python: cohorts on their way to R, and results on their way back."""

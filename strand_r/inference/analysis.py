@@ -3,7 +3,6 @@
 import platform
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,57 +14,17 @@ from strand_r._version import __version__
 from strand_r._wording import dimension
 from strand_r.errors import StrandWarning
 from strand_r.inference import aspects
-from strand_r.inference.cohorts import Cases, find_column
+from strand_r.inference.cohorts import Cases
 from strand_r.inference.design import Design
 from strand_r.inference.features import Features
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.options import FEWEST_PERMUTATIONS, SharedOptions, horizons
-from strand_r.inference.results import FORMAT_VERSION, empty_table
+from strand_r.inference.results import FORMAT_VERSION
 from strand_r.inference.sets import set_notes
 
 # Columns of R's tables that hold terms or coefficients in generated names, or may be blank.
 _SPELLED = ("term", "coefficient", "variable")
 _OPTIONAL_TEXT = ("regime", "exchange")
-
-
-def ask_r(
-    function: str,
-    frame: pd.DataFrame,
-    design: Design,
-    features: Features,
-    options: SharedOptions,
-    optional: dict[str, str],
-    own_settings: dict[str, Any] | None = None,
-    **own_tables: pd.DataFrame,
-) -> dict[str, pd.DataFrame]:
-    """R's tables, still in codes, with `diagrams` and those of `optional` that R left out.
-
-    A question that has the option `aspects` also gets the tables of `AspectResults`.
-    """
-    settings = asdict(options)
-    if "aspects" in settings:
-        optional = optional | aspects.TABLES
-        own_tables["aspect_values"] = (
-            aspects.aspect_values(features, options)
-            if settings["aspects"]
-            else empty_table(aspects.VALUE_COLUMNS)
-        )
-    tables = resample_in_r(
-        function,
-        options,
-        {name: f"dim {columns}" for name, columns in (optional | {"output": "line"}).items()},
-        n_bootstrap=settings.get("n_bootstrap", 0) * len(features.scales),
-        features=features.table,
-        diagrams=design.table,
-        settings=r_settings(settings, features.scales, design) | (own_settings or {}),
-        **own_tables,
-    )
-    tables["diagrams"] = _diagram_table(frame, design, features, options)
-    if "aspects" in settings:
-        tables["aspect_values"] = own_tables["aspect_values"]
-        if "dim" not in tables["aspect_maxima"]:  # Programs rely on every table having one.
-            tables["aspect_maxima"].insert(0, "dim", float("nan"))
-    return tables
 
 
 def resample_in_r(
@@ -102,21 +61,6 @@ def r_settings(
     }
 
 
-def restore_labels(table: pd.DataFrame, design: Design, spell: Any) -> None:
-    """Puts labels in place of codes. `spell` turns a generated name into the user's."""
-    for column in ("group", "reference", "stratum", "region"):
-        if column in table:
-            levels = column.replace("reference", "group")
-            labels = pd.Index(design.levels[levels], tupleize_cols=False)
-            table[column] = labels.take(table[column].to_numpy(dtype=np.intp) - 1)
-    for column in set(_SPELLED) & set(table):
-        codes, names = pd.factorize(table[column])
-        own = design.spelled if column == "coefficient" else spell
-        table[column] = pd.Index([own(name) for name in names], dtype=str).take(codes)
-    for column in set(_OPTIONAL_TEXT) & set(table):
-        table[column] = table[column].where(table[column] != "")
-
-
 def r_warnings(table: pd.DataFrame, design: Design, warn: bool = True) -> Iterator[Note]:
     for row in table.to_dict("records"):
         where = f"{dimension(row['dim'])}: " if "dim" in row else ""
@@ -148,20 +92,6 @@ def shared_fields(
         "r_output": r_output,
         "design": design,
     }
-
-
-def _diagram_table(
-    frame: pd.DataFrame, design: Design, features: Features, options: SharedOptions
-) -> pd.DataFrame:
-    rows = features.counts["diagram"].to_numpy() - 1
-    subject = find_column(frame, "subject" if options.cluster is None else options.cluster)
-    table = features.counts.copy()
-    named = frame.get(subject, frame.index)
-    table.insert(2, "subject", named.to_numpy()[rows])
-    codes = [name for name in ("unit", "group", "stratum") if name in design.table]
-    for position, name in enumerate(codes, start=3):
-        table.insert(position, name, design.table[name].to_numpy()[rows])
-    return table
 
 
 def _r_output(printed: pd.DataFrame, design: Design) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._checks import one_or_several
 from strand_r._frames import as_pandas
 from strand_r._missing import without_integer_na
-from strand_r._remarks import collecting
+from strand_r._remarks import collecting, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import as_diagram
@@ -127,7 +128,7 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
         given = f"{name!r} in the formula" if option == "formula" else f"{option}={name!r}"
         raise InputError(f"{given} is not one of the cohorts' columns ({others}).")
     values = frame[name]
-    if (missing := _is_missing(values)).any():
+    if (missing := is_missing(values)).any():
         whose = listing(sample_name(frame, row) for row in np.flatnonzero(missing).tolist())
         raise InputError(
             f"column {name!r} has no value for {whose}. Fill it in, or leave those rows out, as "
@@ -182,7 +183,7 @@ def complete_cases(frame: pd.DataFrame, names: Iterable[Hashable], missing: str)
     """With missing="drop", the rows that have all these columns."""
     found = dict.fromkeys(find_column(frame, name) for name in names)
     used = tuple(name for name in found if name in frame and name != "diagram")
-    gaps = {name: _is_missing(frame[name]) for name in used if missing == "drop"}
+    gaps = {name: is_missing(frame[name]) for name in used if missing == "drop"}
     dropped = np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *gaps.values()])
     if not dropped.any():
         return Cases(frame, frame, "", used)
@@ -192,7 +193,7 @@ def complete_cases(frame: pd.DataFrame, names: Iterable[Hashable], missing: str)
     return Cases(frame, frame[~dropped], causes, used)
 
 
-def _is_missing(values: pd.Series) -> NDArray[np.bool_]:
+def is_missing(values: pd.Series) -> NDArray[np.bool_]:
     missing = values.isna().to_numpy()
     if pd.api.types.is_numeric_dtype(values):
         return missing
@@ -257,3 +258,53 @@ def _from_diagrams(label: Any, members: Any) -> pd.DataFrame:
     diagrams = list(members)
     subjects = [f"{label!r}[{row}]" for row in range(len(diagrams))]
     return with_diagrams(pd.DataFrame({"subject": subjects}), diagrams)
+
+
+def column_names(option: str, value: Any) -> tuple[Hashable, ...]:
+    """None, one column name or several, as a tuple."""
+    if value is None:
+        return ()
+    names = one_or_several(value)
+    if not all(isinstance(name, Hashable) for name in names) or len(set(names)) < len(names):
+        raise InputError(f"{option} takes a column name or a list of different column names.")
+    return tuple(names)
+
+
+def diagrams_of(frame: pd.DataFrame, max_filtration: float | None = None) -> list[Diagram]:
+    """Each row's diagram, in whatever form the cohorts hold it."""
+    with collecting() as remarks:
+        diagrams = [
+            as_diagram(value, max_filtration=max_filtration, name=sample_name(frame, row))
+            for row, value in enumerate(frame["diagram"])
+        ]
+    for remark in dict.fromkeys(remarks):
+        note(*remark)
+    return diagrams
+
+
+def code_labels(values: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
+    """Codes from 1 and their labels: in a categorical's order, else sorted by `_sort_key`."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        labels = values.cat.remove_unused_categories().cat.categories.tolist()
+    else:
+        labels = sorted(values.drop_duplicates().tolist(), key=_sort_key)
+    spellings: dict[str, Any] = {}
+    for label in labels:
+        other = spellings.setdefault(" ".join(str(label).casefold().split()), label)
+        deliberate = isinstance(values.dtype, pd.CategoricalDtype) and str(other) != str(label)
+        if other is not label and not deliberate:
+            raise InputError(
+                f"column {values.name!r} holds both {other!r} and {label!r}. Spell them alike or, "
+                "if they truly differ, make the column a pandas Categorical of distinct texts."
+            )
+    code_of = {label: code for code, label in enumerate(labels, start=1)}
+    return np.array([code_of[value] for value in values.tolist()]), labels
+
+
+def _sort_key(label: Any) -> tuple[str, Any]:
+    """Numbers by value, and text by code point without regard to case. R's order depends on the
+    locale, and often differs for signs and accents: it puts ER- before ER+.
+    """
+    if isinstance(label, int | float | np.number):
+        return "", label
+    return "text", str(label).casefold()

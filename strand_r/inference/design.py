@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import column_of, complete_cases, sample_name
+from strand_r.inference.cohorts import code_labels, column_of, complete_cases, sample_name
 from strand_r.inference.options import SharedOptions
 from strand_r.inference.r_names import r_level, r_name
 
@@ -210,34 +210,6 @@ def first_aliased(columns: NDArray[np.float64], stratum: NDArray[np.int64]) -> i
         if np.linalg.matrix_rank((columns - means)[:, : last + 1], tol=1e-7) <= last:
             return last
     return None
-
-
-def code_labels(values: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
-    """Codes from 1 and their labels: in a categorical's order, else sorted by `_sort_key`."""
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        labels = values.cat.remove_unused_categories().cat.categories.tolist()
-    else:
-        labels = sorted(values.drop_duplicates().tolist(), key=_sort_key)
-    spellings: dict[str, Any] = {}
-    for label in labels:
-        other = spellings.setdefault(" ".join(str(label).casefold().split()), label)
-        deliberate = isinstance(values.dtype, pd.CategoricalDtype) and str(other) != str(label)
-        if other is not label and not deliberate:
-            raise InputError(
-                f"column {values.name!r} holds both {other!r} and {label!r}. Spell them alike or, "
-                "if they truly differ, make the column a pandas Categorical of distinct texts."
-            )
-    code_of = {label: code for code, label in enumerate(labels, start=1)}
-    return np.array([code_of[value] for value in values.tolist()]), labels
-
-
-def _sort_key(label: Any) -> tuple[str, Any]:
-    """Numbers by value, and text by code point without regard to case. R's order depends on the
-    locale, and often differs for signs and accents: it puts ER- before ER+.
-    """
-    if isinstance(label, int | float | np.number):
-        return "", label
-    return "text", str(label).casefold()
 
 
 def _strata(

@@ -9,12 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._remarks import collecting, note
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.forms import as_diagram
 from strand_r.diagrams.lifetimes import Lifetimes, lifetimes
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import sample_name
+from strand_r.inference.cohorts import diagrams_of, sample_name
 from strand_r.inference.options import SharedOptions
 
 # From a diagram's row, the diagram and a dimension to columns with a value for each feature.
@@ -35,18 +33,6 @@ class Features:
     counts: pd.DataFrame
     scales: dict[int, float]
     diagrams: list[Diagram]
-
-
-def diagrams_of(frame: pd.DataFrame, max_filtration: float | None = None) -> list[Diagram]:
-    """Each row's diagram, in whatever form the cohorts hold it."""
-    with collecting() as remarks:
-        diagrams = [
-            as_diagram(value, max_filtration=max_filtration, name=sample_name(frame, row))
-            for row, value in enumerate(frame["diagram"])
-        ]
-    for remark in dict.fromkeys(remarks):
-        note(*remark)
-    return diagrams
 
 
 def dims_of(diagrams: list[Diagram], options: SharedOptions) -> tuple[int, ...]:

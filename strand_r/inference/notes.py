@@ -37,11 +37,14 @@ class Note(NamedTuple):
     subjects: tuple[Any, ...] = ()
 
 
-def whose(names: list[Any]) -> str:
+def name_some(names: list[Any]) -> str:
     """A few subjects by name, and many by their number."""
     if len(names) <= _MOST_NAMED:
         return listing(names)
     return f"{names[0]} and {len(names) - 1:,} more, listed in result.checks"
+
+
+whose = name_some
 
 
 def named(check: str, notes: Iterable[Note]) -> Iterator[Note]:
@@ -170,3 +173,8 @@ def _cut_off_notes(cut_offs: Any, design: Design) -> Iterator[Note]:
             f"max_filtration={cut_offs.min():.6g}.",
             warn=True,
         )
+
+
+def notes_in(checks: pd.DataFrame) -> list[Note]:
+    rows = checks.to_dict("records")
+    return [Note(x["message"], x["severity"] == "warning", x["check"], x["subjects"]) for x in rows]

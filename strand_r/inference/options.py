@@ -17,6 +17,7 @@ from strand_r._literals import Missing, PAdjust, Ties, Time, Weighting
 from strand_r.diagrams.diagram import check_cut_off, check_dim
 from strand_r.diagrams.lifetimes import ESSENTIAL
 from strand_r.errors import InputError
+from strand_r.inference.cohorts import column_names
 
 MOST_REPLICATES = 1_000_000
 # The first look of n_permutations="auto", as in r_scripts/R/engine_resampler.R.
@@ -148,16 +149,6 @@ def horizons(horizon: float | dict[int, float] | None, dims: Iterable[int]) -> t
             f"horizon names the dimensions {sorted(given)}, but those analysed are {dims}."
         )
     return tuple(given.get(dim) or np.nan for dim in dims)
-
-
-def column_names(option: str, value: Any) -> tuple[Hashable, ...]:
-    """None, one column name or several, as a tuple."""
-    if value is None:
-        return ()
-    names = one_or_several(value)
-    if not all(isinstance(name, Hashable) for name in names) or len(set(names)) < len(names):
-        raise InputError(f"{option} takes a column name or a list of different column names.")
-    return tuple(names)
 
 
 def _dims(value: Any) -> tuple[int, ...] | None:

@@ -1,7 +1,7 @@
 """The tables that results share. Each question adds its own."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -9,11 +9,6 @@ from strand_r.errors import InputError
 from strand_r.inference.design import Design
 
 FORMAT_VERSION = 3
-
-TEST_COLUMNS = (
-    "p_value p_value_se p_adjusted statistic n_permutations exact settled settled_adjusted "
-    "p_floor exchange balanced n_permuted test_id series"
-)
 
 
 def empty_table(columns: str) -> pd.DataFrame:
@@ -46,6 +41,7 @@ class BaseResults:
         The lifetimes that R analysed. `diagram` counts the diagrams analysed from 1.
     """
 
+    question: ClassVar[str]
     checks: pd.DataFrame
     notes: tuple[str, ...]
     provenance: dict[str, Any]
@@ -70,7 +66,7 @@ class BaseResults:
         if version < FORMAT_VERSION:
             from strand_r.legacy.results import migrated
 
-            state = migrated(state, type(self).__module__.split(".")[-2])
+            state = migrated(state, self.question)
         self.__dict__.update(state)
 
 

@@ -12,12 +12,12 @@ from strand_r.errors import InputError
 from strand_r.inference.cohorts import (
     Cases,
     as_cohorts,
+    code_labels,
     column_of,
     complete_cases,
     find_column,
     subject_names,
 )
-from strand_r.inference.design import code_labels
 from strand_r.inference.notes import Note
 
 MOST_LEVELS = 50

@@ -16,8 +16,13 @@ _MOVED = {
     "regression": ("questions.regress.call",),
     "localisation": ("questions.locate.call",),
     "outcomes": ("questions.prognosis.call",),
+    "report.by_levels": ("questions.levels", "legacy.pickled"),
+    "inference.levels": ("legacy.pickled",),
+    **{f"questions.{x}.levels": ("legacy.pickled",) for x in ("compare", "locate", "prognosis")},
+    "questions.compare.planning": ("questions.planning",),
+    "questions.regress.pooling": ("questions.pooling",),
     **{
-        f"cli.{x}": (f"questions.{x}.command",)
+        f"questions.{x}.command": (f"cli.{x}",)
         for x in ("compare", "regress", "locate", "prognosis")
     },
     "diagrams.graph": ("filtrations.graph",),
@@ -28,7 +33,7 @@ _MOVED = {
     "readers.long_table": ("readers.studies.long_table",),
     "readers.networks": ("readers.atlases",),
     "readers.tu": ("readers.samples.tu",),
-    "inference.planning": ("questions.compare.planning",),
+    "inference.planning": ("questions.planning",),
     "questions.prognosis.model": ("questions.prognosis.saved.model",),
     "questions.prognosis.validating": ("questions.prognosis.saved.validating",),
     "inference.outcome": (),
@@ -51,7 +56,7 @@ class _OldPaths:
     def exec_module(self, module: ModuleType) -> None:
         for home in _MOVED[module.__name__.removeprefix("strand_r.")]:
             names = vars(import_module(f"strand_r.{home}"))
-            vars(module).update({k: v for k, v in names.items() if not k.startswith("_")})
+            vars(module).update({k: v for k, v in names.items() if not k.startswith("__")})
 
 
 def install() -> None:

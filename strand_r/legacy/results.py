@@ -1,19 +1,45 @@
 """Results that earlier releases pickled, brought to today's format without calling R."""
 
 from dataclasses import replace
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strand_r.inference import aspects
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, checks_table
-from strand_r.inference.results import FORMAT_VERSION, TEST_COLUMNS, empty_table
+from strand_r.inference.results import FORMAT_VERSION, empty_table
+from strand_r.legacy import prognosis
 from strand_r.legacy.cohorts import rebuilt_cohorts
-from strand_r.questions.compare.results import STRATUM_TABLES
+
+# The columns of the tables that earlier formats lack.
+TEST_COLUMNS = (
+    "p_value p_value_se p_adjusted statistic n_permutations exact settled settled_adjusted "
+    "p_floor exchange balanced n_permuted test_id series"
+)
+STRATUM_TABLES = {
+    "stratum_effects": "stratum group reference n_subjects coef hr conf_low conf_high se "
+    "robust_se df_subject",
+    "heterogeneity": f"n_strata df {TEST_COLUMNS}",
+}
+_RATIO = (
+    "hr conf_low conf_high p_value p_adjusted coef coef_low coef_high se robust_se df_subject span "
+    "measured p_value_se statistic n_permutations exact settled settled_adjusted p_floor exchange "
+    "balanced n_permuted"
+)
+CONTRAST_TABLES = {
+    "contrasts": f"family variable contrast at contrast_id {_RATIO}",
+    "within_between": f"term coefficient part {_RATIO}",
+}
+_ASPECT_TEST = "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
+_ASPECT_TABLES = {
+    "aspect_tests": f"term aspect df {_ASPECT_TEST}",
+    "aspect_effects": "term coefficient aspect estimate conf_low conf_high scale standardised "
+    f"standardised_low standardised_high {_ASPECT_TEST}",
+    "aspect_maxima": "family series n_diagrams statistic",
+    "aspect_values": "diagram count mean total longest five_longest spread birth weighted_birth "
+    "birth_spread correlation last_deaths",
+}
 
 _NOTE = (
     "This result was stored in format 1. Its conf_low and conf_high are the bootstrap interval, "
@@ -55,14 +81,35 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     state["provenance"]["format_version"] = FORMAT_VERSION
     state["provenance"]["stored"]["format_version"] = version
     state = state | {"cohorts": rebuilt_cohorts(state)}
-    own = f"strand_r.legacy.{question}"  # What a question has gained since.
-    return import_module(own).migrated(state) if find_spec(own) else state
+    gained = {"compare": without_aspects, "regress": _regression, "locate": _localisation}
+    return gained.get(question, prognosis.migrated)(state)
 
 
 def without_aspects(state: dict[str, Any]) -> dict[str, Any]:
     state["provenance"]["settings"]["aspects"] = False
-    tables = aspects.TABLES | {"aspect_values": aspects.VALUE_COLUMNS}
-    return state | {name: empty_table(columns) for name, columns in tables.items()}
+    return state | {name: empty_table(columns) for name, columns in _ASPECT_TABLES.items()}
+
+
+def _regression(state: dict[str, Any]) -> dict[str, Any]:
+    state["provenance"]["stored"]["changed"].append("^fitted[$]common")
+    codes = ["family", "asked", "variable", "from", "to", *state["design"].covariates]
+    return without_aspects(state) | {
+        "fitted": state["fitted"].assign(common=np.nan, common_lower=np.nan, common_upper=np.nan),
+        "contrast_codes": pd.DataFrame(columns=codes, dtype=float),
+        **{name: empty_table(columns) for name, columns in CONTRAST_TABLES.items()},
+    }
+
+
+def _localisation(state: dict[str, Any]) -> dict[str, Any]:
+    provenance, regions = state["provenance"], state["regions"]
+    provenance["stored"]["changed"].append("^regions[$](settled_q|estimate|conf_)|weaker_half")
+    provenance["settings"] |= {"anchor": "edge", "aspect": "hazard", "names": False}
+    effects = dict.fromkeys(("estimate", "conf_low", "conf_high"), np.nan)
+    return state | {
+        "regions": regions.assign(settled_q=regions["settled"], **effects),
+        "family": state["family"].assign(weaker_half=np.nan),
+        "region_values": empty_table("diagram region value"),
+    }
 
 
 def _from_version_1(state: dict[str, Any]) -> dict[str, Any]:

@@ -6,22 +6,33 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from numpy.typing import NDArray
 
+from strand_r._checks import check_jobs
 from strand_r._literals import CompareOptions
 from strand_r._progress import progress
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, RError, StrandWarning
-from strand_r.inference import formula as formulas
-from strand_r.inference.cohorts import as_cohorts, column_of, complete_cases, find_column
-from strand_r.inference.design import code_labels
-from strand_r.inference.options import column_names
+from strand_r.inference.asking import Options, check_options
+from strand_r.inference.cohorts import (
+    as_cohorts,
+    code_labels,
+    column_names,
+    column_of,
+    complete_cases,
+    find_column,
+)
+from strand_r.inference.notes import notes_in
+from strand_r.inference.r_names import r_level
 from strand_r.inference.results import AspectResults
 from strand_r.questions.compare.call import compare
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.regress.call import regress
 
 Outcome = AspectResults | Exception
+# A result's rows, and the columns that name them.
+Estimates = tuple[pd.DataFrame, list[str]]
 
 
 def sensitivity(
@@ -31,6 +42,7 @@ def sensitivity(
     formula: str | None = None,
     subsets: Mapping[str, Any] | None = None,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
+    n_jobs: int | None = None,
     **options: Unpack[CompareOptions],
 ) -> pd.DataFrame:
     """Repeat an analysis with each site left out in turn, on named subsets, and with other options.
@@ -47,6 +59,8 @@ def sensitivity(
     variants
         Maps a name to options that replace the others, such as {"weighting": "diagram"} or another
         `formula`. Each runs on all the rows.
+    n_jobs
+        How many processes run the scenarios, as in joblib. The table is the same.
     **options
         Passed to the analysis. Leaving sites out does not stratify by them: pass `strata` for that.
 
@@ -64,7 +78,8 @@ def sensitivity(
     subsets, variants = {} if subsets is None else subsets, _checked(variants, ask, given)
     if not isinstance(subsets, Mapping):
         raise InputError('subsets must be a dict, such as {"low motion": "mean_fd < 0.2"}.')
-    used = [x for own in ({}, *variants.values()) for x in _columns(given | own)]
+    check_jobs(n_jobs)
+    used = [x for own in ({}, *variants.values()) for x in _columns(ask, given | own)]
     frame = as_cohorts(
         cohorts, given.get("group", "group"), [*column_names("leave_out", leave_out), *used]
     )
@@ -81,20 +96,41 @@ def sensitivity(
         raise InputError('each scenario needs a name of its own, and "all" is taken.')
 
     whole = ask(frame, **given)
-    tables = [_rows("all", _counts(frame, given, whole), whole, whole, [])]
-    for name, keep, own in progress(scenarios, total=len(scenarios), description="Scenarios"):
-        outcome: Outcome
-        chosen = _like(whole, given, own)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", StrandWarning)
-            try:
-                outcome = ask(frame[keep], **chosen)
-            except (InputError, RError) as error:
-                outcome = error
-        said = [str(warning.message) for warning in caught]
-        counts = _counts(frame[keep], chosen, outcome)
-        tables.append(_rows(name, counts, whole, outcome, said, is_variant=bool(own)))
-    return pd.concat(tables, ignore_index=True)
+    expected = _estimates(whole)
+    quiet = {} if n_jobs in (None, 1) else {"progress": False}
+    tables = Parallel(n_jobs, return_as="generator")(
+        delayed(_scenario)(
+            ask, name, frame[keep], _like(ask, whole, given, own) | quiet, expected, bool(own)
+        )
+        for name, keep, own in scenarios
+    )
+    first = _rows("all", _counts(ask, frame, given, whole), expected, whole)
+    rest = progress(tables, total=len(scenarios), description="Scenarios")
+    return pd.concat([first.assign(warnings=None), *rest], ignore_index=True)
+
+
+def _scenario(
+    ask: Any, name: str, frame: pd.DataFrame, options: Any, expected: Estimates, is_variant: bool
+) -> pd.DataFrame:
+    with warnings.catch_warnings(action="ignore", category=StrandWarning):
+        try:
+            outcome = ask(frame, **options)
+        except (InputError, RError) as error:
+            outcome = error
+    table = _rows(name, _counts(ask, frame, options, outcome), expected, outcome, is_variant)
+    notes = [] if isinstance(outcome, Exception) else notes_in(outcome.checks)
+    return table.assign(warnings=" ".join(note.text for note in notes if note.warn) or None)
+
+
+def _options(ask: Any, options: dict[str, Any]) -> Options:
+    return check_options(ask.__name__, ask.__kwdefaults__ | options)
+
+
+def _columns(ask: Any, options: dict[str, Any]) -> list[Any]:
+    """Those that an analysis with these options uses. A variant with a bad option fails later."""
+    naming = ("formula", "group", "strata", "adjust", "cluster")
+    checked = _options(ask, {name: options[name] for name in naming if name in options})
+    return [*checked.columns, *checked.settings["nested"]]
 
 
 def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[str, Any]]:
@@ -112,15 +148,9 @@ def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[s
     return {name: dict(own) for name, own in variants.items()}
 
 
-def _columns(options: dict[str, Any]) -> list[Any]:
-    """Those that an analysis with these options uses."""
-    named = [x for y in ("strata", "adjust", "cluster") for x in column_names(y, options.get(y))]
-    if "formula" not in options:
-        return [options.get("group", "group"), *named]
-    return [*(x.name for x in formulas.columns(formulas.parse(options["formula"]))), *named]
-
-
-def _like(whole: AspectResults, given: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _like(
+    ask: Any, whole: AspectResults, given: dict[str, Any], own: dict[str, Any]
+) -> dict[str, Any]:
     """A scenario's options. It keeps the whole study's dimensions and reference levels, so that
     a subset without a reference level fails, and does not answer another question.
     """
@@ -129,9 +159,9 @@ def _like(whole: AspectResults, given: dict[str, Any], own: dict[str, Any]) -> d
     if "formula" not in given:
         reference = None if "group" in own else settings["reference"]
         return options | {"reference": reference} | own
-    node = formulas.parse((given | own)["formula"])
-    as_factor = {x.name for x in formulas.columns(node) if x.as_factor}
-    plain = {x.name for x in formulas.columns(node) if not x.as_factor}
+    variables = _options(ask, {"formula": (given | own)["formula"]}).variables
+    as_factor = set(variables["column"][variables["as_factor"]])
+    plain = set(variables["column"][~variables["as_factor"]])
     numbers = {design.variables[x] for x in design.covariates if x not in design.levels}
     numbers |= {design.variables[x] for x in design.wrapped}
     kept = (as_factor | plain) - (plain & numbers)
@@ -141,12 +171,14 @@ def _like(whole: AspectResults, given: dict[str, Any], own: dict[str, Any]) -> d
     )
 
 
-def _counts(frame: pd.DataFrame, options: dict[str, Any], outcome: Outcome) -> tuple[int, int]:
+def _counts(
+    ask: Any, frame: pd.DataFrame, options: dict[str, Any], outcome: Outcome
+) -> tuple[int, int]:
     """Of subjects and of diagrams. With missing="drop", only the complete cases count."""
     if not isinstance(outcome, Exception):
         return outcome.design.subjects.nunique(), len(outcome.design.table)
     try:
-        frame = complete_cases(frame, _columns(options), options.get("missing", "error")).frame
+        frame = complete_cases(frame, _columns(ask, options), options.get("missing", "error")).frame
     except InputError:
         return 0, 0
     units = [find_column(frame, x) for x in column_names("cluster", options.get("cluster"))]
@@ -183,9 +215,8 @@ def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> 
     return mask
 
 
-def _estimates(result: AspectResults) -> tuple[pd.DataFrame, list[str]]:
-    """The result's rows, and the columns that name them."""
-    shared = ["by"] * ("by" in result.tests) + ["dim"]
+def _estimates(result: AspectResults) -> Estimates:
+    shared = ["by", "dim"] if "by" in result.tests else ["dim"]
     whole = {}
     if len(tested := result.aspect_tests):
         smallest = tested.groupby("term")["p_adjusted"].min()
@@ -201,13 +232,12 @@ def _estimates(result: AspectResults) -> tuple[pd.DataFrame, list[str]]:
 def _rows(
     name: str,
     counts: tuple[int, int],
-    whole: AspectResults,
+    whole: Estimates,
     outcome: Outcome,
-    said: list[str],
     is_variant: bool = False,
 ) -> pd.DataFrame:
     """A subset has a row for every row of the whole study's. A variant has its own rows."""
-    expected, keys = _estimates(whole)
+    expected, keys = whole
     found = expected.iloc[:0] if isinstance(outcome, Exception) else _estimates(outcome)[0]
     table = found
     if found.empty or not is_variant:
@@ -218,7 +248,6 @@ def _rows(
     table.insert(len(keys) + 1, "n_subjects", counts[0])
     table.insert(len(keys) + 2, "n_diagrams", counts[1])
     table["reason"] = [_reason(row, outcome) for row in table.to_dict("records")]
-    table["warnings"] = " ".join(said) or None
     return table
 
 
@@ -230,7 +259,7 @@ def _reason(row: dict[Any, Any], outcome: Outcome) -> str | None:
         if row["coefficient"] not in set(outcome.effects["coefficient"]):
             return f"no diagram that bears on {row['coefficient']} is left."
     else:
-        mark = f", {row['group']} against "
+        mark = f", {r_level(row['group'])} against "
         if row["group"] not in outcome.design.levels["group"]:
             return f"no diagram of {row['group']!r} is left."
     if pd.notna(row["robust_se"]):

@@ -14,18 +14,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
 from strand_r._files import replacing
-from strand_r.errors import RError, StrandWarning
-from strand_r.rbridge import external
+from strand_r.errors import InputError, RError, StrandWarning, warn_user
+from strand_r.rbridge import external, values
 from strand_r.rbridge.embedded import Embedded, read_list
+from strand_r.rbridge.external import Tick
 from strand_r.rbridge.locate import find_r, scripts_folder
 from strand_r.rbridge.start import OtherRError, Rpy2Error
-from strand_r.rbridge.vectors import Tick, Vectors, flatten, to_tables
 
-Arguments = Mapping[str, pd.DataFrame | Mapping[str, Any]]
+Arguments = Mapping[str, Any]
 
 _starting = threading.Lock()
 _started_in: list[int] = []  # The process that started R. A forked child inherits this.
@@ -34,25 +31,29 @@ _started_in: list[int] = []  # The process that started R. A forked child inheri
 @dataclass(frozen=True)
 class _Route:
     name: str
-    run: Callable[[Vectors, Tick], Vectors]
+    run: Callable[[Path, Path, Tick], None]
     fault: str | None = None
 
 
 def call(
-    function: str, *, tick: Tick = lambda n: None, **arguments: pd.DataFrame | Mapping[str, Any]
-) -> dict[str, pd.DataFrame]:
-    """Call an R function that takes data frames and lists, and returns a list of data frames.
+    function: str, /, *, tick: Tick = lambda n: None, quiet: bool = False, **arguments: Any
+) -> Any:
+    """Call a function of the R package. `values` says what can go there and back.
 
-    Send only codes, floats and generated names: labels stay in Python.
+    R's `strandr_input_error` becomes an `InputError` and, unless `quiet`, each `strandr_warning` a
+    `StrandWarning`.
     """
-    return to_tables(_serve({"name": function}, arguments, tick))
+    reply = _serve({"name": function}, arguments, tick)
+    for message in () if quiet else reply["warnings"]:
+        warn_user(message)
+    value = reply["value"]
+    if isinstance(value, dict) and function != "checked_options":  # NULL stands for no table.
+        return {name: own for name, own in value.items() if own is not None}
+    return value
 
 
 def save(function: str, arguments: Arguments, file: Path) -> None:
-    """Call an R function that returns anything, and write its value to an .rds file.
-
-    The user's own text may go only in the table `labels`, which R reads as UTF-8.
-    """
+    """Call an R function that returns anything, and write its value to an .rds file."""
     with _saved(function, arguments) as draft, replacing(file) as target:
         shutil.copyfile(draft, target)
 
@@ -79,12 +80,17 @@ def _saved(function: str, arguments: Arguments) -> Iterator[Path]:
         yield file
 
 
-def _serve(head: dict[str, str], arguments: Arguments, tick: Tick) -> Vectors:
-    tables = [name for name, value in arguments.items() if isinstance(value, pd.DataFrame)]
-    call = head | {"folder": str(scripts_folder()), "tables": np.array(tables, str)}
-    reply = _route().run(flatten({"call": call, **arguments}), tick)
-    if "error/message" in reply:
-        raise RError(f"R failed: {reply['error/message'][0]}")
+def _serve(head: dict[str, str], arguments: Arguments, tick: Tick) -> dict[str, Any]:
+    request = head | {"folder": str(scripts_folder()), "arguments": arguments}
+    with tempfile.TemporaryDirectory(prefix="strand-r-") as folder:
+        request_file, reply_file = Path(folder, "request"), Path(folder, "reply")
+        values.write(request, request_file)
+        _route().run(request_file, reply_file, tick)
+        reply: dict[str, Any] = values.read(reply_file)
+    if "input_error" in reply:
+        raise InputError(reply["input_error"].item())
+    if "error" in reply:
+        raise RError(f"R failed: {reply['error'].item()}")
     return reply
 
 
@@ -100,7 +106,7 @@ def describe_route() -> dict[str, Any]:
 
 @cache
 def _r_versions(route: _Route) -> dict[str, str]:
-    return dict(call("software_versions")["versions"].iloc[0])
+    return dict(call("software_versions").iloc[0])
 
 
 def _route() -> _Route:

@@ -11,14 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
+from strand_r.rbridge.external import Tick
 from strand_r.rbridge.locate import SESSION_FILE, Installation
 from strand_r.rbridge.start import start_r
-from strand_r.rbridge.vectors import Tick, Vectors, from_stored, r_type, stored
-
-_R_TYPES = {"REALSXP": "double", "INTSXP": "integer", "LGLSXP": "logical", "STRSXP": "character"}
 
 
 def read_list(file: Path) -> Any:
@@ -44,16 +39,10 @@ class Embedded:
             self._serve = session["serve"]
             self._callback = rinterface.rternalize(self._on_tick)
 
-    def run(self, request: Vectors, tick: Tick) -> Vectors:
+    def run(self, request: Path, reply: Path, tick: Tick) -> None:
         with self._lock, self._interrupts_deferred():
             self._tick = tick
-            vectors = self._r.ListSexpVector([self._to_r(values) for values in request.values()])
-            vectors.do_slot_assign("names", self._r.StrSexpVector(list(request)))
-            reply = self._serve(vectors, self._callback)
-            return {
-                name: self._from_r(values)
-                for name, values in zip(reply.do_slot("names"), reply, strict=True)
-            }
+            self._serve(str(request), str(reply), self._callback)
 
     def _on_tick(self, n: Any) -> Any:
         """R calls this between short steps, and stops if it returns false."""
@@ -87,20 +76,3 @@ class Embedded:
                 signal.signal(signal.SIGINT, previous)
         if self._stop is not None:
             raise self._stop
-
-    def _to_r(self, values: NDArray[Any]) -> Any:
-        kind = r_type(values)
-        if kind == "character":
-            return self._r.StrSexpVector(values.tolist())
-        if kind == "logical":
-            return self._r.BoolSexpVector(values.tolist())
-        vector = self._r.FloatSexpVector if kind == "double" else self._r.IntSexpVector
-        return (
-            vector.from_memoryview(memoryview(stored(values).data)) if len(values) else vector([])
-        )
-
-    def _from_r(self, values: Any) -> NDArray[Any]:
-        kind = _R_TYPES[values.typeof.name]
-        if kind == "character":
-            return np.array(list(values), dtype=object)
-        return from_stored(values.memoryview() if len(values) else b"", kind)

@@ -1,10 +1,9 @@
-# The R side of the bridge. It runs a function of r_scripts/ without reading or
-# changing the session around it, which may be the user's own.
-#
-# Both routes carry a flat list of vectors, named "table/column".
+# The R side of the bridge. It runs a function of the package in r_scripts/ without reading or
+# changing the session around it, which may be the user's own. Requests and replies are files in R's
+# own serialisation.
 
-# The scripts see base R, stats, utils, splines and survival, and not the search path.
-load_scripts <- function(folder) {
+# The package's code, sourced. It sees base R and its imports, and not the search path.
+load_package <- function(folder) {
   if (!requireNamespace("survival", quietly = TRUE)) {
     stop(
       "R's survival package is missing. Install it with ",
@@ -13,130 +12,104 @@ load_scripts <- function(folder) {
     )
   }
   imports <- new.env(parent = baseenv())
-  for (package in c("utils", "stats", "splines", "survival")) {
-    names <- getNamespaceExports(package)
-    importIntoEnv(imports, names, asNamespace(package), names)
+  for (name in c("utils", "stats", "splines", "survival")) {
+    exports <- getNamespaceExports(name)
+    importIntoEnv(imports, exports, asNamespace(name), exports)
   }
-  scripts <- new.env(parent = imports)
-  for (file in list.files(folder, "[.]R$", full.names = TRUE, recursive = TRUE)) {
-    sys.source(file, scripts)
-  }
-  scripts
+  package <- new.env(parent = imports)
+  # UseMethod() then finds the package's methods from anywhere, as it would in a namespace.
+  package$.packageName <- "strandr"
+  assign(".__S3MethodsTable__.", package, package)
+  files <- list.files(file.path(folder, "R"), "[.]R$", full.names = TRUE)
+  for (file in sort(files, method = "radix")) sys.source(file, package)
+  package
 }
 
-# Evaluates `expression` under R's default options, then puts back the options
-# and the random number generator.
-isolated <- function(expression) {
-  before <- options()
-  kind <- RNGkind()
-  seed <- globalenv()$.Random.seed
-  # The scripts work on whole vectors, so compiling them takes longer than it saves.
-  jit <- compiler::enableJIT(0)
-  on.exit({
-    compiler::enableJIT(jit)
-    added <- setdiff(names(options()), names(before))
-    options(c(before[names(defaults)], sapply(added, function(name) NULL)))
-    suppressWarnings(do.call(RNGkind, as.list(kind)))
-    rm(".Random.seed", envir = globalenv())
-    if (!is.null(seed)) assign(".Random.seed", seed, envir = globalenv())
-  })
-  defaults <- list(
-    contrasts = c("contr.treatment", "contr.poly"), na.action = "na.fail",
-    digits = 7, scipen = 0, OutDec = ".", width = 80, warn = 0, max.print = 99999,
-    show.signif.stars = TRUE, useFancyQuotes = FALSE, survfit.rmean = NULL,
-    survfit.print.rmean = NULL, warnPartialMatchArgs = FALSE,
-    warnPartialMatchAttr = FALSE, warnPartialMatchDollar = FALSE
-  )
-  before[setdiff(names(defaults), names(before))] <- list(NULL)
-  options(defaults)
-  expression
-}
-
-# A call to Python is slow, so a tick with no progress to report waits its turn.
+# A call to Python is slow, so a report waits its turn unless there is a whole step to show.
 throttle <- function(tick) {
-  due <- 0
+  due <- done <- 0
   function(n) {
+    done <<- done + n
     now <- proc.time()[[3]]
-    if (n > 0 || now >= due) {
+    if (done > 0.5 || now >= due) {
       due <<- now + 0.05
-      if (!tick(as.numeric(n))) stop("interrupted")
+      steps <- max(round(done), 0)
+      done <<- done - steps
+      # This is no error, which the package might catch on the way.
+      if (!tick(steps)) stop(structure(list(), class = c("strandr_interrupt", "condition")))
     }
   }
 }
 
-# Errors come back as data, so that neither route has to read R's console.
+# Errors and warnings come back as data, so that neither route has to read R's console.
 serve <- local({
   loaded <- list()
-  function(request, tick) {
-    tryCatch(isolated({
-      owner <- sub("/.*", "", names(request))
-      names(request) <- sub(".*/", "", names(request))
-      arguments <- split(request, factor(owner, unique(owner)))
-      call <- arguments$call
-      arguments$call <- NULL
-      arguments[call$tables] <- lapply(arguments[call$tables], list2DF)
-      if (is.null(loaded[[call$folder]])) loaded[[call$folder]] <<- load_scripts(call$folder)
-      run <- loaded[[call$folder]][[call$name]]
-      if ("tick" %in% names(formals(run))) arguments$tick <- throttle(tick)
-      value <- eval(as.call(c(run, sapply(names(arguments), as.name))), arguments)
-      if (is.null(call$file)) flatten(value) else save_value(value, call$file)
-    }), error = function(error) list("error/message" = conditionMessage(error)))
+  function(request_file, reply_file, tick) {
+    before <- options(strandr.from_python = TRUE, strandr.progress = throttle(tick))
+    known <- names(options())
+    # The package works on whole vectors, so compiling it takes longer than it saves.
+    jit <- compiler::enableJIT(0)
+    on.exit({
+      compiler::enableJIT(jit)
+      options(c(before, sapply(setdiff(names(options()), known), function(name) NULL)))
+    })
+    warnings <- character()
+    reply <- tryCatch(
+      withCallingHandlers({
+        request <- readRDS(request_file)
+        if (is.null(loaded[[request$folder]])) {
+          loaded[[request$folder]] <<- load_package(request$folder)
+        }
+        list(value = run_request(request, loaded[[request$folder]]))
+      }, strandr_warning = function(warning) {
+        warnings <<- c(warnings, conditionMessage(warning))
+        invokeRestart("muffleWarning")
+      }),
+      strandr_input_error = function(error) list(input_error = conditionMessage(error)),
+      strandr_interrupt = function(stopped) list(error = "interrupted"),
+      error = function(error) list(error = conditionMessage(error))
+    )
+    connection <- file(reply_file, "wb")
+    on.exit(close(connection), add = TRUE)
+    serialize(plain(c(reply, list(warnings = warnings))), connection, xdr = FALSE, version = 2)
   }
 })
 
-# For what is no list of data frames. The quickest compression saves most of the space.
-save_value <- function(value, file) {
-  connection <- gzfile(file, "wb", compression = 1)
+run_request <- function(request, package) {
+  arguments <- sapply(names(request$arguments), as.name)
+  call <- as.call(c(as.name(request$name), arguments))
+  value <- package$isolated(eval(call, request$arguments, package))
+  if (is.null(request$file)) {
+    return(value)
+  }
+  connection <- gzfile(request$file, "wb", compression = 1) # The quickest saves most of the space.
   on.exit(close(connection))
   saveRDS(value, connection)
-  list("saved/done" = TRUE)
 }
 
-flatten <- function(tables) {
-  flat <- list()
-  for (table in names(tables)) {
-    for (column in names(tables[[table]])) {
-      values <- tables[[table]][[column]]
-      name <- paste0(table, "/", column)
-      if (is.character(values)) {
-        # Strings cross one at a time, so each distinct one is sent once.
-        values[is.na(values)] <- ""
-        distinct <- unique(values)
-        flat[[paste0(name, "/distinct")]] <- distinct
-        values <- match(values, distinct) - 1L
-      }
-      if (!is.double(values) && anyNA(values)) values <- as.numeric(values)
-      flat[[name]] <- values
-    }
+# A value with nothing but lists and vectors. Strings cross one at a time, so text goes as a factor.
+plain <- function(value) {
+  if (is.list(value)) {
+    kept <- lapply(value, plain)
+    attributes(kept) <- attributes(value)[intersect(c("names", "class"), names(attributes(value)))]
+    return(kept)
   }
-  flat
+  if (is.character(value)) {
+    distinct <- unique(value[!is.na(value)])
+    return(structure(match(value, distinct), text = enc2utf8(distinct)))
+  }
+  if (is.factor(value)) {
+    return(structure(as.integer(value), levels = enc2utf8(levels(value))))
+  }
+  if (is.numeric(value) || is.logical(value)) as.vector(value)
 }
 
-# The Rscript route. Each vector is stored as its name, type and length, then its
-# values; ticks are lines on standard output.
-serve_files <- function(request_file, reply_file) {
-  input <- file(request_file, "rb")
-  request <- list()
-  while (length(head <- readBin(input, "character", 3)) == 3) {
-    request[[head[1]]] <- readBin(input, head[2], as.numeric(head[3]))
-    if (startsWith(head[1], "labels/") && head[2] == "character") {
-      Encoding(request[[head[1]]]) <- "UTF-8"
-    }
-  }
-  close(input)
-  reply <- serve(request, function(n) {
+# The Rscript route, on which ticks are lines on standard output.
+if (sys.nframe() == 0) {
+  files <- commandArgs(trailingOnly = TRUE)
+  invisible(serve(files[1], files[2], function(n) {
     cat("tick", n, "\n")
     flush(stdout())
     TRUE
-  })
-  output <- file(reply_file, "wb")
-  for (name in names(reply)) {
-    values <- reply[[name]]
-    if (is.character(values)) values <- enc2utf8(values)
-    writeBin(c(name, typeof(values), sprintf("%.0f", length(values))), output)
-    writeBin(values, output, useBytes = TRUE)
-  }
-  close(output)
+  }))
 }
-
-if (sys.nframe() == 0) do.call(serve_files, as.list(commandArgs(trailingOnly = TRUE)))

@@ -20,7 +20,6 @@ def write(result: Any, target: Path) -> None:
     folders = [f"level_{number}" for number in range(1, len(result.apart) + 1)]
     adjusted = [name for name, table in result.tables.items() if "p_adjusted" in table]
     tables = {name: getattr(result, name) for name in adjusted}
-    tables |= dict(zip(("adjusted_tests", "adjusted_sets"), result.adjustment, strict=True))
     tables["levels"] = pd.DataFrame({"folder": folders, "by": list(result.apart)})
     for name, own in zip(folders, result.apart.values(), strict=True):
         r_export.write(own, own._question.export, target / name, by=True)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from strand_r._wording import counted
-from strand_r.inference.effect_notes import exchanged
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
+from strand_r.report.effects import exchanged
 from strand_r.report.labels import listed, plain
 from strand_r.report.settings import permutation_count
 

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from strand_r.inference.analysis import r_settings
+from strand_r.inference.crossing import r_result
 from strand_r.inference.results import ModelResults
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts, labels_for_r
+from strand_r.report.r_export import Export, Scripts
 from strand_r.report.r_script import Code, ScriptTable, rounded
 
 # The columns that a script adds to the user's, and the variables that it uses beside them.
@@ -100,16 +101,4 @@ def _features(result: ModelResults) -> pd.DataFrame:
 
 
 def _objects(result: ModelResults) -> tuple[str, Arguments]:
-    scales = result.provenance["time_scales"]
-    counts = result.effects.groupby("dim")[["coef", "robust_se"]].count().reindex(scales)
-    settings = r_settings(result.provenance["settings"], scales, result.design) | {
-        "fitted": counts["coef"] > 0,
-        "replicated": counts["robust_se"] > 0,
-        "wrapped": np.array(result.design.wrapped, dtype=str),
-    }
-    return "lifetime_objects", {
-        "features": result.features,
-        "diagrams": result.design.table,
-        "labels": labels_for_r(result, result.diagrams.drop_duplicates("unit")["subject"]),
-        "settings": settings,
-    }
+    return "strand_survival", {"fit": r_result(result, "effects", "diagrams", "features")}

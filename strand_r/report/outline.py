@@ -35,7 +35,8 @@ class Question:
 
     `main` holds the tables that the verdict rests on, and `glance` what a notebook adds to them.
     `subjects`, `results` and `diagnostics` are chapters of the whole report; `subjects` starts
-    with Table 1, and `main` goes before `results`. `output_lead` introduces what R printed.
+    with Table 1, and `main` goes before `results`. `ratios` gives the rows of the forest plot
+    over the levels of `by`. `output_lead` introduces what R printed.
     """
 
     title: Callable[[Any], str]
@@ -49,6 +50,7 @@ class Question:
     results: Part
     diagnostics: Part
     export: r_export.Export
+    ratios: Callable[[Any], Any] = lambda result: result.effects.dropna(subset="hr")
     output_lead: str = (
         "These intervals and p-values count features as independent. The verdict does not rest on "
         "them."

@@ -16,8 +16,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._spreadsheet import escape
-from strand_r.inference.cohorts import find_column
-from strand_r.inference.design import code_labels
+from strand_r.inference.cohorts import code_labels, find_column
 from strand_r.inference.r_names import r_name
 from strand_r.inference.results import BaseResults
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r.inference.effect_notes import is_infinite
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
+from strand_r.report.effects import is_infinite
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
 from strand_r.report.sections import Table

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from strand_r.inference.design import Design
-from strand_r.inference.effect_notes import siblings
 from strand_r.inference.results import ModelResults
+from strand_r.report.effects import siblings
 from strand_r.report.labels import alpha_of, everything_tested, listed
 from strand_r.report.numbers import p_equals
 from strand_r.report.tables import Row

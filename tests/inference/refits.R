@@ -1,23 +1,19 @@
-# Takes the bootstrap replicates of an exported analysis, and prints for each what
-# r_scripts/ makes of it beside what coxph(weights =) and survfit(weights =) give.
-library(survival)
-rows <- lapply(commandArgs(TRUE), function(folder) {
-  scripts <- dir(file.path(folder, "r_scripts"), full.names = TRUE, recursive = TRUE)
-  for (file in scripts) source(file)
-  line <- grep("^  settings = list", readLines(file.path(folder, "checks.R")), value = TRUE)
-  settings <- eval(str2lang(sub("^ *settings = (.*),$", "\\1", line)))
-  d <- read.csv(file.path(folder, "features.csv"))
-  settings$horizon <- NA
-  study <- new_study(d, read.csv(file.path(folder, "design.csv")), settings)
+# Takes the bootstrap replicates of saved comparisons, and prints for each what strandr makes of it
+# beside what coxph(weights =) and survfit(weights =) give.
+source("tests/strandr.R")
+rows <- lapply(commandArgs(TRUE), function(file) {
+  saved <- readRDS(file)
+  settings <- saved$settings
+  study <- first_dimension(file)
   fit <- cox_model(study)
   fit$influence <- unit_influence(study, fit)
-  tick <- function(n) NULL
-  standard <- standardiser(study, tick)
+  standard <- standardiser(study)
   ours <- lapply(list(
     weights = identity, standard = standard$estimate,
-    cox = cox_refitter(drop_idle_strata(study), fit, tick)
-  ), bootstrap, study = study, tick = tick)
+    cox = cox_refitter(drop_idle_strata(study), fit)
+  ), bootstrap, study = study)
 
+  d <- cbind(saved$features, saved$design$table[saved$features$diagram, ])
   d$y <- if (is.null(d$start)) Surv(d$time, d$event) else Surv(d$start, d$time, d$event)
   d$group <- factor(d$group)
   model <- if (is.null(d$x1)) y ~ group + strata(stratum) else y ~ group + x1 + strata(stratum)
@@ -33,7 +29,7 @@ rows <- lapply(commandArgs(TRUE), function(folder) {
       mix[[s]] * c(1, km$surv)[findInterval(times + 1e-9, km$time) + 1]
     }))
     data.frame(
-      folder = basename(folder), units = toString(ours$weights[, b] / study$diagrams$weight),
+      folder = basename(file), units = toString(ours$weights[, b] / study$diagrams$weight),
       coef = ours$cox[1, b], coef_r = coef(theirs)[[1]],
       median = ours$standard[1, b], median_r = times[which(curve <= 0.5 + 1e-9)[1]],
       mean = ours$standard[2, b], mean_r = times[1] + sum(diff(times) * head(curve, -1)),

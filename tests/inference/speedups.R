@@ -1,7 +1,6 @@
-# Each function of r_scripts/speedups/ that refits.R does not cover, beside the plain one that it
-# equals. Prints the largest difference for each.
-library(survival)
-for (file in list.files("r_scripts", "[.]R$", full.names = TRUE, recursive = TRUE)) source(file)
+# Each function of speedups_*.R that refits.R does not cover, beside the plain one that it equals.
+# Prints the largest difference for each.
+source("tests/strandr.R")
 set.seed(1)
 say <- function(name, quick, plain) cat(name, max(abs(quick - plain)) / max(abs(plain)), "\n")
 
@@ -13,8 +12,8 @@ features$start <- features$time * rbinom(8 * n, 1, 0.5) * runif(8 * n)
 features$weight <- runif(n, 0.5, 2)[features$diagram]
 
 for (ties in c("efron", "breslow")) {
-  settings <- list(formula = "x1 + x2", ties = ties, level = 0.95, weighted = TRUE)
-  study <- new_study(features, diagrams, settings)
+  settings <- list(formula = "x1 + x2", ties = ties, weighting = "diagram")
+  study <- new_dimension(features, diagrams, settings)
   fit <- cox_model(study)
   terms <- cox_terms(study, study$model$x, coef(fit))
   plain <- function(type) residuals(fit, type, collapse = study$features$diagram, weighted = TRUE)
@@ -26,8 +25,8 @@ for (ties in c("efron", "breslow")) {
 design <- exchange_design(study, model_hypotheses(study)$x1)
 scores <- item_scores(design, rnorm(n))
 arrangement <- arrangements(design, FALSE)(1:50)
-quick <- quick_statistic(design)(scores, arrangement)
-say("quick_statistic", quick, rearranged_statistic(design, scores, arrangement))
+quick <- quick_statistic(design, scores, arrangement)
+say("quick_statistic", quick, studentised_statistic(design, rearrange(design, scores, arrangement)))
 
 design <- list(tested = matrix(rnorm(3 * n), n), unit = rep(1:15, 2))
 scores <- matrix(rnorm(5 * n), n)

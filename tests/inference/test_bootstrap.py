@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import re
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 from scipy import stats
 
 import strand_r
-from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, run
+from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, run, save_for_r
 
 CASES = {
     "continuous": ({}, {}),
@@ -38,7 +37,7 @@ def refits(tmp_path_factory):
             confidence_level=0.8,
             **options,
         )
-        results[name].export_r(folder / name)
+        save_for_r(results[name], folder / name)
     printed = run("Rscript", Path(__file__).with_name("refits.R"), *(folder / n for n in CASES))
     table = pd.read_csv(io.StringIO(printed.stdout))
     return {name: (results[name], rows) for name, rows in table.groupby("folder")}
@@ -107,20 +106,16 @@ def test_refitting_only_near_the_ends_gives_the_plain_bootstraps_interval(option
     cohorts["arm"] = np.arange(90) % 3
     result = quietly(cohorts, dims=1, n_bootstrap=250, n_permutations=0, **options)
     assert len(result.features) > 10_000 and result.pairwise["df_subject"].min() >= 12
-    result.export_r(tmp_path)
-    settings = re.search(r"settings = list\(.*\)", (tmp_path / "checks.R").read_text())[0]
-    code = f"""
-        library(survival)
-        for (file in dir("r_scripts", "R$", full.names = TRUE, recursive = TRUE)) source(file)
-        {settings}
-        study <- new_study(read.csv("features.csv"), read.csv("design.csv"), settings)
+    code = """
+        source("tests/strandr.R")
+        study <- first_dimension(commandArgs(TRUE))
         start <- coef(cox_model(study))
-        refit <- plain_refitter(study, start, seq_along(start), invisible)
-        plain <- bootstrap(study, refit, invisible)
+        refit <- plain_refitter(study, start, seq_along(start))
+        plain <- bootstrap(study, refit)
         write.table(t(plain), col.names = FALSE, row.names = FALSE)
     """
-    (tmp_path / "plain.R").write_text(code)
-    plain = np.loadtxt(io.StringIO(run("Rscript", "plain.R", cwd=tmp_path).stdout), ndmin=2)
+    printed = run("Rscript", "-e", code, save_for_r(result, tmp_path / "result.rds")).stdout
+    plain = np.loadtxt(io.StringIO(printed), ndmin=2)
     plain = np.column_stack([np.zeros(250), plain])
     pairs = itertools.combinations(range(plain.shape[1]), 2)
     for (first, second), row in zip(pairs, result.pairwise.itertuples(), strict=True):

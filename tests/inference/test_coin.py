@@ -33,7 +33,9 @@ def test_max_t_is_coins(both):
     result, (exact, adjusted) = both
     null = result.null_statistics.groupby("dim")["statistic"]
     maxima = np.maximum(*(own.to_numpy() for _, own in null))
-    ours = in_engine("max_t(observed, maxima)", observed=result.tests["statistic"], maxima=maxima)
+    ours = in_engine(
+        "max_t(observed, list(maxima))", observed=result.tests["statistic"], maxima=maxima
+    )
     assert (adjusted > 1.3 * exact).all()
     np.testing.assert_allclose(ours, adjusted, atol=4 * np.sqrt(adjusted.max() / 2e5))
 
@@ -41,7 +43,7 @@ def test_max_t_is_coins(both):
 def in_engine(expression, **vectors):
     lines = [f"{name} <- scan('stdin', n = {len(x)})" for name, x in vectors.items()]
     code = "input <- file('stdin', 'r'); " + "; ".join(lines).replace("'stdin'", "input")
-    code += f"; source('r_scripts/R/engine_adjustments.R'); cat({expression})"
+    code += f"; source('tests/strandr.R'); cat({expression})"
     numbers = "\n".join(f"{x:.17g}" for values in vectors.values() for x in values)
     done = subprocess.run(
         ["Rscript", "-e", code], input=numbers, capture_output=True, text=True, check=True, cwd=ROOT

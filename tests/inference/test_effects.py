@@ -164,7 +164,7 @@ def test_a_decision_that_is_open_at_the_cap_is_said_to_be():
 def test_stopping_early_does_not_bias_the_test():
     """Under the null the true p-value is uniform, and the count beyond it binomial."""
     code = """
-        for (file in dir("r_scripts", "R$", full.names = TRUE, recursive = TRUE)) source(file)
+        source("tests/strandr.R")
         set.seed(1)
         truth <- seq(0.03, 0.07, length.out = 20000)
         decided <- sapply(truth, function(p) {

@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import strand_r
-from strand_r.inference import formula_design
 from tests import oracle
 from tests.studies import assert_reproduced, fit_quietly, run, visits
 
@@ -63,17 +62,18 @@ def test_bad_options(cohorts, options, message):
         strand_r.regress(cohorts, "age + sex", **options)
 
 
-def test_coefficients_are_counted_as_r_counts_them_before_any_is_made(cohorts, monkeypatch):
+def test_coefficients_are_counted_as_r_counts_them_before_any_is_made(cohorts):
     formulas = ["a * b * c", "a:b:c", "a + a:b", "a:x + b", "ns(x, 3) * a + poly(x, 2):b:c"]
     formulas += ["(a + b) * (a + c)", "ns(x, knots = c(3, 5)) * b", "a:b + a:c"]
     columns = {"a": 2, "b": 3, "c": 4}
     frame = cohorts.assign(x=cohorts["age"], **{x: cohorts.index % n for x, n in columns.items()})
     script = "library(splines); d <- expand.grid(a = gl(2, 1), b = gl(3, 1), c = gl(4, 1), x = 1:9)"
     script += "".join(f"; cat(ncol(model.matrix(~ {x}, d)) - 1, '')" for x in formulas)
-    monkeypatch.setattr(formula_design, "MOST_COEFFICIENTS", 0)
+    wide = "".join(f" + poly(w{i}, 20)" for i in range(3))  # Sixty more pass the limit.
+    frame = frame.assign(**{f"w{i}": frame["age"] for i in range(3)})
     for formula, n in zip(formulas, run("Rscript", "-e", script).stdout.split(), strict=True):
-        with pytest.raises(strand_r.InputError, match=f"has {n} coefficients"):
-            strand_r.regress(frame.astype(dict.fromkeys(columns, str)), formula)
+        with pytest.raises(strand_r.InputError, match=f"has {int(n) + 60} coefficients"):
+            strand_r.regress(frame.astype(dict.fromkeys(columns, str)), formula + wide)
 
 
 @pytest.mark.parametrize("limit", [np.maximum, np.minimum])

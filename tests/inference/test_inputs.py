@@ -155,8 +155,7 @@ BAD = [
 
 
 @pytest.mark.parametrize(("make", "options", "message"), BAD, ids=[bad[2] for bad in BAD])
-def test_bad_input_is_named_before_r_is_called(make, options, message, monkeypatch):
-    monkeypatch.setenv("STRAND_R_ROUTE", "none")  # Any call of R would raise RError.
+def test_bad_input_is_an_input_error_that_names_the_cause(make, options, message):
     with pytest.raises(strand_r.InputError, match=message):
         strand_r.compare(make(), **options)
 

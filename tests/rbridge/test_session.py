@@ -82,7 +82,7 @@ def test_ctrl_c_stops_the_resampling_and_leaves_the_package_usable(route, mode):
     code = """
 import signal
 signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores it.
-from strand_r.inference import analysis
+from strand_r.inference import asking
 from strand_r._progress import progress
 before = quietly(long_study()).summary
 done = []
@@ -95,12 +95,12 @@ def watching(**options):
             done.append(n)
     bar.update = update
     return bar
-analysis.progress = watching
+asking.progress = watching
 try:
     quietly(long_study(), adjust="age", n_bootstrap=1_000_000)
 except KeyboardInterrupt:
     assert 0 < sum(done) < 100_000
-    analysis.progress = progress
+    asking.progress = progress
     pd.testing.assert_frame_equal(quietly(long_study()).summary, before)
     print("usable")
 """
@@ -142,8 +142,8 @@ pd.testing.assert_frame_equal(work(1).summary, parent.summary)
 @pytest.mark.parametrize("route", ["rpy2", "Rscript"])
 def test_an_error_in_r_is_an_rerror(route, monkeypatch):
     monkeypatch.setenv("STRAND_R_ROUTE", route)
-    with pytest.raises(strand_r.RError, match='"features" is missing'):
-        rbridge.call("compare_study", settings={"dims": 0, "scales": 1.0})
+    with pytest.raises(strand_r.RError, match='"formula" is missing'):
+        rbridge.call("strand_regress")
     assert rbridge.describe_route()["route"] == route
 
 

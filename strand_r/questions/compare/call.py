@@ -14,9 +14,7 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.questions.compare.fitting import compare_groups
-from strand_r.questions.compare.levels import ACROSS
-from strand_r.questions.compare.options import check_options
+from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.questions.compare.plots import (
     contrasts,
     forest,
@@ -27,7 +25,7 @@ from strand_r.questions.compare.plots import (
 )
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.sections import COMPARISON
-from strand_r.report.by_levels import by_levels
+from strand_r.questions.levels import by_levels
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
 
@@ -81,6 +79,7 @@ def compare(
     aspects: bool = True,
     max_features: int = 5_000_000,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Comparison:
     """Compare groups of persistence diagrams, one homology dimension at a time.
 
@@ -148,15 +147,19 @@ def compare(
         Larger studies are refused before they can exhaust memory.
     progress
         Whether to show a progress bar. By default it shows in a terminal or notebook.
+    n_jobs
+        How many processes analyse the levels of `by`, as in joblib. The tables are the same.
 
     Raises
     ------
     InputError
-        If the data or the design cannot be analysed. R has not been called.
+        If the data or the design cannot be analysed.
     RError
         If R cannot be started, or fails.
     """
-    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
-        return by_levels(compare, ACROSS, cohorts, by, options)
-    return Comparison(**compare_groups(cohorts, check_options(**options)))
+        return by_levels(compare, cohorts, given)
+    fields = ask_r(read_study(cohorts, check_options("compare", given)))
+    fields["provenance"]["settings"]["reference"] = fields["design"].levels["group"][0]
+    return Comparison(**fields)

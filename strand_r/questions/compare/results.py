@@ -4,13 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from strand_r.inference.results import TEST_COLUMNS, AspectResults
-
-STRATUM_TABLES = {
-    "stratum_effects": "stratum group reference n_subjects coef hr conf_low conf_high se "
-    "robust_se df_subject",
-    "heterogeneity": f"n_strata df {TEST_COLUMNS}",
-}
+from strand_r.inference.results import AspectResults
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +52,7 @@ class ComparisonResults(AspectResults):
         Each stratum's own hazard ratio, and the subject-level test that they differ.
     """
 
+    question = "compare"
     summary: pd.DataFrame
     logrank: pd.DataFrame
     groups: pd.DataFrame

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from strand_r._wording import counted
-from strand_r.inference.effect_notes import INFINITE_SE
 from strand_r.questions.compare import methods
 from strand_r.questions.compare import tables as own
 from strand_r.questions.compare.export import EXPORT
@@ -22,6 +21,7 @@ from strand_r.questions.compare.plots import (
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.words import verdict
 from strand_r.report import labels, settings, tables
+from strand_r.report.effects import INFINITE_SE
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question, by_dim

@@ -1,10 +1,14 @@
 """`locate` and its result, a `Localisation`."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, get_args
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from strand_r._checks import check_choice
 from strand_r._files import StrPath
 from strand_r._literals import (
     Anchor,
@@ -16,13 +20,15 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.questions.locate.fitting import locate_regions
-from strand_r.questions.locate.levels import ACROSS
-from strand_r.questions.locate.options import check_locate_options
+from strand_r.diagrams.diagram import Diagram
+from strand_r.inference.asking import ask_r, check_options, read_study
+from strand_r.inference.notes import Note
+from strand_r.questions.levels import by_levels
+from strand_r.questions.locate.atlas import Atlas, build_atlas
 from strand_r.questions.locate.plots import brain, regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.sections import LOCALISATION
-from strand_r.report.by_levels import by_levels
+from strand_r.readers.studies.long_table import with_diagrams
 from strand_r.report.reported import Reported
 
 
@@ -65,6 +71,7 @@ def locate(
     seed: int = 0,
     max_features: int = 12_000_000,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Localisation:
     """Say which regions carry the effect of one term of a formula.
 
@@ -94,8 +101,34 @@ def locate(
 
     The other parameters, and the errors, are those of `regress`.
     """
-    options = {name: x for name, x in locals().items() if name not in ("cohorts", "by")}
+    given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
-        return by_levels(locate, ACROSS, cohorts, by, options)
-    del options["regions"], options["names"]
-    return Localisation(**locate_regions(cohorts, regions, names, check_locate_options(**options)))
+        return by_levels(locate, cohorts, given, by_level=("regions", "names"))
+    check_choice("anchor", anchor, get_args(Anchor))
+    study = read_study(cohorts, check_options("locate", given))
+    frame = with_diagrams(study.cases.frame, study.diagrams)
+    atlas = build_atlas(frame, study.diagrams, study.dims, regions, names, anchor)
+    remarks = [Note(text, warn=True, check="region_matching") for text in atlas.remarks]
+    describe = partial(_carriers, atlas, study.dims)
+    fields = ask_r(study, remarks, describe, atlas.labels, absent=atlas.absent())
+    codes = np.tile(np.arange(len(atlas.labels)), len(study.dims))
+    position = atlas.members["position"].array.take(codes) if regions is None else pd.NA
+    fields["regions"].insert(2, "position", pd.Series(position, fields["regions"].index, "Int64"))
+    labels = pd.Index(atlas.labels, tupleize_cols=False)
+    fields["members"] = atlas.members.assign(region=labels.take(atlas.members["region"] - 1))
+    fields["provenance"]["settings"] |= {"regions": regions is not None, "names": names is not None}
+    fields["provenance"]["sample_size"] = atlas.size
+    return Localisation(**fields)
+
+
+def _carriers(
+    atlas: Atlas, dims: tuple[int, ...], row: int, diagram: Diagram, dim: int
+) -> dict[str, NDArray[Any]]:
+    """The columns of r_scripts/R/input_cohorts.R. A dimension that is not analysed gets zeros."""
+    zeros = np.zeros(len(diagram[dim]), dtype=np.int64)
+    columns = dict.fromkeys([*(f"region{j + 1}" for j in range(atlas.width)), "tied"], zeros)
+    if dim not in dims:
+        return columns | {"birth_region": zeros}
+    is_component = dim == 0 and diagram.where.born_together
+    born = atlas.codes[row][diagram.where[dim].births[:, 0]] if is_component else zeros
+    return atlas.carriers(row, diagram, dim) | {"birth_region": born}

@@ -33,6 +33,7 @@ class RegionResults(ModelResults):
         In codes, each diagram's count or total lifetime in each region, unless it is 0.
     """
 
+    question = "locate"
     regions: pd.DataFrame
     family: pd.DataFrame
     maxima: pd.DataFrame

@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
-from strand_r.inference.effect_notes import exchanged
-from strand_r.questions.locate.notes import CLEAR, owed_to_count
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report import labels, methods
+from strand_r.report.effects import exchanged
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import p_equals
 from strand_r.report.subjects import bearing, bearing_sentences
@@ -254,3 +254,13 @@ def _regional(result: RegionResults) -> Iterator[str]:
             "largest statistic of each (Westfall-Young), and q-values from the Benjamini-Hochberg "
             "method."
         )
+
+
+# A statistic that would pass on its own, at 5%.
+CLEAR = 1.96
+
+
+def owed_to_count(regions: pd.DataFrame, aspect: str) -> pd.Series:
+    """Whether little is left of a region's statistic once its number of features is allowed for."""
+    left = regions["statistic_given_count"].fillna(0) * np.sign(regions["statistic"])
+    return (left < CLEAR) & (aspect == "hazard")

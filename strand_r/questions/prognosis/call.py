@@ -8,8 +8,8 @@ import pandas as pd
 
 from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
+from strand_r.questions.levels import by_levels
 from strand_r.questions.prognosis.fitting import fit_prognosis
-from strand_r.questions.prognosis.levels import ACROSS
 from strand_r.questions.prognosis.options import (
     check_outcome_options,
     check_times,
@@ -22,7 +22,6 @@ from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.saved.model import PrognosticModel, Times
 from strand_r.questions.prognosis.summaries import summarise
-from strand_r.report.by_levels import by_levels
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Section, View
 
@@ -190,5 +189,5 @@ def prognosis(
     """
     options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
     if by is not None:
-        return by_levels(prognosis, ACROSS, cohorts, by, options)
+        return by_levels(prognosis, cohorts, options | {"by": by})
     return Prognosis(**fit_prognosis(cohorts, check_outcome_options(**options)))

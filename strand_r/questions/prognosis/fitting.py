@@ -88,6 +88,7 @@ def r_settings(settings: Mapping[str, Any], design: Design, outcome: Outcome) ->
         "times": np.array(settings["times"], dtype=float),
         "test_aspects": settings["aspects"],
         "level": settings["confidence_level"],
+        "confidence_level": settings["confidence_level"],
         **{name: settings[name] for name in shared.split()},
     }
 

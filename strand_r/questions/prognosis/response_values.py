@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference import formula
-from strand_r.inference.cohorts import column_of, sample_name
-from strand_r.inference.design import code_labels
+from strand_r.inference.cohorts import code_labels, column_of, sample_name
 from strand_r.inference.formula import Column, Node
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response_formula import Constant, Logic, Match, Value, written

@@ -57,6 +57,7 @@ class OutcomeResults(BaseResults):
         For each model and time, the predicted and observed risk in each `group`, of which 0 is all.
     """
 
+    question = "prognosis"
     outcome: Outcome
     subjects: pd.DataFrame
     follow_up: pd.DataFrame

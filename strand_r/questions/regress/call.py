@@ -13,13 +13,11 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.inference.levels import tests_with_aspects
-from strand_r.questions.regress import contrasting, plots, predicting
-from strand_r.questions.regress.fitting import regress_formula
-from strand_r.questions.regress.options import check_options
+from strand_r.inference.asking import ask_r, check_options, read_study
+from strand_r.questions.levels import by_levels
+from strand_r.questions.regress import contrasts, plots
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
-from strand_r.report.by_levels import Across, by_levels
 from strand_r.report.figures import forest
 from strand_r.report.figures.aspects import plot_aspects
 from strand_r.report.reported import Reported
@@ -33,9 +31,11 @@ class Regression(Reported, RegressionResults):
 
     _question = REGRESSION
 
-    predict_curves = predicting.predict_curves
-    contrast = contrasting.contrast
-    with_contrast = contrasting.with_contrast
+    _tables_by_level = ("contrast",)
+
+    predict_curves = contrasts.predict_curves
+    contrast = contrasts.contrast
+    with_contrast = contrasts.with_contrast
     plot = forest.plot_effects
     plot_forest = forest.plot_effects
     plot_aspects = plot_aspects
@@ -66,6 +66,7 @@ def regress(
     aspects: bool = True,
     max_features: int = 12_000_000,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Regression:
     """Fit a Cox model of the features' lifetimes, one homology dimension at a time.
 
@@ -85,8 +86,13 @@ def regress(
 
     The other parameters, and the errors, are those of `compare`.
     """
-    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
-        across = Across(tests_with_aspects, methods=("contrast",))
-        return by_levels(regress, across, cohorts, by, options)
-    return Regression(**regress_formula(cohorts, check_options(**options)))
+        return by_levels(regress, cohorts, given)
+    fields = ask_r(read_study(cohorts, check_options("regress", given)))
+    curves, design = fields["curves"], fields["design"]
+    levels = {design.spelled(name): labels for name, labels in design.levels.items()}
+    values = zip(curves["variable"], curves["value"], curves.pop("level").notna(), strict=True)
+    labels = [levels[name][int(x) - 1] if is_code else x for name, x, is_code in values]
+    curves["value"] = pd.Series(labels, dtype=object)
+    return Regression(**fields)

@@ -8,8 +8,7 @@ import pandas as pd
 
 from strand_r._checks import one_or_several
 from strand_r.errors import InputError
-from strand_r.questions.regress.contrast_codes import named_contrasts
-from strand_r.questions.regress.predicting import predict_curves
+from strand_r.questions.regress.contrasts import named_contrasts, predict_curves
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels
 from strand_r.report.figures import forest, lettering, selection, steps
@@ -86,7 +85,7 @@ def plot_contrasts(
     """A forest plot of the table `contrasts`."""
     if result.contrasts.empty:
         raise InputError("the fit has no contrasts to draw. Add some by with_contrast.")
-    table = named_contrasts(result.contrasts, result.contrast_codes, result.design)
+    table = named_contrasts(result)
     sections: list[forest.Section] = []
     for dim in selection.choose_dims(result, dims):
         for _, rows in rows_of(table, dim=dim).groupby("family"):

@@ -6,16 +6,6 @@ import pandas as pd
 
 from strand_r.inference.results import AspectResults
 
-_RATIO = (
-    "hr conf_low conf_high p_value p_adjusted coef coef_low coef_high se robust_se df_subject span "
-    "measured p_value_se statistic n_permutations exact settled settled_adjusted p_floor exchange "
-    "balanced n_permuted"
-)
-CONTRAST_TABLES = {
-    "contrasts": f"contrast_id {_RATIO}",
-    "within_between": f"term coefficient part {_RATIO}",
-}
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RegressionResults(AspectResults):
@@ -44,6 +34,7 @@ class RegressionResults(AspectResults):
         their ratio. They have intervals where that `difference` is significant.
     """
 
+    question = "regress"
     ph: pd.DataFrame
     bands: pd.DataFrame
     fitted: pd.DataFrame

@@ -1,6 +1,6 @@
 """The tables that only a regression has."""
 
-from strand_r.questions.regress.contrast_codes import named_contrasts
+from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import aspects, labels, tables
 from strand_r.report.labels import plain
@@ -37,7 +37,7 @@ def aspect_tests(result: RegressionResults) -> Table:
 
 
 def contrasts(result: RegressionResults) -> Table:
-    rows = named_contrasts(result.contrasts, result.contrast_codes, result.design)
+    rows = named_contrasts(result)
     columns = {
         "Dimension": dim,
         "Contrast": lambda row: plain(f"{row['variable']}: {row['contrast']}"),

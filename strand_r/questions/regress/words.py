@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import pandas as pd
 
-from strand_r.inference.effect_notes import siblings
-from strand_r.questions.regress.contrast_codes import named_contrasts
-from strand_r.questions.regress.notes import differing
+from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import aspects, labels, methods
+from strand_r.report.effects import siblings
 from strand_r.report.labels import dimension, listed
 from strand_r.report.numbers import p_equals
 from strand_r.report.subjects import bearing, bearing_sentences
@@ -154,7 +154,7 @@ def _is_told_by_contrasts(result: RegressionResults, term: str) -> bool:
 def _contrasts(result: RegressionResults, dim: object) -> Iterator[str]:
     """A sentence for each family that finds something, was asked for, or stands for a term."""
     design, codes = result.design, result.contrast_codes
-    table = named_contrasts(result.contrasts, codes, design).dropna(subset="p_adjusted")
+    table = named_contrasts(result).dropna(subset="p_adjusted")
     for _, rows in table[table["dim"] == dim].groupby("family"):
         code = codes.iloc[int(rows["contrast_id"].iloc[0]) - 1]
         term = design.spelled(design.covariates[int(code["variable"]) - 1])
@@ -187,7 +187,7 @@ def _within_and_between(result: RegressionResults, test: Row) -> Iterator[str]:
     """A mere hint that they differ is told only of a term that is a finding."""
     table = result.within_between
     own = table[(table["dim"] == test["dim"]) & (table["term"] == test["term"])]
-    for within, between, difference, is_clear in differing(own):
+    for within, between, difference, is_clear in _differing(own):
         if is_clear or test["p_value"] <= labels.alpha_of(result):
             whose = "" if within["coefficient"] == test["term"] else f" for {within['coefficient']}"
             yield (
@@ -222,3 +222,17 @@ def paragraph(result: RegressionResults) -> str:
         methods.software(result, random=bool(result.tests["n_permutations"].any())),
     ]
     return " ".join(sentences)
+
+
+# The level at which R warns of it: `within_between_level`.
+_CLEARLY = 0.02
+
+
+def _differing(within_between: Any) -> Iterator[tuple[Any, Any, Any, bool]]:
+    """The three rows of each coefficient whose effects differ, and whether they clearly do."""
+    rows = within_between.dropna(subset="conf_low").to_dict("records")
+    parts = {(row["dim"], row["coefficient"], row["part"]): row for row in rows}
+    for (dim, coefficient, part), row in parts.items():
+        within, between = (parts.get((dim, coefficient, x)) for x in ("within", "between"))
+        if part == "difference" and within and between:
+            yield within, between, row, row["p_adjusted"] <= _CLEARLY

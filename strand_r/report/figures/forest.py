@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.effect_notes import is_infinite
 from strand_r.inference.results import ModelResults
 from strand_r.report import labels
+from strand_r.report.effects import is_infinite
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import Canvas, guide_style, line_style
 from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of

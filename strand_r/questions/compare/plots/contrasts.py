@@ -8,12 +8,12 @@ import pandas as pd
 
 from strand_r._checks import check_choice
 from strand_r.errors import RError
-from strand_r.inference.effect_notes import INFINITE_SE
 from strand_r.questions.compare.pairs import group_labels, versus
 from strand_r.questions.compare.plots.residuals import residuals_of
 from strand_r.questions.compare.plots.selection import choose_pairs
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report import labels
+from strand_r.report.effects import INFINITE_SE
 from strand_r.report.figures import lettering, steps
 from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from strand_r.inference.effect_notes import exchanged
 from strand_r.questions.compare.pairs import group_test
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report import labels
+from strand_r.report.effects import exchanged
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import Canvas, line_style
 from strand_r.report.figures.selection import Dims, rows_of

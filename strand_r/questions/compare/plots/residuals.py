@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r import rbridge
-from strand_r.inference.analysis import r_settings
+from strand_r.inference.crossing import r_result
 from strand_r.questions.compare.pairs import group_labels
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report.figures.selection import rows_of
@@ -22,12 +22,7 @@ def residuals_of(result: ComparisonResults, pair: dict[Any, Any]) -> pd.DataFram
     held = rows_of(result.strata, dim=dim)["n_features"].to_numpy() > 0
     held = held.reshape(-1, len(group_labels(result)))
     if len(table) and not held[held.any(axis=1)][:, held.any(axis=0)].all():
-        scale = {dim: result.provenance["time_scales"][dim]}
-        settings = r_settings(result.provenance["settings"], scale, result.design)
         table = rbridge.call(
-            "pair_residuals",
-            features=rows_of(result.features, dim=dim),
-            diagrams=result.design.table,
-            settings=settings | {"group": code},
-        )["residuals"]
+            "pair_residuals", result=r_result(result, "features"), dim=dim, group=code
+        )
     return table.sort_values("time")

@@ -1,12 +1,14 @@
 """The sections of a prognosis."""
 
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
 from strand_r._wording import counted, dimension
 from strand_r.questions.prognosis.export import OUTCOMES
 from strand_r.questions.prognosis.reporting import accuracy, names, plots, tables
+from strand_r.questions.prognosis.reporting.names import ASPECTS
 from strand_r.questions.prognosis.reporting.words import paragraph, verdict
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.report import labels, settings
@@ -99,7 +101,15 @@ _TABLES = (
     *(tables.risk_groups, tables.diagnostics, tables.features),
 )
 
+
+def _plainest_aspects(result: PrognosisResults) -> Any:
+    """The forest plot has room for the three plainest aspects."""
+    table = result.aspect_effects[result.aspect_effects["aspect"].isin(["count", "mean", "birth"])]
+    return table.assign(coefficient=table["aspect"].map(ASPECTS))
+
+
 PROGNOSIS = Question(
+    ratios=_plainest_aspects,
     title=_title,
     settings=_settings,
     verdict=verdict,

@@ -1,0 +1,221 @@
+# Findings about a result's estimates and tests: what was exchanged, and what deserves less trust
+# than usual. They read its labelled tables.
+
+# Subjects count unequally along a measurement: each side of 20 normal values counts for four.
+fewest_df_measured <- 1.5
+
+# With fewer degrees of freedom, sign flips can give p-values as low as this share of the truth.
+sign_flips_limit <- list(df = 15, share = 0.6)
+
+# A ratio with a larger logarithm cannot be read.
+largest_readable_log <- 100
+
+# Every study with visits gets Mundlak's test, so it must seldom warn by chance.
+within_between_level <- 0.02
+
+is_infinite <- function(row) isTRUE(row[["se"]] * row[["span"]] %||% 1 >= infinite_se)
+
+check_effects <- function(result) {
+  design <- result$design
+  group <- design$variables$group
+  # That the groups of independent diagrams are shuffled goes without saying.
+  if (is.null(group) || length(result$settings$cluster) > 0) describe_exchanges(result$tests, design)
+  check_shared_columns(design)
+  # What a group's coefficient needs is said of its pair.
+  effects <- take_rows(result$effects, !result$effects$term %in% group)
+  for (dim in unique(effects$dim)) {
+    rows <- take_rows(effects, effects$dim == dim)
+    if (!all(is.na(rows$coef))) {
+      for (row in records(rows)) check_coefficient(where_of(row), row, result)
+    } else if (is.null(group)) {
+      finding(
+        "no_estimate", dimension(dim), ": there is nothing to fit, as no feature was seen to die, or ",
+        "among the diagrams that have features no term can be told from the strata and the others."
+      )
+    }
+  }
+  # A term with one coefficient shares that coefficient's test.
+  terms <- take_rows(result$tests, !result$tests$test_id %in% effects$test_id)
+  for (row in c(records(effects), records(terms))) {
+    check_settled(where_of(row), row, result$settings)
+    if (!row$term %in% group) check_floor(where_of(row), row$p_floor, row$exact, result$settings)
+  }
+}
+
+where_of <- function(row) paste0(dimension(row$dim), ", ", row$coefficient %||% row$term)
+
+describe_exchanges <- function(tests, design) {
+  strata <- if (length(design$levels$stratum) > 1) paste(" within each level of", design$variables$stratum)
+  how <- c(
+    within = "each subject's own diagrams were exchanged with each other",
+    between = paste0("whole subjects were exchanged", strata),
+    signs = paste(
+      "the sign of each subject's whole score was changed at random, since exposures or strata",
+      "vary both within and between subjects"
+    )
+  )
+  for (scheme in unique(na.omit(tests$exchange))) {
+    terms <- unique(tests$term[tests$exchange %in% scheme])
+    finding("exchange", "To test ", listing(terms, 20), ", ", how[[scheme]], ".")
+  }
+}
+
+# Terms that are made of the same columns, as age and I(age^2) are.
+check_shared_columns <- function(design) {
+  variables <- lapply(term_variables(design), sort)
+  shared <- names(variables)[duplicated(variables) | duplicated(variables, fromLast = TRUE)]
+  if (length(shared) > 0) {
+    finding(
+      "shared_column", "The terms ", listing(shared), " share a column, and each is tested given the ",
+      "others, so none of their tests is one of that column as a whole. Use poly() or ns() for that."
+    )
+  }
+}
+
+check_coefficient <- function(where, row, result, check = "estimate") {
+  settings <- result$settings
+  warn <- function(...) finding(check, where, ..., warn = TRUE)
+  if (is.na(row$coef)) {
+    return(warn(
+      " cannot be estimated: among the diagrams that have features, it cannot be told from the ",
+      "strata and the other terms."
+    ))
+  }
+  if (is.na(row$df_subject)) {
+    return(warn(
+      " rests on one subject, so variation between subjects is unknown. R's numbers stand, but they ",
+      "describe these diagrams only, and the subject-level numbers are ", in_language("NA.", "NaN.")
+    ))
+  }
+  if (is_infinite(row)) {
+    warn(
+      ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R prints ",
+      "where its search stopped."
+    )
+  }
+  check_few_subjects(where, row, result, check)
+  if (first_look(settings) > 0 && is.na(row$p_value)) {
+    warn(": there is no test, because nothing can be exchanged.")
+  }
+  logs <- abs(c(row$coef, row$coef_low, row$coef_high))
+  if (!is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)) {
+    warn(
+      ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so do ",
+      "coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
+    )
+  } else {
+    check_interval(where, row, row$p_floor, settings, check)
+  }
+}
+
+check_few_subjects <- function(where, row, result, check) {
+  if (row$df_subject < if (row$measured) fewest_df_measured else fewest_df) {
+    finding(
+      check, where, ": one side of this effect rests on ",
+      if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they also ",
+      "vary more than the rest, the test rejects too often. ", why_few(row, result$design), ".",
+      warn = TRUE
+    )
+  }
+  alpha <- significance(result$settings)
+  is_near <- isTRUE(row$p_value > sign_flips_limit$share * alpha && row$p_value <= alpha)
+  if (is_near && row$exchange == "signs" && row$df_subject < sign_flips_limit$df) {
+    finding(
+      check, where, ": read p = ", sprintf("%.3f", row$p_value), " as borderline. This test changes ",
+      "the signs of a few subjects' scores, and in simulations of such studies a test at 5% rejected ",
+      "up to 8% of the time when there was no effect.",
+      warn = TRUE
+    )
+  }
+}
+
+why_few <- function(row, design) {
+  variables <- term_variables(design)
+  tested <- unlist(variables[names(variables) %in% row[["term"]]])
+  wider <- Filter(function(other) length(tested) > 0 && all(tested %in% other), variables)
+  partners <- sort(setdiff(unlist(wider), tested) %||% character())
+  numbers <- listing(unlist(design$variables[partners[!is_categorical(partners)]]))
+  if (any(vapply(partners, is_inside, TRUE, c("ns", "poly"), design))) {
+    paste0("It is the effect at one point of a curve in ", numbers, ": use contrasts")
+  } else if (nzchar(numbers)) {
+    paste("It is the effect where", numbers, "is 0, so centre that")
+  } else if (row$measured) {
+    "Consider a log"
+  } else {
+    "Merge rare levels, or use fewer terms"
+  }
+}
+
+check_interval <- function(where, row, floor, settings, check = "estimate") {
+  if (is_infinite(row) || !isTRUE(floor <= significance(settings))) {
+    return()
+  }
+  if (row$conf_low %in% 0 || row$conf_high %in% Inf) {
+    finding(
+      check, where, ": the interval is unbounded. With so few subjects, or such unequal ones, the ",
+      "test rejects no ratio on that side, however extreme."
+    )
+  } else if (!isTRUE(max(row$conf_low / row$hr, row$hr / row$conf_high) <= 1 + fitting_error)) {
+    finding(
+      check, where, ": the interval leaves out the estimate. Another term acts differently within and ",
+      "between subjects, so the model does not fit. Give its subject means as a column of their own.",
+      warn = TRUE
+    )
+  }
+}
+
+# A number of permutations that the user chose is their decision, and gets no warning.
+check_settled <- function(where, row, settings, check = "unsettled") {
+  auto <- identical(settings$n_permutations, "auto")
+  if (!row[["settled"]]) {
+    finding(
+      check, where, ": the decision is still open. The p-value, ", sprintf("%.4f", row$p_value),
+      ", has a Monte Carlo error of ", digits(row$p_value_se, 1), ", so another seed could change it. ",
+      if (auto) "Read it as borderline." else 'n_permutations="auto" draws more.',
+      warn = auto
+    )
+  } else if (auto && isFALSE(row$settled_adjusted)) {
+    finding(
+      check, where, ": the decision after adjusting for the dimensions is still open (p = ",
+      sprintf("%.4f", row$p_adjusted), "), so another seed could change it."
+    )
+  }
+}
+
+check_floor <- function(where, floor, exact, settings, which = "the", check = "cannot_reject") {
+  if (isTRUE(floor > significance(settings))) {
+    finding(
+      check, where, ": however large the effect, ", which, " permutation p-value could not fall below ",
+      digits(floor, 2), ". ",
+      if (exact) "There are too few distinct arrangements of the subjects." else "Raise n_permutations.",
+      warn = TRUE
+    )
+  }
+}
+
+check_contrasts <- function(contrasts, result) {
+  for (row in records(contrasts)) {
+    where <- paste0(dimension(row$dim), ", ", row$variable, " ", row$contrast, if (row$at != "") " at ", row$at)
+    check_coefficient(where, row, result, "contrast")
+    check_settled(where, row, result$settings, "contrast")
+    check_floor(where, row$p_floor, row$exact, result$settings, check = "contrast")
+  }
+}
+
+check_within_between <- function(result) {
+  rows <- records(result$within_between)
+  for (i in which(result$within_between$part == "difference")) {
+    if (anyNA(field(rows[i - 0:2], "conf_low"))) next
+    ratios <- vapply(rows[i - 2:1], function(row) {
+      if (!is_infinite(row)) format_interval(row$hr, row$conf_low, row$conf_high) else if (row$hr > 1) "infinite" else "0"
+    }, "")
+    is_clear <- rows[[i]]$p_adjusted <= within_between_level
+    finding(
+      "within_between", where_of(rows[[i]]), ": the effect ", if (is_clear) "differs" else "may differ",
+      " within and between levels of ", quoted(result$settings$cluster[1]), ". The hazard ratio is ",
+      ratios[1], " within and ", ratios[2], " between, and the one in effects is a blend of the two. ",
+      "Only the first shows change in a subject: report both, from within_between.",
+      warn = is_clear
+    )
+  }
+}

@@ -1,0 +1,201 @@
+# Checks of the samples' sizes and units, and of how many features the diagrams hold.
+
+size_nouns <- c(
+  n_points = "points", n_regions = "regions", n_timepoints = "time points", n_nodes = "nodes",
+  n_pixels = "pixels"
+)
+
+# Sizes that differ by less than this ratio move a hazard ratio too little to matter.
+unequal_sizes <- 1.05
+
+# Counts that truly differ threefold are seen to differ at least this much.
+unequal_counts <- 2.5
+
+# Units differ by a factor of 10 or more, and so leave a `gap` between diagrams' median lifetimes.
+# An exposure's own effect can be that large too, so one that goes with it must be far larger.
+other_scale <- list(
+  ratio = 7, ratio_by_exposure = 50, gap = 3, sds = 6, fewest_features = 5, fewest_diagrams = 6
+)
+
+# What sizes and counts should not go with: a value for each diagram, and its two or more `sides`.
+new_exposure <- function(name, values, is_factor) {
+  by_level <- is_factor || length(unique(values)) == 2
+  list(
+    name = name, values = values, is_factor = is_factor,
+    sides = number_of(if (by_level) values else values > median(values))
+  )
+}
+
+# Lifetimes follow a power of the size, so only a curve in the model allows for it.
+check_unequal_sizes <- function(study, exposures) {
+  design <- study$design
+  table <- design$table
+  for (size in intersect(names(size_nouns), names(study$cohorts$samples))) {
+    sizes <- study$cohorts$samples[[size]]
+    if (anyNA(sizes) || all(sizes == sizes[1])) next
+    is_size <- function(name) correlation(rank(sizes), rank(table[[name]])) > 0.999
+    in_model <- Filter(is_size, covariate_names(table))
+    if (any(vapply(in_model, enters_as_a_curve, TRUE, design, sizes))) next
+    for (exposure in exposures) {
+      if (exposure$name %in% design$variables[in_model]) next
+      typical <- range(means_given_strata(sizes, exposure$sides, table$stratum))
+      p <- p_association(rank(sizes), exposure, table)
+      if (p < check_level / length(exposures) && typical[2] > unequal_sizes * typical[1]) {
+        finding(
+          "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
+          ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. Size alone ",
+          "changes lifetimes, and counts and totals often measure nothing else. ",
+          size_advice(size, in_model, design),
+          warn = TRUE
+        )
+      }
+    }
+  }
+}
+
+size_advice <- function(size, in_model, design) {
+  term <- paste0("log(", size, ")")
+  if (length(in_model) > 0) {
+    return(paste0(
+      design$variables[[in_model[1]]], " enters the model as a line, which does not allow for that, ",
+      "and can make a false finding. Write ", term, " in its place."
+    ))
+  }
+  how <- if (is.null(design$table$group)) "add %s to the formula" else 'pass adjust="%s"'
+  paste0("Give the samples one size, or ", sprintf(how, term), ".")
+}
+
+correlation <- function(x, y) if (sd(x) > 0 && sd(y) > 0) abs(cor(x, y)) else 0
+
+# With two sizes, a line is as good as any curve.
+enters_as_a_curve <- function(name, design, sizes) {
+  values <- design$table[[name]]
+  is_categorical(name) || is_inside(name, c("log", "ns", "poly"), design) ||
+    correlation(log(pmax(sizes, 1)), values) > correlation(sizes, values) - fitting_error^2
+}
+
+# Whether the formula has a variable inside one of these functions.
+is_inside <- function(name, functions, design) {
+  holds <- function(call) name %in% all.vars(call) && any(functions %in% all.names(call))
+  any(vapply(formula_calls(design), holds, TRUE))
+}
+
+# A diagram's score grows with its count, so the side with more features drowns the other.
+check_unequal_counts <- function(study, exposures) {
+  for (dim in study$settings$dims) {
+    counts <- study$counts$n_features[study$counts$dim == dim]
+    rows <- which(counts > 0)
+    counts <- counts[rows]
+    if (length(rows) == 0 || max(counts) < unequal_counts * min(counts)) next
+    table <- take_rows(study$design$table, rows)
+    for (exposure in exposures) {
+      exposure <- new_exposure(exposure$name, exposure$values[rows], exposure$is_factor)
+      typical <- range(exp(means_given_strata(log(counts), exposure$sides, table$stratum)))
+      if (typical[2] < unequal_counts * typical[1]) next
+      # So large a ratio is itself rare by chance, so its test can be less strict.
+      if (p_association(rank(counts), exposure, table) >= 5 * check_level) next
+      finding(
+        "unequal_counts", dimension(dim), ": the number of features goes with ", exposure$name,
+        ", from about ", commas(typical[1]), " to ", commas(typical[2]), " a diagram. The test of ",
+        'the hazard ratio then loses power, which weighting="diagram" wins back.',
+        warn = TRUE
+      )
+      break
+    }
+  }
+}
+
+# Each diagram's `summary` of its lifetimes in one dimension; NA if it has too few.
+summarise_lifetimes <- function(study, dim, summary, fewest = 1) {
+  rows <- study$features$dim == dim
+  time <- (study$features$time - study$features[["start"]] %||% 0)[rows]
+  each <- split(time, as_factor(study$features$diagram[rows], seq_len(nrow(study$cohorts$table))))
+  vapply(unname(each), function(times) if (length(times) < fewest) NA else summary(times), 0)
+}
+
+# Diagrams whose median lifetime lies beyond a wide gap from that of most in their stratum.
+check_other_scales <- function(study, exposures) {
+  fullest <- study$settings$dims[which.max(rowsum(study$counts$n_features, study$counts$dim))]
+  medians <- summarise_lifetimes(study, fullest, median, other_scale$fewest_features)
+  rows <- which(medians > 0)
+  if (length(rows) < other_scale$fewest_diagrams) {
+    return()
+  }
+  stratum <- study$design$table$stratum[rows]
+  stratum[tabulate(stratum)[stratum] <= 2] <- 0 # A matched set is too small for a scale of its own.
+  logs <- log(medians[rows])
+  logs <- logs - ave(logs, stratum, FUN = function(x) quantile(x, 0.5, type = 1))
+  rows <- rows[order(logs)]
+  logs <- sort(logs)
+  cluster <- cumsum(c(1, diff(logs) > log(other_scale$gap)))
+  usual <- logs[cluster == which.max(tabulate(cluster))]
+  distance <- ave(logs, cluster, FUN = median) - median(usual)
+  odd <- abs(distance) > max(log(other_scale$ratio), other_scale$sds * sd(usual), na.rm = TRUE)
+  for (exposure in exposures) {
+    sides <- exposure$sides[rows]
+    if (!any(sides[odd] %in% sides[!odd])) odd <- odd & abs(distance) > log(other_scale$ratio_by_exposure)
+  }
+  if (any(odd)) {
+    subjects <- subject_names(study$cohorts)[sort(rows[odd])]
+    furthest <- distance[odd][which.max(abs(distance[odd]))]
+    finding(
+      "other_scale", counted(sum(odd), "diagram"), " (", name_some(subjects), ") ",
+      if (sum(odd) > 1) "are" else "is", " on another scale than the rest, with lifetimes about ",
+      commas(signif(exp(abs(furthest)), 2)), " times ", if (furthest > 0) "longer" else "shorter",
+      ". If the samples are in other units, that alone can make or hide a difference. Bring all to ",
+      "one unit.",
+      warn = TRUE, subjects = subjects
+    )
+  }
+}
+
+# One diagram, or up to a tenth of them, with over half of a group's features. Among under 5
+# diagrams or 50 features that happens by chance.
+check_dominant_diagrams <- function(study) {
+  groups <- study$design$levels$group
+  group <- study$design$table$group %||% rep(1, nrow(study$design$table))
+  for (dim in study$settings$dims) {
+    counts <- study$counts$n_features[study$counts$dim == dim]
+    for (rows in split(order(-counts), group[order(-counts)])) {
+      share <- cumsum(counts[rows]) / sum(counts[rows])
+      few <- sum(share <= 0.5) + 1
+      if (sum(counts[rows] > 0) < 5 || sum(counts[rows]) < 50 || few > max(length(rows) %/% 10, 1)) next
+      subjects <- subject_names(study$cohorts)[rows[1:few]]
+      finding(
+        "dominant_diagrams", dimension(dim), ": ", few, " of ", length(rows), " diagrams",
+        if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (", name_some(subjects),
+        ") ", if (few == 1) "holds " else "hold ", percent(share[few]), " of the features. Curves and ",
+        'ratios then describe little else. weighting="diagram" counts all diagrams alike.',
+        warn = TRUE, subjects = subjects
+      )
+    }
+  }
+}
+
+# Each side's mean, had all sides the same mix of strata. Only that gap can bias the model. The
+# generalised inverse leaves sides that no stratum compares at the overall mean.
+means_given_strata <- function(values, side, stratum) {
+  x <- indicators(side, unique(side), "")
+  parts <- svd(centre_within(x, stratum))
+  inverse <- ifelse(parts$d > rounding_error * max(parts$d, 1), 1 / parts$d, 0)
+  coef <- drop(parts$v %*% (inverse * crossprod(parts$u, values)))
+  mean(values) + coef - sum(colMeans(x) * coef)
+}
+
+# An F test of ranks within strata, in which a subject counts once for each exposure.
+p_association <- function(ranks, exposure, table) {
+  cell <- number_of(table$stratum, table$unit, exposure$values)
+  first <- !duplicated(cell)
+  values <- exposure$values[first]
+  stratum <- table$stratum[first]
+  x <- if (exposure$is_factor) indicators(number_of(values), unique(number_of(values)), "") else cbind(rank(values))
+  y <- centre_within(sum_by(ranks, cell) / tabulate(cell), stratum)
+  basis <- basis_within(x, stratum)
+  explained <- sum(crossprod(basis, y)^2)
+  df <- length(unique(table$unit)) - length(unique(stratum)) - ncol(basis)
+  if (ncol(basis) == 0 || df < 1 || sum(y^2) < rounding_error) {
+    return(1)
+  }
+  ratio <- explained / ncol(basis) / max((sum(y^2) - explained) / df, tiny)
+  pf(ratio, ncol(basis), df, lower.tail = FALSE)
+}

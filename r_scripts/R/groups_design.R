@@ -1,0 +1,100 @@
+# The design of a comparison, and the checks that it must pass.
+
+comparison_design <- function(cohorts, settings) {
+  check_roles(cohorts, settings)
+  design <- new_design(cohorts, settings$cluster)
+  design <- with_factor(design, "group", settings$group, coded_groups(cohorts, settings))
+  design <- with_strata(design, cohorts, settings$strata)
+  for (name in settings$adjust) design <- with_covariate(design, cohorts, name, "adjust")
+  design$terms <- variable_names(design$table)
+  design$formula <- paste(design$terms, collapse = " + ")
+  check_estimable(design)
+  design
+}
+
+check_roles <- function(cohorts, settings) {
+  names <- settings[c("group", "strata", "adjust")]
+  role <- rep(names(names), lengths(names))
+  found <- vapply(unlist(names), find_column, "", table = cohorts$table)
+  twice <- which(role != role[match(found, found)])[1]
+  if (!is.na(twice)) {
+    input_error(
+      "column ", quoted(unlist(names)[twice]), " is given as both ", role[match(found[twice], found)],
+      " and ", role[twice], ". Each would explain the other away, so use it once."
+    )
+  }
+  if (length(settings$cluster) > 0 && find_column(cohorts$table, settings$cluster[1]) == found[1]) {
+    input_error(
+      "column ", quoted(settings$group), " is given as both group and cluster, which leaves one ",
+      "unit in each group. cluster names the independent unit, such as the patient."
+    )
+  }
+}
+
+coded_groups <- function(cohorts, settings) {
+  column <- quoted(settings$group)
+  prognosis <- in_language(
+    "strand_prognosis(Surv(time, event) ~ covariates, data)",
+    'prognosis(cohorts, "Surv(time, event) ~ covariates")'
+  )
+  if (startsWith(settings$group, "Surv(") && !settings$group %in% names(cohorts$table)) {
+    input_error("group takes a column of labels. For a survival time, use ", prognosis, ".")
+  }
+  coded <- code_labels(column_of(cohorts, settings$group, "group"), settings$group)
+  labels <- coded$labels
+  if (length(labels) < 2) {
+    input_error(
+      "column ", column, " holds only the group ", quoted(labels), ". A comparison needs at least two."
+    )
+  }
+  if (length(labels) > most_groups) {
+    input_error(
+      "column ", column, " holds ", length(labels), " groups, and at most ", most_groups, " can be ",
+      "compared. If it is a measurement, use regress. If it is a survival time, cutting it into ",
+      "groups would ignore censoring: use ", prognosis, "."
+    )
+  }
+  if (!is.null(settings$reference) && is.na(find_level(labels, settings$reference))) {
+    input_error(
+      "reference=", quoted(settings$reference), " is not a group in column ", column, " (",
+      listing(quoted(labels), most_groups), ")."
+    )
+  }
+  with_reference(coded, settings$reference)
+}
+
+# Each term must vary within strata in a way that the terms before it do not.
+check_estimable <- function(design) {
+  for (name in design$terms) {
+    if (length(unique(design$table[[name]])) == 1) {
+      input_error(
+        "covariate ", quoted(design$variables[[name]]), " is the same for every diagram. Leave it out."
+      )
+    }
+  }
+  model <- new_model(design$formula, design$table)
+  term <- model$term[first_aliased(model$x, design$table$stratum)]
+  if (identical(term, "group")) refuse_unlinked_groups(design)
+  if (!is.na(term)) {
+    input_error(
+      "covariate ", quoted(design$variables[[term]]), " is determined by the groups, the strata or ",
+      "the covariates before it, so its effect cannot be told from theirs. Leave it out."
+    )
+  }
+}
+
+refuse_unlinked_groups <- function(design) {
+  group <- design$table$group
+  stratum <- design$table$stratum
+  linked <- 1
+  for (step in seq_len(max(group))) linked <- unique(group[stratum %in% stratum[group %in% linked]])
+  either <- function(labels) {
+    sprintf(if (length(labels) > 1) "(%s)" else "%s", paste(quoted(labels), collapse = " or "))
+  }
+  input_error(
+    "no stratum of ", quoted(design$variables$stratum), " holds both ",
+    either(design$levels$group[sort(linked)]), " and ", either(design$levels$group[-linked]),
+    ", and groups are compared only within strata. Use coarser strata or none, knowing that the ",
+    "effect of the group cannot then be told from that of the stratum."
+  )
+}

@@ -1,0 +1,67 @@
+# From the user's data and options to a study, which is what a question analyses:
+#   cohorts                        see input_cohorts.R
+#   design                         see input_design.R
+#   features, counts, time_scales  see input_lifetimes.R
+#   settings                       the values of strand_control(), the columns named in the call, and
+#                                  the design's formula
+
+# A fit's memory grows as features x (coefficients + `other`). max_features is for `free` of them.
+fit_columns <- list(other = 5, free = 3)
+
+# `settings` with the options that name columns, checked.
+with_roles <- function(settings, strata, cluster) {
+  c(settings, list(strata = check_names("strata", strata), cluster = check_names("cluster", cluster)))
+}
+
+# The cohorts of the diagrams that are analysed. `used` names the model's columns.
+analysed_cohorts <- function(data, used, settings) {
+  used <- c(used, settings$strata, head(settings$cluster, 1))
+  complete_cases(as_cohorts(data, c(used, settings$cluster)), used, settings$missing)
+}
+
+# `room` is the share of max_features that the model leaves.
+new_study <- function(cohorts, design, settings, room = 1) {
+  settings$formula <- design$formula
+  settings$dims <- dims_of(cohorts, settings)
+  n <- sum(cohorts$pairs$dim %in% settings$dims)
+  limit <- floor(room * settings$max_features)
+  if (n > limit) {
+    input_error(
+      "the diagrams hold ", commas(n), " features, past the limit of ", commas(limit),
+      if (room < 1) " for a model with this many coefficients", ". Analyse one dimension at a ",
+      "time (dims=), or subsample the data before computing diagrams. With about 1 GiB of memory ",
+      "for each million, raise max_features=."
+    )
+  }
+  c(list(cohorts = cohorts, design = design, settings = settings), feature_tables(cohorts, settings))
+}
+
+# The dimensions asked for, or else all that the diagrams hold.
+dims_of <- function(cohorts, settings) {
+  dims <- settings$dims %||% cohorts$dims
+  if (length(dims) == 0) input_error("every diagram is empty, so there is nothing to compare.")
+  if (!all(names(settings$horizon) %in% dims)) {
+    input_error(
+      "horizon names the dimensions [", listing(sort(names(settings$horizon))), "], but those ",
+      "analysed are [", listing(dims), "]."
+    )
+  }
+  dims
+}
+
+# The study of a formula's checked `terms`.
+formula_study <- function(cohorts, terms, settings) {
+  design <- formula_design(cohorts, terms, settings$strata, settings$cluster, settings$reference)
+  width <- max(nrow(design$coefficients), fit_columns$free) + fit_columns$other
+  new_study(cohorts, design, settings, room = (fit_columns$free + fit_columns$other) / width)
+}
+
+# The diagrams' counts, with their subjects and their places in the design.
+diagram_table <- function(study) {
+  cohorts <- study$cohorts
+  named <- find_column(cohorts$table, c(study$settings$cluster, "subject")[1])
+  subject <- cohorts$table[[named]] %||% cohorts$samples$row
+  design <- study$design$table
+  places <- c(list(subject = subject), design[intersect(c("unit", "group", "stratum"), names(design))])
+  as_table(c(study$counts[1:2], lapply(places, `[`, study$counts$diagram), study$counts[-(1:2)]))
+}

@@ -1,0 +1,190 @@
+# An aspect as an outcome: a number for each diagram, such as its count or its longest lifetime.
+# engine_tests.R says what an outcome does.
+#
+# An aspect's `link` says how it is modelled, always with an intercept for each stratum:
+#   identity  lm(y ~ terms + strata)
+#   log       lm(log(y) ~ terms + strata)
+#   count     glm(y ~ terms + strata, family = quasipoisson)
+# A subject's diagrams share one correlation. That makes the first two the mixed model with a
+# random intercept, and the third Liang and Zeger's estimating equations.
+
+# Fisher's scoring has converged when no mean moves by this share of the largest count, and is
+# still usable at the second share. A mean below `least_mean` has run off to 0.
+count_tolerance <- c(converged = 1e-11, usable = 1e-4, diverged = 1e6)
+least_mean <- 1e-7
+
+# An aspect among the diagrams that have a value; NULL if it does not vary within the strata.
+# A measurement is divided by its standard deviation, `unit_size`, so that units do not matter.
+aspect_outcome <- function(name, dim, values, study, model) {
+  link <- aspect_links[[name]]
+  diagrams <- study$design$table
+  rows <- which(!is.na(values))
+  y <- if (link == "log") log(values[rows]) else as.numeric(values[rows])
+  stratum <- number_of(diagrams$stratum[rows])
+  size <- max(abs(y), link == "log", 0)
+  if (length(rows) < 2 || all(abs(centre_within(cbind(y), stratum)) <= rounding_error * size)) {
+    return(NULL)
+  }
+  linear <- link != "count"
+  aspect <- list(
+    name = name, dim = dim, scale = if (link == "identity") "difference" else "ratio",
+    linear = linear, unit_size = if (linear) sd(y) else 1,
+    y = if (linear) (y - mean(y)) / sd(y) else y, rows = rows, stratum = stratum,
+    unit = number_of(diagrams$unit[rows]), correlation = 0
+  )
+  x <- model$x[rows, , drop = FALSE]
+  # Where each subject is a stratum, the strata already take the subjects' own levels out.
+  if (anyDuplicated(aspect$unit) && max(number_of(stratum, aspect$unit)) > max(stratum)) {
+    aspect$correlation <- reml_correlation(aspect, x)
+  }
+  fit <- fit_aspect(aspect, x)
+  structure(c(aspect, list(coef = fit$coef, sd = fit$sd)), class = "aspect_outcome")
+}
+
+estimate_effect.aspect_outcome <- function(outcome, test) {
+  x <- test$x[outcome$rows, 1]
+  z <- test$z[outcome$rows, , drop = FALSE]
+  used <- test$contrast != 0
+  coef <- sum(test$contrast[used] * outcome$coef[used])
+  span <- column_spans(cbind(x, z))[[1]]
+  # Where one side has no features at all, the ratio of counts is zero or infinite.
+  separated <- !outcome$linear && isTRUE(abs(coef) * span > largest_log_ratio)
+  estimate <- list(coef = coef, span = span, separated = separated)
+  if (outcome$linear) { # The scores are linear in b, which saves fitting at each.
+    slope <- span * fit_aspect(replace(outcome, "y", list(x / span)), z)$scores
+    estimate$line <- cbind(fit_aspect(outcome, z)$scores, slope)
+  } else {
+    estimate$offset <- lm.fit(cbind(1, z), x, tol = nearly_collinear)$residuals
+  }
+  estimate
+}
+
+null_scores.aspect_outcome <- function(outcome, test, b = 0) {
+  scores <- if (is.null(test$line)) {
+    z <- test$z[outcome$rows, , drop = FALSE]
+    fit_aspect(outcome, z, if (b == 0) 0 else b * test$offset)$scores
+  } else {
+    test$line %*% c(1, -b)
+  }
+  replace(numeric(nrow(test$x)), outcome$rows, scores)
+}
+
+# A measurement's interval has no end if it reaches 100 standard deviations.
+search_range.aspect_outcome <- function(outcome, test) {
+  reach <- (if (outcome$linear) 100 else largest_log_ratio) / test$span
+  if (test$separated) {
+    return(list(centre = NA, error = 1 / test$span, limit = reach))
+  }
+  error <- 2 * max(outcome$sd, fitting_error) / sqrt(max(test$design$unit)) / test$span
+  list(centre = test$coef, error = error, limit = abs(test$coef) + reach)
+}
+
+# Takes from each row the share of its subject's mean that leaves the rows uncorrelated.
+decorrelate <- function(values, unit, correlation) {
+  n <- tabulate(unit)
+  share <- 1 - sqrt((1 - correlation) / (1 - correlation + n * correlation))
+  cbind(values) - (share / n * sum_by(values, unit))[unit, , drop = FALSE]
+}
+
+# Generalised least squares of `y` on `x` and the strata, with these weights.
+least_squares <- function(aspect, y, x, weight = rep(1, length(y))) {
+  root <- sqrt(weight)
+  centred <- centre_within(cbind(y, x), aspect$stratum, weight)
+  # Rounding error must not pass for a column that the strata explain.
+  noise <- rounding_error^2 * colSums(weight * cbind(y, x)^2)
+  centred[, colSums(weight * centred^2) <= noise] <- 0
+  strata <- if (aspect$correlation > 0) indicators(aspect$stratum, unique(aspect$stratum), "")
+  columns <- cbind(centred[, -1, drop = FALSE], strata)
+  white <- root * cbind(centred[, 1], columns)
+  if (aspect$correlation > 0) white <- decorrelate(white, aspect$unit, aspect$correlation)
+  decomposed <- qr(white[, -1, drop = FALSE])
+  coef <- qr.coef(decomposed, white[, 1])
+  list(
+    coef = coef[seq_len(ncol(x))], decomposed = decomposed, white = white[, 1],
+    residuals = drop(centred[, 1] - columns %*% replace(coef, is.na(coef), 0)),
+    rank = decomposed$rank + is.null(strata) * max(aspect$stratum)
+  )
+}
+
+# The fit with the columns `x` and an `offset`: its coefficients, the diagrams' `scores`, and the
+# standard deviation `sd` between diagrams, on the scale of the coefficients.
+fit_aspect <- function(aspect, x, offset = 0) {
+  advance()
+  y <- aspect$y
+  if (aspect$linear) {
+    fit <- least_squares(aspect, y - offset, x)
+    fit$weight <- rep(1, length(y))
+  } else {
+    fit <- fit_counts(aspect, x, offset)
+    # With a correlation the equations may have no solution, as when some counts are all zero.
+    if (!fit$settled && aspect$correlation > 0) {
+      return(fit_aspect(replace(aspect, "correlation", 0), x, offset))
+    }
+  }
+  scores <- fit$residuals / sqrt(fit$weight)
+  if (aspect$correlation > 0) {
+    for (twice in 1:2) scores <- decorrelate(scores, aspect$unit, aspect$correlation)
+  }
+  list(
+    coef = fit$coef, scores = drop(scores) * sqrt(fit$weight), weight = fit$weight,
+    sd = relative_sd(fit$residuals, fit$weight, fit$rank)
+  )
+}
+
+# Fisher's scoring, as in glm(). The `weight` of a count is its fitted mean.
+fit_counts <- function(aspect, x, offset) {
+  y <- aspect$y
+  fit <- list(weight = y + mean(y) / 10)
+  for (iteration in 1:40) {
+    mean <- fit$weight
+    working <- log(mean) + (y - mean) / mean
+    fit <- least_squares(aspect, working - offset, x, mean)
+    # The limits keep exp() and its square finite.
+    fit$weight <- exp(pmin(pmax(working - fit$residuals, -30), 50))
+    change <- max(abs(fit$weight - mean)) / max(y)
+    if (change <= count_tolerance[["converged"]] || change > count_tolerance[["diverged"]]) break
+  }
+  fit$residuals <- y - fit$weight
+  held <- fit$weight > least_mean
+  if (!all(held)) {
+    fit$coef <- mark_separation(fit$coef, x, held, aspect$stratum)
+    if (change > rounding_error) fit$residuals <- 0 * y # An unfinished fit makes no finding.
+  }
+  c(fit, list(settled = change <= count_tolerance[["usable"]] && all(held)))
+}
+
+# Where some means have run off to 0, a coefficient that the diagrams `held` do not fix is infinite.
+mark_separation <- function(coef, x, held, stratum) {
+  for (j in which(!is.na(coef))) {
+    left <- squares_beyond(x[held, j], x[held, -j, drop = FALSE], stratum[held])
+    if (left <= fitting_error^2 * sum(x[, j]^2)) coef[j] <- sign(coef[j]) / tiny_root
+  }
+  coef
+}
+
+# The residuals' standard deviation, as a share of what was `expected`.
+relative_sd <- function(residuals, expected, rank) {
+  sqrt(sum(residuals^2) / mean(expected^2) / max(length(residuals) - rank, 1))
+}
+
+# The correlation within subjects, by restricted maximum likelihood, as nlme::lme() finds it.
+# For counts it is that of the Pearson residuals.
+reml_correlation <- function(aspect, x) {
+  y <- aspect$y
+  if (!aspect$linear) {
+    poisson <- fit_aspect(aspect, x)
+    y <- poisson$scores / sqrt(poisson$weight)
+  }
+  n <- tabulate(aspect$unit)
+  deviance <- function(correlation) {
+    aspect$correlation <- correlation
+    fit <- least_squares(aspect, y, x)
+    squares <- sum(qr.resid(fit$decomposed, fit$white)^2)
+    (length(y) - fit$rank) * log(squares + fitting_error^2) +
+      sum(log1p(n * correlation / (1 - correlation))) +
+      2 * sum(log(abs(diag(fit$decomposed$qr)[seq_len(fit$rank)])))
+  }
+  best <- optimize(deviance, c(0, 0.999), tol = 10 * rounding_error)
+  # In a tiny study all correlations can fit alike.
+  if (deviance(rounding_error) - best$objective < fitting_error) 0 else best$minimum
+}

@@ -1,0 +1,147 @@
+# What every result can do. All of it rests on the subject-level numbers.
+
+# The estimates that a result leads with: its `title`, what an estimate is, as `measure`, the value
+# `null` of no effect, and a `table` whose last five columns are those of estimate_columns().
+leading_estimates <- function(result) UseMethod("leading_estimates")
+
+estimate_columns <- function(table, estimate = table$hr, p = table$p_value) {
+  list(
+    estimate = estimate, conf.low = table$conf_low, conf.high = table$conf_high, p.value = p,
+    p.adjusted = table$p_adjusted
+  )
+}
+
+hazard_estimates <- function(title, effects) {
+  list(
+    title = title, measure = "Hazard ratio", null = 1,
+    table = as_table(c(effects[c("dim", "term", "coefficient")], estimate_columns(effects)))
+  )
+}
+
+leading_estimates.strand_compare <- function(result) {
+  group <- result$design$variables$group
+  title <- paste("Lifetimes by", group, "against", as_text(result$design$levels$group[1]))
+  hazard_estimates(title, take_rows(result$effects, result$effects$term == group))
+}
+
+leading_estimates.strand_regress <- function(result) {
+  hazard_estimates(paste("Lifetimes by", spelled(result$design$formula, result$design)), result$effects)
+}
+
+leading_estimates.strand_locate <- function(result) {
+  is_ratio <- result$settings$aspect == "hazard"
+  regions <- result$regions
+  list(
+    title = paste("Regions that carry", spelled(result$settings$tested, result$design)),
+    measure = if (is_ratio) "Hazard ratio" else paste("Difference in", result$settings$aspect),
+    null = as.numeric(is_ratio),
+    table = as_table(c(regions[c("dim", "region")], estimate_columns(regions, regions$estimate)))
+  )
+}
+
+leading_estimates.strand_levels <- function(result) {
+  each <- lapply(result$levels, leading_estimates)
+  modifyList(each[[1]][c("measure", "null")], list(
+    title = paste0(each[[1]]$title, ", for each ", result$by),
+    table = stack_levels(lapply(each, `[[`, "table"))
+  ))
+}
+
+# Such as "Loops (H1), groupadult".
+row_names <- function(table) {
+  table$dim <- if (is.numeric(table$dim)) dimension(table$dim) else table$dim
+  naming <- intersect(c("by", "dim", "coefficient", "region", "aspect"), names(table))
+  do.call(paste, c(table[naming], sep = ", "))
+}
+
+tidy.strand_result <- function(x, ...) leading_estimates(x)$table
+
+confint.strand_result <- function(object, parm, level = object$settings$confidence_level, ...) {
+  if (!isTRUE(all.equal(level, object$settings$confidence_level))) {
+    input_error("intervals come from the test, so fit again with confidence_level = ", level, ".")
+  }
+  table <- leading_estimates(object)$table
+  ends <- cbind(table$conf.low, table$conf.high)
+  dimnames(ends) <- list(row_names(table), paste(digits(50 + c(-50, 50) * level), "%"))
+  if (missing(parm)) ends else ends[parm, , drop = FALSE]
+}
+
+# Of a longer table, print() and plot() show the rows with the smallest adjusted p-values.
+most_rows_shown <- 20
+
+shown_rows <- function(table) {
+  take_rows(table, sort(head(order(table$p.adjusted, table$p.value), most_rows_shown)))
+}
+
+print.strand_result <- function(x, ...) {
+  leading <- leading_estimates(x)
+  table <- shown_rows(leading$table)
+  say(leading$title)
+  say(study_line(x$levels[[1]] %||% x), "\n")
+  print_estimates(table, leading$measure, x$settings)
+  if (nrow(table) < nrow(leading$table)) {
+    say("These are ", nrow(table), " of ", nrow(leading$table), " rows. tidy() gives all.")
+  }
+  say("\nIntervals and p-values take the subject as the unit.")
+  print_checks(x$checks, "warning", "Warnings")
+  invisible(x)
+}
+
+say <- function(...) writeLines(unlist(lapply(strsplit(paste0(..., "\n"), "\n")[[1]], strwrap)))
+
+study_line <- function(result) {
+  design <- result$design
+  n_strata <- length(design$levels$stratum)
+  paste0(
+    counted(max(design$people %||% design$table$unit), "subject"), " with ",
+    counted(max(result$diagrams$diagram), "diagram"),
+    if (n_strata > 1) paste(", in", n_strata, "strata of", design$variables$stratum)
+  )
+}
+
+print_estimates <- function(table, measure, settings) {
+  shown <- cbind(
+    as.character(Map(format_interval, table$estimate, table$conf.low, table$conf.high)),
+    format_p(table$p.value), format_p(table$p.adjusted)
+  )
+  interval <- sprintf("%s (%s%% CI)", measure, digits(100 * settings$confidence_level))
+  dimnames(shown) <- list(row_names(table), c(interval, "p", "adjusted p"))
+  print(shown, quote = FALSE, right = TRUE)
+}
+
+print_checks <- function(checks, severity, heading) {
+  messages <- checks$message[checks$severity == severity]
+  if (length(messages) > 0) {
+    writeLines(c("", heading, strwrap(paste("-", messages), exdent = 2)))
+  }
+}
+
+# `whole_diagram` has the smallest adjusted p-value of each term's aspects, and `aspects` the
+# estimates of those that differ.
+summary.strand_result <- function(object, ...) {
+  tests <- object[["aspect_tests"]]
+  effects <- object[["aspect_effects"]]
+  summary <- list(result = object)
+  if (any(!is.na(tests$p_adjusted))) {
+    tests <- take_rows(tests, !is.na(tests$p_adjusted))
+    summary$whole_diagram <- c(tapply(tests$p_adjusted, tests[["term"]] %||% rep("topology", nrow(tests)), min))
+    effects <- take_rows(effects, which(effects$p_adjusted <= significance(object$settings)))
+    naming <- intersect(c("by", "dim", "coefficient", "aspect"), names(effects))
+    summary$aspects <- as_table(c(effects[naming], estimate_columns(effects, effects$estimate)))
+  }
+  structure(summary, class = "strand_summary")
+}
+
+print.strand_summary <- function(x, ...) {
+  print(x$result)
+  if (!is.null(x$whole_diagram)) {
+    say("\nThe whole diagram, over all aspects and dimensions")
+    writeLines(paste0("  ", format(names(x$whole_diagram)), "  p ", format_p(x$whole_diagram)))
+  }
+  if (NROW(x$aspects) > 0) {
+    say("\nAspects that differ")
+    print_estimates(x$aspects, "Ratio or difference", x$result$settings)
+  }
+  print_checks(x$result$checks, "note", "Notes")
+  invisible(x)
+}

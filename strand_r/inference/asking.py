@@ -1,0 +1,222 @@
+"""What every question does: check its options, hand its cohorts to R, and keep what comes back."""
+
+import platform
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from strand_r import rbridge
+from strand_r._checks import check_choice, one_or_several
+from strand_r._progress import progress
+from strand_r._version import __version__
+from strand_r._wording import dimension
+from strand_r.diagrams.diagram import Diagram
+from strand_r.errors import InputError, warn_user
+from strand_r.inference.cohorts import (
+    Cases,
+    as_cohorts,
+    column_names,
+    complete_cases,
+    diagrams_of,
+    find_column,
+)
+from strand_r.inference.crossing import Crossing, Describer, r_label, restore_labels
+from strand_r.inference.design import Design
+from strand_r.inference.file_checks import file_notes
+from strand_r.inference.notes import Note, checks_table
+from strand_r.inference.results import FORMAT_VERSION
+from strand_r.inference.sets import check_one_set
+
+# The options that R never sees.
+_OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
+# The tables that keep R's codes.
+_IN_CODES = ("absent", "region_values")
+_NAMING_COLUMNS = ("strata", "adjust", "cluster")
+
+
+@dataclass(frozen=True)
+class Options:
+    """A question's options, which R has checked.
+
+    `settings` are those that a result records, and `for_r` the arguments of R's function.
+    `variables` has each `column` of a formula, and whether it enters `as_factor`. `n_steps` is the
+    number of permutations that the progress bar counts.
+    """
+
+    question: str
+    settings: dict[str, Any]
+    for_r: dict[str, Any]
+    variables: pd.DataFrame
+    n_steps: int
+
+    @property
+    def factors(self) -> list[Hashable]:
+        """The columns of the model, and its strata."""
+        settings = self.settings
+        if "group" in settings:
+            return [settings["group"], *settings["strata"], *settings["adjust"]]
+        return [*dict.fromkeys(self.variables["column"]), *settings["strata"]]
+
+    @property
+    def columns(self) -> list[Hashable]:
+        """All that each analysed diagram must have."""
+        return [*self.factors, self.settings["cluster"]]
+
+
+def check_options(question: str, given: Mapping[str, Any]) -> Options:
+    """Each option in its one form, or an error that says what is wrong with it."""
+    check_choice("progress", given.get("progress"), (None, False, True))
+    settings = {name: value for name, value in given.items() if name not in ("by", "n_jobs")}
+    settings |= {name: column_names(name, given[name]) for name in _NAMING_COLUMNS if name in given}
+    for_r = {name: _for_r(name, x) for name, x in settings.items() if name not in _OF_PYTHON}
+    checked = rbridge.call("checked_options", question=question, options=for_r)
+    for name in settings.keys() & checked.keys() - {*_NAMING_COLUMNS, "group", "reference"}:
+        values = None if checked[name] is None else checked[name].tolist()
+        if name == "horizon" and isinstance(given[name], Mapping):
+            settings[name] = dict(zip(map(int, given[name]), values or (), strict=True))
+        else:
+            settings[name] = values and (tuple(values) if name in ("dims", "margin") else values[0])
+    if "formula" in settings:
+        settings["reference"] = dict(settings["reference"] or {})
+    cluster, *nested = settings["cluster"] or (None,)
+    settings |= {"cluster": cluster, "nested": tuple(nested), "people": [None, *nested][-1]}
+    return Options(question, settings, for_r, checked["variables"], checked["first_look"].item())
+
+
+def _for_r(option: str, value: Any) -> Any:
+    if option in _NAMING_COLUMNS:
+        return list(map(str, value))
+    if option == "reference" and isinstance(value, Mapping):
+        return {name: _for_r(option, level) for name, level in value.items()}
+    if option in ("group", "reference") and isinstance(value, Hashable):
+        return str(value) if option == "group" else r_label(value)
+    if option == "formula" and not isinstance(value, str):
+        raise InputError(
+            f'formula must be text, such as "age + sex", not a {type(value).__name__}.'
+        )
+    return one_or_several(value) if option == "dims" and value is not None else value
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """The `cases` that are analysed, and their `diagrams`."""
+
+    options: Options
+    cases: Cases
+    diagrams: list[Diagram]
+
+    @property
+    def dims(self) -> tuple[int, ...]:
+        """The dimensions asked for, or else all that the diagrams hold."""
+        held = {dim for diagram in self.diagrams for dim in diagram.dims}
+        if not (dims := self.options.settings["dims"] or tuple(sorted(held))):
+            raise InputError("every diagram is empty, so there is nothing to compare.")
+        return dims
+
+    def crossing(self) -> Crossing:
+        named = [*self.options.columns, *self.options.settings["nested"]]
+        return Crossing(self.cases.frame, self.options.factors, named)
+
+
+def read_study(cohorts: Any, options: Options) -> Study:
+    settings = options.settings
+    whole = as_cohorts(
+        cohorts, settings.get("group", "group"), [*options.columns, *settings["nested"]]
+    )
+    cases = check_one_set(complete_cases(whole, options.columns, settings["missing"]))
+    return Study(options, cases, diagrams_of(cases.frame))
+
+
+def ask_r(
+    study: Study,
+    notes: Iterable[Note] = (),
+    describe: Describer | None = None,
+    regions: list[Any] | None = None,
+    **more: Any,
+) -> dict[str, Any]:
+    """The fields of a result. `notes` join R's findings, and the warnings among them are issued.
+
+    Located features are given columns by `describe`, with codes into `regions`. The cohorts that R
+    gets also have the parts in `more`.
+    """
+    options, crossing = study.options, study.crossing()
+    if regions is not None:
+        more["regions"] = list(map(str, regions))
+    n_steps = options.n_steps + options.settings.get("n_bootstrap", 0) * len(study.dims)
+    shown = options.settings["progress"]
+    with progress(total=n_steps, description="Resampling", enabled=shown) as bar:
+        found = rbridge.call(
+            f"strand_{options.question}",
+            data=crossing.cohorts(study.diagrams, describe, **more),
+            **options.for_r,
+            tick=bar.update,
+            quiet=True,
+        )
+    design = crossing.design(found.pop("design"), regions)
+    from_r = crossing.notes(found.pop("checks"))
+    of_files = file_notes(study.cases, study.diagrams, design, options.settings["max_filtration"])
+    checks = checks_table([*of_files, *from_r, *notes])
+    for message in checks["message"][checks["severity"] == "warning"]:
+        warn_user(message)
+    scales = dict(zip(study.dims, found.pop("time_scales").tolist(), strict=True))
+    used, printed = found.pop("settings"), found.pop("output")
+    tables = {
+        name: table if name in _IN_CODES else restore_labels(table, design)
+        for name, table in found.items()
+    }
+    _name_subjects(tables["diagrams"], study)
+    settings = {name: x for name, x in options.settings.items() if name != "progress"}
+    record = provenance(settings | {"dims": study.dims}, scales, study.cases)
+    if "tested" in used:
+        record["r_settings"] = {"tested": used["tested"].item()}
+        record["settings"]["term"] = design.spelled(used["tested"].item())
+    return tables | {
+        "checks": checks,
+        "notes": tuple(checks["message"]),
+        "provenance": record,
+        "cohorts": study.cases.stored(study.diagrams, located=regions is not None),
+        "r_output": r_output(printed, design),
+        "design": design,
+    }
+
+
+def _name_subjects(diagrams: pd.DataFrame, study: Study) -> None:
+    frame, cluster = study.cases.frame, study.options.settings["cluster"]
+    names = frame.get(find_column(frame, "subject" if cluster is None else cluster), frame.index)
+    diagrams["subject"] = names.to_numpy()[diagrams["diagram"] - 1]
+
+
+def r_output(printed: pd.DataFrame, design: Design) -> str:
+    """What R printed, under a heading for each dimension or, in a prognosis, each model."""
+    parts, by_dim = [], "dim" in printed
+    if by_dim:
+        parts += ["R's own p-values and intervals below count features as independent.", ""]
+    if codes := [f"  {code} is {name}" for code, name in design.terms().items() if code != name]:
+        parts += ["R sees codes in place of labels:", *codes]
+    headings = printed["dim"].map(dimension) if by_dim else printed["model"]
+    for heading, lines in printed["line"].groupby(headings, sort=False):
+        parts += [f"\n== {heading} ==\n", *lines]
+    return "\n".join(parts)
+
+
+def provenance(settings: dict[str, Any], scales: dict[int, float], cases: Cases) -> dict[str, Any]:
+    route = rbridge.describe_route()
+    return {
+        "format_version": FORMAT_VERSION,
+        "route": route["route"],
+        "versions": {
+            "strand_r": __version__,
+            "Python": platform.python_version(),
+            "R": route["r"],
+            "survival": route["survival"],
+            "rpy2": route["rpy2"],
+            "numpy": np.__version__,
+            "pandas": pd.__version__,
+        },
+        "settings": settings,
+        "time_scales": scales,
+        "incomplete_rows": tuple(cases.left_out.tolist()),
+    }

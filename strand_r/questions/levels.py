@@ -1,0 +1,220 @@
+"""One question asked of each level of `by`, as one result."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from strand_r import rbridge
+from strand_r._checks import check_jobs
+from strand_r._remarks import naming
+from strand_r._wording import listing
+from strand_r.errors import InputError, StrandWarning, warn_user
+from strand_r.inference.crossing import r_result
+from strand_r.inference.notes import Note, checks_table, notes_in
+from strand_r.inference.sets import split_by
+from strand_r.report import labels, levels_export
+from strand_r.report.figures.levels import plot_levels
+from strand_r.report.labels import plain
+from strand_r.report.levels import over_levels, ratios_of
+from strand_r.report.outline import Question, named_table, outline
+from strand_r.report.relabelled import relabelled
+from strand_r.report.reported import Labels, Reported
+from strand_r.report.sections import Code, Section, View
+
+if TYPE_CHECKING:
+    from strand_r.report.figures.canvas import Plot
+
+# Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
+_REARRANGEMENTS = ("diagrams", "null_statistics", "aspect_maxima", "family", "maxima")
+
+
+def by_levels(
+    ask: Callable[..., Reported],
+    cohorts: Any,
+    given: dict[str, Any],
+    by_level: tuple[str, ...] = (),
+) -> Any:
+    """A `ByLevels` of `ask(cohorts, **given)`. An option in `by_level` may be a dict from each
+    level to its own value.
+    """
+    by, n_jobs = given["by"], given.get("n_jobs")
+    check_jobs(n_jobs)
+    levels = split_by(cohorts, by, given)
+    varying = [
+        x for x in by_level if isinstance(given[x], Mapping) and levels.keys() <= given[x].keys()
+    ]
+    shared = given | {"by": None} | ({} if n_jobs in (None, 1) else {"progress": False})
+    results = Parallel(n_jobs)(
+        delayed(_ask_level)(
+            ask, f"{by} {label}", own, shared | {x: given[x][label] for x in varying}
+        )
+        for label, own in levels.items()
+    )
+    result = ByLevels(str(by), dict(zip(levels, results, strict=True)))
+    for message in result.checks["message"][result.checks["severity"] == "warning"]:
+        warn_user(message)
+    return result
+
+
+def _ask_level(ask: Callable[..., Reported], name: str, cohorts: Any, options: Any) -> Reported:
+    with naming(name), warnings.catch_warnings(action="ignore", category=StrandWarning):
+        return ask(cohorts, **options)
+
+
+class ByLevels(Reported):
+    """The result of any question with `by=`: a frozen, picklable value.
+
+    It has each of the question's tables, with the levels stacked under a first column `by`. There
+    `p_adjusted` covers the levels too. `levels` maps each label to its own result, with those
+    p-values, for plots and predictions.
+    """
+
+    by: str
+    levels: dict[Any, Any]
+    apart: dict[Any, Any]
+
+    def __init__(self, by: str, apart: dict[Any, Any]) -> None:
+        joint = rbridge.call("adjust_levels", levels=list(map(_for_adjustment, apart.values())))
+        levels = [
+            _with_adjusted(own, tables, by)
+            for own, tables in zip(apart.values(), joint["tables"], strict=True)
+        ]
+        checks = checks_table(_notes(by, apart, joint["same_subjects"].item()))
+        provenance = levels[0].provenance
+        vars(self).update(
+            by=by,
+            apart=apart,
+            levels=dict(zip(apart, levels, strict=True)),
+            checks=checks,
+            notes=tuple(checks["message"]),
+            provenance=provenance | {"settings": provenance["settings"] | {"by": by}},
+            r_output="\n\n".join(f"#### {by} {x}\n\n{own.r_output}" for x, own in apart.items()),
+        )
+
+    def __getattr__(self, name: str) -> Any:
+        levels = vars(self).get("levels")
+        if (
+            not levels
+            or name.startswith("__")
+            or not hasattr(first := next(iter(levels.values())), name)
+        ):
+            raise AttributeError(f"a result by levels has no attribute {name!r}")
+        if name in getattr(first, "_tables_by_level", ()):
+            return partial(self._of_each, name)
+        if not isinstance(getattr(first, name), pd.DataFrame):
+            raise AttributeError(
+                f"{name} belongs to one level of {self.by}. Use, for example, "
+                f"result.levels[{next(iter(levels))!r}].{name}"
+            )
+        return self._one_table([getattr(own, name) for own in levels.values()])
+
+    def _one_table(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
+        table = pd.concat([x for x in parts if len(x)] or parts[:1], ignore_index=True)
+        table.insert(0, "by", pd.Index(list(self.levels)).repeat([len(x) for x in parts]))
+        return table
+
+    def _of_each(self, method: str, /, *arguments: Any, **options: Any) -> pd.DataFrame:
+        parts = []
+        for label, own in self.apart.items():
+            level = f"{self.by} {label}"
+            with naming(level), warnings.catch_warnings(record=True, action="always") as caught:
+                parts.append(getattr(own, method)(*arguments, **options))
+            for warning in caught:
+                warnings.warn(f"{level}: {warning.message}", warning.category, stacklevel=2)
+        table = self._one_table(parts)
+        return table.assign(p_adjusted=(table["p_adjusted"] * len(parts)).clip(upper=1))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)  # Each level checks its own format.
+
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {name: getattr(self, name) for name in next(iter(self.levels.values())).tables}
+
+    @property
+    def _question(self) -> Question:  # type: ignore[override]
+        return over_levels(next(iter(self.levels.values()))._question)
+
+    def sections(
+        self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
+    ) -> list[Section]:
+        if describe is not None:
+            raise InputError("describe belongs to one level. Report it from result.levels.")
+        shown = self._shown(self.provenance.get("labels"))
+        first = next(iter(self.apart.values()))
+        texts = {"r-code": f"{self.r_code}\n# level_1/analysis.R:\n{first.r_code}"}
+        texts["r-output"] = "\n".join(map(plain, self.r_output.expandtabs().split("\n")))
+        return [
+            replace(x, text=texts[x.anchor]) if isinstance(x, Code) else x
+            for x in outline(self._question, shown, view, title, first)
+        ]
+
+    def _shown(self, labels: Labels) -> "ByLevels":
+        shown = copy(self)
+        vars(shown)["levels"] = {x: relabelled(own, labels) for x, own in self.levels.items()}
+        return shown
+
+    def _for_paper(self, table: str | None, labels: Labels) -> list[Section]:
+        if table is None:
+            return self._labelled(labels).sections("paper")
+        return [named_table(self._question, self._shown(labels), table)]
+
+    def _labelled(self, labels: Labels) -> "ByLevels":
+        labelled = copy(self)
+        vars(labelled)["provenance"] = self.provenance | {"labels": labels}
+        return labelled
+
+    @property
+    def r_code(self) -> str:
+        return levels_export.script(self)
+
+    def _write_export(self, folder: Path) -> None:
+        levels_export.write(self, folder)
+
+    def to_r(self) -> Any:
+        example = f"result.levels[{next(iter(self.levels))!r}].to_r()"
+        raise InputError(f"R's objects belong to one level. Use, for example, {example}.")
+
+    def plot(self, *, ax: "Plot | None" = None) -> "Plot":
+        """One forest plot of every level's ratios."""
+        shown = self._shown(self.provenance.get("labels") or {})
+        return plot_levels(ratios_of(shown), labels.level_of(self), ax)
+
+    plot_forest = plot
+
+
+def _for_adjustment(result: Reported) -> Any:
+    needed = (x for x, own in result.tables.items() if "p_adjusted" in own or x in _REARRANGEMENTS)
+    return r_result(result, *needed)
+
+
+def _with_adjusted(result: Any, changed: dict[str, pd.DataFrame], by: str) -> Any:
+    tables = {
+        name: getattr(result, name).assign(**own.filter(["p_adjusted", "q_value", "threshold"]))
+        for name, own in changed.items()
+    }
+    return replace(result, **tables, provenance=result.provenance | {"by": by})
+
+
+def _notes(by: str, apart: dict[Any, Any], same_subjects: bool) -> Iterator[Note]:
+    """What is said of every level is said once."""
+    where: dict[Note, list[Any]] = {}
+    for label, own in apart.items():
+        for note in notes_in(own.checks):
+            where.setdefault(note, []).append(label)
+    for note, found in where.items():
+        lead = f"{by} {listing(found, 20)}: " if len(found) < len(apart) else ""
+        yield note._replace(text=lead + note.text)
+    if not same_subjects:
+        yield Note(
+            f"The levels of {by} do not all have the same subjects. Those that do were rearranged "
+            "alike, and Bonferroni's rule joins them with the rest.",
+            check="by_subjects",
+        )

@@ -1,0 +1,127 @@
+"""Contrasts and fitted curves at chosen values of a regression's variables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from strand_r import rbridge
+from strand_r._checks import one_or_several
+from strand_r.errors import warn_user
+from strand_r.inference.crossing import held_labels, r_label, r_result
+from strand_r.inference.design import Design
+from strand_r.inference.notes import Note, checks_table, notes_in
+from strand_r.inference.r_names import r_level
+from strand_r.questions.regress.results import RegressionResults
+
+Results = TypeVar("Results", bound=RegressionResults)
+
+
+def contrast(
+    result: RegressionResults,
+    variable: str,
+    *,
+    at: Mapping[str, Any] | None = None,
+    values: str | Sequence[Any] | None = None,
+) -> pd.DataFrame:
+    """The hazard ratio between values of a variable, at each combination of the values in `at`.
+
+    Each is tested as a coefficient of the model rewritten to show it, and has that interval.
+
+    Parameters
+    ----------
+    variable
+        A column of the formula. A factor's levels are compared with its reference, and a number
+        gives its slope: the ratio for one unit.
+    at
+        Where other variables are held, such as {"age": [10, 14]}, and where a slope is taken. The
+        log ratio is averaged over the study's diagrams for those that are not named.
+    values
+        Two values to compare, the reference first. For a factor also "pairwise" or "sequential".
+
+    Returns
+    -------
+    A row for each dim and contrast, with the columns of `at` and the numbers of `effects`.
+    `p_adjusted` covers all the rows. Intervals are not adjusted.
+    """
+    table = rbridge.call("strand_contrast", **_arguments(result, variable, at, values))
+    return held_labels(table, result.design)
+
+
+def with_contrast(
+    result: Results,
+    variable: str,
+    *,
+    at: Mapping[str, Any] | None = None,
+    values: str | Sequence[Any] | None = None,
+) -> Results:
+    """The same fit with the rows of `contrast` added to `contrasts`, and so to its verdict, its
+    report and the checks of its export.
+    """
+    before = result.contrast_codes
+    family = before["family"].nunique() + 1
+    found = rbridge.call("test_contrast", **_arguments(result, variable, at, values), family=family)
+    table, codes, notes = found["contrasts"], found["codes"], notes_in(found["checks"])
+    table["contrast_id"] += len(before)
+    for note in (note for note in notes if note.warn):
+        warn_user(note.text)
+    kept = [Note(*note[:3]) for note in notes if note.check != "extrapolation"]
+    checks = checks_table([*notes_in(result.checks), *kept])
+    contrasts = _joined(result.contrasts, table)
+    return replace(
+        result,
+        contrasts=contrasts.sort_values(["dim", "contrast_id"], ignore_index=True),
+        contrast_codes=_joined(before, codes),
+        checks=checks,
+        notes=tuple(checks["message"]),
+    )
+
+
+def _joined(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([first, second], ignore_index=True) if len(first) else second
+
+
+def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataFrame:
+    """The fitted curves at every combination of the values in `at`.
+
+    The columns are `dim`, those of `at`, `time` and `survival`. A column of `at` that has one of
+    those three names becomes `at_time`, and so on.
+    """
+    fit = r_result(result, "features", "effects", "baseline")
+    fit.value["curves"] = result.curves[["dim"]]
+    return held_labels(rbridge.call("strand_curves", fit=fit, at=_held(at)), result.design)
+
+
+def _arguments(result: RegressionResults, variable: str, at: Any, values: Any) -> dict[str, Any]:
+    if not isinstance(values, str | None):
+        values = _labels(values)
+    fit = r_result(result, "features")
+    return {"fit": fit, "variable": variable, "at": _held(at), "values": values}
+
+
+def _held(at: Any) -> Any:
+    return {name: _labels(own) for name, own in at.items()} if isinstance(at, Mapping) else at
+
+
+def _labels(values: Any) -> list[Any]:
+    return list(map(r_label, one_or_several(values)))
+
+
+def named_contrasts(result: RegressionResults) -> pd.DataFrame:
+    """`contrasts`, worded from its codes, so that it follows the labels of a report."""
+    design, rows = result.design, []
+    for code in result.contrast_codes.to_dict("records"):
+        name = design.covariates[int(code["variable"]) - 1]
+        ends = (_shown(design, name, code[end]) for end in ("to", "from"))
+        held = (x for x in design.covariates if pd.notna(code[x]))
+        at = dict.fromkeys(f"{design.variables[x]} = {_shown(design, x, code[x])}" for x in held)
+        contrast = "slope" if pd.isna(code["to"]) else " vs ".join(ends)
+        rows.append((design.variables[name], contrast, ", ".join(at)))
+    words = pd.DataFrame(rows, columns=["variable", "contrast", "at"])
+    words = words.iloc[result.contrasts["contrast_id"].astype(int) - 1]
+    return result.contrasts.assign(**{str(x): own.to_numpy() for x, own in words.items()})
+
+
+def _shown(design: Design, name: str, code: float) -> str:
+    return r_level(design.levels[name][int(code) - 1]) if name in design.levels else f"{code:.6g}"

@@ -1,0 +1,7 @@
+# Puts the package's own functions, exported or not, on the search path. Run from the project's root.
+library(survival)
+source("strand_r/rbridge/session.R")
+attach(load_package("r_scripts"), name = "strandr", warn.conflicts = FALSE)
+
+# The first dimension of a result that save_for_r() of studies.py wrote.
+first_dimension <- function(file) dimensions_of(readRDS(file))[[1]]
