@@ -19,7 +19,9 @@ check_effects <- function(result) {
   design <- result$design
   group <- design$variables$group
   # That the groups of independent diagrams are shuffled goes without saying.
-  if (is.null(group) || length(result$settings$cluster) > 0) describe_exchanges(result$tests, design)
+  if (is.null(group) || length(result$settings$cluster) > 0) {
+    describe_exchanges(result$tests, design)
+  }
   check_shared_columns(design)
   # What a group's coefficient needs is said of its pair.
   effects <- take_rows(result$effects, !result$effects$term %in% group)
@@ -29,8 +31,9 @@ check_effects <- function(result) {
       for (row in records(rows)) check_coefficient(where_of(row), row, result)
     } else if (is.null(group)) {
       finding(
-        "no_estimate", dimension(dim), ": there is nothing to fit, as no feature was seen to die, or ",
-        "among the diagrams that have features no term can be told from the strata and the others."
+        "no_estimate", dimension(dim), ": there is nothing to fit, as no feature was seen to die, ",
+        "or among the diagrams that have features no term can be told from the strata and the ",
+        "others."
       )
     }
   }
@@ -45,7 +48,9 @@ check_effects <- function(result) {
 where_of <- function(row) paste0(dimension(row$dim), ", ", row$coefficient %||% row$term)
 
 describe_exchanges <- function(tests, design) {
-  strata <- if (length(design$levels$stratum) > 1) paste(" within each level of", design$variables$stratum)
+  strata <- if (length(design$levels$stratum) > 1) {
+    paste(" within each level of", design$variables$stratum)
+  }
   how <- c(
     within = "each subject's own diagrams were exchanged with each other",
     between = paste0("whole subjects were exchanged", strata),
@@ -66,8 +71,9 @@ check_shared_columns <- function(design) {
   shared <- names(variables)[duplicated(variables) | duplicated(variables, fromLast = TRUE)]
   if (length(shared) > 0) {
     finding(
-      "shared_column", "The terms ", listing(shared), " share a column, and each is tested given the ",
-      "others, so none of their tests is one of that column as a whole. Use poly() or ns() for that."
+      "shared_column", "The terms ", listing(shared), " share a column, and each is tested given ",
+      "the others, so none of their tests is one of that column as a whole. Use poly() or ns() ",
+      "for that."
     )
   }
 }
@@ -83,14 +89,15 @@ check_coefficient <- function(where, row, result, check = "estimate") {
   }
   if (is.na(row$df_subject)) {
     return(warn(
-      " rests on one subject, so variation between subjects is unknown. R's numbers stand, but they ",
-      "describe these diagrams only, and the subject-level numbers are ", in_language("NA.", "NaN.")
+      " rests on one subject, so variation between subjects is unknown. R's numbers stand, but ",
+      "they describe these diagrams only, and the subject-level numbers are ",
+      in_language("NA.", "NaN.")
     ))
   }
   if (is_infinite(row)) {
     warn(
-      ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R prints ",
-      "where its search stopped."
+      ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R ",
+      "prints where its search stopped."
     )
   }
   check_few_subjects(where, row, result, check)
@@ -100,8 +107,8 @@ check_coefficient <- function(where, row, result, check = "estimate") {
   logs <- abs(c(row$coef, row$coef_low, row$coef_high))
   if (!is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)) {
     warn(
-      ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so do ",
-      "coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
+      ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so ",
+      "do coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
     )
   } else {
     check_interval(where, row, row$p_floor, settings, check)
@@ -112,8 +119,9 @@ check_few_subjects <- function(where, row, result, check) {
   if (row$df_subject < if (row$measured) fewest_df_measured else fewest_df) {
     finding(
       check, where, ": one side of this effect rests on ",
-      if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they also ",
-      "vary more than the rest, the test rejects too often. ", why_few(row, result$design), ".",
+      if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they ",
+      "also vary more than the rest, the test rejects too often. ", why_few(row, result$design),
+      ".",
       warn = TRUE
     )
   }
@@ -121,9 +129,9 @@ check_few_subjects <- function(where, row, result, check) {
   is_near <- isTRUE(row$p_value > sign_flips_limit$share * alpha && row$p_value <= alpha)
   if (is_near && row$exchange == "signs" && row$df_subject < sign_flips_limit$df) {
     finding(
-      check, where, ": read p = ", sprintf("%.3f", row$p_value), " as borderline. This test changes ",
-      "the signs of a few subjects' scores, and in simulations of such studies a test at 5% rejected ",
-      "up to 8% of the time when there was no effect.",
+      check, where, ": read p = ", sprintf("%.3f", row$p_value), " as borderline. This test ",
+      "changes the signs of a few subjects' scores, and in simulations of such studies a test at ",
+      "5% rejected up to 8% of the time when there was no effect.",
       warn = TRUE
     )
   }
@@ -157,8 +165,9 @@ check_interval <- function(where, row, floor, settings, check = "estimate") {
     )
   } else if (!isTRUE(max(row$conf_low / row$hr, row$hr / row$conf_high) <= 1 + fitting_error)) {
     finding(
-      check, where, ": the interval leaves out the estimate. Another term acts differently within and ",
-      "between subjects, so the model does not fit. Give its subject means as a column of their own.",
+      check, where, ": the interval leaves out the estimate. Another term acts differently within ",
+      "and between subjects, so the model does not fit. Give its subject means as a column of ",
+      "their own.",
       warn = TRUE
     )
   }
@@ -170,7 +179,8 @@ check_settled <- function(where, row, settings, check = "unsettled") {
   if (!row[["settled"]]) {
     finding(
       check, where, ": the decision is still open. The p-value, ", sprintf("%.4f", row$p_value),
-      ", has a Monte Carlo error of ", digits(row$p_value_se, 1), ", so another seed could change it. ",
+      ", has a Monte Carlo error of ", digits(row$p_value_se, 1),
+      ", so another seed could change it. ",
       if (auto) "Read it as borderline." else 'n_permutations="auto" draws more.',
       warn = auto
     )
@@ -185,9 +195,13 @@ check_settled <- function(where, row, settings, check = "unsettled") {
 check_floor <- function(where, floor, exact, settings, which = "the", check = "cannot_reject") {
   if (isTRUE(floor > significance(settings))) {
     finding(
-      check, where, ": however large the effect, ", which, " permutation p-value could not fall below ",
-      digits(floor, 2), ". ",
-      if (exact) "There are too few distinct arrangements of the subjects." else "Raise n_permutations.",
+      check, where, ": however large the effect, ", which, " permutation p-value could not fall ",
+      "below ", digits(floor, 2), ". ",
+      if (exact) {
+        "There are too few distinct arrangements of the subjects."
+      } else {
+        "Raise n_permutations."
+      },
       warn = TRUE
     )
   }
@@ -195,7 +209,9 @@ check_floor <- function(where, floor, exact, settings, which = "the", check = "c
 
 check_contrasts <- function(contrasts, result) {
   for (row in records(contrasts)) {
-    where <- paste0(dimension(row$dim), ", ", row$variable, " ", row$contrast, if (row$at != "") " at ", row$at)
+    where <- paste0(
+      dimension(row$dim), ", ", row$variable, " ", row$contrast, if (row$at != "") " at ", row$at
+    )
     check_coefficient(where, row, result, "contrast")
     check_settled(where, row, result$settings, "contrast")
     check_floor(where, row$p_floor, row$exact, result$settings, check = "contrast")
@@ -207,14 +223,16 @@ check_within_between <- function(result) {
   for (i in which(result$within_between$part == "difference")) {
     if (anyNA(field(rows[i - 0:2], "conf_low"))) next
     ratios <- vapply(rows[i - 2:1], function(row) {
-      if (!is_infinite(row)) format_interval(row$hr, row$conf_low, row$conf_high) else if (row$hr > 1) "infinite" else "0"
+      limit <- if (row$hr > 1) "infinite" else "0"
+      if (is_infinite(row)) limit else format_interval(row$hr, row$conf_low, row$conf_high)
     }, "")
     is_clear <- rows[[i]]$p_adjusted <= within_between_level
     finding(
-      "within_between", where_of(rows[[i]]), ": the effect ", if (is_clear) "differs" else "may differ",
-      " within and between levels of ", quoted(result$settings$cluster[1]), ". The hazard ratio is ",
-      ratios[1], " within and ", ratios[2], " between, and the one in effects is a blend of the two. ",
-      "Only the first shows change in a subject: report both, from within_between.",
+      "within_between", where_of(rows[[i]]), ": the effect ",
+      if (is_clear) "differs" else "may differ", " within and between levels of ",
+      quoted(result$settings$cluster[1]), ". The hazard ratio is ", ratios[1], " within and ",
+      ratios[2], " between, and the one in effects is a blend of the two. Only the first shows ",
+      "change in a subject: report both, from within_between.",
       warn = is_clear
     )
   }

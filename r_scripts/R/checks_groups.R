@@ -4,11 +4,12 @@ check_groups <- function(result) {
   settings <- result$settings
   if (length(settings$strata) > 0) describe_strata(result)
   describe_options(result)
-  for (test in records(take_rows(result$tests, result$tests$term == result$design$variables$group))) {
-    check_dimension(result, test)
-  }
+  of_groups <- result$tests$term == result$design$variables$group
+  for (test in records(take_rows(result$tests, of_groups))) check_dimension(result, test)
   if (settings$omnibus && nrow(result$omnibus) == 0) {
-    finding("no_estimate", "There is no omnibus test: it needs two subjects a group, and some variation.")
+    finding(
+      "no_estimate", "There is no omnibus test: it needs two subjects a group, and some variation."
+    )
   }
   for (test in records(result$heterogeneity)) {
     check_settled(paste0(dimension(test$dim), ", heterogeneity"), test, settings)
@@ -28,16 +29,22 @@ describe_strata <- function(result) {
     )
   } else {
     finding(
-      "strata", commas(inside), " of ", commas(max(table$unit)), " subjects lie in strata that hold ",
-      "more than one group (", n_shared, " of ", max(table$stratum), " strata of ", name, "). The others ",
-      if (length(result$settings$adjust) > 0) "inform only the covariates' effects and" else "enter only",
-      " the pooled curves, medians and means."
+      "strata", commas(inside), " of ", commas(max(table$unit)), " subjects lie in strata that ",
+      "hold more than one group (", n_shared, " of ", max(table$stratum), " strata of ", name,
+      "). The others ",
+      if (length(result$settings$adjust) > 0) {
+        "inform only the covariates' effects and"
+      } else {
+        "enter only", " the pooled curves, medians "
+      },
+      "and means."
     )
   }
   if (length(result$settings$cluster) == 0 && n_shared >= 5 && inside <= 3 * n_shared) {
     finding(
-      "strata", "The strata are so small that they look like matched sets. If they are, pass the same ",
-      "column as cluster= too: otherwise the bootstrap splits the sets, and robust_se is too small.",
+      "strata", "The strata are so small that they look like matched sets. If they are, pass the ",
+      "same column as cluster= too: otherwise the bootstrap splits the sets, and robust_se is too ",
+      "small.",
       warn = TRUE
     )
   }
@@ -47,14 +54,14 @@ describe_options <- function(result) {
   settings <- result$settings
   if (any(result$logrank$test != "log-rank")) {
     finding(
-      "pooled_test", "p_logrank is the Cox score test, because survdiff takes no covariates, weights ",
-      "or late entry."
+      "pooled_test", "p_logrank is the Cox score test, because survdiff takes no covariates, ",
+      "weights or late entry."
     )
   }
   if (length(settings$adjust) > 0) {
     finding(
-      "covariates", "The hazard ratios and tests are adjusted for the covariates. Curves, medians and ",
-      "means are not."
+      "covariates", "The hazard ratios and tests are adjusted for the covariates. Curves, medians ",
+      "and means are not."
     )
   }
   if (settings$n_bootstrap > 0 && settings$n_bootstrap < round(2 / significance(settings)) - 1) {
@@ -77,16 +84,23 @@ check_dimension <- function(result, test) {
   }
   if (any(groups$n_features == 0)) {
     finding(
-      "empty_group", where, ": there are no features in ", listing(groups$group[groups$n_features == 0]),
-      ", which the tests of lifetimes leave out. That is itself a difference, and ", count_advice(settings),
+      "empty_group", where, ": there are no features in ",
+      listing(groups$group[groups$n_features == 0]), ", which the tests of lifetimes leave out. ",
+      "That is itself a difference, and ", count_advice(settings),
       warn = TRUE
     )
   }
   several <- nrow(pairs) > 1
-  pairs$where <- if (several) paste0(where, ", ", pairs$group, " against ", pairs$reference) else where
+  pairs$where <- if (several) {
+    paste0(where, ", ", pairs$group, " against ", pairs$reference)
+  } else {
+    where
+  }
   for (pair in records(pairs)) {
     check_pair(pair, take_rows(groups, groups$group %in% c(pair$group, pair$reference)), settings)
-    if (several && identical(settings$n_permutations, "auto")) check_settled(pair$where, pair, settings)
+    if (several && identical(settings$n_permutations, "auto")) {
+      check_settled(pair$where, pair, settings)
+    }
   }
   check_permutations(test, pairs, settings)
   check_standardised(result, test$dim)
@@ -146,8 +160,8 @@ check_pair <- function(pair, groups, settings) {
   }
   if (pair$df_subject < fewest_df) {
     say(
-      "the smaller group counts for fewer than ", fewest_df + 1, " subjects. With so few, intervals ",
-      "can be too narrow, and the test rejects too often if that group also varies more.",
+      "the smaller group counts for fewer than ", fewest_df + 1, " subjects. With so few, ",
+      "intervals can be too narrow, and the test rejects too often if that group also varies more.",
       warn = TRUE
     )
   }
@@ -179,14 +193,18 @@ check_permutations <- function(test, pairs, settings) {
 
 check_standardised <- function(result, dim) {
   if (!dim %in% result$standardised$dim) {
-    return(finding("curves", dimension(dim), ": no stratum holds all groups, so there are no standardised curves."))
+    return(finding(
+      "curves", dimension(dim), ": no stratum holds all groups, so there are no standardised ",
+      "curves."
+    ))
   }
   strata <- take_rows(result$strata, result$strata$dim == dim)
   used <- rowsum(strata$n_subjects * (strata$weight > 0 & !is.na(strata$weight)), strata$group)
   if (length(used) > 2 && sum(used) < sum(strata$n_subjects)) {
     finding(
-      "curves", dimension(dim), ": the standardised curves, medians and means use only the strata that ",
-      "hold all groups, with ", commas(sum(used)), " of ", commas(sum(strata$n_subjects)), " subjects.",
+      "curves", dimension(dim), ": the standardised curves, medians and means use only the strata ",
+      "that hold all groups, with ", commas(sum(used)), " of ", commas(sum(strata$n_subjects)),
+      " subjects.",
       warn = min(used[used > 0]) <= fewest_df
     )
   }
@@ -197,8 +215,8 @@ check_curves <- function(curves, settings) {
   horizon <- horizon_in(settings, curves$dim[1])
   if (isTRUE(horizon <= min(curves$time))) {
     say(
-      "no feature dies before horizon=", digits(horizon), ", so every restricted mean is the same. A ",
-      in_language("named vector", "dict"), " gives each dimension its own horizon.",
+      "no feature dies before horizon=", digits(horizon), ", so every restricted mean is the ",
+      "same. A ", in_language("named vector", "dict"), " gives each dimension its own horizon.",
       warn = TRUE
     )
   }
@@ -209,19 +227,20 @@ check_curves <- function(curves, settings) {
     name <- paste("the curve of", last$group)
     if (!is_zero[nrow(curve)] && is.null(horizon)) {
       say(
-        name, " ends at ", digits(last$survival, 2), ", so its mean and moments are restricted to times ",
-        "up to ", digits(max(curves$time), 3), "."
+        name, " ends at ", digits(last$survival, 2), ", so its mean and moments are restricted to ",
+        "times up to ", digits(max(curves$time), 3), "."
       )
     } else if (!is_zero[nrow(curve)] && horizon > last$time) {
       say(
-        name, " ends at ", digits(last$time, 3), ", before horizon=", digits(horizon), ". Its restricted ",
-        "mean assumes that it stays at ", digits(last$survival, 2), " from there.",
+        name, " ends at ", digits(last$time, 3), ", before horizon=", digits(horizon),
+        ". Its restricted mean assumes that it stays at ", digits(last$survival, 2), " from there.",
         warn = TRUE
       )
     } else if (settings$time == "death" && any(head(is_zero, -1))) {
       say(
-        name, " reaches 0 at ", digits(curve$time[is_zero][1], 3), ", where all features at risk died ",
-        "before later ones were born. Its median and mean ignore those; the hazard ratio and tests do not.",
+        name, " reaches 0 at ", digits(curve$time[is_zero][1], 3), ", where all features at risk ",
+        "died before later ones were born. Its median and mean ignore those; the hazard ratio and ",
+        "tests do not.",
         warn = TRUE
       )
     }

@@ -35,9 +35,9 @@ check_people <- function(study, exposures, unit = study$design$table$unit) {
   shared <- units$label[units$n > 1]
   if (length(shared) > 0) {
     finding(
-      "repeated_people", "Several subjects' names hold the same person (", name_some(shared), "), and ",
-      "they were treated as independent, so the p-values are too small. Put that part of the name ",
-      "in a column, and pass it as cluster=.",
+      "repeated_people", "Several subjects' names hold the same person (", name_some(shared),
+      "), and they were treated as independent, so the p-values are too small. Put that part of ",
+      "the name in a column, and pass it as cluster=.",
       warn = TRUE, subjects = shared
     )
   }
@@ -77,13 +77,20 @@ warn_of_people <- function(study, column, shared, exposures) {
   } else if (length(cluster) > 1 && column == find_column(study$cohorts$table, tail(cluster, 1))) {
     paste("give each person one value of", quoted(cluster[1]))
   } else if (is_family && length(cluster) > 0) {
-    sprintf(in_language('pass cluster=c("%s", "%s")', 'pass cluster=["%s", "%s"]'), column, tail(cluster, 1))
+    sprintf(
+      in_language('pass cluster=c("%s", "%s")', 'pass cluster=["%s", "%s"]'), column,
+      tail(cluster, 1)
+    )
   } else {
     sprintf('pass cluster="%s"', column)
   }
   finding(
     "repeated_people",
-    if (is_subject) "Some subjects have several diagrams" else paste("Several diagrams share a value of", quoted(column)),
+    if (is_subject) {
+      "Some subjects have several diagrams"
+    } else {
+      paste("Several diagrams share a value of", quoted(column))
+    },
     " (", name_some(shared), "), and were treated as independent. If they come from one ",
     if (is_subject) "person" else if (is_family) "family" else "person or family",
     ", the p-values are too small: ", advice, ".",
@@ -105,9 +112,13 @@ behaves_as_people <- function(study, values, units, exposures) {
 
 # Ranges of a number that do not overlap, such as 20-25, with perhaps an open one at each end.
 are_bands <- function(labels) {
-  band <- "^[(\\[]?\\s*(\\d+(?:\\.\\d+)?)\\s*(?:[-\u2013,]|to)\\s*(\\d+(?:\\.\\d+)?)\\s*(?:[)\\]]|[a-z]*)$"
+  number <- "\\s*(\\d+(?:\\.\\d+)?)\\s*"
+  band <- paste0("^[(\\[]?", number, "(?:[-\u2013,]|to)", number, "(?:[)\\]]|[a-z]*)$")
   bands <- grep(band, folded(labels), perl = TRUE, value = TRUE)
-  ends <- rbind(as.numeric(sub(band, "\\1", bands, perl = TRUE)), as.numeric(sub(band, "\\2", bands, perl = TRUE)))
+  ends <- rbind(
+    as.numeric(sub(band, "\\1", bands, perl = TRUE)),
+    as.numeric(sub(band, "\\2", bands, perl = TRUE))
+  )
   length(bands) >= length(labels) - 2 && !is.unsorted(ends[, order(ends[1, ], ends[2, ])])
 }
 
@@ -118,7 +129,8 @@ fixes_exposure <- function(label, table, name) {
   values <- table[[name]][cells]
   is_renamed <- max(label) == length(unique(values)) && name != "group" && all(values %% 1 == 0)
   commonest <- max(tabulate(number_of(values))) / length(values)
-  !any(varies_in_unit(label, values)) && !is_renamed && commonest^(length(label) - max(label)) < check_level
+  by_chance <- commonest^(length(label) - max(label))
+  !any(varies_in_unit(label, values)) && !is_renamed && by_chance < check_level
 }
 
 # An F test that the labels explain units' mean lifetimes beyond the model's variables, with
@@ -145,7 +157,10 @@ p_alike <- function(label, study) {
     with <- residuals_within(number_of(label[rows][!duplicated(cell)]))
     gained <- pmax(residuals_within(rep(1, max(cell))) - with, 0)
     if (all(with > 0) && gained[["df"]] > 0) {
-      pf(gained[[1]] / gained[[2]] / (with[[1]] / with[[2]]), gained[[2]], with[[2]], lower.tail = FALSE)
+      pf(
+        gained[[1]] / gained[[2]] / (with[[1]] / with[[2]]), gained[[2]], with[[2]],
+        lower.tail = FALSE
+      )
     }
   }))
   min(p * length(p), 1)

@@ -5,13 +5,17 @@ most_tied_locations <- 0.1
 
 check_regions <- function(study, result) {
   settings <- result$settings
-  for (dim in settings$dims) check_tied_locations(dim, study$features[["tied"]][study$features$dim == dim])
+  for (dim in settings$dims) {
+    check_tied_locations(dim, study$features[["tied"]][study$features$dim == dim])
+  }
   describe_absent(result$absent, study$cohorts)
   if (settings$aspect != "hazard") describe_common_cut_off(study)
   test <- records(result$family)[[1]]
   check_floor("Regions", test$p_floor, test$exact, settings, "a family-wise")
-  if (!test$exact && test$n_permutations > 0) check_q_values(result$regions, test$n_permutations, settings)
-  for (dim in settings$dims) check_map(take_rows(result$regions, result$regions$dim == dim), settings)
+  if (!test$exact && test$n_permutations > 0) {
+    check_q_values(result$regions, test$n_permutations, settings)
+  }
+  for (regions in split(result$regions, result$regions$dim)) check_map(regions, settings)
 }
 
 some_regions <- function(regions, noun = "region", most = 8) {
@@ -22,9 +26,10 @@ check_tied_locations <- function(dim, tied) {
   if (any(tied > 0)) {
     many <- mean(tied) > most_tied_locations
     finding(
-      "tied_locations", dimension(dim), ": equal values leave the location of ", commas(sum(tied)), " of ",
-      counted(length(tied), "feature"), " open. Each was put at one of its possible places, by a draw ",
-      "that favours no region.", if (many) " That blurs the map: use unrounded values if you have them.",
+      "tied_locations", dimension(dim), ": equal values leave the location of ", commas(sum(tied)),
+      " of ", counted(length(tied), "feature"), " open. Each was put at one of its possible ",
+      "places, by a draw that favours no region.",
+      if (many) " That blurs the map: use unrounded values if you have them.",
       warn = many
     )
   }
@@ -36,8 +41,9 @@ describe_absent <- function(absent, cohorts) {
     subjects <- subject_names(cohorts)[head(order(-lacking), sum(lacking > 0))]
     n <- length(unique(absent$region))
     finding(
-      "absent_regions", counted(n, "region"), if (n == 1) " is" else " are", " missing from one diagram ",
-      "or more (", commas(length(subjects)), " in all). A region is tested among the diagrams that have it.",
+      "absent_regions", counted(n, "region"), if (n == 1) " is" else " are", " missing from one ",
+      "diagram or more (", commas(length(subjects)), " in all). A region is tested among the ",
+      "diagrams that have it.",
       subjects = subjects
     )
   }
@@ -52,14 +58,15 @@ check_q_values <- function(regions, n, settings) {
     enough <- min(ceiling(2 * sum(!is.na(regions$p_value)) / alpha), most_replicates)
     finding(
       "q_floor", some_regions(stuck), " had the smallest p-value that ", counted(n, "permutation"),
-      " can give, and still a q-value above ", digits(alpha), ". Those q-values say only that too few ",
-      "were drawn. For the false discovery rate, pass n_permutations=", as_text(enough), ".",
+      " can give, and still a q-value above ", digits(alpha), ". Those q-values say only that too ",
+      "few were drawn. For the false discovery rate, pass n_permutations=", as_text(enough), ".",
       warn = auto
     )
   } else if (auto && !all(regions$settled_q)) {
     finding(
-      "unsettled_q", "The q-values of ", some_regions(regions$region[!regions$settled_q]), " are within ",
-      "Monte Carlo error of ", digits(alpha), ", so another seed could change which pass."
+      "unsettled_q", "The q-values of ", some_regions(regions$region[!regions$settled_q]),
+      " are within Monte Carlo error of ", digits(alpha), ", so another seed could change which ",
+      "pass."
     )
   }
 }
@@ -69,8 +76,9 @@ check_map <- function(regions, settings) {
   untested <- is.na(regions$statistic)
   if (any(untested) && !all(untested)) {
     finding(
-      "untested_regions", where, some_regions(regions$region[untested], most = 3), " could not be tested: ",
-      "no feature is there, or the term does not vary among the subjects who have the region."
+      "untested_regions", where, some_regions(regions$region[untested], most = 3), " could not be ",
+      "tested: no feature is there, or the term does not vary among the subjects who have the ",
+      "region."
     )
   }
   # What is left of a statistic, given the region's number of features, would not pass on its own.
@@ -78,9 +86,9 @@ check_map <- function(regions, settings) {
   by_count <- which(regions$p_adjusted <= significance(settings) & left < qnorm(0.975))
   if (settings$aspect == "hazard" && length(by_count) > 0) {
     finding(
-      "region_counts", where, "in ", some_regions(regions$region[by_count], "flagged region"), ", the ",
-      "score differs mainly because the number of features there does. Do not read its sign as shorter ",
-      "or longer lifetimes; see statistic_given_count.",
+      "region_counts", where, "in ", some_regions(regions$region[by_count], "flagged region"),
+      ", the score differs mainly because the number of features there does. Do not read its sign ",
+      "as shorter or longer lifetimes; see statistic_given_count.",
       warn = TRUE
     )
   }
@@ -88,9 +96,14 @@ check_map <- function(regions, settings) {
   if (length(near) > 0) {
     advice <- if (length(near) > 1) "Read them as borderline." else "Read it as borderline."
     finding(
-      "unsettled", where, some_regions(near), if (length(near) > 1) " are" else " is", " within Monte Carlo ",
-      "error of the family-wise threshold, so another seed could change the decision. ",
-      if (identical(settings$n_permutations, "auto")) advice else 'n_permutations="auto" draws more.'
+      "unsettled", where, some_regions(near), if (length(near) > 1) " are" else " is",
+      " within Monte Carlo error of the family-wise threshold, so another seed could change the ",
+      "decision. ",
+      if (identical(settings$n_permutations, "auto")) {
+        advice
+      } else {
+        'n_permutations="auto" draws more.'
+      }
     )
   }
 }

@@ -42,9 +42,9 @@ check_unequal_sizes <- function(study, exposures) {
       p <- p_association(rank(sizes), exposure, table)
       if (p < check_level / length(exposures) && typical[2] > unequal_sizes * typical[1]) {
         finding(
-          "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
-          ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. Size alone ",
-          "changes lifetimes, and counts and totals often measure nothing else. ",
+          "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ",
+          exposure$name, ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. ",
+          "Size alone changes lifetimes, and counts and totals often measure nothing else. ",
           size_advice(size, in_model, design),
           warn = TRUE
         )
@@ -57,8 +57,8 @@ size_advice <- function(size, in_model, design) {
   term <- paste0("log(", size, ")")
   if (length(in_model) > 0) {
     return(paste0(
-      design$variables[[in_model[1]]], " enters the model as a line, which does not allow for that, ",
-      "and can make a false finding. Write ", term, " in its place."
+      design$variables[[in_model[1]]], " enters the model as a line, which does not allow for ",
+      "that, and can make a false finding. Write ", term, " in its place."
     ))
   }
   how <- if (is.null(design$table$group)) "add %s to the formula" else 'pass adjust="%s"'
@@ -133,7 +133,9 @@ check_other_scales <- function(study, exposures) {
   odd <- abs(distance) > max(log(other_scale$ratio), other_scale$sds * sd(usual), na.rm = TRUE)
   for (exposure in exposures) {
     sides <- exposure$sides[rows]
-    if (!any(sides[odd] %in% sides[!odd])) odd <- odd & abs(distance) > log(other_scale$ratio_by_exposure)
+    if (!any(sides[odd] %in% sides[!odd])) {
+      odd <- odd & abs(distance) > log(other_scale$ratio_by_exposure)
+    }
   }
   if (any(odd)) {
     subjects <- subject_names(study$cohorts)[sort(rows[odd])]
@@ -142,8 +144,8 @@ check_other_scales <- function(study, exposures) {
       "other_scale", counted(sum(odd), "diagram"), " (", name_some(subjects), ") ",
       if (sum(odd) > 1) "are" else "is", " on another scale than the rest, with lifetimes about ",
       commas(signif(exp(abs(furthest)), 2)), " times ", if (furthest > 0) "longer" else "shorter",
-      ". If the samples are in other units, that alone can make or hide a difference. Bring all to ",
-      "one unit.",
+      ". If the samples are in other units, that alone can make or hide a difference. Bring all ",
+      "to one unit.",
       warn = TRUE, subjects = subjects
     )
   }
@@ -159,13 +161,15 @@ check_dominant_diagrams <- function(study) {
     for (rows in split(order(-counts), group[order(-counts)])) {
       share <- cumsum(counts[rows]) / sum(counts[rows])
       few <- sum(share <= 0.5) + 1
-      if (sum(counts[rows] > 0) < 5 || sum(counts[rows]) < 50 || few > max(length(rows) %/% 10, 1)) next
+      is_small <- sum(counts[rows] > 0) < 5 || sum(counts[rows]) < 50
+      if (is_small || few > max(length(rows) %/% 10, 1)) next
       subjects <- subject_names(study$cohorts)[rows[1:few]]
       finding(
         "dominant_diagrams", dimension(dim), ": ", few, " of ", length(rows), " diagrams",
-        if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (", name_some(subjects),
-        ") ", if (few == 1) "holds " else "hold ", percent(share[few]), " of the features. Curves and ",
-        'ratios then describe little else. weighting="diagram" counts all diagrams alike.',
+        if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (",
+        name_some(subjects), ") ", if (few == 1) "holds " else "hold ", percent(share[few]),
+        " of the features. Curves and ", 'ratios then describe little else. weighting="diagram" ',
+        'counts all diagrams alike.',
         warn = TRUE, subjects = subjects
       )
     }
@@ -188,7 +192,11 @@ p_association <- function(ranks, exposure, table) {
   first <- !duplicated(cell)
   values <- exposure$values[first]
   stratum <- table$stratum[first]
-  x <- if (exposure$is_factor) indicators(number_of(values), unique(number_of(values)), "") else cbind(rank(values))
+  x <- if (exposure$is_factor) {
+    indicators(number_of(values), unique(number_of(values)), "")
+  } else {
+    cbind(rank(values))
+  }
   y <- centre_within(sum_by(ranks, cell) / tabulate(cell), stratum)
   basis <- basis_within(x, stratum)
   explained <- sum(crossprod(basis, y)^2)

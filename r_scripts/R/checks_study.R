@@ -51,10 +51,13 @@ check_identical_diagrams <- function(study) {
   candidates <- which(outline %in% outline[duplicated(outline)])
   pairs <- take_rows(pairs[c("diagram", "dim", "birth", "death")], pairs$diagram %in% candidates)
   pairs <- take_rows(pairs, order(pairs$dim, pairs$birth, pairs$death))
-  values <- lapply(split(seq_len(nrow(pairs)), as_factor(pairs$diagram, candidates)), function(rows) {
+  by_diagram <- split(seq_len(nrow(pairs)), as_factor(pairs$diagram, candidates))
+  values <- lapply(by_diagram, function(rows) {
     c(pairs$dim[rows], pairs$birth[rows], pairs$death[rows])
   })
-  is_fine <- vapply(values, function(x) length(unique(x[x != round(x)])) >= fewest_distinct_values, TRUE)
+  is_fine <- vapply(
+    values, function(x) length(unique(x[x != round(x)])) >= fewest_distinct_values, TRUE
+  )
   rows <- candidates[is_fine]
   content <- vapply(values[is_fine], function(x) paste(sprintf("%a", x + 0), collapse = ""), "")
   same <- number_of(content, study$cohorts$samples$max_filtration[rows])
@@ -79,9 +82,10 @@ check_lost_regions <- function(cohorts) {
   if (length(rows) > 0) {
     subjects <- subject_names(cohorts)[rows]
     finding(
-      "lost_regions", counted(length(rows), "scan"), " lost over a tenth more regions than others (",
-      name_some(subjects), "), the worst ", lost[rows[1]], " of ", all[rows[1]], ". Fewer regions ",
-      "change lifetimes. Leave such scans out, or add log(n_regions) to the model.",
+      "lost_regions", counted(length(rows), "scan"),
+      " lost over a tenth more regions than others (", name_some(subjects), "), the worst ",
+      lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes. Leave such scans ",
+      "out, or add log(n_regions) to the model.",
       warn = TRUE, subjects = subjects
     )
   }
@@ -107,17 +111,17 @@ check_ties <- function(study, i) {
   merged <- tied_share(merged_times(distinct, mean(abs(distinct))))
   if (merged > truly + tie_limits$merged) {
     finding(
-      "merged_times", dimension(dim), ": R takes ", digits(100 * (merged - truly), 2), "% of pairs ",
-      "of different times for tied, because their gaps are tiny beside the largest time, ",
-      digits(max(distinct) / study$time_scales[i], 3), ". That pulls hazard ratios towards 1. If it ",
-      "means a feature that never died, write ", in_language("Inf", "inf"), ", or pass ",
-      "max_filtration=. If all times are large, subtract a constant.",
+      "merged_times", dimension(dim), ": R takes ", digits(100 * (merged - truly), 2),
+      "% of pairs of different times for tied, because their gaps are tiny beside the largest ",
+      "time, ", digits(max(distinct) / study$time_scales[i], 3), ". That pulls hazard ratios ",
+      "towards 1. If it means a feature that never died, write ", in_language("Inf", "inf"),
+      ", or pass max_filtration=. If all times are large, subtract a constant.",
       warn = TRUE
     )
   } else if (truly > tie_limits$tied && length(died) >= tie_limits$fewest_deaths) {
     finding(
-      "heavy_ties", dimension(dim), ": ", percent(truly), " of pairs of deaths are tied, so the size ",
-      'of a hazard ratio depends on the rule for ties. Compare ties="',
+      "heavy_ties", dimension(dim), ": ", percent(truly), " of pairs of deaths are tied, so the ",
+      "size ", 'of a hazard ratio depends on the rule for ties. Compare ties="',
       setdiff(c("efron", "breslow"), study$settings$ties), '", and report the curves.',
       warn = TRUE
     )
@@ -143,13 +147,15 @@ describe_data <- function(study) {
     describe_left_out(where, counts)
     if (study$time_scales[i] != 1) {
       finding(
-        "scaled_times", where, "times were multiplied by ", digits(study$time_scales[i]), " for R, ",
-        "which merges times closer than 1.5e-8. The tables are in your units; R's printed output ",
-        "is in the scaled ones."
+        "scaled_times", where, "times were multiplied by ", digits(study$time_scales[i]),
+        " for R, which merges times closer than 1.5e-8. The tables are in your units; R's printed ",
+        "output is in the scaled ones."
       )
     }
   }
-  if (!all(is_uncut(study$cohorts, settings$essential))) check_cut_offs(counts$max_filtration, design)
+  if (!all(is_uncut(study$cohorts, settings$essential))) {
+    check_cut_offs(counts$max_filtration, design)
+  }
 }
 
 describe_essential <- function(where, counts, essential) {
@@ -213,7 +219,11 @@ check_cut_offs <- function(cut_offs, design) {
   }
   spans <- vapply(split(cut_offs, design$table$group), function(values) {
     shown <- sub("inf", "none", digits(quantile(values, c(0, 1, 0.5), names = FALSE, type = 1)))
-    if (min(values) == max(values)) shown[1] else sprintf("%s to %s, median %s", shown[1], shown[2], shown[3])
+    if (min(values) == max(values)) {
+      shown[1]
+    } else {
+      sprintf("%s to %s, median %s", shown[1], shown[2], shown[3])
+    }
   }, "")
   if (any(spans != spans[1])) {
     finding(

@@ -103,7 +103,8 @@ code_of <- function(value, design, name) {
     labels <- design$levels[[name]]
     if (is.na(find_level(labels, value))) {
       input_error(
-        quoted(value), " is not a level of ", quoted(column), " in the fit (", listing(quoted(labels)), ")."
+        quoted(value), " is not a level of ", quoted(column), " in the fit (",
+        listing(quoted(labels)), ")."
       )
     }
     return(find_level(labels, value))
@@ -131,8 +132,9 @@ simple_effects <- function(design) {
     contrast_codes(design, pair[1], compared_values(design, pair[1], NULL), held)
   })
   families <- Filter(function(codes) nrow(codes) <= most_simple_effects, families)
-  stack_tables(Map(function(codes, number) replace(codes, "family", number + 0), families, seq_along(families))) %||%
-    empty_table("family asked variable from to", paste(covariate_names(design$table), collapse = " "))
+  for (number in seq_along(families)) families[[number]]$family <- number + 0
+  variables <- paste(covariate_names(design$table), collapse = " ")
+  stack_tables(families) %||% empty_table("family asked variable from to", variables)
 }
 
 interacting_pairs <- function(design) {
@@ -153,7 +155,11 @@ typical_values <- function(design, name) {
   spread <- diff(range(if (typical[1] < typical[3]) typical else values))
   decimals <- 1 - floor(log10(spread))
   # As printed. round() differs where a decimal lies just beside a half.
-  rounded <- if (decimals > 0) as.numeric(sprintf("%.*f", decimals, typical)) else round(typical, decimals)
+  rounded <- if (decimals > 0) {
+    as.numeric(sprintf("%.*f", decimals, typical))
+  } else {
+    round(typical, decimals)
+  }
   sort(unique(ifelse(rounded == 0, typical, rounded)))
 }
 
@@ -166,10 +172,16 @@ contrast_words <- function(codes, design) {
   stack_tables(lapply(records(codes), function(code) {
     name <- variables[code$variable]
     held <- variables[!is.na(code[variables])]
-    at <- vapply(held, function(one) paste(design$variables[[one]], "=", shown(one, code[[one]])), "")
+    at <- vapply(
+      held, function(one) paste(design$variables[[one]], "=", shown(one, code[[one]])), ""
+    )
     new_table(
       family = as.integer(code$family), variable = design$variables[[name]],
-      contrast = if (is.na(code$to)) "slope" else paste(shown(name, code$to), "vs", shown(name, code$from)),
+      contrast = if (is.na(code$to)) {
+        "slope"
+      } else {
+        paste(shown(name, code$to), "vs", shown(name, code$from))
+      },
       at = paste(unique(at), collapse = ", ")
     )
   }))

@@ -21,7 +21,9 @@ test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
   isolated(with_findings({
     codes <- asked_contrasts(fit$design, variable, at, values)
     codes$family <- family + 0
-    table <- contrast_table(each_dimension(fit, hazard_outcome, dimensions_of(fit)), codes, fit$design)
+    table <- contrast_table(
+      each_dimension(fit, hazard_outcome, dimensions_of(fit)), codes, fit$design
+    )
     check_contrasts(table, fit)
     list(contrasts = table, codes = codes)
   }))
@@ -49,7 +51,9 @@ contrast_table <- function(outcomes, codes, design) {
   tests <- lapply(outcomes, function(outcome) {
     contrasts <- setNames(lapply(records(codes), contrast_vector, study = outcome), rows)
     known <- vapply(contrasts, function(x) all(is.finite(x)) && any(x != 0), TRUE)
-    contrast_tests(outcome, lapply(contrasts[known], with_simplest_pivot, study = outcome), codes$family[known])
+    contrast_tests(
+      outcome, lapply(contrasts[known], with_simplest_pivot, study = outcome), codes$family[known]
+    )
   })
   tests <- lapply(run_tests(tests, outcomes[[1]]$settings), with_intervals)
   words <- contrast_words(codes, design)

@@ -160,7 +160,8 @@ check_horizon <- function(horizon) {
 
 check_margin <- function(margin) {
   ends <- if (is_number(margin)) c(1 / margin, margin) else margin
-  if (!is.numeric(ends) || length(ends) != 2 || !isTRUE(all(diff(c(0, ends[1], 1, ends[2], Inf)) > 0))) {
+  is_pair <- is.numeric(ends) && length(ends) == 2 && !anyNA(ends)
+  if (!is_pair || is.unsorted(c(0, ends[1], 1, ends[2], Inf), strictly = TRUE)) {
     pair <- in_language("c(0.9, 1.2)", "(0.9, 1.2)")
     wanted <- paste("a hazard ratio above 1, such as 1.1, or a pair around 1, such as", pair)
     refuse_option("margin", wanted, margin)

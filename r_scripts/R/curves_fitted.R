@@ -125,12 +125,15 @@ most_curves <- 100
 
 strand_curves <- function(fit, at) {
   if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
-  warn_of(isolated(with_findings(list(curves = curves_at(fit, check_at(at, needed = TRUE))))))$curves
+  at <- check_at(at, needed = TRUE)
+  warn_of(isolated(with_findings(list(curves = curves_at(fit, at)))))$curves
 }
 
 curves_at <- function(fit, at) {
   n <- prod(lengths(at))
-  if (n < 1 || n > most_curves) input_error("at must give from 1 to ", most_curves, " curves, not ", n, ".")
+  if (n < 1 || n > most_curves) {
+    input_error("at must give from 1 to ", most_curves, " curves, not ", n, ".")
+  }
   codes <- held_codes(fit$design, at)
   curves <- stack_tables(lapply(unique(fit$curves$dim), function(dim) {
     features <- take_rows(fit$features, fit$features$dim == dim)
@@ -146,7 +149,13 @@ curves_at <- function(fit, at) {
       label_table(curve, dim = dim, row = row)
     }))
   }))
-  if (is.null(curves)) input_error("no dimension has a complete fit to predict from. See the notes.")
-  if (anyNA(curves$survival)) input_error("the formula has no finite value at some of those values.")
-  with_held_columns(curves[names(curves) != "row"], take_rows(codes, curves$row), fit$design, at, after = "dim")
+  if (is.null(curves)) {
+    input_error("no dimension has a complete fit to predict from. See the notes.")
+  }
+  if (anyNA(curves$survival)) {
+    input_error("the formula has no finite value at some of those values.")
+  }
+  with_held_columns(
+    curves[names(curves) != "row"], take_rows(codes, curves$row), fit$design, at, after = "dim"
+  )
 }

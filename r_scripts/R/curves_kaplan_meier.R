@@ -150,7 +150,9 @@ describe_groups <- function(study) {
         mean = moments[1], sd = sqrt(curve_moments(curve, horizon, 2, moments[1]))
       ),
       moments = new_table(group = group, order = 1:4, moment = moments),
-      curve_bands = label_table(subject_band(own, curve, grid, study$settings$confidence_level), group = group)
+      curve_bands = label_table(
+        subject_band(own, curve, grid, study$settings$confidence_level), group = group
+      )
     )
   })
   c(list(fit = km$fit, curves = km$curves), stack_by_name(parts), drawing_curves(study, grid))

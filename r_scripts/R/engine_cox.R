@@ -103,7 +103,9 @@ fit_cox <- function(features, x, weight, ties, init = NULL, ...) {
 # What R prints for the standard fits in `...`, one line a row.
 printed_output <- function(study, ...) {
   new_table(line = capture.output(for (fit in Filter(Negate(is.null), list(...))) {
-    print(if (inherits(fit, "coxph")) summary(fit, conf.int = study$settings$confidence_level) else fit)
+    print(
+      if (inherits(fit, "coxph")) summary(fit, conf.int = study$settings$confidence_level) else fit
+    )
     cat("\n")
   }))
 }

@@ -19,8 +19,9 @@ check_roles <- function(cohorts, settings) {
   twice <- which(role != role[match(found, found)])[1]
   if (!is.na(twice)) {
     input_error(
-      "column ", quoted(unlist(names)[twice]), " is given as both ", role[match(found[twice], found)],
-      " and ", role[twice], ". Each would explain the other away, so use it once."
+      "column ", quoted(unlist(names)[twice]), " is given as both ",
+      role[match(found[twice], found)], " and ", role[twice], ". Each would explain the other ",
+      "away, so use it once."
     )
   }
   if (length(settings$cluster) > 0 && find_column(cohorts$table, settings$cluster[1]) == found[1]) {
@@ -44,14 +45,15 @@ coded_groups <- function(cohorts, settings) {
   labels <- coded$labels
   if (length(labels) < 2) {
     input_error(
-      "column ", column, " holds only the group ", quoted(labels), ". A comparison needs at least two."
+      "column ", column, " holds only the group ", quoted(labels),
+      ". A comparison needs at least two."
     )
   }
   if (length(labels) > most_groups) {
     input_error(
-      "column ", column, " holds ", length(labels), " groups, and at most ", most_groups, " can be ",
-      "compared. If it is a measurement, use regress. If it is a survival time, cutting it into ",
-      "groups would ignore censoring: use ", prognosis, "."
+      "column ", column, " holds ", length(labels), " groups, and at most ", most_groups,
+      " can be compared. If it is a measurement, use regress. If it is a survival time, cutting ",
+      "it into groups would ignore censoring: use ", prognosis, "."
     )
   }
   if (!is.null(settings$reference) && is.na(find_level(labels, settings$reference))) {
@@ -68,7 +70,8 @@ check_estimable <- function(design) {
   for (name in design$terms) {
     if (length(unique(design$table[[name]])) == 1) {
       input_error(
-        "covariate ", quoted(design$variables[[name]]), " is the same for every diagram. Leave it out."
+        "covariate ", quoted(design$variables[[name]]),
+        " is the same for every diagram. Leave it out."
       )
     }
   }
@@ -77,8 +80,8 @@ check_estimable <- function(design) {
   if (identical(term, "group")) refuse_unlinked_groups(design)
   if (!is.na(term)) {
     input_error(
-      "covariate ", quoted(design$variables[[term]]), " is determined by the groups, the strata or ",
-      "the covariates before it, so its effect cannot be told from theirs. Leave it out."
+      "covariate ", quoted(design$variables[[term]]), " is determined by the groups, the strata ",
+      "or the covariates before it, so its effect cannot be told from theirs. Leave it out."
     )
   }
 }

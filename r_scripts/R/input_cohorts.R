@@ -73,7 +73,9 @@ from_long_table <- function(data, used) {
   pairs <- take_rows(pairs, !is.na(pairs$birth) | !is.na(pairs$death))
   for (name in needed[-1]) {
     if (nrow(pairs) > 0 && !is.numeric(pairs[[name]])) {
-      input_error("the column ", name, " must hold numbers. Write Inf for a feature that never died.")
+      input_error(
+        "the column ", name, " must hold numbers. Write Inf for a feature that never died."
+      )
     }
   }
   table <- take_rows(labels[diagrams$columns], first)
@@ -138,7 +140,11 @@ diagram_pairs <- function(diagram, name) {
   if (NROW(diagram) == 0) {
     return(empty_table("dim birth death"))
   }
-  values <- if (is.data.frame(diagram)) as.matrix(as_table(c(unclass(diagram)))) else unclass(diagram)
+  values <- if (is.data.frame(diagram)) {
+    as.matrix(as_table(c(unclass(diagram))))
+  } else {
+    unclass(diagram)
+  }
   headers <- substr(tolower(colnames(values)), 1, 3)
   if (all(c("dim", "bir", "dea") %in% headers)) {
     values <- values[, match(c("dim", "bir", "dea"), headers), drop = FALSE]
@@ -158,7 +164,7 @@ check_pairs <- function(cohorts) {
   faults <- list(
     "no death. Write Inf for a feature that never died" = is.na(pairs$death),
     "no finite birth" = !is.finite(pairs$birth),
-    "no dim that is a whole number from 0 up" = is.na(pairs$dim) | pairs$dim < 0 | pairs$dim %% 1 > 0,
+    "no dim that is a whole number from 0 up" = !(pairs$dim >= 0 & pairs$dim %% 1 == 0) %in% TRUE,
     "a death before its birth. Write Inf if it never died" = pairs$death < pairs$birth,
     "a death past its max_filtration" =
       pairs$death < Inf & pairs$death > cut_off + abs(cut_off) * float32_slack
@@ -218,8 +224,9 @@ complete_cases <- function(cohorts, used, missing) {
   if (all(dropped)) input_error("no diagram is left once those that lack ", causes, " are dropped.")
   lost <- subject_names(cohorts)[dropped]
   finding(
-    "incomplete_cases", "Left out ", commas(sum(dropped)), " of ", counted(length(dropped), "diagram"),
-    " (", listing(lost, 3), ") for a missing value of ", causes, ".",
+    "incomplete_cases", "Left out ", commas(sum(dropped)), " of ",
+    counted(length(dropped), "diagram"), " (", listing(lost, 3), ") for a missing value of ",
+    causes, ".",
     subjects = lost
   )
   take_diagrams(cohorts, which(!dropped))
@@ -266,5 +273,7 @@ subject_names <- function(cohorts) {
 # How an error refers to some diagrams.
 sample_name <- function(cohorts, rows) {
   subject <- cohorts$table[[find_column(cohorts$table, "subject")]][rows] %||% rep(NA, length(rows))
-  ifelse(is.na(subject), paste("row", cohorts$samples$row[rows]), paste("subject", as_text(subject)))
+  ifelse(
+    is.na(subject), paste("row", cohorts$samples$row[rows]), paste("subject", as_text(subject))
+  )
 }

@@ -1,9 +1,9 @@
 # The study's design: the user's columns as codes under generated names, so that no text of the
 # user's is ever part of a formula that is fitted.
 #
-#   table      a row for each diagram: `unit` (the independent unit), any `group`, `stratum`, and the
-#              covariates, named x1, x2, ... if numeric and f1_, f2_, ... if categorical. Codes count
-#              from 1, and 1 is the reference.
+#   table      a row for each diagram: `unit` (the independent unit), any `group`, `stratum`, and
+#              the covariates, named x1, x2, ... if numeric and f1_, f2_, ... if categorical.
+#              Codes count from 1, and 1 is the reference.
 #   variables  the user's column of each of those names
 #   levels     the labels of each one's codes
 #   formula    the right-hand side in generated names, and `terms` its terms
@@ -129,8 +129,9 @@ code_labels <- function(values, column) {
   twin <- if (is_text(values)) anyDuplicated(folded(labels)) else 0
   if (twin > 0) {
     input_error(
-      "column ", quoted(column), " holds both ", quoted(labels[folded(labels) == folded(labels[twin])][1]),
-      " and ", quoted(labels[twin]), ". Spell them alike or, if they truly differ, make the column ",
+      "column ", quoted(column), " holds both ",
+      quoted(labels[folded(labels) == folded(labels[twin])][1]), " and ", quoted(labels[twin]),
+      ". Spell them alike or, if they truly differ, make the column ",
       in_language("a factor.", "a pandas Categorical of distinct texts.")
     )
   }
@@ -196,7 +197,10 @@ check_references <- function(reference) {
   if (length(reference) > 0 && (is.null(names(reference)) || any(lengths(reference) != 1))) {
     input_error(
       "with a formula, reference takes ",
-      in_language('a level for each column, such as c(sex = "F")', 'a dict from column to level, such as {"sex": "F"}'),
+      in_language(
+        'a level for each column, such as c(sex = "F")',
+        'a dict from column to level, such as {"sex": "F"}'
+      ),
       ", not ", as_code(reference), "."
     )
   }
@@ -207,8 +211,9 @@ references_among <- function(cohorts, reference, used) {
   found <- vapply(names(reference), find_column, "", table = cohorts$table)
   if (!all(found %in% used)) {
     input_error(
-      "reference names ", quoted(names(reference)[!found %in% used][1]), ", which is not among the ",
-      "formula's variables (", if (length(used) > 0) listing(quoted(unique(used)), 20) else "none", ")."
+      "reference names ", quoted(names(reference)[!found %in% used][1]), ", which is not among ",
+      "the formula's variables (",
+      if (length(used) > 0) listing(quoted(unique(used)), 20) else "none", ")."
     )
   }
   setNames(as.list(reference), found)

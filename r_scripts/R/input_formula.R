@@ -73,7 +73,8 @@ refuse_syntax <- function(text, message, masked) {
   if (grepl("^<text>:2:", message)) {
     input_error("the formula ends too soon: a term or a closing bracket is missing.")
   }
-  column <- suppressWarnings(as.integer(sub("(?s)^<text>:1:(\\d+):.*", "\\1", message, perl = TRUE)))
+  place <- sub("(?s)^<text>:1:(\\d+):.*", "\\1", message, perl = TRUE)
+  column <- suppressWarnings(as.integer(place))
   rest <- substring(text, if (is.na(column)) regexpr("[^ -~]|[;_\\\\]", text) else column)
   word <- suppressWarnings(as.integer(sub("^word(\\d+).*", "\\1", rest)))
   refuse_in_formula(if (is.na(word)) substr(rest, 1, 1) else masked[word])
@@ -85,7 +86,7 @@ refuse_depth <- function() {
 
 # Puts the `masked` words back, and marks the names that stand for columns.
 with_columns <- function(node, masked = NULL, depth = 0) {
-  word_of <- function(name) if (is.null(masked) || !name %in% names(masked)) name else masked[[name]]
+  word_of <- function(name) if (name %in% names(masked)) masked[[name]] else name
   unquoted <- function(word) gsub("\\\\(.)", "\\1", sub("(?s)^`(.*)`$", "\\1", word, perl = TRUE))
   if (is.name(node)) {
     word <- word_of(as.character(node))
@@ -118,7 +119,9 @@ with_columns <- function(node, masked = NULL, depth = 0) {
 }
 
 refuse_function <- function(what, advice = ". Or compute a new column.") {
-  refuse_in_formula(what, paste0("Its functions are log, sqrt, scale, factor, poly, ns and I", advice))
+  refuse_in_formula(
+    what, paste0("Its functions are log, sqrt, scale, factor, poly, ns and I", advice)
+  )
 }
 
 head_of <- function(node) if (is.call(node) && is.name(node[[1]])) as.character(node[[1]]) else ""
@@ -169,7 +172,9 @@ check_variable <- function(node, outermost = FALSE) {
   }
   if (!grepl("^[[:alpha:].]", head)) refuse_in_formula(head)
   if (head %in% c("strata", "cluster")) {
-    refuse_in_formula(paste0(head, "()"), sprintf('Pass %s="%s" as an option.', head, columns_in(node)[1]))
+    refuse_in_formula(
+      paste0(head, "()"), sprintf('Pass %s="%s" as an option.', head, columns_in(node)[1])
+    )
   }
   if (!head %in% c("factor", names(formula_functions))) refuse_function(paste0(head, "()"))
   if (!outermost && head %in% c("factor", "scale", "poly", "ns")) {
@@ -196,14 +201,20 @@ check_function <- function(node, outermost) {
   }
   known <- formula_functions[[head]]
   given <- (names(node) %||% rep("", length(node)))[-1]
-  meant <- replace(given, seq_along(given) == 2 & given == "" & head != "scale", names(known)[1] %||% "")
+  meant <- replace(
+    given, seq_along(given) == 2 & given == "" & head != "scale", names(known)[1] %||% ""
+  )
   for (i in seq_along(given)[seq_along(given) > 1 | given != ""]) {
     if (!meant[i] %in% names(known) || meant[i] %in% meant[seq_len(i - 1)] || i == 1) {
       takes <- if (length(known) > 0) listing(paste0(names(known), "=")) else "none"
       option <- if (given[i] == "") written(node[[i + 1]]) else given[i]
-      refuse_in_formula(paste0("the option ", option, " of ", head, "()"), paste0("It takes ", takes, "."))
+      refuse_in_formula(
+        paste0("the option ", option, " of ", head, "()"), paste0("It takes ", takes, ".")
+      )
     }
-    node[[i + 1]] <- check_constant(node[[i + 1]], paste0(meant[i], " of ", head, "()"), known[[meant[i]]])
+    node[[i + 1]] <- check_constant(
+      node[[i + 1]], paste0(meant[i], " of ", head, "()"), known[[meant[i]]]
+    )
   }
   node
 }

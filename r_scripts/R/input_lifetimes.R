@@ -114,7 +114,9 @@ survival_data <- function(lives, settings, scale) {
     weight <- nrow(lives) / sum(sizes > 0) / sizes[lives$diagram]
   }
   located <- c(region_columns_of(lives), intersect("tied", names(lives)))
-  as_table(c(lives[c("diagram", "birth")], times, lives[c("event", located)], list(weight = weight)))
+  as_table(c(
+    lives[c("diagram", "birth")], times, lives[c("event", located)], list(weight = weight)
+  ))
 }
 
 # 1 for ordinary times. For those so small that survival would merge many, a power of ten: that is

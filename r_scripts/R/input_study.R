@@ -2,15 +2,18 @@
 #   cohorts                        see input_cohorts.R
 #   design                         see input_design.R
 #   features, counts, time_scales  see input_lifetimes.R
-#   settings                       the values of strand_control(), the columns named in the call, and
-#                                  the design's formula
+#   settings                       the values of strand_control(), the columns named in the call,
+#                                  and the design's formula
 
 # A fit's memory grows as features x (coefficients + `other`). max_features is for `free` of them.
 fit_columns <- list(other = 5, free = 3)
 
 # `settings` with the options that name columns, checked.
 with_roles <- function(settings, strata, cluster) {
-  c(settings, list(strata = check_names("strata", strata), cluster = check_names("cluster", cluster)))
+  c(
+    settings,
+    list(strata = check_names("strata", strata), cluster = check_names("cluster", cluster))
+  )
 }
 
 # The cohorts of the diagrams that are analysed. `used` names the model's columns.
@@ -33,7 +36,9 @@ new_study <- function(cohorts, design, settings, room = 1) {
       "for each million, raise max_features=."
     )
   }
-  c(list(cohorts = cohorts, design = design, settings = settings), feature_tables(cohorts, settings))
+  c(
+    list(cohorts = cohorts, design = design, settings = settings), feature_tables(cohorts, settings)
+  )
 }
 
 # The dimensions asked for, or else all that the diagrams hold.
@@ -62,6 +67,8 @@ diagram_table <- function(study) {
   named <- find_column(cohorts$table, c(study$settings$cluster, "subject")[1])
   subject <- cohorts$table[[named]] %||% cohorts$samples$row
   design <- study$design$table
-  places <- c(list(subject = subject), design[intersect(c("unit", "group", "stratum"), names(design))])
+  places <- c(
+    list(subject = subject), design[intersect(c("unit", "group", "stratum"), names(design))]
+  )
   as_table(c(study$counts[1:2], lapply(places, `[`, study$counts$diagram), study$counts[-(1:2)]))
 }

@@ -39,9 +39,9 @@ checked_coefficients <- function(cohorts, design, strata) {
       "Leave it out."
     }
     refuse(
-      "the term ", term[j], if (coefficient != term[j]) paste0(" (its coefficient ", coefficient, ")"),
-      " is determined by the strata or the terms before it, so its effect cannot be told from ",
-      "theirs. ", advice
+      "the term ", term[j],
+      if (coefficient != term[j]) paste0(" (its coefficient ", coefficient, ")"), " is determined ",
+      "by the strata or the terms before it, so its effect cannot be told from theirs. ", advice
     )
   }
   new_table(term = model$term, coefficient = colnames(model$x))
@@ -79,7 +79,9 @@ check_values <- function(cohorts, design, call) {
   names <- all.vars(call)
   columns <- unlist(design$variables[names])
   if (any(is_categorical(names))) {
-    input_error(shown, " needs numbers, but ", quoted(columns[is_categorical(names)][1]), " holds labels.")
+    input_error(
+      shown, " needs numbers, but ", quoted(columns[is_categorical(names)][1]), " holds labels."
+    )
   }
   row <- which(!is.finite(call_values(call, design)))[1]
   if (!is.na(row)) {

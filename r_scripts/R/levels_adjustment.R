@@ -13,7 +13,7 @@
 # `tables` has each level's tables whose p-values changed.
 adjust_levels <- function(levels) {
   subjects <- number_of(vapply(levels, subjects_key, ""))
-  designs <- number_of(vapply(levels, function(level) paste(unlist(level$design$table), collapse = " "), ""))
+  designs <- number_of(vapply(levels, function(level) toString(unlist(level$design$table)), ""))
   members <- do.call(c, lapply(seq_along(levels), function(i) {
     # The order in which arrangements are listed depends on all of the design.
     lapply(family_members(levels[[i]], list(level = i, design = designs[i])), function(member) {
@@ -23,8 +23,10 @@ adjust_levels <- function(levels) {
   }))
   # Where no rearrangements were kept, Bonferroni's rule covers the levels.
   tables <- lapply(levels, function(level) {
-    adjusted <- Filter(function(table) is.data.frame(table) && "p_adjusted" %in% names(table), unclass(level))
-    lapply(adjusted, function(table) replace(table, "p_adjusted", list(pmin(table$p_adjusted * length(levels), 1))))
+    adjusted <- Filter(function(table) "p_adjusted" %in% names(table), unclass(level))
+    lapply(adjusted, function(table) {
+      replace(table, "p_adjusted", list(pmin(table$p_adjusted * length(levels), 1)))
+    })
   })
   for (family in split(members, field(members, "family", ""))) {
     series <- series_in(family)
@@ -78,7 +80,8 @@ family_members.strand_locate <- function(result, key) {
     sets <- list(c(if (!test$exact) max(observed), result$maxima$statistic))
     list(list(
       table = "regions", rows = rows, family = "regions", observed = observed, by_max = TRUE,
-      p = result$regions$p_adjusted[rows], sets = setNames(sets, paste(test$exchange, test$exact * key$design))
+      p = result$regions$p_adjusted[rows],
+      sets = setNames(sets, paste(test$exchange, test$exact * key$design))
     ))
   })
 }
@@ -113,11 +116,12 @@ aspect_members <- function(result, key, leading = leading_aspects, ahead = head_
       sets <- split(maxima$statistic, maxima$series)
       # An aspect that only some diagrams have shares no other level's arrangements.
       series <- paste(key$level, names(sets))
-      series[match(nrow(result$design$table), maxima$n_diagrams[!duplicated(maxima$series)], 0)] <- "all"
+      sizes <- maxima$n_diagrams[!duplicated(maxima$series)]
+      series[match(nrow(result$design$table), sizes, 0)] <- "all"
       observed <- sqrt(tests$statistic) + ahead * tests$aspect %in% leading
       list(
-        table = table, rows = rows, family = family_name(table, lapply(tests, `[`, 1)), by_max = TRUE,
-        observed = pmin(observed, max(maxima$statistic)), p = tests$p_adjusted,
+        table = table, rows = rows, family = family_name(table, lapply(tests, `[`, 1)),
+        by_max = TRUE, observed = pmin(observed, max(maxima$statistic)), p = tests$p_adjusted,
         sets = setNames(sets, paste(series, any(tests$exact) * key$design))
       )
     })
@@ -127,7 +131,8 @@ aspect_members <- function(result, key, leading = leading_aspects, ahead = head_
 # A comparison's `summary` repeats the pairs that hold the reference.
 with_summary_of_pairs <- function(tables) {
   if (!is.null(tables$pairwise)) {
-    tables$summary$p_adjusted <- tables$pairwise$p_adjusted[as.integer(tables$pairwise$reference) == 1]
+    of_reference <- as.integer(tables$pairwise$reference) == 1
+    tables$summary$p_adjusted <- tables$pairwise$p_adjusted[of_reference]
   }
   tables
 }
@@ -147,7 +152,9 @@ with_joint_map <- function(tables, levels, members) {
   q <- split(p.adjust(unlist(p, use.names = FALSE), "BH"), rep(seq_along(p), lengths(p)))
   Map(tables, levels, q, f = function(tables, level, q) {
     tables$regions$q_value <- q
-    tables$family <- replace(level$family, "threshold", if (any(passes)) accepted + tie_width(accepted) else Inf)
+    tables$family <- replace(
+      level$family, "threshold", if (any(passes)) accepted + tie_width(accepted) else Inf
+    )
     tables
   })
 }

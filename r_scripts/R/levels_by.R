@@ -35,12 +35,16 @@ split_cohorts <- function(data, by, used, settings) {
     input_error("by needs from 2 to ", most_levels, " levels, and ", quoted(by), " has ", n, ".")
   }
   sorted <- order(number_of(subject_names(cohorts)))
-  lapply(split(sorted, labelled(coded$codes[sorted], coded$labels)), take_diagrams, cohorts = cohorts)
+  lapply(
+    split(sorted, labelled(coded$codes[sorted], coded$labels)), take_diagrams, cohorts = cohorts
+  )
 }
 
 stack_levels <- function(tables) {
   filled <- Filter(nrow, tables)
-  table <- do.call(rbind, c(unname(if (length(filled) > 0) filled else tables[1]), make.row.names = FALSE))
+  table <- do.call(
+    rbind, c(unname(if (length(filled) > 0) filled else tables[1]), make.row.names = FALSE)
+  )
   as_table(c(list(by = factor(rep(names(tables), vapply(tables, nrow, 0)), names(tables))), table))
 }
 
@@ -50,12 +54,14 @@ checks_of_levels <- function(levels, by, same_subjects) {
   where <- split(checks$by, factor(checks$message, unique(checks$message)))
   checks <- take_rows(checks[-1], !duplicated(checks$message))
   some <- lengths(where) < length(levels)
-  checks$message[some] <- sprintf("%s %s: %s", by, vapply(where[some], listing, "", 20), checks$message[some])
+  checks$message[some] <- sprintf(
+    "%s %s: %s", by, vapply(where[some], listing, "", 20), checks$message[some]
+  )
   rbind(checks, with_findings({
     if (!same_subjects) {
       finding(
-        "by_subjects", "The levels of ", by, " do not all have the same subjects. Those that do were ",
-        "rearranged alike, and Bonferroni's rule joins them with the rest."
+        "by_subjects", "The levels of ", by, " do not all have the same subjects. Those that do ",
+        "were rearranged alike, and Bonferroni's rule joins them with the rest."
       )
     }
     list()

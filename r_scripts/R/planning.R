@@ -63,24 +63,29 @@ plan_from <- function(pilot, dim, term) {
     input_error("pilot must be a result of compare or regress.")
   }
   if (!is_number(dim) || !dim %in% pilot$settings$dims) {
-    input_error("dim=", as_code(dim), " is not among the pilot's dimensions [", listing(pilot$settings$dims), "].")
+    input_error(
+      "dim=", as_code(dim), " is not among the pilot's dimensions [", listing(pilot$settings$dims),
+      "]."
+    )
   }
   if (inherits(pilot, "strand_regress")) {
     return(plan_for_term(pilot, dim, term))
   }
-  if (!is.null(term)) input_error("term= is for a pilot from regress. A comparison plans for its groups.")
+  if (!is.null(term)) {
+    input_error("term= is for a pilot from regress. A comparison plans for its groups.")
+  }
   pairs <- take_rows(pilot$summary, pilot$summary$dim == dim & !is.na(pilot$summary$design_effect))
   if (!any(pairs$design_effect > fitting_error^2)) {
     input_error(
-      "the pilot has no design effect in H", dim, ". It needs at least two subjects with features in ",
-      "each group, and they must differ."
+      "the pilot has no design effect in H", dim, ". It needs at least two subjects with features ",
+      "in each group, and they must differ."
     )
   }
   groups <- take_rows(pilot$groups, pilot$groups$dim == dim)
   naive <- 2 * sum(groups$n_subjects) / sum(groups$observed)
   list(
-    variance = naive * mean((pairs$robust_se_corrected / pairs$se)^2), naive_variance = naive, lost = 0,
-    paired = sum(groups$n_subjects) > 1.5 * max(pilot$design$table$unit)
+    variance = naive * mean((pairs$robust_se_corrected / pairs$se)^2), naive_variance = naive,
+    lost = 0, paired = sum(groups$n_subjects) > 1.5 * max(pilot$design$table$unit)
   )
 }
 
@@ -92,16 +97,18 @@ plan_for_term <- function(pilot, dim, term) {
   row <- take_rows(effects, effects$term %in% term | effects$coefficient %in% term)
   if (nrow(row) != 1) {
     input_error(
-      "term=", as_code(term), if (nrow(row) > 0) " has several coefficients" else " is not in the pilot's formula",
-      ". Name the one that hr is for (", listing(quoted((if (nrow(row) > 0) row else effects)$coefficient), 20), ")."
+      "term=", as_code(term),
+      if (nrow(row) > 0) " has several coefficients" else " is not in the pilot's formula",
+      ". Name the one that hr is for (",
+      listing(quoted((if (nrow(row) > 0) row else effects)$coefficient), 20), ")."
     )
   }
   table <- pilot$design$table
   n <- max(table$unit)
   if (!isTRUE(row$robust_se > fitting_error * row$se) || n <= nrow(effects) + 1) {
     input_error(
-      "the pilot has no design effect for ", term, " in H", dim, ". It needs more subjects with features ",
-      "on each side of that effect, and they must differ."
+      "the pilot has no design effect for ", term, " in H", dim, ". It needs more subjects with ",
+      "features on each side of that effect, and they must differ."
     )
   }
   # Strata as small as matched sets multiply with the study, and their cost is in the variance.
@@ -136,7 +143,8 @@ planned_power <- function(plan, hr, n, alpha) {
   Reduce(`+`, each) / length(each)
 }
 
-# Past a noncentrality of 37.6, pt() takes an approximation that is poor with few degrees of freedom.
+# Past a noncentrality of 37.6, pt() takes an approximation that is poor with few degrees of
+# freedom.
 t_test_power <- function(df, shift, alpha) {
   critical <- qt(1 - alpha / 2, df)
   if (shift < 37) {

@@ -25,21 +25,23 @@ pool_fits <- function(fits) {
   df <- 1 / (floored^2 / (m - 1) + 1 / observed)
   margin <- suppressWarnings(qt(1 - significance(first$settings) / 2, df)) * se
   finding(
-    "pooled", "Pooled p-values and intervals are Wald's, from robust errors clustered by subject. They ",
-    "are not permutation ones, and are too optimistic with few subjects.",
+    "pooled", "Pooled p-values and intervals are Wald's, from robust errors clustered by subject. ",
+    "They are not permutation ones, and are too optimistic with few subjects.",
     warn = TRUE
   )
   as_table(c(first$effects[c("dim", "term", "coefficient")], new_table(
     hr = exp(coef), conf_low = exp(coef - margin), conf_high = exp(coef + margin),
-    p_value = 2 * suppressWarnings(pt(-abs(coef) / se, df)), test = "Wald, not permutation", coef = coef,
-    se = se, df = df, fmi = share + (1 - share) * 2 / (df + 3), n_imputations = m
+    p_value = 2 * suppressWarnings(pt(-abs(coef) / se, df)), test = "Wald, not permutation",
+    coef = coef, se = se, df = df, fmi = share + (1 - share) * 2 / (df + 3), n_imputations = m
   )))
 }
 
 check_imputations <- function(fits) {
   kinds <- c("strand_compare", "strand_regress", "strand_locate")
   if (length(fits) < 2 || !all(vapply(fits, inherits, TRUE, kinds))) {
-    input_error("pool takes two or more results of regress or compare, one for each imputed data set.")
+    input_error(
+      "pool takes two or more results of regress or compare, one for each imputed data set."
+    )
   }
   options <- c("strata", "cluster", "essential", "max_filtration", "weighting", "time", "ties")
   outline <- function(fit) {
@@ -56,8 +58,8 @@ check_imputations <- function(fits) {
     differs <- !mapply(identical, outline(fits[[1]]), outline(fits[[i]]))
     if (any(differs)) {
       input_error(
-        "results 1 and ", i, " have different ", names(which(differs))[1], ", so they are not the same ",
-        "analysis of one study."
+        "results 1 and ", i, " have different ", names(which(differs))[1], ", so they are not the ",
+        "same analysis of one study."
       )
     }
     check_constants(fits[[1]]$design, fits[[i]]$design)
@@ -76,9 +78,9 @@ check_constants <- function(design, other) {
     )
     if (!is_fixed && !identical(design$table[all.vars(call)], other$table[all.vars(call)])) {
       input_error(
-        spelled(deparse1(call), design), " takes its constants from imputed values, so its coefficients ",
-        "mean something else in each data set. Fix them: write I((x - 40) / 10), poly(x, 2, raw = TRUE), ",
-        "or give ns knots and Boundary.knots."
+        spelled(deparse1(call), design), " takes its constants from imputed values, so its ",
+        "coefficients mean something else in each data set. Fix them: write I((x - 40) / 10), ",
+        "poly(x, 2, raw = TRUE), or give ns knots and Boundary.knots."
       )
     }
   }

@@ -17,7 +17,8 @@ checked_options <- function(question, options) {
 # The design of a comparison alone, for the rival tests.
 design_of_groups <- function(data, ...) comparison_design(data, comparison_settings(...))
 
-# The tests and intervals of one `term` or coefficient, with nothing that describes. Simulations run this.
+# The tests and intervals of one `term` or coefficient, with nothing that describes. Simulations run
+# this.
 test_term <- function(formula, data, term, ...) {
   settings <- formula_settings("regress", formula, ...)
   study <- formula_study(data, settings$parsed, settings)

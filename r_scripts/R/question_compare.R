@@ -16,7 +16,8 @@ comparison_settings <- function(group = "group", strata = NULL, reference = NULL
     input_error("reference takes one name, not ", as_code(reference), ".")
   }
   c(with_roles(control_for("compare", list(...)), strata, cluster), list(
-    group = check_name("group", group), reference = reference, adjust = check_names("adjust", adjust)
+    group = check_name("group", group), reference = reference,
+    adjust = check_names("adjust", adjust)
   ))
 }
 
@@ -29,7 +30,9 @@ compare_groups <- function(data, settings) {
   fits <- each_dimension(study, fit_groups, dimensions)
   tests <- run_tests(lapply(fits, `[[`, "tests"), study$settings, share = 1)
   tests <- each_dimension(study, with_intervals, tests)
-  tables <- stack_dimensions(dimensions, each_dimension(study, group_tables, dimensions, fits, tests))
+  tables <- stack_dimensions(
+    dimensions, each_dimension(study, group_tables, dimensions, fits, tests)
+  )
   tables$groups <- with_essential(tables$groups, study)
   if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
 

@@ -38,8 +38,14 @@ locate_regions <- function(data, settings) {
     c(effect_tables(fitted$outcome$model, tests), list(output = fitted$output))
   }))
 
-  values <- if (settings$aspect == "hazard") empty_table("dim diagram region value") else region_values(study)
-  maps <- each_dimension(study, region_map, lapply(tests, `[[`, tested), list(values), list(cohorts$absent))
+  values <- if (settings$aspect == "hazard") {
+    empty_table("dim diagram region value")
+  } else {
+    region_values(study)
+  }
+  maps <- each_dimension(
+    study, region_map, lapply(tests, `[[`, tested), list(values), list(cohorts$absent)
+  )
   result <- new_result(
     "locate", study, c(tables, test_regions(maps, study$settings)),
     list(absent = cohorts$absent, region_values = values)
@@ -53,11 +59,14 @@ locate_regions <- function(data, settings) {
 located_test <- function(design, term) {
   coefficients <- design$coefficients
   several <- design$terms %in% coefficients$term[duplicated(coefficients$term)]
-  of_terms <- ifelse(several, design$terms, coefficients$coefficient[match(design$terms, coefficients$term)])
+  of_terms <- ifelse(
+    several, design$terms, coefficients$coefficient[match(design$terms, coefficients$term)]
+  )
   tests <- c(of_terms, coefficients$coefficient)
   names <- spelled(c(design$terms, coefficients$coefficient), design)
   loosely <- function(name) tolower(gsub("[`[:space:]]", "", name))
-  found <- if (is.null(term)) 1 else if (term %in% names) match(term, names) else loosely(names) == loosely(term)
+  term <- term %||% names[1]
+  found <- if (term %in% names) match(term, names) else loosely(names) == loosely(term)
   if (length(unique(tests[found])) != 1) {
     input_error(
       "term=", quoted(term), " is no term or coefficient of the formula (",

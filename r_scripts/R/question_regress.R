@@ -20,7 +20,9 @@ formula_settings <- function(question, formula, strata = NULL, cluster = NULL, r
 }
 
 regress_formula <- function(data, settings) {
-  study <- formula_study(analysed_cohorts(data, settings$columns, settings), settings$parsed, settings)
+  study <- formula_study(
+    analysed_cohorts(data, settings$columns, settings), settings$parsed, settings
+  )
   check_study(study)
 
   dimensions <- dimensions_of(study)
@@ -37,7 +39,8 @@ regress_formula <- function(data, settings) {
     list(contrasts = suppressWarnings(contrast_table(outcomes, codes, study$design)))
   }
   result <- new_result(
-    "regress", study, c(tables, aspect_tables(study, dimensions, tests)), c(contrasts, list(contrast_codes = codes))
+    "regress", study, c(tables, aspect_tables(study, dimensions, tests)),
+    c(contrasts, list(contrast_codes = codes))
   )
   check_effects(result)
   check_aspects(study, result)

@@ -23,7 +23,9 @@ with_regions <- function(cohorts, absent) {
   cohorts$pairs[columns] <- NULL
   cohorts$pairs[paste0("region", seq_along(columns))] <- lapply(given, match, cohorts$regions, 0L)
   unplaced <- cohorts$pairs$diagram[Reduce(`&`, lapply(given, is_blank))]
-  if (length(unplaced) > 0) input_error(sample_name(cohorts, unplaced[1]), ": a feature has no region.")
+  if (length(unplaced) > 0) {
+    input_error(sample_name(cohorts, unplaced[1]), ": a feature has no region.")
+  }
   cohorts$absent <- absent_regions(cohorts, absent)
   cohorts
 }
@@ -37,7 +39,10 @@ absent_regions <- function(cohorts, absent) {
     input_error("absent must have the column region, and others of the data, such as subject.")
   }
   if (!all(absent$region %in% cohorts$regions)) {
-    input_error("absent names ", listing(quoted(setdiff(absent$region, cohorts$regions))), ", where no feature lies.")
+    input_error(
+      "absent names ", listing(quoted(setdiff(absent$region, cohorts$regions))), ", where no ",
+      "feature lies."
+    )
   }
   found <- merge(cbind(cohorts$table[keys], .diagram = seq_len(nrow(cohorts$table))), absent)
   found <- new_table(diagram = found$.diagram, region = match(found$region, cohorts$regions))

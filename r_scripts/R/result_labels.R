@@ -20,7 +20,9 @@ spelled <- function(text, design, plain = FALSE, only_generated = FALSE) {
   words <- character()
   for (name in variable_names(design$table)) {
     column <- design$variables[[name]]
-    if (!plain) column <- sprintf(if (name %in% design$wrapped) "factor(%s)" else "%s", backticked(column))
+    if (!plain) {
+      column <- sprintf(if (name %in% design$wrapped) "factor(%s)" else "%s", backticked(column))
+    }
     labels <- as_text(design$levels[[name]])
     words[name] <- if (only_generated && name == "group") name else column
     words[sprintf("%s%d", name, seq_along(labels))] <- paste0(column, if (plain) "=", labels)
@@ -51,5 +53,7 @@ with_labels <- function(table, design) {
 
 # The generated names in each term, under the term's name in the tables.
 term_variables <- function(design) {
-  setNames(lapply(design$terms, function(term) all.vars(str2lang(term))), spelled(design$terms, design))
+  setNames(
+    lapply(design$terms, function(term) all.vars(str2lang(term))), spelled(design$terms, design)
+  )
 }

@@ -25,7 +25,9 @@ leading_estimates.strand_compare <- function(result) {
 }
 
 leading_estimates.strand_regress <- function(result) {
-  hazard_estimates(paste("Lifetimes by", spelled(result$design$formula, result$design)), result$effects)
+  hazard_estimates(
+    paste("Lifetimes by", spelled(result$design$formula, result$design)), result$effects
+  )
 }
 
 leading_estimates.strand_locate <- function(result) {
@@ -124,7 +126,9 @@ summary.strand_result <- function(object, ...) {
   summary <- list(result = object)
   if (any(!is.na(tests$p_adjusted))) {
     tests <- take_rows(tests, !is.na(tests$p_adjusted))
-    summary$whole_diagram <- c(tapply(tests$p_adjusted, tests[["term"]] %||% rep("topology", nrow(tests)), min))
+    summary$whole_diagram <- c(tapply(
+      tests$p_adjusted, tests[["term"]] %||% rep("topology", nrow(tests)), min
+    ))
     effects <- take_rows(effects, which(effects$p_adjusted <= significance(object$settings)))
     naming <- intersect(c("by", "dim", "coefficient", "aspect"), names(effects))
     summary$aspects <- as_table(c(effects[naming], estimate_columns(effects, effects$estimate)))

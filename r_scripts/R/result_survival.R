@@ -46,7 +46,9 @@ label_rows <- function(fit) {
   columns <- c(design$variables, unit = unit)
   stack_tables(Map(names(columns), columns, f = function(name, column) {
     labels <- as_text(levels[[name]])
-    new_table(name = name, code = or_na(seq_along(labels), 0), column = column, level = or_na(labels, ""))
+    new_table(
+      name = name, code = or_na(seq_along(labels), 0), column = column, level = or_na(labels, "")
+    )
   }))
 }
 
