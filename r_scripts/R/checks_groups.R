@@ -28,16 +28,13 @@ describe_strata <- function(result) {
       " subjects are compared."
     )
   } else {
+    is_adjusted <- length(result$settings$adjust) > 0
     finding(
       "strata", commas(inside), " of ", commas(max(table$unit)), " subjects lie in strata that ",
       "hold more than one group (", n_shared, " of ", max(table$stratum), " strata of ", name,
       "). The others ",
-      if (length(result$settings$adjust) > 0) {
-        "inform only the covariates' effects and"
-      } else {
-        "enter only", " the pooled curves, medians "
-      },
-      "and means."
+      if (is_adjusted) "inform only the covariates' effects and" else "enter only",
+      " the pooled curves, medians and means."
     )
   }
   if (length(result$settings$cluster) == 0 && n_shared >= 5 && inside <= 3 * n_shared) {
