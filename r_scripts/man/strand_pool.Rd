@@ -1,0 +1,18 @@
+\name{strand_pool}
+\alias{strand_pool}
+\title{Pool the Analyses of Imputed Data}
+\description{
+Joins estimates by Rubin's rules, from robust errors clustered by subject. The p-values are Wald's,
+so the analyses need no permutations.
+}
+\usage{strand_pool(fits)}
+\arguments{\item{fits}{A list of results with the same model and subjects.}}
+\value{A data frame with a row for each dimension and coefficient.}
+\examples{
+features <- strand_simulate()
+fits <- lapply(c(30, 45, 60), function(imputed) {
+  features$age[features$subject == "s01"] <- imputed
+  strand_regress(~ group + age, features, n_permutations = 0, aspects = FALSE)
+})
+strand_pool(fits)
+}
