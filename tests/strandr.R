@@ -1,4 +1,4 @@
-# Puts the package's own functions, exported or not, on the search path. Run from the project's root.
+# Puts all of the package's functions on the search path. Run it from the root of the project.
 library(survival)
 source("strand_r/rbridge/session.R")
 attach(load_package("r_scripts"), name = "strandr", warn.conflicts = FALSE)

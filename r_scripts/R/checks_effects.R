@@ -25,23 +25,25 @@ check_effects <- function(result) {
   check_shared_columns(design)
   # What a group's coefficient needs is said of its pair.
   effects <- take_rows(result$effects, !result$effects$term %in% group)
-  for (dim in unique(effects$dim)) {
-    rows <- take_rows(effects, effects$dim == dim)
-    if (!all(is.na(rows$coef))) {
-      for (row in records(rows)) check_coefficient(where_of(row), row, result)
-    } else if (is.null(group)) {
-      finding(
-        "no_estimate", dimension(dim), ": there is nothing to fit, as no feature was seen to die, ",
-        "or among the diagrams that have features no term can be told from the strata and the ",
-        "others."
-      )
-    }
-  }
+  for (rows in split(effects, effects$dim)) check_coefficients(rows, result)
   # A term with one coefficient shares that coefficient's test.
   terms <- take_rows(result$tests, !result$tests$test_id %in% effects$test_id)
   for (row in c(records(effects), records(terms))) {
     check_settled(where_of(row), row, result$settings)
     if (!row$term %in% group) check_floor(where_of(row), row$p_floor, row$exact, result$settings)
+  }
+}
+
+# `effects` are those of one dimension.
+check_coefficients <- function(effects, result) {
+  if (!all(is.na(effects$coef))) {
+    for (row in records(effects)) check_coefficient(where_of(row), row, result)
+  } else if (is.null(result$design$levels$group)) {
+    finding(
+      "no_estimate", dimension(effects$dim[1]), ": there is nothing to fit, as no feature was ",
+      "seen to die, or among the diagrams that have features no term can be told from the strata ",
+      "and the others."
+    )
   }
 }
 

@@ -208,38 +208,43 @@ check_standardised <- function(result, dim) {
 }
 
 check_curves <- function(curves, settings) {
-  say <- function(...) finding("curves", dimension(curves$dim[1]), ": ", ...)
   horizon <- horizon_in(settings, curves$dim[1])
   if (isTRUE(horizon <= min(curves$time))) {
-    say(
-      "no feature dies before horizon=", digits(horizon), ", so every restricted mean is the ",
-      "same. A ", in_language("named vector", "dict"), " gives each dimension its own horizon.",
+    finding(
+      "curves", dimension(curves$dim[1]), ": no feature dies before horizon=", digits(horizon),
+      ", so every restricted mean is the same. A ", in_language("named vector", "dict"),
+      " gives each dimension its own horizon.",
       warn = TRUE
     )
   }
-  can_end_early <- settings$time == "death" || settings$essential == "censor"
-  for (curve in if (can_end_early) split(curves, curves$group, drop = TRUE)) {
-    last <- take_rows(curve, nrow(curve))
-    is_zero <- curve$survival <= rounding_error
-    name <- paste("the curve of", last$group)
-    if (!is_zero[nrow(curve)] && is.null(horizon)) {
-      say(
-        name, " ends at ", digits(last$survival, 2), ", so its mean and moments are restricted to ",
-        "times up to ", digits(max(curves$time), 3), "."
-      )
-    } else if (!is_zero[nrow(curve)] && horizon > last$time) {
-      say(
-        name, " ends at ", digits(last$time, 3), ", before horizon=", digits(horizon),
-        ". Its restricted mean assumes that it stays at ", digits(last$survival, 2), " from there.",
-        warn = TRUE
-      )
-    } else if (settings$time == "death" && any(head(is_zero, -1))) {
-      say(
-        name, " reaches 0 at ", digits(curve$time[is_zero][1], 3), ", where all features at risk ",
-        "died before later ones were born. Its median and mean ignore those; the hazard ratio and ",
-        "tests do not.",
-        warn = TRUE
-      )
+  if (settings$time == "death" || settings$essential == "censor") {
+    for (curve in split(curves, curves$group, drop = TRUE)) {
+      check_end_of_curve(curve, horizon, max(curves$time), settings$time == "death")
     }
+  }
+}
+
+# `latest` is the last time of any group's curve.
+check_end_of_curve <- function(curve, horizon, latest, has_late_entry) {
+  last <- take_rows(curve, nrow(curve))
+  say <- function(...) finding("curves", dimension(last$dim), ": the curve of ", last$group, ...)
+  at_zero <- curve$time[curve$survival <= rounding_error]
+  if (length(at_zero) == 0 && is.null(horizon)) {
+    say(
+      " ends at ", digits(last$survival, 2), ", so its mean and moments are restricted to times ",
+      "up to ", digits(latest, 3), "."
+    )
+  } else if (length(at_zero) == 0 && horizon > last$time) {
+    say(
+      " ends at ", digits(last$time, 3), ", before horizon=", digits(horizon), ". Its restricted ",
+      "mean assumes that it stays at ", digits(last$survival, 2), " from there.",
+      warn = TRUE
+    )
+  } else if (has_late_entry && length(at_zero) > 1) {
+    say(
+      " reaches 0 at ", digits(at_zero[1], 3), ", where all features at risk died before later ",
+      "ones were born. Its median and mean ignore those; the hazard ratio and tests do not.",
+      warn = TRUE
+    )
   }
 }

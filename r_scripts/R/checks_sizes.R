@@ -8,6 +8,9 @@ size_nouns <- c(
 # Sizes that differ by less than this ratio move a hazard ratio too little to matter.
 unequal_sizes <- 1.05
 
+# A covariate whose ranks follow the size's this closely is that size, perhaps rounded.
+same_ranks <- 0.999
+
 # Counts that truly differ threefold are seen to differ at least this much.
 unequal_counts <- 2.5
 
@@ -26,29 +29,32 @@ new_exposure <- function(name, values, is_factor) {
   )
 }
 
-# Lifetimes follow a power of the size, so only a curve in the model allows for it.
 check_unequal_sizes <- function(study, exposures) {
-  design <- study$design
-  table <- design$table
   for (size in intersect(names(size_nouns), names(study$cohorts$samples))) {
     sizes <- study$cohorts$samples[[size]]
-    if (anyNA(sizes) || all(sizes == sizes[1])) next
-    is_size <- function(name) correlation(rank(sizes), rank(table[[name]])) > 0.999
-    in_model <- Filter(is_size, covariate_names(table))
-    if (any(vapply(in_model, enters_as_a_curve, TRUE, design, sizes))) next
-    for (exposure in exposures) {
-      if (exposure$name %in% design$variables[in_model]) next
-      typical <- range(means_given_strata(sizes, exposure$sides, table$stratum))
-      p <- p_association(rank(sizes), exposure, table)
-      if (p < check_level / length(exposures) && typical[2] > unequal_sizes * typical[1]) {
-        finding(
-          "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ",
-          exposure$name, ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. ",
-          "Size alone changes lifetimes, and counts and totals often measure nothing else. ",
-          size_advice(size, in_model, design),
-          warn = TRUE
-        )
-      }
+    if (isTRUE(sd(sizes) > 0)) check_size(size, sizes, study$design, exposures)
+  }
+}
+
+# Lifetimes follow a power of the size, so only a curve in the model allows for it.
+check_size <- function(size, sizes, design, exposures) {
+  table <- design$table
+  is_size <- function(name) correlation(rank(sizes), rank(table[[name]])) > same_ranks
+  in_model <- Filter(is_size, covariate_names(table))
+  if (any(vapply(in_model, enters_as_a_curve, TRUE, design, sizes))) {
+    return()
+  }
+  for (exposure in Filter(function(one) !one$name %in% design$variables[in_model], exposures)) {
+    typical <- range(means_given_strata(sizes, exposure$sides, table$stratum))
+    p <- p_association(rank(sizes), exposure, table)
+    if (p < check_level / length(exposures) && typical[2] > unequal_sizes * typical[1]) {
+      finding(
+        "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
+        ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. Size alone ",
+        "changes lifetimes, and counts and totals often measure nothing else. ",
+        size_advice(size, in_model, design),
+        warn = TRUE
+      )
     }
   }
 }
@@ -169,7 +175,7 @@ check_dominant_diagrams <- function(study) {
         if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (",
         name_some(subjects), ") ", if (few == 1) "holds " else "hold ", percent(share[few]),
         " of the features. Curves and ", 'ratios then describe little else. weighting="diagram" ',
-        'counts all diagrams alike.',
+        "counts all diagrams alike.",
         warn = TRUE, subjects = subjects
       )
     }

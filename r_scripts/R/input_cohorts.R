@@ -129,14 +129,7 @@ from_list_column <- function(data) {
 # persistence has a matrix of `pairs` for each dimension, TDA's result has a `diagram`, and that or
 # ripserr's PHom has three columns.
 diagram_pairs <- function(diagram, name) {
-  if (is.list(diagram) && !is.data.frame(diagram)) {
-    diagram <- unclass(diagram)
-    diagram <- diagram[["pairs"]] %||% diagram[["diagram"]] %||% diagram
-  }
-  if (is.list(diagram) && !is.data.frame(diagram) && all(vapply(diagram, NCOL, 0) == 2)) {
-    dim <- rep(seq_along(diagram) - 1, vapply(diagram, NROW, 0))
-    diagram <- cbind(dim, unname(do.call(rbind, lapply(diagram, as.matrix))))
-  }
+  diagram <- unwrapped(diagram)
   if (NROW(diagram) == 0) {
     return(empty_table("dim birth death"))
   }
@@ -156,6 +149,21 @@ diagram_pairs <- function(diagram, name) {
     )
   }
   new_table(dim = values[, 1], birth = values[, 2], death = values[, 3])
+}
+
+unwrapped <- function(diagram) {
+  if (!is.list(diagram) || is.data.frame(diagram)) {
+    return(diagram)
+  }
+  inner <- unclass(diagram)[["pairs"]] %||% unclass(diagram)[["diagram"]]
+  if (!is.null(inner)) {
+    return(unwrapped(inner))
+  }
+  if (all(vapply(diagram, NCOL, 0) == 2)) {
+    dim <- rep(seq_along(diagram) - 1, vapply(diagram, NROW, 0))
+    diagram <- cbind(dim, unname(do.call(rbind, lapply(diagram, as.matrix))))
+  }
+  diagram
 }
 
 check_pairs <- function(cohorts) {

@@ -86,15 +86,8 @@ refuse_depth <- function() {
 
 # Puts the `masked` words back, and marks the names that stand for columns.
 with_columns <- function(node, masked = NULL, depth = 0) {
-  word_of <- function(name) if (name %in% names(masked)) masked[[name]] else name
-  unquoted <- function(word) gsub("\\\\(.)", "\\1", sub("(?s)^`(.*)`$", "\\1", word, perl = TRUE))
   if (is.name(node)) {
-    word <- word_of(as.character(node))
-    if (!is.null(masked) && grepl("^[\"']", word)) {
-      return(substring(word, 2, nchar(word) - 1))
-    }
-    if (word == ".") refuse_in_formula(".")
-    return(call("column", if (is.null(masked)) word else unquoted(word)))
+    return(column_or_string(node, masked))
   }
   if (!is.call(node)) {
     return(node)
@@ -102,20 +95,44 @@ with_columns <- function(node, masked = NULL, depth = 0) {
   if (length(all.names(node)) > formula_limits$parts) {
     input_error("the formula is too long: it has more than ", formula_limits$parts, " parts.")
   }
-  if (!is.name(node[[1]])) {
-    package <- if (head_of(node[[1]]) %in% c("::", ":::")) word_of(all.vars(node[[1]])[1])
-    if (!identical(package, "survival") && !identical(package, "splines")) {
-      refuse_function(paste0(package, head_of(node[[1]])), ", each without a package.")
-    }
-    node[[1]] <- node[[1]][[3]]
-  }
-  name <- unquoted(word_of(as.character(node[[1]])))
-  if (name == "column" || grepl("[^ -~]", name)) refuse_function(paste0(name, "()"))
+  name <- function_name(node[[1]], masked)
   depth <- depth + grepl("^[[:alpha:](]", name)
   if (depth > formula_limits$depth) refuse_depth()
   parts <- lapply(as.list(node)[-1], with_columns, masked, depth)
-  if (!is.null(names(parts))) names(parts) <- vapply(names(parts), word_of, "")
+  if (!is.null(names(parts))) names(parts) <- vapply(names(parts), unmasked, "", masked)
   as.call(c(as.name(name), parts))
+}
+
+# A word as it was typed, less any backticks.
+unmasked <- function(word, masked) {
+  word <- as.character(word)
+  if (!word %in% names(masked)) {
+    return(word)
+  }
+  gsub("\\\\(.)", "\\1", sub("(?s)^`(.*)`$", "\\1", masked[[word]], perl = TRUE))
+}
+
+column_or_string <- function(name, masked) {
+  word <- unmasked(name, masked)
+  if (any(grepl("^[\"']", masked[as.character(name)]))) {
+    return(substring(word, 2, nchar(word) - 1))
+  }
+  if (word == ".") refuse_in_formula(".")
+  call("column", word)
+}
+
+# Of packages, only those whose functions a formula knows may be named.
+function_name <- function(head, masked) {
+  if (!is.name(head)) {
+    package <- if (head_of(head) %in% c("::", ":::")) unmasked(head[[2]], masked)
+    if (!isTRUE(package %in% c("survival", "splines"))) {
+      refuse_function(paste0(package, head_of(head)), ", each without a package.")
+    }
+    head <- head[[3]]
+  }
+  name <- unmasked(head, masked)
+  if (name == "column" || grepl("[^ -~]", name)) refuse_function(paste0(name, "()"))
+  name
 }
 
 refuse_function <- function(what, advice = ". Or compute a new column.") {
@@ -162,25 +179,31 @@ count_terms <- function(node) {
 
 check_variable <- function(node, outermost = FALSE) {
   head <- head_of(node)
-  if (head == "column" || is_number(node) && is.finite(node)) {
-    return(if (is.numeric(node)) node + 0 else node)
+  if (head == "column") {
+    return(node)
   }
-  if (!is.call(node)) refuse_in_formula(as_text(node %||% "NULL"))
+  if (!is.call(node)) {
+    return(if (is_number(node) && is.finite(node)) node + 0 else refuse_in_formula(deparse(node)))
+  }
   if (!outermost && head %in% arithmetic_operators) {
     node[-1] <- lapply(as.list(node)[-1], check_variable)
     return(node)
   }
+  check_allowed(node, outermost)
+  if (head == "factor") check_factor(node) else check_function(node, outermost)
+}
+
+check_allowed <- function(node, outermost) {
+  head <- head_of(node)
   if (!grepl("^[[:alpha:].]", head)) refuse_in_formula(head)
   if (head %in% c("strata", "cluster")) {
-    refuse_in_formula(
-      paste0(head, "()"), sprintf('Pass %s="%s" as an option.', head, columns_in(node)[1])
-    )
+    advice <- sprintf('Pass %s="%s" as an option.', head, columns_in(node)[1])
+    refuse_in_formula(paste0(head, "()"), advice)
   }
   if (!head %in% c("factor", names(formula_functions))) refuse_function(paste0(head, "()"))
   if (!outermost && head %in% c("factor", "scale", "poly", "ns")) {
     refuse_in_formula(paste0(head, "() inside another function"), "Compute a new column instead.")
   }
-  if (head == "factor") check_factor(node) else check_function(node, outermost)
 }
 
 check_factor <- function(node) {
@@ -199,24 +222,29 @@ check_function <- function(node, outermost) {
   if (length(node) < 2 || outermost && length(columns_in(node[[2]])) == 0) {
     input_error(head, "() in the formula must hold a column.")
   }
-  known <- formula_functions[[head]]
-  given <- (names(node) %||% rep("", length(node)))[-1]
-  meant <- replace(
-    given, seq_along(given) == 2 & given == "" & head != "scale", names(known)[1] %||% ""
-  )
-  for (i in seq_along(given)[seq_along(given) > 1 | given != ""]) {
-    if (!meant[i] %in% names(known) || meant[i] %in% meant[seq_len(i - 1)] || i == 1) {
-      takes <- if (length(known) > 0) listing(paste0(names(known), "=")) else "none"
-      option <- if (given[i] == "") written(node[[i + 1]]) else given[i]
-      refuse_in_formula(
-        paste0("the option ", option, " of ", head, "()"), paste0("It takes ", takes, ".")
-      )
-    }
-    node[[i + 1]] <- check_constant(
-      node[[i + 1]], paste0(meant[i], " of ", head, "()"), known[[meant[i]]]
-    )
+  meant <- option_names(node)
+  for (i in seq_along(meant)) {
+    kind <- formula_functions[[head]][[meant[i]]]
+    node[[i + 2]] <- check_constant(node[[i + 2]], paste0(meant[i], " of ", head, "()"), kind)
   }
   node
+}
+
+# The option that each of a function's arguments after the first stands for.
+option_names <- function(node) {
+  head <- head_of(node)
+  known <- names(formula_functions[[head]])
+  given <- (names(node) %||% rep("", length(node)))[-1]
+  meant <- given
+  if (identical(given[2], "") && head != "scale") meant[2] <- c(known, "")[1]
+  wrong <- which(c(given[1] != "", !meant[-1] %in% known | duplicated(meant[-1])))[1]
+  if (!is.na(wrong)) {
+    option <- if (given[wrong] == "") written(node[[wrong + 1]]) else given[wrong]
+    takes <- if (length(known) > 0) listing(paste0(known, "=")) else "none"
+    what <- paste0("the option ", option, " of ", head, "()")
+    refuse_in_formula(what, paste0("It takes ", takes, "."))
+  }
+  meant[-1]
 }
 
 # The value of a number, of TRUE or FALSE, or of c() of numbers; NA for anything else.

@@ -10,14 +10,17 @@ d$w <- nrow(d) / length(unique(d$subject)) / ave(d$time, d$subject, FUN = length
 cases <- read.csv(arguments[2])
 rows <- lapply(seq_len(nrow(cases)), function(i) {
   case <- cases[i, ]
-  fit <- eval(str2lang(sprintf("coxph(%s ~ %s, data = d, %s)", case$response, case$formula, case$options)))
+  code <- sprintf("coxph(%s ~ %s, data = d, %s)", case$response, case$formula, case$options)
+  fit <- eval(str2lang(code))
   ph <- cox.zph(eval(str2lang(sprintf(
-    "coxph(%s ~ %s, data = d, %s)", case$response, case$formula, sub("cluster = \\w+", "robust = FALSE", case$options)
+    "coxph(%s ~ %s, data = d, %s)", case$response, case$formula,
+    sub("cluster = \\w+", "robust = FALSE", case$options)
   ))))$table
   term <- rep(names(fit$assign), lengths(fit$assign))
   data.frame(
     case = i - 1, term = term, coefficient = names(coef(fit)), coef = sprintf("%.17g", coef(fit)),
-    se = sprintf("%.17g", sqrt(diag(fit$naive.var))), robust_se = sprintf("%.17g", sqrt(diag(fit$var))),
+    se = sprintf("%.17g", sqrt(diag(fit$naive.var))),
+    robust_se = sprintf("%.17g", sqrt(diag(fit$var))),
     p_ph = ph[match(term, rownames(ph)), "p"]
   )
 })

@@ -37,7 +37,8 @@ figures <- function(case) {
   km <- survfit(y ~ group, d, weights = w, robust = FALSE)
   steps <- summary(km, censored = TRUE)
   centres <- summary(km, rmean = max(km$time))$table
-  clustered <- summary(survfit(y ~ group, d, weights = w, cluster = id, robust = TRUE), censored = TRUE)
+  clustered <- survfit(y ~ group, d, weights = w, cluster = id, robust = TRUE)
+  clustered <- summary(clustered, censored = TRUE)
 
   axis <- d$y[, ncol(d$y) - 1]
   edges <- unique(quantile(axis[d$event], 1:3 / 4, type = 1))
