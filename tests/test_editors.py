@@ -13,10 +13,9 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 
 import strand_r
-from strand_r import _literals
+from strand_r import _literals, rbridge
 from strand_r._literals import CompareOptions
 from strand_r.filtrations import settings
-from strand_r.inference.options import _CHOICES
 from strand_r.readers.diagrams.files import FORMATS
 from tests.studies import ROOT, run
 
@@ -61,10 +60,10 @@ def test_the_literal_options_are_those_that_are_accepted():
     options = typing.get_type_hints(strand_r.compare)
     del options["cohorts"], options["return"]
     assert typing.get_type_hints(CompareOptions) == options
-    for function in (strand_r.compare, strand_r.regress):
-        for name, hint in typing.get_type_hints(function).items():
-            if name in _CHOICES and isinstance(_CHOICES[name][0], str):
-                assert typing.get_args(hint) == _CHOICES[name]
+    for name in ("essential", "weighting", "time", "ties", "missing", "p_adjust"):
+        accepted = ", ".join(map(repr, typing.get_args(options[name])))
+        with pytest.raises(strand_r.InputError, match=f"must be one of {accepted}, not"):
+            rbridge.call("strand_control", **{name: "other"})
 
 
 def test_the_literal_options_of_filtrations_and_files_are_those_that_are_accepted():

@@ -8,7 +8,9 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
                            missing = "error", n_permutations = "auto", confidence_level = 0.95,
                            seed = 0, aspects = TRUE, max_features = NULL, horizon = NULL,
                            n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
-                           omnibus = FALSE, aspect = "hazard", relative = FALSE) {
+                           omnibus = FALSE, aspect = "hazard", relative = FALSE,
+                           topology = NULL, times = NULL, n_components = "auto", n_folds = 5,
+                           n_repeats = 10, n_groups = 2) {
   if (identical(ties, "exact")) {
     input_error(
       'ties="exact" has no subject-level analysis: the exact likelihood has neither a robust ',
@@ -34,8 +36,17 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
     margin = check_margin(margin),
     omnibus = check_switch("omnibus", omnibus),
     aspect = check_choice("aspect", aspect, c("hazard", "total", "count")),
-    relative = check_switch("relative", relative)
+    relative = check_switch("relative", relative),
+    topology = check_topology(topology %||% c("count", "curves")),
+    times = check_positive_times(times),
+    n_components = check_auto("n_components", n_components, 1, length(grid_shares)),
+    n_folds = check_whole("n_folds", n_folds, 2, 100),
+    n_repeats = check_whole("n_repeats", n_repeats, 0, 1000),
+    n_groups = check_whole("n_groups", n_groups, 2, 5)
   )
+  if (length(control$times) > 0 && control$n_repeats == 0) {
+    input_error("accuracy at times= needs held-out predictions, so n_repeats cannot be 0.")
+  }
   if (control$omnibus && first_look(control) == 0) {
     input_error("omnibus=", as_code(TRUE), " is a permutation test, so n_permutations cannot be 0.")
   }
@@ -50,11 +61,15 @@ shared_options <- c(
 question_options <- list(
   compare = c("time", "aspects", "horizon", "n_bootstrap", "p_adjust", "margin", "omnibus"),
   regress = c("time", "aspects"),
-  locate = c("time", "aspect", "relative")
+  locate = c("time", "aspect", "relative"),
+  prognosis = c("aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups"),
+  summaries = "horizon"
 )
 
 # Studies this large fit in about 12 GiB. A comparison also keeps curves and bootstraps.
-default_max_features <- c(compare = 5e6, regress = 12e6, locate = 12e6, prognosis = 12e6)
+default_max_features <- c(
+  compare = 5e6, regress = 12e6, locate = 12e6, prognosis = 12e6, summaries = 12e6
+)
 
 # strand_control() of the `options` given to one question, which must all be its own.
 control_for <- function(question, options) {
@@ -126,6 +141,26 @@ check_positive <- function(name, values) {
     refuse_option(name, "a finite number above 0", values)
   }
   values + 0
+}
+
+check_positive_times <- function(times) {
+  if (length(times) == 0) numeric() else unique(check_positive("times", times))
+}
+
+check_topology <- function(chosen) {
+  known <- c(names(aspect_links), "curves")
+  if ("hazard" %in% chosen) {
+    input_error(
+      'the aspect "hazard" ranks a subject against the rest of the study, so a model could not ',
+      'predict a new one from it. "mean" and "curves" hold the same information.'
+    )
+  }
+  if (!is.character(chosen) || length(chosen) == 0 || !all(chosen %in% known)) {
+    input_error(
+      "topology takes one or more of ", listing(quoted(known), Inf), ", not ", as_code(chosen), "."
+    )
+  }
+  intersect(known, chosen)
 }
 
 check_dims <- function(dims) {

@@ -25,7 +25,7 @@ as_cohorts <- function(data, used = character()) {
     if (!is.data.frame(data) || nrow(data) == 0) {
       input_error("data must be a data frame with a row for each feature, or for each diagram.")
     }
-    data <- as_table(as.list(data))
+    data <- as_table(as.list(with_surv_parts(data)))
     is_listed <- is.list(data[["diagram"]])
     cohorts <- if (is_listed) from_list_column(data) else from_long_table(data, used)
     check_pairs(cohorts)

@@ -18,7 +18,7 @@ accuracy_tables <- function(study, predicted, refitted = NULL) {
   if (!is.null(refitted)) {
     variance <- variance + refitting_variance(study, predicted, refitted, rounds)
   }
-  reach <- qnorm((1 + study$settings$level) / 2) * sqrt(variance)
+  reach <- qnorm((1 + study$settings$confidence_level) / 2) * sqrt(variance)
   table <- rounds[[1]]$names
   bounded <- table$model != "gain" & table$measure %in% c("concordance", "auc", "brier")
   table$estimate <- estimate
@@ -190,9 +190,11 @@ regression_slope <- function(y, predictor, fold, family) {
   list(estimate = fit$coefficients[[2]], influence = drop(influence))
 }
 
+# There is a calibration group for every so many `events`, but from `fewest` to `most`.
+calibration_groups <- list(events = 10, fewest = 3, most = 10)
+
 # For the calibration plot: the mean predicted risk and the observed one, with its interval, among
-# all subjects (group 0) and in groups of equal size. There is one for every ten events,
-# from 3 to 10.
+# all subjects (group 0) and in groups of equal size.
 calibration_table <- function(study, predicted) {
   settings <- study$settings
   subjects <- study$subjects
@@ -204,7 +206,8 @@ calibration_table <- function(study, predicted) {
     risk <- if (is.na(time)) plogis(own$predictor) else own[[paste0("risk", i)]]
     risk <- drop(sum_by(risk, own$unit)) / max(own$round)
     n_events <- if (is.na(time)) sum(study$y) else sum(subjects$event == 1 & subjects$time <= time)
-    group <- equal_groups(risk, min(max(n_events %/% 10, 3), 10))
+    n_groups <- max(n_events %/% calibration_groups$events, calibration_groups$fewest)
+    group <- equal_groups(risk, min(n_groups, calibration_groups$most))
     groups <- c(list(seq_along(risk)), split(seq_along(risk), group))
     stack_tables(Map(groups, seq_along(groups) - 1L, f = function(members, number) {
       observed <- observed_risk(take_rows(subjects, members), time, settings)
@@ -219,13 +222,13 @@ calibration_table <- function(study, predicted) {
 
 # Groups of equal size as far as ties allow. Group 1 has the lowest values.
 equal_groups <- function(values, n_groups) {
-  as.integer(floor((rank(round(values, 9)) - 0.5) / length(values) * n_groups)) + 1L
+  as.integer(floor((rank(round(values, tied_decimals)) - 0.5) / length(values) * n_groups)) + 1L
 }
 
 # The risk and its limits; NA if all were censored before `time`.
 observed_risk <- function(subjects, time, settings) {
   if (is.na(time)) {
-    test <- binom.test(sum(subjects$y), nrow(subjects), conf.level = settings$level)
+    test <- binom.test(sum(subjects$y), nrow(subjects), conf.level = settings$confidence_level)
     return(c(test$estimate, test$conf.int))
   }
   if (max(subjects$time) < time && any(subjects$event[subjects$time == max(subjects$time)] == 0)) {
@@ -234,13 +237,4 @@ observed_risk <- function(subjects, time, settings) {
   curve <- outcome_curve(subjects, settings)
   steps <- rbind(1, as.matrix(curve[c("survival", "upper", "lower")]))
   1 - steps[findInterval(time, curve$time) + 1, ]
-}
-
-# The same tables for a saved model's predictions in another cohort, which is all one fold.
-validate_outcome <- function(subjects, predicted, settings) {
-  study <- with_outcome(subjects, settings)
-  list(
-    accuracy = accuracy_tables(study, predicted)$accuracy,
-    calibration = calibration_table(study, predicted), follow_up = median_follow_up(study)
-  )
 }

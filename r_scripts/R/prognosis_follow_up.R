@@ -8,13 +8,14 @@ follow_up_call <- function(subjects, event = quote(event)) {
 # The same with the states "1", the event of interest, and "2", any competing one.
 states_call <- function(subjects) follow_up_call(subjects, quote(factor(event, 0:2)))
 
-# The start of a study: its `subjects` and their outcome `y`, and for survival the `rows` that a
-# Cox model sees. Those are the subjects or, for Fine and Gray's model, finegray()'s weighted rows,
-# in which a subject stays at risk after a competing event.
-with_outcome <- function(subjects, settings) {
-  study <- list(subjects = subjects, settings = settings, y = subjects$y)
+# Adds the outcome `y` of a study's `subjects`, and for survival the `rows` that a Cox model sees.
+# Those are the subjects or, for Fine and Gray's model, finegray()'s weighted rows, in which a
+# subject stays at risk after a competing event.
+with_outcome <- function(study) {
+  subjects <- study$subjects
+  settings <- study$settings
   if (settings$family != "survival") {
-    return(study)
+    return(c(study, list(y = subjects$y)))
   }
   study$y <- y <- aeqSurv(eval(follow_up_call(subjects, quote(event == 1)), subjects))
   rows <- list(unit = seq_len(nrow(subjects)), fgwt = 1)
@@ -38,7 +39,7 @@ with_outcome <- function(subjects, settings) {
 # events, one minus Aalen and Johansen's cumulative incidence. Then `n_censor` counts those too.
 outcome_curve <- function(subjects, settings) {
   response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
-  arguments <- list(eval(bquote(.(response) ~ 1)), subjects, conf.int = settings$level)
+  arguments <- list(eval(bquote(.(response) ~ 1)), subjects, conf.int = settings$confidence_level)
   if (!settings$competing) {
     fit <- do.call(survfit, arguments)
     return(new_table(
@@ -89,7 +90,7 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
 baseline_at <- function(baseline, strata, time) {
   reached <- which(baseline$time <= time)
   last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
-  values <- as.matrix(baseline[setdiff(names(baseline), c("model", "stratum", "time"))])
+  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])
   replace(values[last, , drop = FALSE], is.na(last), 0)
 }
 

@@ -1,24 +1,45 @@
-# The models of a patient's outcome: R's own coxph(), glm() and lm(). question_prognosis.R
-# describes the input. Strata are those of the Cox model, and a factor in the other two.
+# The models of a patient's outcome: R's own coxph(), glm() and lm(). Strata are those of the Cox
+# model, and a factor in the other two. In a study, `x` holds the clinical columns and `z` those of
+# topology, with a row for each of its `subjects` (prognosis_patients.R).
+
+compared_models <- c("clinical", "with topology")
+
+# With "auto", each dimension gets a component for every so many `events`, from one to `most`.
+auto_components <- list(events = 10, most = 3)
+
+# A log ratio for one standard deviation with a larger standard error than this is undetermined.
+unstable_error <- 20
 
 # How many observations' worth the outcome holds: the events, the rarer class, or the subjects.
-limiting_size <- function(subjects, family) {
-  switch(family,
+limiting_size <- function(study) {
+  subjects <- study$subjects
+  switch(study$settings$family,
     survival = sum(subjects$event == 1),
     binary = min(sum(subjects$y), sum(1 - subjects$y)),
     numeric = nrow(subjects)
   )
 }
 
-# One component for every ten of those and each dimension, but from one to three.
-component_count <- function(subjects, settings) {
+component_count <- function(study) {
+  settings <- study$settings
   if (!"curves" %in% settings$topology) {
     return(0)
   }
-  if (!identical(settings$n_components, "auto")) {
+  if (is.numeric(settings$n_components)) {
     return(settings$n_components)
   }
-  min(max(limiting_size(subjects, settings$family) %/% (10 * length(settings$dims)), 1), 3)
+  n <- limiting_size(study) %/% (auto_components$events * length(settings$dims))
+  min(max(n, 1), auto_components$most)
+}
+
+# The `value` of an expression, and the distinct `warnings` that it gave, which are not shown.
+with_warnings <- function(expression) {
+  warnings <- character()
+  value <- withCallingHandlers(expression, warning = function(warning) {
+    warnings <<- union(warnings, trimws(conditionMessage(warning)))
+    invokeRestart("muffleWarning")
+  })
+  list(value = value, warnings = warnings)
 }
 
 # Adds the clinical model's `layout` and its columns `x`. As in coxph(), a spline's knots come from
@@ -48,7 +69,7 @@ clinical_columns <- function(layout, rows, subjects, settings) {
 residual_columns <- function(z, x, stratum) {
   left <- qr.resid(qr(centre_within(x, stratum)), centre_within(z, stratum))
   spread <- sqrt(colMeans(left^2))
-  left * rep(ifelse(spread > 1e-7, 1 / spread, 0), each = nrow(z))
+  left * rep(ifelse(spread > collinear, 1 / spread, 0), each = nrow(z))
 }
 
 # The names of the columns of `z` that add something to the clinical model and to those before.
@@ -61,6 +82,14 @@ distinct_columns <- function(study, z) {
 topology_leverage <- function(study) {
   z <- study$z[, study$fitted_columns, drop = FALSE]
   rowSums(qr.Q(qr(residual_columns(z, study$x, study$subjects$stratum)))^2)
+}
+
+# A subject is far from the rest at this leverage, if that is also so many `times` the average.
+outlying_leverage <- list(least = 0.6, times = 5)
+
+outlying_units <- function(study, leverage = topology_leverage(study)) {
+  average <- length(study$fitted_columns) / length(leverage)
+  which(leverage > max(outlying_leverage$least, outlying_leverage$times * average))
 }
 
 # The call that fits the clinical model, with the columns `added`, to a data frame `subjects`.
@@ -122,7 +151,7 @@ wald_effects <- function(study, fit, coef, variance) {
   is_ratio <- study$settings$family != "numeric"
   df <- if (is_ratio) Inf else fit$df.residual
   se <- replace(sqrt(variance), is.na(coef), NA)
-  reach <- qt((1 + study$settings$level) / 2, df) * se
+  reach <- qt((1 + study$settings$confidence_level) / 2, df) * se
   shown <- if (is_ratio) exp else identity
   new_table(
     coef = coef, se = se, estimate = shown(coef), conf_low = shown(coef - reach),
@@ -130,14 +159,13 @@ wald_effects <- function(study, fit, coef, variance) {
   )
 }
 
-# A coefficient is `unstable` if one standard deviation of its column has a log ratio with a
-# standard error above 20. That is the model's own error, for a sandwich stays small there.
+# Whether a coefficient is `unstable` goes by the model's own error, for a sandwich stays small.
 outcome_effects <- function(study, fit, z = study$z[, 0]) {
   columns <- joined_columns(study$x, z)
   coef <- as.numeric(coef(fit))
   variance <- if (length(coef) > 0) diag(vcov(fit)) else numeric()
-  own <- if (is.null(fit$naive.var)) variance else diag(fit$naive.var)
-  unstable <- is.na(coef) | sqrt(own) * apply(columns, 2, sd) > 20
+  naive <- if (is.null(fit$naive.var)) variance else diag(fit$naive.var)
+  unstable <- is.na(coef) | sqrt(naive) * apply(columns, 2, sd) > unstable_error
   as_table(c(
     new_table(term = attr(columns, "term"), coefficient = as.character(names(coef(fit)))),
     wald_effects(study, fit, coef, variance),
@@ -152,20 +180,20 @@ outcome_effects <- function(study, fit, z = study$z[, 0]) {
 # coefficients, over 100: the change in the linear predictor if 1 in 100 of an average subject's
 # features were replaced by ones of this lifetime. Scheffe's band holds for all lifetimes at once.
 coefficient_curve <- function(study, basis, z) {
-  own <- distinct_columns(study, z)
+  distinct <- distinct_columns(study, z)
   all_scores <- grep("_score", colnames(z), value = TRUE)
-  scores <- intersect(all_scores, own)
+  scores <- intersect(all_scores, distinct)
   if (length(scores) == 0) {
     return(NULL)
   }
-  fit <- outcome_model(study, z[, own, drop = FALSE])
+  fit <- outcome_model(study, z[, distinct, drop = FALSE])
   start <- unique(c(0, basis$grid))
   outlives <- outer(start, basis$grid, ">=") - rep(basis$centre, each = length(start))
   steps <- outlives %*% basis$loading[, match(scores, all_scores), drop = FALSE] / 100
   coef <- drop(steps %*% coef(fit)[scores])
   se <- sqrt(rowSums(steps %*% vcov(fit)[scores, scores, drop = FALSE] * steps))
   df <- if (study$settings$family == "numeric") fit$df.residual else Inf
-  reach <- sqrt(length(scores) * qf(study$settings$level, length(scores), df)) * se
+  reach <- sqrt(length(scores) * qf(study$settings$confidence_level, length(scores), df)) * se
   new_table(
     start = start, stop = c(start[-1], Inf), coef = coef, se = se, lower = coef - reach,
     upper = coef + reach

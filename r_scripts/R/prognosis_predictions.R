@@ -1,113 +1,258 @@
-# A fitted model as tables that hold no subject, and its predictions for new subjects.
+# A model (prognosis_saved.R), applied to new subjects.
 
-# For the clinical model and the one with the columns of topology in `scores`:
-#   coefficients  each column's `coef`, and the `centre` that is taken off it
-#   covariance    that matrix, by columns
-#   baseline      see baseline_hazards(). Stratum 0 pools all subjects, and serves a new site.
-# `constants` are those that scale(), poly() and ns() learned.
-prognostic_model <- function(subjects, scores, settings) {
-  study <- with_clinical_columns(with_outcome(subjects, settings))
-  z <- as.matrix(scores[names(scores) != "unit"])
-  tables <- stack_by_name(Map(compared_models, list(z[, 0], z), f = function(model, z) {
-    fit <- suppressWarnings(outcome_model(study, z))
-    coef <- replace(as.numeric(coef(fit)), is.na(coef(fit)), 0)
-    centre <- 0 * coef + if (settings$family == "survival") as.numeric(fit$means) else 0
-    covariance <- if (length(coef) > 0) vcov(fit) else numeric()
-    tables <- list(
-      coefficients = new_table(coef = coef, centre = centre),
-      covariance = new_table(value = replace(covariance, is.na(covariance), 0)),
-      residual = new_table(df = if (settings$family == "numeric") fit$df.residual else 0)
-    )
-    if (settings$family == "survival") {
-      x <- t(t(joined_columns(study$x, z)) - centre)
-      pooled <- if (max(subjects$stratum) > 1) replace(study$rows, "stratum", 0L)
-      tables[[paste0("baseline", match(model, compared_models))]] <- stack_tables(lapply(
-        Filter(Negate(is.null), list(pooled, study$rows)), baseline_hazards,
-        predictor = drop(x %*% coef), ties = settings$ties, x = x
-      ))
-    }
-    lapply(tables, label_table, model = model)
-  }))
-  c(tables, list(constants = learned_constants(study$layout)))
+# A value lies far outside the study if it is this many widths beyond the model's range. The range
+# of a shared model leaves out the most extreme subjects.
+extrapolation_widths <- c(exact = 0.5, shared = 1)
+
+predict.strand_model <- function(object, newdata, times = NULL, intervals = TRUE, ...) {
+  model <- as_model(object)
+  table <- warn_of(isolated(with_findings({
+    settings <- model_settings(model, newdata, times)
+    study <- applied_study(model, read_patients(newdata, settings$columns, settings))
+    table <- model_predictions(study, "with topology")
+    check_predictions(study, table)
+    list(table = table)
+  })))$table
+  table[check_switch("intervals", intervals) | !grepl("_(low|high)$", names(table))]
 }
 
-# A row for each number: the `variable` of the formula that it belongs to, and its `argument`.
-learned_constants <- function(layout) {
-  calls <- as.list(attr(layout, "predvars"))[-1]
-  stack_tables(Map(calls, seq_along(calls), f = function(call, variable) {
-    learned <- intersect(names(call), c("center", "scale", "coefs", "knots", "Boundary.knots"))
-    values <- lapply(as.list(call)[learned], eval, baseenv())
-    values <- Filter(is.numeric, c(values[learned != "coefs"], values$coefs))
-    argument <- rep(names(values), lengths(values))
-    new_table(variable = variable, argument = argument, value = unlist(values))
-  }))
-}
+predict.strand_prognosis <- predict.strand_model
 
-# The formula's terms, with those constants put back.
-layout_with <- function(formula, constants) {
-  layout <- terms(as.formula(paste("~", formula), package_home))
-  calls <- attr(layout, "variables")
-  for (own in split(constants, constants$variable)) {
-    call <- calls[[own$variable[1] + 1]]
-    values <- split(own$value, own$argument)
-    if (!is.null(values$norm2)) values <- list(coefs = values)
-    if (identical(call[[1]], quote(ns))) call <- call[1:2] # Its df is in the number of knots.
-    calls[[own$variable[1] + 1]] <- as.call(modifyList(as.list(call), values))
+is_shared <- function(model) model$strand_r_model == model_formats[["shared"]]
+
+# The fit's own settings. One that joined diagrams by `subject` can do without that column.
+model_settings <- function(model, data, times, ...) {
+  made <- model$diagrams
+  table <- if (inherits(data, "strand_cohorts")) data$table else data
+  cluster <- unlist(made$cluster)
+  if (identical(folded(cluster), "subject") && !find_column(table, cluster) %in% names(table)) {
+    cluster <- NULL
   }
-  structure(layout, predvars = calls)
+  settings <- prognosis_settings(
+    model$formula, unlist(made$strata), cluster, NULL, model$outcome$cause, model$outcome$censored,
+    dims = made$dims, essential = made$essential, max_filtration = made$max_filtration,
+    weighting = made$weighting, ties = model$outcome$ties, topology = model$topology$chosen,
+    confidence_level = model$confidence_level, times = times, aspects = FALSE, ...
+  )
+  check_survival(settings$times, model$outcome$family)
+  if (model$only_at_times && !all(settings$times %in% model$times)) {
+    input_error("the model was saved for the times ", listing(model$times, 20), " alone.")
+  }
+  horizons <- model$topology$horizons
+  if (length(horizons) > 0) settings$horizon <- setNames(horizons, settings$dims)
+  c(settings, list(family = model$outcome$family))
 }
 
-# The columns of topology of new subjects, as the fit learned to make them.
-new_topology <- function(features, subjects, aspect_values, loadings, standards, settings) {
-  stores <- curve_stores(features, subjects$n_diagrams, aspect_values, settings)
-  z <- do.call(cbind, Map(stores, settings$dims, f = function(store, dim) {
-    own <- take_rows(loadings, loadings$dim == dim)
-    first <- take_rows(own, own$score == 1)
+# The new subjects' study, with the `model`, their columns of topology `z`, and the `site` of each:
+# its stratum in the model, or 0 if that has none. The design's strata are the new subjects' own.
+applied_study <- function(model, patients) {
+  settings <- patients$settings
+  design <- with_strata(new_design(patients$people, NULL), patients$people, settings$strata)
+  columns <- column_nodes(settings$parsed)
+  for (j in seq_along(columns)) {
+    variable <- model$variables[[j]]
+    name <- sprintf(if (is.null(variable$levels)) "x%d" else "f%d_", j)
+    labels <- if (!is.null(variable$levels)) vapply(variable$levels, as_text, "", USE.NAMES = FALSE)
+    coded <- list(codes = model_codes(patients$people, variable$column, labels), labels = labels)
+    design <- with_factor(design, name, variable$column, coded)
+    if (length(columns[[j]]) == 3) design$wrapped <- c(design$wrapped, name)
+  }
+  design$formula <- written(settings$parsed %||% 1, covariate_names(design$table))
+  study <- patient_study(patients, design)
+  check_made_alike(study, model$diagrams)
+
+  site <- match(site_keys(design$levels$stratum), site_keys(model$strata$levels), 0L)
+  held <- model$models[["with topology"]]$baseline$stratum
+  if (0 %in% held) site[!site %in% held] <- 0L # A stratum with few events has no shared baseline.
+  c(study, list(model = model, site = site[design$table$stratum], z = new_topology(study, model)))
+}
+
+# The labels of strata, without regard to how Python or R spells a number or a logical.
+site_keys <- function(labels) {
+  parts <- strsplit(vapply(labels, as_text, ""), " / ", fixed = TRUE)
+  values <- lapply(parts, lapply, type.convert, as.is = TRUE, numerals = "no.loss")
+  vapply(values, function(site) toString(vapply(site, as_text, "")), "")
+}
+
+# A column's numbers or, if the model has `labels` for it, their codes.
+model_codes <- function(rows, column, labels) {
+  values <- column_of(rows, column, "formula")
+  distinct <- unique(values)
+  codes <- if (!is.null(labels)) {
+    vapply(as_text(distinct), find_level, 0L, labels = labels)[match(values, distinct)]
+  } else if (is.numeric(values) || is.logical(values)) {
+    as.numeric(values)
+  } else {
+    NA
+  }
+  row <- which(!is.finite(codes))[1]
+  if (!is.na(row) && is.null(labels)) {
+    input_error(
+      sample_name(rows, row), ": ", quoted(column), " takes finite numbers, not ",
+      quoted(values[row]), "."
+    )
+  } else if (!is.na(row)) {
+    input_error(
+      sample_name(rows, row), ": ", quoted(values[row]), " is not a level of ", quoted(column),
+      " in the fit (", listing(quoted(labels)), ")."
+    )
+  }
+  unname(codes)
+}
+
+# The values at which a study's diagrams were cut off. One that was not has Inf.
+cut_offs_of <- function(study) {
+  stated <- if (all(is_uncut(study$cohorts, "drop"))) NA else study$cohorts$samples$max_filtration
+  unique(pmin(stated, study$settings$max_filtration %||% Inf, na.rm = TRUE))
+}
+
+# A dimension that was never computed is not an empty one.
+check_made_alike <- function(study, made) {
+  cut <- made$cut_offs[1]
+  other <- Filter(function(x) !isTRUE(all.equal(x, cut, single_precision)), cut_offs_of(study))
+  if (cut == made$cut_offs[2] && length(other) > 0) {
+    cuts <- c(other[1], cut)
+    said <- ifelse(cuts == Inf, "not cut off", paste("cut off at", digits(cuts)))
+    input_error(
+      "some of the diagrams were ", said[1], ", but the model's were ", said[2], ". Compute or ",
+      "read them with the same max_filtration."
+    )
+  }
+  lacking <- setdiff(unlist(made$never_empty), study$cohorts$dims)
+  if (length(lacking) > 0) {
+    input_error(
+      "the new diagrams do not hold ",
+      listing(sub("^(.)", "\\L\\1", dimension(lacking), perl = TRUE)), ", in which every diagram ",
+      "of the fit had features. Compute them as those were, or fit again with dims=."
+    )
+  }
+}
+
+# The model's columns of topology, as the fit learned to make them.
+new_topology <- function(study, model) {
+  topology <- model$topology
+  study$settings$max_filtration <- model$diagrams$cut_offs[1]
+  z <- do.call(cbind, Map(with_stores(study)$stores, study$settings$dims, f = function(store, dim) {
+    loadings <- take_rows(topology$loadings, topology$loadings$dim == dim)
+    first <- take_rows(loadings, loadings$score == 1)
     basis <- list(
       grid = first$time, centre = first$centre,
-      standards = take_rows(standards, standards$dim == dim),
-      loading = matrix(own$loading, nrow(first), max(own$score, 0))
+      standards = take_rows(topology$standards, topology$standards$dim == dim),
+      loading = matrix(loadings$loading, nrow(first), max(loadings$score, 0))
     )
-    topology_columns(store, basis, dim, settings$topology)
+    topology_columns(store, basis, dim, study$settings$topology)
   }))
-  list(topology = as.data.frame(cbind(unit = seq_len(nrow(z)), z)))
+  z[, as.character(topology$columns), drop = FALSE]
 }
 
-# One model's predictions for `subjects`, whose `stratum` is 0 at a new site. `largest` has one
-# row, with each factor's last code, and `scores` holds the model's columns of topology. `settings`
-# also has the residual `df`, the `shares` of the strata in the fit, any `times`, and whether the
-# baseline is `coarse`.
-predict_outcome <- function(subjects, scores, largest, constants, coefficients, covariance,
-                            baseline, settings) {
-  # A row where a term is undefined stays, and its prediction is NaN.
+# The columns of one of the model's two fits, less their centres. A new site gets the average of the
+# intercepts.
+model_columns <- function(study, name) {
+  model <- study$model
+  rows <- replace(study$subjects, "stratum", list(study$site))
+  largest <- lapply(replace(study$design$levels, "stratum", list(model$strata$levels)), length)
+  layout <- layout_with(study$design$formula, model$constants)
   before <- options(na.action = "na.pass")
   on.exit(options(before))
-  layout <- layout_with(settings$formula, constants)
-  x <- suppressWarnings(clinical_columns(layout, subjects, largest, settings))
-  new_site <- subjects$stratum == 0
-  x[new_site, attr(x, "term") == "stratum"] <- rep(settings$shares[-1], each = sum(new_site))
-  x <- t(t(joined_columns(x, as.matrix(scores[names(scores) != "unit"]))) - coefficients$centre)
-  covariance <- matrix(covariance$value, ncol(x), ncol(x))
-  variance_of <- function(x) pmax(rowSums(x %*% covariance * x), 0)
-  quantile <- qt((1 + settings$level) / 2, if (settings$df > 0) settings$df else Inf)
-
-  predictor <- drop(x %*% coefficients$coef)
-  reach <- quantile * sqrt(variance_of(x))
-  shown <- switch(settings$family, survival = exp, binary = plogis, numeric = identity)
-  predicted <- new_table(
-    linear_predictor = predictor, estimate = shown(predictor), low = shown(predictor - reach),
-    high = shown(predictor + reach)
-  )
-  ends <- vapply(subjects$stratum, function(x) max(baseline$time[baseline$stratum == x], 0), 0)
-  look_up <- if (settings$coarse) baseline_between else baseline_at
-  list(predicted = predicted, curves = stack_tables(lapply(settings$times, function(time) {
-    at <- look_up(baseline, subjects$stratum, time)
-    hazard <- exp(predictor) * at[, "cumhaz"]
-    slope <- x * at[, "cumhaz"] - at[, startsWith(colnames(at), "drift"), drop = FALSE]
-    reach <- quantile * exp(predictor) * sqrt(at[, "variance"] + variance_of(slope))
-    new_table(
-      time = time, survival = exp(-hazard), low = exp(-hazard - reach),
-      high = pmin(exp(reach - hazard), 1), late = time > ends
+  x <- suppressWarnings(clinical_columns(layout, rows, largest, study$settings))
+  if (!all(is.finite(x))) {
+    row <- which.min(is.finite(rowSums(x)))
+    input_error(
+      sample_name(study$people, row), ": the formula has no finite value at these covariates."
     )
-  })))
+  }
+  is_new <- study$site == 0
+  x[is_new, attr(x, "term") == "stratum"] <- rep(model$strata$shares[-1], each = sum(is_new))
+  z <- if (name == "clinical") study$z[, 0] else study$z
+  t(t(joined_columns(x, z)) - model$models[[name]]$coefficients$centre)
+}
+
+# The predictions of the fit of that `name`, with limits as survfit() and predict() find them.
+model_predictions <- function(study, name) {
+  model <- study$model
+  fit <- model$models[[name]]
+  x <- model_columns(study, name)
+  variance_of <- function(x) pmax(rowSums(x %*% fit$covariance * x), 0)
+  quantile <- qt((1 + model$confidence_level) / 2, if (fit$df > 0) fit$df else Inf)
+  predictor <- drop(x %*% fit$coefficients$coef)
+  ends <- predictor + outer(quantile * sqrt(variance_of(x)), c(0, -1, 1))
+  found <- switch(model$outcome$family,
+    survival = list(relative_hazard = exp(ends)), binary = list(probability = plogis(ends)),
+    numeric = list(expected = ends)
+  )
+  for (time in study$settings$times) {
+    at <- (if (is_shared(model)) baseline_between else baseline_at)(fit$baseline, study$site, time)
+    at[!study$site %in% fit$baseline$stratum[fit$baseline$time >= time], ] <- NA
+    slope <- x * at[, "cumhaz"] - at[, startsWith(colnames(at), "drift"), drop = FALSE]
+    reach <- quantile * sqrt(at[, "variance"] + variance_of(slope))
+    survival <- pmin(exp(-exp(predictor) * (at[, "cumhaz"] + outer(reach, c(0, 1, -1)))), 1)
+    found[[time_column(model, time)]] <-
+      if (model$outcome$competing) 1 - survival[, c(1, 3, 2), drop = FALSE] else survival
+  }
+  values <- as.data.frame(unname(do.call(cbind, found)))
+  names(values) <- paste0(rep(names(found), each = 3), c("", "_low", "_high"))
+  as_table(c(list(subject = study$names, linear_predictor = unname(predictor)), values))
+}
+
+time_column <- function(model, time) {
+  sprintf("%s_%s", if (model$outcome$competing) "incidence" else "survival", as_text(time))
+}
+
+check_predictions <- function(study, table) {
+  model <- study$model
+  times <- study$settings$times
+  for (text in model$warnings) {
+    finding("from_the_fit", "When the model was fitted: ", text, warn = TRUE)
+  }
+  new <- which(study$site == 0)
+  if (length(new) > 0) {
+    pooled <- "the baseline hazard of all its subjects together"
+    patient_finding(
+      study, new, "new_stratum", "The fit had no subject, or too few, with the ",
+      study$design$variables$stratum, " of ", some_patients(study, new), ", so they got ",
+      if (model$outcome$family == "survival") pooled else "the average of its intercepts",
+      ". Their ranking stands, but the level of their predictions is a guess, and the intervals ",
+      "do not allow for that.",
+      warn = TRUE
+    )
+  }
+  check_extrapolation(study)
+  between <- if (is_shared(model)) times_not_held(model, times)
+  if (length(between) > 0) {
+    finding(
+      "interpolated", "The model holds its baseline hazard at a few times only, so predictions at ",
+      listing(between), " are interpolated, and their intervals do not allow for that. For exact ",
+      "ones, the model must be saved with those times=.",
+      warn = TRUE
+    )
+  }
+  late <- names(Filter(anyNA, table[time_column(model, times)]))
+  if (length(late) > 0) {
+    finding(
+      "after_follow_up", listing(late), " is ", in_language("NA", "NaN"), " where the time lies ",
+      "after the stratum's last follow-up, or after the last time that a shared model holds.",
+      warn = TRUE
+    )
+  }
+}
+
+# A new subject often lies a little outside the study, so that passes without a word.
+check_extrapolation <- function(study) {
+  model <- study$model
+  ranges <- c(lapply(model$variables, `[[`, "range"), model$topology$ranges)
+  values <- c(study$subjects[covariate_names(study$subjects)], as.data.frame(study$z))
+  names <- c(field(model$variables, "column", ""), colnames(study$z))
+  widths <- extrapolation_widths[[if (is_shared(model)) "shared" else "exact"]]
+  for (j in which(lengths(ranges) > 0)) {
+    ends <- ranges[[j]]
+    far <- which(abs(values[[j]] - mean(ends)) > (0.5 + widths) * diff(ends) + rounding_error)
+    if (length(far) > 0) {
+      patient_finding(
+        study, far, "extrapolation", names[j], " lies far outside the study, which runs from ",
+        "about ", digits(ends[1], 3), " to ", digits(ends[2], 3), ", for subject ",
+        listing(study$names[far], 3), ". That is an extrapolation: check the units.",
+        warn = TRUE
+      )
+    }
+  }
 }

@@ -82,35 +82,93 @@ shared_times <- function(baselines, stated) {
   sort(c(kept[-1], tail(later[enough], 1)))
 }
 
-# Both models' baselines at those times alone. A stratum with too few events has no rows.
-coarse_baselines <- function(baselines, stated) {
-  stack_by_name(lapply(unique(baselines[[1]]$stratum), function(stratum) {
+# The two `models` with their baselines at those times alone. A stratum with few events has no rows.
+with_coarse_baselines <- function(models, stated) {
+  baselines <- lapply(models, `[[`, "baseline")
+  coarse <- stack_by_name(lapply(unique(baselines[[1]]$stratum), function(stratum) {
     parts <- lapply(baselines, function(baseline) take_rows(baseline, baseline$stratum == stratum))
     times <- shared_times(parts, stated)
     lapply(parts, function(part) {
       values <- do.call(rbind, lapply(times, baseline_at, baseline = part, strata = stratum))
-      if (length(times) > 0) {
-        data.frame(model = part$model[1], stratum = stratum, time = times, values, row.names = NULL)
-      }
+      if (length(times) > 0) data.frame(stratum = stratum, time = times, values, row.names = NULL)
     })
   }))
+  for (name in names(models)) models[[name]]$baseline <- coarse[[name]] %||% baselines[[name]][0, ]
+  models
 }
 
-# prognostic_model() for a file. It adds the `ranges` of the numeric columns, and the units that are
-# `isolated`.
-shared_model <- function(subjects, scores, settings) {
-  study <- with_clinical_columns(with_outcome(subjects, settings))
-  settings$formula <- with_round_knots(study)
-  tables <- prognostic_model(subjects, scores, settings)
-  if (settings$family == "survival") {
-    names <- c("baseline1", "baseline2")
-    coarse <- coarse_baselines(tables[names], settings$times)
-    tables[names] <- lapply(names, function(name) or_na(coarse[[name]], tables[[name]][0, ]))
+# Those of the `times` at which some stratum of a shared model has no baseline of its own.
+times_not_held <- function(model, times) {
+  baseline <- model$models[["with topology"]]$baseline
+  n_strata <- max(length(unique(baseline$stratum)), 1)
+  Filter(function(time) sum(baseline$time == time) < n_strata, times)
+}
+
+# The warnings of a fit that neither name a subject nor quote a value or a small count.
+shareable_checks <- c(
+  "few_events", "few_permutations", "folds", "nothing_to_test", "proportional_hazards",
+  "small_strata", "unstable_coefficients"
+)
+
+# The model of a fit, as a file may hold it. With `times`, it predicts at those alone.
+shared_model <- function(fit, times) {
+  study <- with_clinical_columns(study_of_fit(fit))
+  check_shareable(study, fit)
+  study$settings$formula <- with_round_knots(study)
+  model <- exact_model(fit, study, blurred_range)
+  model$strand_r_model <- model_formats[["shared"]]
+  model$only_at_times <- length(times) > 0
+  if (model$only_at_times) model$times <- times
+  model$models <- with_coarse_baselines(model$models, model$times)
+  close <- times_not_held(model, model$times)
+  if (length(close) > 0) {
+    finding(
+      "times_not_held", "The file does not hold the baseline hazard at ", listing(close),
+      " in every stratum: too few events lie since the time before, or follow-up has ended. ",
+      "Predictions there are interpolated or missing. Choose times that lie further apart.",
+      warn = TRUE
+    )
+  } else if (model$only_at_times) {
+    model$models <- lapply(model$models, function(one) {
+      replace(one, "baseline", list(take_rows(one$baseline, one$baseline$time %in% times)))
+    })
   }
-  z <- scores[names(scores) != "unit"]
-  numbers <- c(subjects[grep("^x[0-9]+$", names(subjects))], z)
-  c(tables, list(
-    ranges = as_table(lapply(c(list(unit = subjects$unit), numbers), blurred_range)),
-    isolated = new_table(unit = which(hat(cbind(study$x, as.matrix(z))) > isolating_leverage))
-  ))
+  coef <- unlist(lapply(model$models, function(one) one$coefficients$coef))
+  if (any(abs(coef - fit$effects$coef) > fitting_error * pmax(abs(coef), 1), na.rm = TRUE)) {
+    finding(
+      "round_knots", "The knots that ns() chose are subjects' own values, so the file holds a fit ",
+      "with round ones, whose predictions differ a little. To keep the two alike, give ns() its ",
+      "knots and Boundary.knots.",
+      warn = TRUE
+    )
+  }
+  checks <- fit$checks$check[fit$checks$severity == "warning"]
+  codes <- sprintf('There was a warning, "%s". Its words are in the report of the fit.', checks)
+  model$warnings <- unique(
+    as.character(ifelse(checks %in% shareable_checks, model$warnings, codes))
+  )
+  model
+}
+
+check_shareable <- function(study, fit) {
+  isolated <- which(hat(cbind(study$x, study$z)) > isolating_leverage)
+  if (length(isolated) > 0) {
+    input_error(
+      "the model would give away subject ", listing(fit$subjects$subject[isolated], 3),
+      ", who alone fixes a coefficient, as the only one with a level does, or one with an extreme ",
+      "value. Merge rare levels or strata, or leave such subjects out, and fit again."
+    )
+  }
+  design <- fit$design
+  for (name in c(covariate_names(design$table), if (fit$outcome$family != "survival") "stratum")) {
+    sizes <- tabulate(number_of(design$table[[name]]))
+    if ((name %in% names(design$levels) || length(sizes) == 2) && min(sizes) < fewest_shared) {
+      finding(
+        "rare_level", "Only ", min(sizes), " subjects have one of the values of ",
+        design$variables[[name]], ", and the file tells their average outcome. Merge it before ",
+        "you share the file.",
+        warn = TRUE
+      )
+    }
+  }
 }

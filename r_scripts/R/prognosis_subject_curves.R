@@ -3,16 +3,23 @@
 # `features` has a row for each feature: `dim`, `unit` (its subject, from 1), `time`,
 # `event` and `weight`. The features of all of a subject's diagrams make one curve.
 
+# Lifetimes that agree to this many digits are tied.
+tied_digits <- 10
+
+# The curves are read only where they have a larger standard deviation than this, and a principal
+# component is kept only if it has a larger variance. Anything less is rounding error.
+least_spread <- list(curves = 1e-8, component = 1e-10)
+
 # Applies `f` to each subject's part of `values`, which are sorted by subject.
 within_units <- function(values, unit, f) {
   as.numeric(unlist(lapply(split(values, as_factor(unit, unique(unit))), f), use.names = FALSE))
 }
 
 # The Kaplan-Meier curve of every subject, as a row for each feature: `survival` is the
-# curve once that feature is gone. Lifetimes that agree to ten digits are tied.
+# curve once that feature is gone.
 unit_curves <- function(features) {
   steps <- features[c("unit", "time", "event", "weight")]
-  steps$time <- signif(steps$time, 10)
+  steps$time <- signif(steps$time, tied_digits)
   steps <- take_rows(steps, order(steps$unit, steps$time, -steps$event))
   at_risk <- within_units(steps$weight, steps$unit, function(weight) rev(cumsum(rev(weight))))
   steps$survival <- within_units(1 - steps$event * steps$weight / at_risk, steps$unit, cumprod)
@@ -27,36 +34,11 @@ curve_centres <- function(time, survival, horizon) {
   c(if (is.na(ends[2])) ends[1] else mean(ends), sum(widths * c(1, survival)))
 }
 
-# A feature's log-rank score: its event less the pooled cumulative hazard at its time.
-pooled_scores <- function(steps) {
+# A row's log-rank score: its event less the pooled cumulative hazard at its time.
+log_rank_scores <- function(steps) {
   at <- match(steps$time, sort(unique(steps$time)))
   at_risk <- rev(cumsum(rev(sum_by(steps$weight, at))))
   steps$event - cumsum(sum_by(steps$weight * steps$event, at) / at_risk)[at]
-}
-
-# A row for each dimension and subject. `settings` holds dims, n_subjects and horizons, where
-# NA stands for the longest lifetime. Without features, the median and mean are NA.
-summarise_subjects <- function(features, settings) {
-  n <- settings$n_subjects
-  tables <- Map(settings$dims, settings$horizons, f = function(dim, horizon) {
-    steps <- unit_curves(take_rows(features, features$dim == dim))
-    centres <- matrix(NA_real_, 2, n)
-    score <- numeric(n)
-    if (nrow(steps) > 0) {
-      if (is.na(horizon)) horizon <- max(steps$time)
-      held <- unique(steps$unit)
-      centres[, held] <- vapply(split(seq_len(nrow(steps)), steps$unit), function(rows) {
-        curve_centres(steps$time[rows], steps$survival[rows], horizon)
-      }, numeric(2))
-      sums <- sum_by(steps$weight * cbind(pooled_scores(steps), 1), steps$unit, n)
-      score[held] <- sums[held, 1] / sums[held, 2]
-    }
-    new_table(
-      dim = dim, n_features = tabulate(steps$unit, n), median = centres[1, ],
-      mean = centres[2, ], score = score, horizon = horizon
-    )
-  })
-  list(summaries = stack_tables(tables))
 }
 
 # One dimension's curves, arranged to be read on many grids. `count` is the base 2 logarithm
@@ -99,12 +81,12 @@ learn_components <- function(store, training, k) {
   centre <- colMeans(curves)
   curves <- curves - rep(centre, each = nrow(curves))
   spread <- sqrt(colSums(curves^2) / max(nrow(curves) - 1, 1))
-  varies <- spread > 1e-8
+  varies <- spread > least_spread$curves
   basis <- list(grid = grid, centre = centre, loading = matrix(0, length(grid), 0))
   if (any(varies) && k > 0) {
     covariance <- crossprod(curves[, varies, drop = FALSE]) / (nrow(curves) - 1)
     axes <- eigen(covariance / tcrossprod(spread[varies]), symmetric = TRUE)
-    kept <- seq_len(min(k, sum(axes$values > 1e-10)))
+    kept <- seq_len(min(k, sum(axes$values > least_spread$component)))
     vectors <- axes$vectors[, kept, drop = FALSE]
     unit <- ifelse(colSums(vectors * seq_len(nrow(vectors))) < 0, -1, 1) / sqrt(axes$values[kept])
     basis$loading <- matrix(0, length(grid), length(kept))
@@ -128,12 +110,27 @@ topology_columns <- function(store, basis, dim, chosen,
   `colnames<-`(columns, sprintf("h%d_%s", as.integer(dim), colnames(columns)))
 }
 
-# A curve_store() for each dimension, with its `aspects`.
-curve_stores <- function(features, n_diagrams, aspect_values, settings) {
-  lapply(settings$dims, function(dim) {
-    store <- curve_store(take_rows(features, features$dim == dim), n_diagrams)
-    c(store, list(aspects = linked_aspects(aspect_values, dim, settings)))
+# Adds `stores`: a curve_store() for each dimension, with its `aspects` if any are needed.
+with_stores <- function(study) {
+  settings <- study$settings
+  if (settings$aspects || !all(settings$topology %in% c("count", "curves"))) {
+    study$aspect_values <- subject_aspects(study)
+  }
+  study$stores <- lapply(settings$dims, function(dim) {
+    features <- take_rows(study$features, study$features$dim == dim)
+    aspects <- linked_aspects(study$aspect_values, dim)
+    c(curve_store(features, study$subjects$n_diagrams), list(aspects = aspects))
   })
+  study
+}
+
+# Adds the columns of topology `z`, as learned from all subjects, and names the `fitted_columns`.
+with_topology <- function(study) {
+  study <- with_stores(study)
+  study$n_components <- component_count(study)
+  study <- c(study, learn_topology(study, rep(TRUE, nrow(study$subjects))))
+  study$fitted_columns <- distinct_columns(study, study$z)
+  study
 }
 
 # Each dimension's basis and columns, as learned from the `training` subjects. `z` joins them.

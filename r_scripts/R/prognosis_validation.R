@@ -1,7 +1,11 @@
 # How well do the models predict subjects that they have not seen? Repeated cross-validation,
 # in which the grids, the components and the coefficients all come from the training subjects.
 
-compared_models <- c("clinical", "with topology")
+# Predictions that agree to this many decimals are tied, as those of equal subjects should be.
+tied_decimals <- 9
+
+# A relative hazard is held within exp() of this, so that a fit that separates cannot overflow.
+largest_predictor <- 300
 
 # Assigns the subjects to folds, so that each gets its share of every stratum and of the events.
 assign_folds <- function(study, n_folds) {
@@ -14,7 +18,7 @@ assign_folds <- function(study, n_folds) {
 }
 
 # Both models' linear predictors for the subjects that are `wanted`, the share of the `training`
-# subjects that have a lower one, and any risks. Rounding keeps equal subjects tied.
+# subjects that have a lower one, and any risks.
 predict_fold <- function(study, training, wanted = !training) {
   settings <- study$settings
   z <- learn_topology(study, training)$z
@@ -22,7 +26,7 @@ predict_fold <- function(study, training, wanted = !training) {
   stack_tables(Map(compared_models, list(study$x, cbind(study$x, z)), f = function(model, x) {
     refit <- with_warnings(if (ncol(x) > 0) refit_outcome(study, x, training)$coefficients)
     predictor <- drop(x %*% as.numeric(refit$value))
-    if (settings$family != "numeric") predictor <- round(predictor, 9)
+    if (settings$family != "numeric") predictor <- round(predictor, tied_decimals)
     seen <- sort(predictor[training])
     new <- predictor[wanted]
     below <- findInterval(new, seen) + findInterval(new, seen, left.open = TRUE)
@@ -31,9 +35,9 @@ predict_fold <- function(study, training, wanted = !training) {
       percentile = 50 * below / length(seen), converged = length(refit$warnings) == 0
     )
     if (length(settings$times) > 0) {
-      predictor <- pmin(predictor - max(seen), 300)
+      predictor <- pmin(predictor - max(seen), largest_predictor)
       rows <- take_rows(study$rows, training[study$rows$unit])
-      baseline <- baseline_hazards(rows, pmax(predictor, -300), settings$ties)
+      baseline <- baseline_hazards(rows, pmax(predictor, -largest_predictor), settings$ties)
       table[paste0("risk", seq_along(settings$times))] <- lapply(settings$times, function(time) {
         hazard <- baseline_at(baseline, study$subjects$stratum[wanted], time)[, "cumhaz"]
         1 - exp(-hazard * exp(predictor[wanted]))
@@ -44,14 +48,14 @@ predict_fold <- function(study, training, wanted = !training) {
 }
 
 # A row for each repeat, fold, model and subject.
-held_out_predictions <- function(study, tick) {
+held_out_predictions <- function(study) {
   settings <- study$settings
-  n_folds <- min(settings$n_folds, limiting_size(study$subjects, settings$family))
+  n_folds <- min(settings$n_folds, limiting_size(study))
   seed_generator(settings$seed)
   stack_tables(lapply(seq_len(settings$n_repeats), function(round) {
     fold <- assign_folds(study, n_folds)
     stack_tables(lapply(seq_len(n_folds), function(left_out) {
-      tick(0)
+      advance()
       label_table(predict_fold(study, fold != left_out), round = round, fold = left_out)
     }))
   }))
@@ -111,11 +115,11 @@ risk_group_tables <- function(study, risks) {
 }
 
 # Every table of this file; none if there are no repeats.
-cross_validate <- function(study, tick) {
+cross_validate <- function(study) {
   if (study$settings$n_repeats == 0) {
     return(list())
   }
-  held_out <- held_out_predictions(study, tick)
+  held_out <- held_out_predictions(study)
   risks <- held_out_risks(study, held_out)
   everyone <- rep(TRUE, nrow(study$subjects))
   measured <- accuracy_tables(study, held_out, predict_fold(study, everyone, everyone))

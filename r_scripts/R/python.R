@@ -5,14 +5,20 @@ checked_options <- function(question, options) {
   settings <- switch(question,
     compare = do.call(comparison_settings, options),
     regress = do.call(formula_settings, c("regress", options)),
-    locate = do.call(location_settings, options)
+    locate = do.call(location_settings, options),
+    prognosis = do.call(prognosis_settings, options),
+    summaries = do.call(summary_settings, options)
   )
   nodes <- column_nodes(settings$parsed)
   c(settings, list(
     first_look = first_look(settings),
+    outcome_columns = as.character(response_columns(settings$response)),
     variables = new_table(column = vapply(nodes, `[[`, "", 2), as_factor = lengths(nodes) == 3)
   ))
 }
+
+# The parts of strand_summaries().
+summary_parts <- function(data, ...) with_findings(summarise_patients(data, summary_settings(...)))
 
 # The design of a comparison alone, for the rival tests.
 design_of_groups <- function(data, ...) comparison_design(data, comparison_settings(...))

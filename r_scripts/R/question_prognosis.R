@@ -1,36 +1,115 @@
 # Does topology predict a patient's outcome, given the clinical terms?
-#
-# `subjects` has a row for each subject: `unit`, `stratum` and the clinical variables, named as in
-# engine_study.R; `n_diagrams`; and the outcome. That is `y`, or else `time`, `event` and perhaps
-# `entry`. An `event` of 2 is a competing one. prognosis_subject_curves.R describes `features`, and
-# prognosis_aspects.R `aspect_values`.
-#
-# `settings` holds: family ("survival", "binary" or "numeric"), competing, formula (the clinical
-# terms, or "1"), dims, topology, modifier (a variable, or ""), times, ties, n_components,
-# n_permutations, n_folds, n_repeats, n_groups, level and seed.
 
-# `y` is the outcome, `x` holds the clinical columns and `z` those of topology.
-outcome_study <- function(features, subjects, aspect_values, settings) {
-  study <- with_clinical_columns(with_outcome(subjects, settings))
-  study$stores <- curve_stores(features, subjects$n_diagrams, aspect_values, settings)
-  study$n_components <- component_count(subjects, settings)
-  study <- c(study, learn_topology(study, rep(TRUE, nrow(subjects))))
-  study$fitted_columns <- distinct_columns(study, study$z)
-  study
+# A model needs this many events and, beyond its coefficients, this many subjects for the noise.
+fewest_events <- 3
+spare_subjects <- 3
+
+strand_prognosis <- function(formula, data, strata = NULL, cluster = NULL, by = NULL,
+                             reference = NULL, cause = NULL, censored = NULL, modifier = NULL,
+                             ...) {
+  settings <- prognosis_settings(
+    formula, strata, cluster, reference, cause, censored, modifier, ...
+  )
+  warn_of(isolated(if (is.null(by)) {
+    with_findings(fit_prognosis(data, settings))
+  } else {
+    data <- with_surv_parts(data)
+    used <- c(response_columns(surv_response(settings$response, data)), settings$columns)
+    result <- by_levels(fit_prognosis, data, by, used, settings)
+    structure(result, class = append(class(result), "strand_prognosis", 1))
+  }))
 }
 
-# Returns a named list of data frames. R's warnings are among them.
-prognosis_study <- function(features, subjects, aspect_values, settings, tick = function(n) NULL) {
-  waiting <- scaled_tick(tick, 0)
+# `response` and `parsed` are the two sides of the formula, and `columns` those of its right.
+prognosis_settings <- function(formula, strata = NULL, cluster = NULL, reference = NULL,
+                               cause = NULL, censored = NULL, modifier = NULL, ...) {
+  sides <- outcome_formula(formula)
+  settings <- with_one_cluster(with_roles(control_for("prognosis", list(...)), strata, cluster))
+  if (!is.null(cause) && (!is.atomic(cause) || length(cause) != 1)) {
+    input_error("cause takes one value of the status, not ", as_code(cause), ".")
+  }
+  if (!is.null(censored) && is.null(cause)) {
+    input_error("censored= goes with cause=. Otherwise, all but the event is censored.")
+  }
+  terms <- sides$terms
+  # The treatment joins the clinical terms, unless it is among them.
+  treatment <- if (!is.null(modifier)) call("column", check_name("modifier", modifier))
+  if (!all(folded(modifier) %in% folded(columns_in(terms)))) {
+    terms <- if (is.null(terms)) treatment else call("+", terms, treatment)
+  }
+  c(settings, list(
+    response = sides$response, parsed = terms, columns = columns_in(terms),
+    reference = check_references(reference), cause = cause, censored = censored, modifier = modifier
+  ))
+}
+
+with_one_cluster <- function(settings) {
+  if (length(settings$cluster) > 1) {
+    input_error("cluster takes one name here, that of the subject: each unit has one outcome.")
+  }
+  settings
+}
+
+fit_prognosis <- function(data, settings) {
+  patients <- patients_with_outcome(data, settings)
+  design <- formula_design(
+    patients$people, settings$parsed, settings$strata, NULL, settings$reference
+  )
+  study <- patient_study(patients, design)
+  study$settings$treatment <- treatment_name(design, settings$modifier)
+  check_model_size(study)
+  check_times(study)
+  check_patients(study)
+
   run <- with_warnings({
-    study <- outcome_study(features, subjects, aspect_values, settings)
+    study <- with_topology(with_clinical_columns(with_outcome(study)))
     c(
-      topology_tests(study, tick), outcome_aspects(study, waiting), modification(study, waiting),
-      fit_outcome(study), describe_topology(study), cross_validate(study, tick),
-      list(follow_up = median_follow_up(study))
+      topology_tests(study), outcome_aspects(study), modification(study), fit_outcome(study),
+      describe_topology(study), cross_validate(study),
+      list(follow_up = median_follow_up(study), aspect_values = study$aspect_values)
     )
   })
-  c(run$value, list(warnings = new_table(message = run$warnings)))
+  result <- prognosis_result(study, run$value)
+  check_aspects(study, result)
+  check_prognosis(study, result, run$warnings)
+  result
+}
+
+check_model_size <- function(study) {
+  settings <- study$settings
+  outcome <- study$outcome
+  n <- nrow(study$subjects)
+  # Aspects need no deaths. But that every shape has one everlasting component says nothing.
+  endless <- settings$aspects & study$counts$n_essential > (study$counts$dim == 0)
+  n_dims <- length(unique(study$counts$dim[study$counts$n_features > 0 | endless]))
+  if (n_dims == 0) {
+    input_error(
+      "no diagram has a finite feature in dimension ", listing(settings$dims), ", so there is no ",
+      "topology to test."
+    )
+  }
+  if (outcome$family != "numeric" && limiting_size(study) < fewest_events) {
+    input_error(
+      outcome$n_events, " of ", counted(n, "subject"), " had the event (", outcome$event,
+      "), and a model needs at least ", fewest_events,
+      if (outcome$family == "binary") " with it and as many without", ". Check which value is the ",
+      "event."
+    )
+  }
+  n_scores <- if (is.numeric(settings$n_components)) settings$n_components else 1
+  n_topology <- n_dims * sum(ifelse(settings$topology == "curves", n_scores, 1))
+  if (!is.null(settings$treatment)) {
+    n_topology <- n_topology * max(length(study$design$levels[[settings$treatment]]), 2)
+  }
+  n_strata <- max(study$subjects$stratum)
+  n_clinical <- nrow(study$design$coefficients)
+  if (n < n_strata + n_clinical + n_topology + spare_subjects) {
+    input_error(
+      counted(n, "subject"), if (n_strata > 1) paste(" in", n_strata, "strata"), " are too few ",
+      "for ", n_clinical, " clinical coefficients and ", n_topology, " of topology. Use fewer ",
+      "terms, strata, dims or n_components."
+    )
+  }
 }
 
 # The two models of all subjects, and what R prints for them.
@@ -43,22 +122,22 @@ fit_outcome <- function(study) {
     tables <- list(
       effects = outcome_effects(study, fit, z), ph = ph$table,
       output = new_table(line = capture.output({
-        print(summary(fit, conf.int = study$settings$level))
+        print(summary(fit, conf.int = study$settings$confidence_level))
         if (!is.null(ph$fit)) print(ph$fit)
       }))
     )
     lapply(tables, label_table, model = model)
   }))
-  c(tables, list(
+  further <- list(
+    residual = outcome_residuals(study, fits[[1]]), leverage = topology_leverage(study)
+  )
+  c(tables, patient_tables(study, further), list(
     single_effects = stack_tables(lapply(study$fitted_columns, function(name) {
       z <- study$z[, name, drop = FALSE]
       effects <- outcome_effects(study, outcome_model(study, z), z)
       take_rows(effects, effects$coefficient == name)
     })),
     scores = as.data.frame(study$z),
-    subjects = new_table(
-      residual = outcome_residuals(study, fits[[1]]), leverage = topology_leverage(study)
-    ),
     baseline = if (study$settings$family == "survival") outcome_baseline(fits[[2]])
   ))
 }

@@ -54,8 +54,11 @@ label_rows <- function(fit) {
 
 # A list with an element for each dimension that has a fit: H0, H1, ...
 strand_survival <- function(fit) {
+  if (identical(class(fit)[1], "strand_prognosis")) {
+    return(isolated(outcome_objects(fit)))
+  }
   if (is.null(fit$effects$robust_se) || is.null(fit$design)) {
-    input_error("fit must be a result of compare, regress or locate, or one of its levels.")
+    input_error("fit must be a result of one of the four questions, or one of its levels.")
   }
   known <- function(column) fit$settings$dims %in% fit$effects$dim[!is.na(fit$effects[[column]])]
   settings <- c(fit$settings, list(wrapped = as.character(fit$design$wrapped)))
@@ -138,36 +141,47 @@ with_cluster <- function(fit, influence, cluster) {
   fit
 }
 
-# A list with an element for each model of a prognosis. `scores` holds the fitted columns of
-# topology, and `risks` the held-out risk groups.
-outcome_objects <- function(subjects, scores, risks, labels, settings) {
-  rows <- with_outcome(subjects, settings)$rows
+# A list with an element for each model of a prognosis. An outcome keeps the name of the user's
+# column if it is that very column.
+outcome_objects <- function(fit) {
+  study <- study_of_fit(fit)
+  subjects <- study$subjects
+  settings <- study$settings
+  labels <- label_rows(fit)
+  for (name in setdiff(names(subjects), names(fit$design$table))) {
+    column <- fit$outcome$columns[[name]] %||% name
+    while (column %in% labels$column) column <- paste0(column, "_outcome")
+    labels <- rbind(labels, list(name, 0, column, ""))
+  }
+  scores <- as.data.frame(study$z)
+  risks <- split(fit$risks$risk_group, factor(fit$risks$model, compared_models))
+  has_risks <- nrow(fit$risks) > 0
   shown <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
   data <- with_user_names(shown, labels)
-  own <- c(setdiff(names(scores), "unit"), "risk_group")
+  own <- c(names(scores), "risk_group")
   free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
   names <- c(user_names(names(shown), labels), free)
   data[head(free, -1)] <- scores[head(own, -1)]
   added <- list(clinical = character(), with_topology = head(own, -1))
   Map(added, seq_along(added), f = function(columns, model) {
-    if (nrow(risks) > 0) data[[free[["risk_group"]]]] <- factor(risks[[model]])
+    if (has_risks) data[[free[["risk_group"]]]] <- factor(risks[[model]])
     run <- function(call, data) {
       for (part in c(2, which(names(call) %in% c("cluster", "id")))) {
-        call[[part]] <- in_user_names(call[[part]], names, settings$wrapped)
+        call[[part]] <- in_user_names(call[[part]], names, as.character(fit$design$wrapped))
       }
       fit_at_home(call, model_home(subjects = data))
     }
     call <- outcome_call(subjects, settings, columns)
-    fit <- run(call, if (settings$competing) fine_gray_rows(data, rows) else data)
-    objects <- setNames(list(fit), as.character(call[[1]]))
+    rows <- if (settings$competing) fine_gray_rows(data, study$rows) else data
+    objects <- setNames(list(run(call, rows)), as.character(call[[1]]))
     if (settings$family == "survival") {
       fitted <- model_home(fit = objects$coxph)
       objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
       response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
-      level <- settings$level
+      level <- settings$confidence_level
       curves <- bquote(survfit(.(response) ~ risk_group, data = subjects, conf.int = .(level)))
       if (settings$competing) curves$id <- quote(unit)
-      objects$survfit <- if (nrow(risks) > 0) run(curves, data)
+      objects$survfit <- if (has_risks) run(curves, data)
     }
     c(objects, list(data = data))
   })

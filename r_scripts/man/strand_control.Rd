@@ -10,7 +10,8 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
                time = "persistence", ties = "efron", missing = "error", n_permutations = "auto",
                confidence_level = 0.95, seed = 0, aspects = TRUE, max_features = NULL,
                horizon = NULL, n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
-               omnibus = FALSE, aspect = "hazard", relative = FALSE)
+               omnibus = FALSE, aspect = "hazard", relative = FALSE, topology = NULL, times = NULL,
+               n_components = "auto", n_folds = 5, n_repeats = 10, n_groups = 2)
 }
 \arguments{
 \item{dims}{The homology dimensions. By default all that the diagrams hold.}
@@ -41,6 +42,13 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
   their \code{"total"} lifetime or their \code{"count"}.}
 \item{relative}{Whether \code{strand_locate} asks which regions differ beyond each subject's overall
   shift.}
+\item{topology}{What enters a prognosis in each dimension: any aspects but the hazard, and
+  \code{"curves"}. By default \code{c("count", "curves")}.}
+\item{times}{For survival, the times at which the AUC, the Brier score and calibration are measured.}
+\item{n_components}{How many principal components of the curves enter for each dimension.
+  \code{"auto"} takes one for every ten events and dimension, but from one to three.}
+\item{n_folds, n_repeats}{Of the cross-validation. No repeats turn it off.}
+\item{n_groups}{How many risk groups, of equal size, are made from the held-out predictions.}
 }
 \value{A list of the options.}
 \examples{

@@ -104,14 +104,7 @@ def run(
     options = keywords_given(arguments, _PREFIX) | more
     options["max_filtration"] = arguments.max_filtration
     given = (ask.__kwdefaults__ or {}) | options
-    if kind.question == "prognosis":
-        from strand_r.questions.prognosis.options import check_outcome_options
-        from strand_r.questions.prognosis.response_formula import parse
-
-        parse(given["formula"])
-        check_outcome_options(**given)
-    else:
-        check_options(kind.question, given)
+    check_options(kind.question, given)
     cohorts = load_cohorts(
         arguments, [*check_ready(arguments.out, kind, "by" in options), *further]
     )

@@ -35,6 +35,8 @@ _OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
 # The tables that keep R's codes.
 _IN_CODES = ("absent", "region_values")
 _NAMING_COLUMNS = ("strata", "adjust", "cluster")
+_NAMING_LABELS = ("group", "reference", "cause", "censored")
+_SEVERAL = ("dims", "margin", "times", "topology")
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ class Options:
     for_r: dict[str, Any]
     variables: pd.DataFrame
     n_steps: int
+    outcome_columns: tuple[Hashable, ...] = ()
 
     @property
     def factors(self) -> list[Hashable]:
@@ -58,7 +61,8 @@ class Options:
         settings = self.settings
         if "group" in settings:
             return [settings["group"], *settings["strata"], *settings["adjust"]]
-        return [*dict.fromkeys(self.variables["column"]), *settings["strata"]]
+        columns = dict.fromkeys([*self.outcome_columns, *self.variables["column"]])
+        return [*columns, *settings.get("strata", ())]
 
     @property
     def columns(self) -> list[Hashable]:
@@ -73,17 +77,20 @@ def check_options(question: str, given: Mapping[str, Any]) -> Options:
     settings |= {name: column_names(name, given[name]) for name in _NAMING_COLUMNS if name in given}
     for_r = {name: _for_r(name, x) for name, x in settings.items() if name not in _OF_PYTHON}
     checked = rbridge.call("checked_options", question=question, options=for_r)
-    for name in settings.keys() & checked.keys() - {*_NAMING_COLUMNS, "group", "reference"}:
+    for name in settings.keys() & checked.keys() - {*_NAMING_COLUMNS, *_NAMING_LABELS}:
         values = None if checked[name] is None else checked[name].tolist()
         if name == "horizon" and isinstance(given[name], Mapping):
             settings[name] = dict(zip(map(int, given[name]), values or (), strict=True))
-        else:
-            settings[name] = values and (tuple(values) if name in ("dims", "margin") else values[0])
+        elif name == "times" or given[name] is not None:
+            settings[name] = tuple(values or ()) if name in _SEVERAL else values and values[0]
+    if settings.get("censored") is not None:
+        settings["censored"] = tuple(one_or_several(settings["censored"]))
     if "formula" in settings:
         settings["reference"] = dict(settings["reference"] or {})
     cluster, *nested = settings["cluster"] or (None,)
     settings |= {"cluster": cluster, "nested": tuple(nested), "people": [None, *nested][-1]}
-    return Options(question, settings, for_r, checked["variables"], checked["first_look"].item())
+    n_steps, outcome = checked["first_look"].item(), tuple(checked["outcome_columns"])
+    return Options(question, settings, for_r, checked["variables"], n_steps, outcome)
 
 
 def _for_r(option: str, value: Any) -> Any:
@@ -91,13 +98,19 @@ def _for_r(option: str, value: Any) -> Any:
         return list(map(str, value))
     if option == "reference" and isinstance(value, Mapping):
         return {name: _for_r(option, level) for name, level in value.items()}
-    if option in ("group", "reference") and isinstance(value, Hashable):
+    if option == "censored" and value is not None:
+        return list(map(r_label, one_or_several(value)))
+    if option in _NAMING_LABELS and isinstance(value, Hashable):
         return str(value) if option == "group" else r_label(value)
     if option == "formula" and not isinstance(value, str):
         raise InputError(
             f'formula must be text, such as "age + sex", not a {type(value).__name__}.'
         )
-    return one_or_several(value) if option == "dims" and value is not None else value
+    return (
+        one_or_several(value)
+        if option in ("dims", "times", "topology") and value is not None
+        else value
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +139,8 @@ def read_study(cohorts: Any, options: Options) -> Study:
     whole = as_cohorts(
         cohorts, settings.get("group", "group"), [*options.columns, *settings["nested"]]
     )
-    cases = check_one_set(complete_cases(whole, options.columns, settings["missing"]))
+    cases = complete_cases(whole, options.columns, settings["missing"])
+    check_one_set(cases, takes_by=options.question != "summaries")
     return Study(options, cases, diagrams_of(cases.frame))
 
 
@@ -164,7 +178,9 @@ def ask_r(
     scales = dict(zip(study.dims, found.pop("time_scales").tolist(), strict=True))
     used, printed = found.pop("settings"), found.pop("output")
     tables = {
-        name: table if name in _IN_CODES else restore_labels(table, design)
+        name: restore_labels(table, design)
+        if isinstance(table, pd.DataFrame) and name not in _IN_CODES
+        else table
         for name, table in found.items()
     }
     _name_subjects(tables["diagrams"], study)

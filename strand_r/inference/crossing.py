@@ -68,6 +68,9 @@ class Crossing:
             return factor(codes, list(by_text))
         return factor(codes, list(by_text), "dates" if known.dtype.kind in "mMc" else "text")
 
+    def table(self) -> WithAttributes:
+        return frame(self._columns, len(self._frame))
+
     def cohorts(
         self, diagrams: list[Diagram], describe: Describer | None = None, **more: Any
     ) -> WithAttributes:
@@ -90,7 +93,7 @@ class Crossing:
             parts = [describe(row, diagrams[row], dim) for row, dim in places]
             pairs |= {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
         cohorts = {
-            "table": frame(self._columns, len(diagrams)),
+            "table": self.table(),
             "samples": frame(samples, len(diagrams)),
             "pairs": frame(pairs, owners.shape[1]),
             "dims": np.array(dims, dtype=np.int32),
@@ -144,7 +147,7 @@ def _by_text(labels: list[Any]) -> dict[str, Any]:
 
 def restore_labels(table: pd.DataFrame, design: Design) -> pd.DataFrame:
     """One of R's tables, with the user's labels for its factors."""
-    for column in _LABELLED.keys() & set(table):
+    for column in _LABELLED.keys() & set(table.select_dtypes("category")):
         labels = pd.Index(design.levels[_LABELLED[column]], tupleize_cols=False)
         table[column] = labels.take(table[column].cat.codes)
     # Where a table writes dose=1 or smoker=TRUE, Python has 1.0 and True.

@@ -5,10 +5,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.results import empty_table
-from strand_r.questions.prognosis.aspects import VALUE_COLUMNS
-from strand_r.questions.prognosis.results import GAIN, OPTIONAL_TABLES
+from strand_r.questions.prognosis.results import GAIN
 
+_TEST = "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
+_NEW_TABLES = {
+    "aspect_tests": f"dim aspect df {_TEST}",
+    "aspect_effects": "dim aspect estimate conf_low conf_high scale standardised standardised_low "
+    f"standardised_high {_TEST} sd",
+    "aspect_maxima": "family series n_diagrams statistic",
+    "aspect_values": "dim unit hazard count mean total longest five_longest spread birth "
+    "weighted_birth birth_spread correlation last_deaths horizon",
+    "accuracy": "model measure time estimate conf_low conf_high",
+    "calibration": "model time group n_subjects predicted observed conf_low conf_high",
+    "follow_up": "median q1 q3",
+    "modifier_tests": "dim df statistic p_value p_adjusted n_permutations settled",
+    "modifier_effects": "column coefficient at coef se estimate conf_low conf_high p_value",
+    "standards": "dim aspect centre spread",
+}
 _MEASURES = {"AUC": "auc", "R2": "r_squared"}
 _CHANGED = "^(accuracy|calibration|follow_up)[$]|^risk_curves[$](low|upp)er|rests_on|_permuted"
 _STUDENTISED = "^tests[$](p_value|p_adjusted|p_count|p_curves|settled|n_perm)|^null_statistics"
@@ -22,16 +35,13 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     provenance["studentised"] = False
     provenance["settings"] |= dict.fromkeys(("topology", "cause", "censored", "modifier"))
     provenance["settings"] |= {"times": (), "aspects": False}
-    tables = {
-        x: pd.DataFrame(columns=own.split(), dtype=float) for x, own in OPTIONAL_TABLES.items()
-    }
+    tables = {x: pd.DataFrame(columns=own.split(), dtype=float) for x, own in _NEW_TABLES.items()}
     return (tables | state) | {
         "tests": tests.assign(statistic_permuted=tests["statistic"], rests_on=0),
         "accuracy": _accuracy(state["performance"])
         if len(state["performance"])
         else tables["accuracy"],
         "risk_curves": state["risk_curves"].assign(lower=np.nan, upper=np.nan),
-        "aspect_values": empty_table(VALUE_COLUMNS),
     }
 
 

@@ -6,7 +6,6 @@ from typing import Any
 import pandas as pd
 
 from strand_r._wording import dimension as dimension
-from strand_r.inference.options import significance
 from strand_r.inference.results import BaseResults
 
 
@@ -38,7 +37,7 @@ def level_of(result: BaseResults) -> str:
 
 
 def alpha_of(result: BaseResults) -> float:
-    return significance(result.provenance["settings"]["confidence_level"])
+    return float(round(1 - result.provenance["settings"]["confidence_level"], 12))
 
 
 def everything_tested(result: BaseResults) -> str:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.analysis import r_settings
 from strand_r.inference.crossing import r_result
 from strand_r.inference.results import ModelResults
 from strand_r.rbridge import Arguments
@@ -63,7 +62,7 @@ def model_scripts(result: ModelResults) -> Scripts:
         "untested": len(run) < len(rows),
         "split": (run.groupby(["term", "coefficient"], dropna=False)["series"].nunique() > 1).any(),
     }
-    rerun = r_settings(result.provenance["settings"], scales, result.design) | stored
+    rerun = stored
     return Scripts(table, analysis, rerun, "rerun_model")
 
 

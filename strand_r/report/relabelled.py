@@ -12,10 +12,12 @@ import pandas as pd
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.design import Design
-from strand_r.inference.formula_design import MOST_COEFFICIENTS
 from strand_r.report.subjects import AnyResults, Described
 
 _NAMING = ("term", "coefficient", "variable")
+
+# As in r_scripts/R/input_design.R, no model has more coefficients than this.
+_MOST_SPLINE_COLUMNS = 60
 
 
 def relabelled(result: AnyResults, labels: Mapping[Any, str] | None) -> AnyResults:
@@ -91,7 +93,7 @@ def _coefficients(design: Design) -> Iterator[str]:
 
     def columns(part: str) -> list[str]:
         n = (
-            MOST_COEFFICIENTS
+            _MOST_SPLINE_COLUMNS
             if part.startswith(("ns(", "poly("))
             else len(design.levels.get(part, ()))
         )

@@ -77,7 +77,7 @@ def test_every_coding_counts_the_same_events(left, meaning, cohorts):
         ("Surv(months, vital != 0) ~ age", {}, "'vital' is never 0. It holds alive, dead"),
         ('Surv(months, spelled == "dead") ~ age', {}, "Spell them alike"),
         ("Surv(british - day, died) ~ age", {}, "Dates must be written as 2015-01-31"),
-        ("Surv(months, status >> 1) ~ age", {}, "or compute a new column"),
+        ("Surv(months, status >> 1) ~ age", {}, "cannot hold '>'"),
         ("Surv(event = died) ~ age", {}, "follow-up time first"),
         ("Surv(died, months) ~ age", {}, "The time comes first"),
         ("Surv(months, three) ~ age", {}, "holds 0, 1, 2. R takes"),

@@ -9,19 +9,13 @@ import pandas as pd
 from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
 from strand_r.questions.levels import by_levels
-from strand_r.questions.prognosis.fitting import fit_prognosis
-from strand_r.questions.prognosis.options import (
-    check_outcome_options,
-    check_times,
-    lifetime_options,
-)
+from strand_r.questions.prognosis.fitting import fit_prognosis, summarise
 from strand_r.questions.prognosis.reporting import plots
 from strand_r.questions.prognosis.reporting.sections import PROGNOSIS
 from strand_r.questions.prognosis.reporting.tables import by_subject
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.saved.model import PrognosticModel, Times
-from strand_r.questions.prognosis.summaries import summarise
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Section, View
 
@@ -44,7 +38,7 @@ class Prognosis(Reported, PrognosisResults):
     @property
     def model(self) -> PrognosticModel:
         """The fitted model, which is exact at every time. Saved or pickled, it holds no patient."""
-        return PrognosticModel(model_file.contents_of(self), self)
+        return PrognosticModel(model_file.contents_of(self, shared=False), self)
 
     def predict(
         self,
@@ -62,7 +56,7 @@ class Prognosis(Reported, PrognosisResults):
         It singles out no subject, so the baseline hazard is kept only at the fit's `times` and on a
         coarse grid. With `times`, the file predicts at those alone.
         """
-        return model_file.write(model_file.shared_contents(self, check_times(times)), path)
+        return model_file.write(model_file.contents_of(self, times, shared=True), path)
 
     def sections(
         self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
@@ -110,8 +104,8 @@ def subject_summaries(
       diagrams that have it. The aspect "count", which includes the features that never died, is
       `h1_full_count`.
     """
-    given = {name: value for name, value in locals().items() if name not in ("cohorts", "horizon")}
-    return summarise(cohorts, horizon, lifetime_options(**given))
+    given = {name: value for name, value in locals().items() if name != "cohorts"}
+    return summarise(cohorts, given | {"missing": "error"})
 
 
 def prognosis(
@@ -143,6 +137,7 @@ def prognosis(
     aspects: bool = True,
     max_features: int = 12_000_000,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> Prognosis:
     """Test what topology adds to a clinical model of each subject's outcome, and measure it.
 
@@ -187,7 +182,7 @@ def prognosis(
 
     The other parameters, and the errors, are those of `regress`.
     """
-    options = {name: value for name, value in locals().items() if name not in ("cohorts", "by")}
+    given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
-        return by_levels(prognosis, cohorts, options | {"by": by})
-    return Prognosis(**fit_prognosis(cohorts, check_outcome_options(**options)))
+        return by_levels(prognosis, cohorts, given)
+    return Prognosis(**fit_prognosis(cohorts, given))

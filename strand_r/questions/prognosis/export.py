@@ -1,32 +1,31 @@
 """What a prognosis hands to R: the script that checks it, and R's own objects."""
 
+import re
+from collections.abc import Iterable
 from dataclasses import replace
-
-import numpy as np
-import pandas as pd
 
 from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import find_column
-from strand_r.inference.formula import Column
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis import response_formula
-from strand_r.questions.prognosis.fitting import r_settings
-from strand_r.questions.prognosis.response import Outcome, with_surv_column
-from strand_r.questions.prognosis.response_formula import Constant, Response
-from strand_r.questions.prognosis.response_values import as_flag, typed
-from strand_r.questions.prognosis.results import TOPOLOGY, PrognosisResults
+from strand_r.questions.prognosis.fitting import r_prognosis, typed
+from strand_r.questions.prognosis.response import Outcome
+from strand_r.questions.prognosis.results import TOPOLOGY, USUAL_TOPOLOGY, PrognosisResults
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts, labels_for_r
-from strand_r.report.r_script import Code, ScriptTable, for_r, literal, rounded, symbol
+from strand_r.report.r_export import Export, Scripts
+from strand_r.report.r_script import ScriptTable, literal, rounded, symbol
 
-_OUTCOME_COLUMNS = ("entry", "time", "event", "y")
+_CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
+# A column in an outcome's text, with any values that it is compared with.
+_COLUMN = re.compile(
+    r"(?P<name>`(?:[^`\\]|\\.)+`|(?<![\w.])(?:[^\W\d]|\.(?!\d))[\w.]*+(?!\(| = ))"
+    rf"(?: (?P<sign>==|!=|%in%) (?P<values>c\((?:(?:{_CONSTANT})(?:, )?)++\)|{_CONSTANT}))?"
+)
 
 
 def _scripts(result: PrognosisResults) -> Scripts:
     settings, provenance = result.provenance["settings"], result.provenance
-    text = provenance.get("stored", {}).get("formula", settings["formula"])
-    response = with_surv_column(response_formula.parse(text)[0], result.cohorts)
-    names = [find_column(result.cohorts, column.name) for column in response.columns()]
+    text = provenance.get("stored", {}).get("formula", result.outcome.text).removesuffix(" ~ 1")
+    names = [find_column(result.cohorts, _column(found)) for found in _COLUMN.finditer(text)]
     analysed = result.cohorts.drop(index=list(provenance.get("incomplete_rows", ())))
     as_read = result.cohorts.copy()
     for name in names:
@@ -36,11 +35,7 @@ def _scripts(result: PrognosisResults) -> Scripts:
         f"stratum_|largest|weight|fg(start|stop|status|wt)|{TOPOLOGY.pattern}",
         names,
     )
-    outcome, dims = (
-        _outcome(response, result.outcome, settings["cause"], table),
-        list(settings["dims"]),
-    )
-    rerun = r_settings(settings, result.design, result.outcome)
+    outcome = _outcome(text, result.outcome, settings["cause"] is not None, table)
     tests = result.tests
     fitted = result.effects[result.effects["dim"].notna()]
     cuts = result.diagrams["max_filtration"]
@@ -55,64 +50,57 @@ def _scripts(result: PrognosisResults) -> Scripts:
         "competing": result.outcome.competing,
         "studentised": provenance["studentised"],
         "outlier": (tests["rests_on"] > 0).any(),
-        "dims": dims,
-        "chosen": rerun["topology"],
+        "dims": list(settings["dims"]),
+        "chosen": settings["topology"] or USUAL_TOPOLOGY,
         "earliest": settings["max_filtration"] if whole or cuts.isna().all() else cuts.min(),
         "scales": None,
         "shortest": None,
     }
-    rerun["times"] = list(settings["times"]) or Code("numeric()")
-    return Scripts(table, analysis, rerun, "rerun_prognosis")
+    return Scripts(table, analysis, {}, "rerun_prognosis")
 
 
-def _outcome(response: Response, outcome: Outcome, cause: object, table: ScriptTable) -> str:
+def _column(found: re.Match[str]) -> str:
+    return re.sub(r"\\(.)", r"\1", found["name"].strip("`"))
+
+
+def _outcome(text: str, outcome: Outcome, has_cause: bool, table: ScriptTable) -> str:
     """The left-hand side in the script's names, for R to read by its own rules."""
 
-    def name_of(column: Column) -> str:
-        return symbol(table.name(column.name))
-
-    def constant_of(column: Column, value: Constant) -> str:
-        if (name := table.name(column.name)) in table.factors:
-            same = (
-                x for x in table.labels(column.name) if x == value or r_level(x) == r_level(value)
-            )
+    def constant(column: str, value: str) -> str:
+        """`value` is as R prints it."""
+        if table.name(column) in table.factors:
+            same = (x for x in table.labels(column) if r_level(x) == value)
             return literal(table.text(next(same, value)))
-        value = as_flag(value) if name in table.flags else value
-        return literal(table.text(value) if isinstance(value, str) else value)
+        flags = {"t": "TRUE", "f": "FALSE"}
+        return flags.get(value[:1].lower()) or f"{float(value):.17g}"
 
-    parts = [response_formula.written(part, name_of, constant_of) for part in response.parts]
-    if cause is not None and isinstance(column := response.value, Column):
-        having = [
-            response_formula.written(response_formula.Match(column, values), name_of, constant_of)
-            for event in (1, 2)
-            if (values := tuple(x.value for x in outcome.counts if x.event == event))
-        ]
-        parts[-1] = having[0]
-        if outcome.competing:
-            parts[-1] = f"factor(({having[0]}) + 2 * ({having[1]}), 0:2)"
-    return parts[0] if response.time is None else f"Surv({', '.join(parts)})"
+    def among(column: str, values: Iterable[str], negated: bool = False) -> str:
+        name, constants = symbol(table.name(column)), [constant(column, x) for x in values]
+        if len(constants) == 1:
+            return f"{name} {'!=' if negated else '=='} {constants[0]}"
+        return f"{name} %in% c({', '.join(constants)})"
+
+    def renamed(found: re.Match[str]) -> str:
+        if not found["sign"]:
+            return symbol(table.name(_column(found)))
+        values = re.findall(_CONSTANT, found["values"].removeprefix("c("))
+        bare = (x[1:-1] if x[0] in "\"'" else x for x in values)
+        return among(_column(found), bare, found["sign"] == "!=")
+
+    if not has_cause:
+        return _COLUMN.sub(renamed, text)
+    *_, status = _COLUMN.finditer(text)
+    having = [
+        among(_column(status), values)
+        for event in (1, 2)
+        if (values := [r_level(x.value) for x in outcome.counts if x.event == event])
+    ]
+    event = f"factor(({having[0]}) + 2 * ({having[1]}), 0:2)" if outcome.competing else having[0]
+    return f"{_COLUMN.sub(renamed, text[: status.start()])}{event})"
 
 
 def _objects(result: PrognosisResults) -> tuple[str, Arguments]:
-    design, own = result.design, result.subjects
-    labels = labels_for_r(result, own["subject"])
-    outcome = [name for name in _OUTCOME_COLUMNS if name in own]
-    for name in outcome:
-        column = for_r(dict(result.outcome.columns).get(name, name))
-        while column in set(labels["column"]):
-            column += "_outcome"
-        labels.loc[len(labels)] = (name, 0, column, "")
-    fitted = result.effects["coefficient"][result.effects["dim"].notna()]
-    groups = result.risks.groupby("model", sort=False)["risk_group"]
-    risks = {f"model{i}": x.to_numpy() for i, (_, x) in enumerate(groups)} or {"model0": []}
-    settings = r_settings(result.provenance["settings"], design, result.outcome)
-    return "outcome_objects", {
-        "subjects": design.table.join(own[outcome]),
-        "scores": design.table[["unit"]].join(result.scores[fitted]),
-        "risks": pd.DataFrame(risks),
-        "labels": labels,
-        "settings": settings | {"wrapped": np.array(design.wrapped, dtype=str)},
-    }
+    return "strand_survival", {"fit": r_prognosis(result)}
 
 
 OUTCOMES = Export("prognosis", "questions/prognosis/analysis.R.jinja", _scripts, _objects)

@@ -1,172 +1,196 @@
-"""Does topology predict the outcome? The Python side of `r_scripts/R/question_prognosis.R`."""
+"""Patients' cohorts on their way to R, and its tables on their way back."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import asdict, replace
+import datetime
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from strand_r._wording import counted, listing
-from strand_r.errors import InputError
-from strand_r.inference import formula
-from strand_r.inference.analysis import resample_in_r, shared_fields
-from strand_r.inference.aspects import aspect_notes
-from strand_r.inference.design import Design
-from strand_r.inference.features import Features, build_features
-from strand_r.inference.formula import Column, Node, Operation
-from strand_r.inference.formula_design import build_formula_design
-from strand_r.inference.r_names import r_level, r_name
-from strand_r.inference.results import empty_table
-from strand_r.questions.prognosis import aspects, response_formula
-from strand_r.questions.prognosis.notes import fit_checks, input_checks
-from strand_r.questions.prognosis.options import USUAL_TOPOLOGY, OutcomeOptions
-from strand_r.questions.prognosis.patients import Patients, check_horizons, read_patients
-from strand_r.questions.prognosis.reporting.names import limiting_size
-from strand_r.questions.prognosis.response import Outcome
-from strand_r.questions.prognosis.results import OPTIONAL_TABLES, TOPOLOGY
+from strand_r import rbridge
+from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
+from strand_r.diagrams.lifetimes import unstated_cut_off
+from strand_r.errors import InputError, warn_user
+from strand_r.inference.asking import Options, Study, ask_r, check_options, read_study
+from strand_r.inference.cohorts import as_cohorts, find_column, is_missing, subject_names
+from strand_r.inference.crossing import Crossing, r_result
+from strand_r.inference.file_checks import code_notes
+from strand_r.inference.notes import Note
+from strand_r.questions.prognosis.response import Count, Outcome
+from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, PrognosisResults
+from strand_r.rbridge.values import WithAttributes
 
-_FEWEST_EVENTS = 3
-# Beyond the coefficients, so many subjects must be left to estimate the noise.
-_SPARE_SUBJECTS = 3
+_FLAGS = {"true": True, "t": True, "false": False, "f": False}
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# These can be read in only one way: the year comes first, or the month has a name.
+_PLAIN_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[- /]?{_MONTH}[- /]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"([ T][\d:.]+(Z|[-+][\d:]+)?)?",
+    re.IGNORECASE,
+)
+_SURV_PARTS = ("start", "stop", "time", "status")
 
 
-def fit_prognosis(cohorts: Any, options: OutcomeOptions) -> dict[str, Any]:
+def typed(column: pd.Series) -> pd.Series:
+    """A column of the outcome, with TRUE and FALSE as flags, dates as such, and lengths of time in
+    days. Missing values are left out.
+    """
+    values = column[~is_missing(column)].infer_objects()
+    if values.dtype.kind == "m":
+        return values / pd.Timedelta(days=1)
+    if values.dtype.kind in "biufc":
+        return values
+    distinct = values.drop_duplicates().tolist()
+    if not isinstance(values.dtype, pd.CategoricalDtype) and all(
+        isinstance(x, str) and x.strip().lower() in _FLAGS for x in distinct
+    ):
+        return values.map(lambda text: _FLAGS[text.strip().lower()]).astype(bool)
+    if all(isinstance(x, datetime.date) or _PLAIN_DATE.fullmatch(str(x).strip()) for x in distinct):
+        dates = pd.to_datetime(values.astype(object), format="mixed", utc=True, errors="coerce")
+        if dates.isna().any():
+            raise InputError(
+                f"{column.name!r} holds {values[dates.isna()].iloc[0]!r}, which is no date."
+            )
+        return dates.dt.tz_localize(None)
+    return values
+
+
+@dataclass(frozen=True, eq=False)
+class Patients(Study):
+    """A study whose options have `outcome_columns`."""
+
+    def crossing(self) -> Crossing:
+        return self._analysed
+
+    @cached_property
+    def _analysed(self) -> Crossing:
+        return self._crossing_of(self.cases.frame)
+
+    def _crossing_of(self, rows: pd.DataFrame) -> Crossing:
+        rows = rows.copy()
+        for name in self.options.outcome_columns:
+            if name in rows and name != "diagram":
+                rows[name] = typed(rows[name])
+        return Crossing(rows, self.options.factors, self.options.columns)
+
+    def ask(self, *notes: Note) -> dict[str, Any]:
+        """The fields that a prognosis and a validation share."""
+        left_out, whole = None, self.cases.whole
+        if len(self.cases.left_out):
+            with suppress(InputError):  # Rows that were left out need not be sound.
+                rows = whole.loc[self.cases.left_out, [*self.cases.used, *self._subject, "diagram"]]
+                left_out = self._crossing_of(rows.loc[:, ~rows.columns.duplicated()]).table()
+        fields = ask_r(self, [*notes, *self._missing_codes()], left_out=left_out)
+        diagrams, settings = fields["diagrams"], fields["provenance"]["settings"]
+        names = diagrams.drop_duplicates("unit")["subject"].array
+        for table in (fields[x] for x in ("subjects", "held_out", "risks") if x in fields):
+            table["subject"] = names.take(table["unit"].to_numpy(dtype=int) - 1)
+        if settings["cluster"] is not None or len(names) < len(self.diagrams):
+            settings["cluster"] = find_column(whole, settings["cluster"] or "subject")
+        settings["time"] = "persistence"
+        return fields | {"outcome": self._outcome(fields["outcome"])}
+
+    @property
+    def _subject(self) -> list[Hashable]:
+        return [x for x in [find_column(self.cases.whole, "subject")] if x in self.cases.whole]
+
+    def _missing_codes(self) -> Iterator[Note]:
+        frame, cluster = self.cases.frame, self.options.settings["cluster"]
+        names = frame.get(find_column(frame, cluster), pd.Series(subject_names(frame), frame.index))
+        rows = frame[~names.duplicated()]
+        for values in (rows[name] for name in self.options.outcome_columns if name in rows):
+            codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
+            codes += unknown_labels(values.unique())
+            notes = code_notes(values, codes, names[rows.index].tolist())
+            yield from (note._replace(warn=True) for note in notes)
+
+    def _outcome(self, read: dict[str, Any]) -> Outcome:
+        texts = ("family", "text", "time", "event", "n_events", "entry", "status")
+        counts = []
+        if "counts" in read:
+            table, column = read["counts"], read.get("column")
+            values = table["value"].tolist()
+            values = values if column is None else self.crossing().labels(column.item(), values)
+            counts = list(map(Count, values, *(table[x].tolist() for x in Count._fields[1:])))
+        return Outcome(
+            **{name: read[name].item() for name in texts if name in read},
+            columns=tuple((name, x.item()) for name, x in dict(read["columns"]).items()),
+            counts=tuple(counts),
+        )
+
+
+def read_patients(cohorts: Any, options: Options) -> Patients:
+    """R's Surv column `os` is read from a file as os.time and os.status, and so on."""
+    frame = as_cohorts(cohorts, "group", options.columns)
+    names = [find_column(frame, name) for name in options.outcome_columns]
+    if len(names) == 1 and names[0] not in frame:
+        names = [find_column(frame, f"{names[0]}.{part}") for part in _SURV_PARTS]
+    study = read_study(frame, replace(options, outcome_columns=tuple(names)))
+    cases, cluster = study.cases, find_column(frame, options.settings["cluster"])
+    if cluster in frame and find_column(frame, "subject") not in frame:  # Notes name rows by it.
+        cases = replace(cases, frame=cases.frame.assign(subject=frame[cluster]))
+    return Patients(study.options, cases, study.diagrams)
+
+
+def fit_prognosis(cohorts: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a `Prognosis`."""
-    response, node = response_formula.parse(options.formula)
-    node = _with_modifier(node, options.modifier)
-    covariates = [] if node is None else [column.name for column in formula.columns(node)]
-    patients = read_patients(
-        cohorts, response, covariates, options, options.cause, options.censored
-    )
-    subjects, outcome = patients.subjects, patients.outcome
-    options = replace(options, cluster=subjects.cluster)
-    design, clinical = build_formula_design(patients.rows, node, options)
-    features = build_features(subjects.frame, options)
-    # Subjects' curves are made without survival's merging of times, and need no scaling.
-    features = replace(features, scales=dict.fromkeys(features.scales, 1.0))
-    _check_size(outcome, design, len(clinical), features, options)
-    check_horizons(options.times, patients)
-
-    aspect_values = empty_table(aspects.VALUE_COLUMNS)
-    if options.aspects or set(options.topology or ()) - set(USUAL_TOPOLOGY):
-        pooled = aspects.pooled_summaries(subjects, features)
-        aspect_values = aspects.subject_aspects(subjects, features, options, pooled)
-    lifetimes = subjects.lifetimes(features)
-    settings = asdict(options) | {"dims": tuple(features.scales)}
-    tables = resample_in_r(
-        "prognosis_study",
-        options,
-        OPTIONAL_TABLES,
-        features=lifetimes,
-        subjects=pd.concat([design.table, patients.values], axis="columns"),
-        aspect_values=aspect_values,
-        settings=r_settings(settings, design, outcome),
-    )
-    tables |= patients.tables(features, tables["subjects"]) | {"aspect_values": aspect_values}
-    tables.setdefault("scores", pd.DataFrame(index=design.table.index))
-    _restore_labels(tables, design, patients)
-    notes = [
-        *input_checks(patients, design, features, options, options.times),
-        *aspect_notes(tables, features),
-        *fit_checks(tables, design, outcome, options),
-    ]
-    fields = shared_fields(tables, design, features, settings, notes, patients.cases)
-    fields["provenance"]["studentised"] = outcome.competing or outcome.family == "numeric"
-    return fields | {"outcome": outcome, "features": lifetimes}
-
-
-def r_settings(settings: Mapping[str, Any], design: Design, outcome: Outcome) -> dict[str, Any]:
-    """The `settings` argument of the functions in prognosis.R."""
-    shared = "dims ties n_components n_permutations n_folds n_repeats n_groups seed"
-    return aspects.R_SETTINGS | {
-        "family": outcome.family,
-        "competing": outcome.competing,
-        "formula": design.formula,
-        "topology": settings["topology"] or USUAL_TOPOLOGY,
-        "modifier": modifier_name(design, settings["modifier"]),
-        "times": np.array(settings["times"], dtype=float),
-        "test_aspects": settings["aspects"],
-        "level": settings["confidence_level"],
-        "confidence_level": settings["confidence_level"],
-        **{name: settings[name] for name in shared.split()},
-    }
-
-
-def _with_modifier(node: Node | None, modifier: str | None) -> Node | None:
-    """The treatment joins the clinical terms, unless it is among them."""
-    if modifier is None:
-        return node
-    if node is None:
-        return Column(modifier)
-    if any(_same(column.name, modifier) for column in formula.columns(node)):
-        return node
-    return Operation("+", (node, Column(modifier)))
-
-
-def _same(first: Hashable, second: Hashable) -> bool:
-    return str(first).lower() == str(second).lower()
-
-
-def modifier_name(design: Design, modifier: str | None) -> str:
-    """R's name for the treatment; "" without one."""
-    if modifier is None:
-        return ""
-    for name in design.covariates:
-        if _same(design.variables[name], modifier) and name in design.term_labels:
-            return name
-    raise InputError(f"modifier={modifier!r} must enter the formula as a term of its own.")
-
-
-def _check_size(
-    outcome: Outcome, design: Design, n_clinical: int, features: Features, options: OutcomeOptions
-) -> None:
-    n, counts = len(design.table), features.counts
-    # Aspects need no deaths. But that every shape has one everlasting component says nothing.
-    endless = counts["dim"][counts["n_essential"] > (counts["dim"] == 0)] if options.aspects else ()
-    dims = {*features.table["dim"].unique(), *endless}
-    if not dims:
-        raise InputError(
-            f"no diagram has a finite feature in dimension {listing(features.scales)}, so there "
-            "is no topology to test."
-        )
-    if outcome.family != "numeric" and limiting_size(outcome, n)[0] < _FEWEST_EVENTS:
-        both = " with it and as many without" * (outcome.family == "binary")
-        raise InputError(
-            f"{outcome.n_events} of {counted(n, 'subject')} had the event ({outcome.event}), and "
-            f"a model needs at least {_FEWEST_EVENTS}{both}. Check which value is the event."
-        )
-    n_strata, chosen = len(design.levels["stratum"]), options.topology or USUAL_TOPOLOGY
-    scores = 1 if options.n_components == "auto" else int(options.n_components)
-    n_topology = len(dims) * sum(scores if name == "curves" else 1 for name in chosen)
-    if treatment := modifier_name(design, options.modifier):
-        n_topology *= len(design.levels[treatment]) if treatment in design.levels else 2
-    if n < n_strata + n_clinical + n_topology + _SPARE_SUBJECTS:
-        strata = f" in {n_strata} strata" * (n_strata > 1)
-        raise InputError(
-            f"{counted(n, 'subject')}{strata} are too few for {n_clinical} clinical coefficients "
-            f"and {n_topology} of topology. Use fewer terms, strata, dims or n_components."
-        )
-
-
-def _restore_labels(tables: dict[str, pd.DataFrame], design: Design, patients: Patients) -> None:
-    def spelled(name: str) -> str:
-        if not name.startswith("stratum"):
-            return design.spelled(name)
-        code = name.removeprefix("stratum")
-        level = r_level(design.levels["stratum"][int(code) - 1]) if code else ""
-        return r_name(design.variables["stratum"]) + level
-
+    fields = read_patients(cohorts, check_options("prognosis", given)).ask()
+    del fields["cut_offs"]
     for name in ("effects", "single_effects"):
-        table = tables[name]
-        dims = [m and int(m["dim"]) for m in map(TOPOLOGY.fullmatch, table["coefficient"])]
-        table.insert(list(table).index("term"), "dim", pd.array(dims, dtype="Int64"))
-    for name in ("effects", "ph", "modifier_effects"):
-        for column in {"term", "coefficient"} & set(tables[name]):
-            tables[name][column] = pd.Series(map(spelled, tables[name][column]), dtype=str)
-    for tests in (tables["tests"], tables["modifier_tests"]):
+        fields[name]["dim"] = fields[name]["dim"].astype("Int64")
+    for tests in (fields["tests"], fields["modifier_tests"]):
         tests["dim"] = pd.Series([x if x == "all" else int(x) for x in tests["dim"]], dtype=object)
-    strata, baseline = pd.Index(design.levels["stratum"], tupleize_cols=False), tables["baseline"]
-    baseline["stratum"] = strata.take(baseline["stratum"].to_numpy(dtype=np.intp) - 1)
-    for name in ("held_out", "risks"):
-        patients.name_subjects(tables[name])
+    fields["scores"] = fields["scores"].reindex(fields["subjects"].index)
+    outcome = fields["outcome"]
+    fields["provenance"]["studentised"] = outcome.competing or outcome.family == "numeric"
+    return fields
+
+
+def r_prognosis(result: PrognosisResults) -> WithAttributes:
+    """What R needs of a result, to make its model or its own objects."""
+    tables = ("subjects", "diagrams", "effects", "scores", "loadings", "standards", "risks")
+    fit = r_result(result, *tables, "aspect_values", "checks")
+    settings, outcome = result.provenance["settings"], result.outcome
+    fit.value["settings"] |= {
+        "times": settings["times"],
+        "topology": settings["topology"] or USUAL_TOPOLOGY,
+        "censored": settings["censored"],
+        "cause": settings["cause"],
+    }
+    described = ("family", "text", "event", "n_events", "competing")
+    fit.value["outcome"] = {name: getattr(outcome, name) for name in described}
+    fit.value["outcome"]["columns"] = dict(outcome.columns)
+    return fit
+
+
+def hashable(frame: pd.DataFrame) -> pd.DataFrame:
+    """With text for lists and arrays, so that any column's values can be compared."""
+    frame = frame.copy()
+    for name, values in frame.items():
+        if name != "diagram" and not all(isinstance(value, Hashable) for value in values):
+            frame[name] = values.map(lambda value: repr(pd.Series(value, dtype=object).tolist()))
+    return frame
+
+
+def summarise(cohorts: Any, given: Mapping[str, Any]) -> pd.DataFrame:
+    """The table of `subject_summaries`."""
+    options = check_options("summaries", given)
+    study = read_study(cohorts, options)
+    frame = study.cases.frame
+    crossing = Crossing(hashable(frame), (), options.columns)
+    found = rbridge.call("summary_parts", data=crossing.cohorts(study.diagrams), **options.for_r)
+    notes = [x for x in crossing.notes(found["checks"]) if x.warn or x.check == "varying_columns"]
+    if given["max_filtration"] is None and (text := unstated_cut_off(study.diagrams)):
+        notes.append(Note(text, warn=True))
+    for note in (note for note in notes if note.warn):
+        warn_user(note.text)
+    kept = frame[[name for name in frame if str(name) in found["columns"]]].iloc[found["rows"] - 1]
+    table = kept.reset_index(drop=True).join(found["table"].iloc[:, len(found["columns"]) :])
+    table.attrs = {
+        "notes": tuple(note.text for note in notes),
+        "horizons": dict(zip(study.dims, found["horizons"].tolist(), strict=True)),
+    }
+    return table

@@ -6,34 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 
 from strand_r.inference.results import BaseResults
-from strand_r.questions.prognosis.aspects import LINKS, TABLES
 from strand_r.questions.prognosis.response import Outcome
 
 CLINICAL, WITH_TOPOLOGY, GAIN = "clinical", "with topology", "gain"
 # R's names for the columns of topology, such as h1_count and h1_score2.
-TOPOLOGY = re.compile(rf"h(?P<dim>\d+)_(?:(?P<aspect>{'|'.join(LINKS)})|score(?P<score>\d+))")
-_WALD = "coef se estimate conf_low conf_high p_value"
-# The columns of the tables that R leaves out when it has no rows for them.
-OPTIONAL_TABLES = {name: f"dim {columns}" for name, columns in TABLES.items()} | {
-    "aspect_maxima": TABLES["aspect_maxima"],
-    "performance": "model measure estimate lowest highest gain gain_lowest gain_highest",
-    "accuracy": "model measure time estimate conf_low conf_high",
-    "calibration": "model time group n_subjects predicted observed conf_low conf_high",
-    "follow_up": "median q1 q3",
-    "modifier_tests": "dim df statistic p_value p_adjusted n_permutations settled",
-    "modifier_effects": f"column coefficient at {_WALD}",
-    "single_effects": f"term coefficient {_WALD} unstable",
-    "ph": "model term chisq df p",
-    "coefficient_curves": "dim start stop coef se lower upper",
-    "loadings": "dim score explained time centre loading shift",
-    "standards": "dim aspect centre spread",
-    "held_out": "round fold model unit predictor percentile converged",
-    "risks": "model unit percentile expected risk_group",
-    "risk_groups": "model risk_group n_subjects",
-    "risk_curves": "model risk_group time n_risk n_event n_censor survival lower upper",
-    "baseline": "stratum time cumhaz centre",
-    "null_statistics": "all",
-}
+TOPOLOGY = re.compile(r"h(?P<dim>\d+)_(?:score(?P<score>\d+)|(?P<aspect>[a-z_]+))")
+USUAL_TOPOLOGY = ("count", "curves")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -32,7 +32,7 @@ def shown(row: Row) -> str:
         return MISSING
     is_small = row["model"] == GAIN or (row["measure"] == "brier" and row["estimate"] < 0.1)
     form = "z.3f" if is_small and row["measure"] != "calibration_slope" else "z.2f"
-    value = format(row["estimate"], "+" * (row["model"] == GAIN) + form)
+    value = format(row["estimate"], ("+" if row["model"] == GAIN else "") + form)
     if math.isnan(row["conf_low"]):
         return value
     return f"{value} ({row['conf_low']:{form}} to {row['conf_high']:{form}})"
@@ -56,13 +56,14 @@ def table(result: OutcomeResults, caption: str, held_out: bool) -> Table:
     )
     reading = "An R squared of 0 is no better than the mean."
     if result.outcome.family != "numeric":
-        reading = (
-            f"For {'concordance and ' * (result.outcome.family == 'survival')}AUC, 0.5 is chance."
-        )
-    reading += " A lower Brier score is better." * ("brier" in set(result.accuracy["measure"]))
-    footnote = (
-        f"{'In subjects held out of the fit. ' * held_out}{reading} A slope under 1 means that "
-        "predictions are too extreme. The gain is the second model less the first."
+        also = "concordance and " if result.outcome.family == "survival" else ""
+        reading = f"For {also}AUC, 0.5 is chance."
+    if "brier" in set(result.accuracy["measure"]):
+        reading += " A lower Brier score is better."
+    footnote = "In subjects held out of the fit. " if held_out else ""
+    footnote += (
+        f"{reading} A slope under 1 means that predictions are too extreme. The gain is the second "
+        "model less the first."
     )
     if result.accuracy["conf_low"].notna().any():
         footnote += (
@@ -75,8 +76,10 @@ def table(result: OutcomeResults, caption: str, held_out: bool) -> Table:
 def groups(result: OutcomeResults) -> Table:
     def observed(row: Row) -> str:
         text = MISSING if math.isnan(row["observed"]) else f"{row['observed']:.0%}"
-        return text + f" ({row['conf_low']:.0%} to {row['conf_high']:.0%})" * (
-            not math.isnan(row["conf_low"])
+        return text + (
+            f" ({row['conf_low']:.0%} to {row['conf_high']:.0%})"
+            if not math.isnan(row["conf_low"])
+            else ""
         )
 
     columns: Columns = {
@@ -109,7 +112,9 @@ def discrimination(result: OutcomeResults, where: str) -> Iterator[str]:
         text += " So topology did not improve predictions in this study."
     elif result.design.covariates and round(clinical["estimate"], 3) < chance:
         text += " The clinical model did worse than chance, which inflates the gain."
-    yield text + " The gain may be luck." * (gain["conf_low"] <= 0 < round(gain["estimate"], 3))
+    yield text + (
+        " The gain may be luck." if gain["conf_low"] <= 0 < round(gain["estimate"], 3) else ""
+    )
 
 
 def miscalibration(result: OutcomeResults) -> Iterator[str]:

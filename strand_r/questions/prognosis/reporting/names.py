@@ -4,9 +4,13 @@ from typing import Any, NamedTuple
 
 from strand_r._wording import counted, dimension
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
 from strand_r.questions.prognosis.response import Outcome
-from strand_r.questions.prognosis.results import TOPOLOGY, OutcomeResults, PrognosisResults
+from strand_r.questions.prognosis.results import (
+    TOPOLOGY,
+    USUAL_TOPOLOGY,
+    OutcomeResults,
+    PrognosisResults,
+)
 from strand_r.report import aspects
 from strand_r.report.labels import listed, plain
 
@@ -33,16 +37,6 @@ _FINE_GRAY = Scale("Fine-Gray", "Subdistribution HR", "log subdistribution hazar
 
 def scale_of(result: OutcomeResults) -> Scale:
     return _FINE_GRAY if result.outcome.competing else _SCALES[result.outcome.family]
-
-
-def limiting_size(outcome: Outcome, n_subjects: int) -> tuple[int, str]:
-    """The events, the rarer class or the subjects, which a model's size must suit, and its name."""
-    rarer = min(outcome.n_events, n_subjects - outcome.n_events)
-    return {
-        "survival": (outcome.n_events, "events"),
-        "binary": (rarer, "subjects in the rarer class"),
-        "numeric": (n_subjects, "subjects"),
-    }[outcome.family]
 
 
 def statuses(outcome: Outcome) -> str:

@@ -7,9 +7,8 @@ import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
-from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
 from strand_r.questions.prognosis.reporting import names
-from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
+from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.figures import at_risk, lettering, steps
 from strand_r.report.figures.aspects import draw_aspects
@@ -57,7 +56,7 @@ def plot_coefficients(
         "The change if 1 in 100 of an average subject's features had this lifetime instead, given",
         "the clinical terms and the count. The curve takes its shape from a few curve scores.",
         f"Shaded: the {scale.model} model's simultaneous {labels.level_of(result)} band.",
-        "p tests the curves beyond the counts." * bool(result.tests["p_curves"].notna().any()),
+        "p tests the curves beyond the counts." if result.tests["p_curves"].notna().any() else "",
     ]
     return canvas.finish(caption)
 
@@ -129,8 +128,9 @@ def plot_risk_groups(
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
     caption += [
         f"Shaded: pointwise {labels.level_of(result)} limits."
-        * bool(result.risk_curves["lower"].count()),
-        "Ticks: censored." * bool((result.subjects["event"] == 0).any()),
+        if result.risk_curves["lower"].count()
+        else "",
+        "Ticks: censored." if (result.subjects["event"] == 0).any() else "",
         "A log-rank test of such groups is invalid, so none is given.",
     ]
     n_groups = result.provenance["settings"]["n_groups"]

@@ -38,7 +38,7 @@ def _settings(result: PrognosisResults) -> dict[str, str]:
     entered = f"{labels.listed(names.chosen_topology(result))} for each dimension"
     lines["Topology"] = "; ".join([entered, *settings.endings(result, "features")])
     n, held_out = int(result.tests["n_permutations"].max()), result.held_out
-    drawn = [counted(n, "permutation")] * (n > 0)
+    drawn = [counted(n, "permutation")] if n > 0 else []
     if len(held_out):
         drawn.append(
             f"{counted(held_out['round'].max(), 'repeat')} of {held_out['fold'].max()} folds"
@@ -85,8 +85,10 @@ def _scores(result: PrognosisResults) -> Figures:
 
 
 def _results(result: PrognosisResults) -> list[Section]:
-    aspects = [Panel("Aspects", partial(plots.plot_aspects, result))] * (
-        len(result.aspect_effects) > 0
+    aspects = (
+        [Panel("Aspects", partial(plots.plot_aspects, result))]
+        if len(result.aspect_effects) > 0
+        else []
     )
     return [
         *(tables.aspects(result), Figures("Aspects of the whole diagram", aspects)),

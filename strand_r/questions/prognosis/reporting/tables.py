@@ -8,10 +8,9 @@ import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
-from strand_r.questions.prognosis.options import USUAL_TOPOLOGY
+from strand_r.questions.prognosis.fitting import hashable
 from strand_r.questions.prognosis.reporting import accuracy, names
-from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
-from strand_r.questions.prognosis.subjects import Subjects
+from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels, tables
 from strand_r.report.aspects import effect
 from strand_r.report.labels import plain
@@ -38,7 +37,9 @@ def tests(result: PrognosisResults) -> Table:
     }
     footnote, by = "Each test is given the clinical terms.", "by" in result.provenance
     if len(rows) > 1 or by:
-        columns["Adjusted p"] = lambda r: format_p(r["p_adjusted"]) * (by or r["dim"] != "all")
+        columns["Adjusted p"] = lambda r: (
+            format_p(r["p_adjusted"]) if by or r["dim"] != "all" else ""
+        )
         footnote += f" {tables.adjusted_for(result)}"
     if result.provenance["settings"]["topology"] in (None, USUAL_TOPOLOGY):
         columns["Count alone, p"] = cell("p_count", format_p)
@@ -216,14 +217,15 @@ def by_subject(result: OutcomeResults, describe: pd.DataFrame | None) -> pd.Data
     is_frame = isinstance(describe, pd.DataFrame) and describe.columns.is_unique
     if describe is None or not is_frame or len(describe) != len(unit):
         return describe
-    own = Subjects(describe.drop(columns=["diagram", "file"], errors="ignore"), unit, None)
-    rows = own.frame.iloc[own.first_rows].copy()
-    for name in (name for name in rows if len(own.varying(name)) and name != "subject"):
+    frame = describe.drop(columns=["diagram", "file"], errors="ignore")
+    rows = frame[~pd.Index(unit).duplicated()].copy()
+    varies = hashable(frame).groupby(unit).nunique(dropna=False).max() > 1
+    for name in varies.index[varies].drop("subject", errors="ignore"):
         if rows[name].dtype.kind not in "iuf":
             raise InputError(
                 f"the column {name!r} of describe varies within a subject. Leave it out."
             )
-        rows[name] = own.frame[name].groupby(unit).mean().to_numpy()
+        rows[name] = frame[name].groupby(unit).mean().to_numpy()
     return rows
 
 

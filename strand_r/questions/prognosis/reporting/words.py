@@ -38,7 +38,7 @@ def verdict(result: PrognosisResults) -> tuple[str, ...]:
 
 
 def _test_of(row: Row) -> str:
-    degrees = f"{row['df']} degree{'s' * (row['df'] > 1)} of freedom"
+    degrees = f"{row['df']} degree{'s' if row['df'] > 1 else ''} of freedom"
     return f"permutation {p_equals(row['p_value'])}, on {degrees}"
 
 
@@ -53,7 +53,7 @@ def _overall(result: PrognosisResults, test: Row, found: bool) -> Iterator[str]:
     if is_narrow or result.provenance["settings"]["topology"]:
         subject = f"the model's topology ({listed(names.chosen_topology(result))})"
     claim = f"{subject} is associated with {plain(result.outcome.text)}"
-    claim += f", given {terms}" * bool(terms)
+    claim += f", given {terms}" if terms else ""
     if math.isnan(test["p_value"]):
         why = "no test" if test["df"] else "see the warnings"
         yield f"No conclusion on whether {claim} ({why})."
@@ -64,9 +64,9 @@ def _overall(result: PrognosisResults, test: Row, found: bool) -> Iterator[str]:
         yield f"{claim[0].upper()}{claim[1:]} ({_test_of(test)})."
         yield from _source(result, test)
     else:
-        allowed = f"; adjusted {p_equals(test['p_adjusted'])}" * (test["p_value"] <= alpha)
+        allowed = f"; adjusted {p_equals(test['p_adjusted'])}" if test["p_value"] <= alpha else ""
         yield f"No clear sign that {claim} ({_test_of(test)}{allowed})."
-    yield from [BORDERLINE] * (not test["settled"])
+    yield from [BORDERLINE] if not test["settled"] else []
 
 
 def _dimension(result: PrognosisResults, row: Row, found: bool) -> Iterator[str]:
@@ -90,14 +90,14 @@ def _source(result: PrognosisResults, row: Row) -> Iterator[str]:
     count, curves = (p_equals(row[name]) for name in ("p_count", "p_curves"))
     size = "A count often just measures the size of the sample."
     if chosen not in (None, ("count", "curves")):
-        yield from [size] * (row["p_count"] <= alpha)
+        yield from [size] if row["p_count"] <= alpha else []
     elif row["p_curves"] <= alpha and _are_flat(result, row["dim"]):
         yield (
             f"The curve scores add something only in combination ({curves}), and each dimension's "
             "own curve is flat. That does not show that lifetimes matter."
         )
     elif row["p_curves"] <= alpha:
-        also = f", and so does their number ({count})" * (row["p_count"] <= alpha)
+        also = f", and so does their number ({count})" if row["p_count"] <= alpha else ""
         yield f"How long features last matters beyond their number ({curves}){also}."
     elif math.isnan(row["p_curves"]):
         yield f"This finding is the count's alone, as the curves hold nothing else. {size}"
@@ -137,10 +137,12 @@ def _whole_diagram(result: PrognosisResults) -> Iterator[str]:
             f"{lead}: the outcome goes with the {name}. For each standard deviation, the "
             f"{effect[0].lower()}{effect[1:]} is {aspects.effect(best.to_dict())}."
         )
-        text += f" {counted(more, 'other aspect')} {'is' if more == 1 else 'are'} clear too." * (
-            more > 0
+        text += (
+            f" {counted(more, 'other aspect')} {'is' if more == 1 else 'are'} clear too."
+            if more > 0
+            else ""
         )
-    yield text + f" {BORDERLINE}" * (not best["settled"])
+    yield text + (f" {BORDERLINE}" if not best["settled"] else "")
 
 
 def _modification(result: PrognosisResults) -> Iterator[str]:
@@ -165,7 +167,7 @@ def _modification(result: PrognosisResults) -> Iterator[str]:
             f"{plain(low['coefficient'])} has the effect {aspects.effect(low | scale)}, and one "
             f"above, {aspects.effect(high | scale)}."
         )
-    yield text + f" {BORDERLINE}" * (not test["settled"])
+    yield text + (f" {BORDERLINE}" if not test["settled"] else "")
 
 
 def paragraph(result: PrognosisResults) -> str:
@@ -203,10 +205,12 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
     yield from methods.endings(result)
     chosen = settings["topology"] or ("count",)
-    parts = ["log2(1 + features for each diagram)"] * ("count" in chosen)
+    parts = ["log2(1 + features for each diagram)"] if "count" in chosen else []
     parts += [f"the {names.ASPECTS[x].lower()}" for x in chosen if x not in ("count", "curves")]
     if len(result.loadings):
-        rule = ", a number set by the size of the study" * (settings["n_components"] == "auto")
+        rule = (
+            ", a number set by the size of the study" if settings["n_components"] == "auto" else ""
+        )
         parts.append(
             f"up to {counted(result.loadings['score'].max(), 'principal component')} of the "
             f"curves{rule}, read at 25 quantiles of the pooled lifetimes and standardised"
@@ -217,7 +221,7 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
 
 def _inference(result: PrognosisResults) -> Iterator[str]:
     if n := int(result.tests["n_permutations"].max()):
-        within = " within strata" * labels.is_stratified(result)
+        within = " within strata" if labels.is_stratified(result) else ""
         test, moved = "the model's score test", "residuals of those columns on the clinical terms"
         if result.provenance["studentised"]:
             test, moved = "a score test with a sandwich variance", "clinical model's residuals"
@@ -225,7 +229,7 @@ def _inference(result: PrognosisResults) -> Iterator[str]:
             f"It was tested by {test}, referred to {counted(n, 'permutation')} over "
             f"subjects{within} of the {moved}."
         )
-        yield from ["The curves were also tested given the rest."] * bool(len(result.loadings))
+        yield from ["The curves were also tested given the rest."] if len(result.loadings) else []
         if len(result.tests) > 2:
             yield methods.OVER_DIMS
     if result.aspect_tests["p_adjusted"].notna().any():

@@ -1,6 +1,5 @@
 """A fitted model that holds no patient, and can be saved, loaded and applied."""
 
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r import rbridge
 from strand_r._files import StrPath
 from strand_r._wording import counted
-from strand_r.errors import StrandWarning
-from strand_r.questions.prognosis.options import check_times
-from strand_r.questions.prognosis.results import WITH_TOPOLOGY, PrognosisResults
-from strand_r.questions.prognosis.saved import model_file, predicting
+from strand_r.errors import warn_user
+from strand_r.inference.cohorts import find_column
+from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.saved import model_file
+from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
 from strand_r.questions.prognosis.saved.validating import Validation, validate
 
 Times = float | Iterable[float] | None
@@ -28,14 +29,16 @@ class PrognosticModel:
 
     def _shared(self) -> dict[str, Any]:
         """A fit's own model is exact, and so gives its patients away."""
-        return self.contents if self._fit is None else model_file.shared_contents(self._fit)
+        if self._fit is None:
+            return self.contents
+        return model_file.contents_of(self._fit, shared=True)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return PrognosticModel, (self._shared(),)
 
     def __repr__(self) -> str:
         study, warned = self.contents["study"], self.contents["warnings"]
-        events = f" with {counted(study['n_events'], 'event')}" * bool(study["n_events"])
+        events = f" with {counted(study['n_events'], 'event')}" if study["n_events"] else ""
         lines = [
             f"A model of {self.contents['formula']}, with topology "
             f"({', '.join(self.contents['topology']['columns']) or 'none'}).",
@@ -57,10 +60,19 @@ class PrognosticModel:
         chance of lasting beyond it, as `survival_365`, or with competing events the risk by then,
         as `incidence_365`. `intervals` adds their limits, as `survival_365_low` and `_high`.
         """
-        applied = predicting.apply_to(self.contents, cohorts, check_times(times))
-        table = applied.predictions(WITH_TOPOLOGY, intervals)
-        for note in applied.notes(table):
-            warnings.warn(note.text, StrandWarning, stacklevel=2)
+        patients = new_patients(self.contents, cohorts, False, times=times, missing="error")
+        for note in recipe_notes(self.contents, patients):
+            warn_user(note.text)
+        crossing, settings = patients.crossing(), patients.options.settings
+        table: pd.DataFrame = rbridge.call(
+            "predict.strand_model",
+            object=self.contents,
+            newdata=crossing.cohorts(patients.diagrams),
+            times=settings["times"],
+            intervals=bool(intervals),
+        )
+        column = find_column(patients.cases.frame, settings["cluster"] or "subject")
+        table["subject"] = crossing.labels(str(column), table["subject"])
         return table
 
     def validate(
@@ -75,17 +87,15 @@ class PrognosticModel:
         Nothing is refitted. The cohorts need the outcome, under the names and codes of the fit.
         `times` are by default the fit's own.
         """
-        chosen = check_times(self.contents["times"] if times is None else times)
+        chosen = self.contents["times"] if times is None else times
         return validate(self.contents, cohorts, chosen, missing)
 
     def save(self, path: StrPath) -> Path:
         contents = self._shared()
         if contents[model_file.FORMAT] == model_file.STEPWISE:
-            warnings.warn(
+            warn_user(
                 "This model is of format 1, from which patients can be worked out. To share it, "
-                "save it again from its fit.",
-                StrandWarning,
-                stacklevel=2,
+                "save it again from its fit."
             )
         return model_file.write(contents, path)
 

@@ -1,0 +1,259 @@
+# Checks of patients and their outcome, for a fit and for a validation: signs that the left-hand
+# side does not say what was meant, and that the study cannot bear its conclusion.
+
+# What the name of a column suggests.
+no_event_name <- "cens|cnsr|alive|living|survived|survivor|event.?free"
+follow_up_name <- "surviv|follow.?up|time.?to|futime|^(os|pfs|dfs|rfs)($|[^a-z0-9])"
+duration_name <- "(^|[^a-z0-9])(time|days|weeks|months|years)($|[^a-z0-9])"
+status_name <- "^(status|event)$|died|dead|death|vital|cens|cnsr"
+
+# A label that plainly denies the other one of two.
+negative_label <- paste0(
+  "^((n|no|not|neg|negative|absent|false|benign|control|healthy|alive|living)(\\b|_)|0\\b|non|.*-$)"
+)
+
+# With fewer events before a time, or subjects left after it, accuracy there is mostly noise.
+fewest_at_a_time <- 10
+
+# A curve of fewer features is mostly noise. That matters once this share of subjects have one.
+sparse_curves <- list(features = 5, share = 0.25)
+
+# Equal rows suggest images of one patient if they are this `share` of all, and at least this
+# `number`, and if under `by_chance` would be expected of shuffled columns.
+copied_rows <- list(share = 0.5, number = 6, by_chance = 0.2)
+
+check_patients <- function(study) {
+  values <- study$outcome$values
+  said <- with_findings(list(check_people(study, character())))$checks
+  if (nrow(said) == 0) check_copied_outcomes(study)
+  # For survival, the log-rank score says how much sooner than others a subject had the event.
+  outcome <- values$y %||%
+    log_rank_scores(new_table(time = values$time, event = values$event == 1, weight = 1))
+  check_samples(study, list(new_exposure("the outcome", outcome[study$unit], FALSE)))
+  check_unmatched(study, study$settings$response$value)
+  switch(study$outcome$family,
+    survival = check_statuses(study),
+    binary = check_order_of_labels(study),
+    numeric = check_ignored_censoring(study)
+  )
+  check_left_out(study)
+  describe_data(study)
+  check_few_features(study)
+}
+
+# Accuracy at a time compares those who had the event by then with those still at risk.
+check_times <- function(study) {
+  values <- study$outcome$values
+  check_survival(study$settings$times, study$outcome$family)
+  for (time in study$settings$times) {
+    n_events <- sum(values$time <= time & values$event == 1)
+    n_left <- sum(values$time > time & (values$entry %||% -Inf) <= time)
+    if (min(n_events, n_left) == 0) {
+      input_error(
+        "accuracy at the time ", digits(time), " needs an event by then, and a subject at risk ",
+        "after it. The first event is at ", digits(min(values$time[values$event == 1])),
+        " and follow-up ends at ", digits(max(values$time)), ", in the units of ",
+        study$outcome$time, "."
+      )
+    } else if (min(n_events, n_left) < fewest_at_a_time) {
+      finding(
+        "few_at_time", "There are ", counted(n_events, "event"), " up to the time ", digits(time),
+        ", and ", counted(n_left, "subject"), " at risk after it. Accuracy there is unreliable, ",
+        "and its intervals may be too narrow.",
+        warn = TRUE
+      )
+    }
+  }
+}
+
+check_survival <- function(times, family) {
+  if (length(times) > 0 && family != "survival") {
+    input_error("times applies to a survival outcome, and this one is ", family, ".")
+  }
+}
+
+# Images of one patient share the outcome and every covariate, which patients rarely do.
+check_copied_outcomes <- function(study) {
+  subjects <- study$subjects
+  columns <- subjects[setdiff(names(subjects), c("unit", "n_diagrams", "entry", "event"))]
+  row <- do.call(number_of, unname(columns))
+  copied <- which(row %in% row[duplicated(row)])
+  n <- nrow(subjects)
+  by_chance <- n * prod(vapply(columns, function(x) sum((tabulate(number_of(x)) / n)^2), 0))
+  if (length(copied) > copied_rows$share * n && n - max(row) >= copied_rows$number &&
+        by_chance < copied_rows$by_chance) {
+    patient_finding(
+      study, copied, "repeated_people", commas(length(copied)), " of ", counted(n, "subject"), " (",
+      listing(study$names[copied], 3), ") share their outcome and every covariate with another. ",
+      "If they are images of one patient, the p-values are too small and the cross-validation ",
+      "flatters: name the patient with cluster=.",
+      warn = TRUE
+    )
+  }
+}
+
+coding_warning <- function(...) finding("event_coding", ..., warn = TRUE)
+
+check_unmatched <- function(study, node) {
+  if (head_of(node) == "matches") {
+    absent <- node[[3]][!vapply(matches_of(study$people, node), any, TRUE)]
+    if (length(absent) > 0) {
+      coding_warning(
+        quoted(node[[2]][[2]]), " is never ", listing(vapply(absent, as_text, "")), ", and ",
+        commas(study$outcome$n_events), " of ", counted(nrow(study$subjects), "subject"),
+        " count as events. Check how that column is coded."
+      )
+    }
+  } else if (is_condition(node)) {
+    for (part in as.list(node)[-1]) check_unmatched(study, part)
+  }
+}
+
+check_statuses <- function(study) {
+  outcome <- study$outcome
+  node <- study$settings$response$value
+  counts <- outcome$counts
+  has_cause <- !is.null(study$settings$cause)
+  with_counts <- function(rows) {
+    listing(sprintf("%s (%s)", as_text(counts$value), commas(counts$n_subjects))[rows], Inf)
+  }
+  lead <- paste(
+    "The", counted(outcome$n_events, "event"), "are the subjects for whom", outcome$event
+  )
+  survivors <- counts$event == 1 & is.character(counts$value) & is_censoring(counts$value)
+  if (head_of(node) == "column" && grepl(no_event_name, tolower(node[[2]])) && !has_cause) {
+    coding_warning(
+      lead, ", though that name suggests that they had none. If so, every result is wrong. In ",
+      "Surv(), write whichever marks the event: ",
+      paste(outcome$status, "==", as_text(counts$value), collapse = " or "), "."
+    )
+  } else if (any(survivors)) {
+    coding_warning(
+      lead, ". That includes ", with_counts(survivors), ", which suggests that they had no event. ",
+      "If so, every result is wrong."
+    )
+  }
+  rest <- counts$event == 0
+  if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
+    finding(
+      "competing_events", "Several values of ", outcome$status, " count as censored: ",
+      with_counts(rest), ". If one is another name for the event, list both, as in ",
+      outcome$status, " %in% c(...). If one is a competing event, the hazard ratios are ",
+      "cause-specific, and one minus the predicted survival overstates the risk. For that risk, ",
+      "give Surv() ", outcome$status, " itself, and name the event with cause=. To censor them ",
+      "all, add censored= with these values.",
+      warn = TRUE
+    )
+  }
+}
+
+# Quiet where a factor gave the order, or the first label plainly denies the second.
+check_order_of_labels <- function(study) {
+  labels <- study$outcome$counts$value
+  is_plain <- identical(grepl(negative_label, tolower(labels), perl = TRUE), c(TRUE, FALSE))
+  if (is_text(values_of(study$people, study$settings$response$value)) && !is_plain) {
+    coding_warning(
+      labels[2], " was taken as the event, and not ", labels[1], ", only because it sorts last. R ",
+      "may sort them otherwise. Write whichever is the event: ",
+      paste0(study$outcome$status, ' == "', labels, '"', collapse = " or "), "."
+    )
+  }
+}
+
+# Any length of time may be a follow-up, if the table also has a status.
+check_ignored_censoring <- function(study) {
+  names <- tolower(response_columns(study$settings$response))
+  has_status <- any(grepl(status_name, tolower(names(study$people$table))))
+  if (any(grepl(follow_up_name, names) | has_status & grepl(duration_name, names))) {
+    finding(
+      "ignored_censoring", "The outcome ", study$outcome$text, " looks like a follow-up time, and ",
+      "was analysed as a plain number, which ignores censoring. Write Surv(time, event).",
+      warn = TRUE
+    )
+  }
+}
+
+# Whether the subjects that missing = "drop" left out differ plainly in their outcome.
+check_left_out <- function(study) {
+  node <- study$settings$response$value
+  table <- study$left_out
+  if (is.null(node) || nrow(table) == 0) {
+    return()
+  }
+  # A subject who lost only some diagrams is still there.
+  subject <- as_text(table[[c(study$settings$cluster, "")[1]]] %||% rep(NA, nrow(table)))
+  is_lost <- !subject %in% as_text(study$names) & !duplicated(subject, incomparables = c(NA, "NA"))
+  blanks <- lapply(columns_in(node), function(name) is_blank(table[[find_column(table, name)]]))
+  table <- take_rows(table, is_lost & !Reduce(`|`, blanks))
+  # Rows that were left out need not be sound.
+  lost <- if (nrow(table) > 0) {
+    tryCatch(outcomes_left_out(study, table), strandr_input_error = function(error) NULL)
+  }
+  said <- if (length(lost) > 0) outcome_difference(study, lost)
+  if (!is.null(said)) {
+    finding(
+      "informative_missing", "Those left out for a missing value differ in their outcome: ", said,
+      ". The rest are then no fair sample, and every result may be biased. Fill in what is ",
+      "missing: a subject without the event still needs the time of their last follow-up.",
+      warn = TRUE
+    )
+  }
+}
+
+# Their numeric outcomes, or whether each had the event.
+outcomes_left_out <- function(study, table) {
+  outcome <- study$outcome
+  rows <- list(table = table, samples = list(row = seq_len(nrow(table))))
+  column <- outcome[["column"]]
+  node <- if (is.null(column)) study$settings$response$value else call("column", column)
+  values <- values_of(rows, node)
+  if (outcome$family == "numeric") {
+    return(values)
+  }
+  events <- outcome$counts$value[outcome$counts$event == 1]
+  !is.na(vapply(as_text(values), find_level, 0L, labels = events))
+}
+
+# Losing patients by their outcome is grave, so this test is less strict than most.
+outcome_difference <- function(study, lost, alpha = 5 * check_level) {
+  if (study$outcome$family == "numeric") {
+    kept <- study$subjects$y
+    differ <- isTRUE(suppressWarnings(wilcox.test(lost, kept))$p.value < alpha)
+    medians <- digits(c(median(lost), median(kept)), 3)
+    return(if (differ) paste0("its median is ", medians[1], ", against ", medians[2]))
+  }
+  n <- c(length(lost), nrow(study$subjects))
+  events <- c(sum(lost), study$outcome$n_events)
+  # To lose everyone without the event is plain however few they are.
+  is_plain <- events[2] == n[2] && events[1] < n[1]
+  if (is_plain || fisher.test(cbind(events, n - events))$p.value < alpha) {
+    shares <- paste(commas(events), c("of", "of the"), commas(n))
+    paste0(shares[1], " had the event, against ", shares[2], " who were kept")
+  }
+}
+
+check_few_features <- function(study) {
+  for (counts in split(study$counts, study$counts$dim)) {
+    size <- c(rowsum(counts$n_features, study$unit))
+    where <- paste0(dimension(counts$dim[1]), ": ")
+    if (all(size == 0)) {
+      finding("no_features", where, "no feature died, so the model gains nothing from it.")
+      next
+    }
+    if (any(size == 0)) {
+      patient_finding(
+        study, which(size == 0), "no_features", where, some_patients(study, which(size == 0)),
+        " had no features, and stayed in the models with a count of 0 and the average curve."
+      )
+    }
+    few <- which(size < sparse_curves$features)
+    if (length(few) > sparse_curves$share * length(size)) {
+      patient_finding(
+        study, few, "few_features", where, commas(length(few)), " of ",
+        counted(length(size), "subject"), " have fewer than ", sparse_curves$features,
+        " features. Their curves are mostly noise, so finding nothing in them says little.",
+        warn = TRUE
+      )
+    }
+  }
+}

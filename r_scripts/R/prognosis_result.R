@@ -1,0 +1,144 @@
+# The results of a prognosis and of a validation, and what they show in R.
+
+# The columns of the tables that can have no rows.
+outcome_tables <- local({
+  wald <- "coef se estimate conf_low conf_high p_value"
+  tested <- "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
+  list(
+    aspect_tests = c("dim aspect df", tested),
+    aspect_effects = c(
+      "dim aspect estimate conf_low conf_high scale standardised standardised_low",
+      "standardised_high", tested, "sd"
+    ),
+    aspect_maxima = "family series n_diagrams statistic",
+    aspect_values = c("dim unit hazard", names(aspect_links), "horizon"),
+    performance = "model measure estimate lowest highest gain gain_lowest gain_highest",
+    accuracy = "model measure time estimate conf_low conf_high",
+    calibration = "model time group n_subjects predicted observed conf_low conf_high",
+    follow_up = "median q1 q3",
+    modifier_tests = "dim df statistic p_value p_adjusted n_permutations settled",
+    modifier_effects = c("column coefficient at", wald),
+    single_effects = c("term coefficient", wald, "unstable"),
+    ph = "model term chisq df p",
+    coefficient_curves = "dim start stop coef se lower upper",
+    loadings = "dim score explained time centre loading shift",
+    standards = "dim aspect centre spread",
+    held_out = "round fold model unit predictor percentile converged",
+    risks = "model unit percentile expected risk_group",
+    risk_groups = "model risk_group n_subjects",
+    risk_curves = "model risk_group time n_risk n_event n_censor survival lower upper",
+    baseline = "stratum time cumhaz centre",
+    null_statistics = "all"
+  )
+})
+
+# The result of any `class` about outcomes. The `optional` tables are there even without rows.
+outcome_result <- function(class, study, tables, optional) {
+  tables <- Filter(length, tables)
+  for (name in setdiff(optional, names(tables))) {
+    tables[[name]] <- empty_table(paste(outcome_tables[[name]], collapse = " "))
+  }
+  outcome <- study$outcome[names(study$outcome) != "values"]
+  described <- list(outcome = outcome, design = subject_design(study))
+  structure(c(tables, described, study[c("settings", "time_scales")]), class = class)
+}
+
+prognosis_result <- function(study, tables) {
+  tables$features <- study$features[c("dim", "diagram", "time", "event", "weight", "unit")]
+  fit <- outcome_result(
+    c("strand_prognosis", "strand_result"), study, tables, names(outcome_tables)
+  )
+  design <- fit$design
+  for (name in c("effects", "single_effects")) {
+    table <- fit[[name]]
+    dim <- as.integer(sub("^h(\\d+)_.*|.*", "\\1", table$coefficient))
+    fit[[name]] <- as_table(append(table, list(dim = dim), match("term", names(table)) - 1))
+  }
+  # Outside a Cox model the strata are a term too.
+  labels <- c("", as_text(design$levels$stratum))
+  strata <- paste0(backticked(design$variables$stratum), labels)
+  names(strata) <- paste0("stratum", c("", seq_along(labels[-1])))
+  for (name in c("effects", "ph", "modifier_effects")) {
+    for (column in intersect(c("term", "coefficient"), names(fit[[name]]))) {
+      codes <- as.character(fit[[name]][[column]])
+      fit[[name]][[column]] <- as.character(
+        ifelse(codes %in% names(strata), strata[codes], spelled(codes, design))
+      )
+    }
+  }
+  fit$baseline$stratum <- labelled(fit$baseline$stratum, design$levels$stratum)
+  fit[c("held_out", "risks")] <- lapply(fit[c("held_out", "risks")], with_subject, study)
+  fit$scores <- tables$scores
+  fit$cut_offs <- range(cut_offs_of(study))
+  fit
+}
+
+family_members.strand_prognosis <- function(result, key) {
+  tests <- lapply(which(!is.na(result$tests$p_adjusted)), function(i) {
+    row <- lapply(result$tests, `[`, i)
+    null <- result$null_statistics[[if (row$dim == "all") "all" else paste0("h", row$dim)]]
+    list(
+      table = "tests", rows = i, family = paste("tests", row$dim == "all"), p = row$p_value,
+      by_max = FALSE, sets = list(all = c(row$statistic_permuted, null))
+    )
+  })
+  c(tests, aspect_members(result, key, prognostic_aspects, prognostic_head_start))
+}
+
+# The coefficients of the model with topology, with Wald's intervals.
+leading_estimates.strand_prognosis <- function(result) {
+  effects <- result$effects
+  effects <- take_rows(effects, effects$model == "with topology" & effects$term != "(Intercept)")
+  effects$p_adjusted <- rep(NA_real_, nrow(effects))
+  measures <- c(survival = "Hazard ratio", binary = "Odds ratio", numeric = "Difference")
+  outcome <- result$outcome
+  estimates <- estimate_columns(effects, effects$estimate)
+  list(
+    title = paste("Topology as a predictor of", outcome$text),
+    measure = if (outcome$competing) "Subdistribution hazard ratio" else measures[[outcome$family]],
+    null = as.numeric(outcome$family != "numeric"),
+    table = as_table(c(effects[c("term", "coefficient")], estimates))
+  )
+}
+
+print.strand_prognosis <- function(x, ...) {
+  say(leading_estimates(x)$title)
+  lines <- vapply(x$levels %||% list(x), patients_line, "")
+  for (line in paste0(names(lines), if (length(lines) > 1) ": ", lines)) say(line)
+  say("\nPermutation tests of topology, given the clinical terms")
+  tests <- x$tests
+  dims <- ifelse(tests$dim == "all", "All", dimension(suppressWarnings(as.integer(tests$dim))))
+  shown <- cbind(
+    df = tests$df, p = format_p(tests$p_value), "adjusted p" = format_p(tests$p_adjusted)
+  )
+  rownames(shown) <- trimws(paste(tests[["by"]], dims))
+  print(shown, quote = FALSE, right = TRUE)
+  print_accuracy(x, "In held-out subjects")
+  print_checks(x$checks, "warning", "Warnings")
+  invisible(x)
+}
+
+print.strand_validation <- function(x, ...) {
+  say("Validation of a model of ", x$outcome$text, "\n", patients_line(x))
+  print_accuracy(x, "In this cohort")
+  print_checks(x$checks, "warning", "Warnings")
+  invisible(x)
+}
+
+patients_line <- function(result) {
+  outcome <- result$outcome
+  events <- paste0(". ", counted(outcome$n_events, "event"), ", counted where ", outcome$event)
+  paste0(study_line(result), if (outcome$family != "numeric") events, ".")
+}
+
+print_accuracy <- function(result, where) {
+  table <- result$accuracy
+  if (nrow(table) > 0) {
+    say("\n", where, ", with ", digits(100 * result$settings$confidence_level), "% intervals")
+    at <- ifelse(is.na(table$time), "", paste("at", table$time))
+    rows <- trimws(paste(table[["by"]], table$measure, at))
+    cells <- sprintf("%.3f (%.3f to %.3f)", table$estimate, table$conf_low, table$conf_high)
+    shown <- do.call(cbind, split(cells, factor(table$model, unique(table$model))))
+    print(`rownames<-`(shown, rows[table$model == "gain"]), quote = FALSE, right = TRUE)
+  }
+}

@@ -1,0 +1,153 @@
+# A fitted model apart from its study. Its layout is that of the file in docs/models.md.
+
+# In format 1 the baseline hazard steps at every event, which gives the patients away. That is
+# still how a fit predicts. Format 2 may be shared: see prognosis_sharing.R.
+model_formats <- c(exact = 1L, shared = 2L)
+
+# The columns of a baseline that only give the intervals are kept to this many digits.
+interval_digits <- 8
+
+strand_model <- function(fit, times = NULL, shared = TRUE) {
+  if (!inherits(fit, "strand_prognosis") || inherits(fit, "strand_levels")) {
+    input_error("a model comes from a result of prognosis, or from one of its levels.")
+  }
+  times <- check_positive_times(times)
+  check_survival(times, fit$outcome$family)
+  warn_of(isolated(with_findings(list(model = {
+    if (check_switch("shared", shared)) shared_model(fit, times) else exact_model(fit)
+  }))))$model
+}
+
+# What the two models need in order to be fitted again.
+study_of_fit <- function(fit) {
+  outcome <- fit$subjects[intersect(c("entry", "time", "event", "y"), names(fit$subjects))]
+  settings <- modifyList(fit$settings, fit$outcome[c("family", "competing")])
+  fitted <- fit$effects$coefficient[!is.na(fit$effects$dim)]
+  z <- matrix(as.numeric(unlist(fit$scores[fitted])), nrow(outcome), dimnames = list(NULL, fitted))
+  with_outcome(list(subjects = as_table(c(fit$design$table, outcome)), settings = settings, z = z))
+}
+
+exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range) {
+  study <- with_clinical_columns(study)
+  design <- fit$design
+  settings <- fit$settings
+  z <- as.data.frame(study$z)
+  variables <- lapply(covariate_names(design$table), function(name) {
+    held <- list(levels = design$levels[[name]])
+    if (!is_categorical(name)) held <- list(range = range_of(design$table[[name]]))
+    c(list(column = design$variables[[name]]), held)
+  })
+  names <- split(fit$effects$coefficient, factor(fit$effects$model, compared_models))
+  empty <- fit$diagrams$dim[fit$diagrams$n_features == 0]
+  horizons <- fit$aspect_values$horizon[!duplicated(fit$aspect_values$dim)]
+  structure(class = "strand_model", list(
+    strand_r_model = model_formats[["exact"]],
+    formula = paste(fit$outcome$text, "~", spelled(design$formula, design)),
+    study = list(n_subjects = nrow(design$table), n_events = fit$outcome$n_events),
+    outcome = c(
+      fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")]
+    ),
+    confidence_level = settings$confidence_level, times = as.numeric(settings$times),
+    only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
+    strata = list(
+      levels = design$levels$stratum, shares = proportions(tabulate(design$table$stratum))
+    ),
+    diagrams = c(
+      settings[c("dims", "essential", "max_filtration", "weighting", "cluster", "strata")],
+      list(cut_offs = fit$cut_offs, never_empty = setdiff(settings$dims, empty))
+    ),
+    topology = list(
+      chosen = settings$topology, columns = names(z), ranges = lapply(z, range_of),
+      means = colMeans(study$z),
+      loadings = fit$loadings[c("dim", "score", "time", "centre", "loading")],
+      standards = fit$standards,
+      horizons = if ("mean" %in% settings$topology) horizons else numeric()
+    ),
+    models = Map(one_model, names, list(study$z[, 0], study$z), list(study)),
+    warnings = fit$checks$message[fit$checks$severity == "warning"]
+  ))
+}
+
+# Outwards, to two digits of its width.
+rounded_range <- function(values) {
+  step <- 10^(floor(log10(if (diff(range(values)) > 0) diff(range(values)) else 1)) - 1)
+  signif(c(floor(min(values) / step), ceiling(max(values) / step)) * step, 12)
+}
+
+# The clinical model with the columns `z`. The `centre` is taken off each column, and `covariance`
+# is that matrix by columns. In `baseline`, stratum 0 pools all subjects, and serves a new site.
+one_model <- function(names, z, study) {
+  family <- study$settings$family
+  fit <- suppressWarnings(outcome_model(study, z))
+  coef <- replace(as.numeric(coef(fit)), is.na(coef(fit)), 0)
+  centre <- 0 * coef + if (family == "survival") as.numeric(fit$means) else 0
+  covariance <- if (length(coef) > 0) c(vcov(fit)) else numeric()
+  baseline <- empty_table("stratum time cumhaz variance")
+  if (family == "survival") {
+    x <- t(t(joined_columns(study$x, z)) - centre)
+    pooled <- if (max(study$subjects$stratum) > 1) list(replace(study$rows, "stratum", 0L))
+    baseline <- stack_tables(lapply(
+      c(pooled, list(study$rows)), baseline_hazards, drop(x %*% coef), study$settings$ties, x
+    ))
+    baseline[-(1:3)] <- lapply(baseline[-(1:3)], signif, interval_digits)
+  }
+  list(
+    coefficients = new_table(name = names, coef = coef, centre = centre),
+    covariance = replace(covariance, is.na(covariance), 0),
+    df = if (family == "numeric") fit$df.residual else 0, baseline = baseline
+  )
+}
+
+# What scale(), poly() and ns() learned. There is a row for each number, with the `variable` of the
+# formula that it belongs to, and its `argument`.
+learned_constants <- function(layout) {
+  calls <- as.list(attr(layout, "predvars"))[-1]
+  stack_tables(Map(calls, seq_along(calls), f = function(call, variable) {
+    learned <- intersect(names(call), c("center", "scale", "coefs", "knots", "Boundary.knots"))
+    values <- lapply(as.list(call)[learned], eval, baseenv())
+    values <- Filter(is.numeric, c(values[learned != "coefs"], values$coefs))
+    argument <- rep(names(values), lengths(values))
+    new_table(variable = variable, argument = argument, value = unlist(values))
+  })) %||% empty_table("variable argument value")
+}
+
+# The formula's terms, with those constants put back.
+layout_with <- function(formula, constants) {
+  layout <- terms(as.formula(paste("~", formula), package_home))
+  calls <- attr(layout, "variables")
+  for (rows in split(constants, constants$variable)) {
+    call <- calls[[rows$variable[1] + 1]]
+    values <- split(rows$value, rows$argument)
+    if (!is.null(values$norm2)) values <- list(coefs = values)
+    if (identical(call[[1]], quote(ns))) call <- call[1:2] # Its df is in the number of knots.
+    calls[[rows$variable[1] + 1]] <- as.call(modifyList(as.list(call), values))
+  }
+  structure(layout, predvars = calls)
+}
+
+# A fit's exact model, a model, or the plain lists of its file, in which null is a missing number.
+as_model <- function(model) {
+  if (inherits(model, "strand_prognosis")) model <- strand_model(model, shared = FALSE)
+  if (!is.list(model) || !isTRUE(model[["strand_r_model"]] %in% model_formats)) {
+    input_error("model must be a result of strand_prognosis or of strand_model.")
+  }
+  vector_of <- function(values) unlist(lapply(values, `%||%`, NA)) %||% numeric()
+  table_of <- function(columns) as_table(lapply(columns, vector_of))
+  model$constants <- table_of(model$constants)
+  model$topology$loadings <- table_of(model$topology$loadings)
+  model$topology$standards <- table_of(model$topology$standards)
+  model$topology$horizons <- vector_of(model$topology$horizons)
+  model$diagrams$cut_offs <- pmin(vector_of(model$diagrams$cut_offs), Inf, na.rm = TRUE)
+  model$models <- lapply(model$models, function(one) {
+    one[c("coefficients", "baseline")] <- lapply(one[c("coefficients", "baseline")], table_of)
+    replace(one, "covariance", list(matrix(vector_of(one$covariance), nrow(one$coefficients))))
+  })
+  model
+}
+
+print.strand_model <- function(x, ...) {
+  say("A model of ", x$formula, ", with topology (", toString(x$topology$columns), ").")
+  say("It was fitted to ", counted(x$study$n_subjects, "subject"), ".")
+  for (text in x$warnings) say("Warning: ", text)
+  invisible(x)
+}
