@@ -11,6 +11,21 @@ Missing = Literal["error", "drop"]
 PAdjust = Literal["bonferroni", "holm"]
 Anchor = Literal["edge", "cycle"]
 RegionAspect = Literal["hazard", "total", "count"]
+Primary = Literal[
+    "hazard",
+    "count",
+    "mean",
+    "total",
+    "longest",
+    "five_longest",
+    "spread",
+    "birth",
+    "weighted_birth",
+    "birth_spread",
+    "correlation",
+    "last_deaths",
+    "diagram",
+]
 Permutations = int | Literal["auto"]
 
 Kind = Literal[
@@ -30,6 +45,7 @@ class CompareOptions(TypedDict, total=False):
     """The options of `compare`, for a function that passes them on."""
 
     group: Hashable
+    primary: Primary
     strata: str | Sequence[str] | None
     reference: Hashable
     dims: int | Iterable[int] | None

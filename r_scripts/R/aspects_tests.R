@@ -9,8 +9,9 @@ aspect_looks <- c(2000, 10000, 20000, 40000) - 1
 leading_aspects <- c("hazard", "count", "birth")
 head_start <- 0.4
 
-# The tables of the whole diagram. `hazard_tests` has the finished tests of the `dimensions`.
-aspect_tables <- function(study, dimensions, hazard_tests) {
+# The tables of the whole diagram. `hazard_tests` has the finished tests of the `dimensions`,
+# and `primary_tests` those of the primary outcome.
+aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazard_tests) {
   settings <- study$settings
   if (!settings$aspects) {
     return(list())
@@ -20,6 +21,11 @@ aspect_tables <- function(study, dimensions, hazard_tests) {
   tests <- c(hazard_as_aspect(dimensions, hazard_tests), aspect_tests(study, model, values))
   dim <- vapply(tests, function(test) test$outcome$dim, 0)
   tests <- lapply(tests[order(dim)], function(test) {
+    # An estimate has one p-value and one interval, wherever it is shown.
+    own <- primary_tests[[match(test$outcome$dim, settings$dims)]][[test$name]]
+    if (identical(own$outcome$name, test$outcome$name)) {
+      test[c("p", "ends")] <- list(own[["p"]], own$ends)
+    }
     c(test, head_start = if (test$outcome$name %in% leading_aspects) head_start else 0)
   })
   tested <- c(colnames(model$x), unique(model$term[duplicated(model$term)]))
@@ -48,7 +54,8 @@ aspect_tests <- function(study, model, values) {
   tests <- list()
   for (dim in study$settings$dims) {
     for (name in names(aspect_links)) {
-      outcome <- aspect_outcome(name, dim, values[[name]][values$dim == dim], study, model)
+      own <- values[[name]][values$dim == dim]
+      outcome <- aspect_outcome(name, dim, own, study$design$table, model)
       if (!is.null(outcome)) tests <- c(tests, new_tests(outcome, hypotheses_among(outcome$rows)))
     }
   }
@@ -62,7 +69,7 @@ aspect_hypotheses <- function(study, model, rows) {
   study <- list(
     diagrams = diagrams, features = list(diagram = rows), model = model, settings = study$settings
   )
-  hypotheses <- model_hypotheses(study, study$settings$terms %||% model$term)
+  hypotheses <- model_hypotheses(study)
   with_designs(study, lapply(hypotheses, replace, "rows", list(rows)))
 }
 
@@ -131,7 +138,7 @@ aspect_columns <- function(test) {
     p_value = or_na(test[["p"]]), p_adjusted = or_na(test$p_adjusted),
     statistic = or_na(test$observed), n_permutations = length(test$null),
     exact = isTRUE(test$exact), settled = is_settled(test, test[["adjusted"]]),
-    n_diagrams = length(test$rows), family = test$family
+    n_diagrams = length(test$rows), family = test$family, head_start = test$head_start
   )
 }
 
@@ -145,7 +152,7 @@ aspect_effect_row <- function(test) {
   outcome <- test$outcome
   ends <- test$ends %||% invert_test(test, test$alphas[1])
   coef <- c(if (isTRUE(test$separated)) test$coef * Inf else test$coef, ends)
-  shown <- if (outcome$scale == "ratio") exp(coef * outcome$unit_size) else coef * outcome$unit_size
+  shown <- on_scale(outcome, coef)
   standardised <- if (isTRUE(outcome$sd > collinear)) coef / outcome$sd else coef * NA
   as_table(c(
     list(

@@ -13,7 +13,33 @@ largest_readable_log <- 100
 # Every study with visits gets Mundlak's test, so it must seldom warn by chance.
 within_between_level <- 0.02
 
-is_infinite <- function(row) isTRUE(row[["se"]] * row[["span"]] %||% 1 >= infinite_se)
+is_infinite <- function(row) {
+  if (is_aspect(row$aspect)) {
+    return(is.infinite(row$coef))
+  }
+  isTRUE(row[["se"]] * row[["span"]] %||% 1 >= infinite_se)
+}
+
+# What check_effects() says of the hazard, for an aspect that is the primary outcome.
+check_primary <- function(result) {
+  name <- result$settings$primary
+  effects <- result$primary_effects
+  for (row in if (is_aspect(name)) records(effects)) {
+    if (all(is.na(effects$coef[effects$dim == row$dim]))) {
+      if (row$coefficient != effects$coefficient[1]) next
+      finding(
+        "no_estimate", dimension(row$dim), ": there is nothing to test in the primary outcome, ",
+        quoted(name), ". Too few diagrams have it, or it does not vary within the strata.",
+        warn = all(is.na(effects$coef))
+      )
+    } else {
+      where <- paste0(where_of(row), ", in ", quoted(name))
+      check_coefficient(where, row, result)
+      check_settled(where, row, result$settings)
+      check_floor(where, row$p_floor, row$exact, result$settings)
+    }
+  }
+}
 
 check_effects <- function(result) {
   design <- result$design
@@ -97,17 +123,22 @@ check_coefficient <- function(where, row, result, check = "estimate") {
     ))
   }
   if (is_infinite(row)) {
-    warn(
-      ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R ",
-      "prints where its search stopped."
-    )
+    warn(if (is_aspect(row$aspect)) {
+      ": the ratio is infinite or zero, because one side has no features at all."
+    } else {
+      paste(
+        ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R",
+        "prints where its search stopped."
+      )
+    })
   }
   check_few_subjects(where, row, result, check)
   if (first_look(settings) > 0 && is.na(row$p_value)) {
     warn(": there is no test, because nothing can be exchanged.")
   }
   logs <- abs(c(row$coef, row$coef_low, row$coef_high))
-  if (!is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)) {
+  is_ratio <- scale_of(row$aspect %||% "hazard") == "ratio"
+  if (is_ratio && !is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)) {
     warn(
       ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so ",
       "do coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
@@ -160,12 +191,13 @@ check_interval <- function(where, row, floor, settings, check = "estimate") {
   if (is_infinite(row) || !isTRUE(floor <= significance(settings))) {
     return()
   }
-  if (row$conf_low %in% 0 || row$conf_high %in% Inf) {
+  ends <- c(row[["coef_low"]] %||% log(row$conf_low), row[["coef_high"]] %||% log(row$conf_high))
+  if (any(is.infinite(ends))) {
     finding(
       check, where, ": the interval is unbounded. With so few subjects, or such unequal ones, the ",
       "test rejects no ratio on that side, however extreme."
     )
-  } else if (!isTRUE(max(row$conf_low / row$hr, row$hr / row$conf_high) <= 1 + fitting_error)) {
+  } else if (!isTRUE(max(ends[1] - row$coef, row$coef - ends[2]) <= fitting_error)) {
     finding(
       check, where, ": the interval leaves out the estimate. Another term acts differently within ",
       "and between subjects, so the model does not fit. Give its subject means as a column of ",
@@ -225,16 +257,17 @@ check_within_between <- function(result) {
   for (i in which(result$within_between$part == "difference")) {
     if (anyNA(field(rows[i - 0:2], "conf_low"))) next
     ratios <- vapply(rows[i - 2:1], function(row) {
-      limit <- if (row$hr > 1) "infinite" else "0"
-      if (is_infinite(row)) limit else format_interval(row$hr, row$conf_low, row$conf_high)
+      limit <- if (row$coef > 0) "infinite" else "0"
+      if (is_infinite(row)) limit else format_interval(row$estimate, row$conf_low, row$conf_high)
     }, "")
     is_clear <- rows[[i]]$p_adjusted <= within_between_level
     finding(
       "within_between", where_of(rows[[i]]), ": the effect ",
       if (is_clear) "differs" else "may differ", " within and between levels of ",
-      quoted(result$settings$cluster[1]), ". The hazard ratio is ", ratios[1], " within and ",
-      ratios[2], " between, and the one in effects is a blend of the two. Only the first shows ",
-      "change in a subject: report both, from within_between.",
+      quoted(result$settings$cluster[1]), ". The ", measure_of(rows[[i]]$aspect), " is ", ratios[1],
+      " within and ", ratios[2], " between, and the one in ",
+      if (is_aspect(rows[[i]]$aspect)) "primary_", "effects is a blend of the two. Only the ",
+      "first shows change in a subject: report both, from within_between.",
       warn = is_clear
     )
   }

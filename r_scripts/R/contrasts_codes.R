@@ -125,8 +125,8 @@ code_of <- function(value, design, name) {
 
 # A family for each pair of variables that interact: one's effect at values of the other.
 # A factor is compared at values of a number. Otherwise the first is, at those of the second.
-simple_effects <- function(design) {
-  families <- lapply(interacting_pairs(design), function(pair) {
+simple_effects <- function(design, terms) {
+  families <- lapply(interacting_pairs(design, terms), function(pair) {
     pair <- pair[order(vapply(pair, is_measurement, TRUE, diagrams = design$table))]
     held <- setNames(list(typical_values(design, pair[2])), pair[2])
     contrast_codes(design, pair[1], compared_values(design, pair[1], NULL), held)
@@ -137,10 +137,10 @@ simple_effects <- function(design) {
   stack_tables(families) %||% empty_table("family asked variable from to", variables)
 }
 
-interacting_pairs <- function(design) {
+interacting_pairs <- function(design, terms) {
   columns <- unlist(design$variables[covariate_names(design$table)])
   twice <- names(columns)[columns %in% columns[duplicated(columns)]]
-  pairs <- unname(term_variables(design)[grepl(":", design$terms)])
+  pairs <- unname(term_variables(design)[grepl(":", design$terms) & design$terms %in% terms])
   pairs <- Filter(function(names) length(names) == 2 && !any(names %in% twice), pairs)
   pairs[!duplicated(lapply(pairs, sort))]
 }

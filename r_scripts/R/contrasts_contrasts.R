@@ -1,10 +1,11 @@
-# Contrasts: the hazard ratio between two values of a variable, at chosen values of the others.
-# contrasts_codes.R describes `codes`.
+# Contrasts: the ratio or difference of the primary outcome between two values of a variable, at
+# chosen values of the others. contrasts_codes.R describes `codes`.
 
 contrast_columns <- c(
-  "hr", "conf_low", "conf_high", "p_value", "p_adjusted", "coef", "coef_low", "coef_high", "se",
-  "robust_se", "df_subject", "span", "measured", "p_value_se", "statistic", "n_permutations",
-  "exact", "settled", "settled_adjusted", "p_floor", "exchange", "balanced", "n_permuted"
+  "aspect", "estimate", "hr", "conf_low", "conf_high", "p_value", "p_adjusted", "coef", "coef_low",
+  "coef_high", "se", "robust_se", "df_subject", "span", "measured", "p_value_se", "statistic",
+  "n_permutations", "exact", "settled", "settled_adjusted", "p_floor", "exchange", "balanced",
+  "n_permuted", "series"
 )
 
 strand_contrast <- function(fit, variable, at = NULL, values = NULL) {
@@ -21,9 +22,7 @@ test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
   isolated(with_findings({
     codes <- asked_contrasts(fit$design, variable, at, values)
     codes$family <- family + 0
-    table <- contrast_table(
-      each_dimension(fit, hazard_outcome, dimensions_of(fit)), codes, fit$design
-    )
+    table <- contrast_table(primary_outcomes(fit), codes, fit$design)
     check_contrasts(table, fit)
     list(contrasts = table, codes = codes)
   }))
@@ -58,7 +57,7 @@ contrast_table <- function(outcomes, codes, design) {
   tests <- lapply(run_tests(tests, outcomes[[1]]$settings), with_intervals)
   words <- contrast_words(codes, design)
   stack_tables(Map(outcomes, tests, f = function(outcome, tests) {
-    numbers <- stack_tables(lapply(rows, function(row) contrast_row(tests[[row]])))
+    numbers <- stack_tables(lapply(rows, function(row) contrast_row(outcome, tests[[row]])))
     label_table(as_table(c(words, list(contrast_id = seq_along(rows)), numbers)), dim = outcome$dim)
   }))
 }
@@ -69,11 +68,12 @@ contrast_tests <- function(outcome, contrasts, family) {
   hypotheses <- Map(contrasts, names(contrasts), f = function(contrast, name) {
     new_hypothesis(outcome, name, outcome$model$term[pivot_of(contrast)], contrast)
   })
-  Map(replace, hazard_tests(outcome, hypotheses), rep("name", length(family)), as.character(family))
+  tests <- outcome_tests(outcome, hypotheses)
+  Map(replace, tests, rep("name", length(family)), as.character(family))
 }
 
 # `test` is NULL if there is no such contrast.
-contrast_row <- function(test) as_table(effect_columns(test, list())[contrast_columns])
+contrast_row <- function(outcome, test) as_table(outcome_columns(outcome, test)[contrast_columns])
 
 # A slope is a central difference over this share of the range, which balances its two errors.
 slope_step <- 1e-5

@@ -10,19 +10,20 @@ least_share_of_means <- 0.02
 
 # Three rows for each such column; NULL if no subject has several diagrams. Only where the
 # difference is significant are there intervals, which take most of the time.
-within_between_table <- function(dimensions, settings) {
-  if (!anyDuplicated(dimensions[[1]]$diagrams$unit)) {
+within_between_table <- function(outcomes) {
+  settings <- outcomes[[1]]$settings
+  if (!anyDuplicated(outcomes[[1]]$diagrams$unit)) {
     return(NULL)
   }
-  wider <- lapply(dimensions, with_subject_means)
+  wider <- lapply(outcomes, with_subject_means)
   tests <- run_tests(lapply(wider, within_between_tests), settings)
   stack_tables(Map(wider, tests, f = function(study, tests) {
     model <- study$model
-    stack_tables(lapply(seq_along(model$averaged), function(k) {
+    stack_tables(lapply(seq_along(model$tested), function(k) {
       three <- tests[3 * k - 2:0]
       if (isTRUE(three[[3]][["p"]] <= significance(settings))) three <- with_intervals(three)
-      rows <- lapply(three, function(test) label_table(contrast_row(test), part = test$name))
-      j <- model$averaged[k]
+      rows <- lapply(three, function(test) label_table(contrast_row(study, test), part = test$name))
+      j <- model$tested[k]
       label_table(
         stack_tables(rows),
         dim = study$dim, term = model$term[j], coefficient = colnames(model$x)[j]
@@ -32,22 +33,24 @@ within_between_table <- function(dimensions, settings) {
 }
 
 within_between_tests <- function(study) {
-  averaged <- study$model$averaged
-  if (length(averaged) == 0) {
+  tested <- study$model$tested
+  if (length(tested) == 0) {
     return(list())
   }
   n <- ncol(study$model$x)
-  contrasts <- do.call(c, Map(averaged, n - rev(seq_along(averaged)) + 1, f = function(j, means) {
+  means <- n + 1 - match(tested, rev(study$model$averaged))
+  contrasts <- do.call(c, Map(tested, means, f = function(j, means) {
     lapply(list(j, c(j, means), means), function(used) {
       structure(tabulate(used, n) + 0, pivot = max(used))
     })
   }))
-  parts <- rep(c("within", "between", "difference"), length(averaged))
-  tests <- contrast_tests(hazard_outcome(study), setNames(contrasts, seq_along(parts)), parts)
+  parts <- rep(c("within", "between", "difference"), length(tested))
+  tests <- contrast_tests(study, setNames(contrasts, seq_along(parts)), parts)
   Map(c, tests, secondary = parts != "difference")
 }
 
-# The study with those means after the model's columns. `averaged` says of which columns.
+# The outcome with those means after the model's columns. `averaged` says of which columns, and
+# `tested` which of those belong to the terms of interest.
 with_subject_means <- function(study) {
   model <- study$model
   stratum <- study$diagrams$stratum
@@ -60,5 +63,7 @@ with_subject_means <- function(study) {
       model$averaged <- c(model$averaged, j)
     }
   }
-  replace(study, "model", list(model))
+  model$tested <- model$averaged[model$term[model$averaged] %in% tested_terms(study)]
+  study$model <- model
+  if (length(model$tested) > 0) refitted(study) else study
 }

@@ -10,7 +10,7 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
                            n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
                            omnibus = FALSE, aspect = "hazard", relative = FALSE,
                            topology = NULL, times = NULL, n_components = "auto", n_folds = 5,
-                           n_repeats = 10, n_groups = 2) {
+                           n_repeats = 10, n_groups = 2, primary = "hazard", terms = NULL) {
   if (identical(ties, "exact")) {
     input_error(
       'ties="exact" has no subject-level analysis: the exact likelihood has neither a robust ',
@@ -42,8 +42,13 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
     n_components = check_auto("n_components", n_components, 1, length(grid_shares)),
     n_folds = check_whole("n_folds", n_folds, 2, 100),
     n_repeats = check_whole("n_repeats", n_repeats, 0, 1000),
-    n_groups = check_whole("n_groups", n_groups, 2, 5)
+    n_groups = check_whole("n_groups", n_groups, 2, 5),
+    primary = check_choice("primary", primary, c("hazard", names(aspect_links), "diagram")),
+    terms = check_tested_terms(terms)
   )
+  if (primary == "diagram" && !control$aspects) {
+    input_error('primary="diagram" tests the aspects, so aspects cannot be ', as_code(FALSE), ".")
+  }
   if (length(control$times) > 0 && control$n_repeats == 0) {
     input_error("accuracy at times= needs held-out predictions, so n_repeats cannot be 0.")
   }
@@ -59,8 +64,10 @@ shared_options <- c(
   "confidence_level", "seed", "max_features"
 )
 question_options <- list(
-  compare = c("time", "aspects", "horizon", "n_bootstrap", "p_adjust", "margin", "omnibus"),
-  regress = c("time", "aspects"),
+  compare = c(
+    "primary", "time", "aspects", "horizon", "n_bootstrap", "p_adjust", "margin", "omnibus"
+  ),
+  regress = c("primary", "terms", "time", "aspects"),
   locate = c("time", "aspect", "relative"),
   prognosis = c("aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups"),
   summaries = "horizon"
@@ -202,6 +209,13 @@ check_margin <- function(margin) {
     refuse_option("margin", wanted, margin)
   }
   ends
+}
+
+check_tested_terms <- function(terms) {
+  if (!is.null(terms) && (!is.character(terms) || length(terms) == 0 || anyNA(terms))) {
+    refuse_option("terms", "one or more terms of the formula", terms)
+  }
+  terms
 }
 
 # No column, one or several.

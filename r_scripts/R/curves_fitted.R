@@ -1,9 +1,9 @@
 # What a fitted model says at chosen values of its variables.
 
-# The log hazard ratio along each numeric variable, against its median, at each level of
-# the factors that it interacts with. Other variables are at their median or first level.
+# The log ratio, or the difference, along each numeric variable, against its median, at each level
+# of the factors that it interacts with. Other variables are at their median or first level.
 # Each level has its own zero there, but in the columns `common`, where all share the first level's.
-fitted_ratios <- function(study, fit, tests) {
+fitted_effects <- function(study, tests) {
   diagrams <- study$diagrams
   held <- take_rows(diagrams, diagrams$size > 0)
   variables <- setNames(nm = all.vars(study$model$layout))
@@ -11,7 +11,7 @@ fitted_ratios <- function(study, fit, tests) {
     if (is_categorical(name)) 1 else quantile(held[[name]], 0.5, names = FALSE, type = 1)
   })
   in_terms <- lapply(unique(study$model$term), function(term) all.vars(str2lang(term)))
-  numeric <- Filter(function(name) is_measurement(diagrams, name), variables)
+  numeric <- Filter(function(name) is_measurement(diagrams, name), tested_variables(study))
   stack_tables(lapply(numeric, function(name) {
     partners <- unique(unlist(Filter(function(own) name %in% own, in_terms)))
     partners <- Filter(function(other) !is_measurement(diagrams, other), partners)
@@ -24,7 +24,7 @@ fitted_ratios <- function(study, fit, tests) {
     matrices <- lapply(list(rows, centre), model_rows, layout = study$model$layout, diagrams)
     against <- function(zero, own) {
       contrasts <- asplit((matrices[[1]] - zero)[own, , drop = FALSE], 1)
-      vapply(contrasts, function(row) ratio_at(study, fit, tests, c(row)), numeric(3))
+      vapply(contrasts, function(row) effect_at(study, tests, c(row)), numeric(3)) * study$unit_size
     }
     limits <- common <- against(matrices[[2]], TRUE)
     later <- seq_len(nrow(rows)) > length(values[[name]])
@@ -35,7 +35,9 @@ fitted_ratios <- function(study, fit, tests) {
     new_table(
       variable = name, given = or_na(do.call(paste, c(given, sep = ", ")), ""),
       value = rows[[name]], centre = typical[[name]],
-      log_hr = limits[1, ], lower = limits[2, ], upper = limits[3, ],
+      aspect = study$name, estimate = on_scale(study, limits[1, ] / study$unit_size),
+      coef = limits[1, ], log_hr = if (is_aspect(study$name)) NA_real_ else limits[1, ],
+      lower = limits[2, ], upper = limits[3, ],
       common = common[1, ], common_lower = common[2, ], common_upper = common[3, ]
     )
   }))
@@ -43,7 +45,7 @@ fitted_ratios <- function(study, fit, tests) {
 
 # A combination of coefficients and its limits. A multiple of one coefficient takes that
 # coefficient's own interval, so that the band agrees with the table.
-ratio_at <- function(study, fit, tests, contrast) {
+effect_at <- function(study, tests, contrast) {
   if (!all(is.finite(contrast))) {
     return(rep(NA_real_, 3))
   }
@@ -51,12 +53,12 @@ ratio_at <- function(study, fit, tests, contrast) {
   if (length(used) == 0) {
     return(c(0, 0, 0))
   }
-  if (length(used) == 1) {
-    test <- tests[[colnames(study$model$x)[used]]]
+  test <- if (length(used) == 1) tests[[colnames(study$model$x)[used]]]
+  if (!is.null(test)) {
     return(c(contrast[[used]] * or_na(test$coef), range(contrast[used] * test$ends)))
   }
   parts <- isolate(study$model$x, contrast)
-  estimate <- estimate_contrast(fit, contrast, effective_sample(study, parts$x, parts$z))
+  estimate <- estimate_contrast(study$fit, contrast, effective_sample(study, parts$x, parts$z))
   c(or_na(estimate$coef), t_interval(estimate, study$settings$confidence_level))
 }
 
@@ -97,7 +99,7 @@ typical_curves <- function(study, fit, baseline) {
     return(NULL)
   }
   diagrams <- study$diagrams
-  stack_tables(lapply(all.vars(study$model$layout), function(name) {
+  stack_tables(lapply(tested_variables(study), function(name) {
     values <- diagrams[[name]][diagrams$size > 0]
     if (is_measurement(diagrams, name)) values <- quantile(values, c(0.1, 0.5, 0.9), type = 1)
     stack_tables(lapply(sort(unique(values)), function(value) {
@@ -144,6 +146,8 @@ curves_at <- function(fit, at) {
     baseline$stratum <- number_of(baseline$stratum)
     layout <- model_layout(fit$design$formula, diagrams, diagrams$size)
     coef <- fit$effects$coef[fit$effects$dim == dim]
+    # Terms that only adjust have no rows there.
+    if (!is.null(fit$settings$terms)) coef <- fitted_model(dimensions_of(fit, dim)[[1]])$coefficients
     stack_tables(Map(records(codes), seq_len(n), f = function(values, row) {
       curve <- suppressWarnings(standardised_curve(diagrams, layout, coef, baseline, values))
       label_table(curve, dim = dim, row = row)

@@ -142,7 +142,7 @@ term_variation <- function(study, fit, tests, ph) {
     table <- label_table(periods$table, term = test$term, coefficient = test$name)
     c(judge_variation(study, p, periods, test$effective), list(bands = table))
   })
-  terms <- unique(study$model$term)
+  terms <- tested_terms(study)
   judged <- stack_tables(lapply(terms, function(term) {
     own <- columns[study$model$term == term]
     p <- p.adjust(vapply(own, `[[`, 0, "p"), "bonferroni")
@@ -151,6 +151,7 @@ term_variation <- function(study, fit, tests, ph) {
     new_table(p_subject = p[best], regime = if (steady) "proportional" else own[[best]]$regime)
   }))
   if (is.null(ph)) ph <- new_table(term = terms, chisq = NA_real_, df = NA_real_, p = NA_real_)
+  ph <- take_rows(ph, ph$term %in% c(terms, "GLOBAL"))
   list(
     ph = as_table(c(ph, take_rows(judged, match(ph$term, terms)))),
     bands = stack_tables(lapply(columns, `[[`, "bands"))

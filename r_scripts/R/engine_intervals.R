@@ -55,8 +55,10 @@ signed_statistic.default <- function(outcome, test, b) {
 # have no end. So its root is never less than Wald's robust t over Student's two-sided
 # 5% point. That reaches a critical value only at about twice Wald's own margin.
 # Where the scores do not vary, the estimate and its sandwich are both rounding error.
+# The floor is for the hazard alone.
 wald_floor <- function(test, b, design = test$design) {
-  if (test$discrete || !isTRUE(test$robust_se > fitting_error * test[["se"]])) {
+  varies <- isTRUE(test$robust_se > fitting_error * test[["se"]])
+  if (test$discrete || !varies || is_aspect(test$outcome$name)) {
     return(0)
   }
   (test$coef - b) / test$robust_se / qt(0.975, design$parts$fewest_df)

@@ -145,8 +145,15 @@ residualised_exposure <- function(study, x, z) {
   x - z %*% replace(slopes, is.na(slopes), 0)
 }
 
+# The terms of interest, and their variables. The other terms only adjust.
+tested_terms <- function(study) study$settings$terms %||% unique(study$model$term)
+
+tested_variables <- function(study) {
+  intersect(all.vars(study$model$layout), all.vars(reformulate(tested_terms(study))))
+}
+
 # A hypothesis for each coefficient of `terms`, and one for each term that has several.
-model_hypotheses <- function(study, terms = study$settings$terms %||% study$model$term) {
+model_hypotheses <- function(study, terms = tested_terms(study)) {
   term <- study$model$term
   names <- colnames(study$model$x)
   single <- lapply(which(term %in% terms), function(j) {

@@ -47,10 +47,14 @@ new_dimension <- function(features, diagrams, settings) {
   diagrams$weight <- 0
   diagrams$weight[features$diagram] <- features$weight
   diagrams$size <- tabulate(features$diagram, nrow(diagrams))
-  model <- new_model(settings$formula, diagrams, diagrams$size)
-  study <- list(features = features, diagrams = diagrams, settings = settings, model = model)
-  if (!is.null(diagrams$group)) {
-    study$groups <- which(tabulate(features$group) > 0)
+  study <- list(features = features, diagrams = diagrams, settings = settings)
+  with_model(study, new_model(settings$formula, diagrams, diagrams$size))
+}
+
+with_model <- function(study, model) {
+  study$model <- model
+  if (!is.null(study$diagrams$group)) {
+    study$groups <- which(tabulate(study$features$group) > 0)
     study$covariates <- model$x[, model$term != "group", drop = FALSE]
   }
   study

@@ -1,7 +1,8 @@
 # The subject-level test of any term or coefficient, in any outcome.
 #
 # An outcome is what is measured of the diagrams of one dimension: the hazard of their features
-# (outcome_hazard.R) or an aspect (outcome_aspect.R). Each kind has three methods.
+# (outcome_hazard.R) or an aspect (outcome_aspect.R). Each kind has four methods.
+#   refitted()         the outcome fitted afresh, once its diagrams or its model have changed
 #   estimate_effect()  a coefficient and its errors; NULL if it cannot be estimated
 #   null_scores()      each diagram's score, if the tested coefficient is b
 #   search_range()     where to look for the ends of its interval
@@ -13,9 +14,26 @@
 #   run_tests()       its `null` statistics, `p` and `p_adjusted`
 # It shares its `name` with the same test in the other dimensions and outcomes.
 
+refitted <- function(outcome) UseMethod("refitted")
 estimate_effect <- function(outcome, test) UseMethod("estimate_effect")
 null_scores <- function(outcome, test, b = 0) UseMethod("null_scores")
 search_range <- function(outcome, test) UseMethod("search_range")
+
+# An outcome's tests of these hypotheses, ready to run.
+outcome_tests <- function(outcome, hypotheses = model_hypotheses(outcome)) {
+  new_tests(outcome, with_designs(outcome, lapply(hypotheses, with_rows_of, outcome)))
+}
+
+# A diagram without a value takes no part in an aspect's tests.
+with_rows_of <- function(test, outcome) {
+  if (is_aspect(outcome$name)) test$rows <- intersect(test$rows, outcome$rows)
+  test
+}
+
+# A coefficient as a ratio or a difference, in the user's units.
+on_scale <- function(outcome, coef) {
+  if (outcome$scale == "ratio") exp(coef * outcome$unit_size) else coef * outcome$unit_size
+}
 
 # These depend on which diagrams have features, and not on the features' values.
 with_designs <- function(study, hypotheses) {
@@ -188,6 +206,20 @@ effect_columns <- function(test, tests) {
     ),
     columns[-(1:3)]
   )
+}
+
+# The same for any outcome. `hr` is kept for the hazard.
+outcome_columns <- function(outcome, test, tests = list()) {
+  columns <- effect_columns(test, tests)
+  if (is_aspect(outcome$name)) {
+    columns$hr <- NA_real_
+    if (isTRUE(test$separated)) columns$coef <- columns$coef * Inf
+  }
+  estimate <- on_scale(outcome, columns$coef)
+  columns[c("conf_low", "conf_high")] <- on_scale(outcome, c(columns$coef_low, columns$coef_high))
+  in_units <- c("coef", "coef_low", "coef_high", "se", "robust_se")
+  columns[in_units] <- lapply(columns[in_units], `*`, outcome$unit_size)
+  c(list(aspect = outcome$name, scale = outcome$scale, estimate = estimate), columns)
 }
 
 # `effects` has a row for each coefficient, and `tests` one for each term.

@@ -1,4 +1,4 @@
-# Whether the strata agree: each one's own hazard ratio, and a test that they differ.
+# Whether the strata agree: each one's own estimate, and a test that they differ.
 
 # More strata than this are matched sets, or too many for one test.
 most_strata <- 40
@@ -27,10 +27,10 @@ heterogeneity_test <- function(outcome) {
     cell = cell, rows = which(replicated[cell]), alphas = significance(outcome$settings),
     n_strata = n_strata, secondary = TRUE, outcome = outcome
   )
-  list(heterogeneity = with_statistic(with_design(outcome, test)))
+  list(heterogeneity = with_statistic(with_design(outcome, with_rows_of(test, outcome))))
 }
 
-# The study of one stratum, with its diagrams and units numbered afresh.
+# The outcome in one stratum, with its diagrams and units numbered afresh.
 one_stratum <- function(study, diagrams, features) {
   study$features <- take_rows(study$features, features)
   study$features$diagram <- match(study$features$diagram, diagrams)
@@ -39,10 +39,14 @@ one_stratum <- function(study, diagrams, features) {
   study$groups <- which(tabulate(study$features$group) > 0)
   study$covariates <- study$covariates[diagrams, , drop = FALSE]
   study$model$x <- study$model$x[diagrams, , drop = FALSE]
-  study
+  refitted(study)
 }
 
-# The model fitted to each stratum that holds the reference and another group.
+stratum_columns <- c(
+  "aspect", "estimate", "coef", "hr", "conf_low", "conf_high", "se", "robust_se", "df_subject"
+)
+
+# The outcome fitted to each stratum that holds the reference and another group.
 stratum_ratios <- function(study) {
   units <- units_by_cell(study)
   compared <- function(least) which(units[, 1] >= least & rowSums(units >= least) > 1)
@@ -52,23 +56,25 @@ stratum_ratios <- function(study) {
   })
   stack_tables(lapply(seq_along(strata), function(i) {
     own <- one_stratum(study, rows$diagrams[[i]], rows$features[[i]])
-    fit <- fitted_model(own)
     stack_tables(lapply(own$groups[-1], function(group) {
       contrast <- group_contrast(own, 1, group)
-      estimate <- estimate_contrast(fit, contrast, pair_sample(own, 1, group))
-      interval <- exp(t_interval(estimate, study$settings$confidence_level))
+      estimate <- estimate_contrast(own$fit, contrast, pair_sample(own, 1, group))
+      if (!is.null(estimate)) {
+        estimate[c("span", "effective")] <- list(1, list(df = estimate$df_subject))
+        estimate$ends <- t_interval(estimate, study$settings$confidence_level)
+        estimate$separated <- abs(estimate$coef) > largest_log_ratio && isFALSE(own$linear)
+      }
+      numbers <- outcome_columns(own, estimate)
       pair <- take_rows(own$diagrams, own$diagrams$group %in% c(1, group) & own$diagrams$size > 0)
-      new_table(
-        stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit)),
-        coef = or_na(estimate$coef), hr = exp(or_na(estimate$coef)), conf_low = interval[1],
-        conf_high = interval[2], se = or_na(estimate[["se"]]),
-        robust_se = or_na(estimate$robust_se), df_subject = or_na(estimate$df_subject)
+      label_table(
+        as_table(numbers[stratum_columns]),
+        stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit))
       )
     }))
   }))
 }
 
-# Each stratum's ratio, and the test that they differ; nothing without strata.
+# Each stratum's estimate, and the test that they differ; nothing without strata.
 stratum_tables <- function(study, tests) {
   if (max(study$diagrams$stratum) == 1) {
     return(list())
@@ -78,7 +84,7 @@ stratum_tables <- function(study, tests) {
     stratum_effects = stratum_ratios(study),
     heterogeneity = if (!is.null(test$null)) {
       sizes <- list(n_strata = test$n_strata, df = ncol(test$design$tested))
-      do.call(new_table, c(sizes, test_columns(test, tests)))
+      do.call(new_table, c(aspect = study$name, sizes, test_columns(test, tests)))
     }
   )
 }

@@ -57,6 +57,7 @@ dims_of <- function(cohorts, settings) {
 # The study of a formula's checked `terms`.
 formula_study <- function(cohorts, terms, settings) {
   design <- formula_design(cohorts, terms, settings$strata, settings$cluster, settings$reference)
+  if (!is.null(settings$terms)) settings$terms <- chosen_terms(design, settings$terms)
   width <- max(nrow(design$coefficients), fit_columns$free) + fit_columns$other
   new_study(cohorts, design, settings, room = (fit_columns$free + fit_columns$other) / width)
 }

@@ -10,7 +10,8 @@
 #   by_max       TRUE if the sets are of the largest statistic, for max-T. Else there is one row and
 #                one set, for min-p.
 
-# `tables` has each level's tables whose p-values changed.
+# `tables` has each level's tables whose p-values changed. `corrections` says of each table whether
+# some levels `shared` their rearrangements, and whether Bonferroni's rule `joined` some.
 adjust_levels <- function(levels) {
   subjects <- number_of(vapply(levels, subjects_key, ""))
   designs <- number_of(vapply(levels, function(level) toString(unlist(level$design$table)), ""))
@@ -28,14 +29,21 @@ adjust_levels <- function(levels) {
       replace(table, "p_adjusted", list(pmin(table$p_adjusted * length(levels), 1)))
     })
   })
+  corrections <- NULL
   for (family in split(members, field(members, "family", ""))) {
     series <- series_in(family)
+    each <- lapply(split(family, field(family, "level")), function(own) names(series_in(own)))
+    corrections <- rbind(corrections, new_table(
+      table = family[[1]]$table, shared = anyDuplicated(unlist(each)) > 0,
+      joined = length(unique(each)) > 1
+    ))
     for (member in family) {
       tables[[member$level]][[member$table]]$p_adjusted[member$rows] <- joint_p(member, series)
     }
   }
   if (!is.null(tables[[1]][["regions"]])) tables <- with_joint_map(tables, levels, members)
-  list(tables = lapply(tables, with_summary_of_pairs), same_subjects = max(subjects) == 1)
+  tables <- Map(with_primary_family, lapply(tables, with_summary_of_pairs), levels)
+  list(tables = tables, same_subjects = max(subjects) == 1, corrections = unique(corrections))
 }
 
 subjects_key <- function(level) {
@@ -64,19 +72,44 @@ joint_p <- function(member, series) {
 family_members <- function(result, key) UseMethod("family_members")
 
 family_members.strand_compare <- function(result, key) {
-  tables <- c("effects", "tests", "pairwise", "heterogeneity")
-  c(hazard_members(result, key, tables), aspect_members(result, key))
+  c(
+    family_members.strand_regress(result, key), min_p_members(result, key, "pairwise"),
+    min_p_members(result, key, "heterogeneity", primary_null(result))
+  )
 }
 
 family_members.strand_regress <- function(result, key) {
-  c(hazard_members(result, key), aspect_members(result, key))
+  primary <- if (result$settings$primary != "diagram") c("primary_effects", "primary_tests")
+  c(
+    min_p_members(result, key), aspect_members(result, key),
+    min_p_members(result, key, primary, primary_null(result))
+  )
+}
+
+primary_null <- function(result) {
+  if (is_aspect(result$settings$primary)) result$primary_null else result$null_statistics
+}
+
+# The primary estimates, adjusted over the levels, are then adjusted over their pairs again.
+with_primary_family <- function(tables, level) {
+  if (!is.null(tables$primary_effects)) {
+    if (level$settings$primary == "diagram") {
+      for (kind in c("_effects", "_tests")) {
+        all <- tables[[paste0("aspect", kind)]]
+        own <- all$term %in% tables$primary_tests$term
+        tables[[paste0("primary", kind)]]$p_adjusted <- all$p_adjusted[own]
+      }
+    }
+    tables$primary_effects <- over_pairs(tables$primary_effects, level$settings, alone = FALSE)
+  }
+  tables
 }
 
 family_members.strand_locate <- function(result, key) {
   rows <- which(!is.na(result$regions$p_adjusted))
   test <- records(result$family)[[1]]
   observed <- abs(result$regions$statistic[rows])
-  c(hazard_members(result, key), if (length(rows) > 0) {
+  c(min_p_members(result, key), if (length(rows) > 0) {
     sets <- list(c(if (!test$exact) max(observed), result$maxima$statistic))
     list(list(
       table = "regions", rows = rows, family = "regions", observed = observed, by_max = TRUE,
@@ -91,8 +124,8 @@ family_name <- function(table, row) {
   paste(c(table, vapply(names, as.character, "")), collapse = "\r")
 }
 
-hazard_members <- function(result, key, tables = c("effects", "tests")) {
-  null <- result$null_statistics
+min_p_members <- function(result, key, tables = c("effects", "tests"),
+                          null = result$null_statistics) {
   do.call(c, lapply(tables, function(table) {
     lapply(which(!is.na(result[[table]]$p_adjusted)), function(i) {
       row <- lapply(result[[table]], `[`, i)

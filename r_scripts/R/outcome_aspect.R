@@ -15,9 +15,8 @@ least_mean <- 1e-7
 
 # An aspect among the diagrams that have a value; NULL if it does not vary within the strata.
 # A measurement is divided by its standard deviation, `unit_size`, so that units do not matter.
-aspect_outcome <- function(name, dim, values, study, model) {
+aspect_outcome <- function(name, dim, values, diagrams, model) {
   link <- aspect_links[[name]]
-  diagrams <- study$design$table
   rows <- which(!is.na(values))
   y <- if (link == "log") log(values[rows]) else as.numeric(values[rows])
   stratum <- number_of(diagrams$stratum[rows])
@@ -27,7 +26,7 @@ aspect_outcome <- function(name, dim, values, study, model) {
   }
   linear <- link != "count"
   aspect <- list(
-    name = name, dim = dim, scale = if (link == "identity") "difference" else "ratio",
+    name = name, dim = dim, scale = scale_of(name),
     linear = linear, unit_size = if (linear) sd(y) else 1,
     y = if (linear) (y - mean(y)) / sd(y) else y, rows = rows, stratum = stratum,
     unit = number_of(diagrams$unit[rows]), correlation = 0
@@ -41,15 +40,67 @@ aspect_outcome <- function(name, dim, values, study, model) {
   structure(c(aspect, list(coef = fit$coef, sd = fit$sd)), class = "aspect_outcome")
 }
 
+scale_of <- function(name) if (aspect_links[name] %in% "identity") "difference" else "ratio"
+
+# An aspect with all that the hazard has: a dimension's `study`, in which each diagram with a value
+# stands for one feature, and a `fit` with errors. The fit is NULL if the aspect does not vary.
+full_aspect_outcome <- function(study, name, values) {
+  study$diagrams$value <- values
+  study$diagrams$size <- study$diagrams$weight <- as.numeric(!is.na(values))
+  study$features <- take_rows(study$diagrams, !is.na(values))
+  study$features$diagram <- which(!is.na(values))
+  study <- with_model(study, new_model(study$settings$formula, study$diagrams))
+  named <- list(name = name, scale = scale_of(name), unit_size = 1)
+  refitted(structure(c(study, named), class = "aspect_outcome"))
+}
+
+refitted.aspect_outcome <- function(outcome) {
+  diagrams <- outcome$diagrams
+  aspect <- aspect_outcome(outcome$name, outcome$dim, diagrams$value, diagrams, outcome$model)
+  outcome[c("y", "fit", "rows")] <- list(NULL, NULL, which(!is.na(diagrams$value)))
+  if (!is.null(aspect)) {
+    outcome[names(aspect)] <- aspect
+    outcome["fit"] <- list(aspect_errors(aspect, outcome$model$x, diagrams$unit))
+  }
+  outcome
+}
+
+# The fit in the form of fitted_model(). `var` is the model's own, as vcov() gives it.
+aspect_errors <- function(aspect, x, unit) {
+  fit <- fit_aspect(aspect, x[aspect$rows, , drop = FALSE])
+  decomposed <- fit$decomposed
+  if (all(is.na(fit$coef))) {
+    return(NULL)
+  }
+  residuals <- qr.resid(decomposed, fit$white)
+  kept <- seq_len(decomposed$rank)
+  # What a change in each diagram's value does to each coefficient.
+  pull <- matrix(0, length(residuals), ncol(decomposed$qr))
+  pull[, decomposed$pivot[kept]] <- t(backsolve(
+    qr.R(decomposed)[kept, kept, drop = FALSE], t(qr.Q(decomposed)[, kept, drop = FALSE])
+  ))
+  pull <- pull[, seq_len(ncol(x)), drop = FALSE]
+  list(
+    coefficients = fit$coef, finite = aspect$linear || fit$settled, aliased = matrix(0, ncol(x), 0),
+    var = crossprod(pull) * sum(residuals^2) / max(length(residuals) - fit$rank, 1),
+    influence = sum_by(pull * residuals, unit[aspect$rows], max(unit))
+  )
+}
+
 estimate_effect.aspect_outcome <- function(outcome, test) {
+  if (is.null(outcome$y)) {
+    return(NULL)
+  }
   x <- test$x[outcome$rows, 1]
   z <- test$z[outcome$rows, , drop = FALSE]
-  used <- test$contrast != 0
-  coef <- sum(test$contrast[used] * outcome$coef[used])
+  # The contrast can be estimated, so a column that the others determine may count as zero.
+  parts <- (test$contrast * outcome$coef)[test$contrast != 0]
+  coef <- sum(parts, na.rm = !all(is.na(parts)))
   span <- column_spans(cbind(x, z))[[1]]
   # Where one side has no features at all, the ratio of counts is zero or infinite.
   separated <- !outcome$linear && isTRUE(abs(coef) * span > largest_log_ratio)
-  estimate <- list(coef = coef, span = span, separated = separated)
+  estimate <- as.list(estimate_contrast(outcome$fit, test$contrast, test$effective))
+  estimate[c("coef", "span", "separated")] <- list(coef, span, separated)
   if (outcome$linear) { # The scores are linear in b, which saves fitting at each.
     slope <- span * fit_aspect(replace(outcome, "y", list(x / span)), z)$scores
     estimate$line <- cbind(fit_aspect(outcome, z)$scores, slope)
@@ -125,10 +176,9 @@ fit_aspect <- function(aspect, x, offset = 0) {
   if (aspect$correlation > 0) {
     for (twice in 1:2) scores <- decorrelate(scores, aspect$unit, aspect$correlation)
   }
-  list(
-    coef = fit$coef, scores = drop(scores) * sqrt(fit$weight), weight = fit$weight,
-    sd = relative_sd(fit$residuals, fit$weight, fit$rank)
-  )
+  c(fit, list(
+    scores = drop(scores) * sqrt(fit$weight), sd = relative_sd(fit$residuals, fit$weight, fit$rank)
+  ))
 }
 
 # Fisher's scoring, as in glm(). The `weight` of a count is its fitted mean.

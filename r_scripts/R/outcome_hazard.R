@@ -14,6 +14,8 @@ hazard_outcome <- function(study, fit = fitted_model(study)) {
   )
 }
 
+refitted.hazard_outcome <- function(outcome) replace(outcome, "fit", list(fitted_model(outcome)))
+
 estimate_effect.hazard_outcome <- function(outcome, test) {
   estimate <- estimate_contrast(outcome$fit, test$contrast, test$effective)
   if (is.null(estimate)) {
@@ -73,6 +75,16 @@ hazard_sd <- function(study, fit) {
   relative_sd(martingale_residuals(terms)[held], expected_sums(terms, 1)[held], rank)
 }
 
+# Each diagram's deaths, over those expected if all features of a stratum had one hazard.
+observed_over_expected <- function(study) {
+  if (!any(study$features$event == 1)) {
+    return(rep(NA_real_, nrow(study$diagrams)))
+  }
+  terms <- cox_terms(study, study$model$x[, 1, drop = FALSE], 0)
+  expected <- drop(expected_sums(terms, 1))
+  ifelse(expected > 0, 1 + drop(martingale_residuals(terms)) / expected, NA_real_)
+}
+
 # R's standard fits of a formula, as the `outcome`, the table `ph` of cox.zph() and what R printed.
 # A fit holds several copies of the features, so only its numbers are kept.
 fit_formula <- function(study) {
@@ -86,11 +98,6 @@ fit_formula <- function(study) {
   standard <- standard[c("coefficients", "var")]
   rm(ph)
   c(fitted, list(outcome = hazard_outcome(study, fitted_model(study, standard))))
-}
-
-# The hazard's tests of these hypotheses, ready to run.
-hazard_tests <- function(outcome, hypotheses = model_hypotheses(outcome)) {
-  new_tests(outcome, with_designs(outcome, hypotheses))
 }
 
 # What the tests need from a fit of the whole model; NULL if there is none. A `standard` fit

@@ -32,7 +32,7 @@ test_term <- function(formula, data, term, ...) {
   study$settings$terms <- unique(names$term[rowSums(with_labels(names, study$design) == term) > 0])
   dimensions <- dimensions_of(study)
   suppressWarnings({
-    tests <- run_tests(lapply(lapply(dimensions, hazard_outcome), hazard_tests), study$settings)
+    tests <- run_tests(lapply(lapply(dimensions, hazard_outcome), outcome_tests), study$settings)
     tests <- lapply(tests, with_intervals)
     tables <- lapply(seq_along(tests), function(i) {
       effect_tables(dimensions[[i]]$model, tests[[i]], study$settings$terms)
@@ -47,7 +47,8 @@ test_contrasts <- function(formula, data, variable = NULL, at = NULL, values = N
   settings <- formula_settings("regress", formula, ...)
   study <- formula_study(data, settings$parsed, settings)
   if (is.null(variable)) {
-    return(suppressWarnings(within_between_table(dimensions_of(study), study$settings)))
+    outcomes <- lapply(dimensions_of(study), hazard_outcome, fit = NULL)
+    return(suppressWarnings(within_between_table(outcomes)))
   }
   test_contrast(structure(study, class = "strand_regress"), variable, at, values)$contrasts
 }

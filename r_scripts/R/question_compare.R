@@ -33,10 +33,21 @@ compare_groups <- function(data, settings) {
   tables <- stack_dimensions(
     dimensions, each_dimension(study, group_tables, dimensions, fits, tests)
   )
+  hazard <- list(outcomes = lapply(fits, `[[`, "outcome"), tests = tests)
+  primary <- fit_primary(study, dimensions, hazard, function(outcome) {
+    group_tests(outcome, outcome, group_pairs(outcome), "group")
+  })
+  aspects <- aspect_tables(study, dimensions, tests, primary$tests)
+  by_stratum <- each_dimension(study, stratum_tables, primary$outcomes, primary$tests)
+  tables <- c(
+    tables, aspects, stack_dimensions(dimensions, by_stratum),
+    primary_tables(study, dimensions, primary, aspects)
+  )
   tables$groups <- with_essential(tables$groups, study)
   if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
 
-  result <- new_result("compare", study, c(tables, aspect_tables(study, dimensions, tests)))
+  result <- new_result("compare", study, tables)
+  check_primary(result)
   check_groups(result)
   check_effects(result)
   check_aspects(study, result)
@@ -60,10 +71,15 @@ fit_groups <- function(study) {
     standard$logrank$fit <- standard$ph$fit <- standard$null$terms <- NULL
     fitted$standard <- standard
   }
-  hypotheses <- model_hypotheses(study)
+  c(fitted, list(tests = group_tests(study, fitted$outcome, pairs)))
+}
+
+# Whether the strata agree is asked of the primary outcome only.
+group_tests <- function(study, outcome, pairs, terms = study$model$term) {
+  hypotheses <- model_hypotheses(study, terms)
   hypotheses[names(pairs)] <- pair_hypotheses(study, pairs)
-  fitted$tests <- c(hazard_tests(fitted$outcome, hypotheses), heterogeneity_test(fitted$outcome))
-  fitted
+  is_primary <- is_aspect(outcome$name) == is_aspect(study$settings$primary)
+  c(outcome_tests(outcome, hypotheses), if (is_primary) heterogeneity_test(outcome))
 }
 
 # The tables of one dimension, once its tests have been run.
@@ -76,7 +92,7 @@ group_tables <- function(study, fitted, tests) {
   pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests)
   standard <- shared$standard
   c(
-    effect_tables(study$model, tests), pairwise, stratum_tables(study, tests),
+    effect_tables(study$model, tests), pairwise,
     list(
       logrank = logrank_table(study, standard), groups = shared$groups,
       cox = cox_table(study, shared, pairwise$summary), ph = standard$ph$table,

@@ -32,7 +32,7 @@ locate_regions <- function(data, settings) {
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_formula, dimensions)
   outcomes <- lapply(fits, `[[`, "outcome")
-  tests <- run_tests(each_dimension(study, hazard_tests, outcomes), study$settings, share = 0.5)
+  tests <- run_tests(each_dimension(study, outcome_tests, outcomes), study$settings, share = 0.5)
   tests <- each_dimension(study, with_intervals, tests)
   tables <- stack_dimensions(dimensions, Map(fits, tests, f = function(fitted, tests) {
     c(effect_tables(fitted$outcome$model, tests), list(output = fitted$output))

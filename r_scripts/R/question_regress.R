@@ -28,20 +28,25 @@ regress_formula <- function(data, settings) {
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_formula, dimensions)
   outcomes <- lapply(fits, `[[`, "outcome")
-  tests <- run_tests(each_dimension(study, hazard_tests, outcomes), study$settings, share = 1)
+  tests <- run_tests(each_dimension(study, outcome_tests, outcomes), study$settings, share = 1)
   tests <- each_dimension(study, with_intervals, tests)
   tables <- stack_dimensions(dimensions, each_dimension(study, formula_tables, fits, tests))
   tables$curves <- with_level_column(tables$curves, study$design)
-  tables$within_between <- suppressWarnings(within_between_table(dimensions, study$settings))
 
-  codes <- simple_effects(study$design)
-  contrasts <- if (nrow(codes) > 0) {
-    list(contrasts = suppressWarnings(contrast_table(outcomes, codes, study$design)))
-  }
-  result <- new_result(
-    "regress", study, c(tables, aspect_tables(study, dimensions, tests)),
-    c(contrasts, list(contrast_codes = codes))
+  primary <- fit_primary(study, dimensions, list(outcomes = outcomes, tests = tests), outcome_tests)
+  aspects <- aspect_tables(study, dimensions, tests, primary$tests)
+  fitted <- each_dimension(study, fitted_table, primary$outcomes, primary$tests)
+  tables <- c(
+    tables, aspects, stack_dimensions(dimensions, fitted),
+    primary_tables(study, dimensions, primary, aspects)
   )
+  tables$within_between <- suppressWarnings(within_between_table(primary$outcomes))
+  codes <- simple_effects(study$design, tested_terms(dimensions[[1]]))
+  contrasts <- if (nrow(codes) > 0) {
+    list(contrasts = suppressWarnings(contrast_table(primary$outcomes, codes, study$design)))
+  }
+  result <- new_result("regress", study, tables, c(contrasts, list(contrast_codes = codes)))
+  check_primary(result)
   check_effects(result)
   check_aspects(study, result)
   check_within_between(result)
@@ -53,13 +58,16 @@ regress_formula <- function(data, settings) {
 # The tables of one dimension, once its tests have been run.
 formula_tables <- function(fitted, tests) {
   study <- fitted$outcome
-  tables <- c(effect_tables(study$model, tests), list(output = fitted$output))
+  tables <- c(effect_tables(study$model, tests, tested_terms(study)), output = list(fitted$output))
   if (is.null(study$fit)) {
     return(tables)
   }
   baseline <- baseline_hazard(study, study$fit)
   c(tables, term_variation(study, study$fit, tests, fitted$ph), list(
-    fitted = fitted_ratios(study, study$fit, tests), baseline = baseline,
-    curves = typical_curves(study, study$fit, baseline)
+    baseline = baseline, curves = typical_curves(study, study$fit, baseline)
   ))
+}
+
+fitted_table <- function(outcome, tests) {
+  list(fitted = if (!is.null(outcome$fit)) fitted_effects(outcome, tests))
 }

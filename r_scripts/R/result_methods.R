@@ -1,7 +1,7 @@
 # What every result can do. All of it rests on the subject-level numbers.
 
 # The estimates that a result leads with: its `title`, what an estimate is, as `measure`, the value
-# `null` of no effect, and a `table` whose last five columns are those of estimate_columns().
+# `null` of no effect, NA if the rows have several scales, and a `table` with estimate_columns().
 leading_estimates <- function(result) UseMethod("leading_estimates")
 
 estimate_columns <- function(table, estimate = table$hr, p = table$p_value) {
@@ -11,23 +11,31 @@ estimate_columns <- function(table, estimate = table$hr, p = table$p_value) {
   )
 }
 
-hazard_estimates <- function(title, effects) {
+primary_estimates <- function(result, by) {
+  name <- result$settings$primary
+  effects <- result$primary_effects
+  is_whole <- name == "diagram"
+  measure <- if (is_whole) "ratio or difference" else measure_of(name)
+  what <- switch(name, hazard = "Lifetimes", diagram = "The whole diagram", quoted(name))
   list(
-    title = title, measure = "Hazard ratio", null = 1,
-    table = as_table(c(effects[c("dim", "term", "coefficient")], estimate_columns(effects)))
+    title = paste(what, "by", by), measure = sub("^(.)", "\\U\\1", measure, perl = TRUE),
+    null = if (is_whole) NA else as.numeric(scale_of(name) == "ratio"),
+    table = as_table(c(
+      effects[c("dim", "term", "coefficient", "aspect")],
+      estimate_columns(effects, effects$estimate), effects["n_subjects"]
+    ))
   )
 }
 
 leading_estimates.strand_compare <- function(result) {
-  group <- result$design$variables$group
-  title <- paste("Lifetimes by", group, "against", as_text(result$design$levels$group[1]))
-  hazard_estimates(title, take_rows(result$effects, result$effects$term == group))
+  design <- result$design
+  primary_estimates(
+    result, paste(design$variables$group, "against", as_text(design$levels$group[1]))
+  )
 }
 
 leading_estimates.strand_regress <- function(result) {
-  hazard_estimates(
-    paste("Lifetimes by", spelled(result$design$formula, result$design)), result$effects
-  )
+  primary_estimates(result, spelled(result$design$formula, result$design))
 }
 
 leading_estimates.strand_locate <- function(result) {
@@ -53,6 +61,9 @@ leading_estimates.strand_levels <- function(result) {
 row_names <- function(table) {
   table$dim <- if (is.numeric(table$dim)) dimension(table$dim) else table$dim
   naming <- intersect(c("by", "dim", "coefficient", "region", "aspect"), names(table))
+  if (!is.null(table$n_subjects) && length(unique(table$aspect)) == 1) {
+    naming <- setdiff(naming, "aspect") # The title names it.
+  }
   do.call(paste, c(table[naming], sep = ", "))
 }
 

@@ -3,6 +3,11 @@
 # A forest plot of the leading estimates. An interval without an end runs to the edge.
 plot.strand_result <- function(x, ...) {
   leading <- leading_estimates(x)
+  if (is.na(leading$null)) { # Ratios and differences share an axis once they are standardised.
+    shown <- x$primary_effects[paste0("standardised", c("", "_low", "_high"))]
+    leading$table[c("estimate", "conf.low", "conf.high")] <- shown
+    leading[c("measure", "null")] <- list("Standard deviations between subjects", 0)
+  }
   table <- shown_rows(leading$table)
   is_ratio <- leading$null == 1
   values <- unlist(table[c("estimate", "conf.low", "conf.high")])
@@ -28,6 +33,7 @@ plot.strand_result <- function(x, ...) {
 # The groups' curves in each dimension, standardised over strata, with their bootstrap intervals.
 plot.strand_compare <- function(x, type = c("curves", "forest"), ...) {
   curves <- x$standardised
+  if (missing(type) && x$settings$primary != "hazard") type <- "forest"
   if (match.arg(type) == "forest" || nrow(curves) == 0) {
     return(plot.strand_result(x, ...))
   }

@@ -7,7 +7,9 @@ test_column_names <- paste(
 
 # The columns of the tables that can have no rows. Each also has `dim`.
 optional_tables <- function(question) {
-  aspect_test <- "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
+  aspect_test <- c(
+    "p_value p_adjusted statistic n_permutations exact settled n_diagrams family", "head_start"
+  )
   ratio <- paste(contrast_columns, collapse = " ")
   aspects <- list(
     aspect_tests = c("term aspect df", aspect_test),
@@ -16,14 +18,18 @@ optional_tables <- function(question) {
       "standardised_low standardised_high", aspect_test
     ),
     aspect_maxima = "family series n_diagrams statistic",
-    aspect_values = c("diagram", names(aspect_links))
+    aspect_values = c("diagram", names(aspect_links)),
+    primary_effects = c(
+      "term coefficient n_subjects aspect scale estimate conf_low conf_high p_value p_adjusted",
+      "n_pairs"
+    ),
+    primary_tests = "term aspect df p_value p_adjusted",
+    primary_null = "test_id statistic"
   )
   switch(question,
     compare = c(aspects, list(
-      stratum_effects = c(
-        "stratum group reference n_subjects coef hr conf_low conf_high se robust_se df_subject"
-      ),
-      heterogeneity = c("n_strata df", test_column_names),
+      stratum_effects = c("stratum group reference n_subjects", stratum_columns),
+      heterogeneity = c("aspect n_strata df", test_column_names),
       ph = "term chisq df p",
       curves = "group time n_risk n_event n_censor survival std_err lower upper cumhaz",
       bands = "group reference start stop n_event hr hr_low hr_high",
@@ -41,7 +47,10 @@ optional_tables <- function(question) {
       within_between = c("term coefficient part", ratio),
       ph = "term chisq df p p_subject regime",
       bands = "term coefficient start stop n_event hr hr_low hr_high",
-      fitted = "variable given value centre log_hr lower upper common common_lower common_upper",
+      fitted = c(
+        "variable given value centre aspect estimate coef log_hr lower upper common common_lower",
+        "common_upper"
+      ),
       baseline = "stratum time cumhaz centre",
       curves = "variable value time survival level"
     ))
@@ -56,6 +65,9 @@ new_result <- function(question, study, tables, as_they_are = list()) {
     tables[[name]] <- empty_table("dim", paste(optional[[name]], collapse = " "))
   }
   tables$diagrams <- diagram_table(study)
+  if (!is.null(tables$primary_values)) {
+    tables$primary_values$subject <- tables$diagrams$subject[tables$primary_values$diagram]
+  }
   tables <- lapply(tables, with_labels, study$design)
   structure(
     c(tables, as_they_are, study[c("features", "design", "settings", "time_scales")]),

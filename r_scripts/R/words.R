@@ -32,6 +32,14 @@ dimension <- function(dim) {
   sprintf("%s (H%d)", c("Components", "Loops", "Voids", "Higher voids")[pmin(dim, 3) + 1], dim)
 }
 
+# What an estimate of an outcome is.
+measure_of <- function(name) {
+  if (!is_aspect(name)) {
+    return("hazard ratio")
+  }
+  paste(if (scale_of(name) == "ratio") "ratio of" else "difference in", quoted(name))
+}
+
 # Labels as the levels of a factor.
 as_text <- function(labels) {
   if (is.numeric(labels)) sprintf("%.15g", labels) else as.character(labels)

@@ -37,6 +37,11 @@ def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywo
     return flags
 
 
+def add_primary_flag(flags: Keywords, default: str = "hazard") -> None:
+    text = f"the result that leads: {default} (default), an aspect such as total, or diagram"
+    flags.add("--primary", "OUTCOME", text)
+
+
 def add_reference_flag(flags: Keywords) -> None:
     text = "the level of a factor that the others are compared with; may be repeated"
     flags.add("--reference", "COLUMN=LEVEL", text, action=_References)

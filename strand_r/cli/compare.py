@@ -17,6 +17,7 @@ def register(commands: Any) -> None:
     _questions.add_out_argument(parser, default=None)
     group = parser.add_argument_group("the comparison")
     flags = _questions.add_shared_flags(group, most_features=5_000_000)
+    _questions.add_primary_flag(flags)
     flags.add("--group", "COLUMN", "the column of group labels (default: group)")
     flags.add(
         "--reference",

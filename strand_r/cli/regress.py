@@ -18,6 +18,9 @@ def register(commands: Any) -> None:
     _questions.add_out_argument(parser, default=None)
     group = parser.add_argument_group("the model")
     flags = _questions.add_shared_flags(group, most_features=12_000_000)
+    _questions.add_primary_flag(flags)
+    text = "a term of interest, which the others only adjust; may be repeated (default: all)"
+    flags.add("--terms", "TERM", text, action="append")
     _questions.add_reference_flag(flags)
     flags.add_switch("--no-aspects", "leave out the test of the whole diagram", "aspects", False)
     parser.set_defaults(run=run)

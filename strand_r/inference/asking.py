@@ -36,7 +36,7 @@ _OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
 _IN_CODES = ("absent", "region_values")
 _NAMING_COLUMNS = ("strata", "adjust", "cluster")
 _NAMING_LABELS = ("group", "reference", "cause", "censored")
-_SEVERAL = ("dims", "margin", "times", "topology")
+_SEVERAL = ("dims", "margin", "terms", "times", "topology")
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _for_r(option: str, value: Any) -> Any:
         )
     return (
         one_or_several(value)
-        if option in ("dims", "times", "topology") and value is not None
+        if option in ("dims", "terms", "times", "topology") and value is not None
         else value
     )
 
@@ -183,9 +183,12 @@ def ask_r(
         else table
         for name, table in found.items()
     }
-    _name_subjects(tables["diagrams"], study)
+    for name in tables.keys() & {"diagrams", "primary_values"}:
+        _name_subjects(tables[name], study)
     settings = {name: x for name, x in options.settings.items() if name != "progress"}
     record = provenance(settings | {"dims": study.dims}, scales, study.cases)
+    if settings.get("terms"):
+        record["settings"]["terms"] = tuple(map(design.spelled, used["terms"].tolist()))
     if "tested" in used:
         record["r_settings"] = {"tested": used["tested"].item()}
         record["settings"]["term"] = design.spelled(used["tested"].item())

@@ -201,6 +201,8 @@ def r_result(result: BaseResults, *tables: str) -> WithAttributes:
         if isinstance(setting, str | Real | None)
     } | {
         "dims": settings["dims"],
+        "terms": settings.get("terms")
+        and [x for x in design.term_labels if design.spelled(x) in settings["terms"]],
         "formula": design.formula,
         "strata": list(map(str, settings["strata"])),
         "cluster": None if settings["cluster"] is None else str(settings["cluster"]),

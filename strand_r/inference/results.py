@@ -6,9 +6,14 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from strand_r.errors import InputError
+from strand_r.inference.corrections import corrections
 from strand_r.inference.design import Design
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
+_TIDY = (
+    "by dim region term coefficient aspect estimate conf_low conf_high p_value p_adjusted "
+    "n_subjects"
+)
 
 
 def empty_table(columns: str) -> pd.DataFrame:
@@ -57,6 +62,25 @@ class BaseResults:
         names = (x.name for x in fields(self) if x.name not in ("checks", "cohorts"))
         return {name: x for name in names if isinstance(x := getattr(self, name), pd.DataFrame)}
 
+    def tidy(self) -> pd.DataFrame:
+        """The primary result, with a row for each estimate.
+
+        `estimate` is a ratio or a difference in the outcome `aspect`, and its interval and
+        `p_value` take the subject as the unit. `p_adjusted` covers the term's dimensions, pairs
+        and regions, and the levels of `by`. It is the one to decide on.
+        """
+        return self._primary_rows().filter(_TIDY.split())
+
+    @property
+    def corrections(self) -> pd.DataFrame:
+        """A row for each correction that was made: in which `family` of tests, `over` what, and by
+        which `method`. Bonferroni's rule joins tests that could not share their rearrangements.
+        """
+        return corrections(self)
+
+    def _primary_rows(self) -> pd.DataFrame:
+        raise NotImplementedError
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         version = state["provenance"]["format_version"]
         if version > FORMAT_VERSION:
@@ -91,10 +115,22 @@ class ModelResults(BaseResults):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AspectResults(ModelResults):
-    """The tables about the whole diagram. They are empty with `aspects=False`.
+    """The tables of the primary outcome, and those about the whole diagram, which are empty with
+    `aspects=False`.
 
     Attributes
     ----------
+    primary_effects
+        The rows of `tidy()`, with the details of their tests. `n_pairs` counts the estimates of
+        the term that `p_adjusted` covers.
+    primary_tests
+        A row for each dim and term of interest: the test of the whole term in the primary outcome.
+    primary_values
+        A row for each dim, estimate and diagram: the diagram's `value`, and the `influence` of its
+        subject, which is about how far `coef` would fall without them. The hazard's value is the
+        ratio of observed to expected deaths within the stratum.
+    primary_null
+        As `null_statistics`, for a primary outcome that is an aspect.
     aspect_tests
         A row for each dim, term and aspect. `p_adjusted` covers the term's aspects and dimensions,
         and its smallest value is the whole-diagram p-value.
@@ -108,7 +144,14 @@ class AspectResults(ModelResults):
         A row for each dim and diagram, and a column for each aspect but the hazard.
     """
 
+    primary_effects: pd.DataFrame
+    primary_tests: pd.DataFrame
+    primary_values: pd.DataFrame
+    primary_null: pd.DataFrame
     aspect_tests: pd.DataFrame
     aspect_effects: pd.DataFrame
     aspect_maxima: pd.DataFrame
     aspect_values: pd.DataFrame
+
+    def _primary_rows(self) -> pd.DataFrame:
+        return self.primary_effects

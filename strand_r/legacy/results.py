@@ -11,6 +11,7 @@ from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.results import FORMAT_VERSION, empty_table
 from strand_r.legacy import prognosis
 from strand_r.legacy.cohorts import rebuilt_cohorts
+from strand_r.legacy.primary import with_primary
 
 # The columns of the tables that earlier formats lack.
 TEST_COLUMNS = (
@@ -71,6 +72,13 @@ _CHANGED_UNDER_AUTO = (
 
 def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     """`provenance["stored"]` tells the report and the export how the result differs."""
+    if state["provenance"]["format_version"] < 3:
+        state = _to_version_3(state, question)
+    state["provenance"] = state["provenance"] | {"format_version": FORMAT_VERSION}
+    return with_primary(state) if question in ("compare", "regress") else state
+
+
+def _to_version_3(state: dict[str, Any], question: str) -> dict[str, Any]:
     version = state["provenance"]["format_version"]
     if version == 1:
         state = _from_version_1(state)
@@ -78,7 +86,6 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
         auto = state["provenance"]["settings"]["n_permutations"] == "auto"
         stored = {"changed": [_CHANGED_UNDER_AUTO] * auto}
         state = state | {"provenance": state["provenance"] | {"stored": stored}}
-    state["provenance"]["format_version"] = FORMAT_VERSION
     state["provenance"]["stored"]["format_version"] = version
     state = state | {"cohorts": rebuilt_cohorts(state)}
     gained = {"compare": without_aspects, "regress": _regression, "locate": _localisation}

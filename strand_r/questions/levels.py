@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
 
 # Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
-_REARRANGEMENTS = ("diagrams", "null_statistics", "aspect_maxima", "family", "maxima")
+_REARRANGEMENTS = "diagrams null_statistics primary_null aspect_maxima family maxima".split()
 
 
 def by_levels(
@@ -83,7 +83,7 @@ class ByLevels(Reported):
     def __init__(self, by: str, apart: dict[Any, Any]) -> None:
         joint = rbridge.call("adjust_levels", levels=list(map(_for_adjustment, apart.values())))
         levels = [
-            _with_adjusted(own, tables, by)
+            _with_adjusted(own, tables, {"by": by, "over_levels": joint.get("corrections")})
             for own, tables in zip(apart.values(), joint["tables"], strict=True)
         ]
         checks = checks_table(_notes(by, apart, joint["same_subjects"].item()))
@@ -132,7 +132,17 @@ class ByLevels(Reported):
         return table.assign(p_adjusted=(table["p_adjusted"] * len(parts)).clip(upper=1))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)  # Each level checks its own format.
+        first = next(iter(state["levels"].values())).provenance  # Each level has been migrated.
+        settings = first["settings"] | state["provenance"]["settings"]
+        vars(self).update(state, provenance=state["provenance"] | first | {"settings": settings})
+
+    @property
+    def corrections(self) -> pd.DataFrame:
+        each = (own.corrections for own in self.levels.values())
+        return pd.concat(each).drop_duplicates(ignore_index=True)
+
+    def _primary_rows(self) -> pd.DataFrame:
+        return self._one_table([own._primary_rows() for own in self.levels.values()])
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -195,12 +205,12 @@ def _for_adjustment(result: Reported) -> Any:
     return r_result(result, *needed)
 
 
-def _with_adjusted(result: Any, changed: dict[str, pd.DataFrame], by: str) -> Any:
+def _with_adjusted(result: Any, changed: dict[str, pd.DataFrame], record: dict[str, Any]) -> Any:
     tables = {
         name: getattr(result, name).assign(**own.filter(["p_adjusted", "q_value", "threshold"]))
         for name, own in changed.items()
     }
-    return replace(result, **tables, provenance=result.provenance | {"by": by})
+    return replace(result, **tables, provenance=result.provenance | record)
 
 
 def _notes(by: str, apart: dict[Any, Any], same_subjects: bool) -> Iterator[Note]:

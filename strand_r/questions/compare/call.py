@@ -10,6 +10,7 @@ from strand_r._literals import (
     Missing,
     PAdjust,
     Permutations,
+    Primary,
     Ties,
     Time,
     Weighting,
@@ -56,6 +57,7 @@ def compare(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     *,
     group: Hashable = "group",
+    primary: Primary = "hazard",
     strata: str | Sequence[str] | None = None,
     reference: Hashable = None,
     dims: int | Iterable[int] | None = None,
@@ -95,6 +97,10 @@ def compare(
         `dim`, `birth` and `death`; or a dict from group label to a frame or a list of diagrams.
     group
         The column of group labels.
+    primary
+        The outcome that leads, chosen before the data are seen: "hazard", an aspect such as
+        "total" or "count", or "diagram" for the test of all aspects together. `tidy()` has its
+        estimates. The other outcomes are secondary.
     strata
         Columns, such as the site, within whose levels groups are compared.
     reference

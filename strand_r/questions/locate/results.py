@@ -41,6 +41,14 @@ class RegionResults(ModelResults):
     absent: pd.DataFrame
     region_values: pd.DataFrame
 
+    def _primary_rows(self) -> pd.DataFrame:
+        settings = self.provenance["settings"]
+        terms = dict(zip(self.effects["coefficient"], self.effects["term"], strict=True))
+        tested = settings["term"]
+        return self.regions.assign(
+            term=terms.get(tested, tested), coefficient=tested, aspect=settings["aspect"]
+        )
+
     def to_nifti(
         self,
         path: StrPath,

@@ -9,6 +9,7 @@ from strand_r._literals import (
     Essential,
     Missing,
     Permutations,
+    Primary,
     Ties,
     Time,
     Weighting,
@@ -49,6 +50,8 @@ def regress(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     formula: str,
     *,
+    primary: Primary = "hazard",
+    terms: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     cluster: Hashable | Sequence[Hashable] = None,
     by: Hashable = None,
@@ -79,6 +82,9 @@ def regress(
         The right-hand side of an R formula, such as "age * sex + ns(motion, df = 3)". It may hold
         columns, +, * and :, and log, sqrt, scale, factor, poly, ns and I. It is never run as code.
         scale, poly and ns take their constants from each dimension's table of features.
+    terms
+        The terms of interest, as the formula writes them, such as "age" or ["sex", "age:sex"]. The
+        others only adjust, and are neither tested nor reported. By default all are tested.
     reference
         The level of each factor that its others are compared with, such as {"sex": "F"}.
     max_features

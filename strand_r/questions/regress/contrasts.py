@@ -25,7 +25,8 @@ def contrast(
     at: Mapping[str, Any] | None = None,
     values: str | Sequence[Any] | None = None,
 ) -> pd.DataFrame:
-    """The hazard ratio between values of a variable, at each combination of the values in `at`.
+    """The primary outcome's ratio or difference between values of a variable, at each combination
+    of the values in `at`.
 
     Each is tested as a coefficient of the model rewritten to show it, and has that interval.
 
@@ -42,7 +43,8 @@ def contrast(
 
     Returns
     -------
-    A row for each dim and contrast, with the columns of `at` and the numbers of `effects`.
+    A row for each dim and contrast, with the columns of `at`, `aspect`, `estimate` and the numbers
+    of `effects`.
     `p_adjusted` covers all the rows. Intervals are not adjusted.
     """
     table = rbridge.call("strand_contrast", **_arguments(result, variable, at, values))
@@ -97,6 +99,7 @@ def _arguments(result: RegressionResults, variable: str, at: Any, values: Any) -
     if not isinstance(values, str | None):
         values = _labels(values)
     fit = r_result(result, "features")
+    fit.value["primary_values"] = result.primary_values[["dim", "coefficient", "value"]]
     return {"fit": fit, "variable": variable, "at": _held(at), "values": values}
 
 
