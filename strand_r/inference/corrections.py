@@ -20,7 +20,9 @@ def corrections(result: Any) -> pd.DataFrame:
 
 def _rows(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[tuple[str, ...]]:
     primary = record["settings"].get("primary")
-    tested = {x: own.dropna(subset="p_adjusted") for x, own in tables.items() if "p_adjusted" in own}
+    tested = {
+        x: own.dropna(subset="p_adjusted") for x, own in tables.items() if "p_adjusted" in own
+    }
     tested = {name: table for name, table in tested.items() if len(table)}
     for family, (name, keys) in _BY_MIN_P.items():
         if name not in tested or family == primary or (family, primary) == ("primary", "diagram"):
@@ -36,7 +38,10 @@ def _rows(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[t
     if "aspect_tests" in tested:
         family = "primary" if primary == "diagram" else "diagram"
         yield family, "aspects and dimensions", "max-T"
-        if "aspect_maxima" in tables and tables["aspect_maxima"].get("series", pd.Series(1)).max() > 1:
+        if (
+            "aspect_maxima" in tables
+            and tables["aspect_maxima"].get("series", pd.Series(1)).max() > 1
+        ):
             yield family, "aspects and dimensions", "bonferroni"
         yield from _over_levels(family, "aspect_tests", "max-T", record)
     if "regions" in tested:

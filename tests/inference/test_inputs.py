@@ -179,7 +179,7 @@ def test_a_result_is_a_frozen_value_that_opens_without_r(tmp_path, aspects):
     assert run_python(code, R_HOME="/nowhere").stdout.strip() == " ".join(result.verdict)
 
     later = dataclasses.replace(result, provenance=result.provenance | {"format_version": 5})
-    with pytest.raises(strand_r.InputError, match="format 4"):
+    with pytest.raises(strand_r.InputError, match="format 5"):
         pickle.loads(pickle.dumps(later))
 
 
