@@ -147,7 +147,7 @@ curves_at <- function(fit, at) {
     layout <- model_layout(fit$design$formula, diagrams, diagrams$size)
     coef <- fit$effects$coef[fit$effects$dim == dim]
     # Terms that only adjust have no rows there.
-    if (!is.null(fit$settings$terms)) coef <- fitted_model(dimensions_of(fit, dim)[[1]])$coefficients
+    if (!is.null(fit$settings$terms)) coef <- coef(fitted_model(dimensions_of(fit, dim)[[1]]))
     stack_tables(Map(records(codes), seq_len(n), f = function(values, row) {
       curve <- suppressWarnings(standardised_curve(diagrams, layout, coef, baseline, values))
       label_table(curve, dim = dim, row = row)

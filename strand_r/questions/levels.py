@@ -32,7 +32,14 @@ if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
 
 # Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
-_REARRANGEMENTS = "diagrams null_statistics primary_null aspect_maxima family maxima".split()
+_REARRANGEMENTS = [
+    "diagrams",
+    "null_statistics",
+    "primary_null",
+    "aspect_maxima",
+    "family",
+    "maxima",
+]
 
 
 def by_levels(

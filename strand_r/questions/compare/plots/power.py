@@ -35,7 +35,7 @@ def plot_power(
     """
     from matplotlib.ticker import MaxNLocator
 
-    from strand_r.questions.compare import planning
+    from strand_r.questions import planning
 
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
