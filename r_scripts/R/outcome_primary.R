@@ -38,7 +38,8 @@ primary_tables <- function(study, dimensions, primary, aspects) {
   settings <- study$settings
   terms <- if (is.null(study$design$table$group)) tested_terms(dimensions[[1]]) else "group"
   tables <- stack_dimensions(dimensions, Map(
-    outcome_tables, dimensions, primary$outcomes, primary$tests, list(terms), list(study$design)
+    primary_in_dimension, dimensions, primary$outcomes, primary$tests, list(terms),
+    list(study$design)
   ))
   if (settings$primary == "diagram") {
     tables[c("primary_effects", "primary_tests")] <- whole_diagram_tables(study, aspects, terms)
@@ -50,7 +51,7 @@ primary_tables <- function(study, dimensions, primary, aspects) {
 }
 
 # One dimension's tables. The hazard's null statistics are already among the result's.
-outcome_tables <- function(study, outcome, tests, terms, design) {
+primary_in_dimension <- function(study, outcome, tests, terms, design) {
   estimates <- Filter(function(test) !is.null(test$contrast) && test$term %in% terms, tests)
   whole <- effect_tables(outcome$model, tests, terms)
   held <- (if (is_aspect(outcome$name)) outcome else study)$diagrams$size > 0
