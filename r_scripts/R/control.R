@@ -75,7 +75,7 @@ question_options <- list(
 
 # Studies this large fit in about 12 GiB. A comparison also keeps curves and bootstraps.
 default_max_features <- c(
-  compare = 5e6, regress = 12e6, locate = 12e6, prognosis = 12e6, summaries = 12e6
+  compare = 5e6, regress = 16e6, locate = 12e6, prognosis = 12e6, summaries = 12e6
 )
 
 # strand_control() of the `options` given to one question, which must all be its own.

@@ -17,7 +17,7 @@ def register(commands: Any) -> None:
     _questions.add_formula_arguments(parser, '"age * sex + motion"')
     _questions.add_out_argument(parser, default=None)
     group = parser.add_argument_group("the model")
-    flags = _questions.add_shared_flags(group, most_features=12_000_000)
+    flags = _questions.add_shared_flags(group, most_features=16_000_000)
     _questions.add_primary_flag(flags)
     text = "a term of interest, which the others only adjust; may be repeated (default: all)"
     flags.add("--terms", "TERM", text, action="append")

@@ -67,7 +67,7 @@ def regress(
     confidence_level: float = 0.95,
     seed: int = 0,
     aspects: bool = True,
-    max_features: int = 12_000_000,
+    max_features: int = 16_000_000,
     progress: bool | None = None,
     n_jobs: int | None = None,
 ) -> Regression:
