@@ -1,4 +1,4 @@
-"""Where results are kept, and where the real data is, which docs/development.md lists."""
+"""Where results are kept, and where the real data is, which CONTRIBUTING.md lists."""
 
 import os
 from pathlib import Path

@@ -15,7 +15,8 @@ from markdown_it import MarkdownIt
 import strand_r
 
 ROOT = Path(__file__).resolve().parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), ROOT / "r_scripts" / "README.md", *(ROOT / "docs").rglob("*.md")]
+PAGES.sort()
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 NOT_RUN = "<!-- not run -->"
 # Classes that only the package makes, so that their arguments are no part of the reference.

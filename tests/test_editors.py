@@ -58,7 +58,7 @@ def test_loading_the_questions_does_not_load_scipy_stats():
 
 def test_the_literal_options_are_those_that_are_accepted():
     options = typing.get_type_hints(strand_r.compare)
-    del options["cohorts"], options["return"]
+    del options["cohorts"], options["return"], options["n_jobs"]  # sensitivity has its own.
     assert typing.get_type_hints(CompareOptions) == options
     for name in ("essential", "weighting", "time", "ties", "missing", "p_adjust"):
         accepted = ", ".join(map(repr, typing.get_args(options[name])))

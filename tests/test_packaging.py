@@ -47,7 +47,8 @@ def test_imports_follow_the_data_and_never_run_back():
         "vectorize": ("inference", "rbridge", "report"),
         "rbridge": ("diagrams", "inference", "report"),
         "inference": ("readers.studies.cohorts", "filtrations", "report", "questions"),
-        "report": ("questions",),
+        "report": ("questions", "cli"),
+        "questions": ("cli",),
     }
     for path in (ROOT / "strand_r").rglob("*.py"):
         layer = path.relative_to(ROOT / "strand_r").parts[0].removesuffix(".py")

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -287,3 +288,14 @@ def test_inside_an_interaction_the_verdict_says_where_it_holds():
     assert "than the other terms predict with group b and with site south" in both.to_markdown()
     far = locate_quietly(cohorts.assign(dose=np.arange(48) + 10), "group * dose", dims=0, **FEW)
     assert "where dose is 0 is an extrapolation, as dose runs from 10 to 57" in far.verdict[1]
+
+
+def test_a_term_that_only_visits_tell_from_the_others_is_tested_as_regress_tests_it():
+    cohorts = scans(n=48).assign(patient=np.arange(48) // 2, day=[0, 1] * 24)
+    options = {"cluster": "patient", "dims": 0, "n_permutations": 199}
+    with warnings.catch_warnings(action="ignore"):
+        where = strand_r.locate(cohorts, "group * day", term="group", **options)
+        fit = strand_r.regress(cohorts, "group * day", aspects=False, **options)
+    assert where.effects["p_value"].tolist() == fit.effects["p_value"].tolist()
+    assert where.regions["p_adjusted"].notna().all()
+    assert where.regions.set_index("position")["p_adjusted"].idxmin() in (1, 2)
