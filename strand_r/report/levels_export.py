@@ -9,11 +9,22 @@ from strand_r._files import write_text
 from strand_r._spreadsheet import write_csv
 from strand_r.report import r_export
 from strand_r.report.export_folder import SCRIPT
-from strand_r.report.r_script import render
+from strand_r.report.r_script import render, rounded
 
 
 def script(result: Any) -> str:
-    return render("report/templates/levels.R.jinja", first=r_export.heading(result))
+    export = next(iter(result.levels.values()))._question.export
+    primary = pd.concat(export.scripts(own).analysis["primary"] for own in result.levels.values())
+    return render(
+        "report/templates/levels.R.jinja",
+        heading=r_export.heading(result),
+        labels=list(map(str, result.levels)),
+        p_adjusted=rounded(primary["p_adjusted"]),
+        by_max="region" in primary,
+        settings=result.provenance["settings"],
+        splines=False,
+        by=False,
+    )
 
 
 def write(result: Any, target: Path) -> None:

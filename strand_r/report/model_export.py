@@ -19,11 +19,8 @@ _TAKEN = r"start|time|event|weight|z|largest"
 _MOST_TO_CLUSTER = 100_000
 
 
-def model_export(
-    question: str,
-    scripts: Callable[[Any], Scripts],
-    template: str = "report/templates/model.R.jinja",
-) -> Export:
+def model_export(question: str, scripts: Callable[[Any], Scripts]) -> Export:
+    template = "report/templates/model.R.jinja"
     return Export(question, template, scripts, _objects, {"features": _features})
 
 
@@ -40,6 +37,7 @@ def model_scripts(result: ModelResults) -> Scripts:
     varying = result.design.table.groupby("unit").nunique().to_numpy().max() > 1
     analysis = {
         "ours": {x: rounded(rows[x]) for x in ("n_permutations", "coef", "p_value", "p_adjusted")},
+        "primary": run,
         "formula": table.formula(),
         "group": None,
         "survdiff": False,

@@ -15,7 +15,6 @@ from strand_r.errors import RError, StrandWarning
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults
 from strand_r.rbridge import scripts_folder
-from strand_r.readers.writers import write_cohorts
 from strand_r.report.export_folder import EXPORT_VERSION, SCRIPT
 from strand_r.report.r_script import ScriptTable, for_r, render
 
@@ -49,6 +48,7 @@ class Export:
     scripts: Callable[[Any], Scripts]
     objects: Callable[[Any], tuple[str, rbridge.Arguments]]
     tables: dict[str, Callable[[Any], pd.DataFrame]] = field(default_factory=dict)
+    cohorts: Callable[[Any, pd.DataFrame], pd.DataFrame] = lambda result, long: long
 
 
 def exported(kind: type[BaseResults]) -> tuple[str, ...]:
@@ -107,7 +107,7 @@ def write(result: BaseResults, how: Export, target: Path, by: bool = False) -> N
     code |= {f"r_scripts/{x}": path.read_text(encoding="utf-8") for x, path in _r_scripts().items()}
     for name, text in code.items():
         write_text(target / name, text)
-    write_cohorts(own.table.cohorts(), target / "cohorts.csv")
+    write_csv(how.cohorts(result, own.table.long()), target / "cohorts.csv", quote_text=True)
     for name, table in tables.items():
         # A date that labels a group is written as it is in labels.csv.
         dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"])

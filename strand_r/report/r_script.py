@@ -16,9 +16,11 @@ import numpy as np
 import pandas as pd
 
 from strand_r._spreadsheet import escape
+from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import code_labels, find_column
 from strand_r.inference.r_names import r_name
 from strand_r.inference.results import BaseResults
+from strand_r.readers.studies.long_table import long_from_cohorts
 
 _HARMLESS = re.compile(r"(?!\.\.)\w[\w .%/()+-]{0,59}|\.[A-Za-z]\w{0,58}")
 # Quotes, backslashes, what could open a tag in a report, and all but printable ASCII.
@@ -95,6 +97,21 @@ def source(path: str) -> str:
     return resources.files("strand_r").joinpath(path).read_text(encoding="utf-8")
 
 
+def analysed(result: BaseResults) -> pd.DataFrame:
+    """The result's cohorts, without the rows that missing="drop" left out."""
+    return result.cohorts.drop(index=list(result.provenance.get("incomplete_rows", ())))
+
+
+def earliest_cut_off(result: BaseResults) -> float | None:
+    """Where aspects cut all the diagrams off, unless these were swept to their ends."""
+    diagrams = analysed(result)["diagram"]
+    cuts = (
+        [] if all(is_uncut(x, "drop") for x in diagrams) else [x.max_filtration for x in diagrams]
+    )
+    cuts.append(result.provenance["settings"]["max_filtration"])
+    return min((cut for cut in cuts if cut is not None), default=None)
+
+
 class ScriptTable:
     """cohorts.csv, and how a script reads it.
 
@@ -140,7 +157,11 @@ class ScriptTable:
         subjects = self._cohorts.iloc[:, 0]
         text = subjects.astype(str)
         unique = subjects.notna().all() and text.is_unique and text.str.strip().all()
-        return symbol(next(iter(self.names.values()))) if unique else "diagram_id"
+        return self.subject if unique else "diagram_id"
+
+    @property
+    def subject(self) -> str:
+        return symbol(next(iter(self.names.values())))
 
     @property
     def renamed(self) -> bool:
@@ -151,7 +172,7 @@ class ScriptTable:
         return self.names[self._found(column)]
 
     def labels(self, column: Hashable) -> list[Any]:
-        return code_labels(self._analysed(self._found(column)))[1]
+        return code_labels(analysed(self._result)[self._found(column)])[1]
 
     def text(self, label: Any) -> str:
         """A label as R reads it from cohorts.csv."""
@@ -167,8 +188,8 @@ class ScriptTable:
 
         return _GENERATED.sub(name, part or design.formula)
 
-    def cohorts(self) -> pd.DataFrame:
-        """For `write_cohorts`. Labels are written as Python prints them, as in `text`."""
+    def long(self) -> pd.DataFrame:
+        """As `write_cohorts` writes it. Labels are written as Python prints them, as in `text`."""
         columns: dict[str, Any] = {}
         for own, header in self.headers.items():
             values = self._cohorts[own]
@@ -176,7 +197,7 @@ class ScriptTable:
             columns[header] = pd.Series(cells, dtype=object).where(values.notna())
         if self.id == "diagram_id":
             columns["diagram_id"] = np.arange(1, len(self._cohorts) + 1)
-        return pd.DataFrame(columns | {"diagram": self._cohorts["diagram"]})
+        return long_from_cohorts(pd.DataFrame(columns | {"diagram": self._cohorts["diagram"]}))
 
     def _found(self, column: Hashable) -> Hashable:
         return find_column(self._cohorts, column)
@@ -206,12 +227,8 @@ class ScriptTable:
             names[own] = _unused(name, names.values())
         return names
 
-    def _analysed(self, column: Hashable) -> pd.Series:
-        left_out = self._result.provenance.get("incomplete_rows", ())
-        return self._cohorts[column].drop(index=list(left_out))
-
     def _kind(self, column: Hashable) -> str:
-        kind = self._analysed(column).infer_objects().dtype.kind
+        kind = analysed(self._result)[column].infer_objects().dtype.kind
         return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
 
 

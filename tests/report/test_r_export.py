@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import strand_r
+from strand_r._spreadsheet import write_csv
 from strand_r.report import r_export
 from strand_r.report.r_script import render
 from tests import oracle
@@ -193,8 +194,9 @@ def test_rscript_needs_no_working_directory_or_locale(results, tmp_path):
 def analysis_alone(result, folder):
     """A folder with nothing but analysis.R and cohorts.csv."""
     folder.mkdir()
-    table = result._question.export.scripts(result).table
-    strand_r.write_cohorts(table.cohorts(), folder / "cohorts.csv")
+    export = result._question.export
+    long = export.cohorts(result, export.scripts(result).table.long())
+    write_csv(long, folder / "cohorts.csv", quote_text=True)
     (folder / "analysis.R").write_text(result.r_code, encoding="utf-8")
     return folder / "analysis.R"
 

@@ -1,15 +1,94 @@
 """What a localisation hands to R."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.r_export import Scripts
+from strand_r.report.r_script import analysed, earliest_cut_off, rounded
+
+# A script compares so many regions one by one, and the rest through their mean.
+_MOST_SHOWN = 10
+
+
+def _tested_regions(result: RegionResults) -> pd.DataFrame:
+    """The rows of `regions` that have a test, numbered from 1, with the strongest in front."""
+    rows = result.regions.dropna(subset="p_value").reset_index(drop=True)
+    rows = rows.assign(chisq=rows["statistic"] ** 2).set_axis(rows.index + 1)
+    return rows.sort_values("chisq", ascending=False, kind="stable")
 
 
 def _scripts(result: RegionResults) -> Scripts:
-    own = model_scripts(result)
-    return replace(own, analysis=own.analysis | {"hidden": False})
+    shared, settings = model_scripts(result), result.provenance["settings"]
+    effects = result.effects[result.effects["dim"] == result.effects["dim"].iloc[0]]
+    column = "coefficient" if (effects["coefficient"] == settings["term"]).any() else "term"
+    tested = (np.flatnonzero(effects[column] == settings["term"]) + 2).tolist()
+    rows, test = _tested_regions(result), result.family.iloc[0]
+    numbers = rows[["estimate", "chisq", "p_value", "p_adjusted"]]
+    ours = pd.concat([numbers.head(_MOST_SHOWN), numbers.mean(skipna=False).to_frame().T])
+    analysis = {
+        "primary": rows.head(_MOST_SHOWN),
+        "shown": rows.index[:_MOST_SHOWN].tolist(),
+        "ours": {name: rounded(values) for name, values in ours.items()},
+        "regions": list(map(str, result.design.levels["region"])),
+        "tested": tested,
+        "several": len(tested) > 1,
+        "adjusted": len(tested) < len(effects),
+        "fitted": shared.analysis["dims"],
+        "tested_dims": sorted(set(rows["dim"].tolist())),
+        "dims": sorted({*shared.analysis["dims"], *rows["dim"].tolist()}),
+        "schemes": [test["exchange"]] if len(rows) else [],
+        "listed": test["exact"],
+        "drawn": not test["exact"],
+        "n_permutations": int(test["n_permutations"]),
+        "earliest": earliest_cut_off(result),
+        "reborn": 0 in settings["dims"],
+    }
+    return replace(shared, analysis=shared.analysis | analysis)
 
 
-EXPORT = model_export("locate", _scripts)
+def _with_regions(result: RegionResults, long: pd.DataFrame) -> pd.DataFrame:
+    """Adds the codes of each feature's regions and, in a diagram's first row, of those it lacks."""
+    owner = pd.Series(pd.factorize(long.get("diagram_id", long["subject"]))[0])
+    is_analysed = owner.isin(analysed(result).index)
+    if all(diagram.has_locations for diagram in analysed(result)["diagram"]):
+        carriers = list(_carriers(result))
+    else:  # A result of format 2 kept them with its lifetimes alone.
+        codes = result.features.sort_values("diagram", kind="stable").filter(regex=r"^region\d")
+        carriers = [(_joined(row), "") for row in codes.to_numpy()]
+    absent = result.absent.groupby("diagram")["region"].agg(_joined)
+    first = long.index[is_analysed & ~owner.duplicated()]
+    features = long.index[is_analysed & long["birth"].notna()]
+    long = long.join(pd.DataFrame(carriers, features, ["strand_carriers", "strand_origin"]))
+    return long.assign(strand_absent=absent.set_axis(first[absent.index.astype(int) - 1]))
+
+
+def _carriers(result: RegionResults) -> Iterator[tuple[str, str]]:
+    """Each feature's regions and, for a component, the one that it has if it is cut off alive."""
+    settings, frame = result.provenance["settings"], analysed(result)
+    diagrams, dims = list(frame["diagram"]), settings["dims"]
+    region_of = dict(zip(result.members["member"], result.members["region"], strict=True))
+    atlas = build_atlas(frame, diagrams, dims, region_of.__getitem__, None, settings["anchor"])
+    for row, diagram in enumerate(diagrams):
+        for dim in diagram.dims:
+            codes = atlas.codes_of(row, diagram, dim) if dim in dims else [()] * len(diagram[dim])
+            origins = [""] * len(codes)
+            if dim == 0 and diagram.where.born_together:
+                origins = list(map(str, atlas.codes[row][diagram.where[0].births[:, 0]]))
+            yield from zip(map(_joined, codes), origins, strict=True)
+
+
+def _joined(codes: Iterable[int]) -> str:
+    return " ".join(str(code) for code in codes if code)
+
+
+EXPORT = replace(
+    model_export("locate", _scripts),
+    template="questions/locate/analysis.R.jinja",
+    cohorts=_with_regions,
+)

@@ -26,7 +26,9 @@ _DIAGRAM_ID = "diagram_id"
 # The prefix leaves plain names such as n_points to the user's own columns.
 _SIZE_COLUMNS = {f"strand_{name}": name for name in SIZES}
 _STATED = _SIZE_COLUMNS | archive.TEXTS
-_STORED = (archive.FORMAT, *_STATED, *stored_locations.COLUMNS)
+# The export of a localisation adds these for R. They follow from the others.
+_FOR_R = ("strand_carriers", "strand_origin", "strand_absent")
+_STORED = (archive.FORMAT, *_STATED, *stored_locations.COLUMNS, *_FOR_R)
 _RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", *_STORED)
 _OF_A_DIAGRAM = re.compile(
     r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
