@@ -60,11 +60,11 @@ from_long_table <- function(data, used) {
       listing(setdiff(needed, names(data))), ". Its columns are ", listing(names(data), 20), "."
     )
   }
-  if (any(is_blank(data$subject))) {
+  if (any(is_blank(data$subject)) && is.null(data[["diagram_id"]])) {
     input_error("row ", which(is_blank(data$subject))[1], " has no subject. Fill it in.")
   }
   used <- vapply(used, find_column, "", table = data)
-  located <- setdiff(c(region_columns_of(data), intersect("tied", names(data))), used)
+  located <- setdiff(c(region_columns_of(data), intersect(c("tied", "birth_region"), names(data))), used)
   stated <- grep("^(max_filtration$|strand_)", names(data), value = TRUE)
   labels <- data[setdiff(names(data), c(needed[-1], stated, located))]
   diagrams <- diagrams_in(labels, data$dim, used)

@@ -20,7 +20,8 @@ location_settings <- function(formula, term = NULL, ...) {
 }
 
 locate_regions <- function(data, settings) {
-  cohorts <- with_regions(analysed_cohorts(data, settings$columns, settings), settings$absent)
+  cohorts <- analysed_cohorts(data, settings$columns, settings)
+  cohorts <- with_regions(cohorts, settings$absent, settings$dims)
   settings$n_regions <- length(cohorts$regions)
   study <- formula_study(cohorts, settings$parsed, settings)
   tested <- located_test(study$design, settings$located)

@@ -3,7 +3,7 @@
 # The cohorts with their `regions`, a code or 0 in each column of regions, and the table `absent`
 # with a row for each `diagram` and `region` that it lacks. Python sends cohorts in that form.
 # The user's `absent` has a column `region`, and any of the columns that describe diagrams.
-with_regions <- function(cohorts, absent) {
+with_regions <- function(cohorts, absent, dims = NULL) {
   if (!is.null(cohorts$regions)) {
     return(cohorts)
   }
@@ -22,7 +22,11 @@ with_regions <- function(cohorts, absent) {
   if (length(labels) < 2) input_error("locate needs two regions or more.")
   cohorts$pairs[columns] <- NULL
   cohorts$pairs[paste0("region", seq_along(columns))] <- lapply(given, match, cohorts$regions, 0L)
-  unplaced <- cohorts$pairs$diagram[Reduce(`&`, lapply(given, is_blank))]
+  if (!is.null(cohorts$pairs$birth_region)) {
+    cohorts$pairs$birth_region <- match(cohorts$pairs$birth_region, cohorts$regions, 0L)
+  }
+  analysed <- cohorts$pairs$dim %in% (dims %||% cohorts$dims)
+  unplaced <- cohorts$pairs$diagram[Reduce(`&`, lapply(given, is_blank), analysed)]
   if (length(unplaced) > 0) {
     input_error(sample_name(cohorts, unplaced[1]), ": a feature has no region.")
   }

@@ -64,6 +64,8 @@ _CHANGED_SINCE_1 = (
     "(conf_|p_value|p_adjusted|settled|stat|exchange|bal|test_id|series|listed|n_permuted)"
 )
 _CHANGED_FOR_SEVERAL = "^logrank[$](p_permutation|statistic)$|^(permutations|omnibus)[$]"
+# The rebuilt cohorts lack what was left out, and have one column for several of strata.
+_NOT_REBUILT = "[$](n_essential|n_after_cut_off|n_too_short|birth|tied|stratum|subject)$"
 _CHANGED_UNDER_AUTO = (
     f"[$]{_TESTED}|[$](p_permutation|p_count|p_curves|q_value|threshold)|^fitted[$](low|upp)er"
     "|^(null_statistics|permutations|maxima|omnibus)[$]"
@@ -87,6 +89,7 @@ def _to_version_3(state: dict[str, Any], question: str) -> dict[str, Any]:
         stored = {"changed": [_CHANGED_UNDER_AUTO] * auto}
         state = state | {"provenance": state["provenance"] | {"stored": stored}}
     state["provenance"]["stored"]["format_version"] = version
+    state["provenance"]["stored"]["changed"].append(_NOT_REBUILT)
     state = state | {"cohorts": rebuilt_cohorts(state)}
     gained = {"compare": without_aspects, "regress": _regression, "locate": _localisation}
     return gained.get(question, prognosis.migrated)(state)
@@ -98,7 +101,7 @@ def without_aspects(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _regression(state: dict[str, Any]) -> dict[str, Any]:
-    state["provenance"]["stored"]["changed"].append("^fitted[$]common")
+    state["provenance"]["stored"]["changed"].append("^(fitted[$]common|contrast|within_between)")
     codes = ["family", "asked", "variable", "from", "to", *state["design"].covariates]
     return without_aspects(state) | {
         "fitted": state["fitted"].assign(common=np.nan, common_lower=np.nan, common_upper=np.nan),

@@ -6,34 +6,34 @@ from typing import Any
 import pandas as pd
 
 from strand_r._files import write_text
-from strand_r._spreadsheet import write_csv
 from strand_r.report import r_export
 from strand_r.report.export_folder import SCRIPT
 from strand_r.report.r_script import render, rounded
 
 
 def script(result: Any) -> str:
-    export = next(iter(result.levels.values()))._question.export
-    primary = pd.concat(export.scripts(own).analysis["primary"] for own in result.levels.values())
-    return render(
-        "report/templates/levels.R.jinja",
-        heading=r_export.heading(result),
-        labels=list(map(str, result.levels)),
-        p_adjusted=rounded(primary["p_adjusted"]),
-        by_max="region" in primary,
-        settings=result.provenance["settings"],
-        splines=False,
-        by=False,
-    )
+    levels = result.levels.values()
+    primary = pd.concat(level._question.export.scripts(level).primary for level in levels)
+    values = {"p_adjusted": rounded(primary["p_adjusted"]), "by_max": "region" in primary}
+    return _render(result, "levels.R.jinja", splines=False, **values)
 
 
 def write(result: Any, target: Path) -> None:
     folders = [f"level_{number}" for number in range(1, len(result.apart) + 1)]
-    adjusted = [name for name, table in result.tables.items() if "p_adjusted" in table]
-    tables = {name: getattr(result, name) for name in adjusted}
-    tables["levels"] = pd.DataFrame({"folder": folders, "by": list(result.apart)})
-    for name, own in zip(folders, result.apart.values(), strict=True):
-        r_export.write(own, own._question.export, target / name, by=True)
+    for name, level in zip(folders, result.apart.values(), strict=True):
+        r_export.write(level, level._question.export, target / name, by=True)
+    tables = {
+        name: table for name, table in result.tables.items() if {"p_adjusted", "threshold"} & {*table}
+    }
     write_text(target / SCRIPT, script(result))
-    for name, table in tables.items():
-        write_csv(table, target / f"{name}.csv")
+    checks = _render(result, "level_checks.R.jinja", tables=list(tables), skipped=(), coded=False)
+    write_text(target / r_export.CHECKS, checks)
+    tables["levels"] = pd.DataFrame({"folder": folders, "by": list(result.apart)})
+    r_export.write_tables(tables, target)
+    r_export.copy_package(target)
+
+
+def _render(result: Any, template: str, **values: Any) -> str:
+    values |= {"heading": r_export.heading(result), "labels": list(map(str, result.levels))}
+    settings = result.provenance["settings"]
+    return render(f"report/templates/{template}", settings=settings, by=False, **values)

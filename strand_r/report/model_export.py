@@ -19,9 +19,9 @@ _TAKEN = r"start|time|event|weight|z|largest"
 _MOST_TO_CLUSTER = 100_000
 
 
-def model_export(question: str, scripts: Callable[[Any], Scripts]) -> Export:
-    template = "report/templates/model.R.jinja"
-    return Export(question, template, scripts, _objects, {"features": _features})
+def model_export(question: str, scripts: Callable[[Any], Scripts], **changes: Any) -> Export:
+    parts = {"analysis": "report/templates/model.R.jinja", "tables": {"features": _features}}
+    return Export(question, scripts, _objects, **parts | changes)
 
 
 def model_scripts(result: ModelResults) -> Scripts:
@@ -32,12 +32,10 @@ def model_scripts(result: ModelResults) -> Scripts:
     rows = _hypotheses(result, dims)
     run = rows[rows["n_permutations"] > 0]
     diagrams = result.diagrams[result.diagrams["dim"].isin(dims)]
-    stored = result.provenance.get("r_settings", {})
     several_terms = len(result.design.term_labels) > 1
     varying = result.design.table.groupby("unit").nunique().to_numpy().max() > 1
     analysis = {
         "ours": {x: rounded(rows[x]) for x in ("n_permutations", "coef", "p_value", "p_adjusted")},
-        "primary": run,
         "formula": table.formula(),
         "group": None,
         "survdiff": False,
@@ -48,7 +46,7 @@ def model_scripts(result: ModelResults) -> Scripts:
         "large": diagrams.groupby("dim")["n_features"].sum().max() > _MOST_TO_CLUSTER,
         "covariates": several_terms,
         "adjusted": len(rows) > len(dims),
-        "hidden": several_terms and varying and stored.get("look_within", True),
+        "hidden": several_terms and varying,
         "schemes": sorted(set(run["exchange"])),
         "balanced": run["balanced"].any(),
         "unbalanced": not run["balanced"].all(),
@@ -60,8 +58,7 @@ def model_scripts(result: ModelResults) -> Scripts:
         "untested": len(run) < len(rows),
         "split": (run.groupby(["term", "coefficient"], dropna=False)["series"].nunique() > 1).any(),
     }
-    rerun = stored
-    return Scripts(table, analysis, rerun, "rerun_model")
+    return Scripts(table, run, analysis)
 
 
 def _hypotheses(result: ModelResults, dims: list[int]) -> pd.DataFrame:

@@ -43,12 +43,12 @@ def literal(value: Any) -> str:
     if isinstance(value, Code):
         return value
     if isinstance(value, Mapping):
-        items = ", ".join(f"{symbol(name)} = {literal(own)}" for name, own in value.items())
+        items = ", ".join(f"{literal(str(name))} = {literal(own)}" for name, own in value.items())
         return f"list({items})"
     if isinstance(value, tuple | list):
         items = ", ".join(map(literal, value))
         return items if len(value) == 1 else f"c({items})"
-    if isinstance(value, bool):
+    if isinstance(value, bool | np.bool_):
         return str(value).upper()
     if isinstance(value, float) and not math.isfinite(value):
         return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
@@ -148,8 +148,9 @@ class ScriptTable:
                     self.coded[name] = _unused(f"{self.names[own]}_level", self.names.values())
                 levels = [self.text(label) for label in design.levels[name]]
                 self.factors[self.coded[name]] = (self.names[own], levels)
-        used = [*map(self.names.__getitem__, [*self._coded.values(), *kinds]), *self.strata]
-        self.used = list(dict.fromkeys([*used, *filter(None, [self.cluster])]))
+        self._modelled = [*self._coded.values(), *kinds, *map(self._found, settings["strata"])]
+        used = [*map(self.names.__getitem__, self._modelled), *filter(None, [self.cluster])]
+        self.used = list(dict.fromkeys(used))
 
     @property
     def id(self) -> str:
@@ -176,7 +177,7 @@ class ScriptTable:
 
     def text(self, label: Any) -> str:
         """A label as R reads it from cohorts.csv."""
-        return re.sub(r"\r\n?", "\n", escape(str(label)))
+        return _one_newline(escape(str(label)))
 
     def formula(self, part: str | None = None) -> str:
         """The design's formula, or a part of it, in the script's names."""
@@ -187,6 +188,19 @@ class ScriptTable:
             return f"factor({own})" if match[0] in design.wrapped else own
 
         return _GENERATED.sub(name, part or design.formula)
+
+    def types(self) -> dict[str, Any]:
+        """How checks.R turns the text of cohorts.csv back into the user's columns."""
+        types: dict[str, Any] = {"number": [], "flag": [], "date": [], "label": {}}
+        for column in dict.fromkeys(self._modelled):
+            header, kind = self.headers[column], self._kind(column)
+            values = analysed(self._result)[column]
+            if kind != "label":
+                types[kind].append(header)
+            elif values.dtype == "category" or not all(isinstance(x, str) for x in values):
+                types[kind][header] = [_one_newline(str(x)) for x in self.labels(column)]
+        given = list(map(str, self.headers))
+        return types | {"renamed": given if given != list(self.headers.values()) else None}
 
     def long(self) -> pd.DataFrame:
         """As `write_cohorts` writes it. Labels are written as Python prints them, as in `text`."""
@@ -230,6 +244,11 @@ class ScriptTable:
     def _kind(self, column: Hashable) -> str:
         kind = analysed(self._result)[column].infer_objects().dtype.kind
         return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
+
+
+def _one_newline(text: str) -> str:
+    """As read.csv leaves it."""
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def _unused(name: str, taken: Collection[str]) -> str:

@@ -11,7 +11,7 @@ from strand_r.report.r_export import Scripts
 def _scripts(result: ComparisonResults) -> Scripts:
     own = model_scripts(result)
     analysis = {"group": own.table.coded["group"], "survdiff": pooled_test(result) == "log-rank"}
-    return replace(own, analysis=own.analysis | analysis | {"hidden": False})
+    return replace(own, analysis=own.analysis | analysis)
 
 
 EXPORT = model_export("compare", _scripts)

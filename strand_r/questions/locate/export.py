@@ -14,6 +14,7 @@ from strand_r.report.r_script import analysed, earliest_cut_off, rounded
 
 # A script compares so many regions one by one, and the rest through their mean.
 _MOST_SHOWN = 10
+_CARRIER = r"^region\d"
 
 
 def _tested_regions(result: RegionResults) -> pd.DataFrame:
@@ -32,7 +33,6 @@ def _scripts(result: RegionResults) -> Scripts:
     numbers = rows[["estimate", "chisq", "p_value", "p_adjusted"]]
     ours = pd.concat([numbers.head(_MOST_SHOWN), numbers.mean(skipna=False).to_frame().T])
     analysis = {
-        "primary": rows.head(_MOST_SHOWN),
         "shown": rows.index[:_MOST_SHOWN].tolist(),
         "ours": {name: rounded(values) for name, values in ours.items()},
         "regions": list(map(str, result.design.levels["region"])),
@@ -49,7 +49,13 @@ def _scripts(result: RegionResults) -> Scripts:
         "earliest": earliest_cut_off(result),
         "reborn": 0 in settings["dims"],
     }
-    return replace(shared, analysis=shared.analysis | analysis)
+    checks = {
+        "regions": analysis["regions"],
+        "width": result.features.filter(regex=_CARRIER).shape[1],
+        "key": "diagram_id" if shared.table.id == "diagram_id" else "subject",
+        "tables": [name for name in result.tables if name != "members"],
+    }
+    return Scripts(shared.table, rows.head(_MOST_SHOWN), shared.analysis | analysis, checks)
 
 
 def _with_regions(result: RegionResults, long: pd.DataFrame) -> pd.DataFrame:
@@ -59,7 +65,7 @@ def _with_regions(result: RegionResults, long: pd.DataFrame) -> pd.DataFrame:
     if all(diagram.has_locations for diagram in analysed(result)["diagram"]):
         carriers = list(_carriers(result))
     else:  # A result of format 2 kept them with its lifetimes alone.
-        codes = result.features.sort_values("diagram", kind="stable").filter(regex=r"^region\d")
+        codes = result.features.sort_values("diagram", kind="stable").filter(regex=_CARRIER)
         carriers = [(_joined(row), "") for row in codes.to_numpy()]
     absent = result.absent.groupby("diagram")["region"].agg(_joined)
     first = long.index[is_analysed & ~owner.duplicated()]
@@ -87,8 +93,10 @@ def _joined(codes: Iterable[int]) -> str:
     return " ".join(str(code) for code in codes if code)
 
 
-EXPORT = replace(
-    model_export("locate", _scripts),
-    template="questions/locate/analysis.R.jinja",
+EXPORT = model_export(
+    "locate",
+    _scripts,
+    analysis="questions/locate/analysis.R.jinja",
+    checks="questions/locate/checks.R.jinja",
     cohorts=_with_regions,
 )

@@ -10,7 +10,7 @@ from strand_r.questions.regress.words import paragraph, verdict
 from strand_r.report import aspects, labels, settings, tables
 from strand_r.report.figures import forest
 from strand_r.report.figures.aspects import plot_aspects
-from strand_r.report.model_export import model_export, model_scripts
+from strand_r.questions.regress.export import EXPORT
 from strand_r.report.outline import Question, by_dim
 from strand_r.report.sections import Figures, Panel, Section
 from strand_r.report.verdict import is_curve, parts_of
@@ -99,5 +99,5 @@ REGRESSION = Question(
     subjects=lambda result: [own.variables(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=model_export("regress", model_scripts),
+    export=EXPORT,
 )
