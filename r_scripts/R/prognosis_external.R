@@ -26,7 +26,19 @@ validate_model <- function(model, data, settings) {
       warn = TRUE
     )
   }
+  validation_result(study, predictions)
+}
 
+# The same from the `predictions` of an earlier validation, for an export that lacks its model.
+validate_predictions <- function(predictions, data, settings) {
+  patients <- patients_with_outcome(data, settings)
+  design <- with_strata(new_design(patients$people, NULL), patients$people, settings$strata)
+  study <- with_outcome(patient_study(patients, design))
+  study$model$outcome$competing <- any(startsWith(names(predictions), "incidence"))
+  validation_result(study, predictions)
+}
+
+validation_result <- function(study, predictions) {
   predicted <- as_one_fold(study, predictions)
   tables <- c(patient_tables(study), list(
     accuracy = accuracy_tables(study, predicted)$accuracy,

@@ -23,7 +23,9 @@ def write(result: Any, target: Path) -> None:
     for name, level in zip(folders, result.apart.values(), strict=True):
         r_export.write(level, level._question.export, target / name, by=True)
     tables = {
-        name: table for name, table in result.tables.items() if {"p_adjusted", "threshold"} & {*table}
+        name: table
+        for name, table in result.tables.items()
+        if {"p_adjusted", "threshold"} & {*table}
     }
     write_text(target / SCRIPT, script(result))
     checks = _render(result, "level_checks.R.jinja", tables=list(tables), skipped=(), coded=False)

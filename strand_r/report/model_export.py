@@ -1,6 +1,7 @@
 """What any Cox model of lifetimes hands to R."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
@@ -20,8 +21,8 @@ _MOST_TO_CLUSTER = 100_000
 
 
 def model_export(question: str, scripts: Callable[[Any], Scripts], **changes: Any) -> Export:
-    parts = {"analysis": "report/templates/model.R.jinja", "tables": {"features": _features}}
-    return Export(question, scripts, _objects, **parts | changes)
+    usual = Export(question, scripts, _objects, "report/templates/model.R.jinja")
+    return replace(usual, tables={"features": _features}, **changes)
 
 
 def model_scripts(result: ModelResults) -> Scripts:

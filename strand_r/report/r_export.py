@@ -85,10 +85,11 @@ def script(result: BaseResults, how: Export, by: bool = False) -> str:
 def _checks(result: BaseResults, how: Export, scripts: Scripts, by: bool) -> str:
     skipped = list(result.provenance.get("stored", {}).get("changed", ()))
     if result.provenance["settings"]["cluster"] is None:  # Rows may stand in for subjects.
-        skipped.append("^diagrams[$]subject$")
+        skipped.append("[$]subject$")
     shared = {"heading": heading(result), "question": how.question, "by": by, "skipped": skipped}
     shared |= {"columns": scripts.table.types(), "options": _options(result)}
-    shared |= {"tables": list(result.tables), "coded": "features" in how.tables}
+    tables = [name for name, table in result.tables.items() if table.shape[1]]
+    shared |= {"tables": tables, "coded": "features" in how.tables}
     return render(how.checks, **shared | scripts.checks)
 
 
@@ -103,6 +104,8 @@ def _options(result: BaseResults) -> dict[str, Any]:
         settings[name] = None if settings[name] is None else str(settings[name])
     for name in ("strata", "adjust"):
         settings[name] = tuple(map(str, settings[name] or ()))
+    if "outcome" in vars(result):  # Its lifetimes have one axis.
+        del settings["time"]
     given = (name for name, value in settings.items() if value not in (None, (), {}))
     return {name: settings[name] for name in given if name not in _OF_PYTHON}
 

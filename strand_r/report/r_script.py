@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import cache
-from importlib import resources
 from typing import Any
 
 import jinja2
@@ -47,6 +46,8 @@ def literal(value: Any) -> str:
         return f"list({items})"
     if isinstance(value, tuple | list):
         items = ", ".join(map(literal, value))
+        if any(x is None or isinstance(x, Mapping | tuple | list) for x in value):
+            return f"list({items})"
         return items if len(value) == 1 else f"c({items})"
     if isinstance(value, bool | np.bool_):
         return str(value).upper()
@@ -93,10 +94,6 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def source(path: str) -> str:
-    return resources.files("strand_r").joinpath(path).read_text(encoding="utf-8")
-
-
 def analysed(result: BaseResults) -> pd.DataFrame:
     """The result's cohorts, without the rows that missing="drop" left out."""
     return result.cohorts.drop(index=list(result.provenance.get("incomplete_rows", ())))
@@ -131,7 +128,8 @@ class ScriptTable:
         self.strata = [self.name(column) for column in settings["strata"]]
         self.cluster = None if settings["cluster"] is None else self.name(settings["cluster"])
 
-        kinds = {self._found(x): self._kind(self._found(x)) for x in outcome}
+        self._outcome = list(map(self._found, outcome))
+        kinds = {column: self._kind(column) for column in self._outcome}
         kinds |= {own: "number" for x, own in self._coded.items() if x not in design.levels}
         self.numbers = [self.names[own] for own, kind in kinds.items() if kind == "number"]
         self.flags = [self.names[own] for own, kind in kinds.items() if kind == "flag"]
@@ -195,6 +193,8 @@ class ScriptTable:
         for column in dict.fromkeys(self._modelled):
             header, kind = self.headers[column], self._kind(column)
             values = analysed(self._result)[column]
+            if kind == "date" and column not in self._outcome:
+                kind = "label"
             if kind != "label":
                 types[kind].append(header)
             elif values.dtype == "category" or not all(isinstance(x, str) for x in values):

@@ -76,7 +76,9 @@ class Reported(BaseResults):
         `fits$with_topology$coxph`. The export holds the same list as objects.rds, which serves
         where rpy2 cannot load R.
         """
-        return rbridge.fetch(*self._question.export.objects(self))
+        if (objects := self._question.export.objects) is None:
+            raise InputError("a validation fits no model. Hand R its table `predictions` instead.")
+        return rbridge.fetch(*objects(self))
 
     def to_html(
         self,

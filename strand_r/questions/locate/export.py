@@ -1,7 +1,6 @@
 """What a localisation hands to R."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd

@@ -4,16 +4,29 @@ import re
 from collections.abc import Iterable
 from dataclasses import replace
 
-from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.fitting import r_prognosis, typed
 from strand_r.questions.prognosis.response import Outcome
-from strand_r.questions.prognosis.results import TOPOLOGY, USUAL_TOPOLOGY, PrognosisResults
+from strand_r.questions.prognosis.results import (
+    TOPOLOGY,
+    USUAL_TOPOLOGY,
+    OutcomeResults,
+    PrognosisResults,
+)
 from strand_r.rbridge import Arguments
 from strand_r.report.r_export import Export, Scripts
-from strand_r.report.r_script import ScriptTable, literal, rounded, symbol
+from strand_r.report.r_script import (
+    ScriptTable,
+    analysed,
+    earliest_cut_off,
+    literal,
+    rounded,
+    symbol,
+)
 
+# The columns that the script adds to the user's, and the variables that it uses beside them.
+_TAKEN = f"stratum_|largest|weight|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
 _CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
 # A column in an outcome's text, with any values that it is compared with.
 _COLUMN = re.compile(
@@ -22,24 +35,30 @@ _COLUMN = re.compile(
 )
 
 
-def _scripts(result: PrognosisResults) -> Scripts:
-    settings, provenance = result.provenance["settings"], result.provenance
-    text = provenance.get("stored", {}).get("formula", result.outcome.text).removesuffix(" ~ 1")
+def outcome_table(
+    result: OutcomeResults, has_cause: bool, numbers: Iterable[str] = ()
+) -> tuple[ScriptTable, str]:
+    """With the outcome's columns typed and any further `numbers`, and the outcome as R code."""
+    text = _left_side(result)
     names = [find_column(result.cohorts, _column(found)) for found in _COLUMN.finditer(text)]
-    analysed = result.cohorts.drop(index=list(provenance.get("incomplete_rows", ())))
     as_read = result.cohorts.copy()
     for name in names:
-        as_read[name] = typed(analysed[name]).astype(object)
-    table = ScriptTable(
-        replace(result, cohorts=as_read),
-        f"stratum_|largest|weight|fg(start|stop|status|wt)|{TOPOLOGY.pattern}",
-        names,
-    )
-    outcome = _outcome(text, result.outcome, settings["cause"] is not None, table)
+        as_read[name] = typed(analysed(result)[name]).astype(object)
+    table = ScriptTable(replace(result, cohorts=as_read), _TAKEN, [*names, *numbers])
+    return table, _outcome(text, result.outcome, has_cause, table)
+
+
+def _left_side(result: OutcomeResults) -> str:
+    """A result of format 2 has columns of its own making for the outcome."""
+    stored = result.provenance.get("stored", {})
+    return str(stored.get("formula", result.outcome.text)).removesuffix(" ~ 1")
+
+
+def _scripts(result: PrognosisResults) -> Scripts:
+    settings, provenance = result.provenance["settings"], result.provenance
+    table, outcome = outcome_table(result, settings["cause"] is not None)
     tests = result.tests
     fitted = result.effects[result.effects["dim"].notna()]
-    cuts = result.diagrams["max_filtration"]
-    whole = all(is_uncut(diagram, "drop") for diagram in analysed["diagram"])
     analysis = {
         "ours": {x: rounded(tests[x]) for x in ("df", "p_value", "p_adjusted")},
         "coef": rounded(fitted["coef"].mask(fitted["unstable"])),
@@ -52,11 +71,14 @@ def _scripts(result: PrognosisResults) -> Scripts:
         "outlier": (tests["rests_on"] > 0).any(),
         "dims": list(settings["dims"]),
         "chosen": settings["topology"] or USUAL_TOPOLOGY,
-        "earliest": settings["max_filtration"] if whole or cuts.isna().all() else cuts.min(),
+        "earliest": earliest_cut_off(result),
         "scales": None,
         "shortest": None,
     }
-    return Scripts(table, analysis, {}, "rerun_prognosis")
+    checks = {}
+    if "stored" in provenance:
+        checks["formula"] = f"{_left_side(result)} ~{settings['formula'].rpartition('~')[2]}"
+    return Scripts(table, tests.dropna(subset="p_value"), analysis, checks)
 
 
 def _column(found: re.Match[str]) -> str:
@@ -103,4 +125,4 @@ def _objects(result: PrognosisResults) -> tuple[str, Arguments]:
     return "strand_survival", {"fit": r_prognosis(result)}
 
 
-OUTCOMES = Export("prognosis", "questions/prognosis/analysis.R.jinja", _scripts, _objects)
+EXPORT = Export("prognosis", _scripts, _objects, "questions/prognosis/analysis.R.jinja")

@@ -5,12 +5,12 @@ from typing import Any
 
 from strand_r.questions.regress import plots
 from strand_r.questions.regress import tables as own
+from strand_r.questions.regress.export import EXPORT
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.words import paragraph, verdict
 from strand_r.report import aspects, labels, settings, tables
 from strand_r.report.figures import forest
 from strand_r.report.figures.aspects import plot_aspects
-from strand_r.questions.regress.export import EXPORT
 from strand_r.report.outline import Question, by_dim
 from strand_r.report.sections import Figures, Panel, Section
 from strand_r.report.verdict import is_curve, parts_of

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r._wording import counted, dimension
-from strand_r.questions.prognosis.export import OUTCOMES
+from strand_r.questions.prognosis.export import EXPORT
 from strand_r.questions.prognosis.reporting import accuracy, names, plots, tables
 from strand_r.questions.prognosis.reporting.names import ASPECTS
 from strand_r.questions.prognosis.reporting.words import paragraph, verdict
@@ -123,7 +123,7 @@ PROGNOSIS = Question(
     subjects=lambda result: [tables.subjects(result)],
     results=_results,
     diagnostics=lambda result: [tables.features(result), tables.diagnostics(result)],
-    export=OUTCOMES,
+    export=EXPORT,
     output_lead="With few events these p-values are only approximate. The verdict rests on the "
     "permutation tests.",
 )

@@ -1,25 +1,21 @@
 """A saved model's accuracy in another cohort, and its report."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from strand_r._files import write_text
-from strand_r._spreadsheet import write_csv
 from strand_r._wording import counted
-from strand_r.errors import InputError
-from strand_r.questions.prognosis.export import OUTCOMES
 from strand_r.questions.prognosis.reporting import accuracy, names, tables
 from strand_r.questions.prognosis.reporting.plots import plot_calibration
 from strand_r.questions.prognosis.reporting.sections import calibration, outcome_lines
 from strand_r.questions.prognosis.results import OutcomeResults
 from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
+from strand_r.questions.prognosis.saved.export import EXPORT
+from strand_r.questions.prognosis.saved.model_file import FORMAT, VERSION
 from strand_r.report import methods, settings
 from strand_r.report.labels import plain
 from strand_r.report.outline import Question
-from strand_r.report.r_script import render, source
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Figures, Section, View
 
@@ -74,7 +70,7 @@ class Validation(Reported, ValidationResults):
         subjects=lambda result: [tables.subjects(result)],
         results=lambda result: [calibration(result), accuracy.groups(result)],
         diagnostics=lambda result: [tables.features(result)],
-        export=replace(OUTCOMES, question="validate"),
+        export=EXPORT,
     )
 
     plot = plot_calibration
@@ -86,26 +82,6 @@ class Validation(Reported, ValidationResults):
         """As for any result. `describe` may have a row for each diagram or for each subject."""
         return super().sections(view, title=title, describe=tables.by_subject(self, describe))
 
-    @property
-    def r_code(self) -> str:
-        """Plain R that finds every measure again from the predictions and the outcomes."""
-        return render(
-            "questions/prognosis/validation.R.jinja",
-            measures=source("questions/prognosis/measures.R"),
-            settings=self.provenance["r_settings"],
-        )
-
-    def _write_export(self, folder: Path) -> None:
-        written = {f"{name}.csv": table for name, table in self.tables.items()}
-        written["subjects.csv"] = self.subjects.assign(stratum=self.design.table["stratum"])
-        del written["features.csv"]
-        write_text(folder / "analysis.R", self.r_code)
-        for name, table in written.items():
-            write_csv(table, folder / name)
-
-    def to_r(self) -> Any:
-        raise InputError("a validation fits no model. Hand R its table `predictions` instead.")
-
 
 def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> Validation:
     patients = new_patients(model, cohorts, True, times=times, missing=missing)
@@ -113,11 +89,11 @@ def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> V
     arguments = {"model": model, "times": settings["times"], "missing": missing}
     options = replace(patients.options, question="validate", for_r=arguments)
     fields = replace(patients, options=options).ask(*recipe_notes(model, patients))
-    outcome, names = fields["outcome"], fields["subjects"]["subject"]
+    names = fields["subjects"]["subject"]
     fields["predictions"]["subject"] = pd.concat([names, names], ignore_index=True)
-    measured = {"family": outcome.family, "competing": outcome.competing, "ties": settings["ties"]}
-    measured |= {"level": model["confidence_level"], "times": list(settings["times"])}
-    described = {name: model[name] for name in ("formula", "study")}
-    fields["provenance"] |= {"r_settings": measured, "model": described}
+    # Only a model that is fit for sharing is kept whole, since the export then holds it.
+    kept = model if model[FORMAT] == VERSION else {x: model[x] for x in ("formula", "study")}
+    fields["provenance"]["model"] = kept
+    fields["provenance"]["settings"]["cause"] = model["outcome"]["cause"]
     fields["r_output"] = ""
     return Validation(**fields)

@@ -1,0 +1,70 @@
+"""What a validation hands to R."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from strand_r.questions.prognosis.export import outcome_table
+from strand_r.questions.prognosis.saved.model_file import FORMAT
+from strand_r.report.r_export import Export, Scripts
+from strand_r.report.r_script import analysed, rounded
+
+_IN_SCRIPT = ("concordance", "r_squared", "auc", "brier", "calibration_slope")
+_MEASURED = ["accuracy", "calibration", "follow_up", "subjects"]
+
+
+def _scripts(result: Any) -> Scripts:
+    settings, outcome, model = (
+        result.provenance["settings"],
+        result.outcome,
+        result.provenance["model"],
+    )
+    predictions = _predictions(result)
+    has_cause = outcome.competing or settings.get("cause") is not None
+    table, text = outcome_table(
+        replace(result, cohorts=result.cohorts.join(predictions)), has_cause, list(predictions)
+    )
+    rows = result.accuracy[result.accuracy["model"].isin(result.predictions["model"])]
+    analysis = {
+        "estimates": rounded(rows["estimate"][rows["measure"].isin(_IN_SCRIPT)]),
+        "predicted": [x.removeprefix("clinical_") for x in predictions if x.startswith("clinical")],
+        "outcome": text,
+        "family": outcome.family,
+        "competing": outcome.competing,
+        "delayed": bool(outcome.entry),
+        "splines": False,
+    }
+    asked = ("strata", "cluster", "dims", "times", "ties", "missing", "confidence_level")
+    options = {"formula": f"{outcome.text} ~ 1"} | {x: settings[x] for x in asked if settings[x]}
+    if has_cause:
+        options["cause"] = next(count.value for count in outcome.counts if count.event == 1)
+        options["censored"] = [count.value for count in outcome.counts if count.event == 0]
+    checks = {"model": model, "options": options}
+    if FORMAT not in model:
+        checks |= {"model": None, "tables": _MEASURED}
+    return Scripts(table, rows, analysis, checks)
+
+
+def _predictions(result: Any) -> pd.DataFrame:
+    """For each diagram, its subject's linear predictors and risks at the times."""
+    columns = {}
+    for model, rows in result.predictions.groupby("model", sort=False):
+        name = model.replace(" ", "_")
+        columns[f"{name}_predictor"] = rows["linear_predictor"].to_numpy()
+        at_times = rows.filter(regex=r"^(survival|incidence)_.*\d$")
+        for number, (column, values) in enumerate(at_times.items(), start=1):
+            risk = 1 - values if column.startswith("survival") else values
+            columns[f"{name}_risk{number}"] = risk.to_numpy()
+    units = result.diagrams.drop_duplicates("diagram")["unit"]
+    return pd.DataFrame(columns).iloc[units - 1].set_axis(analysed(result).index)
+
+
+EXPORT = Export(
+    "validate",
+    _scripts,
+    objects=None,
+    analysis="questions/prognosis/saved/analysis.R.jinja",
+    checks="questions/prognosis/saved/checks.R.jinja",
+    tables={"subjects": lambda x: x.subjects.assign(stratum=x.design.table["stratum"])},
+)
