@@ -139,6 +139,7 @@ def run_exports(scripts):
 
 def assert_reproduced(printed):
     """Both analysis.R and checks.R ran to their ends."""
+    assert "\nError:" not in printed, printed[-800:]
     assert "This equals strand_r's result." in printed, printed[-800:]
     assert "agree with the saved tables" in printed, printed[-800:]
 

@@ -163,6 +163,13 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
     assert "Verdict" in opened.to_markdown() and "strand_r" in opened.methods
 
 
+@pytest.mark.slow
+def test_the_third_releases_pickles_export_and_check(tmp_path):
+    scripts = {x: pickle.loads(third(x)).export_r(tmp_path / x) for x in calls.THIRD_CALLS}
+    for said in run_exports(scripts).values():
+        assert_reproduced(said)
+
+
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 def test_a_model_of_format_1_and_its_pickled_fit_predict_as_they_did():
     expected = pd.read_csv(FOLDER / "model_v1_predictions.csv")

@@ -97,8 +97,13 @@ def test_one_table_one_forest_and_one_export(result, tmp_path):
     with pytest.raises(AttributeError, match=r"result\.levels\['<0>'\]\.plot_difference"):
         result.plot_difference()
 
-    printed = run_exports({0: result.export_r(tmp_path / "export")})[0]
-    assert printed.count("This equals strand_r's result.") == 2
+    scripts = {name: result.export_r(tmp_path / name) for name in ("sound", "changed")}
+    scripts["changed"] = scripts["changed"].with_name("checks.R")
+    result.aspect_tests.assign(p_adjusted=0.01).to_csv(tmp_path / "changed" / "aspect_tests.csv")
+    printed = run_exports(scripts)
+    # Each level, and then the correction over them.
+    assert printed["sound"].count("This equals") == printed["sound"].count("figures agree") == 3
+    assert "aspect_tests$p_adjusted differs" in printed["changed"]
     changed = {"changed": {"aspect_tests": result.aspect_tests.assign(p_adjusted=0.01)}}
     changed["changed"]["aspect_effects"] = result.aspect_effects.assign(p_adjusted=0.01)
     said = oracle.judged({"sound": result, "changed": result}, tmp_path, changed)

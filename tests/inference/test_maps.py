@@ -144,6 +144,8 @@ def test_two_atlases_share_one_threshold(tmp_path):
     [threshold] = result.family["threshold"].unique()
     assert threshold == approx(np.sort(maxima)[-11]) and (size > threshold).any()
     assert "adjusted p-values" in oracle.checked(result, tmp_path)
+    printed = run_exports({0: result.export_r(tmp_path)})[0]
+    assert printed.count("This equals") == printed.count("figures agree") == 3
 
 
 def test_keys_that_were_read_as_decimals_still_match(tmp_path):

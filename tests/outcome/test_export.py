@@ -1,8 +1,10 @@
 """The scripts of an export, and the oracle, for every kind of outcome."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import strand_r
 from tests import oracle
 from tests.outcome.patients import CUT_OFF, designed, fit, patients
 from tests.studies import assert_reproduced, run_exports
@@ -79,3 +81,35 @@ def test_the_oracle_sees_a_wrong_event(results, tmp_path):
     subjects = results["times"].subjects
     changed = {0: {"subjects": subjects.assign(event=np.roll(subjects["event"], 1))}}
     assert "subjects$event differs" in oracle.judged({0: results["times"]}, tmp_path, changed)[0]
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_validation_is_rerun_and_holds_no_model_that_is_unfit_for_sharing(results, tmp_path):
+    others = designed(patients(45, scale=0.6, images=2, size=8, seed=1))
+    names = ("times", "competing", "competing after entry", "dates", "binary", "numeric")
+    scripts = {x: results[x].model.validate(others).export_r(tmp_path / x) for x in names}
+    assert not any(
+        "strand_r_model" in x.with_name("checks.R").read_text() for x in scripts.values()
+    )
+    shared = strand_r.load_model(results["competing"].save_model(tmp_path / "model.json"))
+    for name in ("shared", "changed"):
+        scripts[name] = shared.validate(others).export_r(tmp_path / name)
+    table = pd.read_csv(tmp_path / "changed" / "cohorts.csv")
+    table.assign(death=table["death"] * 1.1).to_csv(
+        tmp_path / "changed" / "cohorts.csv", index=False
+    )
+    printed = run_exports(scripts)
+    assert " differs in row" in printed.pop("changed")
+    for said in printed.values():
+        assert_reproduced(said)
+
+
+def test_a_finding_that_rests_on_one_subject_is_raised_in_the_script_too(tmp_path):
+    cohorts = patients(24, images=1, size=8)
+    cohorts.loc[0, ["months", "died"]] = 0.5, 1
+    cohorts.at[0, "diagram"] = strand_r.Diagram({1: [[0, 1]] * 3000})
+    result = fit(
+        cohorts, "Surv(months, died) ~ 1", topology="count", dims=1, n_repeats=0, n_permutations=999
+    )
+    assert result.tests["rests_on"].max() == 1
+    assert_reproduced(run_exports({0: result.export_r(tmp_path)})[0])

@@ -15,7 +15,7 @@ from strand_r import InputError, StrandWarning
 from strand_r.cli import main
 from tests.outcome.patients import designed, fit, in_r, patients
 from tests.report.drawn import marked
-from tests.studies import needs_r, run_exports
+from tests.studies import assert_reproduced, needs_r, run_exports
 
 UNTESTED = {"n_permutations": 0, "n_repeats": 0, "aspects": False, "dims": 1}
 COX = "Surv(months, died) ~ age"
@@ -107,7 +107,7 @@ def test_measures_and_their_errors_are_those_of_riskregression(name, cohorts, ot
         assert rows["estimate"].tolist() == approx(expected[measure], abs=1e-9)
         errors = (rows["conf_high"] - rows["estimate"]) / 1.96
         assert errors.tolist() == approx(expected[f"{measure}_se"], rel=0.04)
-    assert "measures agree" in run_exports({0: result.export_r(tmp_path / "export")})[0]
+    assert_reproduced(run_exports({0: result.export_r(tmp_path / "export")})[0])
 
 
 def test_concordance_slope_and_follow_up_are_those_of_survival(cohorts, others, tmp_path):

@@ -1,4 +1,4 @@
-"""A bug changes the saved tables and their rerun alike. The oracle must still see it."""
+"""A bug changes a result and the rerun of its export alike. The oracle must still see it."""
 
 import inspect
 import shutil
@@ -6,9 +6,8 @@ import textwrap
 
 import pytest
 
-from strand_r.inference import aspects, design, features
-from strand_r.questions.compare import design as compare_design
-from strand_r.questions.compare import fitting
+from strand_r import rbridge
+from strand_r.inference import asking
 from strand_r.questions.locate import atlas
 from strand_r.rbridge import calls, scripts_folder
 from tests import oracle
@@ -60,28 +59,59 @@ def outcome():
     return fit(cohorts, "Surv(months, died) ~ age", **options)
 
 
-STUDIES = (groups, censored, sites, pairs, three_groups, whole, formula, regions, outcome)
+def chosen():
+    frame = long_study(n=30, groups="abc", tied=True, effect=1.5)
+    return quietly(frame, **CHOSEN, **FEW | {"n_permutations": 39})
+
+
+def levels():
+    return quietly(long_study(n=24, effect=1.5), by="scanner", **FEW)
+
+
+STUDIES = (
+    groups,
+    censored,
+    sites,
+    pairs,
+    three_groups,
+    whole,
+    formula,
+    regions,
+    outcome,
+    chosen,
+    levels,
+)
 
 # The study, the file of r_scripts/, a piece of it, and what replaces that piece.
 IN_R = {
     "inverted ratio": (groups, "groups_pairs.R", "hr = exp(coef)", "hr = exp(-coef)"),
-    "inverted effect": (formula, "engine_dimensions.R", "hr = exp(or_na(", "hr = exp(-or_na("),
+    "inverted effect": (formula, "engine_tests.R", "hr = exp(coef)", "hr = exp(-coef)"),
     "halved pooled p": (groups, "groups_log_rank.R", "tail = FALSE))", "tail = FALSE) / 2)"),
     "wrong ties": (groups, "engine_cox.R", "method = ties", 'method = "breslow"'),
     "robust error too large": (formula, "speedups_residuals.R", "%*% fit$var", "%*% fit$var * 1.1"),
-    "one-sided p": (groups, "engine_adjustments.R", "test$p <- p", "test$p <- p / 2"),
+    "one-sided p": (groups, "engine_tests.R", "test$p <- p\n", "test$p <- p / 2\n"),
     "observed left out": (groups, "engine_adjustments.R", "if (!test$exact) test$observed,", ""),
-    "no adjustment": (groups, "engine_adjustments.R", "joint * (n_dims / length(tests))", "p"),
-    "covariates ignored": (formula, "engine_tests.R", "(study, test$z))", "(study, test$z[, 0]))"),
+    "no adjustment": (groups, "engine_tests.R", "joint * (1 / share)", "p"),
+    "covariates ignored": (
+        formula,
+        "outcome_hazard.R",
+        "test$z, weight, ties, init,",
+        "test$z[, 0], weight, ties, NULL,",
+    ),
     "no leverage": (groups, "engine_statistic.R", "1 / sqrt(1 - parts$lev", "1 + (0 * parts$lev"),
-    "skewness reversed": (groups, "engine_small_sample.R", "t + pmax(", "t - pmax("),
+    "skewness reversed": (groups, "engine_small_sample.R", "t + skewness", "t - skewness"),
     "strata ignored": (groups, "engine_cox.R", "strata = features$stratum", "strata = NULL"),
     "null too narrow": (groups, "engine_resampler.R", "drawn[, j])", "0.6 * drawn[, j])"),
     "signs mostly kept": (formula, "engine_exchanges.R", "numbers)) < 0.5", "numbers)) < 0.1"),
     "wrong exchange": (pairs, "engine_exchanges.R", '"within" else', '"signs" else'),
-    "taken as balanced": (groups, "engine_statistic.R", "< 1e-10\n", "< 1e10\n"),
+    "taken as balanced": (
+        groups,
+        "engine_statistic.R",
+        "^2)))) < nearly_collinear",
+        "^2)))) < Inf",
+    ),
     "90% interval": (groups, "engine_intervals.R", "value(test, alpha)", "value(test, 0.1)"),
-    "offset halved": (formula, "engine_intervals.R", "test$z, b * x,", "test$z, b * x / 2,"),
+    "offset halved": (formula, "outcome_hazard.R", "b * test$offset", "b * test$offset / 2"),
     "endless interval": (groups, "engine_intervals.R", "if (is.infinite(critical))", "if (TRUE)"),
     "pairs not corrected": (three_groups, "groups_pairs.R", "test, alpha / n", "test, alpha"),
     "strata mixed by size": (sites, "curves_standardised.R", "1 / size))", "1 / size^2))"),
@@ -92,16 +122,31 @@ IN_R = {
     "heterogeneity without groups": (
         sites,
         "groups_strata.R",
-        "= study$model$x,",
-        "= study$model$x[, 0],",
+        "z = outcome$model$x,",
+        "z = outcome$model$x[, 0],",
     ),
     "regions not shared": (regions, "regions_scores.R", "1 / rowSums(codes > 0)[feature]", "1"),
-    "absent regions kept": (regions, "question_locate.R", "region)] <- FALSE", "region)] <- TRUE"),
+    "absent regions kept": (
+        regions,
+        "question_locate.R",
+        "absent$region), FALSE)",
+        "absent$region), TRUE)",
+    ),
     "regions not adjusted": (regions, "regions_tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
-    "aspect without its log": (whole, "aspects_models.R", "log(values[rows])", "values[rows]"),
-    "visits uncorrelated": (whole, "aspects_models.R", "reml_correlation(aspect, x)\n", "0.5\n"),
-    "aspects not adjusted": (whole, "aspects_tests.R", "max(sum(shares), test$p)", "test$p"),
-    "aspects' interval at 90%": (whole, "aspects_tests.R", "test$alphas[1]", "0.1"),
+    "aspect without its log": (whole, "outcome_aspect.R", "log(values[rows])", "values[rows]"),
+    "visits uncorrelated": (whole, "outcome_aspect.R", "reml_correlation(aspect, x)\n", "0.5\n"),
+    "aspects not adjusted": (
+        whole,
+        "aspects_tests.R",
+        "max(max_t(observed, maxima), test$p)",
+        "test$p",
+    ),
+    "aspects' interval at 90%": (
+        whole,
+        "engine_intervals.R",
+        "invert_test(test, test$alphas[1])",
+        'invert_test(test, if (test$outcome$name == "hazard") 0.05 else 0.1)',
+    ),
     "outcome: count of all images": (
         outcome,
         "prognosis_subject_curves.R",
@@ -125,8 +170,8 @@ IN_R = {
     "outcome: raw topology permuted": (
         outcome,
         "prognosis_tests.R",
-        "tests$scores <- left",
-        "tests$scores <- z",
+        "left = left, sets",
+        "left = z, sets",
     ),
     "outcome: permuted across strata": (
         outcome,
@@ -134,22 +179,17 @@ IN_R = {
         "block = study$subj",
         "block = 0 * study$subj",
     ),
-    "outcome: halved p": (outcome, "engine_adjustments.R", "test$p <- p\n", "test$p <- p / 2\n"),
-    "outcome: no adjustment": (
-        outcome,
-        "engine_adjustments.R",
-        "joint * (n_dims / length(tests))",
-        "p",
-    ),
+    "outcome: halved p": (outcome, "engine_tests.R", "test$p <- p\n", "test$p <- p / 2\n"),
+    "outcome: no adjustment": (outcome, "engine_tests.R", "joint * (1 / share)", "p"),
     "outcome: aspects unadjusted": (
         outcome,
         "aspects_tests.R",
-        "max(sum(shares), test$p)",
+        "max(max_t(observed, maxima), test$p)",
         "test$p",
     ),
     "outcome: aspects' intervals narrow": (
         outcome,
-        "prognosis_aspects.R",
+        "engine_intervals.R",
         "(b) - end * critical",
         "(b) - end",
     ),
@@ -195,54 +235,77 @@ IN_R = {
         "(max(predicted$fold) - 1)",
         "0",
     ),
+    "labels swapped": (
+        groups,
+        "input_design.R",
+        "labels = coded$labels[order]",
+        "labels = rev(coded$labels[order])",
+    ),
+    "cluster ignored": (
+        censored,
+        "input_design.R",
+        "if (length(cluster) > 0) unit",
+        "if (FALSE) unit",
+    ),
+    "strata shifted": (
+        groups,
+        "input_design.R",
+        "coded <- each[[1]]",
+        "coded <- within(each[[1]], codes <- codes[c(2, 1, 3:length(codes))])",
+    ),
+    "covariate out of order": (
+        formula,
+        "input_design.R",
+        "<- as.numeric(values)",
+        "<- rev(as.numeric(values))",
+    ),
+    "deaths for lifetimes": (
+        groups,
+        "input_lifetimes.R",
+        "list(time = lives$death - lives$birth)",
+        "list(time = lives$death)",
+    ),
+    "censored taken for dead": (
+        censored,
+        "input_lifetimes.R",
+        'essential == "cap")',
+        'essential != "drop")',
+    ),
+    "weights ignored": (censored, "input_lifetimes.R", '== "diagram"', '== "none"'),
+    "cut-off ignored": (
+        censored,
+        "input_lifetimes.R",
+        "cut_at(cohorts, settings$max_filtration)",
+        "cut_at(cohorts, 2 * settings$max_filtration)",
+    ),
+    "count of the dead alone": (
+        whole,
+        "aspects_values.R",
+        "count = length(all_births)",
+        "count = length(time)",
+    ),
+    "another default": (
+        groups,
+        "control.R",
+        'essential = check_choice("essential", essential,',
+        'essential = check_choice("essential", "cap",',
+    ),
+    "levels not adjusted": (
+        levels,
+        "levels_adjustment.R",
+        "pmin(pmax(p, member$p), 1)",
+        "member$p",
+    ),
 }
 
 # The study, the module or class, its function, a piece of that, and what replaces the piece.
 IN_PYTHON = {
-    "labels swapped": (
-        groups,
-        compare_design,
-        "_groups",
-        "codes, labels\n",
-        "codes, labels[::-1]\n",
-    ),
     "labels swapped on the way back": (
         groups,
-        fitting,
+        asking,
         "restore_labels",
-        "design.levels[levels]",
-        "design.levels[levels][::-1]",
-    ),
-    "cluster ignored": (censored, design.Coder, "__init__", "options.cluster is not None", "False"),
-    "strata shifted": (
-        groups,
-        design,
-        "_strata",
-        "coded[0] if",
-        "(np.roll(coded[0][0], 1), coded[0][1]) if",
-    ),
-    "covariate out of order": (
-        formula,
-        design,
-        "_as_numbers",
-        "return numbers",
-        "return numbers[::-1]",
-    ),
-    "deaths for lifetimes": (groups, features, "_dimension_table", "time=length", "time=death"),
-    "censored taken for dead": (
-        censored,
-        features,
-        "_dimension_table",
-        "life.event",
-        "life.event | True",
-    ),
-    "weights ignored": (censored, features, "_dimension_table", '== "diagram"', '== "none"'),
-    "cut-off ignored": (
-        censored,
-        fitting,
-        "build_features",
-        "cut_at(cut_off)",
-        "cut_at(2 * cut_off)",
+        "[column]], t",
+        "[column]][::-1], t",
     ),
     "regions off by one": (
         regions,
@@ -251,18 +314,28 @@ IN_PYTHON = {
         "self.codes[row],",
         "np.roll(self.codes[row], 1),",
     ),
-    "count of the dead alone": (
-        whole,
-        aspects,
-        "_of_a_diagram",
-        "yield len(births)\n",
-        "yield len(times)\n",
-    ),
+}
+
+# An option of `chosen` that is lost on its way to R, which then takes its default.
+CHOSEN = {
+    "reference": "b",
+    "strata": "scanner",
+    "adjust": "age",
+    "cluster": "patient",
+    "max_filtration": 2,
+    "essential": "cap",
+    "weighting": "diagram",
+    "time": "death",
+    "ties": "breslow",
+    "confidence_level": 0.9,
+    "seed": 7,
+    "p_adjust": "holm",
+    "horizon": 1.5,
 }
 
 
-def with_bug_in_r(folder, study, name, old, new):
-    scripts = shutil.copytree(scripts_folder(), folder)
+def with_bug_in_r(scripts, study, name, old, new):
+    shutil.copytree(scripts_folder() / "R", scripts / "R")
     code = (scripts / "R" / name).read_text()
     assert code.count(old) == 1, (name, old)
     (scripts / "R" / name).write_text(code.replace(old, new))
@@ -282,12 +355,24 @@ def with_bug_in_python(study, owner, name, old, new):
         return study()
 
 
+def without_option(name):
+    def call(function, **arguments):
+        if function == "strand_compare":
+            del arguments[name]
+        return calls.call(function, **arguments)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(rbridge, "call", call)
+        return chosen()
+
+
 @pytest.fixture(scope="module")
 def printed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("bugs")
     results = {study.__name__: study() for study in STUDIES}
     results |= {name: with_bug_in_r(folder / f"R {name}", *bug) for name, bug in IN_R.items()}
     results |= {name: with_bug_in_python(*bug) for name, bug in IN_PYTHON.items()}
+    results |= {name: without_option(name) for name in CHOSEN}
     return oracle.judged(results, folder)
 
 
@@ -302,6 +387,6 @@ def test_the_oracle_covers_curves_and_strata(printed):
         assert part in printed["sites"]
 
 
-@pytest.mark.parametrize("bug", [*IN_R, *IN_PYTHON])
+@pytest.mark.parametrize("bug", [*IN_R, *IN_PYTHON, *CHOSEN])
 def test_each_bug_is_caught(bug, printed):
     assert "differs: saved" in printed[bug], printed[bug]

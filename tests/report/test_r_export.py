@@ -1,5 +1,6 @@
 """The two scripts of an export, and the oracle, on designs that were chosen to be awkward."""
 
+import json
 import shutil
 from contextlib import suppress
 from dataclasses import replace
@@ -75,6 +76,13 @@ def one_group_has_loops():
     return fit_quietly(frame, "group + age", n_permutations=30, aspects=True)
 
 
+def labels_that_are_no_text():
+    frame = long_study()
+    frame["group"], frame["site"] = frame["group"] == "a", frame["site"].str.len() / -2
+    frame["hand"] = pd.Categorical(frame["hand"], ["right", "left", "both"])
+    return quietly(frame, strata="site", adjust="hand", reference=True, horizon={0: 0.7}, **FEW)
+
+
 def three_schemes():
     frame = visits(12).assign(late=[False, False, True] * 12)
     return fit_quietly(frame, "age + sex + late", cluster="child", n_permutations=999)
@@ -96,6 +104,12 @@ def too_short_for_the_death_axis():
 
 
 STUDIES = {
+    "subjects without names": lambda: fit_quietly(
+        visits(10).assign(subject=[None, "a", "b"] + [None] * 27),
+        "age",
+        cluster="child",
+        n_permutations=19,
+    ),
     "three schemes": three_schemes,
     "overwhelming": overwhelming,
     "too short": too_short_for_the_death_axis,
@@ -125,6 +139,7 @@ STUDIES = {
     "one diagram each": lambda: quietly(from_lifetimes(a=[[1, 3, 5]], b=[[2, 4]])),
     "constant": lambda: quietly(from_lifetimes(a=[[1, 1]] * 3, b=[[1, 1]] * 3), **WHOLE),
     "nothing": lambda: quietly(long_study(), dims=4, aspects=True),
+    "labels that are no text": labels_that_are_no_text,
     "horizon": lambda: quietly(long_study(), horizon=0.5, strata="site", **WHOLE),
     "names with spaces": lambda: quietly(
         long_study().rename(columns={"group": "study arm", "site": "the site"}),
@@ -233,7 +248,7 @@ def test_the_script_is_short_even_if_a_design_needs_every_passage():
     values |= {"scales": [1, 10], "shortest": [1e-7, 1e-7]}
     shared = {"heading": r_export.heading(result), "splines": True, "by": False}
     settings = result.provenance["settings"]
-    code = render(export.template, table=own.table, settings=settings, **shared, **values)
+    code = render(export.analysis, table=own.table, settings=settings, **shared, **values)
     assert 140 < len(code.splitlines()) <= MOST_LINES
 
 
@@ -273,6 +288,14 @@ def test_cohorts_csv_is_the_users_own_table_in_the_columns_used(tmp_path):
     pd.testing.assert_frame_equal(again.summary, result.summary)
 
 
+def test_checks_r_is_a_page_that_calls_the_package_with_the_users_options(tmp_path):
+    options = {"strata": "site", "reference": "b", "ties": "breslow", "n_permutations": 9}
+    script = quietly(long_study(n=12), n_bootstrap=0, **options).export_r(tmp_path)
+    code = script.with_name("checks.R").read_text()
+    assert "strand_compare(" in code and len(code.splitlines()) <= 70
+    assert all(f"{name} = {json.dumps(value)}" in code for name, value in options.items())
+
+
 def test_the_script_uses_the_users_own_names():
     frame = visits().rename(columns={"age": "age (years)"}).assign(coil=[0, 1] * 36)
     result = fit_quietly(
@@ -310,6 +333,8 @@ TAMPERED = [
     ("cox", "robust_se", None),
     ("difference", "upper", None),
     ("features", "time", None),
+    ("cohorts", "death", None),
+    ("cohorts", "group", "'" + HOSTILE["b"]),
     ("aspect_values", "longest", None),
     ("aspect_effects", "standardised", None),
     ("summary", "group", "other"),
@@ -317,7 +342,9 @@ TAMPERED = [
     ("strata", "stratum", "west"),
     ("cox", "term", "age"),
     ("effects", "coefficient", "age"),
-    ("labels", "label", "other"),
+    ("design", "stratum", "2"),
+    ("diagrams", "n_features", "999"),
+    ("diagrams", "n_too_short", "1"),
     ("groups", "n_essential", "999"),
     ("diagrams", "group", "other"),
     ("features", "unit", "7"),

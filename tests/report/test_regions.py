@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strand_r import InputError
+from strand_r import InputError, read_cohorts
 from strand_r.cli import main
 from strand_r.questions.locate.plots.short_names import shortened
 from tests import oracle
@@ -60,6 +60,7 @@ STUDIES = {
     "three groups with equal counts": lambda: locate_quietly(
         scans(groups="abc"), "group + age", dims=0, aspect="count", **FEW
     ),
+    "cut off": lambda: locate_quietly(scans(), essential="censor", max_filtration=0.85, **FEW),
     "exact": lambda: locate_quietly(scans(n=8), dims=[0, 3]),
     "nothing": lambda: locate_quietly(scans(), dims=2),
     "untested": lambda: locate_quietly(scans(), n_permutations=0),
@@ -103,6 +104,12 @@ def test_both_scripts_and_the_oracle_reproduce_the_regions(name, printed, judged
 @pytest.mark.parametrize("column", CHANGED)
 def test_the_oracle_fails_on_a_changed_number(column, judged):
     assert "regions$" in judged[column] and "differs" in judged[column]
+
+
+def test_the_exported_table_still_reads_as_the_cohorts(result, tmp_path):
+    cohorts = read_cohorts(result.export_r(tmp_path).with_name("cohorts.csv"))
+    assert list(cohorts) == ["subject", "group", "site", "diagram"]
+    assert cohorts["diagram"].tolist() == result.cohorts["diagram"].tolist()
 
 
 def test_names_stay_text_in_the_report(result, tmp_path):
