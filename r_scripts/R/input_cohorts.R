@@ -64,7 +64,8 @@ from_long_table <- function(data, used) {
     input_error("row ", which(is_blank(data$subject))[1], " has no subject. Fill it in.")
   }
   used <- vapply(used, find_column, "", table = data)
-  located <- setdiff(c(region_columns_of(data), intersect(c("tied", "birth_region"), names(data))), used)
+  located <- c(region_columns_of(data), intersect(c("tied", "birth_region"), names(data)))
+  located <- setdiff(located, used)
   stated <- grep("^(max_filtration$|strand_)", names(data), value = TRUE)
   labels <- data[setdiff(names(data), c(needed[-1], stated, located))]
   diagrams <- diagrams_in(labels, data$dim, used)

@@ -22,7 +22,9 @@ strand_locate(formula, data, term = NULL, strata = NULL, cluster = NULL, by = NU
 \arguments{
 \item{data}{A long table, or a data frame with a list column of diagrams: see \link{strandr}. For
   \code{strand_locate}, each feature names its region in a column \code{region}. A feature that
-  several regions share names them in \code{region1}, \code{region2} and so on.}
+  several regions share names them in \code{region1}, \code{region2} and so on. A column
+  \code{birth_region} may name the region that a feature takes if \code{max_filtration} leaves it
+  unfinished.}
 \item{formula}{A formula with no left side. It may hold columns, \code{+}, \code{*} and \code{:},
   and \code{log}, \code{sqrt}, \code{scale}, \code{factor}, \code{poly}, \code{ns} and \code{I}.
   Every name in it must be a column of \code{data}.}

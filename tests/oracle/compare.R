@@ -34,7 +34,8 @@ pooled_p <- function(study, model, d) {
 # `summary` repeats `pairwise` and `effects`, and `pairwise` corrects over the pairs.
 check_pair_tables <- function(study, model, pairs, h) {
   labels <- levels(study$diagrams[[settings$group]])
-  agree("pairwise$group", c(pairs$reference, pairs$group), labels[c(pairs$first, pairs$second)])
+  shown <- toupper(c(pairs$reference, pairs$group)) # Python writes True for TRUE.
+  agree("pairwise$group", shown, toupper(labels[c(pairs$first, pairs$second)]))
   shown <- saved("summary", h)
   effects <- saved("effects", h)[attr(model$x, "term") == 1, ]
   for (name in names(shown)) {

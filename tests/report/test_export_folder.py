@@ -151,7 +151,7 @@ def test_a_file_that_is_open_in_excel_leaves_the_old_export_whole(locked, tmp_pa
 
 
 def test_a_failure_while_writing_changes_nothing(result, tmp_path, monkeypatch):
-    def full(*_):
+    def full(*_, **__):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     before = contents(result.export_r(tmp_path).parent)

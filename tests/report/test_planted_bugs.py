@@ -141,12 +141,7 @@ IN_R = {
         "max(max_t(observed, maxima), test$p)",
         "test$p",
     ),
-    "aspects' interval at 90%": (
-        whole,
-        "engine_intervals.R",
-        "invert_test(test, test$alphas[1])",
-        'invert_test(test, if (test$outcome$name == "hazard") 0.05 else 0.1)',
-    ),
+    "aspects' interval at 90%": (whole, "aspects_tests.R", "test$alphas[1]", "0.1"),
     "outcome: count of all images": (
         outcome,
         "prognosis_subject_curves.R",

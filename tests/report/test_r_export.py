@@ -316,7 +316,8 @@ def test_the_script_prints_rs_output_and_runs_no_text_of_the_users(result, tmp_p
     script = result.export_r(tmp_path)
     assert script.read_text() == result.r_code
     code = result.r_code + script.with_name("checks.R").read_text()
-    assert not any(text in code for text in ('"ran', "北京", "quit()"))
+    assert '"ran' not in code and "北京" not in code
+    assert code.count("quit()") == code.count('strata = "`; quit()"') == 1
     assert "Surv(time, event) ~ group + strata(stratum)" in result.r_code
     printed = run("Rscript", "--vanilla", "analysis.R", cwd=tmp_path, LC_ALL="C").stdout
     for start in ("Score (logrank) test", " Chisq=", "GLOBAL"):
