@@ -69,3 +69,9 @@ class CompareOptions(TypedDict, total=False):
     aspects: bool
     max_features: int
     progress: bool | None
+
+
+class ScenarioOptions(CompareOptions, total=False):
+    """Those of `compare`, and the one that `regress` adds."""
+
+    terms: str | Sequence[str] | None

@@ -43,7 +43,7 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
     n_folds = check_whole("n_folds", n_folds, 2, 100),
     n_repeats = check_whole("n_repeats", n_repeats, 0, 1000),
     n_groups = check_whole("n_groups", n_groups, 2, 5),
-    primary = check_choice("primary", primary, c("hazard", names(aspect_links), "diagram")),
+    primary = check_choice("primary", primary, primary_choices("prognosis")),
     terms = check_tested_terms(terms)
   )
   if (primary == "diagram" && !control$aspects) {
@@ -69,9 +69,16 @@ question_options <- list(
   ),
   regress = c("primary", "terms", "time", "aspects"),
   locate = c("time", "aspect", "relative"),
-  prognosis = c("aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups"),
+  prognosis = c(
+    "primary", "aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups"
+  ),
   summaries = "horizon"
 )
+
+# The first is the default.
+primary_choices <- function(question) {
+  c(if (question == "prognosis") "model", "hazard", names(aspect_links), "diagram")
+}
 
 # Studies this large fit in about 12 GiB. A comparison also keeps curves and bootstraps.
 default_max_features <- c(
@@ -88,6 +95,8 @@ control_for <- function(question, options) {
       ". Its options are ", listing(known, Inf), "."
     )
   }
+  choices <- primary_choices(question)
+  options$primary <- check_choice("primary", c(options, primary = choices[1])[["primary"]], choices)
   control <- do.call(strand_control, options)
   control$max_features <- control$max_features %||% as.integer(default_max_features[[question]])
   control

@@ -140,7 +140,7 @@ min_p_members <- function(result, key, tables = c("effects", "tests"),
   }))
 }
 
-aspect_members <- function(result, key, leading = leading_aspects, ahead = head_start) {
+aspect_members <- function(result, key) {
   do.call(c, lapply(c("aspect_tests", "aspect_effects"), function(table) {
     tested <- which(!is.na(result[[table]]$p_adjusted))
     lapply(unname(split(tested, result[[table]]$family[tested])), function(rows) {
@@ -151,7 +151,7 @@ aspect_members <- function(result, key, leading = leading_aspects, ahead = head_
       series <- paste(key$level, names(sets))
       sizes <- maxima$n_diagrams[!duplicated(maxima$series)]
       series[match(nrow(result$design$table), sizes, 0)] <- "all"
-      observed <- sqrt(tests$statistic) + ahead * tests$aspect %in% leading
+      observed <- sqrt(tests$statistic) + tests$head_start
       list(
         table = table, rows = rows, family = family_name(table, lapply(tests, `[`, 1)),
         by_max = TRUE, observed = pmin(observed, max(maxima$statistic)), p = tests$p_adjusted,

@@ -1,4 +1,4 @@
-# Power and sample size, from a pilot study.
+# Power and sample size, from a pilot study or from a stated spread between subjects.
 
 # The paper's power for two equal groups that hold `n_features` independent features in all.
 feature_power <- function(hr, n_features, alpha = 0.05) {
@@ -6,47 +6,124 @@ feature_power <- function(hr, n_features, alpha = 0.05) {
   pnorm(signal - qnorm(1 - check_probability("alpha", alpha) / 2))
 }
 
-strand_power <- function(pilot, hr, dim, subjects, term = NULL, alpha = 0.05) {
-  plan <- plan_from(pilot, dim, term)
-  name <- in_language("subjects", "subjects_per_group")
-  if (any(check_sizes(name, subjects) < 2)) input_error(name, " must be at least 2.")
-  planned_power(plan, check_sizes("hr", hr), subjects, check_probability("alpha", alpha))
+strand_power <- function(pilot = NULL, hr = NULL, dim = NULL, subjects, term = NULL, alpha = 0.05,
+                         estimate = NULL, sd = NULL, primary = NULL, allocation = NULL) {
+  plan <- new_plan(pilot, dim, term, sd, primary, allocation)
+  size <- effect_size(plan, given_estimate(plan, hr, estimate))
+  planned_power(plan, size, check_subjects(subjects), check_probability("alpha", alpha))
 }
 
-strand_sample_size <- function(pilot, hr, dim, power = 0.8, term = NULL, alpha = 0.05) {
+# Finds the subjects that an effect needs or, given `subjects`, the effect that they can detect.
+strand_sample_size <- function(pilot = NULL, hr = NULL, dim = NULL, power = 0.8, term = NULL,
+                               alpha = 0.05, estimate = NULL, sd = NULL, primary = NULL,
+                               allocation = NULL, subjects = NULL) {
   check_probability("alpha", alpha)
-  plan <- plan_from(pilot, dim, term)
-  if (any(check_sizes("hr", hr) == 1)) {
-    input_error("hr=1 is no effect, and no study has the power to detect it.")
-  }
+  plan <- new_plan(pilot, dim, term, sd, primary, allocation)
   for (target in power) {
     if (check_probability("power", target) <= alpha) {
       input_error("power must exceed alpha (", alpha, "), not ", target, ".")
     }
   }
-  targets <- new_table(hr = rep(hr + 0, each = length(power)), power = unlist(power))
-  # The information that a normal test needs: one over the variance of the log ratio.
-  information <- ((qnorm(1 - alpha / 2) + qnorm(targets$power)) / log(targets$hr))^2
-  subjects <- mapply(targets$hr, targets$power, information, FUN = function(hr, target, needed) {
-    n <- max(floor(needed * plan$variance), fewest_subjects(plan, alpha))
-    while (planned_power(plan, hr, n, alpha) < target) n <- n + 1 + n %/% 1e6
-    n
-  })
-  naive <- ceiling(information * plan$naive_variance)
-  effect <- plan$variance / plan$naive_variance
-  columns <- if (is.null(plan$coefficient)) {
-    c(targets, list(
-      subjects_per_group = subjects, naive_subjects_per_group = naive,
-      n_features = ceiling(4 * information), alpha = alpha,
-      features_per_subject = 2 / plan$naive_variance, design_effect = effect
-    ))
-  } else {
-    c(plan["coefficient"], targets, list(
-      subjects = subjects, naive_subjects = naive, alpha = alpha,
-      naive_variance = plan$naive_variance, design_effect = effect
-    ))
+  if (is.null(subjects) == is.null(c(hr, estimate))) {
+    input_error(
+      "give either the effect to detect, as hr= or estimate=, or else ", subjects_option(), "=."
+    )
   }
-  do.call(new_table, c(list(dim = as.integer(dim)), columns))
+  if (is.null(subjects)) {
+    estimate <- rep(given_estimate(plan, hr, estimate), each = length(power))
+    subjects <- mapply(needed_subjects, list(plan), estimate, unlist(power), alpha)
+  } else {
+    subjects <- rep(check_subjects(subjects), each = length(power))
+    estimate <- mapply(detectable_estimate, list(plan), subjects, unlist(power), alpha)
+  }
+  plan_table(plan, dim, estimate, unlist(power), subjects, alpha)
+}
+
+subjects_option <- function() in_language("subjects", "subjects_per_group")
+
+check_subjects <- function(subjects) {
+  if (any(check_sizes(subjects_option(), subjects) < 2)) {
+    input_error(subjects_option(), " must be at least 2.")
+  }
+  subjects
+}
+
+# `hr` is the hazard's name for `estimate`.
+given_estimate <- function(plan, hr, estimate) {
+  if (is.null(hr) == is.null(estimate)) input_error("give the effect once, as hr= or estimate=.")
+  name <- if (is.null(hr)) "estimate" else "hr"
+  estimate <- c(hr, estimate)
+  if (scale_of(plan$aspect) == "ratio") check_sizes(name, estimate)
+  if (!is.numeric(estimate) || !all(is.finite(estimate))) refuse_option(name, "a number", estimate)
+  estimate + 0
+}
+
+# The size of an effect on the scale of its model.
+effect_size <- function(plan, estimate) {
+  abs(if (scale_of(plan$aspect) == "ratio") log(estimate) else estimate)
+}
+
+# What a normal test needs: one over the variance of the coefficient.
+needed_information <- function(size, power, alpha) ((qnorm(1 - alpha / 2) + qnorm(power)) / size)^2
+
+needed_subjects <- function(plan, estimate, power, alpha) {
+  size <- effect_size(plan, estimate)
+  if (size == 0) {
+    input_error(
+      if (is_aspect(plan$aspect)) "estimate=" else "hr=", estimate, " is no effect, and no study ",
+      "has the power to detect it."
+    )
+  }
+  # This is too few, since the other group may be rounded up by one subject at most.
+  n <- needed_information(size, power, alpha) * plan$variance * (1 + 1 / plan$allocation) / 2
+  n <- max(floor(n - (plan$allocation != 1) / plan$allocation), fewest_subjects(plan, alpha))
+  while (planned_power(plan, size, n, alpha) < power) n <- n + 1 + n %/% 1e6
+  n
+}
+
+# A ratio is given above 1. Its reciprocal can be detected as well.
+detectable_estimate <- function(plan, n, power, alpha) {
+  if (n < fewest_subjects(plan, alpha)) {
+    input_error(
+      "with ", subjects_option(), "=", n, " the permutation test cannot reject at ", alpha,
+      ", however large the effect. It needs ", fewest_subjects(plan, alpha), "."
+    )
+  }
+  error <- sqrt(plan$variance / n)
+  shortfall <- function(errors) planned_power(plan, errors * error, n, alpha) - power
+  size <- error * uniroot(shortfall, c(0, 4), extendInt = "upX", tol = rounding_error)$root
+  if (scale_of(plan$aspect) == "ratio") exp(size) else size
+}
+
+# Only a pilot of the hazard has the columns that count features.
+plan_table <- function(plan, dim, estimate, power, subjects, alpha) {
+  information <- needed_information(effect_size(plan, estimate), power, alpha)
+  naive <- plan$naive_variance
+  sizes <- if (is.null(plan$coefficient)) {
+    list(
+      subjects_per_group = subjects, naive_subjects_per_group = ceiling(information * naive),
+      n_features = if (!is.null(naive)) ceiling(4 * information), alpha = alpha,
+      features_per_subject = 2 / naive, design_effect = plan$variance / naive,
+      sd = sqrt(plan$variance / 2), allocation = plan$allocation,
+      subjects_in_all = subjects + if (plan$paired) 0 else other_group(plan, subjects)
+    )
+  } else {
+    list(
+      subjects = subjects, naive_subjects = ceiling(information * naive), alpha = alpha,
+      naive_variance = naive, design_effect = plan$variance / naive, subjects_in_all = subjects
+    )
+  }
+  do.call(new_table, Filter(length, c(
+    list(
+      dim = as.integer(dim), coefficient = plan$coefficient, aspect = plan$aspect,
+      estimate = estimate, hr = if (is_aspect(plan$aspect)) NA_real_ else estimate, power = power
+    ),
+    sizes, counted = plan$counted
+  )))
+}
+
+other_group <- function(plan, n) {
+  if (plan$allocation == 1) n else ceiling(plan$allocation * n - rounding_error)
 }
 
 check_sizes <- function(name, values) {
@@ -56,83 +133,17 @@ check_sizes <- function(name, values) {
   values
 }
 
-# A study of n subjects, or for a comparison n in each group, estimates the log ratio with the
-# variance `variance` / (n - `lost`). `naive_variance` counts features as independent.
-plan_from <- function(pilot, dim, term) {
-  if (!inherits(pilot, c("strand_compare", "strand_regress"))) {
-    input_error("pilot must be a result of compare or regress.")
-  }
-  if (!is_number(dim) || !dim %in% pilot$settings$dims) {
-    input_error(
-      "dim=", as_code(dim), " is not among the pilot's dimensions [", listing(pilot$settings$dims),
-      "]."
-    )
-  }
-  if (inherits(pilot, "strand_regress")) {
-    return(plan_for_term(pilot, dim, term))
-  }
-  if (!is.null(term)) {
-    input_error("term= is for a pilot from regress. A comparison plans for its groups.")
-  }
-  pairs <- take_rows(pilot$summary, pilot$summary$dim == dim & !is.na(pilot$summary$design_effect))
-  if (!any(pairs$design_effect > fitting_error^2)) {
-    input_error(
-      "the pilot has no design effect in H", dim, ". It needs at least two subjects with features ",
-      "in each group, and they must differ."
-    )
-  }
-  groups <- take_rows(pilot$groups, pilot$groups$dim == dim)
-  naive <- 2 * sum(groups$n_subjects) / sum(groups$observed)
-  list(
-    variance = naive * mean((pairs$robust_se_corrected / pairs$se)^2), naive_variance = naive,
-    lost = 0, paired = sum(groups$n_subjects) > 1.5 * max(pilot$design$table$unit)
-  )
-}
-
-# Each other coefficient and stratum costs one subject. `share` is the part of the subjects that the
-# smaller side of the effect has, and `pilot_df` that of the variance, if the plan allows for it.
-plan_for_term <- function(pilot, dim, term) {
-  effects <- take_rows(pilot$effects, pilot$effects$dim == dim)
-  term <- term %||% effects$term[1]
-  row <- take_rows(effects, effects$term %in% term | effects$coefficient %in% term)
-  if (nrow(row) != 1) {
-    input_error(
-      "term=", as_code(term),
-      if (nrow(row) > 0) " has several coefficients" else " is not in the pilot's formula",
-      ". Name the one that hr is for (",
-      listing(quoted((if (nrow(row) > 0) row else effects)$coefficient), 20), ")."
-    )
-  }
-  table <- pilot$design$table
-  n <- max(table$unit)
-  if (!isTRUE(row$robust_se > fitting_error * row$se) || n <= nrow(effects) + 1) {
-    input_error(
-      "the pilot has no design effect for ", term, " in H", dim, ". It needs more subjects with ",
-      "features on each side of that effect, and they must differ."
-    )
-  }
-  # Strata as small as matched sets multiply with the study, and their cost is in the variance.
-  n_strata <- max(table$stratum)
-  lost <- min(nrow(effects) - 1 + if (n_strata < n / 4) n_strata else 1, n - 2)
-  # The sandwich is too small by the leverage of the subjects who bear the effect.
-  share <- (row$df_subject + 1) / n
-  bearing <- min(max(2 * share * n, 2 * (lost + 1)), n)
-  list(
-    coefficient = row$coefficient, lost = lost, share = share, naive_variance = row$se^2 * n,
-    variance = row$robust_se^2 * bearing / (bearing - lost - 1) * (n - lost),
-    pilot_df = if (nrow(table) > n || row$measured) bearing - lost - 1
-  )
-}
-
 # That of a t test, whose degrees of freedom come from both sides of the effect. With visits or a
 # measurement that overstates it. There only the smaller side counts, and the power is averaged
 # over 20 quantiles of the variances that could have given the pilot's.
-planned_power <- function(plan, hr, n, alpha) {
+planned_power <- function(plan, size, n, alpha) {
   left <- pmax(n - plan$lost, rounding_error)
-  shift <- abs(log(hr)) * sqrt(left / plan$variance)
+  shift <- size * sqrt(left / plan$variance)
   ratios <- 1
   if (is.null(plan$coefficient)) {
-    df <- (n - 1) * if (plan$paired) 1 else 2
+    other <- other_group(plan, n)
+    shift <- shift * sqrt(2 * other / (n + other))
+    df <- if (plan$paired) n - 1 else n + other - 2
   } else if (is.null(plan$pilot_df)) {
     df <- pmax(pmin(2 * plan$share * n, left - 1), 1)
   } else {
@@ -159,6 +170,7 @@ fewest_subjects <- function(plan, alpha) {
     return(ceiling(max(log2(2 / alpha) + 2, plan$lost + 3, 2 / plan$share)))
   }
   n <- 2
-  while (2 / (if (plan$paired) 2^n else choose(2 * n, n)) >= alpha) n <- n + 1
+  arrangements <- function(n) if (plan$paired) 2^n else choose(n + other_group(plan, n), n)
+  while (other_group(plan, n) < 2 || 2 / arrangements(n) >= alpha) n <- n + 1
   n
 }

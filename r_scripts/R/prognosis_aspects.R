@@ -64,7 +64,8 @@ outcome_aspects <- function(study) {
   if (first_look(settings) > 0) {
     tests <- resample(outcome_family(
       c("prognostic_family", "max_t_family"), study, unname(tests),
-      left = left[, varies, drop = FALSE], residuals = residuals, alpha = alpha
+      left = left[, varies, drop = FALSE], residuals = residuals, alpha = alpha,
+      primary = settings$primary
     ))$tests
     maxima <- largest_roots(tests)
     tests <- lapply(tests, with_max_t, list(maxima), alpha)
@@ -76,7 +77,7 @@ outcome_aspects <- function(study) {
   standardised <- if (is_ratio) effects else effects / sigma(fit)
   tested <- stack_tables(lapply(tests, function(test) as_table(aspect_columns(test))))
   named <- aspects[c("dim", "aspect")]
-  list(
+  c(primary_aspect_tables(tests, aspects$dim, settings$primary), list(
     aspect_tests = as_table(c(named, list(df = rep(1L, nrow(named))), tested)),
     aspect_effects = as_table(c(named, new_table(
       estimate = shown[, 1], conf_low = shown[, 2], conf_high = shown[, 3],
@@ -85,7 +86,30 @@ outcome_aspects <- function(study) {
       sd = aspects$spread
     ), tested)),
     aspect_maxima = new_table(family = 1L, series = 1L, n_diagrams = nrow(z), statistic = maxima)
-  )
+  ))
+}
+
+# The tests of the `primary` aspect, adjusted over its dimensions alone.
+primary_among <- function(tests, primary) {
+  own <- Filter(function(test) test$name == primary, tests)
+  with_min_p(list(tests = own, n_named = setNames(length(own), primary)))
+}
+
+decisions.prognostic_family <- function(family) {
+  own <- lapply(primary_among(family$tests, family$primary), `[`, c("unadjusted", "adjusted"))
+  stack_tables(c(list(decisions.max_t_family(family)), unlist(own, recursive = FALSE)))
+}
+
+primary_aspect_tables <- function(tests, dims, primary) {
+  dims <- dims[field(tests, "name", "") == primary]
+  own <- if (!is.null(tests[[1]]$null)) primary_among(tests, primary)
+  stack_by_name(Map(own, if (length(own) > 0) dims, f = function(test, dim) {
+    columns <- as_table(test_columns(test, setNames(nm = primary)))
+    list(
+      primary_tests = label_table(columns, dim = dim, aspect = primary),
+      primary_null = new_table(dim = dim, test_id = 1L, statistic = test$null)
+    )
+  }))
 }
 
 # For each column of `residuals` (a row of the result) and of `left`: the sum of their products,
@@ -108,7 +132,8 @@ aspect_test <- function(study, z, name, left, residuals) {
   list(
     outcome = structure(study, class = "patient_outcome"), beyond = beyond, residuals = residuals,
     coef = joint[[length(joint)]], others = head(joint, -1), rows = seq_along(z), family = 1L,
-    observed = c(studentised_sums(residuals, left)^2),
+    observed = c(studentised_sums(residuals, left)^2), name = name,
+    alphas = significance(study$settings),
     head_start = if (name %in% prognostic_aspects) prognostic_head_start else 0
   )
 }

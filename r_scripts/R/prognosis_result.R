@@ -4,7 +4,10 @@
 outcome_tables <- local({
   wald <- "coef se estimate conf_low conf_high p_value"
   tested <- "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
+  tested <- c(tested, "head_start")
   list(
+    primary_tests = "dim aspect p_value p_adjusted",
+    primary_null = "dim test_id statistic",
     aspect_tests = c("dim aspect df", tested),
     aspect_effects = c(
       "dim aspect estimate conf_low conf_high scale standardised standardised_low",
@@ -82,22 +85,43 @@ family_members.strand_prognosis <- function(result, key) {
       by_max = FALSE, sets = list(all = c(row$statistic_permuted, null))
     )
   })
-  c(tests, aspect_members(result, key, prognostic_aspects, prognostic_head_start))
+  primary <- min_p_members(result, key, "primary_tests", result$primary_null)
+  c(tests, primary, aspect_members(result, key))
 }
 
-# The coefficients of the model with topology, with Wald's intervals.
+# The model's result is the test of all its topology, beside the gain in held-out accuracy. An
+# aspect's is its effect for one standard deviation, when it alone joins the clinical terms.
+primary_rows <- function(result) {
+  primary <- result$settings$primary
+  if (primary == "model") {
+    gain <- take_rows(result$accuracy, which(result$accuracy$model == "gain")[1])
+    test <- take_rows(result$tests, result$tests$dim == "all")
+    return(as_table(c(
+      test[c("dim", "p_value", "p_adjusted")], gain[c("estimate", "conf_low", "conf_high")],
+      aspect = primary, coefficient = paste("gain in", or_na(na.omit(gain$measure), "accuracy"))
+    )))
+  }
+  rows <- result$aspect_effects
+  rows$coefficient <- sprintf("h%d_%s", as.integer(rows$dim), rows$aspect)
+  if (primary != "diagram") {
+    rows <- take_rows(rows, rows$aspect == primary)
+    rows$p_adjusted <- result$primary_tests$p_adjusted[seq_len(nrow(rows))]
+  }
+  rows
+}
+
 leading_estimates.strand_prognosis <- function(result) {
-  effects <- result$effects
-  effects <- take_rows(effects, effects$model == "with topology" & effects$term != "(Intercept)")
-  effects$p_adjusted <- rep(NA_real_, nrow(effects))
-  measures <- c(survival = "Hazard ratio", binary = "Odds ratio", numeric = "Difference")
+  rows <- primary_rows(result)
+  rows$term <- rep("topology", nrow(rows))
+  rows$n_subjects <- rep(nrow(result$subjects), nrow(rows))
+  is_model <- result$settings$primary == "model"
   outcome <- result$outcome
-  estimates <- estimate_columns(effects, effects$estimate)
+  measures <- c(survival = "Hazard ratio", binary = "Odds ratio", numeric = "Difference")
+  measure <- if (outcome$competing) "Subdistribution hazard ratio" else measures[[outcome$family]]
   list(
     title = paste("Topology as a predictor of", outcome$text),
-    measure = if (outcome$competing) "Subdistribution hazard ratio" else measures[[outcome$family]],
-    null = as.numeric(outcome$family != "numeric"),
-    table = as_table(c(effects[c("term", "coefficient")], estimates))
+    measure = if (is_model) "Held-out gain" else paste(measure, "per SD"),
+    null = as.numeric(!is_model && outcome$family != "numeric"), table = tidy_table(rows)
   )
 }
 
@@ -105,7 +129,13 @@ print.strand_prognosis <- function(x, ...) {
   say(leading_estimates(x)$title)
   lines <- vapply(x$levels %||% list(x), patients_line, "")
   for (line in paste0(names(lines), if (length(lines) > 1) ": ", lines)) say(line)
-  say("\nPermutation tests of topology, given the clinical terms")
+  if (x$settings$primary != "model") {
+    say("\nThe primary result, given the clinical terms")
+    leading <- leading_estimates(x)
+    table <- shown_rows(leading$table)
+    if (nrow(table) > 0) print_estimates(table, leading$measure, x$settings)
+  }
+  say("\nPermutation tests of the model's topology, given the clinical terms")
   tests <- x$tests
   dims <- ifelse(tests$dim == "all", "All", dimension(suppressWarnings(as.integer(tests$dim))))
   shown <- cbind(

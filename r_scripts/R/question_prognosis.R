@@ -25,6 +25,12 @@ prognosis_settings <- function(formula, strata = NULL, cluster = NULL, reference
                                cause = NULL, censored = NULL, modifier = NULL, ...) {
   sides <- outcome_formula(formula)
   settings <- with_one_cluster(with_roles(control_for("prognosis", list(...)), strata, cluster))
+  if (settings$primary != "model" && !settings$aspects) {
+    input_error(
+      "primary=", quoted(settings$primary), " is tested among the aspects, so aspects cannot be ",
+      as_code(FALSE), "."
+    )
+  }
   if (!is.null(cause) && (!is.atomic(cause) || length(cause) != 1)) {
     input_error("cause takes one value of the status, not ", as_code(cause), ".")
   }
@@ -71,6 +77,13 @@ fit_prognosis <- function(data, settings) {
   })
   result <- prognosis_result(study, run$value)
   check_aspects(study, result)
+  if (nrow(primary_rows(result)) == 0) {
+    finding(
+      "no_estimate", "There is nothing to test in the primary result, ", quoted(settings$primary),
+      ": it does not vary, or the clinical terms determine it.",
+      warn = TRUE
+    )
+  }
   check_prognosis(study, result, run$warnings)
   result
 }

@@ -4,26 +4,27 @@
 # `null` of no effect, NA if the rows have several scales, and a `table` with estimate_columns().
 leading_estimates <- function(result) UseMethod("leading_estimates")
 
-estimate_columns <- function(table, estimate = table$hr, p = table$p_value) {
+estimate_columns <- function(table) {
   list(
-    estimate = estimate, conf.low = table$conf_low, conf.high = table$conf_high, p.value = p,
-    p.adjusted = table$p_adjusted
+    estimate = table$estimate, conf.low = table$conf_low, conf.high = table$conf_high,
+    p.value = table$p_value, p.adjusted = table$p_adjusted
   )
+}
+
+tidy_table <- function(rows) {
+  naming <- intersect(c("dim", "region", "term", "coefficient", "aspect"), names(rows))
+  as_table(c(rows[naming], estimate_columns(rows), rows["n_subjects"]))
 }
 
 primary_estimates <- function(result, by) {
   name <- result$settings$primary
-  effects <- result$primary_effects
   is_whole <- name == "diagram"
   measure <- if (is_whole) "ratio or difference" else measure_of(name)
   what <- switch(name, hazard = "Lifetimes", diagram = "The whole diagram", quoted(name))
   list(
     title = paste(what, "by", by), measure = sub("^(.)", "\\U\\1", measure, perl = TRUE),
     null = if (is_whole) NA else as.numeric(scale_of(name) == "ratio"),
-    table = as_table(c(
-      effects[c("dim", "term", "coefficient", "aspect")],
-      estimate_columns(effects, effects$estimate), effects["n_subjects"]
-    ))
+    table = tidy_table(result$primary_effects)
   )
 }
 
@@ -40,12 +41,16 @@ leading_estimates.strand_regress <- function(result) {
 
 leading_estimates.strand_locate <- function(result) {
   is_ratio <- result$settings$aspect == "hazard"
-  regions <- result$regions
+  tested <- spelled(result$settings$tested, result$design)
+  term <- c(result$effects$term[result$effects$coefficient == tested], tested)[1]
+  regions <- label_table(
+    result$regions, term = term, coefficient = tested, aspect = result$settings$aspect
+  )
   list(
-    title = paste("Regions that carry", spelled(result$settings$tested, result$design)),
+    title = paste("Regions that carry", tested),
     measure = if (is_ratio) "Hazard ratio" else paste("Difference in", result$settings$aspect),
     null = as.numeric(is_ratio),
-    table = as_table(c(regions[c("dim", "region")], estimate_columns(regions, regions$estimate)))
+    table = tidy_table(regions)
   )
 }
 
@@ -61,8 +66,9 @@ leading_estimates.strand_levels <- function(result) {
 row_names <- function(table) {
   table$dim <- if (is.numeric(table$dim)) dimension(table$dim) else table$dim
   naming <- intersect(c("by", "dim", "coefficient", "region", "aspect"), names(table))
+  # The title of a result names what all its rows share.
   if (!is.null(table$n_subjects) && length(unique(table$aspect)) == 1) {
-    naming <- setdiff(naming, "aspect") # The title names it.
+    naming <- setdiff(naming, c("aspect", if (!is.null(table$region)) "coefficient"))
   }
   do.call(paste, c(table[naming], sep = ", "))
 }
@@ -142,7 +148,7 @@ summary.strand_result <- function(object, ...) {
     ))
     effects <- take_rows(effects, which(effects$p_adjusted <= significance(object$settings)))
     naming <- intersect(c("by", "dim", "coefficient", "aspect"), names(effects))
-    summary$aspects <- as_table(c(effects[naming], estimate_columns(effects, effects$estimate)))
+    summary$aspects <- as_table(c(effects[naming], estimate_columns(effects)))
   }
   structure(summary, class = "strand_summary")
 }

@@ -21,6 +21,7 @@ def register(commands: Any) -> None:
     _questions.add_out_argument(parser, default=None)
     group = parser.add_argument_group("the model")
     flags = _questions.add_shared_flags(group, most_features=12_000_000, time=False)
+    _questions.add_primary_flag(flags, "model")
     _questions.add_reference_flag(flags)
     flags.add(
         "--topology", "NAME", "aspects, or curves, that enter (default: count curves)", nargs="+"

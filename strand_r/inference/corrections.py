@@ -35,6 +35,8 @@ def _rows(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[t
             yield family, over, "bonferroni"
         if family != "contrasts":
             yield from _over_levels(family, name, "min-p", record)
+    if "held_out" in tables:
+        yield from _of_prognosis(tested, record)
     if "aspect_tests" in tested:
         family = "primary" if primary == "diagram" else "diagram"
         yield family, "aspects and dimensions", "max-T"
@@ -52,6 +54,19 @@ def _rows(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[t
         alone = effects["coefficient"].is_unique and "by" not in record
         method = record["settings"].get("p_adjust") if alone else None
         yield "primary", "pairs", method or "bonferroni"
+
+
+def _of_prognosis(tested: dict[str, Any], record: dict[str, Any]) -> Iterator[tuple[str, ...]]:
+    """The model's one test of all dimensions needs no correction over them."""
+    if len(tested.get("primary_tests", ())) > 1:
+        yield "primary", "dimensions", "min-p"
+    if "primary_tests" in tested:
+        yield from _over_levels("primary", "primary_tests", "min-p", record)
+    if "tests" in tested:
+        if len(tested["tests"]) > 2:
+            yield "model", "dimensions", "min-p"
+        family = "primary" if record["settings"]["primary"] == "model" else "model"
+        yield from _over_levels(family, "tests", "min-p", record)
 
 
 def _over_levels(

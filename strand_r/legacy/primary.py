@@ -1,4 +1,4 @@
-"""The primary result of a `compare` or `regress` that was stored before there was a choice."""
+"""The primary result of an analysis that was stored before there was a choice."""
 
 from typing import Any
 
@@ -7,7 +7,6 @@ import pandas as pd
 
 from strand_r.inference.results import empty_table
 
-_HEAD_START = 0.4  # That of format 3.
 _OF_HAZARD = {"aspect": "hazard", "estimate": lambda table: table["hr"]}
 
 
@@ -32,9 +31,7 @@ def with_primary(state: dict[str, Any]) -> dict[str, Any]:
     }
     for name in state.keys() & {"contrasts", "within_between", "stratum_effects"}:
         tables[name] = state[name].assign(**_OF_HAZARD)
-    for name in ("aspect_tests", "aspect_effects"):
-        leading = state[name]["aspect"].isin(["hazard", "count", "birth"])
-        tables[name] = state[name].assign(head_start=np.where(leading, _HEAD_START, 0.0))
+    tables |= _with_head_starts(state, 0.4, "hazard count birth")
     if is_comparison:
         tables["heterogeneity"] = state["heterogeneity"].assign(aspect="hazard")
     else:
@@ -44,6 +41,26 @@ def with_primary(state: dict[str, Any]) -> dict[str, Any]:
         )
     tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
     return state | tables | {"provenance": provenance | {"settings": settings}}
+
+
+def with_primary_model(state: dict[str, Any]) -> dict[str, Any]:
+    """That of a prognosis is its model."""
+    provenance = state["provenance"]
+    return state | {
+        **_with_head_starts(state, 0.8, "hazard count mean total longest birth"),
+        "primary_tests": empty_table("aspect p_value p_adjusted"),
+        "primary_null": empty_table("test_id statistic"),
+        "provenance": provenance | {"settings": provenance["settings"] | {"primary": "model"}},
+    }
+
+
+def _with_head_starts(state: dict[str, Any], start: float, aspects: str) -> dict[str, Any]:
+    """The aspects that max-T favoured in format 3, and by how much."""
+    tables = {name: state[name] for name in ("aspect_tests", "aspect_effects")}
+    return {
+        name: table.assign(head_start=np.where(table["aspect"].isin(aspects.split()), start, 0.0))
+        for name, table in tables.items()
+    }
 
 
 def _pairs(state: dict[str, Any]) -> pd.DataFrame:

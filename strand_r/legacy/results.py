@@ -11,7 +11,7 @@ from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.results import FORMAT_VERSION, empty_table
 from strand_r.legacy import prognosis
 from strand_r.legacy.cohorts import rebuilt_cohorts
-from strand_r.legacy.primary import with_primary
+from strand_r.legacy.primary import with_primary, with_primary_model
 
 # The columns of the tables that earlier formats lack.
 TEST_COLUMNS = (
@@ -77,7 +77,9 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     if state["provenance"]["format_version"] < 3:
         state = _to_version_3(state, question)
     state["provenance"] = state["provenance"] | {"format_version": FORMAT_VERSION}
-    return with_primary(state) if question in ("compare", "regress") else state
+    if "aspect_tests" not in state:  # A localisation or a validation.
+        return state
+    return with_primary_model(state) if question == "prognosis" else with_primary(state)
 
 
 def _to_version_3(state: dict[str, Any], question: str) -> dict[str, Any]:

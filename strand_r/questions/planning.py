@@ -7,10 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from strand_r import rbridge
+from strand_r._literals import Primary
 from strand_r.errors import InputError
 from strand_r.inference.crossing import r_result
-from strand_r.questions.compare.results import ComparisonResults
-from strand_r.questions.regress.results import RegressionResults
+from strand_r.inference.results import AspectResults
+from strand_r.questions.levels import ByLevels
+
+Pilot = AspectResults | None
 
 
 def power(hr: ArrayLike, n_features: ArrayLike, alpha: float = 0.05) -> Any:
@@ -23,61 +26,94 @@ def power(hr: ArrayLike, n_features: ArrayLike, alpha: float = 0.05) -> Any:
 
 
 def sample_size(
-    pilot: ComparisonResults | RegressionResults,
-    hr: ArrayLike,
-    dim: int,
+    pilot: Pilot = None,
+    hr: ArrayLike | None = None,
+    dim: int | None = None,
     power: ArrayLike = 0.8,
     *,
     term: str | None = None,
     alpha: float = 0.05,
+    estimate: ArrayLike | None = None,
+    sd: float | None = None,
+    primary: Primary | None = None,
+    allocation: float | None = None,
+    subjects_per_group: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """How many subjects each of two equal groups needs, if they vary as the pilot's do.
+    """How many subjects a study needs to detect an effect in the primary outcome or, given
+    `subjects_per_group` in place of the effect, the smallest effect that it can detect.
 
-    The paper's formula gives a number of independent features. Multiplied by the pilot's design
-    effect and divided by its features for each subject, that is a number of subjects, which is
-    then raised to suit a t test. In a paired pilot every subject serves in both groups.
-
-    A pilot from `regress` plans for one `term` or coefficient, by default the first, in a study
-    with the pilot's mix of variables and visits. Its variance falls as one over the subjects.
+    Parameters
+    ----------
+    pilot
+        A result whose subjects vary as the study's will. A comparison plans for two groups. A
+        regression plans for one coefficient, in a study with the pilot's mix of subjects.
+    hr, estimate
+        The ratio or difference to detect. `hr` is the hazard's name for it.
+    dim
+        The pilot's homology dimension.
+    term
+        The term or coefficient of a regression. By default it is the first.
+    sd, primary
+        Without a pilot: the standard deviation between subjects, and the outcome, by default the
+        hazard. Where the effect is a ratio, `sd` is that of the outcome's natural logarithm.
+    allocation
+        How many subjects the other group has for each in the reference. With it, a regression on
+        a factor plans for two groups too, and agrees with the comparison.
 
     Returns
     -------
-    A row for each `hr` and `power`: `subjects_per_group`, `naive_subjects_per_group` (the formula
-    with no design effect), `n_features` (the formula's own answer), `features_per_subject` (deaths
-    seen, for each subject and group) and `design_effect` (corrected for the pilot's size).
-    For a regression: `subjects` in all, `naive_subjects` and `design_effect`.
+    A row for each effect and `power`. `subjects_per_group`, or for a coefficient `subjects`, counts
+    those that the column `counted` describes, and `subjects_in_all` counts everyone. A pilot of the
+    hazard adds what the paper's formula gives for independent features (`n_features`, `naive_...`)
+    and the `design_effect` that lies between the two.
     """
-    targets = {"hr": np.ravel(hr).tolist(), "power": np.ravel(power).tolist()}
-    table: pd.DataFrame = rbridge.call(
-        "strand_sample_size", pilot=_pilot(pilot), dim=dim, **targets, term=term, alpha=alpha
-    )
+    given = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
+    del given["subjects_per_group"]
+    for name in ("hr", "estimate", "power", "subjects"):
+        given[name] = None if given[name] is None else np.ravel(given[name]).tolist()
+    table: pd.DataFrame = rbridge.call("strand_sample_size", **given)
     counts = [name for name in table if "subjects" in name or name == "n_features"]
-    return table.astype(dict.fromkeys(counts, np.int64))
+    return table.astype({name: np.int64 for name in counts if (table[name] % 1 == 0).all()})
 
 
 def subject_power(
-    pilot: ComparisonResults | RegressionResults,
-    hr: ArrayLike,
-    dim: int,
-    subjects_per_group: ArrayLike,
+    pilot: Pilot = None,
+    hr: ArrayLike | None = None,
+    dim: int | None = None,
+    subjects_per_group: ArrayLike | None = None,
     *,
     term: str | None = None,
     alpha: float = 0.05,
+    estimate: ArrayLike | None = None,
+    sd: float | None = None,
+    primary: Primary | None = None,
+    allocation: float | None = None,
 ) -> Any:
-    """The power of a study of two equal groups, as `sample_size` reckons it.
+    """The power of a study, as `sample_size` reckons it. Arrays are broadcast.
 
-    A regression has no groups, so there `subjects_per_group` counts all the subjects.
+    In a plan for a regression's coefficient, `subjects_per_group` counts all the subjects.
     """
-    arrays = {"hr": hr, "subjects": subjects_per_group}
-    return _broadcast("strand_power", arrays, pilot=_pilot(pilot), dim=dim, term=term, alpha=alpha)
+    given = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
+    del given["subjects_per_group"]
+    arrays = {x: given.pop(x) for x in ("hr", "estimate", "subjects") if given[x] is not None}
+    if "subjects" not in arrays:
+        raise InputError("give the size of the study as subjects_per_group.")
+    return _broadcast("strand_power", arrays, **given)
 
 
 def _pilot(pilot: Any) -> Any:
-    if isinstance(pilot, ComparisonResults):
-        return r_result(pilot, "summary", "groups")
-    if isinstance(pilot, RegressionResults):
-        return r_result(pilot, "effects")
-    raise InputError(f"pilot must be a result of compare or regress, not a {type(pilot).__name__}.")
+    if pilot is None:
+        return None
+    if isinstance(pilot, ByLevels):
+        example = f"pilot.levels[{next(iter(pilot.levels))!r}]"
+        raise InputError(f"a plan is for one level of {pilot.by}. Use, for example, {example}.")
+    if not isinstance(pilot, AspectResults):
+        kind = type(pilot).__name__
+        raise InputError(f"pilot must be a result of compare or regress, not a {kind}.")
+    fit = r_result(pilot, "effects", "primary_effects")
+    fit.value["primary_values"] = pilot.primary_values[["dim", "value"]]
+    fit.value["features"] = pilot.features.groupby(["dim", "event"], as_index=False)["weight"].sum()
+    return fit
 
 
 def _broadcast(function: str, arrays: dict[str, Any], **arguments: Any) -> Any:

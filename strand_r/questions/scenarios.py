@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 
 from strand_r._checks import check_jobs
-from strand_r._literals import CompareOptions
+from strand_r._literals import ScenarioOptions
 from strand_r._progress import progress
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, RError, StrandWarning
@@ -27,12 +27,13 @@ from strand_r.inference.notes import notes_in
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import AspectResults
 from strand_r.questions.compare.call import compare
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.levels import ByLevels
 from strand_r.questions.regress.call import regress
 
 Outcome = AspectResults | Exception
 # A result's rows, and the columns that name them.
 Estimates = tuple[pd.DataFrame, list[str]]
+_NAMING = ("formula", "group", "strata", "adjust", "cluster")
 
 
 def sensitivity(
@@ -43,7 +44,7 @@ def sensitivity(
     subsets: Mapping[str, Any] | None = None,
     variants: Mapping[str, Mapping[str, Any]] | None = None,
     n_jobs: int | None = None,
-    **options: Unpack[CompareOptions],
+    **options: Unpack[ScenarioOptions],
 ) -> pd.DataFrame:
     """Repeat an analysis with each site left out in turn, on named subsets, and with other options.
 
@@ -51,6 +52,8 @@ def sensitivity(
     ----------
     leave_out
         The column, or columns, whose levels are left out one at a time; None for no such scenario.
+        A level whose strata hold no variation in the model's columns cannot change an estimate. It
+        is not a scenario, and is named in the table's `attrs["notes"]`.
     formula
         With one, the analysis is `regress`. Otherwise it is `compare`.
     subsets
@@ -67,13 +70,14 @@ def sensitivity(
     Returns
     -------
     A row for each scenario, dim and group or coefficient, starting with the scenario "all":
-    `scenario`, `n_subjects`, `n_diagrams`, the columns of `Comparison.summary` or of
-    `Regression.effects`, `reason` (why the row could not be estimated; missing otherwise) and
-    `warnings`. With a formula, `p_term` tests the coefficient's whole term. With `aspects=True`,
-    `p_whole` is the term's whole-diagram p-value.
+    `scenario`, any `by`, `n_subjects`, `n_diagrams`, the primary outcome's `aspect` and `estimate`,
+    `reason` (why the row could not be estimated; missing otherwise) and `warnings`. Between them
+    are the columns of `primary_effects` or, for the hazard, of `Comparison.summary` or
+    `Regression.effects`. With a formula, `p_term` tests the coefficient's whole term. With
+    `aspects=True`, `p_whole` is the term's whole-diagram p-value.
     """
     ask: Callable[..., AspectResults] = compare if formula is None else regress
-    given: dict[str, Any] = {"aspects": False} | {**options}
+    given: dict[str, Any] = {"aspects": options.get("primary") == "diagram"} | {**options}
     given |= {} if formula is None else {"formula": formula}
     subsets, variants = {} if subsets is None else subsets, _checked(variants, ask, given)
     if not isinstance(subsets, Mapping):
@@ -85,9 +89,11 @@ def sensitivity(
     )
     index = cohorts.index if isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts else None
     everyone = np.ones(len(frame), dtype=bool)
-    left_out = _leaving_out(frame, leave_out, given.get("missing", "error"))
+    left_out = list(_leaving_out(frame, leave_out, given.get("missing", "error")))
+    bears = _bearing(ask, frame, given)
+    idle = [name for name, keep in left_out if not bears[~keep].any()]
     scenarios: list[tuple[str, NDArray[np.bool_], dict[str, Any]]] = [
-        *((name, keep, {}) for name, keep in left_out),
+        *((name, keep, {}) for name, keep in left_out if name not in idle),
         *((str(name), _mask(frame, index, name, rule), {}) for name, rule in subsets.items()),
         *((str(name), everyone, own) for name, own in variants.items()),
     ]
@@ -96,7 +102,7 @@ def sensitivity(
         raise InputError('each scenario needs a name of its own, and "all" is taken.')
 
     whole = ask(frame, **given)
-    expected = _estimates(whole)
+    expected = {label: _estimates(own) for label, own in _levels(whole).items()}
     quiet = {} if n_jobs in (None, 1) else {"progress": False}
     tables = Parallel(n_jobs, return_as="generator")(
         delayed(_scenario)(
@@ -104,20 +110,65 @@ def sensitivity(
         )
         for name, keep, own in scenarios
     )
-    first = _rows("all", _counts(ask, frame, given, whole), expected, whole)
+    first = _table(ask, "all", frame, given, expected, whole)
     rest = progress(tables, total=len(scenarios), description="Scenarios")
-    return pd.concat([first.assign(warnings=None), *rest], ignore_index=True)
+    table = pd.concat([first.assign(warnings=None), *rest], ignore_index=True)
+    note = f"Not run, as those strata bear on no estimate: {listing(idle, len(idle))}."
+    table.attrs["notes"] = (note,) if idle else ()
+    return table
+
+
+def _bearing(ask: Any, frame: pd.DataFrame, options: dict[str, Any]) -> NDArray[np.bool_]:
+    """Whether each diagram lies in a stratum within which some column of the model varies."""
+    checked = _options(ask, {name: options[name] for name in _NAMING if name in options})
+    strata = [find_column(frame, x) for x in checked.settings["strata"]]
+    columns = [x for x in (find_column(frame, x) for x in checked.factors) if x not in strata]
+    if not strata or not columns or not {*strata, *columns} <= set(frame):
+        return np.ones(len(frame), dtype=bool)
+    labels = frame[[*strata, *columns]].astype(str)
+    counts = labels.groupby(strata, dropna=False)[columns].transform("nunique")
+    return np.asarray((counts > 1).any(axis=1))
+
+
+def _levels(result: Any) -> dict[Any, AspectResults]:
+    """Each level's result, or the one result under None."""
+    return result.levels if isinstance(result, ByLevels) else {None: result}
+
+
+def _table(
+    ask: Any,
+    name: str,
+    frame: pd.DataFrame,
+    options: dict[str, Any],
+    expected: dict[Any, Estimates],
+    outcome: Outcome,
+    is_variant: bool = False,
+) -> pd.DataFrame:
+    """One scenario's rows, for each level of the whole study."""
+    tables = []
+    for label, estimates in expected.items():
+        own, rows = outcome, frame
+        if label is not None:
+            rows = frame[frame[find_column(frame, options["by"])] == label]
+        if not isinstance(outcome, Exception):
+            gone = InputError(f"no diagram of {label!r} is left.")
+            own = _levels(outcome).get(label) or gone
+        table = _rows(name, _counts(ask, rows, options, own), estimates, own, is_variant)
+        if label is not None:
+            table.insert(1, "by", label)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
 
 
 def _scenario(
-    ask: Any, name: str, frame: pd.DataFrame, options: Any, expected: Estimates, is_variant: bool
+    ask: Any, name: str, frame: pd.DataFrame, options: Any, expected: Any, is_variant: bool
 ) -> pd.DataFrame:
     with warnings.catch_warnings(action="ignore", category=StrandWarning):
         try:
             outcome = ask(frame, **options)
         except (InputError, RError) as error:
             outcome = error
-    table = _rows(name, _counts(ask, frame, options, outcome), expected, outcome, is_variant)
+    table = _table(ask, name, frame, options, expected, outcome, is_variant)
     notes = [] if isinstance(outcome, Exception) else notes_in(outcome.checks)
     return table.assign(warnings=" ".join(note.text for note in notes if note.warn) or None)
 
@@ -128,9 +179,8 @@ def _options(ask: Any, options: dict[str, Any]) -> Options:
 
 def _columns(ask: Any, options: dict[str, Any]) -> list[Any]:
     """Those that an analysis with these options uses. A variant with a bad option fails later."""
-    naming = ("formula", "group", "strata", "adjust", "cluster")
-    checked = _options(ask, {name: options[name] for name in naming if name in options})
-    return [*checked.columns, *checked.settings["nested"]]
+    checked = _options(ask, {name: options[name] for name in _NAMING if name in options})
+    return [*checked.columns, *checked.settings["nested"], options.get("by")]
 
 
 def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[str, Any]]:
@@ -145,6 +195,8 @@ def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[s
     for name, own in variants.items():
         if unknown := [repr(option) for option in own if option not in known]:
             raise InputError(f"variant {name!r}: {ask.__name__} has no option {listing(unknown)}.")
+        if own.get("by", given.get("by")) != given.get("by"):
+            raise InputError(f"variant {name!r} cannot change by=, which names the table's rows.")
     return {name: dict(own) for name, own in variants.items()}
 
 
@@ -154,8 +206,14 @@ def _like(
     """A scenario's options. It keeps the whole study's dimensions and reference levels, so that
     a subset without a reference level fails, and does not answer another question.
     """
-    design, settings = whole.design, whole.provenance["settings"]
-    options = given | {"dims": settings["dims"]}
+    levels = list(_levels(whole).values())
+    design, settings = levels[0].design, levels[0].provenance["settings"]
+    dims = {dim for level in levels for dim in level.provenance["settings"]["dims"]}
+    options = given | {"dims": sorted(dims)}
+    options["aspects"] |= own.get("primary") == "diagram"
+    firsts = [{x: y[0] for x, y in z.design.levels.items() if x != "stratum"} for z in levels]
+    if any(first != firsts[0] for first in firsts):
+        raise InputError("the levels of by= have different reference levels. Choose reference=.")
     if "formula" not in given:
         reference = None if "group" in own else settings["reference"]
         return options | {"reference": reference} | own
@@ -216,17 +274,25 @@ def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> 
 
 
 def _estimates(result: AspectResults) -> Estimates:
-    shared = ["by", "dim"] if "by" in result.tests else ["dim"]
-    whole = {}
+    primary, is_comparison = result.provenance["settings"]["primary"], "summary" in result.tables
+    keys = ["dim", "group", "reference"] if is_comparison else ["dim", "term", "coefficient"]
+    table = result.primary_effects.drop(columns="n_subjects")
+    if primary == "hazard":
+        table = result.tables["summary" if is_comparison else "effects"]
+        table = table.assign(aspect=primary, estimate=table["hr"])
+    shared = ["dim", "term", "aspect"]
+    if not is_comparison:
+        terms = result.primary_tests[shared].assign(p_term=result.primary_tests["p_value"])
+        table = table.merge(terms, how="left", on=shared)
     if len(tested := result.aspect_tests):
         smallest = tested.groupby("term")["p_adjusted"].min()
-        group = result.design.variables.get("group")
-        whole["p_whole"] = lambda x: x["term"].map(smallest) if "term" in x else smallest.get(group)
-    if isinstance(result, ComparisonResults):
-        return result.summary.assign(**whole), [*shared, "group", "reference"]
-    terms = result.tests[[*shared, "term"]].assign(p_term=result.tests["p_value"])
-    table = result.effects.merge(terms, how="left", on=[*shared, "term"]).assign(**whole)
-    return table.drop(columns=["test_id", "series"]), [*shared, "term", "coefficient"]
+        of_groups = smallest.get(result.design.variables.get("group"))
+        table["p_whole"] = of_groups if is_comparison else table["term"].map(smallest)
+    if is_comparison and primary != "hazard":
+        table = table.drop(columns=["term", "coefficient"], errors="ignore")
+    table = table.drop(columns=["test_id", "series", "n_diagrams"], errors="ignore")
+    keys.append("aspect")
+    return table.reindex(columns=list(dict.fromkeys([*keys, "estimate", *table]))), keys
 
 
 def _rows(
@@ -260,10 +326,13 @@ def _reason(row: dict[Any, Any], outcome: Outcome) -> str | None:
             return f"no diagram that bears on {row['coefficient']} is left."
     else:
         mark = f", {r_level(row['group'])} against "
-        if row["group"] not in outcome.design.levels["group"]:
-            return f"no diagram of {row['group']!r} is left."
-    if pd.notna(row["robust_se"]):
+        for group in (row["group"], row["reference"]):
+            if group not in outcome.design.levels["group"]:
+                return f"no diagram of {group!r} is left."
+    if pd.notna(row.get("robust_se", row["estimate"])):
         return None
+    if row["aspect"] != "hazard":
+        return f"too few subjects have a value of {row['aspect']!r}, or it does not vary."
     causes = ("nothing to", "one subject", "is infinite", "cannot be estimated")
     own = tuple(dimension(row["dim"]) + ending for ending in (":", mark))
     return " ".join(n for n in outcome.notes if n.startswith(own) and any(c in n for c in causes))

@@ -7,7 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from strand_r._files import StrPath
-from strand_r._literals import Essential, Missing, Permutations, Ties, Weighting
+from strand_r._literals import Essential, Missing, Permutations, Primary, Ties, Weighting
 from strand_r.questions.levels import by_levels
 from strand_r.questions.prognosis.fitting import fit_prognosis, summarise
 from strand_r.questions.prognosis.reporting import plots
@@ -112,6 +112,7 @@ def prognosis(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     formula: str,
     *,
+    primary: Primary | Literal["model"] = "model",
     cluster: Hashable = None,
     strata: str | Sequence[str] | None = None,
     by: Hashable = None,
@@ -152,6 +153,9 @@ def prognosis(
         `Surv(entry, exit, event)` gives a Cox model, a column with two values a logistic one, and
         other numbers a linear one. The event follows R's rules, and may be a condition such as
         `status == "dead"`. The right is as in `regress`, or 1 for no clinical terms.
+    primary
+        The result that leads: "model", the test of all that `topology` adds; an aspect, added alone
+        to the clinical terms; or "diagram", the test of all aspects together.
     cluster
         The column that names the subject; by default `subject`. The features of all of a subject's
         diagrams make one curve, and the count is their number for each diagram.

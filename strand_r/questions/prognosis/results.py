@@ -47,6 +47,14 @@ class OutcomeResults(BaseResults):
         """How many events were counted; 0 for a numeric outcome."""
         return self.outcome.n_events
 
+    def _primary_rows(self) -> pd.DataFrame:
+        """A validation tests nothing, and leads with its accuracy."""
+        rows = self.accuracy
+        at = [f" at {time:g}" if pd.notna(time) else "" for time in rows["time"]]
+        return rows.assign(
+            term=rows["model"], coefficient=rows["measure"] + at, n_subjects=len(self.subjects)
+        )
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PrognosisResults(OutcomeResults):
@@ -59,6 +67,9 @@ class PrognosisResults(OutcomeResults):
         A row for each dim and one for "all": the permutation test of topology given the clinical
         terms. `p_count` tests the count alone, and `p_curves` the curves given the rest too.
         `rests_on` is the unit without which a finding is gone, or 0.
+    primary_tests, primary_null
+        If an aspect is the primary result: its tests, adjusted over the dimensions alone, and their
+        statistics under each permutation.
     aspect_tests, aspect_effects
         A row for each dim and aspect, added alone to the clinical model. The smallest `p_adjusted`
         is the whole-diagram p-value. An effect is for one standard deviation, `sd`, of the aspect.
@@ -101,6 +112,8 @@ class PrognosisResults(OutcomeResults):
     """
 
     tests: pd.DataFrame
+    primary_tests: pd.DataFrame
+    primary_null: pd.DataFrame
     aspect_tests: pd.DataFrame
     aspect_effects: pd.DataFrame
     aspect_maxima: pd.DataFrame
@@ -121,3 +134,17 @@ class PrognosisResults(OutcomeResults):
     risk_curves: pd.DataFrame
     baseline: pd.DataFrame
     null_statistics: pd.DataFrame
+
+    def _primary_rows(self) -> pd.DataFrame:
+        primary, rows = self.provenance["settings"]["primary"], self.aspect_effects
+        if primary == "model":
+            gain = self.accuracy[self.accuracy["model"] == GAIN].reset_index().reindex([0])
+            test = self.tests[self.tests["dim"] == "all"].reset_index(drop=True)
+            rows = test.join(gain[["estimate", "conf_low", "conf_high"]]).assign(aspect=primary)
+            names = [f"gain in {x if pd.notna(x) else 'accuracy'}" for x in gain["measure"]]
+        else:
+            if primary != "diagram":
+                rows = rows[rows["aspect"] == primary].reset_index(drop=True)
+                rows = rows.assign(p_adjusted=self.primary_tests["p_adjusted"])
+            names = [f"h{x}_{y}" for x, y in zip(rows["dim"], rows["aspect"], strict=True)]
+        return rows.assign(term="topology", coefficient=names, n_subjects=len(self.subjects))

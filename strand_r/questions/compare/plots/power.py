@@ -40,6 +40,8 @@ def plot_power(
     if np.ndim(power) != 0 or np.size(hr) == 0:
         raise InputError("plot_power needs one power, and at least one hr.")
     sizes = planning.sample_size(pilot, hr, dim, power, term=term, alpha=alpha)
+    of_hazard = "design_effect" in sizes
+    naive = naive and of_hazard
     size = "subjects" if "subjects" in sizes else "subjects_per_group"
     power_of = partial(planning.subject_power, pilot, dim=dim, term=term, alpha=alpha)
     canvas = Canvas(1, ax)
@@ -49,16 +51,16 @@ def plot_power(
     key = []
     for position, row in enumerate(sizes.to_dict("records")):
         style = line_style(position)
-        curve = power_of(hr=row["hr"], subjects_per_group=subjects)
+        curve = power_of(hr=row["estimate"], subjects_per_group=subjects)
         panel.plot(subjects, curve, gid=f"power-{position}", **style)
         needed = row[size]
-        reached = power_of(hr=row["hr"], subjects_per_group=needed)
+        reached = power_of(hr=row["estimate"], subjects_per_group=needed)
         panel.plot(needed, reached, "o", color=style["color"], ms=4, gid=f"needed-{position}")
         if naive:
             worth = row.get("features_per_subject") or 2 / row["naive_variance"]
             curve = planning.power(row["hr"], 2 * subjects * worth, alpha)
             panel.plot(subjects, curve, alpha=0.35, gid=f"naive-{position}", **style)
-        key.append((f"HR {row['hr']:g}", style))
+        key.append((f"{'HR' if of_hazard else row['aspect']} {row['estimate']:g}", style))
     panel.axhline(power, **guide_style(":"))
     panel.set(xlim=(0, most), ylim=(0, 1.02))
     panel.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
@@ -70,12 +72,15 @@ def plot_power(
     first = sizes.iloc[0]
     if size == "subjects":
         known = f"the mix of variables behind {plain(first['coefficient'])}"
-    else:
+    elif of_hazard:
         known = f"{first['features_per_subject']:,.0f} deaths a subject"
+    else:
+        known = f"a standard deviation of {first['sd']:.3g} between subjects"
+    if of_hazard:
+        known += f", and a design effect of {first['design_effect']:.2f}"
     return canvas.finish(
         [
-            f"Two-sided test at {alpha:g}. From the pilot: {known}, "
-            f"and a design effect of {first['design_effect']:.2f}.",
+            f"Two-sided test at {alpha:g}. From the pilot: {known}.",
             "Faint: the naive formula, which counts features as independent." * bool(naive),
         ]
     )
