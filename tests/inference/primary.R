@@ -4,10 +4,10 @@ folder <- commandArgs(TRUE)[1]
 features <- read.csv(file.path(folder, "features.csv"))
 features <- transform(features[is.finite(features$death), ], life = death - birth)
 d <- features[!duplicated(features$subject), c("subject", "patient", "group", "scanner", "age")]
-d$total <- tapply(features$life, features$subject, sum)[d$subject]
+d$total <- c(tapply(features$life, features$subject, sum))[d$subject]
 all <- read.csv(file.path(folder, "features.csv"))
 d$count <- c(table(all$subject)[d$subject])
-d$birth <- tapply(all$birth, all$subject, mean)[d$subject]
+d$birth <- c(tapply(all$birth, all$subject, mean))[d$subject]
 
 fitters <- list(
   total = function(terms, data = d) lm(update(terms, log(total) ~ .), data),
