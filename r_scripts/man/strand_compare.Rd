@@ -43,7 +43,8 @@ strand_locate(formula, data, term = NULL, strata = NULL, cluster = NULL, by = NU
 \item{...}{Options of \code{\link{strand_control}}.}
 }
 \value{
-A list of data frames, with \link[=print.strand_result]{methods}. \code{effects} has a row for each
+A list of data frames, with \link[=print.strand_result]{methods}. \code{primary_effects} has the
+estimates of the primary outcome. \code{effects} has the hazard's, with a row for each
 dimension and coefficient, and \code{tests} one for each term. \code{aspect_effects} has the other
 aspects of the diagram, such as its count of features. \code{regions} is the map of
 \code{strand_locate}, and \code{checks} has the findings about the study. With \code{by}, the tables

@@ -4,7 +4,7 @@
 \title{Contrasts and Fitted Curves}
 \description{
 \code{strand_contrast} compares two values of a variable at chosen values of the others, and tests
-each contrast as a coefficient. \code{strand_curves} gives the fitted survival curves at chosen
+each contrast as a coefficient of the primary outcome. \code{strand_curves} gives the fitted survival curves at chosen
 values. Both average over the study's diagrams for the variables that are not named.
 }
 \usage{

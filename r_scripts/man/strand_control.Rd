@@ -11,7 +11,8 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
                confidence_level = 0.95, seed = 0, aspects = TRUE, max_features = NULL,
                horizon = NULL, n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
                omnibus = FALSE, aspect = "hazard", relative = FALSE, topology = NULL, times = NULL,
-               n_components = "auto", n_folds = 5, n_repeats = 10, n_groups = 2)
+               n_components = "auto", n_folds = 5, n_repeats = 10, n_groups = 2,
+               primary = "hazard", terms = NULL)
 }
 \arguments{
 \item{dims}{The homology dimensions. By default all that the diagrams hold.}
@@ -49,6 +50,11 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
   \code{"auto"} takes one for every ten events and dimension, but from one to three.}
 \item{n_folds, n_repeats}{Of the cross-validation. No repeats turn it off.}
 \item{n_groups}{How many risk groups, of equal size, are made from the held-out predictions.}
+\item{primary}{The result that leads: \code{"hazard"}; an aspect, such as \code{"total"} or
+  \code{"count"}; or \code{"diagram"}, the test of all aspects together. In a prognosis the default
+  is \code{"model"}, the test of all that \code{topology} adds.}
+\item{terms}{A regression's terms of interest. The others only adjust, and are neither tested nor
+  reported.}
 }
 \value{A list of the options.}
 \examples{

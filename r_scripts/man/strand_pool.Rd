@@ -2,8 +2,9 @@
 \alias{strand_pool}
 \title{Pool the Analyses of Imputed Data}
 \description{
-Joins estimates by Rubin's rules, from robust errors clustered by subject. The p-values are Wald's,
-so the analyses need no permutations.
+Joins the primary estimates by Rubin's rules, from robust errors clustered by subject. The p-values are Wald's,
+so the analyses need no permutations. \code{mice::pool} agrees when it is given those variances and
+the table's \code{dfcom}. Results with \code{by} are pooled level by level.
 }
 \usage{strand_pool(fits)}
 \arguments{\item{fits}{A list of results with the same model and subjects.}}

@@ -41,8 +41,9 @@ components of the subject's Kaplan-Meier curve of lifetimes. The null hypothesis
 clinical terms, all their coefficients are zero.
 
 \code{print} shows the permutation tests and the held-out accuracy, and \code{summary} adds the
-aspects of the whole diagram. \code{tidy}, \code{confint} and \code{plot} give the coefficients of
-the model with topology, with that model's own Wald intervals.
+aspects of the whole diagram. \code{tidy}, \code{confint} and \code{plot} give the primary result.
+For the model that is the held-out gain, beside the p-value of all its topology. For an aspect it is
+the effect of one standard deviation. The model's coefficients are in \code{effects}.
 }
 \value{
 A list of class \code{strand_prognosis}. Its main tables are:

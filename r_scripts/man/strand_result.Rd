@@ -7,9 +7,11 @@
 \alias{strand_survival}
 \title{Read a Result}
 \description{
-These methods give the subject-level numbers. \code{print} is short, and \code{summary} adds the
+These methods give the primary result, with the subject as the unit.
+\code{print} is short, and \code{summary} adds the
 whole diagram and every note. \code{generics::tidy} gives a data frame with the columns
-\code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} and \code{p.adjusted}.
+\code{estimate}, \code{conf.low}, \code{conf.high}, \code{p.value} and \code{p.adjusted}. The last
+covers a term's dimensions, pairs and regions, and the levels of \code{by}.
 
 \code{strand_survival} gives the objects of \pkg{survival} for each dimension, to go on with. Its
 \code{coxph} and \code{survfit} are clustered by subject. Its \code{survdiff} and \code{cox.zph}

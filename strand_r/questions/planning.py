@@ -67,7 +67,7 @@ def sample_size(
     hazard adds what the paper's formula gives for independent features (`n_features`, `naive_...`)
     and the `design_effect` that lies between the two.
     """
-    given = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
+    given: dict[str, Any] = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
     del given["subjects_per_group"]
     for name in ("hr", "estimate", "power", "subjects"):
         given[name] = None if given[name] is None else np.ravel(given[name]).tolist()
@@ -93,7 +93,7 @@ def subject_power(
 
     In a plan for a regression's coefficient, `subjects_per_group` counts all the subjects.
     """
-    given = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
+    given: dict[str, Any] = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
     del given["subjects_per_group"]
     arrays = {x: given.pop(x) for x in ("hr", "estimate", "subjects") if given[x] is not None}
     if "subjects" not in arrays:

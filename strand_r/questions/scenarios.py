@@ -209,8 +209,8 @@ def _like(
     levels = list(_levels(whole).values())
     design, settings = levels[0].design, levels[0].provenance["settings"]
     dims = {dim for level in levels for dim in level.provenance["settings"]["dims"]}
-    options = given | {"dims": sorted(dims)}
-    options["aspects"] |= own.get("primary") == "diagram"
+    aspects = given["aspects"] or own.get("primary") == "diagram"
+    options = given | {"dims": sorted(dims), "aspects": aspects}
     firsts = [{x: y[0] for x, y in z.design.levels.items() if x != "stratum"} for z in levels]
     if any(first != firsts[0] for first in firsts):
         raise InputError("the levels of by= have different reference levels. Choose reference=.")

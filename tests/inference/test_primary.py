@@ -203,7 +203,7 @@ def test_a_stored_result_has_the_tidy_table_of_a_new_one(name):
         gzip.decompress((ROOT / f"tests/released/{name}_v3.pickle.gz").read_bytes())
     )
     tidy = calls.THIRD_CALLS[name]().tidy()
-    assert 0 < len(tidy) and len(tidy.columns) <= 12
+    assert len(tidy) > 0 and len(tidy.columns) <= 12
     pd.testing.assert_frame_equal(stored.tidy(), tidy, check_dtype=False, rtol=1e-7)
 
 
