@@ -96,6 +96,10 @@ estimate_effect.aspect_outcome <- function(outcome, test) {
   # The contrast can be estimated, so a column that the others determine may count as zero.
   parts <- (test$contrast * outcome$coef)[test$contrast != 0]
   coef <- sum(parts, na.rm = !all(is.na(parts)))
+  # Two coefficients that have run off to infinity can still have a finite difference.
+  if (length(parts) > 1 && isFALSE(outcome$fit$finite)) {
+    coef <- fit_aspect(outcome, cbind(x, z))$coef[[1]]
+  }
   span <- column_spans(cbind(x, z))[[1]]
   # Where one side has no features at all, the ratio of counts is zero or infinite.
   separated <- !outcome$linear && isTRUE(abs(coef) * span > largest_log_ratio)

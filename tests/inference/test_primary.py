@@ -167,6 +167,12 @@ def test_an_aspect_that_does_not_vary_is_said_to_be_untested():
     assert "no_estimate" in set(result.checks["check"])
 
 
+def test_two_groups_are_compared_beside_one_without_features():
+    cohorts = from_lifetimes(a=[[]] * 3, b=[[1, 2], [3], [4]], c=[[1, 2, 3], [4, 5], [6, 7, 8]])
+    result = quietly(cohorts, primary="count", **FEW)
+    assert_allclose(result.tidy()["estimate"], [np.inf, np.inf, 8 / 4], 1e-6)
+
+
 def test_terms_keep_their_numbers_and_covariates_are_left_out():
     options = {"primary": "count", "n_permutations": 99}
     whole = fit_quietly(TWO, "group * age + hand", **options)
