@@ -1,4 +1,4 @@
-"""Samples as checked arrays of numbers."""
+"""Samples as checked arrays of numbers, and other libraries' data frames as pandas'."""
 
 from collections.abc import Sequence
 from pathlib import PurePath
@@ -42,10 +42,8 @@ def as_floats(sample: Any, advice: str = _CHOOSE_COLUMNS) -> Floats:
         if isinstance(sample, np.ma.MaskedArray):
             return np.ma.filled(sample.astype(np.float64), np.nan)
         if hasattr(sample, "iloc"):
-            if any(
-                dtype.kind in "mM"
-                for dtype in (sample.dtypes if sample.ndim == 2 else [sample.dtype])
-            ):
+            dtypes = sample.dtypes if sample.ndim == 2 else [sample.dtype]
+            if any(dtype.kind in "mM" for dtype in dtypes):
                 raise TypeError("these include dates")
             return sample.to_numpy(dtype=np.float64, na_value=np.nan)
         return np.asarray(sample, dtype=np.float64)
@@ -59,10 +57,9 @@ def as_floats(sample: Any, advice: str = _CHOOSE_COLUMNS) -> Floats:
 
 def as_table(sample: Any, columns: Sequence[int | str] | None, layout: str) -> Floats:
     """The chosen columns of a two-dimensional sample. `layout` says what its rows are."""
-    if columns is not None and hasattr(sample, "iloc") and sample.ndim == 2:
-        return as_floats(sample.iloc[:, positions(sample, sample.shape[1], columns)])
-    if columns is not None and isinstance(sample, np.ndarray) and sample.ndim == 2:
-        return as_floats(sample[:, positions(sample, sample.shape[1], columns)])
+    cells = getattr(sample, "iloc", sample if isinstance(sample, np.ndarray) else None)
+    if columns is not None and cells is not None and sample.ndim == 2:
+        return as_floats(cells[:, positions(sample, sample.shape[1], columns)])
     table = as_floats(sample)
     if table.shape == (0,):
         return table.reshape(0, 1)
@@ -103,3 +100,28 @@ def refuse_where(bad: NDArray[np.bool_], values: Floats, what: str, advice: str)
         value = values[row, column]
         shown = "NaN" if np.isnan(value) else f"{value:g}"
         raise InputError(f"{what} has {shown} at row {row}, column {column}. {advice}")
+
+
+def as_pandas(value: Any) -> Any:
+    """A polars frame as a pandas one, without pyarrow. Anything else is returned as it is."""
+    if type(value).__module__.partition(".")[0] != "polars" or not hasattr(value, "lazy"):
+        return value
+    import pandas as pd  # Workers that need no pandas start sooner.
+
+    frame = value.collect() if hasattr(value, "collect") else value
+    columns: dict[str, Any] = {}
+    for series in frame.get_columns():
+        levels = getattr(series.dtype, "categories", None)
+        if type(series.dtype).__name__ == "Enum" and levels is not None:
+            columns[series.name] = pd.Categorical(series.to_list(), levels.to_list())
+        elif series.dtype.is_numeric():
+            columns[series.name] = series.to_numpy()
+        else:
+            columns[series.name] = pd.Series(series.to_list())
+    return pd.DataFrame(columns)
+
+
+def rows_of_each(owner: NDArray[Any], count: int = 0) -> list[NDArray[np.intp]]:
+    """For each number from 0, the rows in which `owner` has it."""
+    ends = np.cumsum(np.bincount(owner, minlength=count))
+    return np.split(np.argsort(owner, kind="stable"), ends[:-1])

@@ -47,13 +47,6 @@ def check_fraction(name: str, value: object) -> float:
     return float(value)
 
 
-def check_probability(name: str, value: object) -> float:
-    """Between 0 and 1, and neither of them."""
-    if not 0 < (number := _number(value)) < 1:
-        raise InputError(f"{name} must be a number between 0 and 1, not {value!r}.")
-    return number
-
-
 def check_jobs(n_jobs: object) -> None:
     if n_jobs is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
         raise InputError(

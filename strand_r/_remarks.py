@@ -1,7 +1,6 @@
 """Saying which sample an error or a remark is about. A cohort warns once for each remark."""
 
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,7 +8,7 @@ from typing import NamedTuple
 
 from strand_r._extras import MissingExtraError
 from strand_r._wording import listing
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError, warn_user
 
 _MOST_NAMED, _MOST_IN_BRIEF = 25, 3
 OUT_OF_MEMORY = "memory ran out. Split the data into smaller parts, or use a machine with more."
@@ -36,7 +35,7 @@ def note(text: str, detail: str = "", gravity: int = 0) -> None:
     """Record a remark if notes are being collected; otherwise warn at once."""
     notes = _collected.get()
     if notes is None:
-        warnings.warn(Remark(text, detail).sentence, StrandWarning, stacklevel=3)
+        warn_user(Remark(text, detail).sentence)
     else:
         notes.append(Remark(text, detail, gravity))
 
@@ -66,16 +65,16 @@ def naming(name: object) -> Iterator[None]:
 
 
 def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], brief: bool) -> list[str]:
-    """One sentence for each kind of note, saying whose it is, the worst first.
+    """One sentence for each kind of note, saying which samples it is about, the worst first.
 
     A `brief` one names only a few samples, and gives their details only if they are all.
     """
-    whose: dict[str, dict[tuple[str, str], int]] = {}
+    samples_by_text: dict[str, dict[tuple[str, str], int]] = {}
     for name, notes in named_notes:
         for text, detail, gravity in notes:
-            whose.setdefault(text, {})[name, detail] = gravity
+            samples_by_text.setdefault(text, {})[name, detail] = gravity
     sentences = []
-    for text, entries in whose.items():
+    for text, entries in samples_by_text.items():
         is_cut = brief and len(entries) > _MOST_IN_BRIEF
         worst_first = sorted(entries, key=entries.__getitem__, reverse=True)
         names = (f"{x} ({detail})" if detail and not is_cut else x for x, detail in worst_first)
@@ -86,7 +85,7 @@ def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], brief: bool) 
 def warn(notes: Iterable[Remark]) -> None:
     """Warn of each note once, at the line that called the reader."""
     for remark in dict.fromkeys(notes):
-        warnings.warn(remark.sentence, StrandWarning, stacklevel=3)
+        warn_user(remark.sentence)
 
 
 def lasting(sentences: Iterable[str]) -> tuple[str, ...]:

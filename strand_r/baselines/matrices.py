@@ -1,4 +1,4 @@
-"""The distance and kernel matrices, each computed once."""
+"""The rival tests' input, checked as `compare` checks it, and their distances and kernels."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,13 +11,16 @@ from joblib import Parallel, delayed
 from numpy.typing import NDArray
 from sklearn import config_context
 
-from strand_r._checks import check_jobs
+from strand_r._checks import check_jobs, check_positive, one_or_several
 from strand_r._literals import Essential
 from strand_r._progress import progress
-from strand_r.baselines import inputs
 from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
 from strand_r.diagrams.diagram import Diagram, Pairs
 from strand_r.diagrams.lifetimes import lifetimes
+from strand_r.errors import InputError
+from strand_r.inference.asking import Options, Study, check_options
+from strand_r.inference.cohorts import Cases, as_cohorts, diagrams_of
+from strand_r.questions.compare.call import compare
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,10 +60,10 @@ def pairwise_matrices(
 
     The options are those of `rival_tests`, which takes the result as `matrices=`.
     """
-    options = inputs.shared_options(
+    options = shared_options(
         n_permutations=1, dims=dims, essential=essential, max_filtration=max_filtration
     )
-    study, tests = inputs.read_study(cohorts, options), inputs.check_tests(tests)
+    study, tests = read_study(cohorts, options), check_tests(tests)
     return measure_all(study.diagrams, tests, study.dims, essential, scale_space_bandwidth, n_jobs)
 
 
@@ -72,7 +75,8 @@ def measure_all(
     bandwidth: float | None,
     n_jobs: int | None,
 ) -> Matrices:
-    inputs.check_bandwidth("scale_space_bandwidth", bandwidth)
+    if bandwidth is not None:
+        check_positive("scale_space_bandwidth", bandwidth)
     check_jobs(n_jobs)
     points = {dim: _finite_points(diagrams, dim, essential) for dim in dims}
     bandwidths = {
@@ -112,3 +116,34 @@ def _measure_row(measure: Measure, first: Pairs, others: list[Pairs]) -> list[fl
     # Checking each small array again would take scikit-learn longer than the kernel itself.
     with config_context(assume_finite=True, skip_parameter_validation=True):
         return [measure(first, other) for other in others]
+
+
+def shared_options(**given: Any) -> Options:
+    """The options that the rival tests share with `compare`, beside its other defaults."""
+    options = check_options("compare", (compare.__kwdefaults__ or {}) | given)
+    if options.settings["essential"] == "censor":
+        raise InputError(
+            'distances and kernels have no notion of censoring. Use essential="cap" or "drop".'
+        )
+    if options.settings["n_permutations"] == "auto":
+        raise InputError('the rival tests take a number of permutations, not "auto".')
+    if options.settings["n_permutations"] == 0:
+        raise InputError("the rival tests are permutation tests, so n_permutations cannot be 0.")
+    return options
+
+
+def read_study(cohorts: Any, options: Options) -> Study:
+    """Its diagrams are already cut off at `max_filtration`."""
+    settings = options.settings
+    frame = as_cohorts(cohorts, settings["group"], settings["strata"])
+    diagrams = diagrams_of(frame, settings["max_filtration"])
+    return Study(options, Cases(frame, frame, "", ()), diagrams)
+
+
+def check_tests(tests: Any) -> tuple[str, ...]:
+    names = one_or_several(tests)
+    if not names or not all(isinstance(name, str) and name in TESTS for name in names):
+        raise InputError(
+            f"tests must name one or more of {', '.join(map(repr, TESTS))}, not {tests!r}."
+        )
+    return tuple(dict.fromkeys(names))

@@ -1,7 +1,6 @@
 """`rival_tests`: from cohorts to a table of p-values."""
 
 import math
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -9,13 +8,21 @@ import numpy as np
 import pandas as pd
 
 from strand_r import rbridge
+from strand_r._checks import check_positive
 from strand_r._literals import Essential
-from strand_r.baselines import inputs, permutation
-from strand_r.baselines.matrices import Matrices, measure_all, typical
+from strand_r.baselines import permutation
+from strand_r.baselines.matrices import (
+    Matrices,
+    check_tests,
+    measure_all,
+    read_study,
+    shared_options,
+    typical,
+)
 from strand_r.baselines.measures import TESTS
 from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError, warn_user
 from strand_r.inference.asking import Options, Study
 from strand_r.inference.cohorts import repeated_subjects
 
@@ -70,7 +77,7 @@ def rival_tests(
     (those in strata with one group), `n_essential` (dropped or capped), `n_permutations` and
     `exact` (whether those were all the arrangements).
     """
-    options = inputs.shared_options(
+    options = shared_options(
         group=group,
         strata=strata,
         dims=dims,
@@ -79,9 +86,10 @@ def rival_tests(
         n_permutations=n_permutations,
         seed=seed,
     )
-    tests = inputs.check_tests(tests)
-    inputs.check_bandwidth("sliced_bandwidth", sliced_bandwidth)
-    study = inputs.read_study(cohorts, options)
+    tests = check_tests(tests)
+    if sliced_bandwidth is not None:
+        check_positive("sliced_bandwidth", sliced_bandwidth)
+    study = read_study(cohorts, options)
     given, dims = study.diagrams, study.dims
     used, labels, stratum = _exchangeable(study)
     diagrams = [given[row] for row in used]
@@ -129,11 +137,9 @@ def _exchangeable(study: Study) -> tuple[Codes, Codes, Codes]:
             "compared, and the rival tests need at least two in each group."
         )
     if repeated_subjects(frame):
-        warnings.warn(
+        warn_user(
             "Some subjects have several diagrams, which the rival tests take for independent, so "
-            "their p-values may be too small. Keep one for each, or use compare(cluster=).",
-            StrandWarning,
-            stacklevel=3,
+            "their p-values may be too small. Keep one for each, or use compare(cluster=)."
         )
     return used, labels, stratum.to_numpy()[used] - 1
 

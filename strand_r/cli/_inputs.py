@@ -198,7 +198,7 @@ def _refuse_to_overwrite(outputs: Sequence[Path], what: str, inputs: list[Path])
             )
 
 
-def table_to_write(name: str, own_column: str) -> Path:
+def table_to_write(name: str, telling_column: str) -> Path:
     """The path of a table. One that is there is replaced only if it has this command's column."""
     from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
 
@@ -206,7 +206,7 @@ def table_to_write(name: str, own_column: str) -> Path:
     if path.is_file() and path.stat().st_size:
         opened: Any = gzip.open if path.suffix.lower() == ".gz" else open
         with opened(path, "rb") as file:
-            if not re.search(own_column.encode(), file.readline()):
+            if not re.search(telling_column.encode(), file.readline()):
                 raise InputError(
                     f"this would overwrite an input or another file of yours, {path}. Choose "
                     "another name, or remove that file."

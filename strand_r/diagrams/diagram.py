@@ -36,6 +36,7 @@ class Diagram:
 
     `d[dim]` is a read-only (n, 2) float64 array of births and deaths, with `inf` for a feature
     that never died. It has no rows for a dimension that the diagram does not hold.
+    `max_filtration`, `recipe` and `part` are attributes too, and None where they are unknown.
 
     Parameters
     ----------
@@ -57,13 +58,13 @@ class Diagram:
         Which part of its sample it is of, such as a cell type or a network. Nor is this.
     """
 
-    __slots__ = ("_max_filtration", "_pairs", "_part", "_recipe", "_sizes", "_where")
+    __slots__ = ("_pairs", "_sizes", "_where", "max_filtration", "part", "recipe")
+    max_filtration: float | None
+    recipe: str | None
+    part: str | None
     _where: Locations | None
-    _recipe: str | None
-    _part: str | None
     _sizes: dict[str, int]
     _pairs: dict[int, Pairs]
-    _max_filtration: float | None
     __iter__ = None  # Every dimension can be indexed, so iterating by index would never end.
 
     def __init__(
@@ -86,11 +87,11 @@ class Diagram:
             where = where and where.fitted_to(checked)
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
-        object.__setattr__(self, "_recipe", None if recipe is None else str(recipe))
-        object.__setattr__(self, "_part", None if part is None else str(part))
-        object.__setattr__(self, "_max_filtration", check_cut_off(max_filtration))
+        object.__setattr__(self, "recipe", None if recipe is None else str(recipe))
+        object.__setattr__(self, "part", None if part is None else str(part))
+        object.__setattr__(self, "max_filtration", check_cut_off(max_filtration))
         object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
-        if (cut := self._max_filtration) is None or (largest := self.largest_value()) is None:
+        if (cut := self.max_filtration) is None or (largest := self.largest_value()) is None:
             return
         if largest > cut + abs(cut) * _FLOAT32_SLACK:
             raise InputError(
@@ -103,24 +104,9 @@ class Diagram:
         return tuple(self._pairs)
 
     @property
-    def max_filtration(self) -> float | None:
-        """Where the filtration stopped, or None."""
-        return self._max_filtration
-
-    @property
     def sizes(self) -> dict[str, int]:
         """How large the sample was, as far as that is known."""
         return dict(self._sizes)
-
-    @property
-    def recipe(self) -> str | None:
-        """The kind of sample, the filtration and any unusual options; None if they are unknown."""
-        return self._recipe
-
-    @property
-    def part(self) -> str | None:
-        """The cell types or the network that it is of; None if it is of a whole sample."""
-        return self._part
 
     def replace(self, **changes: Any) -> "Diagram":
         """A copy in which some of the parameters are others, such as `part="CD8"`."""
@@ -128,11 +114,12 @@ class Diagram:
 
     def _parameters(self) -> dict[str, Any]:
         names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part")
-        return {name: getattr(self, f"_{name}") for name in names}
+        values = self._pairs, self.max_filtration, self._sizes, self._where, self.recipe, self.part
+        return dict(zip(names, values, strict=True))
 
     def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> "Diagram":
         """The same diagram, of a sample with these sizes, and perhaps made by this recipe."""
-        return self.replace(sizes=sizes, recipe=recipe or self._recipe)
+        return self.replace(sizes=sizes, recipe=recipe or self.recipe)
 
     @property
     def has_locations(self) -> bool:
@@ -219,14 +206,16 @@ class Diagram:
         giotto write unfinished features that way. An earlier cut-off of its own stands.
         """
         cut = check_cut_off(max_filtration)
-        own = self._max_filtration
-        if cut is None or (own is not None and own <= cut):
+        known = self.max_filtration
+        if cut is None or (known is not None and known <= cut):
             return self
         pairs, born = {}, {dim: rows[:, 0] <= cut for dim, rows in self._pairs.items()}
         for dim, rows in self._pairs.items():
             kept = rows[born[dim]]
             deaths = kept[:, 1]
-            unfinished = deaths >= cut - abs(cut) * _FLOAT32_SLACK if own is None else deaths > cut
+            unfinished = (
+                deaths >= cut - abs(cut) * _FLOAT32_SLACK if known is None else deaths > cut
+            )
             kept[unfinished, 1] = np.inf
             pairs[dim] = kept
         where = self._where and self._where.of_rows(born)
@@ -244,7 +233,7 @@ class Diagram:
     def _identity(self) -> tuple[Any, ...]:
         """A diagram is a multiset, so the order of its rows is no part of its identity."""
         rows = ((d, (p[np.lexsort(p.T)] + 0.0).tobytes()) for d, p in self._pairs.items() if len(p))
-        return self._max_filtration, *rows
+        return self.max_filtration, *rows
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Diagram):
@@ -256,8 +245,8 @@ class Diagram:
 
     def __repr__(self) -> str:
         parts = [f"H{dim}: {len(rows)}" for dim, rows in self._pairs.items()] or ["empty"]
-        if self._max_filtration is not None:
-            parts.append(f"max_filtration={self._max_filtration:g}")
+        if self.max_filtration is not None:
+            parts.append(f"max_filtration={self.max_filtration:g}")
         return f"Diagram({', '.join(parts)})"
 
 
@@ -327,7 +316,7 @@ def _with_endless_deaths(pairs: dict[int, NDArray[np.float64]]) -> dict[int, NDA
     largest integer, that is over 10,000 times every other value of the diagram.
     """
     deaths = [rows[:, 1] for rows in pairs.values()]
-    if not any(np.count_nonzero((own >= _SMALLEST_CODE) & (own < np.inf)) for own in deaths):
+    if not any(np.count_nonzero((ends >= _SMALLEST_CODE) & (ends < np.inf)) for ends in deaths):
         return pairs
     values = np.concatenate([np.empty(0), *(np.abs(rows).ravel() for rows in pairs.values())])
     values = values[np.isfinite(values)]

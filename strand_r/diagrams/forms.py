@@ -1,6 +1,7 @@
 """The in-memory forms in which other libraries hold a diagram."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._arrays import as_floats
-from strand_r._frames import as_pandas
-from strand_r._remarks import note
+from strand_r._arrays import as_floats, as_pandas
+from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
@@ -32,13 +32,9 @@ def as_diagram(
     `max_filtration` says where the filtration stopped (see `Diagram.cut_at`). `name` starts
     the message of any error.
     """
-    try:
+    with nullcontext() if name is None else naming(name):
         diagram = _convert(value)
         return diagram if max_filtration is None else diagram.cut_at(max_filtration)
-    except InputError as error:
-        if name is None:
-            raise
-        raise InputError(f"{name}: {error}") from None
 
 
 def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:

@@ -90,8 +90,8 @@ def from_columns(
     with _checking():
         regions, born_together = _from_json(_joined(present[_REGIONS].dropna().unique().tolist()))
         cells, rows = {}, {dim: is_feature & (dims == dim) for dim in diagram.dims}
-        for dim, own in rows.items():
-            births, deaths, tied = (present[name][own] for name in COLUMNS[:3])
+        for dim, in_dim in rows.items():
+            births, deaths, tied = (present[name][in_dim] for name in COLUMNS[:3])
             cells[dim] = Cells(
                 _from_text(births.tolist(), regions),
                 _from_text(deaths.tolist(), regions),
@@ -102,7 +102,7 @@ def from_columns(
             padded = _from_text(present[_CYCLE][is_feature & (dims == 1)].tolist(), regions)
             cycles = Cycles(padded[padded >= 0], (padded >= 0).sum(axis=1))
     return Diagram(
-        {dim: pairs[own] for dim, own in rows.items()},
+        {dim: pairs[in_dim] for dim, in_dim in rows.items()},
         diagram.max_filtration,
         diagram.sizes,
         Locations(regions, cells, born_together, cycles),
@@ -125,7 +125,7 @@ def _to_json(where: Locations) -> str:
     regions = where.regions
     fields: dict[str, Any] = {"kind": regions.kind, "runs": regions.runs, "names": regions.names}
     fields |= {"shape": regions.shape, "born_together": where.born_together}
-    fields |= {name: own for name in ("affine", "width") if (own := getattr(regions, name))}
+    fields |= {name: value for name in ("affine", "width") if (value := getattr(regions, name))}
     return json.dumps(fields, separators=(",", ":")).replace(" ", r"\u0020")
 
 

@@ -58,7 +58,7 @@ def _on_shared(jobs: Sequence[Job], samples: Sequence[Prepared]) -> list[Job]:
     check_matched(jobs, samples)
     held = [positions_by_name(sample.regions) for sample in samples]
     every = dict.fromkeys(name for sample in samples for name in positions_by_name(sample.listed))
-    shared = [name for name in every if all(name in own for own in held)]
+    shared = [name for name in every if all(name in places for places in held)]
     poorest = min(range(len(jobs)), key=lambda i: len(held[i]))
     worst = f"{jobs[poorest].name} has the fewest, {len(held[poorest])}"
     if len(shared) < 2:
@@ -72,6 +72,6 @@ def _on_shared(jobs: Sequence[Job], samples: Sequence[Prepared]) -> list[Job]:
             f"{worst}; dropped: {listing((name for name in every if name not in shared), 4)}",
         )
     return [
-        replace(job, regions=tuple(sorted(own[name] for name in shared)))
-        for job, own in zip(jobs, held, strict=True)
+        replace(job, regions=tuple(sorted(places[name] for name in shared)))
+        for job, places in zip(jobs, held, strict=True)
     ]

@@ -1,6 +1,5 @@
 """Running many samples through joblib: check them all, then compute them all."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import import_module
@@ -8,6 +7,7 @@ from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
 
+from strand_r._arrays import as_pandas
 from strand_r._checks import check_jobs
 from strand_r._extras import MissingExtraError
 from strand_r._files import StrPath
@@ -15,7 +15,7 @@ from strand_r._progress import progress as progress_bar
 from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, summarise
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError, warn_user
 from strand_r.filtrations.cache import Cache
 from strand_r.filtrations.mask_labels import UNMATCHED
 from strand_r.filtrations.prepared import Prepared
@@ -48,13 +48,7 @@ class Job:
 
     def sample(self) -> Any:
         """The data, with a polars frame as a pandas one."""
-        if self.load is not None:
-            return self.load(self.source)
-        if not hasattr(self.source, "lazy"):
-            return self.source
-        from strand_r._frames import as_pandas  # Workers that need no pandas start sooner.
-
-        return as_pandas(self.source)
+        return as_pandas(self.source) if self.load is None else self.load(self.source)
 
 
 @dataclass
@@ -85,7 +79,7 @@ def run(
     _refuse_unmatched(checked)
     unequal = _unequal_regions(checked)
     for text in summarise(((job.title, c.notes) for job, c in checked), brief=False) + unequal:
-        warnings.warn(text, StrandWarning, stacklevel=3)
+        warn_user(text)
     tasks = [
         delayed(_compute)(job if data is None else replace(job, source=None), data, settings, store)
         for job, data in ((job, c.prepared.data) for job, c in checked if c.diagram is None)
@@ -159,16 +153,16 @@ def _check_all(
     check_jobs(n_jobs)
     tasks = [delayed(_check)(job, settings, store, room // len(jobs)) for job in jobs]
     checked = list(zip(jobs, _each(tasks, "Checking", n_jobs, progress), strict=True))
-    whose: dict[str, list[str]] = {}
+    samples_by_fault: dict[str, list[str]] = {}
     for job, outcome in checked:
         if outcome.fault is not None:
-            whose.setdefault(outcome.fault, []).append(job.title)
+            samples_by_fault.setdefault(outcome.fault, []).append(job.title)
     lines = [
         f"{'every sample' if len(names) == len(jobs) > _NAMES_FOR_ONE_FAULT else ', '.join(names)}"
         f": {fault}"
-        for fault, names in whose.items()
+        for fault, names in samples_by_fault.items()
     ]
-    if (count := sum(map(len, whose.values()))) > 1:
+    if (count := sum(map(len, samples_by_fault.values()))) > 1:
         lines.insert(0, f"{count} of {len(jobs)} samples cannot be used, so none was computed.")
     if lines:
         raise InputError("\n  ".join(lines))
@@ -204,15 +198,15 @@ def _refuse_unmatched(checked: list[tuple[Job, _Checked]]) -> None:
 
 
 def _unequal_regions(checked: list[tuple[Job, _Checked]]) -> list[str]:
-    whose: dict[int, list[str]] = {}
+    samples_by_size: dict[int, list[str]] = {}
     for job, outcome in checked:
         # A sample that lost regions has a warning of its own, and networks are meant to differ.
         sizes = outcome.prepared.sizes
         if "n_regions" in sizes and not sizes["n_regions_lost"] and job.part == checked[0][0].part:
-            whose.setdefault(sizes["n_regions"], []).append(job.name)
-    if len(whose) < 2:
+            samples_by_size.setdefault(sizes["n_regions"], []).append(job.name)
+    if len(samples_by_size) < 2:
         return []
-    counts = (f"{size} in {listing(whose[size], 2)}" for size in sorted(whose))
+    counts = (f"{size} in {listing(samples_by_size[size], 2)}" for size in sorted(samples_by_size))
     return [
         f"The samples differ in their number of regions: {'; '.join(counts)}. Lifetimes depend on "
         "it, so groups can differ for that reason alone. Use one atlas, columns=, or "

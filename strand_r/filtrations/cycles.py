@@ -7,7 +7,7 @@ import numpy as np
 
 from strand_r._arrays import Floats
 from strand_r.diagrams.locations import Cycles
-from strand_r.filtrations.pairing import Ints
+from strand_r.filtrations.pairing import Ints, ranks_of
 
 # For each vertex its edges in their order of entry, as (rank, other end, length).
 _Neighbours = list[list[tuple[int, int, float]]]
@@ -31,8 +31,7 @@ def shortest_cycles(
     Among equal paths the vertices' drawn `places` decide. A birth of -1 gets no vertices.
     """
     wanted = births[births >= 0]
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order))
+    ranks = ranks_of(order)
     used = order[: ranks[wanted].max(initial=0)]
     neighbours: _Neighbours = [[] for _ in range(len(places))]
     listed = zip(places[edges[used]].tolist(), (lengths[used] + _STEP).tolist(), strict=True)
@@ -62,18 +61,18 @@ def _path(neighbours: _Neighbours, start: int, goal: int, limit: int) -> list[in
     best, meeting = math.inf, None
     while queues[0] and queues[1] and queues[0][0][0] + queues[1][0][0] < best:
         side = len(queues[1]) < len(queues[0])
-        own, other, queue, previous = reached[side], reached[not side], queues[side], before[side]
+        near, far, queue, previous = reached[side], reached[not side], queues[side], before[side]
         distance, vertex = heappop(queue)
-        if distance > own[vertex]:
+        if distance > near[vertex]:
             continue
         for rank, neighbour, length in neighbours[vertex]:
             if rank >= limit:
                 break
-            if (further := distance + length) < own.get(neighbour, best):
-                own[neighbour], previous[neighbour] = further, vertex
+            if (further := distance + length) < near.get(neighbour, best):
+                near[neighbour], previous[neighbour] = further, vertex
                 heappush(queue, (further, neighbour))
-                if neighbour in other and further + other[neighbour] < best:
-                    best, meeting = further + other[neighbour], neighbour
+                if neighbour in far and further + far[neighbour] < best:
+                    best, meeting = further + far[neighbour], neighbour
     if meeting is None:
         return []
     halves = [meeting], [meeting]

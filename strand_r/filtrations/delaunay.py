@@ -159,9 +159,9 @@ def _located(
     cells[0] = pairing.with_first_vertices(cells[0], places, simplices[dims == 0, 0])
     cycles = NO_CYCLES
     if settings.locations == "cycles" and settings.max_dim > 0:
-        own, births = np.flatnonzero(dims == 1), found[1].lasting_births(values)
-        edges, order = ascending[own, :2], pairing.entry_order(values[own], draw[own])
+        rows, births = np.flatnonzero(dims == 1), found[1].lasting_births(values)
+        edges, order = ascending[rows, :2], pairing.entry_order(values[rows], draw[rows])
         lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-        births = np.where(births < 0, -1, own.searchsorted(births))
-        cycles = shortest_cycles(edges, lengths, values[own], order, births, places, blur)
+        births = np.where(births < 0, -1, rows.searchsorted(births))
+        cycles = shortest_cycles(edges, lengths, values[rows], order, births, places, blur)
     return [paired.values(values) for paired in found], cells, cycles

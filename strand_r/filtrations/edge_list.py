@@ -8,7 +8,7 @@ from strand_r._arrays import as_floats
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
-from strand_r.filtrations.graph import EDGE_COLUMNS
+from strand_r.filtrations.graph import edge_columns
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_ENTRY = 32
@@ -59,8 +59,7 @@ def as_matrix(sample: Any, settings: Settings) -> Any:
 
 def _edges(sample: Any) -> tuple[Any, Any] | None:
     names = [str(name).strip().lower() for name in getattr(sample, "columns", ())]
-    pair = next((pair for pair in EDGE_COLUMNS if set(pair) <= set(names)), None)
-    if pair and hasattr(sample, "iloc"):
+    if (pair := edge_columns(names)) and hasattr(sample, "iloc"):
         others = [name for name in names if name not in pair]
         if len(others) != 1 and "weight" not in others:
             raise InputError(

@@ -1,6 +1,6 @@
 """The `Graph` type, and the forms in which people hold a graph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,7 @@ from strand_r._arrays import as_floats
 from strand_r._remarks import note
 from strand_r.errors import InputError
 
-EDGE_COLUMNS = (("source", "target"), ("from", "to"))
+_EDGE_COLUMNS = (["source", "target"], ["from", "to"])
 WEIGHTS_IGNORED = "Edge weights were ignored, so every edge counts the same"
 
 
@@ -54,13 +54,11 @@ def as_graph(sample: Any) -> Graph:
     if hasattr(sample, "tocoo"):
         entries = sample.tocoo()
         return _from_entries(entries.shape, entries.row, entries.col, entries.data)
-    if hasattr(sample, "iloc"):
-        names = [str(name).strip().lower() for name in getattr(sample, "columns", ())]
-        for ends in EDGE_COLUMNS:
-            if set(ends) <= set(names):
-                if "weight" in names:
-                    note(WEIGHTS_IGNORED)
-                return _from_edges(sample.iloc[:, [names.index(end) for end in ends]].to_numpy())
+    names = [str(name).strip().lower() for name in getattr(sample, "columns", ())]
+    if (pair := edge_columns(names)) and hasattr(sample, "iloc"):
+        if "weight" in names:
+            note(WEIGHTS_IGNORED)
+        return _from_edges(sample.iloc[:, [names.index(end) for end in pair]].to_numpy())
     try:
         table = np.asarray(list(sample) if isinstance(sample, set | frozenset) else sample)
     except ValueError:
@@ -81,6 +79,11 @@ def as_graph(sample: Any) -> Graph:
         f"but this is a {type(sample).__name__} of shape {table.shape}. In a wider table of "
         "edges, call the two columns of nodes source and target."
     )
+
+
+def edge_columns(names: Collection[str]) -> list[str]:
+    """The two of these lower-case names that head the ends of edges, or none."""
+    return next((pair for pair in _EDGE_COLUMNS if set(pair) <= set(names)), [])
 
 
 def _is_adjacency(table: NDArray[Any]) -> bool:

@@ -242,10 +242,8 @@ def from_series(sample: Any, settings: Settings) -> Prepared:
     """Distances between the regions that have a signal, by Pearson's correlation."""
     sample, settings = oriented(sample, settings)
     series = checked_table(sample, settings, "a row for each time and a column for each region")
-    empty, scrubbed = (
-        np.isnan(series).all(axis=0),
-        np.isnan(series).all(axis=1) & ~np.isnan(series).all(),
-    )
+    empty = np.isnan(series).all(axis=0)
+    scrubbed = np.isnan(series).all(axis=1) & ~empty.all()
     length = None if settings.timepoints == "shortest" else settings.timepoints
     usable = np.flatnonzero(~scrubbed)[:length]
     faulty = ~np.isfinite(series) & ~empty & np.isin(np.arange(len(series)), usable)[:, np.newaxis]

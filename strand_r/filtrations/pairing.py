@@ -67,7 +67,7 @@ def drawn_cells(vertices: NDArray[Any], places: Ints) -> Ints:
     keys = np.sort(np.append(places, -1)[vertices], axis=1)
     if keys.shape[1] == 2:
         return keys[:, 1] * (len(places) + 1) + keys[:, 0]
-    return _ranks(np.lexsort(keys.T))
+    return ranks_of(np.lexsort(keys.T))
 
 
 def entry_order(values: NDArray[Any], draw: Ints, stage: NDArray[Any] | None = None) -> Ints:
@@ -94,7 +94,7 @@ def pair_cells(
     if (np.diff(values[order]) > blur).all():
         return [Paired(ends, np.zeros(len(ends), bool)) for ends in _run(engine, order)]
     order = entry_order(values, draw, stage)
-    ranks, found = _ranks(order), _run(engine, order)
+    ranks, found = ranks_of(order), _run(engine, order)
     levels = np.cumsum(np.diff(values[order], prepend=-np.inf) > blur)[ranks]
     opposite = np.lexsort((-ranks, stage, levels))
     rivals = (np.diff(levels[opposite]) == 0) & (np.diff(stage[opposite]) == 0)
@@ -138,7 +138,7 @@ def root(parent: list[int], node: int) -> int:
     return node
 
 
-def _ranks(order: Ints) -> Ints:
+def ranks_of(order: Ints) -> Ints:
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
     return ranks
@@ -147,5 +147,5 @@ def _ranks(order: Ints) -> Ints:
 def _run(engine: Engine, order: Ints) -> list[Ints]:
     """The cells of each feature, in the order of death."""
     cells = np.append(order, -1)
-    found = (rows[np.argsort(rows[:, 1], kind="stable")] for rows in engine(_ranks(order)))
+    found = (rows[np.argsort(rows[:, 1], kind="stable")] for rows in engine(ranks_of(order)))
     return [cells[np.where(np.isfinite(rows), rows, -1).astype(np.intp)] for rows in found]

@@ -12,7 +12,6 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import NO_CYCLES, Cells
 from strand_r.errors import InputError
 from strand_r.filtrations import matrices, rips_engines
-from strand_r.filtrations.matrices import from_series
 from strand_r.filtrations.points import (
     as_points,
     farthest_points,
@@ -32,7 +31,7 @@ _LARGEST_DENSE = 2000  # Past this, a cloud with a cut-off keeps only the pairs 
 _ROWS_SAMPLED = 100
 _ENTRIES_AT_ONCE = 4_000_000
 _TO_DISTANCES = {
-    "timeseries": from_series,
+    "timeseries": matrices.from_series,
     "correlation": matrices.from_correlations,
     "distance": matrices.from_distances,
 }

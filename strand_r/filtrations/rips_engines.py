@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from strand_r._arrays import Floats
 from strand_r._extras import require
 from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
-from strand_r.filtrations import pairing, rips_engines
+from strand_r.filtrations import pairing
 from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.settings import Settings
 
@@ -89,7 +89,7 @@ def last_birth_bound(distances: NDArray[Any]) -> float:
 def located(
     distances: Any, max_dim: int, threshold: float, blur: float, settings: Settings
 ) -> tuple[list[Floats], list[Cells], Cycles]:
-    """What `rips_engines.run` gives for these float64 distances, and the cells and cycles."""
+    """What `run` gives for these float64 distances, and the cells and cycles."""
     size, dense = distances.shape[0], isinstance(distances, np.ndarray)
     if dense:
         first, second = np.nonzero(np.triu(distances.astype(np.float32) <= threshold, k=1))
@@ -113,7 +113,7 @@ def located(
             np.fill_diagonal(matrix, 0)
         else:
             matrix = type(distances)((_as_length(ranks), (first, second)), shape=(size, size))
-        return list(map(_as_rank, rips_engines.run(matrix, max_dim, float(last), settings.engine)))
+        return list(map(_as_rank, run(matrix, max_dim, float(last), settings.engine)))
 
     draw = pairing.drawn_cells(edges, places)
     found = pairing.pair_cells(engine, lengths, draw, blur=blur + _ROUNDING)

@@ -44,8 +44,8 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
         if isinstance(self.timepoints, str):
             raise InputError("timepoints must be a number here, so that every fold has the same.")
         diagrams = compute_diagrams(X, **self.get_params(deep=False))
-        own = getattr(self, "_sklearn_output_config", {})
-        is_pandas = own.get("transform", get_config()["transform_output"]) == "pandas"
+        output = getattr(self, "_sklearn_output_config", {})
+        is_pandas = output.get("transform", get_config()["transform_output"]) == "pandas"
         if is_pandas and isinstance(X, pd.Series | pd.DataFrame):
             return pd.DataFrame({"diagram": np.fromiter(diagrams, object)}, X.index)
         return diagrams

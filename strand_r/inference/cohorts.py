@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._arrays import as_pandas
 from strand_r._checks import one_or_several
-from strand_r._frames import as_pandas
 from strand_r._missing import without_integer_na
 from strand_r._remarks import collecting, note
 from strand_r._wording import listing

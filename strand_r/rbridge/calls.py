@@ -5,7 +5,6 @@ import shutil
 import sys
 import tempfile
 import threading
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,12 +14,11 @@ from pathlib import Path
 from typing import Any
 
 from strand_r._files import replacing
-from strand_r.errors import InputError, RError, StrandWarning, warn_user
+from strand_r.errors import InputError, RError, warn_user
 from strand_r.rbridge import external, values
-from strand_r.rbridge.embedded import Embedded, read_list
+from strand_r.rbridge.embedded import Embedded, OtherRError, Rpy2Error, read_list
 from strand_r.rbridge.external import Tick
 from strand_r.rbridge.locate import find_r, scripts_folder
-from strand_r.rbridge.start import OtherRError, Rpy2Error
 
 Arguments = Mapping[str, Any]
 
@@ -48,7 +46,7 @@ def call(
         warn_user(message)
     value = reply["value"]
     if isinstance(value, dict) and function != "checked_options":  # NULL stands for no table.
-        return {name: own for name, own in value.items() if own is not None}
+        return {name: part for name, part in value.items() if part is not None}
     return value
 
 
@@ -148,6 +146,5 @@ def _best_route() -> _Route:
     except Exception as error:  # R itself would not start, and another rpy2 would not help.
         cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
         fault = f"R {version} did not start inside Python ({cause})."
-    message = f"Using Rscript, which gives the same results but starts R for each call. {fault}"
-    warnings.warn(message, StrandWarning, stacklevel=5)
+    warn_user(f"Using Rscript, which gives the same results but starts R for each call. {fault}")
     return _Route("Rscript", _rscript_route().run, fault)

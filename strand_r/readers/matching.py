@@ -30,7 +30,7 @@ def units_of(
     elif isinstance(given, Mapping):
         _check_numbering(names, positions, size, given, option)
         readings = list(_readings(names, positions, given))
-        units = min(readings, key=lambda own: sum(unit is None for unit in own))
+        units = min(readings, key=lambda reading: sum(unit is None for unit in reading))
         if given and all(unit is None for unit in units):
             raise InputError(
                 f"{option} has no entry for {counted(len(names), 'region')}, which are all there "

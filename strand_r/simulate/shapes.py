@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._checks import check_choice, check_fraction, check_whole
-from strand_r.simulate.seeds import Seed, generator
 
 Points = NDArray[np.float64]
 
@@ -22,6 +21,7 @@ _SPHERE_NOISES: dict[str, Callable[[np.random.Generator, int], Points]] = {
     "line": lambda rng, n: rng.uniform(-50, 50, (n, 1)),
     "laplace": lambda rng, n: rng.laplace(4, 0.5, (n, 1)).clip(-50, 50),
 }
+Seed = int | np.random.Generator
 
 
 def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
@@ -78,3 +78,10 @@ def _choose_noise(
     rng = generator(seed)
     draws = rng.random(check_whole("n_points", n_points))
     return rng, draws >= check_fraction("signal", signal)
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    """A generator from a seed; a generator is passed through, so that draws can be chained."""
+    if isinstance(seed, np.random.Generator):
+        return seed
+    return np.random.default_rng(check_whole("seed", seed))

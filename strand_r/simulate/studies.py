@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 from strand_r._checks import check_fraction, check_positive, check_whole
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
-from strand_r.simulate.seeds import Seed, generator
+from strand_r.simulate.shapes import Seed, generator
 
 # The Weibull lifetimes of a control at an average site, in H0 and H1.
 _SCALES = (0.4, 0.12)
@@ -100,5 +100,5 @@ def _allocate(n: int, weights: NDArray[np.float64]) -> NDArray[np.intp]:
 
 def _hazards(rng: np.random.Generator, mean_count: int, correlation: float) -> NDArray[np.float64]:
     """One subject's cumulative hazards at death: each is Exponential(1), whatever `correlation`."""
-    shared, own = rng.standard_normal(), rng.standard_normal(rng.poisson(mean_count))
-    return -log_ndtr(np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own)
+    shared, separate = rng.standard_normal(), rng.standard_normal(rng.poisson(mean_count))
+    return -log_ndtr(np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * separate)

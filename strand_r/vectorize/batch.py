@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._arrays import Floats
+from strand_r._remarks import naming
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.lifetimes import lifetimes
-from strand_r.errors import InputError
 
-Floats = NDArray[np.float64]
 Axis = Literal["persistence", "birth", "death"]
 
 
@@ -41,10 +41,8 @@ def gather(diagrams: Sequence[Diagram], names: Sequence[object], dim: int, essen
         return _gather_finite(diagrams, dim)
     parts = []
     for name, diagram in zip(names, diagrams, strict=True):
-        try:
+        with naming(f"diagram {name}"):
             parts.append(lifetimes(diagram, dim, essential))
-        except InputError as error:
-            raise InputError(f"diagram {name}: {error}") from None
     return Batch(
         np.concatenate([part.birth for part in parts]),
         np.concatenate([part.death for part in parts]),

@@ -5,6 +5,7 @@ rounding error of a grid point counts as on it, or else adding 0.1 to a diagram 
 would move its features from one side of a grid point to the other.
 """
 
+from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -51,13 +52,13 @@ def evaluate(
     if len(rows) and axis != "death":
         values[rows], pending = _by_counting(batch, axis, starts, sizes, n_points, grid, quantity)
     for row, start, size in zip(rows[pending], starts[pending], sizes[pending], strict=True):
-        own = slice(start, start + size)
-        one = Batch(batch.birth[own], batch.death[own], batch.event[own], batch.sizes[[row]])
+        span = slice(start, start + size)
+        one = Batch(batch.birth[span], batch.death[span], batch.event[span], batch.sizes[[row]])
         values[row] = _by_product_limit(one, axis, n_points, grid, quantity)
     return values
 
 
-def distinct_times(batch: Batch, axis: Axis) -> Floats:
+def _distinct_times(batch: Batch, axis: Axis) -> Floats:
     """The features' rising times, with those that differ only by rounding error taken once.
 
     R's wider tolerance is not used: among millions of pooled times it would merge whole ranges.
@@ -210,3 +211,29 @@ def _reached_on_own_range(
     if inclusive and flat.any():
         reached[np.repeat(flat, sizes)] = n_points
     return reached.astype(np.intp), pending
+
+
+def even_grids(batches: Iterable[Batch], axes: Sequence[Axis], n_points: int) -> list[Floats]:
+    """For each axis, equal steps from the first time to the last."""
+    spans = np.array([[batch.span(axis) for axis in axes] for batch in batches])
+    return [
+        np.linspace(lows.min(), highs.max(), n_points)
+        if np.isfinite(lows).any()
+        else np.zeros(n_points)
+        for lows, highs in spans.transpose(1, 2, 0)
+    ]
+
+
+def quantile_grids(batches: Iterable[Batch], axes: Sequence[Axis], n_points: int) -> list[Floats]:
+    """For each axis, quantiles of the distinct times, so that ties waste no grid points."""
+    pooled = Batch(*map(np.concatenate, zip(*batches, strict=True)))
+    return [_quantiles(_distinct_times(pooled, axis), n_points) for axis in axes]
+
+
+def _quantiles(rising: Floats, n_points: int) -> Floats:
+    """R's default rule, in whole numbers so that a quantile which falls on a time equals it."""
+    if not len(rising):
+        return np.zeros(n_points)
+    below, part = np.divmod(np.arange(n_points) * (len(rising) - 1), n_points - 1)
+    gaps = rising[below + (part > 0)] - rising[below]
+    return np.asarray(rising[below] + gaps * (part / (n_points - 1)))

@@ -1,8 +1,8 @@
-"""The scikit-learn transformer."""
+"""The scikit-learn transformer, and the forms in which it is handed a collection of diagrams."""
 
 import functools
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -12,15 +12,15 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from strand_r._arrays import as_pandas
 from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._literals import Essential
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
+from strand_r.diagrams.forms import as_diagram
 from strand_r.diagrams.lifetimes import ESSENTIAL, unstated_cut_off
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError, warn_user
 from strand_r.vectorize.batch import Axis, Batch, Floats, gather
-from strand_r.vectorize.curves import Quantity, evaluate
-from strand_r.vectorize.grids import even_grids, quantile_grids
-from strand_r.vectorize.samples import as_diagrams
+from strand_r.vectorize.curves import Quantity, evaluate, even_grids, quantile_grids
 
 _AXES: dict[str, tuple[Axis, ...]] = {
     "S": ("persistence",),
@@ -32,6 +32,7 @@ _GRIDS = {"global": even_grids, "quantile": quantile_grids}
 _BATCH_SIZE = 128
 
 
+@dataclass(eq=False, repr=False)
 class StrandVectorizer(TransformerMixin, BaseEstimator):
     """Turn each persistence diagram into its survival curve, read at a grid of times.
 
@@ -75,30 +76,19 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     array([[0.75, 0.5 , 0.25, 0.  ]])
     """
 
-    def __init__(
-        self,
-        variant: Literal["S", "F", "B"] = "S",
-        n_points: int = 25,
-        normalization: Literal["local", "global", "quantile"] = "local",
-        counts: bool = False,
-        essential: Essential = "drop",
-        dims: int | Sequence[int] | None = None,
-        max_filtration: float | None = None,
-        events: bool = False,
-    ) -> None:
-        self.variant = variant
-        self.n_points = n_points
-        self.normalization = normalization
-        self.counts = counts
-        self.essential = essential
-        self.dims = dims
-        self.max_filtration = max_filtration
-        self.events = events
+    variant: Literal["S", "F", "B"] = "S"
+    n_points: int = 25
+    normalization: Literal["local", "global", "quantile"] = "local"
+    counts: bool = False
+    essential: Essential = "drop"
+    dims: int | Sequence[int] | None = None
+    max_filtration: float | None = None
+    events: bool = False
 
     def fit(self, X: Any, y: object = None) -> Self:
         """Learn the dimensions and, unless ranges are local, the grids. `y` is ignored."""
         self._check_options()
-        self._fit(*as_diagrams(X, self.max_filtration))
+        self._fit(*_as_diagrams(X, self.max_filtration))
         return self
 
     def transform(self, X: Any) -> Floats:
@@ -107,7 +97,7 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         self._check_options()
         if self._layout() != self._fitted_layout:
             raise InputError("the options have changed since fit. Call fit again.")
-        diagrams, names = as_diagrams(X, self.max_filtration)
+        diagrams, names = _as_diagrams(X, self.max_filtration)
         if self.dims is None:
             self._warn_of_new_dims(diagrams)
         return self._transform(diagrams, names)
@@ -115,7 +105,7 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     def fit_transform(self, X: Any, y: object = None) -> Floats:
         """`fit` and then `transform`, reading `X` only once."""
         self._check_options()
-        diagrams, names = as_diagrams(X, self.max_filtration)
+        diagrams, names = _as_diagrams(X, self.max_filtration)
         self._fit(diagrams, names)
         return self._transform(diagrams, names)
 
@@ -149,7 +139,7 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         if not diagrams:
             raise InputError("fit needs at least one diagram.")
         if warning := unstated_cut_off(diagrams):
-            _warn(warning)
+            warn_user(warning)
         held = _dims_held(diagrams)
         dims = _chosen_dims(self.dims) or tuple(sorted(held)) or (0,)
         for dim in dims:
@@ -200,13 +190,15 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
 
     def _warn_if_unusable(self, diagrams: list[Diagram], dim: int, held: set[int]) -> None:
         if held and dim not in held:
-            _warn(f"no diagram holds H{dim}, so its columns are zero. They hold {sorted(held)}.")
+            warn_user(
+                f"no diagram holds H{dim}, so its columns are zero. They hold {sorted(held)}."
+            )
         elif (
             self.essential == "drop"
             and not any(np.isfinite(diagram[dim][:, 1]).any() for diagram in diagrams)
             and any(len(diagram[dim]) for diagram in diagrams)
         ):
-            _warn(
+            warn_user(
                 f'no feature of H{dim} ever died, so essential="drop" leaves its columns zero. '
                 'Use essential="cap" to keep them (the cycles of a graph, for instance).'
             )
@@ -214,14 +206,10 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     def _warn_of_new_dims(self, diagrams: list[Diagram]) -> None:
         for dim in sorted(_dims_held(diagrams).difference(self.dims_)):
             if any(len(diagram[dim]) for diagram in diagrams):
-                _warn(
+                warn_user(
                     f"H{dim} is left out, because no diagram given to fit held it. "
                     "Pass dims= to choose the dimensions."
                 )
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, StrandWarning, stacklevel=2)
 
 
 def _dims_held(diagrams: list[Diagram]) -> set[int]:
@@ -250,3 +238,42 @@ def _keeping_the_index(method: Any) -> Any:
 # Outside the wrappers that scikit-learn put around them when the class was made.
 for _name in ("transform", "fit_transform"):
     setattr(StrandVectorizer, _name, _keeping_the_index(getattr(StrandVectorizer, _name)))
+
+
+def _as_diagrams(X: Any, max_filtration: float | None) -> tuple[list[Diagram], Sequence[object]]:
+    """The diagrams of `X`, and the index label or position by which an error names each."""
+    if isinstance(X := as_pandas(X), pd.DataFrame):
+        X = _diagram_column(X)
+    elif isinstance(X, np.ndarray) and X.dtype == object and X.shape[1:] == (1,):
+        X = X[:, 0]
+    elif isinstance(X, np.ndarray) and X.dtype != object and X.ndim < 3 and X.size:
+        raise InputError(
+            f"expected a list of diagrams, but found one array of shape {X.shape}. "
+            "Pass [diagram] for a single diagram."
+        )
+    if isinstance(X, Diagram | Mapping | str) or not isinstance(X, Iterable):
+        raise InputError(
+            f"expected a list of diagrams, but found one {type(X).__name__}. "
+            "Pass [diagram] for a single diagram."
+        )
+    values = list(X)
+    names: Sequence[object] = list(X.index) if isinstance(X, pd.Series) else range(len(values))
+    if max_filtration is None and set(map(type, values)) == {Diagram}:
+        return values, names
+    diagrams = [
+        as_diagram(value, max_filtration=max_filtration, name=f"diagram {name}")
+        for name, value in zip(names, values, strict=True)
+    ]
+    return diagrams, names
+
+
+def _diagram_column(frame: pd.DataFrame) -> pd.Series:
+    if frame.shape[1] == 1:
+        return frame.iloc[:, 0]
+    if list(frame.columns).count("diagram") == 1:
+        return frame["diagram"]
+    raise InputError(
+        "a data frame needs a row for each diagram and one column named diagram, but this has "
+        f"{list(frame.columns)}. Use read_cohorts for a long table of features, and a "
+        "ColumnTransformer for several columns of diagrams."
+    )

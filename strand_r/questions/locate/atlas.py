@@ -46,8 +46,8 @@ class Atlas:
     def absent(self) -> pd.DataFrame:
         """A row for each diagram and region that it lacks."""
         lacks = np.ones((len(self.codes), len(self.labels) + 1), dtype=bool)
-        for row, own in enumerate(self.codes):
-            lacks[row, own] = False
+        for row, held in enumerate(self.codes):
+            lacks[row, held] = False
         diagram, region = np.nonzero(lacks[:, 1:])
         return pd.DataFrame({"diagram": diagram + 1, "region": region + 1})
 
@@ -84,19 +84,19 @@ def build_atlas(
     with collecting() as remarks:
         if isinstance(regions, str | os.PathLike):
             regions = read_regions(regions, Reading())
-        own_names, own_positions = _names_and_positions(sets)
+        set_names, set_positions = _names_and_positions(sets)
         places: dict[Any, set[int]] = {}
-        for name, place in zip(chain(*own_names), chain(*own_positions), strict=True):
+        for name, place in zip(chain(*set_names), chain(*set_positions), strict=True):
             places.setdefault(name, set()).add(place)
-        position = {name: min(own) for name, own in places.items() if len(own) == 1}
+        position = {name: min(each) for name, each in places.items() if len(each) == 1}
         # Once columns= has reordered them, a list could follow either order.
-        in_order = all((np.diff(own.positions()) > 0).all() for own in sets)
+        in_order = all((np.diff(each.positions()) > 0).all() for each in sets)
         is_fixed = in_order and len(position) == len(places) and sets[0].kind != "labels"
         names = sorted(places, key=position.__getitem__ if is_fixed else _in_order)
         positions = [position[name] if is_fixed else None for name in names]
         size = max(map(_size, diagrams))
         if size <= max(position.values(), default=0) + 1:  # Else all have lost the last region.
-            size = max(size, *(own.width or 0 for own in sets))
+            size = max(size, *(each.width or 0 for each in sets))
         if _is_image(regions):
             units = _from_image(names, sets[0], regions)
         elif regions is not None:
@@ -112,8 +112,8 @@ def build_atlas(
     number = {label: code for code, label in enumerate(labels, start=1)}
     code = {name: number[unit] for name, unit in zip(names, units, strict=True)}
     coded = {
-        own: np.array([code[name] for name in held], np.int64)
-        for own, held in zip(sets, own_names, strict=True)
+        each: np.array([code[name] for name in held], np.int64)
+        for each, held in zip(sets, set_names, strict=True)
     }
     members = {
         "member": pd.Index(names, tupleize_cols=False),
@@ -134,17 +134,17 @@ def _renamed(names: list[Any], positions: list[Any], size: int, given: Any) -> l
         given = names_in(given)
     units = units_of(names, positions, size, given, "names")
     uses = Counter(units)
-    return [f"{x} ({own})" if uses[x] > 1 else x for x, own in zip(units, names, strict=True)]
+    return [f"{x} ({old})" if uses[x] > 1 else x for x, old in zip(units, names, strict=True)]
 
 
 def _names_and_positions(sets: list[Regions]) -> tuple[list[list[Any]], list[list[int]]]:
     """Those of each set's regions. A pixel has the ones that it would have in the first image."""
     if (shape := sets[0].shape) is None:
-        names = [own.named(np.arange(len(own))) for own in sets]
-        return names, [own.positions().tolist() for own in sets]
+        names = [each.named(np.arange(len(each))) for each in sets]
+        return names, [each.positions().tolist() for each in sets]
     pixels = on_one_grid(sets)
-    names = [list(map(tuple, own.tolist())) for own in pixels]
-    return names, [np.ravel_multi_index(tuple(own.T), shape).tolist() for own in pixels]
+    names = [list(map(tuple, each.tolist())) for each in pixels]
+    return names, [np.ravel_multi_index(tuple(each.T), shape).tolist() for each in pixels]
 
 
 def _is_image(regions: Any) -> bool:
@@ -171,9 +171,9 @@ def _in_order(name: Any) -> tuple[bool, Any]:
 
 def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) -> None:
     if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_locations]:
-        whose = "the diagrams have" if len(without) == len(diagrams) else None
+        everyone = "the diagrams have" if len(without) == len(diagrams) else None
         raise InputError(
-            f"{whose or sample_name(frame, without[0]) + ' has'} no locations. Compute the "
+            f"{everyone or sample_name(frame, without[0]) + ' has'} no locations. Compute the "
             "diagrams from their samples with locations=True (--locations on the command line)."
         )
     kinds = {diagram.region_kind for diagram in diagrams}

@@ -20,14 +20,14 @@ _ROUNDING = 0.01  # A NIfTI's scale factor moves whole labels by less.
 def on_one_grid(sets: list[Regions]) -> list[Pixels]:
     """Each set's pixels, numbered as in the first, wherever the files say how their axes run."""
     grid, found, apart, turned = sets[0], [], False, set()
-    for own in sets:
-        pixels = np.column_stack(np.unravel_index(own.positions(), own.shape or ()))
-        if own.affine and grid.affine and own.affine != grid.affine:
-            moved = _moved(pixels, own, _matrix(grid), grid.shape or ())
+    for image in sets:
+        pixels = np.column_stack(np.unravel_index(image.positions(), image.shape or ()))
+        if image.affine and grid.affine and image.affine != grid.affine:
+            moved = _moved(pixels, image, _matrix(grid), grid.shape or ())
             apart |= moved is None
             if moved is not None and not np.array_equal(moved, pixels):
                 pixels = moved
-                turned.add(_orientation(_matrix(own)))
+                turned.add(_orientation(_matrix(image)))
         found.append(pixels)
     if turned:
         note(
@@ -81,12 +81,12 @@ def _matrix(regions: Regions) -> NDArray[np.float64]:
     return np.vstack([np.reshape(regions.affine or (), (3, 4)), [0, 0, 0, 1]])
 
 
-def _moved(pixels: Pixels, own: Regions, target: Any, shape: tuple[int, ...]) -> Pixels | None:
-    """The same voxels' indices in the target. None unless it holds all of `own`'s grid, exactly."""
-    n, lengths = min(len(shape), 3), np.array(own.shape)
+def _moved(pixels: Pixels, source: Regions, target: Any, shape: tuple[int, ...]) -> Pixels | None:
+    """The same voxels' indices in the target. None unless it holds all of the source's grid."""
+    n, lengths = min(len(shape), 3), np.array(source.shape)
     if len(shape) != len(lengths) or (np.array(shape[n:]) < lengths[n:]).any():
         return None
-    exact = (np.linalg.pinv(target) @ _matrix(own))[:3, [*range(n), 3]]
+    exact = (np.linalg.pinv(target) @ _matrix(source))[:3, [*range(n), 3]]
     whole = np.round(exact).astype(np.int64)
     turn, shift = whole[:n, :n], whole[:n, n]
     is_turn = np.array_equal(turn @ turn.T, np.eye(n)) and not whole[n:].any()

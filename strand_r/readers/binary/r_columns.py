@@ -63,8 +63,8 @@ def _local_time(parts: Mapping[str, Any], _: Mapping[str, Any]) -> Any:
 def _factor(codes: Any, attributes: Mapping[str, Any]) -> pd.Categorical:
     """A level NA, which `addNA` makes, is a missing value."""
     places, levels = pd.factorize(np.asarray(attributes["levels"], dtype=object))
-    own = np.append(-1, places)[np.ma.filled(codes, 0)]
-    return pd.Categorical.from_codes(own, list(levels), "ordered" in attributes["class"])
+    recoded = np.append(-1, places)[np.ma.filled(codes, 0)]
+    return pd.Categorical.from_codes(recoded, list(levels), "ordered" in attributes["class"])
 
 
 def _survival(matrix: Any, attributes: Mapping[str, Any]) -> pd.DataFrame:

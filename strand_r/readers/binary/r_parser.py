@@ -46,14 +46,14 @@ def parse(content: bytes, constructors: Mapping[str, Constructor]) -> tuple[Any,
         def _convert_next(self, data: Any) -> Any:
             if (known := converted.get(id(data))) is not None:
                 return known[1]
-            own = getattr(data, "object", data)  # The outermost object comes wrapped.
-            if own.info.type in no_data:
+            inner = getattr(data, "object", data)  # The outermost object comes wrapped.
+            if inner.info.type in no_data:
                 return None
-            if own.attributes is not None:
-                self.number_repeats(own)
-                self.pair_labels(own)
+            if inner.attributes is not None:
+                self.number_repeats(inner)
+                self.pair_labels(inner)
             value = super()._convert_next(data)
-            if own.info.type is types.CHAR:
+            if inner.info.type is types.CHAR:
                 converted[id(data)] = data, value
             return value
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r._arrays import rows_of_each
 from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._files import StrPath
 from strand_r._remarks import Remark, collecting, lasting, naming, note, warn
@@ -233,7 +234,7 @@ def _members(
     counts = np.bincount(owner, minlength=len(samples))
     if _COUNT in samples:
         note(f"The table's own column {_COUNT} was left out, for the number of cells used")
-    members = np.split(rows[np.argsort(owner, kind="stable")], np.cumsum(counts)[:-1])
+    members = [rows[cells] for cells in rows_of_each(owner, len(samples))]
     return samples.assign(**{_COUNT: counts}), members
 
 

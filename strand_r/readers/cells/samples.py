@@ -71,8 +71,8 @@ def one_row_each(
             )
         parts = zip(np.split(order, starts[1:]), np.split(codes, starts[1:]), changes, strict=True)
         several = [
-            changed and _holds_several(name, values, own, points, rows)
-            for rows, own, changed in parts
+            changed and _holds_several(name, values, cell_codes, points, rows)
+            for rows, cell_codes, changed in parts
         ]
         if 4 * sum(several) >= changes.sum():  # In a few small samples it can be chance.
             remark = _several(name, samples[np.array(several)], roles)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from strand_r._frames import as_pandas
+from strand_r._arrays import as_pandas
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations.overlay import names_images, names_people
@@ -214,12 +214,12 @@ def _assembled(
         if place in places.get(name, ()):
             table.columns.setdefault(name, partial(lambda held, _: held, needed[name]))
         elif name:
-            own = name
-            while own in table.columns or own in needed or (own != name and own in names):
+            free = name
+            while free in table.columns or free in needed or (free != name and free in names):
                 seen[name] += 1
-                own = f"{name}.{seen[name]}"
-                table.repeats[own] = name
-            table.columns[own] = partial(load, place, own)
+                free = f"{name}.{seen[name]}"
+                table.repeats[free] = name
+            table.columns[free] = partial(load, place, free)
     return table
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from strand_r._remarks import note
 from strand_r._wording import listing
-from strand_r.filtrations.graph import EDGE_COLUMNS, WEIGHTS_IGNORED
+from strand_r.filtrations.graph import WEIGHTS_IGNORED, edge_columns
 from strand_r.readers.content import Reading, decode
 from strand_r.readers.tables.headers import find_table
 from strand_r.readers.tables.matrix import split_rows
@@ -52,14 +52,11 @@ def _is_weight(cell: str) -> bool:
 
 
 def _headed(content: bytes, reading: Reading) -> pd.DataFrame | None:
-    found = find_table(
-        content, reading, lambda names: any(set(e) <= set(names) for e in EDGE_COLUMNS)
-    )
+    found = find_table(content, reading, lambda names: bool(edge_columns(names)))
     if found is None:
         return None
-    ends = [name.lower() for name in found.header.cells]
     frame = as_frame(found, reading)
-    pair = next(list(pair) for pair in EDGE_COLUMNS if set(pair) <= set(ends))
+    pair = edge_columns([name.lower() for name in found.header.cells])
     # The two columns name the same nodes, so they must be typed as one.
     if frame[pair].dtypes.map(pd.api.types.is_numeric_dtype).nunique() > 1:
         frame[pair] = frame[pair].astype(object).map(str, na_action="ignore")

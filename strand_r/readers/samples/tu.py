@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._arrays import rows_of_each
 from strand_r._files import StrPath
 from strand_r._remarks import naming
 from strand_r._wording import listing
@@ -108,13 +109,8 @@ def _split(
         raise InputError(f"line {np.argmax(first != second) + 1} of A joins two different graphs.")
     position = np.empty(len(owner), dtype=np.int64)
     graphs = []
-    for nodes, rows in zip(_rows_of_each(owner, count), _rows_of_each(first, count), strict=True):
+    for nodes, rows in zip(rows_of_each(owner, count), rows_of_each(first, count), strict=True):
         position[nodes] = np.arange(len(nodes))
-        own = {name: values[nodes] for name, values in attributes.items()}
-        graphs.append(Graph(len(nodes), position[edges[rows]], own))
+        of_nodes = {name: values[nodes] for name, values in attributes.items()}
+        graphs.append(Graph(len(nodes), position[edges[rows]], of_nodes))
     return graphs
-
-
-def _rows_of_each(owner: NDArray[Any], count: int) -> list[NDArray[np.intp]]:
-    ends = np.cumsum(np.bincount(owner, minlength=count))
-    return np.split(np.argsort(owner, kind="stable"), ends[:-1])

@@ -32,12 +32,13 @@ from strand_r.readers.studies.long_table import FILLED, cohorts_from_long, with_
 from strand_r.readers.studies.manifest import (
     REPEATED,
     Files,
+    columns_in,
     find_stack,
     plan,
     point_out_absent_dims,
+    with_files,
 )
 from strand_r.readers.studies.networks import by_network
-from strand_r.readers.studies.patterns import columns_in, with_files
 from strand_r.readers.tables import typed
 from strand_r.readers.tables.headers import (
     Found,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._arrays import Floats
+from strand_r._arrays import Floats, rows_of_each
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams import archive, stored_locations
@@ -62,8 +62,8 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     if (subjects := frame["subject"]).hasnans:
         raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
     dims, pairs = _features(frame, dimensions(frame[dim_name]))
-    own = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
-    others = pd.DataFrame({c: frame[c] for c in frame if c not in own}, frame.index, copy=False)
+    fixed = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
+    others = pd.DataFrame({c: frame[c] for c in frame if c not in fixed}, frame.index, copy=False)
     left_out: list[Hashable] = []
     if archive.FORMAT in frame:  # Every row was written in full, so a blank is a value too.
         owner = reduce(_split, (_codes(others[name]) for name in others), _codes(subjects))
@@ -152,12 +152,11 @@ def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) ->
     located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
     cuts = as_numbers(frame["max_filtration"]).to_numpy() if "max_filtration" in frame else None
     stated = {name: _one_each(frame[c], owner) for c, name in _STATED.items() if c in frame}
-    pieces = np.split(np.argsort(owner, kind="stable"), np.cumsum(np.bincount(owner))[:-1])
-    for number, rows in enumerate(pieces):
+    for number, rows in enumerate(rows_of_each(owner)):
         diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
         if len(located.columns):
-            own_rows = located.iloc[rows]
-            diagram = stored_locations.from_columns(diagram, own_rows, dims[rows], pairs[rows])
+            locations = located.iloc[rows]
+            diagram = stored_locations.from_columns(diagram, locations, dims[rows], pairs[rows])
         known = {name: values[number] for name, values in stated.items() if number in values}
         for name, values in known.items():
             if len(values) > 1:
@@ -239,8 +238,8 @@ def _features(frame: pd.DataFrame, dims: Floats) -> tuple[Floats, Floats]:
         (pairs[:, 1] < pairs[:, 0], "a death before its birth. Write Inf if it never died"),
     ):
         if bad.any():
-            whose = f"subject {frame['subject'].iloc[bad.argmax()]}: " if "subject" in frame else ""
-            raise InputError(f"{whose}{_row(frame, bad.argmax())} has {fault}.")
+            who = f"subject {frame['subject'].iloc[bad.argmax()]}: " if "subject" in frame else ""
+            raise InputError(f"{who}{_row(frame, bad.argmax())} has {fault}.")
     return dims, pairs
 
 

@@ -1,5 +1,6 @@
-"""From a manifest to a row and a job for each diagram."""
+"""From a manifest, or a pattern of a table's columns, to a row and a job for each diagram."""
 
+import glob
 import os
 import re
 import unicodedata
@@ -7,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from string import Formatter
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,7 @@ from strand_r.readers.diagrams.layouts import from_columns
 from strand_r.readers.samples.files import read_sample
 from strand_r.readers.studies import blanks, stacks
 from strand_r.readers.tables.headers import column_name
+from strand_r.readers.tables.typed import as_text
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
 _OF_SIZE = re.compile(
@@ -177,8 +180,8 @@ def _sources(
     table: pd.DataFrame, paths: pd.Series, cut: float | None
 ) -> tuple[pd.DataFrame, list[Source]]:
     """Rows that differ only in `file`, `dim` and blanks are the dimensions of one diagram."""
-    own_cuts = table.get("max_filtration", pd.Series(float("nan"), index=table.index))
-    cuts = own_cuts if cut is None else own_cuts.fillna(cut).clip(upper=cut)
+    listed_cuts = table.get("max_filtration", pd.Series(float("nan"), index=table.index))
+    cuts = listed_cuts if cut is None else listed_cuts.fillna(cut).clip(upper=cut)
     stops = {line: None if pd.isna(value) else float(value) for line, value in cuts.items()}
     name = next((name for name in DIM_NAMES if name in table), None)
     if name is None:
@@ -250,3 +253,62 @@ def _sizes(cells: list[Any]) -> tuple[float, ...]:
 def _load_scan(job: Job, names: tuple[str, ...], sizes: tuple[float, ...]) -> Scan:
     scan = as_scan(job.sample())
     return replace(scan, stated={**scan.stated, names: sizes})
+
+
+def columns_in(pattern: str) -> list[str]:
+    """The columns that a pattern such as "{participant_id}/func/*.tsv" names."""
+    try:
+        names = [column_name(name) for _, name, *_ in Formatter().parse(pattern) if name]
+    except (TypeError, ValueError):
+        names = []
+    if not names:
+        raise InputError(
+            f'files must name a column in braces, as in "{{subject}}/*.tsv", but is {pattern!r}.'
+        )
+    return list(dict.fromkeys(names))
+
+
+def with_files(table: pd.DataFrame, pattern: str, folder: Path) -> pd.DataFrame:
+    """The table with a `file` column, and a row for each file that one of its rows matches."""
+    names = columns_in(pattern)
+    if "file" in table and "file" not in names:
+        raise InputError("the table names its own files. Leave out files=, or that column.")
+    for name in names:
+        if name not in table:
+            raise InputError(f"files names {name!r}, but the columns are {listing(table, 20)}.")
+        blanks.refuse(table[name], "Fill it in, or remove the row.")
+    sought = pd.Series("", table.index)
+    for text, field, layout, _ in Formatter().parse(pattern.replace("\\", "/")):
+        sought += text
+        if field:
+            sought += _spelled(table[column_name(field)], layout).map(glob.escape)
+    found = sought.map(lambda path: _matches(path, folder))
+    if len(unmatched := sought[found.map(len) == 0]):
+        rows = (f"{table.index.name} {line} ({path})" for line, path in unmatched.items())
+        raise InputError(
+            f"no file in {folder} matches {listing(rows, 20)}. Mend files=, or remove such rows."
+        )
+    if "subject" not in table:
+        ids = max((table[name] for name in names), key=pd.Series.nunique)
+        table = pd.concat([as_text(ids).rename("subject"), table], axis="columns")
+    table = table.assign(file=found).explode("file").astype({"file": str})
+    return (
+        table
+        if table.index.is_unique
+        else table.set_axis(pd.RangeIndex(1, len(table) + 1, name="file"))
+    )
+
+
+def _spelled(column: pd.Series, layout: str | None) -> pd.Series:
+    """A layout such as 07 pads an id with zeros."""
+    try:
+        return as_text(column).map(lambda x: format(int(x), layout) if layout else x)
+    except ValueError:
+        raise InputError(
+            f"files gives {column.name} the layout {layout}, which needs whole numbers."
+        ) from None
+
+
+def _matches(pattern: str, folder: Path) -> list[str]:
+    found = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
+    return sorted({Path(name).as_posix() for name in found if (folder / name).is_file()})

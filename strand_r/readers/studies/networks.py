@@ -26,16 +26,17 @@ def _network_of_each(
     if isinstance(given, str | os.PathLike):
         given = read_regions(given, replace(reading, variable=None))
     listed = [positions_by_name(sample.listed) for sample in samples]
-    places = {name: place for own in listed for name, place in own.items()}
+    places = {name: place for held in listed for name, place in held.items()}
     is_fixed = all(
-        list(own.values()) == sorted(places[name] for name in own) and own.items() <= places.items()
-        for own in listed
+        list(held.values()) == sorted(places[name] for name in held)
+        and held.items() <= places.items()
+        for held in listed
     )
     names = sorted(places, key=places.__getitem__)
     positions = [places[name] if is_fixed else None for name in names]
     size = max(max(places.values()) + 1, *(getattr(x.listed, "width", 0) or 0 for x in samples))
     network = dict(zip(names, units_of(names, positions, size, given, "networks"), strict=True))
-    return [{place: network[name] for name, place in own.items()} for own in listed]
+    return [{place: network[name] for name, place in held.items()} for held in listed]
 
 
 def by_network(
@@ -49,11 +50,13 @@ def by_network(
     if "network" in cohorts:
         raise InputError("networks= needs the name network for itself. Rename that column.")
     networks = _network_of_each(jobs, samples, given, reading)
-    labels = list(dict.fromkeys(label for own in networks for label in own.values()))
+    labels = list(dict.fromkeys(label for network in networks for label in network.values()))
     rows, parts, lacking = [], [], []
-    for row, (job, own) in enumerate(zip(jobs, networks, strict=True)):
+    for row, (job, network) in enumerate(zip(jobs, networks, strict=True)):
         for label in labels:
-            if regions := tuple(place for place in job.regions or own if own[place] == label):
+            if regions := tuple(
+                place for place in job.regions or network if network[place] == label
+            ):
                 rows.append((row, label))
                 parts.append(replace(job, regions=regions, part=str(label)))
             else:

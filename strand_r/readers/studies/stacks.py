@@ -63,10 +63,10 @@ def _within(held: Mapping[str, Any], variable: str) -> dict[str, Any]:
 
 def _by_name(held: Mapping[str, Any], rows: pd.DataFrame) -> list[Any]:
     """The items whose names are in `subject`, or else in another column that tells rows apart."""
-    own = {name: re.sub(r".*[$.]", "", name) for name in held}  # without the list's or struct's
+    bare = {name: re.sub(r".*[$.]", "", name) for name in held}  # without the list's or struct's
     items = dict(held)
-    if len(set(own.values())) == len(own):
-        items = {own[name]: item for name, item in held.items()} | items
+    if len(set(bare.values())) == len(bare):
+        items = {bare[name]: item for name, item in held.items()} | items
     for column in sorted(rows, key=lambda name: name != "subject"):
         names = rows[column]
         if len(held) > 1 and names.is_unique and names.isin(items).any():

@@ -15,7 +15,7 @@ from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.content import Reading
 from strand_r.readers.tables.numbers import Numbers, is_missing, is_number, is_value
-from strand_r.readers.tables.preamble import without_preamble
+from strand_r.readers.tables.preamble import has_number, without_preamble
 from strand_r.readers.tables.rows import Row, delimiter_of, sheets, text_rows
 
 _ROWS_SURVEYED = 30
@@ -59,9 +59,7 @@ def matrix_from_workbook(
 ) -> Any:
     """The same, from the one sheet that holds numbers."""
     found = {
-        name: rows
-        for name, rows in sheets(content, reading).items()
-        if any(_count_numbers(row) for row in rows)
+        name: rows for name, rows in sheets(content, reading).items() if any(map(has_number, rows))
     }
     if len(found) > 1:
         raise InputError(f"the sheets {listing(found)} hold numbers. Name one with variable=.")
@@ -88,15 +86,6 @@ def _plain(lines: list[str]) -> Floats | None:
         return None
 
 
-def _count_numbers(row: Row) -> int:
-    return sum(map(is_value, row.cells))
-
-
-def _width(row: Row) -> int:
-    """The number of cells up to the last that is filled."""
-    return max((position for position, cell in enumerate(row.cells, 1) if cell), default=0)
-
-
 def _could_be_numbered(cells: Sequence[str]) -> bool:
     whole = len(cells) > 1 and all(re.fullmatch(r"\d{1,9}", cell) for cell in cells)
     return whole and all(int(a) < int(b) for a, b in pairwise(cells))
@@ -104,7 +93,7 @@ def _could_be_numbered(cells: Sequence[str]) -> bool:
 
 def _is_numbered_header(row: Row, below: list[Row], delimiter: str, square: bool) -> bool:
     """Whether a row such as 0, 1, 2 names the columns, as pandas does, or is data."""
-    cells = row.cells[: _width(row)]
+    cells = row.cells[: row.width]
     if not below or not _could_be_numbered(cells[1:] if not cells[0] else cells):
         return False
     if square or not cells[0]:
@@ -124,10 +113,10 @@ def _split_header(
     rows: list[Row], delimiter: str, square: bool
 ) -> tuple[list[str] | None, list[Row]]:
     """Take off the title and the header."""
-    usual = Counter(map(_width, rows[-_ROWS_SURVEYED:])).most_common(1)[0][0]
+    usual = Counter(row.width for row in rows[-_ROWS_SURVEYED:]).most_common(1)[0][0]
     names = None
     for start, row in enumerate(islice(rows, _ROWS_SURVEYED)):
-        width, has_words = _width(row), not all(map(is_number, row.cells))
+        width, has_words = row.width, not all(map(is_number, row.cells))
         below = rows[start + 1 :]
         if names and _is_units(row):
             continue
@@ -135,7 +124,7 @@ def _split_header(
             return names, rows[start:]  # A column's damaged first value is no second header.
         if below and _is_uncovered(row, below, names, square):
             return names, rows[start:]
-        if not _count_numbers(row) and has_words:
+        if not has_number(row) and has_words:
             filled = sum(map(bool, row.cells))
             names = row.cells if filled >= usual - 1 and (filled > 1 or usual == 1) else None
         elif names is None and _is_numbered_header(row, below, delimiter, square):
@@ -186,11 +175,11 @@ def _from_rows(
     numbers = Numbers(rows, delimiter, reading.decimal)
     if square and (triangle := _triangle(rows, numbers)) is not None:
         return triangle
-    width = max(len(names or ()), *map(_width, rows))
+    width = max(len(names or ()), *(row.width for row in rows))
     if square and labels and not names and all(len(row.cells) == len(rows) for row in rows):
         width = len(rows)  # The last region may be blank.
     for row in rows:
-        if len(row.cells) < width or (names and _width(row) > len(names)):
+        if len(row.cells) < width or (names and row.width > len(names)):
             expected = len(names) if names else width
             raise InputError(
                 f"line {row.line} has {len(row.cells)} cells, but others have {expected}. "
@@ -202,8 +191,7 @@ def _from_rows(
         if len(kept) < width:
             text = [name for i, name in enumerate(names) if i not in kept]
             note("Columns of text were left out", listing(text, 4))
-    read = _values_or_faults if by_column else _values
-    table = np.array([read([cells[i] for i in kept], line, numbers) for line, cells in rows])
+    table = np.array([_values([x[i] for i in kept], line, numbers, by_column) for line, x in rows])
     if names is None and labels is None:
         return table
     return pd.DataFrame(table, labels, names and [names[i] for i in kept])
@@ -216,7 +204,7 @@ def _without_row_names(
     while names and not names[-1]:
         names = names[:-1]
     first = [row.cells[0] for row in rows]
-    if names and all(_width(row) == len(names) + 1 for row in rows):  # R's write.table
+    if names and all(row.width == len(names) + 1 for row in rows):  # R's write.table
         names = ["", *names]
     name = names[0].lower() if names else None
     labelled = name in _ROW_NAMES or _are_labels(first)
@@ -234,10 +222,10 @@ def _without_row_names(
 
 def _triangle(rows: list[Row], numbers: Numbers) -> Floats | None:
     """Rows that lengthen or shorten, as Ripser reads them, with or without the diagonal."""
-    widths, growing = [_width(row) for row in rows], list(range(1, len(rows) + 1))
+    widths, growing = [row.width for row in rows], list(range(1, len(rows) + 1))
     if len(rows) < 2 or growing not in (widths, widths[::-1]):
         return None
-    values = [_values(row.cells[: _width(row)], row.line, numbers) for row in rows]
+    values = [_values(row.cells[: row.width], row.line, numbers) for row in rows]
     # An upper triangle, turned half a circle, is a lower one.
     turn = slice(None, None, 1 if widths == growing else -1)
     values = [row[turn] for row in values[turn]]
@@ -253,23 +241,15 @@ def _are_labels(cells: list[str]) -> bool:
     return not any(map(is_value, cells)) and not all(map(is_missing, cells))
 
 
-def _values(cells: list[str], line: int, numbers: Numbers) -> Floats:
+def _values(cells: list[str], line: int, numbers: Numbers, by_column: bool = False) -> Any:
+    """With `by_column`, a cell that is no number raises its error only once it is used."""
     if (plain := numbers.read_plain(cells)) is not None:
         return plain
-    for cell in filterfalse(is_number, cells):
-        raise InputError(_no_number(cell, line))
-    return np.array([numbers.read(cell, line) for cell in cells])
-
-
-def _values_or_faults(cells: list[str], line: int, numbers: Numbers) -> Any:
-    if (plain := numbers.read_plain(cells)) is not None:
-        return plain
+    faults = {
+        cell: f"line {line} has {cell[:40]!r} where a number should be."
+        for cell in filterfalse(is_number, cells)
+    }
+    if faults and not by_column:
+        raise InputError(next(iter(faults.values())))
     advice = " Mend it, or leave that column out with columns=."
-    return [
-        numbers.read(cell, line) if is_number(cell) else Unreadable(_no_number(cell, line) + advice)
-        for cell in cells
-    ]
-
-
-def _no_number(cell: str, line: int) -> str:
-    return f"line {line} has {cell[:40]!r} where a number should be."
+    return [Unreadable(faults[x] + advice) if x in faults else numbers.read(x, line) for x in cells]

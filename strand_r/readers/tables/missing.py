@@ -29,9 +29,9 @@ class Missing:
     def __init__(self, na_values: NaValues = None) -> None:
         self.gaps_are_blank = False  # A reader of text sets this, if the file shows it.
         self._shared: list[Any] | None = None
-        self._own: dict[str, list[Any]] = {}
+        self._codes: dict[str, list[Any]] = {}
         if isinstance(na_values, Mapping):
-            self._own = {column_name(name): _listed(values) for name, values in na_values.items()}
+            self._codes = {column_name(name): _listed(values) for name, values in na_values.items()}
         elif na_values is not None:
             self._shared = _listed(na_values)
 
@@ -52,7 +52,7 @@ class Missing:
 
     def is_settled(self, column: str) -> bool:
         """Whether the user has said that the column holds no codes."""
-        return self._own.get(column_name(column), self._shared) == []
+        return self._codes.get(column_name(column), self._shared) == []
 
     def advice(self, column: str) -> str:
         """For an error about missing values, if codes meant for other columns may be the cause."""
@@ -62,7 +62,7 @@ class Missing:
 
     def check_columns(self, names: Collection[str]) -> None:
         """Refuse codes for a column that the table lacks."""
-        if unknown := set(self._own) - set(map(column_name, names)):
+        if unknown := set(self._codes) - set(map(column_name, names)):
             raise InputError(
                 f"na_values names {listing(sorted(unknown))}, but the columns are "
                 f"{listing(names, 20)}."
@@ -106,9 +106,9 @@ class Missing:
                 labels.setdefault(label, []).append(name)
             if codes := suspected_codes(column):
                 shown = listing(f"{code:.9g}" for code in codes)
-                whose = listing(table["subject"][column.isin(codes)].unique(), 3)
+                subjects = listing(table["subject"][column.isin(codes)].unique(), 3)
                 note(
-                    f"The column {name!r} has {shown} for subject {whose}, which looks like a "
+                    f"The column {name!r} has {shown} for subject {subjects}, which looks like a "
                     f"code for a missing value but was kept as a number. Pass na_values="
                     f"{{{name!r}: [{shown}]}} if it is one, or {{{name!r}: []}} if it is not"
                 )
@@ -120,7 +120,7 @@ class Missing:
 
     def _stated(self, column: str) -> list[Any]:
         name = column_name(column)
-        return self._own.get(name, [] if name in _STRUCTURAL else self._shared or [])
+        return self._codes.get(name, [] if name in _STRUCTURAL else self._shared or [])
 
     def _doubtful(self, column: pd.Series) -> list[str]:
         """In a file that leaves its missing values blank, a site called NA is North America."""

@@ -16,12 +16,12 @@ def without_preamble(rows: list[Row], delimiter: str) -> list[Row]:
 
     A row that could be damaged data ends the search, so that it is reported and not skipped.
     """
-    shapes = Counter(_shape(row) for row in rows[-_ROWS_SURVEYED:] if _has_number(row))
+    shapes = Counter(_shape(row) for row in rows[-_ROWS_SURVEYED:] if has_number(row))
     # Of shapes that are equally common, the latest.
     shape, count = max(reversed(shapes.items()), key=lambda item: item[1], default=((), 0))
     if count < 2:
         return rows
-    first = next(i for i, row in enumerate(rows) if _has_number(row) and _shape(row) == shape)
+    first = next(i for i, row in enumerate(rows) if has_number(row) and _shape(row) == shape)
     if not 0 < first <= _LONGEST:
         return rows
     head, n_rows = rows[:first], len(rows) - first
@@ -39,10 +39,10 @@ def without_preamble(rows: list[Row], delimiter: str) -> list[Row]:
             (i for i, row in enumerate(head) if not _is_remark(row, shape, n_rows)), first
         )
         skipped, kept = head[:length], head[length:]
-    if any(all(_shape(row)) and len(_shape(row)) == len(shape) for row in skipped):
+    if any(all(_shape(row)) and row.width == len(shape) for row in skipped):
         return rows
     # One such line is a title or a count, and needs no remark unless it is mostly numbers.
-    numeric = [row.line for row in skipped if _has_number(row)]
+    numeric = [row.line for row in skipped if has_number(row)]
     if len(numeric) > 1 or any(map(_could_be_data, skipped)):
         note("Lines above the table were skipped", f"numbers on line {listing(numeric, 4)}")
     return kept + rows[first:]
@@ -61,22 +61,21 @@ def _below_settings(head: list[Row]) -> list[Row]:
 
 def _shape(row: Row) -> tuple[bool, ...]:
     """Which cells are numbers, up to the last that is filled."""
-    width = max(position for position, cell in enumerate(row.cells, 1) if cell)
-    return tuple(map(is_number, row.cells[:width]))
+    return tuple(map(is_number, row.cells[: row.width]))
 
 
-def _has_number(row: Row) -> bool:
+def has_number(row: Row) -> bool:
     return any(map(is_value, row.cells))
 
 
 def _could_be_data(row: Row) -> bool:
     shape = _shape(row)
-    return _has_number(row) and len(shape) > max(sum(shape), 2 * shape.count(False))
+    return has_number(row) and len(shape) > max(sum(shape), 2 * shape.count(False))
 
 
 def _is_header(row: Row, width: int) -> bool:
     words = sum(not is_number(cell) for cell in row.cells)
-    return words >= max(width - 1, 2) and not _has_number(row) and not _is_setting(row)
+    return words >= max(width - 1, 2) and not has_number(row) and not _is_setting(row)
 
 
 def _is_setting(row: Row) -> bool:
@@ -86,15 +85,15 @@ def _is_setting(row: Row) -> bool:
 
 def _is_count(row: Row, n_rows: int, width: int) -> bool:
     """The number of rows, perhaps followed by the number of columns."""
-    return row.cells[: len(_shape(row))] in ([str(n_rows)], [str(n_rows), str(width)])
+    return row.cells[: row.width] in ([str(n_rows)], [str(n_rows), str(width)])
 
 
 def _is_remark(row: Row, shape: tuple[bool, ...], n_rows: int) -> bool:
-    own = _shape(row)
-    if own[0]:
+    found = _shape(row)
+    if found[0]:
         return _is_count(row, n_rows, len(shape))
     if _is_setting(row):
         return True
     if not shape[0]:  # The rows have names, so this may be a short one or a region with no values.
-        return len(row.cells) < len(shape) and not _has_number(row)
-    return len(own) != len(shape)
+        return len(row.cells) < len(shape) and not has_number(row)
+    return len(found) != len(shape)

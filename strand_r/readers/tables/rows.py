@@ -31,6 +31,11 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    @property
+    def width(self) -> int:
+        """The number of cells up to the last that is filled."""
+        return max((position for position, cell in enumerate(self.cells, 1) if cell), default=0)
+
 
 def is_workbook(content: bytes) -> bool:
     """Whether the content is an Excel file, whatever its name."""
@@ -90,12 +95,16 @@ def _rows(text: str, delimiter: str, above: int) -> Iterator[Row]:
         try:
             raw = next(reader)
         except csv.Error as error:
-            own = lines[line - 1]
-            if reader.line_num > line or own.count('"') % 2 or len(own) > csv.field_size_limit():
+            source = lines[line - 1]
+            if (
+                reader.line_num > line
+                or source.count('"') % 2
+                or len(source) > csv.field_size_limit()
+            ):
                 raise InputError(
                     f"line {above + line} has a stray or unclosed quote ({error})."
                 ) from None
-            raw = next(split([own]))  # Text goes on after a closing quote.
+            raw = next(split([source]))  # Text goes on after a closing quote.
         cells = list(map(str.strip, raw))
         if any(cells):
             yield Row(above + line, cells)
