@@ -45,7 +45,7 @@ def rival_tests(
     n_jobs: int | None = None,
     matrices: Matrices | None = None,
 ) -> pd.DataFrame:
-    """Test whether groups of diagrams differ, by distances and kernels. R is not needed.
+    """Test whether groups of diagrams differ, by distances and kernels.
 
     The null hypothesis is that diagrams are exchangeable between groups within each stratum.
     Each diagram must be an independent subject. As in `compare`, strata that hold one group add

@@ -5,8 +5,11 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import add_input_arguments, load_cohorts, table_to_write
 from strand_r.errors import InputError
+
+_PREFIX = "vector_"  # Marks the flags that go to the vectoriser, which holds their defaults.
 
 
 def register(commands: Any) -> None:
@@ -18,38 +21,20 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("--out", required=True, metavar="FILE", help="the .csv file to write")
     group = parser.add_argument_group("vectors")
-    group.add_argument(
-        "--variant",
-        choices=("S", "F", "B"),
-        type=str.upper,
-        default="S",
-        help="S: persistence (default); F: persistence and birth; B: the left-truncated curve",
-    )
-    group.add_argument(
-        "--n-points", type=int, default=25, metavar="N", help="times on each curve (default: 25)"
-    )
-    group.add_argument(
+    flags = Keywords(group, _PREFIX)
+    text = "S: persistence (default); F: persistence and birth; B: the left-truncated curve"
+    flags.add("--variant", "LETTER", text, type=str.upper)
+    flags.add("--n-points", "N", "times on each curve (default: 25)", type=int)
+    flags.add(
         "--normalization",
-        choices=("local", "global", "quantile"),
-        default="local",
-        help="span each diagram's own range (default), or one range for all: in equal steps "
-        "(global) or at quantiles of the times",
+        "RANGE",
+        "local (default) spans each diagram's own range. One range for all is global, in equal "
+        "steps, or quantile, at quantiles of the times",
     )
-    group.add_argument(
-        "--counts", action="store_true", help="numbers at risk instead of fractions, and totals"
-    )
-    group.add_argument(
-        "--events", action="store_true", help="add the number of events since the previous time"
-    )
-    group.add_argument(
-        "--essential",
-        choices=("drop", "censor", "cap"),
-        default="drop",
-        help="what to do with features that never died (default: drop)",
-    )
-    group.add_argument(
-        "--dims", type=int, nargs="+", metavar="DIM", help="homology dimensions (default: all)"
-    )
+    flags.add_switch("--counts", "numbers at risk instead of fractions, and totals")
+    flags.add_switch("--events", "add the number of events since the previous time")
+    flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
+    flags.add("--dims", "DIM", "homology dimensions (default: all)", type=int, nargs="+")
     group.add_argument(
         "--grid-out", metavar="FILE", help="with one range for all, also write each column's time"
     )
@@ -64,11 +49,11 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r._spreadsheet import write_csv
     from strand_r.vectorize import StrandVectorizer
 
-    options = {name: getattr(arguments, name) for name in StrandVectorizer().get_params()}
+    options = keywords_given(arguments, _PREFIX) | {"max_filtration": arguments.max_filtration}
     vectorizer = StrandVectorizer(**options).set_output(transform="pandas")
     # Whatever can be refused is refused before the diagrams are computed.
     vectorizer.fit([[]])
-    outputs = _outputs(arguments)
+    outputs = _outputs(arguments, vectorizer.normalization)
     cohorts = load_cohorts(arguments, outputs)
     diagrams = cohorts.pop("diagram")
     names = cohorts.get("subject", cohorts.get("file", cohorts.index))
@@ -87,10 +72,10 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"Wrote each column's time to {outputs[1]}.")
 
 
-def _outputs(arguments: argparse.Namespace) -> list[Path]:
+def _outputs(arguments: argparse.Namespace, normalization: str) -> list[Path]:
     paths = [table_to_write(arguments.out, r"H\d+_(persistence|death)_0")]
     if arguments.grid_out:
-        if arguments.normalization == "local":
+        if normalization == "local":
             raise InputError(
                 "--grid-out needs --normalization global or quantile, or each row has its own."
             )
