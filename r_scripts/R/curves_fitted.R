@@ -13,7 +13,7 @@ fitted_effects <- function(study, tests) {
   in_terms <- lapply(unique(study$model$term), function(term) all.vars(str2lang(term)))
   numeric <- Filter(function(name) is_measurement(diagrams, name), tested_variables(study))
   stack_tables(lapply(numeric, function(name) {
-    partners <- unique(unlist(Filter(function(own) name %in% own, in_terms)))
+    partners <- unique(unlist(Filter(function(part) name %in% part, in_terms)))
     partners <- Filter(function(other) !is_measurement(diagrams, other), partners)
     grid <- seq(min(held[[name]]), max(held[[name]]), length.out = 41)
     values <- typical
@@ -22,8 +22,8 @@ fitted_effects <- function(study, tests) {
     rows <- centre <- expand.grid(values[c(name, setdiff(variables, name))])
     centre[[name]] <- typical[[name]]
     matrices <- lapply(list(rows, centre), model_rows, layout = study$model$layout, diagrams)
-    against <- function(zero, own) {
-      contrasts <- asplit((matrices[[1]] - zero)[own, , drop = FALSE], 1)
+    against <- function(zero, part) {
+      contrasts <- asplit((matrices[[1]] - zero)[part, , drop = FALSE], 1)
       vapply(contrasts, function(row) effect_at(study, tests, c(row)), numeric(3)) * study$unit_size
     }
     limits <- common <- against(matrices[[2]], TRUE)

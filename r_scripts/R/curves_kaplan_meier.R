@@ -85,10 +85,7 @@ subject_band <- function(features, curve, grid, level) {
   survival <- c(1, curve$survival)[step_at(grid)]
   error <- if (n > 1) survival * sqrt(rowSums(influence^2)) else NA_real_
   limits <- logit_interval(survival, error, n, level)
-  new_table(
-    time = grid, survival = survival, std_err = error,
-    lower = limits$lower, upper = limits$upper
-  )
+  do.call(new_table, c(list(time = grid, survival = survival, std_err = error), limits))
 }
 
 # The Kaplan-Meier curve of each cell, at the
@@ -120,15 +117,15 @@ drawing_curves <- function(study, grid) {
     held[unique(round(seq(1, length(held), length.out = 100)))]
   }))
   features <- take_rows(features, features$diagram %in% shown)
-  own <- cell_curves(features, diagrams$weight, features$diagram, grid)
+  singles <- cell_curves(features, diagrams$weight, features$diagram, grid)
   list(
     stratum_curves = new_table(
       stratum = (cells$cell - 1) %/% k + 1, group = (cells$cell - 1) %% k + 1,
       time = cells$time, survival = cells$survival
     ),
     diagram_curves = new_table(
-      group = diagrams$group[own$cell], diagram = own$cell,
-      time = own$time, survival = own$survival
+      group = diagrams$group[singles$cell], diagram = singles$cell,
+      time = singles$time, survival = singles$survival
     )
   )
 }
@@ -143,7 +140,7 @@ describe_groups <- function(study) {
     group <- study$groups[i]
     curve <- take_rows(km$curves, km$curves$group == group)
     moments <- curve_moments(curve, horizon, 1:4)
-    own <- take_rows(features, features$group == group)
+    members <- take_rows(features, features$group == group)
     list(
       centres = new_table(
         group = group, median = km$median[i], median_paper = paper_median(curve),
@@ -151,7 +148,7 @@ describe_groups <- function(study) {
       ),
       moments = new_table(group = group, order = 1:4, moment = moments),
       curve_bands = label_table(
-        subject_band(own, curve, grid, study$settings$confidence_level), group = group
+        subject_band(members, curve, grid, study$settings$confidence_level), group = group
       )
     )
   })

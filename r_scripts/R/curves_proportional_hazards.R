@@ -61,13 +61,10 @@ period_fits <- function(study, x, edges) {
 
 # One column's ratio in each period, and each unit's influence on each log ratio.
 period_ratios <- function(study, fits, edges, column, effective) {
-  fits <- lapply(fits, function(fit) {
-    coef <- fit$coef[[column]]
-    influence <- if (is.na(coef)) NA * effective$share else fit$influence[, column]
-    list(coef = coef, n_event = fit$n_event, influence = influence)
-  })
-  coef <- vapply(fits, `[[`, 0, "coef")
-  influence <- do.call(cbind, lapply(fits, `[[`, "influence"))
+  coef <- vapply(fits, function(fit) fit$coef[[column]], 0)
+  influence <- do.call(cbind, lapply(fits, function(fit) {
+    if (is.na(fit$coef[[column]])) NA * effective$share else fit$influence[, column]
+  }))
   margin <- qt((1 + study$settings$confidence_level) / 2, effective$df) *
     apply(influence, 2, subject_error, effective)
   table <- new_table(
@@ -144,11 +141,11 @@ term_variation <- function(study, fit, tests, ph) {
   })
   terms <- tested_terms(study)
   judged <- stack_tables(lapply(terms, function(term) {
-    own <- columns[study$model$term == term]
-    p <- p.adjust(vapply(own, `[[`, 0, "p"), "bonferroni")
+    parts <- columns[study$model$term == term]
+    p <- p.adjust(vapply(parts, `[[`, 0, "p"), "bonferroni")
     best <- order(p)[1]
     steady <- isTRUE(p[best] >= 1 - study$settings$confidence_level)
-    new_table(p_subject = p[best], regime = if (steady) "proportional" else own[[best]]$regime)
+    new_table(p_subject = p[best], regime = if (steady) "proportional" else parts[[best]]$regime)
   }))
   if (is.null(ph)) ph <- new_table(term = terms, chisq = NA_real_, df = NA_real_, p = NA_real_)
   ph <- take_rows(ph, ph$term %in% c(terms, "GLOBAL"))

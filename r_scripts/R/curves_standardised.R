@@ -30,9 +30,9 @@ standardiser <- function(study) {
   grid <- comparison_grid(features)
   horizon <- horizon_of(study)
   curves <- lapply(study$groups, function(group) {
-    own <- take_rows(features, features$group == group)
-    complete <- all(own$event == 1) && !is_truncated(own)
-    (if (complete) complete_mixture else censored_mixture)(own, diagrams, grid, horizon)
+    members <- take_rows(features, features$group == group)
+    complete <- all(members$event == 1) && !is_truncated(members)
+    (if (complete) complete_mixture else censored_mixture)(members, diagrams, grid, horizon)
   })
   stratum_sizes <- function(weights) {
     lapply(study$groups, function(group) {
@@ -119,10 +119,7 @@ standardised_curves <- function(study, standard) {
     }
     curve <- pmax(values[-(1:2)], 0)
     limits <- logit_interval(curve, error, n, study$settings$confidence_level)
-    new_table(
-      group = group, time = standard$grid, survival = curve,
-      lower = limits$lower, upper = limits$upper
-    )
+    do.call(new_table, c(list(group = group, time = standard$grid, survival = curve), limits))
   }))
 }
 
@@ -140,21 +137,21 @@ simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
   if (is.na(df) || df < 1.5 || !enough_replicates(defined)) {
     return(list(lower = NA_real_, upper = NA_real_))
   }
-  own <- deviations$curve[, defined, drop = FALSE]
+  one <- deviations$curve[, defined, drop = FALSE]
   other <- deviations$reference[, defined, drop = FALSE]
   spread <- function(deviation) sqrt(rowMeans(deviation^2))
-  standardised <- t(abs(own - other) / pmax(spread(own - other), rounding_error))
+  standardised <- t(abs(one - other) / pmax(spread(one - other), rounding_error))
   largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
   critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
-  correlation <- rowMeans(own * other) / pmax(spread(own) * spread(other), rounding_error^2)
+  correlation <- rowMeans(one * other) / pmax(spread(one) * spread(other), rounding_error^2)
   at_edge <- pmin(curve, reference) < rounding_error | pmax(curve, reference) > 1 - rounding_error
-  least <- (paired | at_edge) * critical * spread(own - other)
+  least <- (paired | at_edge) * critical * spread(one - other)
   join <- function(a, b) sqrt(pmax(a^2 + b^2 - 2 * correlation * a * b, least^2))
-  own <- logit_limits(curve, critical * spread(own))
+  one <- logit_limits(curve, critical * spread(one))
   other <- logit_limits(reference, critical * spread(other))
   difference <- ifelse(abs(curve - reference) < fitting_error^2, 0, curve - reference)
   list(
-    lower = pmax(difference - join(curve - own$lower, other$upper - reference), -1),
-    upper = pmin(difference + join(own$upper - curve, reference - other$lower), 1)
+    lower = pmax(difference - join(curve - one$lower, other$upper - reference), -1),
+    upper = pmin(difference + join(one$upper - curve, reference - other$lower), 1)
   )
 }

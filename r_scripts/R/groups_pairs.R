@@ -42,12 +42,12 @@ pair_tests <- function(study, shared, pair) {
   }
   if (length(study$groups) > 2) {
     study <- restrict_groups(study, c(pair$reference, pair$group))
-    own <- pair_sample(study, pair$reference, pair$group)
-    if (is.null(own) || !any(study$features$event == 1)) {
+    effective <- pair_sample(study, pair$reference, pair$group)
+    if (is.null(effective) || !any(study$features$event == 1)) {
       return(NULL)
     }
     tests <- standard_tests(study, residuals = FALSE)
-    if (is_replicated(own)) tests$paper <- paper_test(study, tests$null$scores, pair$test)
+    if (is_replicated(effective)) tests$paper <- paper_test(study, tests$null$scores, pair$test)
   }
   c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
 }
@@ -107,28 +107,28 @@ compare_pair <- function(study, shared, pair) {
 # `pairwise`, p-values and intervals are also corrected over the pairs that could be tested.
 pair_tables <- function(study, rows, pairs, tests) {
   method <- study$settings$p_adjust
-  own <- stack_tables(lapply(pairs, function(pair) {
+  tested <- stack_tables(lapply(pairs, function(pair) {
     interval <- list(conf_low = exp(pair$test$ends[1]), conf_high = exp(pair$test$ends[2]))
     do.call(new_table, c(interval, test_columns(pair$test, tests)))
   }))
   shown <- c("conf_low", "conf_high", "p_value", "p_value_se", "p_adjusted", "settled")
-  pairwise <- summary <- as_table(c(rows, own[shown]))
+  pairwise <- summary <- as_table(c(rows, tested[shown]))
   for (name in c(grep("^p_", names(rows), value = TRUE), "p_value")) {
     pairwise[[paste0(name, "_adjusted")]] <- p.adjust(pairwise[[name]], method)
   }
   # Three times 1 / 60 must not come out above 0.05.
   pairwise$p_value_adjusted <- signif(pairwise$p_value_adjusted, 14)
   alpha <- significance(study$settings)
-  divisors <- pair_divisors(own$p_value, pairwise$p_value_adjusted <= alpha, method)
+  divisors <- pair_divisors(tested$p_value, pairwise$p_value_adjusted <= alpha, method)
   corrected <- mapply(function(pair, n) {
     exp(if (n > 1) invert_test(pair$test, alpha / n) else pair$test$ends)
   }, pairs, divisors)
   pairwise$conf_low_adjusted <- corrected[1, ]
   pairwise$conf_high_adjusted <- corrected[2, ]
-  pairwise$p_value_floor <- pmin(own$p_floor * divisors, 1)
+  pairwise$p_value_floor <- pmin(tested$p_floor * divisors, 1)
   details <- c("statistic", "exchange", "balanced", "n_permuted", "test_id", "series")
-  pairwise[details] <- own[details]
-  pairwise$listed <- own$exact
+  pairwise[details] <- tested[details]
+  pairwise$listed <- tested$exact
   list(summary = take_rows(summary, summary$reference == 1), pairwise = pairwise)
 }
 

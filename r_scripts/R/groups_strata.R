@@ -55,17 +55,17 @@ stratum_ratios <- function(study) {
     split(seq_len(nrow(table)), as_factor(table$stratum, strata))
   })
   stack_tables(lapply(seq_along(strata), function(i) {
-    own <- one_stratum(study, rows$diagrams[[i]], rows$features[[i]])
-    stack_tables(lapply(own$groups[-1], function(group) {
-      contrast <- group_contrast(own, 1, group)
-      estimate <- estimate_contrast(own$fit, contrast, pair_sample(own, 1, group))
+    alone <- one_stratum(study, rows$diagrams[[i]], rows$features[[i]])
+    stack_tables(lapply(alone$groups[-1], function(group) {
+      contrast <- group_contrast(alone, 1, group)
+      estimate <- estimate_contrast(alone$fit, contrast, pair_sample(alone, 1, group))
       if (!is.null(estimate)) {
         estimate[c("span", "effective")] <- list(1, list(df = estimate$df_subject))
         estimate$ends <- t_interval(estimate, study$settings$confidence_level)
-        estimate$separated <- abs(estimate$coef) > largest_log_ratio && isFALSE(own$linear)
+        estimate$separated <- abs(estimate$coef) > largest_log_ratio && isFALSE(alone$linear)
       }
-      numbers <- outcome_columns(own, estimate)
-      pair <- take_rows(own$diagrams, own$diagrams$group %in% c(1, group) & own$diagrams$size > 0)
+      numbers <- outcome_columns(alone, estimate)
+      pair <- take_rows(alone$features, alone$features$group %in% c(1, group))
       label_table(
         as_table(numbers[stratum_columns]),
         stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit))

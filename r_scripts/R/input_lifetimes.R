@@ -119,8 +119,11 @@ survival_data <- function(lives, settings, scale) {
   ))
 }
 
-# 1 for ordinary times. For those so small that survival would merge many, a power of ten: that is
-# below a thousandth, or where the gaps between so many times are near its tolerance.
+# survival would merge many times if their `median` were below this, or the typical `gap` between
+# two of them, which is then near its tolerance.
+small_times <- list(median = 1e-3, gap = 1e-8)
+
+# 1 for ordinary times, and a power of ten for such small ones.
 time_scale_of <- function(cohorts, lives, dim) {
   time <- lives$death - lives$birth
   if (max(time, 0) > longest_lifetime) {
@@ -133,7 +136,7 @@ time_scale_of <- function(cohorts, lives, dim) {
   }
   time <- time[time > 0]
   typical <- if (length(time) > 0) median(time) else 1
-  if (typical >= max(1e-3, 1e-8 * length(time))) {
+  if (typical >= max(small_times$median, small_times$gap * length(time))) {
     return(1)
   }
   min(10^ceiling(-log10(typical)), longest_lifetime)

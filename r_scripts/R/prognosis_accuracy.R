@@ -34,8 +34,8 @@ accuracy_tables <- function(study, predicted, refitted = NULL) {
 # approximate: docs/evidence/prognosis.md has the coverage that it gives.
 refitting_variance <- function(study, predicted, refitted, rounds, n_rounds = 3) {
   changes <- lapply(head(seq_along(rounds), n_rounds), function(round) {
-    own <- take_rows(predicted, predicted$round == round)
-    refitted$fold <- own$fold[match(refitted$unit, own$unit)]
+    held_out <- take_rows(predicted, predicted$round == round)
+    refitted$fold <- held_out$fold[match(refitted$unit, held_out$unit)]
     colSums((rounds[[round]]$influence - both_models(study, refitted)$influence)^2)
   })
   (max(predicted$fold) - 1) * Reduce(`+`, changes) / length(changes)
@@ -44,8 +44,8 @@ refitting_variance <- function(study, predicted, refitted, rounds, n_rounds = 3)
 # Every measure of one round: for each model, and then their difference.
 both_models <- function(study, predicted) {
   each <- lapply(compared_models, function(model) {
-    own <- take_rows(predicted, predicted$model == model)
-    measures(study, take_rows(own, order(own$unit)))
+    of_model <- take_rows(predicted, predicted$model == model)
+    measures(study, take_rows(of_model, order(of_model$unit)))
   })
   estimate <- lapply(each, vapply, `[[`, 0, "estimate")
   influence <- lapply(each, vapply, `[[`, numeric(nrow(study$subjects)), "influence")
@@ -60,27 +60,28 @@ both_models <- function(study, predicted) {
 }
 
 # The measures of one model. The first is the leading one.
-measures <- function(study, own) {
+measures <- function(study, predicted) {
   y <- study$y
-  predictor <- own$predictor
+  predictor <- predicted$predictor
   if (study$settings$family == "numeric") {
     unexplained <- ratio_of((y - predictor)^2, (y - mean(y))^2)
     return(list(
       r_squared = list(estimate = 1 - unexplained$estimate, influence = -unexplained$influence),
-      calibration_slope = regression_slope(y, predictor, own$fold, gaussian())
+      calibration_slope = regression_slope(y, predictor, predicted$fold, gaussian())
     ))
   }
   if (study$settings$family == "binary") {
     return(list(
-      auc = auc_of(predictor, y, 1 - y, own$fold), brier = brier_of(plogis(predictor), y, 1 - y),
-      calibration_slope = regression_slope(y, predictor, own$fold, binomial())
+      auc = auc_of(predictor, y, 1 - y, predicted$fold),
+      brier = brier_of(plogis(predictor), y, 1 - y),
+      calibration_slope = regression_slope(y, predictor, predicted$fold, binomial())
     ))
   }
-  block <- number_of(own$fold, study$subjects$stratum)
+  block <- number_of(predicted$fold, study$subjects$stratum)
   at_times <- Map(study$weights, seq_along(study$weights), f = function(weights, i) {
-    risk <- own[[paste0("risk", i)]]
+    risk <- predicted[[paste0("risk", i)]]
     lapply(FUN = c, list(time = weights$time), X = list(
-      auc = weights$propagate(auc_of(risk, weights$case, weights$control, own$fold)),
+      auc = weights$propagate(auc_of(risk, weights$case, weights$control, predicted$fold)),
       brier = weights$propagate(brier_of(risk, weights$case, weights$control)),
       calibration_slope = cox_slope(study, predictor, block, weights$time)
     ))
@@ -91,9 +92,10 @@ measures <- function(study, own) {
   c(list(concordance = concordance_of(study, predictor, block)), do.call(c, at_times))
 }
 
-ratio_of <- function(top, bottom) {
+# Where the sums are over pairs, each pair is counted by both of its `n_members`.
+ratio_of <- function(top, bottom, n_members = 1) {
   estimate <- sum(top) / sum(bottom)
-  list(estimate = estimate, influence = (top - estimate * bottom) / sum(bottom))
+  list(estimate = estimate, influence = n_members * (top - estimate * bottom) / sum(bottom))
 }
 
 # Harrell's concordance, over the pairs within a block. As Wolbers proposed, a subject with a
@@ -102,27 +104,25 @@ concordance_of <- function(study, predictor, block) {
   y <- study$y
   y[study$subjects$event == 2, ncol(y) - 1] <- 2 * max(y[, ncol(y) - 1]) + 1
   pairs <- matrix(0, length(block), 3)
-  for (own in Filter(function(own) length(own) > 1, split(seq_along(block), block))) {
-    pairs[own, ] <- concordancefit(y[own], -predictor[own], influence = 2)$influence[, 1:3]
+  for (rows in Filter(function(rows) length(rows) > 1, split(seq_along(block), block))) {
+    pairs[rows, ] <- concordancefit(y[rows], -predictor[rows], influence = 2)$influence[, 1:3]
   }
-  concordance <- ratio_of(pairs[, 1] + pairs[, 3] / 2, rowSums(pairs))
-  replace(concordance, "influence", list(2 * concordance$influence)) # A pair has two subjects.
+  ratio_of(pairs[, 1] + pairs[, 3] / 2, rowSums(pairs), n_members = 2)
 }
 
 # The chance that a case has a higher risk than a control of its fold. `case` and `control` are
 # each subject's weights as such.
 auc_of <- function(risk, case, control, fold) {
   right <- all <- numeric(length(risk))
-  for (own in split(seq_along(fold), fold)) {
-    level <- match(risk[own], sort(unique(risk[own])))
+  for (rows in split(seq_along(fold), fold)) {
+    level <- match(risk[rows], sort(unique(risk[rows])))
     below <- function(weight) (cumsum(rowsum(weight, level)) - rowsum(weight, level) / 2)[level]
-    cases <- case[own]
-    controls <- control[own]
-    right[own] <- cases * below(controls) + controls * (sum(cases) - below(cases))
-    all[own] <- cases * sum(controls) + controls * sum(cases)
+    cases <- case[rows]
+    controls <- control[rows]
+    right[rows] <- cases * below(controls) + controls * (sum(cases) - below(cases))
+    all[rows] <- cases * sum(controls) + controls * sum(cases)
   }
-  auc <- ratio_of(right, all)
-  replace(auc, "influence", list(2 * auc$influence))
+  ratio_of(right, all, n_members = 2)
 }
 
 brier_of <- function(risk, case, control) {
@@ -201,10 +201,10 @@ calibration_table <- function(study, predicted) {
   times <- switch(settings$family, survival = settings$times, binary = NA_real_)
   cases <- expand.grid(i = seq_along(times), model = compared_models, stringsAsFactors = FALSE)
   stack_tables(Map(cases$model, cases$i, f = function(model, i) {
-    own <- take_rows(predicted, predicted$model == model)
+    of_model <- take_rows(predicted, predicted$model == model)
     time <- times[i]
-    risk <- if (is.na(time)) plogis(own$predictor) else own[[paste0("risk", i)]]
-    risk <- drop(sum_by(risk, own$unit)) / max(own$round)
+    risk <- if (is.na(time)) plogis(of_model$predictor) else of_model[[paste0("risk", i)]]
+    risk <- drop(sum_by(risk, of_model$unit)) / max(of_model$round)
     n_events <- if (is.na(time)) sum(study$y) else sum(subjects$event == 1 & subjects$time <= time)
     n_groups <- max(n_events %/% calibration_groups$events, calibration_groups$fewest)
     group <- equal_groups(risk, min(n_groups, calibration_groups$most))

@@ -78,9 +78,9 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
   colnames(steps) <- c("cumhaz", "variance", sprintf("drift%d", seq_len(ncol(x))))
   ends <- tapply(rows$time, rows$stratum, max)
   stack_tables(Map(as.integer(names(ends)), ends, f = function(stratum, end) {
-    own <- deaths$cell == stratum
-    time <- c(rows$time[deaths$rows[own]], end)
-    totals <- asplit(rowsum(rbind(steps[own, , drop = FALSE], 0), time), 2)
+    here <- deaths$cell == stratum
+    time <- c(rows$time[deaths$rows[here]], end)
+    totals <- asplit(rowsum(rbind(steps[here, , drop = FALSE], 0), time), 2)
     steps_at <- list(stratum = stratum, time = sort(unique(time)))
     do.call(new_table, c(steps_at, lapply(totals, cumsum)))
   }))

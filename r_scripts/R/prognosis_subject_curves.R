@@ -10,25 +10,20 @@ tied_digits <- 10
 # component is kept only if it has a larger variance. Anything less is rounding error.
 least_spread <- list(curves = 1e-8, component = 1e-10)
 
-# Applies `f` to each subject's part of `values`, which are sorted by subject.
-within_units <- function(values, unit, f) {
-  as.numeric(unlist(lapply(split(values, as_factor(unit, unique(unit))), f), use.names = FALSE))
-}
-
 # The Kaplan-Meier curve of every subject, as a row for each feature: `survival` is the
 # curve once that feature is gone.
 unit_curves <- function(features) {
   steps <- features[c("unit", "time", "event", "weight")]
   steps$time <- signif(steps$time, tied_digits)
   steps <- take_rows(steps, order(steps$unit, steps$time, -steps$event))
-  at_risk <- within_units(steps$weight, steps$unit, function(weight) rev(cumsum(rev(weight))))
-  steps$survival <- within_units(1 - steps$event * steps$weight / at_risk, steps$unit, cumprod)
+  at_risk <- ave(steps$weight, steps$unit, FUN = function(weight) rev(cumsum(rev(weight))))
+  steps$survival <- ave(1 - steps$event * steps$weight / at_risk, steps$unit, FUN = cumprod)
   steps
 }
 
 # The median as survfit() prints it, and the area under the curve up to `horizon`.
 curve_centres <- function(time, survival, horizon) {
-  rounding <- sqrt(.Machine$double.eps)
+  rounding <- sqrt(.Machine$double.eps) # The tolerance of survfit().
   ends <- c(time[survival < 0.5 + rounding][1], time[survival < 0.5 - rounding][1])
   widths <- diff(c(0, pmin(time, horizon), horizon))
   c(if (is.na(ends[2])) ends[1] else mean(ends), sum(widths * c(1, survival)))

@@ -78,11 +78,11 @@ performance_table <- function(study, rounds) {
 # A row for each model and subject: the mean of its held-out predictions, and its risk group.
 held_out_risks <- function(study, held_out) {
   stack_tables(lapply(compared_models, function(model) {
-    own <- take_rows(held_out, held_out$model == model)
+    rows <- take_rows(held_out, held_out$model == model)
     expected <- switch(study$settings$family,
-      survival = NA_real_, binary = plogis(own$predictor), numeric = own$predictor
+      survival = NA_real_, binary = plogis(rows$predictor), numeric = rows$predictor
     )
-    means <- sum_by(cbind(own$percentile, expected), own$unit) / study$settings$n_repeats
+    means <- sum_by(cbind(rows$percentile, expected), rows$unit) / study$settings$n_repeats
     new_table(
       model = model, unit = seq_len(nrow(means)), percentile = means[, 1], expected = means[, 2],
       risk_group = equal_groups(means[, 1], study$settings$n_groups)

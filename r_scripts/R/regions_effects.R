@@ -1,7 +1,7 @@
 # How large each region's effect is, and whether the effect is everywhere.
 
-# `estimate`, `conf_low` and `conf_high` for the regions of one dimension. `rejected` says whose
-# own test rejects, and is NA where there was none. A term with several columns has no one effect.
+# `estimate`, `conf_low` and `conf_high` for the regions of one dimension. `rejected` says which
+# tests reject, and is NA where there was none. A term with several columns has no one effect.
 region_effects <- function(map, rejected, alpha) {
   design <- map$design
   effects <- matrix(NA_real_, length(rejected), 3)

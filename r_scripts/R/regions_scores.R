@@ -116,16 +116,16 @@ region_patterns <- function(study, design, test, scores, present) {
       return(NULL)
     }
     stratum <- study$diagrams$stratum[rows]
-    own <- centre_within(cbind(test$x[rows, 1], scores[rows, regions, drop = FALSE]), stratum)
-    own <- project_out(own, basis_within(test$z[rows, , drop = FALSE], stratum))
-    own <- sum_by(own, design$item[rows], max(design$item))[design$active[items], , drop = FALSE]
+    left <- centre_within(cbind(test$x[rows, 1], scores[rows, regions, drop = FALSE]), stratum)
+    left <- project_out(left, basis_within(test$z[rows, , drop = FALSE], stratum))
+    left <- sum_by(left, design$item[rows], max(design$item))[design$active[items], , drop = FALSE]
     pattern <- list(
       regions = regions, items = items, block = design$block[items], n_diagrams = length(rows)
     )
     pattern$others <- basis_within(design$others[items, , drop = FALSE], pattern$block)
-    own <- beyond_others(own, pattern)
-    pattern$slope <- own[, 1]
-    pattern$scores <- own[, -1, drop = FALSE]
+    left <- beyond_others(left, pattern)
+    pattern$slope <- left[, 1]
+    pattern$scores <- left[, -1, drop = FALSE]
     # Studentising would blow rounding error up into a signal.
     least <- study$settings$aspect == "hazard" # Other scores are in the user's units.
     pattern$scores[abs(pattern$scores) < rounding_error * max(abs(scores), least)] <- 0

@@ -28,8 +28,8 @@ pattern_statistics <- function(design, pattern, exposure) {
       return((a * b) %*% scores^2)
     }
     sums <- 0
-    for (own in split(seq_along(unit), unit)) {
-      contribution <- function(x) x[, own, drop = FALSE] %*% scores[own, , drop = FALSE]
+    for (rows in split(seq_along(unit), unit)) {
+      contribution <- function(x) x[, rows, drop = FALSE] %*% scores[rows, , drop = FALSE]
       sums <- sums + if (identical(a, b)) contribution(a)^2 else contribution(a) * contribution(b)
     }
     sums

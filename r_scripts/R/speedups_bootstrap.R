@@ -86,9 +86,9 @@ replicate_predictor <- function(study, fit) {
     for (iteration in 1:30) {
       risk <- weights * exp(terms$x %*% shift)
       for (s in seq_along(strata)) {
-        own <- expected[strata[[s]], , drop = FALSE]
+        due <- expected[strata[[s]], , drop = FALSE]
         at_risk <- risk[strata[[s]], , drop = FALSE]
-        risk[strata[[s]], ] <- at_risk * own %*% (totals[[s]] / (crossprod(own, at_risk) + tiny))
+        risk[strata[[s]], ] <- at_risk * due %*% (totals[[s]] / (crossprod(due, at_risk) + tiny))
       }
       step <- fit$var %*% crossprod(terms$x, (weights * deaths - risk) * (rowSums(expected) > 0))
       shift <- shift + step
@@ -143,8 +143,8 @@ two_group_refitter <- function(study) {
     risk_ledger(take_rows(features, features$group == group), study$diagrams)
   })
   # Each group's untied deaths, and where the other group's ledger stands at each.
-  dying <- lapply(ledgers, function(own) 1L + own$dying * !(own$key %in% deaths$key[tied]))
-  across <- Map(function(own, other) findInterval(own$key, other$key), ledgers, rev(ledgers))
+  dying <- lapply(ledgers, function(ledger) 1L + ledger$dying * !(ledger$key %in% deaths$key[tied]))
+  across <- Map(function(one, other) findInterval(one$key, other$key), ledgers, rev(ledgers))
   tie_terms <- if (any(tied)) tied_terms(deaths, which(tied), ledgers, second, study$settings$ties)
 
   function(weights, guess) {
@@ -200,8 +200,8 @@ tied_terms <- function(deaths, tied, ledgers, second, ties) {
   function(risk, weights) {
     dying <- pick_rows(weights, diagram)
     rule <- tie_rule(among, dying, ties)
-    left <- Map(risk, steps, list(!second[diagram], second[diagram]), f = function(all, at, own) {
-      pick_rows(all, at) - rule$gone * sum_over_ties(among, dying * own)
+    left <- Map(risk, steps, list(!second[diagram], second[diagram]), f = function(all, at, side) {
+      pick_rows(all, at) - rule$gone * sum_over_ties(among, dying * side)
     })
     c(left, list(sqrt(rule$mean_weight) + tiny_root))
   }

@@ -82,8 +82,7 @@ risk_summer <- function(features, deaths, cell = features$stratum, gone = 0, res
 # Running totals down each column, which are 0 again at the rows `starts`.
 restarting_sums <- function(values, starts) {
   values[starts, ] <- 0
-  run <- cumsum(row(values) %in% c(1, starts))
-  unlist(lapply(split(values, as_factor(run, unique(run))), cumsum), use.names = FALSE)
+  ave(values, cumsum(row(values) %in% c(1, starts)), FUN = cumsum)
 }
 
 # For each death, the sum of `values` (a row for each death) over its ties.
