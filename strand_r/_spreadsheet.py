@@ -23,13 +23,13 @@ def unescape(text: str) -> str:
 
 
 def write_csv(
-    frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False, for_excel: bool = False
+    frame: pd.DataFrame, path: StrPath, *, quote_text: bool = False, for_excel: bool = True
 ) -> None:
     """Replace `path` with the frame as UTF-8 CSV, at full precision and without its index.
 
     `quote_text` puts all text in quotes, as R does, which tells the label "1" from the number.
     `for_excel` starts a table that is not ASCII with a byte-order mark, without which Excel would
-    take it for Windows-1252.
+    take it for Windows-1252. R skips the mark in a UTF-8 locale.
     """
     safe = frame.set_axis(range(frame.shape[1]), axis="columns")
     header = [escape(str(name)) for name in frame.columns]

@@ -36,6 +36,7 @@ check_patients <- function(study) {
     binary = check_order_of_labels(study),
     numeric = check_ignored_censoring(study)
   )
+  check_entry_gap(values)
   check_left_out(study)
   describe_data(study)
   check_few_features(study)
@@ -133,6 +134,15 @@ check_statuses <- function(study) {
       "If so, every result is wrong."
     )
   }
+  censored <- study$settings$censored
+  absent <- Filter(function(value) is.na(find_level(counts$value, value)), censored)
+  if (outcome$competing && length(absent) > 0 || is.null(censored) && sum(counts$event == 2) > 1) {
+    coding_warning(
+      if (length(absent) > 0) paste0(outcome$status, " is never ", listing(unlist(absent)), ". "),
+      "These count as competing events: ", with_counts(counts$event == 2), ". If one only ends ",
+      "follow-up, the risks are too low. Name exactly the values that do so with censored=."
+    )
+  }
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
     finding(
@@ -142,6 +152,21 @@ check_statuses <- function(study) {
       "cause-specific, and one minus the predicted survival overstates the risk. For that risk, ",
       "give Surv() ", outcome$status, " itself, and name the event with cause=. To censor them ",
       "all, add censored= with these values.",
+      warn = TRUE
+    )
+  }
+}
+
+# With delayed entry, no curve can be carried across a time at which nobody is at risk.
+check_entry_gap <- function(values) {
+  entry <- sort(values$entry)
+  exit <- sort(values$time)
+  last <- tail(which(entry[-1] > exit[seq_along(entry[-1])]), 1)
+  if (length(last) > 0) {
+    finding(
+      "entry_gap", "Nobody is at risk from ", digits(exit[last]), " to ", digits(entry[last + 1]),
+      ", so curves, absolute risks and their accuracy cannot be estimated beyond that gap. Leave ",
+      "out the ", counted(last, "subject"), " whose follow-up ends before it, or all the others.",
       warn = TRUE
     )
   }

@@ -21,6 +21,7 @@ most_in_a_person <- 8
 # cannot be its unit. `unit` has each diagram's.
 check_people <- function(study, exposures, unit = study$design$table$unit) {
   table <- study$cohorts$table
+  check_reused_ids(study)
   for (column in names(Filter(is.atomic, table))) {
     units <- units_by_label(table[[column]], unit)
     shared <- units$label[units$n > 1]
@@ -41,6 +42,51 @@ check_people <- function(study, exposures, unit = study$design$table$unit) {
       warn = TRUE, subjects = shared
     )
   }
+}
+
+# Sites or groups may each number their own people. Then a trait such as sex changes with the site
+# within one identifier, and nothing shows that its rows are of one person.
+check_reused_ids <- function(study) {
+  table <- study$cohorts$table
+  cluster <- vapply(study$settings$cluster, find_column, "", table = table)
+  if (!any(grepl(person_column, folded(tail(cluster, 1))))) {
+    return()
+  }
+  design <- study$design
+  person <- design$people %||% design$table$unit
+  for (name in names(design$levels)) {
+    cell <- number_of(person, design$table[[name]])
+    first <- !duplicated(cell)
+    id <- person[first]
+    side <- design$table[[name]][first]
+    if (!anyDuplicated(id)) next
+    traits <- Filter(x = table[setdiff(names(table), cluster)], function(x) {
+      is.atomic(x) && !any(varies_in_unit(cell, x)) && any(varies_in_unit(side, x[first]))
+    })
+    traits <- lapply(traits, `[`, first)
+    changing <- Filter(function(x) max(number_of(id, x)) < length(id) && !anyNA(x), traits)
+    if (length(changing) > 0 && !any(vapply(traits, follows_people, TRUE, id, side))) {
+      return(finding(
+        "reused_ids", "One ", quoted(tail(cluster, 1)), " has several values of ",
+        listing(quoted(names(changing))), ", which change with ", design$variables[[name]],
+        ". If each ", design$variables[[name]], " numbers its own, different people were taken ",
+        "for one, and the p-values are wrong: join the two columns into one identifier.",
+        warn = TRUE
+      ))
+    }
+  }
+}
+
+# Whether values never change within an `id` or, as ages do, change less than between them.
+follows_people <- function(values, id, side) {
+  if (!is.numeric(values) || anyNA(values)) {
+    return(!any(varies_in_unit(id[!is.na(values)], values[!is.na(values)])))
+  }
+  left <- centre_within(cbind(rank(values)), number_of(side))
+  within <- sum(centre_within(left, id)^2)
+  df <- c(max(id) - 1, max(length(id) - max(id), 1))
+  p <- pf((sum(left^2) / within - 1) * df[2] / df[1], df[1], df[2], lower.tail = FALSE)
+  !any(varies_in_unit(id, values)) || isTRUE(p < check_level)
 }
 
 # Each distinct `label`, and the number `n` of units that have it.

@@ -32,43 +32,62 @@ new_exposure <- function(name, values, is_factor) {
 check_unequal_sizes <- function(study, exposures) {
   for (size in intersect(names(size_nouns), names(study$cohorts$samples))) {
     sizes <- study$cohorts$samples[[size]]
-    if (isTRUE(sd(sizes) > 0)) check_size(size, sizes, study$design, exposures)
+    if (isTRUE(sd(sizes) > 0) && !allows_for(sizes, study$design)) {
+      check_size(size, sizes, study, exposures)
+    }
   }
 }
 
+# The model's covariates that are these sizes.
+size_covariates <- function(sizes, design) {
+  is_size <- function(name) correlation(rank(sizes), rank(design$table[[name]])) > same_ranks
+  Filter(is_size, covariate_names(design$table))
+}
+
 # Lifetimes follow a power of the size, so only a curve in the model allows for it.
-check_size <- function(size, sizes, design, exposures) {
-  table <- design$table
-  is_size <- function(name) correlation(rank(sizes), rank(table[[name]])) > same_ranks
-  in_model <- Filter(is_size, covariate_names(table))
-  if (any(vapply(in_model, enters_as_a_curve, TRUE, design, sizes))) {
-    return()
-  }
-  for (exposure in Filter(function(one) !one$name %in% design$variables[in_model], exposures)) {
-    typical <- range(means_given_strata(sizes, exposure$sides, table$stratum))
-    p <- p_association(rank(sizes), exposure, table)
-    if (p < check_level / length(exposures) && typical[2] > unequal_sizes * typical[1]) {
+allows_for <- function(sizes, design) {
+  any(vapply(size_covariates(sizes, design), enters_as_a_curve, TRUE, design, sizes))
+}
+
+check_size <- function(size, sizes, study, exposures) {
+  design <- study$design
+  in_model <- design$variables[size_covariates(sizes, design)]
+  # Where the size is the number of features, as with components, the least gap shows in counts.
+  counts <- split(study$counts$n_features, study$counts$dim)
+  least <- if (any(vapply(counts, correlation, 0, sizes) > same_ranks)) 1 else unequal_sizes
+  for (exposure in Filter(function(one) !one$name %in% in_model, exposures)) {
+    typical <- range(means_given_strata(sizes, exposure$sides, design$table$stratum))
+    p <- p_association(rank(sizes), exposure, design$table)
+    if (p < check_level / length(exposures) && typical[2] > least * typical[1]) {
+      shown <- if (diff(typical) < 1) sprintf("%.1f", typical) else commas(typical)
       finding(
         "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
-        ", from ", commas(typical[1]), " to ", commas(typical[2]), " on average. Size alone ",
-        "changes lifetimes, and counts and totals often measure nothing else. ",
-        size_advice(size, in_model, design),
+        ", from ", shown[1], " to ", shown[2], " on average. Size alone changes lifetimes, and ",
+        "counts and totals often measure nothing else. ",
+        size_advice(size, sizes, design, any(varies_in_unit(number_of(exposure$values), sizes))),
         warn = TRUE
       )
     }
   }
 }
 
-size_advice <- function(size, in_model, design) {
+# A size that the exposure fixes cannot be adjusted for.
+size_advice <- function(size, sizes, design, can_adjust = TRUE) {
   term <- paste0("log(", size, ")")
+  in_model <- size_covariates(sizes, design)
   if (length(in_model) > 0) {
     return(paste0(
       design$variables[[in_model[1]]], " enters the model as a line, which does not allow for ",
       "that, and can make a false finding. Write ", term, " in its place."
     ))
   }
-  how <- if (is.null(design$table$group)) "add %s to the formula" else 'pass adjust="%s"'
-  paste0("Give the samples one size, or ", sprintf(how, term), ".")
+  option <- switch(size, n_regions = 'regions="shared"', n_timepoints = 'timepoints="shortest"')
+  how <- if (is.null(design$table$group)) ", or add %s to the formula" else ', or pass adjust="%s"'
+  paste0(
+    "Give the samples one size",
+    if (!is.null(option)) in_language("", paste(" by computing their diagrams with", option)),
+    if (can_adjust) sprintf(how, term), "."
+  )
 }
 
 correlation <- function(x, y) if (sd(x) > 0 && sd(y) > 0) abs(cor(x, y)) else 0
@@ -207,6 +226,7 @@ p_association <- function(ranks, exposure, table) {
   basis <- basis_within(x, stratum)
   explained <- sum(crossprod(basis, y)^2)
   df <- length(unique(table$unit)) - length(unique(stratum)) - ncol(basis)
+  df <- max(df, length(unique(stratum[duplicated(stratum)])) - 1) # As when each subject is one.
   if (ncol(basis) == 0 || df < 1 || sum(y^2) < rounding_error) {
     return(1)
   }

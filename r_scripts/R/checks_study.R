@@ -38,7 +38,7 @@ check_study <- function(study) {
 # The checks of the samples, for any question. Their sizes should not go with the `exposures`.
 check_samples <- function(study, exposures) {
   check_identical_diagrams(study)
-  check_lost_regions(study$cohorts)
+  check_lost_regions(study$cohorts, study$design)
   check_other_scales(study, exposures)
   check_unequal_sizes(study, exposures)
 }
@@ -61,6 +61,17 @@ check_identical_diagrams <- function(study) {
   rows <- candidates[is_fine]
   content <- vapply(values[is_fine], function(x) paste(sprintf("%a", x + 0), collapse = ""), "")
   same <- number_of(content, study$cohorts$samples$max_filtration[rows])
+  copies <- rows[duplicated(number_of(same, study$design$table$unit[rows]))]
+  if (length(copies) > 0) {
+    subjects <- unique(subject_names(study$cohorts)[copies])
+    finding(
+      "copied_diagrams", "Some subjects have the same diagram more than once (",
+      name_some(subjects), "), and the copies were taken for visits. If they are stacked ",
+      "imputations, the intervals are too narrow: analyse each imputation apart, and combine the ",
+      "results with ", in_language("strand_pool", "pool"), ". Otherwise leave the copies out.",
+      warn = TRUE, subjects = subjects
+    )
+  }
   rows <- rows[order(same)][varies_in_unit(same, study$design$table$unit[rows])[order(same)]]
   if (length(rows) > 0) {
     subjects <- subject_names(study$cohorts)[rows]
@@ -73,19 +84,19 @@ check_identical_diagrams <- function(study) {
   }
 }
 
-check_lost_regions <- function(cohorts) {
+check_lost_regions <- function(cohorts, design) {
   size <- function(name) pmax(cohorts$samples[[name]] %||% 0, 0, na.rm = TRUE)
   lost <- size("n_regions_lost")
   all <- lost + size("n_regions")
   share <- lost / pmax(all, 1)
   rows <- head(order(-share), sum(share > min(share) + most_regions_lost))
-  if (length(rows) > 0) {
+  if (length(rows) > 0 && !allows_for(size("n_regions"), design)) {
     subjects <- subject_names(cohorts)[rows]
     finding(
       "lost_regions", counted(length(rows), "scan"),
       " lost over a tenth more regions than others (", name_some(subjects), "), the worst ",
-      lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes. Leave such scans ",
-      "out, or add log(n_regions) to the model.",
+      lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes, so such scans ",
+      "may be best left out. ", size_advice("n_regions", size("n_regions"), design),
       warn = TRUE, subjects = subjects
     )
   }

@@ -18,8 +18,8 @@ finding <- function(check, ..., warn = FALSE, subjects = NULL, column = "subject
 
 # The faults that can reverse a conclusion, before those that only weaken one.
 gravest_checks <- c(
-  "merged_times", "repeated_people", "identical_diagrams", "missing_code", "mixed_recipes",
-  "other_scale", "unequal_sizes", "within_between", "cut_offs", "empty_group",
+  "merged_times", "repeated_people", "reused_ids", "identical_diagrams", "missing_code",
+  "mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs", "empty_group",
   "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"
 )
 

@@ -82,7 +82,24 @@ compared_values <- function(design, name, values) {
       as_code(values), "."
     )
   }
+  if (identical(values, "sequential")) check_order(design$levels[[name]])
   new_table(from = pairs[1, ], to = pairs[2, ])
+}
+
+# Sorted as text, Week 12 comes before Week 2.
+check_order <- function(labels) {
+  labels <- as_text(labels)
+  numbers <- suppressWarnings(as.numeric(sub("^\\D*(\\d+\\.?\\d*).*", "\\1", labels)))
+  falls <- diff(numbers) < 0 & diff(number_of(sub("\\d.*", "", labels))) == 0
+  as_sorted <- !is.unsorted(order(tolower(labels[-1]), method = "radix")) # After any reference.
+  if (any(falls, na.rm = TRUE) && as_sorted) {
+    finding(
+      "level_order", "The steps follow the levels as text sorts (", listing(labels), "), and not ",
+      "by their numbers. To choose the order, make the column ",
+      in_language("a factor", "a pandas Categorical"), " and fit again.",
+      warn = TRUE
+    )
+  }
 }
 
 # The generated names of a column: two, if the formula has it both as a number and as a factor.

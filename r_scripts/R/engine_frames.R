@@ -23,7 +23,7 @@ take_rows <- function(table, rows) {
     }
     rows <- which(rows)
   }
-  as_table(lapply(table, `[`, rows))
+  if (length(table) == 0) table[rows, , drop = FALSE] else as_table(lapply(table, `[`, rows))
 }
 
 # Stacks data frames that have the same columns. NULLs are skipped.

@@ -3,6 +3,10 @@
 # Fewer events than this give intervals too wide to tell a useful model from a useless one.
 fewest_to_validate <- 20
 
+# Follow-up this many times longer or shorter than the fit's suggests other units. A month is over
+# four weeks.
+other_time_units <- 4
+
 strand_validate <- function(model, data, times = NULL, missing = "error") {
   model <- as_model(model)
   settings <- model_settings(model, data, times %||% unlist(model$times), missing = missing)
@@ -13,6 +17,7 @@ validate_model <- function(model, data, settings) {
   patients <- patients_with_outcome(data, settings)
   check_same_outcome(patients$outcome, model$outcome)
   check_times(patients)
+  check_time_units(patients$outcome, model$outcome$usual_time)
   study <- with_outcome(applied_study(model, patients))
   each <- lapply(compared_models, model_predictions, study = study)
   predictions <- do.call(rbind, Map(label_table, each, model = compared_models))
@@ -64,6 +69,18 @@ check_same_outcome <- function(outcome, fitted) {
   }
 }
 
+check_time_units <- function(outcome, fitted) {
+  usual <- median(outcome$values$time)
+  if (isTRUE(abs(log(usual / fitted)) > log(other_time_units))) {
+    finding(
+      "time_units", "The median of ", outcome$time, " is ", digits(usual, 3), " here, and was ",
+      "about ", digits(fitted, 3), " in the fit. If the units differ, risks were judged at the ",
+      "wrong time. Convert it to the fit's units.",
+      warn = TRUE
+    )
+  }
+}
+
 # The model holds no patient, so only the fit's whole cohort can be known again. Files of format 1
 # have the ranges of their topology, but not its means.
 check_same_cohort <- function(study) {
@@ -91,10 +108,13 @@ as_one_fold <- function(study, predictions) {
     time <- study$settings$times[i]
     values <- predictions[[time_column(study$model, time)]]
     if (anyNA(values)) {
+      late <- unique(table$unit[is.na(values)])
+      sites <- study$design$levels$stratum[unique(study$subjects$stratum[late])]
       input_error(
-        "the model has no prediction at the time ", digits(time), " for subject ",
-        listing(unique(predictions$subject[is.na(values)]), 3), ", since its baseline hazard ends ",
-        "sooner. Choose an earlier time."
+        "the model has no prediction at the time ", digits(time), " for ",
+        some_patients(study, late), ", since its baseline hazard ends sooner",
+        if (length(study$settings$strata) > 0) paste(" in", listing(sites)),
+        ". Choose an earlier time", if (!all(is.na(values))) ", or leave those subjects out", "."
       )
     }
     table[[paste0("risk", i)]] <- if (study$model$outcome$competing) values else 1 - values

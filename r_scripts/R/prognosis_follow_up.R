@@ -22,6 +22,12 @@ with_outcome <- function(study) {
   if (settings$competing) {
     formula <- eval(bquote(.(states_call(subjects)) ~ unit + strata(stratum)))
     rows <- do.call(finegray, list(formula, subjects, etype = "1", id = subjects$unit))
+    if (!all(is.finite(rows$fgwt))) {
+      input_error(
+        "Fine and Gray's weights are not finite, because at some time nobody is at risk. Leave ",
+        "out the subjects whose follow-up ends before the others have entered."
+      )
+    }
     y <- Surv(rows$fgstart, rows$fgstop, rows$fgstatus)
   }
   times <- sort(unique(c(y[, -ncol(y)])))

@@ -201,11 +201,12 @@ coefficient_curve <- function(study, basis, z) {
 }
 
 # Each stratum's cumulative hazard, for a subject whose linear predictor is `centre`.
-outcome_baseline <- function(fit) {
+# finegray() leaves out a stratum without the event, so the fit's `strata` may not be all.
+outcome_baseline <- function(fit, strata) {
   # R warns that, beside interactions, the mean subject means little. It is only an origin here.
   hazard <- suppressWarnings(basehaz(fit))
   new_table(
-    stratum = if (is.null(hazard$strata)) 1 else as.integer(hazard$strata), time = hazard$time,
+    stratum = sort(unique(strata))[as.integer(hazard$strata %||% 1)], time = hazard$time,
     cumhaz = hazard$hazard, centre = sum(coef(fit) * fit$means, na.rm = TRUE)
   )
 }

@@ -4,10 +4,18 @@
 # of a shared model leaves out the most extreme subjects.
 extrapolation_widths <- c(exact = 0.5, shared = 1)
 
-predict.strand_model <- function(object, newdata, times = NULL, intervals = TRUE, ...) {
+# Or if its topology as a whole lies this many times further from the mean than is usual there. One
+# subject may do so by chance, but not `most` of at least the `fewest`.
+far_distance <- list(one = 5, most = 2, fewest = 5)
+
+# Odds or a hazard exp(10) times the usual, 22,000, come only of a coefficient that is infinite.
+certain_predictor <- 10
+
+predict.strand_model <- function(object, newdata, times = NULL, intervals = TRUE,
+                                 missing = "error", ...) {
   model <- as_model(object)
   table <- warn_of(isolated(with_findings({
-    settings <- model_settings(model, newdata, times)
+    settings <- model_settings(model, newdata, times, missing = missing)
     study <- applied_study(model, read_patients(newdata, settings$columns, settings))
     table <- model_predictions(study, "with topology")
     check_predictions(study, table)
@@ -217,6 +225,8 @@ check_predictions <- function(study, table) {
     )
   }
   check_extrapolation(study)
+  if (length(model$topology$covariance) > 0) check_combination(study) # Format 1 has none.
+  check_certainty(study, table$linear_predictor)
   between <- if (is_shared(model)) times_not_held(model, times)
   if (length(between) > 0) {
     finding(
@@ -254,5 +264,38 @@ check_extrapolation <- function(study) {
         warn = TRUE
       )
     }
+  }
+}
+
+# Mahalanobis's distance is scaled so that its mean square in the fit is 1.
+check_combination <- function(study) {
+  z <- study$z
+  fitted <- lapply(study$model$topology[c("means", "covariance")], unlist)
+  squares <- mahalanobis(z, fitted$means, matrix(fitted$covariance, ncol(z)), tol = 0)
+  distance <- sqrt(squares / ncol(z))
+  all_shifted <- nrow(z) >= far_distance$fewest && median(distance) > far_distance$most
+  far <- which(distance > if (all_shifted) far_distance$most else far_distance$one)
+  if (length(far) > 0) {
+    patient_finding(
+      study, far, "extrapolation", "The columns of topology of ", some_patients(study, far),
+      " combine in a way that is rare in the study. That is an extrapolation: check the units.",
+      warn = TRUE
+    )
+  }
+}
+
+# A Cox model's predictor has no origin, but `drift` over `cumhaz` is the usual subject at risk.
+check_certainty <- function(study, predictor) {
+  fit <- study$model$models[["with topology"]]
+  last <- take_rows(fit$baseline, which.max(fit$baseline$cumhaz))
+  usual <- sum(unlist(last[startsWith(names(last), "drift")]) / last$cumhaz * fit$coefficients$coef)
+  sure <- which(abs(predictor - usual) > certain_predictor)
+  if (length(sure) > 0 && study$model$outcome$family != "numeric") {
+    patient_finding(
+      study, sure, "certain_prediction", "The predictions of ", some_patients(study, sure),
+      " are all but certain, as when their level of a factor had no event in the fit. Trust ",
+      "neither them nor their intervals. Merge rare levels, and fit again.",
+      warn = TRUE
+    )
   }
 }

@@ -45,7 +45,8 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     formula = paste(fit$outcome$text, "~", spelled(design$formula, design)),
     study = list(n_subjects = nrow(design$table), n_events = fit$outcome$n_events),
     outcome = c(
-      fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")]
+      fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")],
+      if (fit$outcome$family == "survival") list(usual_time = usual_time(study$subjects$time))
     ),
     confidence_level = settings$confidence_level, times = as.numeric(settings$times),
     only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
@@ -58,7 +59,7 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     ),
     topology = list(
       chosen = settings$topology, columns = names(z), ranges = lapply(z, range_of),
-      means = colMeans(study$z),
+      means = colMeans(study$z), covariance = c(cov(study$z)),
       loadings = fit$loadings[c("dim", "score", "time", "centre", "loading")],
       standards = fit$standards,
       horizons = if ("mean" %in% settings$topology) horizons else numeric()
@@ -67,6 +68,8 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     warnings = fit$checks$message[fit$checks$severity == "warning"]
   ))
 }
+
+usual_time <- function(times) blurred(median(times), times)
 
 # Outwards, to two digits of its width.
 rounded_range <- function(values) {

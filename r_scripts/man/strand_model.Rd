@@ -13,8 +13,10 @@ another cohort, beside that of its clinical terms alone. Nothing is refitted.
 }
 \usage{
 strand_model(fit, times = NULL, shared = TRUE)
-\method{predict}{strand_model}(object, newdata, times = NULL, intervals = TRUE, ...)
-\method{predict}{strand_prognosis}(object, newdata, times = NULL, intervals = TRUE, ...)
+\method{predict}{strand_model}(object, newdata, times = NULL, intervals = TRUE,
+  missing = "error", ...)
+\method{predict}{strand_prognosis}(object, newdata, times = NULL, intervals = TRUE,
+  missing = "error", ...)
 strand_validate(model, data, times = NULL, missing = "error")
 }
 \arguments{

@@ -4,6 +4,7 @@ import argparse
 import gzip
 import re
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -203,10 +204,15 @@ def table_to_write(name: str, telling_column: str) -> Path:
     from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
 
     check_suffix(path := Path(name).expanduser(), TABLE_SUFFIXES)
-    if path.is_file() and path.stat().st_size:
+    return replaceable(path, telling_column)
+
+
+def replaceable(path: Path, mark: str, n_lines: int = 1) -> Path:
+    """Refuses a file that is there, unless `mark` in its first lines shows it to be of our kind."""
+    if (path := path.expanduser()).is_file() and path.stat().st_size:
         opened: Any = gzip.open if path.suffix.lower() == ".gz" else open
         with opened(path, "rb") as file:
-            if not re.search(telling_column.encode(), file.readline()):
+            if not re.search(mark.encode(), b"".join(islice(file, n_lines))):
                 raise InputError(
                     f"this would overwrite an input or another file of yours, {path}. Choose "
                     "another name, or remove that file."

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from strand_r.cli import _questions
-from strand_r.cli._inputs import add_input_arguments, load_cohorts
+from strand_r.cli._inputs import add_input_arguments, load_cohorts, replaceable
 from strand_r.errors import InputError
 
 
@@ -47,9 +47,6 @@ def register(commands: Any) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="a CSV file (default: print it)")
     parser.set_defaults(run=predict)
     parser = _add_model_command(commands, "validate", "measure a saved model in another cohort")
-    parser.add_argument(
-        "--missing", default="error", metavar="WHAT", help="error (default) or drop"
-    )
     _questions.add_out_argument(parser, default=None)
     parser.set_defaults(run=validate)
 
@@ -59,6 +56,7 @@ def _add_model_command(commands: Any, name: str, text: str) -> Any:
     parser.add_argument("model", type=Path, metavar="MODEL", help="the file of --save-model")
     add_input_arguments(parser)
     parser.add_argument("--times", metavar="TIME", type=float, nargs="+", help="for survival")
+    parser.add_argument("--missing", default="error", metavar="WHAT", help="error (default), drop")
     return parser
 
 
@@ -68,7 +66,7 @@ def run(arguments: argparse.Namespace) -> None:
     formula, path = _questions.formula_given(arguments), arguments.save_model
     if path and arguments.question_by:
         raise InputError("with --by each level has its own model. Save one without --by.")
-    further = [path] if path else []
+    further = [replaceable(path, '"strand_r_model":', n_lines=2)] if path else []
     result = _questions.run(arguments, prognosis, Prognosis, further, formula=formula)
     if path:
         times = result.provenance["settings"]["times"]
@@ -80,8 +78,9 @@ def predict(arguments: argparse.Namespace) -> None:
     from strand_r.questions.prognosis.saved.model import load_model
 
     model = load_model(arguments.model)
-    cohorts = load_cohorts(arguments, [arguments.out] if arguments.out else [])
-    table = model.predict(cohorts, times=arguments.times or model.contents["times"])
+    outputs = [replaceable(arguments.out, "linear_predictor")] if arguments.out else []
+    times = arguments.times or model.contents["times"]
+    table = model.predict(load_cohorts(arguments, outputs), times=times, missing=arguments.missing)
     if arguments.out:
         write_csv(table, arguments.out)
     else:

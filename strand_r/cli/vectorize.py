@@ -59,7 +59,7 @@ def run(arguments: argparse.Namespace) -> None:
     names = cohorts.get("subject", cohorts.get("file", cohorts.index))
     vectors = vectorizer.fit_transform(diagrams.set_axis(names)).set_axis(cohorts.index)
 
-    write_csv(pd.concat([cohorts, vectors], axis="columns"), outputs[0], for_excel=True)
+    write_csv(pd.concat([cohorts, vectors], axis="columns"), outputs[0])
     dims = ", ".join(f"H{dim}" for dim in vectorizer.dims_)
     print(f"Wrote {len(vectors)} rows of {vectors.shape[1]} values ({dims}) to {outputs[0]}.")
     if arguments.grid_out:

@@ -10,9 +10,9 @@ from strand_r._wording import listing
 _MOST_NAMED = 3
 # The faults that can reverse a conclusion, before those that only weaken one.
 _GRAVEST = (
-    *("merged_times", "repeated_people", "identical_diagrams", "missing_code", "mixed_recipes"),
-    *("other_scale", "unequal_sizes", "within_between", "cut_offs", "empty_group"),
-    *("dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"),
+    *("merged_times", "repeated_people", "reused_ids", "identical_diagrams", "missing_code"),
+    *("mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs"),
+    *("empty_group", "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"),
 )
 
 

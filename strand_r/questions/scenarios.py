@@ -13,7 +13,7 @@ from strand_r._checks import check_jobs
 from strand_r._literals import ScenarioOptions
 from strand_r._progress import progress
 from strand_r._wording import dimension, listing
-from strand_r.errors import InputError, RError, StrandWarning
+from strand_r.errors import InputError, RError, StrandWarning, warn_user
 from strand_r.inference.asking import Options, check_options
 from strand_r.inference.cohorts import (
     as_cohorts,
@@ -269,6 +269,11 @@ def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> 
     if mask.dtype != bool or mask.shape != (len(frame),):
         raise InputError(
             f"subset {name!r} must give True or False for each of the {len(frame)} diagrams."
+        )
+    if mask.all():
+        warn_user(
+            f"The subset {name!r} leaves out nobody, so it only repeats the whole analysis. In a "
+            "query, a value of a column of text needs quotes, as in \"subject != '101'\"."
         )
     return mask
 

@@ -21,13 +21,13 @@ def write_diagram(diagram: Any, path: StrPath) -> None:
     if as_path(path).suffix.lower() == ".npz":
         archive.save(as_diagram(diagram), path)
     else:
-        write_csv(long_from_diagram(as_diagram(diagram)), path)
+        write_csv(long_from_diagram(as_diagram(diagram)), path, for_excel=False)
 
 
 def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
     """Write cohorts as one long table, `.csv` or `.csv.gz`, for `read_cohorts` or for R."""
     check_suffix(path, TABLE_SUFFIXES)
-    write_csv(long_from_cohorts(cohorts), path, quote_text=True)
+    write_csv(long_from_cohorts(cohorts), path, quote_text=True, for_excel=False)
 
 
 def check_suffix(path: StrPath, suffixes: tuple[str, ...]) -> None:

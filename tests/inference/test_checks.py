@@ -1,5 +1,7 @@
 """Checks of the study: each finds its fault, and all are silent on a clean study."""
 
+import warnings
+
 import networkx
 import numpy as np
 import pandas as pd
@@ -310,3 +312,75 @@ def test_unknown_is_warned_of_only_as_a_reference_level():
     assert "'Missing'" in warned(frame, "smokes").loc["missing_code", "message"]
     assert warned(frame, "smokes", reference={"smokes": "no"}).empty
     assert warned(frame, strata="smokes").empty
+
+
+def twice(frame):
+    """Twenty people, each in both groups."""
+    return frame.assign(patient=np.tile(np.arange(20), 2), group=np.repeat(["a", "b"], 20))
+
+
+@pytest.mark.parametrize("formula", [None, "group"])
+def test_an_identifier_with_two_sexes_is_two_people(formula):
+    frame = twice(study()).assign(kind=np.random.default_rng(0).choice(["F", "M"], 40))
+    assert "'kind'" in warned(frame, formula, cluster="patient").loc["reused_ids", "message"]
+    followed = frame.assign(patient=frame["group"] + frame["patient"].astype(str))
+    assert warned(followed, formula, cluster="patient").empty
+    # An age that stays close shows one person, whose `kind` may change. A pair is no person.
+    aged = frame.assign(age=frame["patient"] + frame["age"])
+    assert "reused_ids" not in warned(aged, formula, cluster="patient").index
+    pairs = frame.rename(columns={"patient": "pair"})
+    assert "reused_ids" not in warned(pairs, formula, cluster="pair").index
+
+
+def test_stacked_imputations_are_not_visits():
+    frame = study()
+    stacked = pd.concat([frame.assign(age=frame["age"] + draw / 10) for draw in range(3)])
+    found = warned(stacked, "age", cluster="subject")
+    assert set(found.loc["copied_diagrams", "subjects"]) == set(frame["subject"])
+
+
+def scans(series, **options):
+    with warnings.catch_warnings(action="ignore", category=strand_r.StrandWarning):
+        diagrams = strand_r.compute_diagrams(series, "timeseries", max_dim=0, n_jobs=1, **options)
+    return twice(pd.DataFrame({"diagram": diagrams}))
+
+
+def test_the_advice_on_paired_scans_of_unequal_length_works():
+    rng = np.random.default_rng(0)
+    series = [rng.normal(size=(length, 12)) for length in np.repeat([30, 60], 20)]
+    paired = {"cluster": "patient", "strata": "patient"}
+    said = warned(scans(series), **paired).loc["unequal_sizes", "message"]
+    assert 'timepoints="shortest"' in said and "log(" not in said  # The group fixes the length.
+    assert warned(scans(series, timepoints="shortest"), **paired).empty
+
+
+@pytest.mark.parametrize(
+    ("check", "lost"), [("lost_regions", [20, 15]), ("unequal_sizes", [1, 2] * 10)]
+)
+def test_the_advice_on_lost_regions_works(check, lost):
+    series = np.random.default_rng(0).normal(size=(40, 70, 60))
+    for scan, n_lost in zip(series, lost, strict=False):
+        scan[:, :n_lost] = 0
+    frame, shared = (scans(series, regions=x).drop(columns="patient") for x in (None, "shared"))
+    said = warned(frame).loc[check, "message"]
+    assert 'regions="shared"' in said and 'adjust="log(n_regions)"' in said
+    assert warned(shared).empty
+    assert check not in warned(frame, adjust="log(n_regions)").index
+
+
+def test_steps_between_levels_that_sort_as_text():
+    weeks = ["Week 2", "Week 4", "Week 12"]
+    frame = study(12).assign(visit=weeks * 4)
+    with pytest.warns(strand_r.StrandWarning, match="Week 12, Week 2, Week 4"):
+        fit_quietly(frame, "visit", n_permutations=0).contrast("visit", values="sequential")
+    for order in (weeks, weeks[::-1]):
+        ordered = frame.assign(visit=pd.Categorical(frame["visit"], order))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            fit_quietly(ordered, "visit", n_permutations=0).contrast("visit", values="sequential")
+        assert not any("Week 12" in str(x.message) for x in caught)
+
+
+def test_a_subset_that_excludes_nobody_says_so():
+    frame = study(12).assign(subject=[str(number) for number in range(12)])
+    with pytest.warns(strand_r.StrandWarning, match="'less' leaves out nobody"):
+        strand_r.sensitivity(frame, None, subsets={"less": "subject != 3"}, **NO_RESAMPLING)

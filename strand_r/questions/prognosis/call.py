@@ -46,9 +46,10 @@ class Prognosis(Reported, PrognosisResults):
         *,
         times: Times = None,
         intervals: bool = False,
+        missing: str = "error",
     ) -> pd.DataFrame:
         """Predict new subjects, as `PrognosticModel.predict` does."""
-        return self.model.predict(cohorts, times=times, intervals=intervals)
+        return self.model.predict(cohorts, times=times, intervals=intervals, missing=missing)
 
     def save_model(self, path: StrPath, *, times: Times = None) -> Path:
         """Write the model as a small JSON file for `load_model`, and return its path.

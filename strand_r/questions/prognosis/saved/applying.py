@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from strand_r._wording import listing
+from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.inference.asking import Options, check_options
 from strand_r.inference.cohorts import as_cohorts, find_column, sample_name
@@ -26,8 +29,27 @@ def new_patients(model: dict[str, Any], cohorts: Any, outcome: bool, **given: An
     return read_patients(frame, options if outcome else replace(options, outcome_columns=()))
 
 
+def origin_of(diagram: Diagram) -> dict[str, str | None]:
+    """What a diagram is of, in words; None where it does not say."""
+    n_regions = sum(diagram.sizes.get(size, 0) for size in ("n_regions", "n_regions_lost"))
+    return {
+        "parts": diagram.part or (diagram.recipe and "whole samples"),
+        "atlases": f"{n_regions} regions" if n_regions else None,
+    }
+
+
 def recipe_notes(model: dict[str, Any], patients: Patients) -> Iterator[Note]:
-    """Only Python knows how diagrams were made."""
+    """Only Python knows how diagrams were made, and of what."""
+    for key, values in pd.DataFrame(map(origin_of, patients.diagrams)).items():
+        fitted = model["diagrams"].get(key)
+        if fitted and (others := sorted(set(values.dropna()) - set(fitted))):
+            yield Note(
+                f"The model's diagrams were of {listing(fitted)}, but "
+                f"{values.isin(others).sum():,} of these are of {listing(others)}. Unless that is "
+                "the same thing, the model does not apply. Compute them as the model's were.",
+                True,
+                f"other_{key}",
+            )
     recipes = model["diagrams"]["recipes"]
     made = listing(map(repr, recipes))
     for row, diagram in enumerate(patients.diagrams if recipes else ()):

@@ -11,7 +11,8 @@ from strand_r import rbridge
 from strand_r._files import StrPath
 from strand_r._wording import counted
 from strand_r.errors import warn_user
-from strand_r.inference.cohorts import find_column
+from strand_r.inference.cohorts import find_column, with_own_index
+from strand_r.inference.file_checks import incomplete_notes
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
@@ -52,6 +53,7 @@ class PrognosticModel:
         *,
         times: Times = None,
         intervals: bool = True,
+        missing: str = "error",
     ) -> pd.DataFrame:
         """Predict each subject of `cohorts` from the model with topology. No outcome is needed.
 
@@ -59,9 +61,11 @@ class PrognosticModel:
         `relative_hazard`, `probability` or `expected`. For survival, each of `times` adds the
         chance of lasting beyond it, as `survival_365`, or with competing events the risk by then,
         as `incidence_365`. `intervals` adds their limits, as `survival_365_low` and `_high`.
+        Each subject has the index label of its first row. missing="drop" leaves out, with a
+        warning, those that lack a covariate.
         """
-        patients = new_patients(self.contents, cohorts, False, times=times, missing="error")
-        for note in recipe_notes(self.contents, patients):
+        patients = new_patients(self.contents, cohorts, False, times=times, missing=missing)
+        for note in (*recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
             warn_user(note.text)
         crossing, settings = patients.crossing(), patients.options.settings
         table: pd.DataFrame = rbridge.call(
@@ -71,9 +75,12 @@ class PrognosticModel:
             times=settings["times"],
             intervals=bool(intervals),
         )
-        column = find_column(patients.cases.frame, settings["cluster"] or "subject")
+        frame = patients.cases.frame
+        column = find_column(frame, settings["cluster"] or "subject")
         table["subject"] = crossing.labels(str(column), table["subject"])
-        return table
+        rows = frame.index[~frame[column].duplicated()] if len(table) < len(frame) else frame.index
+        table = with_own_index(table.set_axis(rows), cohorts, patients.cases)
+        return table if column in frame else table.assign(subject=table.index.to_flat_index())
 
     def validate(
         self,

@@ -16,17 +16,19 @@ from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.errors import InputError
 from strand_r.questions.prognosis.fitting import r_prognosis
 from strand_r.questions.prognosis.results import PrognosisResults
+from strand_r.questions.prognosis.saved.applying import origin_of
 from strand_r.readers.content import Reading, as_path, read_bytes
 
 FORMAT, VERSION = "strand_r_model", 2
 # In format 1 the baseline steps at every event. That is still how a fit predicts in memory.
 STEPWISE = 1
 _DIGEST = "sha256"
+_FEWEST_SHARED = 5  # As in prognosis_sharing.R: what fewer subjects have could single one out.
 # R makes no difference between one value and a list of one. These keys hold one value.
 _SINGLE = (
     *(FORMAT, "formula", "n_subjects", "n_events", "family", "event", "competing", "cause", "ties"),
     *("confidence_level", "only_at_times", "column", "essential", "max_filtration", "weighting"),
-    *("cluster", "df"),
+    *("cluster", "df", "usual_time"),
 )
 
 
@@ -41,6 +43,10 @@ def contents_of(result: PrognosisResults, times: Any = None, *, shared: bool) ->
     times = None if times is None else one_or_several(times)
     model = _plain(rbridge.call("strand_model", fit=fit, times=times, shared=shared))
     model["diagrams"]["recipes"] = sorted({diagram.recipe for diagram in diagrams} - {None})
+    units = result.diagrams.drop_duplicates("diagram")["unit"].to_numpy()
+    for key, values in pd.DataFrame(map(origin_of, diagrams), dtype=object).items():
+        sizes = pd.Series(units).groupby(values).nunique()
+        model["diagrams"][key] = sizes.index[sizes >= _FEWEST_SHARED].tolist()
     return {FORMAT: model[FORMAT], "versions": provenance["versions"], **model}
 
 
