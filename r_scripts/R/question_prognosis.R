@@ -151,7 +151,7 @@ fit_outcome <- function(study) {
       take_rows(effects, effects$coefficient == name)
     })),
     scores = as.data.frame(study$z),
-    baseline = if (study$settings$family == "survival") outcome_baseline(fits[[2]], study$rows$stratum)
+    baseline = if (!is.null(study$rows)) outcome_baseline(fits[[2]], study$rows$stratum)
   ))
 }
 

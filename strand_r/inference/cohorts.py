@@ -167,15 +167,14 @@ class Cases:
         ]
         return with_diagrams(table, (x if located else _unlocated(x) for x in diagrams))
 
-
-def with_own_index(table: pd.DataFrame, cohorts: Any, cases: Cases) -> pd.DataFrame:
-    """A table of some rows of `cases`, under the labels that those have in the user's frame."""
-    has_rows = isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts
-    if not has_rows or len(cohorts) != len(cases.whole):
-        return table.reset_index(drop=True)
-    index = cohorts.index[table.index]
-    # pandas refuses to merge by a name that is both the index's and a column's.
-    return table.set_axis(index.set_names([None if x in table else x for x in index.names]))
+    def with_own_index(self, table: pd.DataFrame, cohorts: Any) -> pd.DataFrame:
+        """A table of some of the rows, under the labels that those have in the user's frame."""
+        has_rows = isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts
+        if not has_rows or len(cohorts) != len(self.whole):
+            return table.reset_index(drop=True)
+        index = cohorts.index[table.index]
+        # pandas refuses to merge by a name that is both the index's and a column's.
+        return table.set_axis(index.set_names([None if x in table else x for x in index.names]))
 
 
 def _unanalysed(value: Any) -> Diagram:

@@ -27,5 +27,5 @@ def unlisted_export(folder: Path) -> tuple[str | None, list[str]]:
     else:
         return None, []
     question = next((own for name, own in _QUESTIONS.items() if name in names), "regress")
-    scripts = [f"r_scripts/{file.name}" for file in (folder / "r_scripts").glob("*.R")]
+    scripts = [f"r_scripts/{file.name}" for file in (folder / "r_scripts").glob("[!.]*.R")]
     return question, ["analysis.R", "report.html", *names, *scripts]

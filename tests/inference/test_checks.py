@@ -370,14 +370,14 @@ def test_the_advice_on_lost_regions_works(check, lost):
 
 def test_steps_between_levels_that_sort_as_text():
     weeks = ["Week 2", "Week 4", "Week 12"]
-    frame = study(12).assign(visit=weeks * 4)
+    frame = study(24).assign(visit=weeks * 8)
     with pytest.warns(strand_r.StrandWarning, match="Week 12, Week 2, Week 4"):
         fit_quietly(frame, "visit", n_permutations=0).contrast("visit", values="sequential")
     for order in (weeks, weeks[::-1]):
         ordered = frame.assign(visit=pd.Categorical(frame["visit"], order))
         with warnings.catch_warnings(record=True, action="always") as caught:
             fit_quietly(ordered, "visit", n_permutations=0).contrast("visit", values="sequential")
-        assert not any("Week 12" in str(x.message) for x in caught)
+        assert not any("Categorical" in str(x.message) for x in caught)
 
 
 def test_a_subset_that_excludes_nobody_says_so():

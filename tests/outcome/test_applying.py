@@ -54,8 +54,10 @@ def test_predictions_and_summaries_keep_the_index(cohorts, model):
     table = model.predict(new)
     assert table.index.tolist() == list("wxz") and table.index.name == "image"
     assert table["linear_predictor"][["w", "z"]].tolist() == pytest.approx(expected[["p7", "p9"]])
-    assert strand_r.subject_summaries(new, cluster="patient").index.tolist() == list("wxz")
-    assert len(model.predict(new.set_index("patient").rename_axis("patient"))) == 3
+    summaries = strand_r.subject_summaries(new.rename_axis(None), cluster="patient")
+    assert summaries["patient"].to_dict() == {"w": "p7", "x": "p3", "z": "p9"}
+    by_subject = cohorts.set_axis(cohorts["patient"].rename("subject"))
+    assert len(model.predict(by_subject).merge(by_subject, on="subject")) == len(cohorts)
 
 
 def test_patients_without_a_name_go_by_their_labels(cohorts):
@@ -130,6 +132,9 @@ def test_a_time_at_which_nobody_is_at_risk(cohorts):
     study.loc[0, ["entry", "months"]] = 1, 3
     checks = fit(study, "Surv(entry, months, died) ~ age", **FAST).checks.set_index("check")
     assert "from 3 to 10" in checks.loc["entry_gap", "message"]
+    with pytest.raises(InputError, match="nobody is at risk"):
+        competing = study.assign(status=study["status"].mask(study.index == 0, 2))
+        fit(competing, "Surv(entry, months, status) ~ age", cause=1, **FAST)
     followed = fit(study[1:], "Surv(entry, months, died) ~ age", **FAST)
     assert "entry_gap" not in set(followed.checks["check"])
 

@@ -14,7 +14,16 @@ import strand_r
 from strand_r.cli import main
 from strand_r.report import export_folder, r_export
 from strand_r.report.r_export import exported
-from tests.studies import NO_RESAMPLING, ROOT, fit_quietly, long_study, quietly, visits
+from tests.studies import (
+    NO_RESAMPLING,
+    ROOT,
+    assert_reproduced,
+    fit_quietly,
+    long_study,
+    quietly,
+    run,
+    visits,
+)
 
 
 @pytest.fixture(scope="module")
@@ -33,6 +42,17 @@ def write(folder, text, names=("analysis.R", "a.csv", "b.csv", "level_1/a.csv"))
         for name in names:
             (draft / name).parent.mkdir(exist_ok=True)
             (draft / name).write_text(text)
+
+
+@pytest.mark.parametrize("locale", ["C", "C.UTF-8"])
+def test_tables_that_are_not_ascii_open_in_excel_and_in_r(locale, tmp_path):
+    study = long_study(n=8)
+    study["group"] = study["group"].astype(str) + "é"
+    quietly(study, **NO_RESAMPLING).export_r(tmp_path)
+    for name in ("cohorts.csv", "effects.csv"):
+        assert (tmp_path / name).read_bytes().startswith(b"\xef\xbb\xbf")
+    (tmp_path / "r_scripts" / "R" / "._control.R").write_bytes(b"\0\5\26\7")  # As macOS leaves.
+    assert_reproduced(run("Rscript", "analysis.R", cwd=tmp_path, LC_ALL=locale).stdout)
 
 
 def test_an_export_replaces_an_export_but_never_the_users_files(result, tmp_path):

@@ -15,13 +15,7 @@ from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r.diagrams.lifetimes import unstated_cut_off
 from strand_r.errors import InputError, warn_user
 from strand_r.inference.asking import Options, Study, ask_r, check_options, read_study
-from strand_r.inference.cohorts import (
-    as_cohorts,
-    find_column,
-    is_missing,
-    subject_names,
-    with_own_index,
-)
+from strand_r.inference.cohorts import as_cohorts, find_column, is_missing, subject_names
 from strand_r.inference.crossing import Crossing, r_result
 from strand_r.inference.file_checks import code_notes
 from strand_r.inference.notes import Note
@@ -195,7 +189,7 @@ def summarise(cohorts: Any, given: Mapping[str, Any]) -> pd.DataFrame:
         warn_user(note.text)
     kept = frame[[name for name in frame if str(name) in found["columns"]]].iloc[found["rows"] - 1]
     table = kept.join(found["table"].iloc[:, len(found["columns"]) :].set_axis(kept.index))
-    table = with_own_index(table, cohorts, study.cases)
+    table = study.cases.with_own_index(table, cohorts)
     table.attrs = {
         "notes": tuple(note.text for note in notes),
         "horizons": dict(zip(study.dims, found["horizons"].tolist(), strict=True)),

@@ -11,7 +11,7 @@ from strand_r import rbridge
 from strand_r._files import StrPath
 from strand_r._wording import counted
 from strand_r.errors import warn_user
-from strand_r.inference.cohorts import find_column, with_own_index
+from strand_r.inference.cohorts import find_column
 from strand_r.inference.file_checks import incomplete_notes
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
@@ -79,7 +79,7 @@ class PrognosticModel:
         column = find_column(frame, settings["cluster"] or "subject")
         table["subject"] = crossing.labels(str(column), table["subject"])
         rows = frame.index[~frame[column].duplicated()] if len(table) < len(frame) else frame.index
-        table = with_own_index(table.set_axis(rows), cohorts, patients.cases)
+        table = patients.cases.with_own_index(table.set_axis(rows), cohorts)
         return table if column in frame else table.assign(subject=table.index.to_flat_index())
 
     def validate(
