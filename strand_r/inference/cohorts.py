@@ -170,7 +170,10 @@ class Cases:
     def with_own_index(self, table: pd.DataFrame, cohorts: Any) -> pd.DataFrame:
         """A table of some of the rows, under the labels that those have in the user's frame."""
         has_rows = isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts
-        if not has_rows or len(cohorts) != len(self.whole):
+        has_rows = has_rows and len(cohorts) == len(self.whole)
+        # The mere positions of diagrams are no labels for subjects that have several.
+        merged = len(table) < len(self.frame)
+        if not has_rows or (merged and cohorts.index.equals(self.whole.index)):
             return table.reset_index(drop=True)
         index = cohorts.index[table.index]
         # pandas refuses to merge by a name that is both the index's and a column's.
