@@ -134,15 +134,7 @@ check_statuses <- function(study) {
       "If so, every result is wrong."
     )
   }
-  censored <- study$settings$censored
-  absent <- Filter(function(value) is.na(find_level(counts$value, value)), censored)
-  if (outcome$competing && length(absent) > 0 || is.null(censored) && sum(counts$event == 2) > 1) {
-    coding_warning(
-      if (length(absent) > 0) paste0(outcome$status, " is never ", listing(unlist(absent)), ". "),
-      "These count as competing events: ", with_counts(counts$event == 2), ". If one only ends ",
-      "follow-up, the risks are too low. Name exactly the values that do so with censored=."
-    )
-  }
+  check_competing(outcome, study$settings$censored, with_counts(counts$event == 2))
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
     finding(
@@ -153,6 +145,19 @@ check_statuses <- function(study) {
       "give Surv() ", outcome$status, " itself, and name the event with cause=. To censor them ",
       "all, add censored= with these values.",
       warn = TRUE
+    )
+  }
+}
+
+# Whatever is not censored competes, also by default or through a misspelling.
+check_competing <- function(outcome, censored, competing) {
+  absent <- Filter(function(value) is.na(find_level(outcome$counts$value, value)), censored)
+  n <- sum(outcome$counts$event == 2)
+  if (n > 0 && length(absent) > 0 || n > 1 && is.null(censored)) {
+    coding_warning(
+      if (length(absent) > 0) paste0(outcome$status, " is never ", listing(unlist(absent)), ". "),
+      "These count as competing events: ", competing, ". If one only ends follow-up, the risks ",
+      "are too low. Name exactly the values that do so with censored=."
     )
   }
 }

@@ -60,8 +60,8 @@ check_reused_ids <- function(study) {
     id <- person[first]
     side <- design$table[[name]][first]
     if (!anyDuplicated(id)) next
-    traits <- Filter(x = table[setdiff(names(table), cluster)], function(x) {
-      is.atomic(x) && !any(varies_in_unit(cell, x)) && any(varies_in_unit(side, x[first]))
+    traits <- Filter(x = Filter(is.atomic, table[setdiff(names(table), cluster)]), function(x) {
+      !any(varies_in_unit(cell, x)) && any(varies_in_unit(side, x[first]))
     })
     traits <- lapply(traits, `[`, first)
     changing <- Filter(function(x) max(number_of(id, x)) < length(id) && !anyNA(x), traits)
