@@ -72,20 +72,23 @@ aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
   coef <- coef(fit)
   mean <- fit$fitted.values
   root <- if (is_count) sqrt(mean) else 1
-  for (step in seq_len(if (rho == 0) 0 else if (is_count) 40 else 1)) {
+  for (step in seq_len((rho > 0) * if (is_count) 40 else 1)) {
     before <- mean
     coef <- coef + qr.coef(qr(whiten(root * x, unit, rho)), whiten((y - mean) / root, unit, rho))
     mean <- drop(x %*% replace(coef, is.na(coef), 0)) + offset
     if (is_count) root <- sqrt(mean <- exp(pmax(mean, -30)))
-    # Equations that do not settle, or whose means vanish, are solved without the correlation.
-    moving <- max(abs(mean - before)) > max(y) * if (step < 40) 1e6 else 1e-4
-    if (is_count && (moving || min(mean) < 1e-7)) {
+    if (is_count && is_unsettled(y, mean, before, step)) {
       return(aspect_fit(y, x, is_count, unit, 0, offset))
     }
   }
   scores <- root * whiten(whiten((y - mean) / root, unit, rho), unit, rho, FALSE)
   sd <- sqrt(sum((y - mean)^2) / mean(root^4) / max(length(y) - fit$rank, 1))
   list(coef = c(coef), scores = c(scores), pearson = (y - mean) / root, sd = sd)
+}
+
+# Equations that do not settle, or whose means vanish, are solved without the correlation.
+is_unsettled <- function(y, mean, before, step) {
+  max(abs(mean - before)) > max(y) * (if (step < 40) 1e6 else 1e-4) || min(mean) < 1e-7
 }
 
 # The correlation of a random intercept for each subject, by restricted maximum likelihood.
@@ -123,7 +126,9 @@ aspect_model <- function(study, x, values, name) {
     rows = rows, coef = fit$coef[-seq_len(ncol(strata))], sd = fit$sd, scale = scale,
     shown = if (is_ratio) exp else identity, linked = if (is_ratio) log else identity,
     scores = function(z, offset) {
-      null <- aspect_fit(y, cbind(strata, z[rows, , drop = FALSE]), is_count, unit, rho, offset[rows])
+      null <- aspect_fit(
+        y, cbind(strata, z[rows, , drop = FALSE]), is_count, unit, rho, offset[rows]
+      )
       replace(numeric(nrow(x)), rows, null$scores)
     }
   )
@@ -165,7 +170,8 @@ check_family <- function(what, rows, tests) {
     roots <- sqrt(tests[[i]]$set) + ahead[i]
     adjusted_by(
       "max_t", paste(what, "p_adjusted"), rows$p_adjusted[i], rows$p_value[i], set = roots,
-      observed = min(sqrt(tests[[i]]$observed) + ahead[i], max(roots)), series = series_of(tests[[i]]$design)
+      observed = min(sqrt(tests[[i]]$observed) + ahead[i], max(roots)),
+      series = series_of(tests[[i]]$design)
     )
   }
   checked("whole-diagram p-values")
@@ -187,7 +193,9 @@ check_aspects <- function(study, hazards) {
   test_of <- function(row, table, k) {
     i <- match(row$dim, settings$dims)
     if (row$aspect == "hazard") {
-      return(check_hazard_aspect(row, saved(table, row$dim)[k, ], hazards[[i]][[table]][[paste(k)]]))
+      return(
+        check_hazard_aspect(row, saved(table, row$dim)[k, ], hazards[[i]][[table]][[paste(k)]])
+      )
     }
     id <- paste(i, row$aspect)
     if (is.null(models[[id]])) {
@@ -196,6 +204,11 @@ check_aspects <- function(study, hazards) {
     tested <- if (table == "effects") k else which(attr(x, "term") == k)
     check_aspect(study, models[[id]], x, row, tested)
   }
+  check_aspect_tables(x, test_of)
+}
+
+# `test_of(row, table, k)` checks a row about the k-th coefficient or term, and returns its test.
+check_aspect_tables <- function(x, test_of) {
   effects <- saved("aspect_effects")
   for (table in c("effects", "tests")) {
     column <- c(effects = "coefficient", tests = "term")[[table]]

@@ -5,7 +5,9 @@ check_compare <- function(study) {
   check_models(study, function(model, h) {
     model$covariates <- model$x[, attr(model$x, "term") > 1, drop = FALSE]
     pooled <- saved("logrank", h)$p_logrank
-    if (!is.na(pooled)) agree("logrank$p_logrank", pooled, pooled_p(study, model, model$d), zero = 0)
+    if (!is.na(pooled)) {
+      agree("logrank$p_logrank", pooled, pooled_p(study, model, model$d), zero = 0)
+    }
     pairs <- saved("pairwise", h)
     pairs[c("first", "second")] <- t(combn(max(study$group), 2))
     check_pair_tables(study, model, pairs, h)
@@ -202,7 +204,9 @@ check_heterogeneity <- function(study, model, row) {
   replicated <- tabulate(held$cell, max(cell))[cell] > 1
   n_groups <- ave(cell * replicated, study$stratum, FUN = function(own) sum(unique(own) > 0))
   rows <- which(replicated & n_groups > 1)
-  design <- test_design(study, outer(cell, unique(cell[rows]), "==") + 0, model$x, cell, FALSE, rows)
+  design <- test_design(
+    study, outer(cell, unique(cell[rows]), "==") + 0, model$x, cell, FALSE, rows
+  )
   scores <- item_scores(design, cox_scores(study, model$d, model$x))
   check_p_value("heterogeneity", row, design, scores)
   checked("the test that strata differ")

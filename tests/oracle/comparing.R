@@ -2,14 +2,18 @@
 
 read_text <- function(name) {
   path <- file.path(folder, paste0(name, ".csv"))
-  read.csv(path, colClasses = "character", na.strings = NULL, check.names = FALSE, encoding = "UTF-8")
+  read.csv(
+    path, colClasses = "character", na.strings = NULL, check.names = FALSE, encoding = "UTF-8"
+  )
 }
 
 # A table of the result, in this level of `by`, or its rows for the dimension `h`. Labels stay text.
 saved <- function(name, h = NULL) {
   table <- read_text(name)
   if (!is.null(settings$by)) table <- table[table$by == settings$level, -1, drop = FALSE]
-  labels <- c("term", "coefficient", "group", "reference", "label", "level", "region", "member", "at")
+  labels <- c(
+    "term", "coefficient", "group", "reference", "label", "level", "region", "member", "at"
+  )
   for (column in setdiff(names(table), labels)) {
     values <- table[[column]]
     is_flag <- all(values %in% c("True", "False", ""))

@@ -50,7 +50,8 @@ stratum_score_parts <- function(y, x, coef, weight, g) {
   }
   risk <- weight * exp(drop(x %*% replace(coef, is.na(coef), 0)))
   values <- risk * cbind(1, x)
-  at_risk <- from(values, exit) - from(values, entry) - gone * over_ties(values[dead, , drop = FALSE])
+  at_risk <-
+    from(values, exit) - from(values, entry) - gone * over_ties(values[dead, , drop = FALSE])
   mean_x <- at_risk[, -1, drop = FALSE] / at_risk[, 1]
   mean_weight <- c(over_ties(weight[dead])) / n_tied
 

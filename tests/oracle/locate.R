@@ -49,7 +49,8 @@ read_locations <- function(study) {
 # its birth cell, or a loop along its cycle. Where all regions enter at once, a component sits at
 # its death cell.
 carriers <- function(study, d, where, h, f = study$features) {
-  cell <- study$long[[if (h == 1 && settings$anchor == "cycle") "strand_cycle" else "strand_birth_cell"]][d$row]
+  column <- if (h == 1 && settings$anchor == "cycle") "strand_cycle" else "strand_birth_cell"
+  cell <- study$long[[column]][d$row]
   by_death <- h == 0 & sapply(where, `[[`, "together")[d$diagram] &
     is.finite(f$death[match(d$row, f$row)])
   cell[by_death] <- study$long$strand_death_cell[d$row[by_death]]
@@ -217,7 +218,8 @@ check_region_tests <- function(maps) {
   agree("regions$p_value", rows$p_value, p)
   adjusted_by("fdr", "regions$q_value", rows$q_value, p)
   adjusted_by(
-    "max_t", "regions$p_adjusted", rows$p_adjusted, p, set = sqrt(maxima), observed = sqrt(observed),
+    "max_t", "regions$p_adjusted", rows$p_adjusted, p, set = sqrt(maxima),
+    observed = sqrt(observed),
     series = series_of(design)
   )
   agree("family$threshold", abs(roots) > family$threshold, rows$p_adjusted <= settings$alpha)

@@ -49,7 +49,11 @@ slope_until <- function(d, time, rows) {
   y[y[, ncol(y) - 1] > time, "status"] <- 0
   predictor <- d$predictor[rows$subject]
   block <- paste(d$fold, d$stratum)[rows$subject]
-  coef(coxph(y ~ predictor + strata(block), weights = rows$weight, ties = settings$ties, robust = FALSE))
+  coef(
+    coxph(
+      y ~ predictor + strata(block), weights = rows$weight, ties = settings$ties, robust = FALSE
+    )
+  )
 }
 
 # The AUC and the Brier score at a time. Each subject whose fate is known has its share of the
@@ -77,7 +81,9 @@ all_measures <- function(d, rows = cox_rows(d)) {
     return(c(leading, coef(lm(y ~ predictor, d))[2]))
   }
   if (settings$family == "binary") {
-    return(c(leading, mean((d$y - plogis(d$predictor))^2), coef(glm(y ~ predictor, binomial, d))[2]))
+    return(
+      c(leading, mean((d$y - plogis(d$predictor))^2), coef(glm(y ~ predictor, binomial, d))[2])
+    )
   }
   timed <- lapply(seq_along(settings$times), function(i) {
     c(scores_at(d, settings$times[i], d$risk[, i]), slope_until(d, settings$times[i], rows))

@@ -49,7 +49,9 @@ test_design <- function(study, x, z, cell, measured, rows = seq_len(nrow(x))) {
     exchange = exchange, block = block[kept], role = role[kept], subject = subject, x = exposure,
     others = others, null = null, full = qr.Q(full)[, seq_len(full$rank), drop = FALSE],
     balanced = diff(range(sqrt(rowSums(exposure^2)))) < 1e-10, cell = cell[!duplicated(subject)],
-    total = function(values) rowsum(cbind(values)[rows, , drop = FALSE], item)[kept, , drop = FALSE],
+    total = function(values) {
+      rowsum(cbind(values)[rows, , drop = FALSE], item)[kept, , drop = FALSE]
+    },
     item = match(item, kept), rows = rows, first = rows[first[kept]], subjects = study$subjects
   )
   design <- c(design, subject_shares(exposure, design$full, subject))
@@ -184,7 +186,8 @@ over_arrangements <- function(design, row, f) {
 # are all there are, itself.
 reference_set <- function(design, scores, observed, row) {
   c(observed[!row$exact], over_arrangements(design, row, function(moves) {
-    moved <- if (design$exchange == "signs") c(scores) * moves else array(scores[c(moves)], dim(moves))
+    moved <-
+      if (design$exchange == "signs") c(scores) * moves else array(scores[c(moves)], dim(moves))
     statistic_of(design, moved)
   }))
 }
@@ -206,7 +209,9 @@ min_p <- function(p, sets) {
 # Families of tests ----
 
 # Tests that rearrange the same subjects in the same way have the same series.
-series_of <- function(design) toString(unlist(design[c("subjects", "exchange", "rows", "first", "block")]))
+series_of <- function(design) {
+  toString(unlist(design[c("subjects", "exchange", "rows", "first", "block")]))
+}
 
 # Notes saved p-values that are adjusted by `rule` together with the others of their `family`, in
 # every level of `by`. They are checked once all are known.

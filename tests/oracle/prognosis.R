@@ -27,13 +27,16 @@ with_outcome <- function(study) {
   }
   y <- eval(left, subjects)
   survival <- is.Surv(y)
-  settings$family <<- if (survival) "survival" else if (length(unique(y)) == 2) "binary" else "numeric"
+  settings$family <<-
+    if (survival) "survival" else if (length(unique(y)) == 2) "binary" else "numeric"
   settings$competing <<- survival && any(y[, "status"] == 2)
   settings$studentised <<- settings$competing || settings$family == "numeric"
   if (settings$family == "binary") y <- as.integer(factor(y)) - 1
   outcome <- as.data.frame(matrix(y, nrow(subjects)))
   names(outcome) <- if (survival) tail(c("entry", "time", "event"), ncol(y)) else "y"
-  for (name in names(outcome)) agree(paste0("subjects$", name), saved("subjects")[[name]], outcome[[name]])
+  for (name in names(outcome)) {
+    agree(paste0("subjects$", name), saved("subjects")[[name]], outcome[[name]])
+  }
   study$outcome <- cbind(outcome, stratum = subjects$.stratum)
   study$rows <- list(subject = seq_len(nrow(subjects)), y = y, weight = rep(1, nrow(subjects)))
   if (survival) study$rows <- cox_rows(study$outcome)
@@ -49,16 +52,22 @@ with_outcome <- function(study) {
 
 # The clinical model, with the columns of `z` added, and an offset if one is given.
 outcome_fit <- function(study, z = study$z[, 0], offset = NULL) {
-  model <- update(study$clinical, reformulate(c(".", colnames(z), if (!is.null(offset)) "offset(.offset)")))
+  model <- update(
+    study$clinical, reformulate(c(".", colnames(z), if (!is.null(offset)) "offset(.offset)"))
+  )
   rows <- study$rows
   data <- cbind(study$subjects, z)[rows$subject, , drop = FALSE]
   data[c(".y", ".weight", ".subject")] <- list(rows$y, rows$weight, rows$subject)
   data$.offset <- offset[rows$subject]
   if (settings$competing && is.null(offset) && length(all.vars(model[-2])) > 0) {
-    return(coxph(model, data, .weight, cluster = .subject, ties = settings$ties, x = TRUE, model = TRUE))
+    return(
+      coxph(model, data, .weight, cluster = .subject, ties = settings$ties, x = TRUE, model = TRUE)
+    )
   }
   switch(settings$family,
-    survival = coxph(model, data, .weight, robust = FALSE, ties = settings$ties, x = TRUE, model = TRUE),
+    survival = coxph(
+      model, data, .weight, robust = FALSE, ties = settings$ties, x = TRUE, model = TRUE
+    ),
     binary = glm(model, binomial, data),
     numeric = lm(model, data)
   )
@@ -126,7 +135,8 @@ topology <- function(study, train) {
   }
   do.call(cbind, lapply(study$curves, function(one) {
     n <- tabulate(one$d$unit, length(train))
-    z <- cbind(count = log2(1 + n / tabulate(study$unit)))[, "count" %in% settings$topology, drop = FALSE]
+    z <-
+      cbind(count = log2(1 + n / tabulate(study$unit)))[, "count" %in% settings$topology, drop = FALSE]
     for (name in setdiff(settings$topology, c("count", "curves"))) {
       z <- cbind(z, matrix(in_deviations(one$aspects[, name], train), dimnames = list(NULL, name)))
     }
@@ -185,7 +195,10 @@ check_held_out <- function(study) {
   accuracy <- saved("accuracy")
   leading <- 1 + nrow(measured) / 3 * 0:2
   performance <- saved("performance")
-  agree("performance", c(performance$estimate, performance$gain[2]), rowMeans(measured)[leading], zero = 1e-8)
+  agree(
+    "performance", c(performance$estimate, performance$gain[2]), rowMeans(measured)[leading],
+    zero = 1e-8
+  )
   agree_given("accuracy$estimate", accuracy$estimate, rowMeans(measured), 1e-5, 1e-6)
   check_leading_interval(study, rounds, accuracy[leading, ])
   check_calibration(study, rounds)
@@ -196,7 +209,10 @@ check_held_out <- function(study) {
     own <- function(table) table[table$model == names(study$added)[model], ]
     agree("risks$risk_group", own(saved("risks"))$risk_group, group)
     if (settings$family == "survival") {
-      agree("risk_groups$n_events", own(saved("risk_groups"))$n_events, c(rowsum(+(study$outcome$event == 1), group)))
+      agree(
+        "risk_groups$n_events", own(saved("risk_groups"))$n_events,
+        c(rowsum(+(study$outcome$event == 1), group))
+      )
     }
   }
   checked("the order of the risk groups")
@@ -215,7 +231,10 @@ predictions <- function(study, train) {
     site <- stratum[rows$subject]
     used <- train[rows$subject]
     fit <- switch(settings$family,
-      survival = coxph(y ~ x + strata(site), weights = rows$weight, subset = used, ties = settings$ties, robust = FALSE),
+      survival = coxph(
+        y ~ x + strata(site), weights = rows$weight, subset = used, ties = settings$ties,
+        robust = FALSE
+      ),
       binary = glm(y ~ x - 1, binomial, subset = used),
       numeric = lm(y ~ x - 1, subset = used)
     )
@@ -252,7 +271,10 @@ check_leading_interval <- function(study, rounds, rows) {
   variance <- colSums((Reduce(`+`, held_out) / length(rounds))^2) +
     (max(rounds[[1]][[1]]$fold) - 1) * rowMeans(changes)
   reach <- qnorm(1 - settings$alpha / 2) * sqrt(variance[3])
-  agree_given("The gain's interval", unlist(rows[3, c("conf_low", "conf_high")]), rows$estimate[3] + c(-1, 1) * reach, 1e-5, 1e-6)
+  agree_given(
+    "The gain's interval", unlist(rows[3, c("conf_low", "conf_high")]),
+    rows$estimate[3] + c(-1, 1) * reach, 1e-5, 1e-6
+  )
   checked("the interval of the leading gain")
 }
 

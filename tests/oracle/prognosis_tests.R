@@ -56,7 +56,10 @@ check_added <- function(study, what, z, given, df, statistic, n_permutations, st
     set <- permuted(study, n_permutations, function(rows) score(left[rows, , drop = FALSE]))
   }
   is_linear <- settings$family == "numeric" && startsWith(what, "test")
-  agree(paste(what, "statistic"), statistic, if (is_linear) score_test(study, given)(left) else set[1], 1e-5, 1e-4)
+  agree(
+    paste(what, "statistic"), statistic, if (is_linear) score_test(study, given)(left) else set[1],
+    1e-5, 1e-4
+  )
   checked("score tests")
   c(set)
 }
@@ -105,7 +108,9 @@ check_topology_tests <- function(study) {
         study, what, own, given[, adding(given, study$x), drop = FALSE], of("df"), of("statistic"),
         tests$n_permutations[i], settings$studentised
       )
-      if (length(set) > 1) check_bracketed(what, if (part == "") of("p_value") else of("p"), set, raised)
+      if (length(set) > 1) {
+        check_bracketed(what, if (part == "") of("p_value") else of("p"), set, raised)
+      }
       set
     })[[1]]
   })
@@ -124,7 +129,10 @@ check_modifier <- function(study) {
   sets <- lapply(seq_len(nrow(tests)), function(i) {
     if (!is.na(tests$statistic[i])) {
       own <- products(of_dimension(z, tests$dim[i]))
-      set <- check_added(study, "The modifier's", own, z, tests$df[i], tests$statistic[i], tests$n_permutations[i], TRUE)
+      set <- check_added(
+        study, "The modifier's", own, z, tests$df[i], tests$statistic[i], tests$n_permutations[i],
+        TRUE
+      )
       if (length(set) > 1) check_bracketed("The modifier's", tests$p_value[i], set)
       set
     }
@@ -151,9 +159,13 @@ check_outcome_aspects <- function(study) {
     in_deviations(study$curves[[i]]$aspects[, name])
   })
   left <- qr.resid(qr(study$x), z)
-  statistics <- function(residuals, left) colSums(left * residuals)^2 / colSums((left * residuals)^2)
+  statistics <- function(residuals, left) {
+    colSums(left * residuals)^2 / colSums((left * residuals)^2)
+  }
   residuals <- residuals_of(study, outcome_fit(study))
-  sets <- permuted(study, rows$n_permutations[1], function(order) statistics(residuals[order], left))
+  sets <- permuted(
+    study, rows$n_permutations[1], function(order) statistics(residuals[order], left)
+  )
   agree("aspect_effects$statistic", rows$statistic, sets[1, ], 1e-5, 1e-7)
   linked <- if (settings$family == "numeric") identity else log
   for (j in seq_len(nrow(rows))) {
@@ -165,9 +177,13 @@ check_outcome_aspects <- function(study) {
     if (nrow(sets) == 1) next
     check_bracketed(what, rows$p_value[j], sets[, j])
     test <- list(set = sets[, j], exact = FALSE, step = error / 100, statistic_at = function(b) {
-      statistics(residuals_of(study, outcome_fit(study, offset = b * left[, j])), left[, j, drop = FALSE])
+      statistics(
+        residuals_of(study, outcome_fit(study, offset = b * left[, j])), left[, j, drop = FALSE]
+      )
     })
-    check_interval(what, test, linked(rows$estimate[j]), Inf, linked(c(rows$conf_low[j], rows$conf_high[j])))
+    check_interval(
+      what, test, linked(rows$estimate[j]), Inf, linked(c(rows$conf_low[j], rows$conf_high[j]))
+    )
   }
   checked("the aspects' effects")
   if (nrow(sets) > 1) {

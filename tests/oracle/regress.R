@@ -86,7 +86,9 @@ check_families <- function(what, study, table, family, check) {
     own <- which(table$dim == h & !is.na(table$coef))
     tests[own] <- lapply(own, function(i) check(table[i, ], d, x))
   }
-  for (i in which(lengths(tests) > 0)) check_min_p(paste(what, family[i]), table$p_adjusted[i], tests[[i]])
+  for (i in which(lengths(tests) > 0)) {
+    check_min_p(paste(what, family[i]), table$p_adjusted[i], tests[[i]])
+  }
 }
 
 # The table `contrasts`. Each is the mean difference between the diagrams' rows of the model matrix
@@ -100,17 +102,22 @@ check_contrasts <- function(study) {
       data
     }
     data <- study$diagrams
-    for (held in strsplit(strsplit(row$at, ", ")[[1]], " = ")) data <- set_to(data, held[1], held[2])
+    for (held in strsplit(strsplit(row$at, ", ")[[1]], " = ")) {
+      data <- set_to(data, held[1], held[2])
+    }
     name <- row$variable
     ends <- strsplit(row$contrast, " vs ")[[1]]
     # The study's own rows come along, so that factor() keeps its levels.
     at <- function(value) {
-      model.matrix(layout, rbind(set_to(data, name, value), study$diagrams))[seq_len(nrow(data)), -1]
+      rows <- rbind(set_to(data, name, value), study$diagrams)
+      model.matrix(layout, rows)[seq_len(nrow(data)), -1]
     }
     if (row$contrast == "slope") {
       value <- data[[name]]
       step <- 1e-5 * diff(range(study$diagrams[[name]]))
-      if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) step <- pmin(step, value / 1e5)
+      if (any(c("log", "sqrt") %in% all.names(layout)) && all(value > 0)) {
+        step <- pmin(step, value / 1e5)
+      }
       contrast <- colMeans(cbind(at(value + step) - at(value - step)) / (2 * step))
     } else {
       contrast <- colMeans(cbind(at(ends[1]) - at(ends[2])))

@@ -22,6 +22,8 @@ judge <- function(asked) {
 for (folder in commandArgs(TRUE)) {
   tally <- list2env(list(families = list()))
   asked <- dget(file.path(folder, "asked.R"))
-  said <- tryCatch(suppressWarnings(judge(asked)), error = function(error) paste("Error:", conditionMessage(error)))
+  said <- tryCatch(
+    suppressWarnings(judge(asked)), error = function(error) paste("Error:", conditionMessage(error))
+  )
   writeLines(said, file.path(folder, "printed.txt"))
 }

@@ -2,7 +2,8 @@
 
 # The documented defaults.
 defaults <- list(
-  formula = "group", group = "group", essential = "drop", weighting = "feature", time = "persistence",
+  formula = "group", group = "group", essential = "drop", weighting = "feature",
+  time = "persistence",
   ties = "efron", n_permutations = "auto", n_bootstrap = 1000, confidence_level = 0.95, seed = 0,
   p_adjust = "bonferroni", anchor = "edge", aspect = "hazard", relative = FALSE,
   topology = c("count", "curves"), n_components = "auto", n_repeats = 10, n_groups = 2
@@ -17,7 +18,9 @@ read_options <- function(question, given) {
   if (question != "prognosis") formula <- call("~", formula)
   options$formula <- eval(formula, globalenv())
   if (!is.null(options$modifier)) {
-    options$formula <- update(options$formula, call("~", quote(.), call("+", quote(.), as.name(options$modifier))))
+    options$formula <- update(
+      options$formula, call("~", quote(.), call("+", quote(.), as.name(options$modifier)))
+    )
   }
   if (question == "compare") {
     options$reference <- setNames(list(options$reference), options$group)
@@ -26,7 +29,9 @@ read_options <- function(question, given) {
   options$cluster <- options$cluster[1] # Any others only count the people in a cluster.
   options$alpha <- round(1 - options$confidence_level, 12)
   options$head_start <- if (question == "prognosis") 0.8 else 0.4
-  options$leading <- c("hazard", "count", "birth", if (question == "prognosis") c("mean", "total", "longest"))
+  options$leading <- c(
+    "hazard", "count", "birth", if (question == "prognosis") c("mean", "total", "longest")
+  )
   c(options, question = question)
 }
 
@@ -34,7 +39,9 @@ read_options <- function(question, given) {
 as_levels <- function(values, name) {
   levels <- sort(unique(values))
   if (is.character(values)) levels <- levels[order(tolower(levels), method = "radix")]
-  if (!is.null(settings$categories[[name]])) levels <- intersect(settings$categories[[name]], levels)
+  if (!is.null(settings$categories[[name]])) {
+    levels <- intersect(settings$categories[[name]], levels)
+  }
   factor(values, union(settings$reference[[name]], levels))
 }
 
@@ -43,7 +50,10 @@ as_levels <- function(values, name) {
 read_study <- function() {
   text <- read_text("users_table")
   given <- text
-  given[] <- lapply(text, function(x) type.convert(sub("^(True|False)$", "\\U\\1", x, perl = TRUE), "", as.is = TRUE))
+  given[] <- lapply(
+    text,
+    function(x) type.convert(sub("^(True|False)$", "\\U\\1", x, perl = TRUE), "", as.is = TRUE)
+  )
   used <- intersect(c(all.vars(settings$formula), settings$strata, settings$cluster), names(given))
   rows <- complete.cases(given[used])
   if (!is.null(settings$by)) rows <- rows & text[[settings$by]] == settings$level
@@ -56,7 +66,8 @@ read_study <- function() {
     values <- diagrams[[name]]
     if (all(grepl("^[0-9]{4}-[0-9]{2}-[0-9]{2}$", values))) values <- as.numeric(as.Date(values))
     is_group <- settings$question == "compare" && name == settings$group
-    is_label <- is.character(values) || name %in% c(names(settings$categories), names(settings$reference))
+    is_label <-
+      is.character(values) || name %in% c(names(settings$categories), names(settings$reference))
     diagrams[[name]] <- if (is_group || is_label) as_levels(values, name) else values
   }
   rownames(diagrams) <- NULL

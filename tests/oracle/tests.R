@@ -105,7 +105,10 @@ check_effects <- function(study, h) {
 
 # The `p_adjusted` of one of a `family` of tests, such as the same one in several dimensions.
 check_min_p <- function(family, saved, test) {
-  adjusted_by("min_p", paste(family, "p_adjusted"), saved, test$p, set = test$set, series = series_of(test$design))
+  adjusted_by(
+    "min_p", paste(family, "p_adjusted"), saved, test$p, set = test$set,
+    series = series_of(test$design)
+  )
 }
 
 # What compare, regress and locate share. `more(model, h)` checks a question's own tables.
