@@ -36,8 +36,9 @@ def check_folder(folder: StrPath, question: str, names: Iterable[str] = ()) -> P
         probe(next(path for path in (target, *target.absolute().parents) if path.exists()))
     except OSError as error:
         raise InputError(f"cannot write to {target}: {error.strerror}.") from None
-    if not (target / _LOCK).exists():
-        _replaceable(target, question, names)
+    if target.exists():
+        with _locked(target):
+            _replaceable(target, question, names)
     return target
 
 
@@ -68,6 +69,8 @@ def _replaceable(target: Path, question: str, names: Iterable[str]) -> dict[str,
     """The earlier export's files. Any other, such as a groups.csv, could be the user's."""
     asked, files = _earlier(target)
     ours = {MANIFEST, *files, *(name.split("/")[0] for name in files)} if files else ()
+    if not files:  # A folder of the user's must not be filled either.
+        names = dict.fromkeys(name.split("/")[0] for name in names)
     if taken := [x for x in (*names, MANIFEST) if os.path.lexists(target / x) and x not in ours]:
         raise InputError(
             f"{target} already holds {listing(taken)}, which no export wrote. "

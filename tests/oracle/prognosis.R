@@ -135,8 +135,8 @@ topology <- function(study, train) {
   }
   do.call(cbind, lapply(study$curves, function(one) {
     n <- tabulate(one$d$unit, length(train))
-    z <-
-      cbind(count = log2(1 + n / tabulate(study$unit)))[, "count" %in% settings$topology, drop = FALSE]
+    z <- cbind(count = log2(1 + n / tabulate(study$unit)))
+    z <- z[, "count" %in% settings$topology, drop = FALSE]
     for (name in setdiff(settings$topology, c("count", "curves"))) {
       z <- cbind(z, matrix(in_deviations(one$aspects[, name], train), dimnames = list(NULL, name)))
     }

@@ -64,6 +64,13 @@ def test_an_export_replaces_an_export_but_never_the_users_files(result, tmp_path
     assert (tmp_path / "groups.csv").read_text() == "mine"
 
 
+def test_a_folder_of_the_users_is_not_filled(result, tmp_path):
+    (tmp_path / "r_scripts").mkdir()
+    with pytest.raises(strand_r.InputError, match="already holds r_scripts,"):
+        result.export_r(tmp_path)
+    assert list(contents(tmp_path)) == ["r_scripts"]
+
+
 def test_the_exports_of_two_questions_are_not_mixed(result, tmp_path):
     result.export_r(tmp_path)
     with pytest.raises(strand_r.InputError, match="another kind of result"):
