@@ -87,7 +87,10 @@ def _checks(result: BaseResults, how: Export, scripts: Scripts, by: bool) -> str
     if result.provenance["settings"]["cluster"] is None:  # Rows may stand in for subjects.
         skipped.append("[$]subject$")
     shared = {"heading": heading(result), "question": how.question, "by": by, "skipped": skipped}
-    shared |= {"columns": scripts.table.types(), "options": _options(result)}
+    options = _options(result)
+    if scripts.table.person:
+        options["cluster"] = (options["cluster"], scripts.table.person)
+    shared |= {"columns": scripts.table.types(), "options": options}
     tables = [name for name, table in result.tables.items() if table.shape[1]]
     shared |= {"tables": tables, "coded": "features" in how.tables}
     return render(how.checks, **shared | scripts.checks)

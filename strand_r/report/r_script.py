@@ -119,6 +119,11 @@ class ScriptTable:
     def __init__(self, result: BaseResults, taken: str, outcome: Iterable[Hashable] = ()) -> None:
         settings, design = result.provenance["settings"], result.design
         self._result, self._cohorts = result, result.cohorts
+        self.person = None  # The column that numbers people, where a cluster holds several.
+        if design.people is not None:
+            self.person = _unused("person", list(map(str, result.cohorts)))
+            people = pd.Series(design.people, analysed(result).index, "Int64", self.person)
+            self._cohorts = self._cohorts.join(people)
         self._coded = {
             name: self._found(design.variables[name])
             for name in design.table.columns.drop(["unit", "stratum"])
