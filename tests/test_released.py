@@ -107,7 +107,7 @@ def test_the_second_releases_pickles_can_do_everything(tmp_path):
     results = {name: pickle.loads(second(name)) for name in calls.CALLS}
     for name, result in results.items():
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
-        assert "Verdict" in result.to_markdown() and "strand_r" in result.methods
+        assert "Conclusion" in result.to_markdown() and "strand_r" in result.methods
         assert any(getattr(x, "anchor", "") == "r-code" for x in result.sections()), name
     printed = run_exports({name: x.export_r(tmp_path / name) for name, x in results.items()})
     for said in printed.values():
@@ -160,7 +160,7 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
             found = new.tables[table_name][list(table)]
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
     assert str(pickle.loads(pickle.dumps(opened))) == str(opened)
-    assert "Verdict" in opened.to_markdown() and "strand_r" in opened.methods
+    assert "Conclusion" in opened.to_markdown() and "strand_r" in opened.methods
 
 
 @pytest.mark.slow

@@ -31,6 +31,7 @@ def gallery() -> None:
     result = strand_r.compare(cohorts, strata="site")
     scenarios = strand_r.sensitivity(cohorts, "site", strata="site", dims=1)
     save("curves", result.plot())
+    save("subjects", result.plot_subjects())
     save("strata", result.plot_strata(1))
     save("difference", result.plot_difference())
     save("schoenfeld", result.plot_schoenfeld())
@@ -79,7 +80,7 @@ def abide() -> None:
     cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", "timeseries", columns=range(90))
     result = strand_r.compare(cohorts, strata="site", reference="child")
     save("abide", result.plot(standardised=True), dpi=160)
-    print(result.to_markdown(table="summary"), *result.verdict, sep="\n")
+    print(result.to_markdown(table="primary"), *result.verdict, sep="\n")
 
 
 if __name__ == "__main__":

@@ -73,7 +73,16 @@ check_coefficients <- function(effects, result) {
   }
 }
 
-where_of <- function(row) paste0(dimension(row$dim), ", ", row$coefficient %||% row$term)
+# "Loops (H1), adult against child" or "Loops (H1), sex M", where R has groupadult and sexM.
+where_of <- function(row) {
+  name <- row$coefficient %||% row$term
+  if (!is.null(row$reference)) {
+    name <- paste(row$group, "against", row$reference)
+  } else if (name != row$term && startsWith(name, row$term)) {
+    name <- paste(row$term, substring(name, nchar(row$term) + 1))
+  }
+  paste0(dimension(row$dim), ", ", name)
+}
 
 describe_exchanges <- function(tests, design) {
   strata <- if (length(design$levels$stratum) > 1) {

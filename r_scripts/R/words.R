@@ -71,12 +71,9 @@ folded <- function(text) tolower(squish(text))
 
 format_p <- function(p) ifelse(!is.na(p) & p < 0.001, "<0.001", sprintf("%.3f", p))
 
-# "1.10 (1.01 to 1.21)", with more decimals where two would hide the interval, or on which side of
-# 1 it ends.
+# "1.10 (1.01 to 1.21)", with more decimals where two would hide the interval.
 format_interval <- function(estimate, low, high) {
   decimals <- if (isTRUE(high > low)) min(max(ceiling(log10(5 / (high - low))), 2), 8) else 2
-  ends <- na.omit(c(low, high))
-  for (more in 1:2) decimals <- decimals + any(round(ends, decimals) == 1 & ends != 1)
   values <- c(estimate, low, high)
   is_plain <- abs(values) >= 0.01 & abs(values) < 1000
   shown <- ifelse(is_plain %in% TRUE, sprintf("%.*f", decimals, values), sprintf("%.2g", values))

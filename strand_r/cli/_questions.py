@@ -5,7 +5,9 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from strand_r._extras import require
 from strand_r._files import shell_command
+from strand_r._wording import listing
 from strand_r.cli._flags import Keywords, keywords_given
 from strand_r.cli._inputs import load_cohorts
 from strand_r.errors import InputError
@@ -14,7 +16,12 @@ if TYPE_CHECKING:
     from strand_r.report.reported import Reported
 
 _PREFIX = "question_"  # Marks the flags that go to the function, which holds their defaults.
-_REPORT = "report.html"
+_REPORT, _WORD = "report.html", "report.docx"
+# The tables in which no row is a subject's, a diagram's or a feature's.
+_OF_ESTIMATES = (
+    *("effects", "tests", "summary", "pairwise", "contrasts", "aspect_effects", "aspect_tests"),
+    *("regions", "accuracy"),
+)
 
 
 def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywords:
@@ -82,14 +89,17 @@ def number_or_auto(text: str) -> int | str:
 
 
 def add_out_argument(parser: argparse.ArgumentParser, default: str | None) -> None:
+    group = parser.add_argument_group("what to write")
     text = "write every table as CSV, analysis.R and report.html here"
-    parser.add_argument(
-        "--out",
-        type=Path,
-        default=default,
-        metavar="FOLDER",
-        help=f"{text} (default: {default})" if default else text,
-    )
+    text += f" (default: {default})" if default else ""
+    group.add_argument("--out", type=Path, default=default, metavar="FOLDER", help=text)
+    group.add_argument("--word", action="store_true", help="also write report.docx")
+    text = "also write each figure as a pdf, svg or png file"
+    group.add_argument("--figures", choices=("pdf", "svg", "png"), metavar="FORMAT", help=text)
+    text = "write only the report and tables of estimates: no subject's rows, and so no analysis.R"
+    group.add_argument("--no-subject-files", action="store_true", help=text)
+    text = "add this column to Table 1; may be repeated"
+    group.add_argument("--describe", action="append", metavar="COLUMN", help=text)
 
 
 def run(
@@ -110,35 +120,65 @@ def run(
     options["max_filtration"] = arguments.max_filtration
     given = (ask.__kwdefaults__ or {}) | options
     check_options(kind.question, given)
-    cohorts = load_cohorts(
-        arguments, [*check_ready(arguments.out, kind, "by" in options), *further]
-    )
+    cohorts = load_cohorts(arguments, [*check_ready(arguments, kind, "by" in options), *further])
+    columns_to_describe(arguments, cohorts)
     result = ask(cohorts, **options)
-    report(result, arguments.out)
+    report(result, arguments, cohorts)
     return result
 
 
-def check_ready(out: Path | None, kind: type["Reported"], by_levels: bool = False) -> list[Path]:
+def check_ready(
+    arguments: argparse.Namespace, kind: type["Reported"], by_levels: bool = False
+) -> list[Path]:
     """Check that there is an R, and that the folder may be used. Returns what will be written."""
     from strand_r.rbridge.locate import find_r
     from strand_r.report.export_folder import BY_LEVELS, MANIFEST, check_folder
     from strand_r.report.r_export import exported
 
     find_r()
-    if out is None:
+    if (out := arguments.out) is None:
+        if arguments.word or arguments.figures or arguments.describe or arguments.no_subject_files:
+            raise InputError("--word, --figures, --describe and --no-subject-files need --out.")
         return []
-    names = (*exported(kind), _REPORT)
+    if arguments.word:
+        require("docx", "--word")
+    if arguments.describe and by_levels:
+        raise InputError("--describe cannot go with --by, whose levels each have a Table 1.")
+    names = (*exported(kind), _REPORT, *([_WORD] if arguments.word else ()))
     folder = check_folder(out, kind._question.export.question + BY_LEVELS * by_levels, names)
     return [folder / name for name in (*names, MANIFEST) if name != "r_scripts"]
 
 
-def report(result: "Reported", out: Path | None) -> None:
+def columns_to_describe(arguments: argparse.Namespace, cohorts: Any) -> Any:
+    from strand_r.inference.cohorts import find_column
+
+    columns = list(dict.fromkeys(find_column(cohorts, x) for x in arguments.describe or ()))
+    for name in (name for name in columns if name not in cohorts):
+        raise InputError(f"--describe {name} is not one of the columns ({listing(cohorts, 20)}).")
+    return cohorts[columns] if columns else None
+
+
+def report(result: "Reported", arguments: argparse.Namespace, cohorts: Any) -> None:
+    from strand_r._spreadsheet import write_csv
     from strand_r.report.export_folder import SCRIPT, writing
 
     print(result, flush=True)
-    if out is not None:
-        with writing(out, result._question.export.question) as draft:
+    if (out := arguments.out) is None:
+        return
+    describe = columns_to_describe(arguments, cohorts)
+    with writing(out, result._question.export.question) as draft:
+        if arguments.no_subject_files:
+            for name in result.tables.keys() & _OF_ESTIMATES:
+                write_csv(result.tables[name], draft / f"{name}.csv")
+            write_csv(result.tidy(), draft / "tidy.csv")
+        else:
             result._write_export(draft)
-            result.to_html(draft / _REPORT)
-        command = shell_command("Rscript", out.expanduser() / SCRIPT)
-        print(f"\nWrote the tables and {_REPORT} to {out}. To check them: {command}")
+        result.to_html(draft / _REPORT, describe=describe)
+        if arguments.word:
+            result.to_docx(draft / _WORD, describe=describe)
+        if arguments.figures:
+            result.save_figures(draft / "figures", format=arguments.figures)
+    advice = f"To check them: {shell_command('Rscript', out.expanduser() / SCRIPT)}"
+    if arguments.no_subject_files:
+        advice = "The report still draws subjects as points, and its notes can name them."
+    print(f"\nWrote the tables and {_REPORT} to {out}. {advice}")

@@ -19,7 +19,7 @@ def run(arguments: argparse.Namespace) -> None:
     from strand_r.questions.compare.call import Comparison, compare
     from strand_r.simulate import multisite
 
-    check_ready(arguments.out, Comparison)
+    check_ready(arguments, Comparison)
     cohorts = multisite(hr=_TRUE_HR)
     cohorts.attrs["simulated"] = f"a true hazard ratio of {_TRUE_HR}"
     print(
@@ -27,4 +27,4 @@ def run(arguments: argparse.Namespace) -> None:
         f"with a true hazard ratio of {_TRUE_HR}.\n",
         flush=True,
     )
-    report(compare(cohorts, strata="site"), arguments.out)
+    report(compare(cohorts, strata="site"), arguments, cohorts)

@@ -93,6 +93,6 @@ def validate(arguments: argparse.Namespace) -> None:
     from strand_r.questions.prognosis.saved.validating import Validation
 
     model = load_model(arguments.model)
-    cohorts = load_cohorts(arguments, _questions.check_ready(arguments.out, Validation))
+    cohorts = load_cohorts(arguments, _questions.check_ready(arguments, Validation))
     result = model.validate(cohorts, times=arguments.times, missing=arguments.missing)
-    _questions.report(result, arguments.out)
+    _questions.report(result, arguments, cohorts)

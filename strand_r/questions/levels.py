@@ -19,14 +19,11 @@ from strand_r.errors import InputError, StrandWarning, warn_user
 from strand_r.inference.crossing import r_result
 from strand_r.inference.notes import Note, checks_table, notes_in
 from strand_r.inference.sets import split_by
-from strand_r.report import labels, levels_export
-from strand_r.report.figures.levels import plot_levels
-from strand_r.report.labels import plain
-from strand_r.report.levels import over_levels, ratios_of
-from strand_r.report.outline import Question, named_table, outline
-from strand_r.report.relabelled import relabelled
-from strand_r.report.reported import Labels, Reported
-from strand_r.report.sections import Code, Section, View
+from strand_r.report import levels_export
+from strand_r.report.levels import over_levels, plot_levels
+from strand_r.report.outline import Question
+from strand_r.report.relabelled import Labels, label_of, relabelled
+from strand_r.report.reported import Reported
 
 if TYPE_CHECKING:
     from strand_r.report.figures.canvas import Plot
@@ -159,34 +156,25 @@ class ByLevels(Reported):
     def _question(self) -> Question:  # type: ignore[override]
         return over_levels(next(iter(self.levels.values()))._question)
 
-    def sections(
-        self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
-    ) -> list[Section]:
+    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> "ByLevels":
         if describe is not None:
             raise InputError("describe belongs to one level. Report it from result.levels.")
-        shown = self._shown(self.provenance.get("labels"))
-        first = next(iter(self.apart.values()))
-        texts = {"r-code": f"{self.r_code}\n# level_1/analysis.R:\n{first.r_code}"}
-        texts["r-output"] = "\n".join(map(plain, self.r_output.expandtabs().split("\n")))
-        return [
-            replace(x, text=texts[x.anchor]) if isinstance(x, Code) else x
-            for x in outline(self._question, shown, view, title, first)
-        ]
-
-    def _shown(self, labels: Labels) -> "ByLevels":
-        shown = copy(self)
-        vars(shown)["levels"] = {x: relabelled(own, labels) for x, own in self.levels.items()}
+        by, levels, shown = label_of(labels, self.by), {}, copy(self)
+        for level, own in self.levels.items():
+            named = relabelled(own, labels, self.by, *self.levels)
+            levels[label_of(labels, self.by, level)] = replace(
+                named, provenance=named.provenance | {"by": by}
+            )
+        if len(levels) < len(self.levels):
+            raise InputError(f"two levels of {self.by} would have one name. Label them apart.")
+        renamed = named.provenance["renamed"] | {"by": dict(zip(self.levels, levels, strict=True))}
+        vars(shown).update(
+            by=by, levels=levels, provenance=self.provenance | {"by": by, "renamed": renamed}
+        )
         return shown
 
-    def _for_paper(self, table: str | None, labels: Labels) -> list[Section]:
-        if table is None:
-            return self._labelled(labels).sections("paper")
-        return [named_table(self._question, self._shown(labels), table)]
-
-    def _labelled(self, labels: Labels) -> "ByLevels":
-        labelled = copy(self)
-        vars(labelled)["provenance"] = self.provenance | {"labels": labels}
-        return labelled
+    def _listing(self) -> str:
+        return f"{self.r_code}\n# level_1/analysis.R:\n{next(iter(self.apart.values())).r_code}"
 
     @property
     def r_code(self) -> str:
@@ -200,9 +188,8 @@ class ByLevels(Reported):
         raise InputError(f"R's objects belong to one level. Use, for example, {example}.")
 
     def plot(self, *, ax: "Plot | None" = None) -> "Plot":
-        """One forest plot of every level's ratios."""
-        shown = self._shown(self.provenance.get("labels") or {})
-        return plot_levels(ratios_of(shown), labels.level_of(self), ax)
+        """One forest plot of the levels' primary estimates. Many are ranked."""
+        return plot_levels(self._shown(), ax)
 
     plot_forest = plot
 

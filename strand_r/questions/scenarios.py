@@ -326,7 +326,8 @@ def _reason(row: dict[Any, Any], outcome: Outcome) -> str | None:
     if isinstance(outcome, Exception):
         return str(outcome)
     if "coefficient" in row:
-        mark = f", {row['coefficient']}"
+        level = row["coefficient"].removeprefix(row["term"])  # As in R's where_of().
+        mark = f", {level}" if level == row["coefficient"] else f", {row['term']} {level}".rstrip()
         if row["coefficient"] not in set(outcome.effects["coefficient"]):
             return f"no diagram that bears on {row['coefficient']} is left."
     else:

@@ -1,15 +1,19 @@
 """Sections as HTML: the view under a notebook cell, and the page that stands alone."""
 
+import base64
 import re
 from collections.abc import Callable, Sequence
 
 import jinja2
 from markupsafe import Markup, escape
 
-from strand_r.report.images import embed
+from strand_r.report.images import drawn
 from strand_r.report.labels import plain
 from strand_r.report.numbers import with_minus_signs
-from strand_r.report.sections import Chapter, Section, Title
+from strand_r.report.sections import Section, Title
+
+_DPI = 200
+_MEDIA = {"png": "image/png", "svg": "image/svg+xml"}
 
 
 def cell(sections: Sequence[Section]) -> str:
@@ -31,11 +35,13 @@ def _render(
         undefined=jinja2.StrictUndefined,
     )
     environment.filters |= {"text": text, "plain": plain, "number": with_minus_signs}
-    environment.filters["image"] = lambda panel: embed(kind, panel.description, panel.draw)
+    environment.filters["drawn"] = lambda figures: drawn(figures, kind, _DPI)
+    environment.filters["source"] = lambda image: (
+        f"data:{_MEDIA[kind]};base64,{base64.b64encode(image.content).decode()}"
+    )
     return environment.get_template(template).render(
         sections=sections,
         title=next((x.text for x in sections if isinstance(x, Title)), ""),
-        chapters=[x for x in sections if isinstance(x, Chapter)],
     )
 
 

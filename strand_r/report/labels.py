@@ -1,9 +1,8 @@
 """The user's labels as plain text, and the words for a result's settings."""
 
 import unicodedata
+from collections.abc import Mapping
 from typing import Any
-
-import pandas as pd
 
 from strand_r._wording import dimension as dimension
 from strand_r.inference.results import BaseResults
@@ -28,6 +27,15 @@ def listed(items: Any, word: str = "and") -> str:
     return f"{', '.join(first)} {word} {last}" if first else last
 
 
+def sentences(said: Mapping[str, object]) -> str:
+    """Those of the sentences whose condition holds."""
+    return " ".join(text for text, holds in said.items() if holds)
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
 def percent(level: float) -> str:
     return f"{100 * level:.10g}%"
 
@@ -40,21 +48,16 @@ def alpha_of(result: BaseResults) -> float:
     return float(round(1 - result.provenance["settings"]["confidence_level"], 12))
 
 
-def everything_tested(result: BaseResults) -> str:
-    """What `p_adjusted` allows for."""
-    if (by := result.provenance.get("by")) is None:
-        return "all the dimensions tested"
-    several = len(result.provenance["settings"]["dims"]) > 1
-    return f"all the {'dimensions and ' * several}levels of {plain(by)}"
+def everything_tested(result: BaseResults, *more: str) -> str:
+    """What `p_adjusted` allows for: `more`, and any dimensions and levels."""
+    dims = ["dimensions"] if len(result.provenance["settings"]["dims"]) > 1 else []
+    by = [f"levels of {result.provenance['by']}"] if "by" in result.provenance else []
+    family = [*more, *dims, *by]
+    return f"all the {listed(family)} tested" if family else "this one test"
 
 
 def formula_of(result: BaseResults) -> str:
     return plain(result.design.spelled(result.design.formula))
-
-
-def with_level(result: BaseResults, name: str, limits: pd.Series) -> str:
-    """The heading of an estimate, which promises an interval only if there is one."""
-    return f"{name} ({level_of(result)} CI)" if limits.notna().any() else name
 
 
 def time_name(result: BaseResults) -> str:

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from strand_r.report.labels import plain
-from strand_r.report.sections import Bullets, Chapter, Code, Facts, Prose, Section, Table
+from strand_r.report.sections import Bullets, Facts, Prose, Section, Table
 
 _PREAMBLE = r"% Needs \usepackage{array, booktabs, graphicx}"
 _WIDEST_LABEL = 26
@@ -39,8 +39,6 @@ def render(sections: Sequence[Section]) -> str:
 
 def _lines(section: Section) -> list[str]:
     match section:
-        case Chapter(text):
-            return [rf"\section*{{{escape(text)}}}"]
         case Facts(items):
             return _lines(Bullets("Settings", [f"{name}: {x}." for name, x in items.items()]))
         case Table():
@@ -49,14 +47,9 @@ def _lines(section: Section) -> list[str]:
             body = [r"\begin{itemize}", *(rf"\item {escape(x)}" for x in items), r"\end{itemize}"]
         case Prose(text, heading):
             body = [escape(text)]
-        case Code(heading, lead, text):
-            lines = [
-                rf"\noindent\mbox{{}}{escape(x).replace(' ', '~')}\par" for x in text.split("\n")
-            ]
-            body = [escape(lead), r"\par{\ttfamily\scriptsize", *lines, "}"]
         case _:
             return []
-    return [rf"\subsection*{{{escape(heading)}}}"] * bool(heading) + body
+    return [rf"\subsection*{{{escape(heading)}}}", *body] if heading else body
 
 
 def _floats(table: Table) -> str:
@@ -86,12 +79,11 @@ def _float(table: Table, positions: list[int], continued: bool) -> str:
             *map(_label, table.rows[position][:n]),
             *map(_number, table.rows[position][n:]),
         )
-        body.append([r"\quad{}" * (position in table.indented) + first, *rest])
+        body.append([rf"\quad{{}}{first}" if position in table.indented else first, *rest])
     lines = [
-        r"\begin{table}[htbp]",
-        *[r"\addtocounter{table}{-1}"] * continued,
+        r"\begin{table}[htbp]" + (r"\addtocounter{table}{-1}" if continued else ""),
         r"\centering\small",
-        rf"\caption{{{escape(table.caption)}{' (continued)' * continued}}}",
+        rf"\caption{{{escape(table.caption)}{' (continued)' if continued else ''}}}",
         r"\smallskip",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{@{{}}{''.join(layout)}@{{}}}}",
@@ -111,7 +103,7 @@ def _float(table: Table, positions: list[int], continued: bool) -> str:
 
 def _label(text: str) -> str:
     pieces = re.split(rf"(\S{{{_WIDEST_LABEL - 6}}})(?=\S)", text)
-    return "".join(escape(piece) + r"\allowbreak{}" * (i % 2) for i, piece in enumerate(pieces))
+    return r"\allowbreak{}".join(map(escape, filter(None, pieces)))
 
 
 def _stacked(text: str) -> str:

@@ -1,105 +1,287 @@
-"""Sentences for the methods paragraph of any question. They say only what this run did."""
+"""The methods of any question, from the record of what ran, with their references."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from typing import Any, NamedTuple
+
+import pandas as pd
 
 from strand_r._wording import counted
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
-from strand_r.report.effects import exchanged
+from strand_r.report.estimates import ASPECTS, primary_of
 from strand_r.report.labels import listed, plain
-from strand_r.report.settings import permutation_count
+from strand_r.report.subjects import Bearing, bearing
+from strand_r.report.terms import exchanged, is_curve
 
-CITATION = "(STRAND; Murris, Stolz and Borgwardt, 2026)"
-OVER_DIMS = "P-values were also adjusted over the dimensions by the Westfall-Young method."
-PROPORTIONAL = (
-    "Proportional hazards were checked by subject-level score tests for a trend and a bend in the "
-    "log HR over time."
-)
-_INTERVALS = "hold the ratios that this test does not reject"
+
+class Work(Enum):
+    STRAND = (
+        "Murris J, Stolz B, Borgwardt K (2026). From persistence to survival: hypothesis testing, "
+        "effect sizes and vectorisation for topological features. arXiv:2606.11911."
+    )
+    COX = "Cox DR (1972). Regression models and life-tables. J R Stat Soc B 34, 187-220."
+    FREEDMAN_LANE = (
+        "Freedman D, Lane D (1983). A nonstochastic interpretation of reported significance "
+        "levels. J Bus Econ Stat 1, 292-298."
+    )
+    WESTFALL_YOUNG = "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley."
+    HOLM = (
+        "Holm S (1979). A simple sequentially rejective multiple test procedure. "
+        "Scand J Stat 6, 65-70."
+    )
+    BENJAMINI_HOCHBERG = (
+        "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and "
+        "powerful approach to multiple testing. J R Stat Soc B 57, 289-300."
+    )
+    SURVIVAL = "Therneau TM, Grambsch PM (2000). Modeling Survival Data. Springer."
+
+
+# A sentence, a work that the sentence before it cites, or None for a new paragraph.
+Statement = str | Work | None
+
+
+class Methods(NamedTuple):
+    paragraphs: list[str]
+    references: list[str]
+
+    @classmethod
+    def of(cls, statements: Iterable[Statement]) -> "Methods":
+        numbers: dict[Work, int] = {}
+        paragraphs: list[list[str]] = [[]]
+        for x in statements:
+            if x is None:
+                paragraphs.append([])
+            elif isinstance(x, Work):
+                number = numbers.setdefault(x, len(numbers) + 1)
+                paragraphs[-1][-1] = f"{paragraphs[-1][-1].removesuffix('.')} [{number}]."
+            else:
+                paragraphs[-1].append(plain(x))
+        references = [f"[{n}] {work.value}" for work, n in numbers.items()]
+        return cls([" ".join(x) for x in paragraphs if x], references)
+
+    def __str__(self) -> str:
+        return "\n\n".join([*self.paragraphs, "\n".join(["References", *self.references])])
+
+
+_FILTRATIONS = {
+    "rips": "Vietoris-Rips",
+    "sublevel": "cubical sublevel-set",
+    "superlevel": "cubical superlevel-set",
+    "hks": "heat kernel signature",
+}
+_SAMPLES = {
+    "correlation": "the correlations r between regions",
+    "distance": "distance matrices",
+    "points": "point clouds",
+    "signal": "delay embeddings of signals",
+}
+_DISTANCES = {"correlation": ("correlation_distance", "1-r"), "points": ("metric", "Euclidean")}
+_SIZES = {
+    f"n_{x.replace(' ', '')}": x for x in ("regions", "time points", "points", "nodes", "pixels")
+}
 _ESSENTIAL = {
     "drop": "were excluded",
     "censor": "were right-censored where the filtration stopped",
     "cap": "were taken to die where the filtration stopped or, if that was not recorded, at the "
     "diagram's largest finite value",
 }
+_FAMILIES = {
+    "primary": "The primary p-values",
+    "hazard": "Secondary p-values of the hazard",
+    "model": "Secondary p-values of the model",
+    "diagram": "The whole-diagram p-values",
+    "contrasts": "P-values of contrasts",
+}
+_CORRECTIONS = {
+    "min-p": ("Westfall and Young's single-step minimum p-value", Work.WESTFALL_YOUNG),
+    "max-T": ("Westfall and Young's single-step max-T", Work.WESTFALL_YOUNG),
+    "holm": ("Holm's method", Work.HOLM),
+    "bonferroni": ("Bonferroni's rule", None),
+}
+_INTERVALS = "hold the values that this test does not reject, and are not adjusted"
 
 
-def analysed(result: ModelResults, verb: str = "analysed", where: str = "") -> str:
-    design = result.design
-    units = f" ({counted(design.table['unit'].max(), 'independent unit')})"
+def diagrams(result: BaseResults) -> Iterator[Statement]:
+    """What a feature is and, if strand_r computed the diagrams, how."""
+    design, made, rows = result.design, list(result.cohorts["diagram"]), result.diagrams
+    n = rows["subject"].nunique() if "by" in rows else design.subjects.max()
+    units = f" ({counted(design.table['unit'].max(), 'independent unit')})" if design.people else ""
+    yield (
+        f"We analysed {counted(rows['dim'].value_counts().max(), 'persistence diagram')} from "
+        f"{counted(n, 'subject')}{units}, by survival analysis of their features."
+    )
+    yield Work.STRAND
+    dims = listed(labels.dimension(x, capital=False) for x in result.provenance["settings"]["dims"])
+    yield (
+        "A feature is a piece of shape that appears (is born) and later disappears (dies) as a "
+        f"threshold rises. The features were {dims}."
+    )
+    for recipe in dict.fromkeys(x.recipe for x in made if x.recipe):
+        yield _recipe(recipe)
+    sizes = pd.DataFrame([x.sizes for x in made])
+    if had := [f"{_span(sizes[x])} {noun}" for x, noun in _SIZES.items() if x in sizes]:
+        yield f"The samples had {listed(had)}."
+    if n := int((sizes.get("n_regions_lost", pd.Series()) > 0).sum()):
+        most = counted(int(sizes["n_regions_lost"].max()), "region")
+        yield f"Up to {most} without a usable signal had been dropped from {counted(n, 'sample')}."
+    if (result.checks["check"] == "reading").any():
+        yield "The notes list what was changed or left out when the samples were read."
+    if n := len(result.provenance.get("incomplete_rows", ())):
+        yield f"Diagrams with a missing value (n = {n:,}) were excluded."
+    if rows["max_filtration"].count():
+        yield f"Filtrations were cut off at {_span(rows['max_filtration'])}."
+    if n := int(rows["n_essential"].sum()):
+        fate = _ESSENTIAL[result.provenance["settings"]["essential"]]
+        yield f"Features that never died (n = {n:,}) {fate}."
+    yield None
+
+
+def _span(values: pd.Series) -> str:
+    return " to ".join(f"{x:,.7g}" for x in sorted({values.min(), values.max()}))
+
+
+def _recipe(recipe: str) -> str:
+    """From a diagram's own record, such as "points by alpha; subsample=500"."""
+    made, *rest = recipe.split("; ")
+    kind, _, filtration = made.partition(" by ")
+    options = dict(option.partition("=")[::2] for option in rest)
+    details = [f"the {options.pop(*_DISTANCES[kind])} distance"] if kind in _DISTANCES else []
+    details += [f"{name} = {value}" for name, value in options.items()]
     return (
-        f"We {verb} {counted(len(design.table), 'persistence diagram')} from "
-        f"{counted(design.subjects.max(), 'subject')}{units * (design.people is not None)}{where} "
-        f"by survival analysis of their features {CITATION}."
+        f"Diagrams were computed from {_SAMPLES.get(kind, f'{kind}s')} by the "
+        f"{_FILTRATIONS.get(filtration, filtration)} filtration"
+        f"{f', with {listed(details)}' if details else ''}."
     )
 
 
-def lifetimes(result: ModelResults) -> Iterator[str]:
-    settings = result.provenance["settings"]
-    dims = listed(labels.dimension(dim, capital=False) for dim in settings["dims"])
-    what = (
-        "its death, with entry into the risk set at its birth"
-        if settings["time"] == "death"
-        else "its persistence (death minus birth)"
-    )
-    apart = ", each homology dimension analysed separately" * (len(settings["dims"]) > 1)
-    yield f"The features were {dims}{apart}."
-    yield f"A feature's survival time was {what}."
-    yield from endings(result)
+def cox_model(result: ModelResults, tested: list[str]) -> Iterator[Statement]:
+    """`tested` are the design's columns of interest."""
+    settings, design = result.provenance["settings"], result.design
+    if settings["time"] == "death":
+        yield "A feature's survival time was its death, with entry into the risk set at its birth."
+    else:
+        yield "A feature's survival time was its lifetime, or persistence (death minus birth)."
     if settings["weighting"] == "diagram":
         yield "Features were weighted so that every diagram counted equally."
-    yield from exclusions(result)
+    names = listed(map(design.spelled, design.term_labels))
+    if any(map(is_curve, ":".join(design.term_labels).split(":"))):
+        names += f" (in R's notation, {settings['formula']})"
+    strata = f" and stratification by {listed(settings['strata'])}" if design.stratified else ""
+    yield (
+        f"In each dimension, hazard ratios (HR) came from a Cox model of {names}, with "
+        f"{settings['ties'].capitalize()}'s method for ties{strata}."
+    )
+    yield Work.COX
+    yield from who_bore(result, bearing(design, tested))
 
 
-def endings(result: BaseResults) -> Iterator[str]:
-    """Where filtrations stopped, and what became of the features that outlasted them."""
-    settings = result.provenance["settings"]
-    if settings["max_filtration"] is not None:
-        yield f"Filtrations were cut off at {settings['max_filtration']:g}."
-    if essential := int(result.diagrams["n_essential"].sum()):
-        yield f"Features that never died (n = {essential:,}) {_ESSENTIAL[settings['essential']]}."
+def who_bore(result: BaseResults, estimated: list[Bearing]) -> Iterator[str]:
+    design = result.design
+    stratum, everyone = design.table["stratum"], counted(design.subjects.nunique(), "subject")
+    for names, varying, mask in () if "by" in result.diagrams else estimated:
+        what = f"the estimate{'s' if names[1:] else ''} for {listed(names)}"
+        if mask.all():
+            yield f"All {everyone} bore on {what}."
+        else:
+            yield (
+                f"Of the {everyone}, {design.subjects[mask].nunique():,} bore on {what}: those in "
+                f"the {stratum[mask].nunique():,} of {stratum.nunique():,} levels of "
+                f"{labels.strata_name(result)} within which "
+                f"{'they' if varying[1:] else varying[0]} varied."
+            )
 
 
-def exclusions(result: BaseResults) -> Iterator[str]:
-    if dropped := len(result.provenance.get("incomplete_rows", ())):
-        yield f"Diagrams with a missing value (n = {dropped:,}) were excluded."
+def primary_outcome(result: Any) -> Iterator[Statement]:
+    """And the secondary ones, of `compare` and `regress`."""
+    name, terms = primary_of(result), listed(result.primary_tests["term"].unique())
+    what = "whole diagram" if name == "diagram" else ASPECTS[name].name
+    yield f"The primary result was the effect of {terms} on the {what}. All else is secondary."
+    if is_whole := result.aspect_tests["p_adjusted"].notna().any():
+        others = listed(ASPECTS[x].name for x in result.aspect_tests["aspect"].unique())
+        yield f"The whole diagram was tested through these aspects, fixed in advance: {others}."
+    if is_whole or name not in ("hazard", "diagram"):
+        yield (
+            "Aspects other than the hazard were regressed in the same design: counts by "
+            "a quasi-Poisson model, lifetimes and spreads as logarithms, and the rest directly."
+        )
+        if result.design.table["unit"].duplicated().any():
+            yield "A subject's diagrams shared one correlation, as in a mixed model."
 
 
-def model_options(result: ModelResults) -> list[str]:
-    settings = result.provenance["settings"]
-    options = [f"{settings['ties'].capitalize()}'s method for ties"]
-    if labels.is_stratified(result):
-        options.append(f"stratification by {listed(settings['strata'])}")
-    return options
-
-
-def subject_tests(result: ModelResults) -> Iterator[str]:
+def subject_tests(result: ModelResults) -> Iterator[Statement]:
+    yield None
     if not (count := permutation_count(result)):
         yield "No subject-level test was made, so these numbers support no conclusion."
         return
     settings = result.provenance["settings"]
-    unit = "" if settings["cluster"] is None else f" (the variable '{plain(settings['cluster'])}')"
+    unit = "" if settings["cluster"] is None else f" (the variable '{settings['cluster']}')"
     yield f"The unit of inference was the subject{unit}, not the feature."
-    others = ", after regressing out the other terms by Freedman and Lane's method"
-    yield (
-        "Each term was tested by a permutation test of the studentised Cox (log-rank) score, "
-        f"summed by subject ({count}){others * (result.effects['term'].nunique() > 1)}."
-    )
+    yield f"Two-sided permutation tests used the studentised score, summed by subject ({count})."
+    if len(result.design.term_labels) > 1:
+        yield from (
+            "Other terms were regressed out by Freedman and Lane's method.",
+            Work.FREEDMAN_LANE,
+        )
     for scheme, terms in result.tests.groupby("exchange", sort=False)["term"]:
-        yield plain(f"For {listed(terms.unique())}, {exchanged(str(scheme), result.design)}.")
+        yield f"For {listed(terms.unique())}, {exchanged(str(scheme), result.design)}."
     if settings["n_permutations"] == "auto" and (result.tests["p_value_se"] > 0).any():
         yield "Permutations were added while Monte Carlo error could change a decision."
-    level = labels.level_of(result)
     method = result.provenance.get("stored", {}).get("intervals", _INTERVALS)
-    yield f"The {level} confidence intervals {method}."
-    if result.tests.dropna(subset="p_adjusted")["dim"].nunique() > 1:
-        yield OVER_DIMS
+    yield f"The {labels.level_of(result)} confidence intervals {method}."
 
 
-def software(result: BaseResults, random: bool) -> str:
+def corrections(result: Any) -> Iterator[Statement]:
+    """Each family's, and the head starts that max-T gave."""
+    made = result.provenance.get("corrections", result.corrections)
+    for family, own in made.groupby("family", sort=False):
+        clauses, works = [], list[Work]()
+        for over, rows in own.groupby("over", sort=False):
+            first, *joined = " or ".join(rows["method"]).split(" or ")
+            name, work = _CORRECTIONS[first]
+            over = f"levels of {result.provenance['by']}" if over == "levels" else over
+            rest = " (with Bonferroni's rule between tests that shared no permutations)"
+            clauses.append(f"over {over} by {name}{rest if 'bonferroni' in joined else ''}")
+            works += [work] if work and work not in works else []
+        yield f"{_FAMILIES[family]} were adjusted {listed(clauses, 'and then')}."
+        yield from works
+    tests = (
+        result.tables.get("aspect_tests", pd.DataFrame())
+        .reindex(columns=["aspect", "head_start", "p_adjusted"])
+        .dropna()
+    )
+    for start, own in tests[tests["head_start"] > 0].groupby("head_start"):
+        ahead = listed(ASPECTS[x].name for x in own["aspect"].unique())
+        yield f"In max-T, an offset of {start:g} was added to the root statistics of the {ahead}."
+
+
+def proportional_hazards(p_values: pd.Series) -> Iterator[str]:
+    if p_values.notna().any():
+        yield (
+            "Proportional hazards were checked by subject-level score tests for a trend and a bend "
+            "in the log HR over time."
+        )
+
+
+def software(result: BaseResults, random: bool) -> Iterator[Statement]:
     versions = result.provenance["versions"]
-    seed = f", with random seed {result.provenance['settings']['seed']}" * random
-    return (
+    seed = f", with random seed {result.provenance['settings']['seed']}" if random else ""
+    yield (
         f"Analyses used strand_r {versions['strand_r']} (Python {versions['Python']}) and "
         f"R {versions['R']} with survival {versions['survival']}{seed}."
     )
+    yield Work.SURVIVAL
+
+
+def permutation_count(result: ModelResults) -> str | None:
+    """How many arrangements the tests used; None if there was no test."""
+    tests = result.tests[result.tests["n_permutations"] > 0]
+    if tests.empty:
+        tests = result.effects[result.effects["n_permutations"] > 0]
+    if tests.empty:
+        return None
+    fewest, most = (int(n) for n in tests["n_permutations"].agg(["min", "max"]))
+    count = f"{fewest:,} to " if fewest < most else ""
+    if tests["exact"].all():
+        return f"all {count}{counted(most, 'arrangement')}"
+    return count + counted(most, "permutation")

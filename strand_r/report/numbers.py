@@ -2,8 +2,12 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 MISSING = "NA"
+# An interval spans this many steps of its last digit, unless it is a mere point beside its size.
+_FEWEST_STEPS, _A_POINT = 5, 1e-6
 
 
 def with_minus_signs(text: str) -> str:
@@ -25,37 +29,39 @@ def p_equals(p: float) -> str:
     return "p < 0.001" if p < 0.001 else f"p = {format_p(p)}"
 
 
-def format_ratio(hr: float, low: float = math.nan, high: float = math.nan) -> str:
-    """ "1.10 (1.01 to 1.21)", with more decimals where two would hide the interval, or on which
-    side of 1 it ends.
+def format_amount(
+    value: float, low: float = math.nan, high: float = math.nan, *, size: float = 0, ci: str = ""
+) -> str:
+    """ "1.10 (1.00 to 1.22)". The one rule for decimals: three significant digits of `size`, by
+    default the largest number, and more only where the interval would otherwise be hidden.
     """
-    decimals, width = 2, high - low
-    if 0 < width < 1e-4 * abs(hr - 1):  # A mere point, as when each group has one count.
-        width = abs(hr - 1)
-    while decimals < 9 and 0 < width < 5 * 10.0**-decimals:
-        decimals += 1
-    for _ in range(2):
-        decimals += any(round(end, decimals) == 1 != end for end in (low, high))
-
-    def show(value: float) -> str:
-        if value == math.inf:
-            return "infinity"
-        return f"{value:.{decimals}f}" if 0.01 <= value < 1000 else f"{value:.2g}"
-
-    if math.isnan(hr):
-        return MISSING
-    return show(hr) if math.isnan(low) else f"{show(hr)} ({show(low)} to {show(high)})"
-
-
-def format_amount(value: float, low: float = math.nan, high: float = math.nan) -> str:
-    """A time or a difference of times, to three significant digits of the largest number."""
     if math.isnan(value):
         return MISSING
-    largest = max(abs(x) for x in (value, low, high) if not math.isnan(x))
+    size = size or max((abs(x) for x in (value, low, high) if math.isfinite(x)), default=0)
+    decimals = max(2 - math.floor(math.log10(size or 1)), 0)
+    if _A_POINT * size < high - low < math.inf:
+        decimals = max(decimals, math.ceil(math.log10(_FEWEST_STEPS / (high - low))))
 
     def show(x: float) -> str:
-        if not 1e-5 <= largest < 1e7:
-            return f"{x + 0.0:.3g}"
-        return f"{x:z.{max(2 - math.floor(math.log10(largest)), 0)}f}"
+        if math.isinf(x):
+            return "infinity" if x > 0 else "-infinity"
+        return f"{x:z.{decimals}f}" if 1e-5 <= size < 1e7 and abs(x) < 1e7 else f"{x:z.3g}"
 
-    return show(value) if math.isnan(low) else f"{show(value)} ({show(low)} to {show(high)})"
+    return show(value) if math.isnan(low) else f"{show(value)} ({ci}{show(low)} to {show(high)})"
+
+
+def format_ratio(
+    ratio: float, low: float = math.nan, high: float = math.nan, *, ci: str = ""
+) -> str:
+    """A ratio is measured against 1, unless it would then round to nothing."""
+    if ratio == math.inf:
+        return f"infinite (at least {format_ratio(low)})" if 0 < low < math.inf else "infinite"
+    if ratio == 0:
+        return f"0 (at most {format_ratio(high)})" if 0 < high < math.inf else "0"
+    return format_amount(ratio, low, high, size=min(10 * ratio, 1), ci=ci)
+
+
+def format_estimate(row: Mapping[Any, Any], ci: str = "") -> str:
+    """A row with `estimate`, `conf_low`, `conf_high` and `scale`. `ci` introduces the interval."""
+    show = format_ratio if row["scale"] == "ratio" else format_amount
+    return show(row["estimate"], row["conf_low"], row["conf_high"], ci=ci)

@@ -1,10 +1,11 @@
-"""A result under the names that its readers know: "Tumour stage 2 vs 1" for factor(stage)2."""
+"""A result under the names that its readers know: "Tumour stage 2 vs 1" for factor(stage)2.
 
-import re
-from collections.abc import Iterator, Mapping
+Only names change. All that is said of the result is worded afterwards, from this copy.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
-from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -13,110 +14,133 @@ from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.design import Design
 from strand_r.report.subjects import AnyResults, Described
+from strand_r.report.terms import coefficients
 
-_NAMING = ("term", "coefficient", "variable")
+Labels = Mapping[Any, Any] | None
 
 # As in r_scripts/R/input_design.R, no model has more coefficients than this.
 _MOST_SPLINE_COLUMNS = 60
 
 
-def relabelled(result: AnyResults, labels: Mapping[Any, str] | None) -> AnyResults:
-    """For display only: `labels` maps a column to its label, such as "Age (years)"."""
-    if labels is None:
-        return result
+def label_of(labels: Labels, column: Any, *level: Any) -> Any:
+    """The label of a column or, if one is given, of its level. A dict under a column's name holds
+    labels for that column alone.
+    """
+    folded = {str(name).lower(): text for name, text in (labels or {}).items()}
+    own = folded.get(str(column).lower())
+    known = {**(labels or {}), column: own} | (dict(own) if isinstance(own, Mapping) else {})
+    name = level[0] if level else column
+    return known[name] if isinstance(known.get(name), str) else name
+
+
+def relabelled(result: AnyResults, labels: Labels = None, *others: Any) -> AnyResults:
+    """For display only. `others` are further names that `labels` may hold."""
     old, settings = result.design, result.provenance["settings"]
+    if old.readable:
+        return result
     further = old.further.columns if isinstance(old, Described) else ()
-    _check(labels, [*result.cohorts.columns.drop("diagram"), *further])
-    by_name = {str(name).lower(): text for name, text in labels.items()}
+    levels = [label for own in old.levels.values() for label in own]
+    _check(labels, [*result.cohorts.columns.drop("diagram"), *further, *others, *levels])
 
     def label(column: Any) -> Any:
-        return labels.get(column, by_name.get(str(column).lower(), column))
+        return label_of(labels, column)
 
-    variables = {name: str(label(column)) for name, column in old.variables.items()}
-    variables["stratum"] = " / ".join(str(label(name)) for name in settings["strata"])
-    new = replace(old, variables=variables, readable=True)
-    if isinstance(new, Described):
-        new = replace(new, further=new.further.rename(columns=label))
-    names = _names(old, new)
-
+    new = _design(old, labels, settings["strata"])
     settings = settings | {
         **{x: tuple(map(label, settings[x])) for x in ("strata", "adjust") if x in settings},
         **{x: label(settings[x]) for x in ("cluster", "people", "group") if settings.get(x)},
-        **{x: names.get(settings[x], settings[x]) for x in ("term",) if x in settings},
     }
-    messages = _in_messages(result.checks["message"], names)
+    names = _names(old, new)
+    settings |= {
+        x: names.get(settings[x], settings[x]) for x in ("term", "modifier") if x in settings
+    }
+    if settings.get("terms"):
+        settings["terms"] = tuple(names.get(term, term) for term in settings["terms"])
+    renamed = dict.fromkeys(("term", "coefficient", "variable", "given"), names)
+    for column in ("group", "reference", "stratum", "region"):
+        name = "group" if column == "reference" else column
+        renamed[column] = _changed(old.levels.get(name, ()), new.levels.get(name, ()))
     changes: dict[str, Any] = {
-        **{name: _in_table(table, names) for name, table in result.tables.items()},
-        "design": new,
-        "provenance": result.provenance | {"settings": settings},
-        "checks": result.checks.assign(message=messages),
-        "notes": tuple(messages),
+        **{name: in_table(table, renamed) for name, table in result.tables.items()},
+        # A question's own values, such as an outcome, may know how to take labels too.
+        **{
+            name: x.labelled(label)
+            for name, x in vars(result).items()
+            if hasattr(type(x), "labelled")
+        },
     }
-    # A question's own values, such as an outcome, may know how to take labels too.
-    own = {
-        name: x.labelled(label) for name, x in vars(result).items() if hasattr(type(x), "labelled")
+    levels_of = {
+        new.variables.get(x): _changed(own, new.levels[x]) for x, own in old.levels.items()
     }
-    return replace(result, **changes, **own)
+    provenance = result.provenance | {
+        "settings": settings,
+        "renamed": renamed,
+        "levels_of": levels_of,
+    }
+    return replace(result, **changes, design=new, provenance=provenance)
 
 
-def _check(labels: Any, columns: list[Any]) -> None:
-    """One dict may serve several analyses, so a name is refused only if it looks mistaken."""
-    if not isinstance(labels, Mapping) or not all(
-        isinstance(text, str) and text.strip() for text in labels.values()
-    ):
-        raise InputError('labels takes a dict from column to text, such as {"age": "Age (years)"}.')
-    known, given = ([str(name).lower() for name in own] for own in (columns, labels))
-    unlabelled = [name for name in known if name not in given]
-    for name, folded in zip(labels, given, strict=True):
-        if folded not in known and (
-            not set(given) & set(known) or get_close_matches(folded, unlabelled, cutoff=0.85)
-        ):
+def _design(old: Design, labels: Labels, strata: tuple[Any, ...]) -> Design:
+    variables = {name: str(label_of(labels, column)) for name, column in old.variables.items()}
+    variables["stratum"] = " / ".join(str(label_of(labels, name)) for name in strata)
+    levels = {
+        name: [label_of(labels, old.variables.get(name, name), level) for level in own]
+        for name, own in old.levels.items()
+    }
+    new = replace(old, variables=variables, levels=levels, readable=True)
+    for own in (*levels.values(), [new.spelled(term) for term in new.term_labels]):
+        if len(twice := pd.Series(own, dtype=object).loc[lambda x: x.duplicated()]):
             raise InputError(
-                f"labels names {name!r}, which is not a column of this report "
-                f"({listing(map(repr, columns), 20)})."
+                f"two things would both be called {twice.iloc[0]!r}. Label them apart."
             )
+    if not isinstance(new, Described):
+        return new
+    further = new.further.copy()
+    for column, values in new.further.items():
+        named = {x: label_of(labels, column, x) for x in values.dropna().unique()}
+        further[column] = values.map(named) if _changed(named, named.values()) else values
+    return replace(new, further=further.rename(columns=lambda name: label_of(labels, name)))
+
+
+def _check(labels: Any, known: list[Any]) -> None:
+    """One dict may serve several analyses, so a name is refused only if it looks mistaken."""
+
+    def is_sound(own: Any) -> bool:
+        return isinstance(own, Mapping) and all(
+            x.strip() if isinstance(x, str) else is_sound(x) for x in own.values()
+        )
+
+    if labels is not None and not is_sound(labels):
+        raise InputError(
+            'labels takes a dict from a column or a level to text, such as {"age": "Age (years)", '
+            '"F": "Female"}.'
+        )
+    names, given = ({str(name).lower() for name in own} for own in (known, labels or ()))
+    for name in sorted(given - names):
+        if not given & names or get_close_matches(name, names - given, cutoff=0.85):
+            raise InputError(
+                f"labels names {name!r}, which is not a column or a level of this report "
+                f"({listing(map(repr, known), 20)})."
+            )
+
+
+def _changed(before: Any, after: Any) -> dict[Any, Any]:
+    return {old: new for old, new in zip(before, after, strict=True) if old != new}
 
 
 def _names(old: Design, new: Design) -> dict[str, str]:
     """From each name that a table can hold to its new one."""
-    terms = [new.spelled(term) for term in new.term_labels]
-    if twice := [term for term in terms if terms.count(term) > 1]:
-        raise InputError(f"two terms would both be called {twice[0]!r}. Label them apart.")
-    names = dict(zip(old.terms().values(), new.terms().values(), strict=True))
-    for name in (*old.covariates, *old.term_labels, *_coefficients(old)):
-        names[old.spelled(name)] = new.spelled(name)
-    return names
+    codes = (*old.covariates, *old.term_labels, *coefficients(old))
+    before, after = ([*x.terms().values(), *map(x.spelled, codes)] for x in (old, new))
+    return _changed(before, after)
 
 
-def _coefficients(design: Design) -> Iterator[str]:
-    """Every name that R could give one."""
-
-    def columns(part: str) -> list[str]:
-        n = (
-            _MOST_SPLINE_COLUMNS
-            if part.startswith(("ns(", "poly("))
-            else len(design.levels.get(part, ()))
-        )
-        return [part, *(f"{part}{number}" for number in range(1, n + 1))]
-
-    for term in design.term_labels:
-        yield from map(":".join, product(*map(columns, term.split(":"))))
-
-
-def _in_table(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
-    changed = {x: table[x].map(lambda name: names.get(name, name)) for x in _NAMING if x in table}
-    if "given" in table:
-        changed["given"] = _replaced(table["given"], names, r"(?:^|(?<=, ))({})(?==|, |$)")
+def in_table(table: pd.DataFrame, renamed: dict[str, dict[Any, Any]]) -> pd.DataFrame:
+    changed = {}
+    for column, names in renamed.items():
+        if names and column in table:
+            new = {x: names.get(x, x) for x in table[column].unique()}
+            if column == "given":  # Such as "sex=F, arm=b".
+                new = {x: ", ".join(names.get(part, part) for part in x.split(", ")) for x in new}
+            changed[column] = table[column].map(new)
     return table.assign(**changed) if changed else table
-
-
-def _in_messages(messages: pd.Series, names: dict[str, str]) -> list[str]:
-    """Only where a note says what it is about. Its advice must keep the user's own names."""
-    return list(_replaced(messages, names, r"(?:(?<=, )|(?<=^To test )|(?<=term ))({})(?=[,:] )"))
-
-
-def _replaced(texts: pd.Series, names: dict[str, str], pattern: str) -> pd.Series:
-    whole = "\n".join(map(str, texts.unique()))
-    present = sorted((name for name in names if name in whole), key=len, reverse=True)
-    found = re.compile(pattern.format("|".join(map(re.escape, present))))
-    return texts.map(lambda text: found.sub(lambda m: names[m[1]], text)) if present else texts

@@ -10,6 +10,7 @@ from typing import Any, Literal
 
 # How much to show: in a terminal, under a notebook cell, in a manuscript, or the whole report.
 View = Literal["text", "cell", "paper", "page"]
+_MOST_UNRANKED = 8
 
 
 @dataclass(frozen=True)
@@ -21,12 +22,12 @@ class Title:
 class Chapter:
     """Starts a part of a long report, and is listed in its contents.
 
-    In print an `appendix` starts a new page.
+    A chapter of the `supplement` is folded away on a page, and starts a new page in print.
     """
 
     text: str
     anchor: str
-    appendix: bool = False
+    supplement: bool = False
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,19 @@ class Facts:
 
 @dataclass(frozen=True)
 class Bullets:
-    """A list. Findings are `stressed`, and what could overturn them is a `warning`."""
+    """A list. What could overturn a finding is a `warning`."""
 
     heading: str
     items: Sequence[str]
-    stressed: bool = False
     warning: bool = False
 
 
 @dataclass(frozen=True)
 class Prose:
-    """A paragraph. An `aside` explains what follows, and `anchor` lets a page link to it."""
+    """A paragraph, which a page can link to and style by its `anchor`."""
 
     text: str
     heading: str = ""
-    aside: bool = False
     anchor: str = ""
 
 
@@ -61,7 +60,8 @@ class Table:
     """The first `n_labels` columns name a row; the rest are numbers.
 
     On a narrow screen each row becomes a block, unless the table is a cross-table (`crossed`).
-    The rows at the positions in `indented` belong under the row before them.
+    The rows at the positions in `indented` belong under the row before them. `ranks` sort the
+    rows, the clearest first.
     """
 
     caption: str
@@ -71,31 +71,45 @@ class Table:
     footnote: str = ""
     crossed: bool = False
     indented: tuple[int, ...] = ()
-    number: int = 0
+    ranks: tuple[tuple[float, ...], ...] = ()
+    number: str = ""
 
     @property
     def title(self) -> str:
-        return f"Table {self.number}. " * bool(self.number) + self.caption
+        return f"Table {self.number}. {self.caption}" if self.number else self.caption
+
+    def leading(self, most: int, elsewhere: str) -> "Table":
+        """A long table is ranked, and keeps at most so many rows."""
+        if len(self.ranks) <= _MOST_UNRANKED:
+            return self
+        order = sorted(range(len(self.rows)), key=self.ranks.__getitem__)[:most]
+        note = "The clearest come first."
+        if len(self.rows) > most:
+            note = f"These are the clearest {most} of {len(self.rows):,} rows; {elsewhere} has all."
+        rows = tuple(self.rows[i] for i in order)
+        return replace(self, rows=rows, ranks=(), footnote=f"{note} {self.footnote}")
 
 
 @dataclass(frozen=True)
 class Panel:
-    """`draw` makes a matplotlib figure, and is called only by a renderer that shows it."""
+    """`draw` makes a matplotlib figure, or draws on `ax`. It is called only when shown."""
 
     description: str
-    draw: Callable[[], Any]
+    draw: Callable[..., Any]
 
 
 @dataclass(frozen=True)
 class Figures:
+    """The `lead` opens the caption, and the panels add to it when they are drawn."""
+
     heading: str
     panels: Sequence[Panel]
     lead: str = ""
-    number: int = 0
+    number: str = ""
 
     @property
     def title(self) -> str:
-        return f"Figure {self.number}. " * bool(self.number) + self.heading
+        return f"Figure {self.number}. {self.heading}" if self.number else self.heading
 
 
 @dataclass(frozen=True)
@@ -119,10 +133,12 @@ def filled(sections: Sequence[Section]) -> list[Section]:
     return [section for section in sections if not is_empty(section)]
 
 
-def numbered(sections: Sequence[Section]) -> list[Section]:
+def numbered(sections: Sequence[Section], prefix: str = "") -> list[Section]:
     """With the tables, and the figures, each counted from 1."""
     counters = {Table: count(1), Figures: count(1)}
     return [
-        replace(x, number=next(counters[type(x)])) if isinstance(x, Table | Figures) else x
+        replace(x, number=f"{prefix}{next(counters[type(x)])}")
+        if isinstance(x, Table | Figures)
+        else x
         for x in sections
     ]

@@ -7,20 +7,30 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from strand_r import rbridge
 from strand_r._wording import counted
-from strand_r.errors import InputError
+from strand_r.errors import InputError, RError
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.results import BaseResults
-from strand_r.report.labels import listed, plain
+from strand_r.report.labels import listed, plain, sentences
 from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
 
 # A variable with more levels, such as matched sets, is counted and not listed.
 _MOST_LEVELS = 25
 _NO_CHARACTERISTICS = ("diagram", "subject", "file")
-Line = tuple[str, ...]
+_MOST_COLUMNS = 6
 AnyResults = TypeVar("AnyResults", bound=BaseResults)
+
+
+class Line(NamedTuple):
+    """A row of the table, with the diagrams' `values` if the groups can be compared in them."""
+
+    label: str
+    cells: list[str]
+    values: pd.Series | None = None
+    indented: bool = False
 
 
 class Bearing(NamedTuple):
@@ -95,69 +105,88 @@ def table_one(
     Each level of `by`, a column of `design.table`, gets a column, and each of `estimated` a row.
     `extra` has a row for each row of `design.table`, and further columns to describe.
     """
-    table = design.table
-    units = design.subjects
-    parts = {"All": np.ones(len(table), dtype=bool)}
-    header = ["All"]
-    if by is not None:
-        codes = range(1, len(design.levels[by]) + 1)
-        parts = {str(code): (table[by] == code).to_numpy() for code in codes} | parts
-        header = [*map(plain, design.levels[by]), *header]
-    columns = [units[own] for own in parts.values()]
-
+    table, units = design.table, design.subjects
+    names = design.levels[by] if by else []
+    columns = [*(units[table[by] == code] for code in range(1, len(names) + 1)), units]
     repeated = units.nunique() < len(units)
-    rows: list[Line] = [("Subjects", *(f"{own.nunique():,}" for own in columns))]
+    lines = [Line("Subjects", [f"{own.nunique():,}" for own in columns])]
     if design.people is not None:
-        counts = (table["unit"][own].nunique() for own in parts.values())
-        rows.append(("Independent units", *(f"{n:,}" for n in counts)))
-    rows += [("Diagrams", *(f"{len(own):,}" for own in columns))] * repeated
-    for names, _, mask in estimated:
-        whose = f" for {listed(names)}" * (len(estimated) > 1)
-        rows.append((f"Bearing on the estimate{whose}, n (%)", *_shares(mask, columns)))
-
-    variables = [
-        (design.variables[name], _values(design, name)) for name in design.covariates if name != by
-    ]
-    for frame in (extra, design.further if isinstance(design, Described) else None):
-        if frame is not None:
-            known = dict(variables)
-            variables += [
-                (str(name), own.set_axis(table.index))
-                for name, own in frame.items()
-                if str(name) not in known
-            ]
-    if design.stratified:
-        variables.append((design.variables["stratum"], _values(design, "stratum")))
-    indented: list[int] = []
-    for name, values in variables:
-        first, *rest = _described(plain(name), values, columns)
-        indented += range(len(rows) + 1, len(rows) + 1 + len(rest))
-        rows += [first, *rest]
-
-    footnote = []
-    if estimated:
-        varying = [name for own in estimated for name in own.varying]
-        what = varying[0] if len(varying) == 1 else "its variable"
-        footnote.append(
-            f"Subjects are compared within each level of {plain(design.variables['stratum'])}, so "
-            f"they bear on an estimate only where {what} varies within their level."
-        )
-    if any(_is_measured(values) for _, values in variables):
-        footnote.append("Q1 and Q3 are the quartiles.")
+        counts = [f"{table['unit'][own.index].nunique():,}" for own in columns]
+        lines.append(Line("Independent units", counts))
     if repeated:
-        footnote.append(
-            "A subject with several diagrams counts once wherever they have one, with the mean of "
-            "their measurements."
-        )
+        lines.append(Line("Diagrams", [f"{len(own):,}" for own in columns]))
+    for own in estimated:
+        whose = f" for {listed(own.names)}" if len(estimated) > 1 else ""
+        lines.append(Line(f"Bearing on the estimate{whose}, n (%)", _shares(own.mask, columns)))
+    variables = {design.variables[x]: _values(design, x) for x in design.covariates if x != by}
+    for frame in (extra, design.further if isinstance(design, Described) else None):
+        for name, values in () if frame is None else frame.items():
+            variables.setdefault(str(name), values.set_axis(table.index))
+    for name, values in variables.items():
+        lines += _described(plain(name), values, columns)
+    strata = plain(design.variables["stratum"])
+    if design.stratified:
+        described = _described(strata, _values(design, "stratum"), columns)
+        lines += [line._replace(values=None) for line in described]
+    balance = _balance(design, by, lines) if by else {}
+    footnote = {
+        f"Subjects are compared within each level of {strata}, so they bear on an estimate only "
+        "where its variable varies within their level.": estimated,
+        "Q1 and Q3 are the quartiles.": any(map(_is_measured, variables.values())),
+        "A subject with several diagrams counts once wherever they have one, with the mean of "
+        "their measurements.": repeated,
+        "SMD, standardised mean difference from the first group (of several, the largest). Beyond "
+        "0.1 it is commonly read as an imbalance.": balance,
+        f"Like the analysis, the second averages over the levels of {strata}.": len(balance) > 1,
+    }
     return Table(
-        "Subjects" + (f" by {plain(design.variables[by])}" if by else ""),
-        ("Characteristic", *header),
-        tuple(rows),
+        f"Subjects by {plain(design.variables[by])}" if by else "Subjects",
+        ("Characteristic", *map(plain, names), "All", *balance),
+        tuple(
+            (x.label, *x.cells, *(own.get(i, "") for own in balance.values()))
+            for i, x in enumerate(lines)
+        ),
         n_labels=1,
-        footnote=" ".join(footnote),
+        footnote=sentences(footnote),
         crossed=True,
-        indented=tuple(indented),
+        indented=tuple(i for i, line in enumerate(lines) if line.indented),
     )
+
+
+def _balance(design: Design, by: str, lines: list[Line]) -> dict[str, dict[int, str]]:
+    """Columns of standardised differences, each from a line's position to its cell."""
+    values = {
+        i: line.values.to_numpy(float) for i, line in enumerate(lines) if line.values is not None
+    }
+    if not values:
+        return {}
+    codes = {
+        "group": design.table[by],
+        "stratum": design.table["stratum"],
+        "subject": design.subjects,
+    }
+    try:
+        found = rbridge.call("covariate_balance", values=list(values.values()), **codes)
+    except RError:  # A stored result must still be reported without R.
+        return {"SMD": dict.fromkeys(values, "needs R")}
+    headings = {"pooled": "SMD"}
+    if design.stratified:
+        headings = {
+            "pooled": "SMD, pooled",
+            "within": f"SMD within {plain(design.variables['stratum'])}",
+        }
+    return {
+        heading: {i: format_amount(x, size=1) for i, x in zip(values, found[name], strict=True)}
+        for name, heading in headings.items()
+    }
+
+
+def of_model(result: BaseResults, tested: Sequence[str]) -> Table:
+    """Split by the first factor among the `tested` columns, unless it is too wide for a page."""
+    design = result.design
+    factors = [x for x in tested if x in design.levels][:1]
+    fits = [x for x in factors if x == "group" or len(design.levels[x]) <= _MOST_COLUMNS]
+    return table_one(design, by=next(iter(fits), None), estimated=bearing(design, tested))
 
 
 def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
@@ -168,22 +197,6 @@ def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
         names, _ = found.setdefault(mask.to_numpy().tobytes(), ([], mask))
         names.append(plain(design.variables[name]))
     return [Bearing(names, names, mask) for names, mask in found.values()]
-
-
-def bearing_sentences(design: Design, estimated: Sequence[Bearing]) -> Iterator[str]:
-    """For a methods paragraph: how many subjects bear on each estimate."""
-    table, strata = design.table, plain(design.variables["stratum"])
-    for names, varying, mask in estimated:
-        what = f"the estimate{'s' * (len(names) > 1)} for {listed(names)}"
-        everyone = counted(design.subjects.nunique(), "subject")
-        if mask.all():
-            yield f"All {everyone} bore on {what}."
-        else:
-            yield (
-                f"Of the {everyone}, {design.subjects[mask].nunique():,} bore on {what}: those in "
-                f"the {table['stratum'][mask].nunique():,} of {table['stratum'].nunique():,} "
-                f"levels of {strata} within which {'they' if varying[1:] else varying[0]} varied."
-            )
 
 
 def _values(design: Design, name: str) -> pd.Series:
@@ -202,29 +215,64 @@ def _is_measured(values: pd.Series) -> bool:
 def _described(name: str, values: pd.Series, columns: list[pd.Series]) -> Iterator[Line]:
     """A variable's row, then those that belong under it."""
     if _is_measured(values):
-        yield f"{name}, median (Q1 to Q3)", *(_quartiles(values, own) for own in columns)
+        quartiles = [_quartiles(values, own) for own in columns]
+        yield Line(f"{name}, median (Q1 to Q3)", quartiles, values.astype(float))
     elif values.nunique() > _MOST_LEVELS:
-        yield f"{name}, levels", *(f"{values[own.index].nunique():,}" for own in columns)
+        yield Line(f"{name}, levels", [f"{values[own.index].nunique():,}" for own in columns])
     else:
-        yield f"{name}, n (%)", *[""] * len(columns)
+        yield Line(f"{name}, n (%)", [""] * len(columns))
         levels = values.astype("category").cat.remove_unused_categories().cat
         for code, label in enumerate(levels.categories):
-            yield _level(label), *_shares(levels.codes == code, columns)
+            mask = levels.codes == code
+            yield Line(
+                _level(label),
+                _shares(mask, columns),
+                mask.astype(float).where(values.notna()),
+                True,
+            )
     if values.isna().any():
-        yield "missing, n (%)", *_shares(values.isna(), columns)
+        yield Line("missing, n (%)", _shares(values.isna(), columns), indented=True)
 
 
 def _level(label: Any) -> str:
     return plain(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
-def _shares(mask: pd.Series, columns: list[pd.Series]) -> Iterator[str]:
-    for units in columns:
+def _shares(mask: pd.Series, columns: list[pd.Series]) -> list[str]:
+    def share(units: pd.Series) -> str:
         n = units[mask[units.index]].nunique()
         share = n / units.nunique()
-        yield f"{n:,} ({'<1%' if share < 0.005 else f'{share:.0%}'})" if n else "0"
+        return f"{n:,} ({'<1%' if share < 0.005 else f'{share:.0%}'})" if n else "0"
+
+    return list(map(share, columns))
 
 
 def _quartiles(values: pd.Series, units: pd.Series) -> str:
     means = values[units.index].astype(float).groupby(units).mean()
     return format_amount(*means.quantile([0.5, 0.25, 0.75]))
+
+
+def of_design(result: BaseResults) -> dict[str, str]:
+    """Lines for the head of a report."""
+    settings = result.provenance["settings"]
+    lines = {}
+    if settings["strata"]:
+        n_strata = len(result.design.levels["stratum"])
+        lines["Strata"] = (
+            f"{plain(result.design.variables['stratum'])} ({counted(n_strata, 'level')})"
+        )
+    if settings.get("adjust"):
+        lines["Adjusted for"] = listed(settings["adjust"])
+    if settings["cluster"] is not None:
+        lines["Unit"] = plain(settings["cluster"])
+    return lines
+
+
+def size(result: BaseResults) -> dict[str, str]:
+    n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
+    units = ""
+    if result.design.people is not None:
+        units = f" in {counted(n_subjects, 'independent unit')}"
+        n_subjects = max(result.design.people)
+    diagrams = f", {counted(n_diagrams, 'diagram')}" if n_diagrams != n_subjects else ""
+    return {"Study": counted(n_subjects, "subject") + units + diagrams}

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
-from strand_r.report.effects import is_infinite
+from strand_r.report.estimates import NAMES, Row, as_estimates, labelled, reading
 from strand_r.report.labels import plain
-from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
+from strand_r.report.numbers import MISSING, format_amount, format_estimate, format_p
 from strand_r.report.sections import Table
-from strand_r.report.settings import FATES
 
-Row = dict[Any, Any]
 Columns = dict[str, Callable[[Row], str]]
 
+FATES = {"drop": "dropped", "censor": "censored", "cap": "capped"}
+# In a longer table, a label that all rows share goes into the caption.
+_MOST_REPEATS = 4
 _REGIMES = {"proportional": "no clear change", "monotone": "drifts", "non-monotone": "turns"}
 
 
@@ -40,108 +43,123 @@ def cell(column: str, show: Callable[[Any], str]) -> Callable[[Row], str]:
     return lambda row: show(row[column])
 
 
-def interval(column: str, show: Callable[..., str]) -> Callable[[Row], str]:
-    """An estimate with its limits; blank in a row that has no such estimate."""
-    names = (column, f"{column}_low", f"{column}_high")
-    return lambda row: show(*(row[name] for name in names)) if column in row else ""
-
-
 def count(n: float) -> str:
     if math.isnan(n):
         return MISSING
     return f"{n:,.0f}" if n == round(n) else f"{n:,.1f}"
 
 
-def fixed(decimals: int) -> Callable[[float], str]:
-    return lambda value: MISSING if math.isnan(value) else f"{value:z,.{decimals}f}"
+def fixed(value: float) -> str:
+    """A number without a unit, such as a statistic."""
+    return format_amount(value, size=1)
 
 
-def regime(name: Any) -> str:
-    return _REGIMES.get(name, MISSING)
+def estimate_columns(level: str, rows: pd.DataFrame, ratio: str = "") -> Columns:
+    """A column for the ratios, which `ratio` can name, and one for the differences."""
+    ratio = ratio or ("HR" if (rows["aspect"] == "hazard").all() else "Ratio")
+    interval = f" ({level} CI)".replace("( ", "(") if rows["conf_low"].notna().any() else ""
+
+    def show(scale: str, row: Row) -> str:
+        return format_estimate(row) if row["scale"] == scale else ""
+
+    names = {"ratio": ratio, "difference": "Difference"}
+    return {names[x] + interval: partial(show, x) for x in names if x in set(rows["scale"])}
 
 
-def hazard_ratio(row: Row) -> str:
-    """A ratio and its interval. For an infinite estimate R's last iterate is not shown."""
-    low, high = row["conf_low"], row["conf_high"]
-    if math.isnan(row["hr"]) or not is_infinite(row):
-        return format_ratio(row["hr"], low, high)
-    if row["hr"] > 1:
-        return "infinite" + f" (at least {format_ratio(low)})" * (0 < low < math.inf)
-    return "0" + f" (at most {format_ratio(high)})" * (0 < high < math.inf)
-
-
-def adjusted_for(result: BaseResults) -> str:
-    return f"Adjusted p allows for {labels.everything_tested(result)}."
-
-
-def p_columns(result: BaseResults, table: pd.DataFrame) -> Columns:
-    """The subject-level p-value and, with several dimensions or levels, the adjusted one."""
-    columns = {"Permutation p": cell("p_value", format_p)}
-    if table.dropna(subset="p_adjusted")["dim"].nunique() > 1 or "by" in result.provenance:
-        columns["Adjusted p"] = lambda row: (
-            format_p(row["p_adjusted"]) if "p_adjusted" in row else ""
+def of_estimates(
+    result: BaseResults,
+    caption: str,
+    rows: pd.DataFrame,
+    footnote: str,
+    more: Columns | None = None,
+    *,
+    names: Columns | None = None,
+    ratio: str = "",
+) -> Table:
+    """Each estimate and its interval, after what `names` it and before its p-value, or `more`."""
+    if names is None and len(rows) > _MOST_REPEATS and rows["label"].nunique() == 1:
+        caption, rows = f"{caption}, {rows['label'].iloc[0]}", rows.drop(columns="label")
+    if names is None:
+        names = {"Effect of": cell("label", str)} if "label" in rows else {}
+        names |= (
+            {"Aspect": cell("aspect", NAMES.__getitem__)} if rows["aspect"].nunique() > 1 else {}
         )
-    return columns
+    more = {"Adjusted p": cell("p_adjusted", format_p)} if more is None else more
+    columns = {"Dimension": dim} | names | estimate_columns(labels.level_of(result), rows, ratio)
+    table = build(caption, rows, columns | more, footnote, 1 + len(names))
+    return replace(table, ranks=ranks(rows))
 
 
-def coefficients(result: ModelResults, caption: str, rows: pd.DataFrame) -> Table:
-    columns = {
-        "Dimension": dim,
-        "Coefficient": cell("coefficient", plain),
-        labels.with_level(result, "HR", rows["conf_low"]): hazard_ratio,
-        **p_columns(result, rows),
-    }
+def ranks(rows: pd.DataFrame) -> tuple[tuple[float, ...], ...]:
+    """What puts the clearest row first."""
+    keys = rows.reindex(columns=["p_adjusted", "p_value", "statistic"]).astype(float)
+    keys["statistic"] = -keys["statistic"].abs()
+    return tuple(keys.fillna(math.inf).itertuples(index=False, name=None))
+
+
+def coefficients(result: ModelResults, caption: str, table: pd.DataFrame) -> Table:
+    """Rows of `effects`."""
+    rows = labelled(as_estimates(table))
     footnote = (
-        "HR, hazard ratio for one unit, or against the reference level, given the other terms: "
-        "above 1, features die sooner. Intervals and p-values take the subject as the unit."
+        f"{reading(rows)} Each is for one unit, or against the reference level, given the other "
+        f"terms. Adjusted p allows for {labels.everything_tested(result)}."
     )
-    footnote += f" {adjusted_for(result)}" * ("Adjusted p" in columns)
-    return build(caption, rows, columns, footnote + _example_of_a_level(result, rows))
-
-
-def _example_of_a_level(result: ModelResults, rows: pd.DataFrame) -> str:
-    """R runs a variable and its level together, which only its users can read."""
-    design = result.design
-    for name in () if design.readable else design.table.columns.drop(["unit", "stratum"]):
-        if name in design.levels and (own := design.spelled(f"{name}2")) in set(
-            rows["coefficient"]
-        ):
-            first, second = design.levels[name][:2]
-            return plain(f" {own} stands for {design.variables[name]} {second} against {first}.")
-    return ""
+    return of_estimates(result, caption, rows, footnote)
 
 
 def effects(result: ModelResults) -> Table:
-    return coefficients(result, "Effects", result.effects)
+    return coefficients(result, "Hazard ratios", result.effects)
 
 
 def tests(result: ModelResults) -> Table:
     columns = {"Dimension": dim, "Term": cell("term", plain), "df": cell("df", count)}
+    columns["Adjusted p"] = cell("p_adjusted", format_p)
     footnote = "Each term is tested as a whole, given the others."
-    columns |= p_columns(result, result.tests)
-    return build("Tests of terms", result.tests, columns, footnote)
+    return build(
+        "Tests of terms", getattr(result, "primary_tests", result.tests), columns, footnote
+    )
 
 
-def cox_model(result: ModelResults, names: pd.Series) -> Table:
-    """R's own numbers for each row of `effects`, under these names, and the subject-level ones."""
+def standard(rows: pd.DataFrame, tests: dict[str, str]) -> Table:
+    """R's own numbers for labelled rows. `tests` maps a heading to a column of p-values."""
+    columns: Columns = {"Dimension": dim, "Effect of": cell("label", str)}
+    columns["Cox log HR (SE)"] = lambda row: f"{row['coef']:z.3g} ({row['se']:.2g})".replace(
+        "nan", MISSING
+    )
+    columns |= {title: cell(name, format_p) for title, name in tests.items()}
+    return build("R's standard numbers, which count features as independent", rows, columns)
+
+
+def cox(result: ModelResults) -> Table:
     columns = {
         "Dimension": dim,
-        "Term": cell("name", plain),
+        "Term": cell("coefficient", plain),
         "Log HR": cell("coef", format_amount),
         "Model SE": cell("se", format_amount),
         "Robust SE": cell("robust_se", format_amount),
-        labels.with_level(result, "HR", result.effects["conf_low"]): hazard_ratio,
-        "Permutation p": cell("p_value", format_p),
+    }
+    footnote = "The model SE counts features as independent; the robust SE clusters by subject."
+    return build("Cox model", result.effects, columns, footnote)
+
+
+def proportional_hazards(rows: pd.DataFrame, more: Columns) -> Table:
+    """Of labelled rows with `p_subject`, `regime` and cox.zph's `p`."""
+    columns = {
+        "Dimension": dim,
+        "Effect of": cell("label", plain),
+        "Subject-level p": cell("p_subject", format_p),
+        "HR over time": cell("regime", lambda name: _REGIMES.get(name, MISSING)),
+        "Pooled p (cox.zph)": cell("p", format_p),
     }
     footnote = (
-        "The model SE counts features as independent; the robust SE clusters by subject. Intervals "
-        "and p-values take the subject as the unit, and have no correction for multiple tests."
+        "A small p says that the HR changes over time. cox.zph counts features as independent."
     )
-    return build("Cox model", result.effects.assign(name=names), columns, footnote)
+    return build("Proportional hazards", rows, columns | more, footnote)
 
 
-def feature_counts(result: BaseResults, keys: list[str]) -> Table:
-    """What was kept and what was left out, by "dim" and perhaps "group"."""
+def features(result: BaseResults) -> Table:
+    """What was kept and what was left out."""
+    keys = ["dim", "group"] if "group" in result.design.table else ["dim"]
     diagrams = result.diagrams.assign(n_diagrams=1, n_empty=result.diagrams["n_features"] == 0)
     columns: Columns = {"Dimension": dim}
     if "group" in keys:
@@ -163,16 +181,15 @@ def feature_counts(result: BaseResults, keys: list[str]) -> Table:
     return build("Features analysed and left out", rows, columns, n_labels=len(keys))
 
 
-def periods(
-    result: ModelResults, bands: pd.DataFrame, what: str, name: Callable[[Row], str]
-) -> Table:
-    columns = {
-        "Dimension": dim,
-        what: name,
+def bands(result: Any) -> Table:
+    rows = result.bands.rename(columns={"hr_low": "conf_low", "hr_high": "conf_high"})
+    names = {
+        "Effect of": cell("label", str),
         labels.time_name(result).capitalize(): lambda r: f"{r['start']:.3g} to {r['stop']:.3g}",
-        "Deaths": cell("n_event", count),
-        labels.with_level(result, "HR", bands["hr_low"]): interval("hr", format_ratio),
     }
     footnote = "The model is refitted to each period. Intervals take the subject as the unit."
-    caption = f"Hazard ratio by period of {labels.time_name(result)}"
-    return build(caption, bands, columns, footnote, 3)
+    caption, more = (
+        f"Hazard ratio by period of {labels.time_name(result)}",
+        {"Deaths": cell("n_event", count)},
+    )
+    return of_estimates(result, caption, labelled(as_estimates(rows)), footnote, more, names=names)

@@ -7,10 +7,10 @@ import io
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from string import digits
 from typing import Any
 
 import docx
-import numpy as np
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
@@ -18,7 +18,7 @@ from docx.oxml.ns import qn
 from docx.shared import Mm, Pt, RGBColor
 
 from strand_r.report.figures.lettering import width_of
-from strand_r.report.images import saved
+from strand_r.report.images import Image, drawn
 from strand_r.report.labels import plain
 from strand_r.report.numbers import with_minus_signs
 from strand_r.report.sections import (
@@ -32,12 +32,11 @@ from strand_r.report.sections import (
     Table,
     Title,
 )
-from strand_r.report.text import columns_taken, heading_words
 
 # Sizes are in points. The paper is A4, and a page of it also fits on US Letter.
 _TEXT_WIDTH, _TALLEST_PLOT = 490, 600
 _CELL_TYPE, _SMALLEST_TYPE = 8.5, 6
-_CELL_PADDING, _INDENT, _WIDEST_WORD = 13, 10, 110
+_CELL_PADDING, _INDENT, _WIDEST_LABEL = 13, 10, 120
 _BOLD = 1.16  # How much wider bold type is.
 _ROWS_KEPT_TOGETHER = 16
 _DPI = 300
@@ -102,8 +101,9 @@ def _add(document: Any, section: Section) -> None:
         case Title(text):
             paragraph(text, "Title")
             document.core_properties.title = _text(text)[:255]
-        case Chapter(text, _, appendix):
-            paragraph(text, "Heading 1").paragraph_format.page_break_before = appendix
+        case Chapter(text, _, supplement):
+            heading = paragraph(f"Supplement: {text}" if supplement else text, "Heading 1")
+            heading.paragraph_format.page_break_before = supplement
         case Facts(items):
             for name, value in items.items():
                 line = paragraph("", "Setting")
@@ -113,11 +113,11 @@ def _add(document: Any, section: Section) -> None:
             _caption(document, "Table", section.number, section.caption)
             _table(document, section)
             paragraph(section.footnote, "Legend")
-        case Figures(heading, _, lead, number):
+        case Figures(heading, _, _, number):
+            images, caption = drawn(section, "png", _DPI)
+            _plots(document, images)
             _caption(document, "Figure", number, heading)
-            if lead:
-                paragraph(lead, "Legend").paragraph_format.keep_with_next = True
-            _plots(document, section)
+            paragraph(caption, "Legend")
         case Bullets() | Prose() | Code():
             if section.heading:
                 paragraph(section.heading, "Heading 2")
@@ -147,15 +147,16 @@ def _field(paragraph: Any, instruction: str, shown: str) -> None:
     paragraph._p.append(field)
 
 
-def _caption(document: Any, kind: str, number: int, text: str) -> None:
+def _caption(document: Any, kind: str, number: str, text: str) -> None:
     """Numbered as Word's own captions are, so that a manuscript can renumber and cite it."""
     if not (number or text):
         return
     caption = document.add_paragraph(style="Caption")
     if number:
-        caption.add_run(f"{kind} ")
-        _field(caption, rf"SEQ {kind} \* ARABIC", str(number))
-    caption.add_run(". " * bool(number) + _text(text))
+        prefix = number.rstrip(digits)  # The supplement has a count of its own.
+        caption.add_run(f"{kind} {prefix}")
+        _field(caption, rf"SEQ {kind}{prefix} \* ARABIC", number.removeprefix(prefix))
+    caption.add_run(_text(f". {text}" if number else text))
 
 
 def _table(document: Any, table: Table) -> None:
@@ -169,8 +170,10 @@ def _table(document: Any, table: Table) -> None:
     style = document.styles["Table Text"].style_id
     for position, line in enumerate(lines):
         row, is_header, is_last = grid.add_row(), position == 0, position == len(lines) - 1
-        row._tr.get_or_add_trPr().extend(map(_element, ["cantSplit", *["tblHeader"] * is_header]))
-        rules = ["top"] * is_header + ["bottom"] * (is_header or is_last)
+        row._tr.get_or_add_trPr().extend(
+            map(_element, ["cantSplit", "tblHeader"] if is_header else ["cantSplit"])
+        )
+        rules = ["top", "bottom"] if is_header else ["bottom"] if is_last else []
         for i, (cell, text) in enumerate(zip(row.cells, line, strict=True)):
             is_number = i >= table.n_labels
             paragraph = cell.paragraphs[0]
@@ -192,43 +195,36 @@ def _table(document: Any, table: Table) -> None:
 
 
 def _fitted(table: Table) -> tuple[list[float], float]:
-    """The widths of the columns, and the size of the type.
+    """The widths of the columns, and the size of the type, which shrinks to fit the page."""
 
-    To fit the page the headings wrap, then the labels, and at last the type shrinks.
-    """
-
-    def width(texts: Sequence[str]) -> float:
+    def width(text: str) -> float:
         # Measured in matplotlib's font, which is as wide as any that stands in for Arial.
-        longest = sorted(map(_text, texts), key=columns_taken)[-5:]
-        return max((width_of(text, _CELL_TYPE) for text in longest), default=0)
+        return width_of(with_minus_signs(_text(text)), _CELL_TYPE)
 
-    whole, wrapped, tight = [], [], []
-    for i, (name, *own) in enumerate(zip(table.header, *table.rows, strict=True)):
-        own = own if i < table.n_labels else list(map(with_minus_signs, own))
-        body = width(own) + _INDENT * (i == 0 and bool(table.indented))
-        heading = min(_BOLD * width(heading_words(name)), _WIDEST_WORD)
-        words = min(width(" ".join(own).split()), _WIDEST_WORD) if i < table.n_labels else body
-        whole.append(max(body, _BOLD * width([name])))
-        wrapped.append(max(body, heading))
-        tight.append(max(words, heading))
-    room = _TEXT_WIDTH - _CELL_PADDING * len(whole)
-    stages = np.array([np.multiply(tight, 0), tight, wrapped, whole, np.multiply(whole, 1.2)])
-    widths = [np.interp(room, stages.sum(axis=1), column) + _CELL_PADDING for column in stages.T]
-    size = np.clip(np.floor(2 * _CELL_TYPE * room / sum(tight)) / 2, _SMALLEST_TYPE, _CELL_TYPE)
-    return list(map(float, widths)), float(size)
+    needed = []
+    for i, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
+        body = max(map(width, sorted(cells, key=len)[-5:]))
+        heading = min(_BOLD * max(map(width, name.split() or [""])), _WIDEST_LABEL)
+        needed.append(
+            max(heading, min(body + _INDENT, _WIDEST_LABEL) if i < table.n_labels else body)
+        )
+    scale = min((_TEXT_WIDTH - _CELL_PADDING * len(needed)) / sum(needed), 1.2)
+    size = min(max(int(2 * _CELL_TYPE * scale) / 2, _SMALLEST_TYPE), _CELL_TYPE)
+    return [scale * x + _CELL_PADDING for x in needed], size
 
 
-def _plots(document: Any, figures: Figures) -> None:
+def _plots(document: Any, images: list[Image]) -> None:
     """Panels one column wide stand two abreast. Wider ones keep their size, and so their type."""
     line, room = None, 0.0
-    for panel in figures.panels:
-        content, inches = saved("png", panel.draw, _DPI)
-        width, height = (72 * x for x in inches)
+    for image in images:
+        width, height = 72 * image.width, 72 * image.height
         widest = _TEXT_WIDTH / 2 - 1 if width < 0.55 * _TEXT_WIDTH else _TEXT_WIDTH
         width *= min(1, widest / width, _TALLEST_PLOT / height)
         if line is None or width > room:
             line, room = document.add_paragraph(), _TEXT_WIDTH
         room -= width
-        picture = line.add_run().add_picture(io.BytesIO(content), width=Pt(width))
+        picture = line.add_run().add_picture(io.BytesIO(image.content), width=Pt(width))
         picture._inline.attrib.update({"distL": "0", "distR": "0"})  # Or LibreOffice pads it.
-        picture._inline.docPr.set("descr", _text(panel.description))
+        picture._inline.docPr.set("descr", _text(image.description))
+    if line is not None:
+        line.paragraph_format.keep_with_next = True

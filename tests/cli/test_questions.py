@@ -124,3 +124,20 @@ def test_the_table_of_regions_is_read_in_the_given_encoding_and_never_replaced(m
     assert pd.read_csv(out / "regions.csv")["region"].tolist() == ["λ", "ω"]
     assert locate(out / "regions.csv") == 2
     assert "would overwrite an input" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_word_and_figures_can_be_written_without_any_subjects_rows(tmp_path, capsys):
+    cohorts = strand_r.simulate.multisite(8, n_features=10)
+    cohorts["subject"] = [f"patient-{i}" for i in range(16)]
+    strand_r.write_cohorts(cohorts, tmp_path / "long.csv")
+    line = ["compare", str(tmp_path / "long.csv"), "--dims", "1", "--n-permutations", "99"]
+    line += ["--word", "--figures", "svg", "--no-subject-files", "--describe", "age"]
+    assert main(line) == 2 and "need --out" in capsys.readouterr().err
+    out = tmp_path / "out"
+    assert main([*line, "--describe", "height", "--out", str(out)]) == 2 and not out.exists()
+    assert not main([*line, "--out", str(out)])
+    files = {path.relative_to(out).as_posix(): path for path in out.rglob("*.*")}
+    assert {"report.docx", "tidy.csv", "figures/figure_1.svg", "figures/captions.txt"} < set(files)
+    assert "cohorts.csv" not in files and "age, median" in files["report.html"].read_text()
+    assert not any(b"patient-" in path.read_bytes() for path in files.values())

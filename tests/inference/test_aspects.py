@@ -13,7 +13,7 @@ from pytest import approx
 import strand_r
 from benchmarks.evidence.scenarios import holed
 from strand_r import Diagram
-from strand_r.questions.compare.plots.mean_diagrams import mean_diagrams
+from strand_r.questions.compare.plots.hazard import mean_diagrams
 from tests import oracle
 from tests.report.drawn import marked
 from tests.studies import assert_reproduced, needs_r, quietly, run, run_exports
@@ -100,11 +100,9 @@ def test_a_hole_is_found_and_the_verdict_never_calls_the_groups_alike(hole):
     assert hole.effects["p_value"].iloc[1] > 0.05
     longest = row_of(hole, "longest")
     assert longest["conf_low"] > 1.3 and longest["p_adjusted"] == 1 / 200
-    assert (
-        f"the longest loop lasts {longest['estimate']:.2f} times as long in case"
-        in hole.verdict[-1]
-    )
-    assert "no clear difference" not in str(hole).lower() and "negligible" not in str(hole)
+    assert "longest lifetime is greater in case" in hole.verdict[2]
+    assert f"ratio {longest['estimate']:.2f}" in hole.verdict[2]
+    assert hole.conclusion.count("no clear difference") == hole.conclusion.count("in hazard") == 2
     assert "max-T" in hole.methods and "Longest lifetime" in hole.to_markdown(table="aspects")
 
 
@@ -115,8 +113,7 @@ def test_births_that_are_all_zero_are_left_out(hole):
 
 def test_the_plots_draw_the_tables(hole):
     ax = hole.plot_aspects(dims=1).axes[0]
-    per_sd = np.log(ax.get_xticks()[-1]) / float(ax.get_xticklabels()[-1].get_text())
-    drawn = [np.log(line.get_xdata()[0]) / per_sd for line in marked(ax, "estimate")]
+    drawn = [line.get_xdata()[0] for line in marked(ax, "estimate")]
     assert drawn == approx(hole.aspect_effects.query("dim == 1")["standardised"].tolist())
     _, means = mean_diagrams(hole, 1, (1, 2))
     assert [x.sum() for x in means] == approx(
@@ -145,11 +142,11 @@ def test_counts_work_where_nothing_dies_or_a_group_has_none(tmp_path):
 
     vessels = quietly({"a": loops([2, 0, 3, 1, 2, 4]), "b": loops([6, 9, 5, 7, 8, 7])}, **FEW)
     assert row_of(vessels, "count")["estimate"] == approx(42 / 12)
-    assert "times as many loops in b" in vessels.verdict[-1]
+    assert "greater in b than in a: ratio 3.50" in vessels.verdict[1]
     none = quietly({"a": loops([2, 1, 3, 1, 2, 4]), "b": loops([0] * 6)}, **FEW)
     row = row_of(none, "count")
     assert row["estimate"] == row["conf_low"] == 0 < row["conf_high"] < 1
-    assert "there are no loops in b" in none.verdict[-1]
+    assert "smaller in b than in a: ratio 0 (at most" in none.verdict[1]
     scripts = {i: x.export_r(tmp_path / str(i)) for i, x in enumerate((vessels, none))}
     for printed in run_exports(scripts).values():
         assert_reproduced(printed)

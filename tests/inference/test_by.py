@@ -85,9 +85,7 @@ def test_a_contrast_covers_the_levels_too():
 
 
 def test_one_table_one_forest_and_one_export(result, tmp_path):
-    [table] = [
-        x for x in result.sections("text") if getattr(x, "caption", "") == "Comparison of groups"
-    ]
+    [table] = [x for x in result.sections("text") if hasattr(x, "rows")]
     assert [row[0] for row in table.rows] == ["<0>", "<1>"] and "Adjusted p" in table.header
     drawn = [line.get_xdata()[0] for line in marked(result.plot().axes[0], "estimate")]
     pyplot.close("all")

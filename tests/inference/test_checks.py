@@ -220,8 +220,8 @@ def test_a_group_without_features_is_named_in_the_verdict():
         study(42).assign(group=np.repeat([*"abc"], 14)), lambda row, d: d[0][: 30 * (row < 28)]
     )
     result = quietly(frame, n_bootstrap=0, n_permutations=99)
-    assert result.verdict[0].startswith("Components (H0): There are no features in c. ")
-    assert "other groups" in result.verdict[0] and result.checks["check"][0] == "empty_group"
+    assert "no conclusion about the difference in hazard between c and a" in result.verdict[1]
+    assert "no conclusion" not in result.verdict[0] and result.checks["check"][0] == "empty_group"
 
 
 @pytest.mark.filterwarnings("ignore:A death of")

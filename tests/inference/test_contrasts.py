@@ -132,7 +132,7 @@ def test_frail_subjects_who_return_are_not_taken_for_change(tmp_path):
     frame, formula, _, _ = simulated.frail_subjects_return(np.random.default_rng(0))
     fit = fit_quietly(frame, formula, **OPTIONS)
     assert fit.checks.iloc[0][["check", "severity"]].tolist() == ["within_between", "warning"]
-    assert "mixes two effects" in fit.verdict[0] and "Within subjects" in str(fit)
+    assert "mixes two effects" in fit.verdict[0] and "within subjects" in fit.conclusion
     parts = fit.within_between.set_index("part")
     assert parts.loc["within", "conf_low"] < 1 < parts.loc["within", "conf_high"]
     frame["usual"] = frame.groupby("child")["visit"].transform("mean")
@@ -196,4 +196,4 @@ def test_only_one_analysis_is_pooled(cohorts):
 def test_an_unclear_contrast_is_named_and_not_taken_for_the_whole_variable(cohorts):
     fit = fit_quietly(cohorts, "ns(age, df = 2)", **OPTIONS | {"n_permutations": 9})
     said = " ".join(fit.with_contrast("age", values=[9, 12]).verdict)
-    assert "effect of age (12 vs 9) (adjusted p" in said
+    assert "HR of age (12 vs 9) is" in said

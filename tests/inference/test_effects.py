@@ -69,8 +69,8 @@ def test_test_and_interval_never_disagree(level):
     result = quietly(cohorts, confidence_level=level, n_bootstrap=0, n_permutations=39)
     rejects = (result.effects["p_value"] <= round(1 - level, 2)).tolist()
     assert excludes_one(result.effects) == rejects and 0 < sum(rejects) < 40
-    for paragraph, found in zip(result.verdict, rejects, strict=True):
-        assert ("o clear" not in paragraph) == found
+    unclear = (result.tidy()["p_adjusted"] > round(1 - level, 2)).sum()
+    assert f"In {unclear} " in result.conclusion
 
 
 @pytest.mark.parametrize("method", ["bonferroni", "holm"])
@@ -225,8 +225,8 @@ def test_each_stratum_has_its_own_ratio_and_a_difference_is_found():
         assert [row.hr, row.conf_high] == approx([alone["hr"], alone["hr"] * np.exp(margin)])
     test = result.heterogeneity.iloc[0]
     assert (test["n_strata"], test["df"], test["p_value"]) == (3, 2, 0.005)
-    assert "The ratio differs between the levels of site" in result.verdict[0]
-    assert "differs between" not in quietly(by_site([2, 2, 2]), strata="site", **FEW).verdict[0]
+    assert "differs between the levels of site" in result.conclusion
+    assert "differs between" not in quietly(by_site([2, 2, 2]), strata="site", **FEW).conclusion
 
 
 def test_heterogeneity_is_the_interaction_of_group_and_stratum():

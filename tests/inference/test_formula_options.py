@@ -39,10 +39,10 @@ def test_table_one_counts_children_by_the_first_factor(cohorts):
     fit = fit_quietly(cohorts, "age + sex", cluster=["family", "child"], **UNTESTED)
     rows = [line.strip("| ").split("|") for line in fit.to_markdown(table="variables").splitlines()]
     counts = {row[0].strip(): [x.strip() for x in row[1:]] for row in rows}
-    assert counts["Characteristic"] == ["F", "M", "All"]
+    assert counts["Characteristic"] == ["F", "M", "All", "SMD"]
     for name, column in (("Subjects", "child"), ("Independent units", "family")):
         expected = [*cohorts.groupby("sex")[column].nunique(), cohorts[column].nunique()]
-        assert counts[name] == list(map(str, expected))
+        assert counts[name][:3] == list(map(str, expected))
     assert fit.provenance["settings"]["cluster"] == "family"
 
 

@@ -72,7 +72,7 @@ def test_the_planted_regions_lead_and_the_verdict_says_which_way(result):
     leaders = result.regions.nlargest(2, "statistic")
     assert set(leaders["region"]) == {1, 2} and (leaders["p_adjusted"] <= 0.05).all()
     assert "features die sooner with group b than with a" in result.verdict[0]
-    assert "does not say that the region is better or worse connected" in result.verdict[-1]
+    assert "does not say that the region is better or worse connected" in result.conclusion
 
 
 def test_a_small_study_is_enumerated():
@@ -204,7 +204,7 @@ def test_a_clean_study_is_quiet_and_can_be_stored(cohorts):
 @pytest.mark.parametrize("options", [{"n_permutations": 0}, {"dims": 3}])
 def test_without_a_test_there_is_no_conclusion(cohorts, options):
     found = locate_quietly(cohorts, **options)
-    assert found.regions["p_adjusted"].isna().all() and "No conclusion" in found.verdict[0]
+    assert found.regions["p_adjusted"].isna().all() and "no conclusion" in found.verdict[0]
 
 
 def test_what_has_no_shared_regions_is_refused(cohorts):
@@ -285,9 +285,9 @@ def test_inside_an_interaction_the_verdict_says_where_it_holds():
     assert "effect of group where site is north" in found.verdict[0]
     assert "die sooner with group b than with a where site is north" in found.to_markdown()
     both = locate_quietly(cohorts, "group * site", term="group:site", dims=0, **FEW)
-    assert "than the other terms predict with group b and with site south" in both.to_markdown()
+    assert "with site south than with north, in the effect of group b vs a" in both.to_markdown()
     far = locate_quietly(cohorts.assign(dose=np.arange(48) + 10), "group * dose", dims=0, **FEW)
-    assert "where dose is 0 is an extrapolation, as dose runs from 10 to 57" in far.verdict[1]
+    assert "where dose is 0 is an extrapolation, as dose runs from 10 to 57" in far.conclusion
 
 
 def test_a_term_that_only_visits_tell_from_the_others_is_tested_as_regress_tests_it():

@@ -93,13 +93,13 @@ def test_the_regions_hazard_ratios_are_near_the_truth_and_agree_with_their_tests
 
 def test_relative_is_advised_only_for_an_effect_that_is_everywhere():
     local = np.log(np.where(np.arange(20) < 3, 6, 1))
-    verdict = locate_quietly(planted(local, n=120), **FEW).verdict[0]
-    assert "also an overall effect" in verdict and "relative" not in verdict
+    verdict = locate_quietly(planted(local, n=120), **FEW).verdict
+    assert "there is an overall effect" in verdict[-1] and "relative" not in verdict[0]
     both = planted(local + 0.7, n=120)
     assert "relative=True asks" in locate_quietly(both, **FEW).verdict[0]
     followed = locate_quietly(both, relative=True, **FEW)
     assert set(followed.regions.nlargest(3, "statistic")["region"]) == {0, 1, 2}
-    assert "opposite sign may itself be unchanged" in followed.verdict[-1]
+    assert "opposite sign may itself be unchanged" in followed.conclusion
 
 
 def test_regions_are_named_from_a_table(tmp_path):

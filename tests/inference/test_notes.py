@@ -37,7 +37,7 @@ def test_one_diagram_in_a_group_leaves_only_rs_numbers(n_other):
     assert row[SUBJECT_LEVEL].isna().all()
     assert result.difference["lower"].isna().all() and result.bands["hr_low"].isna().all()
     assert "only one subject" in said
-    assert "No conclusion about subjects" in result.verdict[0]
+    assert "no conclusion" in result.verdict[0]
 
 
 def test_one_thin_group_does_not_stop_the_other_pairs():
@@ -212,7 +212,7 @@ def test_too_few_replicates_warn():
     cohorts = from_lifetimes(**{label: lifetimes(8, i) for i, label in enumerate("abcd")})
     result, said = warned(cohorts, n_bootstrap=10, n_permutations=99)
     assert "could not fall below 0.06. Raise n_permutations" in said and "Raise n_bootstrap" in said
-    assert "Not every pair's test could have been significant" in result.verdict[0]
+    assert "could have been significant" in result.verdict[0]
 
 
 @pytest.mark.parametrize("seed", range(25))

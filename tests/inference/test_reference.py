@@ -48,9 +48,11 @@ def test_aal90(data):
     # The table's p-values are the paper's test. Studentising moves them a little.
     assert result.summary["p_permutation_paper"].tolist() == pytest.approx([0.14, 0.046], rel=0.1)
     assert result.summary["p_permutation"].tolist() == pytest.approx([0.14, 0.046], rel=0.25)
-    assert "No clear difference" in result.verdict[0]
-    assert "pooled test (p = 8e-8) overstates" in result.verdict[0]
-    assert "pooled medians point the other way" in result.verdict[0]
+    assert result.conclusion.count("no clear difference") == 2 and "sooner" not in result.conclusion
+    assert "pooled medians point the other way" in " ".join(result.verdict)
+    table = result.sections(describe=cohorts[["mean_fd"]])
+    [motion] = (row for x in table for row in getattr(x, "rows", ()) if "mean_fd" in row[0])
+    assert abs(float(motion[-2])) <= 0.1 and float(motion[-1]) < -0.3  # Pooled, and within sites.
     assert result.summary["delta_median_adjusted"][0] < 0
     notes = " ".join(result.notes)
     assert "163 of 313 subjects" in notes and "6 of 20 strata" in notes
@@ -67,9 +69,7 @@ def test_aal90_h1_gets_one_verdict_under_20_seeds(data):
     options = {"strata": "site", "reference": "child", "dims": 1, "n_bootstrap": 0}
     for seed in range(20):
         result = strand_r.compare(cohorts, seed=seed, **options)
-        assert result.verdict[0].startswith(
-            "Loops (H1): Features die sooner in adult than in child"
-        )
+        assert "features die sooner in adult than in child" in result.conclusion
         assert result.effects["conf_low"].item() > 1 and result.effects["settled"].item()
 
 

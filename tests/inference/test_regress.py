@@ -102,7 +102,8 @@ def test_puberty(data):
     assert result.features.groupby("dim").size().tolist() == [36021, 36814]
     expected = [[-0.00145626, 0.001726847, 0.005921362], [0.004057495, 0.001690075, 0.00166819]]
     np.testing.assert_allclose(age[["coef", "se", "robust_se"]], expected, 1e-6)
-    assert "Loops (H1): Features die sooner as age rises" in " ".join(result.verdict)
+    p = result.tidy().query("dim == 1 and term == 'age'")["p_adjusted"].item()
+    assert p <= 0.05 and "loops (H1), features die sooner as age rises" in result.conclusion
 
 
 @pytest.mark.parametrize(
@@ -192,13 +193,13 @@ def test_the_result_says_what_was_exchanged():
         "To test factor(visit), each subject's own diagrams were exchanged",
     ):
         assert words in " ".join(result.notes)
-        assert words.replace("To test", "For") in result.methods
+        assert words.replace("To test", "For").replace("factor(visit)", "visit") in result.methods
 
 
 def test_a_main_effect_inside_an_interaction_says_where_it_holds():
     verdict = " ".join(fit_quietly(visits(), "age * sex", cluster="child", seed=1).verdict)
-    assert "Features die sooner as age rises where sex is F" in verdict
-    assert "sex where age is 0" in verdict
+    assert "features die sooner as age rises where sex is F" in verdict
+    assert "sex M vs F on the hazard where age is 0" in verdict
 
 
 @pytest.mark.parametrize(
@@ -210,7 +211,7 @@ def test_a_main_effect_inside_an_interaction_says_where_it_holds():
 )
 def test_an_effect_outside_the_study_is_called_an_extrapolation(age, advice, followed):
     frame, options = visits(), {"cluster": "child", "n_permutations": 99}
-    last = fit_quietly(frame, f"{age} * sex", **options).verdict[-1]
+    last = fit_quietly(frame, f"{age} * sex", **options).conclusion
     low, high = frame["age"].agg(["min", "max"])
     assert f"{age} is 0 is an extrapolation, as age runs from {low:.3g} to {high:.3g}" in last
     assert advice in last
@@ -320,7 +321,7 @@ def test_a_dimension_without_features_keeps_its_rows():
         visits(), "ns(age, 2) + sex", cluster="child", dims=[0, 3], n_permutations=99
     )
     assert result.effects["hr"].isna().tolist() == [False] * 3 + [True] * 3
-    assert "Higher voids (H3): There is nothing to fit (see the notes)." in result.verdict
+    assert "higher voids (H3), there is no conclusion" in result.conclusion
 
 
 def test_a_clean_study_is_quiet_and_pickles():
@@ -345,15 +346,15 @@ def test_only_an_interaction_beside_its_main_effects_is_called_one():
     verdict = " ".join(
         fit_quietly(visits(), "sex + age:sex", cluster="child", n_permutations=199).verdict
     )
-    assert "Lifetimes depend on sex:age" in verdict and "effect of sex depends" not in verdict
+    assert "hazard depends on sex" in verdict and "interaction of" not in verdict
 
 
 def test_terms_of_one_column_get_no_direction_and_a_pointer():
     frame = visits().assign(age=lambda f: np.sqrt(f["age"] * 40 - 250))
     result = fit_quietly(frame, "age + I(age^2)", cluster="child", n_permutations=199)
-    assert "age beyond I(age^2)" in " ".join(result.verdict) and "as age rises" not in " ".join(
+    assert "age on the hazard beyond (age^2)" in " ".join(
         result.verdict
-    )
+    ) and "as age rises" not in " ".join(result.verdict)
     assert "Use poly() or ns()" in " ".join(result.notes)
 
 

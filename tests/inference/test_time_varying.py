@@ -23,18 +23,20 @@ def study(ratios, seed=0):
 
 
 @pytest.mark.parametrize(
-    ("ratios", "regime", "opening"),
+    ("ratios", "regime", "said"),
     [
-        ([1.5, 1.5, 1.5, 1.5], "proportional", "Features die sooner in b than in a: HR 1."),
-        ([2, 1.3, 0.9, 0.6], "monotone", "Median persistence in b minus that in a is -0."),
-        ([0.6, 1.7, 1.7, 0.6], "non-monotone", "The hazard ratio of b against a rises and"),
-        ([0.5, 1, 2.5, 1.2], "non-monotone", "The hazard ratio of b against a rises and"),
+        ([1.5, 1.5, 1.5, 1.5], "proportional", "features die sooner in b than in a: HR 1."),
+        ([2, 1.3, 0.9, 0.6], "monotone", "drifts one way"),
+        ([0.6, 1.7, 1.7, 0.6], "non-monotone", "rises and falls"),
+        ([0.5, 1, 2.5, 1.2], "non-monotone", "rises and falls"),
     ],
 )
-def test_the_regime_decides_what_the_verdict_leads_with(ratios, regime, opening):
+def test_the_regime_qualifies_the_conclusion(ratios, regime, said):
     result = quietly(study(ratios), n_bootstrap=200, n_permutations=200)
     assert result.summary["regime"].item() == regime
-    assert result.verdict[0].startswith(f"Components (H0): {opening}")
+    assert said in result.conclusion and ("average" in result.conclusion) == (
+        regime != "proportional"
+    )
     assert result.bands["hr"].tolist() == pytest.approx(ratios, rel=0.3)
     assert result.bands["start"].tolist()[1:] == result.bands["stop"].tolist()[:-1]
 
@@ -44,7 +46,7 @@ def test_the_band_says_where_curves_differ():
     result = quietly(study([1, 1, 3, 3]), n_bootstrap=200, n_permutations=0)
     [(start, stop, sign)] = excluding_zero(result.difference)
     assert np.log(2) < start < 1 and stop > 1.5 and sign == -1
-    assert f"below that of a for lifetimes from {start:.3g} to {stop:.3g}" in result.verdict[0]
+    assert f"below that of a for lifetimes from {start:.3g} to {stop:.3g}" in result.verdict[-1]
 
 
 @pytest.mark.parametrize("tied", [False, True])

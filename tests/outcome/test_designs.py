@@ -93,13 +93,13 @@ def test_a_modifier_is_found_only_where_the_treatment_depends_on_topology():
     cohorts = designed(patients(160, scale=0.8, images=1, size=15))
     options = {"modifier": "arm", "topology": "mean", "dims": 1, "n_repeats": 0}
     prognostic = fit(cohorts, COX, reference={"arm": "placebo"}, **options)
-    assert prognostic.verdict[0].startswith("No clear sign that topology changes the effect of arm")
+    assert "no clear interaction of topology with arm" in prognostic.verdict[1]
     assert prognostic.tests["p_value"].iloc[-1] == 0.01
 
     longer = prognostic.scores["h1_mean"] * (cohorts["arm"] == "drug")
     helped = cohorts.assign(months=cohorts["months"] * np.exp(1.2 * longer))
     predictive = fit(helped, COX, reference={"arm": "placebo"}, **options)
-    assert predictive.verdict[0].startswith("Topology changes the effect of arm")
+    assert "Topology changes the effect of arm" in predictive.verdict[1]
     low, high, change = predictive.modifier_effects["estimate"]
     assert low > 1 > high and change == approx(np.sqrt(high / low))
 
@@ -149,15 +149,15 @@ def test_births_are_seen_and_the_verdict_says_so(cohorts):
     births = rng.normal(cohorts[["marker"]], 1, (90, 20))
     diagrams = [Diagram({1: np.c_[own, own + rng.exponential(5, 20)]}) for own in births]
     result = fit(cohorts.assign(diagram=diagrams), "marker ~ age")
-    assert re.search(r"goes with the [\w -]*birth of loops", " ".join(result.verdict))
-    assert not any(text.startswith("No clear sign that topology") for text in result.verdict)
+    assert re.search(r"loops \(H1\), the [\w -]*birth is associated", " ".join(result.verdict))
+    assert "no clear association of topology" not in result.conclusion
 
 
 def test_counts_work_where_nothing_dies(cohorts):
     counts = np.random.default_rng(0).poisson(10 * np.exp(cohorts["marker"] / 2))
     result = fit(with_loops(cohorts, map(np.zeros, counts), np.inf), "marker ~ age")
     assert result.aspect_tests[["aspect", "p_adjusted"]].to_numpy().tolist() == [["count", 0.01]]
-    assert "the count of loops" in str(result)
+    assert "loops (H1), the count is associated" in " ".join(result.verdict)
 
 
 def test_one_patient_makes_no_finding():
@@ -165,7 +165,7 @@ def test_one_patient_makes_no_finding():
     alone = with_loops(cohorts, [np.array([0.1, 0.2])] + [np.zeros(0)] * 39, 0.3)
     result = fit(alone, COX, n_permutations=1999, n_repeats=0)
     assert result.tests["p_value"].min() >= 1 / 40 and result.aspect_tests["p_value"].min() > 0.05
-    assert result.verdict[0].endswith("rests on subject p0 alone.")
+    assert "rests on subject p0 alone" in result.conclusion and "p =" not in result.conclusion
 
 
 def test_flat_curves_get_no_credit_for_the_difference_of_their_scores():

@@ -5,11 +5,14 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 
 import strand_r
 from benchmarks import prognosis as benchmark
 from strand_r import Diagram
+from strand_r.report.numbers import format_p, p_equals
 from tests.outcome.patients import QUICK, fit, patients
+from tests.report.drawn import texts
 
 
 def warned(result):
@@ -30,7 +33,7 @@ def test_an_effect_of_lifetimes_is_put_to_the_curves_of_its_dimension():
     loops = result.tests.set_index("dim").loc[1]
     assert loops["p_adjusted"] < 0.01 and loops["p_curves"] < 0.01
     assert result.performance["gain"][1] > 0.05
-    assert result.verdict[1].startswith("Loops (H1) add to the model")
+    assert "Loops (H1) add to the model" in result.verdict[-1]
     assert "matters beyond their number" in result.verdict[0]
     curve = result.coefficient_curves.query("dim == 1")
     assert (curve["upper"][curve["start"] < 0.7] < 0).any()
@@ -47,7 +50,9 @@ def test_topology_that_only_mirrors_a_clinical_term_adds_nothing():
     diagrams = [Diagram({0: d[0] * np.exp(x)}) for d, x in frame[["diagram", "marker"]].to_numpy()]
     frame = with_diagrams(frame, diagrams).assign(months=frame["months"] / np.exp(frame["marker"]))
     assert fit(frame, "Surv(months, died) ~ 1").tests["p_value"].iloc[-1] == 0.01
-    assert fit(frame, "Surv(months, died) ~ marker + age").verdict[0].startswith("No clear sign")
+    assert fit(frame, "Surv(months, died) ~ marker + age").conclusion.startswith(
+        "There is no clear"
+    )
 
 
 def test_auto_draws_on_only_while_a_decision_is_open():
@@ -201,3 +206,25 @@ def test_the_simulation_runs_and_resumes(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(benchmark, trial, None)
     benchmark.main(arguments)
     assert capsys.readouterr().out == first and "| sparse | 40 |" in first
+
+
+def test_curves_that_could_not_be_tested_are_not_called_empty():
+    """The counts separate the outcome."""
+    rng, case = np.random.default_rng(0), np.arange(40) >= 20
+    sizes = rng.integers(0, 20, 40) + np.where(case, 60, 20)
+    lifetimes = [rng.exponential(5 if own else 1, n) for own, n in zip(case, sizes, strict=True)]
+    diagrams = [strand_r.Diagram({1: np.c_[0 * own, own]}) for own in lifetimes]
+    frame = pd.DataFrame({"patient": range(40), "case": case, "diagram": diagrams})
+    result = fit(frame, "case ~ 1", n_repeats=0, aspects=False)
+    assert result.tests["p_curves"].isna().all()
+    assert "could not be tested" in result.conclusion and "alone" not in result.conclusion
+
+
+@pytest.mark.parametrize("primary", ["mean", "diagram"])
+def test_the_conclusion_and_its_figure_follow_the_primary_result(primary):
+    result = fit(patients(40, images=1, size=8), primary=primary, n_repeats=0)
+    expected = result.tidy()["p_adjusted"]
+    assert p_equals(expected.min()) in result.conclusion and "opology" not in result.conclusion
+    figure = next(x for x in result.sections() if hasattr(x, "panels")).panels[0].draw()
+    assert texts(figure, "p") == list(map(format_p, expected))
+    pyplot.close(figure)

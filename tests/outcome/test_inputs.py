@@ -239,4 +239,4 @@ def test_labels_reach_the_outcome_but_not_its_values(cohorts):
     labels = {"months": "Follow-up", "vital": "Vital status", "dead": "no column", "status": "Code"}
     shown = result.to_markdown(labels=labels).replace("\\", "")
     assert 'Surv(Follow-up, Vital status == "dead")' in shown
-    assert "where Vital status is dead" in shown and "Code = 1" in shown and "months" not in shown
+    assert "where Vital status is dead" in shown and "with Code" in shown and "months" not in shown

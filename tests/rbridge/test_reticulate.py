@@ -1,5 +1,6 @@
 """The manual's example for R users, as it is printed."""
 
+import pickle
 import re
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import strand_r
 from tests.studies import needs_r, run
 
 PAGE = Path(__file__).parents[2] / "docs" / "r-calls.md"
+FIGURES = PAGE.with_name("figures.md")
 
 
 @pytest.mark.slow
@@ -34,3 +36,28 @@ def test_an_r_user_gets_the_same_numbers(tmp_path):
     numbers = ["hr", "conf_low", "conf_high", "p_value"]
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "effects.csv")[numbers], expected[numbers])
     assert "<table" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("output", ["html_document", "md_document"])
+def test_plots_and_results_appear_in_r_markdown(tmp_path, output):
+    needs_r("reticulate")
+    needs_r("rmarkdown")
+    result = strand_r.compare(strand_r.simulate.multisite(8), n_permutations=99, n_bootstrap=20)
+    (tmp_path / "result.pickle").write_bytes(pickle.dumps(result))
+    [in_r] = re.findall(r"```r\n(result\$plot.*?)```", FIGURES.read_text(), re.DOTALL)
+    chunks = [
+        ("r", f'reticulate::use_python("{Path(sys.executable).as_posix()}")'),
+        ("python", "import pickle\nresult = pickle.load(open('result.pickle', 'rb'))"),
+        ("python", "result.plot()"),
+        ("python", "result.plot_subjects()"),
+        ("r", f"result <- reticulate::py$result\n{in_r}"),
+        ("python", "result"),
+    ]
+    text = "\n".join(f"```{{{engine}}}\n{code}\n```\n" for engine, code in chunks)
+    (tmp_path / "paper.Rmd").write_text(text)
+    run("Rscript", "-e", f'rmarkdown::render("paper.Rmd", "{output}", "out.txt")', cwd=tmp_path)
+    [page] = (path.read_text() for path in tmp_path.glob("out.*"))
+    # In HTML the result brings its own figure.
+    assert len(re.findall(r"<img |!\[", page)) == 3 + (output == "html_document")
+    assert "Primary result" in page and "ShownOnce" not in page

@@ -124,12 +124,12 @@ def test_censoring_marks_lie_at_censored_times(result_of):
 def test_the_key_gives_each_ratio_and_subject_level_p(result_of, name):
     result = result_of(name)
     ax = result.plot(1).axes[0]
-    pairs = rows(result.pairwise, dim=1, reference=result.design.levels["group"][0])
+    pairs = rows(result.primary_effects, dim=1, reference=result.design.levels["group"][0])
     for position, pair in enumerate(pairs.itertuples(), start=1):
         assert texts(ax, f"key-{position}") == [pair.group]
         assert texts(ax, f"figure-{position}") == [
-            format_ratio(pair.hr, pair.conf_low_adjusted, pair.conf_high_adjusted),
-            format_p(pair.p_value_adjusted),
+            format_ratio(pair.hr, pair.conf_low, pair.conf_high),
+            format_p(pair.p_adjusted),
         ]
 
 

@@ -7,16 +7,9 @@ import pytest
 
 from strand_r import InputError
 from strand_r.report import plot_features
-from strand_r.report.figures.canvas import offscreen
 from tests.report.drawn import caption, marked, one, texts
 
 QUADRANGLE = np.array([[0, 0], [3, 0], [3.1, 2], [0, 2.2]])
-
-
-@pytest.fixture(autouse=True)
-def _no_windows():
-    with offscreen():
-        yield
 
 
 def drawn(figure, gid):

@@ -12,8 +12,7 @@ from matplotlib.text import Text
 
 import strand_r
 from strand_r import InputError, report
-from strand_r.questions.compare.plots.contrasts import excluding_zero
-from strand_r.questions.compare.plots.residuals import residuals_of
+from strand_r.questions.compare.plots.contrasts import excluding_zero, residuals_of
 from strand_r.report.figures import lettering
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_ratio
@@ -58,7 +57,7 @@ def test_a_result_without_features_still_shows(tmp_path):
     result = strand_r.compare({"a": everlasting, "b": everlasting})
     for plot in PLOTS:
         assert_legible(getattr(result, plot)())
-    assert "nothing to compare" in result.to_html(tmp_path / "page.html").read_text("utf-8")
+    assert "no conclusion" in result.to_html(tmp_path / "page.html").read_text("utf-8")
 
 
 def test_labels_stay_text_whatever_the_users_settings(result_of):
@@ -223,10 +222,37 @@ def test_forest(result_of, name, table):
     figure = result_of(name).plot_forest(all_pairs=table == "pairwise")
     assert [x.get_xdata()[0] for x in marked(figure, "estimate")] == pairs["hr"].tolist()
     intervals = [line.get_xdata() for line in marked(figure, "interval")]
-    ends = pairs[[f"conf_{end}{'_adjusted' * (table == 'pairwise')}" for end in ("low", "high")]]
+    ends = pairs[["conf_low", "conf_high"]]
     np.testing.assert_array_equal(intervals, np.clip(ends.to_numpy(), *figure.axes[0].get_xlim()))
     assert texts(figure, "ratio") == [*map(format_ratio, pairs.hr, *ends.to_numpy().T)]
     assert figure.axes[0].get_xscale() == "log"
+
+
+@pytest.mark.parametrize("name", ["total", "birth", "diagram", "hostile", "nothing", "paired"])
+def test_the_plots_of_any_primary_outcome_are_legible(result_of, name):
+    assert_legible(result_of(name).plot_forest())
+    assert_legible(result_of(name).plot_subjects(names=False))
+
+
+def test_each_subject_is_a_point_in_its_site_and_the_most_influential_are_ringed(
+    result_of, cohorts_of
+):
+    result, cohorts = result_of("total"), cohorts_of("total")
+    ax = result.plot_subjects(1).axes[0]
+    total = cohorts["diagram"].map(lambda diagram: np.diff(diagram[1]).sum())
+    sites = [label.get_text() for label in ax.get_xticklabels()]
+    x, y = one(ax, "subjects-1").get_data()
+    np.testing.assert_allclose(y, total[cohorts["group"] == "case"])
+    assert [sites[round(at)] for at in x] == cohorts["site"][cohorts["group"] == "case"].tolist()
+    most = rows(result.primary_values, dim=1)["influence"].abs().nlargest(3).index
+    assert set(texts(ax, "name")) == set(result.primary_values["subject"][most].astype(str))
+    assert set(one(ax, "influential").get_ydata()) == set(result.primary_values["value"][most])
+
+
+def test_a_difference_has_a_plain_axis(result_of):
+    ax = result_of("birth").plot_forest().axes[0]
+    assert ax.get_xscale() == "linear"
+    assert one(ax, "estimate").get_xdata()[0] == result_of("birth").tidy()["estimate"][1]
 
 
 def test_an_infinite_ratio_is_an_arrow(result_of):
@@ -317,7 +343,7 @@ def test_the_forest_of_strata(result_of, name):
     figure = result.plot_stratum_forest()
     assert_legible(figure)
     assert len(texts(figure, "label")) == len(result.stratum_effects) + len(result.summary)
-    assert ("Heterogeneity: p" in caption(figure)) == (name != "unsampled")
+    assert ("Heterogeneity: adjusted p" in caption(figure)) == (name != "unsampled")
 
 
 @pytest.mark.parametrize(

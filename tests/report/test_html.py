@@ -11,8 +11,8 @@ from matplotlib import pyplot
 from playwright.sync_api import sync_playwright
 
 from strand_r import InputError
-from strand_r.questions.compare import tables
 from strand_r.report.labels import plain
+from strand_r.report.sections import Table
 
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--no-first-run"]
 
@@ -61,36 +61,44 @@ def cells(table):
     ]
 
 
+def first_table(result, view):
+    return next(list(x.rows) for x in result.sections(view) if isinstance(x, Table))
+
+
 def brightness(page, selector, property):
     colour = page.locator(selector).first.evaluate(f"e => getComputedStyle(e).{property}")
     return sum(map(int, re.findall(r"\d+", colour)[:3])) / 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["strata", "hostile", "nothing"])
 def test_the_report_fits_phone_desktop_and_paper(result_of, name, visit, tmp_path):
     result = result_of(name)
     page = visit(result.to_html(tmp_path / "report.html"))
     assert pyplot.get_fignums() == []
+    assert page.locator("table:visible").count() == 2 and page.locator("img:visible").count() == 1
+    for fold in page.locator("summary").all():
+        fold.click()
     for media, width in (("screen", 360), ("screen", 1280), ("print", 673)):
         page.emulate_media(media=media)
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         scrolling = '".strand-table:not(.strand-stacks), thead"' if width == 360 else '"pre"'
         assert page.evaluate(OVERFLOWING.replace("SCROLLING", scrolling)) == []
-    assert page.locator(".verdict li").all_text_contents() == list(map(plain, result.verdict))
+    assert page.locator("#conclusion").text_content() == result.conclusion
     assert set(map(plain, result.notes)) <= set(page.locator("li").all_text_contents())
-    assert page.locator("#methods-paragraph").text_content() == result.methods
+    assert set(result.methods.split("\n\n")[:-1]) <= set(page.locator("p").all_text_contents())
     assert page.locator("#r-code").text_content() == result.r_code
     assert "coxph(" in page.locator("#r-output").text_content()
     assert page.locator("script, b, i, u").count() == 0
     who = page.locator("table", has_text="Subjects by group")
-    assert cells(who) == list(tables.subjects(result).rows)
+    assert cells(who) == first_table(result, "page")
     assert who.locator("thead th").all_text_contents()[1:-1] == [
         plain(label) for label in result.design.levels["group"]
     ]
-    assert page.locator("img[alt^='Survival curves']").count() == result.curves["dim"].nunique()
 
 
+@pytest.mark.slow
 def test_the_report_follows_the_theme_but_prints_dark_on_white(result_of, visit, tmp_path):
     page = visit(result_of("separated").to_html(tmp_path / "report.html", title="<b>Trial</b> $1"))
     assert page.title() == page.locator("h1").text_content() == "<b>Trial</b> $1"
@@ -105,6 +113,7 @@ def test_the_report_follows_the_theme_but_prints_dark_on_white(result_of, visit,
     assert page.pdf().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_notebook_view_takes_its_colours_from_the_page(result_of, visit, tmp_path):
     result = result_of("hostile")
     with matplotlib.rc_context({"text.color": "white", "font.size": 30}):
@@ -116,9 +125,8 @@ def test_the_notebook_view_takes_its_colours_from_the_page(result_of, visit, tmp
     host = '<meta charset="utf-8"><body style="color: #eee; background: #111"><table><td id="x">'
     (tmp_path / "cell.html").write_text(f"{host}</table>{view}", encoding="utf-8")
     page = visit(tmp_path / "cell.html")
-    expected = [row[:4] for row in tables.summary(result).rows]
-    assert [row[:4] for row in cells(page.locator(".strand table").first)] == expected
-    assert set(result.verdict) <= set(page.locator("li").all_text_contents())
+    assert cells(page.locator(".strand table").first) == first_table(result, "cell")
+    assert page.locator("#conclusion").text_content() == result.conclusion
     assert brightness(page, ".strand td", "color") == brightness(page, ".strand li", "color") == 238
     assert page.locator("#x").evaluate("e => getComputedStyle(e).padding") == "1px"
     assert page.locator("img").count() == 1

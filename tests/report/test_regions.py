@@ -9,7 +9,7 @@ import pytest
 
 from strand_r import InputError, read_cohorts
 from strand_r.cli import main
-from strand_r.questions.locate.plots.short_names import shortened
+from strand_r.questions.locate.plots.regions import shortened
 from tests import oracle
 from tests.report.drawn import marked
 from tests.studies import assert_reproduced, locate_quietly, run_exports, scans
@@ -112,10 +112,11 @@ def test_the_exported_table_still_reads_as_the_cohorts(result, tmp_path):
     assert cohorts["diagram"].tolist() == result.cohorts["diagram"].tolist()
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_the_report(result, tmp_path):
     page = result.to_html(tmp_path / "report.html").read_text()
     assert "&lt;b&gt;x&lt;/b&gt;" in page and "<b>x</b>" not in page
-    assert "Family-wise p" in result.to_markdown() and "Westfall-Young" in result.methods
+    assert "family-wise" in result.to_markdown() and "max-T" in result.methods
 
 
 def test_the_chart_shows_the_table(result):

@@ -9,10 +9,9 @@ import pytest
 from markdown_it import MarkdownIt
 
 import strand_r
-from strand_r.report import html, latex, markdown, sections, text
-from strand_r.report.labels import plain
+from strand_r.report import html, latex, sections, text
 from strand_r.report.numbers import format_p, format_ratio
-from tests.report.drawn import assert_legible, marked, texts
+from tests.report.drawn import assert_legible, marked
 from tests.studies import fit_quietly, visits
 
 HOSTILE = {"age": "<b>$\\frac{$ age", "sex": "=1+1 | *sex*"}
@@ -34,61 +33,44 @@ def result_of(name):
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_every_format_says_everything_and_keeps_text_as_text(name, tmp_path, monkeypatch):
+def test_every_format_gives_the_conclusion_and_keeps_text_as_text(name):
     result = result_of(name)
-    monkeypatch.setenv("COLUMNS", "60")
-    assert max(map(len, str(result).splitlines())) <= 60 and not re.search(r"\bnan\b", str(result))
-    page = result.to_html(tmp_path / "report.html").read_text()
+    assert not re.search(r"\bnan\b", str(result))
+    page = html.page([x for x in result.sections() if not isinstance(x, sections.Figures)])
     for shown in (page, result._repr_html_(), MarkdownIt().render(result.to_markdown())):
         assert "<b>" not in shown and "<script>" not in shown
-    for sentence in (*result.verdict, *result.notes):
-        assert "".join(plain(sentence).split()) in "".join(str(result).split())
+    assert "".join(result.conclusion.split()) in "".join(str(result).split())
+    for sentence in (result.conclusion, *result.notes):
         assert latex.escape(sentence) in result.to_latex()
-        assert markdown.escape(sentence) in result.to_markdown()
+        assert text.escape(sentence) in result.to_markdown()
 
 
-def test_the_main_tables_hold_the_effects_and_joint_tests():
+def test_a_spline_is_decided_by_the_test_of_its_term():
     result = result_of("spline")
-    effects, tests, _ = (x for x in result.sections("text") if isinstance(x, sections.Table))
-    assert effects.rows == tuple(
-        (
-            "Components (H0)",
-            r.coefficient,
-            format_ratio(r.hr, r.conf_low, r.conf_high),
-            format_p(r.p_value),
-        )
-        for r in result.effects.itertuples()
+    table = next(x for x in result.sections("text") if isinstance(x, sections.Table))
+    p, sex = (
+        result.primary_tests.set_index("term")["p_adjusted"].map(format_p),
+        result.tidy().iloc[2],
     )
-    assert effects.footnote.endswith("sexM stands for sex M against F.")
-    assert [row[1:3] for row in tests.rows] == [
-        ("ns(age, 2)", "2"),
-        ("sex", "1"),
-        ("ns(age, 2):sex", "2"),
+    assert [row[1:] for row in table.rows] == [
+        ("sex M vs F", format_ratio(*sex[["estimate", "conf_low", "conf_high"]]), p["sex"]),
+        ("spline of age", "NA", p["ns(age, 2)"]),
+        ("spline of age \N{MULTIPLICATION SIGN} sex", "NA", p["ns(age, 2):sex"]),
     ]
     with pytest.raises(strand_r.InputError, match="effects, tests"):
         result.to_latex(table="summary")
 
 
+def test_subjects_lie_along_a_measurement():
+    result = result_of("unsampled")
+    [points] = marked(result.plot_subjects(0), "subjects-0")
+    values = result.primary_values.query("dim == 0")
+    np.testing.assert_allclose(points.get_xydata().T, [visits()["age"], values["value"]])
+
+
 @pytest.mark.parametrize(
-    "render", [text.render, markdown.render, latex.render, html.page, html.cell]
+    "plot", ["plot_forest", "plot_subjects", "plot_effect", "plot_curves", "plot_bands"]
 )
-def test_every_renderer_takes_any_list_of_sections(render):
-    shown = render(
-        [
-            sections.Chapter("Alpha", "a"),
-            sections.Facts({"Beta": "Gamma"}),
-            sections.Bullets("Delta", ["Epsilon"]),
-            sections.Prose("Zeta", "Eta"),
-            sections.Table("", ("Theta", "Iota"), (("Kappa", "1"),), 1, "Lambda"),
-            sections.Figures("", [sections.Panel("", result_of("spline").plot_forest)]),
-            sections.Code("Mu", "Nu", "Omicron", "x"),
-        ]
-    )
-    words = "Alpha Beta Gamma Delta Epsilon Eta Zeta Theta Iota Kappa Lambda Mu Nu Omicron"
-    assert re.search(words.replace(" ", ".*"), shown, re.DOTALL)
-
-
-@pytest.mark.parametrize("plot", ["plot_forest", "plot_effect", "plot_curves", "plot_bands"])
 @pytest.mark.parametrize("name", STUDIES)
 def test_figures_are_legible(name, plot):
     assert_legible(getattr(result_of(name), plot)())
@@ -96,11 +78,10 @@ def test_figures_are_legible(name, plot):
 
 def test_figures_draw_the_tables():
     result = result_of("spline")
-    forest = result.plot_forest()
-    assert texts(forest, "label") == result.effects["coefficient"].tolist()
+    forest, effects = result_of("hostile").plot_forest(), result_of("hostile").effects
     ends = [line.get_xdata() for line in marked(forest, "interval")]
     np.testing.assert_allclose(
-        ends, result.effects[["conf_low", "conf_high"]].clip(*forest.axes[0].get_xlim())
+        ends, effects[["conf_low", "conf_high"]].clip(*forest.axes[0].get_xlim())
     )
     [line] = marked(result.plot_effect("age"), "effect-1")
     np.testing.assert_allclose(line.get_ydata(), result.fitted.query("given == 'sex=M'")["common"])
@@ -119,20 +100,27 @@ def test_lines_of_an_interaction_lie_apart_by_the_contrast():
         expected = result.contrast("sex", at={"age": ages})["coef"]
     np.testing.assert_allclose((boys.get_ydata() - girls.get_ydata())[[5, 30]], expected)
     assert_legible(result.plot_contrasts())
-    assert re.search(r"effect of sex at age = [\d.]+", " ".join(result.verdict))
+    assert "where age is at its lowest" in " ".join(result.verdict)
     assert "ns(age, 2) is 0" not in " ".join(result.verdict)
 
 
 LABELS = {"age": "Age: <years>", "stage": "Tumour stage", "sex": "Sex", "unused": "Unused"}
 
 
-def test_labels_put_every_name_of_r_into_words(tmp_path):
+def without_figures(result, **options):
+    """The page, before and after the start of R's code."""
+    shown = [x for x in result.sections(**options) if not isinstance(x, sections.Figures)]
+    return html.page(shown).rsplit("R code and output", 1)
+
+
+def test_labels_put_every_name_of_r_into_words():
     cohorts = visits().assign(stage=lambda x: x["child"] // 2 % 3 + 1, weight=np.arange(72.0))
     options = {"cluster": "child", "n_permutations": 49, "aspects": False}
     result = fit_quietly(cohorts, "factor(stage) + ns(age, 2) * sex", **options)
     labels = LABELS | {"weight": "Weight (kg)"}
-    page = result.to_html(tmp_path / "x.html", labels=labels, describe=cohorts).read_text()
-    report, appendix = re.sub(r"base64,[^\"]+", "", page).rsplit("Appendix: R code", 1)
+    report, appendix = without_figures(result, labels=labels, describe=cohorts)
+    # The methods give the formula once, and notes keep the names that their advice needs.
+    report = re.sub(r"\(in R.*?\* sex\)|<li>.*?</li>", "", report)
     assert not re.search(r"factor\(|ns\(|sexM|<years>", report) and "factor(stage)" in appendix
     for words in ("Tumour stage 3 vs 1", "spline 2 \N{MULTIPLICATION SIGN} Sex M vs F", "(kg)"):
         assert words in report
@@ -144,13 +132,12 @@ def test_labels_put_every_name_of_r_into_words(tmp_path):
             result.to_markdown(labels=bad)
 
 
-def test_labels_serve_the_other_questions(tmp_path):
+def test_labels_serve_the_other_questions():
     cohorts = visits().drop_duplicates("child").assign(y=np.arange(24.0) % 7)
     with warnings.catch_warnings(action="ignore"):
         few = {"n_permutations": 49, "aspects": False, "n_bootstrap": 0}
         compared = strand_r.compare(cohorts, group="sex", adjust="age", **few)
         outcome = strand_r.prognosis(cohorts, "y ~ age + sex", n_permutations=49, n_repeats=0)
     for result in (compared, outcome):
-        page = result.to_html(tmp_path / "x.html", labels=LABELS).read_text()
-        report = page.rsplit("Appendix: R code", 1)[0]
+        report, _ = without_figures(result, labels=LABELS)
         assert "Age: &lt;years&gt;" in report and "sexM" not in report

@@ -5,29 +5,35 @@ import pickle
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
+import strand_r
 from strand_r import InputError
 from strand_r.questions.compare import tables
 from strand_r.questions.compare.sections import COMPARISON
-from strand_r.report import latex, sections, text
+from strand_r.report import latex, models, sections, text
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio
+from tests.studies import quietly
 
 
 @pytest.mark.parametrize(
     ("shown", "expected"),
     [
-        (format_ratio(1.1036, 1.004, 1.2149), "1.104 (1.004 to 1.215)"),
+        (format_ratio(1.1036, 1.004, 1.2149), "1.10 (1.00 to 1.21)"),
         (format_ratio(1.1036, 1.014, 1.2149), "1.10 (1.01 to 1.21)"),
         (format_ratio(1.00041, 1.00012, 1.00078), "1.0004 (1.0001 to 1.0008)"),
         (format_p(0.05032), "0.0503"),
         (format_ratio(1.0218, 1.002, 1.042), "1.022 (1.002 to 1.042)"),
-        (format_ratio(1.025, 1.024999992, 1.025000008), "1.025 (1.025 to 1.025)"),
+        (format_ratio(1.025, 1.024999992, 1.025000008), "1.02 (1.02 to 1.03)"),
         (format_ratio(2.5), "2.50"),
+        (format_ratio(0.033, 0.008, 0.147), "0.033 (0.008 to 0.147)"),
+        (format_amount(1000.2, 1000.1, 1000.3), "1000.20 (1000.10 to 1000.30)"),
         (format_ratio(math.nan), "NA"),
         (format_p(0.00099), "<0.001"),
         (format_p(0.0462), "0.046"),
@@ -43,34 +49,44 @@ def squeezed(words):
     return "".join(words.split())
 
 
-@pytest.mark.parametrize("width", [40, 60, 80])
-def test_text_fits_the_terminal_and_says_everything(any_result, width, monkeypatch):
+@pytest.mark.parametrize("width", [40, 80])
+def test_text_fits_the_terminal_and_gives_the_conclusion(any_result, width, monkeypatch):
     monkeypatch.setenv("COLUMNS", str(width))
     shown = str(any_result)
     assert shown == repr(any_result)
-    assert max(map(len, shown.splitlines())) <= width
+    # A row of a table is never broken, so it is as wide as its label and one number.
+    prose = [x for x in any_result.sections("text") if not isinstance(x, sections.Table)]
+    is_usual = width == 80 and "_dose" not in shown
+    assert max(map(len, (shown if is_usual else text.render(prose)).splitlines())) <= width
     assert "\x1b" not in shown and not re.search(r"\bnan\b", shown)
-    for sentence in (*any_result.verdict, *any_result.notes):
-        assert squeezed(plain(sentence)) in squeezed(shown)
+    assert squeezed(any_result.conclusion) in squeezed(shown)
 
 
 def test_wide_characters_keep_columns_in_line():
-    table = sections.Table("", ("Group", "n"), (("患者", "1"), ("e\u0301", "20")), 1)
-    assert text._table(table, 80)[2:4] == ["患者    1", "e\u0301      20"]
+    table = sections.Table("", ("Group", "n"), (("患者", "1"), ("e", "20")), 1)
+    assert text.render([table]).splitlines()[1:] == ["患者   1", "e     20"]
 
 
-def test_the_main_table_holds_the_summary(result_of):
+def test_the_printed_tables_hold_the_primary_result_and_rs_numbers(result_of):
     result = result_of("strata")
-    table = tables.summary(result)
-    for cells, row in zip(table.rows, result.summary.itertuples(), strict=True):
-        assert dict(zip(table.header, cells, strict=True)) == {
-            "Dimension": ["Components (H0)", "Loops (H1)"][row.dim],
-            "Comparison": "case vs control",
-            "HR (95% CI)": format_ratio(row.hr, row.conf_low, row.conf_high),
-            "Permutation p": format_p(row.p_value),
-            "Adjusted p": format_p(row.p_adjusted),
-            "Pooled log-rank p": format_p(row.p_logrank),
-        }
+    primary, standard = (x for x in result.sections("text") if isinstance(x, sections.Table))
+    assert primary.header[2:] == ("HR (95% CI)", "Adjusted p")
+    assert [row[2:] for row in primary.rows] == [
+        (format_ratio(row.hr, row.conf_low, row.conf_high), format_p(row.p_adjusted))
+        for row in result.summary.itertuples()
+    ]
+    assert [row[3:] for row in standard.rows] == [
+        (format_p(row.p_logrank), format_p(row.p_ph)) for row in result.summary.itertuples()
+    ]
+
+
+def test_ratios_and_differences_have_columns_of_their_own(result_of):
+    result = result_of("plain")
+    table = models.aspects(result)
+    ratio, difference = map(table.header.index, ("Ratio (95% CI)", "Difference (95% CI)"))
+    is_ratio = (result.aspect_effects["scale"] == "ratio").tolist()
+    assert [bool(row[ratio]) for row in table.rows] == is_ratio
+    assert [not row[difference] for row in table.rows] == is_ratio
 
 
 def test_the_details_hold_the_medians_and_the_papers_bootstrap(result_of):
@@ -85,48 +101,32 @@ def test_the_details_hold_the_medians_and_the_papers_bootstrap(result_of):
 def test_covariates_are_shown_with_their_subject_level_numbers(result_of):
     result = result_of("weighted")
     age = result.effects[result.effects["term"] == "age"].iloc[0]
-    assert format_ratio(age["hr"], age["conf_low"], age["conf_high"]) in str(result)
+    assert format_ratio(age["hr"], age["conf_low"], age["conf_high"]) in result.to_markdown(
+        table="covariates"
+    )
     assert result.r_output.startswith("R's own p-values and intervals below count features as")
 
 
 def test_headings_follow_the_run(result_of):
-    assert {"HR (90% CI)", "Pooled Cox score p"} < set(tables.summary(result_of("death")).header)
-    assert "HR" in tables.summary(result_of("unsampled")).header
+    assert "HR (90% CI)" in str(result_of("death")) and "Cox score p" in str(result_of("death"))
+    assert "HR" in models.primary(result_of("unsampled")).header
 
 
-def test_several_groups_show_the_overall_test_and_corrected_pairs(result_of):
+def test_the_table_of_pairs_is_corrected_over_them(result_of):
     result = result_of("eight")
-    table = tables.pairwise(result)
-    expected = [*result.tests["p_value"], *result.pairwise["p_value_adjusted"]]
-    last = result.pairwise.iloc[-1]
+    table, last = tables.pairwise(result), result.pairwise.iloc[-1]
     assert table.rows[-1][2] == format_ratio(
         *last[["hr", "conf_low_adjusted", "conf_high_adjusted"]]
     )
-    assert [row[3] for row in table.rows] == list(map(format_p, expected))
+    assert [row[3] for row in table.rows] == list(
+        map(format_p, result.pairwise["p_value_adjusted"])
+    )
     assert "Holm's correction" in table.footnote
-    assert tables.summary(result).rows == table.rows[:8]
-
-
-def test_the_cox_table_has_the_subject_level_interval_and_test(result_of):
-    result = result_of("weighted")
-    assert [row[-2:] for row in tables.cox(result).rows] == [
-        (format_ratio(row.hr, row.conf_low, row.conf_high), format_p(row.p_value))
-        for row in result.effects.itertuples()
-    ]
-
-
-def test_a_narrow_terminal_sets_the_dimension_over_its_rows():
-    rows = tuple((dim, term, "1.00") for dim in ("Components (H0)", "Loops (H1)") for term in "ab")
-    table = sections.Table("", ("Dimension", "Coefficient", "HR"), rows, 2)
-    assert [" ".join(line.split()) for line in text._table(table, 30)[2:-1]] == [
-        *("Components (H0)", "a 1.00", "b 1.00", "Loops (H1)", "a 1.00", "b 1.00")
-    ]
-    assert len(text._table(table, 40)[2:-1]) == 4
 
 
 def test_what_was_left_out(result_of):
     result = result_of("censored")
-    table = tables.features(result)
+    table = COMPARISON.tables["features"](result)
     assert table.header[-2:] == ("Never died (censored)", "Born after the cut-off (dropped)")
     late = result.diagrams.query("dim == 1 and group == 'case'")["n_after_cut_off"].sum()
     assert table.rows[-1][-1] == str(late) != "0"
@@ -137,7 +137,7 @@ def test_markdown_renders_labels_as_text(result_of):
     parser = MarkdownIt("commonmark").enable(["table", "strikethrough"])
     page = ElementTree.fromstring(f"<div>{parser.render(result.to_markdown())}</div>")
     assert [tuple(cell.text or "" for cell in row) for row in page.find("table/tbody")] == list(
-        tables.summary(result).rows
+        next(x.rows for x in result.sections("paper") if isinstance(x, sections.Table))
     )
     assert not {"a", "b", "u", "em", "code", "script"} & {element.tag for element in page.iter()}
     assert set(map(plain, result.notes)) <= {item.text for item in page.iter("li")}
@@ -153,7 +153,7 @@ def test_latex_escapes():
 def test_latex_has_every_row_once_and_no_raw_label(result_of):
     source = result_of("hostile").to_latex(table="pairwise")
     body = [line for line in source.splitlines() if line.startswith("Loops (H1) & ")]
-    assert [len(re.findall(r"(?<!\\)&", line)) for line in body] == [4] * 29
+    assert [len(re.findall(r"(?<!\\)&", line)) for line in body] == [3] * 28
     assert not re.search(r"(?<!\\)[$#_%]|[<>^~]", "".join(body).replace("$-$", ""))
     assert "(continued)" in source
 
@@ -175,7 +175,7 @@ def test_latex_compiles(result_of, tmp_path):
 def test_exports_write_and_refuse(result_of, tmp_path, method):
     export = getattr(result_of("plain"), method)
     assert export(tmp_path / "out") == (tmp_path / "out").read_text(encoding="utf-8")
-    assert "Verdict" in export() and "Verdict" not in export(table="cox")
+    assert "Conclusion" in export() and "Conclusion" not in export(table="cox")
     with pytest.raises(InputError, match="table must be one of summary"):
         export(table="curves")
     with pytest.raises(InputError, match="omnibus=True"):
@@ -194,16 +194,22 @@ def test_exports_write_and_refuse(result_of, tmp_path, method):
         ),
         (
             "strata",
-            ["stratification by site", "within each level of site", "Westfall-Young"],
-            "adjustment",
+            [
+                "stratification by site",
+                "within each level of site",
+                "minimum p-value [3]",
+                "offset of 0.4",
+            ],
+            "Freedman",
         ),
         ("censored", ["cut off at 0.55", "right-censored"], "excluded"),
-        ("death", ["entry into the risk set", "90% confidence", "Cox score test"], "minus birth"),
-        ("weighted", ["counted equally", "Breslow", "adjustment for age", "Freedman"], "Efron"),
+        ("death", ["entry into the risk set", "90% confidence"], "minus birth"),
+        ("weighted", ["counted equally", "Breslow", "of group and age", "Freedman"], "Efron"),
         ("paired", ["from 12 subjects", "own diagrams were exchanged"], "within groups"),
-        ("eight", ["were loops (H1).", "Holm"], "Bonferroni"),
-        ("unsampled", ["no conclusion about subjects"], "bootstrap"),
-        ("lone", ["no conclusion about subjects"], "permutation"),
+        ("eight", ["were loops (H1).", "over pairs by Holm"], "minimum p-value"),
+        ("total", ["group on the total lifetime", "Secondary p-values of the hazard"], "Holm"),
+        ("unsampled", ["no conclusion"], "Westfall"),
+        ("lone", ["no conclusion"], "permutation"),
     ],
 )
 def test_methods_say_what_this_run_did(result_of, name, said, unsaid):
@@ -212,6 +218,25 @@ def test_methods_say_what_this_run_did(result_of, name, said, unsaid):
     for words in [*said, f"R {versions['R']} with survival {versions['survival']}"]:
         assert words in result.methods
     assert unsaid not in result.methods
+    paragraphs, references = result.methods.split("References")
+    cited, listed = (re.findall(r"\[(\d)\]", part) for part in (paragraphs, references))
+    assert list(dict.fromkeys(cited)) == listed
+
+
+def test_methods_say_how_the_diagrams_were_made_and_where_bonferroni_joined_tests(result_of):
+    series = np.random.default_rng(0).normal(size=(8, 30, 6))
+    series[0, :, 0] = 1
+    with pytest.warns(strand_r.StrandWarning, match="constant"):
+        diagrams = strand_r.compute_diagrams(
+            list(series), "timeseries", correlation_distance="1-|r|"
+        )
+    said = quietly({"a": diagrams[:4], "b": diagrams[4:]}, n_bootstrap=0, aspects=False).methods
+    for words in ("Vietoris-Rips", "the 1-|r| distance", "5 to 6 regions", "from 1 sample"):
+        assert words in said
+    result = result_of("plain")
+    assert "computed from" not in result.methods and "Bonferroni" not in result.methods
+    apart = replace(result, primary_effects=result.primary_effects.assign(series=[1, 2]))
+    assert "primary p-values were adjusted over dimensions by Bonferroni" in apart.methods
 
 
 def test_a_pickled_result_shows_the_same(result_of):

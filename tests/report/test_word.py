@@ -27,6 +27,7 @@ def cells(table):
     ]
 
 
+@pytest.mark.slow
 def test_it_holds_the_tables_the_plots_and_the_words(written):
     result, path = written
     document, sections = docx.Document(path), result.sections()
@@ -36,11 +37,15 @@ def test_it_holds_the_tables_the_plots_and_the_words(written):
         panel.description for x in sections if isinstance(x, Figures) for panel in x.panels
     ]
     paragraphs = [paragraph.text for paragraph in document.paragraphs]
-    assert {result.methods, *result.verdict, *result.notes} <= set(paragraphs)
+    assert {result.methods.split("\n")[0], result.conclusion, *result.notes} <= set(paragraphs)
+    breaks = [x.text for x in document.paragraphs if x.paragraph_format.page_break_before]
+    assert breaks[0].startswith("Supplement") and paragraphs.index(breaks[0]) > paragraphs.index(
+        "Methods"
+    )
     assert paragraphs[0] == document.core_properties.title == "<Trial>"
     assert result.r_code in "\n".join(paragraphs)
     numbers = document.element.xpath("//w:fldSimple[starts-with(@w:instr, 'SEQ Table')]//w:t")
-    assert [int(number.text) for number in numbers] == list(range(1, len(tables) + 1))
+    assert [int(number.text) for number in numbers] == [1, 2, *range(1, len(tables) - 1)]
 
 
 def test_labels_stay_text_and_wide_tables_fit_the_page(result_of, tmp_path):
@@ -56,6 +61,7 @@ def test_labels_stay_text_and_wide_tables_fit_the_page(result_of, tmp_path):
         assert sum(column.width for column in table.columns) <= 1.001 * room
 
 
+@pytest.mark.slow
 def test_libreoffice_lays_it_out_with_numbered_captions_and_whole_numbers(written, tmp_path):
     if not (shutil.which("soffice") and shutil.which("pdftotext")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("needs soffice and pdftotext")

@@ -16,18 +16,12 @@ from strand_r._literals import (
     Weighting,
 )
 from strand_r.inference.asking import ask_r, check_options, read_study
-from strand_r.questions.compare.plots import (
-    contrasts,
-    forest,
-    hazard,
-    mean_diagrams,
-    permutations,
-    survival,
-)
+from strand_r.questions.compare.plots import contrasts, hazard, survival
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.sections import COMPARISON
 from strand_r.questions.levels import by_levels
-from strand_r.report.figures.aspects import plot_aspects
+from strand_r.report.figures.forest import plot_aspects
+from strand_r.report.figures.points import plot_subjects
 from strand_r.report.reported import Reported
 
 
@@ -46,11 +40,12 @@ class Comparison(Reported, ComparisonResults):
     plot_cumulative_hazard = hazard.plot_cumulative_hazard
     plot_loglog = hazard.plot_loglog
     plot_density = hazard.plot_density
-    plot_forest = forest.plot_forest
-    plot_stratum_forest = forest.plot_stratum_forest
-    plot_permutations = permutations.plot_permutations
+    plot_forest = contrasts.plot_forest
+    plot_stratum_forest = contrasts.plot_stratum_forest
+    plot_permutations = hazard.plot_permutations
     plot_aspects = plot_aspects
-    plot_mean_diagrams = mean_diagrams.plot_mean_diagrams
+    plot_subjects = plot_subjects
+    plot_mean_diagrams = hazard.plot_mean_diagrams
 
 
 def compare(

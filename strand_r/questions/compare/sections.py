@@ -3,34 +3,20 @@
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from strand_r._wording import counted
-from strand_r.questions.compare import methods
 from strand_r.questions.compare import tables as own
+from strand_r.questions.compare import words
 from strand_r.questions.compare.export import EXPORT
 from strand_r.questions.compare.pairs import group_labels
-from strand_r.questions.compare.plots import (
-    contrasts,
-    forest,
-    hazard,
-    mean_diagrams,
-    permutations,
-    survival,
-)
+from strand_r.questions.compare.plots import contrasts, hazard, survival
 from strand_r.questions.compare.results import ComparisonResults
-from strand_r.questions.compare.words import verdict
-from strand_r.report import labels, settings, tables
-from strand_r.report.effects import INFINITE_SE
-from strand_r.report.figures.aspects import plot_aspects
+from strand_r.report import labels, models, subjects, tables
+from strand_r.report.estimates import INFINITE_SE, primary_of
 from strand_r.report.labels import plain
-from strand_r.report.outline import Question, by_dim
-from strand_r.report.sections import Figures, Panel, Section
+from strand_r.report.outline import Question, one_figure, panels
+from strand_r.report.sections import Figures, Section, Table
 
-
-def _title(result: ComparisonResults) -> str:
-    variable = plain(result.design.variables["group"])
-    return f"{labels.time_name(result).capitalize()} of features by {variable}"
+_PAIR = {"groups": "group", "dims": "dim"}
 
 
 def _settings(result: ComparisonResults) -> dict[str, str]:
@@ -38,133 +24,93 @@ def _settings(result: ComparisonResults) -> dict[str, str]:
     parts = []
     for position, row in enumerate(first.to_dict("records")):
         facts = [counted(row["n_subjects"], "subject")]
-        facts += [counted(row["n_diagrams"], "diagram")] * (row["n_diagrams"] != row["n_subjects"])
-        facts += ["reference"] * (position == 0)
-        parts.append(f"{plain(row['group'])} ({', '.join(facts)})")
-    bootstrapped = bool(result.pairwise["n_bootstrap"].any())
-    return {"Groups": "; ".join(parts)} | settings.describe(result, bootstrapped)
-
-
-def _standardised_dims(result: ComparisonResults) -> list[int]:
-    return result.standardised["dim"].unique().tolist() if labels.is_stratified(result) else []
+        if row["n_diagrams"] != row["n_subjects"]:
+            facts.append(counted(row["n_diagrams"], "diagram"))
+        parts.append(
+            f"{plain(row['group'])} ({', '.join(facts if position else [*facts, 'reference'])})"
+        )
+    return {"Groups": "; ".join(parts)} | subjects.of_design(result)
 
 
 def _curves(result: ComparisonResults) -> Figures:
     """The curves that agree with the ratio: with strata, the standardised ones if there are any."""
-    standardised = _standardised_dims(result)
 
-    def plot(result: ComparisonResults, dims: int) -> Any:
-        return survival.plot_curves(result, dims, standardised=dims in standardised)
+    def plot(result: ComparisonResults, dims: int, ax: Any = None) -> Any:
+        standardised = labels.is_stratified(result) and dims in set(result.standardised["dim"])
+        return survival.plot_curves(result, dims, standardised=standardised, ax=ax)
 
-    lead = "Each curve gives the share of a group's features that are still alive."
-    if not standardised:
-        return by_dim("Survival curves", plot, result, result.curves, lead)
-    strata = labels.strata_name(result)
-    lead += f" Like the hazard ratio, it allows for {strata}: every group gets the same mix."
-    return by_dim(f"Survival curves, standardised over {strata}", plot, result, result.curves, lead)
+    return panels("Survival curves", plot, result, result.curves)
 
 
-def _pooled(result: ComparisonResults) -> list[Section]:
-    """With strata, the descriptions that ignore them."""
-    curves = result.curves[result.curves["dim"].isin(_standardised_dims(result))]
-    strata = labels.strata_name(result)
-    lead = f"These ignore {strata}, so they describe the data but are no fair comparison."
-    heading = f"Kaplan-Meier curves, pooled over {strata}"
-    return [by_dim(heading, survival.plot_curves, result, curves, lead), own.groups(result)]
-
-
-def _by_pair(
-    heading: str, plot: Any, result: ComparisonResults, table: pd.DataFrame, lead: str = ""
-) -> Figures:
-    panels = [
-        Panel(
-            f"{heading}: {labels.dimension(dim, capital=False)}, {group}",
-            partial(plot, result, int(dim), groups=[group]),
-        )
-        for group in group_labels(result)[1:]
-        for dim in table["dim"][table["group"].isin([group])].unique()
-    ]
-    return Figures(heading, panels, lead)
-
-
-def _estimated(result: ComparisonResults) -> pd.DataFrame:
-    return result.summary[result.summary["se"] < INFINITE_SE]
-
-
-def _aspects(result: ComparisonResults) -> Figures:
-    effects = result.aspect_effects
-    names = effects["coefficient"][effects["term"] == result.design.variables["group"]].unique()
-    panels = [Panel(f"Aspects: {x}", partial(plot_aspects, result, x)) for x in names]
-    return Figures("Aspects of the whole diagram", panels)
+def _figure(result: ComparisonResults) -> Figures:
+    """The curves show a hazard ratio. Any other estimate needs a forest plot."""
+    heading = f"The {models.outcome(result)} by {result.design.variables['group']}"
+    if primary_of(result) == "hazard":
+        return one_figure(heading, [], [*_curves(result).panels, *models.points(result)])
+    return one_figure(heading, models.forest(result), models.points(result))
 
 
 def _mean_diagrams(result: ComparisonResults) -> Figures:
-    dims = result.features["dim"].unique().tolist() if len(result.aspect_effects) else []
-    panels = [
-        Panel(f"Mean diagrams: {x}", partial(mean_diagrams.plot_mean_diagrams, result, dims, x))
-        for x in group_labels(result)[1:]
-    ]
-    return Figures("Mean diagrams (descriptive)", panels if dims else [])
+    """Where all births are equal, they show no more than the curves."""
+    births = result.features.groupby("dim")["birth"].nunique()
+    dims = births.index[births > 1].tolist() if len(result.aspect_effects) else []
+    plot = partial(hazard.plot_mean_diagrams, dims=dims)
+    return panels(
+        "Mean diagrams", plot, result, result.summary if dims else result.summary[:0], group="group"
+    )
 
 
 def _results(result: ComparisonResults) -> list[Section]:
-    several = len(group_labels(result)) > 2
-    ratios = by_dim("Hazard ratios", forest.plot_forest, result, _estimated(result))
-    if ratios.panels and not several:
-        ratios = Figures(
-            ratios.heading, [Panel(ratios.heading, partial(forest.plot_forest, result))]
-        )
+    by_stratum = f"Estimates by {labels.strata_name(result)}"
     return [
-        _curves(result),
-        ratios,
-        own.aspects(result),
-        _aspects(result),
-        _mean_diagrams(result),
-        _by_pair("Where the curves differ", contrasts.plot_difference, result, result.difference),
-        own.differences(result),
-        *([] if labels.is_stratified(result) else [own.groups(result)]),
-        *([own.pairwise(result)] if several else []),
-        by_dim(
-            "Hazard ratios by stratum", forest.plot_stratum_forest, result, result.stratum_effects
-        ),
+        *([tables.tests(result)] if len(group_labels(result)) > 2 else []),
+        *([] if primary_of(result) == "hazard" else [_curves(result)]),
+        own.covariates(result),
         own.strata(result),
-        own.cox(result),
+        panels(by_stratum, contrasts.plot_stratum_forest, result, result.stratum_effects),
+        *models.of_aspects(result),
+        _mean_diagrams(result),
+        panels(
+            "Where the curves differ", contrasts.plot_difference, result, result.difference, **_PAIR
+        ),
+        own.differences(result),
         own.omnibus(result),
     ]
 
 
 def _diagnostics(result: ComparisonResults) -> list[Section]:
-    estimated = _estimated(result)
-    lead = "One hazard ratio is a fair summary if the bars lie near the dashed line."
+    estimated = result.summary[result.summary["se"] < INFINITE_SE]
     return [
-        own.features(result),
-        *(_pooled(result) if labels.is_stratified(result) else []),
+        tables.features(result),
+        own.groups(result),
+        tables.cox(result),
         own.diagnostics(result),
-        _by_pair("The hazard ratio over time", contrasts.plot_schoenfeld, result, estimated, lead),
-        own.bands(result),
-        by_dim("Log-log curves", hazard.plot_loglog, result, estimated),
-        by_dim(
-            "Permutation distribution", permutations.plot_permutations, result, result.permutations
-        ),
-        own.paper(result),
+        panels("The hazard ratio over time", contrasts.plot_schoenfeld, result, estimated, **_PAIR),
+        tables.bands(result),
     ]
 
 
+def _subjects(result: ComparisonResults) -> Table:
+    return subjects.of_model(result, ["group"])
+
+
 _TABLES = (
-    *(own.summary, own.covariates, own.pairwise, own.differences, own.groups, own.strata),
-    *(own.subjects, own.features, own.cox, own.paper, own.diagnostics, own.bands, own.omnibus),
-    *(own.aspects, tables.effects, tables.tests),
+    *(own.covariates, own.pairwise, own.differences, own.groups, own.strata, own.paper),
+    *(own.diagnostics, own.omnibus, models.aspects),
+    *(tables.features, tables.cox, tables.bands, tables.effects, tables.tests),
 )
 
 COMPARISON = Question(
-    title=_title,
+    title=lambda result: f"Persistence diagrams by {result.design.variables['group']}",
     settings=_settings,
-    verdict=verdict,
-    methods=methods.paragraph,
-    tables={build.__name__: build for build in _TABLES},
-    main=lambda result: [own.summary(result), own.covariates(result)],
-    glance=lambda result: [Figures("", _curves(result).panels), own.differences(result)],
-    subjects=lambda result: [own.subjects(result)],
+    findings=words.findings,
+    secondary=words.secondary,
+    methods=words.statements,
+    tables={"summary": models.primary, "subjects": _subjects} | {x.__name__: x for x in _TABLES},
+    subjects=_subjects,
+    primary=models.primary,
+    figure=_figure,
+    standard=lambda result: [own.standard(result)],
     results=_results,
     diagnostics=_diagnostics,
     export=EXPORT,

@@ -1,74 +1,35 @@
 """The tables that only a comparison of groups has."""
 
-from collections.abc import Callable
+from functools import partial
 
-import pandas as pd
-
-from strand_r.questions.compare.pairs import (
-    corrected_pairs,
-    correction,
-    group_labels,
-    group_test,
-    pooled_test,
-    versus,
-)
+from strand_r.questions.compare.pairs import pooled_test
 from strand_r.questions.compare.results import ComparisonResults
-from strand_r.report import aspects as whole
 from strand_r.report import labels, tables
+from strand_r.report.estimates import as_estimates, labelled, reading, versus
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 from strand_r.report.sections import Table
-from strand_r.report.subjects import bearing, table_one
-from strand_r.report.tables import Row, build, cell, count, dim, fixed, hazard_ratio
+from strand_r.report.tables import build, cell, count, dim, of_estimates
 
 _CORRECTED = "The intervals and p-values of pairs have {} over all pairs."
-OMNIBUS_PARTS = {
-    "logrank": "lifetimes overall",
-    "early": "short lifetimes",
-    "late": "long lifetimes",
-    "count": "the number of features",
-    "birth": "the times of birth",
+_OMNIBUS_PARTS = {
+    "logrank": "Lifetimes overall",
+    "early": "Short lifetimes",
+    "late": "Long lifetimes",
+    "count": "Number of features",
+    "birth": "Times of birth",
 }
 
 
-def _comparisons(result: ComparisonResults, caption: str, pairs: pd.DataFrame) -> Table:
-    several = len(group_labels(result)) > 2
-    rows: list[Row] = []
-    for pooled in result.logrank.to_dict("records"):
-        own = pairs[pairs["dim"] == pooled["dim"]]
-        if several:
-            rows.append(group_test(result, pooled["dim"]) | {"p_logrank": pooled["p_logrank"]})
-            own = own.drop(columns="p_adjusted")
-        rows += own.to_dict("records")
-    columns = {
-        "Dimension": dim,
-        "Comparison": lambda row: versus(row) if "group" in row else "All groups",
-        labels.with_level(result, "HR", pairs["conf_low"]): lambda r: (
-            hazard_ratio(r) if "hr" in r else ""
-        ),
-        **tables.p_columns(result, pairs),
-        f"Pooled {pooled_test(result)} p": cell("p_logrank", format_p),
-    }
-    footnote = [
-        "HR, hazard ratio: above 1, features of the first group die sooner.",
-        "Intervals and the permutation test take the subject as the unit; the pooled test counts "
-        "features as independent.",
-    ]
-    if several:
-        said = result.provenance.get("stored", {}).get("pairs", _CORRECTED)
-        footnote.append(said.format(correction(result)))
-    footnote += [tables.adjusted_for(result)] * ("Adjusted p" in columns)
-    return build(caption, rows, columns, " ".join(footnote))
-
-
-def summary(result: ComparisonResults) -> Table:
-    pairs = corrected_pairs(result)
-    first = pairs[pairs["reference"].isin(group_labels(result)[:1])]
-    return _comparisons(result, "Comparison of groups", first)
-
-
 def pairwise(result: ComparisonResults) -> Table:
-    return _comparisons(result, "Every pair of groups", corrected_pairs(result))
+    pairs = result.pairwise
+    rows = pairs.assign(conf_low=pairs["conf_low_adjusted"], conf_high=pairs["conf_high_adjusted"])
+    correction = f"{result.provenance['settings']['p_adjust'].capitalize()}'s correction"
+    footnote = result.provenance.get("stored", {}).get("pairs", _CORRECTED).format(correction)
+    more = {"p within the dimension": cell("p_value_adjusted", format_p)}
+    return of_estimates(
+        result, "Every pair of groups", labelled(as_estimates(rows)), footnote, more
+    )
 
 
 def covariates(result: ComparisonResults) -> Table:
@@ -76,8 +37,9 @@ def covariates(result: ComparisonResults) -> Table:
     return tables.coefficients(result, "Covariates", rows)
 
 
-def aspects(result: ComparisonResults) -> Table:
-    return whole.aspects(result, [result.design.variables["group"]])
+def standard(result: ComparisonResults) -> Table:
+    tests = {f"{labels.capital(pooled_test(result))} p": "p_logrank", "Schoenfeld p": "p_ph"}
+    return tables.standard(labelled(result.summary), tests)
 
 
 def _restriction(result: ComparisonResults) -> str:
@@ -87,79 +49,71 @@ def _restriction(result: ComparisonResults) -> str:
         return f"to {labels.listed(ends)}"
     if horizon is not None:
         return f"to {horizon:g}"
-    return "to the last time observed" * bool(result.groups["n_censored"].any())
-
-
-def group_minus_reference(pair: Row, centre: str) -> tuple[float, float, float]:
-    """The standardised difference in "median" or "mean", with its limits, the way round that the
-    hazard ratio has. The columns of a result have the paper's sign, which is the other.
-    """
-    value, low, high = (pair[f"delta_{centre}_adjusted{end}"] for end in ("", "_low", "_high"))
-    return -value, -high, -low
+    return "to the last time observed" if result.groups["n_censored"].any() else ""
 
 
 def differences(result: ComparisonResults) -> Table:
-    def difference(centre: str) -> Callable[[Row], str]:
-        return lambda pair: format_amount(*group_minus_reference(pair, centre))
-
-    pairs = result.summary
+    """Group minus reference, as the hazard ratio has them. The columns have the paper's sign."""
     columns: tables.Columns = {"Dimension": dim, "Comparison": versus}
-    for name in ("median", "mean"):
-        limits = pairs[f"delta_{name}_adjusted_low"]
-        heading = labels.with_level(result, f"{name.capitalize()} difference", limits)
-        columns[heading] = difference(name)
-    standardised = f", standardised over {labels.strata_name(result)}"
-    footnote = (
-        f"{labels.time_name(result).capitalize()} in the first group minus the second"
-        f"{standardised * labels.is_stratified(result)}"
-        f"{', not adjusted for covariates' * bool(result.design.covariates)}: below 0, "
-        "features of the first group die sooner."
+    for centre in ("median", "mean"):
+        names = [f"delta_{centre}_adjusted{end}" for end in ("", "_high", "_low")]
+        level = f" ({labels.level_of(result)} CI)" if result.summary[names[1]].count() else ""
+        columns[f"{centre.capitalize()} difference{level}"] = partial(_negated, names)
+    said = {
+        f"{labels.time_name(result).capitalize()} in the first group minus the second.": True,
+        "Below 0, features of the first die sooner.": True,
+        f"It is standardised over {labels.strata_name(result)}.": labels.is_stratified(result),
+        "It is not adjusted for covariates.": result.design.covariates,
+        f"Means are restricted {_restriction(result)}.": _restriction(result),
+        "Intervals are from the bootstrap of subjects, one pair at a time.": level,
+    }
+    return build("Differences in median and mean", result.summary, columns, labels.sentences(said))
+
+
+def _negated(names: list[str], pair: tables.Row) -> str:
+    return format_amount(*(-pair[name] for name in names))
+
+
+def heterogeneity(result: ComparisonResults) -> str:
+    tests = [
+        f"adjusted {p_equals(test['p_adjusted'])} {labels.for_dimension(test['dim'])}"
+        for test in result.heterogeneity.to_dict("records")
+    ]
+    return (
+        f"Heterogeneity: {labels.listed(tests)}." if tests else "There is no test that they differ."
     )
-    if restriction := _restriction(result):
-        footnote += f" Means are restricted {restriction}."
-    if pairs["delta_mean_adjusted_low"].notna().any():
-        footnote += " Intervals are from the bootstrap of subjects, one pair at a time."
-    return build("Differences in median and mean", pairs, columns, footnote)
 
 
 def strata(result: ComparisonResults) -> Table:
-    rows = result.stratum_effects
-    columns = {
-        "Dimension": dim,
-        "Stratum": cell("stratum", plain),
-        "Comparison": versus,
-        "Subjects": cell("n_subjects", count),
-        labels.with_level(result, "HR", rows["conf_low"]): hazard_ratio,
-    }
-    tests = [
-        f"{p_equals(test['p_value'])} {labels.for_dimension(test['dim'])}"
-        for test in result.heterogeneity.to_dict("records")
-    ]
-    footnote = "The model is fitted to each stratum alone, with subject-level t intervals. " + (
-        f"Subject-level test that the ratios differ: {labels.listed(tests)}."
-        if tests
-        else "There is no test that the ratios differ."
+    rows = as_estimates(result.stratum_effects)
+    names = {"Stratum": cell("stratum", plain), "Comparison": versus}
+    footnote = (
+        f"Each stratum is fitted alone, with subject-level t intervals. {heterogeneity(result)}"
     )
-    return build(f"Hazard ratio by {labels.strata_name(result)}", rows, columns, footnote, 3)
+    caption, more = (
+        f"Estimates by {labels.strata_name(result)}",
+        {"Subjects": cell("n_subjects", count)},
+    )
+    return of_estimates(result, caption, rows, f"{reading(rows)} {footnote}", more, names=names)
 
 
 def paper(result: ComparisonResults) -> Table:
     """The numbers that the method's authors report."""
     pairs = result.summary
-    columns = {
-        "Dimension": dim,
-        "Comparison": versus,
-        labels.with_level(result, "HR", pairs["hr_low"]).replace("CI", "bootstrap CI"): lambda r: (
-            hazard_ratio(r | {"conf_low": r["hr_low"], "conf_high": r["hr_high"]})
-        ),
+    rows = labelled(
+        as_estimates(pairs.assign(conf_low=pairs["hr_low"], conf_high=pairs["hr_high"]))
+    )
+    more = {
         "O/E ratio": cell("hr_oe", format_ratio),
         "Permutation p of O - E": cell("p_permutation_paper", format_p),
     }
     footnote = (
-        "For comparison with work that follows Murris, Stolz and Borgwardt. The bootstrap interval "
-        "can disagree with the test, and the verdict does not rest on it."
+        "For comparison with work that follows Murris, Stolz and Borgwardt. The interval is the "
+        "bootstrap's. It can disagree with the test, and the verdict does not rest on it."
     )
-    return build("Statistics as the method's paper defines them", pairs, columns, footnote)
+    return of_estimates(
+        result, "Statistics as the method's paper defines them", rows, footnote, more
+    )
 
 
 def groups(result: ComparisonResults) -> Table:
@@ -168,7 +122,7 @@ def groups(result: ComparisonResults) -> Table:
         "Group": cell("group", plain),
         "Features": cell("n_features", count),
         "Observed deaths": cell("observed", count),
-        "Expected deaths": cell("expected", fixed(1)),
+        "Expected deaths": cell("expected", count),
         "Median": cell("median", format_amount),
         "Mean": cell("mean", format_amount),
         "SD": cell("sd", format_amount),
@@ -185,45 +139,16 @@ def groups(result: ComparisonResults) -> Table:
     )
 
 
-def subjects(result: ComparisonResults) -> Table:
-    return table_one(result.design, by="group", estimated=bearing(result.design, ["group"]))
-
-
-def features(result: ComparisonResults) -> Table:
-    return tables.feature_counts(result, ["dim", "group"])
-
-
-def cox(result: ComparisonResults) -> Table:
-    return tables.cox_model(result, result.cox["term"])
-
-
 def diagnostics(result: ComparisonResults) -> Table:
-    columns = {
-        "Dimension": dim,
-        "Comparison": versus,
-        "Subject-level PH p": cell("p_ph_subject", format_p),
-        "HR over time": cell("regime", tables.regime),
-        "Pooled PH p (cox.zph)": cell("p_ph", format_p),
-        "Design effect": cell("design_effect", fixed(2)),
-    }
-    footnote = (
-        "PH, proportional hazards: a small p says that the HR changes over time. The design effect "
-        "is the robust variance over the model's; above 1, counting features as independent "
-        "overstates the evidence."
-    )
-    return build("Proportional hazards and clustering", result.summary, columns, footnote)
-
-
-def bands(result: ComparisonResults) -> Table:
-    return tables.periods(result, result.bands, "Comparison", versus)
+    """The design effect is the robust variance over the model's."""
+    rows = labelled(result.summary.rename(columns={"p_ph_subject": "p_subject", "p_ph": "p"}))
+    return tables.proportional_hazards(rows, {"Design effect": cell("design_effect", tables.fixed)})
 
 
 def omnibus(result: ComparisonResults) -> Table:
     columns = {
         "Dimension": dim,
-        "Kind of difference": cell(
-            "part", lambda part: OMNIBUS_PARTS[part].removeprefix("the ").capitalize()
-        ),
+        "Kind of difference": cell("part", _OMNIBUS_PARTS.__getitem__),
         "Permutation p": cell("p", format_p),
         "Adjusted p": cell("p_adjusted", format_p),
     }

@@ -1,7 +1,5 @@
 """Regions in words: the verdict, which rests on the family-wise p-values, and the methods."""
 
-import math
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,13 +7,9 @@ import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
 from strand_r.questions.locate.results import RegionResults
-from strand_r.report import labels, methods
-from strand_r.report.effects import exchanged
+from strand_r.report import labels, methods, terms
+from strand_r.report.findings import POWERLESS, Finding, Said
 from strand_r.report.labels import listed, plain
-from strand_r.report.numbers import p_equals
-from strand_r.report.subjects import bearing, bearing_sentences
-from strand_r.report.tables import Row
-from strand_r.report.verdict import conditions_of, extrapolations
 
 _MOST_NAMED = 8
 _CAVEAT = (
@@ -53,7 +47,7 @@ def _fates(result: RegionResults, features: str) -> tuple[str, str]:
     """What a positive and a negative statistic say."""
     if aspect_of(result) == "hazard":
         return f"{features} die sooner", f"{features} last longer"
-    what = f"the {measured(result)}{f' of {features}' * (not is_relative(result))}"
+    what = f"the {measured(result)}{'' if is_relative(result) else f' of {features}'}"
     return f"{what} is higher", f"{what} is lower"
 
 
@@ -82,11 +76,11 @@ def ranked(regions: pd.DataFrame) -> pd.DataFrame:
 
 
 def _conditions(result: RegionResults) -> str:
-    return plain(conditions_of(result, whole_tests(result)["term"].iloc[0]))
+    return plain(terms.conditions_of(result.design, whole_tests(result)["term"].iloc[0]))
 
 
 def _effect(result: RegionResults) -> str:
-    beyond = " beyond each subject's overall shift" * is_relative(result)
+    beyond = " beyond each subject's overall shift" if is_relative(result) else ""
     if aspect_of(result) != "hazard":
         beyond = f" on the {measured(result)}"
     return f"effect of {term_of(result)}{_conditions(result)}{beyond}"
@@ -94,21 +88,13 @@ def _effect(result: RegionResults) -> str:
 
 def contrast(result: RegionResults) -> str:
     """What a positive statistic is the effect of, to follow "die sooner"."""
-    design, parts = result.design, result.provenance["r_settings"]["tested"].split(":")
-    clauses = []
-    for part in parts:
-        if level := re.fullmatch(r"(f\d+_)(\d+)", part):
-            levels = design.levels[level[1]]
-            against = f" than with {levels[0]}" * (len(parts) == 1)
-            clauses.append(
-                f"with {design.variables[level[1]]} {levels[int(level[2]) - 1]}{against}"
-            )
-        else:
-            clauses.append(f"as {design.spelled(part)} rises")
-    lead = "than the other terms predict " * (len(parts) > 1)
+    *firsts, last = result.provenance["r_settings"]["tested"].split(":")
+    change = terms.change(result.design, last)
+    if firsts:
+        change += f", in the effect of {result.design.spelled(':'.join(firsts))}"
     is_ranked = is_relative(result) and aspect_of(result) == "hazard"
-    relative = ", relative to the subject's other features" * is_ranked
-    return f"{lead}{listed(clauses)}{_conditions(result)}{relative}"
+    relative = ", relative to the subject's other features" if is_ranked else ""
+    return f"{change}{_conditions(result)}{relative}"
 
 
 def meaning(result: RegionResults) -> str:
@@ -118,38 +104,31 @@ def meaning(result: RegionResults) -> str:
     return f"Positive: the region goes with the overall estimate for {term_of(result)}."
 
 
-def verdict(result: RegionResults) -> tuple[str, ...]:
-    paragraphs = [
-        " ".join([f"{dimension(whole['dim'])}:", *_dimension(result, whole)])
-        for whole in whole_tests(result).to_dict("records")
-    ]
-    paragraphs += map(plain, extrapolations(result.design, whole_tests(result)["term"]))
-    if flagged(result, result.regions).empty:
-        return tuple(paragraphs)
-    return (*paragraphs, _CAVEAT + _OPPOSITE * is_relative(result))
+def findings(result: RegionResults) -> Iterator[Said]:
+    """One for each dimension, which rests on its smallest family-wise p-value."""
+    for dim, regions in result.regions.groupby("dim"):
+        found, tested = flagged(result, regions), counted(regions["p_adjusted"].count(), "region")
+        is_off = result.provenance["settings"]["n_permutations"] == 0
+        yield Finding(
+            where=(dimension(dim, capital=False),),
+            about=f"{_effect(result)} in any region",
+            claim=f"there is an {_effect(result)} in {len(found):,} of {tested}",
+            p=regions["p_adjusted"].min(),
+            remarks=tuple(_remarks(result, regions, found)),
+            why_untested="no permutation test" if is_off else "see the notes",
+            is_smallest=True,
+        )
+    yield from terms.extrapolations(result.design, whole_tests(result)["term"])
+    if len(flagged(result, result.regions)):
+        yield _CAVEAT + (_OPPOSITE if is_relative(result) else "")
 
 
-def _dimension(result: RegionResults, whole: Row) -> Iterator[str]:
-    regions = result.regions[result.regions["dim"] == whole["dim"]]
-    tested, found = regions.dropna(subset="p_adjusted"), flagged(result, regions)
-    alpha = labels.alpha_of(result)
-    if tested.empty:
-        why = "see the notes" if result.provenance["settings"]["n_permutations"] else "no test"
-        yield f"No conclusion about any region ({why})."
+def _remarks(result: RegionResults, regions: pd.DataFrame, found: pd.DataFrame) -> Iterator[str]:
+    if not regions["p_adjusted"].count():
         return
-    if result.family["p_floor"].iloc[0] > alpha:
-        yield "No region could have passed this permutation test (see the warnings)."
-        return
-    if found.empty:
-        yield (
-            f"None of {counted(len(tested), 'region')} shows a clear {_effect(result)} (smallest "
-            f"family-wise {p_equals(tested['p_adjusted'].min())})."
-        )
-    else:
-        yield (
-            f"{len(found):,} of {counted(len(tested), 'region')} show{'s' * (len(found) == 1)} an "
-            f"{_effect(result)}, at a family-wise {labels.percent(alpha)}."
-        )
+    if result.family["p_floor"].iloc[0] > labels.alpha_of(result):
+        yield POWERLESS
+    if len(found):
         yield from _directions(result, found)
     if len(
         untested := regions["region"][regions["p_adjusted"].isna() & (regions["n_features"] > 0)]
@@ -157,9 +136,7 @@ def _dimension(result: RegionResults, whole: Row) -> Iterator[str]:
         yield f"Features at {_names(untested)} could not be tested (see the notes)."
     if len(near := regions["region"][~regions["settled"]]):
         yield f"Another seed could change the decision for {_names(near)}."
-    if aspect_of(result) == "hazard" and not math.isnan(whole["p_value"]):
-        yield _overall(result, whole, any_found=len(found) > 0)
-    weaker = result.family["weaker_half"][result.family["dim"] == whole["dim"]].item()
+    weaker = result.family["weaker_half"][result.family["dim"] == regions["dim"].iloc[0]].item()
     if len(found) and weaker > CLEAR and not is_relative(result):
         yield (
             "The effect is widespread, as it shows even in the half of the regions where it is "
@@ -167,18 +144,12 @@ def _dimension(result: RegionResults, whole: Row) -> Iterator[str]:
         )
 
 
-def _overall(result: RegionResults, whole: Row, any_found: bool) -> str:
-    alpha, p = labels.alpha_of(result), f"permutation {p_equals(whole['p_value'])}"
-    if whole["p_value"] > alpha:
-        return f"Over all regions together there is no clear effect ({p})."
-    if whole["p_adjusted"] > alpha:
-        return (
-            f"The overall effect ({p}) does not hold once {labels.everything_tested(result)} are "
-            f"allowed for (adjusted {p_equals(whole['p_adjusted'])})."
-        )
-    if any_found or is_relative(result):
-        return f"There is {'also ' * any_found}an overall effect ({p})."
-    return f"The overall effect ({p}) may be spread too thinly for any one region to show it."
+def secondary(result: RegionResults) -> Iterator[Said]:
+    """The hazard over all regions together."""
+    effect = f"overall effect of {term_of(result)}{_conditions(result)} on the hazard"
+    for row in whole_tests(result).dropna(subset="p_adjusted").to_dict("records"):
+        where = (dimension(row["dim"], capital=False),)
+        yield Finding(where, effect, f"there is an {effect}", row["p_adjusted"])
 
 
 def _directions(result: RegionResults, found: pd.DataFrame) -> Iterator[str]:
@@ -199,25 +170,24 @@ def _directions(result: RegionResults, found: pd.DataFrame) -> Iterator[str]:
 def _names(regions: pd.Series) -> str:
     """Regions that are known by numbers are called regions."""
     numbered = all(str(name).isdigit() for name in regions)
-    lead = f"region{'s' * (len(regions) > 1)} " * numbered
+    lead = ("regions " if len(regions) > 1 else "region ") if numbered else ""
     if len(regions) > _MOST_NAMED:
         return lead + listing(map(plain, regions), _MOST_NAMED)
     return lead + listed(regions)
 
 
-def paragraph(result: RegionResults) -> str:
-    design = result.design
-    sentences = [
-        methods.analysed(result),
-        *methods.lifetimes(result),
-        f"We fitted a Cox model of {labels.formula_of(result)}, with "
-        f"{listed(methods.model_options(result))}.",
-        *bearing_sentences(design, bearing(design, columns_tested(result))),
-        *methods.subject_tests(result),
-        *_regional(result),
-        methods.software(result, random=bool(result.tests["n_permutations"].any())),
-    ]
-    return " ".join(sentences)
+def statements(result: RegionResults) -> Iterator[methods.Statement]:
+    yield from methods.diagrams(result)
+    yield from methods.cox_model(result, columns_tested(result))
+    yield from methods.subject_tests(result)
+    yield from _regional(result)
+    yield from methods.corrections(result)
+    if result.regions["q_value"].count():
+        yield from (
+            "Secondary q-values control the false discovery rate.",
+            methods.Work.BENJAMINI_HOCHBERG,
+        )
+    yield from methods.software(result, random=bool(result.tests["n_permutations"].any()))
 
 
 def _regional(result: RegionResults) -> Iterator[str]:
@@ -229,12 +199,13 @@ def _regional(result: RegionResults) -> Iterator[str]:
         "total": "each feature's lifetime",
         "count": "each feature",
     }
-    loops = "; for loops, those of the shortest cycle" * (settings["anchor"] == "cycle")
+    loops = "; for loops, those of the shortest cycle" if settings["anchor"] == "cycle" else ""
     yield (
-        f"To locate the effect of {term_of(result)}, {amount[aspect_of(result)]} was shared "
+        f"The primary result was the effect of {term_of(result)} in each region. For it, "
+        f"{amount[aspect_of(result)]} was shared "
         "equally among the regions at which the feature was born (for components of a Rips or "
         f"alpha filtration, at which it died{loops}), and summed by subject and "
-        f"region{summed * settings['regions']}."
+        f"region{summed if settings['regions'] else ''}."
     )
     if aspect_of(result) != "hazard":
         yield f"Each region's {measured(result)} was regressed on the model's terms."
@@ -246,13 +217,10 @@ def _regional(result: RegionResults) -> Iterator[str]:
     test = result.family.to_dict("records")[0]
     if test["n_permutations"]:
         count = counted(test["n_permutations"], "arrangement" if test["exact"] else "permutation")
-        yield plain(
+        yield (
             "Each region's studentised score, among the subjects who had that region, was referred "
-            f"to {'all ' * test['exact']}{count}, in which "
-            f"{exchanged(test['exchange'], result.design)}. Family-wise p-values over all "
-            f"{result.regions['p_value'].count():,} tests of regions and dimensions came from the "
-            "largest statistic of each (Westfall-Young), and q-values from the Benjamini-Hochberg "
-            "method."
+            f"to {'all ' if test['exact'] else ''}{count}, in which "
+            f"{terms.exchanged(test['exchange'], result.design)}."
         )
 
 

@@ -16,8 +16,8 @@ from strand_r.questions.prognosis.reporting.tables import by_subject
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.saved.model import PrognosticModel, Times
+from strand_r.report.relabelled import Labels
 from strand_r.report.reported import Reported
-from strand_r.report.sections import Section, View
 
 
 class Prognosis(Reported, PrognosisResults):
@@ -59,11 +59,9 @@ class Prognosis(Reported, PrognosisResults):
         """
         return model_file.write(model_file.contents_of(self, times, shared=True), path)
 
-    def sections(
-        self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
-    ) -> list[Section]:
-        """As for any result. `describe` may have a row for each diagram or for each subject."""
-        return super().sections(view, title=title, describe=by_subject(self, describe))
+    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> Any:
+        """`describe` may have a row for each diagram or for each subject."""
+        return super()._shown(labels, by_subject(self, describe))
 
 
 def subject_summaries(

@@ -20,7 +20,7 @@ from strand_r.questions.regress import contrasts, plots
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.questions.regress.sections import REGRESSION
 from strand_r.report.figures import forest
-from strand_r.report.figures.aspects import plot_aspects
+from strand_r.report.figures.points import plot_subjects
 from strand_r.report.reported import Reported
 
 
@@ -37,9 +37,10 @@ class Regression(Reported, RegressionResults):
     predict_curves = contrasts.predict_curves
     contrast = contrasts.contrast
     with_contrast = contrasts.with_contrast
-    plot = forest.plot_effects
-    plot_forest = forest.plot_effects
-    plot_aspects = plot_aspects
+    plot = plots.plot_forest
+    plot_forest = plots.plot_forest
+    plot_aspects = forest.plot_aspects
+    plot_subjects = plot_subjects
     plot_effect = plots.plot_effect
     plot_contrasts = plots.plot_contrasts
     plot_curves = plots.plot_curves

@@ -1,7 +1,7 @@
 """What a fitted formula says: ratios along a variable, curves at its values, ratios over time."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,19 +11,23 @@ from strand_r.errors import InputError
 from strand_r.questions.regress.contrasts import named_contrasts, predict_curves
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels
+from strand_r.report.estimates import ASPECTS, as_estimates, fate, measure, reading
 from strand_r.report.figures import forest, lettering, selection, steps
-from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
+from strand_r.report.relabelled import relabelled
 
 _NOTHING = "No fit"
 _COMMON = ("common", "common_lower", "common_upper")
+
+
+def plot_forest(
+    result: RegressionResults, dims: Dims = None, *, ax: "Plot | None" = None
+) -> "Plot":
+    """The primary estimate of each coefficient, in each dimension."""
+    return forest.plot_primary(result, dims, ax=ax)
 
 
 def plot_effect(
@@ -34,16 +38,19 @@ def plot_effect(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The fitted log hazard ratio along numeric variables, by default all, with its band.
+    """The primary outcome's fitted effect along numeric variables, by default all, with its band.
 
     A factor that interacts with the variable gets a line for each level, all against the first.
     """
     # A result of an earlier release has only each line's own zero.
     is_common = result.fitted["common"].notna().any()
-    estimate, *limits = _COMMON if is_common else ("log_hr", "lower", "upper")
+    estimate, *limits = _COMMON if is_common else ("coef", "lower", "upper")
     known = result.fitted["variable"].unique().tolist()
     if not known:
         raise InputError("the fit has no numeric variable to draw. Use plot_forest.")
+    aspect = result.fitted["aspect"].iloc[0]
+    what = measure(aspect) if aspect == "hazard" else f"{ASPECTS[aspect].name} {measure(aspect)}"
+    what = labels.capital(f"log {what}" if ASPECTS[aspect].scale == "ratio" else what)
     panels = _crossed(_choose_variables("variable", variable, result, known), result, dims)
     canvas = Canvas(len(panels), ax, columns)
     for (name, dim), panel in zip(panels, canvas.axes, strict=True):
@@ -55,7 +62,7 @@ def plot_effect(
             panel.fill_between(
                 *band.to_numpy().T, color=style["color"], alpha=0.2, lw=0, gid=f"band-{position}"
             )
-            entries += [(plain(given), style)] * bool(given)
+            entries += [(plain(given), style)] if given else []
         lettering.heading(panel, labels.dimension(dim), entries)
         if rows.empty:
             lettering.say_instead(panel, _NOTHING)
@@ -65,15 +72,15 @@ def plot_effect(
         centre, *_ = lettering.numerals(
             [rows["centre"].iloc[0], *rows["value"].agg(["min", "max"])]
         )
-        lettering.name_axes(panel, _label(name), f"Log HR against {centre}")
+        lettering.name_axes(panel, _label(name), lettering.wrap(f"{what} against {centre}", 120))
     shaded = f"Shaded: pointwise {labels.level_of(result)} subject-level interval."
     zero = "All lines are against the first line's median, so their gaps are the levels' effects."
     if not is_common:
         zero = "Each line has its own zero, so their heights cannot be compared."
     caption = [
-        "Above 0, features die sooner than at the median, given the other terms.",
-        zero * bool(result.fitted["given"].any()),
-        shaded * bool((result.fitted["lower"] < result.fitted["upper"]).any()),
+        f"Above 0, {fate(aspect, True)} than at the median, given the other terms.",
+        zero if result.fitted["given"].any() else "",
+        shaded if (result.fitted["lower"] < result.fitted["upper"]).any() else "",
         "Ticks: the diagrams.",
     ]
     return canvas.finish(caption)
@@ -85,27 +92,13 @@ def plot_contrasts(
     """A forest plot of the table `contrasts`."""
     if result.contrasts.empty:
         raise InputError("the fit has no contrasts to draw. Add some by with_contrast.")
-    table = named_contrasts(result)
-    sections: list[forest.Section] = []
-    for dim in selection.choose_dims(result, dims):
-        for _, rows in rows_of(table, dim=dim).groupby("family"):
-            entries = [
-                (plain(row["contrast"] + f" at {row['at']}" * bool(row["at"])), row)
-                for row in rows.assign(p_value=rows["p_adjusted"]).to_dict("records")
-            ]
-            sections.append(
-                (plain(f"{labels.dimension(dim)}: {rows['variable'].iloc[0]}"), entries)
-            )
-    canvas = Canvas(1, ax, width=forest.WIDTH + 1.2)
-    header = labels.with_level(result, "HR", table["conf_low"])
-    height = forest.draw_rows(canvas.axes[0], sections, header)
-    adjusted = "The p-values are adjusted over a variable's rows in all dimensions."
-    caption = [
-        "Above 1, features die sooner.",
-        forest.units_of_inference(table),
-        adjusted * bool(table["p_adjusted"].notna().any()),
-    ]
-    return canvas.finish(caption, height)
+    rows = as_estimates(named_contrasts(result))
+    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    at = (" at " + rows["at"]).where(rows["at"] != "", "")
+    titles = rows["dim"].map(labels.dimension) + ": " + rows["variable"].map(plain)
+    rows = rows.assign(title=titles, label=(rows["contrast"] + at).map(plain))
+    caption = [reading(rows), "Adjusted p allows for a variable's rows in all dimensions."]
+    return forest.plot_rows(rows, labels.level_of(result), caption, ax)
 
 
 def _choose_variables(
@@ -159,7 +152,8 @@ def plot_curves(
                 'at takes one variable, or a dict such as {"age": [10, 15], "sex": "F"}.'
             )
         curves = rows_of(result.curves, variable=variable)
-        names = _settings(_label(variable), curves["value"])
+        renamed = result.provenance.get("levels_of", {}).get(variable, {})
+        names = _settings(_label(variable), curves["value"].map(lambda x: renamed.get(x, x)))
     curves = curves.assign(name=names).drop_duplicates(["dim", "name", "time"])
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
@@ -204,6 +198,7 @@ def plot_bands(
 ) -> "Plot":
     """Each coefficient in each period of time, beside its value over all times."""
     known = result.effects["coefficient"].unique().tolist()
+    in_words = dict(zip(known, relabelled(result).effects["coefficient"].unique(), strict=True))
     panels = _crossed(selection.choose("coefficient", coefficient, known), result, dims)
     canvas = Canvas(len(panels), ax, columns)
     for (name, dim), panel in zip(panels, canvas.axes, strict=True):
@@ -211,7 +206,7 @@ def plot_bands(
         periods = rows_of(result.bands, dim=dim, coefficient=name)
         tested = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].dropna()
         test = "".join(map(ph_test, tested))
-        lettering.heading(panel, f"{labels.dimension(dim)}: {plain(name)}{test}")
+        lettering.heading(panel, f"{labels.dimension(dim)}: {plain(in_words[name])}{test}")
         if not periods["hr"].between(0, np.inf, inclusive="neither").any():
             lettering.say_instead(panel, "No finite ratio (see the notes)")
             continue
@@ -227,9 +222,9 @@ def plot_bands(
         lettering.name_axes(panel, labels.time_name(result).capitalize(), "Log HR")
     limits = f", with subject-level {labels.level_of(result)} intervals"
     caption = [
-        f"The model refitted to each period{limits * bool(result.bands['hr_low'].notna().any())}.",
+        f"The model refitted to each period{limits if result.bands['hr_low'].count() else ''}.",
         "Dashed: the fit to all. One hazard ratio is a fair summary if the bars lie near it.",
-        PH_TEST * bool(result.ph["p_subject"].notna().any()),
+        PH_TEST if result.ph["p_subject"].count() else "",
     ]
     return canvas.finish(caption, height=1.3)
 

@@ -1,102 +1,120 @@
-"""The sections of a regression."""
+"""The tables and sections of a regression."""
 
-from functools import partial
-from typing import Any
-
-from strand_r.questions.regress import plots
-from strand_r.questions.regress import tables as own
+from strand_r.questions.regress import plots, words
+from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.export import EXPORT
 from strand_r.questions.regress.results import RegressionResults
-from strand_r.questions.regress.words import paragraph, verdict
-from strand_r.report import aspects, labels, settings, tables
-from strand_r.report.figures import forest
-from strand_r.report.figures.aspects import plot_aspects
-from strand_r.report.outline import Question, by_dim
-from strand_r.report.sections import Figures, Panel, Section
-from strand_r.report.verdict import is_curve, parts_of
+from strand_r.report import labels, models, subjects, tables
+from strand_r.report.estimates import as_estimates, labelled, primary_of, reading
+from strand_r.report.labels import plain
+from strand_r.report.numbers import format_p
+from strand_r.report.outline import Question, one_figure, panels
+from strand_r.report.sections import Section, Table
+from strand_r.report.tables import cell, of_estimates
+
+_PARTS = {
+    "within": "Within subjects",
+    "between": "Between subjects",
+    "difference": "Their contrast",
+}
 
 
-def _title(result: RegressionResults) -> str:
-    return f"{labels.time_name(result).capitalize()} of features by {labels.formula_of(result)}"
+def variables(result: RegressionResults) -> Table:
+    return subjects.of_model(result, words.tested_columns(result))
 
 
-def _settings(result: RegressionResults) -> dict[str, str]:
-    return settings.size(result) | settings.references(result) | settings.describe(result)
+def contrasts(result: RegressionResults) -> Table:
+    rows = as_estimates(named_contrasts(result))
+    names: tables.Columns = {
+        "Contrast": lambda row: plain(f"{row['variable']}: {row['contrast']}"),
+        "At": lambda row: plain(row["at"] or "average"),
+    }
+    footnote = (
+        f"{reading(rows)} A slope is for one unit. Variables that are not named are averaged over "
+        "the study. Adjusted p allows for all the rows of one set of contrasts, in every dimension."
+    )
+    return of_estimates(result, "Contrasts", rows, footnote, names=names)
 
 
-def _main(result: RegressionResults) -> list[Section]:
-    """A term with one coefficient has the same test in both tables."""
-    joint = result.effects.duplicated(["dim", "term"]).any()
-    return [
-        tables.effects(result),
-        *([tables.tests(result)] if joint else []),
-        own.contrasts(result),
-        own.within_between(result),
-    ]
+def within_between(result: RegressionResults) -> Table:
+    """The coefficients whose two effects differ."""
+    rows = as_estimates(result.within_between).dropna(subset="conf_low")
+    names = {"Effect of": cell("coefficient", plain), "Part": cell("part", _PARTS.__getitem__)}
+    footnote = "From the model with each subject's mean of the variable added as a term."
+    more = {"Permutation p": cell("p_value", format_p)}
+    return of_estimates(
+        result, "Effects within and between subjects", rows, footnote, more, names=names
+    )
 
 
-def _forest(result: RegressionResults) -> Figures:
-    return by_dim("Hazard ratios", forest.plot_effects, result, result.effects.dropna(subset="hr"))
+def diagnostics(result: RegressionResults) -> Table:
+    terms = result.ph[result.ph["term"].isin(result.tests["term"])]
+    return tables.proportional_hazards(terms.assign(label=terms["term"]), {})
 
 
-def _panels(heading: str, plot: Any, result: RegressionResults, table: str, key: str) -> Figures:
-    rows = getattr(result, table)[[key, "dim"]].drop_duplicates()
-    order = {name: i for i, name in enumerate(dict.fromkeys(rows[key]))}
-    panels = [
-        Panel(
-            f"{heading}: {labels.dimension(dim, capital=False)}, {name}",
-            partial(plot, result, name, int(dim)),
-        )
-        for name, dim in sorted(rows.itertuples(index=False), key=lambda row: order[row[0]])
-    ]
-    return Figures(heading, panels)
-
-
-def _aspects(result: RegressionResults) -> Figures:
-    """A spline's coefficients mean nothing one by one, and get no panels."""
-    effects, design = result.aspect_effects, result.design
-    plain = [not any(map(is_curve, parts_of(design, term))) for term in effects["term"]]
-    names = effects["coefficient"][plain].unique()
-    panels = [Panel(f"Aspects: {name}", partial(plot_aspects, result, name)) for name in names]
-    return Figures("Aspects of the whole diagram", panels)
+def _standard(result: RegressionResults) -> list[Section]:
+    rows = result.effects.merge(result.ph[["dim", "term", "p"]], how="left")
+    return [tables.standard(labelled(rows), {"Schoenfeld p": "p"})]
 
 
 def _results(result: RegressionResults) -> list[Section]:
+    is_joint = (result.primary_tests["df"] > 1).any() and primary_of(result) != "diagram"
     return [
-        _forest(result),
-        by_dim("Contrasts", plots.plot_contrasts, result, result.contrasts.dropna(subset="hr")),
-        _panels("Fitted hazard ratios", plots.plot_effect, result, "fitted", "variable"),
-        _panels("Fitted curves", plots.plot_curves, result, "curves", "variable"),
-        own.aspect_tests(result),
-        aspects.aspects(result),
-        _aspects(result),
-        own.cox(result),
+        *([tables.tests(result)] if is_joint else []),
+        contrasts(result),
+        panels(
+            "Contrasts", plots.plot_contrasts, result, result.contrasts.dropna(subset="estimate")
+        ),
+        within_between(result),
+        panels(
+            "Fitted effects",
+            plots.plot_effect,
+            result,
+            result.fitted,
+            variable="variable",
+            dims="dim",
+        ),
+        panels(
+            "Fitted curves", plots.plot_curves, result, result.curves, at="variable", dims="dim"
+        ),
+        *models.of_aspects(result),
     ]
 
 
 def _diagnostics(result: RegressionResults) -> list[Section]:
-    return [
-        own.features(result),
-        own.diagnostics(result),
-        _panels("Hazard ratios over time", plots.plot_bands, result, "bands", "coefficient"),
-    ]
+    bands = panels(
+        "Hazard ratios over time",
+        plots.plot_bands,
+        result,
+        result.bands,
+        coefficient="coefficient",
+        dims="dim",
+    )
+    return [tables.features(result), tables.cox(result), diagnostics(result), bands]
 
 
 _TABLES = (
-    *(tables.effects, tables.tests, own.variables, own.features),
-    *(own.cox, own.diagnostics, own.bands, own.contrasts, own.within_between),
-    *(aspects.aspects, own.aspect_tests),
+    *(tables.effects, tables.tests, variables, tables.features, tables.cox, diagnostics),
+    *(tables.bands, contrasts, within_between, models.aspects, models.aspect_tests),
 )
 
 REGRESSION = Question(
-    title=_title,
-    settings=_settings,
-    verdict=verdict,
-    methods=paragraph,
+    title=lambda result: (
+        f"Persistence diagrams by {labels.listed(result.primary_tests['term'].unique())}"
+    ),
+    settings=lambda result: (
+        subjects.size(result) | {"Model": labels.formula_of(result)} | subjects.of_design(result)
+    ),
+    findings=words.findings,
+    secondary=words.secondary,
+    methods=words.statements,
     tables={build.__name__: build for build in _TABLES},
-    main=_main,
-    glance=lambda result: [Figures("", _forest(result).panels)],
-    subjects=lambda result: [own.variables(result)],
+    subjects=variables,
+    primary=models.primary,
+    figure=lambda result: one_figure(
+        f"Effects on the {models.outcome(result)}", models.forest(result), models.points(result)
+    ),
+    standard=_standard,
     results=_results,
     diagnostics=_diagnostics,
     export=EXPORT,

@@ -1,17 +1,14 @@
 """The number-at-risk table, with each count under its tick."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from strand_r.report.figures import lettering
-from strand_r.report.figures.canvas import line_style
+from strand_r.report.figures.canvas import Axes, line_style
 from strand_r.report.figures.lettering import GAP, LINE, SWATCH, width_of, write
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TOP = 28
 _WIDEST_LABEL = 30

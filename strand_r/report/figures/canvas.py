@@ -1,9 +1,10 @@
 """A grid of panels, each one journal column wide, on a figure as tall as their text needs."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
 from strand_r._checks import check_whole
@@ -11,13 +12,18 @@ from strand_r.errors import InputError
 from strand_r.report.figures import lettering
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
+    from matplotlib.axes import Axes as Axes
+    from matplotlib.figure import Figure as Figure
     from typing_extensions import TypeVar
 
     # What a plot returns: the Axes given as `ax`, and without them a Figure. A plain union would
     # make type checkers refuse `result.plot().savefig(...)`.
     Plot = TypeVar("Plot", bound=Axes | Figure, default=Figure)
+else:  # Matplotlib is loaded only when something is drawn.
+    Axes = Figure = Plot = Any
+
+# Sentences, or a dict from each to whether it holds.
+Caption = Sequence[str] | Mapping[str, object]
 
 # Sizes are in inches.
 COLUMN = 3.5
@@ -31,7 +37,7 @@ GREY = "#767676"
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", GREY)
 _DASHES = ((), (4, 1.2), (1, 1), (5, 1, 1, 1), (2, 2), (8, 1.5), (3, 1, 1, 1, 1, 1), (1, 2.2))
 
-_OFFSCREEN = ContextVar("offscreen", default=False)
+_CAPTION: ContextVar[list[str] | None] = ContextVar("caption", default=None)
 
 
 def line_style(position: int) -> dict[str, Any]:
@@ -49,13 +55,57 @@ def guide_style(linestyle: str = "-") -> dict[str, Any]:
 
 
 @contextmanager
-def offscreen() -> Iterator[None]:
-    """Figures made inside are unknown to pyplot: no window opens, and no notebook shows them."""
-    token = _OFFSCREEN.set(True)
+def offscreen() -> Iterator[list[str]]:
+    """Figures made inside are for a report. They are unknown to pyplot, so no window opens, and
+    the sentences of their captions go into the list that this yields.
+    """
+    token = _CAPTION.set(sentences := list[str]())
     try:
-        yield
+        yield sentences
     finally:
-        _OFFSCREEN.reset(token)
+        _CAPTION.reset(token)
+
+
+def new_figure(width: float, height: float) -> Any:
+    from matplotlib import pyplot
+
+    from strand_r.report.figures.notebook import ShownOnce
+
+    options: dict[str, Any] = {"figsize": (width, height), "dpi": _DPI}
+    if _CAPTION.get() is not None:
+        return ShownOnce(**options)
+    return pyplot.figure(FigureClass=ShownOnce, **options)
+
+
+def lettered(draws: Sequence[Callable[..., Any]], wide: int = 0) -> Any:
+    """One figure of panels A, B, ..., two abreast, but for the first `wide`, which fill a row."""
+    rows = [[i] for i in range(wide)]
+    rows += [list(range(i, min(i + 2, len(draws)))) for i in range(wide, len(draws), 2)]
+    figure = new_figure(2 * COLUMN, 3 * len(rows))
+    grid, heights = figure.add_gridspec(len(rows), 2), []
+    for number, row in enumerate(rows):
+        axes = []
+        for column, i in enumerate(row):
+            part = figure.add_subfigure(grid[number, slice(None) if i < wide else column])
+            axes.append(ax := part.add_subplot())
+            ax.set_position((0.1, 0.1, 1 - _MARGIN / (2 * COLUMN if i < wide else COLUMN), 0.5))
+            ax.set_in_layout(True)
+            draws[i](ax=ax)
+            if len(draws) > 1:
+                part.suptitle(ascii_uppercase[i], x=0.01, ha="left", weight="bold", gid="letter")
+        heights.append(_with_text(axes, max(ax.wanted_height for ax in axes)) + 0.25)
+    grid.set_height_ratios(heights)
+    figure.set_figheight(sum(heights))
+    figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
+    return figure
+
+
+def _with_text(row: Sequence[Any], height: float) -> float:
+    """The inches that a row of axes of this height needs, with all that stands above and below."""
+    boxes = [(ax.bbox, ax.get_tightbbox()) for ax in row]
+    above = max(outer.y1 - inner.y1 for inner, outer in boxes)
+    under = max(inner.y0 - outer.y0 for inner, outer in boxes)
+    return float(height + (above + under) / row[0].figure.dpi + 0.12)
 
 
 class Canvas:
@@ -70,7 +120,7 @@ class Canvas:
     ) -> None:
         from matplotlib.axes import Axes
 
-        self._given: Axes | None = None
+        self._given: Any = None
         if columns is not None:
             columns = check_whole("columns", columns, least=1)
         if ax is None:
@@ -92,31 +142,28 @@ class Canvas:
                 axis.get_offset_text().set_fontsize(lettering.SMALL)
 
     def _new_axes(self, n_panels: int, width: float) -> list["Axes"]:
-        from strand_r.report.figures.notebook import ShownOnce
-
         rows = math.ceil(n_panels / self._columns)
-        options: dict[str, Any] = {"figsize": (width * self._columns, 3 * rows), "dpi": _DPI}
-        if _OFFSCREEN.get():
-            self.figure: Any = ShownOnce(**options)
-        else:
-            from matplotlib import pyplot
-
-            self.figure = pyplot.figure(FigureClass=ShownOnce, **options)
+        self.figure = new_figure(width * self._columns, 3 * rows)
         grid = self.figure.add_gridspec(rows, self._columns)
         axes = [self.figure.add_subplot(grid[i]) for i in range(n_panels)]
         for panel in axes:
             # Text is wrapped before the layout is known, to a width that the layout will allow.
-            panel.set_position((0.1, 0.1, (width - _MARGIN) / options["figsize"][0], 0.5))
+            panel.set_position((0.1, 0.1, (width - _MARGIN) / (width * self._columns), 0.5))
             panel.set_in_layout(True)
         return axes
 
-    def finish(self, caption: Sequence[str], height: float = 1.8, below: float = AXIS_DEPTH) -> Any:
+    def finish(self, caption: Caption, height: float = 1.8, below: float = AXIS_DEPTH) -> Any:
         """Returns the figure, or the axes that were given.
 
         `height` is that of each panel's axes, and `below` how many points of text hang under them.
         """
-        text = " ".join(filter(None, caption))
+        said = [x for x in caption if x and (not isinstance(caption, Mapping) or caption[x])]
+        text = " ".join(said)
+        if (of_report := _CAPTION.get()) is not None:
+            of_report += said
+            text = ""
         if self._given is not None:
+            self._given.wanted_height = height
             text = lettering.wrap(text, lettering.room(self._given) + lettering.OVERHANG)
             offset = (-lettering.OVERHANG, -below - 3)
             lettering.write(self._given, text, (0, 0), offset, va="top", gid="caption")
@@ -124,20 +171,11 @@ class Canvas:
         figure = self.figure
         # Fitting glyphs to pixels widens small type by up to 9% at some resolutions.
         text = lettering.wrap(text, 0.91 * 72 * figure.get_figwidth() - 6)
-        note = figure.supxlabel(
-            text,
-            x=0.06 / figure.get_figwidth(),
-            ha="left",
-            gid="caption",
-            **lettering.literal(text),
-        )
+        place = {"x": 0.06 / figure.get_figwidth(), "ha": "left", "gid": "caption"}
+        note = figure.supxlabel(text, **place, **lettering.literal(text))
         shared = sum(part.get_window_extent().height for part in [note, *figure.legends])
-        inches = shared / figure.dpi + 0.15
-        for start in range(0, len(self.axes), self._columns):
-            boxes = [(a.bbox, a.get_tightbbox()) for a in self.axes[start : start + self._columns]]
-            above = max(outer.y1 - inner.y1 for inner, outer in boxes if outer)
-            under = max(inner.y0 - outer.y0 for inner, outer in boxes if outer)
-            inches += height + (above + under) / figure.dpi + 0.12
-        figure.set_figheight(inches)
+        starts = range(0, len(self.axes), self._columns)
+        rows = sum(_with_text(self.axes[i : i + self._columns], height) for i in starts)
+        figure.set_figheight(rows + shared / figure.dpi + 0.15)
         figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
         return figure

@@ -1,7 +1,7 @@
 """A persistence diagram beside its survival curve."""
 
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,12 +11,8 @@ from strand_r.diagrams.diagram import check_dim
 from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.report.figures import lettering, steps
-from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_style, line_style
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 
 def plot_diagram(
@@ -45,7 +41,7 @@ def plot_diagram(
         [
             "A feature's persistence is its height above the diagonal. As the dashed line rises, "
             "the curve traces the share of features still above it.",
-            f"Left out: {counted(essential, 'feature')} that never died." * bool(essential),
+            f"Left out: {counted(essential, 'feature')} that never died." if essential else "",
         ],
         height=2.8,
     )

@@ -1,7 +1,7 @@
 """A sample's longest-lived features, drawn on the sample and marked in its diagram."""
 
 import os
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,12 +16,8 @@ from strand_r.filtrations.settings import make_settings
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path
 from strand_r.readers.samples.files import read_sample
 from strand_r.report.figures import lettering
-from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_style, line_style
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_sample
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 _MOST_FEATURES = 30
 _BORN: dict[str, Any] = line_style(1) | {"linestyle": "-", "linewidth": 1.8}

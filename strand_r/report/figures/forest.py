@@ -1,131 +1,199 @@
-"""Forest plots: hazard ratios with their intervals, beside the numbers themselves."""
+"""Forest plots: estimates with their intervals, beside the numbers themselves."""
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.results import ModelResults
-from strand_r.report import labels
-from strand_r.report.effects import is_infinite
+from strand_r._wording import listing
+from strand_r.errors import InputError
+from strand_r.inference.results import AspectResults
+from strand_r.report import estimates, labels
+from strand_r.report.estimates import NAMES, Row
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of
-from strand_r.report.figures.selection import Dims, rows_of
-from strand_r.report.labels import plain
-from strand_r.report.numbers import format_p
-from strand_r.report.tables import Row, hazard_ratio
+from strand_r.report.figures.selection import Dims
+from strand_r.report.numbers import format_p, with_minus_signs
+from strand_r.report.relabelled import relabelled
+from strand_r.report.tables import estimate_columns, ranks
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
-
-# A heading, and under it each row's label and numbers.
-Section = tuple[str, list[tuple[str, Row]]]
-
-WIDTH = 4.5
-_WIDEST_LABEL, WIDEST_TITLE = 100, 150
-LINE, PADDING = 10, 3
-_FURTHEST = 100
-_FEWEST_DF = 2.5
+WIDTH = 5
+# In points.
+_WIDEST_LABEL, _WIDEST_TITLE, _LINE, _PADDING = 130, 170, 10, 3
+_MOST_ROWS = 30
+# The axis ends at this ratio. An interval on fewer degrees of freedom would flatten the others.
+_FURTHEST, _FEWEST_DF = 100, 2.5
+_LIMITS = ["estimate", "conf_low", "conf_high"]
 # Ticks, in order of preference.
 _ROUND_RATIOS = (10, 0.1, 100, 0.01, 2, 0.5, 5, 0.2, 3, 1.5, 1.2, 0.8, 0.7)
 _RATIOS_NEAR_ONE = (1.1, 0.9, 1.05, 0.95, 1.02, 0.98, 1.01, 0.99)
 
 
-def plot_effects(result: ModelResults, dims: Dims = None, *, ax: "Plot | None" = None) -> "Plot":
-    """The hazard ratio of each coefficient, in each dimension."""
-    sections: list[Section] = []
-    for dim in selection.choose_dims(result, dims):
-        rows = rows_of(result.effects, dim=dim).to_dict("records")
-        sections.append((labels.dimension(dim), [(plain(row["coefficient"]), row) for row in rows]))
-    canvas = Canvas(1, ax, width=WIDTH)
-    header = labels.with_level(result, "HR", result.effects["conf_low"])
-    height = draw_rows(canvas.axes[0], sections, header)
-    reading = "For one unit, or against the reference level. Above 1, features die sooner."
-    return canvas.finish([reading, units_of_inference(result.effects)], height)
+def plot_primary(
+    result: AspectResults, dims: Dims = None, *, all_pairs: bool = True, ax: "Plot | None" = None
+) -> "Plot":
+    """The primary estimates, with the adjusted p-values on which the verdict decides."""
+    result = relabelled(result)
+    rows = estimates.primary_rows(result)
+    if "reference" in rows and not all_pairs:
+        rows = selection.rows_of(rows, reference=result.design.levels["group"][0])
+    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    rows = rows.assign(title=rows["dim"].map(labels.dimension))
+    if rows["aspect"].nunique() > 1:
+        rows = rows.assign(
+            title=rows["title"] + ": " + rows["label"], label=rows["aspect"].map(NAMES)
+        )
+    caption = [estimates.reading(rows), "Intervals are subject-level, and are not adjusted."]
+    return plot_rows(rows, labels.level_of(result), caption, ax)
 
 
-def units_of_inference(table: pd.DataFrame) -> str:
-    known = [("intervals", "conf_low"), ("permutation p-values", "p_value")]
-    shown = " and ".join(name for name, column in known if table[column].notna().any())
-    return f"The {shown} are subject-level." if shown else "There are no subject-level numbers."
+def secondary_aspects(result: AspectResults) -> pd.DataFrame:
+    """The rows of `aspect_effects` for the terms of interest. The primary outcome has one p-value,
+    which is shown elsewhere.
+    """
+    rows = result.aspect_effects[result.aspect_effects["term"].isin(result.primary_tests["term"])]
+    is_primary = rows["aspect"] == estimates.primary_of(result)
+    shown = rows["p_adjusted"].map(format_p).astype(object).mask(is_primary, "primary")
+    return estimates.labelled(rows.assign(shown_p=shown))
 
 
-def draw_rows(
-    ax: "Axes", sections: list[Section], header: str, show: Callable[[Row], str] = hazard_ratio
-) -> float:
-    """The y axis counts points from the top. Returns the height in inches that the rows need."""
-    rows = [row for _, entries in sections for _, row in entries]
-    names = [name for _, entries in sections for name, _ in entries]
-    left = min(max(width_of(name, NORMAL) for name in names), _WIDEST_LABEL) + GAP
-    ratio_end = GAP + max(width_of(text, NORMAL) for text in [header, *map(show, rows)])
-    p_end = ratio_end + GAP + width_of("<0.001", NORMAL)
-    limits = _ratio_axis(ax, rows)
+def plot_aspects(
+    result: AspectResults,
+    coefficient: str | None = None,
+    dims: Dims = None,
+    *,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """Each aspect's effect for one coefficient, by default the first, in each dimension."""
+    known = result.aspect_effects["coefficient"].unique().tolist()
+    if not known:
+        raise InputError("this result has no aspects: they were turned off, or none varies.")
+    coefficient = known[0] if coefficient is None else coefficient
+    if coefficient not in known:
+        raise InputError(f"coefficient must be one of {listing(known, 20)}, not {coefficient!r}.")
+    chosen = selection.rows_of(result.aspect_effects, coefficient=coefficient)
+    chosen = chosen[chosen["dim"].isin(selection.choose_dims(result, dims))]
+    if chosen.empty:
+        raise InputError(f"no aspect varies in the dimensions {dims!r}.")
+    shown = relabelled(result)
+    rows = secondary_aspects(replace(shown, primary_tests=shown.aspect_tests)).loc[chosen.index]
+    titles = rows["dim"].map(labels.dimension) + ": " + rows["label"]
+    rows = rows.assign(title=titles, label=rows["aspect"].map(NAMES))
+    caption = [
+        "Effects are drawn in standard deviations between subjects.",
+        estimates.reading(rows),
+        "Adjusted p allows for all aspects and dimensions; the intervals do not.",
+    ]
+    return plot_rows(rows, labels.level_of(result), caption, ax)
+
+
+def plot_rows(
+    rows: pd.DataFrame, level: str, caption: Sequence[str], ax: "Plot | None", ratio: str = ""
+) -> "Plot":
+    """One panel of `draw_rows`."""
+    canvas = Canvas(1, ax, width=WIDTH + 2.2 * (rows["scale"].nunique() > 1))
+    return canvas.finish(caption, draw_rows(canvas.axes[0], rows, level, ratio))
+
+
+def clearest(rows: pd.DataFrame) -> pd.DataFrame:
+    """As many as a figure holds, the clearest first."""
+    return rows.iloc[sorted(range(len(rows)), key=ranks(rows).__getitem__)[:_MOST_ROWS]]
+
+
+def draw_rows(ax: "Axes", rows: pd.DataFrame, level: str, ratio: str = "") -> float:
+    """Estimates, each with a `label`, under their `title`. Returns the inches that they need.
+
+    Several aspects are drawn in standard deviations, unless they share the measure `ratio`.
+    """
+    columns = estimate_columns(level, rows, ratio)
+    if "shown_p" in rows or rows["p_adjusted"].notna().any():
+        columns["Adjusted p"] = lambda row: row.get("shown_p", format_p(row["p_adjusted"]))
+    records = rows.to_dict("records")
+    in_sds = "standardised" in rows and rows["aspect"].nunique() > 1 and not ratio
+    drawn = ["standardised", "standardised_low", "standardised_high"] if in_sds else _LIMITS
+    is_ratio = not in_sds and (rows["scale"] == "ratio").all()
+    limits = _ratio_axis(ax, rows) if is_ratio else _plain_axis(ax, rows[drawn].to_numpy(float))
+    left = min(max((width_of(x, NORMAL) for x in rows["label"]), default=0), _WIDEST_LABEL) + GAP
+    widths = [
+        max(width_of(x, NORMAL) for x in [name, *map(show, records)])
+        for name, show in columns.items()
+    ]
+    ends = np.cumsum(np.add(widths, GAP + 2))
 
     def put(text: str, side: int, x: float, y: float, **style: Any) -> None:
         place, align = ("axes fraction", "data"), "right" if side else "left"
         for i, line in enumerate(text.split("\n")):
-            offset = (x, -2.8 - LINE * (i - (n_lines(text) - 1) / 2))
+            offset = (x, -2.8 - _LINE * (i - (n_lines(text) - 1) / 2))
             lettering.write(
                 ax, line, (side, y), offset, size=NORMAL, xycoords=place, ha=align, **style
             )
 
-    y = 0.0
-    put(header, 1, ratio_end, LINE / 2, style="italic")
-    put("p", 1, p_end, LINE / 2, style="italic")
-    for title, entries in sections:
-        title = lettering.wrap(title, WIDEST_TITLE * (1 if y == 0 else 1.5), NORMAL)
-        put(title, 0, -left, y + LINE * n_lines(title) / 2, weight="bold", gid="title")
-        y += LINE * n_lines(title) + PADDING
-        top = y
-        for name, row in entries:
-            name = lettering.wrap(name, _WIDEST_LABEL, NORMAL)
-            middle = y + LINE * n_lines(name) / 2
-            put(name, 0, -left, middle, gid="label")
-            put(show(row), 1, ratio_end, middle, gid="ratio")
-            put(format_p(row["p_value"]) if "p_value" in row else "", 1, p_end, middle, gid="p")
-            _marker(ax, row, middle, limits)
-            y += LINE * n_lines(name) + PADDING
-        ax.plot([1, 1], [top - 1, y + PADDING], **guide_style())
-        y += PADDING
-    ax.set(ylim=(y, 0), yticks=[])
+    y = 0.0  # The y axis counts points from the top.
+    for name, end in zip(columns, ends, strict=True):
+        put(name, 1, end, _LINE / 2, style="italic")
+    for title, own in rows.groupby("title", sort=False):
+        title = lettering.wrap(str(title), _WIDEST_TITLE, NORMAL)
+        put(title, 0, -left, y + _LINE * n_lines(title) / 2, weight="bold", gid="title")
+        top = y = y + _LINE * n_lines(title) + _PADDING
+        for row in own.to_dict("records"):
+            label = lettering.wrap(row["label"], _WIDEST_LABEL, NORMAL)
+            middle = y + _LINE * n_lines(label) / 2
+            put(label, 0, -left, middle, gid="label")
+            for (name, show), end in zip(columns.items(), ends, strict=True):
+                put(
+                    with_minus_signs(show(row)),
+                    1,
+                    end,
+                    middle,
+                    gid="p" if name == "Adjusted p" else "ratio",
+                )
+            _marker(ax, [row[name] for name in drawn], middle, limits)
+            y += _LINE * n_lines(label) + _PADDING
+        ax.plot([int(is_ratio)] * 2, [top - 1, y + _PADDING], **guide_style())
+        y += _PADDING
+    ax.set(ylim=(max(y, _LINE), 0), yticks=[])
     ax.spines["left"].set_visible(False)
-    lettering.name_axes(ax, "Hazard ratio")
+    lettering.name_axes(ax, "Standard deviations" if in_sds else ratio or _axis_name(records))
     return y / 72
 
 
-def _marker(ax: "Axes", row: Row, y: float, limits: tuple[float, float]) -> None:
-    if math.isnan(row["hr"]):
+def _axis_name(rows: list[Row]) -> str:
+    return f"{NAMES[rows[0]['aspect']]} {rows[0]['scale']}" if rows else ""
+
+
+def _marker(ax: "Axes", numbers: list[float], y: float, limits: tuple[float, float]) -> None:
+    (estimate, *ends), style = numbers, line_style(0)
+    if math.isnan(estimate):
         return
-    style = line_style(0)
-    ends = [row["conf_low"], row["conf_high"]]
     ax.plot(np.clip(ends, *limits), [y, y], solid_capstyle="butt", gid="interval", **style)
-    if limits[0] <= row["hr"] <= limits[1]:
-        ax.plot(row["hr"], y, marker="s", markersize=3.5, gid="estimate", **style)
+    if limits[0] <= estimate <= limits[1]:
+        ax.plot(estimate, y, marker="s", markersize=3.5, gid="estimate", **style)
     for limit, arrow, sign in zip(limits, "<>", (-1, 1), strict=True):
-        if any(sign * (value - limit) > 0 for value in [row["hr"], *ends]):
+        if any(sign * (value - limit) > 0 for value in numbers):
             ax.plot(limit, y, marker=arrow, markersize=3.5, clip_on=False, gid="beyond", **style)
 
 
-def _ratio_axis(ax: "Axes", rows: list[Row]) -> tuple[float, float]:
+def _plain_axis(ax: "Axes", values: Any) -> tuple[float, float]:
+    values = np.append(values[np.isfinite(values)], 0)
+    margin = 0.08 * np.ptp(values) or 1
+    ax.locator_params("x", nbins=3)
+    return ax.set_xlim(values.min() - margin, values.max() + margin)
+
+
+def _ratio_axis(ax: "Axes", rows: pd.DataFrame) -> tuple[float, float]:
     """A logarithmic axis that holds 1, with a few round ticks."""
-    best = max((row.get("df_subject", 0) for row in rows if not math.isnan(row["hr"])), default=0)
+    rows = rows[rows["estimate"].between(0, np.inf, inclusive="neither")]
+    df = rows.reindex(columns=["df_subject"])["df_subject"]
+    firm = rows[~(df < _FEWEST_DF)] if df.max() > _FEWEST_DF else rows
     values = [
-        row[name]
-        for row in rows
-        for name in ("hr", "conf_low", "conf_high")
-        if not is_infinite(row)
-        and 0 < row[name] < math.inf
-        # An interval from two or three subjects would flatten all the others.
-        and (name == "hr" or not (row.get("df_subject", 0) < _FEWEST_DF < best))
+        x for x in [*rows["estimate"], *firm[_LIMITS].to_numpy(float).flat] if 0 < x < math.inf
     ]
     logs = np.log(np.clip([0.99, 1.01, *(values or [0.5, 2])], 1 / _FURTHEST, _FURTHEST))
-    margin = 0.08 * (np.nanmax(logs) - np.nanmin(logs))
-    low, high = math.exp(np.nanmin(logs) - margin), math.exp(np.nanmax(logs) + margin)
+    low, high = np.exp([logs.min() - 0.08 * np.ptp(logs), logs.max() + 0.08 * np.ptp(logs)])
     ticks = [1.0]
     for tick in (*_ROUND_RATIOS, *_RATIOS_NEAR_ONE):
         apart = min(abs(math.log(tick / other)) for other in ticks) > math.log(high / low) / 5.5
@@ -134,5 +202,4 @@ def _ratio_axis(ax: "Axes", rows: list[Row]) -> tuple[float, float]:
     ax.set_xscale("log")
     ax.minorticks_off()
     ax.set_xticks(sorted(ticks), [f"{tick:g}" for tick in sorted(ticks)])
-    ax.set_xlim(low, high)
-    return low, high
+    return ax.set_xlim(low, high)

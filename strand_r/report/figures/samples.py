@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,7 @@ from strand_r.filtrations import mask, tree
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import GRIDS, Settings
 from strand_r.report.figures import lettering
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from strand_r.report.figures.canvas import Axes
 
 MOST_VECTOR_POINTS = 2000
 
@@ -75,7 +73,7 @@ def _flattened(ax: "Axes", points: Floats, names: tuple[str, str]) -> tuple[Floa
     points = np.where(np.isnan(points), np.nanmean(points, axis=0), points)
     width = points.shape[1]
     if width <= 2 or not np.ptp(points[:, 2:], axis=0).any():
-        lettering.name_axes(ax, names[0], names[1] * (width > 1))
+        lettering.name_axes(ax, names[0], names[1] if width > 1 else "")
         return np.pad(points, ((0, 0), (0, 1)))[:, :2], ""
     centred = points - points.mean(axis=0)
     axes = np.linalg.svd(centred, full_matrices=False)[2][:2]

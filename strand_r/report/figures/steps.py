@@ -1,13 +1,12 @@
 """Step curves, thinned so that a million features draw no more than can be seen."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from strand_r.report.figures.canvas import Axes
 
 _CELLS = 400
 

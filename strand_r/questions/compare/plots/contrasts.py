@@ -1,31 +1,65 @@
-"""Where along the time axis a group differs from the reference: in its curve, and in its hazard."""
+"""Where a group differs from the reference: along the time axis, and among the strata."""
 
 import math
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from strand_r import rbridge
 from strand_r._checks import check_choice
-from strand_r.errors import RError
-from strand_r.questions.compare.pairs import group_labels, versus
-from strand_r.questions.compare.plots.residuals import residuals_of
-from strand_r.questions.compare.plots.selection import choose_pairs
+from strand_r.errors import InputError, RError
+from strand_r.inference.crossing import r_result
+from strand_r.questions.compare.pairs import choose_pairs, group_labels
 from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.tables import heterogeneity
 from strand_r.report import labels
-from strand_r.report.effects import INFINITE_SE
-from strand_r.report.figures import lettering, steps
-from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.estimates import INFINITE_SE, as_estimates, reading, versus
+from strand_r.report.figures import forest, lettering, selection, steps
+from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test
 from strand_r.report.figures.selection import Dims, rows_of
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
-
 _RESIDUAL_BINS = 40
 _MOST_RESIDUALS = 1000
+
+
+def plot_forest(
+    result: ComparisonResults,
+    dims: Dims = None,
+    *,
+    all_pairs: bool = False,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The primary estimate of each group against the reference, or of all pairs."""
+    return forest.plot_primary(result, dims, all_pairs=all_pairs, ax=ax)
+
+
+def plot_stratum_forest(
+    result: ComparisonResults, dims: Dims = None, *, ax: "Plot | None" = None
+) -> "Plot":
+    """Each stratum's own estimate, over that of all, with the test that they differ."""
+    if not labels.is_stratified(result):
+        raise InputError("this result has no strata. Pass strata= to compare.")
+    each, whole = map(as_estimates, (result.stratum_effects, result.primary_effects))
+    if whole["aspect"].nunique() > 1:  # The strata's estimates are then of the hazard.
+        whole = rows_of(whole, aspect="hazard")
+    each["label"] = [
+        f"{labels.plain(x)} ({n:,})"
+        for x, n in zip(each["stratum"], each["n_subjects"], strict=True)
+    ]
+    whole = rows_of(whole, reference=group_labels(result)[0]).assign(label="All strata")
+    rows = pd.concat([x for x in (each, whole) if len(x)]).sort_values("dim", kind="stable")
+    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    titles = [f"{labels.dimension(row['dim'])}: {versus(row)}" for row in rows.to_dict("records")]
+    caption = [
+        f"Levels of {labels.strata_name(result)}, with their numbers of subjects.",
+        reading(rows),
+        "Intervals are subject-level, and need two subjects in each group.",
+        heterogeneity(result),
+    ]
+    rows = rows.assign(title=titles, p_adjusted=np.nan)
+    return forest.plot_rows(rows, labels.level_of(result), caption, ax)
 
 
 def plot_difference(
@@ -42,7 +76,7 @@ def plot_difference(
     """
     pairs = choose_pairs(result, dims, groups)
     canvas = Canvas(len(pairs), ax, columns)
-    banded = shaded = False
+    banded = False
     for pair, panel in zip(pairs, canvas.axes, strict=True):
         group, reference = labels.plain(pair["group"]), labels.plain(pair["reference"])
         lettering.heading(panel, f"{labels.dimension(pair['dim'])}: {group} minus {reference}")
@@ -62,27 +96,18 @@ def plot_difference(
             panel.axvspan(
                 start, stop, color="#faf3c0", linewidth=0.8, zorder=0, gid="excludes-zero"
             )
-            shaded = True
         name = labels.time_name(result).capitalize()
         lettering.name_axes(panel, name, "Difference in share surviving")
-    standardised = f"Curves are standardised over {labels.strata_name(result)}."
-    band = f"Band: simultaneous, subject-level, {labels.level_of(result)}"
-    return canvas.finish(
-        [
-            standardised * labels.is_stratified(result),
-            "They are not adjusted for covariates." * bool(result.design.covariates),
-            "Above zero, more of the first group's features survive.",
-            (
-                f"{band}; highlighted where it excludes zero."
-                if shaded
-                else f"{band}; it never excludes zero."
-            )
-            if banded
-            else "No band: it needs the bootstrap, and two subjects a group.",
-            "It has no correction for the number of pairs."
-            * bool(banded and len(group_labels(result)) > 2),
-        ]
-    )
+    caption = {
+        f"Curves are standardised over {labels.strata_name(result)}.": labels.is_stratified(result),
+        "They are not adjusted for covariates.": result.design.covariates,
+        "Above zero, more of the first group's features survive.": True,
+        f"Band: simultaneous, subject-level, {labels.level_of(result)}.": banded,
+        "It is highlighted wherever it excludes zero.": banded,
+        "No band: it needs the bootstrap, and two subjects a group.": not banded,
+        "It has no correction for the number of pairs.": banded and len(group_labels(result)) > 2,
+    }
+    return canvas.finish(caption)
 
 
 def plot_schoenfeld(
@@ -128,10 +153,28 @@ def plot_schoenfeld(
     return canvas.finish(
         [
             f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
-            f"Bars: by period{limits * bool(result.bands['hr_low'].notna().any())}.",
-            PH_TEST * any(not math.isnan(pair["p_ph_subject"]) for pair in pairs),
+            "One hazard ratio is a fair summary if the bars lie near it.",
+            f"Bars: by period{limits if result.bands['hr_low'].count() else ''}.",
+            PH_TEST if result.summary["p_ph_subject"].count() else "",
         ]
     )
+
+
+def residuals_of(result: ComparisonResults, pair: dict[Any, Any]) -> pd.DataFrame:
+    """`time` and `residual`, in order of time, for a row of `summary`.
+
+    The table `schoenfeld` is what `cox.zph` gives, which serves unless a stratum lacks a group.
+    Then R is asked again, and so `RError` can be raised.
+    """
+    dim, code = pair["dim"], group_labels(result).index(pair["group"]) + 1
+    table = rows_of(result.schoenfeld, dim=dim, term=result.design.terms()[f"group{code}"])
+    held = rows_of(result.strata, dim=dim)["n_features"].to_numpy() > 0
+    held = held.reshape(-1, len(group_labels(result)))
+    if len(table) and not held[held.any(axis=1)][:, held.any(axis=0)].all():
+        table = rbridge.call(
+            "pair_residuals", result=r_result(result, "features"), dim=dim, group=code
+        )
+    return table.sort_values("time")
 
 
 def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:

@@ -1,23 +1,23 @@
-"""Other views of the groups' lifetimes: cumulative hazard, log-log and density."""
+"""Other views: cumulative hazard, log-log, density, permutations and mean diagrams."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Literal
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
-from strand_r.questions.compare.pairs import group_labels
-from strand_r.questions.compare.plots.selection import features_of
+from strand_r._wording import listing
+from strand_r.errors import InputError
+from strand_r.questions.compare.pairs import features_of, group_labels, group_test
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
-from strand_r.report.figures.canvas import Canvas, line_style
+from strand_r.report.figures.canvas import Axes, Canvas, Figure, Plot, line_style
 from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.terms import exchanged
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
+_BINS = 20
 
 
 def plot_cumulative_hazard(
@@ -120,7 +120,48 @@ def plot_density(
     return canvas.finish(
         [
             f"Histograms of the features{_pooled(result)}.",
-            "Censored features are not drawn, so an area can be less than 1." * bool(censored),
+            "Censored features are not drawn, so an area can be less than 1." if censored else "",
+        ]
+    )
+
+
+def plot_permutations(
+    result: ComparisonResults,
+    dims: Dims = None,
+    *,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """The hazard's statistic over all groups under permutation, a panel for each dimension."""
+    from matplotlib.ticker import MaxNLocator
+
+    chosen = selection.choose_dims(result, dims)
+    canvas = Canvas(len(chosen), ax, columns)
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
+        test = group_test(result, dim)
+        if not test["n_permutations"]:
+            lettering.heading(panel, labels.dimension(dim))
+            lettering.say_instead(panel, "No permutation test")
+            continue
+        null = rows_of(result.null_statistics, dim=dim, test_id=test["test_id"])["statistic"]
+        counts, edges = np.histogram(null, 30, (0, null.max() or 1))
+        panel.stairs(counts, edges, fill=True, color="#b0b0b0", gid="null")
+        panel.axvline(test["statistic"], gid="observed", **line_style(1))
+        end = max(edges[-1], test["statistic"])
+        panel.set_xlim(-0.02 * end, 1.04 * end)  # The axis must not hide a statistic near 0.
+        panel.yaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        count = (
+            f"all {len(null):,} arrangements" if test["exact"] else f"{len(null):,} permutations"
+        )
+        observed = f"Observed: {test['statistic']:.3g}"
+        lettering.heading(panel, f"{labels.dimension(dim)}: {count}", [(observed, line_style(1))])
+        lettering.name_axes(panel, "Test statistic (studentised)", "Count")
+    scheme = group_test(result, chosen[0])["exchange"]
+    moved = exchanged(scheme, result.design) if isinstance(scheme, str) else "labels were exchanged"
+    return canvas.finish(
+        [
+            f"Grey: the statistic when {labels.plain(moved)}.",
+            "The p-value is the share at least as large as the one observed.",
         ]
     )
 
@@ -139,4 +180,72 @@ def _panels(
 
 
 def _pooled(result: ComparisonResults) -> str:
-    return f", pooled over {labels.strata_name(result)}" * labels.is_stratified(result)
+    return f", pooled over {labels.strata_name(result)}" if labels.is_stratified(result) else ""
+
+
+def plot_mean_diagrams(result: ComparisonResults, dims: Dims = None, group: Any = None) -> "Figure":
+    """How many features a diagram has, on average, in each cell of the birth-lifetime plane.
+
+    Each dimension gets a row: the reference, `group` (by default the second), and the difference.
+    It describes, and allows for no covariate or stratum.
+    """
+    from matplotlib.colors import PowerNorm, SymLogNorm
+
+    names = group_labels(result)
+    if group is not None and group not in names[1:]:
+        raise InputError(f"group must be one of {listing(map(repr, names[1:]))}, not {group!r}.")
+    codes = (1, 2 if group is None else names.index(group) + 1)
+    first, second = (labels.plain(names[code - 1]) for code in codes)
+    chosen = selection.choose_dims(result, dims)
+    canvas = Canvas(3 * len(chosen), columns=3, width=2.3)
+    for row, dim in enumerate(chosen):
+        panels = canvas.axes[3 * row : 3 * row + 3]
+        titles = (f"{labels.dimension(dim)}: {first}", second, f"{second} minus {first}")
+        for panel, title in zip(panels, titles, strict=True):
+            lettering.heading(panel, title)
+        if rows_of(result.features, dim=dim).empty:
+            for panel in panels:
+                lettering.say_instead(panel, "No features")
+            continue
+        edges, means = mean_diagrams(result, dim, codes)
+        gap = means[1] - means[0]
+        most, widest = max(mean.max() for mean in means) or 1, np.abs(gap).max() or 1
+        shades: dict[str, Any] = {"cmap": "Greys", "norm": PowerNorm(0.4, 0, most)}
+        signed = {"cmap": "RdBu_r", "norm": SymLogNorm(widest / 5, vmin=-widest, vmax=widest)}
+        for panel, values, style in zip(
+            panels, (*means, gap), (shades, shades, signed), strict=True
+        ):
+            mesh = panel.pcolormesh(*edges, values.T, gid="cells", rasterized=True, **style)
+            lettering.name_axes(panel, "Birth", "Lifetime" if panel is panels[0] else "")
+            panel.locator_params(nbins=3)
+            if len(edges[0]) == 2:  # All are born together.
+                panel.set_xticks([edges[0].mean()])
+            if panel is not panels[0]:
+                ticks = [0, most / 4, most] if style is shades else [-widest, 0, widest]
+                side = panel.inset_axes((1.03, 0, 0.04, 1))
+                bar = canvas.figure.colorbar(mesh, side, ticks=ticks, format="%.2g")
+                bar.minorticks_off()
+                bar.ax.tick_params(labelsize=lettering.SMALL)
+    caption = (
+        "Descriptive only: the mean number of features that a diagram has in each cell, with no "
+        "allowance for strata or covariates, and no test. Small numbers are shaded more strongly "
+        "than in proportion, so that the few long-lived features show."
+    )
+    return canvas.finish([caption], 1.5)
+
+
+def mean_diagrams(
+    result: ComparisonResults, dim: int, codes: tuple[int, ...]
+) -> tuple[list[NDArray[np.float64]], list[NDArray[np.float64]]]:
+    """The cells' edges along both axes, and each group's mean counts."""
+    features, group = rows_of(result.features, dim=dim), result.design.table["group"].to_numpy()
+    births = features["birth"].to_numpy()
+    lengths = (features["time"] - features.get("start", 0)).to_numpy()
+    edges = [np.histogram_bin_edges(births, _BINS if np.ptp(births) else 1)]
+    edges.append(np.linspace(0, lengths.max() or 1, _BINS + 1))
+    owner = group[features["diagram"].to_numpy() - 1]
+    return edges, [
+        np.histogram2d(births[owner == code], lengths[owner == code], edges)[0]
+        / np.sum(group == code)
+        for code in codes
+    ]

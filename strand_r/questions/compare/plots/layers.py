@@ -1,20 +1,15 @@
 """What a panel of survival curves holds: curves with their bands, single diagrams, medians."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from strand_r.questions.compare.pairs import group_labels
-from strand_r.questions.compare.plots.selection import in_used_strata
+from strand_r.questions.compare.pairs import group_labels, in_used_strata
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report.figures import selection, steps
-from strand_r.report.figures.canvas import guide_style, line_style
+from strand_r.report.figures.canvas import Axes, guide_style, line_style
 from strand_r.report.figures.selection import rows_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_MARKS = 60
 

@@ -1,7 +1,6 @@
 """Power against the number of subjects."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,11 +9,8 @@ from strand_r.errors import InputError
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report.figures import lettering
-from strand_r.report.figures.canvas import Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import Canvas, Plot, guide_style, line_style
 from strand_r.report.labels import dimension, percent, plain
-
-if TYPE_CHECKING:
-    from strand_r.report.figures.canvas import Plot
 
 
 def plot_power(
@@ -68,7 +64,9 @@ def plot_power(
     counts |= {"Naive": f"naive_{size}"} if naive else {}
     numbers = {title: [f"{n:,}" for n in sizes[name]] for title, name in counts.items()}
     lettering.heading(panel, dimension(dim), key, numbers)
-    lettering.name_axes(panel, "Subjects" + " in each group" * (size != "subjects"), "Power")
+    lettering.name_axes(
+        panel, "Subjects" if size == "subjects" else "Subjects in each group", "Power"
+    )
     first = sizes.iloc[0]
     if size == "subjects":
         known = f"the mix of variables behind {plain(first['coefficient'])}"
@@ -81,6 +79,6 @@ def plot_power(
     return canvas.finish(
         [
             f"Two-sided test at {alpha:g}. From the pilot: {known}.",
-            "Faint: the naive formula, which counts features as independent." * bool(naive),
+            "Faint: the naive formula, which counts features as independent." if naive else "",
         ]
     )

@@ -1,28 +1,21 @@
 """Survival curves: pooled, standardised over strata, and within each stratum."""
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from strand_r._checks import check_choice
 from strand_r._wording import counted
 from strand_r.errors import InputError
-from strand_r.questions.compare.pairs import corrected_pairs, group_labels, group_test
-from strand_r.questions.compare.plots import layers, survival_caption
-from strand_r.questions.compare.plots.selection import features_of, in_used_strata
+from strand_r.questions.compare.pairs import features_of, group_labels, in_used_strata
+from strand_r.questions.compare.plots import layers
 from strand_r.questions.compare.results import ComparisonResults
 from strand_r.report import labels
+from strand_r.report.estimates import as_estimates, primary_of
 from strand_r.report.figures import at_risk as risk_table
 from strand_r.report.figures import lettering, selection, steps
-from strand_r.report.figures.canvas import AXIS_DEPTH, Canvas, line_style
+from strand_r.report.figures.canvas import AXIS_DEPTH, Axes, Canvas, Figure, Plot, line_style
 from strand_r.report.figures.selection import Dims, Limits, rows_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import format_p
-from strand_r.report.tables import hazard_ratio
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-
-    from strand_r.report.figures.canvas import Plot
+from strand_r.report.numbers import format_estimate, format_p
 
 
 def plot_curves(
@@ -90,12 +83,19 @@ def plot_curves(
             layers.medians(panel, result, dim)
         if at_risk:
             _at_risk(panel, result, dim, standardised)
-    caption = [
-        survival_caption.curves(result, standardised),
-        survival_caption.bands(result, chosen, band, standardised),
-        *survival_caption.marks(result, chosen, standardised, medians, subjects),
-        survival_caption.ratios(result),
-    ]
+    settings, groups = (
+        result.provenance["settings"],
+        result.groups[result.groups["dim"].isin(chosen)],
+    )
+    caption = {
+        _kind(result, standardised): True,
+        _bands(result, chosen, band, standardised): True,
+        "Dotted: medians.": medians and groups["median"].count(),
+        "+: censored.": not standardised and groups["n_censored"].any(),
+        "Faint: single diagrams, up to 100 a group.": subjects,
+        "The HR is adjusted for covariates; the curves are not.": settings["adjust"],
+        "The hazard ratio (HR) is secondary.": primary_of(result) != "hazard",
+    }
     below = risk_table.depth(len(group_labels(result))) if at_risk else AXIS_DEPTH
     return canvas.finish(caption, below=below)
 
@@ -155,7 +155,7 @@ def plot_strata(
     caption = [
         f"{labels.dimension(dim)}: Kaplan-Meier curves within each level of",
         f"{labels.strata_name(result)}. n: subjects in each group, in the order of the key.",
-        f"Not drawn: {counted(idle, 'level')} with only one group." * bool(idle),
+        f"Not drawn: {counted(idle, 'level')} with only one group." if idle else "",
     ]
     return canvas.finish(caption, height=1.1)
 
@@ -174,16 +174,13 @@ def _frame(
 def _key(ax: "Axes", result: ComparisonResults, dim: int) -> None:
     names = group_labels(result)
     entries: list[lettering.Entry] = [(plain(name), line_style(i)) for i, name in enumerate(names)]
-    pairs = rows_of(corrected_pairs(result), dim=dim, reference=names[0])
-    ratios = ["reference", *map(hazard_ratio, pairs.to_dict("records"))]
-    tests = ["", *map(format_p, pairs["p_value"])]
-    if len(names) > 2:
-        entries.append(("All groups", None))
-        ratios.append("")
-        tests.append(format_p(group_test(result, dim)["p_value"]))
-    numbers = {labels.with_level(result, "HR", pairs["conf_low"]): ratios}
-    if result.pairwise["p_value"].notna().any():
-        numbers["p"] = tests
+    is_primary = primary_of(result) == "hazard"
+    pairs = as_estimates(result.primary_effects if is_primary else result.summary)
+    pairs = rows_of(pairs, dim=dim, reference=names[0])
+    heading = f"HR ({labels.level_of(result)} CI)" if pairs["conf_low"].count() else "HR"
+    numbers = {heading: ["reference", *map(format_estimate, pairs.to_dict("records"))]}
+    if is_primary and pairs["p_adjusted"].count():
+        numbers["Adj. p"] = ["", *map(format_p, pairs["p_adjusted"])]
     lettering.heading(ax, labels.dimension(dim), entries, numbers)
 
 
@@ -195,5 +192,37 @@ def _at_risk(ax: "Axes", result: ComparisonResults, dim: int, standardised: bool
             features = in_used_strata(result, dim, features)
         groups.append(risk_table.Group(plain(name), position, f"at-risk-{position}", features))
     weighted = result.provenance["settings"]["weighting"] == "diagram"
-    title = "Features at risk" + " (weighted)" * weighted
+    title = "Features at risk (weighted)" if weighted else "Features at risk"
     risk_table.draw(ax, title, groups, selection.time_range(result, dim)[0])
+
+
+def _kind(result: ComparisonResults, standardised: bool) -> str:
+    kind = "Kaplan-Meier curves"
+    if result.provenance["settings"]["time"] == "death":
+        kind += " with entry at birth"
+    if result.provenance["settings"]["weighting"] == "diagram":
+        kind += ", diagrams weighted equally"
+    if not labels.is_stratified(result):
+        return f"{kind}."
+    strata = labels.strata_name(result)
+    if standardised:
+        some = "" if result.strata["weight"].all() else " Levels that lack a group are left out."
+        return f"{kind}, standardised over {strata}, without their extremes.{some}"
+    return f"{kind}, pooled over {strata}: they can disagree with the HR, which is stratified."
+
+
+def _bands(result: ComparisonResults, dims: list[int], band: str | None, standardised: bool) -> str:
+    name = f"pointwise {labels.level_of(result)}"
+    if band is None:
+        return ""
+    if band == "greenwood":
+        return f"Bands: Greenwood's, {name}; they count features as independent."
+    table = result.standardised if standardised else result.curve_bands
+    known = table.loc[table["dim"].isin(dims), "lower"].notna()
+    if known.empty:
+        return ""
+    if standardised and not result.provenance["settings"]["n_bootstrap"]:
+        return "No bands: there was no bootstrap."
+    if not known.any():
+        return "No subject-level bands: they need two subjects a group."
+    return f"Bands: subject-level, {name}{'' if known.all() else '; none for a lone subject'}."

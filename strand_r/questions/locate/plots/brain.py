@@ -17,8 +17,7 @@ from strand_r._files import StrPath, replacing
 from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
-from strand_r.questions.locate.plots.regions import UNTESTED, for_members, title_of
-from strand_r.questions.locate.plots.short_names import shortened
+from strand_r.questions.locate.plots.regions import UNTESTED, for_members, shortened, title_of
 from strand_r.questions.locate.results import RegionResults
 from strand_r.readers.writers import check_suffix
 from strand_r.report import labels

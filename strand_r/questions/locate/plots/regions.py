@@ -1,7 +1,10 @@
 """Each region's statistic, against the family-wise threshold."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import takewhile
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +13,20 @@ from strand_r._wording import counted, dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
 from strand_r.questions.locate.atlas import units_of
-from strand_r.questions.locate.plots.short_names import shortened
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import AXIS_DEPTH, COLUMN, Canvas, guide_style, line_style
+from strand_r.report.figures.canvas import (
+    AXIS_DEPTH,
+    COLUMN,
+    Axes,
+    Canvas,
+    Plot,
+    guide_style,
+    line_style,
+)
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
 
 # Up to this many regions each get a row with their name. More stand side by side.
 _MOST_ROWS = 30
@@ -29,6 +34,7 @@ _MOST_NAMED = 10
 # Rows with longer names need a panel as wide as the page.
 _MOST_LETTERS = 22
 _MARKERS = "osD^v"
+_HEMISPHERE = re.compile(r"(?<![a-z])(left|right|[lr]h?)(?![a-z])", re.IGNORECASE)
 UNTESTED = "No region could be tested"
 
 
@@ -73,7 +79,7 @@ def plot_regions(
         lettering.heading(panel, title_of(regions, found), key)
     level = labels.percent(labels.alpha_of(result))
     passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
-    caption = [words.meaning(result), passed * bool(np.isfinite(threshold))]
+    caption = [words.meaning(result), passed if np.isfinite(threshold) else ""]
     height = max(0.15 * len(network), 1) if in_rows else 1.9
     slanted = networks is not None and not in_rows
     return canvas.finish(caption, height=height, below=70 if slanted else AXIS_DEPTH)
@@ -190,3 +196,24 @@ def _name_networks(ax: "Axes", regions: pd.DataFrame, names: Any) -> None:
             places, texts = places[:0], []
     ax.set_xticks(places, texts, **slanted, **lettering.literal("".join(texts)))
     lettering.name_axes(ax, "Region" if names is None else "Regions, by network", "Statistic")
+
+
+def shortened(names: Iterable[Any], most: int = 40) -> list[str]:
+    """Long names lose the words that all start with, and then their middle. They keep their
+    hemisphere, and stay whole where two would become alike.
+    """
+    whole = [plain(name) for name in names]
+    if max(map(len, whole)) > most // 2:
+        alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*whole, strict=False))
+        shared = re.sub(r"[^\W_]*$", "", "".join(letters[0] for letters in alike))
+        if not _HEMISPHERE.search(shared) and shared not in whole:
+            whole = [name.removeprefix(shared) for name in whole]
+    short = [name if len(name) <= most else _without_middle(name, most) for name in whole]
+    uses = Counter(short)
+    return [name if uses[own] > 1 else own for name, own in zip(whole, short, strict=True)]
+
+
+def _without_middle(name: str, most: int) -> str:
+    start, stop = most // 2, len(name) + 1 - most // 2
+    sides = [x[0] for x in _HEMISPHERE.finditer(name) if x.end() > start and x.start() < stop]
+    return "\N{HORIZONTAL ELLIPSIS}".join([name[:start], *sides[:1], name[stop:]])

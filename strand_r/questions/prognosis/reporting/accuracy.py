@@ -11,7 +11,7 @@ from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import CLINICAL, GAIN, WITH_TOPOLOGY, OutcomeResults
 from strand_r.report import labels
 from strand_r.report.labels import listed, plain
-from strand_r.report.numbers import MISSING
+from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
 from strand_r.report.tables import Columns, Row, build, cell, count
 
@@ -26,16 +26,11 @@ MEASURES = {
 _WORTH_SAYING = 1.1
 
 
-def shown(row: Row) -> str:
-    """A measure with its interval. A gain has its sign."""
-    if math.isnan(row["estimate"]):
-        return MISSING
-    is_small = row["model"] == GAIN or (row["measure"] == "brier" and row["estimate"] < 0.1)
-    form = "z.3f" if is_small and row["measure"] != "calibration_slope" else "z.2f"
-    value = format(row["estimate"], ("+" if row["model"] == GAIN else "") + form)
-    if math.isnan(row["conf_low"]):
-        return value
-    return f"{value} ({row['conf_low']:{form}} to {row['conf_high']:{form}})"
+def shown(row: Row, ci: str = "") -> str:
+    """A measure with its interval. Gains and Brier scores are small."""
+    is_small = (row["model"] == GAIN or row["measure"] == "brier") and "slope" not in row["measure"]
+    limits = (row[name] for name in ("estimate", "conf_low", "conf_high"))
+    return format_amount(*limits, size=0.1 if is_small else 1, ci=ci)
 
 
 def at(time: float) -> str:
@@ -75,19 +70,15 @@ def table(result: OutcomeResults, caption: str, held_out: bool) -> Table:
 
 def groups(result: OutcomeResults) -> Table:
     def observed(row: Row) -> str:
-        text = MISSING if math.isnan(row["observed"]) else f"{row['observed']:.0%}"
-        return text + (
-            f" ({row['conf_low']:.0%} to {row['conf_high']:.0%})"
-            if not math.isnan(row["conf_low"])
-            else ""
-        )
+        shares = (100 * row[name] for name in ("observed", "conf_low", "conf_high"))
+        return format_amount(*shares, size=100)
 
     columns: Columns = {
         "Model": lambda row: names.MODELS[row["model"]] + at(row["time"]),
         "Group": cell("group", lambda number: f"{number}" if number else "All"),
         "Subjects": cell("n_subjects", count),
-        "Predicted": cell("predicted", "{:.0%}".format),
-        f"Observed ({labels.level_of(result)} CI)": observed,
+        "Predicted, %": cell("predicted", lambda share: f"{100 * share:.0f}"),
+        f"Observed, % ({labels.level_of(result)} CI)": observed,
     }
     footnote = "The risk of the event, in groups of equal size from the lowest prediction up."
     return build("Calibration", result.calibration, columns, footnote)
@@ -98,14 +89,10 @@ def discrimination(result: OutcomeResults, where: str) -> Iterator[str]:
     clinical, full, gain = next(_by_measure(result), ({"estimate": math.nan},) * 3)
     if math.isnan(gain["estimate"]):
         return
-    change = f"{gain['estimate']:+z.3f}"
-    if not math.isnan(gain["conf_low"]):
-        change += (
-            f", {labels.level_of(result)} CI {gain['conf_low']:z.3f} to {gain['conf_high']:z.3f}"
-        )
+    change = shown(gain, f"{labels.level_of(result)} CI ")
     text = (
         f"{where} the {names.scale_of(result).measure} was {clinical['estimate']:z.3f} without "
-        f"topology and {full['estimate']:z.3f} with it ({change})."
+        f"topology and {full['estimate']:z.3f} with it, a gain of {change}."
     )
     chance = 0 if result.outcome.family == "numeric" else 0.5
     if round(gain["estimate"], 3) <= 0:

@@ -11,11 +11,11 @@ from strand_r.questions.prognosis.results import (
     OutcomeResults,
     PrognosisResults,
 )
-from strand_r.report import aspects
+from strand_r.report.estimates import NAMES
 from strand_r.report.labels import listed, plain
 
 MODELS = {"clinical": "Clinical terms", "with topology": "With topology"}
-ASPECTS = aspects.NAMES | {"hazard": "Log-rank score"}
+ASPECTS = NAMES | {"hazard": "Log-rank score"}
 
 
 class Scale(NamedTuple):

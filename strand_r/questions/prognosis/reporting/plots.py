@@ -1,6 +1,6 @@
 """Plots of a prognosis: which lifetimes matter, what the scores mean, and held-out predictions."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +10,12 @@ from strand_r.errors import InputError
 from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels
-from strand_r.report.figures import at_risk, lettering, steps
-from strand_r.report.figures.aspects import draw_aspects
-from strand_r.report.figures.canvas import GREY, Canvas, guide_style, line_style
+from strand_r.report.estimates import primary_of
+from strand_r.report.figures import at_risk, forest, lettering, steps
+from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.selection import Dims, choose, rows_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import p_equals
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
+from strand_r.report.numbers import format_p
 
 _NO_CURVES = "The curves do not vary between subjects"
 
@@ -38,9 +33,7 @@ def plot_coefficients(
     chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
     canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
-        tested = rows_of(result.tests, dim=dim)["p_curves"].dropna()
-        test = "".join(f", {p_equals(p)}" for p in tested)
-        lettering.heading(panel, dimension(dim) + test)
+        lettering.heading(panel, dimension(dim))
         curve = rows_of(result.coefficient_curves, dim=dim).rename(columns={"start": "time"})
         if curve["coef"].isna().all():
             lettering.say_instead(panel, _NO_CURVES)
@@ -56,7 +49,6 @@ def plot_coefficients(
         "The change if 1 in 100 of an average subject's features had this lifetime instead, given",
         "the clinical terms and the count. The curve takes its shape from a few curve scores.",
         f"Shaded: the {scale.model} model's simultaneous {labels.level_of(result)} band.",
-        "p tests the curves beyond the counts." if result.tests["p_curves"].notna().any() else "",
     ]
     return canvas.finish(caption)
 
@@ -190,18 +182,25 @@ def plot_aspects(
     result: PrognosisResults, dims: Dims = None, *, ax: "Plot | None" = None
 ) -> "Plot":
     """Each aspect's effect on the outcome, when it alone is added to the clinical model."""
-    table, scale = result.aspect_effects, names.scale_of(result)
-    if table.empty:
+    rows = result.aspect_effects
+    if rows.empty:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
-    is_ratio = result.outcome.family != "numeric"
-    caption = (
-        "For one standard deviation of each aspect, given the clinical terms. p allows for all "
-        "aspects and dimensions; the intervals do not."
+    rows = rows[rows["dim"].isin(choose("dims", dims, rows["dim"].unique().tolist()))]
+    shown = rows["p_adjusted"].map(format_p).mask(rows["aspect"] == primary_of(result), "primary")
+    return plot_estimates(result, rows.assign(shown_p=shown), ax=ax)
+
+
+def plot_estimates(
+    result: PrognosisResults, rows: pd.DataFrame, *, ax: "Plot | None" = None
+) -> "Plot":
+    caption = [
+        "For one standard deviation of each aspect, given the clinical terms.",
+        "The intervals are not adjusted.",
+    ]
+    rows = rows.assign(title=rows["dim"].map(dimension), label=rows["aspect"].map(names.ASPECTS))
+    return forest.plot_rows(
+        rows, labels.level_of(result), caption, ax, names.scale_of(result).effect
     )
-    rows = table.assign(title=table["dim"].map(dimension), label=table["aspect"].map(names.ASPECTS))
-    rows = rows[rows["dim"].isin(choose("dims", dims, table["dim"].unique().tolist()))]
-    header = labels.with_level(result, scale.effect, table["conf_low"])
-    return draw_aspects(rows, header, caption, ax, ratios=scale.effect if is_ratio else None)
 
 
 def plot_calibration(

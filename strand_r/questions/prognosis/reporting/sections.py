@@ -3,18 +3,16 @@
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
-from strand_r._wording import counted, dimension
 from strand_r.questions.prognosis.export import EXPORT
 from strand_r.questions.prognosis.reporting import accuracy, names, plots, tables
-from strand_r.questions.prognosis.reporting.names import ASPECTS
-from strand_r.questions.prognosis.reporting.words import paragraph, verdict
+from strand_r.questions.prognosis.reporting.words import findings, secondary, statements
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
-from strand_r.report import labels, settings
+from strand_r.report import labels, subjects
+from strand_r.report.estimates import primary_of
 from strand_r.report.labels import plain
-from strand_r.report.outline import Question, by_dim
+from strand_r.report.outline import Question, one_figure, panels
 from strand_r.report.sections import Figures, Panel, Section
+from strand_r.report.tables import features
 
 
 def _title(result: PrognosisResults) -> str:
@@ -31,99 +29,78 @@ def outcome_lines(result: OutcomeResults) -> dict[str, str]:
 
 
 def _settings(result: PrognosisResults) -> dict[str, str]:
-    lines = settings.size(result) | outcome_lines(result)
+    lines = subjects.size(result) | outcome_lines(result)
     terms = labels.formula_of(result) if result.design.term_labels else "no terms"
     lines["Clinical model"] = f"{names.scale_of(result).model}, with {terms}"
-    lines |= settings.references(result) | settings.of_design(result)
-    entered = f"{labels.listed(names.chosen_topology(result))} for each dimension"
-    lines["Topology"] = "; ".join([entered, *settings.endings(result, "features")])
-    n, held_out = int(result.tests["n_permutations"].max()), result.held_out
-    drawn = [counted(n, "permutation")] if n > 0 else []
-    if len(held_out):
-        drawn.append(
-            f"{counted(held_out['round'].max(), 'repeat')} of {held_out['fold'].max()} folds"
-        )
-    seed = result.provenance["settings"]["seed"]
-    lines["Resampling"] = ", ".join([*drawn, f"seed {seed}"]) if drawn else "none"
-    return lines
+    lines["Topology"] = f"{labels.listed(names.chosen_topology(result))} for each dimension"
+    return lines | subjects.of_design(result)
 
 
-def _curves(result: PrognosisResults) -> Figures:
-    table = result.coefficient_curves
-    return by_dim("Which lifetimes go with the outcome", plots.plot_coefficients, result, table)
-
-
-def _groups(result: PrognosisResults) -> Figures:
-    panels = [
-        Panel(f"Held-out predictions: {model}", partial(plots.plot_risk_groups, result, model))
-        for model in result.risks["model"].unique()
+def _of_the_model(result: PrognosisResults) -> list[Figures]:
+    curves = result.coefficient_curves
+    return [
+        panels("Held-out predictions", plots.plot_risk_groups, result, result.risks, model="model"),
+        panels("Which lifetimes go with the outcome", plots.plot_coefficients, result, curves),
     ]
-    return Figures("Outcomes by held-out prediction", panels)
 
 
 def calibration(result: OutcomeResults) -> Figures:
-    times = [None if pd.isna(time) else time for time in result.calibration["time"].unique()]
-    panels = [
-        Panel(
-            f"Calibration{f' at {time:g}' if time else ''}",
-            partial(plots.plot_calibration, result, time),
-        )
-        for time in times
-    ]
-    return Figures("Calibration", panels)
+    return panels("Calibration", plots.plot_calibration, result, result.calibration, times="time")
 
 
-def _scores(result: PrognosisResults) -> Figures:
-    panels = [
-        Panel(
-            f"Curve score {score}: {dimension(dim, capital=False)}",
-            partial(plots.plot_scores, result, dim, scores=score),
-        )
-        for dim, score in result.loadings[["dim", "score"]].drop_duplicates().to_numpy().tolist()
-    ]
-    return Figures("What each curve score measures", panels)
+def _figure(result: PrognosisResults) -> Figures:
+    heading, rows = "Topology and the outcome", result._primary_rows()
+    if primary_of(result) == "model":
+        return one_figure(heading, [], [x for own in _of_the_model(result) for x in own.panels])
+    forest = [Panel("The primary estimates", partial(plots.plot_estimates, result, rows))]
+    return one_figure(heading, forest if len(rows) else [])
 
 
 def _results(result: PrognosisResults) -> list[Section]:
-    aspects = (
-        [Panel("Aspects", partial(plots.plot_aspects, result))]
-        if len(result.aspect_effects) > 0
-        else []
-    )
+    each = {"dims": "dim", "scores": "score"}
     return [
-        *(tables.aspects(result), Figures("Aspects of the whole diagram", aspects)),
-        *(_curves(result), _groups(result), tables.risk_groups(result)),
-        *(calibration(result), accuracy.groups(result), _scores(result)),
+        *(build(result) for build in _TABLES),
+        panels("Aspects of the whole diagram", plots.plot_aspects, result, result.aspect_effects),
+        *([] if primary_of(result) == "model" else _of_the_model(result)),
+        calibration(result),
+        accuracy.groups(result),
+        panels(
+            "What each curve score measures", plots.plot_scores, result, result.loadings, **each
+        ),
     ]
 
 
-_MAIN = (tables.modifier, tables.tests, tables.performance, tables.effects, tables.topology)
 _TABLES = (
-    *(*_MAIN, tables.aspects, tables.subjects),
-    *(tables.risk_groups, tables.diagnostics, tables.features),
+    *(tables.modifier, tables.tests, tables.performance, tables.effects, tables.topology),
+    *(tables.aspects, tables.risk_groups),
 )
 
 
-def _plainest_aspects(result: PrognosisResults) -> Any:
-    """The forest plot has room for the three plainest aspects."""
-    table = result.aspect_effects[result.aspect_effects["aspect"].isin(["count", "mean", "birth"])]
-    return table.assign(coefficient=table["aspect"].map(ASPECTS))
+def _estimates(result: PrognosisResults) -> Any:
+    rows = result._primary_rows()
+    if primary_of(result) == "model":
+        measure = f"Held-out gain in {names.scale_of(result).measure}"
+        return rows.assign(scale="difference", label="topology", measure=measure)
+    return rows.assign(label="for each SD", measure=names.scale_of(result).effect)
 
 
 PROGNOSIS = Question(
-    ratios=_plainest_aspects,
     title=_title,
     settings=_settings,
-    verdict=verdict,
-    methods=paragraph,
-    tables={build.__name__: build for build in _TABLES}
+    findings=findings,
+    secondary=secondary,
+    methods=statements,
+    tables={
+        build.__name__: build for build in (*_TABLES, tables.subjects, tables.diagnostics, features)
+    }
     | {"accuracy": tables.performance, "calibration": accuracy.groups},
-    main=lambda result: [build(result) for build in _MAIN],
-    glance=lambda result: [Figures("", _curves(result).panels)],
-    subjects=lambda result: [tables.subjects(result)],
+    subjects=tables.subjects,
+    primary=tables.primary,
+    figure=_figure,
     results=_results,
-    diagnostics=lambda result: [tables.features(result), tables.diagnostics(result)],
+    diagnostics=lambda result: [features(result), tables.diagnostics(result)],
     export=EXPORT,
+    estimates=_estimates,
     output_lead="With few events these p-values are only approximate. The verdict rests on the "
     "permutation tests.",
 )

@@ -12,9 +12,9 @@ from strand_r.questions.prognosis.fitting import hashable
 from strand_r.questions.prognosis.reporting import accuracy, names
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels, tables
-from strand_r.report.aspects import effect
+from strand_r.report.estimates import primary_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import MISSING, format_amount, format_p, format_ratio
+from strand_r.report.numbers import MISSING, format_amount, format_estimate, format_p, format_ratio
 from strand_r.report.sections import Table
 from strand_r.report.subjects import Bearing, analysed_rows, table_one
 from strand_r.report.tables import Columns, Row, build, cell, count, fixed
@@ -33,14 +33,10 @@ def tests(result: PrognosisResults) -> Table:
     columns: Columns = {
         "Dimension": cell("dim", dimension),
         "df": cell("df", count),
-        "Permutation p": cell("p_value", format_p),
+        "Adjusted p": cell("p_adjusted", format_p),
     }
-    footnote, by = "Each test is given the clinical terms.", "by" in result.provenance
-    if len(rows) > 1 or by:
-        columns["Adjusted p"] = lambda r: (
-            format_p(r["p_adjusted"]) if by or r["dim"] != "all" else ""
-        )
-        footnote += f" {tables.adjusted_for(result)}"
+    family = labels.everything_tested(result)
+    footnote = f"Each test is given the clinical terms. Adjusted p allows for {family}."
     if result.provenance["settings"]["topology"] in (None, USUAL_TOPOLOGY):
         columns["Count alone, p"] = cell("p_count", format_p)
         columns["Curves beyond counts, p"] = cell("p_curves", format_p)
@@ -48,28 +44,49 @@ def tests(result: PrognosisResults) -> Table:
             " Count alone tests the number of features, and curves beyond counts tests how long "
             "they last, given their numbers too."
         )
-    return build("Tests of topology", rows, columns, footnote, n_labels=1)
+    return build("Tests of topology, by dimension", rows, columns, footnote, n_labels=1)
 
 
 def performance(result: PrognosisResults) -> Table:
     return accuracy.table(result, "Cross-validated performance", held_out=True)
 
 
-def aspects(result: PrognosisResults) -> Table:
-    rows = result.aspect_effects
+def primary(result: PrognosisResults) -> Table:
+    rows = result._primary_rows()
+    if primary_of(result) != "model":
+        return _of_aspects(
+            result, "Primary result", rows, {"Adjusted p": cell("p_adjusted", format_p)}
+        )
+    gain = f"Held-out gain in {names.scale_of(result).measure} ({labels.level_of(result)} CI)"
     columns: Columns = {
-        "Dimension": tables.dim,
-        "Aspect": cell("aspect", names.ASPECTS.__getitem__),
-        labels.with_level(result, names.scale_of(result).effect, rows["conf_low"]): effect,
-        "Permutation p": cell("p_value", format_p),
+        "Added": lambda row: "Topology",
+        "df": cell("df", count),
+        gain: lambda row: format_amount(*(row[x] for x in _WITH_LIMITS), size=0.1),
         "Adjusted p": cell("p_adjusted", format_p),
     }
+    footnote = "The p-value is of one permutation test of all topology, given the clinical terms."
+    return replace(
+        build("Primary result: the model", rows, columns, footnote, 1), ranks=tables.ranks(rows)
+    )
+
+
+def aspects(result: PrognosisResults) -> Table:
+    rows = result.aspect_effects
+    rows = rows[rows["aspect"] != primary_of(result)]
+    more = {"Whole-diagram p": cell("p_adjusted", format_p)}
+    return _of_aspects(result, "Aspects of the whole diagram", rows, more)
+
+
+def _of_aspects(result: PrognosisResults, caption: str, rows: pd.DataFrame, more: Columns) -> Table:
     footnote = (
         "Each aspect is added alone to the clinical model. Its effect is for one standard "
-        "deviation, on the log scale for counts, lifetimes and spreads. Adjusted p allows for all "
-        f"aspects and {labels.everything_tested(result)}; the intervals do not."
+        "deviation, on the log scale for counts, lifetimes and spreads. Intervals are not adjusted."
     )
-    return build("Aspects of the whole diagram", rows, columns, footnote)
+    naming, ratio = (
+        {"Aspect": cell("aspect", names.ASPECTS.__getitem__)},
+        names.scale_of(result).effect,
+    )
+    return tables.of_estimates(result, caption, rows, footnote, more, names=naming, ratio=ratio)
 
 
 def modifier(result: PrognosisResults) -> Table:
@@ -79,7 +96,7 @@ def modifier(result: PrognosisResults) -> Table:
         (
             names.column(result, low["column"]),
             plain(low["coefficient"]),
-            *(effect(row | scale) for row in (low, high)),
+            *(format_estimate(row | scale) for row in (low, high)),
             format_p(change["p_value"]),
         )
         for low, high, change in zip(effects, effects, effects, strict=True)
@@ -160,7 +177,7 @@ def diagnostics(result: PrognosisResults) -> Table:
     columns: Columns = {
         "Model": cell("model", names.MODELS.__getitem__),
         "Term": lambda row: names.column(result, row["term"]),
-        "Chi-square": cell("chisq", fixed(2)),
+        "Chi-square": cell("chisq", fixed),
         "df": cell("df", count),
         "p": cell("p", format_p),
     }
@@ -227,7 +244,3 @@ def by_subject(result: OutcomeResults, describe: pd.DataFrame | None) -> pd.Data
             )
         rows[name] = frame[name].groupby(unit).mean().to_numpy()
     return rows
-
-
-def features(result: OutcomeResults) -> Table:
-    return tables.feature_counts(result, ["dim"])

@@ -2,86 +2,89 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 from strand_r._wording import counted, dimension
 from strand_r.questions.prognosis.reporting import accuracy, names
 from strand_r.questions.prognosis.reporting.tables import bearing
 from strand_r.questions.prognosis.results import PrognosisResults
-from strand_r.report import aspects, labels, methods
+from strand_r.report import labels, methods
+from strand_r.report.estimates import Row, primary_of
+from strand_r.report.findings import BORDERLINE, Finding, Said, most_clearly
 from strand_r.report.labels import listed, plain
-from strand_r.report.numbers import p_equals
-from strand_r.report.subjects import bearing_sentences
-from strand_r.report.tables import Row
-from strand_r.report.verdict import BORDERLINE
-
-_ASPECTS = (
-    "The whole diagram was tested through twelve aspects of each dimension that were fixed in "
-    "advance. Each was tested alone, given the clinical terms, by permuting that model's "
-    "residuals, with the Westfall-Young max-T correction over aspects and dimensions."
-)
+from strand_r.report.numbers import format_estimate, p_equals
 
 
-def verdict(result: PrognosisResults) -> tuple[str, ...]:
-    """Any modifier, the test of all dimensions, each that stands out, the whole diagram, and then
-    the held-out performance.
-    """
-    *each, overall = result.tests.to_dict("records")
-    alpha = labels.alpha_of(result)
-    found = overall["p_adjusted"] <= alpha and not overall["rests_on"]
-    paragraphs = [*_modification(result), " ".join(_overall(result, overall, found))]
+def findings(result: PrognosisResults) -> Iterator[Said]:
+    if primary_of(result) == "model":
+        yield from _of_model(result)
+    else:
+        yield from (_of_aspect(result, row) for row in result._primary_rows().to_dict("records"))
+
+
+def secondary(result: PrognosisResults) -> Iterator[Said]:
+    yield from _modification(result)
+    tested = result.aspect_effects.dropna(subset="p_adjusted")
+    if len(tested) and primary_of(result) != "diagram":
+        best = tested.sort_values(["p_adjusted", "statistic"], ascending=[True, False]).iloc[0]
+        clearest, whole = _of_aspect(result, best.to_dict()), ("the whole diagram",)
+        n_clear = int((tested["p_adjusted"] <= labels.alpha_of(result)).sum())
+        said = [most_clearly(clearest, n_clear, len(tested))] if n_clear else []
+        remarks = (*said, *clearest.remarks)
+        claim = "there is an association with the outcome"
+        yield Finding(whole, "association with the outcome", claim, clearest.p, remarks=remarks)
+    if primary_of(result) != "model":
+        yield from _of_model(result)
+    each = result.tests.to_dict("records")[:-1]
     for row in each if len(each) > 1 else ():
-        if row["p_value"] <= alpha and not row["rests_on"]:
-            paragraphs.append(" ".join(_dimension(result, row, found)))
-    paragraphs += _whole_diagram(result)
-    paragraphs += accuracy.discrimination(result, "In held-out subjects")
-    return (*paragraphs, *accuracy.miscalibration(result)) if found else tuple(paragraphs)
+        if row["p_adjusted"] <= labels.alpha_of(result) and not row["rests_on"]:
+            p = p_equals(row["p_adjusted"])
+            lead = f"{dimension(row['dim'])} add to the model (adjusted {p})."
+            yield " ".join([lead, *_source(result, row)])
 
 
-def _test_of(row: Row) -> str:
-    degrees = f"{row['df']} degree{'s' if row['df'] > 1 else ''} of freedom"
-    return f"permutation {p_equals(row['p_value'])}, on {degrees}"
+def _finding(result: PrognosisResults, test: Row, subject: str, *where: str) -> Finding:
+    terms = names.clinical_terms(result)
+    outcome = result.outcome.text + (f", given {terms}" if terms else "")
+    about, claim = (
+        f"association of {subject} with {outcome}",
+        f"{subject} is associated with {outcome}",
+    )
+    remarks = () if test["settled"] else (BORDERLINE,)
+    is_off = result.provenance["settings"]["n_permutations"] == 0
+    why = "no permutation test" if is_off else "see the warnings"
+    return Finding(where, about, claim, test["p_adjusted"], "", remarks, why)
 
 
-def _overall(result: PrognosisResults, test: Row, found: bool) -> Iterator[str]:
+def _of_aspect(result: PrognosisResults, row: Row) -> Finding:
+    name, effect = names.ASPECTS[row["aspect"]].lower(), names.scale_of(result).effect
+    found = _finding(result, row, f"the {name}", dimension(row["dim"], capital=False))
+    shown = format_estimate(row, f"{labels.level_of(result)} CI ")
+    return replace(
+        found, numbers=f"{effect[0].lower()}{effect[1:]} {shown} for each standard deviation"
+    )
+
+
+def _of_model(result: PrognosisResults) -> Iterator[Said]:
     """Unless the user chose the columns, the word "topology" is kept for what the whole diagram
     bears out, so that this claim holds its level.
     """
-    alpha, terms = labels.alpha_of(result), names.clinical_terms(result)
-    whole = result.aspect_tests["p_adjusted"].min()
-    is_narrow = whole <= 1 and found != (whole <= alpha)
-    subject = "topology"
-    if is_narrow or result.provenance["settings"]["topology"]:
+    test, alpha = result.tests.to_dict("records")[-1], labels.alpha_of(result)
+    is_clear = test["p_adjusted"] <= alpha and not test["rests_on"]
+    whole, subject = result.aspect_tests["p_adjusted"].min(), "topology"
+    if (whole <= 1 and is_clear != (whole <= alpha)) or result.provenance["settings"]["topology"]:
         subject = f"the model's topology ({listed(names.chosen_topology(result))})"
-    claim = f"{subject} is associated with {plain(result.outcome.text)}"
-    claim += f", given {terms}" if terms else ""
-    if math.isnan(test["p_value"]):
-        why = "no test" if test["df"] else "see the warnings"
-        yield f"No conclusion on whether {claim} ({why})."
-    elif test["rests_on"]:
-        who = plain(result.subjects["subject"].iloc[test["rests_on"] - 1])
-        yield f"No conclusion on whether {claim}: the sign of it rests on subject {who} alone."
-    elif found:
-        yield f"{claim[0].upper()}{claim[1:]} ({_test_of(test)})."
-        yield from _source(result, test)
-    else:
-        allowed = f"; adjusted {p_equals(test['p_adjusted'])}" if test["p_value"] <= alpha else ""
-        yield f"No clear sign that {claim} ({_test_of(test)}{allowed})."
-    yield from [BORDERLINE] if not test["settled"] else []
-
-
-def _dimension(result: PrognosisResults, row: Row, found: bool) -> Iterator[str]:
-    p_values = f"{p_equals(row['p_value'])}, adjusted {p_equals(row['p_adjusted'])}"
-    if row["p_adjusted"] > labels.alpha_of(result):
-        yield (
-            f"{dimension(row['dim'])}: a sign of an effect, which does not hold once "
-            f"{labels.everything_tested(result)} are allowed for ({p_values})."
+    found = _finding(result, test, subject)
+    if test["rests_on"]:
+        who = result.subjects["subject"].iloc[test["rests_on"] - 1]
+        found = replace(
+            found, p=math.nan, why_untested=f"the sign of it rests on subject {who} alone"
         )
-    else:
-        alone = "Tested alone, " + dimension(row["dim"], capital=False)
-        yield f"{dimension(row['dim']) if found else alone} add to the model ({p_values})."
-        yield from _source(result, row)
-    if not row["settled"]:
-        yield BORDERLINE
+    remarks = [*found.remarks, *accuracy.discrimination(result, "In held-out subjects")]
+    if is_clear:
+        remarks += accuracy.miscalibration(result)
+        remarks += (f"Secondary: {text}" for text in _source(result, test))
+    yield replace(found, remarks=tuple(remarks))
 
 
 def _source(result: PrognosisResults, row: Row) -> Iterator[str]:
@@ -100,7 +103,7 @@ def _source(result: PrognosisResults, row: Row) -> Iterator[str]:
         also = f", and so does their number ({count})" if row["p_count"] <= alpha else ""
         yield f"How long features last matters beyond their number ({curves}){also}."
     elif math.isnan(row["p_curves"]):
-        yield f"This finding is the count's alone, as the curves hold nothing else. {size}"
+        yield f"The curves could not be tested, so it is unknown whether lifetimes matter. {size}"
     elif row["p_count"] <= alpha:
         yield (
             f"This finding may be the count's alone ({count}): how long features last adds nothing "
@@ -122,67 +125,40 @@ def _are_flat(result: PrognosisResults, dim: object) -> bool:
     return not clear
 
 
-def _whole_diagram(result: PrognosisResults) -> Iterator[str]:
-    effects = result.aspect_effects.dropna(subset="p_adjusted")
-    if effects.empty:
-        return
-    clear = effects[effects["p_adjusted"] <= labels.alpha_of(result)]
-    best = effects.sort_values(["p_adjusted", "statistic"], ascending=[True, False]).iloc[0]
-    lead = f"Whole diagram ({p_equals(best['p_adjusted'])})"
-    text = f"{lead}: no aspect is clearly associated with the outcome, once all are allowed for."
-    if len(clear):
-        name = f"{names.ASPECTS[best['aspect']].lower()} of {dimension(best['dim'], capital=False)}"
-        effect, more = names.scale_of(result).effect, len(clear) - 1
-        text = (
-            f"{lead}: the outcome goes with the {name}. For each standard deviation, the "
-            f"{effect[0].lower()}{effect[1:]} is {aspects.effect(best.to_dict())}."
-        )
-        text += (
-            f" {counted(more, 'other aspect')} {'is' if more == 1 else 'are'} clear too."
-            if more > 0
-            else ""
-        )
-    yield text + (f" {BORDERLINE}" if not best["settled"] else "")
-
-
-def _modification(result: PrognosisResults) -> Iterator[str]:
+def _modification(result: PrognosisResults) -> Iterator[Finding]:
     if (modifier := result.provenance["settings"]["modifier"]) is None:
         return
-    claim = f"changes the effect of {plain(modifier)}"
-    tests = result.modifier_tests.dropna(subset="p_value").to_dict("records")
-    if not tests:
-        yield f"No conclusion on whether topology {claim} (no test)."
-        return
-    test, effects = tests[-1], result.modifier_effects
+    tests, effects = result.modifier_tests.dropna(subset="p_value"), result.modifier_effects
+    p = tests["p_adjusted"].iloc[-1] if len(tests) else math.nan
+    remarks = [] if tests["settled"][-1:].all() else [BORDERLINE]
     changes = effects[effects["at"] == "change"].dropna(subset="p_value")
-    if test["p_adjusted"] > labels.alpha_of(result) or changes.empty:
-        text = f"No clear sign that topology {claim} ({_test_of(test)})."
-    else:
-        place = changes["p_value"].idxmin()
-        low, high = (effects.loc[place - step].to_dict() for step in (2, 1))
+    if p <= labels.alpha_of(result) and len(changes):
+        low, high = (effects.loc[changes["p_value"].idxmin() - step].to_dict() for step in (2, 1))
         scale = {"scale": "difference" if result.outcome.family == "numeric" else "ratio"}
-        text = (
-            f"Topology {claim} ({_test_of(test)}). The clearest change is with "
-            f"{names.column(result, low['column'])}. One standard deviation below its mean, "
-            f"{plain(low['coefficient'])} has the effect {aspects.effect(low | scale)}, and one "
-            f"above, {aspects.effect(high | scale)}."
+        remarks.insert(
+            0,
+            f"The clearest change is with {names.column(result, low['column'])}. One standard "
+            f"deviation below its mean, {low['coefficient']} has the effect "
+            f"{format_estimate(low | scale)}, and one above, {format_estimate(high | scale)}.",
         )
-    yield text + (f" {BORDERLINE}" if not test["settled"] else "")
+    claim = f"topology changes the effect of {modifier}"
+    yield Finding((), f"interaction of topology with {modifier}", claim, p, "", tuple(remarks))
 
 
-def paragraph(result: PrognosisResults) -> str:
-    sentences = [*_study(result), *_topology(result), *_inference(result), *_validation(result)]
-    return " ".join([*sentences, methods.software(result, random=True)])
+def statements(result: PrognosisResults) -> Iterator[methods.Statement]:
+    yield from methods.diagrams(result)
+    yield from (*_study(result), *_topology(result), *_inference(result))
+    what = {"model": "all of the model's topology", "diagram": "the whole diagram"}
+    name = what.get(primary_of(result)) or f"the {names.ASPECTS[primary_of(result)].lower()}"
+    yield f"The primary result was the test of {name}. All else is secondary."
+    yield from methods.corrections(result)
+    yield from _validation(result)
+    yield from methods.software(result, random=True)
 
 
 def _study(result: PrognosisResults) -> Iterator[str]:
-    settings, outcome, own = result.provenance["settings"], result.outcome, result.subjects
-    yield (
-        f"We analysed {counted(int(own['n_diagrams'].sum()), 'persistence diagram')} from "
-        f"{counted(len(own), 'subject')}."
-    )
+    settings, outcome = result.provenance["settings"], result.outcome
     yield from accuracy.outcome_sentences(result)
-    yield from methods.exclusions(result)
     options = [names.clinical_terms(result) or "no covariates"]
     if labels.is_stratified(result):
         each = "baseline hazard" if outcome.family == "survival" else "intercept"
@@ -191,19 +167,14 @@ def _study(result: PrognosisResults) -> Iterator[str]:
         options.append(f"{settings['ties'].capitalize()}'s method for ties")
     kind = names.scale_of(result).model
     yield f"The clinical model was a {kind} model with {'; '.join(options)}."
-    yield from bearing_sentences(result.design, bearing(result))
+    yield from methods.who_bore(result, bearing(result))
 
 
 def _topology(result: PrognosisResults) -> Iterator[str]:
     settings = result.provenance["settings"]
-    dims = listed(dimension(dim, capital=False) for dim in settings["dims"])
-    yield (
-        f"The lifetimes (death minus birth) of each subject's {dims} were summarised by "
-        f"Kaplan-Meier curves {methods.CITATION}."
-    )
+    yield "Each subject's lifetimes (death minus birth) were summarised by Kaplan-Meier curves."
     if result.subjects["n_diagrams"].max() > 1:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
-    yield from methods.endings(result)
     chosen = settings["topology"] or ("count",)
     parts = ["log2(1 + features for each diagram)"] if "count" in chosen else []
     parts += [f"the {names.ASPECTS[x].lower()}" for x in chosen if x not in ("count", "curves")]
@@ -230,10 +201,11 @@ def _inference(result: PrognosisResults) -> Iterator[str]:
             f"subjects{within} of the {moved}."
         )
         yield from ["The curves were also tested given the rest."] if len(result.loadings) else []
-        if len(result.tests) > 2:
-            yield methods.OVER_DIMS
     if result.aspect_tests["p_adjusted"].notna().any():
-        yield _ASPECTS
+        yield (
+            "The whole diagram was tested through aspects that were fixed in advance, each alone "
+            "and given the clinical terms, by permuting that model's residuals."
+        )
     if result.modifier_tests["p_value"].notna().any():
         yield (
             f"The products of topology with {plain(result.provenance['settings']['modifier'])} "

@@ -13,11 +13,12 @@ from strand_r.questions.prognosis.results import OutcomeResults
 from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
 from strand_r.questions.prognosis.saved.export import EXPORT
 from strand_r.questions.prognosis.saved.model_file import FORMAT, VERSION
-from strand_r.report import methods, settings
+from strand_r.report import methods, subjects
 from strand_r.report.labels import plain
-from strand_r.report.outline import Question
+from strand_r.report.outline import Question, one_figure
+from strand_r.report.relabelled import Labels
 from strand_r.report.reported import Reported
-from strand_r.report.sections import Figures, Section, View
+from strand_r.report.tables import features
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,22 +32,21 @@ def _settings(result: ValidationResults) -> dict[str, str]:
     model = result.provenance["model"]
     fitted = counted(model["study"]["n_subjects"], "other subject")
     lines = {"Model": f"{plain(model['formula'])}, with topology; fitted to {fitted}"}
-    return lines | settings.size(result) | outcome_lines(result) | settings.of_design(result)
+    return lines | subjects.size(result) | outcome_lines(result) | subjects.of_design(result)
 
 
-def _methods(result: ValidationResults) -> str:
+def _methods(result: ValidationResults) -> list[methods.Statement]:
     study = result.provenance["model"]["study"]
-    sentences = [
-        f"A {names.scale_of(result).model} model with topology {methods.CITATION}, and one with "
-        f"its clinical terms alone, had been fitted to {counted(study['n_subjects'], 'subject')}. "
-        f"Both were applied without refitting to {counted(len(result.subjects), 'other subject')}.",
+    return [
+        f"A {names.scale_of(result).model} model with topology, and one with its clinical terms "
+        f"alone, had been fitted to {counted(study['n_subjects'], 'other subject')}. Both were "
+        "applied without refitting.",
+        *methods.diagrams(result),
         *accuracy.outcome_sentences(result),
-        *methods.exclusions(result),
         *accuracy.method_sentences(result),
         "Confidence intervals came from each subject's influence on the measure.",
-        methods.software(result, random=False),
+        *methods.software(result, random=False),
     ]
-    return " ".join(sentences)
 
 
 def _table(result: ValidationResults) -> Any:
@@ -59,28 +59,26 @@ class Validation(Reported, ValidationResults):
     _question = Question(
         title=lambda result: f"Validation of a model of {plain(result.outcome.text)}",
         settings=_settings,
-        verdict=lambda result: (
+        findings=lambda result: (
             *accuracy.discrimination(result, "In this cohort"),
             *accuracy.miscalibration(result),
         ),
         methods=_methods,
         tables={"accuracy": _table, "subjects": tables.subjects, "calibration": accuracy.groups},
-        main=lambda result: [_table(result)],
-        glance=lambda result: [Figures("", calibration(result).panels)],
-        subjects=lambda result: [tables.subjects(result)],
-        results=lambda result: [calibration(result), accuracy.groups(result)],
-        diagnostics=lambda result: [tables.features(result)],
+        primary=_table,
+        figure=lambda result: one_figure("Calibration", [], calibration(result).panels),
+        subjects=tables.subjects,
+        results=lambda result: [accuracy.groups(result)],
+        diagnostics=lambda result: [features(result)],
         export=EXPORT,
     )
 
     plot = plot_calibration
     plot_calibration = plot_calibration
 
-    def sections(
-        self, view: View = "page", *, title: str | None = None, describe: pd.DataFrame | None = None
-    ) -> list[Section]:
-        """As for any result. `describe` may have a row for each diagram or for each subject."""
-        return super().sections(view, title=title, describe=tables.by_subject(self, describe))
+    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> Any:
+        """`describe` may have a row for each diagram or for each subject."""
+        return super()._shown(labels, tables.by_subject(self, describe))
 
 
 def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> Validation:

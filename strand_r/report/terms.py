@@ -1,32 +1,49 @@
-"""Parts of a verdict that questions share."""
+"""A model's terms and coefficients in words. Names are R's generated ones, such as f2_ or x1."""
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import product
 
 from strand_r.inference.design import Design
-from strand_r.inference.results import ModelResults
-from strand_r.report.effects import siblings
-from strand_r.report.labels import alpha_of, everything_tested, listed
-from strand_r.report.numbers import p_equals
-from strand_r.report.tables import Row
+from strand_r.report.labels import listed
 
-BORDERLINE = "This is borderline: another seed could change the decision."
-SHAPES = {"monotone": "drifts one way", "non-monotone": "rises and falls"}
-COULD_REJECT = "could have been significant (see the warnings)."
+# No spline or polynomial of a formula has more columns.
+_MOST_COLUMNS = 60
 
 
-def reservations(result: ModelResults, test: Row) -> Iterator[str]:
-    """What must be added to the p-value of a row of `tests`."""
-    alpha = alpha_of(result)
-    if test["p_floor"] > alpha:
-        yield f"No result of this permutation test {COULD_REJECT}"
-    elif not test["settled"]:
-        yield BORDERLINE
-    if test["p_value"] <= alpha < test["p_adjusted"]:
-        yield (
-            f"This does not hold once {everything_tested(result)} are allowed for "
-            f"(adjusted {p_equals(test['p_adjusted'])})."
-        )
+def coefficients(design: Design) -> Iterator[str]:
+    """Every name that R could give one."""
+
+    def columns(part: str) -> list[str]:
+        n = _MOST_COLUMNS if is_curve(part) else len(design.levels.get(part, ()))
+        return [part, *(f"{part}{number}" for number in range(1, n + 1))]
+
+    for term in design.term_labels:
+        yield from map(":".join, product(*map(columns, term.split(":"))))
+
+
+def change(design: Design, part: str) -> str:
+    """What one part of a coefficient sets against what, to follow "die sooner"."""
+    if not (level := re.fullmatch(r"(f\d+_)(\d+)", part)):
+        return f"as {design.spelled(part)} rises"
+    levels = design.levels[level[1]]
+    return f"with {design.variables[level[1]]} {levels[int(level[2]) - 1]} than with {levels[0]}"
+
+
+def siblings(design: Design, term: str) -> list[str]:
+    """The other terms that are made of the same columns, as I(age^2) is for age."""
+    columns = design.term_columns()
+    return [x for x, own in columns.items() if x != term and set(own) == set(columns[term])]
+
+
+def exchanged(scheme: str, design: Design) -> str:
+    """What a scheme of `r_scripts/R/engine_exchanges.R` does, as a clause."""
+    if scheme == "within":
+        return "each subject's own diagrams were exchanged with each other"
+    if scheme == "signs":
+        return "the sign of each subject's whole score was changed at random"
+    within = f" within each level of {design.variables['stratum']}" if design.stratified else ""
+    return f"whole subjects were exchanged{within}"
 
 
 def parts_of(design: Design, term: str) -> list[str]:
@@ -45,10 +62,10 @@ def is_curve(part: str) -> bool:
     return part.startswith(("ns(", "poly("))
 
 
-def conditions_of(result: ModelResults, term: str) -> str:
+def conditions_of(design: Design, term: str) -> str:
     """A term inside an interaction is tested where its partners are at their reference."""
-    conditions = [_zero_of(result.design, part) for part in partners_of(result.design, term)]
-    others = siblings(term, result.design)
+    conditions = [_zero_of(design, part) for part in partners_of(design, term)]
+    others = siblings(design, term)
     beyond = f" beyond {listed(others)}" if others else ""
     return beyond + (f" where {listed(conditions)}" if conditions else "")
 
