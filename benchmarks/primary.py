@@ -75,7 +75,7 @@ def level(runs):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "level"])
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=150)
     arguments = parser.parse_args()
     with warnings.catch_warnings(action="ignore", category=strand_r.StrandWarning):
         speed() if arguments.what == "speed" else level(arguments.runs)

@@ -7,6 +7,8 @@ import pandas as pd
 
 from strand_r.inference.results import empty_table
 
+# As patterns of "table$column": what the rerun of an export finds, and these results lack.
+_NOT_KEPT = "^primary_|^(contrasts|within_between)[$]series"
 _OF_HAZARD = {"aspect": "hazard", "estimate": lambda table: table["hr"]}
 
 
@@ -40,7 +42,9 @@ def with_primary(state: dict[str, Any]) -> dict[str, Any]:
             aspect="hazard", estimate=np.exp(log_hr), coef=log_hr
         )
     tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
-    return state | tables | {"provenance": provenance | {"settings": settings}}
+    stored = provenance.get("stored", {})
+    stored = stored | {"changed": [*stored.get("changed", ()), _NOT_KEPT]}
+    return state | tables | {"provenance": provenance | {"settings": settings, "stored": stored}}
 
 
 def with_primary_model(state: dict[str, Any]) -> dict[str, Any]:
@@ -69,7 +73,12 @@ def _pairs(state: dict[str, Any]) -> pd.DataFrame:
     codes = [(code[x], code[y]) for x, y in zip(pairs["group"], pairs["reference"], strict=True)]
     names = [f"group{x}" if y == 1 else f"group{x}-group{y}" for x, y in codes]
     shared = pairs.filter(["dim", "group", "reference", *state["effects"].columns.drop("dim")])
-    return shared.assign(
+    # In `pairwise`, these columns describe the paper's test.
+    drawn = state["null_statistics"].groupby(["dim", "test_id"]).size()
+    tests = pd.MultiIndex.from_frame(pairs.reindex(columns=["dim", "test_id"]))
+    return shared.drop(columns="p_floor").assign(
+        n_permutations=drawn.reindex(tests, fill_value=0).to_numpy(),
+        exact=pairs["listed"],
         term=design.variables["group"],
         coefficient=list(map(design.spelled, names)),
         n_subjects=_count(state, codes),

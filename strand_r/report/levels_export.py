@@ -14,7 +14,10 @@ from strand_r.report.r_script import render, rounded
 def script(result: Any) -> str:
     levels = result.levels.values()
     primary = pd.concat(level._question.export.scripts(level).primary for level in levels)
-    values = {"p_adjusted": rounded(primary["p_adjusted"]), "by_max": "region" in primary}
+    values: dict[str, Any] = {"p_adjusted": rounded(primary["p_adjusted"])}
+    values["by_max"] = "region" in primary
+    values["starts"] = r_export.head_starts(result)
+    values["n_pairs"] = primary["n_pairs"].astype(int).tolist() if "n_pairs" in primary else None
     return _render(result, "levels.R.jinja", splines=False, **values)
 
 
@@ -28,7 +31,9 @@ def write(result: Any, target: Path) -> None:
         if {"p_adjusted", "threshold"} & {*table}
     }
     write_text(target / SCRIPT, script(result))
-    checks = _render(result, "level_checks.R.jinja", tables=list(tables), skipped=(), coded=False)
+    skipped = result.provenance.get("stored", {}).get("changed", ())
+    values = {"tables": list(tables), "skipped": skipped, "coded": False}
+    checks = _render(result, "level_checks.R.jinja", **values)
     write_text(target / r_export.CHECKS, checks)
     tables["levels"] = pd.DataFrame({"folder": folders, "by": list(result.apart)})
     r_export.write_tables(tables, target)

@@ -23,7 +23,7 @@ _OBJECTS = "objects.rds"
 _PACKAGE = ("DESCRIPTION", "NAMESPACE", "LICENSE", "R/[!.]*.R")
 # The settings of a result that are no options of R's functions.
 _OF_PYTHON = ("by", "nested", "people", "anchor", "regions", "names", "progress", "n_jobs")
-_LEADING_OPTIONS = ("group", "term", "strata", "cluster", "adjust", "reference")
+_LEADING_OPTIONS = ("group", "primary", "term", "terms", "strata", "cluster", "adjust", "reference")
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,13 @@ def heading(result: BaseResults) -> str:
         f"# Written by strand_r {versions['strand_r']} (export format {EXPORT_VERSION}), with R "
         f"{versions['R']} and survival {versions['survival']}."
     )
+
+
+def head_starts(result: Any) -> dict[str, float] | None:
+    """Those of the aspects in max-T, if the whole diagram is the primary result."""
+    if result.provenance["settings"].get("primary") != "diagram":
+        return None
+    return dict(zip(result.aspect_tests["aspect"], result.aspect_tests["head_start"], strict=True))
 
 
 def script(result: BaseResults, how: Export, by: bool = False) -> str:

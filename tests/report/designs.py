@@ -46,7 +46,7 @@ def random_table(rng):
     return pd.concat(frames, ignore_index=True)
 
 
-def random_result(seed):
+def random_result(seed, primary="hazard"):
     """Raises `InputError` if the design has no analysis."""
     rng = np.random.default_rng(seed)
     table = random_table(rng)
@@ -66,8 +66,10 @@ def random_result(seed):
         "ties": pick("efron", "breslow"),
         "n_permutations": pick(39, 99, 199),
         "seed": int(rng.integers(100)),
+        "primary": primary,
+        "aspects": primary == "diagram",
     }
     if rng.uniform() < 0.5:
-        return fit_quietly(table, pick(*FORMULAS), aspects=False, **options)
+        return fit_quietly(table, pick(*FORMULAS), **options)
     options |= {"adjust": pick((), (), "age", ["hand", "visit"]), "reference": pick(None, "b")}
     return quietly(table, group="arm", n_bootstrap=0, **options)

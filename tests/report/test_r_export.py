@@ -4,16 +4,19 @@ import json
 import shutil
 from contextlib import suppress
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import strand_r
+from strand_r._literals import Primary
 from strand_r._spreadsheet import write_csv
 from strand_r.report import r_export
 from strand_r.report.r_script import render
 from tests import oracle
+from tests.outcome import patients
 from tests.report.designs import random_result
 from tests.studies import (
     CUT_OFF,
@@ -236,6 +239,51 @@ def test_analysis_r_alone_finds_our_p_values_in_random_designs(seeds, tmp_path):
     assert tests["balanced"].any() and tests["exact"].any() and (tests["df"] > 1).any()
 
 
+@pytest.mark.parametrize(
+    "seeds", [range(9, 15), pytest.param(range(15, 57), marks=pytest.mark.slow)]
+)
+def test_analysis_r_alone_finds_any_primary_result(seeds, tmp_path):
+    outcomes, results = get_args(Primary)[1:], {}
+    for seed in seeds:
+        with suppress(strand_r.InputError):
+            results[seed] = random_result(seed, outcomes[seed % len(outcomes)])
+    scripts = {seed: analysis_alone(x, tmp_path / str(seed)) for seed, x in results.items()}
+    for seed, said in run_exports(scripts).items():
+        assert_shown(results[seed].tidy(), said)
+        is_whole = results[seed].provenance["settings"]["primary"] == "diagram"
+        assert is_whole or len(results[seed].r_code.splitlines()) <= MOST_LINES
+
+
+def assert_shown(tidy, said):
+    assert "This equals strand_r's result." in said, said[-900:]
+    shown = said.rpartition("== The primary result")[2].split()
+    numbers = pd.to_numeric(pd.Series(shown), errors="coerce").dropna().to_numpy()
+    ours = tidy[["estimate", "p_value", "p_adjusted"]].dropna().to_numpy().ravel()
+    assert all(np.isclose(numbers, x, rtol=2e-6, atol=1e-9).any() for x in ours[np.isfinite(ours)])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("primary", ["count", "diagram"])
+def test_both_scripts_follow_the_primary_over_levels_terms_and_patients(primary, tmp_path):
+    options = {"primary": primary, "n_permutations": 39}
+    frame, people = long_study(n=36, groups="abc"), patients.patients(n=40)
+    atlases = pd.concat(
+        [frame.assign(atlas="x"), frame.assign(atlas="y", death=frame["death"] ** 2 + 1)]
+    )
+    results = {
+        "levels": quietly(atlases, by="atlas", aspects=True, n_bootstrap=0, **options),
+        "terms": fit_quietly(frame, "age + group", terms="group", **options).with_contrast("age"),
+        "patients": patients.fit(people, n_repeats=0, **options),
+        "patients by levels": patients.fit(
+            people, "marker ~ age", by="site", n_repeats=0, **options
+        ),
+    }
+    printed = run_exports({name: x.export_r(tmp_path / name) for name, x in results.items()})
+    for name, said in printed.items():
+        assert_reproduced(said)
+        assert_shown(results[name].tidy(), said)
+
+
 def test_the_script_is_short_even_if_a_design_needs_every_passage():
     frame = visits(8).assign(site=["x", "y"] * 12, a=[*"abb"] * 8).rename(columns={"sex": "death"})
     options = {"essential": "censor", "max_filtration": 2, "weighting": "diagram", "time": "death"}
@@ -266,9 +314,8 @@ def test_the_readmes_example_is_found_in_every_digit(data, tmp_path):
 
 @pytest.mark.parametrize("column", ["coef", "p_value", "p_adjusted"])
 def test_analysis_r_stops_if_our_number_is_another(column, result, tmp_path):
-    wrong = replace(
-        result, effects=result.effects.assign(**{column: result.effects[column] * 1.0001})
-    )
+    rows = result.primary_effects
+    wrong = replace(result, primary_effects=rows.assign(**{column: rows[column] * 1.0001}))
     done = run("Rscript", analysis_alone(wrong, tmp_path / "wrong"), check=False)
     assert done.returncode == 1 and "differs from strand_r's" in done.stderr
 

@@ -15,7 +15,7 @@ from strand_r.questions.prognosis.results import (
     PrognosisResults,
 )
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts
+from strand_r.report.r_export import Export, Scripts, head_starts
 from strand_r.report.r_script import (
     ScriptTable,
     analysed,
@@ -26,7 +26,7 @@ from strand_r.report.r_script import (
 )
 
 # The columns that the script adds to the user's, and the variables that it uses beside them.
-_TAKEN = f"stratum_|largest|weight|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
+_TAKEN = f"stratum_|largest|weight|owner|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
 _CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
 # A column in an outcome's text, with any values that it is compared with.
 _COLUMN = re.compile(
@@ -59,18 +59,28 @@ def _scripts(result: PrognosisResults) -> Scripts:
     table, outcome = outcome_table(result, settings["cause"] is not None)
     tests = result.tests
     fitted = result.effects[result.effects["dim"].notna()]
+    coef = fitted["coef"].mask(fitted["unstable"])
+    chosen = settings["topology"] or USUAL_TOPOLOGY
+    # Where aspects lead, the script adds each of them alone, and leaves the model to checks.R.
+    if alone := settings["primary"] != "model" and len(result.tidy()) > 0:
+        tests = result._primary_rows().assign(df=1, rests_on=0)
+        is_numeric = result.outcome.family == "numeric"
+        coef = tests["estimate" if is_numeric else "standardised"]
+        chosen = sorted(set(tests["aspect"]), key=list(result.aspect_values).index)
     analysis = {
+        "alone": alone,
+        "starts": head_starts(result),
         "ours": {x: rounded(tests[x]) for x in ("df", "p_value", "p_adjusted")},
-        "coef": rounded(fitted["coef"].mask(fitted["unstable"])),
+        "coef": rounded(coef),
         "n_permutations": int(tests["n_permutations"].max()),
         "outcome": outcome,
         "formula": table.formula(),
         "family": result.outcome.family,
         "competing": result.outcome.competing,
-        "studentised": provenance["studentised"],
+        "studentised": alone or provenance["studentised"],
         "outlier": (tests["rests_on"] > 0).any(),
         "dims": list(settings["dims"]),
-        "chosen": settings["topology"] or USUAL_TOPOLOGY,
+        "chosen": chosen,
         "earliest": earliest_cut_off(result),
         "scales": None,
         "shortest": None,
