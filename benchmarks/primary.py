@@ -1,7 +1,7 @@
 """What `terms=` saves, and how often the tests of a primary aspect find what is not there.
 
 python -m benchmarks.primary speed
-python -m benchmarks.primary level [--runs N]
+python -m benchmarks.primary level [--primary ASPECT] [--runs N]
 """
 
 import argparse
@@ -65,17 +65,17 @@ def smallest_p_values(rng, primary):
     }
 
 
-def level(runs):
-    for primary in ("total", "count"):
-        rng = np.random.default_rng(0)
-        found = pd.DataFrame([smallest_p_values(rng, primary) for _ in range(runs)])
-        print(f"{primary}: rejections at 5% in {runs} runs", (found <= 0.05).sum(), sep="\n")
+def level(primary, runs):
+    rng = np.random.default_rng(0)
+    found = pd.DataFrame([smallest_p_values(rng, primary) for _ in range(runs)])
+    print(f"{primary}: rejections at 5% in {runs} runs", (found <= 0.05).sum(), sep="\n")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["speed", "level"])
-    parser.add_argument("--runs", type=int, default=150)
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--primary", default="total")
     arguments = parser.parse_args()
     with warnings.catch_warnings(action="ignore", category=strand_r.StrandWarning):
-        speed() if arguments.what == "speed" else level(arguments.runs)
+        speed() if arguments.what == "speed" else level(arguments.primary, arguments.runs)

@@ -48,7 +48,7 @@ def model_scripts(result: ModelResults) -> Scripts:
         "ours": {x: rounded(rows[x]) for x in numbers if x in rows},
         "formula": table.formula(),
         "terms": tested if len(tested) < len(design.term_labels) else None,
-        "pairs": len(design.levels.get("group", ())) > 2 and starts is None or None,
+        "pairs": len(design.levels.get("group", ())) > 2 and starts is None,
         "n_pairs": rows["n_pairs"].astype(int).tolist(),
         "holm": (np.flatnonzero(rows["n_pairs"] > 1) + 1).tolist() if is_holm else None,
         "starts": starts,

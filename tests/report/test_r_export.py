@@ -293,6 +293,7 @@ def test_the_script_is_short_even_if_a_design_needs_every_passage():
     own = export.scripts(result)
     values = {x: True if isinstance(y, bool | np.bool_) else y for x, y in own.analysis.items()}
     values |= {"schemes": ["between", "signs", "within"], "dims": [0, 1], "survdiff": False}
+    values |= {"pairs": False}  # Only a comparison has them.
     values |= {"scales": [1, 10], "shortest": [1e-7, 1e-7]}
     shared = {"heading": r_export.heading(result), "splines": True, "by": False}
     settings = result.provenance["settings"]
