@@ -5,6 +5,7 @@ import re
 import sys
 from pathlib import Path
 
+import docx
 import pandas as pd
 import pytest
 
@@ -39,11 +40,11 @@ def test_an_r_user_gets_the_same_numbers(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("output", ["html_document", "md_document"])
+@pytest.mark.parametrize("output", ["html_document", "word_document"])
 def test_plots_and_results_appear_in_r_markdown(tmp_path, output):
     needs_r("reticulate")
     needs_r("rmarkdown")
-    result = strand_r.compare(strand_r.simulate.multisite(8), n_permutations=99, n_bootstrap=20)
+    result = strand_r.compare(strand_r.simulate.multisite(8), n_permutations=99, n_bootstrap=0)
     (tmp_path / "result.pickle").write_bytes(pickle.dumps(result))
     [in_r] = re.findall(r"```r\n(result\$plot.*?)```", FIGURES.read_text(), re.DOTALL)
     chunks = [
@@ -56,8 +57,12 @@ def test_plots_and_results_appear_in_r_markdown(tmp_path, output):
     ]
     text = "\n".join(f"```{{{engine}}}\n{code}\n```\n" for engine, code in chunks)
     (tmp_path / "paper.Rmd").write_text(text)
-    run("Rscript", "-e", f'rmarkdown::render("paper.Rmd", "{output}", "out.txt")', cwd=tmp_path)
-    [page] = (path.read_text() for path in tmp_path.glob("out.*"))
-    # In HTML the result brings its own figure.
-    assert len(re.findall(r"<img |!\[", page)) == 3 + (output == "html_document")
+    run("Rscript", "-e", f'rmarkdown::render("paper.Rmd", "{output}")', cwd=tmp_path)
+    if output == "html_document":
+        page = (tmp_path / "paper.html").read_text()
+        assert page.count("<img src") == 4  # The result brings its own figure.
+    else:
+        document = docx.Document(tmp_path / "paper.docx")
+        page = " ".join(paragraph.text for paragraph in document.paragraphs)
+        assert len(document.inline_shapes) == 3
     assert "Primary result" in page and "ShownOnce" not in page

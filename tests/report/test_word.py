@@ -74,7 +74,7 @@ def test_libreoffice_lays_it_out_with_numbered_captions_and_whole_numbers(writte
         if isinstance(section, Table | Figures):
             assert section.title in shown
         for row in section.rows if isinstance(section, Table) else ():
-            assert " ".join(row[section.n_labels :]).strip() in shown
+            assert " ".join(filter(None, row[section.n_labels :])) in shown
 
 
 def test_it_names_the_missing_extra_and_refuses_a_folder(result_of, tmp_path, monkeypatch):
