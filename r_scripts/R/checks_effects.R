@@ -132,14 +132,7 @@ check_coefficient <- function(where, row, result, check = "estimate") {
     ))
   }
   if (is_infinite(row)) {
-    warn(if (is_aspect(row$aspect)) {
-      ": the ratio is infinite or zero, because one side has no features at all."
-    } else {
-      paste(
-        ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R",
-        "prints where its search stopped."
-      )
-    })
+    warn(why_infinite(row))
   }
   check_few_subjects(where, row, result, check)
   if (first_look(settings) > 0 && is.na(row$p_value)) {
@@ -155,6 +148,16 @@ check_coefficient <- function(where, row, result, check = "estimate") {
   } else {
     check_interval(where, row, row$p_floor, settings, check)
   }
+}
+
+why_infinite <- function(row) {
+  if (is_aspect(row$aspect)) {
+    return(": the ratio is infinite or zero, because one side has no features at all.")
+  }
+  paste(
+    ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R prints",
+    "where its search stopped."
+  )
 }
 
 check_few_subjects <- function(where, row, result, check) {
