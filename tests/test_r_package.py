@@ -38,7 +38,7 @@ def test_pythons_defaults_are_those_of_strand_control():
     for question in QUESTIONS:
         defaults = rbridge.call("control_for", question=question.__name__, options={})
         stated = inspect.signature(question).parameters
-        for name in defaults.keys() & stated.keys() - {"margin"}:
+        for name in defaults.keys() & stated.keys() - {"margin", "topology"}:  # R spells these out.
             assert defaults[name].tolist() == [stated[name].default], (question.__name__, name)
         assert "seed" in defaults
     margin = inspect.signature(strand_r.compare).parameters["margin"].default
