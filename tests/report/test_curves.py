@@ -175,6 +175,7 @@ def test_groups_differ_in_colour_and_in_dashes(result_of):
     assert len({str(line._unscaled_dash_pattern) for line in lines}) == 8
 
 
+@pytest.mark.slow
 def test_a_million_features_give_a_small_file(result_of):
     # R is slow over so many, so a small result's tables are stretched instead.
     result, n = result_of("censored"), 500_000

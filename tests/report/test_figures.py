@@ -40,6 +40,7 @@ PLOTS = [
 ]
 
 
+@pytest.mark.slow
 def test_curves_are_legible_for_every_design(any_result):
     figure = any_result.plot(columns=1)
     assert figure.get_figwidth() == 3.5
@@ -48,10 +49,12 @@ def test_curves_are_legible_for_every_design(any_result):
 
 @pytest.mark.parametrize("name", ["hostile", "nothing"])
 @pytest.mark.parametrize("plot", PLOTS[1:])
+@pytest.mark.slow
 def test_other_figures_are_legible(result_of, name, plot):
     assert_legible(getattr(result_of(name), plot)())
 
 
+@pytest.mark.slow
 def test_a_result_without_features_still_shows(tmp_path):
     everlasting = [{0: [[0, np.inf]]}] * 3
     result = strand_r.compare({"a": everlasting, "b": everlasting})
@@ -329,6 +332,7 @@ def test_the_caption_says_what_was_relabelled(result_of):
     assert "own diagrams were exchanged" in caption(result_of("paired").plot_permutations(1))
 
 
+@pytest.mark.slow
 def test_the_caption_stays_on_the_page_at_any_resolution(result_of):
     figure = result_of("strata").plot(standardised=True, subjects=True)
     for dpi in (80, 100, 110, 150):
@@ -400,6 +404,7 @@ def where():
     return locate_quietly(cohorts, dims=[0, 3], n_permutations=99)
 
 
+@pytest.mark.slow
 def test_the_brain_counts_only_the_regions_that_were_tested(where):
     figure = where.plot_brain(coordinates=POINTS)
     flagged = (where.regions["p_adjusted"] <= 0.05).sum()
@@ -407,6 +412,7 @@ def test_the_brain_counts_only_the_regions_that_were_tested(where):
     assert texts(figure, "title") == titles
 
 
+@pytest.mark.slow
 def test_the_brain_follows_its_axes_and_leaves_the_layout_on(where):
     figure = pyplot.figure(figsize=(7, 5), layout="constrained")
     upper, lower = figure.subfigures(2)[1].subplots(2)

@@ -134,6 +134,7 @@ def test_the_notebook_view_takes_its_colours_from_the_page(result_of, visit, tmp
     assert all(run.count("$") <= 1 for run in re.findall(r">([^<]*)", view))
 
 
+@pytest.mark.slow
 def test_a_failed_write_keeps_the_earlier_report(result_of, tmp_path, monkeypatch):
     path = tmp_path / "report.html"
     path.write_text("earlier")

@@ -72,6 +72,7 @@ def test_subjects_lie_along_a_measurement():
     "plot", ["plot_forest", "plot_subjects", "plot_effect", "plot_curves", "plot_bands"]
 )
 @pytest.mark.parametrize("name", STUDIES)
+@pytest.mark.slow
 def test_figures_are_legible(name, plot):
     assert_legible(getattr(result_of(name), plot)())
 
