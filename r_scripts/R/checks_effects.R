@@ -138,9 +138,7 @@ check_coefficient <- function(where, row, result, check = "estimate") {
   if (first_look(settings) > 0 && is.na(row$p_value)) {
     warn(": there is no test, because nothing can be exchanged.")
   }
-  logs <- abs(c(row$coef, row$coef_low, row$coef_high))
-  is_ratio <- scale_of(row$aspect %||% "hazard") == "ratio"
-  if (is_ratio && !is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)) {
+  if (is_unreadable(row)) {
     warn(
       ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so ",
       "do coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
@@ -158,6 +156,12 @@ why_infinite <- function(row) {
     ": the hazard ratio is infinite or zero, because the term puts the deaths in order. R prints",
     "where its search stopped."
   )
+}
+
+is_unreadable <- function(row) {
+  logs <- abs(c(row$coef, row$coef_low, row$coef_high))
+  is_ratio <- scale_of(row$aspect %||% "hazard") == "ratio"
+  is_ratio && !is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)
 }
 
 check_few_subjects <- function(where, row, result, check) {

@@ -74,7 +74,8 @@ def sensitivity(
     `reason` (why the row could not be estimated; missing otherwise) and `warnings`. Between them
     are the columns of `primary_effects` or, for the hazard, of `Comparison.summary` or
     `Regression.effects`. With a formula, `p_term` tests the coefficient's whole term. With
-    `aspects=True`, `p_whole` is the term's whole-diagram p-value.
+    `aspects=True`, `p_whole` is the term's whole-diagram p-value. `idle` marks the leaving out of
+    strata that bear on no estimate, which plots and reports do not show.
     """
     ask: Callable[..., AspectResults] = compare if formula is None else regress
     given: dict[str, Any] = {"aspects": options.get("primary") == "diagram"} | {**options}
@@ -93,7 +94,7 @@ def sensitivity(
     bears = _bearing(ask, frame, given)
     idle = [name for name, keep in left_out if not bears[~keep].any()]
     scenarios: list[tuple[str, NDArray[np.bool_], dict[str, Any]]] = [
-        *((name, keep, {}) for name, keep in left_out if name not in idle),
+        *((name, keep, {}) for name, keep in left_out),
         *((str(name), _mask(frame, index, name, rule), {}) for name, rule in subsets.items()),
         *((str(name), everyone, own) for name, own in variants.items()),
     ]
@@ -113,9 +114,7 @@ def sensitivity(
     first = _table(ask, "all", frame, given, expected, whole)
     rest = progress(tables, total=len(scenarios), description="Scenarios")
     table = pd.concat([first.assign(warnings=None), *rest], ignore_index=True)
-    note = f"Not run, as those strata bear on no estimate: {listing(idle, len(idle))}."
-    table.attrs["notes"] = (note,) if idle else ()
-    return table
+    return table.assign(idle=table["scenario"].isin(idle))
 
 
 def _bearing(ask: Any, frame: pd.DataFrame, options: dict[str, Any]) -> NDArray[np.bool_]:

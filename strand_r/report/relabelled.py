@@ -19,7 +19,6 @@ from strand_r.report.terms import coefficients
 Labels = Mapping[Any, Any] | None
 
 # As in r_scripts/R/input_design.R, no model has more coefficients than this.
-_MOST_SPLINE_COLUMNS = 60
 
 
 def label_of(labels: Labels, column: Any, *level: Any) -> Any:

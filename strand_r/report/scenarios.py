@@ -32,7 +32,7 @@ def _rows(table: Any) -> pd.DataFrame:
         raise InputError(
             f"this needs rows from sensitivity, with the columns {', '.join(_NEEDED)}."
         )
-    rows = labelled(as_estimates(table))
+    rows = labelled(as_estimates(table[~table["idle"]] if "idle" in table else table))
     keys = [x for x in ("scenario", "by", "dim", "term", "aspect") if x in rows]
     # A p-value that leaves out a term's other pairs is not the one that the verdict decides on.
     if "p_adjusted" not in rows or ("n_pairs" not in rows and rows.duplicated(keys).any()):
@@ -83,7 +83,8 @@ def plot_sensitivity(
 def sections(result: Any, table: Any) -> list[Section]:
     """For the report of a labelled `result`."""
     _rows(table)
-    notes = " ".join(table.attrs.get("notes", ()))
+    idle = list(map(plain, table["scenario"][table["idle"]].unique())) if "idle" in table else []
+    notes = f"Not shown, as those strata bear on no estimate: {', '.join(idle)}." if idle else ""
     table = in_table(table, result.provenance["renamed"]).reset_index(drop=True)
     rows = _rows(table)
     names = {"Effect of": cell("label", str), "Scenario": cell("scenario", plain)}

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -213,12 +214,15 @@ def test_a_stored_result_has_the_tidy_table_of_a_new_one(name):
     pd.testing.assert_frame_equal(stored.tidy(), tidy, check_dtype=False, rtol=1e-7)
 
 
-def test_scenarios_follow_the_primary_in_each_level_and_skip_idle_strata():
+def test_scenarios_follow_the_primary_in_each_level_and_mark_idle_strata():
     cohorts = long_study(n=36)
     cohorts.loc[cohorts["subject"].isin(["s00", "s01"]), "site"] = "lone"
     options = {"primary": "total", "strata": "site", **NO_RESAMPLING}
     table = strand_r.sensitivity(cohorts, by="scanner", **options)
-    assert "without lone" not in set(table["scenario"]) and "lone" in table.attrs["notes"][0]
+    assert set(table["scenario"][table["idle"]]) == {"without lone"}
+    figure = strand_r.report.plot_sensitivity(table.query("by == 'old'"))
+    drawn = " ".join(x.get_text() for x in figure.findobj(Text))
+    assert "without west" in drawn and "without lone" not in drawn
     row = table.query("scenario == 'without west' and by == 'old'").iloc[0]
     alone = quietly(cohorts.query("site != 'west' and scanner == 'old'"), **options).tidy().iloc[0]
     for column in ("aspect", "estimate", "n_subjects"):
@@ -226,7 +230,7 @@ def test_scenarios_follow_the_primary_in_each_level_and_skip_idle_strata():
     adjusted = strand_r.sensitivity(
         cohorts, formula="group + age", terms="group", strata="site", **UNTESTED
     )
-    assert "without lone" in set(adjusted["scenario"])
+    assert "without lone" in set(adjusted["scenario"]) and not adjusted["idle"].any()
 
 
 def test_plans_are_those_of_the_t_test(in_r):
