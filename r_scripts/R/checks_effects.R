@@ -223,21 +223,26 @@ check_interval <- function(where, row, floor, settings, check = "estimate") {
   }
 }
 
-# A number of permutations that the user chose is their decision, and gets no warning.
+# Conclusions rest on the adjusted p-value, so only a doubt about that one is a warning. A number of
+# permutations that the user chose is their decision, and gets none.
 check_settled <- function(where, row, settings, check = "unsettled") {
   auto <- identical(settings$n_permutations, "auto")
-  if (!row[["settled"]]) {
+  is_adjusted <- !is.null(row$settled_adjusted) && isTRUE(row$p_adjusted > row$p_value)
+  if (auto && is_adjusted && !row$settled_adjusted) {
     finding(
-      check, where, ": the decision is still open. The p-value, ", sprintf("%.4f", row$p_value),
-      ", has a Monte Carlo error of ", digits(row$p_value_se, 1),
-      ", so another seed could change it. ",
-      if (auto) "Read it as borderline." else 'n_permutations="auto" draws more.',
-      warn = auto
+      check, where, ": the decision is still open. Another seed could carry the adjusted p-value, ",
+      sprintf("%.4f", row$p_adjusted), ", across the level. Read it as borderline.",
+      warn = TRUE
     )
-  } else if (auto && isFALSE(row$settled_adjusted)) {
+  } else if (!row[["settled"]]) {
+    alpha <- significance(settings)
+    leads <- !is_adjusted || is_undecided(row$p_adjusted, row$n_permutations, alpha)
     finding(
-      check, where, ": the decision after adjusting for the dimensions is still open (p = ",
-      sprintf("%.4f", row$p_adjusted), "), so another seed could change it."
+      check, where, ": the decision ", if (!leads) "before adjustment ", "is still open. The ",
+      "p-value, ", sprintf("%.4f", row$p_value), ", has a Monte Carlo error of ",
+      digits(row$p_value_se, 1), ", so another seed could change it. ",
+      if (auto) "Read it as borderline." else 'n_permutations="auto" draws more.',
+      warn = auto && leads
     )
   }
 }

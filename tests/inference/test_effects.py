@@ -161,6 +161,24 @@ def test_a_decision_that_is_open_at_the_cap_is_said_to_be():
     assert "borderline" in result.verdict[0]
 
 
+@pytest.mark.slow
+def test_an_open_decision_is_a_warning_only_for_the_p_value_that_leads():
+    rng = np.random.default_rng(1)
+
+    def with_noise(value):
+        diagram = strand_r.as_diagram(value)
+        noise = np.c_[np.zeros(12), rng.exponential(size=12)]
+        return strand_r.Diagram({0: diagram[diagram.dims[-1]], 1: noise})
+
+    cohorts = {group: list(map(with_noise, values)) for group, values in borderline().items()}
+    exact = fit_quietly(cohorts, "group", n_permutations=184_756, aspects=False).effects.iloc[0]
+    assert exact["p_adjusted"] > 1.5 * exact["p_value"]
+    for column, severity in (("p_value", "note"), ("p_adjusted", "warning")):
+        level = round(1 - exact[column], 6)
+        checks = fit_quietly(cohorts, "group", confidence_level=level, aspects=False).checks
+        assert checks["severity"][checks["check"] == "unsettled"].tolist() == [severity]
+
+
 def test_stopping_early_does_not_bias_the_test():
     """Under the null the true p-value is uniform, and the count beyond it binomial."""
     code = """
