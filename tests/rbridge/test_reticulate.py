@@ -5,7 +5,6 @@ import re
 import sys
 from pathlib import Path
 
-import docx
 import pandas as pd
 import pytest
 
@@ -62,7 +61,9 @@ def test_plots_and_results_appear_in_r_markdown(tmp_path, output):
         page = (tmp_path / "paper.html").read_text()
         assert page.count("<img src") == 4  # The result brings its own figure.
     else:
-        document = docx.Document(tmp_path / "paper.docx")
+        from docx import Document  # The check on the newest R has no extras.
+
+        document = Document(tmp_path / "paper.docx")
         page = " ".join(paragraph.text for paragraph in document.paragraphs)
         assert len(document.inline_shapes) == 3
     assert "Primary result" in page and "ShownOnce" not in page

@@ -215,8 +215,8 @@ IN_R = {
     "outcome: concordance reversed": (
         outcome,
         "prognosis_accuracy.R",
-        "-predictor[own]",
-        "predictor[own]",
+        "-predictor[rows]",
+        "predictor[rows]",
     ),
     "outcome: censoring ignored": (
         outcome,
