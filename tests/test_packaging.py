@@ -72,7 +72,7 @@ def test_a_plainly_installed_wheel_runs_the_demo_and_its_advice_restores_rpy2(tm
     run(pip, "install", "--no-compile", *tmp_path.glob("*.whl"))
     elsewhere = {"cwd": tmp_path, "STRAND_R_ROUTE": None}
     demo = run(program, "demo", **elsewhere)
-    assert "Features die sooner in case" in demo.stdout
+    assert "features die sooner in case" in demo.stdout
     assert "figures agree" in run("Rscript", tmp_path / "strand-demo" / "analysis.R").stdout
     if find_r().version < (4, 5):
         [command] = [line.split("run: ")[1] for line in demo.stderr.splitlines() if "run: " in line]

@@ -38,7 +38,11 @@ def test_pythons_defaults_are_those_of_strand_control():
     for question in QUESTIONS:
         defaults = rbridge.call("control_for", question=question.__name__, options={})
         stated = inspect.signature(question).parameters
-        for name in defaults.keys() & stated.keys() - {"margin", "topology"}:  # R spells these out.
+        for name in defaults.keys() & stated.keys() - {
+            "margin",
+            "topology",
+            "times",
+        }:  # R spells these out.
             assert defaults[name].tolist() == [stated[name].default], (question.__name__, name)
         assert "seed" in defaults
     margin = inspect.signature(strand_r.compare).parameters["margin"].default
@@ -86,7 +90,7 @@ def test_r_cmd_check_finds_nothing(checked):
 @pytest.mark.slow
 def test_r_markdown_gives_the_readmes_abide_result_with_no_python(checked, data, tmp_path):
     needs_r("knitr")
-    with pytest.warns(strand_r.StrandWarning, match="region"):
+    with pytest.warns(strand_r.StrandWarning, match="constant signal"):
         cohorts = strand_r.read_cohorts(data / "abide" / "aal.csv", kind="timeseries")
     strand_r.write_cohorts(cohorts, tmp_path / "abide.csv")
     chunk = """

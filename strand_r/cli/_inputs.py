@@ -101,7 +101,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_switch("--cycles", "keep each loop's shortest cycle too", "locations", "cycles")
     flags.add("--labels", "COLUMN", "the column with each point's label, for --locations")
     flags.add(
-        "--jobs", "N", "workers, or -1 for every core (default: 1)", type=int, keyword="n_jobs"
+        "--jobs",
+        "N",
+        "workers for diagrams and --by, or -1 for every core (default: 1)",
+        type=int,
+        keyword="n_jobs",
     )
     flags.add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
     flags.add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)", type=float)

@@ -117,7 +117,7 @@ def run(
     from strand_r.inference.asking import check_options
 
     options = keywords_given(arguments, _PREFIX) | more
-    options["max_filtration"] = arguments.max_filtration
+    options |= {"max_filtration": arguments.max_filtration, "n_jobs": arguments.input_n_jobs}
     given = (ask.__kwdefaults__ or {}) | options
     check_options(kind.question, given)
     cohorts = load_cohorts(arguments, [*check_ready(arguments, kind, "by" in options), *further])

@@ -61,7 +61,7 @@ def model_scripts(result: ModelResults) -> Scripts:
         "large": diagrams.groupby("dim")["n_features"].sum().max() > _MOST_TO_CLUSTER,
         "covariates": several_terms,
         "adjusted": several_terms or rows["coefficient"].isna().any(),
-        "hidden": several_terms and varying,
+        "hidden": several_terms and varying and result.question != "compare",
         "schemes": schemes,
         "balanced": bool(starts) or run["balanced"].any(),
         "unbalanced": bool(starts) or not run["balanced"].all(),

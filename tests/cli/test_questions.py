@@ -105,7 +105,8 @@ def test_the_flags_of_a_question_are_its_options(question):
     parser, defaults = commands.choices[question], getattr(strand_r, question).__kwdefaults__
     names = vars(parser.parse_args(["absent.csv"]))
     flags = {name.removeprefix("question_") for name in names if name.startswith("question_")}
-    assert flags == defaults.keys() - {"max_filtration", "regions", "names", "progress"}
+    assert {"max_filtration", "input_n_jobs"} <= names.keys()  # These serve the diagrams too.
+    assert flags == defaults.keys() - {"max_filtration", "n_jobs", "regions", "names", "progress"}
     assert f"study (default: {defaults['max_features']})" in " ".join(parser.format_help().split())
 
 

@@ -308,10 +308,10 @@ def test_a_level_without_features_or_with_one_subject_is_named():
     frame["arm"] = ["lone", "void", "void", *["a", "b"] * 10, "a"]
     for row in (1, 2):
         frame.at[row, "diagram"] = np.empty((0, 2))
-    with pytest.warns(strand_r.StrandWarning) as caught:
+    with pytest.warns(strand_r.StrandWarning):
         result = strand_r.regress(frame, "arm + age", n_permutations=99)
-    said = " ".join(str(warning.message) for warning in caught)
-    assert "armvoid cannot be estimated" in said and "armlone rests on one subject" in said
+    lone, void = result.checks.query("check == 'estimate' and severity == 'warning'")["message"]
+    assert "lone rests on one subject" in lone and "void cannot be estimated" in void
     assert result.effects["p_value"].notna().tolist() == [True, False, False, True]
     assert result.tests["p_value"].notna().tolist() == [False, True]
 
