@@ -103,6 +103,7 @@ def test_the_second_releases_calls_keep_every_value(name, monkeypatch):
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
 
 
+@pytest.mark.slow
 def test_the_second_releases_pickles_can_do_everything(tmp_path):
     results = {name: pickle.loads(second(name)) for name in calls.CALLS}
     for name, result in results.items():

@@ -23,6 +23,7 @@ def manifest(tmp_path):
     return tmp_path / "m.csv"
 
 
+@pytest.mark.slow
 def test_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
     flags = "--kind timeseries --group arm --reference 1 --strata site --adjust age --seed 3"
     assert main(["compare", str(manifest), *flags.split(), "--out", str(tmp_path / "out")]) == 0
@@ -66,6 +67,7 @@ def test_results_never_replace_the_table_that_they_came_from(tmp_path, capsys):
     assert table.read_text() == before
 
 
+@pytest.mark.slow
 def test_regress_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
     out = tmp_path / "my results"
     flags = "--kind timeseries --dims 1 --n-permutations auto --strata site"

@@ -84,6 +84,7 @@ def test_a_contrast_covers_the_levels_too():
         both.contrast("group", at={"scanner": "x"})
 
 
+@pytest.mark.slow
 def test_one_table_one_forest_and_one_export(result, tmp_path):
     [table] = [x for x in result.sections("text") if hasattr(x, "rows")]
     assert [row[0] for row in table.rows] == ["<0>", "<1>"] and "Adjusted p" in table.header

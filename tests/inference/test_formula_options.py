@@ -20,6 +20,7 @@ def cohorts():
     return frame.assign(family=child // 2, stage=child % 3 + 1)
 
 
+@pytest.mark.slow
 def test_a_reference_is_the_first_category_and_the_export_agrees(cohorts, tmp_path):
     formula, reference = "sex + factor(stage)", {"sex": "M", "stage": "2"}
     options = {"cluster": ["family", "child"], "n_permutations": 49}

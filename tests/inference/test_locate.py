@@ -227,6 +227,7 @@ def test_what_has_no_shared_regions_is_refused(cohorts):
         strand_r.locate(cohorts, regions=list("xyz"))
 
 
+@pytest.mark.slow
 def test_cc200_gives_the_regions_of_the_methods_trial(data):
     manifest = pd.read_csv(data / "abide" / "cc200.csv")
     manifest = manifest[manifest.groupby("site")["group"].transform("nunique") > 1]

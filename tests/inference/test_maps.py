@@ -129,6 +129,7 @@ def test_bad_options_are_named(options, message):
         strand_r.locate(scans(8), **options)
 
 
+@pytest.mark.slow
 def test_two_atlases_share_one_threshold(tmp_path):
     atlases = {"small": scans(regions=5), "large": scans(regions=9, seed=1)}
     cohorts = pd.concat([own.assign(atlas=name) for name, own in atlases.items()])

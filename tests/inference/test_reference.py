@@ -73,12 +73,14 @@ def test_aal90_h1_gets_one_verdict_under_20_seeds(data):
         assert result.effects["conf_low"].item() > 1 and result.effects["settled"].item()
 
 
+@pytest.mark.slow
 def test_cc200(data):
     result = strand_r.compare(abide(data, "cc200"), strata="site", reference="child")
     assert_matches(result, "cc200")
     assert (result.summary["p_permutation"] < 0.001).all()
 
 
+@pytest.mark.slow
 def test_protein(data):
     cohorts = strand_r.read_cohorts(
         data / "protein" / "subjects.csv", kind="correlation", correlation_distance="1-|r|"

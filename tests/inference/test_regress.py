@@ -94,6 +94,7 @@ def test_every_kind_of_term_equals_coxph(case, plain_r):
     assert excludes.tolist() == (effects["p_value"] <= 0.05).tolist()
 
 
+@pytest.mark.slow
 def test_puberty(data):
     folder = data / "puberty"
     cohorts = strand_r.read_cohorts(folder / "visits.csv", stack=folder / "rips.rds")
@@ -358,6 +359,7 @@ def test_terms_of_one_column_get_no_direction_and_a_pointer():
     assert "Use poly() or ns()" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 def test_an_interaction_does_not_depend_on_where_its_variable_has_its_zero(tmp_path):
     frame = visits(40).assign(year=lambda f: 2015.0 + f["child"] // 2 % 5)
     far, near = (
@@ -371,6 +373,7 @@ def test_an_interaction_does_not_depend_on_where_its_variable_has_its_zero(tmp_p
     assert_reproduced(run("Rscript", far.export_r(tmp_path)).stdout)
 
 
+@pytest.mark.slow
 def test_a_ratio_that_overflows_is_explained_and_still_checked(tmp_path):
     frame = visits().assign(age=lambda f: f["age"] * 1e-5)
     result = fit_quietly(frame, "age", cluster="child", n_permutations=199)

@@ -134,6 +134,7 @@ def test_to_r_gives_the_logistic_model_under_the_users_names(cohorts):
     np.testing.assert_allclose(list(coef), effects["coef"], 1e-9)
 
 
+@pytest.mark.slow
 def test_the_command_writes_an_export_that_checks(cohorts, tmp_path, capsys):
     named = cohorts.assign(subject=range(len(cohorts)))
     strand_r.write_cohorts(named, tmp_path / "features.csv")

@@ -7,6 +7,7 @@ from strand_r import compare, read_cohorts
 NO_RESAMPLING = {"n_bootstrap": 0, "n_permutations": 0}
 
 
+@pytest.mark.slow
 def test_molars_of_four_genera_by_the_alpha_filtration(data):
     manifest = data / "molars" / "subjects.csv"
     cohorts = read_cohorts(manifest, "points", filtration="alpha", subsample=150)

@@ -128,11 +128,11 @@ def test_a_sensitivity_table_joins_the_supplement_under_the_reports_labels(resul
     scenarios = strand_r.sensitivity(cohorts_of("lopsided"), "site", **options)
     sections = result_of("lopsided").sections(sensitivity=scenarios, labels={"case": "Ill"})
     table, figure = (x for x in of_kind(sections, Table | Figures) if "Sensitivity" in x.title)
-    assert [row[1:3] for row in table.rows] == [
-        ("Ill vs control", x) for x in scenarios["scenario"]
-    ]
+    shown = scenarios["scenario"][~scenarios["idle"]]
+    assert len(shown) == len(scenarios) - 2 and "without east" in table.footnote
+    assert [row[1:3] for row in table.rows] == [("Ill vs control", x) for x in shown]
     assert table.rows[0][3:5] == of_kind(sections, Table)[1].rows[0][2:]
-    assert len(texts(figure.panels[0].draw(), "label")) == len(scenarios)
+    assert len(texts(figure.panels[0].draw(), "label")) == len(shown)
     with pytest.raises(InputError, match="needs rows from sensitivity"):
         result_of("lopsided").sections(sensitivity=scenarios[["hr"]])
 
