@@ -36,16 +36,21 @@ def old_export(request, tmp_path):
     return tmp_path / request.param
 
 
+def unpickled(stored):
+    pytest.importorskip("pandas", "3", reason="pandas cannot open the pickles of a later pandas")
+    return pickle.loads(stored)
+
+
 def stored_tables(pickled, monkeypatch):
     """The tables as they were written, before any migration."""
     with monkeypatch.context() as patch:
         patch.setattr(BaseResults, "__setstate__", lambda self, x: vars(self).update(x))
-        state = vars(pickle.loads(pickled))
+        state = vars(unpickled(pickled))
     return {name: table for name, table in state.items() if isinstance(table, pd.DataFrame)}
 
 
 def test_a_pickle_opens_whole_and_can_do_everything(pickled, monkeypatch, tmp_path):
-    result = pickle.loads(pickled)
+    result = unpickled(pickled)
     for name, table in stored_tables(pickled, monkeypatch).items():
         pd.testing.assert_frame_equal(result.tables[name][list(table)], table)
     assert result.effects["coefficient"].tolist() == ["groupb", "groupc", "age"]
@@ -95,7 +100,7 @@ def second(name):
 
 @pytest.mark.parametrize("name", calls.CALLS)
 def test_the_second_releases_calls_keep_every_value(name, monkeypatch):
-    today, opened = calls.CALLS[name]().tables, pickle.loads(second(name))
+    today, opened = calls.CALLS[name]().tables, unpickled(second(name))
     for own, table in stored_tables(second(name), monkeypatch).items():
         if own != "checks":
             pd.testing.assert_frame_equal(opened.tables[own][list(table)], table)
@@ -105,7 +110,7 @@ def test_the_second_releases_calls_keep_every_value(name, monkeypatch):
 
 @pytest.mark.slow
 def test_the_second_releases_pickles_can_do_everything(tmp_path):
-    results = {name: pickle.loads(second(name)) for name in calls.CALLS}
+    results = {name: unpickled(second(name)) for name in calls.CALLS}
     for name, result in results.items():
         assert str(pickle.loads(pickle.dumps(result))) == str(result)
         assert "Conclusion" in result.to_markdown() and "strand_r" in result.methods
@@ -149,7 +154,7 @@ def tables_by_level(pickled):
 
 @pytest.mark.parametrize("name", calls.THIRD_CALLS)
 def test_the_third_releases_results_open_whole_and_keep_every_value(name):
-    today, opened = calls.THIRD_CALLS[name](), pickle.loads(third(name))
+    today, opened = calls.THIRD_CALLS[name](), unpickled(third(name))
     for label, tables in tables_by_level(third(name)).items():
         new, old = (x if label is None else x.levels[label] for x in (today, opened))
         del tables["cohorts"]
@@ -166,7 +171,7 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
 
 @pytest.mark.slow
 def test_the_third_releases_pickles_export_and_check(tmp_path):
-    scripts = {x: pickle.loads(third(x)).export_r(tmp_path / x) for x in calls.THIRD_CALLS}
+    scripts = {x: unpickled(third(x)).export_r(tmp_path / x) for x in calls.THIRD_CALLS}
     for said in run_exports(scripts).values():
         assert_reproduced(said)
 
@@ -175,10 +180,10 @@ def test_the_third_releases_pickles_export_and_check(tmp_path):
 def test_a_model_of_format_1_and_its_pickled_fit_predict_as_they_did():
     expected = pd.read_csv(FOLDER / "model_v1_predictions.csv")
     model, new = strand_r.load_model(FOLDER / "model_v1.json"), calls.new_patients()
-    for fitted in (model, pickle.loads(third("prognosis")), calls.modelled()):
+    for fitted in (model, unpickled(third("prognosis")), calls.modelled()):
         found = fitted.predict(new.head(4), times=[7, 20], intervals=True)
         pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
-    accuracy = pickle.loads(third("validation")).accuracy
+    accuracy = unpickled(third("validation")).accuracy
     pd.testing.assert_frame_equal(model.validate(new).accuracy, accuracy, rtol=1e-7)
 
 
@@ -215,4 +220,4 @@ def test_old_module_paths_still_import(path):
 @pytest.mark.parametrize("name", ["graph.Graph", "transformer.DiagramTransformer"])
 def test_classes_that_moved_are_found_where_pickles_name_them(name):
     module, kind = name.split(".")
-    assert pickle.loads(f"cstrand_r.diagrams.{module}\n{kind}\n.".encode()).__name__ == kind
+    assert unpickled(f"cstrand_r.diagrams.{module}\n{kind}\n.".encode()).__name__ == kind
