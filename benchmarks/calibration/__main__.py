@@ -1,65 +1,82 @@
-"""python -m benchmarks.calibration [--runs N] [--designs NAME ...] [--jobs N]
+"""python -m benchmarks.calibration [--questions NAME ...] [--seeds FIRST:END] [--jobs N]
 
-How often the curves, bootstrap intervals and checks of proportional hazards of `compare` err.
-Prints a Markdown table. Finished batches are kept, so a second run resumes; empty the output
-folder after changing a method.
+How often each question errs, in designs that are drawn at random. Prints a Markdown table. Each
+cell has three percentages, with their Monte Carlo errors: false findings without a warning, the
+coverage of intervals without a warning, and warnings in sound studies.
+
+Every finished trial is kept, so a second run resumes. Pass --fresh after changing a method.
+Develop on seeds below 1,000,000: those from there on are for the figures that are reported.
 """
 
 import argparse
-import zlib
+import importlib
+import json
+import warnings
 from pathlib import Path
 
-import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.calibration.cohorts import SIZES, STUDIES
-from benchmarks.calibration.errors import INTERVALS, TESTS, errors
+from benchmarks.calibration.trials import markdown
 from benchmarks.data import OUTPUT
-from strand_r._files import replacing
+from benchmarks.evidence.runs import generator
+from strand_r import InputError, StrandWarning
 
-BATCH = 25
-
-
-def batch(design, size, number, n_runs, n_replicates, folder):
-    path = folder / f"{design}, {size}, {number}, {n_runs}, {n_replicates}.csv"
-    if not path.exists():
-        seed = [zlib.crc32(f"{design}, {size}".encode()), number]
-        results = errors(STUDIES[design], size, seed, n_runs, n_replicates)
-        with replacing(path) as draft:
-            results.to_csv(draft, index=False)
-    return pd.read_csv(path).assign(design=design, size=size)
+# Each module has `FACTORS[question]`, and `trial(question, rng, **fixed)`, which gives a record.
+MODULES = {"compare": "groups", "regress": "groups", "locate": "regions", "prognosis": "outcomes"}
 
 
-def table(results):
-    """Rejection rates of the tests and coverage of the intervals, in percent."""
-    header = ["design", "subjects", "runs", *TESTS, *INTERVALS]
-    lines = ["| " + " | ".join(header) + " |", "|---|---|" + "--:|" * (len(header) - 2)]
-    for (design, size), rows in results.groupby(["design", "size"], sort=False):
-        rates = pd.concat([rows[TESTS].mean(), 1 - rows[INTERVALS].mean()])
-        cells = ["" if pd.isna(rate) else f"{100 * rate:.1f}" for rate in rates]
-        lines.append("| " + " | ".join([design, size, str(len(rows)), *cells]) + " |")
-    missing = results.drop(columns="PH at 1.5").isna().any(axis="columns").sum()
-    return "\n".join([*lines, "", f"Runs in which some test or interval was not given: {missing}."])
+def module_of(question):
+    return importlib.import_module(f"benchmarks.calibration.{MODULES[question]}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=1000)
-    parser.add_argument("--replicates", type=int, default=199)
-    parser.add_argument("--designs", nargs="+", choices=STUDIES, default=list(STUDIES))
-    parser.add_argument("--sizes", nargs="+", choices=SIZES, default=list(SIZES))
+def run_trial(question, seed, fixed):
+    """A study that the question refuses is recorded as such."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StrandWarning)
+        try:
+            made = module_of(question).trial(question, generator(question, seed), **fixed)
+        except InputError as error:
+            made = {"refused": str(error)}
+    return {"seed": seed, "fixed": fixed} | made
+
+
+def run(question, seeds, fixed, folder, jobs=1, fresh=False):
+    """The records of these seeds. Those that `folder` does not hold yet are added to it."""
+    path = folder / f"{question}.jsonl"
+    folder.mkdir(parents=True, exist_ok=True)
+    # A last line that an interruption cut short has no newline, and is run again.
+    lines = path.read_text().split("\n")[:-1] if path.exists() and not fresh else []
+    done = {x["seed"]: x for x in map(json.loads, lines) if x["fixed"] == fixed}
+    path.write_text("".join(f"{line}\n" for line in lines))
+    tasks = (delayed(run_trial)(question, seed, fixed) for seed in seeds if seed not in done)
+    with path.open("a") as kept:
+        for made in Parallel(jobs, return_as="generator")(tasks):
+            done[made["seed"]] = made
+            print(json.dumps(made), file=kept, flush=True)
+    return [done[seed] for seed in seeds]
+
+
+def main(argv=None):
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--questions", nargs="+", choices=MODULES, default=list(MODULES))
+    parser.add_argument("--seeds", default="0:200")
+    parser.add_argument("--fix", nargs="+", default=[], metavar="FACTOR=LEVEL")
     parser.add_argument("--jobs", type=int, default=1)
+    parser.add_argument("--fresh", action="store_true", help="forget the finished trials")
     parser.add_argument("--out", type=Path, default=OUTPUT / "calibration")
-    options = parser.parse_args()
-    tasks = [
-        delayed(batch)(
-            design, size, first, min(BATCH, options.runs - first), options.replicates, options.out
-        )
-        for first in range(0, options.runs, BATCH)
-        for design in options.designs
-        for size in options.sizes
-    ]
-    print(table(pd.concat(Parallel(options.jobs)(tasks))))
+    args = parser.parse_args(argv)
+    seeds = range(*map(int, args.seeds.split(":")))
+    fixed = dict(pair.split("=") for pair in args.fix)
+    answered, factors = {}, {}
+    for question in args.questions:
+        records = run(question, seeds, fixed, args.out, args.jobs, args.fresh)
+        answered[question] = [x for x in records if "refused" not in x]
+        print(f"{question}: {len(records) - len(answered[question])} of {len(records)} refused.")
+        for name, levels in module_of(question).FACTORS[question].items():
+            factors[name] = (*factors.get(name, ()), *levels)
+    print(f"\n{markdown(answered, factors.items())}")
 
 
 if __name__ == "__main__":
