@@ -86,12 +86,12 @@ def true_value(design, step=1):
     return coefficient if design["primary"] in DIFFERENCES else np.exp(coefficient)
 
 
-def draw_table(design, rng):
+def draw_table(design, rng, n=None):
     """A row for each diagram. `unit` is the independent unit, and `x` the exposure.
 
-    With groups, x is 1 in group "b" and 0 in the others.
+    With groups, x is 1 in group "b" and 0 in the others. By default the design gives the `n` units.
     """
-    n = rng.integers(*SUBJECTS[design["subjects"]], endpoint=True)
+    n = n or rng.integers(*SUBJECTS[design["subjects"]], endpoint=True)
     repeats = design["repeats"]
     unit = np.repeat(np.arange(n), {"none": 1, "pairs": 2}.get(repeats) or rng.integers(1, 4, n))
     place = np.arange(len(unit)) - np.searchsorted(unit, unit)
