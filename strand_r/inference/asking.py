@@ -76,7 +76,8 @@ def check_options(question: str, given: Mapping[str, Any]) -> Options:
     settings = {name: value for name, value in given.items() if name not in ("by", "n_jobs")}
     settings |= {name: column_names(name, given[name]) for name in _NAMING_COLUMNS if name in given}
     for_r = {name: _for_r(name, x) for name, x in settings.items() if name not in _OF_PYTHON}
-    checked = rbridge.call("checked_options", question=question, options=for_r)
+    reply = rbridge.call("checked_options", question=question, options=for_r)
+    checked = reply["settings"]
     for name in settings.keys() & checked.keys() - {*_NAMING_COLUMNS, *_NAMING_LABELS}:
         values = None if checked[name] is None else checked[name].tolist()
         if name == "horizon" and isinstance(given[name], Mapping):
@@ -89,8 +90,8 @@ def check_options(question: str, given: Mapping[str, Any]) -> Options:
         settings["reference"] = dict(settings["reference"] or {})
     cluster, *nested = settings["cluster"] or (None,)
     settings |= {"cluster": cluster, "nested": tuple(nested), "people": [None, *nested][-1]}
-    n_steps, outcome = checked["first_look"].item(), tuple(checked["outcome_columns"])
-    return Options(question, settings, for_r, checked["variables"], n_steps, outcome)
+    n_steps, outcome = reply["first_look"].item(), tuple(reply["outcome_columns"])
+    return Options(question, settings, for_r, reply["variables"], n_steps, outcome)
 
 
 def _for_r(option: str, value: Any) -> Any:

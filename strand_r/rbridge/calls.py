@@ -34,18 +34,24 @@ class _Route:
 
 
 def call(
-    function: str, /, *, tick: Tick = lambda n: None, quiet: bool = False, **arguments: Any
+    function: str,
+    /,
+    *,
+    tick: Tick = lambda n: None,
+    quiet: bool = False,
+    script: Path | None = None,
+    **arguments: Any,
 ) -> Any:
     """Call a function of the R package. `values` says what can go there and back.
 
     R's `strandr_input_error` becomes an `InputError` and, unless `quiet`, each `strandr_warning` a
-    `StrandWarning`.
+    `StrandWarning`. `script` is a file of further functions, which can call the package's.
     """
-    reply = _serve({"name": function}, arguments, tick)
+    reply = _serve({"name": function, "script": str(script) if script else None}, arguments, tick)
     for message in () if quiet else reply["warnings"]:
         warn_user(message)
     value = reply["value"]
-    if isinstance(value, dict) and function != "checked_options":  # NULL stands for no table.
+    if isinstance(value, dict):  # NULL stands for a part that is absent.
         return {name: part for name, part in value.items() if part is not None}
     return value
 
@@ -78,7 +84,7 @@ def _saved(function: str, arguments: Arguments) -> Iterator[Path]:
         yield file
 
 
-def _serve(head: dict[str, str], arguments: Arguments, tick: Tick) -> dict[str, Any]:
+def _serve(head: dict[str, Any], arguments: Arguments, tick: Tick) -> dict[str, Any]:
     request = head | {"folder": str(scripts_folder()), "arguments": arguments}
     with tempfile.TemporaryDirectory(prefix="strand-r-") as folder:
         request_file, reply_file = Path(folder, "request"), Path(folder, "reply")

@@ -76,9 +76,11 @@ serve <- local({
 })
 
 run_request <- function(request, package) {
+  functions <- new.env(parent = package)
+  if (!is.null(request$script)) sys.source(request$script, functions)
   arguments <- sapply(names(request$arguments), as.name)
   call <- as.call(c(as.name(request$name), arguments))
-  value <- package$isolated(eval(call, request$arguments, package))
+  value <- package$isolated(eval(call, request$arguments, functions))
   if (is.null(request$file)) {
     return(value)
   }

@@ -1,8 +1,8 @@
 """Values in R's own binary serialisation, which both routes carry. See "R Internals", 1.8.
 
 To R go None, numbers, text, sequences, dicts, data frames and `WithAttributes`. Back come None,
-arrays, an Index of text, Categoricals,
- lists, dicts and data frames. A single value comes back as an array of one.
+arrays, an Index of text, Categoricals, lists, dicts and data frames. A single value comes back as
+an array of one.
 """
 
 import struct
@@ -19,6 +19,7 @@ _NULL, _REFERENCE = 254, 255
 _IS_OBJECT, _HAS_ATTRIBUTES, _HAS_TAG, _IS_UTF8 = 1 << 8, 1 << 9, 1 << 10, 8 << 12
 _NA_INTEGER = -(2**31)
 _HEADER = b"B\n" + struct.pack("3i", 2, 0x40000, 0x20300)  # Version 2, by R 4.0 for R 2.3.
+_TEXT_DTYPE = pd.Index([""]).dtype  # It depends on the version of pandas.
 
 
 class WithAttributes(NamedTuple):
@@ -171,7 +172,8 @@ def _converted(kind: int, items: Any, attributes: dict[str, Any]) -> Any:
         return np.where(np.isnan(items), np.nan, items)  # R's NA is a signalling NaN.
     missing = items == _NA_INTEGER
     if "text" in attributes:
-        return pd.Index(["", *attributes["text"]]).take(np.where(missing, 0, items)).where(~missing)
+        distinct = pd.Index([np.nan, *attributes["text"]], dtype=_TEXT_DTYPE)
+        return distinct.take(np.where(missing, 0, items))
     if "levels" in attributes:
         return pd.Categorical.from_codes(np.where(missing, 0, items) - 1, attributes["levels"])
     if missing.any():
