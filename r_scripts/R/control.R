@@ -10,7 +10,8 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
                            n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
                            omnibus = FALSE, aspect = "hazard", relative = FALSE,
                            topology = NULL, times = NULL, n_components = "auto", n_folds = 5,
-                           n_repeats = 10, n_groups = 2, primary = "hazard", terms = NULL) {
+                           n_repeats = 10, n_groups = 2, primary = "hazard", terms = NULL,
+                           penalty = NULL) {
   if (identical(ties, "exact")) {
     input_error(
       'ties="exact" has no subject-level analysis: the exact likelihood has neither a robust ',
@@ -44,7 +45,8 @@ strand_control <- function(dims = NULL, essential = "drop", max_filtration = NUL
     n_repeats = check_whole("n_repeats", n_repeats, 0, 1000),
     n_groups = check_whole("n_groups", n_groups, 2, 5),
     primary = check_choice("primary", primary, primary_choices("prognosis")),
-    terms = check_tested_terms(terms)
+    terms = check_tested_terms(terms),
+    penalty = check_penalty(penalty)
   )
   if (primary == "diagram" && !control$aspects) {
     input_error('primary="diagram" tests the aspects, so aspects cannot be ', as_code(FALSE), ".")
@@ -70,7 +72,8 @@ question_options <- list(
   regress = c("primary", "terms", "time", "aspects"),
   locate = c("time", "aspect", "relative"),
   prognosis = c(
-    "primary", "aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups"
+    "primary", "aspects", "topology", "times", "n_components", "n_folds", "n_repeats", "n_groups",
+    "penalty"
   ),
   summaries = "horizon"
 )
@@ -161,6 +164,14 @@ check_positive <- function(name, values) {
 
 check_positive_times <- function(times) {
   if (length(times) == 0) numeric() else unique(check_positive("times", times))
+}
+
+check_penalty <- function(penalty) {
+  is_theta <- is_number(penalty) && is.finite(penalty) && penalty >= 0
+  if (!is_theta && !is.null(penalty) && !identical(penalty, "auto")) {
+    refuse_option("penalty", '"auto" or a finite number from 0 up', penalty)
+  }
+  if (is_theta) penalty + 0 else penalty
 }
 
 check_topology <- function(chosen) {

@@ -115,12 +115,12 @@ outcome_call <- function(subjects, settings, added) {
   )
 }
 
-# That fit, with the columns of `z` added.
-outcome_model <- function(study, z = study$z[, 0]) {
+# That fit, with the columns of `z` added, and any further `arguments`.
+outcome_model <- function(study, z = study$z[, 0], arguments = NULL) {
   subjects <- cbind(with_factors(study$subjects), z)
   subjects$stratum <- factor(subjects$stratum)
   if (study$settings$competing) subjects <- fine_gray_rows(subjects, study$rows)
-  eval(outcome_call(study$subjects, study$settings, colnames(z)))
+  eval(as.call(c(as.list(outcome_call(study$subjects, study$settings, colnames(z))), arguments)))
 }
 
 # A table with a row for each subject, as finegray() expands it.
@@ -163,7 +163,7 @@ wald_effects <- function(study, fit, coef, variance) {
 outcome_effects <- function(study, fit, z = study$z[, 0]) {
   columns <- joined_columns(study$x, z)
   coef <- as.numeric(coef(fit))
-  variance <- if (length(coef) > 0) diag(vcov(fit)) else numeric()
+  variance <- if (length(coef) > 0) diag(fit$var %||% vcov(fit)) else numeric()
   naive <- if (is.null(fit$naive.var)) variance else diag(fit$naive.var)
   unstable <- is.na(coef) | sqrt(naive) * apply(columns, 2, sd) > unstable_error
   as_table(c(
@@ -200,14 +200,17 @@ coefficient_curve <- function(study, basis, z) {
   )
 }
 
-# Each stratum's cumulative hazard, for a subject whose linear predictor is `centre`.
-# finegray() leaves out a stratum without the event, so the fit's `strata` may not be all.
-outcome_baseline <- function(fit, strata) {
+# Each stratum's cumulative hazard under the `effects` of the model with the columns `z`, for a
+# subject whose linear predictor is `centre`. finegray() leaves out a stratum without the event.
+outcome_baseline <- function(study, z, effects) {
+  coef <- effects$coef[effects$model == "with topology"]
+  held <- list(init = replace(coef, is.na(coef), 0), iter.max = 0)
+  fit <- suppressWarnings(outcome_model(study, z, if (length(coef) > 0) held))
   # R warns that, beside interactions, the mean subject means little. It is only an origin here.
   hazard <- suppressWarnings(basehaz(fit))
   new_table(
-    stratum = sort(unique(strata))[as.integer(hazard$strata %||% 1)], time = hazard$time,
-    cumhaz = hazard$hazard, centre = sum(coef(fit) * fit$means, na.rm = TRUE)
+    stratum = sort(unique(study$rows$stratum))[as.integer(hazard$strata %||% 1)],
+    time = hazard$time, cumhaz = hazard$hazard, centre = sum(coef * fit$means, na.rm = TRUE)
   )
 }
 

@@ -24,7 +24,8 @@ study_of_fit <- function(fit) {
   settings <- modifyList(fit$settings, fit$outcome[c("family", "competing")])
   fitted <- fit$effects$coefficient[!is.na(fit$effects$dim)]
   z <- matrix(as.numeric(unlist(fit$scores[fitted])), nrow(outcome), dimnames = list(NULL, fitted))
-  with_outcome(list(subjects = as_table(c(fit$design$table, outcome)), settings = settings, z = z))
+  subjects <- as_table(c(fit$design$table, outcome))
+  with_outcome(list(subjects = subjects, settings = settings, z = z, fitted_columns = fitted))
 }
 
 exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range) {
@@ -58,7 +59,8 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
       list(cut_offs = fit$cut_offs, never_empty = setdiff(settings$dims, empty))
     ),
     topology = list(
-      chosen = settings$topology, columns = names(z), ranges = lapply(z, range_of),
+      theta = ridge_theta(study), chosen = settings$topology,
+      columns = names(z), ranges = lapply(z, range_of),
       means = colMeans(study$z), covariance = c(cov(study$z)),
       loadings = fit$loadings[c("dim", "score", "time", "centre", "loading")],
       standards = fit$standards,
@@ -81,10 +83,11 @@ rounded_range <- function(values) {
 # is that matrix by columns. In `baseline`, stratum 0 pools all subjects, and serves a new site.
 one_model <- function(names, z, study) {
   family <- study$settings$family
-  fit <- suppressWarnings(outcome_model(study, z))
+  plain <- suppressWarnings(outcome_model(study, z))
+  fit <- suppressWarnings(penalised_model(study, z)) %||% plain
   coef <- replace(as.numeric(coef(fit)), is.na(coef(fit)), 0)
-  centre <- 0 * coef + if (family == "survival") as.numeric(fit$means) else 0
-  covariance <- if (length(coef) > 0) c(vcov(fit)) else numeric()
+  centre <- 0 * coef + if (family == "survival") as.numeric(plain$means) else 0
+  covariance <- if (length(coef) > 0) c(fit$var %||% vcov(fit)) else numeric()
   baseline <- empty_table("stratum time cumhaz variance")
   if (family == "survival") {
     x <- t(t(joined_columns(study$x, z)) - centre)

@@ -24,7 +24,7 @@ predict_fold <- function(study, training, wanted = !training) {
   z <- learn_topology(study, training)$z
   z <- z[, colnames(z) %in% study$fitted_columns, drop = FALSE]
   stack_tables(Map(compared_models, list(study$x, cbind(study$x, z)), f = function(model, x) {
-    refit <- with_warnings(if (ncol(x) > 0) refit_outcome(study, x, training)$coefficients)
+    refit <- with_warnings(if (ncol(x) > 0) fold_coefficients(study, x, training))
     predictor <- drop(x %*% as.numeric(refit$value))
     if (settings$family != "numeric") predictor <- round(predictor, tied_decimals)
     seen <- sort(predictor[training])

@@ -125,24 +125,30 @@ check_model_size <- function(study) {
   }
 }
 
-# The two models of all subjects, and what R prints for them.
+# The two models of all subjects, and what R prints for them. Like every other test, that of
+# proportional hazards is of the model without its penalty.
 fit_outcome <- function(study) {
   added <- list(study$z[, 0], study$z[, study$fitted_columns, drop = FALSE])
-  fits <- lapply(added, outcome_model, study = study)
-  tables <- stack_by_name(Map(compared_models, fits, added, f = function(model, fit, z) {
+  tables <- stack_by_name(Map(compared_models, added, f = function(model, z) {
+    ridge <- penalised_model(study, z)
+    fit <- (if (is.null(ridge)) identity else suppressWarnings)(outcome_model(study, z))
     is_testable <- inherits(fit, "coxph") && length(coef(fit)) > 0
     ph <- if (is_testable) schoenfeld_test(fit, residuals = FALSE)
-    tables <- list(
-      effects = outcome_effects(study, fit, z), ph = ph$table,
-      output = new_table(line = capture.output({
+    effects <- outcome_effects(study, ridge %||% fit, z)
+    printed <- capture.output({
+      if (is.null(ridge)) {
         print(summary(fit, conf.int = study$settings$confidence_level))
-        if (!is.null(ph$fit)) print(ph$fit)
-      }))
-    )
+      } else {
+        cat("With a ridge of theta =", ridge_theta(study), "on the columns of topology:\n\n")
+        print(effects[setdiff(names(effects), c("term", "unstable"))], row.names = FALSE)
+      }
+      if (!is.null(ph$fit)) print(ph$fit)
+    })
+    tables <- list(effects = effects, ph = ph$table, output = new_table(line = printed))
     lapply(tables, label_table, model = model)
   }))
   further <- list(
-    residual = outcome_residuals(study, fits[[1]]), leverage = topology_leverage(study)
+    residual = outcome_residuals(study, outcome_model(study)), leverage = topology_leverage(study)
   )
   c(tables, patient_tables(study, further), list(
     single_effects = stack_tables(lapply(study$fitted_columns, function(name) {
@@ -150,8 +156,8 @@ fit_outcome <- function(study) {
       effects <- outcome_effects(study, outcome_model(study, z), z)
       take_rows(effects, effects$coefficient == name)
     })),
-    scores = as.data.frame(study$z),
-    baseline = if (!is.null(study$rows)) outcome_baseline(fits[[2]], study$rows$stratum)
+    scores = as.data.frame(study$z), theta = ridge_theta(study),
+    baseline = if (!is.null(study$rows)) outcome_baseline(study, added[[2]], tables$effects)
   ))
 }
 

@@ -171,6 +171,13 @@ outcome_objects <- function(fit) {
       }
       fit_at_home(call, model_home(subjects = data))
     }
+    ridge <- length(columns) > 0 && ridge_theta(study) > 0
+    if (ridge && settings$family != "survival") { # glm() and lm() take no penalty.
+      fitted <- penalised_model(with_clinical_columns(study), study$z)
+      names(fitted$coefficients) <- tail(fit$effects$coefficient, length(fitted$coefficients))
+      return(list(ridge = fitted, data = data))
+    }
+    if (ridge) columns <- sprintf("ridge(%s, theta = %.17g)", toString(columns), ridge_theta(study))
     call <- outcome_call(subjects, settings, columns)
     rows <- if (settings$competing) fine_gray_rows(data, study$rows) else data
     objects <- setNames(list(run(call, rows)), as.character(call[[1]]))

@@ -12,7 +12,7 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
                horizon = NULL, n_bootstrap = 1000, p_adjust = "bonferroni", margin = 1.05,
                omnibus = FALSE, aspect = "hazard", relative = FALSE, topology = NULL, times = NULL,
                n_components = "auto", n_folds = 5, n_repeats = 10, n_groups = 2,
-               primary = "hazard", terms = NULL)
+               primary = "hazard", terms = NULL, penalty = NULL)
 }
 \arguments{
 \item{dims}{The homology dimensions. By default all that the diagrams hold.}
@@ -48,6 +48,9 @@ strand_control(dims = NULL, essential = "drop", max_filtration = NULL, weighting
 \item{times}{For survival, the times at which the AUC, the Brier score and calibration are measured.}
 \item{n_components}{How many principal components of the curves enter for each dimension.
   \code{"auto"} takes one for every ten events and dimension, but from one to three.}
+\item{penalty}{Shrinks the coefficients of topology: the \code{theta} of
+  \code{\link[survival]{ridge}}, or \code{"auto"} for the number of those coefficients. It applies
+  to the model with topology, also inside each fold. The tests are unchanged.}
 \item{n_folds, n_repeats}{Of the cross-validation. No repeats turn it off.}
 \item{n_groups}{How many risk groups, of equal size, are made from the held-out predictions.}
 \item{primary}{The result that leads: \code{"hazard"}; an aspect, such as \code{"total"} or

@@ -32,8 +32,8 @@ strand_prognosis(formula, data, strata = NULL, cluster = NULL, by = NULL,
   \code{"alive"}.}
 \item{modifier}{The name of a treatment. Adds the test of whether topology changes its effect.}
 \item{\dots}{Options of \code{\link{strand_control}}: the shared ones, and \code{aspects},
-  \code{topology}, \code{times}, \code{n_components}, \code{n_folds}, \code{n_repeats} and
-  \code{n_groups}.}
+  \code{topology}, \code{times}, \code{n_components}, \code{penalty}, \code{n_folds},
+  \code{n_repeats} and \code{n_groups}.}
 }
 \details{
 By default each dimension enters as the subject's count of features and up to three principal

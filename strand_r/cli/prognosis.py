@@ -37,6 +37,7 @@ def register(commands: Any) -> None:
         "principal components for each dimension (default: auto)",
         type=_questions.number_or_auto,
     )
+    flags.add("--penalty", "THETA", "a ridge on topology: auto, or a number", type=theta)
     flags.add("--n-folds", "N", "folds of the cross-validation (default: 5)", type=int)
     flags.add("--n-repeats", "N", "its repeats, or 0 for none (default: 10)", type=int)
     flags.add("--n-groups", "N", "risk groups from held-out predictions (default: 2)", type=int)
@@ -49,6 +50,10 @@ def register(commands: Any) -> None:
     parser = _add_model_command(commands, "validate", "measure a saved model in another cohort")
     _questions.add_out_argument(parser, default=None)
     parser.set_defaults(run=validate)
+
+
+def theta(text: str) -> float | str:
+    return text if text == "auto" else float(text)
 
 
 def _add_model_command(commands: Any, name: str, text: str) -> Any:

@@ -128,6 +128,7 @@ def prognosis(
     ties: Ties = "efron",
     missing: Missing = "error",
     n_components: int | Literal["auto"] = "auto",
+    penalty: float | Literal["auto"] | None = None,
     n_permutations: Permutations = "auto",
     n_folds: int = 5,
     n_repeats: int = 10,
@@ -175,6 +176,9 @@ def prognosis(
     n_components
         How many principal components for each dimension. "auto" takes one for every ten events
         and dimension, but from one to three.
+    penalty
+        Shrinks the coefficients of topology, also inside each fold: the `theta` of
+        `survival::ridge`, or "auto" for the number of those coefficients. The tests are unchanged.
     n_permutations
         "auto" draws 9,999 (1,999 for over 500 subjects), and up to eight times as many while Monte
         Carlo error could change a decision. 0 turns the tests off.

@@ -81,6 +81,7 @@ def _scripts(result: PrognosisResults) -> Scripts:
         "outlier": (tests["rests_on"] > 0).any(),
         "dims": list(settings["dims"]),
         "chosen": chosen,
+        "theta": provenance.get("theta"),
         "earliest": earliest_cut_off(result),
         "scales": None,
         "shortest": None,

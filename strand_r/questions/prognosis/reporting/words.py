@@ -188,6 +188,11 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
         )
     if parts:
         yield f"In each dimension topology entered as {listed(parts)}."
+    if theta := result.provenance.get("theta"):
+        yield (
+            "For estimates and predictions, but not for tests, the standardised terms of topology "
+            f"had a ridge penalty, with theta fixed at {theta:g}."
+        )
 
 
 def _inference(result: PrognosisResults) -> Iterator[str]:
