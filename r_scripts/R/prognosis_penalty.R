@@ -119,3 +119,24 @@ fold_coefficients <- function(study, x, training) {
   }
   replace(fit$coefficients, is.na(fit$coefficients), 0)
 }
+
+# The columns of topology, as the terms of a formula for R's own fit. Each has a ridge() to itself,
+# which is the same penalty, because coxph() fails on a term of over 500 characters.
+topology_terms <- function(study) {
+  columns <- as.character(study$fitted_columns)
+  if (study$settings$family != "survival" || ridge_theta(study) == 0) {
+    return(columns)
+  }
+  sprintf("ridge(%s, theta = %.17g)", columns, ridge_theta(study))
+}
+
+# glm() and lm() take no penalty, so among R's objects `ridge` stands in the place of theirs.
+with_ridge_object <- function(models, study, effects) {
+  is_plain <- study$settings$family == "survival" || ridge_theta(study) == 0
+  ridge <- if (!is_plain) penalised_model(with_clinical_columns(study), study$z)
+  if (!is.null(ridge)) {
+    names(ridge$coefficients) <- effects$coefficient[effects$model == "with topology"]
+    models$with_topology <- list(ridge = ridge, data = models$with_topology$data)
+  }
+  models
+}

@@ -162,8 +162,8 @@ outcome_objects <- function(fit) {
   free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
   names <- c(user_names(names(shown), labels), free)
   data[head(free, -1)] <- scores[head(own, -1)]
-  added <- list(clinical = character(), with_topology = head(own, -1))
-  Map(added, seq_along(added), f = function(columns, model) {
+  added <- list(clinical = character(), with_topology = topology_terms(study))
+  models <- Map(added, seq_along(added), f = function(columns, model) {
     if (has_risks) data[[free[["risk_group"]]]] <- factor(risks[[model]])
     run <- function(call, data) {
       for (part in c(2, which(names(call) %in% c("cluster", "id")))) {
@@ -171,13 +171,6 @@ outcome_objects <- function(fit) {
       }
       fit_at_home(call, model_home(subjects = data))
     }
-    ridge <- length(columns) > 0 && ridge_theta(study) > 0
-    if (ridge && settings$family != "survival") { # glm() and lm() take no penalty.
-      fitted <- penalised_model(with_clinical_columns(study), study$z)
-      names(fitted$coefficients) <- tail(fit$effects$coefficient, length(fitted$coefficients))
-      return(list(ridge = fitted, data = data))
-    }
-    if (ridge) columns <- sprintf("ridge(%s, theta = %.17g)", toString(columns), ridge_theta(study))
     call <- outcome_call(subjects, settings, columns)
     rows <- if (settings$competing) fine_gray_rows(data, study$rows) else data
     objects <- setNames(list(run(call, rows)), as.character(call[[1]]))
@@ -192,4 +185,5 @@ outcome_objects <- function(fit) {
     }
     c(objects, list(data = data))
   })
+  with_ridge_object(models, study, fit$effects)
 }

@@ -117,8 +117,9 @@ def test_other_penalties_are_refused(cohorts, penalty):
 
 def test_the_command_takes_a_penalty(cohorts, tmp_path):
     strand_r.write_cohorts(cohorts.rename(columns={"patient": "subject"}), tmp_path / "in.csv")
-    flags = "--n-permutations 0 --n-repeats 0 --no-aspects --penalty 2.5 --save-model".split()
-    assert main(["prognosis", str(tmp_path / "in.csv"), COX, *flags, str(tmp_path / "m")]) == 0
+    flags = "--n-permutations 0 --n-repeats 0 --no-aspects --penalty 2.5 --save-model"
+    command = ["prognosis", tmp_path / "in.csv", COX, *flags.split(), tmp_path / "m"]
+    assert main(list(map(str, command))) == 0
     assert strand_r.load_model(tmp_path / "m").contents["topology"]["theta"] == 2.5
 
 
