@@ -1,9 +1,12 @@
 """Small studies, and ways to run other processes, shared by the tests of the questions."""
 
+import atexit
 import os
 import subprocess
 import sys
+import tempfile
 import warnings
+from functools import cache
 from pathlib import Path
 from weakref import WeakKeyDictionary
 
@@ -95,6 +98,45 @@ def run(*command, cwd=ROOT, check=True, **environment):
     return done
 
 
+def rscript(script, *arguments, cwd=ROOT):
+    """What an R script prints, given its Path or its code. R is started only once for all.
+
+    This is for expected values. A test of how a script starts needs `run("Rscript", ...)`.
+    """
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        if isinstance(script, str):
+            (folder / "script.R").write_text(script, encoding="utf-8")
+            script = folder / "script.R"
+        if not hasattr(os, "fork"):
+            return run("Rscript", script, *arguments, cwd=cwd).stdout
+        request = "".join(f"{word}\n" for word in (cwd, script, *arguments))
+        (folder / "request").write_text(request, encoding="utf-8")
+        r = _forking_r()
+        try:
+            print(folder / "request", file=r.stdin, flush=True)
+            ending = r.stdout.readline()
+        except BaseException:  # Its late answer would be taken for that of the next script.
+            r.kill()
+            _forking_r.cache_clear()
+            raise
+        assert ending == "done\n", ending
+        return (folder / "printed").read_text(encoding="utf-8")
+
+
+@cache
+def _forking_r():
+    r = subprocess.Popen(
+        ["Rscript", ROOT / "tests" / "forking.R"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"LC_ALL": "C.UTF-8"},
+        encoding="utf-8",
+    )
+    atexit.register(r.communicate)
+    return r
+
+
 def run_python(code, **options):
     """Run code in a new process, where R has not been started."""
     return run(sys.executable, "-c", f"from tests.studies import *\n{code}", **options)
@@ -132,7 +174,7 @@ def locate_quietly(cohorts, formula=None, **options):
 
 def run_exports(scripts):
     """What each of a dict of exported scripts prints, with any error last, from one R process."""
-    run("Rscript", ROOT / "tests" / "exports.R", *scripts.values())
+    rscript(ROOT / "tests" / "exports.R", *scripts.values())
     paths = {name: script.with_name("printed.txt") for name, script in scripts.items()}
     return {name: path.read_text(errors="replace") for name, path in paths.items()}
 
@@ -145,7 +187,7 @@ def assert_reproduced(printed):
 
 
 def needs_r(package):
-    if not run("Rscript", "-e", f"cat(system.file(package = '{package}'))").stdout:
+    if not rscript(f"cat(system.file(package = '{package}'))"):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"R has no {package}")
 
 

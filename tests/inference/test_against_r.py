@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from tests.studies import CUT_OFF, NO_RESAMPLING, long_study, quietly, run
+from tests.studies import CUT_OFF, NO_RESAMPLING, long_study, quietly, rscript
 
 DESIGNS = {
     "plain": {},
@@ -53,7 +53,7 @@ def expected(tmp_path_factory):
         row["strata"] = f" + strata({', '.join(row['strata'])})" if "strata" in options else ""
         rows.append(row)
     pd.DataFrame(rows).to_csv(folder / "cases.csv", index=False)
-    run("Rscript", Path(__file__).with_name("oracle.R"), folder)
+    rscript(Path(__file__).with_name("oracle.R"), folder)
     table = pd.read_csv(folder / "expected.csv")
     return {key: rows["value"].to_numpy() for key, rows in table.groupby(["case", "figure"])}
 

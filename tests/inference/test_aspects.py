@@ -16,7 +16,7 @@ from strand_r import Diagram
 from strand_r.questions.compare.plots.hazard import mean_diagrams
 from tests import oracle
 from tests.report.drawn import marked
-from tests.studies import assert_reproduced, needs_r, quietly, run, run_exports
+from tests.studies import assert_reproduced, needs_r, quietly, rscript, run_exports
 
 FEW = {"n_bootstrap": 0, "n_permutations": 199, "aspects": True}
 INF = np.inf
@@ -45,10 +45,8 @@ def row_of(result, aspect, dim=1):
 def test_effects_are_those_of_lm_glm_and_lme(model, tmp_path):
     needs_r("nlme")
     study().to_csv(tmp_path / "features.csv")
-    printed = run(
-        "Rscript", Path(__file__).with_name("aspects.R"), tmp_path / "features.csv", model
-    )
-    expected = pd.read_csv(io.StringIO(printed.stdout), sep=r"\s+", header=None, index_col=0)
+    printed = rscript(Path(__file__).with_name("aspects.R"), tmp_path / "features.csv", model)
+    expected = pd.read_csv(io.StringIO(printed), sep=r"\s+", header=None, index_col=0)
     cluster = "patient" if model == "mixed" else None
     effects = quietly(study(), strata="site", adjust="age", cluster=cluster, **FEW).aspect_effects
     found = effects.pivot(index="aspect", columns="coefficient", values="estimate")

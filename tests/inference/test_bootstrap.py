@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import strand_r
-from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, run, save_for_r
+from tests.studies import CUT_OFF, from_lifetimes, long_study, quietly, rscript, save_for_r
 
 CASES = {
     "continuous": ({}, {}),
@@ -38,8 +38,8 @@ def refits(tmp_path_factory):
             **options,
         )
         save_for_r(results[name], folder / name)
-    printed = run("Rscript", Path(__file__).with_name("refits.R"), *(folder / n for n in CASES))
-    table = pd.read_csv(io.StringIO(printed.stdout))
+    printed = rscript(Path(__file__).with_name("refits.R"), *(folder / n for n in CASES))
+    table = pd.read_csv(io.StringIO(printed))
     return {name: (results[name], rows) for name, rows in table.groupby("folder")}
 
 
@@ -114,7 +114,7 @@ def test_refitting_only_near_the_ends_gives_the_plain_bootstraps_interval(option
         plain <- bootstrap(study, refit)
         write.table(t(plain), col.names = FALSE, row.names = FALSE)
     """
-    printed = run("Rscript", "-e", code, save_for_r(result, tmp_path / "result.rds")).stdout
+    printed = rscript(code, save_for_r(result, tmp_path / "result.rds"))
     plain = np.loadtxt(io.StringIO(printed), ndmin=2)
     plain = np.column_stack([np.zeros(250), plain])
     pairs = itertools.combinations(range(plain.shape[1]), 2)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.studies import ROOT, long_study, needs_r, quietly, run
+from tests.studies import ROOT, long_study, needs_r, quietly, rscript
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def both(tmp_path_factory):
     frame = frame[np.isfinite(frame["death"])]
     file = tmp_path_factory.mktemp("coin") / "features.csv"
     frame.to_csv(file, index=False)
-    printed = run("Rscript", Path(__file__).with_name("coin.R"), file).stdout
+    printed = rscript(Path(__file__).with_name("coin.R"), file)
     return quietly(frame, n_bootstrap=0), np.array(printed.split(), dtype=float).reshape(2, 2)
 
 

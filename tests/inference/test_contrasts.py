@@ -11,7 +11,7 @@ import strand_r
 from benchmarks import contrasts as simulated
 from strand_r import pool
 from tests import oracle
-from tests.studies import ASKED, assert_reproduced, fit_quietly, needs_r, run, visits
+from tests.studies import ASKED, assert_reproduced, fit_quietly, needs_r, rscript, run, visits
 
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 OPTIONS = {"cluster": "child", "n_permutations": 99, "aspects": False}
@@ -31,7 +31,7 @@ def in_r(frames, code, folder):
         long = frame.assign(time=[x[:, 1] for x in frame["diagram"]]).drop(columns="diagram")
         long.explode("time").to_csv(folder / f"{i}.csv", index=False)
     start = "library(survival); library(splines); d <- lapply(dir(pattern = 'csv'), read.csv)\n"
-    return pd.read_csv(io.StringIO(run("Rscript", "-e", start + code, cwd=folder).stdout))
+    return pd.read_csv(io.StringIO(rscript(start + code, cwd=folder)))
 
 
 @pytest.mark.parametrize(

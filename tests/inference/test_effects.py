@@ -14,12 +14,11 @@ from benchmarks.calibration.exposures import DESIGNS
 from tests.studies import (
     CUT_OFF,
     NO_RESAMPLING,
-    ROOT,
     fit_quietly,
     from_lifetimes,
     long_study,
     quietly,
-    run,
+    rscript,
     visits,
 )
 
@@ -196,7 +195,7 @@ def test_stopping_early_does_not_bias_the_test():
         })
         cat(0.03 + 0.04 * mean(decided[1, ]), mean(decided[2, ]))
     """
-    level, wrongly_settled = map(float, run("Rscript", "-e", code, cwd=ROOT).stdout.split())
+    level, wrongly_settled = map(float, rscript(code).split())
     assert level == approx(0.05, abs=1e-4) and wrongly_settled < 1e-3
 
 
@@ -263,7 +262,7 @@ def test_a_horizon_restricts_the_means(essential, tmp_path):
         fit <- survival::survfit(survival::Surv(time, event) ~ group, read.csv("features.csv"))
         cat(sprintf("%.17g", summary(fit, rmean = 0.8)$table[, "rmean"]))
     """
-    means = np.array(run("Rscript", "-e", code, cwd=tmp_path).stdout.split(), dtype=float)
+    means = np.array(rscript(code, cwd=tmp_path).split(), dtype=float)
     row = result.summary.iloc[0]
     assert result.groups["mean"].tolist() == approx(means)
     assert [row["delta_mean"], row["delta_mean_adjusted"]] == approx([means[0] - means[1]] * 2)

@@ -8,7 +8,7 @@ import pytest
 
 import strand_r
 from tests import oracle
-from tests.studies import assert_reproduced, fit_quietly, run, visits
+from tests.studies import assert_reproduced, fit_quietly, rscript, run, visits
 
 UNTESTED = {"n_permutations": 0}
 
@@ -72,7 +72,7 @@ def test_coefficients_are_counted_as_r_counts_them_before_any_is_made(cohorts):
     script += "".join(f"; cat(ncol(model.matrix(~ {x}, d)) - 1, '')" for x in formulas)
     wide = "".join(f" + poly(w{i}, 20)" for i in range(3))  # Sixty more pass the limit.
     frame = frame.assign(**{f"w{i}": frame["age"] for i in range(3)})
-    for formula, n in zip(formulas, run("Rscript", "-e", script).stdout.split(), strict=True):
+    for formula, n in zip(formulas, rscript(script).split(), strict=True):
         with pytest.raises(strand_r.InputError, match=f"has {int(n) + 60} coefficients"):
             strand_r.regress(frame.astype(dict.fromkeys(columns, str)), formula + wide)
 

@@ -18,6 +18,7 @@ from tests.studies import (
     fit_quietly,
     from_lifetimes,
     long_study,
+    rscript,
     run,
     visits,
 )
@@ -71,9 +72,7 @@ def plain_r(tmp_path_factory):
         cases.append((formula.lstrip("~") + strata, late, ", ".join(given)))
     pd.DataFrame(cases, columns=["formula", "response", "options"]).to_csv(folder / "cases.csv")
     script = Path(__file__).with_name("formulas.R")
-    return pd.read_csv(
-        io.StringIO(run("Rscript", script, folder / "d.csv", folder / "cases.csv").stdout)
-    )
+    return pd.read_csv(io.StringIO(rscript(script, folder / "d.csv", folder / "cases.csv")))
 
 
 @pytest.mark.parametrize("case", range(len(CASES)), ids=[formula for formula, _ in CASES])
@@ -253,7 +252,7 @@ def test_fitted_curves_are_survfits(options, tmp_path):
         at <- summary(curves, times = c({", ".join(map(str, ours["time"]))}), extend = TRUE)
         cat(sprintf("%.17g", matrix(at$surv, {len(ours)}) %*% prop.table(table(d$site))))
     """
-    theirs = np.array(run("Rscript", "-e", code, cwd=tmp_path).stdout.split(), dtype=float)
+    theirs = np.array(rscript(code, cwd=tmp_path).split(), dtype=float)
     np.testing.assert_allclose(ours["survival"], theirs, atol=1e-10)
     assert list(ours) == ["dim", "age", "group", "time", "survival"]
 

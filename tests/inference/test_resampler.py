@@ -8,11 +8,11 @@ import pytest
 
 import strand_r
 from strand_r import Diagram
-from tests.studies import fit_quietly, locate_quietly, run
+from tests.studies import fit_quietly, locate_quietly, rscript
 
 
 def test_each_speed_up_equals_its_plain_function():
-    printed = run("Rscript", Path(__file__).with_name("speedups.R")).stdout
+    printed = rscript(Path(__file__).with_name("speedups.R"))
     gaps = {name: float(gap) for name, gap in map(str.split, printed.splitlines())}
     assert len(gaps) == 8 and max(gaps.values()) < 1e-9, gaps
 

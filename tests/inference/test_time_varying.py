@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from strand_r.questions.compare.plots.contrasts import excluding_zero
-from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, run
+from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, rscript
 
 QUARTILES = -np.log([1, 0.75, 0.5, 0.25])
 
@@ -54,7 +54,7 @@ def test_the_subject_level_test_agrees_with_coxph_on_split_data(tied, tmp_path):
     frame = long_study(seed=1, tied=tied, effect=2)
     frame = frame[np.isfinite(frame["death"])]
     frame.to_csv(tmp_path / "features.csv")
-    printed = run("Rscript", Path(__file__).with_name("trend.R"), tmp_path / "features.csv")
-    expected = pd.read_csv(io.StringIO(printed.stdout))["p"].item()
+    printed = rscript(Path(__file__).with_name("trend.R"), tmp_path / "features.csv")
+    expected = pd.read_csv(io.StringIO(printed))["p"].item()
     p = quietly(frame, **NO_RESAMPLING).summary["p_ph_subject"].item()
     assert expected < 1 and p == pytest.approx(expected, rel=1e-6)

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import strand_r
-from tests.studies import ASKED, run
+from tests.studies import ASKED, rscript
 
 
 def judged(results, folder, changed=None):
@@ -30,7 +30,7 @@ def judged(results, folder, changed=None):
         _write_question(*ASKED[result], folders[name])
         for own, table in (result.tables | (changed or {}).get(name, {})).items():
             table.to_csv(folders[name] / f"{own}.csv", index=False)
-    run("Rscript", Path(__file__).with_name("run.R"), *folders.values(), LC_ALL="C.UTF-8")
+    rscript(Path(__file__).with_name("run.R"), *folders.values())
     return {name: (own / "printed.txt").read_text() for name, own in folders.items()}
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import strand_r
-from tests.studies import ask, run
+from tests.studies import ask, rscript
 
 ORACLE = Path(__file__).with_name("oracle.R")
 QUICK = {"n_permutations": 99, "n_repeats": 1}
@@ -85,7 +85,6 @@ def in_r(folder, cohorts, code, cut_off=np.inf, **tables):
         own.to_csv(folder / f"{name}.csv", index=False)
         lines.append(f'{name} <- read.csv("{folder / name}.csv", stringsAsFactors = FALSE)')
     lines += [code, 'for (x in names(out)) cat(x, sprintf("%.17g", unlist(out[[x]])), "\\n")']
-    (folder / "expected.R").write_text("\n".join(lines))
-    done = run("Rscript", str(folder / "expected.R"))
-    printed = (line.replace("NA", "NaN").split() for line in done.stdout.splitlines())
+    said = rscript("\n".join(lines))
+    printed = (line.replace("NA", "NaN").split() for line in said.splitlines())
     return {name: np.array([json.loads(x) for x in values], float) for name, *values in printed}
