@@ -29,7 +29,16 @@ Primary = Literal[
 Permutations = int | Literal["auto"]
 
 Kind = Literal[
-    "points", "distance", "correlation", "timeseries", "signal", "graph", "image", "mask", "tree"
+    "points",
+    "distance",
+    "correlation",
+    "timeseries",
+    "signal",
+    "graph",
+    "image",
+    "mask",
+    "tree",
+    "pair",
 ]
 Triangle = Literal["upper", "lower"]
 Weights = Literal["1/w", "1-w", "1-w/max", "-log(w)", False]

@@ -17,6 +17,11 @@ def counted(n: int, noun: str) -> str:
     return f"{n:,} {noun}{'' if n == 1 else 's'}"
 
 
+def by_axis(sizes: Iterable[float]) -> str:
+    """A shape or a voxel's size, such as "0.8 x 0.8 x 3"."""
+    return " x ".join(f"{size:.5g}" for size in sizes)
+
+
 def features_in(dim: int) -> str:
     """What the features of a homology dimension are: "components", "loops" or "voids"."""
     return _FEATURES.get(dim, "higher voids")

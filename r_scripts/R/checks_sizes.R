@@ -2,7 +2,7 @@
 
 size_nouns <- c(
   n_points = "points", n_regions = "regions", n_timepoints = "time points", n_nodes = "nodes",
-  n_pixels = "pixels"
+  n_pixels = "pixels", n_first = "points of the first kind", n_second = "points of the second kind"
 )
 
 # Sizes that differ by less than this ratio move a hazard ratio too little to matter.
@@ -82,11 +82,21 @@ size_advice <- function(size, sizes, design, can_adjust = TRUE) {
     ))
   }
   option <- switch(size, n_regions = 'regions="shared"', n_timepoints = 'timepoints="shortest"')
-  how <- if (is.null(design$table$group)) ", or add %s to the formula" else ', or pass adjust="%s"'
+  argument <- paste0('"', term, '"')
+  if (size %in% c("n_first", "n_second")) { # A Dowker diagram depends on both counts.
+    term <- "log(n_first) + log(n_second)"
+    argument <- sprintf(in_language("c(%s)", "[%s]"), '"log(n_first)", "log(n_second)"')
+  }
+  how <- if (is.null(design$table$group)) {
+    paste(", or add", term, "to the formula")
+  } else {
+    paste0(", or pass adjust=", argument)
+  }
   paste0(
     "Give the samples one size",
     if (!is.null(option)) in_language("", paste(" by computing their diagrams with", option)),
-    if (can_adjust) sprintf(how, term), "."
+    if (can_adjust) how,
+    if (can_adjust && any(sizes == 0)) " after leaving out the samples that have none", "."
   )
 }
 

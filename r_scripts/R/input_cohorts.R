@@ -6,7 +6,10 @@
 # Located features also have the columns `region1`, `region2`, ..., with a code into `regions` or 0.
 
 # What a diagram can remember of its sample.
-size_names <- c("n_points", "n_regions", "n_regions_lost", "n_timepoints", "n_nodes", "n_pixels")
+size_names <- c(
+  "n_points", "n_regions", "n_regions_lost", "n_timepoints", "n_nodes", "n_pixels", "n_first",
+  "n_second", "n_out_of_reach"
+)
 
 # In a long table, columns that surely tell diagrams apart, and those that describe single features.
 of_a_diagram <- paste0(

@@ -68,6 +68,8 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
     flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
     flags.add("--files", "PATTERN", 'finds each row\'s files, as in "{participant_id}/func/*.tsv"')
+    flags.add("--mask", "COLUMN", "the column, or a pattern, that names each image's segmentation")
+    flags.add_switch("--no-mask", "use whole images, whatever the manifest names", "mask", False)
     flags.add("--timepoints", "N", "keep each series' first N volumes, or shortest", type=_count)
     flags.add_switch(
         "--shared-regions", "keep the regions that every sample has", "regions", "shared"
@@ -99,7 +101,13 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--delay", "N", "how many samples apart they are", type=int)
     flags.add_switch("--locations", "keep where each feature is born and dies")
     flags.add_switch("--cycles", "keep each loop's shortest cycle too", "locations", "cycles")
-    flags.add("--labels", "COLUMN", "the column with each point's label, for --locations")
+    flags.add("--labels", "COLUMN", "the column with each point's label, for --locations or --pair")
+    flags.add(
+        "--pair",
+        "A,B",
+        'two kinds of cell for a Dowker diagram; for kinds of several types write "A;B,C"',
+        type=_kinds,
+    )
     flags.add(
         "--jobs",
         "N",
@@ -185,12 +193,12 @@ def _load_cells(arguments: argparse.Namespace, options: dict[str, Any]) -> "pd.D
 
     if not {"sample", "coordinates"} <= options.keys():
         raise InputError("a table of cells needs both --sample and --coordinates.")
-    if arguments.kind not in ("diagram", "points"):
+    if arguments.kind not in ("diagram", "pair" if "pair" in options else "points"):
         raise InputError(f"a table of cells holds points. Leave out --kind {arguments.kind}.")
-    if options.keys() & {"stack", "stack_axis", "format", "files", "networks", "regions"}:
+    if options.keys() & {"stack", "stack_axis", "format", "files", "mask", "networks", "regions"}:
         raise InputError(
             "a table of cells takes no --stack, --stack-axis, --diagram-format, --files, "
-            "--networks or --shared-regions."
+            "--mask, --networks or --shared-regions."
         )
     return read_cells(arguments.manifest, max_filtration=arguments.max_filtration, **options)
 
@@ -226,6 +234,10 @@ def replaceable(path: Path, mark: str, n_lines: int = 1) -> Path:
 
 def _texts(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")] if text else []
+
+
+def _kinds(text: str) -> list[str] | list[list[str]]:
+    return list(map(_texts, text.split(";"))) if ";" in text else _texts(text)
 
 
 def _count(text: str) -> int | str:

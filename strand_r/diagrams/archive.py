@@ -7,18 +7,20 @@ import numpy as np
 
 from strand_r._files import StrPath, replacing
 from strand_r.diagrams import stored_locations
-from strand_r.diagrams.diagram import SIZES, Diagram
+from strand_r.diagrams.diagram import PAIR_SIZES, SIZES, Diagram
 from strand_r.errors import InputError
 
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
 # A diagram's texts, by the names under which they are stored. Any version may hold these.
 TEXTS = {"strand_recipe": "recipe", "strand_part": "part"}
-VERSION = 4  # Version 3 lacks the cycles, 2 the locations too, and 1 the sizes as well.
+VERSION = 5  # Version 2 added the sizes, 3 the locations, 4 the cycles and 5 the sizes of a pair.
 
 
 def version_for(diagram: Diagram) -> int:
     """The version to write: the oldest that holds all, so that older releases can read it."""
+    if diagram.sizes.keys() & PAIR_SIZES:
+        return 5
     return 4 if diagram.has_cycles else 3 if diagram.has_locations else 2
 
 

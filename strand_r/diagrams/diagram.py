@@ -20,8 +20,11 @@ if TYPE_CHECKING:
 
 Pairs = NDArray[np.float64]
 
-# What a diagram can remember of its sample. Lost regions had no usable signal.
-SIZES = ("n_points", "n_regions", "n_regions_lost", "n_timepoints", "n_nodes", "n_pixels")
+# What a diagram can remember of its sample. Lost regions had no usable signal. A point is out of
+# reach if no point of the other set is within the cut-off.
+PAIR_SIZES = ("n_first", "n_second", "n_out_of_reach")
+_ONE_SET_SIZES = ("n_points", "n_regions", "n_regions_lost", "n_timepoints", "n_nodes", "n_pixels")
+SIZES = (*_ONE_SET_SIZES, *PAIR_SIZES)
 
 # Some tools store the cut-off in float32, so a death "at the cut-off" can fall just short of it.
 _FLOAT32_SLACK = 2.0**-23

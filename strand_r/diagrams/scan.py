@@ -31,6 +31,8 @@ class Scan:
         The grey in which a picture shows each label, where that is not the label itself.
     unknown_unit
         A unit of the file's that is no known length, in which its sizes were therefore left.
+    mask
+        A segmentation on the same grid. Only the voxels that it marks are used.
     is_picture, is_colour, is_lossy
         Whether the format is one for display, its labels are 0xRRGGBB, and it is a JPEG.
     """
@@ -45,6 +47,7 @@ class Scan:
     is_picture: bool = False
     is_colour: bool = False
     is_lossy: bool = False
+    mask: "Scan | None" = None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.values, dtype) if copy else np.asarray(self.values, dtype)

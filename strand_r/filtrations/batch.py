@@ -18,13 +18,19 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, warn_user
 from strand_r.filtrations.cache import Cache
 from strand_r.filtrations.mask_labels import UNMATCHED
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.prepared import LACKING, CutOffError, Prepared
 from strand_r.filtrations.settings import Settings
 
 # Checked samples wait in memory up to this total. Larger ones are loaded a second time.
 _BYTES_HELD = 512_000_000
 _NAMES_FOR_ONE_FAULT = 3
-_MODULES = {"graph": "graph_filtration", "image": "cubical", "mask": "mask", "tree": "tree"}
+_MODULES = {
+    "graph": "graph_filtration",
+    "image": "cubical",
+    "mask": "mask",
+    "tree": "tree",
+    "pair": "dowker",
+}
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class _Checked:
     prepared: Prepared = field(default_factory=lambda: Prepared(None, {}))
     diagram: Diagram | None = None
     fault: str | None = None
+    suggested_cut_off: float | None = None
     notes: list[Remark] = field(default_factory=list)
 
 
@@ -92,9 +99,8 @@ def run(
             # Sizes and names come from the sample: two that share a cache entry can differ in them.
             sizes, regions = outcome.prepared.sizes, outcome.prepared.regions
             where = None if regions is None else replace(diagram.where, regions=regions)
-            diagram = diagram.replace(
-                sizes=sizes, where=where, recipe=settings.recipe, part=job.part
-            )
+            part = job.part or outcome.prepared.part
+            diagram = diagram.replace(sizes=sizes, where=where, recipe=settings.recipe, part=part)
         diagrams.append(diagram)
     return diagrams, summarise(((job.name, c.notes) for job, c in checked), brief=True) + unequal
 
@@ -164,6 +170,12 @@ def _check_all(
     ]
     if (count := sum(map(len, samples_by_fault.values()))) > 1:
         lines.insert(0, f"{count} of {len(jobs)} samples cannot be used, so none was computed.")
+    if cuts := [c.suggested_cut_off for _, c in checked if c.suggested_cut_off]:
+        lines.append(
+            "Pass one cut-off for the whole study, in the units of the coordinates. Choose the "
+            "farthest distance at which two points matter to each other, or try "
+            f"max_filtration={min(cuts):g}, which every sample can afford."
+        )
     if lines:
         raise InputError("\n  ".join(lines))
     return checked
@@ -177,6 +189,8 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
             prepared = _prepared(job, job.sample(), settings)
         except MissingExtraError:
             raise
+        except CutOffError as error:
+            return _Checked(fault=str(error), suggested_cut_off=error.suggested)
         except InputError as error:
             return _Checked(fault=str(error))
         except MemoryError:
@@ -188,13 +202,16 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
 
 def _refuse_unmatched(checked: list[tuple[Job, _Checked]]) -> None:
     """Some subjects may lack a label. If every file of a study does, it is the wrong label."""
-    if any(c.prepared.sizes.get("n_pixels") or job.load is None for job, c in checked):
+    if any(job.load is None for job, _ in checked):
         return
-    held = [
-        f"{job.title} ({x.detail})" for job, c in checked for x in c.notes if x.text == UNMATCHED
-    ]
-    if held:
-        raise InputError(f"inside= matches nothing in any mask: {listing(held, 3)}.")
+    for size, remark, fault in (
+        ("n_pixels", UNMATCHED, "inside= matches nothing in any mask"),
+        ("n_first", LACKING, "the first kind of pair= is in no sample"),
+        ("n_second", LACKING, "the second kind of pair= is in no sample"),
+    ):
+        held = [f"{j.title} ({x.detail})" for j, c in checked for x in c.notes if x.text == remark]
+        if held and not any(c.prepared.sizes.get(size) for _, c in checked):
+            raise InputError(f"{fault}: {listing(held, 3)}.")
 
 
 def _unequal_regions(checked: list[tuple[Job, _Checked]]) -> list[str]:

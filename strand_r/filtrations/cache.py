@@ -35,7 +35,8 @@ class Cache:
             raise InputError(f"cache must be a folder that can be written: {error}") from None
         # The limit on memory decides whether a job runs, not what it gives.
         deciding = replace(settings, max_memory_gb=1.0)
-        for name in ("timepoints", "regions"):  # The sample shows these, and older keys lack them.
+        # The sample shows these, and older keys lack them.
+        for name in ("timepoints", "regions", "pair", "masked"):
             del vars(deciding)[name]
         self._settings = _digest((*_VERSION, deciding))
 

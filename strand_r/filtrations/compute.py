@@ -51,6 +51,7 @@ def compute_diagrams(
     hks_time: float = 10.0,
     locations: Located = False,
     labels: str | None = None,
+    pair: Sequence[Any] | None = None,
     voxel_size: VoxelSize | None = None,
     inside: float | Sequence[float] | None = None,
     embedding_dim: int | None = None,
@@ -69,7 +70,8 @@ def compute_diagrams(
         A list of samples, or a dict or Series whose keys name them in messages.
     kind
         "points" (rows are points), "distance", "correlation", "timeseries" (rows are time),
-        "signal", "graph", "image", "mask" or "tree" (SWC's columns).
+        "signal", "graph", "image", "mask", "tree" (SWC's columns) or "pair" (two sets of points,
+        as a tuple or a dict, or as one table with `labels` and `pair`).
     max_dim
         The highest homology dimension.
     max_filtration
@@ -115,7 +117,9 @@ def compute_diagrams(
         values leave that open, the sample's content and `seed` draw the order of its regions.
         "cycles" also keeps each loop's shortest cycle, for Rips, alpha and graphs.
     labels
-        For the locations of points: the column that holds each point's label, such as a cell type.
+        The column that holds each point's label, such as a cell type, for locations or for `pair`.
+    pair
+        For kind="pair": the two kinds among the `labels`. Each is a label or a list of them.
     voxel_size
         For masks: one number or one for each axis, "header" for the size that each file states,
         or in `read_cohorts` the name of a column. By default a volume's header's, in mm, or else 1.

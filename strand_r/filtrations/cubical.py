@@ -4,16 +4,17 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from strand_r._arrays import Floats, as_floats
 from strand_r._extras import require
 from strand_r._remarks import note
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import as_scan
+from strand_r.diagrams.scan import Scan, as_scan
 from strand_r.errors import InputError
-from strand_r.filtrations import pairing
-from strand_r.filtrations.prepared import Prepared, of_sweep
+from strand_r.filtrations import pairing, segmented
+from strand_r.filtrations.prepared import Prepared, of_one_place, of_sweep
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_CELL = 40
@@ -22,18 +23,31 @@ _MOST_AXES = 3
 
 
 def prepare(sample: Any, settings: Settings) -> Prepared:
-    """The values to sweep upwards: negated for a superlevel filtration, with inf where masked."""
+    """The values to sweep upwards: negated for a superlevel filtration, with inf where masked.
+
+    An image with a mask is cropped to it first, so that only the part that is used takes room.
+    """
     scan = as_scan(sample)
-    check_size(tuple(n for n in getattr(scan.values, "shape", ()) if n > 1)[:_MOST_AXES], settings)
-    image = as_floats(scan.values)
+    image = scan.values if isinstance(scan.values, np.ndarray) else as_floats(scan.values)
     if image.ndim == 0 or image.size == 0 or np.squeeze(image).ndim > _MOST_AXES:
         raise InputError(
             f"an image has one to three axes and at least one pixel, but the shape is "
             f"{image.shape}. Choose one channel or time point."
         )
-    shape, image = image.shape, np.atleast_1d(np.squeeze(image))
-    note_colour(image)
-    check_size(image.shape, settings)
+    note_colour(np.squeeze(image))
+    shape, part = image.shape, None
+    inside, box = np.broadcast_to(True, shape), tuple(slice(0, n) for n in shape)
+    if settings.inside:
+        part = f"label {', '.join(f'{label:g}' for label in sorted(settings.inside))}"
+    if scan.mask is not None:
+        inside = segmented.marked(scan, scan.mask, settings)
+        if not inside.any():
+            return nothing_of(scan, settings)._replace(part=part)
+        box = box_around(inside)
+    lengths = tuple(n for n, whole in zip(inside[box].shape, shape, strict=True) if whole > 1)
+    check_size(lengths, settings)
+    inside = inside[box].reshape(lengths or 1)
+    image = np.where(inside, as_floats(image[box]).reshape(inside.shape), np.nan)
     values = 0.0 - image if settings.filtration == "superlevel" else image
     if np.isneginf(values).any():
         raise InputError(
@@ -43,13 +57,32 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     if not np.isfinite(values).any():
         raise InputError("the image has no finite value.")
     masked = np.isnan(values)
-    if masked.any():
-        note("Pixels that hold NaN were masked out", f"{np.count_nonzero(masked):,} pixels")
+    if n_blank := np.count_nonzero(masked & inside):
+        note("Pixels that hold NaN were masked out", f"{n_blank:,} pixels")
     regions = None
     if settings.locations:
-        present = np.flatnonzero(np.isfinite(values))
+        present = flat_indices(box, shape)[np.isfinite(values).ravel()]
         regions = Regions.at("pixels", present, shape=shape, affine=scan.place)
-    return Prepared(np.where(masked, np.inf, values), {"n_pixels": int((~masked).sum())}, regions)
+    sizes = {"n_pixels": int((~masked).sum())}
+    return Prepared(np.where(masked, np.inf, values), sizes, regions, part=part)
+
+
+def nothing_of(scan: Scan, settings: Settings) -> Prepared:
+    """What an empty mask leaves."""
+    nowhere = Regions("pixels", (), shape=np.shape(scan.values), affine=scan.place)
+    return Prepared(np.empty(0), {"n_pixels": 0}, nowhere if settings.locations else None)
+
+
+def box_around(inside: NDArray[np.bool_]) -> tuple[slice, ...]:
+    """The smallest box that holds these voxels."""
+    axes = set(range(inside.ndim))
+    reached = (np.flatnonzero(inside.any(axis=tuple(axes - {axis}))) for axis in sorted(axes))
+    return tuple(slice(indices[0], indices[-1] + 1) for indices in reached)
+
+
+def flat_indices(box: tuple[slice, ...], shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """Where each voxel of the box is in the whole image."""
+    return np.ravel_multi_index(np.ogrid[box], shape).ravel()
 
 
 def note_colour(image: Floats) -> None:
@@ -70,6 +103,8 @@ def check_size(shape: tuple[int, ...], settings: Settings) -> None:
 
 def compute(values: Floats, settings: Settings) -> Diagram:
     """The diagram, whose `max_filtration` is the image's largest value."""
+    if values.size == 0:
+        return of_one_place(0, settings)
     return swept(values, float(values[np.isfinite(values)].max()), settings)
 
 

@@ -1,24 +1,22 @@
 """The shape in a mask, by the cubical filtration of its signed distance transform."""
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._arrays import Floats, as_floats
+from strand_r._arrays import Floats
 from strand_r._remarks import collecting, note
-from strand_r._wording import listing
+from strand_r._wording import by_axis, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import HEADER, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import cubical
-from strand_r.filtrations.mask_labels import shape_in
+from strand_r.filtrations.mask_labels import as_labels, shape_in
 from strand_r.filtrations.prepared import Prepared, of_one_place
 from strand_r.filtrations.settings import Settings
 
-_BYTES_PER_VOXEL = 20  # before the mask is cropped to its shape
 _DIGITS = 9  # Distances that are equal but for rounding would make features out of nothing.
 _AGREEMENT = 0.01  # A manifest's sizes are often rounded.
 
@@ -29,10 +27,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     Beyond that box they only rise outwards, so nothing is born or dies there.
     """
     scan = as_scan(sample)
-    settings.refuse_if_larger(
-        _BYTES_PER_VOXEL * math.prod(getattr(scan.values, "shape", ())), "the mask", "Crop it"
-    )
-    image = as_floats(scan.values)
+    image = as_labels(scan, settings)
     if image.size == 0 or np.squeeze(image).ndim not in (2, 3):
         raise InputError(
             f"a mask has two or three axes, but the shape is {image.shape}. Choose one channel "
@@ -42,14 +37,13 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     spacing = _voxel_size(scan, image.shape, settings)
     inside = shape_in(np.squeeze(image), scan, settings.inside)
     if not inside.any():
-        nowhere = Regions("pixels", (), shape=image.shape, affine=scan.place)
-        return Prepared(np.empty(0), {"n_pixels": 0}, nowhere if settings.locations else None)
-    spans = [_span(inside, axis) for axis in range(inside.ndim)]
-    box = inside[np.ix_(*spans)]
+        return cubical.nothing_of(scan, settings)
+    spans = cubical.box_around(inside)
+    box = inside[spans]
     cubical.check_size(box.shape, settings)
     regions = None
     if settings.locations:
-        flat = np.ravel_multi_index(np.ix_(*spans), inside.shape).ravel()
+        flat = cubical.flat_indices(spans, inside.shape)
         regions = Regions.at("pixels", flat, shape=image.shape, affine=scan.place)
     return Prepared(_signed_distances(box, spacing), {"n_pixels": int(box.sum())}, regions)
 
@@ -59,12 +53,6 @@ def compute(distances: Floats, settings: Settings) -> Diagram:
     if distances.size == 0:
         return of_one_place(0, settings)
     return cubical.swept(distances, max(float(distances.max()), 0.0), settings)
-
-
-def _span(inside: NDArray[np.bool_], axis: int) -> NDArray[np.intp]:
-    """The indices along an axis from the shape's first to its last."""
-    reached = np.flatnonzero(inside.any(axis=tuple(a for a in range(inside.ndim) if a != axis)))
-    return np.arange(reached[0], reached[-1] + 1)
 
 
 def _signed_distances(inside: NDArray[np.bool_], spacing: Floats) -> Floats:
@@ -121,7 +109,7 @@ def _checked(sizes: tuple[float | str, ...], axes: list[int], shape: tuple[int, 
             f"voxel_size has {len(stated)} numbers, but the mask has {len(axes)} axes."
         )
     if not (np.isfinite(stated) & (stated > 0)).all():
-        raise InputError(f"the voxel size is given as {_shown(stated)}. Pass another voxel_size=.")
+        raise InputError(f"the voxel size is given as {by_axis(stated)}. Pass another voxel_size=.")
     return np.broadcast_to(stated, len(axes))
 
 
@@ -140,9 +128,5 @@ def _point_out(source: tuple[str, ...], sizes: tuple[float, ...], used: Floats) 
     note(
         f"The voxel size in {where} was not used. Pass voxel_size={option} to use it, or numbers "
         "to use those",
-        f"{_shown(sizes)} is stated, and {_shown(used)} was used",
+        f"{by_axis(sizes)} is stated, and {by_axis(used)} was used",
     )
-
-
-def _shown(sizes: Floats | tuple[float, ...]) -> str:
-    return " x ".join(f"{size:.4g}" for size in sizes)

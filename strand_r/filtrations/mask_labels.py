@@ -1,22 +1,33 @@
 """Which voxels of a mask are inside its shape."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._arrays import Floats
+from strand_r._arrays import Floats, as_floats
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.scan import Scan
 from strand_r.errors import InputError
+from strand_r.filtrations.settings import Settings
 
 Voxels = NDArray[np.bool_]
 
 UNMATCHED = "Masks that hold no value of inside= have nothing inside, and got empty diagrams"
 EMPTY = "Masks with nothing inside got empty diagrams"
 
+_BYTES_PER_VOXEL = 20  # before the mask is cropped to its shape
 _ROUNDING = 1e-5  # of the largest label, for values that have passed through a scale factor
 _DIMMEST_WHITE = 100  # Under this, neighbouring values are likelier labels than shades.
 _DIMMEST_IN_JPEG = 32  # Under this, its noise is as large as the label.
+
+
+def as_labels(scan: Scan, settings: Settings) -> Floats:
+    """A mask's values, if there is room to work on them."""
+    n_voxels = math.prod(getattr(scan.values, "shape", ()))
+    settings.refuse_if_larger(_BYTES_PER_VOXEL * n_voxels, "the mask", "Crop it")
+    return as_floats(scan.values)
 
 
 def shape_in(image: Floats, scan: Scan, chosen: tuple[float, ...] | None) -> Voxels:

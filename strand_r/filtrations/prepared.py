@@ -18,6 +18,8 @@ from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.settings import Settings
 
+LACKING = "Samples that lack one of the two kinds got empty diagrams"
+
 
 class Prepared(NamedTuple):
     """The data that a filtration computes from, and what its diagram remembers of the sample.
@@ -29,6 +31,15 @@ class Prepared(NamedTuple):
     sizes: dict[str, int]
     regions: Regions | None = None
     listed: Regions | None = None
+    part: str | None = None
+
+
+class CutOffError(InputError):
+    """A sample that is too large as it is, with a `max_filtration` at which it is not."""
+
+    def __init__(self, message: str, suggested: float = 0.0) -> None:
+        super().__init__(message)
+        self.suggested = suggested
 
 
 def column_regions(sample: Any, width: int, settings: Settings) -> Regions | None:
@@ -116,10 +127,10 @@ def of_cloud(
     settings: Settings,
     cycles: Cycles = NO_CYCLES,
 ) -> Diagram:
-    """The diagram of `size` points that are born together, with the `kept` rows of `found`."""
+    """The diagram of `size` points, with the `kept` rows of `found`."""
     where = None
     if settings.locations:
-        where = _where(cells, cycles, size, settings, born_together=True)
+        where = _where(cells, cycles, size, settings, born_together=settings.kind != "pair")
         where = where.of_rows(dict(enumerate(kept)))
     pairs = [rows[chosen] for rows, chosen in zip(found, kept, strict=True)]
     return Diagram(_every_dim(pairs, settings), settings.max_filtration, where=where)

@@ -26,6 +26,7 @@ from strand_r._literals import (
 )
 from strand_r._remarks import note
 from strand_r.diagrams.diagram import check_cut_off
+from strand_r.diagrams.regions import plain_name
 from strand_r.errors import InputError
 
 _TABLES = ("points", "distance", "correlation", "timeseries", "signal")
@@ -33,7 +34,7 @@ _CORRELATED = ("correlation", "timeseries")
 MATRICES = ("distance", "correlation")
 OF_REGIONS = (*MATRICES, "timeseries")
 GRIDS = ("image", "mask")
-KINDS = (*_TABLES, "graph", *GRIDS, "tree")
+KINDS = (*_TABLES, "graph", *GRIDS, "tree", "pair")
 LOCATIONS = (False, True, "cycles")
 TRIANGLES = get_args(Triangle)
 _CHOICES = {
@@ -49,7 +50,7 @@ _CHOICES = {
 _HIGHEST_DIM = 16
 _OF_THE_RECIPE = (
     *("correlation_distance", "metric", "weights", "subsample", "landmarks", "points_per_edge"),
-    *("extended", "hks_time", "embedding_dim", "delay"),
+    *("extended", "hks_time", "embedding_dim", "delay", "masked"),
 )
 _LEAST = {
     "max_dim": 0,
@@ -66,6 +67,7 @@ _LEAST = {
 _FILTRATIONS = {
     "points": ("rips", "alpha", "flood"),
     "signal": ("rips", "alpha", "flood"),
+    "pair": ("dowker",),
     "mask": ("signed-distance",),
     "tree": ("radial", "path"),
     "graph": ("degree", "hks"),
@@ -98,6 +100,7 @@ class Options:
     hks_time: float = 10.0
     locations: Located = False
     labels: str | None = None
+    pair: Sequence[Any] | None = None
     voxel_size: VoxelSize | None = None
     inside: float | Sequence[float] | None = None
     embedding_dim: int | None = None
@@ -110,7 +113,8 @@ class Options:
 class Settings(Options):
     """The options once they are checked, with several values always as a tuple.
 
-    `made_alike` settles `regions`, and `timepoints` if it is "shortest".
+    `made_alike` settles `regions`, and `timepoints` if it is "shortest". `masked` says that each
+    image comes with a mask.
     """
 
     kind: str
@@ -121,6 +125,8 @@ class Settings(Options):
     inside: tuple[float, ...] | None = None
     timepoints: Any = None
     regions: str | None = None
+    pair: tuple[tuple[str, ...], ...] | None = None
+    masked: bool = False
 
     @property
     def is_cloud(self) -> bool:
@@ -161,6 +167,8 @@ def make_settings(kind: str, **options: Any) -> Settings:
     given["max_filtration"] = check_cut_off(given.get("max_filtration"))
     if "columns" in given:
         given["columns"] = _columns(given["columns"])
+    if "pair" in given:
+        given["pair"] = check_pair(given["pair"])
     for name, check in (("voxel_size", check_positive), ("inside", _check_label)):
         if name in given:
             values = one_or_several(given[name]) or [[]]
@@ -207,6 +215,26 @@ def _columns(columns: Any) -> tuple[int | str, ...]:
     return chosen
 
 
+def check_pair(pair: Any) -> tuple[tuple[str, ...], ...]:
+    """The labels of each of the two kinds, as text."""
+    kinds = list(pair) if isinstance(pair, Sequence | np.ndarray) else []
+    labels = tuple(tuple(sorted({str(plain_name(x)) for x in one_or_several(k)})) for k in kinds)
+    several = 'For several pairs, read_cells takes pair=("tumour", ["CD4", "CD8"]), split=True.'
+    lists_pairs = isinstance(pair, list) and all(isinstance(kind, tuple) for kind in kinds)
+    if isinstance(pair, str) or len(labels) != 2 or not all(labels) or lists_pairs:
+        raise InputError(
+            f'pair must name two kinds, as ("tumour", "immune") does, not {pair!r}. {several}'
+        )
+    if both := set(labels[0]) & set(labels[1]):
+        raise InputError(f"pair has {min(both)!r} in both kinds, which must differ. {several}")
+    return labels
+
+
+def pair_name(first: str, second: str) -> str:
+    """The `part` of the diagram of two kinds. Its order is that of their counts."""
+    return f"{first} with {second}"
+
+
 def _check_label(name: str, value: object) -> float:
     if not isinstance(value, Real | np.bool_) or not np.isfinite(float(value)):
         raise InputError(f"{name} must list the numbers that mark the shape, not {value!r}.")
@@ -230,7 +258,12 @@ def _check_values(settings: Settings) -> None:
             'filtration="flood" has no locations: its simplices join landmarks, and enter when '
             'other points cover them. Use filtration="alpha", with subsample= if need be.'
         )
-    if settings.locations == "cycles" and (settings.kind in (*GRIDS, "tree") or settings.extended):
+    if settings.kind == "pair" and (settings.labels is None) != (settings.pair is None):
+        raise InputError("labels= names the column of kinds, and pair= two of them. Pass both.")
+    if settings.kind == "pair" and settings.max_dim > 1:
+        raise InputError('kind="pair" gives H0 and H1, so max_dim can be at most 1.')
+    has_no_cycles = settings.kind in (*GRIDS, "tree", "pair") or settings.extended
+    if settings.locations == "cycles" and has_no_cycles:
         what = "extended persistence" if settings.extended else f'kind="{settings.kind}"'
         raise InputError(
             f'{what} has no locations="cycles", which needs loops that are born at an edge: those '
@@ -252,10 +285,16 @@ def _scopes(settings: Settings) -> dict[str, tuple[bool, str]]:
     kind, filtration = settings.kind, settings.filtration
     rips = kind in _TABLES and filtration == "rips"
     return {
-        "columns subsample": (kind in _TABLES, "points, matrices and time series"),
-        "transpose": (kind in ("points", "timeseries"), "points and time series"),
-        "labels": (kind == "points" and bool(settings.locations), "points, with locations=True"),
-        "voxel_size inside": (kind == "mask", 'kind="mask"'),
+        "columns subsample": (kind in (*_TABLES, "pair"), "points, matrices and time series"),
+        "transpose": (kind in ("points", "timeseries", "pair"), "points and time series"),
+        "labels": (
+            kind == "pair" or (kind == "points" and bool(settings.locations)),
+            'points, with locations=True, and to kind="pair"',
+        ),
+        "pair": (kind == "pair", 'kind="pair"'),
+        "voxel_size": (kind == "mask", 'kind="mask"'),
+        "inside": (kind == "mask" or settings.masked, 'kind="mask", and to images with mask='),
+        "masked": (kind == "image", 'kind="image"'),
         "embedding_dim delay": (kind == "signal", 'kind="signal"'),
         "timepoints": (kind == "timeseries", 'kind="timeseries"'),
         "triangle diagonal": (kind in MATRICES, "distance and correlation matrices"),
@@ -304,6 +343,7 @@ class FiltrationOptions(CloudOptions, total=False):
     extended: Extended
     hks_time: float
     labels: str | None
+    pair: Sequence[Any] | None
     voxel_size: VoxelSize | None
     inside: float | Sequence[float] | None
     embedding_dim: int | None

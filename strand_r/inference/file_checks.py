@@ -11,7 +11,7 @@ import pandas as pd
 
 from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r._wording import counted, listing
-from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.diagram import PAIR_SIZES, Diagram
 from strand_r.diagrams.lifetimes import unstated_cut_off
 from strand_r.inference.cohorts import Cases, find_column, subject_names
 from strand_r.inference.design import Design
@@ -26,6 +26,7 @@ def file_notes(
     yield from _missing_codes(frame, design, names)
     yield from _mixed_recipes(diagrams, names)
     yield from _graph_parts(diagrams)
+    yield from _out_of_reach(diagrams)
     if max_filtration is None and (text := unstated_cut_off(diagrams)):
         yield Note(text, warn=True, check="unstated_cut_off")
     yield from incomplete_notes(cases)
@@ -91,6 +92,19 @@ def _mixed_recipes(diagrams: list[Diagram], names: list[Any]) -> Iterator[Note]:
             warn=True,
             check="mixed_recipes",
             subjects=tuple(subjects),
+        )
+
+
+def _out_of_reach(diagrams: list[Diagram]) -> Iterator[Note]:
+    """The points that the cut-off kept out of Dowker diagrams."""
+    sizes = pd.DataFrame([d.sizes for d in diagrams], columns=list(PAIR_SIZES)).dropna()
+    far, total = sizes["n_out_of_reach"], sizes["n_first"] + sizes["n_second"]
+    if far.any():
+        yield Note(
+            f"{far.sum():,.0f} of {total.sum():,.0f} points were out of reach: no point of the "
+            "other kind lay within the cut-off, so they are in no feature. Their share of a sample "
+            f"ran from {(far / total).min():.0%} to {(far / total).max():.0%}.",
+            check="out_of_reach",
         )
 
 

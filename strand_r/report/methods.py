@@ -66,6 +66,7 @@ class Methods(NamedTuple):
 
 _FILTRATIONS = {
     "rips": "Vietoris-Rips",
+    "dowker": "Dowker",
     "sublevel": "cubical sublevel-set",
     "superlevel": "cubical superlevel-set",
     "hks": "heat kernel signature",
@@ -74,12 +75,13 @@ _SAMPLES = {
     "correlation": "the correlations r between regions",
     "distance": "distance matrices",
     "points": "point clouds",
+    "pair": "two kinds of point",
     "signal": "delay embeddings of signals",
 }
 _DISTANCES = {"correlation": ("correlation_distance", "1-r"), "points": ("metric", "Euclidean")}
 _SIZES = {
     f"n_{x.replace(' ', '')}": x for x in ("regions", "time points", "points", "nodes", "pixels")
-}
+} | {"n_first": "points of the first kind", "n_second": "of the second"}
 _ESSENTIAL = {
     "drop": "were excluded",
     "censor": "were right-censored where the filtration stopped",
@@ -147,6 +149,8 @@ def _recipe(recipe: str) -> str:
     kind, _, filtration = made.partition(" by ")
     options = dict(option.partition("=")[::2] for option in rest)
     details = [f"the {options.pop(*_DISTANCES[kind])} distance"] if kind in _DISTANCES else []
+    if options.pop("masked", None):
+        details.append("each image restricted to its segmentation")
     details += [f"{name} = {value}" for name, value in options.items()]
     return (
         f"Diagrams were computed from {_SAMPLES.get(kind, f'{kind}s')} by the "

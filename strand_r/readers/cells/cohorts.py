@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import product
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -15,11 +16,11 @@ from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._files import StrPath
 from strand_r._remarks import Remark, collecting, lasting, naming, note, warn
 from strand_r._wording import counted, listing
-from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.diagram import PAIR_SIZES, Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
-from strand_r.filtrations.settings import CloudOptions, make_settings
+from strand_r.filtrations.settings import CloudOptions, check_pair, make_settings, pair_name
 from strand_r.readers.cells.samples import Roles, Rows, one_row_each
 from strand_r.readers.cells.table import Wanted, open_cells
 from strand_r.readers.content import MAX_FILE_MB, Reading
@@ -30,7 +31,10 @@ from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.tables.missing import Missing, NaValues
 from strand_r.readers.tables.typed import as_text
 
-_COUNT = "n_cells"
+_COUNT, _PAIR = "n_cells", "pair"
+
+# The rows of a diagram's cells, under the name of each of its one or two sets.
+Members = dict[str, Rows]
 
 
 def read_cells(
@@ -40,10 +44,11 @@ def read_cells(
     coordinates: str | Sequence[str],
     cell_type: str | None = None,
     select: Any = None,
+    pair: Sequence[Any] | None = None,
     split: bool = False,
     subject: str | None = None,
     min_cells: int = 0,
-    filtration: Literal["alpha", "rips", "flood"] = "alpha",
+    filtration: Literal["alpha", "rips", "flood", "dowker"] | None = None,
     n_jobs: int | None = None,
     cache: StrPath | None = None,
     progress: bool | None = None,
@@ -71,16 +76,22 @@ def read_cells(
         The column of types. With `locations=True` they become the points' labels.
     select
         The type, or types, to keep.
+    pair
+        Two kinds of cell, such as ("tumour", "immune"), for their Dowker diagram. Each is a type
+        or a list of types. Pass `max_filtration` too, in the units of the coordinates. The result
+        gains the columns `pair`, `n_first`, `n_second` and `n_out_of_reach`.
     split
-        True gives each sample a diagram for each type, and keeps the column of types.
+        True gives each sample a diagram for each type, and keeps the column of types. With `pair`
+        it gives one for each type of the first kind with each of the second.
     subject
         The column of patients, where one has several samples. By default it is a column called
         subject, or else each sample is a subject.
     min_cells
-        Samples with fewer cells are left out, and counted in a warning. By default all stay.
+        Samples with fewer cells are left out, and counted in a warning. With `pair` it is the
+        least number of each kind. By default all stay.
     filtration, n_jobs, cache, progress, **options
-        As in `compute_diagrams`, for points. A location's positions are rows of the whole table,
-        counted from 0.
+        As in `compute_diagrams`, but the filtration of one kind of cell is "alpha" by default. A
+        location's positions are rows of the whole table, counted from 0.
     similar_labels, na_values, variable, encoding, decimal, max_file_mb
         As in `read_cohorts`.
     """
@@ -88,11 +99,15 @@ def read_cells(
     check_choice("split", split, (False, True))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_whole("min_cells", min_cells)
-    if cell_type is None and (split or select is not None):
-        raise InputError("select and split need cell_type=, the column that holds the types.")
+    if cell_type is None and (split or select is not None or pair is not None):
+        raise InputError("select, pair and split need cell_type=, the column of types.")
+    if pair is not None and select is not None:
+        raise InputError("pair chooses the types itself. Leave out select.")
+    kinds = None if pair is None else check_pair(pair)
     for name in options.keys() & {"columns", "labels", "transpose", "kind"}:
         raise InputError(f"{name} does not apply to cells. Use coordinates= and cell_type=.")
-    settings = make_settings("points", filtration=filtration, **options)
+    kind, usual = ("pair", "dowker") if kinds else ("points", "alpha")
+    settings = make_settings(kind, filtration=filtration or usual, **options)
     reading, missing = Reading(max_file_mb, encoding, decimal, variable), Missing(na_values)
     types = [roles.cell_type] if roles.cell_type else []
 
@@ -104,16 +119,25 @@ def read_cells(
             missing.point_out(samples)
             missing.point_out(table[types].apply(as_text))
         with collecting() as notes:
-            chosen, part = _chosen(table, roles, select, split, bool(settings.locations))
-            cohorts, members = _members(samples, table, owner, chosen, roles, split)
+            option, asked = ("pair", kinds[0] + kinds[1]) if kinds else ("select", select)
+            chosen, part = _chosen(table, roles, option, asked, split, bool(settings.locations))
+            if kinds:
+                cohorts, members = _paired(samples, table[roles.cell_type], owner, kinds, split)
+            else:
+                cohorts, members = _members(samples, table, owner, chosen, roles, split)
+            of_parts = _PAIR if kinds else roles.cell_type
             _check_coordinates(table[roles.coordinates][chosen], missing)
-            names = _names(cohorts, [*roles.ids, *(types if split else [])])
-            kept = _large_enough(cohorts, names, min_cells, settings.max_dim)
+            names = _names(cohorts, [*roles.ids, *([str(of_parts)] if split else [])])
+            kept = _large_enough(cohorts, members, names, min_cells, settings.max_dim)
     warn([*passing, *merged, *notes])
 
     points = table[roles.coordinates].to_numpy()
-    parts = as_text(cohorts[roles.cell_type]).tolist() if split else [part] * len(cohorts)
-    jobs = [Job(names[i], points[members[i]], part=parts[i]) for i in kept]
+    parts = as_text(cohorts[of_parts]).tolist() if split or kinds else [part] * len(cohorts)
+    clouds = ({name: points[rows] for name, rows in members[i].items()} for i in kept)
+    jobs = [
+        Job(names[i], cloud if kinds else cloud[_COUNT], part=parts[i])
+        for i, cloud in zip(kept, clouds, strict=True)
+    ]
     labels = table[roles.cell_type] if roles.cell_type and settings.locations else None
     del table, points, owner  # The diagrams need the room.
     settings = replace(settings, columns=tuple(range(len(roles.coordinates))), transpose=False)
@@ -121,6 +145,8 @@ def read_cells(
     if settings.locations:
         diagrams = [_in_table(d, members[i], labels) for d, i in zip(diagrams, kept, strict=True)]
     cohorts = with_diagrams(cohorts.iloc[kept].reset_index(drop=True), diagrams)
+    for size in PAIR_SIZES if kinds else ():
+        cohorts.insert(cohorts.shape[1] - 1, size, [diagram.sizes[size] for diagram in diagrams])
     sentences = [remark.sentence for remark in (*merged, *notes)] + more
     cohorts.attrs["notes"] = lasting(sentences)
     return cohorts
@@ -189,7 +215,7 @@ def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Rows:
 
 
 def _chosen(
-    table: pd.DataFrame, roles: Roles, select: Any, split: bool, labelled: bool
+    table: pd.DataFrame, roles: Roles, option: str, select: Any, split: bool, labelled: bool
 ) -> tuple[NDArray[np.bool_], str | None]:
     """Which cells to use, and the names of their types if those were selected."""
     if roles.cell_type is None:
@@ -209,7 +235,7 @@ def _chosen(
     if not wanted or not set(wanted) <= set(known):
         unknown = listing(repr(name) for name in wanted if name not in known) or "nothing"
         raise InputError(
-            f"select asks for {unknown}, but the types in {roles.cell_type} are "
+            f"{option} asks for {unknown}, but the types in {roles.cell_type} are "
             f"{listing(sorted(known), 30) or 'all missing'}."
         )
     return types.isin(wanted).to_numpy(), ", ".join(sorted(set(wanted)))
@@ -222,7 +248,7 @@ def _members(
     chosen: NDArray[np.bool_],
     roles: Roles,
     split: bool,
-) -> tuple[pd.DataFrame, list[Rows]]:
+) -> tuple[pd.DataFrame, list[Members]]:
     """A row for each diagram, and the rows of its cells. One with no cells has its row too."""
     rows = np.flatnonzero(chosen)
     owner = owner[rows]
@@ -234,8 +260,35 @@ def _members(
     counts = np.bincount(owner, minlength=len(samples))
     if _COUNT in samples:
         note(f"The table's own column {_COUNT} was left out, for the number of cells used")
-    members = [rows[cells] for cells in rows_of_each(owner, len(samples))]
+    members = [{_COUNT: rows[cells]} for cells in rows_of_each(owner, len(samples))]
     return samples.assign(**{_COUNT: counts}), members
+
+
+def _paired(
+    samples: pd.DataFrame,
+    types: pd.Series,
+    owner: Rows,
+    kinds: tuple[tuple[str, ...], ...],
+    split: bool,
+) -> tuple[pd.DataFrame, list[Members]]:
+    """The same for two kinds of cell, with a row for each sample and pair."""
+    for name in samples.columns.intersection([_PAIR, _COUNT, *PAIR_SIZES]):
+        raise InputError(f"pair= needs the name {name} for itself. Rename that column.")
+    types, sides = as_text(types), []
+    for kind in kinds:
+        side = {}
+        for labels in [(label,) for label in kind] if split else [kind]:
+            rows = np.flatnonzero(types.isin(labels))
+            side[", ".join(labels)] = [rows[x] for x in rows_of_each(owner[rows], len(samples))]
+        sides.append(side)
+    pairs = list(product(*sides))
+    members = [
+        {a: sides[0][a][i], b: sides[1][b][i]} for i in range(len(samples)) for a, b in pairs
+    ]
+    cohorts = samples.loc[samples.index.repeat(len(pairs))].reset_index(drop=True)
+    cohorts[_PAIR] = [pair_name(*sets) for sets in members]
+    cohorts[_COUNT] = [sum(map(len, sets.values())) for sets in members]
+    return cohorts, members
 
 
 def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
@@ -249,9 +302,12 @@ def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:
     return [f"sample {'/'.join(map(str, row))}" for row in cohorts[columns].to_numpy().tolist()]
 
 
-def _large_enough(cohorts: pd.DataFrame, names: list[str], least: int, max_dim: int) -> list[int]:
-    """The diagrams to compute, with a remark on the samples that are small."""
-    counts = cohorts[_COUNT].to_numpy()
+def _large_enough(
+    cohorts: pd.DataFrame, members: list[Members], names: list[str], least: int, max_dim: int
+) -> list[int]:
+    """The diagrams to compute, with a remark on the small ones. A pair's scarcer kind counts."""
+    counts = np.array([min(map(len, sets.values())) for sets in members])
+    cells = "cells of a kind" if len(members[0]) > 1 else "cells"
     kept, needed = counts >= least, max_dim + 2
     if not kept.any():
         raise InputError(f"min_cells is {least:,}, but the largest sample has {counts.max():,}.")
@@ -262,22 +318,22 @@ def _large_enough(cohorts: pd.DataFrame, names: list[str], least: int, max_dim: 
     if not kept.all():
         lost = cohorts["subject"].nunique() - cohorts["subject"][kept].nunique()
         note(
-            f"Left out for having fewer than {least:,} cells: {(~kept).sum():,} of "
+            f"Left out for having fewer than {least:,} {cells}: {(~kept).sum():,} of "
             f"{counted(len(kept), 'sample')}, and with them {counted(lost, 'subject')}",
             those(~kept),
         )
     if (small := kept & (counts < needed)).any():
         note(
-            f"Kept with too few cells for any feature in H{max_dim}: {small.sum():,} of "
+            f"Kept with too few {cells} for any feature in H{max_dim}: {small.sum():,} of "
             f"{counted(int(kept.sum()), 'sample')}. Pass min_cells= to leave small samples out",
             those(small),
         )
     return np.flatnonzero(kept).tolist()
 
 
-def _in_table(diagram: Diagram, rows: Rows, labels: pd.Series | None) -> Diagram:
+def _in_table(diagram: Diagram, members: Members, labels: pd.Series | None) -> Diagram:
     """The diagram, with its points numbered as rows of the whole table and named by their types."""
-    rows = rows[diagram.where.regions.positions()]
+    rows = np.concatenate(list(members.values()))[diagram.where.regions.positions()]
     if labels is None:
         return diagram.with_regions(Regions.at("points", rows))
     return diagram.with_regions(Regions.at("labels", rows, labels.iloc[rows].tolist()))

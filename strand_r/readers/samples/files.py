@@ -1,14 +1,18 @@
 """A sample's file as the data that `compute_diagrams` takes."""
 
+import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from strand_r._remarks import note
+from strand_r._remarks import naming, note
 from strand_r._wording import listing
+from strand_r.diagrams.scan import Scan, as_scan
 from strand_r.errors import InputError
+from strand_r.filtrations.batch import Job
 from strand_r.filtrations.settings import GRIDS, MATRICES
 from strand_r.readers import formats
 from strand_r.readers.binary import h5ad, packages
@@ -16,6 +20,7 @@ from strand_r.readers.binary.arrays import named_arrays
 from strand_r.readers.cells.table import Wanted, load_table
 from strand_r.readers.content import (
     Reading,
+    as_path,
     choose,
     decode,
     read_bytes,
@@ -39,6 +44,11 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     """
     if labels is not None:
         return load_table(path, reading, Wanted(labels=[labels]))
+    if kind == "pair":
+        raise InputError(
+            'a file of kind="pair" is one table of points. Name its column of kinds in labels=, '
+            "and the two kinds in pair=."
+        )
     if suffix_of(path) == h5ad.SUFFIX:
         expect(kind, ["points"], "AnnData, with a row for each cell")
         return _numbers_of(load_table(path, reading, Wanted()), kind)
@@ -57,8 +67,7 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
     if found := images.image_format(path, content):
         advice = " Extract the signals of regions first." if found == formats.NIFTI else ""
         expect(kind, GRIDS, found, advice)
-        scan = images.read_image(path, content, reading, labels=kind == "mask")
-        return scan if kind == "mask" or scan.affine is not None else scan.values
+        return images.read_image(path, content, reading, labels=kind == "mask")
     if suffix in packages.SUFFIXES:
         return _numbers_of(packages.read_typed(path, content, reading), kind)
     if suffix in meshes.SUFFIXES:
@@ -90,6 +99,15 @@ def read_sample(path: Path, kind: str, reading: Reading, labels: str | None = No
             raise InputError("the file holds no numbers.")
         note("Files with nothing in them were read as graphs with no nodes")
     return connectomes.as_netts(table) if suffix == ".netts" and kind == "timeseries" else table
+
+
+def with_mask(image: Job, mask: Any, reading: Reading) -> Scan:
+    """An image with its segmentation, which is data or a file."""
+    scan = as_scan(image.sample())
+    if isinstance(mask, str | os.PathLike):
+        with naming("the mask"):
+            mask = read_sample(as_path(mask), "mask", reading)
+    return replace(scan, mask=as_scan(mask))
 
 
 def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:

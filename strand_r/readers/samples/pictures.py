@@ -77,9 +77,7 @@ def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
         alpha = pixels[..., -1] if any(page.extrasamples[-1:]) else None
         is_lossy = getattr(page.compression, "name", "") in ("JPEG", "OJPEG")
         picture = _Picture(pixels[..., :1] if is_coded else shown, shown, alpha, is_lossy)
-        if not labels:
-            return Scan(_grey(shown))
-        return _calibrated(_mask(picture), file)
+        return _calibrated(_mask(picture) if labels else Scan(_grey(shown)), file)
 
 
 def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:

@@ -32,13 +32,12 @@ from strand_r.readers.studies.long_table import FILLED, cohorts_from_long, with_
 from strand_r.readers.studies.manifest import (
     REPEATED,
     Files,
-    columns_in,
     find_stack,
     plan,
     point_out_absent_dims,
-    with_files,
 )
 from strand_r.readers.studies.networks import by_network
+from strand_r.readers.studies.patterns import columns_in, with_files
 from strand_r.readers.tables import typed
 from strand_r.readers.tables.headers import (
     Found,
@@ -58,6 +57,7 @@ def read_cohorts(
     kind: Kind | Literal["diagram"] = "diagram",
     *,
     files: str | None = None,
+    mask: str | Literal[False] | None = None,
     networks: Any = None,
     n_jobs: int | None = None,
     cache: StrPath | None = None,
@@ -87,6 +87,10 @@ def read_cohorts(
     files
         For a table with no `file` column: a pattern of its columns and wildcards, from its folder,
         such as "{participant_id}/func/*_timeseries.tsv". Several matches give several rows.
+    mask
+        For kind="image": the column that names each image's segmentation, or a pattern as in
+        `files`. Each diagram is then of the voxels that the mask marks, and `inside` chooses
+        among its labels. False silences the warning about a column of masks that is not used.
     networks
         Gives each time series or matrix a diagram for each network of its regions, and the cohorts
         a column `network`. It takes the forms of `regions` in `locate`.
@@ -110,14 +114,16 @@ def read_cohorts(
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_choice("format", format, FORMATS)
     reading, file = Reading(max_file_mb, encoding, decimal, variable), as_path(path)
-    settings = None if kind == "diagram" else make_settings(kind, **options)
+    if mask is not None and (kind != "image" or not (mask is False or isinstance(mask, str))):
+        raise InputError('mask names a column or a pattern, and applies only to kind="image".')
+    settings = None if kind == "diagram" else make_settings(kind, masked=bool(mask), **options)
     cut = _cut_off_alone(options) if settings is None else None
     missing = Missing(na_values)
     if stack_axis is not None:
         check_whole("stack_axis", stack_axis, -4, 3)
     folder = file.absolute().parent
     whole = None if stack is None else find_stack(folder, stack)
-    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, settings)
+    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, settings, mask)
     if networks is not None and kind not in OF_REGIONS:
         raise InputError("networks applies only to time series and matrices. Leave it out.")
     recognisers: list[Recognise] = [_is_header if stack is None else None]

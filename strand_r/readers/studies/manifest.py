@@ -1,6 +1,5 @@
-"""From a manifest, or a pattern of a table's columns, to a row and a job for each diagram."""
+"""From a manifest to a row and a job for each diagram."""
 
-import glob
 import os
 import re
 import unicodedata
@@ -8,8 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from string import Formatter
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -26,10 +24,9 @@ from strand_r.filtrations.settings import GRIDS, Settings
 from strand_r.readers.content import Reading, as_path, uncompressed_name
 from strand_r.readers.diagrams.files import Source, is_pattern, load_diagram
 from strand_r.readers.diagrams.layouts import from_columns
-from strand_r.readers.samples.files import read_sample
-from strand_r.readers.studies import blanks, stacks
+from strand_r.readers.samples.files import read_sample, with_mask
+from strand_r.readers.studies import blanks, masks, stacks
 from strand_r.readers.tables.headers import column_name
-from strand_r.readers.tables.typed import as_text
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
 _OF_SIZE = re.compile(
@@ -49,6 +46,7 @@ class Files:
     stack: Path | None = None
     stack_axis: int | None = None
     settings: Settings | None = None
+    mask: str | Literal[False] | None = None
 
 
 def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
@@ -67,7 +65,14 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
     stacked = _unstacked(table, paths, files)
     if "subject" not in table:
         table.insert(0, "subject", _subjects_from(table, list(stacked)))
-    if (again := paths.duplicated() & ~table.index.isin(stacked)).any():
+    sources_of = pd.DataFrame({"image": paths})
+    if files.mask:
+        mask_names = sources_of["mask"] = masks.mask_files(table, files.mask, files.folder)
+        if mask_names.name not in table:
+            table[mask_names.name] = mask_names
+    elif files.kind == "image" and files.mask is None:
+        masks.point_out_unused(table)
+    if (again := sources_of.duplicated() & ~table.index.isin(stacked)).any():
         note(REPEATED, listing(table["file"][again].unique()))
     read: Callable[[Any], Any]
     if (settings := files.settings) is None:
@@ -86,6 +91,10 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
             job = replace(job, source=stacked[line], load=load)
         elif line in stacked:
             job = replace(job, source=stacked[line], load=None)
+        if files.mask:
+            name = mask_names[line]
+            masked = partial(with_mask, mask=_locate(files.folder, name), reading=files.reading)
+            job = Job(job.name, job, masked, f"{file} with {name}")
         jobs.append(job)
     if settings and settings.kind == "mask":
         jobs = _with_voxel_sizes(jobs, table, settings.voxel_size)
@@ -116,7 +125,7 @@ def _unstacked(table: pd.DataFrame, paths: pd.Series, files: Files) -> dict[int,
     explicit = files.stack is not None or files.stack_axis is not None or stacks.POSITION in table
     stacked: dict[int, Any] = {}
     for path, rows in table.groupby(paths.map(str), sort=False):
-        if len(rows) == 1 and not explicit:
+        if not explicit and (len(rows) == 1 or files.mask):  # An image may have several masks.
             continue
         if files.stack is None and not os.path.isfile(path):
             continue  # This is reported with all the other files that cannot be read.
@@ -253,62 +262,3 @@ def _sizes(cells: list[Any]) -> tuple[float, ...]:
 def _load_scan(job: Job, names: tuple[str, ...], sizes: tuple[float, ...]) -> Scan:
     scan = as_scan(job.sample())
     return replace(scan, stated={**scan.stated, names: sizes})
-
-
-def columns_in(pattern: str) -> list[str]:
-    """The columns that a pattern such as "{participant_id}/func/*.tsv" names."""
-    try:
-        names = [column_name(name) for _, name, *_ in Formatter().parse(pattern) if name]
-    except (TypeError, ValueError):
-        names = []
-    if not names:
-        raise InputError(
-            f'files must name a column in braces, as in "{{subject}}/*.tsv", but is {pattern!r}.'
-        )
-    return list(dict.fromkeys(names))
-
-
-def with_files(table: pd.DataFrame, pattern: str, folder: Path) -> pd.DataFrame:
-    """The table with a `file` column, and a row for each file that one of its rows matches."""
-    names = columns_in(pattern)
-    if "file" in table and "file" not in names:
-        raise InputError("the table names its own files. Leave out files=, or that column.")
-    for name in names:
-        if name not in table:
-            raise InputError(f"files names {name!r}, but the columns are {listing(table, 20)}.")
-        blanks.refuse(table[name], "Fill it in, or remove the row.")
-    sought = pd.Series("", table.index)
-    for text, field, layout, _ in Formatter().parse(pattern.replace("\\", "/")):
-        sought += text
-        if field:
-            sought += _spelled(table[column_name(field)], layout).map(glob.escape)
-    found = sought.map(lambda path: _matches(path, folder))
-    if len(unmatched := sought[found.map(len) == 0]):
-        rows = (f"{table.index.name} {line} ({path})" for line, path in unmatched.items())
-        raise InputError(
-            f"no file in {folder} matches {listing(rows, 20)}. Mend files=, or remove such rows."
-        )
-    if "subject" not in table:
-        ids = max((table[name] for name in names), key=pd.Series.nunique)
-        table = pd.concat([as_text(ids).rename("subject"), table], axis="columns")
-    table = table.assign(file=found).explode("file").astype({"file": str})
-    return (
-        table
-        if table.index.is_unique
-        else table.set_axis(pd.RangeIndex(1, len(table) + 1, name="file"))
-    )
-
-
-def _spelled(column: pd.Series, layout: str | None) -> pd.Series:
-    """A layout such as 07 pads an id with zeros."""
-    try:
-        return as_text(column).map(lambda x: format(int(x), layout) if layout else x)
-    except ValueError:
-        raise InputError(
-            f"files gives {column.name} the layout {layout}, which needs whole numbers."
-        ) from None
-
-
-def _matches(pattern: str, folder: Path) -> list[str]:
-    found = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
-    return sorted({Path(name).as_posix() for name in found if (folder / name).is_file()})

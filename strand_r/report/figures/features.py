@@ -14,7 +14,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path
-from strand_r.readers.samples.files import read_sample
+from strand_r.readers.samples.files import read_sample, with_mask
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_style, line_style
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_sample
@@ -38,6 +38,7 @@ def plot_features(
     *,
     dim: int | None = None,
     n_features: int = 5,
+    mask: Any = None,
     variable: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
@@ -54,12 +55,14 @@ def plot_features(
     dim = int(kind != "tree") if dim is None else check_dim(dim)
     check_whole("n_features", n_features, 1, _MOST_FEATURES)
     options["locations"] = options.get("locations") or True
-    settings = make_settings(kind, **({"max_dim": dim} | options))
-    name = "the sample"
+    settings = make_settings(kind, masked=mask is not None, **({"max_dim": dim} | options))
+    name, reading = "the sample", Reading(max_file_mb, encoding, decimal, variable)
     job = Job(name, sample)
     if isinstance(sample, str | os.PathLike):
-        name, reading = str(sample), Reading(max_file_mb, encoding, decimal, variable)
+        name = str(sample)
         job = Job(name, as_path(sample), lambda p: read_sample(p, kind, reading, settings.labels))
+    if mask is not None:
+        job = Job(name, job, lambda image: with_mask(image, mask, reading))
     [diagram], _ = run([job], settings, progress=False)
     if dim not in diagram.dims:
         raise InputError(f"the diagram goes up to H{diagram.dims[-1]}, and has no H{dim}.")

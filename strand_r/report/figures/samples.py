@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r._wording import counted
+from strand_r._wording import by_axis, counted, listing
 from strand_r.filtrations import mask, tree
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import GRIDS, Settings
@@ -19,6 +19,8 @@ MOST_VECTOR_POINTS = 2000
 _PALE = "#B0B0B0"
 # Tints that leave blue and vermilion to the features.
 _LABEL_COLOURS = ("#B0B0B0", "#5CC2A7", "#E0A8C8", "#E8CF5A", "#707070")
+_KINDS = (("first", "#8C8C8C", "o"), ("second", "#3DB896", "^"))
+_COORDINATES = ("First coordinate", "Second coordinate")
 
 
 class Drawn(NamedTuple):
@@ -35,6 +37,8 @@ def draw_sample(ax: "Axes", sample: Any, prepared: Prepared, settings: Settings)
     """Draw what the filtration was given."""
     if settings.kind in GRIDS:
         return _grid(ax, sample, prepared, settings)
+    if settings.kind == "pair":
+        return _pair(ax, prepared)
     if settings.kind == "tree":
         return _tree(ax, sample, prepared)
     return _cloud(ax, prepared, settings) if settings.is_cloud else _ring(ax, prepared, settings)
@@ -43,7 +47,7 @@ def draw_sample(ax: "Axes", sample: Any, prepared: Prepared, settings: Settings)
 def _cloud(ax: "Axes", prepared: Prepared, settings: Settings) -> Drawn:
     points, count = prepared.data, len(prepared.data)
     names = ("x(t)", f"x(t + {settings.delay})") if settings.kind == "signal" else None
-    flat, remark = _flattened(ax, points, names or ("First coordinate", "Second coordinate"))
+    flat, remark = _flattened(ax, points, names or _COORDINATES)
     regions, key = prepared.regions, []
     colours = [_PALE] * count
     if regions is not None and regions.kind == "labels" and regions.names:
@@ -54,18 +58,34 @@ def _cloud(ax: "Axes", prepared: Prepared, settings: Settings) -> Drawn:
         if len(labels) > len(tints):
             entries[-1] = (counted(len(labels) - len(tints) + 1, "other label"), entries[-1][1])
         key = [(text, {"color": tint, "linestyle": "-", "linewidth": 4}) for text, tint in entries]
-    size = float(np.clip(6000 / count, 1, 12))
-    ax.scatter(
-        flat[:, 0],
-        flat[:, 1],
-        s=size,
-        c=colours,
-        lw=0,
-        rasterized=count > MOST_VECTOR_POINTS,
-        gid="sample",
-    )
+    _scatter(ax, flat, len(flat), c=colours, gid="sample")
     _frame(ax, flat)
     return Drawn(flat.__getitem__, counted(count, "point"), remark, key)
+
+
+def _pair(ax: "Axes", prepared: Prepared) -> Drawn:
+    """The kinds differ in shape as well as in colour, which a grey print loses."""
+    assert prepared.regions is not None
+    flat, remark = _flattened(ax, prepared.data[:, :-1], _COORDINATES)
+    key = []
+    for side, (name, colour, marker) in enumerate(_KINDS):
+        rows = np.flatnonzero(prepared.data[:, -1] == side)
+        _scatter(ax, flat[rows], len(flat), c=colour, marker=marker, gid=name)
+        labels = listing(dict.fromkeys(prepared.regions.named(rows)), 3) or name
+        style = {"color": colour, "marker": marker, "markersize": 4, "linestyle": "none"}
+        key.append((f"{labels} ({len(rows):,})", style))
+    _frame(ax, flat)
+    remark += " Each birth and death is a distance between two points of different kinds."
+    if n_far := prepared.sizes["n_out_of_reach"]:
+        remark += f" Out of reach of the other kind: {counted(n_far, 'point')}."
+    return Drawn(flat.__getitem__, counted(len(flat), "point"), remark.strip(), key)
+
+
+def _scatter(ax: "Axes", flat: Floats, n_drawn: int, **style: Any) -> None:
+    size = float(np.clip(6000 / n_drawn, 1, 12))
+    ax.scatter(
+        flat[:, 0], flat[:, 1], s=size, lw=0, rasterized=n_drawn > MOST_VECTOR_POINTS, **style
+    )
 
 
 def _flattened(ax: "Axes", points: Floats, names: tuple[str, str]) -> tuple[Floats, str]:
@@ -144,15 +164,17 @@ def _grid(ax: "Axes", sample: Any, prepared: Prepared, settings: Settings) -> Dr
     def indices(cell: Any) -> Floats:
         return np.array(regions.numbered(np.asarray(cell)), dtype=np.float64)[:, axes]
 
+    # The values may be those of a box within the image.
+    start = indices([0])[0] - np.unravel_index(np.isfinite(values).argmax(), values.shape)
     if len(axes) == 1:
         heights = sign * values[np.isfinite(values)]
-        ax.plot(np.where(np.isfinite(values), sign * values, np.nan), color=_PALE, gid="sample")
+        curve = np.where(np.isfinite(values), sign * values, np.nan)
+        ax.plot(start + np.arange(len(values)), curve, color=_PALE, gid="sample")
         ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
         lettering.name_axes(ax, "Position", "Value")
         title = counted(len(values), "value")
         return Drawn(lambda cell: np.column_stack([indices(cell), heights[cell]]), title)
 
-    start = indices([0])[0] if is_mask else np.zeros(len(axes))
     shown, remark = [0, 1], ""
     if len(axes) == 3:
         depth = 2 - int(np.argmin((values.shape * sizes)[::-1]))
@@ -175,7 +197,9 @@ def _grid(ax: "Axes", sample: Any, prepared: Prepared, settings: Settings) -> Dr
         xlim=(left - spare[1], extent[1] + spare[1]), ylim=(extent[2] + spare[0], top - spare[0])
     )
     lettering.name_axes(ax, f"Axis {axes[shown[1]]}", f"Axis {axes[shown[0]]}")
-    title = f"{settings.kind.capitalize()} of {' x '.join(str(shape[axis]) for axis in axes)}"
+    title = f"{settings.kind.capitalize()} of {by_axis(shape[axis] for axis in axes)}"
+    if settings.masked:
+        title += ", within its mask"
     if is_mask and (sizes != 1).any():
         title += f", voxels {' x '.join(f'{size:.3g}' for size in sizes)}"
     return Drawn(lambda cell: indices(cell)[:, shown[::-1]], title, remark)
