@@ -17,6 +17,7 @@ import pytest
 import strand_r
 from strand_r import rbridge
 from strand_r.inference.crossing import r_result
+from strand_r.rbridge.locate import start_up_variables
 
 ROOT = Path(__file__).resolve().parent.parent
 NO_RESAMPLING = {"n_bootstrap": 0, "n_permutations": 0}
@@ -27,6 +28,11 @@ ASKED = WeakKeyDictionary()
 
 def long_study(seed=0, n=24, groups="ab", tied=False, effect=1.3):
     """A row for each feature, with sites, covariates, and patients that have two diagrams."""
+    return _long_study(seed, n, tuple(groups), tied, effect).copy()
+
+
+@cache
+def _long_study(seed, n, groups, tied, effect):
     rng = np.random.default_rng(seed)
     frames = []
     for i in range(n):
@@ -87,6 +93,11 @@ def fit_quietly(cohorts, formula, **options):
     return ask("regress", cohorts, formula=formula, **options)
 
 
+def fit_hazard(cohorts, formula, **options):
+    """Without the aspects, which take most of a regression's time."""
+    return fit_quietly(cohorts, formula, aspects=False, **options)
+
+
 def run(*command, cwd=ROOT, check=True, **environment):
     """Run a program. An environment variable given as None is removed."""
     variables = {k: str(v) for k, v in (os.environ | environment).items() if v is not None}
@@ -130,7 +141,7 @@ def _forking_r():
         ["Rscript", ROOT / "tests" / "forking.R"],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env=os.environ | {"LC_ALL": "C.UTF-8"},
+        env=os.environ | start_up_variables() | {"LC_ALL": "C.UTF-8"},
         encoding="utf-8",
     )
     atexit.register(r.communicate)

@@ -93,6 +93,7 @@ def test_a_count_of_zero_turns_that_resampling_off():
     assert np.isnan(row["p_permutation"]) and row["hr_low"] < row["hr"] < row["hr_high"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

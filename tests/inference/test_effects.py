@@ -14,6 +14,7 @@ from benchmarks.calibration.exposures import DESIGNS
 from tests.studies import (
     CUT_OFF,
     NO_RESAMPLING,
+    fit_hazard,
     fit_quietly,
     from_lifetimes,
     long_study,
@@ -39,7 +40,7 @@ def many_runs(name, hr, n_runs=20):
 def test_compare_is_regress_with_a_grouping_term(options):
     frame = long_study(n=36, groups="abc")
     compared = quietly(frame, adjust=["age", "hand"], **FEW, **options)
-    fitted = fit_quietly(frame, "group + age + hand", n_permutations=199, **options)
+    fitted = fit_hazard(frame, "group + age + hand", n_permutations=199, **options)
     for name in ("effects", "tests"):
         # The sides of a pair, for df_subject, are its two groups, whatever the covariates.
         first, second = (x.tables[name].filter(regex="^(?!df_subject)") for x in (compared, fitted))
@@ -120,7 +121,7 @@ def test_sign_changes_against_brute_force():
     null = np.array(
         [statistic(score * np.array(s)[child]) for s in itertools.product([1, -1], repeat=7)]
     )
-    row = fit_quietly(frame.assign(old=x > 0), "old", cluster="child").effects.iloc[0]
+    row = fit_hazard(frame.assign(old=x > 0), "old", cluster="child").effects.iloc[0]
     assert (row["exchange"], row["exact"], row["p_value_se"]) == ("signs", True, 0)
     assert row["statistic"] == approx(null[0])
     assert row["p_value"] == approx((null >= null[0] - 1e-9).mean())
@@ -130,7 +131,7 @@ def test_the_adjustment_over_dimensions_sees_how_alike_they_are():
     frame = long_study()
     same = quietly(pd.concat([frame.assign(dim=d) for d in range(3)]), **FEW).effects
     assert same["p_adjusted"].tolist() == same["p_value"].tolist()
-    apart = fit_quietly(many_runs("plain, 40 + 40", 1.2, 3), "group", n_permutations=4999).effects
+    apart = fit_hazard(many_runs("plain, 40 + 40", 1.2, 3), "group", n_permutations=4999).effects
     assert apart["p_adjusted"].tolist() == approx(1 - (1 - apart["p_value"]) ** 3, abs=0.03)
 
 
@@ -142,9 +143,9 @@ def borderline():
 
 
 def test_auto_draws_on_while_the_decision_is_undecided():
-    exact = fit_quietly(borderline(), "group", n_permutations=184_756).effects.iloc[0]
+    exact = fit_hazard(borderline(), "group", n_permutations=184_756).effects.iloc[0]
     assert exact["exact"] and exact["p_value_se"] == 0 and 0.044 < exact["p_value"] < 0.048
-    rows = pd.concat([fit_quietly(borderline(), "group", seed=s).effects for s in range(8)])
+    rows = pd.concat([fit_hazard(borderline(), "group", seed=s).effects for s in range(8)])
     assert (rows["p_value"] <= 0.05).all() and rows["settled"].all()
     assert rows["n_permutations"].median() > 9999
     assert (abs(rows["p_value"] - exact["p_value"]) < 4 * rows["p_value_se"]).all()
@@ -153,7 +154,7 @@ def test_auto_draws_on_while_the_decision_is_undecided():
 
 
 def test_a_decision_that_is_open_at_the_cap_is_said_to_be():
-    p = fit_quietly(borderline(), "group", n_permutations=184_756).effects["p_value"].item()
+    p = fit_hazard(borderline(), "group", n_permutations=184_756).effects["p_value"].item()
     with pytest.warns(strand_r.StrandWarning, match="decision is still open"):
         result = strand_r.regress(borderline(), "group", confidence_level=round(1 - p, 6))
     assert result.effects["n_permutations"].item() == 319_999
@@ -207,6 +208,7 @@ def test_a_noise_covariate_is_not_found_where_walds_test_finds_it():
     assert (result.effects["p_value"][noise] <= 0.05).sum() <= stats.binom.isf(0.005, 80, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", list(DESIGNS)[:15])  # All would take minutes.
 def test_no_design_misses_far_more_often_than_it_should(name):
     hr = DESIGNS[name].ratios[-1]
@@ -220,7 +222,7 @@ def test_no_design_misses_far_more_often_than_it_should(name):
 
 def test_the_calibration_study_measures_what_regress_reports():
     design, cohorts = DESIGNS["age over visits, 16"], many_runs("age over visits, 16", 1.5, 2)
-    ours = fit_quietly(cohorts, design.formula, n_permutations=199, **design.options).effects
+    ours = fit_hazard(cohorts, design.formula, n_permutations=199, **design.options).effects
     measured = calibration.engine(cohorts, design, seed=0).drop(columns="p_term")
     np.testing.assert_allclose(measured, ours[ours["term"] == "age"][list(measured)], 1e-6)
 
@@ -248,7 +250,7 @@ def test_each_stratum_has_its_own_ratio_and_a_difference_is_found():
 
 def test_heterogeneity_is_the_interaction_of_group_and_stratum():
     frame = by_site([1, 1.3, 1.1]).astype({"site": "category"})
-    term = fit_quietly(frame, "group + group:site", strata="site", n_permutations=199).tests
+    term = fit_hazard(frame, "group + group:site", strata="site", n_permutations=199).tests
     ours = quietly(frame, strata="site", **FEW).heterogeneity
     assert ours["statistic"].item() == approx(term["statistic"][1])
 

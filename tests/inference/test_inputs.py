@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,11 @@ from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly, ru
 
 
 def cohorts():
+    return _cohorts().copy()
+
+
+@cache
+def _cohorts():
     rows = []
     for _, own in long_study().groupby("subject"):
         row = own.iloc[0].drop(["dim", "birth", "death"]).to_dict()
@@ -38,9 +44,14 @@ FORMS = {
 }
 
 
+@pytest.fixture(scope="module")
+def expected():
+    return quietly(cohorts(), **NO_RESAMPLING)
+
+
 @pytest.mark.parametrize("form", FORMS)
-def test_every_form_gives_the_same_numbers(form):
-    expected, result = (quietly(c, **NO_RESAMPLING) for c in (cohorts(), FORMS[form]()))
+def test_every_form_gives_the_same_numbers(form, expected):
+    result = quietly(FORMS[form](), **NO_RESAMPLING)
     for name in ("summary", "groups", "cox"):
         pd.testing.assert_frame_equal(result.tables[name], expected.tables[name])
 
@@ -60,12 +71,12 @@ def test_every_form_gives_the_same_numbers(form):
         list(pd.to_datetime(["2020-01-01", "2021-01-01"])),
     ],
 )
-def test_labels_come_back_as_they_went_in(labels):
+def test_labels_come_back_as_they_went_in(labels, expected):
     frame = cohorts()
     frame["group"] = pd.Series([labels[g == "b"] for g in frame["group"]])
     result = quietly(frame, reference=labels[0], n_bootstrap=20, n_permutations=20)
     assert result.groups["group"].tolist() == labels
-    assert result.summary["hr"].item() == quietly(cohorts(), **NO_RESAMPLING).summary["hr"].item()
+    assert result.summary["hr"].item() == expected.summary["hr"].item()
     assert str(labels[1]) in result.verdict[0]
 
 

@@ -215,6 +215,7 @@ def test_too_few_replicates_warn():
     assert "could have been significant" in result.verdict[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_awkward_studies_give_a_result_or_an_input_error(seed):
     rng = np.random.default_rng(seed)

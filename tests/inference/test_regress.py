@@ -15,6 +15,7 @@ from tests import oracle
 from tests.studies import (
     CUT_OFF,
     assert_reproduced,
+    fit_hazard,
     fit_quietly,
     from_lifetimes,
     long_study,
@@ -78,7 +79,7 @@ def plain_r(tmp_path_factory):
 @pytest.mark.parametrize("case", range(len(CASES)), ids=[formula for formula, _ in CASES])
 def test_every_kind_of_term_equals_coxph(case, plain_r):
     formula, options = CASES[case]
-    result = fit_quietly(study(), formula, n_permutations=99, **CENSORED, **options)
+    result = fit_hazard(study(), formula, n_permutations=99, **CENSORED, **options)
     effects, expected = result.effects, plain_r[plain_r["case"] == case]
     for name in ("term", "coefficient"):
         assert effects[name].tolist() == expected[name].tolist()
@@ -162,8 +163,8 @@ def test_anything_else_is_refused_by_name(formula, message, tmp_path, monkeypatc
 def test_a_column_named_like_code_or_like_rs_own_names_is_only_a_name():
     names = {"age": "stop(`x`) + f2_2", "dose": "x1", "hand": "time"}
     formula = r"`stop(\`x\`) + f2_2` + x1 + time"
-    renamed = fit_quietly(study().rename(columns=names), formula, n_permutations=0).effects
-    usual = fit_quietly(study(), "age + dose + hand", n_permutations=0).effects
+    renamed = fit_hazard(study().rename(columns=names), formula, n_permutations=0).effects
+    usual = fit_hazard(study(), "age + dose + hand", n_permutations=0).effects
     assert renamed["coefficient"].tolist() == [formula[:-12], "x1", "timeleft", "timeright"]
     assert renamed["coef"].tolist() == usual["coef"].tolist()
 
@@ -172,7 +173,7 @@ def test_a_column_named_like_code_or_like_rs_own_names_is_only_a_name():
 def test_a_test_does_not_depend_on_the_units_of_its_exposure(factor, shift):
     frame = visits()
     usual, scaled = (
-        fit_quietly(cohorts, "age + sex", cluster="child", n_permutations=199).effects
+        fit_hazard(cohorts, "age + sex", cluster="child", n_permutations=199).effects
         for cohorts in (frame, frame.assign(age=frame["age"] * factor + shift))
     )
     assert scaled["p_value"].tolist() == usual["p_value"].tolist()
@@ -197,7 +198,7 @@ def test_the_result_says_what_was_exchanged():
 
 
 def test_a_main_effect_inside_an_interaction_says_where_it_holds():
-    verdict = " ".join(fit_quietly(visits(), "age * sex", cluster="child", seed=1).verdict)
+    verdict = " ".join(fit_hazard(visits(), "age * sex", cluster="child", seed=1).verdict)
     assert "features die sooner as age rises where sex is F" in verdict
     assert "sex M vs F on the hazard where age is 0" in verdict
 
@@ -211,11 +212,11 @@ def test_a_main_effect_inside_an_interaction_says_where_it_holds():
 )
 def test_an_effect_outside_the_study_is_called_an_extrapolation(age, advice, followed):
     frame, options = visits(), {"cluster": "child", "n_permutations": 99}
-    last = fit_quietly(frame, f"{age} * sex", **options).conclusion
+    last = fit_hazard(frame, f"{age} * sex", **options).conclusion
     low, high = frame["age"].agg(["min", "max"])
     assert f"{age} is 0 is an extrapolation, as age runs from {low:.3g} to {high:.3g}" in last
     assert advice in last
-    again = fit_quietly(frame.eval(f"age = {followed}"), f"{age} * sex", **options)
+    again = fit_hazard(frame.eval(f"age = {followed}"), f"{age} * sex", **options)
     assert "extrapolation" not in " ".join(again.verdict)
 
 
@@ -227,19 +228,19 @@ def test_a_huge_effect_of_a_skewed_exposure_is_found_and_bounded():
             rng.exponential(size=(40, 15)) / np.exp(1.5 * dose + rng.normal(0, 0.3, 40))[:, None]
         )
         frame = pd.DataFrame({"dose": dose, "diagram": from_lifetimes(all=times * 1e3)["all"]})
-        row = fit_quietly(frame, "dose", n_permutations=199).effects.iloc[0]
+        row = fit_hazard(frame, "dose", n_permutations=199).effects.iloc[0]
         assert 1 < row["conf_low"] < row["hr"] < row["conf_high"] < 50
 
 
 @pytest.fixture(scope="module")
 def curved():
-    return fit_quietly(study(), "ns(age, 2) * group + dose", n_permutations=99, **CENSORED)
+    return fit_hazard(study(), "ns(age, 2) * group + dose", n_permutations=99, **CENSORED)
 
 
 @pytest.mark.parametrize("options", [{}, {"strata": "site", "time": "death", "ties": "breslow"}])
 def test_fitted_curves_are_survfits(options, tmp_path):
     frame = study()
-    result = fit_quietly(frame, "ns(age, 2) + group", n_permutations=0, **CENSORED, **options)
+    result = fit_hazard(frame, "ns(age, 2) + group", n_permutations=0, **CENSORED, **options)
     ours = result.predict_curves({"age": 42, "group": ["b"]})
     frame.to_csv(tmp_path / "d.csv")
     response = "birth, pmin(death, 3)" if options else "pmin(death, 3) - birth"
@@ -282,7 +283,7 @@ def test_a_straight_line_and_its_band_follow_from_the_table(curved):
 
 
 def test_a_parabola_is_drawn_for_each_level_that_it_interacts_with():
-    result = fit_quietly(study(), "(age + I(age^2)) * group", n_permutations=0, **CENSORED)
+    result = fit_hazard(study(), "(age + I(age^2)) * group", n_permutations=0, **CENSORED)
     coef = result.effects.set_index("coefficient")["coef"]
     for given, line in result.fitted.groupby("given"):
         own = (coef[x] + coef[f"{x}:groupb"] * (given == "group=b") for x in ("age", "I(age^2)"))
@@ -297,7 +298,7 @@ def test_crossing_hazards_are_found_for_the_term_that_has_them():
     shape, noise = rng.uniform(0.6, 2.5, 60), rng.normal(size=60)
     times = rng.weibull(shape[:, None], (60, 40))
     frame = pd.DataFrame({"shape": shape, "noise": noise, "diagram": from_lifetimes(a=times)["a"]})
-    result = fit_quietly(frame, "shape + noise", n_permutations=99)
+    result = fit_hazard(frame, "shape + noise", n_permutations=99)
     assert result.ph["regime"].tolist()[:2] == ["monotone", "proportional"]
     assert "drifts one way" in " ".join(result.verdict)
     assert result.bands.query("term == 'shape'")["hr"].is_monotonic_increasing
@@ -351,7 +352,7 @@ def test_only_an_interaction_beside_its_main_effects_is_called_one():
 
 def test_terms_of_one_column_get_no_direction_and_a_pointer():
     frame = visits().assign(age=lambda f: np.sqrt(f["age"] * 40 - 250))
-    result = fit_quietly(frame, "age + I(age^2)", cluster="child", n_permutations=199)
+    result = fit_hazard(frame, "age + I(age^2)", cluster="child", n_permutations=199)
     assert "age on the hazard beyond (age^2)" in " ".join(
         result.verdict
     ) and "as age rises" not in " ".join(result.verdict)

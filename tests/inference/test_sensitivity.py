@@ -31,12 +31,12 @@ def test_each_scenario_is_the_comparison_of_its_rows(cohorts):
     rows = {"all": cohorts} | {
         f"without {site}": cohorts[cohorts["site"] != site] for site in sites
     }
+    alone = {name: quietly(own, **OPTIONS) for name, own in rows.items()}
     rows |= dict.fromkeys(subsets, cohorts[young])
+    alone |= dict.fromkeys(subsets, quietly(cohorts[young], **OPTIONS))
     assert table["scenario"].unique().tolist() == list(rows)
     for name, own in rows.items():
-        pd.testing.assert_frame_equal(
-            figures(table, name), quietly(own, **OPTIONS).summary[FIGURES]
-        )
+        pd.testing.assert_frame_equal(figures(table, name), alone[name].summary[FIGURES])
         assert set(table["n_subjects"][table["scenario"] == name]) == {len(own)}
     assert table["reason"].isna().all()
 
