@@ -13,7 +13,7 @@ from strand_r.errors import InputError
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
 # A diagram's texts, by the names under which they are stored. Any version may hold these.
-TEXTS = {"strand_recipe": "recipe", "strand_part": "part"}
+TEXTS = {"strand_recipe": "recipe", "strand_part": "part", "strand_length_unit": "length_unit"}
 VERSION = 5  # Version 2 added the sizes, 3 the locations, 4 the cycles and 5 the sizes of a pair.
 
 

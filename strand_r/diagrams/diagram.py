@@ -39,7 +39,7 @@ class Diagram:
 
     `d[dim]` is a read-only (n, 2) float64 array of births and deaths, with `inf` for a feature
     that never died. It has no rows for a dimension that the diagram does not hold.
-    `max_filtration`, `recipe` and `part` are attributes too, and None where they are unknown.
+    `max_filtration`, `recipe`, `part` and `length_unit` are attributes too, and None if unknown.
 
     Parameters
     ----------
@@ -59,12 +59,15 @@ class Diagram:
         How `compute_diagrams` made it, such as "points by alpha". Nor is this part of its identity.
     part
         Which part of its sample it is of, such as a cell type or a network. Nor is this.
+    length_unit
+        For a mask, what its distances are in, such as "mm" or "voxels". Nor is this.
     """
 
-    __slots__ = ("_pairs", "_sizes", "_where", "max_filtration", "part", "recipe")
+    __slots__ = ("_pairs", "_sizes", "_where", "length_unit", "max_filtration", "part", "recipe")
     max_filtration: float | None
     recipe: str | None
     part: str | None
+    length_unit: str | None
     _where: Locations | None
     _sizes: dict[str, int]
     _pairs: dict[int, Pairs]
@@ -78,6 +81,7 @@ class Diagram:
         where: Locations | None = None,
         recipe: str | None = None,
         part: str | None = None,
+        length_unit: str | None = None,
     ) -> None:
         if pairs is not None and not isinstance(pairs, Mapping):
             raise InputError("Diagram takes {dimension: pairs}. Use as_diagram for other forms.")
@@ -90,8 +94,8 @@ class Diagram:
             where = where and where.fitted_to(checked)
         object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
         object.__setattr__(self, "_where", where)
-        object.__setattr__(self, "recipe", None if recipe is None else str(recipe))
-        object.__setattr__(self, "part", None if part is None else str(part))
+        for name, text in (("recipe", recipe), ("part", part), ("length_unit", length_unit)):
+            object.__setattr__(self, name, None if text is None else str(text))
         object.__setattr__(self, "max_filtration", check_cut_off(max_filtration))
         object.__setattr__(self, "_sizes", {} if sizes is None else _checked_sizes(sizes))
         if (cut := self.max_filtration) is None or (largest := self.largest_value()) is None:
@@ -116,9 +120,8 @@ class Diagram:
         return Diagram(**self._parameters() | changes)
 
     def _parameters(self) -> dict[str, Any]:
-        names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part")
-        values = self._pairs, self.max_filtration, self._sizes, self._where, self.recipe, self.part
-        return dict(zip(names, values, strict=True))
+        names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part", "length_unit")
+        return {x: getattr(self, x if x in self.__slots__ else f"_{x}") for x in names}
 
     def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> "Diagram":
         """The same diagram, of a sample with these sizes, and perhaps made by this recipe."""

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 HEADER = "header"  # the value of `voxel_size` that takes each file's own
+STATED_UNIT = "the units of voxel_size"
 
 _NIFTI_MILLIMETRES = {1: 1000.0, 3: 0.001}  # by the unit's code: metres and microns
 _LPS_TO_RAS = np.diag([-1.0, -1, 1, 1])

@@ -99,8 +99,13 @@ def run(
             # Sizes and names come from the sample: two that share a cache entry can differ in them.
             sizes, regions = outcome.prepared.sizes, outcome.prepared.regions
             where = None if regions is None else replace(diagram.where, regions=regions)
-            part = job.part or outcome.prepared.part
-            diagram = diagram.replace(sizes=sizes, where=where, recipe=settings.recipe, part=part)
+            diagram = diagram.replace(
+                sizes=sizes,
+                where=where,
+                recipe=settings.recipe,
+                part=job.part or outcome.prepared.part,
+                length_unit=outcome.prepared.length_unit,
+            )
         diagrams.append(diagram)
     return diagrams, summarise(((job.name, c.notes) for job, c in checked), brief=True) + unequal
 

@@ -10,7 +10,7 @@ from strand_r._remarks import collecting, note
 from strand_r._wording import by_axis, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import HEADER, Scan, as_scan
+from strand_r.diagrams.scan import HEADER, STATED_UNIT, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import cubical
 from strand_r.filtrations.mask_labels import as_labels, shape_in
@@ -45,7 +45,15 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     if settings.locations:
         flat = cubical.flat_indices(spans, inside.shape)
         regions = Regions.at("pixels", flat, shape=image.shape, affine=scan.place)
-    return Prepared(_signed_distances(box, spacing), {"n_pixels": int(box.sum())}, regions)
+    sizes, unit = {"n_pixels": int(box.sum())}, _length_unit(scan, spacing, settings)
+    return Prepared(_signed_distances(box, spacing), sizes, regions, length_unit=unit)
+
+
+def _length_unit(scan: Scan, spacing: Floats, settings: Settings) -> str:
+    """A header's sizes were converted to millimetres as it was read."""
+    if scan.spacing and settings.voxel_size in (None, (HEADER,)):
+        return scan.unknown_unit or "mm"
+    return "voxels" if (spacing == 1).all() else STATED_UNIT
 
 
 def compute(distances: Floats, settings: Settings) -> Diagram:

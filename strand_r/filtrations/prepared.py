@@ -32,6 +32,7 @@ class Prepared(NamedTuple):
     regions: Regions | None = None
     listed: Regions | None = None
     part: str | None = None
+    length_unit: str | None = None
 
 
 class CutOffError(InputError):

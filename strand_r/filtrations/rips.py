@@ -49,7 +49,7 @@ def prepare(sample: Any, settings: Settings, wanted: Sequence[int] = ()) -> Prep
             _check_size(len(points), lambda rows: measure(points[rows], points), settings)
         return cloud
     located = replace(settings, locations=True) if wanted else settings
-    distances, sizes, regions, listed, _ = _TO_DISTANCES[settings.kind](sample, located)
+    distances, sizes, regions, listed, *_ = _TO_DISTANCES[settings.kind](sample, located)
     if wanted and regions is not None:
         among = np.isin(regions.positions(), wanted)
         distances = distances[np.ix_(among, among)]

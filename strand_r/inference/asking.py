@@ -28,7 +28,7 @@ from strand_r.inference.design import Design
 from strand_r.inference.file_checks import file_notes
 from strand_r.inference.notes import Note, checks_table
 from strand_r.inference.results import FORMAT_VERSION
-from strand_r.inference.sets import check_one_set
+from strand_r.inference.sets import check_one_set, set_notes
 
 # The options that R never sees.
 _OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
@@ -63,6 +63,11 @@ class Options:
             return [settings["group"], *settings["strata"], *settings["adjust"]]
         columns = dict.fromkeys([*self.outcome_columns, *self.variables["column"]])
         return [*columns, *settings.get("strata", ())]
+
+    @property
+    def takes_by(self) -> bool:
+        """Whether a message may advise `by=`."""
+        return self.question not in ("summaries", "predict", "validate")
 
     @property
     def columns(self) -> list[Hashable]:
@@ -141,7 +146,7 @@ def read_study(cohorts: Any, options: Options) -> Study:
         cohorts, settings.get("group", "group"), [*options.columns, *settings["nested"]]
     )
     cases = complete_cases(whole, options.columns, settings["missing"])
-    check_one_set(cases, takes_by=options.question != "summaries")
+    check_one_set(cases, options.takes_by)
     return Study(options, cases, diagrams_of(cases.frame))
 
 
@@ -173,7 +178,7 @@ def ask_r(
     design = crossing.design(found.pop("design"), regions)
     from_r = crossing.notes(found.pop("checks"))
     of_files = file_notes(study.cases, study.diagrams, design, options.settings["max_filtration"])
-    checks = checks_table([*of_files, *from_r, *notes])
+    checks = checks_table([*of_files, *set_notes(study.cases, options.takes_by), *from_r, *notes])
     for message in checks["message"][checks["severity"] == "warning"]:
         warn_user(message)
     scales = dict(zip(study.dims, found.pop("time_scales").tolist(), strict=True))

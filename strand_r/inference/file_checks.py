@@ -16,7 +16,6 @@ from strand_r.diagrams.lifetimes import unstated_cut_off
 from strand_r.inference.cohorts import Cases, find_column, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, name_some
-from strand_r.inference.sets import set_notes
 
 
 def file_notes(
@@ -34,7 +33,6 @@ def file_notes(
         yield Note(f"Simulated, with {truth}. No subject is real.", check="simulated")
     for text in frame.attrs.get("notes", ()):
         yield Note(f"When the cohorts were read: {text}", check="reading")
-    yield from set_notes(cases)
 
 
 def incomplete_notes(cases: Cases) -> Iterator[Note]:

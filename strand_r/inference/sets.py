@@ -82,15 +82,16 @@ def _tells_apart(column: pd.Series, parts: pd.Series) -> bool:
     return len(set(zip(column, parts, strict=True))) == len(set(parts)) == len(set(column))
 
 
-def set_notes(cases: Cases) -> Iterator[Note]:
+def set_notes(cases: Cases, takes_by: bool) -> Iterator[Note]:
     if not any(_SET.fullmatch(str(x)) for x in cases.frame):
         return
     for column in _mixed(cases):
         if _SET.fullmatch(str(column)) and _varies_within_people(cases, column):
+            apart = f'Pass by="{column}" to analyse them apart'
             yield Note(
                 f"Subjects have diagrams of more than one {column} "
                 f"({listing(cases.frame[column].unique())}), and these were pooled, which can hide "
-                f'what each shows. Pass by="{column}" to analyse them apart.',
+                f"what each shows. {apart if takes_by else 'Keep the rows of one'}.",
                 warn=True,
                 check="pooled_sets",
             )

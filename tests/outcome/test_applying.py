@@ -9,6 +9,7 @@ import pytest
 import strand_r
 from strand_r import Diagram, InputError, StrandWarning
 from strand_r.cli import main
+from strand_r.diagrams.scan import Scan
 from tests.outcome.patients import designed, fit, patients
 
 FAST = {"n_permutations": 0, "n_repeats": 0, "aspects": False, "topology": "count"}
@@ -46,6 +47,24 @@ def test_a_file_knows_its_cell_type_and_atlas_but_not_those_of_a_few(cohorts, tm
     assert not said(model.predict, of(cohorts, n_regions=18, n_lost=2))
     assert "tumour" in said(model.predict, of(cohorts, "tumour"))
     assert "60 regions" in said(model.validate, of(cohorts[:50], n_regions=60))
+
+
+def test_a_file_knows_the_units_of_its_voxels(cohorts, tmp_path):
+    masks = np.random.default_rng(0).random((20, 8, 8)) < 0.6
+    scans = [Scan(mask, spacing=(0.7, 0.7)) for mask in masks]
+
+    def made(samples, **options):
+        diagrams = strand_r.compute_diagrams(samples, "mask", n_jobs=1, **options)
+        strand_r.write_cohorts(cohorts[:20].assign(diagram=diagrams), tmp_path / "in.csv")
+        return strand_r.read_cohorts(tmp_path / "in.csv")
+
+    with warnings.catch_warnings(action="ignore", category=StrandWarning):
+        path = fit(made(scans), COX, dims=0, **FAST).save_model(tmp_path / "model.json")
+    predict = strand_r.load_model(path).predict
+    for new in (made(list(masks)), made(scans, voxel_size=1)):
+        assert "in mm, but 20 of these are of distances in voxels" in said(predict, new)
+    for new in (made(scans), made(list(masks), voxel_size=0.7)):
+        assert "distances in" not in said(predict, new)
 
 
 def test_predictions_and_summaries_keep_the_index(cohorts, model):

@@ -8,25 +8,32 @@ import pandas as pd
 
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.scan import STATED_UNIT
 from strand_r.errors import InputError
-from strand_r.inference.asking import Options, check_options
+from strand_r.inference.asking import check_options
 from strand_r.inference.cohorts import as_cohorts, find_column, sample_name
 from strand_r.inference.notes import Note
 from strand_r.questions.prognosis.fitting import Patients, read_patients
 
 _OF_DIAGRAMS = ("dims", "essential", "max_filtration", "weighting", "strata", "cluster")
+# Sizes that the user gave may well be millimetres. If not, R finds that the topology differs.
+_LENGTHS = {"distances in mm", f"distances in {STATED_UNIT}"}
 
 
-def new_patients(model: dict[str, Any], cohorts: Any, outcome: bool, **given: Any) -> Patients:
-    """A fit that joined diagrams by `subject` can still predict a frame without that column."""
+def new_patients(model: dict[str, Any], cohorts: Any, question: str, **given: Any) -> Patients:
+    """The cohorts of `question`, "predict" or "validate". A fit that joined diagrams by `subject`
+    can still predict a frame without that column.
+    """
     given |= {name: model["diagrams"][name] for name in _OF_DIAGRAMS}
     given |= {name: model[name] for name in ("formula", "confidence_level")}
     given |= {"ties": model["outcome"]["ties"], "reference": None, "seed": 0, "progress": False}
-    options: Options = check_options("prognosis", given)
+    options = replace(check_options("prognosis", given), question=question)
     frame, cluster = as_cohorts(cohorts, "group", options.columns), given["cluster"]
     if str(cluster).lower() == "subject" and find_column(frame, cluster) not in frame:
         options.settings["cluster"] = None
-    return read_patients(frame, options if outcome else replace(options, outcome_columns=()))
+    if question == "predict":
+        options = replace(options, outcome_columns=())
+    return read_patients(frame, options)
 
 
 def origin_of(diagram: Diagram) -> dict[str, str | None]:
@@ -35,18 +42,21 @@ def origin_of(diagram: Diagram) -> dict[str, str | None]:
     return {
         "parts": diagram.part or (diagram.recipe and "whole samples"),
         "atlases": f"{n_regions} regions" if n_regions else None,
+        "units": diagram.length_unit and f"distances in {diagram.length_unit}",
     }
 
 
 def recipe_notes(model: dict[str, Any], patients: Patients) -> Iterator[Note]:
     """Only Python knows how diagrams were made, and of what."""
     for key, values in pd.DataFrame(map(origin_of, patients.diagrams)).items():
-        fitted = model["diagrams"].get(key)
-        if fitted and (others := sorted(set(values.dropna()) - set(fitted))):
+        fitted = model["diagrams"].get(key) or ()
+        alike = _LENGTHS if _LENGTHS & set(fitted) else set()
+        if fitted and (others := sorted(set(values.dropna()) - set(fitted) - alike)):
+            how = ", with voxel_size= in their units" if key == "units" else ""
             yield Note(
                 f"The model's diagrams were of {listing(fitted)}, but "
                 f"{values.isin(others).sum():,} of these are of {listing(others)}. Unless that is "
-                "the same thing, the model does not apply. Compute them as the model's were.",
+                f"the same thing, the model does not apply. Compute them as the model's were{how}.",
                 True,
                 f"other_{key}",
             )

@@ -64,7 +64,7 @@ class PrognosticModel:
         Each subject has the index label of its first row. missing="drop" leaves out, with a
         warning, those that lack a covariate.
         """
-        patients = new_patients(self.contents, cohorts, False, times=times, missing=missing)
+        patients = new_patients(self.contents, cohorts, "predict", times=times, missing=missing)
         for note in (*recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
             warn_user(note.text)
         crossing, settings = patients.crossing(), patients.options.settings

@@ -82,10 +82,10 @@ class Validation(Reported, ValidationResults):
 
 
 def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> Validation:
-    patients = new_patients(model, cohorts, True, times=times, missing=missing)
+    patients = new_patients(model, cohorts, "validate", times=times, missing=missing)
     settings = patients.options.settings
     arguments = {"model": model, "times": settings["times"], "missing": missing}
-    options = replace(patients.options, question="validate", for_r=arguments)
+    options = replace(patients.options, for_r=arguments)
     fields = replace(patients, options=options).ask(*recipe_notes(model, patients))
     names = fields["subjects"]["subject"]
     fields["predictions"]["subject"] = pd.concat([names, names], ignore_index=True)
