@@ -1,27 +1,23 @@
-"""The examples in the README and the manual run, and their links lead somewhere."""
+"""The README is true, links work on a git host, and the site's build finds what it should.
 
-import inspect
-import os
+The manual's own examples are run by that build: `./run docs`.
+"""
+
 import re
-import subprocess
-import sys
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
 import pytest
-from markdown_it import MarkdownIt
 
 import strand_r
+from docs.tools.examples import Runner, faults
+from docs.tools.pages import NOT_RUN, RUNS_R, WARNS, find_examples, parse, with_stored_text
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [*ROOT.glob("*.md"), ROOT / "r_scripts" / "README.md", *(ROOT / "docs").rglob("*.md")]
 PAGES.sort()
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-NOT_RUN = "<!-- not run -->"
-# Classes that only the package makes, so that their arguments are no part of the reference.
-RESULTS = ["Comparison", "Regression", "Localisation", "Prognosis"]
-RESULTS += ["ByLevels", "PrognosticModel", "Validation"]
 
 
 def markdown_of(path):
@@ -29,22 +25,6 @@ def markdown_of(path):
         cells = nbformat.read(path, as_version=4).cells
         return "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     return path.read_text(encoding="utf-8")
-
-
-def parse(text):
-    return MarkdownIt("commonmark").enable("table").parse(text)
-
-
-def examples(text):
-    """A page's Python blocks as one script, each line at its own line number."""
-    lines = text.splitlines()
-    script = [""] * len(lines)
-    for token in parse(text):
-        if token.type == "fence" and token.info.strip() == "python":
-            start, code = token.map[0], token.content.splitlines()
-            if start == 0 or lines[start - 1].strip() != NOT_RUN:
-                script[start + 1 : start + 1 + len(code)] = code
-    return "\n".join(script).rstrip()
 
 
 def links(text):
@@ -76,68 +56,65 @@ def broken_links(path):
                 yield link
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if examples(markdown_of(page))], ids=lambda page: page.name
-)
-@pytest.mark.slow
-def test_examples_run(page, tmp_path, request):
-    code, environment = examples(markdown_of(page)), dict(os.environ)
-    if "STRAND_DATA" in code:
-        environment["STRAND_DATA"] = str(request.getfixturevalue("data"))
-    script, folder = tmp_path / f"{page.stem}_md.py", tmp_path / "empty"
-    script.write_text(code, encoding="utf-8")
-    folder.mkdir()
-    run = subprocess.run([sys.executable, script], cwd=folder, env=environment, capture_output=True)
-    assert run.returncode == 0, run.stderr.decode(errors="replace")
-
-
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: page.name)
 def test_relative_links_resolve(page):
     assert list(broken_links(page)) == []
 
 
-def test_the_checks_find_what_they_should(tmp_path):
-    text = f"# A `b`\n```python\none\n```\n{NOT_RUN}\n```python\ntwo\n```\n```sh\nthree\n```\n"
-    assert examples(text) == "\n\none"
+def test_broken_links_are_found(tmp_path):
     page = tmp_path / "page.md"
-    page.write_text(f"{text}[a](#a-b) [b](page.md#c) ![c](gone.png) [d](https://example.org)")
+    page.write_text("# A `b`\n[a](#a-b) [b](page.md#c) ![c](gone.png) [d](https://example.org)")
     assert list(broken_links(page)) == ["page.md#c", "gone.png"]
 
 
-def public_callables():
-    for name in strand_r.__all__:
-        if callable(value := getattr(strand_r, name)):
-            yield name, value
-    for module in ("report", "simulate", "baselines", "datasets"):
-        for name in getattr(strand_r, module).__all__:
-            yield f"{module}.{name}", getattr(getattr(strand_r, module), name)
-    for name, value in inspect.getmembers(strand_r.Comparison):
-        if not name.startswith("_"):
-            yield f"result.{name}", value
-    kinds = {"fit": "Regression", "where": "Localisation", "outcome": "Prognosis"}
-    kinds["model"] = "PrognosticModel"
-    for prefix, kind in kinds.items():
-        for name, value in vars(getattr(strand_r, kind)).items():
-            if not name.startswith("_") and name != "sections":
-                yield f"{prefix}.{name}", value
+def test_the_reference_has_every_public_name():
+    text = "".join(path.read_text() for path in (ROOT / "docs" / "reference").glob("*.rst"))
+    listed = set(re.findall(r"^\.\. auto\w+:: (?:strand_r\.)?(\w+)", text, re.MULTILINE))
+    assert listed == set(dir(strand_r)) - {"__version__"}
 
 
-def signature(function):
-    """The parameters with their defaults, as the reference writes them."""
-    parameters = [
-        parameter.replace(annotation=parameter.empty)
-        for parameter in inspect.signature(function).parameters.values()
-        if parameter.name not in ("self", "result")
-    ]
-    return str(inspect.Signature(parameters)).replace("'", '"')
+def block(code, language="python", mark=""):
+    return f"{mark}\n```{language}\n{code}\n```\n"
 
 
-def test_the_reference_has_every_public_name_with_its_signature():
-    reference = " ".join(markdown_of(ROOT / "docs" / "api.md").split())
-    expected = [
-        f"`{name}`"
-        if not callable(value) or name in RESULTS or name.endswith(("Error", "Warning"))
-        else f"`{name}{signature(value)}`"
-        for name, value in public_callables()
-    ]
-    assert [entry for entry in expected if entry not in reference] == []
+def test_only_the_blocks_that_should_run_are_found():
+    page = block("one") + block("two", mark=NOT_RUN) + block("three", "sh") + block("four", "r")
+    page += "\n<!-- python: five -->\n"
+    assert [example.code.strip() for example in find_examples(page)] == ["one", "five"]
+    assert [e.language for e in find_examples(f"{RUNS_R}\n{page}")] == ["python", "r", "python"]
+
+
+@pytest.fixture(scope="module")
+def runner():
+    with Runner() as shared:
+        yield shared
+
+
+WARN = "import warnings; warnings.warn('look out')"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("page", "fault"),
+    [
+        (block("1 / 0") + block("2 / 0"), "ZeroDivisionError"),
+        (block(WARN), "UserWarning: look out"),
+        (block("1", mark=WARNS), "gives no warning"),
+        (block("print(1 + 1)") + block("3", "text output"), "-3\n+2"),
+        (block("1") + "\n![A figure](figure.png)", "stores more figures"),
+        (RUNS_R + block("stop('look out')", "r"), "look out"),
+        (RUNS_R + block("warning('look out')", "r"), "Warning: look out"),
+    ],
+    ids=["error", "warning", "no warning", "stale", "no figure", "R error", "R warning"],
+)
+def test_a_faulty_example_is_found(runner, page, fault):
+    ((_, found),) = faults(runner.run(page))
+    assert fault in found
+
+
+@pytest.mark.slow
+def test_a_page_starts_afresh_and_its_stored_output_is_renewed(runner):
+    runner.run(block("kept = 1; open('kept', 'w').close()"))
+    start = block("import os; print('kept' in dir(), os.listdir())")
+    page = start + block("old", "text output")
+    assert with_stored_text(page, runner.run(page)) == start + block("False []", "text output")
