@@ -1,5 +1,7 @@
 """Two kinds of cell, from a table or a manifest to a stored study and an analysis."""
 
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -137,7 +139,7 @@ def study():
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
-def test_an_analysis_sees_both_counts_and_censors_at_the_cut_off(study):
+def test_an_analysis_sees_both_counts_and_censors_at_the_cut_off(study, tmp_path):
     cohorts = read(study, max_filtration=0.12).drop(columns=SIZES)
     options = {"essential": "censor", "n_permutations": 19, "dims": 0}
     result = strand_r.compare(cohorts, **options)
@@ -155,6 +157,8 @@ def test_an_analysis_sees_both_counts_and_censors_at_the_cut_off(study):
 
     adjusted = strand_r.compare(cohorts, adjust=["log(n_first)", "log(n_second)"], **options)
     assert "unequal_sizes" not in set(adjusted.checks["check"])
+    adjusted.export_r(tmp_path)  # The script stops unless it gets the same numbers.
+    subprocess.run(["Rscript", "analysis.R"], cwd=tmp_path, check=True, capture_output=True)
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
