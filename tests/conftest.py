@@ -24,12 +24,14 @@ LONG_FILES = [
     "*export*",
     "*/test_handing_over.py",
     "*/test_r_objects.py",
+    "*/test_parallel.py",
     "report/test_curves.py",
     "report/test_figures.py",
     "report/test_outline.py",
     "report/test_regions.py",
     "report/test_regression.py",
     "test_editors.py",
+    "test_r_package.py",
     "test_released.py",
 ]
 LONG_FIXTURES = {"data", "any_result"}

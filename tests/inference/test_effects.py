@@ -155,8 +155,9 @@ def test_auto_draws_on_while_the_decision_is_undecided():
 
 def test_a_decision_that_is_open_at_the_cap_is_said_to_be():
     p = fit_hazard(borderline(), "group", n_permutations=184_756).effects["p_value"].item()
-    with pytest.warns(strand_r.StrandWarning, match="decision is still open"):
+    with pytest.warns(strand_r.StrandWarning):
         result = strand_r.regress(borderline(), "group", confidence_level=round(1 - p, 6))
+    assert "unsettled" in set(result.checks.query("severity == 'warning'")["check"])
     assert result.effects["n_permutations"].item() == 319_999
     assert "borderline" in result.verdict[0]
 

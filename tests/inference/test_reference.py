@@ -41,16 +41,20 @@ def abide(data, name, **options):
         return strand_r.read_cohorts(data / "abide" / f"{name}.csv", kind="timeseries", **options)
 
 
-def test_aal90(data):
-    cohorts = abide(data, "aal", columns=range(90))
-    result = strand_r.compare(cohorts, strata="site", reference="child", n_permutations=20_000)
+@pytest.fixture(scope="module")
+def aal90(data):
+    return abide(data, "aal", columns=range(90))
+
+
+def test_aal90(aal90):
+    result = strand_r.compare(aal90, strata="site", reference="child", n_permutations=20_000)
     assert_matches(result, "aal")
     # The table's p-values are the paper's test. Studentising moves them a little.
     assert result.summary["p_permutation_paper"].tolist() == pytest.approx([0.14, 0.046], rel=0.1)
     assert result.summary["p_permutation"].tolist() == pytest.approx([0.14, 0.046], rel=0.25)
     assert result.conclusion.count("no clear difference") == 2 and "sooner" not in result.conclusion
     assert "pooled medians point the other way" in " ".join(result.verdict)
-    table = result.sections(describe=cohorts[["mean_fd"]])
+    table = result.sections(describe=aal90[["mean_fd"]])
     [motion] = (row for x in table for row in getattr(x, "rows", ()) if "mean_fd" in row[0])
     assert abs(float(motion[-2])) <= 0.1 and float(motion[-1]) < -0.3  # Pooled, and within sites.
     assert result.summary["delta_median_adjusted"][0] < 0
@@ -61,14 +65,11 @@ def test_aal90(data):
 
 
 @pytest.mark.slow
-def test_aal90_h1_gets_one_verdict_under_20_seeds(data):
-    cohorts = abide(data, "aal", columns=range(90))
-    cohorts = cohorts[
-        cohorts.groupby("site")["group"].transform("nunique") > 1
-    ]  # The rest add nothing.
+def test_aal90_h1_gets_one_verdict_under_20_seeds(aal90):
+    cohorts = aal90[aal90.groupby("site")["group"].transform("nunique") > 1]  # Others add nothing.
     options = {"strata": "site", "reference": "child", "dims": 1, "n_bootstrap": 0}
     for seed in range(20):
-        result = strand_r.compare(cohorts, seed=seed, **options)
+        result = strand_r.compare(cohorts, seed=seed, aspects=False, **options)
         assert "features die sooner in adult than in child" in result.conclusion
         assert result.effects["conf_low"].item() > 1 and result.effects["settled"].item()
 

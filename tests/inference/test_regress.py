@@ -353,10 +353,11 @@ def test_only_an_interaction_beside_its_main_effects_is_called_one():
 def test_terms_of_one_column_get_no_direction_and_a_pointer():
     frame = visits().assign(age=lambda f: np.sqrt(f["age"] * 40 - 250))
     result = fit_hazard(frame, "age + I(age^2)", cluster="child", n_permutations=199)
-    assert "age on the hazard beyond (age^2)" in " ".join(
-        result.verdict
-    ) and "as age rises" not in " ".join(result.verdict)
-    assert "Use poly() or ns()" in " ".join(result.notes)
+    verdict = " ".join(result.verdict)
+    assert "age on the hazard beyond (age^2)" in verdict and "as age rises" not in verdict
+    assert "shared_column" in set(result.checks["check"])
+    advised = fit_hazard(frame, "poly(age, 2)", cluster="child", n_permutations=0)
+    assert "shared_column" not in set(advised.checks["check"])
 
 
 @pytest.mark.slow
