@@ -94,6 +94,16 @@ def test_an_export_still_runs_and_can_be_replaced(old_export):
     assert "figures agree" in run_exports({0: script.with_name("checks.R")})[0]
 
 
+def uncorrected(name, table):
+    """A table without the columns of `locate` that were wrong up to the third release."""
+    corrected = {
+        "regions": "statistic|p_|q_|settled|estimate|conf_",
+        "family": "threshold|weaker_half",
+        "maxima": "statistic",
+    }
+    return table.drop(columns=table.filter(regex=corrected.get(name, "^$")))
+
+
 def second(name):
     return gzip.decompress((FOLDER / f"{name}_v2.pickle.gz").read_bytes())
 
@@ -104,6 +114,7 @@ def test_the_second_releases_calls_keep_every_value(name, monkeypatch):
     for own, table in stored_tables(second(name), monkeypatch).items():
         if own != "checks":
             pd.testing.assert_frame_equal(opened.tables[own][list(table)], table)
+            table = uncorrected(own, table)
             found = today[own][list(table)]
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
 
@@ -160,9 +171,11 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
         del tables["cohorts"]
         checks = tables.pop("checks")[["check", "severity"]]
         pd.testing.assert_frame_equal(old.checks[list(checks)], checks)
-        assert set(checks["check"]) <= set(new.checks["check"])
+        # That check follows from the regions' p-values.
+        assert set(checks["check"]) - {"q_floor"} <= set(new.checks["check"])
         for table_name, table in tables.items():
             pd.testing.assert_frame_equal(old.tables[table_name][list(table)], table)
+            table = uncorrected(table_name, table)
             found = new.tables[table_name][list(table)]
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
     assert str(pickle.loads(pickle.dumps(opened))) == str(opened)

@@ -81,15 +81,12 @@ check_map <- function(regions, settings) {
       "region."
     )
   }
-  # What is left of a statistic, given the region's number of features, would not pass on its own.
-  left <- pmax(regions$statistic_given_count * sign(regions$statistic), 0, na.rm = TRUE)
-  by_count <- which(regions$p_adjusted <= significance(settings) & left < qnorm(0.975))
-  if (settings$aspect == "hazard" && length(by_count) > 0) {
+  unknown <- !is.na(regions$p_value) & is.na(regions$estimate)
+  if (any(unknown) && !all(is.na(regions$estimate))) {
     finding(
-      "region_counts", where, "in ", some_regions(regions$region[by_count], "flagged region"),
-      ", the score differs mainly because the number of features there does. Do not read its sign ",
-      "as shorter or longer lifetimes; see statistic_given_count.",
-      warn = TRUE
+      "unestimated_regions", where, "the hazard ratio of ",
+      some_regions(regions$region[unknown], most = 3), " is infinite or cannot be estimated, as ",
+      "happens with few features. Their tests still hold. regions= sums regions into larger ones."
     )
   }
   near <- regions$region[!regions$settled]

@@ -87,16 +87,17 @@ check_identical_diagrams <- function(study) {
 check_lost_regions <- function(cohorts, design) {
   size <- function(name) pmax(cohorts$samples[[name]] %||% 0, 0, na.rm = TRUE)
   lost <- size("n_regions_lost")
-  all <- lost + size("n_regions")
+  kept <- if (is.null(cohorts$samples[["n_regions"]])) "n_points" else "n_regions" # Of a matrix.
+  all <- lost + size(kept)
   share <- lost / pmax(all, 1)
   rows <- head(order(-share), sum(share > min(share) + most_regions_lost))
-  if (length(rows) > 0 && !allows_for(size("n_regions"), design)) {
+  if (length(rows) > 0 && !allows_for(size(kept), design)) {
     subjects <- subject_names(cohorts)[rows]
     finding(
       "lost_regions", counted(length(rows), "scan"),
       " lost over a tenth more regions than others (", name_some(subjects), "), the worst ",
       lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes, so such scans ",
-      "may be best left out. ", size_advice("n_regions", size("n_regions"), design),
+      "may be best left out. ", size_advice(kept, size(kept), design),
       warn = TRUE, subjects = subjects
     )
   }

@@ -31,12 +31,9 @@ locate_regions <- function(data, settings) {
   check_study(study)
 
   dimensions <- dimensions_of(study)
-  fits <- each_dimension(study, fit_formula, dimensions)
-  outcomes <- lapply(fits, `[[`, "outcome")
-  tests <- run_tests(each_dimension(study, outcome_tests, outcomes), study$settings, share = 0.5)
-  tests <- each_dimension(study, with_intervals, tests)
-  tables <- stack_dimensions(dimensions, Map(fits, tests, f = function(fitted, tests) {
-    c(effect_tables(fitted$outcome$model, tests), list(output = fitted$output))
+  hazard <- fit_hazard(study, dimensions, share = 0.5)
+  tables <- stack_dimensions(dimensions, Map(hazard$fits, hazard$tests, f = function(fit, tests) {
+    c(effect_tables(fit$outcome$model, tests), list(output = fit$output))
   }))
 
   values <- if (settings$aspect == "hazard") {
@@ -45,7 +42,7 @@ locate_regions <- function(data, settings) {
     region_values(study)
   }
   maps <- each_dimension(
-    study, region_map, lapply(tests, `[[`, tested), list(values), list(cohorts$absent)
+    study, region_map, lapply(hazard$tests, `[[`, tested), list(values), list(cohorts$absent)
   )
   result <- new_result(
     "locate", study, c(tables, test_regions(maps, study$settings)),
@@ -90,12 +87,13 @@ region_map <- function(test, values, absent) {
   along <- exposure_along(study, test, split$whole)
   map <- list(
     table = new_table(
-      region = seq_len(ncol(present)), n_features = features_by_region(study),
+      region = seq_len(ncol(present)),
+      n_features = tabulate(touching(study$features)$region, ncol(present)),
       n_subjects = as.integer(colSums(sum_by(present + 0, study$diagrams$unit) > 0)),
-      score = crossprod(split$scores * present, along$exposure), statistic = NA_real_,
+      score = crossprod(split$shares * present, along$exposure), statistic = NA_real_,
       statistic_given_count = NA_real_
     ),
-    score = sum(split$whole * along$exposure), expected = split$expected, weaker_half = NA_real_
+    score = sum(split$whole * along$exposure), test = test, weaker_half = NA_real_
   )
   if (!split$testable) {
     return(map)
@@ -108,10 +106,8 @@ region_map <- function(test, values, absent) {
   overall <- crossprod(design$tested, item_scores(design, along$guide))
   towards <- if (length(overall) == 1) 1 else overall
   map$table$statistic <- observed_statistics(design, map$patterns, towards, ncol(present))
-  if (!is.null(split$given_count)) {
-    freed <- region_patterns(study, design, test, split$given_count, present)
-    map$table$statistic_given_count <- observed_statistics(design, freed, towards, ncol(present))
-  }
+  # Superseded, since the statistic itself allows for the number of a region's features.
+  if (study$settings$aspect == "hazard") map$table$statistic_given_count <- map$table$statistic
   map$weaker_half <- weaker_half(map, overall)
   map
 }

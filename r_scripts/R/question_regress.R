@@ -26,15 +26,13 @@ regress_formula <- function(data, settings) {
   check_study(study)
 
   dimensions <- dimensions_of(study)
-  fits <- each_dimension(study, fit_formula, dimensions)
-  outcomes <- lapply(fits, `[[`, "outcome")
-  tests <- run_tests(each_dimension(study, outcome_tests, outcomes), study$settings, share = 1)
-  tests <- each_dimension(study, with_intervals, tests)
-  tables <- stack_dimensions(dimensions, each_dimension(study, formula_tables, fits, tests))
+  hazard <- fit_hazard(study, dimensions, share = 1)
+  tables <- each_dimension(study, formula_tables, hazard$fits, hazard$tests)
+  tables <- stack_dimensions(dimensions, tables)
   tables$curves <- with_level_column(tables$curves, study$design)
 
-  primary <- fit_primary(study, dimensions, list(outcomes = outcomes, tests = tests), outcome_tests)
-  aspects <- aspect_tables(study, dimensions, tests, primary$tests)
+  primary <- fit_primary(study, dimensions, hazard, outcome_tests)
+  aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
   fitted <- each_dimension(study, fitted_table, primary$outcomes, primary$tests)
   tables <- c(
     tables, aspects, stack_dimensions(dimensions, fitted),
@@ -53,6 +51,15 @@ regress_formula <- function(data, settings) {
   significant <- which(result$contrasts$p_adjusted <= significance(settings))
   check_contrasts(take_rows(result$contrasts, significant), result)
   result
+}
+
+# For each dimension, the Cox model's `fits` and `outcomes`, and its `tests` with their intervals.
+# `share` is their part of the progress bar.
+fit_hazard <- function(study, dimensions, share) {
+  fits <- each_dimension(study, fit_formula, dimensions)
+  outcomes <- lapply(fits, `[[`, "outcome")
+  tests <- run_tests(each_dimension(study, outcome_tests, outcomes), study$settings, share)
+  list(fits = fits, outcomes = outcomes, tests = each_dimension(study, with_intervals, tests))
 }
 
 # The tables of one dimension, once its tests have been run.

@@ -1,9 +1,9 @@
 # Each diagram's score, split over the regions. A split holds:
 #   whole     each diagram's score
-#   scores    a row for each diagram and a column for each region
+#   shares    its parts: a row for each diagram and a column for each region
+#   scores    what is tested, in the same form
 #   present   which of those take part
 #   testable  whether subjects can bear a test
-#   expected  for the hazard, each region's expected deaths
 
 region_columns_of <- function(table) grep("^region[0-9]*$", names(table), value = TRUE)
 
@@ -17,14 +17,14 @@ carriers <- function(features) {
   )
 }
 
-features_by_region <- function(study) {
-  at <- carriers(study$features)
-  tabulate(at$region[!duplicated(number_of(at$feature, at$region))], study$settings$n_regions)
+# The same with one row where a feature has several of its vertices in a region.
+touching <- function(features) {
+  at <- carriers(features)
+  take_rows(at, !duplicated(number_of(at$feature, at$region)))
 }
 
-# Observed minus expected deaths, from the Cox model without the tested columns. Rows add up to
-# `whole` or, if `relative`, to zero. `given_count` holds the scores without what the mere number
-# of a region's features adds. A score over the expected deaths is Peto's log hazard ratio.
+# Observed minus expected deaths, from the Cox model without the tested columns. The rows of
+# `shares` add up to `whole` or, if `relative`, to zero.
 hazard_split <- function(study, test) {
   features <- study$features
   weight <- study$diagrams$weight
@@ -49,16 +49,27 @@ hazard_split <- function(study, test) {
   by_region <- function(values) {
     weight * matrix(sum_by(values[at$feature] * at$share, cell, n * n_regions), n)
   }
-  scores <- by_region(residual)
-  counts <- by_region(rep(1, nrow(features)))
-  expected <- colSums(by_region(features$event - residual))
-  stratum <- study$diagrams$stratum
-  usual <- sum_by(scores, stratum) / pmax(sum_by(counts, stratum), tiny)
+  shares <- by_region(residual)
+  expected <- by_region(features$event - residual)
+  scores <- vapply(seq_len(n_regions), function(j) {
+    given_own_rates(shares[, j], pmax(expected[, j], 0), study$diagrams$stratum, test$z)
+  }, whole)
   list(
-    whole = whole, scores = scores, given_count = scores - counts * usual[stratum, , drop = FALSE],
-    present = matrix(study$diagrams$size > 0, n, n_regions), testable = !is.null(test$design),
-    expected = expected
+    whole = whole, shares = shares, scores = scores,
+    present = matrix(study$diagrams$size > 0, n, n_regions), testable = !is.null(test$design)
   )
+}
+
+# A region's features may all die sooner than others do, and then merely having more of them would
+# raise a diagram's score. So the region gets its own rate in each stratum, and its own slopes:
+# expected * residuals(lm(score / expected ~ factor(stratum) + z, weights = expected)).
+given_own_rates <- function(score, expected, stratum, z) {
+  excess <- centre_within(cbind(score / pmax(expected, rounding_error)), stratum, expected)
+  root <- sqrt(expected)
+  if (ncol(z) == 0 || !any(expected > 0)) {
+    return(drop(expected * excess))
+  }
+  drop(root * project_out(root * excess, basis_within(z, stratum, expected)))
 }
 
 # A feature is shared equally among its regions, so their values add up to the diagram's count or
@@ -99,8 +110,8 @@ value_split <- function(study, test, values) {
   replicated <- vapply(parts, function(part) is_replicated(part$effective), TRUE)
   testable <- length(parts) > 0 && all(replicated) && !is.null(hypotheses[[test$name]]$design)
   list(
-    whole = whole, scores = scores, present = matrix(whole > 0 | !relative, n, ncol(scores)),
-    testable = testable
+    whole = whole, shares = scores, scores = scores,
+    present = matrix(whole > 0 | !relative, n, ncol(scores)), testable = testable
   )
 }
 
@@ -119,9 +130,7 @@ region_patterns <- function(study, design, test, scores, present) {
     left <- centre_within(cbind(test$x[rows, 1], scores[rows, regions, drop = FALSE]), stratum)
     left <- project_out(left, basis_within(test$z[rows, , drop = FALSE], stratum))
     left <- sum_by(left, design$item[rows], max(design$item))[design$active[items], , drop = FALSE]
-    pattern <- list(
-      regions = regions, items = items, block = design$block[items], n_diagrams = length(rows)
-    )
+    pattern <- list(regions = regions, items = items, block = design$block[items])
     pattern$others <- basis_within(design$others[items, , drop = FALSE], pattern$block)
     left <- beyond_others(left, pattern)
     pattern$slope <- left[, 1]
@@ -131,7 +140,42 @@ region_patterns <- function(study, design, test, scores, present) {
     pattern$scores[abs(pattern$scores) < rounding_error * max(abs(scores), least)] <- 0
     pattern
   })
-  Filter(Negate(is.null), patterns)
+  with_pooled_moments(Filter(Negate(is.null), patterns), design)
+}
+
+# Divides each region's scores by their root mean square, its `scale`, and averages over the regions
+# that an item has: its `squares`, its `cubes` and, for each unit that has several items, the matrix
+# of their `products`.
+with_pooled_moments <- function(patterns, design) {
+  patterns <- lapply(patterns, function(pattern) {
+    pattern$scale <- sqrt(colMeans(pattern$scores^2))
+    pattern$scores <- sweep(pattern$scores, 2, pmax(pattern$scale, tiny), "/")
+    pattern
+  })
+  scores <- all_scores(patterns, design)
+  n_regions <- numeric(nrow(scores))
+  for (pattern in patterns) {
+    n_regions[pattern$items] <- n_regions[pattern$items] + sum(pattern$scale > 0)
+  }
+  lapply(patterns, function(pattern) {
+    held <- scores[pattern$items, , drop = FALSE]
+    n <- pmax(n_regions[pattern$items], 1)
+    unit <- design$unit[pattern$items]
+    if (anyDuplicated(unit)) {
+      pattern$products <- lapply(split(seq_along(unit), unit), function(rows) {
+        tcrossprod(held[rows, , drop = FALSE] / sqrt(n[rows]))
+      })
+    }
+    c(pattern, list(squares = rowSums(held^2) / n, cubes = rowSums(held^2 * held) / n))
+  })
+}
+
+# A row for each item and a column for each region, with 0 where the item lacks the region.
+all_scores <- function(patterns, design) {
+  n_regions <- max(unlist(lapply(patterns, `[[`, "regions")), 0)
+  scores <- matrix(0, length(design$block), n_regions)
+  for (pattern in patterns) scores[pattern$items, pattern$regions] <- pattern$scores
+  scores
 }
 
 beyond_others <- function(values, pattern) {

@@ -1,8 +1,16 @@
 # A test for each region, with family-wise control over all regions and dimensions.
 #
-# A region's statistic is that of score_statistic(): U' V^-1 U, where U is the inner product of
-# the exposure with the region's scores, and V the cross product of the units' contributions.
+# A region's statistic is U' V^-1 U, where U is the inner product of the exposure with the region's
+# scores. V is moderated: the cross product of the units' contributions, shrunk towards its mean
+# over the regions. A few subjects' own variance is too unsteady for the largest of many statistics.
 # The exposure is rearranged, not the scores, so that what a subject lacks stays with them.
+
+# The weight of a region's own variance. At a third, the skewness of U and its covariance with that
+# variance cancel in the statistic's third cumulant, which leaves one term to correct.
+own_weight <- 1 / 3
+
+# That correction changes the statistic's root by at most this share, so that it keeps rising in U.
+most_skew_correction <- 1 / 2
 
 # Each column of the exposure under each arrangement: a list of matrices with a row for each item.
 rearranged_exposure <- function(design, arrangement) {
@@ -25,22 +33,31 @@ pattern_statistics <- function(design, pattern, exposure) {
   x <- lapply(exposure, function(x) t(beyond_others(x[pattern$items, , drop = FALSE], pattern)))
   products <- function(a, b) {
     if (!anyDuplicated(unit)) {
-      return((a * b) %*% scores^2)
+      return((a * b) %*% (own_weight * scores^2 + (1 - own_weight) * pattern$squares))
     }
-    sums <- 0
-    for (rows in split(seq_along(unit), unit)) {
-      contribution <- function(x) x[, rows, drop = FALSE] %*% scores[rows, , drop = FALSE]
-      sums <- sums + if (identical(a, b)) contribution(a)^2 else contribution(a) * contribution(b)
+    own <- pooled <- 0
+    units <- split(seq_along(unit), unit)
+    for (i in seq_along(units)) {
+      times <- function(x, by) x[, units[[i]], drop = FALSE] %*% by
+      held <- scores[units[[i]], , drop = FALSE]
+      own <- own + if (identical(a, b)) times(a, held)^2 else times(a, held) * times(b, held)
+      pooled <- pooled + rowSums(times(a, pattern$products[[i]]) * b[, units[[i]], drop = FALSE])
     }
-    sums
+    own_weight * own + (1 - own_weight) * pooled
   }
   as_rows <- function(matrices) matrix(unlist(matrices), length(matrices), byrow = TRUE)
   total <- as_rows(lapply(x, `%*%`, scores))
   variance <- lapply(seq_along(x), function(j) as_rows(lapply(x[j:length(x)], products, x[[j]])))
-  noise <- rep(fitting_error^2 * colMeans(scores^2) + tiny, each = nrow(x[[1]]))
-  statistic <- colSums(total * solve_each(variance, total, noise))
+  solved <- solve_each(variance, total, fitting_error^2)
+  # Where skewness goes with the exposure, a region's scale goes with its U, by this covariance.
+  covariance <- as_rows(lapply(x, `%*%`, pattern$cubes / length(unit)))
+  correction <- colSums(c(covariance) * solved) * (1 - own_weight) / 2
+  correction <- pmax(pmin(correction, most_skew_correction), -most_skew_correction)
   spread <- Reduce(`+`, lapply(variance, function(part) part[1, ]))
-  list(total = total, statistic = matrix(statistic, nrow(x[[1]])), blank = spread <= noise)
+  list(
+    total = total, statistic = matrix(colSums(total * solved) * (1 + correction)^2, nrow(x[[1]])),
+    blank = spread <= fitting_error^2
+  )
 }
 
 # The signed root of each region's statistic; NA if its scores, or the exposure among the subjects
@@ -50,7 +67,7 @@ observed_statistics <- function(design, patterns, towards, n_regions) {
   for (pattern in patterns) {
     seen <- pattern_statistics(design, pattern, lapply(asplit(design$tested, 2), cbind))
     root <- sqrt(pmax(c(seen$statistic), 0)) * ifelse(c(crossprod(towards, seen$total)) < 0, -1, 1)
-    roots[pattern$regions] <- replace(root, seen$blank, NA)
+    roots[pattern$regions] <- replace(root, seen$blank | pattern$scale == 0, NA)
   }
   roots
 }
@@ -103,6 +120,7 @@ test_regions <- function(maps, settings) {
     n_permutations = 0L, exact = FALSE, p_floor = NA_real_, exchange = NA_character_,
     weaker_half = vapply(maps, `[[`, 0, "weaker_half")
   )
+  family$widespread <- !settings$relative & (family$weaker_half > widespread_statistic) %in% TRUE
   tested <- !is.na(regions$statistic)
   if (!any(tested)) {
     return(list(regions = regions, family = family, maxima = new_table(statistic = numeric())))

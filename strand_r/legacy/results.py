@@ -70,6 +70,10 @@ _CHANGED_UNDER_AUTO = (
     f"[$]{_TESTED}|[$](p_permutation|p_count|p_curves|q_value|threshold)|^fitted[$](low|upp)er"
     "|^(null_statistics|permutations|maxima|omnibus)[$]"
 )
+_CHANGED_IN_REGIONS = (
+    "^regions[$](statistic|p_|q_|settled|estimate|conf_)|^maxima[$]"
+    "|^family[$](threshold|n_permutations|p_floor|weaker_half|widespread)"
+)
 
 
 def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
@@ -77,7 +81,9 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     if state["provenance"]["format_version"] < 3:
         state = _to_version_3(state, question)
     state["provenance"] = state["provenance"] | {"format_version": FORMAT_VERSION}
-    if "aspect_tests" not in state:  # A localisation or a validation.
+    if question == "locate":
+        return _unmoderated(state)
+    if "aspect_tests" not in state:  # A validation.
         return state
     return with_primary_model(state) if question == "prognosis" else with_primary(state)
 
@@ -114,13 +120,27 @@ def _regression(state: dict[str, Any]) -> dict[str, Any]:
 
 def _localisation(state: dict[str, Any]) -> dict[str, Any]:
     provenance, regions = state["provenance"], state["regions"]
-    provenance["stored"]["changed"].append("^regions[$](settled_q|estimate|conf_)|weaker_half")
     provenance["settings"] |= {"anchor": "edge", "aspect": "hazard", "names": False}
     effects = dict.fromkeys(("estimate", "conf_low", "conf_high"), np.nan)
     return state | {
         "regions": regions.assign(settled_q=regions["settled"], **effects),
         "family": state["family"].assign(weaker_half=np.nan),
         "region_values": empty_table("diagram region value"),
+    }
+
+
+def _unmoderated(state: dict[str, Any]) -> dict[str, Any]:
+    """Until format 4, each region had its own variance, and a one-step hazard ratio."""
+    provenance, family = state["provenance"], state["family"]
+    stored = provenance.get("stored", {})
+    stored = stored | {
+        "moderated": False,
+        "changed": [*stored.get("changed", ()), _CHANGED_IN_REGIONS],
+    }
+    widespread = (family["weaker_half"] > 1.96) & (not provenance["settings"]["relative"])
+    return state | {
+        "family": family.assign(widespread=widespread),
+        "provenance": provenance | {"stored": stored},
     }
 
 

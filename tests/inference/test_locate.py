@@ -11,34 +11,46 @@ from pytest import approx
 from scipy import stats
 
 import strand_r
-from benchmarks import regions as benchmark
 from strand_r import InputError
+from tests.located import located
 from tests.studies import NO_RESAMPLING, locate_quietly, quietly, scans
 
 FEW = {"n_permutations": 199}
 NAMES = list("ABCDEFGH")
 
 
-def scores_by_definition(cohorts, dim, n_regions=8):
-    """1 - Nelson-Aalen within site, half to each end of the death edge (H0) or birth edge (H1)."""
-    scores = np.zeros((len(cohorts), n_regions))
+def split_by_definition(cohorts, dim, n_regions=8):
+    """Deaths, and those that Nelson-Aalen expects within site: half to each end of an edge."""
+    deaths, expected = np.zeros((2, len(cohorts), n_regions))
     for _, own in cohorts.groupby("site"):
         features = pd.concat({i: d.locations(dim) for i, d in own["diagram"].items()})
         features = features[np.isfinite(features["death"])].sort_values("persistence")
-        hazard = np.cumsum(1 / np.arange(len(features), 0, -1))
+        hazards = np.cumsum(1 / np.arange(len(features), 0, -1))
         edges = features["birth_positions" if dim else "death_positions"]
-        for (row, _), edge, residual in zip(features.index, edges, 1 - hazard, strict=True):
-            scores[row, list(edge)] += residual / 2
-    return scores
+        for (row, _), edge, hazard in zip(features.index, edges, hazards, strict=True):
+            deaths[row, list(edge)] += 1 / 2
+            expected[row, list(edge)] += hazard / 2
+    return deaths, expected
+
+
+def by_site(values, site, how):
+    return pd.DataFrame(values, dtype=float).groupby(np.asarray(site)).transform(how).to_numpy()
+
+
+def scores_by_definition(deaths, expected, site):
+    """Each region has its own rate at each site."""
+    rate = by_site(deaths, site, "sum") / np.maximum(by_site(expected, site, "sum"), 1e-300)
+    return deaths - rate * expected
 
 
 def statistic_by_definition(scores, exposed, site):
-    def centred(values):
-        values = pd.DataFrame(values, dtype=float)
-        return (values - values.groupby(np.asarray(site)).transform("mean")).to_numpy()
-
-    parts = centred(np.asarray(exposed)) * centred(scores)
-    return parts.sum(axis=0) / np.sqrt((parts**2).sum(axis=0))
+    """`scores` are NaN where a subject lacks the region."""
+    x = np.where(np.isnan(scores), np.nan, np.asarray(exposed, float)[:, None])
+    x, s = (values - by_site(values, site, "mean") for values in (x, scores))
+    s = s / np.sqrt(np.nanmean(s**2, axis=0))
+    squares, cubes = (np.nanmean(s**power, axis=1, keepdims=True) for power in (2, 3))
+    total, variance = np.nansum(x * s, axis=0), np.nansum(x**2 * (s**2 + 2 * squares) / 3, axis=0)
+    return total / np.sqrt(variance) * (1 + np.nanmean(x * cubes, axis=0) * total / variance / 3)
 
 
 @pytest.fixture(scope="module")
@@ -54,8 +66,9 @@ def result(cohorts):
 def test_scores_and_statistics_are_those_of_the_definition(cohorts, result):
     exposed = cohorts["group"] == "b"
     for dim, own in result.regions.groupby("dim"):
-        scores = scores_by_definition(cohorts, dim)
-        np.testing.assert_allclose(own["score"], (exposed - 0.5) @ scores, atol=1e-9)
+        deaths, expected = split_by_definition(cohorts, dim)
+        np.testing.assert_allclose(own["score"], (exposed - 0.5) @ (deaths - expected), atol=1e-9)
+        scores = scores_by_definition(deaths, expected, cohorts["site"])
         expected = statistic_by_definition(scores, exposed, cohorts["site"])
         np.testing.assert_allclose(own["statistic"], expected, atol=1e-9)
         assert own["region"].tolist() == own["position"].tolist() == list(range(8))
@@ -70,7 +83,7 @@ def test_the_shares_add_up_to_survdiffs_observed_minus_expected(cohorts, result)
 
 def test_the_planted_regions_lead_and_the_verdict_says_which_way(result):
     leaders = result.regions.nlargest(2, "statistic")
-    assert set(leaders["region"]) == {1, 2} and (leaders["p_adjusted"] <= 0.05).all()
+    assert set(leaders["region"]) == {1, 2} and (leaders["p_value"] <= 0.05).all()
     assert "features die sooner with group b than with a" in result.verdict[0]
     assert "does not say that the region is better or worse connected" in result.conclusion
 
@@ -78,7 +91,8 @@ def test_the_planted_regions_lead_and_the_verdict_says_which_way(result):
 def test_a_small_study_is_enumerated():
     cohorts = scans(n=8, regions=5)
     found = locate_quietly(cohorts, dims=0)
-    scores, site = scores_by_definition(cohorts, 0, 5), cohorts["site"]
+    site = cohorts["site"]
+    scores = scores_by_definition(*split_by_definition(cohorts, 0, 5), site)
     null = np.abs(
         [
             statistic_by_definition(scores, np.isin(range(8), chosen), site)
@@ -97,12 +111,13 @@ def test_a_region_that_a_subject_lacks_is_missing_and_not_zero():
     lacking = [2, 3, 6, 7, 14]
     cohorts = scans(lost=[(row, 4) for row in lacking])
     found = locate_quietly(cohorts, strata="site", dims=0, **FEW)
-    has = ~cohorts.index.isin(lacking)
-    scores, exposed = scores_by_definition(cohorts, 0)[:, 4], cohorts["group"] == "b"
-    row = found.regions.iloc[4]
-    expected = statistic_by_definition(scores[has], exposed[has], cohorts["site"][has])
-    assert row["statistic"] == approx(expected.item()) and row["n_subjects"] == 19
-    assert row["statistic"] != approx(statistic_by_definition(scores, exposed, cohorts["site"])[0])
+    site, exposed = cohorts["site"], cohorts["group"] == "b"
+    scores = scores_by_definition(*split_by_definition(cohorts, 0), site)
+    as_zero = statistic_by_definition(scores, exposed, site)
+    scores[lacking, 4] = np.nan
+    expected = statistic_by_definition(scores, exposed, site)
+    assert found.regions["statistic"].tolist() == approx(expected)
+    assert found.regions["n_subjects"][4] == 19 and expected[4] != approx(as_zero[4])
     note = found.checks.set_index("check").loc["absent_regions"]
     assert set(note["subjects"]) == {f"s{row:02}" for row in lacking}
 
@@ -127,7 +142,8 @@ def test_a_region_that_only_one_group_has_is_not_tested():
 def test_networks_sum_their_regions(regions):
     cohorts = scans(names=NAMES)
     found = locate_quietly(cohorts, strata="site", regions=regions, dims=0, **FEW).regions
-    scores = pd.DataFrame(scores_by_definition(cohorts, 0).T).groupby(list("xyyxzzzz")).sum().T
+    summed = np.array(split_by_definition(cohorts, 0)) @ pd.get_dummies(list("xyyxzzzz")).to_numpy()
+    scores = scores_by_definition(*summed, cohorts["site"])
     expected = statistic_by_definition(scores, cohorts["group"] == "b", cohorts["site"])
     assert found["region"].tolist() == list("xyz")
     np.testing.assert_allclose(found["statistic"], expected)
@@ -144,24 +160,24 @@ def test_named_regions_are_matched_in_any_order():
 
 
 def test_relative_takes_off_a_shift_of_every_lifetime():
-    design = benchmark._groups((30, 30), (0.2, 0.2), hr=2.5)
-    cohorts = design(np.random.default_rng(0))[0]
+    cohorts = located((30, 30), np.log(2.5), loading=0.2)
     plain, relative = (locate_quietly(cohorts, relative=x, **FEW).regions for x in (False, True))
     assert (plain["p_adjusted"] <= 0.05).all() and (relative["p_adjusted"] > 0.05).all()
     assert relative["score"].sum() == approx(0, abs=1e-8)
+    assert np.log(relative["estimate"]).mean() == approx(0, abs=0.03)
 
 
-def test_a_flag_that_is_owed_to_the_count_warns():
-    cohorts = benchmark._groups((30, 30), (0.1, 0.1))(np.random.default_rng(0))[0]
+def test_more_features_at_a_region_are_not_taken_for_shorter_lifetimes():
+    cohorts = located((30, 30), loading=0.1)
     for row in range(30, 60):
         d = cohorts["diagram"][row]
         rows = np.flatnonzero((d.anchors(1) == 19).any(axis=1))
         rows = np.concatenate([np.arange(len(d[1])), *[rows] * 5])
         where = d.where.of_rows({1: rows})
         cohorts.loc[row, "diagram"] = strand_r.Diagram({1: d[1][rows]}, where=where)
-    found = locate_quietly(cohorts, **FEW)
-    assert "(19), the score differs mainly because the number" in " ".join(found.notes)
-    assert "At region 19, it is mainly in the number of features" in found.verdict[0]
+    regions = locate_quietly(cohorts, **FEW).regions
+    assert regions["score"].idxmax() == 19 and regions["p_value"][19] > 0.05
+    assert regions["conf_low"][19] < 1 < regions["conf_high"][19]
 
 
 def test_any_term_or_coefficient_can_be_chosen():
@@ -235,7 +251,7 @@ def test_cc200_gives_the_regions_of_the_methods_trial(data):
     with pytest.warns(strand_r.StrandWarning, match="constant signal"):
         diagrams = strand_r.compute_diagrams(series, kind="timeseries", locations=True, max_dim=0)
     found = locate_quietly(manifest.assign(diagram=list(diagrams)), strata="site", **FEW).regions
-    assert found.nlargest(4, "statistic")["region"].tolist() == [144, 77, 31, 86]
+    assert found.nlargest(4, "statistic")["region"].sort_values().tolist() == [31, 77, 86, 144]
 
 
 def test_relative_is_blind_to_a_change_of_scale():

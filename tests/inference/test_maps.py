@@ -7,11 +7,11 @@ from pytest import approx
 from scipy import stats
 
 import strand_r
-from benchmarks import regions as benchmark
 from strand_r import InputError
 from strand_r.readers.atlases import read_names
 from strand_r.readers.content import Reading
 from tests import oracle
+from tests.located import located
 from tests.studies import assert_reproduced, locate_quietly, run_exports, scans
 
 FEW = {"n_permutations": 199}
@@ -41,12 +41,13 @@ def test_a_loop_is_shared_equally_among_its_regions(anchor, carriers):
     regions = locate_quietly(cohorts, dims=1, anchor=anchor, aspect="total").regions
     assert regions.dropna(subset="estimate")["region"].tolist() == carriers
     shares = lifetimes / len(carriers)
-    t_test = stats.ttest_ind(shares[6:], shares[:6])
+    error = np.hypot(stats.sem(shares[6:]), stats.sem(shares[:6]))
     own = regions.iloc[0]
     assert own["estimate"] == approx(1.5 / len(carriers)) and own["statistic"] > 0
     assert own["p_value"] == approx(2 / 924)
-    # Student's interval, but for the one degree of freedom that the mean takes.
-    assert [own["conf_low"], own["conf_high"]] == approx(t_test.confidence_interval(), rel=0.05)
+    # Welch's error, with the degrees of freedom of one group.
+    expected = stats.t.interval(0.95, 5, own["estimate"], error)
+    assert (own["conf_low"], own["conf_high"]) == approx(expected)
 
 
 def test_counts_are_mapped_where_nothing_dies(tmp_path):
@@ -77,29 +78,26 @@ def test_a_total_is_that_of_lm_in_any_units():
     assert (scaled["conf_low"] * 2**40).tolist() == approx(regions["conf_low"].tolist())
 
 
-def planted(log_ratio, seed=0, n=60):
-    table = pd.DataFrame({"subject": range(n), "group": pd.Categorical(np.arange(n) % 2)})
-    log_rate = np.outer(np.arange(n) % 2, log_ratio)
-    return benchmark.located(table, log_rate, 0.3, np.random.default_rng(seed))
+@pytest.mark.parametrize(("sizes", "ratio"), [((60, 15), 2), ((40, 40), 3)])
+def test_large_hazard_ratios_are_estimated_and_covered(sizes, ratio):
+    cohorts = located(sizes, np.log(ratio), counts=(120, 120), n_regions=60)
+    regions = locate_quietly(cohorts, **FEW).regions
+    assert np.exp(np.log(regions["estimate"]).mean()) == approx(ratio, rel=0.1)
+    assert regions.eval("conf_low <= @ratio <= conf_high").mean() >= 0.9
 
 
-def test_the_regions_hazard_ratios_are_near_the_truth_and_agree_with_their_tests():
-    regions = locate_quietly(planted(np.full(20, np.log(1.5)), n=200), **FEW).regions
-    assert np.exp(np.log(regions["estimate"]).mean()) == approx(1.5, abs=0.12)
-    weak = locate_quietly(planted(np.full(20, 0.25)), **FEW).regions
+def test_the_intervals_agree_with_the_tests():
+    weak = locate_quietly(located((30, 30), 0.25), **FEW).regions
     excludes = (weak["conf_low"] > 1) | (weak["conf_high"] < 1)
     assert excludes.tolist() == (weak["p_value"] <= 0.05).tolist() and 0 < excludes.sum() < 20
 
 
-def test_relative_is_advised_only_for_an_effect_that_is_everywhere():
-    local = np.log(np.where(np.arange(20) < 3, 6, 1))
-    verdict = locate_quietly(planted(local, n=120), **FEW).verdict
-    assert "there is an overall effect" in verdict[-1] and "relative" not in verdict[0]
-    both = planted(local + 0.7, n=120)
-    assert "relative=True asks" in locate_quietly(both, **FEW).verdict[0]
-    followed = locate_quietly(both, relative=True, **FEW)
-    assert set(followed.regions.nlargest(3, "statistic")["region"]) == {0, 1, 2}
-    assert "opposite sign may itself be unchanged" in followed.conclusion
+def test_an_infinite_hazard_ratio_is_withheld():
+    log_ratio = np.where(np.arange(20) == 3, 12, 0)
+    found = locate_quietly(located((10, 10), -log_ratio), **FEW)
+    assert found.regions["estimate"].isna().tolist() == (log_ratio > 0).tolist()
+    assert found.regions["p_value"][3] == 1 / 200
+    assert "unestimated_regions" in set(found.checks["check"])
 
 
 def test_regions_are_named_from_a_table(tmp_path):

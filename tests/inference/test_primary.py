@@ -211,7 +211,10 @@ def test_a_stored_result_has_the_tidy_table_of_a_new_one(name):
     )
     tidy = calls.THIRD_CALLS[name]().tidy()
     assert len(tidy) > 0 and len(tidy.columns) <= 12
-    pd.testing.assert_frame_equal(stored.tidy(), tidy, check_dtype=False, rtol=1e-7)
+    assert list(stored.tidy()) == list(tidy)
+    if name.startswith("localisation"):  # Its estimates and tests have been corrected since.
+        tidy = tidy.drop(columns=tidy.filter(regex="^(estimate|conf_|p_)"))
+    pd.testing.assert_frame_equal(stored.tidy()[list(tidy)], tidy, check_dtype=False, rtol=1e-7)
 
 
 def test_scenarios_follow_the_primary_in_each_level_and_mark_idle_strata():

@@ -71,7 +71,7 @@ by_region <- function(values, d, at, n, h) {
   matrix(sums(values[at$feature] * at$share, cell, n * nrow(saved("regions", h))), n)
 }
 
-# The features' martingale residuals. `effect` turns a slope of the scores into Peto's ratio.
+# The features' martingale residuals. `fit` gives the Cox model of the features at some regions.
 hazard_scores <- function(study, model, where, h) {
   d <- model$d
   n <- nrow(model$x)
@@ -83,11 +83,25 @@ hazard_scores <- function(study, model, where, h) {
   at <- carriers(study, d, where, h)
   own <- saved("regions", h)
   agree("regions$n_features", own$n_features, tabulate(unique(at[1:2])$region, nrow(own)))
-  expected <- colSums(by_region(d$weight * (d$event - residual), d, at, n, h))
+  shares <- by_region(d$weight * residual, d, at, n, h)
+  expected <- pmax(by_region(d$weight * (d$event - residual), d, at, n, h), 0)
+  others <- cbind(dummies(study$stratum), model$x[, -study$tested])
+  scores <- sapply(seq_len(nrow(own)), function(j) {
+    e <- expected[, j]
+    if (all(e == 0)) e else e * residuals(lm(shares[, j] / pmax(e, 1e-9) ~ others, weights = e))
+  })
+  fit <- function(regions) {
+    held <- unique(at[at$region %in% regions, 1:2])
+    features <- d[held$feature, ]
+    # Each region has copies of the diagrams, in strata of its own.
+    features$diagram <- features$diagram + n * (match(held$region, regions) - 1)
+    copy <- rep(seq_len(n), length(regions))
+    copies <- list(stratum = paste(study$stratum, rep(regions, each = n)), unit = study$unit[copy])
+    suppressWarnings(cox_with_influence(copies, features, model$x[copy, , drop = FALSE]))
+  }
   list(
-    x = model$x, whole = whole, scores = by_region(d$weight * residual, d, at, n, h),
-    taking = seq_len(n) %in% d$diagram, least = 1e-6,
-    slope_of = function(effect, region, has) log(effect) * expected[region] / sum(has)
+    x = model$x, whole = whole, shares = shares, scores = scores,
+    taking = seq_len(n) %in% d$diagram, least = 1e-6, fit = fit
   )
 }
 
@@ -103,8 +117,8 @@ value_scores <- function(study, where, h) {
   d <- analysed(study, h)
   list(
     x = formula_columns(study, if (nrow(d) > 0) d$diagram else seq_len(n)), whole = whole,
-    scores = scores, taking = whole > 0 | !settings$relative, least = 1e-6 * max(scores),
-    slope_of = function(effect, ...) effect
+    shares = scores, scores = scores, taking = whole > 0 | !settings$relative,
+    least = 1e-6 * max(scores)
   )
 }
 
@@ -123,7 +137,7 @@ region_map <- function(study, split, where, h) {
     along <- qr.fitted(qr(along), guide)
     along <- along / sqrt(mean(along^2) + 1e-300)
   }
-  agree("regions$score", own$score, c(crossprod(split$scores, along)), 1e-5, split$least)
+  agree("regions$score", own$score, c(crossprod(split$shares, along)), 1e-5, split$least)
   agree("family$score", saved("family", h)$score, sum(split$whole * along), 1e-5, split$least)
   checked("the regions' scores")
   if (all(is.na(own$statistic))) {
@@ -134,39 +148,64 @@ region_map <- function(study, split, where, h) {
   alike <- split(tested, apply(has[, tested, drop = FALSE], 2, function(x) toString(which(!x))))
   sets <- lapply(alike, function(regions) {
     set <- region_set(design, others, split$scores[, regions, drop = FALSE], has[, regions[1]])
-    slope <- region_set(design, others, x[, 1, drop = FALSE], has[, regions[1]])$scores
-    for (j in which(!is.na(own$estimate[regions]))) {
-      row <- own[regions[j], ]
-      shown <- unlist(row[c("estimate", "conf_low", "conf_high")])
-      b <- split$slope_of(shown, regions[j], has[, regions[1]])
-      check_region_effect(row, b, design, set, set$scores[, j], slope, split$least)
-    }
-    set
+    set$slope <- region_set(design, others, x[, 1, drop = FALSE], has[, regions[1]])$scores
+    c(set, list(regions = regions))
   })
+  if (any(!is.na(own$estimate))) {
+    fits <- if (is.null(split$fit)) linear_fits(design, sets) else cox_fits(study, split, own)
+    check_region_effects(own, fits[order(fits$region), ], split)
+  }
   # The sign is that of the exposure, or of the overall effect of a term with several columns.
   towards <- crossprod(design$x, design$total(guide))
   signs <- lapply(sets, function(set) {
     sign(crossprod(set$scores, design$x[set$items, , drop = FALSE] %*% towards) + 1e-300)
   })
   back <- order(unlist(alike))
-  list(design = design, sets = sets, back = back, sign = unlist(signs)[back], rows = own[tested, ])
+  # The scores over their root mean square, and NA where an item lacks the region.
+  standard <- do.call(cbind, lapply(sets, function(set) {
+    scores <- sweep(set$scores, 2, sqrt(colMeans(set$scores^2)), "/")
+    scores[match(seq_along(design$subject), set$items), , drop = FALSE]
+  }))
+  list(
+    design = design, sets = sets, back = back, sign = unlist(signs)[back], rows = own[tested, ],
+    standard = standard
+  )
 }
 
-# `b` holds the saved estimate and ends, as slopes. At the first the subjects' contributions add up
-# to 0. At the others their statistic has Student's critical value, or the one that the test needs.
-check_region_effect <- function(row, b, design, set, scores, slope, least) {
-  x <- qr.resid(set$null, design$x[set$items, ])
-  parts <- function(values) rowsum(x * values, design$subject[set$items])
-  statistic <- function(b) sum(parts(scores - b * slope))^2 / sum(parts(scores - b * slope)^2)
-  agree("regions$estimate", b[1], sum(parts(scores)) / sum(parts(slope)), 1e-5, least)
-  n <- max(sum(parts(slope))^2 / sum(parts(slope)^2), 2)
-  critical <- n * qbeta(1 - settings$alpha, 1 / 2, (n - 1) / 2)
-  rejected <- row$p_value <= settings$alpha
-  critical <- if (rejected) min(critical, statistic(0)) else max(critical, statistic(0))
-  agree("regions$conf against test", b[2] > 0 || b[3] < 0, rejected)
-  for (end in b[-1][is.finite(b[-1]) & abs(b[-1] - b[1]) > least]) {
-    agree("regions$conf", statistic(end), critical, 1e-3)
-  }
+# Each region's `coef`, and its `robust` error without any correction for few subjects.
+cox_fits <- function(study, split, own) {
+  j <- study$tested
+  common <- if (settings$relative) split$fit(seq_len(nrow(own)))
+  do.call(rbind, lapply(which(!is.na(own$estimate)), function(region) {
+    fit <- split$fit(region)
+    influence <- fit$influence[, j] - if (settings$relative) common$influence[, j] else 0
+    coef <- coef(fit)[[j]] - if (settings$relative) coef(common)[[j]] else 0
+    data.frame(region, coef, robust = sqrt(sum(influence^2)))
+  }))
+}
+
+linear_fits <- function(design, sets) {
+  do.call(rbind, lapply(sets, function(set) {
+    x <- c(qr.resid(set$null, design$x[set$items, ]))
+    coef <- colSums(x * set$scores) / sum(x * set$slope)
+    parts <- rowsum(x * (set$scores - outer(c(set$slope), coef)), design$subject[set$items])
+    data.frame(region = set$regions, coef, robust = sqrt(colSums(parts^2)) / sum(x * set$slope))
+  }))
+}
+
+# The far end of an interval is no nearer than the plain sandwich puts it. The near end is its
+# mirror image, or else lies at no effect, on the side that the region's test asks for.
+check_region_effects <- function(own, fits, split) {
+  own <- own[fits$region, ]
+  b <- (if (is.null(split$fit)) identity else log)(own[c("estimate", "conf_low", "conf_high")])
+  agree("regions$estimate", b$estimate, fits$coef, 1e-5, split$least)
+  excludes <- b$conf_low > 0 | b$conf_high < 0
+  agree("regions$conf against test", excludes, own$p_value <= settings$alpha)
+  far <- ifelse(b$estimate < 0, b$conf_low, b$conf_high)
+  near <- b$conf_low + b$conf_high - far
+  mirrored <- abs(near + far - 2 * b$estimate) <= 1e-6 * abs(far) + split$least
+  wide <- abs(far - b$estimate) >= qnorm(1 - settings$alpha / 2) * abs(fits$robust) - split$least
+  agree("regions$conf", wide & (mirrored | abs(near) <= 2e-4 * abs(b$estimate)), !is.na(far))
   checked("the regions' effects")
 }
 
@@ -179,19 +218,35 @@ region_set <- function(design, others, scores, has) {
   list(items = items, null = null, scores = qr.resid(null, scores))
 }
 
-# The score test of each region (a column) under each arrangement (a row). It is the exposure that
-# moves, so that what a subject lacks stays with them.
+# The moderated score test of each region (a column) under each arrangement (a row). It is the
+# exposure that moves, so that what a subject lacks stays with them.
 region_statistics <- function(map, moves) {
   design <- map$design
-  moved <- lapply(asplit(design$x, 2), function(x) {
-    if (design$exchange == "signs") c(x) * moves else apply(moves, 2, function(to) x[order(to)])
-  })
+  n <- nrow(moves)
+  held <- pmax(rowSums(!is.na(map$standard)), 1)
+  cubes <- rowSums(map$standard^3, na.rm = TRUE) / held
+  same_subject <- outer(design$subject, design$subject, "==")
+  pooled <- tcrossprod(replace(map$standard, is.na(map$standard), 0) / sqrt(held))
   statistics <- lapply(map$sets, function(set) {
-    x <- lapply(moved, function(x) qr.resid(set$null, x[set$items, , drop = FALSE]))
-    subject <- design$subject[set$items]
+    items <- set$items
+    x <- lapply(asplit(design$x, 2), function(x) {
+      x <- if (design$exchange == "signs") c(x) * moves else matrix(x[apply(moves, 2, order)], n)
+      qr.resid(set$null, x[items, , drop = FALSE])
+    })
     apply(set$scores, 2, function(s) {
-      parts <- lapply(x, function(x) if (anyDuplicated(subject)) rowsum(x * s, subject) else x * s)
-      score_chisq(parts, 1e-12 * mean(s^2))
+      s <- s / sqrt(mean(s^2))
+      covariance <- (tcrossprod(s) + 2 * pooled[items, items]) / 3 * same_subject[items, items]
+      chisq <- correction <- 0
+      while (length(x) > 0) { # Gram and Schmidt's method, with that covariance as inner product.
+        weighted <- covariance %*% x[[1]]
+        variance <- colSums(x[[1]] * weighted)
+        variance[variance <= 1e-12] <- Inf
+        u <- colSums(x[[1]] * s)
+        chisq <- chisq + u^2 / variance
+        correction <- correction + colMeans(x[[1]] * cubes[items]) * u / variance / 3
+        x <- lapply(x[-1], function(y) y - sweep(x[[1]], 2, colSums(y * weighted) / variance, "*"))
+      }
+      chisq * (1 + pmax(pmin(correction, 0.5), -0.5))^2
     })
   })
   matrix(unlist(statistics), ncol(moves))[, map$back, drop = FALSE]

@@ -43,6 +43,7 @@ class Localisation(Reported, RegionResults):
     plot = regions.plot_regions
     plot_brain = brain.plot_brain
     with_brain = brain.with_brain
+    to_nifti = brain.to_nifti
 
 
 def locate(
@@ -76,12 +77,14 @@ def locate(
     """Say which regions carry the effect of one term of a formula.
 
     The diagrams need locations (`locations=True`), in regions that mean the same in every subject.
-    The term's Cox score is split over the regions, and each is tested by rearranging subjects,
-    with family-wise control over all regions and dimensions. A positive statistic means that the
-    features at a region die sooner; it does not mean that the region is better connected.
+    Each region is tested by rearranging subjects, with family-wise control over all regions and
+    dimensions. A positive statistic means that the features at a region die sooner; it does not
+    mean that the region is better connected.
 
     Parameters
     ----------
+    cohorts, formula
+        As in `regress`, whose other options and errors also apply.
     term
         The term, or one coefficient, to locate given the others. By default the first term.
     regions
@@ -99,7 +102,21 @@ def locate(
     relative
         Asks which regions differ beyond each subject's overall shift.
 
-    The other parameters, and the errors, are those of `regress`.
+    Returns
+    -------
+    Localisation
+        Its table `regions` has a row for each dimension and region.
+
+    Examples
+    --------
+    >>> import numpy as np, strand_r
+    >>> series = np.random.default_rng(0).normal(size=(24, 60, 6))
+    >>> series[12:, :, 2] += series[12:, :, 1]  # In the cases, two regions move together.
+    >>> diagrams = strand_r.compute_diagrams(series, "timeseries", locations=True)
+    >>> cohorts = {"a": diagrams[:12], "b": diagrams[12:]}
+    >>> where = strand_r.locate(cohorts, dims=0, n_permutations=199)
+    >>> sorted(where.regions.nlargest(2, "statistic")["region"].tolist())
+    [1, 2]
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.results import RegionResults
+from strand_r.questions.locate.words import is_moderated
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.r_export import Scripts
 from strand_r.report.r_script import analysed, earliest_cut_off, rounded
@@ -30,11 +31,14 @@ def _scripts(result: RegionResults) -> Scripts:
     tested = (np.flatnonzero(effects[column] == settings["term"]) + 2).tolist()
     rows, test = _tested_regions(result), result.family.iloc[0]
     numbers = rows[["estimate", "chisq", "p_value", "p_adjusted"]]
+    if settings["aspect"] == "hazard" and not is_moderated(result):
+        numbers = numbers.assign(estimate=np.nan)  # Peto's one-step ratios are no longer computed.
     ours = pd.concat([numbers.head(_MOST_SHOWN), numbers.mean(skipna=False).to_frame().T])
     analysis = {
         "shown": rows.index[:_MOST_SHOWN].tolist(),
         "ours": {name: rounded(values) for name, values in ours.items()},
         "regions": list(map(str, result.design.levels["region"])),
+        "moderated": is_moderated(result),
         "tested": tested,
         "several": len(tested) > 1,
         "adjusted": len(tested) < len(effects),

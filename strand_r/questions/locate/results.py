@@ -1,13 +1,9 @@
 """The tables of `locate`."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
 
 import pandas as pd
 
-from strand_r._files import StrPath
 from strand_r.inference.results import ModelResults
 
 
@@ -22,7 +18,8 @@ class RegionResults(ModelResults):
         its `estimate` with an interval. That is a hazard ratio, or for other aspects a difference.
     family
         A row for each dim: the whole `score`, and the family-wise `threshold` of the statistic.
-        `weaker_half` is the statistic of the half of the regions that go least with that score.
+        `weaker_half` is the statistic of the half of the regions that go least with that score,
+        and the effect is `widespread` if that would pass on its own.
     maxima
         The largest absolute statistic over all regions and dimensions, in each rearrangement.
     members
@@ -48,20 +45,3 @@ class RegionResults(ModelResults):
         return self.regions.assign(
             term=terms.get(tested, tested), coefficient=tested, aspect=settings["aspect"]
         )
-
-    def to_nifti(
-        self,
-        path: StrPath,
-        atlas: Any,
-        *,
-        dims: int | Iterable[int] | None = None,
-        show: Literal["flagged", "fdr", "all"] = "all",
-    ) -> Path:
-        """Write each region's statistic into its voxels of `atlas`, an image of labels or its file.
-
-        Several dimensions give a volume for each. Voxels hold 0 outside the regions that were
-        tested and that `show` chooses, as in `plot_brain`. Returns the path.
-        """
-        from strand_r.questions.locate.plots.brain import write_nifti  # which imports this module
-
-        return write_nifti(self, path, atlas, dims, show)

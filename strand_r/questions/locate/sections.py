@@ -46,7 +46,8 @@ def _regions(result: RegionResults, caption: str, more: tables.Columns) -> Table
     rows = _estimates(result)
     effect = f"Difference, in its {words.measured(result)}."
     if words.aspect_of(result) == "hazard":
-        effect = "HR, a one-step estimate of its hazard ratio."
+        over = ", over that of all regions" if words.is_relative(result) else ""
+        effect = f"HR, the hazard ratio of its features{over}."
     footnote = (
         f"{words.meaning(result)} {effect} Adjusted p is family-wise over "
         f"{labels.everything_tested(result, 'regions')}; the intervals are not adjusted."

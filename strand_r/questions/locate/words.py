@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from strand_r._wording import counted, dimension, listing
@@ -31,6 +30,11 @@ def term_of(result: RegionResults) -> str:
 
 def is_relative(result: RegionResults) -> bool:
     return bool(result.provenance["settings"]["relative"])
+
+
+def is_moderated(result: RegionResults) -> bool:
+    """False for a result of 0.3.0 or earlier, whose regions each had their own variance."""
+    return bool(result.provenance.get("stored", {}).get("moderated", True))
 
 
 def aspect_of(result: RegionResults) -> str:
@@ -136,8 +140,7 @@ def _remarks(result: RegionResults, regions: pd.DataFrame, found: pd.DataFrame) 
         yield f"Features at {_names(untested)} could not be tested (see the notes)."
     if len(near := regions["region"][~regions["settled"]]):
         yield f"Another seed could change the decision for {_names(near)}."
-    weaker = result.family["weaker_half"][result.family["dim"] == regions["dim"].iloc[0]].item()
-    if len(found) and weaker > CLEAR and not is_relative(result):
+    if len(found) and result.family.set_index("dim")["widespread"][regions["dim"].iloc[0]]:
         yield (
             "The effect is widespread, as it shows even in the half of the regions where it is "
             "weakest. relative=True asks which regions go beyond it."
@@ -153,18 +156,15 @@ def secondary(result: RegionResults) -> Iterator[Said]:
 
 
 def _directions(result: RegionResults, found: pd.DataFrame) -> Iterator[str]:
-    by_count = owed_to_count(found, aspect_of(result))
     fates = zip((1, -1), _fates(result, "features"), strict=True)
     for sign, fate in fates if is_signed(result) else ():
-        if len(own := found["region"][~by_count & (found["statistic"] * sign > 0)]):
+        if len(own := found["region"][found["statistic"] * sign > 0]):
             yield f"At {_names(own)}, {fate} {contrast(result)}."
     if not is_signed(result):
         yield (
             f"It shows at {_names(found['region'])}. For a direction, name one of its coefficients "
             "as term=."
         )
-    if by_count.any():
-        yield f"At {_names(found['region'][by_count])}, it is mainly in the number of features."
 
 
 def _names(regions: pd.Series) -> str:
@@ -222,13 +222,13 @@ def _regional(result: RegionResults) -> Iterator[str]:
             f"to {'all ' if test['exact'] else ''}{count}, in which "
             f"{terms.exchanged(test['exchange'], result.design)}."
         )
-
-
-# A statistic that would pass on its own, at 5%.
-CLEAR = 1.96
-
-
-def owed_to_count(regions: pd.DataFrame, aspect: str) -> pd.Series:
-    """Whether little is left of a region's statistic once its number of features is allowed for."""
-    left = regions["statistic_given_count"].fillna(0) * np.sign(regions["statistic"])
-    return (left < CLEAR) & (aspect == "hazard")
+    if test["n_permutations"] and is_moderated(result):
+        yield (
+            "Its variance was shrunk towards that of all regions, and it was corrected for "
+            "skewness."
+        )
+        if aspect_of(result) == "hazard":
+            yield (
+                "Each region was allowed its own death rate, and its hazard ratio came from a Cox "
+                "model of its features, with a robust interval."
+            )

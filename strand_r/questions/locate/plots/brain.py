@@ -47,12 +47,25 @@ def plot_brain(
     show: Shown = "flagged",
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The regions on a glass brain, a panel for each dimension. `show` chooses those "flagged" by
-    the family-wise threshold, those that pass by "fdr", or "all".
+    """The regions on a glass brain, a panel for each dimension.
 
-    Give either `coordinates`, MNI millimetres for each of the samples' own regions (an (n, 3) array
-    in their order, or a dict or frame by name), or `atlas`, an image of labels or its file. Regions
-    that were summed into up to 20 networks get a colour for each, and a key of names.
+    Regions that were summed into up to 20 networks get a colour for each, and a key of names.
+
+    Parameters
+    ----------
+    dims, ax
+        As in `plot`.
+    coordinates
+        MNI millimetres for each of the samples' own regions: an (n, 3) array in their order, or a
+        dict or frame by name.
+    atlas
+        An image of labels or its file, in place of `coordinates`.
+    show
+        The regions that are "flagged" family-wise, those that pass by "fdr", or "all".
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
     """
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
@@ -115,8 +128,22 @@ def with_brain(
     return replace(result, provenance=result.provenance | {"brain": brain})
 
 
-def write_nifti(result: RegionResults, path: StrPath, atlas: Any, dims: Dims, show: Shown) -> Path:
-    """See `Localisation.to_nifti`."""
+def to_nifti(
+    result: RegionResults, path: StrPath, atlas: Any, *, dims: Dims = None, show: Shown = "all"
+) -> Path:
+    """Write each region's statistic into its voxels, with a volume for each dimension.
+
+    Parameters
+    ----------
+    path
+        A file that ends in .nii or .nii.gz.
+    atlas, dims, show
+        As in `plot_brain`. Voxels hold 0 outside the regions that `show` chooses.
+
+    Returns
+    -------
+    pathlib.Path
+    """
     nibabel = require("nibabel", "to_nifti")
     check_suffix(path, (".nii", ".nii.gz"))
     paint, chosen = _checked(result, None, atlas, show)[1], selection.choose_dims(result, dims)

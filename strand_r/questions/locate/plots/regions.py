@@ -12,8 +12,8 @@ import pandas as pd
 from strand_r._wording import counted, dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
-from strand_r.questions.locate.atlas import units_of
 from strand_r.questions.locate.results import RegionResults
+from strand_r.readers.matching import units_of
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import (
@@ -48,7 +48,20 @@ def plot_regions(
 ) -> "Plot":
     """Each region's statistic with the family-wise threshold, a panel for each dimension.
 
-    `networks` colours and sorts the regions. It takes the forms of `locate`'s `regions`.
+    Parameters
+    ----------
+    dims
+        The dimensions to show. By default all.
+    networks
+        Colours and sorts the regions. It takes the forms of `locate`'s `regions`.
+    columns
+        How many panels stand side by side.
+    ax
+        Where to draw, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
     """
     chosen = selection.choose_dims(result, dims)
     network = _networks(result, networks)
