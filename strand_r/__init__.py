@@ -3,14 +3,15 @@
 Public names load on first use, so importing the package is quick and starts no R.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
+from strand_r import _lazy
 from strand_r._version import __version__
 from strand_r.errors import InputError, RError, StrandWarning
 from strand_r.legacy import modules as _old_modules
 
-# Type checkers read these imports, and Python reads `_HOMES`. A test keeps the two alike.
+# This is the list of public names, for type checkers and for `_lazy`.
 if TYPE_CHECKING:
     from strand_r import baselines as baselines
     from strand_r import datasets as datasets
@@ -46,56 +47,15 @@ if TYPE_CHECKING:
     from strand_r.readers.writers import write_diagram as write_diagram
     from strand_r.vectorize import StrandVectorizer as StrandVectorizer
 
-_HOMES = {
-    "Diagram": "diagrams.diagram",
-    "as_diagram": "diagrams.forms",
-    "compute_diagrams": "filtrations.compute",
-    "DiagramTransformer": "filtrations.transformer",
-    "read_cells": "readers.cells.cohorts",
-    "read_cohorts": "readers.studies.cohorts",
-    "read_diagram": "readers.diagrams.files",
-    "read_tu": "readers.samples.tu",
-    "write_cohorts": "readers.writers",
-    "write_diagram": "readers.writers",
-    "Comparison": "questions.compare.call",
-    "compare": "questions.compare.call",
-    "Regression": "questions.regress.call",
-    "regress": "questions.regress.call",
-    "Localisation": "questions.locate.call",
-    "locate": "questions.locate.call",
-    "Prognosis": "questions.prognosis.call",
-    "prognosis": "questions.prognosis.call",
-    "subject_summaries": "questions.prognosis.call",
-    "PrognosticModel": "questions.prognosis.saved.model",
-    "load_model": "questions.prognosis.saved.model",
-    "Validation": "questions.prognosis.saved.validating",
-    "ByLevels": "questions.levels",
-    "power": "questions.planning",
-    "sample_size": "questions.planning",
-    "pool": "questions.pooling",
-    "sensitivity": "questions.scenarios",
-    "subject_power": "questions.planning",
-    "StrandVectorizer": "vectorize",
-}
-_MODULES = ("baselines", "datasets", "report", "simulate")
-
 _old_modules.install()
 
+_HOMES = _lazy.typed_imports(__name__)
 __all__ = ["InputError", "RError", "StrandWarning", "__version__"]
-__all__ += list(_HOMES)
-
-
-def _load(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"strand_r.{name}")
-    if name in _HOMES:
-        return getattr(import_module(f"strand_r.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'strand_r' has no attribute {name!r}")
-
+__all__ += [name for name, home in _HOMES.items() if home != __name__]
 
 if not TYPE_CHECKING:  # A checker that saw this would accept any name, however misspelled.
-    __getattr__ = _load
+    __getattr__ = partial(_lazy.load, __name__, _HOMES)
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_MODULES])
+    return sorted({*__all__, *_HOMES})

@@ -1,19 +1,80 @@
-"""The examples in the docstrings print what they say."""
+"""The public docstrings are complete, and their examples print what they say."""
 
 import doctest
 import importlib
+import inspect
+import re
 from pathlib import Path
 
 import pytest
 
 import strand_r
+from strand_r._docstrings import documented
 
 PACKAGE = Path(strand_r.__file__).parent
 MODULES = sorted(
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
     for path in PACKAGE.rglob("*.py")
-    if ">>> " in path.read_text(encoding="utf-8")
+    if re.search(r"\n +>>> ", path.read_text(encoding="utf-8"))
 )
+RESULTS = (strand_r.Comparison, strand_r.Regression, strand_r.ByLevels)
+FUNCTIONS = {
+    function: None
+    for function in (
+        *(strand_r.compare, strand_r.regress, strand_r.report.plot_power),
+        *(strand_r.power, strand_r.sample_size, strand_r.subject_power),
+        *(
+            method
+            for kind in RESULTS
+            for name, method in inspect.getmembers(kind, inspect.isfunction)
+            if not name.startswith("_") and method is not strand_r.ByLevels.to_r
+        ),
+    )
+    if function.__name__ != "plot_subjects"
+}
+
+
+def section(thing, heading):
+    found = re.search(rf"\n{heading}\n-+\n(.*?)(\n\n\w+\n-|$)", inspect.getdoc(thing), re.DOTALL)
+    return found[1] if found else ""
+
+
+def described(thing, heading):
+    lines = re.findall(r"^(\w[\w, ]*?)(?: :.*)?$", section(thing, heading), re.MULTILINE)
+    return [name for line in lines for name in line.split(", ")]
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
+def test_a_function_describes_its_parameters_and_its_value_and_has_an_example(function):
+    parameters = inspect.signature(function).parameters
+    assert set(described(function, "Parameters")) >= parameters.keys() - {"self", "result"}
+    assert section(function, "Returns") and ">>> " in section(function, "Examples")
+    assert all(x.annotation is x.empty and x.kind != x.VAR_KEYWORD for x in parameters.values())
+
+
+@pytest.mark.parametrize("kind", RESULTS[:2])
+def test_a_result_describes_each_of_its_tables_once(kind):
+    assert sorted(described(kind, "Attributes")) == sorted(kind.__dataclass_fields__)
+
+
+def test_shared_parameters_join_a_functions_own_in_the_order_of_its_signature():
+    @documented
+    def plot_some(dims: int, colour: str, seed: int = 0) -> None:
+        """A summary.
+
+        Parameters
+        ----------
+        colour, seed
+            Its own.
+
+        >>> len(cohorts)
+        40
+        """
+
+    assert described(plot_some, "Parameters") == ["dims", "colour", "seed"]
+    assert "Seeds" not in plot_some.__doc__ and "Figure" in section(plot_some, "Returns")
+    assert str(inspect.signature(plot_some)) == "(dims, colour, seed=0)"
+    assert ">>> cohorts = " in section(plot_some, "Examples")
 
 
 @pytest.mark.slow

@@ -1,7 +1,5 @@
 """What a type checker sees of the package, and what a notebook's kernel sends."""
 
-import ast
-import inspect
 import re
 import sys
 import typing
@@ -38,15 +36,12 @@ strand_r.StrandVectorizer(normalization="globl")  # wrong
 """
 
 
-def test_type_checkers_are_given_every_name_that_python_loads():
-    [block] = [
-        node
-        for node in ast.parse(inspect.getsource(strand_r)).body
-        if isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-    ]
-    imported = {alias.asname: node.module for node in block.body for alias in node.names}
-    homes = {name: f"strand_r.{home}" for name, home in strand_r._HOMES.items()}
-    assert imported == homes | dict.fromkeys(strand_r._MODULES, "strand_r")
+def test_python_loads_the_names_that_type_checkers_are_given():
+    assert {"compare", "Diagram", "InputError"} <= set(strand_r.__all__) < set(dir(strand_r))
+    assert "simulate" in set(dir(strand_r)) - set(strand_r.__all__)
+    assert strand_r.compare.__module__ == "strand_r.questions.compare.call"
+    with pytest.raises(AttributeError, match="no attribute 'compair'"):
+        strand_r.compair  # noqa: B018
 
 
 def test_loading_the_questions_does_not_load_scipy_stats():

@@ -1,4 +1,4 @@
-"""The `strand-r` command. Each subcommand is a module with a `register` function."""
+"""The `strand-r` command. Each module of subcommands has a `register` function."""
 
 import argparse
 import io
@@ -10,7 +10,7 @@ from importlib import import_module
 from strand_r._version import __version__
 from strand_r.errors import InputError, RError
 
-_COMMANDS = ("compare", "regress", "locate", "prognosis", "demo", "diagrams", "vectorize", "doctor")
+_MODULES = ("models", "locate", "prognosis", "diagrams", "vectorize", "doctor")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,8 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         prog="strand-r", description="Compare groups of persistence diagrams."
     )
     parser.add_argument("--version", action="version", version=f"strand-r {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name in _COMMANDS:
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name in _MODULES:
         import_module(f"strand_r.cli.{name}").register(commands)
     arguments = parser.parse_args(argv)
     try:

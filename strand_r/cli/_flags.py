@@ -4,23 +4,42 @@ import argparse
 from typing import Any
 
 
-class Keywords:
-    """Adds flags to a group. `prefix` keeps them apart from the command's other arguments."""
+def texts(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")] if text else []
 
-    def __init__(self, group: Any, prefix: str) -> None:
-        self._group, self._prefix = group, prefix
+
+# What a flag's value is, from the word that stands for it in --help. Any other is text.
+_TYPES = {"N": int, "LIST": texts} | dict.fromkeys(("X", "P", "HR", "TIME", "GB", "MB"), float)
+
+
+class Keywords:
+    """A group of flags. `prefix` keeps them apart from the command's other arguments."""
+
+    def __init__(self, parser: argparse.ArgumentParser, title: str, prefix: str) -> None:
+        self.group, self._prefix = parser.add_argument_group(title), prefix
 
     def add(self, flag: str, metavar: str, text: str, keyword: str = "", **more: Any) -> None:
         """A flag that takes a value. Its keyword is its own name, unless one is given."""
-        name = self._destination(flag, keyword)
-        self._group.add_argument(flag, dest=name, metavar=metavar, help=text, **more)
+        self._add(flag, text, keyword, metavar=metavar, **{"type": _TYPES.get(metavar)} | more)
 
     def add_switch(self, flag: str, text: str, keyword: str = "", value: object = True) -> None:
-        name = self._destination(flag, keyword)
-        self._group.add_argument(flag, dest=name, action="store_const", const=value, help=text)
+        self._add(flag, text, keyword, action="store_const", const=value)
 
-    def _destination(self, flag: str, keyword: str = "") -> str:
-        return self._prefix + (keyword or flag[2:].replace("-", "_"))
+    def _add(self, flag: str, text: str, keyword: str, **how: Any) -> None:
+        name = self._prefix + (keyword or flag[2:].replace("-", "_"))
+        self.group.add_argument(flag, dest=name, help=text, **how)
+
+
+def add_command(
+    commands: Any, name: str, run: Any, summary: str, usage: str = "MANIFEST", more: str = ""
+) -> argparse.ArgumentParser:
+    """`summary` is its line among the commands. Its own help adds `more`."""
+    description = f"{summary[0].upper()}{summary[1:]}. {more}"
+    parser = commands.add_parser(
+        name, help=summary, description=description, usage=f"%(prog)s {usage} [options]"
+    )
+    parser.set_defaults(run=run)
+    return parser
 
 
 def keywords_given(arguments: argparse.Namespace, prefix: str) -> dict[str, Any]:

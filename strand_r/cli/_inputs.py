@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, get_args
 
 from strand_r._files import check_writable
 from strand_r._literals import Kind
-from strand_r.cli._flags import Keywords, keywords_given
+from strand_r.cli._flags import Keywords, keywords_given, texts
 from strand_r.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,32 +26,34 @@ _MOST_COLUMNS = 1_000_000
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the manifest, and the flags for reading it and computing its diagrams."""
-    parser.add_argument(
-        "manifest",
-        metavar="MANIFEST",
-        help="a table with a file column, a long table of features, or a table of cells",
-    )
-    group = parser.add_argument_group("making diagrams")
-    group.add_argument(
-        "--kind", choices=_KINDS, default="diagram", help="what the files hold (default: diagram)"
-    )
-    group.add_argument(
-        "--max-filtration", type=float, metavar="X", help="where the filtration stops, or stopped"
-    )
-    flags = Keywords(group, _PREFIX)
-    flags.add(
-        "--filtration",
-        "NAME",
+    text = "a table with a file column, a long table of features, or a table of cells"
+    parser.add_argument("manifest", metavar="MANIFEST", help=text)
+    flags = Keywords(parser, "making diagrams", _PREFIX)
+    text = "what the files hold (default: diagram)"
+    flags.group.add_argument("--kind", choices=_KINDS, default="diagram", help=text)
+    flags.add("--files", "PATTERN", 'finds each row\'s files, as in "{participant_id}/func/*.tsv"')
+    flags.add("--max-dim", "N", "the highest homology dimension (default: 1)")
+    text = "where the filtration stops, or stopped"
+    flags.group.add_argument("--max-filtration", type=float, metavar="X", help=text)
+    text = (
         "rips, alpha or flood for points and signals; degree or hks for graphs; sublevel or "
-        "superlevel for images; radial or path for trees (default: the first, or alpha for cells)",
+        "superlevel for images; radial or path for trees (default: the first, or alpha for cells)"
     )
-    flags.add("--max-dim", "N", "the highest homology dimension (default: 1)", type=int)
-    flags.add(
-        "--columns",
-        "LIST",
-        "regions to use, counting from 0: 0:90 or 0-89 for the first 90, 0,2,5, or names",
-        type=_columns,
-    )
+    flags.add("--filtration", "NAME", text)
+    flags.add_switch("--locations", "keep where each feature is born and dies")
+    flags.add_switch("--cycles", "keep each loop's shortest cycle too", "locations", "cycles")
+    text = "workers for diagrams and --by, or -1 for every core (default: 1)"
+    flags.add("--jobs", "N", text, "n_jobs")
+    flags.add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
+    flags.add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)")
+
+    flags = Keywords(parser, "time series and matrices", _PREFIX)
+    text = "regions to use, counting from 0: 0:90 or 0-89 for the first 90, 0,2,5, or names"
+    flags.add("--columns", "LIST", text, type=_columns)
+    flags.add_switch("--shared-regions", "keep those that every sample has", "regions", "shared")
+    flags.add("--timepoints", "N", "keep each series' first N volumes, or shortest", type=_count)
+    flags.add("--networks", "FILE", "a table of each region's network, for a diagram of each")
+    flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
     flags.add_switch("--transpose", "the rows are regions or coordinates")
     flags.add_switch("--no-transpose", "the rows are times or points", "transpose", False)
     flags.add("--triangle", "WHICH", "upper (SciPy) or lower (nilearn), for flattened matrices")
@@ -59,88 +61,53 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_switch("--no-diagonal", "they do not", "diagonal", False)
     flags.add_switch("--fisher-z", "correlation matrices hold Fisher's z")
     flags.add_switch("--no-fisher-z", "they hold r", "fisher_z", False)
-    flags.add(
-        "--weights",
-        "RULE",
-        "turn strengths of connection into distances: 1/w, 1-w, 1-w/max or --weights='-log(w)'",
-    )
+    text = "turn strengths of connection into distances: 1/w, 1-w, 1-w/max or --weights='-log(w)'"
+    flags.add("--weights", "RULE", text)
     flags.add_switch("--no-weights", "the values are distances already", "weights", False)
-    flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
-    flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
-    flags.add("--files", "PATTERN", 'finds each row\'s files, as in "{participant_id}/func/*.tsv"')
-    flags.add("--mask", "COLUMN", "the column, or a pattern, that names each image's segmentation")
-    flags.add_switch("--no-mask", "use whole images, whatever the manifest names", "mask", False)
-    flags.add("--timepoints", "N", "keep each series' first N volumes, or shortest", type=_count)
-    flags.add_switch(
-        "--shared-regions", "keep the regions that every sample has", "regions", "shared"
-    )
-    flags.add("--networks", "FILE", "a table of each region's network, for a diagram of each")
-    flags.add("--subsample", "N", "keep N points or regions, by farthest-point sampling", type=int)
-    flags.add(
-        "--subsample-seed", "N", "draws the first of them (default: 0)", type=int, keyword="seed"
-    )
-    flags.add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
-    flags.add("--landmarks", "N", "vertices of the flood complex (default: 500)", type=int)
-    flags.add("--points-per-edge", "N", "how finely it is probed (default: 30)", type=int)
-    flags.add("--hks-time", "T", "the time of the heat kernel signature (default: 10)", type=float)
-    flags.add_switch("--extended", "extended persistence of graphs")
-    flags.add_switch("--extended-parts", "the same, in four parts", "extended", "parts")
-    flags.add(
-        "--voxel-size",
-        "LIST",
-        "of masks: such as 0.5,0.5,2, or header, or a column (default: a volume's own, or 1)",
-        type=_sizes,
-    )
-    flags.add(
-        "--inside",
-        "LIST",
-        "the labels of a mask's shape, such as 1,2 or 128-255 or 0xff0000 (default: all but 0)",
-        type=_labels,
-    )
-    flags.add("--embedding-dim", "N", "the values of a signal in each point", type=int)
-    flags.add("--delay", "N", "how many samples apart they are", type=int)
-    flags.add_switch("--locations", "keep where each feature is born and dies")
-    flags.add_switch("--cycles", "keep each loop's shortest cycle too", "locations", "cycles")
-    flags.add("--labels", "COLUMN", "the column with each point's label, for --locations or --pair")
-    flags.add(
-        "--pair",
-        "A,B",
-        'two kinds of cell for a Dowker diagram; for kinds of several types write "A;B,C"',
-        type=_kinds,
-    )
-    flags.add(
-        "--jobs",
-        "N",
-        "workers for diagrams and --by, or -1 for every core (default: 1)",
-        type=int,
-        keyword="n_jobs",
-    )
-    flags.add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
-    flags.add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)", type=float)
 
-    flags = Keywords(parser.add_argument_group("a table with a row for each cell"), _OF_CELLS)
-    flags.add("--sample", "COLUMN", "the column, or columns, naming each cell's image", type=_texts)
-    flags.add("--coordinates", "LIST", "the columns that place it, such as x,y", type=_texts)
+    flags = Keywords(parser, "a table with a row for each cell", _OF_CELLS)
+    flags.add("--sample", "LIST", "the column, or columns, naming each cell's image")
+    flags.add("--coordinates", "LIST", "the columns that place it, such as x,y")
     flags.add("--patient", "COLUMN", "the subject, where one has several samples", "subject")
     flags.add("--cell-type", "COLUMN", "the column of types, which label any --locations")
-    flags.add("--select", "LIST", "the types to keep", type=_texts)
+    flags.add("--select", "LIST", "the types to keep")
     flags.add_switch("--split", "a diagram for each type in each sample")
-    flags.add("--min-cells", "N", "leave out samples with fewer (default: keep all)", type=int)
+    flags.add("--min-cells", "N", "leave out samples with fewer (default: keep all)")
 
-    flags = Keywords(parser.add_argument_group("reading files"), _PREFIX)
-    flags.add(
-        "--similar-labels", "WHAT", "error (default), merge or keep, for labels such as a and A"
-    )
-    flags.add("--na-values", "LIST", "what means missing, such as n/a,-9999", type=_texts)
+    flags = Keywords(parser, "points and signals", _PREFIX)
+    flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
+    flags.add("--subsample", "N", "keep N points or regions, by farthest-point sampling")
+    flags.add("--subsample-seed", "N", "draws the first of them (default: 0)", "seed")
+    flags.add("--labels", "COLUMN", "the column with each point's label, for --locations or --pair")
+    text = 'two kinds of cell for a Dowker diagram; for kinds of several types write "A;B,C"'
+    flags.add("--pair", "A,B", text, type=_kinds)
+    flags.add("--engine", "NAME", "ripser (default) or gudhi, for the Rips filtration")
+    flags.add("--landmarks", "N", "vertices of the flood complex (default: 500)")
+    flags.add("--points-per-edge", "N", "how finely it is probed (default: 30)")
+    flags.add("--embedding-dim", "N", "the values of a signal in each point")
+    flags.add("--delay", "N", "how many samples apart they are")
+
+    flags = Keywords(parser, "graphs, images and masks", _PREFIX)
+    flags.add("--hks-time", "TIME", "the time of the heat kernel signature (default: 10)")
+    flags.add_switch("--extended", "extended persistence of graphs")
+    flags.add_switch("--extended-parts", "the same, in four parts", "extended", "parts")
+    flags.add("--mask", "COLUMN", "the column, or a pattern, that names each image's segmentation")
+    flags.add_switch("--no-mask", "use whole images, whatever the manifest names", "mask", False)
+    text = "of masks: such as 0.5,0.5,2, or header, or a column (default: a volume's own, or 1)"
+    flags.add("--voxel-size", "LIST", text, type=_sizes)
+    text = "the labels of a mask's shape, such as 1,2 or 128-255 or 0xff0000 (default: all but 0)"
+    flags.add("--inside", "LIST", text, type=_labels)
+
+    flags = Keywords(parser, "reading files", _PREFIX)
+    flags.add("--na-values", "LIST", "what means missing, such as n/a,-9999")
+    flags.add("--similar-labels", "WHAT", "error (default), merge or keep labels such as a and A")
     flags.add("--stack", "FILE", "one file with a sample or diagram for each row of the manifest")
-    flags.add("--stack-axis", "N", "its axis of subjects, if that is in doubt", type=int)
-    flags.add(
-        "--diagram-format", "NAME", "gudhi, giotto or perseus, for bare columns", keyword="format"
-    )
+    flags.add("--stack-axis", "N", "its axis of subjects, if that is in doubt")
+    flags.add("--diagram-format", "NAME", "gudhi, giotto or perseus, for bare columns", "format")
     flags.add("--variable", "NAME", "the array or sheet to take from a file that holds several")
     flags.add("--encoding", "NAME", "the text encoding, if it is not UTF or Windows-1252")
     flags.add("--decimal", "MARK", "the decimal mark, if numbers such as 1,234 leave it open")
-    flags.add("--max-file-mb", "MB", "refuse a larger file (default: 2000)", type=float)
+    flags.add("--max-file-mb", "MB", "refuse a larger file (default: 2000)")
 
 
 def keep_locations(arguments: argparse.Namespace, cycles: bool) -> None:
@@ -232,12 +199,8 @@ def replaceable(path: Path, mark: str, n_lines: int = 1) -> Path:
     return path
 
 
-def _texts(text: str) -> list[str]:
-    return [item.strip() for item in text.split(",")] if text else []
-
-
 def _kinds(text: str) -> list[str] | list[list[str]]:
-    return list(map(_texts, text.split(";"))) if ";" in text else _texts(text)
+    return list(map(texts, text.split(";"))) if ";" in text else texts(text)
 
 
 def _count(text: str) -> int | str:
@@ -248,7 +211,7 @@ def _sizes(text: str) -> list[float] | list[str]:
     try:
         return [float(item) for item in text.split(",")]
     except ValueError:
-        return _texts(text)
+        return texts(text)
 
 
 def _labels(text: str) -> list[float]:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from strand_r._extras import require
 from strand_r._files import shell_command
 from strand_r._wording import listing
-from strand_r.cli._flags import Keywords, keywords_given
-from strand_r.cli._inputs import load_cohorts
+from strand_r.cli._flags import Keywords, add_command, keywords_given
+from strand_r.cli._inputs import add_input_arguments, load_cohorts
 from strand_r.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,34 +24,53 @@ _OF_ESTIMATES = (
 )
 
 
-def add_shared_flags(group: Any, most_features: int, time: bool = True) -> Keywords:
-    flags = Keywords(group, _PREFIX)
+def add_question(
+    commands: Any,
+    name: str,
+    run: Any,
+    summary: str,
+    formula: str = "",
+    most_features: int = 12_000_000,
+) -> tuple[Keywords, Keywords]:
+    """A command with the flags that the questions share. `formula` is an example of one, if it
+    takes one. Returns the groups for its own flags: the common ones, and the rarer.
+    """
+    usage = "MANIFEST FORMULA" if formula else "MANIFEST"
+    parser = add_command(commands, name, run, summary, usage, "It prints a summary of the result.")
+    flags = Keywords(parser, "the question", _PREFIX)
+    add_out_argument(parser, default=None)
+    rarer = Keywords(parser, "further options of the analysis", _PREFIX)
+    add_input_arguments(parser)
+    if formula:
+        # With nargs="?", the argparse of Python 3.11 would refuse a formula that follows a flag.
+        parser.add_argument(
+            "formula", metavar="FORMULA", help=f"as in R: {formula}"
+        ).required = False
+        text = "the formula, in place of the argument"
+        flags.group.add_argument("--formula", dest="named_formula", metavar="FORMULA", help=text)
+        text = "the level of a factor that the others are compared with; may be repeated"
+        flags.add("--reference", "COLUMN=LEVEL", text, action=_References)
+    if name != "locate":
+        default = "model" if name == "prognosis" else "hazard"
+        text = f"the result that leads: {default} (default), an aspect such as total, or diagram"
+        flags.add("--primary", "OUTCOME", text)
+        rarer.add_switch("--no-aspects", "leave out the whole-diagram test", "aspects", False)
     flags.add("--strata", "COLUMN", "compare within its levels; may be repeated", action="append")
     text = "the independent unit, if it holds several diagrams; repeat it for family, then person"
     flags.add("--cluster", "COLUMN", text, action="append")
     flags.add("--by", "COLUMN", "analyse its levels apart, under one correction")
-    flags.add("--dims", "N", "homology dimensions (default: all)", type=int, nargs="+")
-    flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
-    flags.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
-    if time:
-        flags.add("--time", "AXIS", "persistence (default) or death")
-    flags.add("--ties", "RULE", "efron (default) or breslow")
+    flags.add("--dims", "N", "homology dimensions (default: all)", nargs="+")
     flags.add("--missing", "WHAT", "error (default), or drop the diagrams that lack a value")
-    flags.add("--n-permutations", "N", "permutations (default: auto)", type=number_or_auto)
-    flags.add("--confidence-level", "P", "of intervals and bands (default: 0.95)", type=float)
-    flags.add("--seed", "N", "seeds the resampling (default: 0)", type=int)
-    flags.add("--max-features", "N", f"refuse a larger study (default: {most_features})", type=int)
-    return flags
-
-
-def add_primary_flag(flags: Keywords, default: str = "hazard") -> None:
-    text = f"the result that leads: {default} (default), an aspect such as total, or diagram"
-    flags.add("--primary", "OUTCOME", text)
-
-
-def add_reference_flag(flags: Keywords) -> None:
-    text = "the level of a factor that the others are compared with; may be repeated"
-    flags.add("--reference", "COLUMN=LEVEL", text, action=_References)
+    rarer.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
+    rarer.add("--weighting", "WHAT", "give each feature (default) or each diagram the same weight")
+    if name != "prognosis":
+        rarer.add("--time", "AXIS", "persistence (default) or death")
+    rarer.add("--ties", "RULE", "efron (default) or breslow")
+    rarer.add("--n-permutations", "N", "permutations (default: auto)", type=number_or_auto)
+    rarer.add("--confidence-level", "P", "of intervals and bands (default: 0.95)")
+    rarer.add("--seed", "N", "seeds the resampling (default: 0)")
+    rarer.add("--max-features", "N", f"refuse a larger study (default: {most_features})")
+    return flags, rarer
 
 
 class _References(argparse.Action):
@@ -61,14 +80,6 @@ class _References(argparse.Action):
         if not column or not level or column in known:
             parser.error(f"{flag} takes COLUMN=LEVEL, such as sex=F, once for each column")
         setattr(namespace, self.dest, known | {column: level})
-
-
-def add_formula_arguments(parser: argparse.ArgumentParser, example: str) -> None:
-    # With nargs="?", the argparse of Python 3.11 would refuse a formula that follows a flag.
-    parser.add_argument("formula", metavar="FORMULA", help=f"as in R: {example}").required = False
-    parser.add_argument(
-        "--formula", dest="named_formula", metavar="FORMULA", help="or give it here"
-    )
 
 
 def formula_given(arguments: argparse.Namespace, default: str | None = None) -> str:
@@ -145,7 +156,9 @@ def check_ready(
     if arguments.describe and by_levels:
         raise InputError("--describe cannot go with --by, whose levels each have a Table 1.")
     names = (*exported(kind), _REPORT, *([_WORD] if arguments.word else ()))
-    folder = check_folder(out, kind._question.export.question + BY_LEVELS * by_levels, names)
+    folder = check_folder(
+        out, kind._question.export.question + (BY_LEVELS if by_levels else ""), names
+    )
     return [folder / name for name in (*names, MANIFEST) if name != "r_scripts"]
 
 

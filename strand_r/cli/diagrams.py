@@ -3,21 +3,16 @@
 import argparse
 from typing import Any
 
+from strand_r.cli._flags import add_command
 from strand_r.cli._inputs import add_input_arguments, load_cohorts, table_to_write
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser(
-        "diagrams",
-        help="compute persistence diagrams and write them as one table",
-        description="Compute the diagram of every sample in a manifest, and write a table with a "
-        "row for each feature. The other commands take that table in place of the manifest.",
-    )
+    text = "compute persistence diagrams and write them as one table"
+    more = "It has a row for each feature. The other commands take it in place of the manifest."
+    parser = add_command(commands, "diagrams", run, text, "MANIFEST --out FILE", more)
+    parser.add_argument("--out", required=True, metavar="FILE", help="a .csv or .csv.gz file")
     add_input_arguments(parser)
-    parser.add_argument(
-        "--out", required=True, metavar="FILE", help="the .csv or .csv.gz file to write"
-    )
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:

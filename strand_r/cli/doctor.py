@@ -7,16 +7,13 @@ import warnings
 from typing import Any
 
 from strand_r._version import __version__
+from strand_r.cli._flags import add_command
 from strand_r.errors import RError, StrandWarning
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser(
-        "doctor",
-        help="check R, survival and rpy2",
-        description="Check R, survival and rpy2. The exit status is 1 if compare cannot run.",
-    )
-    parser.set_defaults(run=run)
+    more = "The exit status is 1 if compare cannot run."
+    add_command(commands, "doctor", run, "check R, survival and rpy2", "", more)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -28,8 +25,7 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         r = find_r()
         print(f"R         {'.'.join(map(str, r.version))} at {r.home}")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", StrandWarning)
+        with warnings.catch_warnings(action="ignore", category=StrandWarning):
             route = describe_route()
     except RError as error:
         print(f"\ncompare cannot run. {error}\nDiagrams and vectors work without R.")

@@ -5,7 +5,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
-from strand_r.cli._flags import Keywords, keywords_given
+from strand_r.cli._flags import Keywords, add_command, keywords_given
 from strand_r.cli._inputs import add_input_arguments, load_cohorts, table_to_write
 from strand_r.errors import InputError
 
@@ -13,18 +13,14 @@ _PREFIX = "vector_"  # Marks the flags that go to the vectoriser, which holds th
 
 
 def register(commands: Any) -> None:
-    parser = commands.add_parser(
-        "vectorize",
-        help="write each subject's survival curves as a row of numbers",
-        description="Write a CSV table with a row for each subject: the manifest's own columns, "
-        "then the subject's survival curves at a grid of times. Needs no R.",
-    )
+    text = "write each subject's survival curves as a row of numbers"
+    more = "A row has the manifest's own columns, then the curves at a grid of times. Needs no R."
+    parser = add_command(commands, "vectorize", run, text, "MANIFEST --out FILE", more)
     parser.add_argument("--out", required=True, metavar="FILE", help="the .csv file to write")
-    group = parser.add_argument_group("vectors")
-    flags = Keywords(group, _PREFIX)
+    flags = Keywords(parser, "vectors", _PREFIX)
     text = "S: persistence (default); F: persistence and birth; B: the left-truncated curve"
     flags.add("--variant", "LETTER", text, type=str.upper)
-    flags.add("--n-points", "N", "times on each curve (default: 25)", type=int)
+    flags.add("--n-points", "N", "times on each curve (default: 25)")
     flags.add(
         "--normalization",
         "RANGE",
@@ -34,12 +30,10 @@ def register(commands: Any) -> None:
     flags.add_switch("--counts", "numbers at risk instead of fractions, and totals")
     flags.add_switch("--events", "add the number of events since the previous time")
     flags.add("--essential", "WHAT", "drop (default), censor or cap the features that never died")
-    flags.add("--dims", "DIM", "homology dimensions (default: all)", type=int, nargs="+")
-    group.add_argument(
-        "--grid-out", metavar="FILE", help="with one range for all, also write each column's time"
-    )
+    flags.add("--dims", "N", "homology dimensions (default: all)", nargs="+")
+    text = "with one range for all, also write each column's time"
+    flags.group.add_argument("--grid-out", metavar="FILE", help=text)
     add_input_arguments(parser)
-    parser.set_defaults(run=run)
 
 
 def run(arguments: argparse.Namespace) -> None:

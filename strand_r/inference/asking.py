@@ -112,11 +112,8 @@ def _for_r(option: str, value: Any) -> Any:
         raise InputError(
             f'formula must be text, such as "age + sex", not a {type(value).__name__}.'
         )
-    return (
-        one_or_several(value)
-        if option in ("dims", "terms", "times", "topology") and value is not None
-        else value
-    )
+    is_several = option in _SEVERAL and option != "margin" and value is not None
+    return one_or_several(value) if is_several else value
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,10 +40,7 @@ def _rows(tables: dict[str, pd.DataFrame], record: dict[str, Any]) -> Iterator[t
     if "aspect_tests" in tested:
         family = "primary" if primary == "diagram" else "diagram"
         yield family, "aspects and dimensions", "max-T"
-        if (
-            "aspect_maxima" in tables
-            and tables["aspect_maxima"].get("series", pd.Series(1)).max() > 1
-        ):
+        if max(tables.get("aspect_maxima", {}).get("series", ()), default=1) > 1:
             yield family, "aspects and dimensions", "bonferroni"
         yield from _over_levels(family, "aspect_tests", "max-T", record)
     if "regions" in tested:

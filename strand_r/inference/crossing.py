@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.inference.cohorts import code_labels, find_column, is_missing
 from strand_r.inference.design import Design
-from strand_r.inference.notes import Note
+from strand_r.inference.notes import Note, notes_in
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults
 from strand_r.rbridge.values import WithAttributes, factor, frame, r_text
@@ -123,15 +123,9 @@ class Crossing:
         )
 
     def notes(self, checks: pd.DataFrame) -> list[Note]:
-        notes = []
-        for row in checks.to_dict("records"):
-            subjects = (
-                () if row["subjects"] is None else self.labels(row["column"], row["subjects"])
-            )
-            notes.append(
-                Note(row["message"], row["severity"] == "warning", row["check"], (*subjects,))
-            )
-        return notes
+        named = zip(checks["column"], checks["subjects"], strict=True)
+        subjects = [() if x is None else tuple(self.labels(column, x)) for column, x in named]
+        return notes_in(checks.assign(subjects=pd.Series(subjects, checks.index, object)))
 
 
 def _by_text(labels: list[Any]) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.inference.corrections import corrections
 from strand_r.inference.design import Design
@@ -16,8 +17,9 @@ _TIDY = (
 )
 
 
-def empty_table(columns: str) -> pd.DataFrame:
-    return pd.DataFrame(columns=["dim", *columns.split()], dtype=float)
+def stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """One under another. Empty ones are left out, since they would change the columns' types."""
+    return pd.concat([x for x in tables if len(x)] or tables[:1], ignore_index=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +29,8 @@ class BaseResults:
 
     Attributes
     ----------
+    question
+        The name of the function that made it, such as "compare".
     checks
         A row for each finding about the study, the gravest first: `check`, `severity`, `message`
         and `subjects`.
@@ -62,12 +66,20 @@ class BaseResults:
         names = (x.name for x in fields(self) if x.name not in ("checks", "cohorts"))
         return {name: x for name in names if isinstance(x := getattr(self, name), pd.DataFrame)}
 
+    @documented
     def tidy(self) -> pd.DataFrame:
         """The primary result, with a row for each estimate.
 
-        `estimate` is a ratio or a difference in the outcome `aspect`, and its interval and
-        `p_value` take the subject as the unit. `p_adjusted` covers the term's dimensions, pairs
-        and regions, and the levels of `by`. It is the one to decide on.
+        Returns
+        -------
+        DataFrame
+            `estimate` is a ratio or a difference in the outcome `aspect`, and its interval and
+            `p_value` take the subject as the unit. `p_adjusted` covers the term's dimensions, pairs
+            and regions, and the levels of `by`. It is the one to decide on.
+
+        >>> result.tidy()[["dim", "aspect", "n_subjects"]]
+           dim  aspect  n_subjects
+        0    1  hazard          40
         """
         return self._primary_rows().filter(_TIDY.split())
 
@@ -101,9 +113,16 @@ class ModelResults(BaseResults):
     Attributes
     ----------
     effects
-        A row for each dim and coefficient: its hazard ratio, subject-level interval and p-value.
+        A row for each dim and coefficient: its hazard ratio, subject-level interval and test.
+        `span` is the range of what its column adds to the others, and `measured` says whether that
+        holds a number with over two values.
     tests
-        A row for each dim and term: its subject-level test, given the other terms.
+        A row for each dim and term: its subject-level test, given the other terms. `p_adjusted`
+        covers the dimensions. `p_value_se` is the Monte Carlo error, and `settled` and
+        `settled_adjusted` are False if that could still change a decision. `exchange` says what was
+        exchanged, and `balanced` which form the `statistic` took. `n_permutations` counts the
+        arrangements, which are all if `exact`, of `n_permuted` subjects. `p_floor` is the smallest
+        p-value possible. Tests of one `series` underwent the same arrangements.
     null_statistics
         The statistic of each test, by its `test_id`, under each rearrangement.
     """
@@ -115,14 +134,14 @@ class ModelResults(BaseResults):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AspectResults(ModelResults):
-    """The tables of the primary outcome, and those about the whole diagram, which are empty with
-    `aspects=False`.
+    """The tables of the primary outcome, and those about the whole diagram.
 
     Attributes
     ----------
     primary_effects
         The rows of `tidy()`, with the details of their tests. `n_pairs` counts the estimates of
-        the term that `p_adjusted` covers.
+        the term that `p_adjusted` covers. In any table with a column `aspect`, `hr` is NaN unless
+        that is the hazard.
     primary_tests
         A row for each dim and term of interest: the test of the whole term in the primary outcome.
     primary_values
@@ -133,7 +152,7 @@ class AspectResults(ModelResults):
         As `null_statistics`, for a primary outcome that is an aspect.
     aspect_tests
         A row for each dim, term and aspect. `p_adjusted` covers the term's aspects and dimensions,
-        and its smallest value is the whole-diagram p-value.
+        and its smallest value is the whole-diagram p-value. `aspects=False` empties these four.
     aspect_effects
         A row for each dim, coefficient and aspect: a ratio or difference with its subject-level
         interval, and the same in standard deviations between subjects.

@@ -21,10 +21,8 @@ _MOVED = {
     **{f"questions.{x}.levels": ("legacy.pickled",) for x in ("compare", "locate", "prognosis")},
     "questions.compare.planning": ("questions.planning",),
     "questions.regress.pooling": ("questions.pooling",),
-    **{
-        f"questions.{x}.command": (f"cli.{x}",)
-        for x in ("compare", "regress", "locate", "prognosis")
-    },
+    **{f"questions.{x}.command": ("cli.models",) for x in ("compare", "regress")},
+    **{f"questions.{x}.command": (f"cli.{x}",) for x in ("locate", "prognosis")},
     "diagrams.graph": ("filtrations.graph",),
     "diagrams.transformer": ("filtrations.transformer",),
     "readers.cell_cohorts": ("readers.cells.cohorts",),

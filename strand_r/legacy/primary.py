@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r.inference.results import empty_table
-
 # As patterns of "table$column": what the rerun of an export finds, and these results lack.
 _NOT_KEPT = "^primary_|^(contrasts|within_between)[$]series"
 _OF_HAZARD = {"aspect": "hazard", "estimate": lambda table: table["hr"]}
+
+
+def empty_table(columns: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=["dim", *columns.split()], dtype=float)
 
 
 def with_primary(state: dict[str, Any]) -> dict[str, Any]:

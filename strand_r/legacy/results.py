@@ -8,10 +8,10 @@ import pandas as pd
 
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, checks_table
-from strand_r.inference.results import FORMAT_VERSION, empty_table
+from strand_r.inference.results import FORMAT_VERSION
 from strand_r.legacy import prognosis
 from strand_r.legacy.cohorts import rebuilt_cohorts
-from strand_r.legacy.primary import with_primary, with_primary_model
+from strand_r.legacy.primary import empty_table, with_primary, with_primary_model
 
 # The columns of the tables that earlier formats lack.
 TEST_COLUMNS = (

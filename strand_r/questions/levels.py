@@ -6,37 +6,30 @@ from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 from joblib import Parallel, delayed
 
 from strand_r import rbridge
 from strand_r._checks import check_jobs
+from strand_r._docstrings import documented
 from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning, warn_user
 from strand_r.inference.crossing import r_result
 from strand_r.inference.notes import Note, checks_table, notes_in
+from strand_r.inference.results import stacked
 from strand_r.inference.sets import split_by
 from strand_r.report import levels_export
+from strand_r.report.figures.canvas import Plot
 from strand_r.report.levels import over_levels, plot_levels
 from strand_r.report.outline import Question
 from strand_r.report.relabelled import Labels, label_of, relabelled
 from strand_r.report.reported import Reported
 
-if TYPE_CHECKING:
-    from strand_r.report.figures.canvas import Plot
-
 # Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
-_REARRANGEMENTS = [
-    "diagrams",
-    "null_statistics",
-    "primary_null",
-    "aspect_maxima",
-    "family",
-    "maxima",
-]
+_REARRANGEMENTS = "diagrams null_statistics primary_null aspect_maxima family maxima"
 
 
 def by_levels(
@@ -72,12 +65,23 @@ def _ask_level(ask: Callable[..., Reported], name: str, cohorts: Any, options: A
         return ask(cohorts, **options)
 
 
+@documented
 class ByLevels(Reported):
     """The result of any question with `by=`: a frozen, picklable value.
 
     It has each of the question's tables, with the levels stacked under a first column `by`. There
-    `p_adjusted` covers the levels too. `levels` maps each label to its own result, with those
-    p-values, for plots and predictions.
+    `p_adjusted` covers the levels too.
+
+    Attributes
+    ----------
+    by : str
+        The column whose levels were analysed apart.
+    levels : dict
+        Each level's own result, with those p-values, for plots and predictions.
+
+    >>> sites = strand_r.compare(cohorts, by="site", dims=1, n_permutations=99, n_bootstrap=0)
+    >>> list(sites.levels)
+    ['site 1', 'site 2']
     """
 
     by: str
@@ -103,12 +107,9 @@ class ByLevels(Reported):
         )
 
     def __getattr__(self, name: str) -> Any:
-        levels = vars(self).get("levels")
-        if (
-            not levels
-            or name.startswith("__")
-            or not hasattr(first := next(iter(levels.values())), name)
-        ):
+        levels = vars(self).get("levels", {})  # There are none while it is being unpickled.
+        first = next(iter(levels.values()), None)
+        if name.startswith("__") or not hasattr(first, name):
             raise AttributeError(f"a result by levels has no attribute {name!r}")
         if name in getattr(first, "_tables_by_level", ()):
             return partial(self._of_each, name)
@@ -120,7 +121,7 @@ class ByLevels(Reported):
         return self._one_table([getattr(own, name) for own in levels.values()])
 
     def _one_table(self, parts: list[pd.DataFrame]) -> pd.DataFrame:
-        table = pd.concat([x for x in parts if len(x)] or parts[:1], ignore_index=True)
+        table = stacked(parts)
         table.insert(0, "by", pd.Index(list(self.levels)).repeat([len(x) for x in parts]))
         return table
 
@@ -184,18 +185,24 @@ class ByLevels(Reported):
         levels_export.write(self, folder)
 
     def to_r(self) -> Any:
+        """Refused, since R's objects belong to one level: use `levels[label].to_r()`."""
         example = f"result.levels[{next(iter(self.levels))!r}].to_r()"
         raise InputError(f"R's objects belong to one level. Use, for example, {example}.")
 
+    @documented
     def plot(self, *, ax: "Plot | None" = None) -> "Plot":
-        """One forest plot of the levels' primary estimates. Many are ranked."""
+        """One forest plot of the levels' primary estimates. Many are ranked.
+
+        >>> figure = strand_r.regress(cohorts, "group", by="site", dims=1, n_permutations=99).plot()
+        """
         return plot_levels(self._shown(), ax)
 
     plot_forest = plot
 
 
 def _for_adjustment(result: Reported) -> Any:
-    needed = (x for x, own in result.tables.items() if "p_adjusted" in own or x in _REARRANGEMENTS)
+    names = _REARRANGEMENTS.split()
+    needed = (x for x, own in result.tables.items() if "p_adjusted" in own or x in names)
     return r_result(result, *needed)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from strand_r import rbridge
+from strand_r._docstrings import documented
 from strand_r._literals import Primary
 from strand_r.errors import InputError
 from strand_r.inference.crossing import r_result
@@ -16,15 +17,29 @@ from strand_r.questions.levels import ByLevels
 Pilot = AspectResults | None
 
 
+@documented
 def power(hr: ArrayLike, n_features: ArrayLike, alpha: float = 0.05) -> Any:
-    """The paper's power for two equal groups that hold `n_features` independent features in all.
+    """The paper's power for two equal groups of independent features.
 
     Features of one subject are seldom independent, so this is an upper bound: plan a study with
-    `sample_size`. Arrays are broadcast.
+    `sample_size`.
+
+    Parameters
+    ----------
+    hr, n_features : float or array
+        The hazard ratio, and the number of features in both groups together. Arrays are broadcast.
+
+    Returns
+    -------
+    float or array
+
+    >>> round(strand_r.power(1.5, 200), 2)
+    0.82
     """
     return _broadcast("feature_power", {"hr": hr, "n_features": n_features}, alpha=alpha)
 
 
+@documented
 def sample_size(
     pilot: Pilot = None,
     hr: ArrayLike | None = None,
@@ -39,33 +54,31 @@ def sample_size(
     allocation: float | None = None,
     subjects_per_group: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """How many subjects a study needs to detect an effect in the primary outcome or, given
-    `subjects_per_group` in place of the effect, the smallest effect that it can detect.
+    """How many subjects a study needs to detect an effect in the primary outcome.
 
     Parameters
     ----------
-    pilot
-        A result whose subjects vary as the study's will. A comparison plans for two groups. A
-        regression plans for one coefficient, in a study with the pilot's mix of subjects.
-    hr, estimate
-        The ratio or difference to detect. `hr` is the hazard's name for it.
-    dim
-        The pilot's homology dimension.
-    term
-        The term or coefficient of a regression. By default it is the first.
-    sd, primary
+    power : float or array
+        The chance of detecting the effect.
+    sd, primary : float, str
         Without a pilot: the standard deviation between subjects, and the outcome, by default the
         hazard. Where the effect is a ratio, `sd` is that of the outcome's natural logarithm.
-    allocation
+    allocation : float
         How many subjects the other group has for each in the reference. With it, a regression on
         a factor plans for two groups too, and agrees with the comparison.
+    subjects_per_group : int or array
+        Given in place of the effect, it asks for the smallest effect that so many can detect.
 
     Returns
     -------
-    A row for each effect and `power`. `subjects_per_group`, or for a coefficient `subjects`, counts
-    those that the column `counted` describes, and `subjects_in_all` counts everyone. A pilot of the
-    hazard adds what the paper's formula gives for independent features (`n_features`, `naive_...`)
-    and the `design_effect` that lies between the two.
+    DataFrame
+        A row for each effect and `power`. `subjects_per_group`, or for a coefficient `subjects`,
+        counts those that the column `counted` describes, and `subjects_in_all` counts everyone. A
+        pilot of the hazard adds what the paper's formula gives for independent features
+        (`n_features`, `naive_...`) and the `design_effect` that lies between the two.
+
+    >>> strand_r.sample_size(estimate=1.1, sd=0.2, primary="total")["subjects_per_group"].tolist()
+    [71]
     """
     given: dict[str, Any] = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
     del given["subjects_per_group"]
@@ -76,6 +89,7 @@ def sample_size(
     return table.astype({name: np.int64 for name in counts if (table[name] % 1 == 0).all()})
 
 
+@documented
 def subject_power(
     pilot: Pilot = None,
     hr: ArrayLike | None = None,
@@ -91,7 +105,20 @@ def subject_power(
 ) -> Any:
     """The power of a study, as `sample_size` reckons it. Arrays are broadcast.
 
-    In a plan for a regression's coefficient, `subjects_per_group` counts all the subjects.
+    Parameters
+    ----------
+    subjects_per_group : int or array
+        The size of the study. In a plan for a regression's coefficient it counts all the subjects.
+    sd, primary, allocation
+        As in `sample_size`.
+
+    Returns
+    -------
+    float or array
+
+    >>> power = strand_r.subject_power(estimate=1.1, sd=0.2, primary="total", subjects_per_group=71)
+    >>> round(power, 1)
+    0.8
     """
     given: dict[str, Any] = locals() | {"pilot": _pilot(pilot), "subjects": subjects_per_group}
     del given["subjects_per_group"]

@@ -70,13 +70,13 @@ def primary_rows(result: AspectResults) -> pd.DataFrame:
         whole = tests[tests["term"].isin(curves)].assign(coefficient=lambda x: x["term"])
         rows = pd.concat([rows, whole]) if len(rows) else whole.reindex(columns=rows.columns)
         rows = rows.sort_values("dim", kind="stable").drop(columns="scale")
-    return labelled(as_estimates(rows.reset_index(drop=True)))
+    return labelled(rows.reset_index(drop=True))
 
 
 def labelled(rows: pd.DataFrame) -> pd.DataFrame:
-    """With a `label`: the pair of groups, or else the coefficient."""
+    """As estimates with a `label`: the pair of groups, or else the coefficient."""
     name = versus if "reference" in rows else lambda row: plain(row["coefficient"])
-    return rows.assign(label=[name(row) for row in rows.to_dict("records")])
+    return as_estimates(rows).assign(label=[name(row) for row in rows.to_dict("records")])
 
 
 def versus(row: Row) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
+from strand_r.inference.results import stacked
 from strand_r.report import labels
 from strand_r.report.estimates import NAMES
 from strand_r.report.export_folder import BY_LEVELS
@@ -29,8 +30,7 @@ def _first(result: Any) -> Any:
 
 def _estimates(result: Any) -> pd.DataFrame:
     each = [own._question.estimates(own).assign(by=plain(x)) for x, own in result.levels.items()]
-    rows: pd.DataFrame = pd.concat([x for x in each if len(x)] or each, ignore_index=True)
-    return rows.dropna(subset="estimate")
+    return stacked(each).dropna(subset="estimate")
 
 
 def plot_levels(result: Any, ax: "Plot | None" = None) -> "Plot":
@@ -109,12 +109,12 @@ def over_levels(question: Question) -> Question:
             f"({listed(result.levels)}) was analysed separately in the same way."
         )
         # What is counted covers all levels, but for an outcome, which is the first level's.
-        stacked = {x: getattr(result, x) for x in ("cohorts", "diagrams", "checks", "tests")}
+        tables = {x: getattr(result, x) for x in ("cohorts", "diagrams", "checks", "tests")}
         record = first.provenance | {"corrections": result.corrections}
         if hasattr(first, "outcome"):
-            stacked["tests"] = first.tests
+            tables["tests"] = first.tests
             yield f"The events and columns below are those of {next(iter(result.levels))}."
-        yield from question.methods(replace(first, **stacked, provenance=record))
+        yield from question.methods(replace(first, **tables, provenance=record))
 
     def subjects(result: Any) -> Table:
         """One level's, if all have the same subjects, and else each level's numbers."""

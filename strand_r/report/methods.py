@@ -259,12 +259,27 @@ def corrections(result: Any) -> Iterator[Statement]:
         yield f"In max-T, an offset of {start:g} was added to the root statistics of the {ahead}."
 
 
-def proportional_hazards(p_values: pd.Series) -> Iterator[str]:
-    if p_values.notna().any():
+def of_model(
+    result: Any, tested: list[str], own: Iterable[Statement], hazards: pd.Series
+) -> Iterator[Statement]:
+    """All of `compare` or `regress`, which adds its `own`. `hazards` are the p-values of the
+    subject-level tests of proportional hazards.
+    """
+    yield from diagrams(result)
+    yield from cox_model(result, tested)
+    yield from primary_outcome(result)
+    yield from subject_tests(result)
+    yield from corrections(result)
+    if hazards.notna().any():
         yield (
             "Proportional hazards were checked by subject-level score tests for a trend and a bend "
             "in the log HR over time."
         )
+    yield from own
+    resampled = result.tests["n_permutations"].any() or result.provenance["settings"].get(
+        "n_bootstrap"
+    )
+    yield from software(result, bool(resampled))
 
 
 def software(result: BaseResults, random: bool) -> Iterator[Statement]:

@@ -7,13 +7,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from strand_r.inference.results import AspectResults
 from strand_r.report import labels, tables, terms
 from strand_r.report.estimates import (
     ASPECTS,
-    NAMES,
     Row,
     as_estimates,
     fate,
@@ -22,7 +20,7 @@ from strand_r.report.estimates import (
     primary_rows,
     reading,
 )
-from strand_r.report.figures.forest import plot_aspects, plot_primary, secondary_aspects
+from strand_r.report.figures.forest import plot_aspects, plot_forest, secondary_aspects
 from strand_r.report.figures.points import plot_subjects
 from strand_r.report.figures.selection import rows_of
 from strand_r.report.findings import Finding, Said, doubts, most_clearly
@@ -78,9 +76,8 @@ def finding(result: AspectResults, row: Row) -> Finding:
             claim = f"{fate(aspect, is_more)} {terms.change(design, last)}{given}"
             unit += "" if parts[0] in design.levels else " for each unit"
     shown = f"{unit} {format_estimate(row, f'{labels.level_of(result)} CI ')}"
-    found = Finding(
-        where, about, claim, row["p_adjusted"], "" if math.isnan(row["estimate"]) else shown
-    )
+    numbers = "" if math.isnan(row["estimate"]) else shown
+    found = Finding(where, about, claim, row["p_adjusted"], numbers)
     is_off = result.provenance["settings"]["n_permutations"] == 0
     return replace(found, why_untested="no permutation test") if is_off else found
 
@@ -108,6 +105,10 @@ def whole_diagram(result: AspectResults) -> Iterator[Finding]:
     tests, alpha = result.aspect_tests.dropna(subset="p_adjusted"), alpha_of(result)
     if primary_of(result) == "diagram" or (tests["aspect"] == "hazard").all():
         return
+    estimates = as_estimates(result.aspect_effects)
+    if "reference" in result.primary_effects:
+        pairs = result.primary_effects[["coefficient", "group", "reference"]]
+        estimates = estimates.merge(pairs.drop_duplicates("coefficient"))
     for term in result.primary_tests["term"].unique():
         own = tests[tests["term"] == term].sort_values(
             ["p_adjusted", "statistic"], ascending=[True, False]
@@ -115,20 +116,15 @@ def whole_diagram(result: AspectResults) -> Iterator[Finding]:
         if own.empty:
             continue
         best, clear = own.to_dict("records")[0], own[own["p_adjusted"] <= alpha]
-        given = terms.conditions_of(result.design, term)
-        claim = f"there is an effect of {term}{given}"
-        found = Finding(
-            ("the whole diagram",), f"effect of {term}{given}", claim, best["p_adjusted"]
-        )
-        effects = _with_groups(result, as_estimates(result.aspect_effects))
-        effects = effects.merge(own[:1][["dim", "term", "aspect"]]).dropna(subset="statistic")
+        about = f"effect of {term}{terms.conditions_of(result.design, term)}"
+        effects = estimates.merge(own[:1][["dim", "term", "aspect"]]).dropna(subset="statistic")
         remarks = list(doubts(best, alpha))
         if len(clear) and len(effects):
             row = effects.loc[effects["statistic"].idxmax()].to_dict()
-            plainest = finding(result, row)
-            said = most_clearly(plainest, len(clear), len(own))
+            said = most_clearly(finding(result, row), len(clear), len(own))
             remarks = [said, *_against_the_hazard(result, row), *remarks]
-        yield replace(found, remarks=tuple(remarks))
+        claim = f"there is an {about}"
+        yield Finding(("the whole diagram",), about, claim, best["p_adjusted"], "", tuple(remarks))
 
 
 def _against_the_hazard(result: AspectResults, row: Row) -> Iterator[str]:
@@ -138,13 +134,6 @@ def _against_the_hazard(result: AspectResults, row: Row) -> Iterator[str]:
     is_clear = (opposed & (hazard["p_adjusted"] <= alpha_of(result))).any()
     if is_clear and row["aspect"] in ("longest", "five_longest", "mean"):
         yield "The hazard ratio points the other way, since most features are short-lived."
-
-
-def _with_groups(result: AspectResults, rows: pd.DataFrame) -> pd.DataFrame:
-    if "reference" not in result.primary_effects:
-        return rows
-    pairs = result.primary_effects[["coefficient", "group", "reference"]]
-    return rows.merge(pairs.drop_duplicates("coefficient"))
 
 
 def primary(result: AspectResults) -> Table:
@@ -168,13 +157,8 @@ def aspects(result: AspectResults) -> Table:
 
 def aspect_tests(result: AspectResults) -> Table:
     """A term with one coefficient has its tests in the table of the aspects' effects."""
-    columns = {
-        "Dimension": tables.dim,
-        "Term": cell("term", labels.plain),
-        "Aspect": cell("aspect", NAMES.__getitem__),
-        "df": cell("df", tables.count),
-        "Whole-diagram p": cell("p_adjusted", format_p),
-    }
+    columns = tables.usual("dim", "term", "aspect", "df")
+    columns["Whole-diagram p"] = cell("p_adjusted", format_p)
     rows = result.aspect_tests[result.aspect_tests["df"] > 1]
     footnote = "Whole-diagram p allows for all of a term's aspects and dimensions."
     return tables.build("Aspects: terms with several coefficients", rows, columns, footnote, 3)
@@ -193,7 +177,8 @@ def of_aspects(result: AspectResults) -> list[Section]:
 
 def forest(result: AspectResults) -> list[Panel]:
     is_drawn = primary_rows(result)["estimate"].notna().any()
-    return [Panel("The primary estimates", partial(plot_primary, result))] if is_drawn else []
+    draw = partial(plot_forest, result, all_pairs=True)
+    return [Panel("The primary estimates", draw)] if is_drawn else []
 
 
 def points(result: AspectResults) -> Sequence[Panel]:

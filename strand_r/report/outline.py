@@ -80,10 +80,8 @@ def outline(
 ) -> list[Section]:
     """Warnings come before any result. A page's supplement also has R's `code`, and `more`."""
     checks, alpha = result.checks, labels.alpha_of(result)
-    is_warning, is_origin = (
-        checks["severity"] == "warning",
-        checks["check"].isin(["simulated", "stored"]),
-    )
+    is_warning = checks["severity"] == "warning"
+    is_origin = checks["check"].isin(["simulated", "stored"])
     origin = {"Data": " ".join(checks["message"][is_origin])} if is_origin.any() else {}
     if title is None:
         simulated = " (simulated data)" if "simulated" in set(checks["check"]) else ""

@@ -6,6 +6,7 @@ Only names change. All that is said of the result is worded afterwards, from thi
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -17,8 +18,6 @@ from strand_r.report.subjects import AnyResults, Described
 from strand_r.report.terms import coefficients
 
 Labels = Mapping[Any, Any] | None
-
-# As in r_scripts/R/input_design.R, no model has more coefficients than this.
 
 
 def label_of(labels: Labels, column: Any, *level: Any) -> Any:
@@ -40,10 +39,7 @@ def relabelled(result: AnyResults, labels: Labels = None, *others: Any) -> AnyRe
     further = old.further.columns if isinstance(old, Described) else ()
     levels = [label for own in old.levels.values() for label in own]
     _check(labels, [*result.cohorts.columns.drop("diagram"), *further, *others, *levels])
-
-    def label(column: Any) -> Any:
-        return label_of(labels, column)
-
+    label = partial(label_of, labels)
     new = _design(old, labels, settings["strata"])
     settings = settings | {
         **{x: tuple(map(label, settings[x])) for x in ("strata", "adjust") if x in settings},
@@ -59,24 +55,14 @@ def relabelled(result: AnyResults, labels: Labels = None, *others: Any) -> AnyRe
     for column in ("group", "reference", "stratum", "region"):
         name = "group" if column == "reference" else column
         renamed[column] = _changed(old.levels.get(name, ()), new.levels.get(name, ()))
-    changes: dict[str, Any] = {
-        **{name: in_table(table, renamed) for name, table in result.tables.items()},
-        # A question's own values, such as an outcome, may know how to take labels too.
-        **{
-            name: x.labelled(label)
-            for name, x in vars(result).items()
-            if hasattr(type(x), "labelled")
-        },
-    }
+    changes: dict[str, Any] = {name: in_table(x, renamed) for name, x in result.tables.items()}
+    if "outcome" in vars(result):
+        changes["outcome"] = vars(result)["outcome"].labelled(label)
     levels_of = {
         new.variables.get(x): _changed(own, new.levels[x]) for x, own in old.levels.items()
     }
-    provenance = result.provenance | {
-        "settings": settings,
-        "renamed": renamed,
-        "levels_of": levels_of,
-    }
-    return replace(result, **changes, design=new, provenance=provenance)
+    record = {"settings": settings, "renamed": renamed, "levels_of": levels_of}
+    return replace(result, **changes, design=new, provenance=result.provenance | record)
 
 
 def _design(old: Design, labels: Labels, strata: tuple[Any, ...]) -> Design:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r._extras import require
 from strand_r._files import StrPath, replacing, write_text
 from strand_r.errors import InputError
@@ -39,6 +40,7 @@ class Reported(BaseResults):
         """For R Markdown, which would otherwise call `to_html` without a path."""
         return self.to_markdown()
 
+    @documented
     def sections(
         self,
         view: View = "page",
@@ -48,7 +50,21 @@ class Reported(BaseResults):
         labels: Labels = None,
         sensitivity: pd.DataFrame | None = None,
     ) -> list[Section]:
-        """The result as a list of tables, plots and prose, for any renderer."""
+        """The result in parts, for a renderer of your own.
+
+        Parameters
+        ----------
+        view : {"page", "paper", "cell", "text"}
+            The whole report, or what a manuscript, a notebook or a terminal shows.
+
+        Returns
+        -------
+        list
+            Its tables, figures and prose, in their order.
+
+        >>> result.sections("text")[0]
+        Title(text='Persistence diagrams by group')
+        """
         shown, question = self._shown(labels, describe), self._question
         code = appendix(question, self._listing(), self.r_output) if view == "page" else ()
         more = () if sensitivity is None else scenarios.sections(shown, sensitivity)
@@ -80,11 +96,22 @@ class Reported(BaseResults):
         """The analysis in plain R, from your own table: the analysis.R of `export_r`."""
         return r_export.script(self, self._question.export)
 
+    @documented
     def export_r(self, folder: StrPath) -> Path:
         """Write your table and the result's as CSV, with R scripts that check the result.
 
-        Returns the path of `analysis.R`, which needs only R and `survival`. An earlier export in
-        the folder is replaced as a whole, or not at all.
+        Parameters
+        ----------
+        folder : str or Path
+            Where to write. An earlier export there is replaced as a whole, or not at all.
+
+        Returns
+        -------
+        Path
+            That of `analysis.R`, which needs only R and `survival`.
+
+        >>> result.export_r("export").name
+        'analysis.R'
         """
         with export_folder.writing(folder, self._question.export.question) as draft:
             self._write_export(draft)
@@ -93,17 +120,25 @@ class Reported(BaseResults):
     def _write_export(self, folder: Path) -> None:
         r_export.write(self, self._question.export, folder)
 
+    @documented
     def to_r(self) -> Any:
-        """R's own fitted objects and their data, under your names, as an rpy2 list.
+        """R's own fitted objects and their data, under your names.
 
-        In a notebook, `%%R -i fits` then gives `fits$H1$coxph`, or for a prognosis
-        `fits$with_topology$coxph`. The export holds the same list as objects.rds, which serves
-        where rpy2 cannot load R.
+        The export holds the same list as objects.rds, which serves where rpy2 cannot load R.
+
+        Returns
+        -------
+        rpy2 list
+            In a notebook, `%%R -i fits` then gives `fits$H1$coxph`, or for a prognosis
+            `fits$with_topology$coxph`.
+
+        >>> fits = result.to_r()
         """
         if (objects := self._question.export.objects) is None:
             raise InputError("a validation fits no model. Hand R its table `predictions` instead.")
         return rbridge.fetch(*objects(self))
 
+    @documented
     def to_html(
         self,
         path: StrPath,
@@ -113,18 +148,20 @@ class Reported(BaseResults):
         labels: Labels = None,
         sensitivity: pd.DataFrame | None = None,
     ) -> Path:
-        """Write the main text and its supplement as one self-contained page, and return its path.
+        """Write the main text and its supplement as one self-contained page.
 
-        Table 1 describes the variables that were analysed. To add others, such as age and sex,
-        pass the cohorts, or some of their columns, as `describe`. `labels`, such as
-        {"age": "Age (years)", "F": "Female"}, renames columns and levels. `sensitivity` adds the
-        table of that function. An earlier file is replaced only once the new one is complete.
+        Returns
+        -------
+        Path
+
+        >>> path = result.to_html("report.html", labels={"case": "Patients"})
         """
         target = _file(path)
         page = self.sections(title=title, describe=describe, labels=labels, sensitivity=sensitivity)
         write_text(target, html.page(page))
         return target
 
+    @documented
     def to_docx(
         self,
         path: StrPath,
@@ -134,7 +171,14 @@ class Reported(BaseResults):
         labels: Labels = None,
         sensitivity: pd.DataFrame | None = None,
     ) -> Path:
-        """The same as `to_html`, as a Word document with editable tables. Needs python-docx."""
+        """Write the report as a Word document with editable tables. Needs python-docx.
+
+        Returns
+        -------
+        Path
+
+        >>> path = result.to_docx("report.docx")
+        """
         target = _file(path)
         require("docx", "to_docx")
         from strand_r.report import word
@@ -144,6 +188,7 @@ class Reported(BaseResults):
             draft.write_bytes(word.render(page))
         return target
 
+    @documented
     def save_figures(
         self,
         folder: StrPath,
@@ -152,7 +197,20 @@ class Reported(BaseResults):
         labels: Labels = None,
         sensitivity: pd.DataFrame | None = None,
     ) -> list[Path]:
-        """Write the report's figures as files such as figure_1.pdf, and their captions.txt."""
+        """Write the report's figures as files such as figure_1.pdf, and their captions.txt.
+
+        Parameters
+        ----------
+        folder, format : str or Path, {"pdf", "svg", "png"}
+            Where to write them, and in which format.
+
+        Returns
+        -------
+        list of Path
+
+        >>> result.save_figures("figures")[0].name
+        'figure_1.pdf'
+        """
         check_choice("format", format, ("pdf", "svg", "png"))
         files, captions = {}, []
         for figures in self.sections(labels=labels, sensitivity=sensitivity):
@@ -168,19 +226,34 @@ class Reported(BaseResults):
                 draft.write_bytes(content)
         return [Path(folder).expanduser() / name for name in files]
 
+    @documented
     def to_latex(
         self, path: StrPath | None = None, *, table: str | None = None, labels: Labels = None
     ) -> str:
-        """What `print` shows, and the notes, as LaTeX, which is also written to `path` if given.
+        """What `print` shows, and the notes, as LaTeX that needs array, booktabs and graphicx.
 
-        `table` asks for one table alone, by name. Load array, booktabs and graphicx.
+        Returns
+        -------
+        str
+            The text, which is also written to any `path`.
+
+        >>> latex = result.to_latex(table="primary")
         """
         return _also_written(latex.render(self._for_paper(table, labels)), path)
 
+    @documented
     def to_markdown(
         self, path: StrPath | None = None, *, table: str | None = None, labels: Labels = None
     ) -> str:
-        """The same as `to_latex`, in Markdown."""
+        """What `print` shows, and the notes, as Markdown.
+
+        Returns
+        -------
+        str
+            The text, which is also written to any `path`.
+
+        >>> markdown = result.to_markdown(table="subjects")
+        """
         return _also_written(text.markdown(self._for_paper(table, labels)), path)
 
     def _for_paper(self, table: str | None, labels: Labels) -> list[Section]:

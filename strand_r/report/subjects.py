@@ -13,7 +13,7 @@ from strand_r.errors import InputError, RError
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.results import BaseResults
-from strand_r.report.labels import listed, plain, sentences
+from strand_r.report.labels import listed, plain, sentences, strata_name
 from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
 
@@ -169,12 +169,10 @@ def _balance(design: Design, by: str, lines: list[Line]) -> dict[str, dict[int, 
         found = rbridge.call("covariate_balance", values=list(values.values()), **codes)
     except RError:  # A stored result must still be reported without R.
         return {"SMD": dict.fromkeys(values, "needs R")}
-    headings = {"pooled": "SMD"}
-    if design.stratified:
-        headings = {
-            "pooled": "SMD, pooled",
-            "within": f"SMD within {plain(design.variables['stratum'])}",
-        }
+    within = f"SMD within {plain(design.variables['stratum'])}"
+    headings = (
+        {"pooled": "SMD, pooled", "within": within} if design.stratified else {"pooled": "SMD"}
+    )
     return {
         heading: {i: format_amount(x, size=1) for i, x in zip(values, found[name], strict=True)}
         for name, heading in headings.items()
@@ -224,18 +222,13 @@ def _described(name: str, values: pd.Series, columns: list[pd.Series]) -> Iterat
         levels = values.astype("category").cat.remove_unused_categories().cat
         for code, label in enumerate(levels.categories):
             mask = levels.codes == code
+            is_whole = isinstance(label, float) and label.is_integer()
+            known = mask.astype(float).where(values.notna())
             yield Line(
-                _level(label),
-                _shares(mask, columns),
-                mask.astype(float).where(values.notna()),
-                True,
+                plain(int(label) if is_whole else label), _shares(mask, columns), known, True
             )
     if values.isna().any():
         yield Line("missing, n (%)", _shares(values.isna(), columns), indented=True)
-
-
-def _level(label: Any) -> str:
-    return plain(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 def _shares(mask: pd.Series, columns: list[pd.Series]) -> list[str]:
@@ -257,10 +250,8 @@ def of_design(result: BaseResults) -> dict[str, str]:
     settings = result.provenance["settings"]
     lines = {}
     if settings["strata"]:
-        n_strata = len(result.design.levels["stratum"])
-        lines["Strata"] = (
-            f"{plain(result.design.variables['stratum'])} ({counted(n_strata, 'level')})"
-        )
+        n_levels = counted(len(result.design.levels["stratum"]), "level")
+        lines["Strata"] = f"{strata_name(result)} ({n_levels})"
     if settings.get("adjust"):
         lines["Adjusted for"] = listed(settings["adjust"])
     if settings["cluster"] is not None:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from strand_r.inference.results import BaseResults, ModelResults
 from strand_r.report import labels
-from strand_r.report.estimates import NAMES, Row, as_estimates, labelled, reading
+from strand_r.report.estimates import NAMES, Row, labelled, reading
 from strand_r.report.labels import plain
 from strand_r.report.numbers import MISSING, format_amount, format_estimate, format_p
 from strand_r.report.sections import Table
@@ -35,10 +35,6 @@ def build(
     return Table(caption, tuple(columns), cells, n_labels, footnote)
 
 
-def dim(row: Row) -> str:
-    return labels.dimension(row["dim"])
-
-
 def cell(column: str, show: Callable[[Any], str]) -> Callable[[Row], str]:
     return lambda row: show(row[column])
 
@@ -52,6 +48,31 @@ def count(n: float) -> str:
 def fixed(value: float) -> str:
     """A number without a unit, such as a statistic."""
     return format_amount(value, size=1)
+
+
+def dim(row: Row) -> str:
+    return labels.dimension(row["dim"])
+
+
+# The heading and the form of each column that several tables have.
+_USUAL: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "dim": ("Dimension", labels.dimension),
+    "term": ("Term", plain),
+    "label": ("Effect of", plain),
+    "group": ("Group", plain),
+    "aspect": ("Aspect", NAMES.__getitem__),
+    "df": ("df", count),
+    "p_adjusted": ("Adjusted p", format_p),
+}
+
+
+def usual(*names: str) -> Columns:
+    return {_USUAL[name][0]: cell(name, _USUAL[name][1]) for name in names}
+
+
+def formatted(show: Callable[[Any], str], headings: dict[str, str]) -> Columns:
+    """Columns of one form, from a dict of their names to their headings."""
+    return {heading: cell(name, show) for name, heading in headings.items()}
 
 
 def estimate_columns(level: str, rows: pd.DataFrame, ratio: str = "") -> Columns:
@@ -80,11 +101,9 @@ def of_estimates(
     if names is None and len(rows) > _MOST_REPEATS and rows["label"].nunique() == 1:
         caption, rows = f"{caption}, {rows['label'].iloc[0]}", rows.drop(columns="label")
     if names is None:
-        names = {"Effect of": cell("label", str)} if "label" in rows else {}
-        names |= (
-            {"Aspect": cell("aspect", NAMES.__getitem__)} if rows["aspect"].nunique() > 1 else {}
-        )
-    more = {"Adjusted p": cell("p_adjusted", format_p)} if more is None else more
+        names = usual("label") if "label" in rows else {}
+        names |= usual("aspect") if rows["aspect"].nunique() > 1 else {}
+    more = usual("p_adjusted") if more is None else more
     columns = {"Dimension": dim} | names | estimate_columns(labels.level_of(result), rows, ratio)
     table = build(caption, rows, columns | more, footnote, 1 + len(names))
     return replace(table, ranks=ranks(rows))
@@ -99,7 +118,7 @@ def ranks(rows: pd.DataFrame) -> tuple[tuple[float, ...], ...]:
 
 def coefficients(result: ModelResults, caption: str, table: pd.DataFrame) -> Table:
     """Rows of `effects`."""
-    rows = labelled(as_estimates(table))
+    rows = labelled(table)
     footnote = (
         f"{reading(rows)} Each is for one unit, or against the reference level, given the other "
         f"terms. Adjusted p allows for {labels.everything_tested(result)}."
@@ -112,41 +131,33 @@ def effects(result: ModelResults) -> Table:
 
 
 def tests(result: ModelResults) -> Table:
-    columns = {"Dimension": dim, "Term": cell("term", plain), "df": cell("df", count)}
-    columns["Adjusted p"] = cell("p_adjusted", format_p)
+    rows = getattr(result, "primary_tests", result.tests)
     footnote = "Each term is tested as a whole, given the others."
-    return build(
-        "Tests of terms", getattr(result, "primary_tests", result.tests), columns, footnote
-    )
+    return build("Tests of terms", rows, usual("dim", "term", "df", "p_adjusted"), footnote)
 
 
 def standard(rows: pd.DataFrame, tests: dict[str, str]) -> Table:
-    """R's own numbers for labelled rows. `tests` maps a heading to a column of p-values."""
-    columns: Columns = {"Dimension": dim, "Effect of": cell("label", str)}
-    columns["Cox log HR (SE)"] = lambda row: f"{row['coef']:z.3g} ({row['se']:.2g})".replace(
-        "nan", MISSING
-    )
-    columns |= {title: cell(name, format_p) for title, name in tests.items()}
+    """R's own numbers for labelled rows. `tests` has a heading for each column of p-values."""
+
+    def log_ratio(row: Row) -> str:
+        return f"{row['coef']:z.3g} ({row['se']:.2g})".replace("nan", MISSING)
+
+    columns = usual("dim", "label") | {"Cox log HR (SE)": log_ratio} | formatted(format_p, tests)
     return build("R's standard numbers, which count features as independent", rows, columns)
 
 
 def cox(result: ModelResults) -> Table:
-    columns = {
-        "Dimension": dim,
-        "Term": cell("coefficient", plain),
-        "Log HR": cell("coef", format_amount),
-        "Model SE": cell("se", format_amount),
-        "Robust SE": cell("robust_se", format_amount),
-    }
+    numbers = {"coef": "Log HR", "se": "Model SE", "robust_se": "Robust SE"}
+    columns = (
+        usual("dim") | {"Term": cell("coefficient", plain)} | formatted(format_amount, numbers)
+    )
     footnote = "The model SE counts features as independent; the robust SE clusters by subject."
     return build("Cox model", result.effects, columns, footnote)
 
 
 def proportional_hazards(rows: pd.DataFrame, more: Columns) -> Table:
     """Of labelled rows with `p_subject`, `regime` and cox.zph's `p`."""
-    columns = {
-        "Dimension": dim,
-        "Effect of": cell("label", plain),
+    columns = usual("dim", "label") | {
         "Subject-level p": cell("p_subject", format_p),
         "HR over time": cell("regime", lambda name: _REGIMES.get(name, MISSING)),
         "Pooled p (cox.zph)": cell("p", format_p),
@@ -159,12 +170,11 @@ def proportional_hazards(rows: pd.DataFrame, more: Columns) -> Table:
 
 def features(result: BaseResults) -> Table:
     """What was kept and what was left out."""
-    keys = ["dim", "group"] if "group" in result.design.table else ["dim"]
     diagrams = result.diagrams.assign(n_diagrams=1, n_empty=result.diagrams["n_features"] == 0)
-    columns: Columns = {"Dimension": dim}
-    if "group" in keys:
-        diagrams["group"] = result.design.table["group"].to_numpy()[diagrams["diagram"] - 1]
-        columns["Group"] = lambda row: plain(result.design.levels["group"][row["group"] - 1])
+    keys = [name for name in ("dim", "group") if name in diagrams]
+    if "group" in keys:  # They are listed in the design's order, the reference first.
+        groups = pd.Index(result.design.levels["group"], tupleize_cols=False)
+        diagrams["group"] = pd.Categorical(diagrams["group"], groups)
     titles = {
         "n_diagrams": "Diagrams",
         "n_empty": "Empty diagrams",
@@ -176,20 +186,15 @@ def features(result: BaseResults) -> Table:
         "n_too_short": "Too short (dropped)",
     }
     titles |= {name: title for name, title in rare.items() if diagrams[name].any()}
-    columns |= {title: cell(name, count) for name, title in titles.items()}
-    rows = diagrams.groupby(keys)[list(titles)].sum().reset_index()
+    columns = usual(*keys) | formatted(count, titles)
+    rows = diagrams.groupby(keys, observed=True)[list(titles)].sum().reset_index()
     return build("Features analysed and left out", rows, columns, n_labels=len(keys))
 
 
 def bands(result: Any) -> Table:
     rows = result.bands.rename(columns={"hr_low": "conf_low", "hr_high": "conf_high"})
-    names = {
-        "Effect of": cell("label", str),
-        labels.time_name(result).capitalize(): lambda r: f"{r['start']:.3g} to {r['stop']:.3g}",
-    }
+    time, deaths = labels.time_name(result), {"Deaths": cell("n_event", count)}
+    names = usual("label") | {time.capitalize(): lambda x: f"{x['start']:.3g} to {x['stop']:.3g}"}
     footnote = "The model is refitted to each period. Intervals take the subject as the unit."
-    caption, more = (
-        f"Hazard ratio by period of {labels.time_name(result)}",
-        {"Deaths": cell("n_event", count)},
-    )
-    return of_estimates(result, caption, labelled(as_estimates(rows)), footnote, more, names=names)
+    caption = f"Hazard ratio by period of {time}"
+    return of_estimates(result, caption, labelled(rows), footnote, deaths, names=names)

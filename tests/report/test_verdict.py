@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 
 import strand_r
+from strand_r.inference import notes
 from strand_r.questions.compare import tables
+from strand_r.questions.regress import words
+from strand_r.report import estimates
 from strand_r.report.findings import Finding, conclusion
 from strand_r.report.numbers import format_p, p_equals
 from tests.report.drawn import texts
-from tests.studies import fit_quietly, from_lifetimes, quietly
+from tests.studies import ROOT, fit_quietly, from_lifetimes, quietly
 
 FEW = {"n_bootstrap": 0, "n_permutations": 199, "aspects": False}
 
@@ -166,3 +169,11 @@ def test_a_factor_says_which_level_and_which_way():
     first, second = fit_quietly(frame, "group", n_permutations=199, aspects=False).verdict
     assert "no clear effect of group b vs a" in first
     assert "die sooner with group c than with a" in second
+
+
+def test_the_constants_that_report_a_stored_result_without_r_are_rs_own():
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "r_scripts" / "R").glob("*.R"))
+    assert f"\ninfinite_se <- {estimates.INFINITE_SE}\n" in source
+    assert f"\nwithin_between_level <- {words._CLEARLY}\n" in source
+    gravest = re.search(r"gravest_checks <- c\((.*?)\)", source, re.DOTALL)[1]
+    assert tuple(re.findall(r"\w+", gravest)) == notes._GRAVEST

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._literals import (
     Essential,
     Missing,
@@ -17,18 +18,24 @@ from strand_r._literals import (
 )
 from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.questions.compare.plots import contrasts, hazard, survival
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+)
 from strand_r.questions.compare.sections import COMPARISON
 from strand_r.questions.levels import by_levels
-from strand_r.report.figures.forest import plot_aspects
+from strand_r.report.figures.forest import plot_aspects, plot_forest
 from strand_r.report.figures.points import plot_subjects
 from strand_r.report.reported import Reported
 
 
+@documented
 class Comparison(Reported, ComparisonResults):
-    """The result of `compare`: a frozen, picklable value. `ComparisonResults` lists its tables.
+    """The result of `compare`: a frozen, picklable value.
 
-    Each plot method returns its figure, or draws one panel on `ax` and returns that.
+    Its tables are data frames, with times in your units. A number that cannot be estimated is NaN.
+
+    >>> result.groups["n_subjects"].tolist()
+    [20, 20]
     """
 
     _question = COMPARISON
@@ -40,7 +47,7 @@ class Comparison(Reported, ComparisonResults):
     plot_cumulative_hazard = hazard.plot_cumulative_hazard
     plot_loglog = hazard.plot_loglog
     plot_density = hazard.plot_density
-    plot_forest = contrasts.plot_forest
+    plot_forest = plot_forest
     plot_stratum_forest = contrasts.plot_stratum_forest
     plot_permutations = hazard.plot_permutations
     plot_aspects = plot_aspects
@@ -48,6 +55,7 @@ class Comparison(Reported, ComparisonResults):
     plot_mean_diagrams = hazard.plot_mean_diagrams
 
 
+@documented
 def compare(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     *,
@@ -87,69 +95,28 @@ def compare(
 
     Parameters
     ----------
-    cohorts
-        A frame with a row for each diagram and a `diagram` column; a long frame with `subject`,
-        `dim`, `birth` and `death`; or a dict from group label to a frame or a list of diagrams.
-    group
+    group : str
         The column of group labels.
-    primary
-        The outcome that leads, chosen before the data are seen: "hazard", an aspect such as
-        "total" or "count", or "diagram" for the test of all aspects together. `tidy()` has its
-        estimates. The other outcomes are secondary.
-    strata
-        Columns, such as the site, within whose levels groups are compared.
-    reference
+    reference : label
         The group to compare with. By default the first category, dict key or sorted label.
-    dims
-        The homology dimensions. By default all that the diagrams hold.
-    adjust
+    adjust : str or list of str
         Numeric or categorical covariates for the Cox model and the tests.
-    cluster
-        The column that names the independent unit, when one holds several diagrams. Of several,
-        such as ["family", "child"], the first is that unit and the last counts the people.
-    by
-        A column, such as the atlas, whose levels are analysed apart with one correction over them.
-        The result is then a `ByLevels`.
-    essential
-        "drop", "censor" or "cap" the features that never died.
-    max_filtration
-        Where the filtration stopped. A diagram's own, earlier cut-off stands.
-    weighting
-        "feature" pools features; "diagram" gives every diagram the same weight.
-    time
-        "persistence" analyses death - birth; "death" the death, with entry at birth.
-    ties
-        "efron" or "breslow", as in `coxph`.
-    missing
-        "error", or "drop" to keep the diagrams that have a value in every column used.
-    horizon
+    horizon : float or dict
         Means are restricted to this lifetime. A dict gives one for each dimension.
-    n_bootstrap
-        How many bootstrap samples, for curves, medians and means; 0 turns them off.
-    n_permutations
-        "auto" draws at least 9,999, and more while Monte Carlo error could change a decision. 0
-        turns the subject-level tests and intervals off. A number that covers every arrangement
-        makes the test exact.
-    confidence_level
-        The level of intervals and bands. The verdict tests at one minus it.
-    seed
-        Seeds the resampling. R's own random state is left alone.
-    p_adjust
-        "bonferroni" or "holm", for the pairs of three or more groups.
-    margin
+    n_bootstrap : int
+        Bootstrap samples, for `hr_low` and `hr_high`, curves, medians and means; 0 turns them off.
+    p_adjust : {"bonferroni", "holm"}
+        The correction over the pairs of three or more groups.
+    margin : float or (float, float)
         An effect is negligible when its whole interval lies between 1 / margin and margin, or
         inside a given (low, high).
-    omnibus
+    omnibus : bool
         Adds an older test of lifetimes, counts and births together, which has no effect sizes.
-    aspects
-        Whether to test the whole diagram too: its count, long-lived features and births, each
-        with an effect size, under one family-wise p-value.
-    max_features
-        Larger studies are refused before they can exhaust memory.
-    progress
-        Whether to show a progress bar. By default it shows in a terminal or notebook.
-    n_jobs
-        How many processes analyse the levels of `by`, as in joblib. The tables are the same.
+
+    Returns
+    -------
+    Comparison
+        Print it for a summary. Its `tidy()` has the primary estimates.
 
     Raises
     ------
@@ -157,6 +124,10 @@ def compare(
         If the data or the design cannot be analysed.
     RError
         If R cannot be started, or fails.
+
+    >>> result.tidy()[["coefficient", "estimate"]].round(2)
+      coefficient  estimate
+    0   groupcase      1.62
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:

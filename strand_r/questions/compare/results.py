@@ -1,6 +1,7 @@
 """The tables of `compare`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -20,13 +21,14 @@ class ComparisonResults(AspectResults):
     groups
         A row for each dim and group: counts, medians and means.
     cox
-        A row for each dim and coefficient of the Cox model.
+        A row for each dim and coefficient of `coxph`. `p_wald` counts features as independent.
     ph
         `cox.zph`: a row for each dim and term, and GLOBAL.
     curves
         `survfit`: a row for each dim, group and time, pooled over strata.
     pairwise
-        The columns of `summary` for every pair of groups, and each p-value adjusted.
+        The columns of `summary` for every pair of groups. There `_adjusted` means over pairs.
+        `listed` says whether the test went through every arrangement.
     bands
         The hazard ratio within each period.
     difference
@@ -78,3 +80,20 @@ class ComparisonResults(AspectResults):
     def p_omnibus(self) -> float:
         """The p-value of the omnibus test; NaN unless it was asked for."""
         return float(self.omnibus["p_adjusted"].min())
+
+
+def group_labels(result: ComparisonResults) -> list[Any]:
+    """The groups in R's order, the reference first."""
+    return result.design.levels["group"]
+
+
+def pooled_test(result: ComparisonResults) -> str:
+    """ "log-rank", or "Cox score" where `survdiff` could not serve."""
+    return str(result.logrank["test"].iloc[0])
+
+
+def features_of(result: ComparisonResults, dim: int, position: int) -> pd.DataFrame:
+    """The features of the group at `position`."""
+    features = result.features[result.features["dim"] == dim]
+    codes = result.design.table["group"].to_numpy()
+    return features[codes[features["diagram"].to_numpy() - 1] == position + 1]

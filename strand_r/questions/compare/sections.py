@@ -1,19 +1,24 @@
 """The sections of a comparison."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from strand_r._wording import counted
 from strand_r.questions.compare import tables as own
 from strand_r.questions.compare import words
-from strand_r.questions.compare.export import EXPORT
-from strand_r.questions.compare.pairs import group_labels
 from strand_r.questions.compare.plots import contrasts, hazard, survival
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+    group_labels,
+    pooled_test,
+)
 from strand_r.report import labels, models, subjects, tables
-from strand_r.report.estimates import INFINITE_SE, primary_of
+from strand_r.report.estimates import as_estimates, primary_of
 from strand_r.report.labels import plain
+from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.outline import Question, one_figure, panels
+from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Section, Table
 
 _PAIR = {"groups": "group", "dims": "dim"}
@@ -79,7 +84,7 @@ def _results(result: ComparisonResults) -> list[Section]:
 
 
 def _diagnostics(result: ComparisonResults) -> list[Section]:
-    estimated = result.summary[result.summary["se"] < INFINITE_SE]
+    estimated = as_estimates(result.summary).query("0 < estimate < inf")
     return [
         tables.features(result),
         own.groups(result),
@@ -92,6 +97,12 @@ def _diagnostics(result: ComparisonResults) -> list[Section]:
 
 def _subjects(result: ComparisonResults) -> Table:
     return subjects.of_model(result, ["group"])
+
+
+def _scripts(result: ComparisonResults) -> Scripts:
+    shared = model_scripts(result)
+    flags = {"group": shared.table.coded["group"], "survdiff": pooled_test(result) == "log-rank"}
+    return replace(shared, analysis=shared.analysis | flags)
 
 
 _TABLES = (
@@ -113,5 +124,5 @@ COMPARISON = Question(
     standard=lambda result: [own.standard(result)],
     results=_results,
     diagnostics=_diagnostics,
-    export=EXPORT,
+    export=model_export("compare", _scripts),
 )

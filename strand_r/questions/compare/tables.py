@@ -2,14 +2,16 @@
 
 from functools import partial
 
-from strand_r.questions.compare.pairs import pooled_test
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+    pooled_test,
+)
 from strand_r.report import labels, tables
 from strand_r.report.estimates import as_estimates, labelled, reading, versus
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio, p_equals
 from strand_r.report.sections import Table
-from strand_r.report.tables import build, cell, count, dim, of_estimates
+from strand_r.report.tables import build, cell, count, dim, formatted, of_estimates, usual
 
 _CORRECTED = "The intervals and p-values of pairs have {} over all pairs."
 _OMNIBUS_PARTS = {
@@ -27,9 +29,7 @@ def pairwise(result: ComparisonResults) -> Table:
     correction = f"{result.provenance['settings']['p_adjust'].capitalize()}'s correction"
     footnote = result.provenance.get("stored", {}).get("pairs", _CORRECTED).format(correction)
     more = {"p within the dimension": cell("p_value_adjusted", format_p)}
-    return of_estimates(
-        result, "Every pair of groups", labelled(as_estimates(rows)), footnote, more
-    )
+    return of_estimates(result, "Every pair of groups", labelled(rows), footnote, more)
 
 
 def covariates(result: ComparisonResults) -> Table:
@@ -38,7 +38,7 @@ def covariates(result: ComparisonResults) -> Table:
 
 
 def standard(result: ComparisonResults) -> Table:
-    tests = {f"{labels.capital(pooled_test(result))} p": "p_logrank", "Schoenfeld p": "p_ph"}
+    tests = {"p_logrank": f"{labels.capital(pooled_test(result))} p", "p_ph": "Schoenfeld p"}
     return tables.standard(labelled(result.summary), tests)
 
 
@@ -87,22 +87,16 @@ def heterogeneity(result: ComparisonResults) -> str:
 def strata(result: ComparisonResults) -> Table:
     rows = as_estimates(result.stratum_effects)
     names = {"Stratum": cell("stratum", plain), "Comparison": versus}
-    footnote = (
-        f"Each stratum is fitted alone, with subject-level t intervals. {heterogeneity(result)}"
-    )
-    caption, more = (
-        f"Estimates by {labels.strata_name(result)}",
-        {"Subjects": cell("n_subjects", count)},
-    )
-    return of_estimates(result, caption, rows, f"{reading(rows)} {footnote}", more, names=names)
+    said = f"Each stratum is fitted alone, with subject-level t intervals. {heterogeneity(result)}"
+    caption = f"Estimates by {labels.strata_name(result)}"
+    more = {"Subjects": cell("n_subjects", count)}
+    return of_estimates(result, caption, rows, f"{reading(rows)} {said}", more, names=names)
 
 
 def paper(result: ComparisonResults) -> Table:
     """The numbers that the method's authors report."""
     pairs = result.summary
-    rows = labelled(
-        as_estimates(pairs.assign(conf_low=pairs["hr_low"], conf_high=pairs["hr_high"]))
-    )
+    rows = labelled(pairs.assign(conf_low=pairs["hr_low"], conf_high=pairs["hr_high"]))
     more = {
         "O/E ratio": cell("hr_oe", format_ratio),
         "Permutation p of O - E": cell("p_permutation_paper", format_p),
@@ -117,26 +111,22 @@ def paper(result: ComparisonResults) -> Table:
 
 
 def groups(result: ComparisonResults) -> Table:
-    columns = {
-        "Dimension": dim,
-        "Group": cell("group", plain),
-        "Features": cell("n_features", count),
-        "Observed deaths": cell("observed", count),
-        "Expected deaths": cell("expected", count),
-        "Median": cell("median", format_amount),
-        "Mean": cell("mean", format_amount),
-        "SD": cell("sd", format_amount),
+    counts = {
+        "n_features": "Features",
+        "observed": "Observed deaths",
+        "expected": "Expected deaths",
     }
-    footnote = "Expected deaths are those under no difference between groups."
-    if labels.is_stratified(result):
-        footnote += f" Medians and means are pooled over {labels.strata_name(result)}."
-    if restriction := _restriction(result):
-        footnote += f" Means and SDs are restricted {restriction}."
-    if result.provenance["settings"]["weighting"] == "diagram":
-        footnote += " Deaths are weighted."
-    return build(
-        f"{labels.time_name(result).capitalize()} by group", result.groups, columns, footnote
-    )
+    columns = usual("dim", "group") | formatted(count, counts)
+    columns |= formatted(format_amount, {"median": "Median", "mean": "Mean", "sd": "SD"})
+    strata = labels.strata_name(result)
+    said = {
+        "Expected deaths are those under no difference between groups.": True,
+        f"Medians and means are pooled over {strata}.": result.design.stratified,
+        f"Means and SDs are restricted {_restriction(result)}.": _restriction(result),
+        "Deaths are weighted.": result.provenance["settings"]["weighting"] == "diagram",
+    }
+    caption = f"{labels.time_name(result).capitalize()} by group"
+    return build(caption, result.groups, columns, labels.sentences(said))
 
 
 def diagnostics(result: ComparisonResults) -> Table:
@@ -146,11 +136,7 @@ def diagnostics(result: ComparisonResults) -> Table:
 
 
 def omnibus(result: ComparisonResults) -> Table:
-    columns = {
-        "Dimension": dim,
-        "Kind of difference": cell("part", _OMNIBUS_PARTS.__getitem__),
-        "Permutation p": cell("p", format_p),
-        "Adjusted p": cell("p_adjusted", format_p),
-    }
+    columns = usual("dim") | {"Kind of difference": cell("part", _OMNIBUS_PARTS.__getitem__)}
+    columns |= formatted(format_p, {"p": "Permutation p", "p_adjusted": "Adjusted p"})
     footnote = "The omnibus p-value is the smallest adjusted p."
     return build("Omnibus test", result.omnibus, columns, footnote)

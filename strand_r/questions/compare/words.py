@@ -5,8 +5,9 @@ from collections.abc import Iterator
 import pandas as pd
 
 from strand_r._wording import counted, dimension
-from strand_r.questions.compare.pairs import is_paired
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+)
 from strand_r.report import labels, methods, models
 from strand_r.report.estimates import ASPECTS, Row
 from strand_r.report.figures.selection import rows_of
@@ -70,12 +71,12 @@ def _where_curves_differ(result: ComparisonResults, pair: Row) -> Iterator[str]:
 
 
 def statements(result: ComparisonResults) -> Iterator[methods.Statement]:
-    yield from methods.diagrams(result)
-    yield from methods.cox_model(result, ["group"])
-    yield from methods.primary_outcome(result)
-    yield from methods.subject_tests(result)
-    yield from methods.corrections(result)
-    yield from methods.proportional_hazards(result.pairwise["p_ph_subject"])
+    return methods.of_model(
+        result, ["group"], _own_methods(result), result.pairwise["p_ph_subject"]
+    )
+
+
+def _own_methods(result: ComparisonResults) -> Iterator[str]:
     if not result.heterogeneity.empty:
         yield "Heterogeneity was tested as the interaction of group and stratum."
     yield "Survival curves were estimated by the Kaplan-Meier method."
@@ -83,9 +84,8 @@ def statements(result: ComparisonResults) -> Iterator[methods.Statement]:
         yield "They were standardised over the strata with all groups (Mantel-Haenszel weights)."
     if result.pairwise["delta_mean_adjusted_low"].notna().any():
         samples = counted(result.provenance["settings"]["n_bootstrap"], "bootstrap sample")
+        is_paired = (result.design.table.groupby("unit")["group"].nunique() > 1).any()
         yield (
             f"Differences in curves, medians and means have intervals from {samples} of "
-            f"subjects{'' if is_paired(result) else ' within groups'}, widened for small samples."
+            f"subjects{'' if is_paired else ' within groups'}, widened for small samples."
         )
-    random = bool(result.pairwise[["n_bootstrap", "n_permutations"]].to_numpy().any())
-    yield from methods.software(result, random)

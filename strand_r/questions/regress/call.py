@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._literals import (
     Essential,
     Missing,
@@ -24,10 +25,14 @@ from strand_r.report.figures.points import plot_subjects
 from strand_r.report.reported import Reported
 
 
+@documented
 class Regression(Reported, RegressionResults):
-    """The result of `regress`: a frozen, picklable value. `RegressionResults` lists its tables.
+    """The result of `regress`: a frozen, picklable value.
 
-    Each plot method returns its figure, or draws one panel on `ax` and returns that.
+    Its tables are data frames, with times in your units. A number that cannot be estimated is NaN.
+
+    >>> fit.effects["coefficient"].tolist()
+    ['groupcase', 'age']
     """
 
     _question = REGRESSION
@@ -37,8 +42,7 @@ class Regression(Reported, RegressionResults):
     predict_curves = contrasts.predict_curves
     contrast = contrasts.contrast
     with_contrast = contrasts.with_contrast
-    plot = plots.plot_forest
-    plot_forest = plots.plot_forest
+    plot = plot_forest = forest.plot_forest
     plot_aspects = forest.plot_aspects
     plot_subjects = plot_subjects
     plot_effect = plots.plot_effect
@@ -47,6 +51,7 @@ class Regression(Reported, RegressionResults):
     plot_bands = plots.plot_bands
 
 
+@documented
 def regress(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     formula: str,
@@ -79,19 +84,25 @@ def regress(
 
     Parameters
     ----------
-    formula
-        The right-hand side of an R formula, such as "age * sex + ns(motion, df = 3)". It may hold
-        columns, +, * and :, and log, sqrt, scale, factor, poly, ns and I. It is never run as code.
-        scale, poly and ns take their constants from each dimension's table of features.
-    terms
+    formula : str
+        The right-hand side of an R formula, such as ``"age * sex + ns(motion, df = 3)"``. It may
+        hold columns, ``+``, ``*`` and ``:``, and log, sqrt, scale, factor, poly, ns and I. It is
+        never run as code. scale, poly and ns take their constants from each dimension's features.
+    terms : str or list of str
         The terms of interest, as the formula writes them, such as "age" or ["sex", "age:sex"]. The
         others only adjust, and are neither tested nor reported. By default all are tested.
-    reference
-        The level of each factor that its others are compared with, such as {"sex": "F"}.
-    max_features
-        The limit for up to three coefficients. A wider model has room for fewer.
+    max_features : int
+        Larger studies are refused. A model of more than three coefficients has room for fewer.
 
-    The other parameters, and the errors, are those of `compare`.
+    Returns
+    -------
+    Regression
+        Print it for a summary. Its `tidy()` has the primary estimates.
+
+    >>> fit.tidy()[["coefficient", "estimate"]].round(2)
+      coefficient  estimate
+    0   groupcase      1.52
+    1         age      1.00
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:

@@ -8,16 +8,20 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import one_or_several
+from strand_r._docstrings import documented
 from strand_r.errors import warn_user
 from strand_r.inference.crossing import held_labels, r_label, r_result
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, checks_table, notes_in
 from strand_r.inference.r_names import r_level
+from strand_r.inference.results import stacked
 from strand_r.questions.regress.results import RegressionResults
+from strand_r.report.estimates import as_estimates
 
 Results = TypeVar("Results", bound=RegressionResults)
 
 
+@documented
 def contrast(
     result: RegressionResults,
     variable: str,
@@ -25,32 +29,35 @@ def contrast(
     at: Mapping[str, Any] | None = None,
     values: str | Sequence[Any] | None = None,
 ) -> pd.DataFrame:
-    """The primary outcome's ratio or difference between values of a variable, at each combination
-    of the values in `at`.
+    """The primary outcome's ratio or difference between values of a variable.
 
     Each is tested as a coefficient of the model rewritten to show it, and has that interval.
 
     Parameters
     ----------
-    variable
+    variable : str
         A column of the formula. A factor's levels are compared with its reference, and a number
         gives its slope: the ratio for one unit.
-    at
+    at : dict
         Where other variables are held, such as {"age": [10, 14]}, and where a slope is taken. The
         log ratio is averaged over the study's diagrams for those that are not named.
-    values
+    values : list or str
         Two values to compare, the reference first. For a factor also "pairwise" or "sequential".
 
     Returns
     -------
-    A row for each dim and contrast, with the columns of `at`, `aspect`, `estimate` and the numbers
-    of `effects`.
-    `p_adjusted` covers all the rows. Intervals are not adjusted.
+    DataFrame
+        A row for each dim, contrast and combination of `at`, with `aspect`, `estimate` and the
+        numbers of `effects`. `p_adjusted` covers all the rows. Intervals are not adjusted.
+
+    >>> fit.contrast("age", values=[40, 50])["contrast"].tolist()
+    ['50 vs 40']
     """
     table = rbridge.call("strand_contrast", **_arguments(result, variable, at, values))
     return held_labels(table, result.design)
 
 
+@documented
 def with_contrast(
     result: Results,
     variable: str,
@@ -58,37 +65,57 @@ def with_contrast(
     at: Mapping[str, Any] | None = None,
     values: str | Sequence[Any] | None = None,
 ) -> Results:
-    """The same fit with the rows of `contrast` added to `contrasts`, and so to its verdict, its
-    report and the checks of its export.
+    """The same fit with further contrasts in its verdict, its report and its export's checks.
+
+    Parameters
+    ----------
+    variable, at, values
+        As in `contrast`.
+
+    Returns
+    -------
+    Regression
+        Its table `contrasts` has the new rows.
+
+    >>> fit.with_contrast("group", at={"age": 40}).contrasts["at"].tolist()
+    ['age = 40']
     """
     before = result.contrast_codes
     family = before["family"].nunique() + 1
     found = rbridge.call("test_contrast", **_arguments(result, variable, at, values), family=family)
-    table, codes, notes = found["contrasts"], found["codes"], notes_in(found["checks"])
-    table["contrast_id"] += len(before)
+    found["contrasts"]["contrast_id"] += len(before)
+    notes = notes_in(found["checks"])
     for note in (note for note in notes if note.warn):
         warn_user(note.text)
     kept = [Note(*note[:3]) for note in notes if note.check != "extrapolation"]
     checks = checks_table([*notes_in(result.checks), *kept])
-    contrasts = _joined(result.contrasts, table)
+    contrasts = stacked([result.contrasts, found["contrasts"]])
     return replace(
         result,
         contrasts=contrasts.sort_values(["dim", "contrast_id"], ignore_index=True),
-        contrast_codes=_joined(before, codes),
+        contrast_codes=stacked([before, found["codes"]]),
         checks=checks,
         notes=tuple(checks["message"]),
     )
 
 
-def _joined(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([first, second], ignore_index=True) if len(first) else second
-
-
+@documented
 def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataFrame:
-    """The fitted curves at every combination of the values in `at`.
+    """The fitted survival curves at chosen values.
 
-    The columns are `dim`, those of `at`, `time` and `survival`. A column of `at` that has one of
-    those three names becomes `at_time`, and so on.
+    Parameters
+    ----------
+    at : dict
+        Each column's value, or several. Every combination gets a curve.
+
+    Returns
+    -------
+    DataFrame
+        `dim`, the columns of `at`, `time` and `survival`. A column of `at` that has one of those
+        three names becomes `at_time`, and so on.
+
+    >>> list(fit.predict_curves({"age": [40, 50]}))
+    ['dim', 'age', 'time', 'survival']
     """
     fit = r_result(result, "features", "effects", "baseline")
     fit.value["curves"] = result.curves[["dim"]]
@@ -112,7 +139,7 @@ def _labels(values: Any) -> list[Any]:
 
 
 def named_contrasts(result: RegressionResults) -> pd.DataFrame:
-    """`contrasts`, worded from its codes, so that it follows the labels of a report."""
+    """`contrasts` as estimates, worded from their codes so as to follow the labels of a report."""
     design, rows = result.design, []
     for code in result.contrast_codes.to_dict("records"):
         name = design.covariates[int(code["variable"]) - 1]
@@ -123,7 +150,9 @@ def named_contrasts(result: RegressionResults) -> pd.DataFrame:
         rows.append((design.variables[name], contrast, ", ".join(at)))
     words = pd.DataFrame(rows, columns=["variable", "contrast", "at"])
     words = words.iloc[result.contrasts["contrast_id"].astype(int) - 1]
-    return result.contrasts.assign(**{str(x): own.to_numpy() for x, own in words.items()})
+    return as_estimates(result.contrasts).assign(
+        **{str(x): own.to_numpy() for x, own in words.items()}
+    )
 
 
 def _shown(design: Design, name: str, code: float) -> str:

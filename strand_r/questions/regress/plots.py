@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from strand_r._checks import one_or_several
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.questions.regress.contrasts import named_contrasts, predict_curves
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels
-from strand_r.report.estimates import ASPECTS, as_estimates, fate, measure, reading
+from strand_r.report.estimates import ASPECTS, fate, measure, reading
 from strand_r.report.figures import forest, lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test
@@ -23,13 +24,7 @@ _NOTHING = "No fit"
 _COMMON = ("common", "common_lower", "common_upper")
 
 
-def plot_forest(
-    result: RegressionResults, dims: Dims = None, *, ax: "Plot | None" = None
-) -> "Plot":
-    """The primary estimate of each coefficient, in each dimension."""
-    return forest.plot_primary(result, dims, ax=ax)
-
-
+@documented
 def plot_effect(
     result: RegressionResults,
     variable: Any = None,
@@ -38,9 +33,16 @@ def plot_effect(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The primary outcome's fitted effect along numeric variables, by default all, with its band.
+    """The primary outcome's fitted effect along numeric variables, with its band.
 
     A factor that interacts with the variable gets a line for each level, all against the first.
+
+    Parameters
+    ----------
+    variable : str or list of str
+        The variables to draw. By default all.
+
+    >>> figure = fit.plot_effect("age")
     """
     # A result of an earlier release has only each line's own zero.
     is_common = result.fitted["common"].notna().any()
@@ -86,14 +88,17 @@ def plot_effect(
     return canvas.finish(caption)
 
 
+@documented
 def plot_contrasts(
     result: RegressionResults, dims: Dims = None, *, ax: "Plot | None" = None
 ) -> "Plot":
-    """A forest plot of the table `contrasts`."""
+    """A forest plot of the table `contrasts`.
+
+    >>> figure = fit.with_contrast("age", values=[40, 50]).plot_contrasts()
+    """
     if result.contrasts.empty:
         raise InputError("the fit has no contrasts to draw. Add some by with_contrast.")
-    rows = as_estimates(named_contrasts(result))
-    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    rows = selection.in_dims(result, named_contrasts(result), dims)
     at = (" at " + rows["at"]).where(rows["at"] != "", "")
     titles = rows["dim"].map(labels.dimension) + ": " + rows["variable"].map(plain)
     rows = rows.assign(title=titles, label=(rows["contrast"] + at).map(plain))
@@ -126,6 +131,7 @@ def _rug(ax: "Axes", result: RegressionResults, variable: str) -> None:
     ax.vlines(values, 0, 0.03, transform=place, color=GREY, linewidth=0.4, gid="rug")
 
 
+@documented
 def plot_curves(
     result: RegressionResults,
     at: str | Mapping[str, Any] | None = None,
@@ -134,9 +140,15 @@ def plot_curves(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The model's curves at chosen values, as `predict_curves` gives them.
+    """The model's survival curves at chosen values.
 
-    A variable's name, by default the first, stands for its levels or three of its percentiles.
+    Parameters
+    ----------
+    at : dict or str
+        The values, as in `predict_curves`. A variable's name, by default the first, stands for its
+        levels or three of its percentiles.
+
+    >>> figure = fit.plot_curves("age")
     """
     if isinstance(at, Mapping):
         curves = predict_curves(result, at)
@@ -158,27 +170,21 @@ def plot_curves(
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
-        _draw_curves(panel, result, dim, rows_of(curves, dim=dim))
+        key = []
+        origin = selection.time_range(result, dim)[0]
+        for position, (name, own) in enumerate(
+            rows_of(curves, dim=dim).groupby("name", sort=False)
+        ):
+            steps.curve(panel, steps.from_origin(own, origin, survival=1), "survival", position)
+            key.append((str(name), line_style(position)))
+        lettering.heading(panel, labels.dimension(dim), key)
+        if key:
+            steps.survival_axes(panel, result, dim)
+        else:
+            lettering.say_instead(panel, _NOTHING)
     return canvas.finish(
         ["From the model, with the strata and the other variables averaged over the study."]
     )
-
-
-def _draw_curves(ax: "Axes", result: RegressionResults, dim: int, curves: pd.DataFrame) -> None:
-    origin, end = selection.time_range(result, dim)
-    entries = []
-    for position, (name, curve) in enumerate(curves.groupby("name", sort=False)):
-        drawn = steps.from_origin(curve, origin, survival=1)
-        steps.draw(
-            ax, drawn["time"], drawn["survival"], f"curve-{position}", **line_style(position)
-        )
-        entries.append((str(name), line_style(position)))
-    lettering.heading(ax, labels.dimension(dim), entries)
-    if curves.empty:
-        lettering.say_instead(ax, _NOTHING)
-        return
-    ax.set(xlim=(origin, end), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-    lettering.name_axes(ax, labels.time_name(result).capitalize(), "Share surviving")
 
 
 def _settings(variable: str, values: pd.Series) -> list[str]:
@@ -188,6 +194,7 @@ def _settings(variable: str, values: pd.Series) -> list[str]:
     return [f"{variable} = {shown.get(x, plain(x))}" for x in values]
 
 
+@documented
 def plot_bands(
     result: RegressionResults,
     coefficient: Any = None,
@@ -196,7 +203,15 @@ def plot_bands(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """Each coefficient in each period of time, beside its value over all times."""
+    """Each coefficient in each period of time, beside its value over all times.
+
+    Parameters
+    ----------
+    coefficient : str or list of str
+        The coefficients to draw, as `effects` names them. By default all.
+
+    >>> figure = fit.plot_bands("age")
+    """
     known = result.effects["coefficient"].unique().tolist()
     in_words = dict(zip(known, relabelled(result).effects["coefficient"].unique(), strict=True))
     panels = _crossed(selection.choose("coefficient", coefficient, known), result, dims)

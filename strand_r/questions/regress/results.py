@@ -18,7 +18,7 @@ class RegressionResults(AspectResults):
     bands
         Each coefficient's hazard ratio within each period.
     fitted
-        The log hazard ratio along each numeric variable, against its median, with limits. In
+        The log ratio or difference `coef` along each numeric variable, against its median. In
         `common`, the levels of a factor that interacts with it share the first level's zero.
     curves
         Fitted curves at each level, or three percentiles, of each variable.

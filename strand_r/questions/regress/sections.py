@@ -1,14 +1,17 @@
 """The tables and sections of a regression."""
 
+from dataclasses import replace
+
 from strand_r.questions.regress import plots, words
 from strand_r.questions.regress.contrasts import named_contrasts
-from strand_r.questions.regress.export import EXPORT
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels, models, subjects, tables
 from strand_r.report.estimates import as_estimates, labelled, primary_of, reading
 from strand_r.report.labels import plain
+from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.numbers import format_p
 from strand_r.report.outline import Question, one_figure, panels
+from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Section, Table
 from strand_r.report.tables import cell, of_estimates
 
@@ -24,7 +27,7 @@ def variables(result: RegressionResults) -> Table:
 
 
 def contrasts(result: RegressionResults) -> Table:
-    rows = as_estimates(named_contrasts(result))
+    rows = named_contrasts(result)
     names: tables.Columns = {
         "Contrast": lambda row: plain(f"{row['variable']}: {row['contrast']}"),
         "At": lambda row: plain(row["at"] or "average"),
@@ -54,26 +57,19 @@ def diagnostics(result: RegressionResults) -> Table:
 
 def _standard(result: RegressionResults) -> list[Section]:
     rows = result.effects.merge(result.ph[["dim", "term", "p"]], how="left")
-    return [tables.standard(labelled(rows), {"Schoenfeld p": "p"})]
+    return [tables.standard(labelled(rows), {"p": "Schoenfeld p"})]
 
 
 def _results(result: RegressionResults) -> list[Section]:
     is_joint = (result.primary_tests["df"] > 1).any() and primary_of(result) != "diagram"
+    estimated = result.contrasts.dropna(subset="estimate")
+    each = {"variable": "variable", "dims": "dim"}
     return [
         *([tables.tests(result)] if is_joint else []),
         contrasts(result),
-        panels(
-            "Contrasts", plots.plot_contrasts, result, result.contrasts.dropna(subset="estimate")
-        ),
+        panels("Contrasts", plots.plot_contrasts, result, estimated),
         within_between(result),
-        panels(
-            "Fitted effects",
-            plots.plot_effect,
-            result,
-            result.fitted,
-            variable="variable",
-            dims="dim",
-        ),
+        panels("Fitted effects", plots.plot_effect, result, result.fitted, **each),
         panels(
             "Fitted curves", plots.plot_curves, result, result.curves, at="variable", dims="dim"
         ),
@@ -82,15 +78,13 @@ def _results(result: RegressionResults) -> list[Section]:
 
 
 def _diagnostics(result: RegressionResults) -> list[Section]:
-    bands = panels(
-        "Hazard ratios over time",
-        plots.plot_bands,
-        result,
-        result.bands,
-        coefficient="coefficient",
-        dims="dim",
-    )
+    each = {"coefficient": "coefficient", "dims": "dim"}
+    bands = panels("Hazard ratios over time", plots.plot_bands, result, result.bands, **each)
     return [tables.features(result), tables.cox(result), diagnostics(result), bands]
+
+
+def _scripts(result: RegressionResults) -> Scripts:
+    return replace(model_scripts(result), checks={"added": result.contrast_codes["asked"].any()})
 
 
 _TABLES = (
@@ -117,5 +111,5 @@ REGRESSION = Question(
     standard=_standard,
     results=_results,
     diagnostics=_diagnostics,
-    export=EXPORT,
+    export=model_export("regress", _scripts, checks="questions/regress/checks.R.jinja"),
 )

@@ -28,11 +28,9 @@ def findings(result: RegressionResults) -> list[Said]:
 
 def _remarks(result: RegressionResults, row: Row) -> Iterator[str]:
     is_clear = row["p_adjusted"] <= alpha_of(result)
-    partners = listed(
-        [*map(result.design.spelled, terms.partners_of(result.design, row["term"]))] or [""]
-    )
+    partners = [*map(result.design.spelled, terms.partners_of(result.design, row["term"]))]
     if is_clear and partners and not _is_modified(result, row):
-        yield f"No interaction shows that this effect depends on {partners}."
+        yield f"No interaction shows that this effect depends on {listed(partners)}."
     parts = as_estimates(result.within_between).dropna(subset="conf_low")
     parts = rows_of(parts, **{key: row[key] for key in ("dim", "coefficient", "aspect")})
     if len(parts) == 3:
@@ -50,10 +48,8 @@ def _remarks(result: RegressionResults, row: Row) -> Iterator[str]:
 
 def _is_modified(result: RegressionResults, row: Row) -> bool:
     """Whether an interaction that holds the row's term is clear."""
-    rows, own = (
-        rows_of(primary_rows(result), dim=row["dim"], aspect=row["aspect"]),
-        set(terms.parts_of(result.design, row["term"])),
-    )
+    rows = rows_of(primary_rows(result), dim=row["dim"], aspect=row["aspect"])
+    own = set(terms.parts_of(result.design, row["term"]))
     clear = rows["term"][rows["p_adjusted"] <= alpha_of(result)]
     return any(own < set(terms.parts_of(result.design, term)) for term in clear)
 
@@ -67,7 +63,7 @@ def _contrasts(result: RegressionResults) -> Iterator[str]:
     """Those that were asked for or find something. They are given as numbers, since a difference
     between subgroups is claimed only from the test of their interaction.
     """
-    table = as_estimates(named_contrasts(result)).dropna(subset="p_adjusted")
+    table = named_contrasts(result).dropna(subset="p_adjusted")
     for _, rows in table.groupby(["dim", "family", "contrast"], sort=False):
         first, *others = records = rows.to_dict("records")
         is_asked = result.contrast_codes["asked"].iloc[int(first["contrast_id"]) - 1]
@@ -87,11 +83,11 @@ def _contrasts(result: RegressionResults) -> Iterator[str]:
 
 
 def statements(result: RegressionResults) -> Iterator[methods.Statement]:
-    yield from methods.diagrams(result)
-    yield from methods.cox_model(result, tested_columns(result))
-    yield from methods.primary_outcome(result)
-    yield from methods.subject_tests(result)
-    yield from methods.corrections(result)
+    own = _own_methods(result)
+    return methods.of_model(result, tested_columns(result), own, result.ph["p_subject"])
+
+
+def _own_methods(result: RegressionResults) -> Iterator[str]:
     if result.primary_tests["term"].nunique() > 1:
         yield "Each term was a family of its own, with no adjustment for the other terms' tests."
     if result.contrasts["p_value"].notna().any():
@@ -101,5 +97,3 @@ def statements(result: RegressionResults) -> Iterator[methods.Statement]:
             "Where a variable varied both within and between subjects, its subject means were "
             "added to the model to test whether the two effects differed (Mundlak's test)."
         )
-    yield from methods.proportional_hazards(result.ph["p_subject"])
-    yield from methods.software(result, random=bool(result.tests["n_permutations"].any()))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from itertools import islice
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
@@ -87,15 +88,24 @@ def lettered(draws: Sequence[Callable[..., Any]], wide: int = 0) -> Any:
         axes = []
         for column, i in enumerate(row):
             part = figure.add_subfigure(grid[number, slice(None) if i < wide else column])
-            axes.append(ax := part.add_subplot())
-            ax.set_position((0.1, 0.1, 1 - _MARGIN / (2 * COLUMN if i < wide else COLUMN), 0.5))
-            ax.set_in_layout(True)
+            axes.append(ax := _placed(part.add_subplot(), 2 * COLUMN if i < wide else COLUMN))
             draws[i](ax=ax)
             if len(draws) > 1:
                 part.suptitle(ascii_uppercase[i], x=0.01, ha="left", weight="bold", gid="letter")
         heights.append(_with_text(axes, max(ax.wanted_height for ax in axes)) + 0.25)
     grid.set_height_ratios(heights)
-    figure.set_figheight(sum(heights))
+    return _laid_out(figure, sum(heights))
+
+
+def _placed(ax: Any, width: float, columns: int = 1) -> Any:
+    """Text is wrapped before the layout is known, to a width that the layout will allow."""
+    ax.set(position=(0.1, 0.1, (1 - _MARGIN / width) / columns, 0.5))
+    ax.set_in_layout(True)
+    return ax
+
+
+def _laid_out(figure: Any, height: float) -> Any:
+    figure.set_figheight(height)
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
     return figure
 
@@ -112,11 +122,7 @@ class Canvas:
     """Draw on `axes`, then call `finish`. With `ax`, that is the only panel."""
 
     def __init__(
-        self,
-        n_panels: int,
-        ax: object = None,
-        columns: int | None = None,
-        width: float = COLUMN,
+        self, n_panels: int, ax: object = None, columns: int | None = None, width: float = COLUMN
     ) -> None:
         from matplotlib.axes import Axes
 
@@ -124,8 +130,11 @@ class Canvas:
         if columns is not None:
             columns = check_whole("columns", columns, least=1)
         if ax is None:
-            self._columns = min(columns or (3 if n_panels == 3 else 2), n_panels)
-            self.axes = self._new_axes(n_panels, width)
+            self._columns = n = min(columns or (3 if n_panels == 3 else 2), n_panels)
+            rows = math.ceil(n_panels / n)
+            self.figure = new_figure(width * n, 3 * rows)
+            cells = islice(self.figure.add_gridspec(rows, n), n_panels)
+            self.axes: list[Axes] = [_placed(self.figure.add_subplot(x), width, n) for x in cells]
         elif not isinstance(ax, Axes):
             raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}.")
         elif n_panels > 1:
@@ -140,17 +149,6 @@ class Canvas:
             panel.locator_params(nbins=5)
             for axis in (panel.xaxis, panel.yaxis):
                 axis.get_offset_text().set_fontsize(lettering.SMALL)
-
-    def _new_axes(self, n_panels: int, width: float) -> list["Axes"]:
-        rows = math.ceil(n_panels / self._columns)
-        self.figure = new_figure(width * self._columns, 3 * rows)
-        grid = self.figure.add_gridspec(rows, self._columns)
-        axes = [self.figure.add_subplot(grid[i]) for i in range(n_panels)]
-        for panel in axes:
-            # Text is wrapped before the layout is known, to a width that the layout will allow.
-            panel.set_position((0.1, 0.1, (width - _MARGIN) / (width * self._columns), 0.5))
-            panel.set_in_layout(True)
-        return axes
 
     def finish(self, caption: Caption, height: float = 1.8, below: float = AXIS_DEPTH) -> Any:
         """Returns the figure, or the axes that were given.
@@ -176,6 +174,4 @@ class Canvas:
         shared = sum(part.get_window_extent().height for part in [note, *figure.legends])
         starts = range(0, len(self.axes), self._columns)
         rows = sum(_with_text(self.axes[i : i + self._columns], height) for i in starts)
-        figure.set_figheight(rows + shared / figure.dpi + 0.15)
-        figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
-        return figure
+        return _laid_out(figure, rows + shared / figure.dpi + 0.15)

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r._wording import listing
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.inference.results import AspectResults
 from strand_r.report import estimates, labels
-from strand_r.report.estimates import NAMES, Row
+from strand_r.report.estimates import NAMES
 from strand_r.report.figures import lettering, selection
 from strand_r.report.figures.canvas import Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of
@@ -33,15 +33,24 @@ _ROUND_RATIOS = (10, 0.1, 100, 0.01, 2, 0.5, 5, 0.2, 3, 1.5, 1.2, 0.8, 0.7)
 _RATIOS_NEAR_ONE = (1.1, 0.9, 1.05, 0.95, 1.02, 0.98, 1.01, 0.99)
 
 
-def plot_primary(
-    result: AspectResults, dims: Dims = None, *, all_pairs: bool = True, ax: "Plot | None" = None
+@documented
+def plot_forest(
+    result: AspectResults, dims: Dims = None, *, all_pairs: bool = False, ax: "Plot | None" = None
 ) -> "Plot":
-    """The primary estimates, with the adjusted p-values on which the verdict decides."""
+    """The primary estimates, with the adjusted p-values on which the verdict decides.
+
+    Parameters
+    ----------
+    all_pairs : bool
+        In a comparison, draw every pair of groups, and not only those with the reference.
+
+    >>> figure = result.plot_forest()
+    """
     result = relabelled(result)
     rows = estimates.primary_rows(result)
     if "reference" in rows and not all_pairs:
         rows = selection.rows_of(rows, reference=result.design.levels["group"][0])
-    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    rows = selection.in_dims(result, rows, dims)
     rows = rows.assign(title=rows["dim"].map(labels.dimension))
     if rows["aspect"].nunique() > 1:
         rows = rows.assign(
@@ -61,6 +70,7 @@ def secondary_aspects(result: AspectResults) -> pd.DataFrame:
     return estimates.labelled(rows.assign(shown_p=shown))
 
 
+@documented
 def plot_aspects(
     result: AspectResults,
     coefficient: str | None = None,
@@ -68,15 +78,21 @@ def plot_aspects(
     *,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """Each aspect's effect for one coefficient, by default the first, in each dimension."""
+    """Each aspect's effect, in standard deviations between subjects.
+
+    Parameters
+    ----------
+    coefficient : str
+        The coefficient to draw, as `aspect_effects` names it. By default the first.
+
+    >>> figure = result.plot_aspects()
+    """
     known = result.aspect_effects["coefficient"].unique().tolist()
     if not known:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
-    coefficient = known[0] if coefficient is None else coefficient
-    if coefficient not in known:
-        raise InputError(f"coefficient must be one of {listing(known, 20)}, not {coefficient!r}.")
+    coefficient = selection.choose_one("coefficient", coefficient, known)
     chosen = selection.rows_of(result.aspect_effects, coefficient=coefficient)
-    chosen = chosen[chosen["dim"].isin(selection.choose_dims(result, dims))]
+    chosen = selection.in_dims(result, chosen, dims)
     if chosen.empty:
         raise InputError(f"no aspect varies in the dimensions {dims!r}.")
     shown = relabelled(result)
@@ -144,25 +160,17 @@ def draw_rows(ax: "Axes", rows: pd.DataFrame, level: str, ratio: str = "") -> fl
             middle = y + _LINE * n_lines(label) / 2
             put(label, 0, -left, middle, gid="label")
             for (name, show), end in zip(columns.items(), ends, strict=True):
-                put(
-                    with_minus_signs(show(row)),
-                    1,
-                    end,
-                    middle,
-                    gid="p" if name == "Adjusted p" else "ratio",
-                )
+                gid = "p" if name == "Adjusted p" else "ratio"
+                put(with_minus_signs(show(row)), 1, end, middle, gid=gid)
             _marker(ax, [row[name] for name in drawn], middle, limits)
             y += _LINE * n_lines(label) + _PADDING
         ax.plot([int(is_ratio)] * 2, [top - 1, y + _PADDING], **guide_style())
         y += _PADDING
     ax.set(ylim=(max(y, _LINE), 0), yticks=[])
     ax.spines["left"].set_visible(False)
-    lettering.name_axes(ax, "Standard deviations" if in_sds else ratio or _axis_name(records))
+    measure = ratio or (f"{NAMES[records[0]['aspect']]} {records[0]['scale']}" if records else "")
+    lettering.name_axes(ax, "Standard deviations" if in_sds else measure)
     return y / 72
-
-
-def _axis_name(rows: list[Row]) -> str:
-    return f"{NAMES[rows[0]['aspect']]} {rows[0]['scale']}" if rows else ""
 
 
 def _marker(ax: "Axes", numbers: list[float], y: float, limits: tuple[float, float]) -> None:

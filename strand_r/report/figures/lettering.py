@@ -4,7 +4,6 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from strand_r.report.figures import lettering
 from strand_r.report.numbers import p_equals
 
 if TYPE_CHECKING:
@@ -205,9 +204,9 @@ def say_instead(ax: "Axes", message: str) -> None:
     )
 
 
-PH_TEST = f"{lettering.unbroken('PH p')}: subject-level test of proportional hazards."
+PH_TEST = f"{unbroken('PH p')}: subject-level test of proportional hazards."
 
 
 def ph_test(p: float) -> str:
     """The end of a title, which `PH_TEST` explains."""
-    return " " + lettering.unbroken(f"(PH {p_equals(p)})")
+    return " " + unbroken(f"(PH {p_equals(p)})")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.results import ModelResults
 
@@ -24,8 +25,19 @@ def choose(name: str, wanted: Any, known: Sequence[Any]) -> list[Any]:
     return [known[known.index(value)] for value in values]
 
 
+def choose_one(name: str, wanted: Any, known: Sequence[Any]) -> Any:
+    """By default the first."""
+    if wanted is not None and (not isinstance(wanted, Hashable) or wanted not in known):
+        raise InputError(f"{name} must be one of {listing(map(repr, known), 20)}, not {wanted!r}.")
+    return known[0 if wanted is None else known.index(wanted)]
+
+
 def choose_dims(result: ModelResults, dims: Dims) -> list[int]:
     return choose("dims", dims, result.tests["dim"].unique().tolist())
+
+
+def in_dims(result: ModelResults, table: pd.DataFrame, dims: Dims) -> pd.DataFrame:
+    return table[table["dim"].isin(choose_dims(result, dims))]
 
 
 def rows_of(table: pd.DataFrame, **values: Any) -> pd.DataFrame:

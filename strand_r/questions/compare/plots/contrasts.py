@@ -8,13 +8,16 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r.errors import InputError, RError
 from strand_r.inference.crossing import r_result
-from strand_r.questions.compare.pairs import choose_pairs, group_labels
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+    group_labels,
+)
 from strand_r.questions.compare.tables import heterogeneity
 from strand_r.report import labels
-from strand_r.report.estimates import INFINITE_SE, as_estimates, reading, versus
+from strand_r.report.estimates import as_estimates, reading, versus
 from strand_r.report.figures import forest, lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import PH_TEST, ph_test
@@ -24,21 +27,14 @@ _RESIDUAL_BINS = 40
 _MOST_RESIDUALS = 1000
 
 
-def plot_forest(
-    result: ComparisonResults,
-    dims: Dims = None,
-    *,
-    all_pairs: bool = False,
-    ax: "Plot | None" = None,
-) -> "Plot":
-    """The primary estimate of each group against the reference, or of all pairs."""
-    return forest.plot_primary(result, dims, all_pairs=all_pairs, ax=ax)
-
-
+@documented
 def plot_stratum_forest(
     result: ComparisonResults, dims: Dims = None, *, ax: "Plot | None" = None
 ) -> "Plot":
-    """Each stratum's own estimate, over that of all, with the test that they differ."""
+    """Each stratum's own estimate, over that of all, with the test that they differ.
+
+    >>> figure = result.plot_stratum_forest()
+    """
     if not labels.is_stratified(result):
         raise InputError("this result has no strata. Pass strata= to compare.")
     each, whole = map(as_estimates, (result.stratum_effects, result.primary_effects))
@@ -50,7 +46,7 @@ def plot_stratum_forest(
     ]
     whole = rows_of(whole, reference=group_labels(result)[0]).assign(label="All strata")
     rows = pd.concat([x for x in (each, whole) if len(x)]).sort_values("dim", kind="stable")
-    rows = rows[rows["dim"].isin(selection.choose_dims(result, dims))]
+    rows = selection.in_dims(result, rows, dims)
     titles = [f"{labels.dimension(row['dim'])}: {versus(row)}" for row in rows.to_dict("records")]
     caption = [
         f"Levels of {labels.strata_name(result)}, with their numbers of subjects.",
@@ -62,6 +58,7 @@ def plot_stratum_forest(
     return forest.plot_rows(rows, labels.level_of(result), caption, ax)
 
 
+@documented
 def plot_difference(
     result: ComparisonResults,
     dims: Dims = None,
@@ -72,9 +69,9 @@ def plot_difference(
 ) -> "Plot":
     """A group's curve minus the reference's, shaded where its simultaneous band excludes zero.
 
-    There is a panel for each dimension and each of `groups`, by default all but the reference.
+    >>> figure = result.plot_difference(groups="case")
     """
-    pairs = choose_pairs(result, dims, groups)
+    pairs = _pairs(result, dims, groups)
     canvas = Canvas(len(pairs), ax, columns)
     banded = False
     for pair, panel in zip(pairs, canvas.axes, strict=True):
@@ -110,6 +107,7 @@ def plot_difference(
     return canvas.finish(caption)
 
 
+@documented
 def plot_schoenfeld(
     result: ComparisonResults,
     dims: Dims = None,
@@ -121,12 +119,18 @@ def plot_schoenfeld(
 ) -> "Plot":
     """Scaled Schoenfeld residuals, with the log hazard ratio overall and by period of time.
 
-    Single residuals of a group fall in two rows far from the ratio, so by default they are
-    averaged over up to 40 runs of deaths. `residuals="single"` draws up to 1,000 as they are.
     Strata that hold one group add nothing to the ratio, and leaving them out needs R.
+
+    Parameters
+    ----------
+    residuals : {"means", "single"}
+        Single residuals of a group fall in two rows far from the ratio, so by default they are
+        averaged over up to 40 runs of deaths. "single" draws up to 1,000 as they are.
+
+    >>> figure = result.plot_schoenfeld()
     """
     check_choice("residuals", residuals, ("means", "single"))
-    pairs = choose_pairs(result, dims, groups)
+    pairs = _pairs(result, dims, groups)
     canvas = Canvas(len(pairs), ax, columns)
     for pair, panel in zip(pairs, canvas.axes, strict=True):
         title = f"{labels.dimension(pair['dim'])}: {versus(pair)}"
@@ -134,7 +138,7 @@ def plot_schoenfeld(
             title += ph_test(pair["p_ph_subject"])
         lettering.heading(panel, title)
         try:
-            own = residuals_of(result, pair) if pair["se"] < INFINITE_SE else pd.DataFrame()
+            own = residuals_of(result, pair) if 0 < pair["estimate"] < math.inf else pd.DataFrame()
         except RError:  # A stored result must still open, and show all else, without R.
             lettering.say_instead(panel, "These residuals need R, which could not compute them")
             continue
@@ -150,14 +154,13 @@ def plot_schoenfeld(
         lettering.name_axes(panel, name, "Log hazard ratio")
     dots = "means of neighbouring" if residuals == "means" else f"up to {_MOST_RESIDUALS:,}"
     limits = f", with subject-level {labels.level_of(result)} intervals"
-    return canvas.finish(
-        [
-            f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
-            "One hazard ratio is a fair summary if the bars lie near it.",
-            f"Bars: by period{limits if result.bands['hr_low'].count() else ''}.",
-            PH_TEST if result.summary["p_ph_subject"].count() else "",
-        ]
-    )
+    caption = [
+        f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
+        "One hazard ratio is a fair summary if the bars lie near it.",
+        f"Bars: by period{limits if result.bands['hr_low'].count() else ''}.",
+        PH_TEST if result.summary["p_ph_subject"].count() else "",
+    ]
+    return canvas.finish(caption)
 
 
 def residuals_of(result: ComparisonResults, pair: dict[Any, Any]) -> pd.DataFrame:
@@ -183,6 +186,15 @@ def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:
     times = difference["time"].tolist()
     runs = np.split(np.arange(len(sign)), np.flatnonzero(np.diff(sign)) + 1)
     return [(times[r[0]], times[r[-1]], int(sign[r[0]])) for r in runs if len(r) and sign[r[0]]]
+
+
+def _pairs(result: ComparisonResults, dims: Dims, groups: Any) -> list[dict[Any, Any]]:
+    """Rows of `summary`, group by group."""
+    return [
+        rows_of(as_estimates(result.summary), dim=dim, group=group).to_dict("records")[0]
+        for group in selection.choose("groups", groups, group_labels(result)[1:])
+        for dim in selection.choose_dims(result, dims)
+    ]
 
 
 def _colour(result: ComparisonResults, pair: dict[Any, Any]) -> str:

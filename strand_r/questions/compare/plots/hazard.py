@@ -1,16 +1,13 @@
 """Other views: cumulative hazard, log-log, density, permutations and mean diagrams."""
 
-from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
-from strand_r._wording import listing
-from strand_r.errors import InputError
-from strand_r.questions.compare.pairs import features_of, group_labels, group_test
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r._docstrings import documented
+from strand_r.questions.compare.results import ComparisonResults, features_of, group_labels
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection, steps
 from strand_r.report.figures.canvas import Axes, Canvas, Figure, Plot, line_style
@@ -20,6 +17,7 @@ from strand_r.report.terms import exchanged
 _BINS = 20
 
 
+@documented
 def plot_cumulative_hazard(
     result: ComparisonResults,
     dims: Dims = None,
@@ -27,22 +25,24 @@ def plot_cumulative_hazard(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """Each group's Nelson-Aalen cumulative hazard, a panel for each dimension."""
-    chosen = selection.choose_dims(result, dims)
-    canvas = Canvas(len(chosen), ax, columns)
-    for dim, panel in _panels(result, chosen, canvas):
+    """Each group's Nelson-Aalen cumulative hazard, a panel for each dimension.
+
+    >>> figure = result.plot_cumulative_hazard()
+    """
+    canvas, panels = _panels(result, dims, columns, ax)
+    for dim, panel in panels:
         limits = selection.time_range(result, dim)
         for position, group in enumerate(group_labels(result)):
             curve = rows_of(result.curves, dim=dim, group=group)
             curve = steps.thinned(steps.from_origin(curve, limits[0], cumhaz=0), "cumhaz", limits)
-            gid = f"curve-{position}"
-            steps.draw(panel, curve["time"], curve["cumhaz"], gid, **line_style(position))
+            steps.curve(panel, curve, "cumhaz", position)
         panel.set_xlim(left=limits[0])
         panel.set_ylim(bottom=0)
         lettering.name_axes(panel, labels.time_name(result).capitalize(), "Cumulative hazard")
     return canvas.finish([f"Nelson-Aalen cumulative hazard{_pooled(result)}."])
 
 
+@documented
 def plot_loglog(
     result: ComparisonResults,
     dims: Dims = None,
@@ -50,10 +50,12 @@ def plot_loglog(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """log(-log S) against log time. Under proportional hazards the curves keep their distance."""
-    chosen = selection.choose_dims(result, dims)
-    canvas = Canvas(len(chosen), ax, columns)
-    for dim, panel in _panels(result, chosen, canvas):
+    """log(-log S) against log time. Under proportional hazards the curves keep their distance.
+
+    >>> figure = result.plot_loglog()
+    """
+    canvas, panels = _panels(result, dims, columns, ax)
+    for dim, panel in panels:
         curves = rows_of(result.curves, dim=dim)
         curves = curves[curves["survival"].between(0, 1, inclusive="neither")]
         if curves.empty:
@@ -69,14 +71,11 @@ def plot_loglog(
         name = labels.time_name(result)
         x_name = f"log({name})" if logarithmic else name.capitalize()
         lettering.name_axes(panel, x_name, "log(\N{MINUS SIGN}log S)")
-    return canvas.finish(
-        [
-            f"From the Kaplan-Meier curves S{_pooled(result)}.",
-            "Under proportional hazards they stay a constant height apart.",
-        ]
-    )
+    parallel = "Under proportional hazards they stay a constant height apart."
+    return canvas.finish([f"From the Kaplan-Meier curves S{_pooled(result)}.", parallel])
 
 
+@documented
 def plot_density(
     result: ComparisonResults,
     dims: Dims = None,
@@ -85,15 +84,19 @@ def plot_density(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """Histograms of the features' "death" times, "birth" times or "persistence", by group.
+    """Histograms of the features, by group.
 
-    A censored feature has no death or persistence to draw, so the area under a group's histogram
-    is the share of its features that were seen to die.
+    Parameters
+    ----------
+    of : {"death", "birth", "persistence"}
+        What to draw. A censored feature has no death or persistence, so the area under a group's
+        histogram is the share of its features that were seen to die.
+
+    >>> figure = result.plot_density(of="birth")
     """
     check_choice("of", of, ("death", "birth", "persistence"))
-    chosen = selection.choose_dims(result, dims)
-    canvas = Canvas(len(chosen), ax, columns)
-    for dim, panel in _panels(result, chosen, canvas):
+    canvas, panels = _panels(result, dims, columns, ax)
+    for dim, panel in panels:
         samples = []
         for position in range(len(group_labels(result))):
             own = features_of(result, dim, position)
@@ -114,17 +117,15 @@ def plot_density(
                 panel.stairs(density, edges, gid=f"density-{position}", **line_style(position))
         name = "Persistence" if of == "persistence" else f"{of.capitalize()} time"
         lettering.name_axes(panel, name, "Density")
-    censored = (
-        of != "birth" and result.groups["n_censored"][result.groups["dim"].isin(chosen)].any()
-    )
-    return canvas.finish(
-        [
-            f"Histograms of the features{_pooled(result)}.",
-            "Censored features are not drawn, so an area can be less than 1." if censored else "",
-        ]
-    )
+    censored = result.groups["n_censored"][result.groups["dim"].isin(dict(panels))].any()
+    caption = {
+        f"Histograms of the features{_pooled(result)}.": True,
+        "Censored features are not drawn, so an area can be below 1.": censored and of != "birth",
+    }
+    return canvas.finish(caption)
 
 
+@documented
 def plot_permutations(
     result: ComparisonResults,
     dims: Dims = None,
@@ -132,13 +133,17 @@ def plot_permutations(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The hazard's statistic over all groups under permutation, a panel for each dimension."""
+    """The hazard's statistic over all groups under permutation, a panel for each dimension.
+
+    >>> figure = result.plot_permutations()
+    """
     from matplotlib.ticker import MaxNLocator
 
     chosen = selection.choose_dims(result, dims)
-    canvas = Canvas(len(chosen), ax, columns)
-    for dim, panel in zip(chosen, canvas.axes, strict=True):
-        test = group_test(result, dim)
+    # The test of the groups is the first of its dimension.
+    tests = [rows_of(result.tests, dim=dim).to_dict("records")[0] for dim in chosen]
+    canvas = Canvas(len(tests), ax, columns)
+    for dim, test, panel in zip(chosen, tests, canvas.axes, strict=True):
         if not test["n_permutations"]:
             lettering.heading(panel, labels.dimension(dim))
             lettering.say_instead(panel, "No permutation test")
@@ -156,45 +161,50 @@ def plot_permutations(
         observed = f"Observed: {test['statistic']:.3g}"
         lettering.heading(panel, f"{labels.dimension(dim)}: {count}", [(observed, line_style(1))])
         lettering.name_axes(panel, "Test statistic (studentised)", "Count")
-    scheme = group_test(result, chosen[0])["exchange"]
+    scheme = tests[0]["exchange"]
     moved = exchanged(scheme, result.design) if isinstance(scheme, str) else "labels were exchanged"
-    return canvas.finish(
-        [
-            f"Grey: the statistic when {labels.plain(moved)}.",
-            "The p-value is the share at least as large as the one observed.",
-        ]
-    )
+    share = "The p-value is the share at least as large as the one observed."
+    return canvas.finish([f"Grey: the statistic when {labels.plain(moved)}.", share])
 
 
 def _panels(
-    result: ComparisonResults, dims: list[int], canvas: Canvas
-) -> Iterator[tuple[int, "Axes"]]:
-    """Gives every panel its key, and yields those that have features."""
+    result: ComparisonResults, dims: Dims, columns: int | None, ax: object
+) -> tuple[Canvas, list[tuple[int, "Axes"]]]:
+    """A panel for each dimension, with its key. Those that have features are listed."""
+    chosen, panels = selection.choose_dims(result, dims), []
+    canvas = Canvas(len(chosen), ax, columns)
     key = [(labels.plain(x), line_style(i)) for i, x in enumerate(group_labels(result))]
-    for dim, panel in zip(dims, canvas.axes, strict=True):
+    for dim, panel in zip(chosen, canvas.axes, strict=True):
         lettering.heading(panel, labels.dimension(dim), key)
         if rows_of(result.curves, dim=dim).empty:
             lettering.say_instead(panel, "No features")
         else:
-            yield dim, panel
+            panels.append((dim, panel))
+    return canvas, panels
 
 
 def _pooled(result: ComparisonResults) -> str:
     return f", pooled over {labels.strata_name(result)}" if labels.is_stratified(result) else ""
 
 
+@documented
 def plot_mean_diagrams(result: ComparisonResults, dims: Dims = None, group: Any = None) -> "Figure":
     """How many features a diagram has, on average, in each cell of the birth-lifetime plane.
 
-    Each dimension gets a row: the reference, `group` (by default the second), and the difference.
-    It describes, and allows for no covariate or stratum.
+    Each dimension gets a row: the reference, one group, and the difference. It describes, and
+    allows for no covariate or stratum.
+
+    Parameters
+    ----------
+    group : label
+        The group to draw. By default the second.
+
+    >>> figure = result.plot_mean_diagrams()
     """
     from matplotlib.colors import PowerNorm, SymLogNorm
 
     names = group_labels(result)
-    if group is not None and group not in names[1:]:
-        raise InputError(f"group must be one of {listing(map(repr, names[1:]))}, not {group!r}.")
-    codes = (1, 2 if group is None else names.index(group) + 1)
+    codes = (1, names.index(selection.choose_one("group", group, names[1:])) + 1)
     first, second = (labels.plain(names[code - 1]) for code in codes)
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(3 * len(chosen), columns=3, width=2.3)

@@ -5,14 +5,18 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
-from strand_r.questions.compare.results import ComparisonResults
+from strand_r.questions.compare.results import (
+    ComparisonResults,
+)
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Canvas, Plot, guide_style, line_style
 from strand_r.report.labels import dimension, percent, plain
 
 
+@documented
 def plot_power(
     pilot: ComparisonResults | RegressionResults,
     hr: ArrayLike,
@@ -24,10 +28,16 @@ def plot_power(
     naive: bool = False,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """`subject_power` against the number of subjects, a curve for each `hr`.
+    """`subject_power` against the number of subjects, with a dot at `sample_size`.
 
-    Dots mark `sample_size` for the given `power`. `naive=True` adds faint curves from the paper's
-    formula, which counts features as independent.
+    Parameters
+    ----------
+    hr : float or list of float
+        The ratios or differences to detect. Each gets a curve.
+    naive : bool
+        Adds faint curves from the paper's formula, which counts features as independent.
+
+    >>> figure = strand_r.report.plot_power(result, [1.2, 1.5], dim=1)
     """
     from matplotlib.ticker import MaxNLocator
 
