@@ -1,5 +1,7 @@
 """Public studies, downloaded and read in one call."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -65,8 +67,17 @@ def abide(
 
     Returns
     -------
-    A row for each subject: `subject`, `group` ("child", under 13, who are the reference, or
-    "adult", 18 and over), `site`, `age`, `sex`, `mean_fd` and `diagram`.
+    pandas.DataFrame
+        A row for each subject: `subject`, `group` ("child", under 13, who are the reference, or
+        "adult", 18 and over), `site`, `age`, `sex`, `mean_fd` and `diagram`.
+
+    Examples
+    --------
+    The first call needs the internet.
+
+    >>> import strand_r
+    >>> cohorts = strand_r.datasets.abide("aal", n_jobs=-1)  # doctest: +SKIP
+    >>> strand_r.compare(cohorts, strata="site")  # doctest: +SKIP
     """
     check_choice("atlas", atlas, tuple(_ATLASES))
     if not isinstance(data_dir, str | os.PathLike | None):

@@ -1,5 +1,7 @@
 """The rival tests' input, checked as `compare` checks it, and their distances and kernels."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -38,6 +40,13 @@ class Matrices:
         What was done with the features that never died.
     bandwidths
         The scale-space kernel's bandwidth in each dimension.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(8, hr=4, n_sites=1)
+    >>> list(strand_r.baselines.pairwise_matrices(cohorts, tests="betti").values)
+    [('betti', 0), ('betti', 1)]
     """
 
     diagrams: tuple[Diagram, ...]
@@ -58,7 +67,22 @@ def pairwise_matrices(
 ) -> Matrices:
     """Do the slow part of `rival_tests` once, for tests of any subset or labelling of the cohorts.
 
-    The options are those of `rival_tests`, which takes the result as `matrices=`.
+    Parameters
+    ----------
+    cohorts, tests, dims, essential, max_filtration, scale_space_bandwidth, n_jobs
+        As in `rival_tests`.
+
+    Returns
+    -------
+    Matrices
+        To pass to `rival_tests` as `matrices=`.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(8, hr=4, n_sites=1)
+    >>> strand_r.baselines.pairwise_matrices(cohorts, tests="betti").values["betti", 1].shape
+    (16, 16)
     """
     options = shared_options(
         n_permutations=1, dims=dims, essential=essential, max_filtration=max_filtration

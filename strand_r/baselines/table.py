@@ -1,5 +1,7 @@
 """`rival_tests`: from cohorts to a table of p-values."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
@@ -72,10 +74,20 @@ def rival_tests(
 
     Returns
     -------
-    A row for each test and dim: `statistic`, `p_permutation`, `p_adjusted` (for that test's
-    dimensions, by the smallest p-value), `bandwidth`, `n_diagrams` (those compared), `n_idle`
-    (those in strata with one group), `n_essential` (dropped or capped), `n_permutations` and
-    `exact` (whether those were all the arrangements).
+    pandas.DataFrame
+        A row for each test and dim: `statistic`, `p_permutation`, `p_adjusted` (for that test's
+        dimensions, by the smallest p-value), `bandwidth`, `n_diagrams` (those compared), `n_idle`
+        (those in strata with one group), `n_essential` (dropped or capped), `n_permutations` and
+        `exact` (whether those were all the arrangements).
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(8, hr=4, n_sites=1)
+    >>> table = strand_r.baselines.rival_tests(cohorts, tests="betti", dims=0, n_permutations=99)
+    >>> table[["test", "dim", "p_permutation"]]
+        test  dim  p_permutation
+    0  betti    0           0.01
     """
     options = shared_options(
         group=group,

@@ -1,5 +1,7 @@
 """The `Diagram` type."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -35,32 +37,39 @@ _GAP = 1e4
 
 
 class Diagram:
-    """An immutable persistence diagram.
+    """A persistence diagram: the birth and death of each feature of one sample.
 
-    `d[dim]` is a read-only (n, 2) float64 array of births and deaths, with `inf` for a feature
-    that never died. It has no rows for a dimension that the diagram does not hold.
-    `max_filtration`, `recipe`, `part` and `length_unit` are attributes too, and None if unknown.
+    `d[dim]` is a read-only (n, 2) array of births and deaths, with `inf` for a feature that never
+    died. A diagram cannot be changed. Two are equal if they have the same features and cut-off.
 
     Parameters
     ----------
     pairs
-        Maps each homology dimension to its (birth, death) rows. Finite rows with birth equal to
-        death are padding and are left out. A death that is a code for infinity, such as the
-        largest float, becomes `inf`.
+        Maps each homology dimension to its (birth, death) rows. Rows whose birth equals their
+        death are left out. A death that is a code for infinity, such as the largest float,
+        becomes `inf`.
     max_filtration
-        Where the filtration stopped, if known.
+        Where the filtration stopped. This and the last three parameters are attributes too, and
+        are None if they are unknown.
     sizes
-        How large the sample was, such as {"n_points": 500}. The names are those of `SIZES`. They
-        are no part of the diagram's identity.
+        How large the sample was, such as {"n_points": 500}.
     where
-        The cells at which the features were born and died, row for row, as `compute_diagrams`
-        finds them with `locations=True`. They are no part of its identity either.
+        Where the features were born and died, as `compute_diagrams` finds with `locations=True`.
     recipe
-        How `compute_diagrams` made it, such as "points by alpha". Nor is this part of its identity.
+        How `compute_diagrams` made it, such as "points by alpha".
     part
-        Which part of its sample it is of, such as a cell type or a network. Nor is this.
+        Which part of its sample it describes, such as a cell type or a network.
     length_unit
-        For a mask, what its distances are in, such as "mm" or "voxels". Nor is this.
+        For a mask, the unit of its distances, such as "mm" or "voxels".
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
+    >>> diagram
+    Diagram(H0: 2, H1: 1)
+    >>> diagram[1]
+    array([[2., 5.]])
     """
 
     __slots__ = ("_pairs", "_sizes", "_where", "length_unit", "max_filtration", "part", "recipe")
@@ -115,16 +124,50 @@ class Diagram:
         """How large the sample was, as far as that is known."""
         return dict(self._sizes)
 
-    def replace(self, **changes: Any) -> "Diagram":
-        """A copy in which some of the parameters are others, such as `part="CD8"`."""
+    def replace(self, **changes: Any) -> Diagram:
+        """Copy the diagram with some changes.
+
+        Parameters
+        ----------
+        **changes
+            New values for any parameters of `Diagram`.
+
+        Returns
+        -------
+        Diagram
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
+        >>> diagram.replace(part="CD8").part
+        'CD8'
+        """
         return Diagram(**self._parameters() | changes)
 
     def _parameters(self) -> dict[str, Any]:
         names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part", "length_unit")
         return {x: getattr(self, x if x in self.__slots__ else f"_{x}") for x in names}
 
-    def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> "Diagram":
-        """The same diagram, of a sample with these sizes, and perhaps made by this recipe."""
+    def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> Diagram:
+        """Copy the diagram with the sizes of its sample, so that an analysis can check them.
+
+        Parameters
+        ----------
+        sizes, recipe
+            As in `Diagram`. By default the recipe stays as it is.
+
+        Returns
+        -------
+        Diagram
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
+        >>> diagram.with_sizes({"n_points": 3}).sizes
+        {'n_points': 3}
+        """
         return self.replace(sizes=sizes, recipe=recipe or self.recipe)
 
     @property
@@ -147,8 +190,27 @@ class Diagram:
             )
         return self._where
 
-    def with_regions(self, regions: Regions) -> "Diagram":
-        """The same diagram, with its regions numbered and named in this way."""
+    def with_regions(self, regions: Regions) -> Diagram:
+        """Copy a diagram that has locations, with other numbers or names for its regions.
+
+        Parameters
+        ----------
+        regions
+            As many as `where.regions` holds, in the same order.
+
+        Returns
+        -------
+        Diagram
+
+        Examples
+        --------
+        >>> from dataclasses import replace
+        >>> import strand_r
+        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
+        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
+        >>> diagram.with_regions(replace(diagram.where.regions, names=tuple("ABCD"))).regions
+        ('A', 'B', 'C', 'D')
+        """
         return self.replace(where=replace(self.where, regions=regions))
 
     @property
@@ -165,22 +227,59 @@ class Diagram:
         """What `regions` holds: "regions", "labels", "points" or "pixels"."""
         return self.where.regions.kind
 
-    def locations(self, dim: int) -> "pd.DataFrame":
-        """Where each feature of `self[dim]` was born and died, row for row.
+    def locations(self, dim: int) -> pd.DataFrame:
+        """Say where each feature was born and died.
 
-        `birth_cell` and `death_cell` are tuples of entries of `regions`, and the latter is empty
-        for a feature that never died. `birth_positions` and `death_positions` give the same cells
-        by position from 0 in the sample. `tied` says that equal values left the place open.
-        With cycles there are also `cycle` and `cycle_positions`, which are empty outside H1.
+        Parameters
+        ----------
+        dim
+            The homology dimension.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of `self[dim]`. `birth_cell` and `death_cell` are tuples of entries
+            of `regions`; the latter is empty if the feature never died. `birth_positions` and
+            `death_positions` give the same by position in the sample, from 0. `tied` says that
+            equal values left the place open. With cycles there are also `cycle` and
+            `cycle_positions`, which are empty outside H1.
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
+        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
+        >>> diagram.locations(1)[["birth_cell", "death_cell"]]
+          birth_cell death_cell
+        0     (2, 3)     (0, 2)
         """
         return self.where.frame(check_dim(dim), self[dim])
 
     def anchors(self, dim: int, anchor: Literal["edge", "cycle"] = "edge") -> NDArray[np.int32]:
-        """The cell that carries each feature, as a row of indices into `regions`, padded with -1.
+        """Give the regions to which `locate` assigns each feature.
 
-        That is its cell of birth. But a Rips or alpha filtration starts with all its points, so
-        there a component that died is carried by the edge that ended it. With
-        `anchor="cycle"` a loop is carried by its whole cycle, and other features as before.
+        Those are the regions at which it was born. But a Rips or alpha filtration starts with all
+        its points, so there a component goes to the two ends of the edge at which it died.
+
+        Parameters
+        ----------
+        dim
+            The homology dimension.
+        anchor
+            "cycle" assigns a loop to every region of its shortest cycle.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row of indices into `regions` for each feature, padded with -1.
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
+        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
+        >>> diagram.anchors(1).tolist()
+        [[2, 3]]
         """
         check_choice("anchor", anchor, ("edge", "cycle"))
         if anchor == "cycle" and check_dim(dim) == 1:
@@ -193,23 +292,70 @@ class Diagram:
         return self.where.anchors(check_dim(dim))
 
     def tied(self, dim: int) -> NDArray[np.bool_]:
-        """For each feature, whether equal values left its location open."""
+        """Say for each feature whether equal values left its location open.
+
+        Parameters
+        ----------
+        dim
+            The homology dimension.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
+        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
+        >>> diagram.tied(1)
+        array([False])
+        """
         return self.where[check_dim(dim)].tied
 
     def __getitem__(self, dim: int) -> Pairs:
         return self._pairs.get(check_dim(dim), _EMPTY)
 
     def largest_value(self) -> float | None:
-        """The largest finite birth or death in any dimension; None for an empty diagram."""
+        """Find the largest finite birth or death in any dimension.
+
+        Returns
+        -------
+        float or None
+            None for an empty diagram.
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
+        >>> diagram.largest_value()
+        5.0
+        """
         values = (p[np.isfinite(p)].max() for p in self._pairs.values() if len(p))
         return max(map(float, values), default=None)
 
-    def cut_at(self, max_filtration: float) -> "Diagram":
+    def cut_at(self, max_filtration: float) -> Diagram:
         """The diagram that a filtration stopped at `max_filtration` gives.
 
         Features born later are left out, and those that die later become unfinished. If the
         diagram has no cut-off of its own, so do deaths *at* the cut-off, because R's TDA and
         giotto write unfinished features that way. An earlier cut-off of its own stands.
+
+        Parameters
+        ----------
+        max_filtration
+            Where to stop.
+
+        Returns
+        -------
+        Diagram
+
+        Examples
+        --------
+        >>> import strand_r
+        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
+        >>> diagram.cut_at(4)[1]
+        array([[ 2., inf]])
         """
         cut = check_cut_off(max_filtration)
         known = self.max_filtration

@@ -1,5 +1,7 @@
 """The in-memory forms in which other libraries hold a diagram."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from contextlib import nullcontext
 from functools import partial
@@ -23,14 +25,28 @@ _numbers = partial(as_floats, advice="")
 def as_diagram(
     value: Any, *, max_filtration: float | None = None, name: str | None = None
 ) -> Diagram:
-    """Turn any supported form of a persistence diagram into a `Diagram`.
+    """Turn another library's form of a persistence diagram into a `Diagram`.
 
-    The forms are ripser's dict or list of arrays, GUDHI's list of `(dim, (birth, death))` or its
-    four such lists of extended persistence, giotto's (n, 3) array, a `{dim: array}` dict, a data
-    frame with `birth`, `death` and optionally `dim`, and one (n, 2) array, which is dimension 0.
+    Parameters
+    ----------
+    value
+        ripser's dict or list of arrays; GUDHI's list of `(dim, (birth, death))`, or its four such
+        lists of extended persistence; giotto's (n, 3) array; a `{dim: array}` dict; a data frame
+        with `birth`, `death` and optionally `dim`; or one (n, 2) array, which is dimension 0.
+    max_filtration
+        Where the filtration stopped, as in `Diagram.cut_at`.
+    name
+        What an error calls the diagram.
 
-    `max_filtration` says where the filtration stopped (see `Diagram.cut_at`). `name` starts
-    the message of any error.
+    Returns
+    -------
+    Diagram
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.as_diagram([(0, (0.0, 1.5)), (1, (0.5, 2.0)), (1, (1.0, 1.2))])
+    Diagram(H0: 1, H1: 2)
     """
     with nullcontext() if name is None else naming(name):
         diagram = _convert(value)

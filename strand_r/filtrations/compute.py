@@ -1,5 +1,7 @@
 """`compute_diagrams`: from samples in memory to persistence diagrams."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -138,6 +140,21 @@ def compute_diagrams(
         A folder that keeps each finished diagram, so that a second run resumes.
     progress
         Whether to show a bar. None shows one in a terminal or a notebook with ipywidgets.
+
+    Returns
+    -------
+    list of Diagram
+        In the order of the samples.
+
+    Examples
+    --------
+    The four corners of a square enclose a loop, which lasts from the side to the diagonal.
+
+    >>> import strand_r
+    >>> square = [[0, 0], [1, 0], [1, 1], [0, 1]]
+    >>> [diagram] = strand_r.compute_diagrams([square], "points")
+    >>> diagram[1].round(2)
+    array([[1.  , 1.41]])
     """
     options = {name: value for name, value in locals().items() if name not in _NO_SETTINGS}
     jobs, settings = made_alike(_jobs(samples), make_settings(**options), n_jobs, progress)

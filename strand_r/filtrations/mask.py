@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
-from strand_r._remarks import collecting, note
+from strand_r._remarks import note
 from strand_r._wording import by_axis, listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
@@ -34,7 +34,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
             "or time point."
         )
     cubical.note_colour(np.squeeze(image))
-    spacing = _voxel_size(scan, image.shape, settings)
+    spacing = voxel_size(scan, image.shape, settings)
     inside = shape_in(np.squeeze(image), scan, settings.inside)
     if not inside.any():
         return cubical.nothing_of(scan, settings)
@@ -72,13 +72,7 @@ def _signed_distances(inside: NDArray[np.bool_], spacing: Floats) -> Floats:
     return np.round(signed[(slice(1, -1),) * inside.ndim], _DIGITS) * spacing.min()
 
 
-def voxel_size(sample: Any, shape: tuple[int, ...], settings: Settings) -> Floats:
-    """The voxel's size that `prepare` used, along the axes that are longer than 1."""
-    with collecting():
-        return _voxel_size(as_scan(sample), shape, settings)
-
-
-def _voxel_size(scan: Scan, shape: tuple[int, ...], settings: Settings) -> Floats:
+def voxel_size(scan: Scan, shape: tuple[int, ...], settings: Settings) -> Floats:
     """The voxel's size along the axes that are longer than 1."""
     axes, asked = [axis for axis, length in enumerate(shape) if length > 1], settings.voxel_size
     if asked in (None, (HEADER,)) and scan.spacing and max(axes) >= len(scan.spacing):

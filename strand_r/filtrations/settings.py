@@ -1,5 +1,7 @@
 """The options of a filtration, checked once before any sample is touched."""
 
+from __future__ import annotations
+
 import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
@@ -19,6 +21,7 @@ from strand_r._literals import (
     CorrelationDistance,
     Engine,
     Extended,
+    Kind,
     Located,
     Triangle,
     VoxelSize,
@@ -34,7 +37,7 @@ _CORRELATED = ("correlation", "timeseries")
 MATRICES = ("distance", "correlation")
 OF_REGIONS = (*MATRICES, "timeseries")
 GRIDS = ("image", "mask")
-KINDS = (*_TABLES, "graph", *GRIDS, "tree", "pair")
+KINDS = get_args(Kind)
 LOCATIONS = (False, True, "cycles")
 TRIANGLES = get_args(Triangle)
 _CHOICES = {

@@ -1,5 +1,7 @@
 """`compute_diagrams` as a step of a scikit-learn pipeline."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
@@ -11,9 +13,7 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 
 from strand_r._files import StrPath
-from strand_r._literals import (
-    Kind,
-)
+from strand_r._literals import Kind
 from strand_r.errors import InputError
 from strand_r.filtrations.compute import compute_diagrams
 from strand_r.filtrations.settings import Options
@@ -21,11 +21,23 @@ from strand_r.filtrations.settings import Options
 
 @dataclass(eq=False, repr=False)
 class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Turn a list or a column of raw samples into a list of `Diagram`.
+    """Compute each sample's diagram, as a step of a scikit-learn pipeline.
 
-    The parameters are those of `compute_diagrams`. Nothing is learned from the data, so a
-    `cache` can safely serve every fold of a cross-validation. With pandas output, a column of
-    samples gives a frame with the same index and the one column `diagram`.
+    Nothing is learned from the data, so one `cache` can serve every fold of a cross-validation.
+
+    Parameters
+    ----------
+    kind
+        What the samples are. This and every other parameter is as in `compute_diagrams`, but
+        there is no `regions`, and `timepoints` must be a number.
+
+    Examples
+    --------
+    >>> from sklearn.pipeline import make_pipeline
+    >>> import strand_r
+    >>> steps = strand_r.DiagramTransformer("points"), strand_r.StrandVectorizer(n_points=5)
+    >>> make_pipeline(*steps).fit_transform([strand_r.simulate.torus(30)]).shape
+    (1, 10)
     """
 
     kind: Kind = "points"
@@ -35,12 +47,43 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
     progress: bool | None = False
 
     def fit(self, X: Iterable[Any], y: object = None) -> Self:
-        """Check the parameters."""
+        """Check the parameters.
+
+        Parameters
+        ----------
+        X, y
+            Not used.
+
+        Returns
+        -------
+        DiagramTransformer
+
+        Examples
+        --------
+        >>> DiagramTransformer("image").fit([])
+        DiagramTransformer(kind='image')
+        """
         self.transform([])
         return self
 
     def transform(self, X: Iterable[Any]) -> Any:
-        """The diagram of each sample."""
+        """Compute the diagrams.
+
+        Parameters
+        ----------
+        X
+            A list, a series or a one-column frame of samples.
+
+        Returns
+        -------
+        list of Diagram, or pandas.DataFrame
+            With pandas output, a series or frame gives a frame with its index.
+
+        Examples
+        --------
+        >>> DiagramTransformer().transform([[[0, 0], [1, 0], [1, 1], [0, 1]]])
+        [Diagram(H0: 4, H1: 1)]
+        """
         if isinstance(self.timepoints, str):
             raise InputError("timepoints must be a number here, so that every fold has the same.")
         diagrams = compute_diagrams(X, **self.get_params(deep=False))
@@ -51,11 +94,42 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
         return diagrams
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
-        """The one column of the output, `diagram`."""
+        """Name the one column of the output.
+
+        Parameters
+        ----------
+        input_features
+            Not used.
+
+        Returns
+        -------
+        numpy.ndarray of str
+
+        Examples
+        --------
+        >>> DiagramTransformer().get_feature_names_out().tolist()
+        ['diagram']
+        """
         return np.array(["diagram"], dtype=object)
 
     def set_output(self, *, transform: str | None = None) -> Self:
-        """As scikit-learn's, but samples that have no index give a list whatever is asked for."""
+        """Choose the form of the output. Samples that have no index always give a list.
+
+        Parameters
+        ----------
+        transform
+            "pandas" or "default". None changes nothing.
+
+        Returns
+        -------
+        DiagramTransformer
+
+        Examples
+        --------
+        >>> step = DiagramTransformer().set_output(transform="pandas")
+        >>> step.transform(pd.Series({"ann": [[0, 0], [1, 0]]})).index.tolist()
+        ['ann']
+        """
         if transform is not None:
             self._sklearn_output_config = {"transform": transform}  # which `clone` copies
         return self

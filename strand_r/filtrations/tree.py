@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r._remarks import collecting, note
+from strand_r._remarks import note
 from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import Cells
@@ -87,12 +87,6 @@ def compute(tree: Floats, settings: Settings) -> Diagram:
     )
     cells = Cells(ends[:, :1].astype(np.int32), ends[:, 1:].astype(np.int32), tied)
     return of_sweep([values[ends]], [cells], len(tree), largest, settings)
-
-
-def nodes(sample: Any) -> tuple[Floats, pairing.Ints, pairing.Ints]:
-    """The table, parents and order that `prepare` used."""
-    with collecting():
-        return linked(sample)[1:]
 
 
 def _bars(tree: Floats, heights: Any) -> pairing.Ints:

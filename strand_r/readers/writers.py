@@ -1,5 +1,7 @@
 """Writing diagrams and cohorts in forms that read back equal."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd
@@ -16,7 +18,22 @@ TABLE_SUFFIXES = (".csv", ".csv.gz")
 
 
 def write_diagram(diagram: Any, path: StrPath) -> None:
-    """Write a diagram, in any supported form, as `.csv`, `.csv.gz` or `.npz`."""
+    """Write one diagram, with all that it knows of its sample, for `read_diagram`.
+
+    Parameters
+    ----------
+    diagram
+        A `Diagram`, or any form that `as_diagram` takes.
+    path
+        A name that ends in `.csv`, `.csv.gz` or `.npz`. Any file of that name is replaced.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.write_diagram({1: [[0.5, 2]]}, "diagram.csv")
+    >>> strand_r.read_diagram("diagram.csv")
+    Diagram(H1: 1)
+    """
     check_suffix(path, (*TABLE_SUFFIXES, ".npz"))
     if as_path(path).suffix.lower() == ".npz":
         archive.save(as_diagram(diagram), path)
@@ -25,7 +42,22 @@ def write_diagram(diagram: Any, path: StrPath) -> None:
 
 
 def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
-    """Write cohorts as one long table, `.csv` or `.csv.gz`, for `read_cohorts` or for R."""
+    """Write a study as one table with a row for each feature, for `read_cohorts` or for R.
+
+    Parameters
+    ----------
+    cohorts
+        A data frame with a `diagram` column.
+    path
+        A name that ends in `.csv` or `.csv.gz`. Any file of that name is replaced.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.write_cohorts(strand_r.simulate.multisite(3), "features.csv")
+    >>> len(strand_r.read_cohorts("features.csv"))
+    6
+    """
     check_suffix(path, TABLE_SUFFIXES)
     write_csv(long_from_cohorts(cohorts), path, quote_text=True, for_excel=False)
 

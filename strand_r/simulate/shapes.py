@@ -1,8 +1,6 @@
-"""The noisy shapes of Murris, Stolz and Borgwardt, "From Persistence to Survival".
+"""The noisy shapes of Murris, Stolz and Borgwardt, "From Persistence to Survival"."""
 
-Each point of a cloud is drawn from the shape with probability `signal`, and otherwise from the
-shape's noise. `signal=1` is the clean shape and `signal=0` pure noise.
-"""
+from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Literal
@@ -25,9 +23,29 @@ Seed = int | np.random.Generator
 
 
 def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
-    """An (n_points, 4) cloud on the flat torus (cos a, sin a, cos b, sin b), angles uniform.
+    """Draw a noisy cloud on the flat torus (cos a, sin a, cos b, sin b), with uniform angles.
 
     A noise point is a point of the torus times a radius from U(0, 2).
+
+    Parameters
+    ----------
+    n_points
+        The number of points.
+    signal
+        The chance that a point is drawn from the shape, and not from its noise.
+    seed
+        A whole number or a NumPy generator.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row of four coordinates for each point.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.simulate.torus(200, signal=0.9).shape
+    (200, 4)
     """
     rng, noisy = _choose_noise(n_points, signal, seed)
     a, b = rng.uniform(0, 2 * np.pi, (2, n_points))
@@ -36,10 +54,26 @@ def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Point
 
 
 def klein_bottle(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
-    """An (n_points, 4) cloud on a Klein bottle with r = 3 and C = 2, angles uniform.
+    """Draw a noisy cloud on a Klein bottle with r = 3 and C = 2, with uniform angles.
 
     A point is ((r cos b + C) cos a, (r cos b + C) sin a, r sin b cos(a/2), r sin b sin(a/2)).
     A noise point has its own r from U(2, 4) and C from U(1, 3).
+
+    Parameters
+    ----------
+    n_points, signal, seed
+        As in `torus`.
+
+    Returns
+    -------
+    numpy.ndarray
+        A row of four coordinates for each point.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.simulate.klein_bottle(200, signal=0.9).shape
+    (200, 4)
     """
     rng, noisy = _choose_noise(n_points, signal, seed)
     a, b = rng.uniform(0, 2 * np.pi, (2, n_points))
@@ -58,10 +92,26 @@ def sphere(
     noise: Literal["cube", "plane", "line", "laplace"] = "cube",
     seed: Seed = 0,
 ) -> Points:
-    """An (n_points, 3) cloud, uniform on the unit sphere.
+    """Draw a noisy cloud that is uniform on the unit sphere.
 
-    `noise` is "cube" (uniform in [-1, 1]^3), "plane" (uniform in [-3, 3]^2 x {0}), "line"
-    (U(-50, 50) on the x-axis) or "laplace" (Laplace(4, 0.5) on the x-axis, clipped to +-50).
+    Parameters
+    ----------
+    n_points, signal, seed
+        As in `torus`.
+    noise
+        "cube" (uniform in [-1, 1]^3), "plane" (uniform in [-3, 3]^2 x {0}), "line" (U(-50, 50) on
+        the x-axis) or "laplace" (Laplace(4, 0.5) on the x-axis, clipped to +-50).
+
+    Returns
+    -------
+    numpy.ndarray
+        A row of three coordinates for each point.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> strand_r.simulate.sphere(200, signal=0.9, noise="plane").shape
+    (200, 3)
     """
     check_choice("noise", noise, tuple(_SPHERE_NOISES))
     rng, noisy = _choose_noise(n_points, signal, seed)

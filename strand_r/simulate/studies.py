@@ -1,5 +1,7 @@
 """Multi-site cohorts of diagrams, with subjects that differ and a known hazard ratio."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -52,9 +54,17 @@ def multisite(
 
     Returns
     -------
-    Cohorts with the columns `subject`, `group` ("control", the reference, or "case"), `site`,
-    `age` (which has no effect) and `diagram`. As in a Rips filtration, components are born at 0
-    and one never dies.
+    pandas.DataFrame
+        Cohorts with the columns `subject`, `group` ("control", the reference, or "case"), `site`,
+        `age` (which has no effect) and `diagram`. As in a Rips filtration, components are born at 0
+        and one never dies.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(20, hr=2, n_sites=2)
+    >>> cohorts.groupby("site")["group"].value_counts(sort=False).tolist()
+    [14, 6, 6, 14]
     """
     n_per_group = check_whole("n_per_group", n_per_group, least=1)
     n_sites = check_whole("n_sites", n_sites, least=1)

@@ -1,5 +1,7 @@
 """The scikit-learn transformer, and the forms in which it is handed a collection of diagrams."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -72,7 +74,9 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
 
     Examples
     --------
-    >>> StrandVectorizer(n_points=4).fit_transform([[[0, 1], [0, 2], [0, 3], [0, 4]]])
+    >>> import strand_r
+    >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 2], [0, 3], [0, 4]]})
+    >>> strand_r.StrandVectorizer(n_points=4).fit_transform([diagram])
     array([[0.75, 0.5 , 0.25, 0.  ]])
     """
 
@@ -86,13 +90,47 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     events: bool = False
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Learn the dimensions and, unless ranges are local, the grids. `y` is ignored."""
+        """Learn the dimensions and, unless ranges are local, the grids.
+
+        Parameters
+        ----------
+        X
+            The diagrams.
+        y
+            Not used.
+
+        Returns
+        -------
+        StrandVectorizer
+
+        Examples
+        --------
+        >>> StrandVectorizer(n_points=3, normalization="global").fit([[[0, 1], [0, 3]]]).grid_
+        {(0, 'persistence'): array([1., 2., 3.])}
+        """
         self._check_options()
         self._fit(*_as_diagrams(X, self.max_filtration))
         return self
 
     def transform(self, X: Any) -> Floats:
-        """A finite row for each diagram, in the order of `get_feature_names_out`."""
+        """Read each diagram's curves at the grid.
+
+        Parameters
+        ----------
+        X
+            The diagrams.
+
+        Returns
+        -------
+        numpy.ndarray
+            A finite row for each diagram, with the columns of `get_feature_names_out`.
+
+        Examples
+        --------
+        >>> fitted = StrandVectorizer(n_points=3, normalization="global").fit([[[0, 1], [0, 3]]])
+        >>> fitted.transform([[[0, 1.5], [0, 2.5]]])
+        array([[1. , 0.5, 0. ]])
+        """
         check_is_fitted(self)
         self._check_options()
         if self._layout() != self._fitted_layout:
@@ -103,14 +141,46 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         return self._transform(diagrams, names)
 
     def fit_transform(self, X: Any, y: object = None) -> Floats:
-        """`fit` and then `transform`, reading `X` only once."""
+        """`fit` and then `transform`, reading `X` only once.
+
+        Parameters
+        ----------
+        X
+            The diagrams.
+        y
+            Not used.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> StrandVectorizer(n_points=3).fit_transform([[[0, 1], [0, 3]]])
+        array([[0.5, 0.5, 0. ]])
+        """
         self._check_options()
         diagrams, names = _as_diagrams(X, self.max_filtration)
         self._fit(diagrams, names)
         return self._transform(diagrams, names)
 
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
-        """Names such as `H1_birth_3` (position 3, from 0), `H1_birth_events_3` and `H1_total`."""
+        """Name the columns by dimension, axis and position on the grid.
+
+        Parameters
+        ----------
+        input_features
+            Not used.
+
+        Returns
+        -------
+        numpy.ndarray of str
+
+        Examples
+        --------
+        >>> StrandVectorizer(n_points=2).fit([[[0, 1]]]).get_feature_names_out().tolist()
+        ['H0_persistence_0', 'H0_persistence_1']
+        """
         check_is_fitted(self)
         return self._columns.copy()
 

@@ -1,5 +1,7 @@
 """`read_cells`: from one table of a whole study's cells to one row for each diagram."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
@@ -62,12 +64,10 @@ def read_cells(
 ) -> pd.DataFrame:
     """Read a table with a row for each cell, as cohorts with a diagram for each sample.
 
-    `source` is a data frame, an AnnData file, or any file of a table that `read_cohorts` takes.
-    The result has `subject`, every column that holds one value for each sample, `n_cells` and
-    `diagram`. Names are matched in any case, and come back in lower case.
-
     Parameters
     ----------
+    source
+        A data frame, an AnnData file, or any file of a table that `read_cohorts` takes.
     sample
         The column, or columns, that tell one image or section from another.
     coordinates
@@ -94,6 +94,26 @@ def read_cells(
         location's positions are rows of the whole table, counted from 0.
     similar_labels, na_values, variable, encoding, decimal, max_file_mb
         As in `read_cohorts`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `subject`, every column that holds one value for each sample, `n_cells` and `diagram`.
+        Names are matched in any case, and come back in lower case.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import strand_r
+    >>> cells = pd.DataFrame(strand_r.simulate.torus(80)[:, :2], columns=["x", "y"])
+    >>> cells["image"], cells["type"] = ["a"] * 40 + ["b"] * 40, ["tumour", "T"] * 40
+    >>> cohorts = strand_r.read_cells(
+    ...     cells, sample="image", coordinates=["x", "y"], cell_type="type", select="T"
+    ... )
+    >>> cohorts[["subject", "n_cells"]]
+      subject  n_cells
+    0       a       20
+    1       b       20
     """
     roles, wanted = _roles(sample, coordinates, cell_type, subject)
     check_choice("split", split, (False, True))

@@ -1,5 +1,7 @@
 """`read_diagram`: telling a file's format, and joining files that each hold one dimension."""
 
+from __future__ import annotations
+
 import glob
 import re
 from collections import Counter
@@ -89,6 +91,18 @@ def read_diagram(
         The text encoding and the decimal mark, where the file leaves them open.
     max_file_mb
         A file that unpacks to more than this is refused.
+
+    Returns
+    -------
+    Diagram
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import strand_r
+    >>> _ = Path("loops.txt").write_text("0.5 2\\n1 inf")
+    >>> strand_r.read_diagram("loops.txt", dim=1)
+    Diagram(H1: 2)
     """
     reading = Reading(max_file_mb, encoding, decimal, variable)
     check_choice("format", format, FORMATS)

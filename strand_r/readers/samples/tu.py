@@ -1,5 +1,7 @@
 """`read_tu`: graph data sets in the layout of TUDataset."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -29,10 +31,34 @@ _EDGES = "_A.txt"
 
 
 def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Graph], NDArray[Any]]:
-    """Read a TU folder or zip as `(graphs, labels)`, for `compute_diagrams(graphs, "graph")`.
+    """Read a set of graphs in the layout of TUDataset.
 
-    Node labels become the attribute "label", and node attributes "attribute_0", "attribute_1"
-    and so on. For a regression set, the labels are its graph attributes.
+    Parameters
+    ----------
+    path
+        Its folder or zip file.
+    max_file_mb
+        A file that unpacks to more than this is refused.
+
+    Returns
+    -------
+    graphs : list
+        For `compute_diagrams(graphs, "graph")`. Node labels become the attribute "label", and
+        node attributes "attribute_0", "attribute_1" and so on.
+    labels : numpy.ndarray
+        Each graph's class or, in a regression set, its attributes.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import strand_r
+    >>> Path("TOY").mkdir()
+    >>> parts = {"A": "1,2\\n2,3\\n3,1", "graph_indicator": "1\\n1\\n1", "graph_labels": "7"}
+    >>> for part, text in parts.items():
+    ...     _ = Path(f"TOY/TOY_{part}.txt").write_text(text)
+    >>> graphs, labels = strand_r.read_tu("TOY")
+    >>> strand_r.compute_diagrams(graphs, "graph")[0][1], labels
+    (array([[ 2., inf]]), array([7]))
     """
     reading, source = Reading(max_file_mb), as_path(path)
     with naming(source):

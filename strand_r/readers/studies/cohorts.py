@@ -1,5 +1,7 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any, Literal, Unpack
@@ -75,13 +77,12 @@ def read_cohorts(
 ) -> pd.DataFrame:
     """Read a study as a data frame with a row for each diagram, in a `diagram` column.
 
-    `path` is a CSV, TSV, xlsx, R, Stata, SAS, SPSS or Parquet table. A manifest has a row for each
-    sample, and a `file` column with paths from the manifest's own folder. A long table has a row
-    for each feature, with `subject`, `dim`, `birth` and `death`. Other columns are kept, with
-    their names in lower case. Warnings about the diagrams are kept in the frame's `attrs["notes"]`.
-
     Parameters
     ----------
+    path
+        A CSV, TSV, xlsx, R, Stata, SAS, SPSS or Parquet table. A manifest has a row for each
+        sample, and a `file` column with paths from the manifest's own folder. A long table has a
+        row for each feature, with `subject`, `dim`, `birth` and `death`.
     kind
         What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
     files
@@ -109,6 +110,22 @@ def read_cohorts(
         A stacked array's axis of subjects, where its shape leaves that open.
     format, variable, encoding, decimal, max_file_mb
         As in `read_diagram`. They apply to the table and to every file.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table's columns, with their names in lower case, and `diagram`. Warnings about the
+        diagrams are kept in its `attrs["notes"]`, and every analysis repeats them.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import strand_r
+    >>> _ = Path("a.txt").write_text("0 0\\n1 0\\n1 1\\n0 1")
+    >>> _ = Path("subjects.csv").write_text("subject,group,file\\n007,control,a.txt")
+    >>> strand_r.read_cohorts("subjects.csv", kind="points")
+      subject    group   file                diagram
+    0     007  control  a.txt  Diagram(H0: 4, H1: 1)
     """
     check_choice("kind", kind, ("diagram", *KINDS))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)

@@ -65,14 +65,14 @@ def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
     stacked = _unstacked(table, paths, files)
     if "subject" not in table:
         table.insert(0, "subject", _subjects_from(table, list(stacked)))
-    sources_of = pd.DataFrame({"image": paths})
+    listed = pd.DataFrame({"image": paths})
     if files.mask:
-        mask_names = sources_of["mask"] = masks.mask_files(table, files.mask, files.folder)
+        mask_names = listed["mask"] = masks.mask_files(table, files.mask, files.folder)
         if mask_names.name not in table:
             table[mask_names.name] = mask_names
     elif files.kind == "image" and files.mask is None:
         masks.point_out_unused(table)
-    if (again := sources_of.duplicated() & ~table.index.isin(stacked)).any():
+    if (again := listed.duplicated() & ~table.index.isin(stacked)).any():
         note(REPEATED, listing(table["file"][again].unique()))
     read: Callable[[Any], Any]
     if (settings := files.settings) is None:

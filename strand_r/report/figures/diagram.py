@@ -1,5 +1,7 @@
 """A persistence diagram beside its survival curve."""
 
+from __future__ import annotations
+
 from numbers import Real
 from typing import Any
 
@@ -17,12 +19,31 @@ from strand_r.report.figures.samples import MOST_VECTOR_POINTS
 
 def plot_diagram(
     diagram: Any, dim: int, *, time: float | None = None, columns: int | None = None
-) -> "Figure":
-    """One dimension of a diagram, and the share of its features that outlive each time.
+) -> Figure:
+    """Draw one dimension of a diagram, beside the share of its features that outlive each time.
 
-    The features that persist for longer than `time`, by default the median, are marked in both
-    panels. Those that never died are counted in the caption and left out, as `compare` leaves them
-    out by default. Returns the figure.
+    Features that never died are counted in the caption and left out, as in `compare` by default.
+
+    Parameters
+    ----------
+    diagram
+        A `Diagram`, or any form that `as_diagram` takes.
+    dim
+        The homology dimension.
+    time
+        The features that persist for longer are marked in both panels. By default the median.
+    columns
+        1 puts the second panel below the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> diagram = strand_r.simulate.multisite(1)["diagram"][0]
+    >>> strand_r.report.plot_diagram(diagram, 1).savefig("diagram.png")
     """
     pairs = as_diagram(diagram)[check_dim(dim)]
     finite = pairs[np.isfinite(pairs[:, 1])]
@@ -47,7 +68,7 @@ def plot_diagram(
     )
 
 
-def _points(ax: "Axes", pairs: Floats, time: float, dim: int) -> None:
+def _points(ax: Axes, pairs: Floats, time: float, dim: int) -> None:
     alive = pairs[:, 1] - pairs[:, 0] > time
     many = len(pairs) > MOST_VECTOR_POINTS
     style: dict[str, Any] = {
@@ -66,7 +87,7 @@ def _points(ax: "Axes", pairs: Floats, time: float, dim: int) -> None:
     lettering.name_axes(ax, "Birth", "Death")
 
 
-def _curve(ax: "Axes", persistence: Floats, time: float) -> None:
+def _curve(ax: Axes, persistence: Floats, time: float) -> None:
     times, deaths = np.unique(persistence, return_counts=True)
     x, y = np.append(0, times), np.append(1, 1 - np.cumsum(deaths) / len(persistence))
     keep = steps.visible(x, y)

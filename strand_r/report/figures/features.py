@@ -1,5 +1,7 @@
 """A sample's longest-lived features, drawn on the sample and marked in its diagram."""
 
+from __future__ import annotations
+
 import os
 from typing import Any, NamedTuple
 
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
+from strand_r._remarks import collecting
 from strand_r._wording import counted, dimension, listing
 from strand_r.diagrams.diagram import Diagram, check_dim
 from strand_r.errors import InputError
@@ -44,13 +47,33 @@ def plot_features(
     decimal: str | None = None,
     max_file_mb: float = MAX_FILE_MB,
     **options: Any,
-) -> "Figure":
-    """One sample as it was read, with its longest-lived features on it, beside its diagram.
+) -> Figure:
+    """Draw one sample as it was read, with its longest-lived features, beside its diagram.
 
-    `sample` is data or the path of its file. `kind` and `options` are those of `compute_diagrams`,
-    and the options for files those of `read_cohorts`. `dim` is 1 by default, or 0 for a tree. A
-    feature that never died has lived until the filtration's end. With `locations="cycles"`
-    each loop's shortest cycle is drawn too. Returns the figure.
+    Parameters
+    ----------
+    sample
+        The data, or the path of its file.
+    kind, **options
+        As in `compute_diagrams`. With `locations="cycles"` each loop's shortest cycle is drawn.
+    dim
+        The homology dimension: by default 1, or 0 for a tree.
+    n_features
+        How many features to mark. One that never died has lived until the filtration's end.
+    mask
+        For an image: its segmentation, as data or the path of a file.
+    variable, encoding, decimal, max_file_mb
+        As in `read_diagram`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> figure = strand_r.report.plot_features(strand_r.simulate.torus(60), n_features=2)
+    >>> figure.savefig("features.png")
     """
     dim = int(kind != "tree") if dim is None else check_dim(dim)
     check_whole("n_features", n_features, 1, _MOST_FEATURES)
@@ -73,7 +96,8 @@ def plot_features(
     lifetimes = np.minimum(pairs[:, 1], end) - pairs[:, 0]
     longest = np.lexsort((-pairs[:, 1], -lifetimes))[:n_features]
     canvas = Canvas(2, None, 2)
-    drawn = draw_sample(canvas.axes[0], *prepared_quietly(job, settings), settings)
+    with collecting():  # `run` has given these warnings.
+        drawn = draw_sample(canvas.axes[0], *prepared_quietly(job, settings), settings)
     _on_sample(canvas.axes[0], drawn, diagram, dim, longest)
     _on_diagram(canvas.axes[1], pairs, end, dim, longest)
     return canvas.finish(_caption(drawn, diagram, dim, longest), height=2.9)
@@ -85,7 +109,7 @@ def _end(diagram: Diagram) -> float:
 
 
 def _on_sample(
-    ax: "Axes", drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
+    ax: Axes, drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
 ) -> None:
     births, deaths, _ = diagram.where[dim]
     key: dict[str, dict[str, Any]] = {}
@@ -113,7 +137,7 @@ def _on_sample(
     ax.set_anchor("NW")  # A panel of fixed shape keeps its place beside its lettering.
 
 
-def _cell(ax: "Axes", corners: Floats, gid: str, style: dict[str, Any]) -> dict[str, Any]:
+def _cell(ax: Axes, corners: Floats, gid: str, style: dict[str, Any]) -> dict[str, Any]:
     """A vertex is a dot or a ring, and a larger cell all its edges. Returns the key's style."""
     if len(corners) == 1:
         style = style | {"linestyle": "none", "marker": "o", "markersize": 5}
@@ -125,7 +149,7 @@ def _cell(ax: "Axes", corners: Floats, gid: str, style: dict[str, Any]) -> dict[
     return style
 
 
-def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
+def _on_diagram(ax: Axes, pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
     lettering.heading(ax, f"{dimension(dim)}: diagram")
     lettering.name_axes(ax, "Birth", "Death")
     if len(pairs) == 0:
@@ -149,7 +173,7 @@ def _on_diagram(ax: "Axes", pairs: Floats, end: float, dim: int, longest: NDArra
     _number(ax, [_Number(rank, points[row], "black") for rank, row in enumerate(longest, 1)])
 
 
-def _number(ax: "Axes", numbers: list[_Number]) -> None:
+def _number(ax: Axes, numbers: list[_Number]) -> None:
     """Each number at the nearest spot that is inside the panel and clear."""
     from matplotlib.patheffects import withStroke
 
@@ -192,7 +216,7 @@ def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
     if regions.kind == "regions" and count:
         anchors = diagram.anchors(dim, "cycle" if diagram.has_cycles else "edge")[longest]
         cells = (regions.named(cell[cell >= 0]) for cell in anchors)
-        texts = (listing(own) if len(own) > 2 else " and ".join(map(str, own)) for own in cells)
+        texts = (listing(cell) if len(cell) > 2 else " and ".join(map(str, cell)) for cell in cells)
         named = (f"({i}) {text}" for i, text in enumerate(texts, 1))
         lines.append(f"They are carried by {'; '.join(named)}.")
     if len(tied := np.flatnonzero(diagram.tied(dim)[longest]) + 1):

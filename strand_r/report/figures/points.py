@@ -1,5 +1,7 @@
 """Each subject as a point, with those who most move the estimate marked."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ _N_MARKED = 3
 # More strata than this, such as matched sets, are not told apart.
 _MOST_STRATA = 12
 _MARKERS = "osD^vP"
+_DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 2.8, "mew": 0}
 
 
 def plot_subjects(
@@ -29,12 +32,35 @@ def plot_subjects(
     coefficient: str | None = None,
     names: bool = True,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
-    """Each diagram's primary outcome by group and stratum, or along a measurement.
+    ax: Plot | None = None,
+) -> Plot:
+    """Draw each diagram's primary outcome by group and stratum, or along a measurement.
 
-    The three subjects who most move the estimate of `coefficient`, by default the first, are
-    ringed and, with `names`, named. `primary_values` holds the numbers.
+    The table `primary_values` holds the numbers.
+
+    Parameters
+    ----------
+    dims
+        The homology dimensions to draw, each in a panel. By default all.
+    coefficient
+        The three subjects who most move this estimate are ringed. By default it is the first.
+    names
+        Whether to name those three.
+    columns
+        The number of panels in a row.
+    ax
+        Axes to draw in, one for each panel, in place of a new figure.
+
+    Returns
+    -------
+    matplotlib Figure or Axes
+        The new figure, or else the `ax` that was given.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(8, n_sites=1, n_features=20)
+    >>> figure = strand_r.compare(cohorts, dims=1, n_permutations=99).plot_subjects()
     """
     from matplotlib.ticker import LogLocator
 
@@ -52,26 +78,20 @@ def plot_subjects(
     values = values[bears[values["diagram"] - 1]].dropna(subset="value")
     canvas = Canvas(len(dims), ax, columns)
     for dim, panel in zip(dims, canvas.axes, strict=True):
-        own = rows_of(values, dim=dim)
-        codes = design.table.iloc[own["diagram"] - 1].set_axis(own.index)
+        rows = rows_of(values, dim=dim)
+        codes = design.table.iloc[rows["diagram"] - 1].set_axis(rows.index)
         place = _by_level if variable in design.levels else _along
         x, series, key = place(panel, design, codes, variable)
-        entries = []
+        y, entries = rows["value"], []
         for position, label in enumerate(key):
-            style: dict[str, Any] = line_style(position) | {
-                "linestyle": "none",
-                "markersize": 2.8,
-                "mew": 0,
-            }
-            style["marker"] = _MARKERS[position % len(_MARKERS)]
-            mine = series == position
-            panel.plot(x[mine], own["value"][mine], alpha=0.75, gid=f"subjects-{position}", **style)
-            entries += (
-                [(plain(label), style | {"markersize": 4})] if len(key) > 1 and mine.any() else []
-            )
+            marker, chosen = _MARKERS[position % len(_MARKERS)], series == position
+            style = line_style(position) | _DOTS | {"marker": marker}
+            panel.plot(x[chosen], y[chosen], alpha=0.75, gid=f"subjects-{position}", **style)
+            if len(key) > 1 and chosen.any():
+                entries.append((plain(label), style | {"markersize": 4}))
         lettering.heading(panel, labels.dimension(dim), entries)
-        _mark(panel, own.assign(x=x), names)
-        spread = own["value"].max() / own["value"].min() if own["value"].min() > 0 else 0
+        _mark(panel, rows.assign(x=x), names)
+        spread = y.max() / y.min() if y.min() > 0 else 0
         if ASPECTS[aspect].scale == "ratio" and spread > 10:
             panel.set_yscale("log")
             panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,)))
@@ -105,13 +125,13 @@ def _strata(design: Design, codes: pd.DataFrame) -> tuple[Any, list[Any]]:
 
 
 def _along(
-    ax: "Axes", design: Design, codes: pd.DataFrame, variable: str
+    ax: Axes, design: Design, codes: pd.DataFrame, variable: str
 ) -> tuple[Any, Any, list[Any]]:
     return codes[variable].to_numpy(), *_strata(design, codes)
 
 
 def _by_level(
-    ax: "Axes", design: Design, codes: pd.DataFrame, variable: str
+    ax: Axes, design: Design, codes: pd.DataFrame, variable: str
 ) -> tuple[Any, Any, list[Any]]:
     """The levels stand side by side within each stratum."""
     (stratum, strata), levels = _strata(design, codes), design.levels[variable]
@@ -127,16 +147,10 @@ def _by_level(
     return stratum + width * (level - (len(levels) - 1) / 2 + jitter), level, levels
 
 
-def _mark(ax: "Axes", values: pd.DataFrame, names: bool) -> None:
+def _mark(ax: Axes, values: pd.DataFrame, names: bool) -> None:
     units = values.groupby("unit")["influence"].first().dropna().abs().nlargest(_N_MARKED).index
     marked = values[values["unit"].isin(units)]
-    ring: dict[str, Any] = {
-        "markersize": 7,
-        "markerfacecolor": "none",
-        "color": "black",
-        "mew": 0.7,
-    }
-    ax.plot(marked["x"], marked["value"], "o", gid="influential", **ring)
+    ax.plot(marked["x"], marked["value"], "ok", ms=7, mfc="none", mew=0.7, gid="influential")
     for row in marked.drop_duplicates("unit").to_dict("records") if names else ():
         at = (row["x"], row["value"])
         lettering.write(

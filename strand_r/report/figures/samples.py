@@ -8,7 +8,8 @@ import numpy as np
 
 from strand_r._arrays import Floats
 from strand_r._wording import by_axis, counted, listing
-from strand_r.filtrations import mask, tree
+from strand_r.diagrams.scan import as_scan
+from strand_r.filtrations import mask, tree_nodes
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import GRIDS, Settings
 from strand_r.report.figures import lettering
@@ -110,7 +111,7 @@ def _frame(ax: "Axes", flat: Floats, margin: float = 0.06) -> None:
 
 
 def _tree(ax: "Axes", sample: Any, prepared: Prepared) -> Drawn:
-    table, _, order = tree.nodes(sample)
+    _, table, _, order = tree_nodes.linked(sample)
     flat, remark = _flattened(ax, table[order, 2:5], ("x", "y"))
     parents = prepared.data[:, 0].astype(int)
     children = np.flatnonzero(parents >= 0)
@@ -158,7 +159,7 @@ def _grid(ax: "Axes", sample: Any, prepared: Prepared, settings: Settings) -> Dr
     assert regions is not None and regions.shape is not None
     shape, is_mask = regions.shape, settings.kind == "mask"
     axes = [axis for axis, length in enumerate(shape) if length > 1] or [0]
-    sizes = mask.voxel_size(sample, shape, settings) if is_mask else np.ones(len(axes))
+    sizes = mask.voxel_size(as_scan(sample), shape, settings) if is_mask else np.ones(len(axes))
     sign = -1 if settings.filtration == "superlevel" else 1
 
     def indices(cell: Any) -> Floats:
