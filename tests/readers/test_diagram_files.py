@@ -205,7 +205,7 @@ def test_an_empty_file_is_an_empty_diagram_but_is_pointed_out(read):
         ("birth,death\n0,\n", "line 2 has no death"),
         ("x,y\n0.5,1\n", "these are x, y"),
         ("subject,birth,death\na,0,1\nb,0,1\n", "read_cohorts"),
-        ("dim,birth,death,strand_format\n0,0,1,5\n", "Upgrade"),
+        ("dim,birth,death,strand_format\n0,0,1,6\n", "Upgrade"),
         ("Traceback (most recent call last):\n  out of memory\n", "no rows of numbers"),
     ],
 )

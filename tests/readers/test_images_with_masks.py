@@ -166,6 +166,13 @@ def test_patterns_find_images_and_masks():
             read_cohorts("people.csv", "image", files=files, mask=mask)
 
 
+def test_a_stack_of_images_takes_a_mask_for_each():
+    np.save("all.npy", np.stack([SCAN, SCAN + 1]))
+    np.save("seg.npy", TUMOUR)
+    cohorts = read("P7,all.npy,seg.npy\nP8,all.npy,seg.npy", stack_axis=0)
+    assert [diagram[0].min() for diagram in cohorts["diagram"]] == [10, 11]
+
+
 def test_the_cache_follows_the_mask():
     assert_pairs(read(cache="cache", n_jobs=2)["diagram"][0][0], IN_TUMOUR)
     save("seg.nii.gz", (LABELS == 2).astype(np.uint8))

@@ -84,8 +84,9 @@ def plot_subjects(
         x, series, key = place(panel, design, codes, variable)
         y, entries = rows["value"], []
         for position, label in enumerate(key):
-            marker, chosen = _MARKERS[position % len(_MARKERS)], series == position
-            style = line_style(position) | _DOTS | {"marker": marker}
+            chosen = series == position
+            style = line_style(position) | _DOTS
+            style["marker"] = _MARKERS[position % len(_MARKERS)]
             panel.plot(x[chosen], y[chosen], alpha=0.75, gid=f"subjects-{position}", **style)
             if len(key) > 1 and chosen.any():
                 entries.append((plain(label), style | {"markersize": 4}))
