@@ -76,9 +76,13 @@ check_coefficients <- function(effects, result) {
 # "Loops (H1), adult against child" or "Loops (H1), sex M", where R has groupadult and sexM.
 where_of <- function(row) {
   name <- row$coefficient %||% row$term
+  parts <- strsplit(c(name, row$term), ":", fixed = TRUE)
   if (!is.null(row$reference)) {
     name <- paste(row$group, "against", row$reference)
-  } else if (name != row$term && startsWith(name, row$term)) {
+  } else if (length(parts[[1]]) == length(parts[[2]]) && all(startsWith(parts[[1]], parts[[2]]))) {
+    levels <- substring(parts[[1]], nchar(parts[[2]]) + 1)
+    name <- paste(trimws(paste(parts[[2]], levels)), collapse = " by ")
+  } else if (startsWith(name, row$term)) { # A level's label holds a colon.
     name <- paste(row$term, substring(name, nchar(row$term) + 1))
   }
   paste0(dimension(row$dim), ", ", name)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import strand_r
+from strand_r import rbridge
 from tests.studies import NO_RESAMPLING, from_lifetimes, long_study, quietly
 
 SUBJECT_LEVEL = ["hr_low", "hr_high", "p_permutation", "p_ph_subject", "design_effect", "robust_se"]
@@ -239,3 +240,18 @@ def test_awkward_studies_give_a_result_or_an_input_error(seed):
     else:
         assert result.groups["n_features"].sum() == len(result.features)
         assert str(result).count("H1") >= 2
+
+
+@pytest.mark.parametrize(
+    ("term", "coefficient", "words"),
+    [
+        ("age", "age", "age"),
+        ("sex", "sexM", "sex M"),
+        ("sex:age", "sexM:age", "sex M by age"),
+        ("arm:sex", "armb:sexM", "arm b by sex M"),
+        ("dose", "dose1:2", "dose 1:2"),
+    ],
+)
+def test_a_note_names_a_coefficient_in_words(term, coefficient, words):
+    row = {"dim": 1, "term": term, "coefficient": coefficient}
+    assert rbridge.call("where_of", row=row).item() == f"Loops (H1), {words}"

@@ -170,11 +170,9 @@ def plot_curves(
     chosen = selection.choose_dims(result, dims)
     canvas = Canvas(len(chosen), ax, columns)
     for dim, panel in zip(chosen, canvas.axes, strict=True):
-        key = []
-        origin = selection.time_range(result, dim)[0]
-        for position, (name, own) in enumerate(
-            rows_of(curves, dim=dim).groupby("name", sort=False)
-        ):
+        origin, key = selection.time_range(result, dim)[0], []
+        lines = rows_of(curves, dim=dim).groupby("name", sort=False)
+        for position, (name, own) in enumerate(lines):
             steps.curve(panel, steps.from_origin(own, origin, survival=1), "survival", position)
             key.append((str(name), line_style(position)))
         lettering.heading(panel, labels.dimension(dim), key)

@@ -56,11 +56,9 @@ def plot_power(
     subjects = np.unique(np.geomspace(2, most, 200).round())
     key = []
     for position, row in enumerate(sizes.to_dict("records")):
-        style = line_style(position)
-        curve = power_of(hr=row["estimate"], subjects_per_group=subjects)
+        style, needed = line_style(position), row[size]
+        *curve, reached = power_of(hr=row["estimate"], subjects_per_group=[*subjects, needed])
         panel.plot(subjects, curve, gid=f"power-{position}", **style)
-        needed = row[size]
-        reached = power_of(hr=row["estimate"], subjects_per_group=needed)
         panel.plot(needed, reached, "o", color=style["color"], ms=4, gid=f"needed-{position}")
         if naive:
             worth = row.get("features_per_subject") or 2 / row["naive_variance"]

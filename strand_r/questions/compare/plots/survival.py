@@ -149,9 +149,8 @@ def plot_strata(
         for position, group in enumerate(names):
             curve = rows_of(result.stratum_curves, dim=dim, stratum=stratum, group=group)
             if not curve.empty:
-                steps.curve(
-                    panel, steps.from_origin(curve, origin, survival=1), "survival", position
-                )
+                curve = steps.from_origin(curve, origin, survival=1)
+                steps.curve(panel, curve, "survival", position)
         sizes = rows_of(result.strata, dim=dim, stratum=stratum)["n_subjects"]
         lettering.heading(panel, f"{plain(stratum)} (n = {', '.join(map(str, sizes))})")
 
