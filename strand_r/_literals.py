@@ -81,6 +81,16 @@ class CompareOptions(TypedDict, total=False):
 
 
 class ScenarioOptions(CompareOptions, total=False):
-    """Those of `compare`, and the one that `regress` adds."""
+    """Those of `compare`, and those that `regress` and `prognosis` add."""
 
     terms: str | Sequence[str] | None
+    topology: str | Sequence[str] | None
+    times: float | Iterable[float] | None
+    cause: Hashable
+    censored: Hashable | Sequence[Hashable]
+    modifier: str | None
+    penalty: float | Literal["auto"] | None
+    n_components: int | Literal["auto"]
+    n_folds: int
+    n_repeats: int
+    n_groups: int

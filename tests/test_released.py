@@ -153,6 +153,11 @@ class _AsWritten(pickle.Unpickler):
         return _Stored if module.startswith("strand_r") else super().find_class(module, name)
 
 
+def released_measures(accuracy):
+    """The rows keep their labels, so they must have kept their places too."""
+    return accuracy[~accuracy["measure"].isin(["observed_expected", "scaled_brier"])]
+
+
 def tables_by_level(pickled):
     """The tables as they were written, under None for a result without `by`."""
     state = _AsWritten(io.BytesIO(pickled)).load().state
@@ -177,6 +182,8 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
             pd.testing.assert_frame_equal(old.tables[table_name][list(table)], table)
             table = uncorrected(table_name, table)
             found = new.tables[table_name][list(table)]
+            if table_name == "accuracy":
+                found = released_measures(found)
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
     assert str(pickle.loads(pickle.dumps(opened))) == str(opened)
     assert "Conclusion" in opened.to_markdown() and "strand_r" in opened.methods
@@ -197,7 +204,9 @@ def test_a_model_of_format_1_and_its_pickled_fit_predict_as_they_did():
         found = fitted.predict(new.head(4), times=[7, 20], intervals=True)
         pd.testing.assert_frame_equal(found, expected, rtol=1e-7)
     accuracy = unpickled(third("validation")).accuracy
-    pd.testing.assert_frame_equal(model.validate(new).accuracy, accuracy, rtol=1e-7)
+    pd.testing.assert_frame_equal(
+        released_measures(model.validate(new).accuracy), accuracy, rtol=1e-7
+    )
 
 
 def test_the_third_releases_export_still_runs_and_can_be_replaced(tmp_path):

@@ -10,16 +10,18 @@ strand_pool <- function(fits) {
       "those: strand_pool(fit$levels)."
     )
   }
-  warn_of(with_findings(list(pooled = pool_levels(fits))))$pooled
+  warn_of(isolated(with_findings({
+    finding(
+      "pooled", "Pooled p-values and intervals are Wald's, with the subject as the unit. They are ",
+      "not permutation ones, and are too optimistic with few subjects or events.",
+      warn = TRUE
+    )
+    list(pooled = pool_levels(fits))
+  })))$pooled
 }
 
 # Results with `by` are pooled level by level.
 pool_levels <- function(fits) {
-  finding(
-    "pooled", "Pooled p-values and intervals are Wald's, from robust errors clustered by subject. ",
-    "They are not permutation ones, and are too optimistic with few subjects.",
-    warn = TRUE
-  )
   levels <- unique(lapply(fits, function(x) if (inherits(x, "strand_levels")) names(x$levels)))
   if (length(levels) > 1) {
     input_error("the results have different levels of by=, so they are not the same analysis.")
@@ -51,28 +53,25 @@ single_estimates <- function(fit) {
 # Those of terms that only adjust are counted too.
 count_coefficients <- function(design) ncol(new_model(design$formula, design$table)$x)
 
-# Each variance is the robust one, clustered by subject. The degrees of freedom are Barnard and
-# Rubin's, from the number of subjects less that of coefficients, of which an aspect's model also
-# has one for each stratum. mice::pool() agrees when it is given that number as `dfcom`.
+# The degrees of freedom are Barnard and Rubin's. mice::pool() agrees when it is given `dfcom`.
 pool_fits <- function(fits) {
-  check_imputations(fits)
-  first <- fits[[1]]
-  name <- single_outcome(first)
+  is_prognosis <- all(vapply(fits, inherits, TRUE, "strand_prognosis"))
+  check_kinds(fits, is_prognosis)
+  each <- lapply(fits, if (is_prognosis) prognosis_estimates else lifetime_estimates)
+  check_imputations(fits, each)
+  first <- each[[1]]
+  name <- single_outcome(fits[[1]])
   m <- length(fits)
-  across <- function(name) do.call(cbind, lapply(fits, function(fit) single_estimates(fit)[[name]]))
-  is_finite <- is_aspect(name) | across("se") * across("span") < infinite_se
-  errors <- ifelse(is_finite, across("robust_se"), NA)
-  coef <- rowMeans(ifelse(is.na(errors), NA, across("coef")))
+  across <- function(name) do.call(cbind, lapply(each, `[[`, name))
+  coef <- rowMeans(ifelse(is.na(across("se")), NA, across("coef")))
   between <- (1 + 1 / m) * apply(across("coef"), 1, var)
-  se <- sqrt(rowMeans(errors^2) + between)
+  se <- sqrt(rowMeans(across("se")^2) + between)
   share <- between / se^2
-  table <- first$design$table
-  n_fitted <- count_coefficients(first$design) + if (is_aspect(name)) max(table$stratum) else 0
-  complete <- max(max(table$unit) - n_fitted, 1)
+  complete <- pmax(first$dfcom, 1)
   floored <- pmax(share, least_missing_share)
   observed <- (complete + 1) / (complete + 3) * complete * (1 - floored)
   df <- 1 / (floored^2 / (m - 1) + 1 / observed)
-  margin <- suppressWarnings(qt(1 - significance(first$settings) / 2, df)) * se
+  margin <- suppressWarnings(qt(1 - significance(fits[[1]]$settings) / 2, df)) * se
   if (any(!is.na(share)) && all(share < rounding_error^2, na.rm = TRUE)) {
     finding(
       "identical_imputations", "The ", m, " results have the same estimates, so the imputations ",
@@ -81,37 +80,61 @@ pool_fits <- function(fits) {
       warn = TRUE
     )
   }
-  shown <- if (scale_of(name) == "ratio") exp else identity
-  as_table(c(single_estimates(first)[c("dim", "term", "coefficient")], new_table(
-    aspect = name, estimate = shown(coef), hr = if (is_aspect(name)) NA_real_ else exp(coef),
+  shown <- function(value) ifelse(first$is_ratio, exp(value), value)
+  pooled <- as_table(c(first[c("dim", "term", "coefficient")], new_table(
+    aspect = name, estimate = shown(coef),
+    hr = if (is_prognosis || is_aspect(name)) NA_real_ else exp(coef),
     conf_low = shown(coef - margin), conf_high = shown(coef + margin),
     p_value = 2 * suppressWarnings(pt(-abs(coef) / se, df)), test = "Wald, not permutation",
     coef = coef, se = se, df = df, fmi = share + (1 - share) * 2 / (df + 3), n_imputations = m,
     dfcom = complete
   )))
+  if (is_prognosis) pooled_prognosis(pooled, fits) else pooled
 }
 
-check_imputations <- function(fits) {
+# Each variance is the robust one, clustered by subject. `dfcom` is the number of subjects less that
+# of coefficients, of which an aspect's model also has one for each stratum.
+lifetime_estimates <- function(fit) {
+  name <- single_outcome(fit)
+  rows <- single_estimates(fit)
+  table <- fit$design$table
+  n_fitted <- count_coefficients(fit$design) + if (is_aspect(name)) max(table$stratum) else 0
+  is_finite <- is_aspect(name) | rows$se * rows$span < infinite_se
+  as_table(c(rows[c("dim", "term", "coefficient", "coef")], new_table(
+    se = ifelse(is_finite, rows$robust_se, NA), is_ratio = scale_of(name) == "ratio",
+    dfcom = max(table$unit) - n_fitted
+  )))
+}
+
+check_kinds <- function(fits, is_prognosis) {
   kinds <- c("strand_compare", "strand_regress", "strand_locate")
-  if (length(fits) < 2 || !all(vapply(fits, inherits, TRUE, kinds))) {
+  if (length(fits) < 2 || !(is_prognosis || all(vapply(fits, inherits, TRUE, kinds)))) {
     input_error(
-      "pool takes two or more results of regress or compare, one for each imputed data set."
+      "pool takes two or more results of regress, compare or prognosis, all of the same question ",
+      "and one for each imputed data set."
     )
   }
-  options <- c("strata", "cluster", "essential", "max_filtration", "weighting", "time", "ties")
-  outline <- function(fit) {
+}
+
+check_imputations <- function(fits, estimates) {
+  options <- c(
+    "strata", "cluster", "essential", "max_filtration", "weighting", "time", "ties", "penalty"
+  )
+  outlines <- Map(fits, estimates, f = function(fit, rows) {
     levels <- fit$design$levels[variable_names(fit$design$table)]
     c(
       list(
         "values of primary=" = single_outcome(fit),
-        coefficients = as.list(single_estimates(fit)[c("dim", "term", "coefficient")]),
-        "reference levels" = lapply(levels, head, 1), subjects = fit$design$table$unit
+        outcomes = fit[["outcome"]][c("text", "event", "competing")],
+        coefficients = as.list(rows[c("dim", "term", "coefficient")]),
+        "reference levels" = lapply(levels, head, 1), subjects = fit$design$table$unit,
+        "terms of topology" = lapply(fit[["scores"]], round, tied_decimals)
       ),
       setNames(fit$settings[options], paste0("values of ", options, "="))
     )
-  }
+  })
   for (i in seq_along(fits)[-1]) {
-    differs <- !mapply(identical, outline(fits[[1]]), outline(fits[[i]]))
+    differs <- !mapply(identical, outlines[[1]], outlines[[i]])
     if (any(differs)) {
       input_error(
         "results 1 and ", i, " have different ", names(which(differs))[1], ", so they are not the ",

@@ -7,25 +7,49 @@
 # A measure is an `estimate`, and the `influence` of each subject on it. Squared, the influences add
 # up to its variance.
 
+# These follow all the other rows of `accuracy`, which keep the places that they have always had.
+appended_measures <- c("observed_expected", "scaled_brier")
+
 # The table `accuracy`, and each round's value of the leading measure as `rounds`. If the
 # predictions are cross-validated, `refitted` holds those of the models of all subjects.
 accuracy_tables <- function(study, predicted, refitted = NULL) {
-  study$weights <- lapply(study$settings$times, censoring_weights, subjects = study$subjects)
+  study$weights <- lapply(risk_times(study), outcome_weights, subjects = study$subjects)
   rounds <- lapply(split(predicted, predicted$round), both_models, study = study)
   mean_of <- function(part) Reduce(`+`, lapply(rounds, `[[`, part)) / length(rounds)
-  estimate <- mean_of("estimate")
   variance <- colSums(mean_of("influence")^2)
   if (!is.null(refitted)) {
     variance <- variance + refitting_variance(study, predicted, refitted, rounds)
   }
-  reach <- qnorm((1 + study$settings$confidence_level) / 2) * sqrt(variance)
-  table <- rounds[[1]]$names
-  bounded <- table$model != "gain" & table$measure %in% c("concordance", "auc", "brier")
-  table$estimate <- estimate
-  table$conf_low <- ifelse(bounded, pmax(estimate - reach, 0), estimate - reach)
-  table$conf_high <- ifelse(bounded, pmin(estimate + reach, 1), estimate + reach)
+  margin <- qnorm((1 + study$settings$confidence_level) / 2) * sqrt(variance)
+  table <- with_measure_limits(rounds[[1]]$names, mean_of("estimate"), margin)
   leading <- !duplicated(table$model)
-  list(accuracy = table, rounds = sapply(rounds, function(round) round$estimate[leading]))
+  list(
+    accuracy = take_rows(table, order(table$measure %in% appended_measures)),
+    rounds = sapply(rounds, function(round) round$estimate[leading])
+  )
+}
+
+# Wald's limits, within what each measure can be. Observed over expected has them on the log scale.
+with_measure_limits <- function(table, estimate, margin) {
+  limits <- estimate + outer(margin, c(-1, 1))
+  measure <- replace(table$measure, table$model == "gain", "difference")
+  is_ratio <- measure == "observed_expected"
+  limits[is_ratio, ] <- (estimate * exp(outer(margin / estimate, c(-1, 1))))[is_ratio, ]
+  is_share <- measure %in% c("concordance", "auc", "brier")
+  as_table(c(table, list(
+    estimate = estimate, conf_low = pmax(limits[, 1], ifelse(is_share, 0, -Inf)),
+    conf_high = pmin(limits[, 2], ifelse(is_share | measure == "scaled_brier", 1, Inf))
+  )))
+}
+
+# The times at which a model gives risks. A binary outcome has one risk, and no time.
+risk_times <- function(study) {
+  switch(study$settings$family, survival = study$settings$times, binary = NA_real_)
+}
+
+# The risks at the `i`th of those times.
+predicted_risk <- function(predicted, i) {
+  predicted[[paste0("risk", i)]] %||% plogis(predicted$predictor)
 }
 
 # Each subject is tested on, and also trains the other folds' models, which the influences miss. It
@@ -63,39 +87,61 @@ both_models <- function(study, predicted) {
 measures <- function(study, predicted) {
   y <- study$y
   predictor <- predicted$predictor
-  if (study$settings$family == "numeric") {
-    unexplained <- ratio_of((y - predictor)^2, (y - mean(y))^2)
+  fold <- predicted$fold
+  family <- study$settings$family
+  if (family == "numeric") {
     return(list(
-      r_squared = list(estimate = 1 - unexplained$estimate, influence = -unexplained$influence),
-      calibration_slope = regression_slope(y, predictor, predicted$fold, gaussian())
+      r_squared = share_explained((y - predictor)^2, (y - mean(y))^2),
+      calibration_slope = regression_slope(y, predictor, fold, gaussian())
     ))
   }
-  if (study$settings$family == "binary") {
-    return(list(
-      auc = auc_of(predictor, y, 1 - y, predicted$fold),
-      brier = brier_of(plogis(predictor), y, 1 - y),
-      calibration_slope = regression_slope(y, predictor, predicted$fold, binomial())
-    ))
+  block <- number_of(fold, study$subjects$stratum)
+  slope <- function(time) {
+    if (family == "binary") {
+      return(regression_slope(y, predictor, fold, binomial()))
+    }
+    cox_slope(study, predictor, block, time)
   }
-  block <- number_of(predicted$fold, study$subjects$stratum)
   at_times <- Map(study$weights, seq_along(study$weights), f = function(weights, i) {
-    risk <- predicted[[paste0("risk", i)]]
+    risk <- predicted_risk(predicted, i)
+    errors <- function(risk) weights$case * (1 - risk)^2 + weights$control * risk^2
     lapply(FUN = c, list(time = weights$time), X = list(
-      auc = weights$propagate(auc_of(risk, weights$case, weights$control, predicted$fold)),
-      brier = weights$propagate(brier_of(risk, weights$case, weights$control)),
-      calibration_slope = cox_slope(study, predictor, block, weights$time)
+      auc = weights$propagate(auc_of(risk, weights$case, weights$control, fold)),
+      brier = weights$propagate(ratio_of(errors(risk), weights$case + weights$control)),
+      calibration_slope = slope(weights$time),
+      observed_expected = observed_expected(risk, weights),
+      # The model with no predictors gives everyone the observed risk.
+      scaled_brier = weights$propagate(share_explained(errors(risk), errors(sum(weights$case))))
     ))
   })
-  if (length(at_times) == 0) {
-    at_times <- list(list(calibration_slope = cox_slope(study, predictor, block, Inf)))
-  }
-  c(list(concordance = concordance_of(study, predictor, block)), do.call(c, at_times))
+  if (length(at_times) == 0) at_times <- list(list(calibration_slope = slope(Inf)))
+  ranking <- if (family == "survival") list(concordance = concordance_of(study, predictor, block))
+  c(ranking, do.call(c, at_times))
 }
 
 # Where the sums are over pairs, each pair is counted by both of its `n_members`.
 ratio_of <- function(top, bottom, n_members = 1) {
   estimate <- sum(top) / sum(bottom)
   list(estimate = estimate, influence = n_members * (top - estimate * bottom) / sum(bottom))
+}
+
+share_explained <- function(errors, null_errors) {
+  unexplained <- ratio_of(errors, null_errors)
+  list(estimate = 1 - unexplained$estimate, influence = -unexplained$influence)
+}
+
+# The observed risk over the mean predicted one. With delayed entry, those who lived to enter are
+# the healthier, so the mean is weighted as the observed risk is.
+observed_expected <- function(risk, weights) {
+  known <- weights$case + weights$control
+  if (weights$delayed) {
+    return(weights$propagate(ratio_of(weights$case, known * risk)))
+  }
+  observed <- weights$propagate(ratio_of(weights$case, known))
+  expected <- ratio_of(risk, rep(1, length(risk)))
+  ratio <- observed$estimate / expected$estimate
+  influence <- (observed$influence - ratio * expected$influence) / expected$estimate
+  list(estimate = ratio, influence = influence)
 }
 
 # Harrell's concordance, over the pairs within a block. As Wolbers proposed, a subject with a
@@ -125,17 +171,18 @@ auc_of <- function(risk, case, control, fold) {
   ratio_of(right, all, n_members = 2)
 }
 
-brier_of <- function(risk, case, control) {
-  ratio_of(case * (1 - risk)^2 + control * risk^2, case + control)
-}
-
 # Weights that stand in for the subjects whose fate at `time` is unknown. A case had the event by
 # then. A control had a competing one, or was still at risk. Each gets its share of the
 # Kaplan-Meier curve of any event, which is to weight by the inverse chance of being observed.
 # `propagate` adds to a measure's influences what a subject does to the others' weights.
-censoring_weights <- function(subjects, time) {
+outcome_weights <- function(subjects, time) {
   n <- nrow(subjects)
-  entry <- if (is.null(subjects$entry)) rep(-Inf, n) else subjects$entry
+  about <- list(time = time, delayed = !is.null(subjects$entry))
+  if (is.na(time)) { # A binary outcome is always known.
+    y <- subjects$y
+    return(c(about, list(case = y / n, control = (1 - y) / n), propagate = identity))
+  }
+  entry <- subjects$entry %||% rep(-Inf, n)
   ended <- subjects$event > 0 & subjects$time <= time
   lasting <- entry <= time & subjects$time > time
   times <- sort(unique(subjects$time[ended]))
@@ -147,7 +194,7 @@ censoring_weights <- function(subjects, time) {
   weight <- lasting * survival[length(survival)] / max(sum(lasting), 1)
   weight[ended] <- survival[step] / at_risk[step]
   case <- ended & subjects$event == 1
-  list(time = time, case = weight * case, control = weight * !case, propagate = function(measure) {
+  c(about, list(case = weight * case, control = weight * !case), propagate = function(measure) {
     direct <- measure$influence
     here <- c(rowsum(direct[ended], step))
     later <- sum(direct[lasting]) + sum(here) - cumsum(here)
@@ -188,53 +235,4 @@ regression_slope <- function(y, predictor, fold, family) {
   }
   influence <- (x * (y - fit$fitted.values)) %*% chol2inv(qr.R(fit$qr))[, 2]
   list(estimate = fit$coefficients[[2]], influence = drop(influence))
-}
-
-# There is a calibration group for every so many `events`, but from `fewest` to `most`.
-calibration_groups <- list(events = 10, fewest = 3, most = 10)
-
-# For the calibration plot: the mean predicted risk and the observed one, with its interval, among
-# all subjects (group 0) and in groups of equal size.
-calibration_table <- function(study, predicted) {
-  settings <- study$settings
-  subjects <- study$subjects
-  times <- switch(settings$family, survival = settings$times, binary = NA_real_)
-  cases <- expand.grid(i = seq_along(times), model = compared_models, stringsAsFactors = FALSE)
-  stack_tables(Map(cases$model, cases$i, f = function(model, i) {
-    of_model <- take_rows(predicted, predicted$model == model)
-    time <- times[i]
-    risk <- if (is.na(time)) plogis(of_model$predictor) else of_model[[paste0("risk", i)]]
-    risk <- drop(sum_by(risk, of_model$unit)) / max(of_model$round)
-    n_events <- if (is.na(time)) sum(study$y) else sum(subjects$event == 1 & subjects$time <= time)
-    n_groups <- max(n_events %/% calibration_groups$events, calibration_groups$fewest)
-    group <- equal_groups(risk, min(n_groups, calibration_groups$most))
-    groups <- c(list(seq_along(risk)), split(seq_along(risk), group))
-    stack_tables(Map(groups, seq_along(groups) - 1L, f = function(members, number) {
-      observed <- observed_risk(take_rows(subjects, members), time, settings)
-      new_table(
-        model = model, time = time, group = number, n_subjects = length(members),
-        predicted = mean(risk[members]), observed = observed[1], conf_low = observed[2],
-        conf_high = observed[3]
-      )
-    }))
-  }))
-}
-
-# Groups of equal size as far as ties allow. Group 1 has the lowest values.
-equal_groups <- function(values, n_groups) {
-  as.integer(floor((rank(round(values, tied_decimals)) - 0.5) / length(values) * n_groups)) + 1L
-}
-
-# The risk and its limits; NA if all were censored before `time`.
-observed_risk <- function(subjects, time, settings) {
-  if (is.na(time)) {
-    test <- binom.test(sum(subjects$y), nrow(subjects), conf.level = settings$confidence_level)
-    return(c(test$estimate, test$conf.int))
-  }
-  if (max(subjects$time) < time && any(subjects$event[subjects$time == max(subjects$time)] == 0)) {
-    return(rep(NA_real_, 3))
-  }
-  curve <- outcome_curve(subjects, settings)
-  steps <- rbind(1, as.matrix(curve[c("survival", "upper", "lower")]))
-  1 - steps[findInterval(time, curve$time) + 1, ]
 }

@@ -31,7 +31,7 @@ validate_model <- function(model, data, settings) {
       warn = TRUE
     )
   }
-  validation_result(study, predictions)
+  validation_result(study, predictions, cohort_tables(study, predictions))
 }
 
 # The same from the `predictions` of an earlier validation, for an export that lacks its model.
@@ -43,15 +43,15 @@ validate_predictions <- function(predictions, data, settings) {
   validation_result(study, predictions)
 }
 
-validation_result <- function(study, predictions) {
+validation_result <- function(study, predictions, of_cohorts = NULL) {
   predicted <- as_one_fold(study, predictions)
-  tables <- c(patient_tables(study), list(
-    accuracy = accuracy_tables(study, predicted)$accuracy,
-    calibration = calibration_table(study, predicted), follow_up = median_follow_up(study),
+  tables <- c(patient_tables(study), calibration_tables(study, predicted), of_cohorts, list(
+    accuracy = accuracy_tables(study, predicted)$accuracy, follow_up = median_follow_up(study),
     output = empty_table("model line"), predictions = predictions,
     features = study$features[names(study$features) != "unit"]
   ))
-  outcome_result("strand_validation", study, tables, c("calibration", "follow_up"))
+  optional <- c("calibration", "decision_curves", "follow_up", "risk_curves", "characteristics")
+  outcome_result("strand_validation", study, tables, optional)
 }
 
 check_same_outcome <- function(outcome, fitted) {

@@ -18,6 +18,8 @@ outcome_tables <- local({
     performance = "model measure estimate lowest highest gain gain_lowest gain_highest",
     accuracy = "model measure time estimate conf_low conf_high",
     calibration = "model time group n_subjects predicted observed conf_low conf_high",
+    decision_curves = "model time threshold treated net_benefit",
+    characteristics = "cohort part variable level n median q1 q3",
     follow_up = "median q1 q3",
     modifier_tests = "dim df statistic p_value p_adjusted n_permutations settled",
     modifier_effects = c("column coefficient at", wald),
@@ -48,9 +50,8 @@ outcome_result <- function(class, study, tables, optional) {
 
 prognosis_result <- function(study, tables) {
   tables$features <- study$features[c("dim", "diagram", "time", "event", "weight", "unit")]
-  fit <- outcome_result(
-    c("strand_prognosis", "strand_result"), study, tables, names(outcome_tables)
-  )
+  optional <- setdiff(names(outcome_tables), "characteristics")
+  fit <- outcome_result(c("strand_prognosis", "strand_result"), study, tables, optional)
   design <- fit$design
   for (name in c("effects", "single_effects")) {
     table <- fit[[name]]
@@ -89,16 +90,18 @@ family_members.strand_prognosis <- function(result, key) {
   c(tests, primary, aspect_members(result, key))
 }
 
-# The model's result is the test of all its topology, beside the gain in held-out accuracy. An
-# aspect's is its effect for one standard deviation, when it alone joins the clinical terms.
+# The model's result is the test of all its topology, beside the gain in held-out accuracy, which
+# that does not test. An aspect's is its effect for one standard deviation, when it alone joins the
+# clinical terms.
 primary_rows <- function(result) {
   primary <- result$settings$primary
   if (primary == "model") {
     gain <- take_rows(result$accuracy, which(result$accuracy$model == "gain")[1])
+    measure <- or_na(na.omit(gain$measure), "accuracy")
     test <- take_rows(result$tests, result$tests$dim == "all")
     return(as_table(c(
       test[c("dim", "p_value", "p_adjusted")], gain[c("estimate", "conf_low", "conf_high")],
-      aspect = primary, coefficient = paste("gain in", or_na(na.omit(gain$measure), "accuracy"))
+      aspect = primary, coefficient = paste("gain in", measure, "(p tests the model)")
     )))
   }
   rows <- result$aspect_effects

@@ -41,6 +41,7 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
   names <- split(fit$effects$coefficient, factor(fit$effects$model, compared_models))
   empty <- fit$diagrams$dim[fit$diagrams$n_features == 0]
   horizons <- fit$aspect_values$horizon[!duplicated(fit$aspect_values$dim)]
+  models <- Map(one_model, names, list(study$z[, 0], study$z), list(study))
   structure(class = "strand_model", list(
     strand_r_model = model_formats[["exact"]],
     formula = paste(fit$outcome$text, "~", spelled(design$formula, design)),
@@ -66,7 +67,7 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
       standards = fit$standards,
       horizons = if ("mean" %in% settings$topology) horizons else numeric()
     ),
-    models = Map(one_model, names, list(study$z[, 0], study$z), list(study)),
+    models = models, development = development_summary(fit, study, models),
     warnings = fit$checks$message[fit$checks$severity == "warning"]
   ))
 }

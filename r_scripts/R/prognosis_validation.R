@@ -123,8 +123,8 @@ cross_validate <- function(study) {
   risks <- held_out_risks(study, held_out)
   everyone <- rep(TRUE, nrow(study$subjects))
   measured <- accuracy_tables(study, held_out, predict_fold(study, everyone, everyone))
-  c(risk_group_tables(study, risks), list(
+  c(risk_group_tables(study, risks), calibration_tables(study, held_out), list(
     performance = performance_table(study, measured$rounds), accuracy = measured$accuracy,
-    calibration = calibration_table(study, held_out), held_out = held_out, risks = risks
+    held_out = held_out, risks = risks
   ))
 }

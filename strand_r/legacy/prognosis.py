@@ -45,6 +45,23 @@ def migrated(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def with_decision_curves(state: dict[str, Any]) -> dict[str, Any]:
+    """Format 3 had none, and a validation had no risk groups. Its `accuracy` has fewer rows."""
+    added = {"decision_curves": "model time threshold treated net_benefit"}
+    if "predictions" in state:
+        added |= {
+            "characteristics": "cohort part variable level n median q1 q3",
+            "risks": "model subject unit risk_group expected",
+            "risk_groups": "model risk_group n_subjects",
+            "risk_curves": "model risk_group time n_risk n_event n_censor survival lower upper",
+        }
+    changed = [f"^({'|'.join(added)})[$]"]
+    stored = state["provenance"].get("stored", {})
+    stored = stored | {"changed": [*stored.get("changed", ()), *changed]}
+    tables = {x: pd.DataFrame(columns=own.split(), dtype=float) for x, own in added.items()}
+    return state | tables | {"provenance": state["provenance"] | {"stored": stored}}
+
+
 def _accuracy(performance: pd.DataFrame) -> pd.DataFrame:
     """The one measure that was kept, which had no interval."""
     measure = performance["measure"].iloc[0]

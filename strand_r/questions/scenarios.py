@@ -1,4 +1,4 @@
-"""Sensitivity analysis: `compare` or `regress` on several subsets and options, as one table."""
+"""Sensitivity analysis: one question on several subsets and options, as one table."""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +9,7 @@ import pandas as pd
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
 
+from strand_r import rbridge
 from strand_r._checks import check_jobs
 from strand_r._literals import ScenarioOptions
 from strand_r._progress import progress
@@ -23,14 +24,14 @@ from strand_r.inference.cohorts import (
     complete_cases,
     find_column,
 )
+from strand_r.inference.crossing import Crossing
 from strand_r.inference.notes import notes_in
 from strand_r.inference.r_names import r_level
-from strand_r.inference.results import AspectResults
 from strand_r.questions.compare.call import compare
 from strand_r.questions.levels import ByLevels
+from strand_r.questions.prognosis.call import Prognosis, prognosis
 from strand_r.questions.regress.call import regress
 
-Outcome = AspectResults | Exception
 # A result's rows, and the columns that name them.
 Estimates = tuple[pd.DataFrame, list[str]]
 _NAMING = ("formula", "group", "strata", "adjust", "cluster")
@@ -50,35 +51,47 @@ def sensitivity(
 
     Parameters
     ----------
-    leave_out
+    cohorts : pandas.DataFrame or dict
+        As for the analysis.
+    leave_out : str, list of str or None
         The column, or columns, whose levels are left out one at a time; None for no such scenario.
-        A level whose strata hold no variation in the model's columns cannot change an estimate. It
-        is not a scenario, and is named in the table's `attrs["notes"]`.
-    formula
-        With one, the analysis is `regress`. Otherwise it is `compare`.
-    subsets
+    formula : str, optional
+        Without one, the analysis is `compare`. With one it is `regress` or, if there is an outcome
+        on the left of a `~`, `prognosis`.
+    subsets : dict, optional
         Maps a name to the rows to keep: a query such as "mean_fd < 0.1", a function of the
         cohorts, or a boolean mask with a value for each row of the cohorts.
-    variants
+    variants : dict, optional
         Maps a name to options that replace the others, such as {"weighting": "diagram"} or another
         `formula`. Each runs on all the rows.
-    n_jobs
+    n_jobs : int, optional
         How many processes run the scenarios, as in joblib. The table is the same.
     **options
         Passed to the analysis. Leaving sites out does not stratify by them: pass `strata` for that.
 
     Returns
     -------
-    A row for each scenario, dim and group or coefficient, starting with the scenario "all":
-    `scenario`, any `by`, `n_subjects`, `n_diagrams`, the primary outcome's `aspect` and `estimate`,
-    `reason` (why the row could not be estimated; missing otherwise) and `warnings`. Between them
-    are the columns of `primary_effects` or, for the hazard, of `Comparison.summary` or
-    `Regression.effects`. With a formula, `p_term` tests the coefficient's whole term. With
-    `aspects=True`, `p_whole` is the term's whole-diagram p-value. `idle` marks the leaving out of
-    strata that bear on no estimate, which plots and reports do not show.
+    pandas.DataFrame
+        A row for each scenario and primary estimate, starting with the scenario "all": `scenario`,
+        any `by`, `n_subjects`, `n_diagrams`, `aspect`, `estimate`, `reason` (why the row could not
+        be estimated) and `warnings`. Between them are the columns of `primary_effects`, for the
+        hazard those of `Comparison.summary` or `Regression.effects`, and for a prognosis those of
+        `tidy()` and `n_events`. In a regression, `p_term` tests the coefficient's whole term. With
+        `aspects=True`, `p_whole` is the whole-diagram p-value. `idle` marks the leaving out of
+        strata that bear on no estimate, which plots and reports do not show.
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(12, n_sites=3, n_features=10)
+    >>> table = strand_r.sensitivity(cohorts, "site", formula="age", dims=1, n_permutations=19)
+    >>> table["scenario"].nunique()
+    4
     """
-    ask: Callable[..., AspectResults] = compare if formula is None else regress
-    given: dict[str, Any] = {"aspects": options.get("primary") == "diagram"} | {**options}
+    ask: Callable[..., Any] = compare if formula is None else regress
+    if isinstance(formula, str) and rbridge.call("has_outcome", formula=formula).item():
+        ask = prognosis
+    given: dict[str, Any] = {"aspects": _needs_aspects(ask, options)} | {**options}
     given |= {} if formula is None else {"formula": formula}
     subsets, variants = {} if subsets is None else subsets, _checked(variants, ask, given)
     if not isinstance(subsets, Mapping):
@@ -117,19 +130,22 @@ def sensitivity(
     return table.assign(idle=table["scenario"].isin(idle))
 
 
+def _needs_aspects(ask: Any, options: Mapping[str, Any]) -> bool:
+    """They take time, so they are tested only if the primary result is among them."""
+    primary = options.get("primary", "model")
+    return bool(primary != "model" if ask is prognosis else primary == "diagram")
+
+
 def _bearing(ask: Any, frame: pd.DataFrame, options: dict[str, Any]) -> NDArray[np.bool_]:
-    """Whether each diagram lies in a stratum within which some column of the model varies."""
-    checked = _options(ask, {name: options[name] for name in _NAMING if name in options})
-    strata = [find_column(frame, x) for x in checked.settings["strata"]]
-    columns = [x for x in (find_column(frame, x) for x in checked.factors) if x not in strata]
-    if not strata or not columns or not {*strata, *columns} <= set(frame):
-        return np.ones(len(frame), dtype=bool)
-    labels = frame[[*strata, *columns]].astype(str)
-    counts = labels.groupby(strata, dropna=False)[columns].transform("nunique")
-    return np.asarray((counts > 1).any(axis=1))
+    """Whether each diagram bears on an estimate. In a prognosis all shape the curve scores."""
+    checked = _naming(ask, options)
+    named = [find_column(frame, x) for x in checked.factors]
+    strata = [] if ask is prognosis else [find_column(frame, x) for x in checked.settings["strata"]]
+    table = Crossing(frame.filter([*named, "diagram"]), ()).table()
+    return np.asarray(rbridge.call("bears_on_estimates", table=table, strata=[*map(str, strata)]))
 
 
-def _levels(result: Any) -> dict[Any, AspectResults]:
+def _levels(result: Any) -> dict[Any, Any]:
     """Each level's result, or the one result under None."""
     return result.levels if isinstance(result, ByLevels) else {None: result}
 
@@ -140,10 +156,10 @@ def _table(
     frame: pd.DataFrame,
     options: dict[str, Any],
     expected: dict[Any, Estimates],
-    outcome: Outcome,
+    outcome: Any,
     is_variant: bool = False,
 ) -> pd.DataFrame:
-    """One scenario's rows, for each level of the whole study."""
+    """One scenario's rows, for each level of the whole study. `outcome` is a result or an error."""
     tables = []
     for label, estimates in expected.items():
         own, rows = outcome, frame
@@ -172,13 +188,14 @@ def _scenario(
     return table.assign(warnings=" ".join(note.text for note in notes if note.warn) or None)
 
 
-def _options(ask: Any, options: dict[str, Any]) -> Options:
-    return check_options(ask.__name__, ask.__kwdefaults__ | options)
+def _naming(ask: Any, options: dict[str, Any]) -> Options:
+    """Only the options that name columns are checked. A variant with a bad one fails later."""
+    naming = {name: options[name] for name in _NAMING if name in options}
+    return check_options(ask.__name__, ask.__kwdefaults__ | naming)
 
 
 def _columns(ask: Any, options: dict[str, Any]) -> list[Any]:
-    """Those that an analysis with these options uses. A variant with a bad option fails later."""
-    checked = _options(ask, {name: options[name] for name in _NAMING if name in options})
+    checked = _naming(ask, options)
     return [*checked.columns, *checked.settings["nested"], options.get("by")]
 
 
@@ -199,24 +216,27 @@ def _checked(variants: Any, ask: Any, given: dict[str, Any]) -> dict[Any, dict[s
     return {name: dict(own) for name, own in variants.items()}
 
 
-def _like(
-    ask: Any, whole: AspectResults, given: dict[str, Any], own: dict[str, Any]
-) -> dict[str, Any]:
-    """A scenario's options. It keeps the whole study's dimensions and reference levels, so that
-    a subset without a reference level fails, and does not answer another question.
+def _like(ask: Any, whole: Any, given: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """A scenario's options. It keeps the whole study's dimensions, number of curve scores and
+    reference levels, so that it does not answer another question.
     """
     levels = list(_levels(whole).values())
     design, settings = levels[0].design, levels[0].provenance["settings"]
     dims = {dim for level in levels for dim in level.provenance["settings"]["dims"]}
-    aspects = given["aspects"] or own.get("primary") == "diagram"
-    options = given | {"dims": sorted(dims), "aspects": aspects}
+    options = given | {
+        "dims": sorted(dims),
+        "aspects": given["aspects"] or _needs_aspects(ask, own),
+    }
+    n_scores = {x.loadings["score"].max() if ask is prognosis else np.nan for x in levels}
+    if len(n_scores) == 1 and pd.notna(n := n_scores.pop()):
+        options["n_components"] = int(n)
     firsts = [{x: y[0] for x, y in z.design.levels.items() if x != "stratum"} for z in levels]
     if any(first != firsts[0] for first in firsts):
         raise InputError("the levels of by= have different reference levels. Choose reference=.")
     if "formula" not in given:
         reference = None if "group" in own else settings["reference"]
         return options | {"reference": reference} | own
-    variables = _options(ask, {"formula": (given | own)["formula"]}).variables
+    variables = _naming(ask, {"formula": (given | own)["formula"]}).variables
     as_factor = set(variables["column"][variables["as_factor"]])
     plain = set(variables["column"][~variables["as_factor"]])
     numbers = {design.variables[x] for x in design.covariates if x not in design.levels}
@@ -229,17 +249,18 @@ def _like(
 
 
 def _counts(
-    ask: Any, frame: pd.DataFrame, options: dict[str, Any], outcome: Outcome
+    ask: Any, frame: pd.DataFrame, options: dict[str, Any], outcome: Any
 ) -> tuple[int, int]:
     """Of subjects and of diagrams. With missing="drop", only the complete cases count."""
     if not isinstance(outcome, Exception):
-        return outcome.design.subjects.nunique(), len(outcome.design.table)
+        return outcome.design.subjects.nunique(), outcome.diagrams["diagram"].nunique()
     try:
         frame = complete_cases(frame, _columns(ask, options), options.get("missing", "error")).frame
     except InputError:
         return 0, 0
-    units = [find_column(frame, x) for x in column_names("cluster", options.get("cluster"))]
-    return len(frame.filter(units).drop_duplicates() if units else frame), len(frame)
+    cluster = options.get("cluster") or ("subject" if ask is prognosis else None)
+    units = frame.filter([find_column(frame, x) for x in column_names("cluster", cluster)])
+    return len(units.drop_duplicates()), len(frame)
 
 
 def _leaving_out(
@@ -277,7 +298,13 @@ def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> 
     return mask
 
 
-def _estimates(result: AspectResults) -> Estimates:
+def _estimates(result: Any) -> Estimates:
+    if isinstance(result, Prognosis):
+        table = result._question.estimates(result)
+        table = table.filter([*result.tidy().columns.drop("n_subjects"), "scale", "measure"])
+        if len(result.aspect_tests):
+            table["p_whole"] = result.aspect_tests["p_adjusted"].min()
+        return table.assign(n_events=result.n_events), ["dim", "term", "coefficient", "aspect"]
     primary, is_comparison = result.provenance["settings"]["primary"], "summary" in result.tables
     keys = ["dim", "group", "reference"] if is_comparison else ["dim", "term", "coefficient"]
     table = result.primary_effects.drop(columns="n_subjects")
@@ -303,7 +330,7 @@ def _rows(
     name: str,
     counts: tuple[int, int],
     whole: Estimates,
-    outcome: Outcome,
+    outcome: Any,
     is_variant: bool = False,
 ) -> pd.DataFrame:
     """A subset has a row for every row of the whole study's. A variant has its own rows."""
@@ -321,9 +348,14 @@ def _rows(
     return table
 
 
-def _reason(row: dict[Any, Any], outcome: Outcome) -> str | None:
+def _reason(row: dict[Any, Any], outcome: Any) -> str | None:
     if isinstance(outcome, Exception):
         return str(outcome)
+    if isinstance(outcome, Prognosis):
+        if pd.notna(row["estimate"]):
+            return None
+        is_off = row["aspect"] == "model" and outcome.accuracy.empty
+        return "n_repeats is 0." if is_off else "the terms of topology do not vary enough."
     if "coefficient" in row:
         level = row["coefficient"].removeprefix(row["term"])  # As in R's where_of().
         mark = f", {level}" if level == row["coefficient"] else f", {row['term']} {level}".rstrip()

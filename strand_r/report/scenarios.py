@@ -33,15 +33,35 @@ def _rows(table: Any) -> pd.DataFrame:
             f"this needs rows from sensitivity, with the columns {', '.join(_NEEDED)}."
         )
     rows = labelled(as_estimates(table[~table["idle"]] if "idle" in table else table))
+    # A scenario that failed has the whole study's scale.
+    rows["scale"] = rows.groupby("aspect")["scale"].transform("first")
     keys = [x for x in ("scenario", "by", "dim", "term", "aspect") if x in rows]
     # A p-value that leaves out a term's other pairs is not the one that the verdict decides on.
     if "p_adjusted" not in rows or ("n_pairs" not in rows and rows.duplicated(keys).any()):
         rows["p_adjusted"] = float("nan")
-    if rows["aspect"].nunique() > 1:
+    if "measure" in rows:  # A prognosis names its own estimates.
+        names = rows["aspect"].map(NAMES).str.lower()
+        rows["label"] = (names + ", for each SD").where(names.notna(), rows["coefficient"])
+    elif rows["aspect"].nunique() > 1:
         rows["label"] += ", " + rows["aspect"].map(NAMES).str.lower()
     if "by" in rows:
         rows["label"] = rows["by"].map(plain) + ", " + rows["label"]
     return rows
+
+
+def _reading(rows: pd.DataFrame) -> str:
+    if "measure" not in rows:
+        return reading(rows)
+    untested = " The p-value tests the association, and not the gain in accuracy."
+    return "Each is given the clinical terms." + (
+        untested if "model" in set(rows["aspect"]) else ""
+    )
+
+
+def _ratio(rows: pd.DataFrame) -> str:
+    """What a prognosis calls its ratios or, if it has none, its differences."""
+    names = rows.sort_values("scale", ascending=False).get("measure", pd.Series()).dropna()
+    return str(names.iloc[0]) if len(names) else ""
 
 
 def plot_sensitivity(
@@ -52,7 +72,32 @@ def plot_sensitivity(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """A forest plot of the table from `sensitivity`, a panel for each dimension and estimate."""
+    """Draw the table of `sensitivity` as a forest plot, with a panel for each estimate.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table, or some of its rows.
+    dims : int or list of int, optional
+        The dimensions to draw.
+    groups : label or list of labels, optional
+        The groups, or with a formula the coefficients, to draw.
+    columns : int, optional
+        How many panels stand side by side.
+    ax : matplotlib.axes.Axes, optional
+        Draws one panel on these axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(12, n_sites=3, n_features=10)
+    >>> table = strand_r.sensitivity(cohorts, "site", formula="age", dims=1, n_permutations=19)
+    >>> figure = strand_r.report.plot_sensitivity(table)
+    """
     rows = _rows(table)
     key = "group" if "group" in rows else "coefficient"
     rows = rows[
@@ -68,13 +113,13 @@ def plot_sensitivity(
             f"{plain(x)} ({n:,})" for x, n in zip(part["scenario"], part["n_subjects"], strict=True)
         ]
         part = part.assign(title=f"{labels.dimension(dim)}: {label}", label=names)
-        height = max(height, draw_rows(panel, part, ""))
+        height = max(height, draw_rows(panel, part, "", _ratio(part)))
         for whole in part["estimate"][part["scenario"] == "all"].dropna():
             panel.axvline(whole, ymax=1 - 1 / (len(part) + 1), gid="all", **guide_style(":"))
     caption = [
         "Numbers of subjects are in brackets.",
         "Dotted: the estimate from all." if (rows["scenario"] == "all").any() else "",
-        reading(rows),
+        _reading(rows),
         "NA: see the table's reason column." if rows["estimate"].isna().any() else "",
     ]
     return canvas.finish(caption, height)
@@ -92,11 +137,13 @@ def sections(result: Any, table: Any) -> list[Section]:
     more["Subjects"] = cell("n_subjects", tables.count)
     parts = rows.groupby(["dim", "label"], sort=False).groups
     ordered = pd.concat([rows.loc[own] for own in parts.values()])
-    footnote = f"{reading(rows)} Each scenario repeats the analysis. All are secondary. {notes}"
+    footnote = f"{_reading(rows)} Each scenario repeats the analysis. All are secondary. {notes}"
     panels = [
         Panel("Scenarios", partial(plot_sensitivity, table.loc[own])) for own in parts.values()
     ]
     return [
-        tables.of_estimates(result, "Sensitivity analyses", ordered, footnote, more, names=names),
+        tables.of_estimates(
+            result, "Sensitivity analyses", ordered, footnote, more, names=names, ratio=_ratio(rows)
+        ),
         Figures("Sensitivity analyses", panels if len(panels) <= _MOST_PANELS else []),
     ]

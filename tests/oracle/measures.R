@@ -56,8 +56,8 @@ slope_until <- function(d, time, rows) {
   )
 }
 
-# The AUC and the Brier score at a time. Each subject whose fate is known has its share of the
-# Kaplan-Meier curve of any event as a weight.
+# The AUC, the Brier score, observed over expected and the scaled Brier score at a time. Each
+# subject whose fate is known has its share of the Kaplan-Meier curve of any event as a weight.
 scores_at <- function(d, time, risk) {
   km <- survfit(followed(d, d$event > 0) ~ 1, timefix = FALSE)
   drop <- -diff(c(1, km$surv)) / km$n.event
@@ -71,22 +71,32 @@ scores_at <- function(d, time, risk) {
     }
     concordance(as.numeric(case[own]) ~ rank(risk[own]), weights = weight[own])$count[1:3]
   })
-  c(sum(pairs[1, ] + pairs[3, ] / 2) / sum(pairs), sum(weight * (case - risk)^2))
+  brier <- sum(weight * (case - risk)^2)
+  observed <- sum(weight[case])
+  c(
+    sum(pairs[1, ] + pairs[3, ] / 2) / sum(pairs), brier,
+    observed / if (is.null(d$entry)) mean(risk) else sum(weight * risk),
+    1 - brier / (observed * (1 - observed))
+  )
 }
 
-# All measures of one model, in the order of accuracy.csv.
+# All measures of one model, in the order of its rows in accuracy.csv.
 all_measures <- function(d, rows = cox_rows(d)) {
   leading <- leading_measure(d)$value
   if (settings$family == "numeric") {
     return(c(leading, coef(lm(y ~ predictor, d))[2]))
   }
   if (settings$family == "binary") {
-    return(
-      c(leading, mean((d$y - plogis(d$predictor))^2), coef(glm(y ~ predictor, binomial, d))[2])
-    )
+    risk <- plogis(d$predictor)
+    brier <- mean((d$y - risk)^2)
+    slope <- coef(glm(y ~ predictor, binomial, d))[2]
+    return(c(leading, brier, slope, mean(d$y) / mean(risk), 1 - brier / mean((d$y - mean(d$y))^2)))
   }
-  timed <- lapply(seq_along(settings$times), function(i) {
-    c(scores_at(d, settings$times[i], d$risk[, i]), slope_until(d, settings$times[i], rows))
+  if (length(settings$times) == 0) {
+    return(c(leading, slope_until(d, Inf, rows)))
+  }
+  timed <- sapply(seq_along(settings$times), function(i) {
+    c(slope_until(d, settings$times[i], rows), scores_at(d, settings$times[i], d$risk[, i]))
   })
-  c(leading, if (length(timed) > 0) unlist(timed) else slope_until(d, Inf, rows))
+  c(leading, timed[c(2, 3, 1), ], timed[4:5, ])
 }

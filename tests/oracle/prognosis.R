@@ -193,6 +193,7 @@ check_held_out <- function(study) {
     c(values, values[, 2] - values[, 1])
   })
   accuracy <- saved("accuracy")
+  accuracy <- accuracy[order(match(accuracy$model, accuracy$model)), ]
   leading <- 1 + nrow(measured) / 3 * 0:2
   performance <- saved("performance")
   agree(

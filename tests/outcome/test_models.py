@@ -95,6 +95,8 @@ def test_measures_and_their_errors_are_those_of_riskregression(name, cohorts, ot
     p$y <- as.numeric(p$response == "yes")
     risks <- list(a = cbind(r$a), b = cbind(r$b))
     score <- riskRegression::Score(risks, {left} ~ 1, p, null.model = FALSE, {more})
+    scaled <- riskRegression::Score(risks, {left} ~ 1, p, summary = "ipa", se.fit = FALSE, {more})
+    out$scaled <- scaled$Brier$score$IPA[-1]
     for (m in c("AUC", "Brier")) {{
       out[[tolower(m)]] <- c(score[[m]]$score[[m]], score[[m]]$contrasts[[paste0("delta.", m)]])
       out[[paste0(tolower(m), "_se")]] <- c(score[[m]]$score$se, score[[m]]$contrasts$se)
@@ -102,6 +104,8 @@ def test_measures_and_their_errors_are_those_of_riskregression(name, cohorts, ot
     """
     risks = pd.DataFrame(1 - risks if name == "survival" else risks, columns=["a", "b"])
     expected = in_r(tmp_path, others, code, r=risks)
+    scaled = result.accuracy.query("measure == 'scaled_brier' and model != 'gain'")
+    assert scaled["estimate"].tolist() == approx(expected["scaled"], abs=1e-9)
     for measure in ("auc", "brier"):
         rows = result.accuracy[result.accuracy["measure"] == measure]
         assert rows["estimate"].tolist() == approx(expected[measure], abs=1e-9)

@@ -34,6 +34,7 @@ class Prognosis(Reported, PrognosisResults):
     plot_risk_groups = plots.plot_risk_groups
     plot_aspects = plots.plot_aspects
     plot_calibration = plots.plot_calibration
+    plot_decision_curve = plots.plot_decision_curve
 
     @property
     def model(self) -> PrognosticModel:

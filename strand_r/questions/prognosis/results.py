@@ -30,9 +30,19 @@ class OutcomeResults(BaseResults):
         The median and quartiles of follow-up, by the reverse Kaplan-Meier method.
     accuracy
         A row for each model, `measure` and `time`, in subjects that the model had not seen. The
-        model "gain" is the second less the first.
+        model "gain" is the second less the first. The measures "observed_expected" and
+        "scaled_brier" come last.
     calibration
         For each model and time, the predicted and observed risk in each `group`, of which 0 is all.
+    decision_curves
+        For each model, time and `threshold` of risk: the share `treated`, and their `net_benefit`
+        over treating nobody. The model "treat all" is there for comparison.
+    risks
+        A row for each model and subject: the `risk_group`, and for an outcome without a time the
+        `expected` value. In a prognosis they come from the mean of the held-out predictions.
+    risk_groups, risk_curves
+        What became of each group, and its curve, which with competing events is one minus the
+        cumulative incidence.
     """
 
     question = "prognosis"
@@ -41,6 +51,10 @@ class OutcomeResults(BaseResults):
     follow_up: pd.DataFrame
     accuracy: pd.DataFrame
     calibration: pd.DataFrame
+    decision_curves: pd.DataFrame
+    risks: pd.DataFrame
+    risk_groups: pd.DataFrame
+    risk_curves: pd.DataFrame
 
     @property
     def n_events(self) -> int:
@@ -100,11 +114,6 @@ class PrognosisResults(OutcomeResults):
     held_out
         A row for each `round`, fold, model and subject: the prediction made without it. `risk1` is
         the risk of the event by the first of `times`, and so on.
-    risks
-        A row for each model and subject: the mean of those predictions, and the `risk_group`.
-    risk_groups, risk_curves
-        What became of each group, and its curve, which with competing events is one minus the
-        cumulative incidence.
     baseline
         Each stratum's cumulative hazard, for a subject whose linear predictor is `centre`.
     null_statistics
@@ -129,9 +138,6 @@ class PrognosisResults(OutcomeResults):
     loadings: pd.DataFrame
     standards: pd.DataFrame
     held_out: pd.DataFrame
-    risks: pd.DataFrame
-    risk_groups: pd.DataFrame
-    risk_curves: pd.DataFrame
     baseline: pd.DataFrame
     null_statistics: pd.DataFrame
 
@@ -141,7 +147,8 @@ class PrognosisResults(OutcomeResults):
             gain = self.accuracy[self.accuracy["model"] == GAIN].reset_index().reindex([0])
             test = self.tests[self.tests["dim"] == "all"].reset_index(drop=True)
             rows = test.join(gain[["estimate", "conf_low", "conf_high"]]).assign(aspect=primary)
-            names = [f"gain in {x if pd.notna(x) else 'accuracy'}" for x in gain["measure"]]
+            measures = gain["measure"].astype(object).fillna("accuracy")
+            names = [f"gain in {x} (p tests the model)" for x in measures]
         else:
             if primary != "diagram":
                 rows = rows[rows["aspect"] == primary].reset_index(drop=True)

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterator
 
-import pandas as pd
-
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import CLINICAL, GAIN, WITH_TOPOLOGY, OutcomeResults
 from strand_r.report import labels
+from strand_r.report.figures.selection import rows_of
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
@@ -21,14 +20,30 @@ MEASURES = {
     "brier": "Brier score",
     "calibration_slope": "Calibration slope",
     "r_squared": "R squared",
+    "observed_expected": "Observed / expected",
+    "scaled_brier": "Scaled Brier score",
 }
+# How to read the measures that need it.
+_READINGS = {
+    "concordance": "A concordance of 0.5 is chance.",
+    "auc": "An AUC of 0.5 is chance.",
+    "r_squared": "An R squared of 0 is no better than the mean.",
+    "brier": "A lower Brier score is better.",
+    "scaled_brier": "A scaled one of 0 is no better than giving everyone the same risk.",
+    "calibration_slope": "A slope under 1 means that predictions are too extreme.",
+    "observed_expected": "Observed / expected is above 1 if risks are too low.",
+}
+# The report's table shows the decision curves at these thresholds.
+_THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75)
 # A calibration that is clearly off is only worth saying if it is this far off.
 _WORTH_SAYING = 1.1
+_NEAR_ONE = ("calibration_slope", "observed_expected")
 
 
 def shown(row: Row, ci: str = "") -> str:
     """A measure with its interval. Gains and Brier scores are small."""
-    is_small = (row["model"] == GAIN or row["measure"] == "brier") and "slope" not in row["measure"]
+    measure = row["measure"]
+    is_small = measure == "brier" or (row["model"] == GAIN and measure not in _NEAR_ONE)
     limits = (row[name] for name in ("estimate", "conf_low", "conf_high"))
     return format_amount(*limits, size=0.1 if is_small else 1, ci=ci)
 
@@ -39,7 +54,7 @@ def at(time: float) -> str:
 
 def _by_measure(result: OutcomeResults) -> Iterator[tuple[Row, ...]]:
     """The rows of the clinical model, of the one with topology, and of the gain."""
-    table = result.accuracy
+    table = result.accuracy.sort_values("time", kind="stable", na_position="first")
     models = (CLINICAL, WITH_TOPOLOGY, GAIN)
     return zip(*(table[table["model"] == x].to_dict("records") for x in models), strict=True)
 
@@ -49,23 +64,34 @@ def table(result: OutcomeResults, caption: str, held_out: bool) -> Table:
         (MEASURES[own[0]["measure"]] + at(own[0]["time"]), *map(shown, own))
         for own in _by_measure(result)
     )
-    reading = "An R squared of 0 is no better than the mean."
-    if result.outcome.family != "numeric":
-        also = "concordance and " if result.outcome.family == "survival" else ""
-        reading = f"For {also}AUC, 0.5 is chance."
-    if "brier" in set(result.accuracy["measure"]):
-        reading += " A lower Brier score is better."
-    footnote = "In subjects held out of the fit. " if held_out else ""
-    footnote += (
-        f"{reading} A slope under 1 means that predictions are too extreme. The gain is the second "
-        "model less the first."
+    measures = set(result.accuracy["measure"])
+    footnote = {
+        "In subjects held out of the fit.": held_out,
+        **{text: measure in measures for measure, text in _READINGS.items()},
+        "The last column is the second model less the first.": True,
+        f"The {labels.level_of(result)} intervals are for how these models would do in many new "
+        "subjects like these.": result.accuracy["conf_low"].count(),
+    }
+    header = ("Measure", *names.MODELS.values(), "Gain")
+    return Table(caption, header, rows, 1, labels.sentences(footnote))
+
+
+def net_benefit(result: OutcomeResults) -> Table:
+    curves = result.decision_curves
+    rows = curves[curves["threshold"].isin(_THRESHOLDS)].groupby(
+        ["time", "threshold"], dropna=False
     )
-    if result.accuracy["conf_low"].notna().any():
-        footnote += (
-            f" The {labels.level_of(result)} intervals are for how these models would do in many "
-            "new subjects like these."
-        )
-    return Table(caption, ("Measure", *names.MODELS.values(), "Gain"), rows, 1, footnote)
+    columns: Columns = {"Threshold": lambda row: f"{row['threshold']:.0%} risk{at(row['time'])}"}
+    for model, name in names.STRATEGIES.items():
+        columns[name] = cell(model, lambda benefit: format_amount(100 * benefit, size=10))
+    records = (
+        dict(own[["model", "net_benefit"]].to_numpy()) | own.iloc[0].to_dict() for _, own in rows
+    )
+    footnote = (
+        "For each 100 subjects: those treated who would have had the event, less those treated "
+        "needlessly times the odds of the threshold. Treating nobody gives 0."
+    )
+    return build("Net benefit of treating from a threshold of risk", records, columns, footnote, 1)
 
 
 def groups(result: OutcomeResults) -> Table:
@@ -106,35 +132,26 @@ def discrimination(result: OutcomeResults, where: str) -> Iterator[str]:
 
 def miscalibration(result: OutcomeResults) -> Iterator[str]:
     """One paragraph, if the model with topology is clearly off in its level or its spread."""
-    said = []
-    overall = _of_the_full_model(result.calibration)
-    for row in overall[overall["group"] == 0].to_dict("records"):
-        ratio = row["predicted"] / row["observed"] if row["observed"] else math.inf
-        is_clear = row["predicted"] < row["conf_low"] or row["predicted"] > row["conf_high"]
-        if is_clear and max(ratio, 1 / ratio) > _WORTH_SAYING:
-            said.append(
-                f"risks{at(row['time'])} are too {'high' if ratio > 1 else 'low'} "
-                f"({row['predicted']:.0%} predicted, {row['observed']:.0%} observed)"
-            )
-    slopes = _of_the_full_model(result.accuracy)
-    slopes = slopes[slopes["measure"] == "calibration_slope"]
-    off = (slopes["conf_high"] < 1) | (slopes["conf_low"] > 1)
-    for row in slopes[off].tail(1).to_dict("records"):
+    rows = rows_of(result.accuracy, model=WITH_TOPOLOGY)
+    off = rows[(rows["conf_high"] < 1) | (rows["conf_low"] > 1)]
+    said = [
+        f"risks{at(row['time'])} are too {'low' if row['estimate'] > 1 else 'high'}, with "
+        f"{shown(row)} times as many events as expected"
+        for row in rows_of(off, measure="observed_expected").to_dict("records")
+        if not 1 / _WORTH_SAYING <= row["estimate"] <= _WORTH_SAYING
+    ]
+    for row in rows_of(off, measure="calibration_slope").tail(1).to_dict("records"):
         how = "extreme" if row["estimate"] < 1 else "alike"
         said.append(f"predictions{at(row['time'])} are too {how}, with a slope of {shown(row)}")
     if said:
         yield f"With topology, {listed(said)}."
 
 
-def _of_the_full_model(table: pd.DataFrame) -> pd.DataFrame:
-    return table[table["model"] == WITH_TOPOLOGY]
-
-
 def outcome_sentences(result: OutcomeResults) -> Iterator[str]:
     """For a methods paragraph."""
     outcome = result.outcome
     events = f", with {counted(outcome.n_events, 'event')} ({plain(outcome.event)})"
-    yield f"The outcome was {plain(outcome.text)}{events * (outcome.family != 'numeric')}."
+    yield f"The outcome was {plain(outcome.text)}{events if outcome.family != 'numeric' else ''}."
     if outcome.counts:
         yield f"The values of {plain(outcome.status)} were {names.statuses(outcome)}."
     if outcome.entry:
@@ -153,4 +170,10 @@ def method_sentences(result: OutcomeResults) -> Iterator[str]:
             f"The cumulative/dynamic AUC and the Brier score at {listed(map(r_level, times))} "
             "weighted subjects by the inverse of their Kaplan-Meier chance of being observed. The "
             "calibration slope was the linear predictor's coefficient up to each time."
+        )
+    if len(result.decision_curves):
+        yield (
+            "The Brier score was also scaled by that of a model with no predictors. The observed "
+            "risk was divided by the mean predicted one, and net benefit was found by decision "
+            "curve analysis."
         )

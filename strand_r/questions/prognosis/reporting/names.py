@@ -15,6 +15,7 @@ from strand_r.report.estimates import NAMES
 from strand_r.report.labels import listed, plain
 
 MODELS = {"clinical": "Clinical terms", "with topology": "With topology"}
+STRATEGIES = MODELS | {"treat all": "Treat all"}
 ASPECTS = NAMES | {"hazard": "Log-rank score"}
 
 
@@ -37,6 +38,16 @@ _FINE_GRAY = Scale("Fine-Gray", "Subdistribution HR", "log subdistribution hazar
 
 def scale_of(result: OutcomeResults) -> Scale:
     return _FINE_GRAY if result.outcome.competing else _SCALES[result.outcome.family]
+
+
+def outcome_variables(outcome: Outcome) -> dict[str, str]:
+    """How a table of the subjects names each of R's columns of the outcome."""
+    return {
+        "entry": f"Entry ({outcome.entry})",
+        "time": f"Time of event or censoring ({outcome.time})",
+        "y": outcome.text,
+        "event": f"Event ({outcome.event})",
+    }
 
 
 def statuses(outcome: Outcome) -> str:
@@ -65,16 +76,26 @@ def clinical_terms(result: PrognosisResults) -> str:
     return listed(terms) if terms else ""
 
 
-def column(result: PrognosisResults, name: str) -> str:
+def column(result: OutcomeResults, name: str) -> str:
     """A coefficient or term. One of topology becomes "Loops (H1): count", and so on."""
-    topology = result.effects["coefficient"][result.effects["dim"].notna()]
-    if not (found := TOPOLOGY.fullmatch(name)) or name not in set(topology):
+    if not (found := TOPOLOGY.fullmatch(name)) or name in result.design.variables.values():
         return plain(name)
     part = f"curve score {found['score']}" if found["score"] else ASPECTS[found["aspect"]].lower()
     return f"{dimension(int(found['dim']))}: {part}"
 
 
-def risk_group(result: PrognosisResults, number: Any, size: float) -> str:
+def how_grouped(result: OutcomeResults) -> str:
+    if isinstance(result, PrognosisResults):
+        return (
+            "Each subject was placed by models fitted without them. Those models saw the other "
+            "subjects' outcomes, so an ordinary test between the groups would be invalid."
+        )
+    if result.provenance["model"].get("development"):
+        return "The groups' limits were fixed where the model was fitted, at groups of equal size."
+    return "The groups are this cohort's halves, by the linear predictor."
+
+
+def risk_group(result: OutcomeResults, number: Any, size: float) -> str:
     """Equal predictions, as from no clinical terms, put everyone in one group."""
     if size == len(result.subjects):
         return "All subjects"

@@ -7,17 +7,26 @@ import pandas as pd
 
 from strand_r._wording import dimension
 from strand_r.errors import InputError
+from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.estimates import primary_of
 from strand_r.report.figures import at_risk, forest, lettering, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
-from strand_r.report.figures.selection import Dims, choose, rows_of
+from strand_r.report.figures.selection import Dims, check_limits, choose, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_p
 
 _NO_CURVES = "The curves do not vary between subjects"
+_RISKS = "held-out predictions of a binary outcome, or of survival at times="
+# A decision curve's axis reaches this far below 0, as a share of its height above.
+_HARM_SHOWN = 0.25
+
+
+def _check_drawable(table: pd.DataFrame, what: str, needs: str) -> None:
+    if table.empty:
+        raise InputError(f"this result has no {what} to draw. Run the analysis with {needs}.")
 
 
 def plot_coefficients(
@@ -95,27 +104,37 @@ def plot_scores(
 
 
 def plot_risk_groups(
-    result: PrognosisResults,
+    result: OutcomeResults,
     model: Any = None,
     *,
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The outcome against held-out predictions, for "clinical", "with topology" or both.
+    """Draw what became of the subjects in each group of predicted risk.
 
-    For survival these are the risk groups' Kaplan-Meier curves or, with competing events, their
-    cumulative incidence.
+    For survival these are the groups' Kaplan-Meier curves or, with competing events, their
+    cumulative incidence. Other outcomes are drawn against their predictions.
+
+    Parameters
+    ----------
+    model : {"clinical", "with topology"}, optional
+        By default there is a panel for each.
+    columns, ax
+        As in `plot_calibration`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
     """
-    if result.risks.empty:
-        raise InputError("there are no held-out predictions to draw, because n_repeats was 0.")
+    _check_drawable(result.risks, "risk groups", "held-out predictions (n_repeats above 0)")
     models = choose("model", model, result.risks["model"].unique().tolist())
     canvas, survival = Canvas(len(models), ax, columns), result.outcome.family == "survival"
     for name, panel in zip(models, canvas.axes, strict=True):
-        estimate = rows_of(result.performance, model=name)["estimate"].dropna()
+        estimate = rows_of(result.accuracy, model=name)["estimate"].head(1).dropna()
         measure = "".join(f": {names.scale_of(result).measure} {x:z.2f}" for x in estimate)
         draw = _survival_curves if survival else _observed_and_predicted
         draw(panel, result, name, names.MODELS[name] + measure)
-    caption = ["Each subject was predicted by models fitted without them."]
+    caption = [names.how_grouped(result)]
     if not survival:
         return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
     caption += [
@@ -123,13 +142,12 @@ def plot_risk_groups(
         if result.risk_curves["lower"].count()
         else "",
         "Ticks: censored." if (result.subjects["event"] == 0).any() else "",
-        "A log-rank test of such groups is invalid, so none is given.",
     ]
     n_groups = result.provenance["settings"]["n_groups"]
     return canvas.finish(caption, below=at_risk.depth(n_groups))
 
 
-def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
+def _survival_curves(ax: "Axes", result: OutcomeResults, model: str, title: str) -> None:
     end = float(result.subjects["time"].max()) or 1.0
     origin = float(result.subjects["entry"].min()) if result.outcome.entry else 0
     ax.set(
@@ -161,7 +179,7 @@ def _survival_curves(ax: "Axes", result: PrognosisResults, model: str, title: st
     lettering.name_axes(ax, plain(lettering.without_backticks(result.outcome.time)), height)
 
 
-def _observed_and_predicted(ax: "Axes", result: PrognosisResults, model: str, title: str) -> None:
+def _observed_and_predicted(ax: "Axes", result: OutcomeResults, model: str, title: str) -> None:
     expected, observed = rows_of(result.risks, model=model)["expected"], result.subjects["y"]
     groups = rows_of(result.risk_groups, model=model)
     ax.plot(expected, observed, "o", color=GREY, markersize=2.5, alpha=0.5, mew=0, gid="subjects")
@@ -210,18 +228,27 @@ def plot_calibration(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """The observed risk against the predicted one, for both models, with a panel for each time."""
+    """Draw the observed risk against the predicted one, for both models.
+
+    Parameters
+    ----------
+    times : float or list of float, optional
+        Some of the result's `times`. By default there is a panel for each.
+    columns : int, optional
+        How many panels stand side by side.
+    ax : matplotlib.axes.Axes, optional
+        Draws one panel on these axes.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+        The figure, or `ax` if it was given.
+    """
     table = result.calibration[result.calibration["group"] > 0]
-    if table.empty:
-        raise InputError(
-            "there is no calibration to draw. It needs held-out predictions of a binary outcome, "
-            "or of survival at times=."
-        )
-    known = table["time"].dropna().unique().tolist()
-    chosen = choose("times", times, known) if known else [None]
-    canvas = Canvas(len(chosen), ax, columns)
-    for time, panel in zip(chosen, canvas.axes, strict=True):
-        rows = table if time is None else rows_of(table, time=time)
+    _check_drawable(table, "calibration", _RISKS)
+    parts = _by_time(table, times)
+    canvas = Canvas(len(parts), ax, columns)
+    for (title, rows), panel in zip(parts.items(), canvas.axes, strict=True):
         top = min(1.05 * np.nanmax(rows[["predicted", "observed", "conf_high"]].to_numpy()), 1.02)
         panel.plot([0, top], [0, top], **guide_style("--"))
         key = []
@@ -233,10 +260,79 @@ def plot_calibration(
             panel.plot(own["predicted"], own["observed"], gid=f"calibration-{position}", **style)
             key.append((label, style))
         panel.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
-        lettering.heading(panel, "Risk of the event" + (f" by {time:g}" if time else ""), key)
+        lettering.heading(panel, title, key)
         lettering.name_axes(panel, "Predicted", "Observed")
     caption = [
         "Groups of equal size, by the predictions of models that had not seen them.",
         f"Bars: {labels.level_of(result)} intervals. A calibrated model follows the dashed line.",
     ]
     return canvas.finish(caption, height=2.2)
+
+
+def plot_decision_curve(
+    result: OutcomeResults,
+    times: Any = None,
+    *,
+    xlim: tuple[float, float] | None = None,
+    columns: int | None = None,
+    ax: "Plot | None" = None,
+) -> "Plot":
+    """Draw the net benefit of treating by each model, beside treating all and treating nobody.
+
+    The numbers are the table `decision_curves`.
+
+    Parameters
+    ----------
+    xlim : (float, float), optional
+        The range of thresholds, such as (0.05, 0.5). By default it runs from 0 to the last
+        threshold at which either model does any good.
+    times, columns, ax
+        As in `plot_calibration`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(30, n_features=10)
+    >>> fit = strand_r.prognosis(cohorts, "group == 'case' ~ age", n_permutations=0, n_repeats=1)
+    >>> figure = fit.plot_decision_curve(xlim=(0.2, 0.8))
+    """
+    _check_drawable(result.decision_curves, "decision curves", _RISKS)
+    parts, limits = _by_time(result.decision_curves, times), check_limits(xlim)
+    if limits and not (0 <= limits[0] < limits[1] <= 1):
+        raise InputError(f"xlim takes thresholds of risk from 0 to 1, not {xlim!r}.")
+    canvas = Canvas(len(parts), ax, columns)
+    styles = [line_style(0), line_style(1), guide_style("--")]
+    for (title, rows), panel in zip(parts.items(), canvas.axes, strict=True):
+        for position, model in enumerate(names.STRATEGIES):
+            own = rows_of(rows, model=model)
+            gid = f"decision-{position}"
+            panel.plot(own["threshold"], own["net_benefit"], gid=gid, **styles[position])
+        panel.axhline(0, **guide_style())
+        useful = rows[rows["net_benefit"] > 0]
+        top = 1.05 * useful["net_benefit"].max() if len(useful) else 1
+        end = min(1.1 * useful["threshold"].max(), 1) if len(useful) else 1
+        panel.set(xlim=limits or (0, end), ylim=(-_HARM_SHOWN * top, top))
+        key = [*zip(names.STRATEGIES.values(), styles, strict=True), ("Treat none", guide_style())]
+        lettering.heading(panel, title, key)
+        lettering.name_axes(panel, "Threshold of risk for treatment", "Net benefit")
+    caption = [
+        "At a threshold that is sensible for the treatment, the highest curve is the best policy.",
+        "The predictions are of subjects that the models had not seen.",
+        "A curve has a gap where all whom it treats were censored earlier."
+        if any(rows["net_benefit"].isna().any() for rows in parts.values())
+        else "",
+    ]
+    return canvas.finish(caption, height=2.2)
+
+
+def _by_time(table: pd.DataFrame, times: Any) -> dict[str, pd.DataFrame]:
+    """The title and the rows of each panel. A binary outcome has one, without a time."""
+    known = table["time"].dropna().unique().tolist()
+    if not known and times is None:
+        return {"Risk of the event": table}
+    chosen = choose("times", times, known)
+    return {f"Risk of the event by {r_level(x)}": rows_of(table, time=x) for x in chosen}

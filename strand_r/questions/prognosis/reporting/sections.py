@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from strand_r.questions.prognosis.export import EXPORT
-from strand_r.questions.prognosis.reporting import accuracy, names, plots, tables
+from strand_r.questions.prognosis.reporting import accuracy, equation, names, plots, tables
 from strand_r.questions.prognosis.reporting.words import findings, secondary, statements
 from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.report import labels, subjects
@@ -36,16 +36,25 @@ def _settings(result: PrognosisResults) -> dict[str, str]:
     return lines | subjects.of_design(result)
 
 
-def _of_the_model(result: PrognosisResults) -> list[Figures]:
-    curves = result.coefficient_curves
+def risk_groups(result: OutcomeResults) -> Figures:
+    return panels("Risk groups", plots.plot_risk_groups, result, result.risks, model="model")
+
+
+def at_each_time(result: OutcomeResults) -> list[Figures]:
+    """Calibration, and the decision curves."""
+    curves = result.decision_curves
     return [
-        panels("Held-out predictions", plots.plot_risk_groups, result, result.risks, model="model"),
-        panels("Which lifetimes go with the outcome", plots.plot_coefficients, result, curves),
+        panels("Calibration", plots.plot_calibration, result, result.calibration, times="time"),
+        panels("Decision curves", plots.plot_decision_curve, result, curves, times="time"),
     ]
 
 
-def calibration(result: OutcomeResults) -> Figures:
-    return panels("Calibration", plots.plot_calibration, result, result.calibration, times="time")
+def _of_the_model(result: PrognosisResults) -> list[Figures]:
+    curves = result.coefficient_curves
+    return [
+        risk_groups(result),
+        panels("Which lifetimes go with the outcome", plots.plot_coefficients, result, curves),
+    ]
 
 
 def _figure(result: PrognosisResults) -> Figures:
@@ -62,8 +71,10 @@ def _results(result: PrognosisResults) -> list[Section]:
         *(build(result) for build in _TABLES),
         panels("Aspects of the whole diagram", plots.plot_aspects, result, result.aspect_effects),
         *([] if primary_of(result) == "model" else _of_the_model(result)),
-        calibration(result),
+        *at_each_time(result),
         accuracy.groups(result),
+        accuracy.net_benefit(result),
+        *equation.tables(result).values(),
         panels(
             "What each curve score measures", plots.plot_scores, result, result.loadings, **each
         ),
@@ -80,7 +91,9 @@ def _estimates(result: PrognosisResults) -> Any:
     rows = result._primary_rows()
     if primary_of(result) == "model":
         measure = f"Held-out gain in {names.scale_of(result).measure}"
-        return rows.assign(scale="difference", label="topology", measure=measure)
+        return rows.assign(
+            scale="difference", label="topology (p tests the model, not the gain)", measure=measure
+        )
     return rows.assign(label="for each SD", measure=names.scale_of(result).effect)
 
 
@@ -93,7 +106,9 @@ PROGNOSIS = Question(
     tables={
         build.__name__: build for build in (*_TABLES, tables.subjects, tables.diagnostics, features)
     }
-    | {"accuracy": tables.performance, "calibration": accuracy.groups},
+    | {"accuracy": tables.performance, "calibration": accuracy.groups}
+    | {"decision_curves": accuracy.net_benefit}
+    | {name: partial(equation.table, name) for name in equation.NAMES},
     subjects=tables.subjects,
     primary=tables.primary,
     figure=_figure,

@@ -57,17 +57,19 @@ def primary(result: PrognosisResults) -> Table:
         return _of_aspects(
             result, "Primary result", rows, {"Adjusted p": cell("p_adjusted", format_p)}
         )
-    gain = f"Held-out gain in {names.scale_of(result).measure} ({labels.level_of(result)} CI)"
-    columns: Columns = {
-        "Added": lambda row: "Topology",
-        "df": cell("df", count),
-        gain: lambda row: format_amount(*(row[x] for x in _WITH_LIMITS), size=0.1),
-        "Adjusted p": cell("p_adjusted", format_p),
-    }
-    footnote = "The p-value is of one permutation test of all topology, given the clinical terms."
-    return replace(
-        build("Primary result: the model", rows, columns, footnote, 1), ranks=tables.ranks(rows)
+    [row], measure = rows.to_dict("records"), names.scale_of(result).measure
+    gain = format_amount(*(row[x] for x in _WITH_LIMITS), size=0.1)
+    lines = (
+        (f"Test of the terms of topology ({count(row['df'])} df)", "", format_p(row["p_adjusted"])),
+        (f"Held-out gain in {measure}", gain, ""),
     )
+    header = ("Result", f"Estimate ({labels.level_of(result)} CI)", "Adjusted p")
+    footnote = (
+        "The permutation test asks whether topology is associated with the outcome, given the "
+        "clinical terms. It does not test the gain, which is judged by its interval."
+    )
+    ranks = tables.ranks(rows) * len(lines)
+    return Table("Primary result: the model", header, lines, 1, footnote, ranks=ranks)
 
 
 def aspects(result: PrognosisResults) -> Table:
@@ -154,7 +156,7 @@ def topology(result: PrognosisResults) -> Table:
     return Table("The terms of topology", ("Topology", heading, "All together"), rows, 1, footnote)
 
 
-def risk_groups(result: PrognosisResults) -> Table:
+def risk_groups(result: OutcomeResults) -> Table:
     columns: Columns = {
         "Model": cell("model", names.MODELS.__getitem__),
         "Group": lambda row: names.risk_group(result, row["risk_group"], row["n_subjects"]),
@@ -166,11 +168,7 @@ def risk_groups(result: PrognosisResults) -> Table:
     else:
         show = format_amount if result.outcome.family == "numeric" else "{:.0%}".format
         columns |= {"Predicted": cell("expected", show), "Observed": cell("observed", show)}
-    footnote = (
-        "Each subject was placed by models fitted without them. Those models saw the other "
-        "subjects' outcomes, so an ordinary test between the groups would be invalid."
-    )
-    return build("Groups from held-out predictions", result.risk_groups, columns, footnote)
+    return build("Risk groups", result.risk_groups, columns, names.how_grouped(result))
 
 
 def diagnostics(result: PrognosisResults) -> Table:
@@ -201,17 +199,12 @@ def bearing(result: OutcomeResults) -> list[Bearing]:
 
 def subjects(result: OutcomeResults) -> Table:
     outcome, own = result.outcome, result.subjects
-    extra: dict[str, Any] = {}
-    if outcome.family == "survival":
-        extra |= {f"Entry ({outcome.entry})": own["entry"]} if outcome.entry else {}
-        extra[f"Time of event or censoring ({outcome.time})"] = own["time"]
-    if outcome.family == "numeric":
-        extra[outcome.text] = own["y"]
-    else:
-        had = own["event" if outcome.family == "survival" else "y"].astype(int)
-        extra[f"Event ({outcome.event})"] = pd.Categorical.from_codes(
-            had, ["no", "yes", "competing"]
-        )
+    values = own.rename(columns={"y": "event"} if outcome.family == "binary" else {})
+    if "event" in values:
+        fates = pd.Categorical.from_codes(values["event"].astype(int), ["no", "yes", "competing"])
+        values = values.assign(event=fates)
+    titles = names.outcome_variables(outcome)
+    extra: dict[str, Any] = {title: values[x] for x, title in titles.items() if x in values}
     if own["n_diagrams"].max() > 1:
         extra["Diagrams for each subject"] = own["n_diagrams"]
     for dim, sizes in result.diagrams.groupby("dim"):

@@ -14,6 +14,8 @@ from strand_r.report.findings import BORDERLINE, Finding, Said, most_clearly
 from strand_r.report.labels import listed, plain
 from strand_r.report.numbers import format_estimate, p_equals
 
+_NOT_TESTED = "The p-value tests the association, and not that gain."
+
 
 def findings(result: PrognosisResults) -> Iterator[Said]:
     if primary_of(result) == "model":
@@ -80,7 +82,9 @@ def _of_model(result: PrognosisResults) -> Iterator[Said]:
         found = replace(
             found, p=math.nan, why_untested=f"the sign of it rests on subject {who} alone"
         )
-    remarks = [*found.remarks, *accuracy.discrimination(result, "In held-out subjects")]
+    remarks = [*found.remarks]
+    for text in accuracy.discrimination(result, "In held-out subjects"):
+        remarks += [text] if math.isnan(found.p) else [text, _NOT_TESTED]
     if is_clear:
         remarks += accuracy.miscalibration(result)
         remarks += (f"Secondary: {text}" for text in _source(result, test))

@@ -10,8 +10,8 @@ from strand_r.questions.prognosis.saved.model_file import FORMAT
 from strand_r.report.r_export import Export, Scripts
 from strand_r.report.r_script import analysed, rounded
 
-_IN_SCRIPT = ("concordance", "r_squared", "auc", "brier", "calibration_slope")
-_MEASURED = ["accuracy", "calibration", "follow_up", "subjects"]
+_MEASURED = ["accuracy", "calibration", "decision_curves", "follow_up", "subjects"]
+_APPENDED = ("observed_expected", "scaled_brier")
 
 
 def _scripts(result: Any) -> Scripts:
@@ -26,8 +26,12 @@ def _scripts(result: Any) -> Scripts:
         replace(result, cohorts=result.cohorts.join(predictions)), has_cause, list(predictions)
     )
     rows = result.accuracy[result.accuracy["model"].isin(result.predictions["model"])]
+    # The script goes model by model and time by time, in the order in which they were given.
+    order = rows[["model", "time"]].apply(lambda column: pd.factorize(column)[0])
+    rows = rows.loc[order.sort_values(["model", "time"]).index]
     analysis = {
-        "estimates": rounded(rows["estimate"][rows["measure"].isin(_IN_SCRIPT)]),
+        "estimates": rounded(rows["estimate"]),
+        "appended": rows["measure"].isin(_APPENDED).any(),
         "predicted": [x.removeprefix("clinical_") for x in predictions if x.startswith("clinical")],
         "outcome": text,
         "family": outcome.family,
