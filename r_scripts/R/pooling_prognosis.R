@@ -11,7 +11,6 @@ prognosis_estimates <- function(fit) {
     rows <- take_rows(fit$effects, fit$effects$model == "with topology")
     n_fitted <- nrow(rows)
   } else {
-    study$settings$penalty <- NULL
     rows <- stack_tables(lapply(fit$settings$dims, function(dim) {
       values <- linked_aspects(fit$aspect_values, dim)
       z <- standardised_aspects(values, aspect_standards(values, name))
@@ -52,7 +51,6 @@ pooled_prognosis <- function(pooled, fits) {
   pooled[is.na(pooled$dim) & startsWith(pooled$coefficient, "gain in "), c("p_value", "test")] <- NA
   each <- lapply(fits, function(fit) {
     study <- study_of_fit(fit)
-    study$settings$penalty <- NULL
     model <- suppressWarnings(outcome_model(study, study$z))
     added <- colnames(study$z)
     list(coef = coef(model)[added], covariance = vcov(model)[added, added, drop = FALSE])
