@@ -2,7 +2,9 @@
 two cohorts side by side, and risk groups.
 """
 
+import gzip
 import json
+import pickle
 import re
 from pathlib import Path
 
@@ -14,11 +16,12 @@ from pytest import approx
 
 import strand_r
 from strand_r import InputError
-from strand_r.report.sections import Table
+from strand_r.report.sections import Figures, Table
 from tests.outcome.patients import designed, fit, in_r, patients
 from tests.report.drawn import marked
 
 UNTESTED = {"n_permutations": 0, "n_repeats": 0, "aspects": False, "dims": 1}
+RELEASED = Path(__file__).parents[1] / "released"
 COX = "Surv(months, died) ~ age"
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 
@@ -191,7 +194,7 @@ def test_the_printed_equation_gives_the_predictions(left, options, column, link,
             "arm placebo vs drug": placebo,
             "standardised age \N{MULTIPLICATION SIGN} arm placebo vs drug": age * placebo,
             "marker": patient.marker,
-            "sitesouth": patient.site == "south",
+            "site south vs north": patient.site == "south",
             "Loops (H1): count": np.log2(1 + len(lives)),
             "Loops (H1): longest lifetime": (np.log(lives.max()) + float(sign + mean)) / float(sd),
             "Loops (H1): curve score 1": scores[0],
@@ -261,11 +264,18 @@ def test_the_summary_in_the_file_singles_out_nobody(cohorts, tmp_path):
 
 
 def test_a_file_without_a_summary_still_validates():
-    model = strand_r.load_model(Path(__file__).parents[1] / "released" / "model_v1.json")
+    model = strand_r.load_model(RELEASED / "model_v1.json")
     result = model.validate(designed(patients(30, size=4, images=1, seed=1)))
     assert result.characteristics.empty and "no_development_summary" in set(result.checks["check"])
     assert result.risk_groups["n_subjects"].tolist() == [15] * 4
     assert {"Subjects", "Risk groups"} <= tables_of(result).keys()
+
+
+def test_a_stored_validation_reports_what_it_has():
+    pytest.importorskip("pandas", "3", reason="pandas cannot open the pickles of a later pandas")
+    stored = pickle.loads(gzip.decompress((RELEASED / "validation_v3.pickle.gz").read_bytes()))
+    [figure] = [x for x in stored.sections() if isinstance(x, Figures)]
+    assert figure.panels[0].description == "(A) Calibration at 20."
 
 
 def test_the_gain_and_the_test_of_the_model_are_shown_apart(cohorts):

@@ -46,9 +46,10 @@ def table(name: str, result: Any) -> Table:
 def _coefficients(result: Any, found: dict[str, Any]) -> Table:
     terms = found["coefficients"].set_index("name")["coef"]
     constant = found["constant"].item() + terms.get("(Intercept)", 0)
+    sites = _sites(result)
     rows = [("Constant", _precise(constant))]
     rows += [
-        (names.column(result, name), _precise(coef))
+        (sites.get(name) or names.column(result, name), _precise(coef))
         for name, coef in terms.drop("(Intercept)", errors="ignore").items()
     ]
     design = result.design
@@ -77,6 +78,16 @@ def _coefficients(result: Any, found: dict[str, Any]) -> Table:
         ).any(),
     }
     return Table(_CAPTION, ("Term", "Coefficient"), tuple(rows), 1, sentences(footnote))
+
+
+def _sites(result: Any) -> dict[str, str]:
+    """Outside a Cox model the strata have coefficients too, which are named here as others are."""
+    design, effects = result.design, result.effects
+    terms = ["(Intercept)", *map(design.spelled, design.term_labels)]
+    names = effects["coefficient"][effects["dim"].isna() & ~effects["term"].isin(terms)]
+    first, *others = map(r_level, design.levels["stratum"])
+    labels = (plain(f"{design.variables['stratum']} {x} vs {first}") for x in others)
+    return dict(zip(names.unique(), labels, strict=False))
 
 
 def _baseline(result: Any, found: dict[str, Any]) -> Table:

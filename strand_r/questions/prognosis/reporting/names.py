@@ -91,7 +91,7 @@ def how_grouped(result: OutcomeResults) -> str:
             "subjects' outcomes, so an ordinary test between the groups would be invalid."
         )
     if result.provenance["model"].get("development"):
-        return "The groups' limits were fixed where the model was fitted, at groups of equal size."
+        return "The limits are those that split the development cohort into groups of equal size."
     return "The groups are this cohort's halves, by the linear predictor."
 
 

@@ -36,7 +36,19 @@ def plot_coefficients(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """How features of each lifetime go with the outcome, with a simultaneous confidence band."""
+    """Draw how features of each lifetime go with the outcome, with a simultaneous band.
+
+    Parameters
+    ----------
+    dims : int or list of int, optional
+        The dimensions to draw. By default, all.
+    columns, ax
+        As in `plot_calibration`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+    """
     if "curves" not in (result.provenance["settings"]["topology"] or USUAL_TOPOLOGY):
         raise InputError("topology= left the curves out. plot_aspects draws the other effects.")
     chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
@@ -70,7 +82,21 @@ def plot_scores(
     columns: int | None = None,
     ax: "Plot | None" = None,
 ) -> "Plot":
-    """What each curve score measures: the average curve, and those at a high and a low score."""
+    """Draw what each curve score measures: the average curve, and those at a high and a low score.
+
+    Parameters
+    ----------
+    dims : int or list of int, optional
+        The dimensions to draw. By default, all.
+    scores : int or list of int, optional
+        The scores to draw, counted from 1.
+    columns, ax
+        As in `plot_calibration`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+    """
     loadings = result.loadings
     if loadings.empty:
         raise InputError("there are no curve scores to draw: the curves do not vary.")
@@ -199,7 +225,19 @@ def _observed_and_predicted(ax: "Axes", result: OutcomeResults, model: str, titl
 def plot_aspects(
     result: PrognosisResults, dims: Dims = None, *, ax: "Plot | None" = None
 ) -> "Plot":
-    """Each aspect's effect on the outcome, when it alone is added to the clinical model."""
+    """Draw each aspect's effect on the outcome, when it alone is added to the clinical model.
+
+    Parameters
+    ----------
+    dims : int or list of int, optional
+        The dimensions to draw. By default, all.
+    ax
+        As in `plot_calibration`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure or matplotlib.axes.Axes
+    """
     rows = result.aspect_effects
     if rows.empty:
         raise InputError("this result has no aspects: they were turned off, or none varies.")

@@ -42,10 +42,16 @@ def risk_groups(result: OutcomeResults) -> Figures:
 
 def at_each_time(result: OutcomeResults) -> list[Figures]:
     """Calibration, and the decision curves."""
-    curves = result.decision_curves
+
+    def figures(name: str, plot: Any, times: Any) -> Figures:
+        draws = {
+            accuracy.at(x): partial(plot, result, x if x > 0 else None) for x in times.unique()
+        }
+        return Figures(name, [Panel(name + when, draw) for when, draw in draws.items()])
+
     return [
-        panels("Calibration", plots.plot_calibration, result, result.calibration, times="time"),
-        panels("Decision curves", plots.plot_decision_curve, result, curves, times="time"),
+        figures("Calibration", plots.plot_calibration, result.calibration["time"]),
+        figures("Decision curves", plots.plot_decision_curve, result.decision_curves["time"]),
     ]
 
 

@@ -153,6 +153,8 @@ def topology(result: PrognosisResults) -> Table:
         "first given the clinical terms, then given the rest of topology too. These terms often go "
         "together, so judge topology by its tests and not by single coefficients."
     )
+    if result.provenance.get("theta"):
+        footnote += " The last column is shrunk by the ridge penalty."
     return Table("The terms of topology", ("Topology", heading, "All together"), rows, 1, footnote)
 
 

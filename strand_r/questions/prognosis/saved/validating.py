@@ -97,6 +97,11 @@ def _cohorts(result: ValidationResults) -> Table:
             indented += [len(rows)] if level else []
             title = plain(labels.get(str(level), level)) or f"{name}, median (Q1 to Q3)"
             rows.append((title, *(cells.get(cohort, "") for cohort in sizes)))
+    # The strata, and any columns of `describe`, are known of this cohort alone.
+    design = replace(result.design, table=result.design.table[["unit", "stratum"]])
+    further = subjects.table_one(design)
+    indented += [len(rows) + position - 1 for position in further.indented]
+    rows += [(title, "", cell) for title, cell in further.rows[1:]]
     footnote = {
         "So that no subject is singled out, the development cohort's quartiles are each the mean "
         "of five neighbouring values.": True,
