@@ -2,7 +2,7 @@
 # the events or else the subjects less the coefficients. Those are what mice::pool() takes.
 
 # For the primary result "model": the held-out gain, and the coefficients of the model with
-# topology. For an aspect: its coefficient in each dimension, when it alone joins the clinical terms.
+# topology. For an aspect: its coefficient in each dimension, if it alone joins the clinical terms.
 prognosis_estimates <- function(fit) {
   name <- single_outcome(fit)
   study <- with_clinical_columns(study_of_fit(fit))

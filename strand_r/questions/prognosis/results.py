@@ -12,6 +12,8 @@ CLINICAL, WITH_TOPOLOGY, GAIN = "clinical", "with topology", "gain"
 # R's names for the columns of topology, such as h1_count and h1_score2.
 TOPOLOGY = re.compile(r"h(?P<dim>\d+)_(?:score(?P<score>\d+)|(?P<aspect>[a-z_]+))")
 USUAL_TOPOLOGY = ("count", "curves")
+# These come last in `accuracy`, and are not among a validation's primary estimates.
+APPENDED_MEASURES = ("observed_expected", "scaled_brier")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,7 +65,7 @@ class OutcomeResults(BaseResults):
 
     def _primary_rows(self) -> pd.DataFrame:
         """A validation tests nothing, and leads with its accuracy."""
-        rows = self.accuracy
+        rows = self.accuracy[~self.accuracy["measure"].isin(APPENDED_MEASURES)]
         at = [f" at {time:g}" if pd.notna(time) else "" for time in rows["time"]]
         return rows.assign(
             term=rows["model"], coefficient=rows["measure"] + at, n_subjects=len(self.subjects)

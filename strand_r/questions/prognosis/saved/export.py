@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from strand_r.questions.prognosis.export import outcome_table
+from strand_r.questions.prognosis.results import APPENDED_MEASURES
 from strand_r.questions.prognosis.saved.model_file import FORMAT
 from strand_r.report.r_export import Export, Scripts
 from strand_r.report.r_script import analysed, rounded
 
 _MEASURED = ["accuracy", "calibration", "decision_curves", "follow_up", "subjects"]
-_APPENDED = ("observed_expected", "scaled_brier")
 
 
 def _scripts(result: Any) -> Scripts:
@@ -31,7 +31,7 @@ def _scripts(result: Any) -> Scripts:
     rows = rows.loc[order.sort_values(["model", "time"]).index]
     analysis = {
         "estimates": rounded(rows["estimate"]),
-        "appended": rows["measure"].isin(_APPENDED).any(),
+        "appended": rows["measure"].isin(APPENDED_MEASURES).any(),
         "predicted": [x.removeprefix("clinical_") for x in predictions if x.startswith("clinical")],
         "outcome": text,
         "family": outcome.family,
