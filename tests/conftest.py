@@ -11,7 +11,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # The tests' R scripts are short, so compiling them takes longer than it saves.
 os.environ.setdefault("R_ENABLE_JIT", "0")
 # With R's own small heap, a third of the time to load survival goes to collecting garbage.
-os.environ.setdefault("R_NSIZE", "5M")
+os.environ.setdefault("R_NSIZE", "3M")
 # Python would otherwise search all the libraries' objects for garbage many times a minute.
 gc.set_threshold(10_000)
 

@@ -18,12 +18,12 @@ from pathlib import Path
 from typing import Any
 
 from strand_r.rbridge.external import Tick
-from strand_r.rbridge.locate import SESSION_FILE, Installation, start_up_variables
+from strand_r.rbridge.locate import HEAPS, SESSION_FILE, Installation, start_up_variables
 
 # What R's shell script sets before it runs R itself, and an embedded R therefore lacks.
 _FRONT_END = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")
 # rpy2 exports R's library path, from which child processes would load the wrong libraries.
-_NEVER_KEPT = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH", "R_VSIZE")
+_NEVER_KEPT = ("LD_LIBRARY_PATH", "DYLD_FALLBACK_LIBRARY_PATH", *HEAPS)
 
 
 def read_list(file: Path) -> Any:

@@ -13,8 +13,9 @@ from strand_r._files import shell_command
 from strand_r.errors import RError
 
 SESSION_FILE = Path(__file__).with_name("session.R")
-# With R's own 64M, a quarter of a large comparison goes to collecting garbage.
-_VECTOR_HEAP = "256M"
+# With R's own small heaps, collecting garbage takes a quarter of a large comparison (the heap of
+# vectors), and a sixth of the time to start (the heap of cells).
+HEAPS = {"R_VSIZE": "256M", "R_NSIZE": "3M"}
 _OLDEST_R = (4, 1)
 _FIRST_R_FOR_NEW_RPY2 = (4, 5)
 
@@ -57,7 +58,7 @@ def scripts_folder() -> Path:
 
 def start_up_variables() -> dict[str, str]:
     """Environment variables for an R that we start. The user's own values stand."""
-    return {"R_VSIZE": os.environ.get("R_VSIZE", _VECTOR_HEAP)}
+    return {name: os.environ.get(name, size) for name, size in HEAPS.items()}
 
 
 def install_r_command() -> str:

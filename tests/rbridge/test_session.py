@@ -121,8 +121,10 @@ def test_r_starts_with_a_large_heap_unless_the_user_chose_one(given, megabytes):
 quietly(long_study(), **NO_RESAMPLING)
 from rpy2 import rinterface
 print(round(rinterface.evalr("gc()[2, 4]")[0]), os.environ.get("R_VSIZE"))
+assert "R_NSIZE" not in os.environ and os.system("printenv R_NSIZE") != 0
 """
-    assert run_python(code, R_VSIZE=given).stdout.split() == [str(megabytes), str(given)]
+    done = run_python(code, R_VSIZE=given, R_NSIZE=None)
+    assert done.stdout.split() == [str(megabytes), str(given)]
 
 
 def test_a_forked_child_gets_an_r_of_its_own():
