@@ -110,13 +110,14 @@ def locate(
     Examples
     --------
     >>> import numpy as np, strand_r
-    >>> series = np.random.default_rng(0).normal(size=(24, 60, 6))
-    >>> series[12:, :, 2] += series[12:, :, 1]  # In the cases, two regions move together.
+    >>> rng = np.random.default_rng(0)
+    >>> series = rng.normal(size=(40, 100, 12))
+    >>> series[20:, :, 3:5] += rng.normal(size=(20, 100, 1))  # Two regions move together.
     >>> diagrams = strand_r.compute_diagrams(series, "timeseries", locations=True)
-    >>> cohorts = {"a": diagrams[:12], "b": diagrams[12:]}
+    >>> cohorts = {"control": diagrams[:20], "patient": diagrams[20:]}
     >>> where = strand_r.locate(cohorts, dims=0, n_permutations=199)
-    >>> sorted(where.regions.nlargest(2, "statistic")["region"].tolist())
-    [1, 2]
+    >>> where.regions.query("p_adjusted <= 0.05")["region"].tolist()
+    [3, 4]
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
