@@ -92,6 +92,7 @@ _OF_A_PLOT = "matplotlib Figure or Axes\n    The new figure, or else any `ax` th
 _GIVEN = {
     "result": 'strand_r.compare(cohorts, strata="site", dims=1, n_permutations=99, n_bootstrap=99)',
     "fit": 'strand_r.regress(cohorts, "group + age", dims=1, n_permutations=99)',
+    "outcome": 'strand_r.prognosis(cohorts, "group ~ age", dims=1, n_permutations=39)',
     "cohorts": "strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20)",
 }
 _ORDER = ("Parameters", "Attributes", "Returns", "Raises", "See Also", "Notes", "Examples")

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r import rbridge
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.inference.crossing import r_result
 from strand_r.inference.results import ModelResults
@@ -17,6 +18,7 @@ from strand_r.rbridge.values import WithAttributes
 Result = ModelResults | PrognosisResults | ByLevels
 
 
+@documented
 def pool(results: Iterable[Result] | Mapping[Any, Result]) -> pd.DataFrame:
     """Join one analysis of several imputed data sets, by Rubin's rules.
 
@@ -41,10 +43,6 @@ def pool(results: Iterable[Result] | Mapping[Any, Result]) -> pd.DataFrame:
         the joint test of topology (`mice::D1`), one for the held-out gain, and one for each
         coefficient of the model with topology.
 
-    Examples
-    --------
-    >>> import strand_r
-    >>> cohorts = strand_r.simulate.multisite(15, n_features=10)
     >>> imputed = [cohorts.assign(age=cohorts["age"].mask(cohorts.index < 3, x)) for x in (30, 50)]
     >>> fits = [strand_r.regress(x, "age", n_permutations=0, aspects=False) for x in imputed]
     >>> strand_r.pool(fits)["n_imputations"].tolist()

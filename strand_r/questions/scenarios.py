@@ -82,7 +82,6 @@ def sensitivity(
 
     Examples
     --------
-    >>> import strand_r
     >>> cohorts = strand_r.simulate.multisite(12, n_sites=3, n_features=10)
     >>> table = strand_r.sensitivity(cohorts, "site", formula="age", dims=1, n_permutations=19)
     >>> table["scenario"].nunique()
@@ -124,9 +123,9 @@ def sensitivity(
         )
         for name, keep, own in scenarios
     )
-    first = _table(ask, "all", frame, given, expected, whole)
+    first = _scenario(ask, "all", frame, given, expected, whole=whole)
     rest = progress(tables, total=len(scenarios), description="Scenarios")
-    table = pd.concat([first.assign(warnings=None), *rest], ignore_index=True)
+    table = pd.concat([first, *rest], ignore_index=True)
     return table.assign(idle=table["scenario"].isin(idle))
 
 
@@ -150,42 +149,34 @@ def _levels(result: Any) -> dict[Any, Any]:
     return result.levels if isinstance(result, ByLevels) else {None: result}
 
 
-def _table(
+def _scenario(
     ask: Any,
     name: str,
     frame: pd.DataFrame,
     options: dict[str, Any],
     expected: dict[Any, Estimates],
-    outcome: Any,
     is_variant: bool = False,
+    whole: Any = None,
 ) -> pd.DataFrame:
-    """One scenario's rows, for each level of the whole study. `outcome` is a result or an error."""
-    tables = []
-    for label, estimates in expected.items():
-        own, rows = outcome, frame
-        if label is not None:
-            rows = frame[frame[find_column(frame, options["by"])] == label]
-        if not isinstance(outcome, Exception):
-            gone = InputError(f"no diagram of {label!r} is left.")
-            own = _levels(outcome).get(label) or gone
-        table = _rows(name, _counts(ask, rows, options, own), estimates, own, is_variant)
-        if label is not None:
-            table.insert(1, "by", label)
-        tables.append(table)
-    return pd.concat(tables, ignore_index=True)
-
-
-def _scenario(
-    ask: Any, name: str, frame: pd.DataFrame, options: Any, expected: Any, is_variant: bool
-) -> pd.DataFrame:
+    """One scenario's rows, for each level of the whole study. It is run, unless it is `whole`."""
     with warnings.catch_warnings(action="ignore", category=StrandWarning):
         try:
-            outcome = ask(frame, **options)
+            outcome = whole or ask(frame, **options)
         except (InputError, RError) as error:
             outcome = error
-    table = _table(ask, name, frame, options, expected, outcome, is_variant)
-    notes = [] if isinstance(outcome, Exception) else notes_in(outcome.checks)
-    return table.assign(warnings=" ".join(note.text for note in notes if note.warn) or None)
+    tables, failed = [], isinstance(outcome, Exception)
+    for label, estimates in expected.items():
+        gone = InputError(f"no diagram of {label!r} is left.")
+        own = outcome if failed else _levels(outcome).get(label, gone)
+        rows = frame if label is None else frame[frame[find_column(frame, options["by"])] == label]
+        tables.append(
+            table := _rows(name, _counts(ask, rows, options, own), estimates, own, is_variant)
+        )
+        if label is not None:
+            table.insert(1, "by", label)
+    notes = [] if failed or whole else notes_in(outcome.checks)
+    said = " ".join(note.text for note in notes if note.warn)
+    return pd.concat(tables, ignore_index=True).assign(warnings=said or None)
 
 
 def _naming(ask: Any, options: dict[str, Any]) -> Options:
@@ -223,10 +214,8 @@ def _like(ask: Any, whole: Any, given: dict[str, Any], own: dict[str, Any]) -> d
     levels = list(_levels(whole).values())
     design, settings = levels[0].design, levels[0].provenance["settings"]
     dims = {dim for level in levels for dim in level.provenance["settings"]["dims"]}
-    options = given | {
-        "dims": sorted(dims),
-        "aspects": given["aspects"] or _needs_aspects(ask, own),
-    }
+    aspects = given["aspects"] or _needs_aspects(ask, own)
+    options = given | {"dims": sorted(dims), "aspects": aspects}
     n_scores = {x.loadings["score"].max() if ask is prognosis else np.nan for x in levels}
     if len(n_scores) == 1 and pd.notna(n := n_scores.pop()):
         options["n_components"] = int(n)
@@ -327,11 +316,7 @@ def _estimates(result: Any) -> Estimates:
 
 
 def _rows(
-    name: str,
-    counts: tuple[int, int],
-    whole: Estimates,
-    outcome: Any,
-    is_variant: bool = False,
+    name: str, counts: tuple[int, int], whole: Estimates, outcome: Any, is_variant: bool
 ) -> pd.DataFrame:
     """A subset has a row for every row of the whole study's. A variant has its own rows."""
     expected, keys = whole

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.report import labels, tables
 from strand_r.report.estimates import NAMES, as_estimates, labelled, reading
@@ -50,12 +51,7 @@ def _rows(table: Any) -> pd.DataFrame:
 
 
 def _reading(rows: pd.DataFrame) -> str:
-    if "measure" not in rows:
-        return reading(rows)
-    untested = " The p-value tests the association, and not the gain in accuracy."
-    return "Each is given the clinical terms." + (
-        untested if "model" in set(rows["aspect"]) else ""
-    )
+    return "Each is given the clinical terms." if "measure" in rows else reading(rows)
 
 
 def _ratio(rows: pd.DataFrame) -> str:
@@ -64,6 +60,7 @@ def _ratio(rows: pd.DataFrame) -> str:
     return str(names.iloc[0]) if len(names) else ""
 
 
+@documented
 def plot_sensitivity(
     table: pd.DataFrame,
     dims: Dims = None,
@@ -76,25 +73,11 @@ def plot_sensitivity(
 
     Parameters
     ----------
-    table : pandas.DataFrame
+    table : DataFrame
         The table, or some of its rows.
-    dims : int or list of int, optional
-        The dimensions to draw.
-    groups : label or list of labels, optional
+    groups : label or list of labels
         The groups, or with a formula the coefficients, to draw.
-    columns : int, optional
-        How many panels stand side by side.
-    ax : matplotlib.axes.Axes, optional
-        Draws one panel on these axes.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> import strand_r
-    >>> cohorts = strand_r.simulate.multisite(12, n_sites=3, n_features=10)
     >>> table = strand_r.sensitivity(cohorts, "site", formula="age", dims=1, n_permutations=19)
     >>> figure = strand_r.report.plot_sensitivity(table)
     """

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.r_names import r_level
@@ -29,6 +30,7 @@ def _check_drawable(table: pd.DataFrame, what: str, needs: str) -> None:
         raise InputError(f"this result has no {what} to draw. Run the analysis with {needs}.")
 
 
+@documented
 def plot_coefficients(
     result: PrognosisResults,
     dims: Dims = None,
@@ -38,16 +40,7 @@ def plot_coefficients(
 ) -> "Plot":
     """Draw how features of each lifetime go with the outcome, with a simultaneous band.
 
-    Parameters
-    ----------
-    dims : int or list of int, optional
-        The dimensions to draw. By default, all.
-    columns, ax
-        As in `plot_calibration`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = outcome.plot_coefficients()
     """
     if "curves" not in (result.provenance["settings"]["topology"] or USUAL_TOPOLOGY):
         raise InputError("topology= left the curves out. plot_aspects draws the other effects.")
@@ -74,6 +67,7 @@ def plot_coefficients(
     return canvas.finish(caption)
 
 
+@documented
 def plot_scores(
     result: PrognosisResults,
     dims: Dims = None,
@@ -86,16 +80,10 @@ def plot_scores(
 
     Parameters
     ----------
-    dims : int or list of int, optional
-        The dimensions to draw. By default, all.
-    scores : int or list of int, optional
+    scores : int or list of int
         The scores to draw, counted from 1.
-    columns, ax
-        As in `plot_calibration`.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = outcome.plot_scores()
     """
     loadings = result.loadings
     if loadings.empty:
@@ -129,6 +117,7 @@ def plot_scores(
     return canvas.finish(caption, height=1.4)
 
 
+@documented
 def plot_risk_groups(
     result: OutcomeResults,
     model: Any = None,
@@ -143,14 +132,10 @@ def plot_risk_groups(
 
     Parameters
     ----------
-    model : {"clinical", "with topology"}, optional
+    model : {"clinical", "with topology"}
         By default there is a panel for each.
-    columns, ax
-        As in `plot_calibration`.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = outcome.plot_risk_groups()
     """
     _check_drawable(result.risks, "risk groups", "held-out predictions (n_repeats above 0)")
     models = choose("model", model, result.risks["model"].unique().tolist())
@@ -222,21 +207,13 @@ def _observed_and_predicted(ax: "Axes", result: OutcomeResults, model: str, titl
     lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")
 
 
+@documented
 def plot_aspects(
     result: PrognosisResults, dims: Dims = None, *, ax: "Plot | None" = None
 ) -> "Plot":
     """Draw each aspect's effect on the outcome, when it alone is added to the clinical model.
 
-    Parameters
-    ----------
-    dims : int or list of int, optional
-        The dimensions to draw. By default, all.
-    ax
-        As in `plot_calibration`.
-
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = outcome.plot_aspects()
     """
     rows = result.aspect_effects
     if rows.empty:
@@ -259,6 +236,7 @@ def plot_estimates(
     )
 
 
+@documented
 def plot_calibration(
     result: OutcomeResults,
     times: Any = None,
@@ -270,17 +248,10 @@ def plot_calibration(
 
     Parameters
     ----------
-    times : float or list of float, optional
+    times : float or list of float
         Some of the result's `times`. By default there is a panel for each.
-    columns : int, optional
-        How many panels stand side by side.
-    ax : matplotlib.axes.Axes, optional
-        Draws one panel on these axes.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
-        The figure, or `ax` if it was given.
+    >>> figure = outcome.plot_calibration()
     """
     table = result.calibration[result.calibration["group"] > 0]
     _check_drawable(table, "calibration", _RISKS)
@@ -307,6 +278,7 @@ def plot_calibration(
     return canvas.finish(caption, height=2.2)
 
 
+@documented
 def plot_decision_curve(
     result: OutcomeResults,
     times: Any = None,
@@ -321,22 +293,12 @@ def plot_decision_curve(
 
     Parameters
     ----------
-    xlim : (float, float), optional
-        The range of thresholds, such as (0.05, 0.5). By default it runs from 0 to the last
-        threshold at which either model does any good.
-    times, columns, ax
-        As in `plot_calibration`.
+    times : float or list of float
+        Some of the result's `times`. By default there is a panel for each.
+    xlim : (float, float)
+        The range of thresholds. By default it ends where no model does any good.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
-
-    Examples
-    --------
-    >>> import strand_r
-    >>> cohorts = strand_r.simulate.multisite(30, n_features=10)
-    >>> fit = strand_r.prognosis(cohorts, "group == 'case' ~ age", n_permutations=0, n_repeats=1)
-    >>> figure = fit.plot_decision_curve(xlim=(0.2, 0.8))
+    >>> figure = outcome.plot_decision_curve()
     """
     _check_drawable(result.decision_curves, "decision curves", _RISKS)
     parts, limits = _by_time(result.decision_curves, times), check_limits(xlim)

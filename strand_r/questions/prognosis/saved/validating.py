@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.reporting import accuracy, names, plots, sections, tables
@@ -131,18 +132,12 @@ def _results(result: ValidationResults) -> list[Table | Figures]:
     return [*described, *(build(result) for build in numbers), *figures]
 
 
+@documented
 class Validation(Reported, ValidationResults):
     """The result of `PrognosticModel.validate`: a frozen, picklable value with a report.
 
-    `ValidationResults` lists its tables. Its plots are `plot_calibration`, `plot_decision_curve`
-    and `plot_risk_groups`.
-
-    Examples
-    --------
-    >>> import strand_r
-    >>> cohorts = strand_r.simulate.multisite(40, n_features=10)
-    >>> fit = strand_r.prognosis(cohorts[::2], "age ~ group", n_permutations=0, n_repeats=0)
-    >>> fit.model.validate(cohorts[1::2]).accuracy["measure"].unique().tolist()
+    >>> first = strand_r.prognosis(cohorts[::2], "age ~ 1", dims=1, n_permutations=0, n_repeats=0)
+    >>> first.model.validate(cohorts[1::2]).accuracy["measure"].unique().tolist()
     ['r_squared', 'calibration_slope']
     """
 
