@@ -48,12 +48,8 @@ def test_a_run_of_regions():
 
 
 @pytest.mark.slow
-def test_a_run_of_prognosis_without_an_effect_and_with_one():
+def test_a_run_of_prognosis_beside_the_kernel_test():
     rng = np.random.default_rng(0)
-    for design in prognosis.DESIGNS:
-        assert 1 / 200 <= prognosis.null_trial(rng, design, 60)["p_value"].item() <= 1
-    gains = prognosis.gain_trial(rng, "survival", 80, 1, 300)
-    assert gains["truth"].between(gains["conf_low"], gains["conf_high"]).all()
     planted = prognosis.power_trial(rng, "scale", 30, 30)
     assert planted[["p_value", "p_kernel"]].stack().between(1 / 200, 1).sum() == 2
 

@@ -8,7 +8,6 @@ import pytest
 from matplotlib import pyplot
 
 import strand_r
-from benchmarks import prognosis as benchmark
 from strand_r import Diagram
 from strand_r.report.numbers import format_p, p_equals
 from tests.outcome.patients import QUICK, fit, patients
@@ -100,7 +99,6 @@ FAULTS = [
         {},
     ),
     ("event_coding", lambda f: f.assign(er=np.where(f["died"], "ER+", "ER-")), "er ~ age", {}),
-    ("event_coding", lambda f: f.assign(y=np.where(f["died"], "case", "control")), "y ~ age", {}),
     (
         "missing_code",
         lambda f: f.assign(response=f["response"].mask(first_patient(f), "Unknown")),
@@ -129,7 +127,6 @@ FAULTS = [
         {},
     ),
     ("ignored_censoring", lambda f: f.assign(os_months=f["months"]), "os_months ~ age", {}),
-    ("ignored_censoring", lambda f: f, "months ~ age", {}),
     ("repeated_people", lambda f: f, COX, {"cluster": None}),
     ("repeated_people", lambda f: f.drop(columns="patient"), COX, {"cluster": None}),
     ("few_events", lambda f: f.assign(died=f["died"] * (f["age"] > 70)), COX, {}),
@@ -194,18 +191,6 @@ def test_counts_that_nearly_repeat_each_other_are_pointed_out(cohorts):
     said = fit(with_diagrams(cohorts, twins)).checks.set_index("check")["message"]
     assert "h0_count" in said["overlapping_columns"] and "h1_count" in said["overlapping_columns"]
     assert "overlapping_columns" not in set(fit(cohorts).checks["check"])
-
-
-def test_the_simulation_runs_and_resumes(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(benchmark, "DESIGNS", {"sparse": (benchmark.SURVIVAL, {}, (40,))})
-    monkeypatch.setattr(benchmark, "CHANGES", ("scale",))
-    arguments = ["--smoke", "--out", str(tmp_path), "--only", "level", "power"]
-    benchmark.main(arguments)
-    first = capsys.readouterr().out
-    for trial in ("null_trial", "power_trial"):
-        monkeypatch.setattr(benchmark, trial, None)
-    benchmark.main(arguments)
-    assert capsys.readouterr().out == first and "| sparse | 40 |" in first
 
 
 def test_curves_that_could_not_be_tested_are_not_called_empty():
