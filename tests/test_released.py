@@ -158,6 +158,15 @@ def released_measures(accuracy):
     return accuracy[~accuracy["measure"].isin(["observed_expected", "scaled_brier"])]
 
 
+def with_open_ends(effects, released):
+    """A prognosis now ends the intervals that the third release left open."""
+    for end in ("low", "high"):
+        columns = [f"conf_{end}", f"standardised_{end}"]
+        is_open = released[columns[1]].abs() == float("inf")
+        effects = effects.assign(**{x: effects[x].mask(is_open, released[x]) for x in columns})
+    return effects
+
+
 def tables_by_level(pickled):
     """The tables as they were written, under None for a result without `by`."""
     state = _AsWritten(io.BytesIO(pickled)).load().state
@@ -184,6 +193,12 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
             found = new.tables[table_name][list(table)]
             if table_name == "accuracy":
                 found = released_measures(found)
+                if new.outcome.family == "numeric":  # Its intervals were too narrow.
+                    found, table = (
+                        x.drop(columns=["conf_low", "conf_high"]) for x in (found, table)
+                    )
+            if table_name == "aspect_effects" and name.startswith("prognosis"):
+                found = with_open_ends(found, table)
             pd.testing.assert_frame_equal(found, table, check_dtype=False, rtol=1e-7, atol=1e-11)
     assert str(pickle.loads(pickle.dumps(opened))) == str(opened)
     assert "Conclusion" in opened.to_markdown() and "strand_r" in opened.methods

@@ -6,6 +6,10 @@ fewest_per_coefficient <- 5
 fewest_per_stratum <- 10
 most_inflation <- 10
 
+# The chance that check_fine_gray() warns of a sound study. A weak dependence already biases the
+# model, so this is above `check_level`.
+censoring_level <- 0.02
+
 # `warnings` are those that R's own functions gave.
 check_prognosis <- function(study, result, warnings) {
   effects <- take_rows(result$effects, result$effects$model == "with topology")
@@ -33,6 +37,7 @@ check_prognosis <- function(study, result, warnings) {
       warn = adjusted <= check_level
     )
   }
+  if (study$settings$competing) check_fine_gray(study)
   if (nrow(result$held_out) > 0) check_folds(result)
   check_resolution(result)
 }
@@ -90,9 +95,104 @@ check_topology_columns <- function(study, leverage) {
       study, far, "outlying_subjects", "The topology of ", some_patients(study, far), " lies so ",
       "far from the rest (leverage ", sprintf("%.2f", max(leverage)), ") that a coefficient rests ",
       "on little else. Check those samples, and repeat the analysis without them.",
+      warn = study$settings$primary == "model" || bears_an_aspect(study, far)
+    )
+  }
+}
+
+# Whether any of these subjects has such a leverage in one aspect of the primary result.
+bears_an_aspect <- function(study, units) {
+  left <- residual_columns(primary_columns(study), study$x, study$subjects$stratum)
+  any(left[units, ]^2 / nrow(left) > outlying_leverage$least)
+}
+
+# Fine and Gray's weights come from each stratum's curves of censoring and of entry, and so assume
+# that neither goes with topology. Each is made the event of a Cox model; entry in reversed time.
+check_fine_gray <- function(study) {
+  subjects <- study$subjects
+  processes <- list(censoring = cox_study(study, event = subjects$event == 0))
+  if (!is.null(subjects$entry)) {
+    processes$entry <- cox_study(study, event = 1, time = -subjects$entry, entry = -subjects$time)
+  }
+  z <- primary_columns(study)
+  left <- residual_columns(z, study$x, subjects$stratum)
+  roots <- do.call(rbind, lapply(processes, function(process) {
+    if (!any(process$rows$event == 1)) {
+      return(numeric(ncol(z)))
+    }
+    residuals <- suppressWarnings(outcome_model(process))$residuals
+    abs(studentised_sums(residuals * (abs(residuals) > fitting_error), left))
+  }))
+  p <- 2 * pnorm(-max(roots, 0)) * max(length(roots), 1)
+  if (p <= censoring_level) {
+    worst <- arrayInd(which.max(roots), dim(roots))
+    z <- z[, worst[2], drop = FALSE]
+    ratios <- vapply(list(study, cox_study(study, event = subjects$event == 1)), function(model) {
+      ratio <- suppressWarnings(effect_alone(model, z))
+      format_interval(ratio$estimate, ratio$conf_low, ratio$conf_high)
+    }, "")
+    finding(
+      "dependent_censoring", "The time of ", names(processes)[worst[1]], " goes with ", colnames(z),
+      " (adjusted p = ", digits(p, 2), "), as when topology drifts with the year of entry. Fine ",
+      "and Gray's model can then show an effect that is not there. Its hazard ratio for that ",
+      "column is ", ratios[1], ", and the cause-specific one, which is not affected, is ",
+      ratios[2], ". Put the period of entry, or the site, into strata=. Or fit the cause-specific ",
+      "model, by naming the competing events in censored= too.",
       warn = TRUE
     )
   }
+}
+
+# The same subjects in an ordinary Cox model, with other columns `...` as their outcome.
+cox_study <- function(study, ...) {
+  study$subjects[names(list(...))] <- list(...)
+  study$settings$competing <- FALSE
+  with_outcome(study)
+}
+
+# The columns of topology that the primary result tests.
+primary_columns <- function(study) {
+  primary <- study$settings$primary
+  if (primary == "model") {
+    return(study$z)
+  }
+  z <- aspect_matrix(study)$z
+  z[, primary == "diagram" | sub("^h[0-9]+_", "", colnames(z)) == primary, drop = FALSE]
+}
+
+# The `ends` of the named aspects, whose tests left an interval open.
+check_aspect_ends <- function(study, names, ends) {
+  is_open <- rowSums(is.infinite(ends)) > 0
+  if (!all(is_open)) {
+    finding(
+      "wide_intervals", "With ", limiting_text(study), ", the permutation test cannot bound the ",
+      "effect of ", listing(names[!is_open], 3), ". Each missing end of an interval was put at ",
+      "twice Wald's margin, which is cautious."
+    )
+  }
+  if (any(is_open)) {
+    finding(
+      "open_intervals", "The interval of ", listing(names[is_open], 3), " has no end, because ",
+      "the aspect separates the outcomes. The data do not fix the size of its effect."
+    )
+  }
+}
+
+warn_of_untested_modifier <- function(study) {
+  finding(
+    "untested_modifier", "Whether topology changes the effect of ", study$settings$modifier,
+    " cannot be tested. The model without that interaction fits the outcome perfectly, or its ",
+    "terms determine the interaction.",
+    warn = TRUE
+  )
+}
+
+note_skewed_outcome <- function(study, skewness) {
+  finding(
+    "skewed_outcome", "The outcome ", study$outcome$text, " is skewed (", digits(skewness, 2),
+    "). Its calibration slope then depends on extreme values that a study seldom holds, so it is ",
+    "given no interval. Model the outcome on a scale that is more symmetric, such as log()."
+  )
 }
 
 check_folds <- function(result) {

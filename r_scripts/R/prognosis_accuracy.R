@@ -20,7 +20,7 @@ accuracy_tables <- function(study, predicted, refitted = NULL) {
   if (!is.null(refitted)) {
     variance <- variance + refitting_variance(study, predicted, refitted, rounds)
   }
-  margin <- qnorm((1 + study$settings$confidence_level) / 2) * sqrt(variance)
+  margin <- critical_values(study, rounds[[1]]$names$measure, mean_of("influence")) * sqrt(variance)
   table <- with_measure_limits(rounds[[1]]$names, mean_of("estimate"), margin)
   leading <- !duplicated(table$model)
   list(

@@ -8,6 +8,11 @@ prognostic_head_start <- 0.8
 # The search for the end of an interval gives up this many standard errors past the estimate.
 furthest_end <- 30
 
+# With few events, one subject's residual comes to rule the statistic far from the estimate, and
+# nothing there is rejected. An end that the test cannot find is put at this many of Wald's margins:
+# Wald's own end would be the narrower just where the data say least.
+wald_margins <- 2
+
 # One dimension's part of subject_aspects(), on the scales on which they enter a model.
 linked_aspects <- function(values, dim) {
   if (!is.null(values)) {
@@ -37,6 +42,16 @@ standardised_aspects <- function(values, standards) {
   }
 }
 
+# Every standardised aspect, as a column of `z` such as h1_mean and as a row of `standards`.
+aspect_matrix <- function(study) {
+  values <- lapply(study$stores, `[[`, "aspects")
+  standards <- lapply(values, function(of_dim) aspect_standards(of_dim, colnames(of_dim)))
+  z <- do.call(cbind, Map(standardised_aspects, values, standards))
+  standards <- stack_tables(Map(label_table, standards, dim = study$settings$dims))
+  colnames(z) <- sprintf("h%d_%s", as.integer(standards$dim), standards$aspect)
+  list(z = z, standards = standards)
+}
+
 # The tables `aspect_tests`, `aspect_effects` and `aspect_maxima`. The clinical model's residuals
 # are permuted within strata, and each aspect's statistic is that of studentised_sums().
 outcome_aspects <- function(study) {
@@ -44,20 +59,18 @@ outcome_aspects <- function(study) {
   if (!settings$aspects) {
     return(list())
   }
-  standards <- lapply(study$stores, function(store) {
-    aspect_standards(store$aspects, colnames(store$aspects))
-  })
-  z <- do.call(cbind, Map(standardised_aspects, lapply(study$stores, `[[`, "aspects"), standards))
+  measured <- aspect_matrix(study)
+  z <- measured$z
   left <- residual_columns(z, study$x, study$subjects$stratum)
   varies <- which(colSums(left^2) > 0)
   fit <- outcome_model(study)
   if (length(varies) == 0 || fits_perfectly(study, fit)) {
     return(list())
   }
-  aspects <- take_rows(stack_tables(Map(label_table, standards, dim = settings$dims)), varies)
+  aspects <- take_rows(measured$standards, varies)
   residuals <- outcome_residuals(study, fit)
   tests <- lapply(varies, function(j) {
-    aspect_test(study, z[, j], colnames(z)[j], left[, j], residuals)
+    aspect_test(study, z[, j], measured$standards$aspect[j], left[, j], residuals)
   })
   alpha <- significance(settings)
   maxima <- numeric()
@@ -71,7 +84,7 @@ outcome_aspects <- function(study) {
     tests <- lapply(tests, with_max_t, list(maxima), alpha)
   }
 
-  effects <- t(vapply(tests, function(test) c(test$coef, invert_test(test, alpha)), numeric(3)))
+  effects <- cbind(field(tests, "coef"), aspect_ends(study, tests, z[, varies, drop = FALSE]))
   is_ratio <- settings$family != "numeric"
   shown <- if (is_ratio) exp(effects) else effects
   standardised <- if (is_ratio) effects else effects / sigma(fit)
@@ -87,6 +100,29 @@ outcome_aspects <- function(study) {
     ), tested)),
     aspect_maxima = new_table(family = 1L, series = 1L, n_diagrams = nrow(z), statistic = maxima)
   ))
+}
+
+# The interval of each column of `z`, as a row. Only its test may exclude 0.
+aspect_ends <- function(study, tests, z) {
+  alpha <- significance(study$settings)
+  ends <- t(vapply(tests, invert_test, numeric(2), alpha))
+  if (1 / (first_look(study$settings) + 1) > alpha) { # No p-value could be significant.
+    return(ends)
+  }
+  unbounded <- which(rowSums(is.infinite(ends)) > 0)
+  for (j in unbounded) {
+    wald <- suppressWarnings(effect_alone(study, z[, j, drop = FALSE]))
+    widest <- range(0, wald$coef + c(-1, 1) * wald_margins * qnorm(1 - alpha / 2) * wald$se)
+    if (isFALSE(wald$unstable)) ends[j, ] <- ifelse(is.finite(ends[j, ]), ends[j, ], widest)
+  }
+  check_aspect_ends(study, colnames(z)[unbounded], ends[unbounded, , drop = FALSE])
+  ends
+}
+
+# R's own row for the one column `z`, when it alone is added to the clinical model.
+effect_alone <- function(study, z) {
+  effects <- outcome_effects(study, outcome_model(study, z), z)
+  take_rows(effects, effects$coefficient == colnames(z))
 }
 
 # The tests of the `primary` aspect, adjusted over its dimensions alone.

@@ -99,9 +99,11 @@ added_tests <- function(study, z, given, sets, studentised = is_studentised(stud
 }
 
 # The statistics of added_tests(), with a row for each arrangement and a column for each set.
+# Permuted residuals lose their regression on any basis `refitted`.
 added_statistics <- function(added, arrangement, studentised = added$studentised) {
   if (studentised) { # To permute the residuals comes to the same.
     moved <- array(added$residuals[c(arrangement)], dim(arrangement))
+    if (!is.null(added$refitted)) moved <- project_out(moved, added$refitted)
     return(do.call(cbind, lapply(added$bases, function(basis) {
       score_statistic(list(tested = basis, unit = seq_len(nrow(basis))), moved)
     })))

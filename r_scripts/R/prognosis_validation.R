@@ -7,6 +7,9 @@ tied_decimals <- 9
 # A relative hazard is held within exp() of this, so that a fit that separates cannot overflow.
 largest_predictor <- 300
 
+# The usual rule of thumb for a highly skewed variable.
+high_skewness <- 1
+
 # Assigns the subjects to folds, so that each gets its share of every stratum and of the events.
 assign_folds <- function(study, n_folds) {
   subjects <- study$subjects
@@ -59,6 +62,24 @@ held_out_predictions <- function(study) {
       label_table(predict_fold(study, fold != left_out), round = round, fold = left_out)
     }))
   }))
+}
+
+# How many standard errors each measure's interval reaches. A few subjects can bear most of the
+# variance of a numeric outcome's measure, so there it is Student's t, on Satterthwaite's degrees of
+# freedom with one for each subject. Even that is too little for the slope of a skewed outcome.
+critical_values <- function(study, measures, influence) {
+  level <- (1 + study$settings$confidence_level) / 2
+  if (study$settings$family != "numeric") {
+    return(qnorm(level))
+  }
+  values <- qt(level, pmax(colSums(influence^2)^2 / (colSums(influence^4) + tiny), 1))
+  centred <- study$y - mean(study$y)
+  skewness <- mean(centred^3) / mean(centred^2)^1.5
+  if (abs(skewness) > high_skewness) {
+    note_skewed_outcome(study, skewness)
+    values[measures == "calibration_slope"] <- NA
+  }
+  values
 }
 
 # The leading measure's mean over repeats. `lowest` and `highest` show how much the choice of folds

@@ -269,9 +269,10 @@ check_leading_interval <- function(study, rounds, rows) {
   changes <- sapply(head(seq_along(rounds), 3), function(i) {
     colSums((held_out[[i]] - influence(lapply(whole, cbind, fold = rounds[[i]][[1]]$fold)))^2)
   })
-  variance <- colSums((Reduce(`+`, held_out) / length(rounds))^2) +
-    (max(rounds[[1]][[1]]$fold) - 1) * rowMeans(changes)
-  reach <- qnorm(1 - settings$alpha / 2) * sqrt(variance[3])
+  squares <- (Reduce(`+`, held_out)[, 3] / length(rounds))^2
+  variance <- sum(squares) + (max(rounds[[1]][[1]]$fold) - 1) * mean(changes[3, ])
+  df <- if (settings$family == "numeric") sum(squares)^2 / sum(squares^2) else Inf
+  reach <- qt(1 - settings$alpha / 2, df) * sqrt(variance)
   agree_given(
     "The gain's interval", unlist(rows[3, c("conf_low", "conf_high")]),
     rows$estimate[3] + c(-1, 1) * reach, 1e-5, 1e-6

@@ -44,13 +44,18 @@ permuted <- function(study, n_permutations, statistic) {
 
 # The test of the columns `z`, given the clinical terms and `given`. Only what those do not predict
 # of `z` is permuted or, if the test is `studentised`, the residuals are. Returns its reference set.
-check_added <- function(study, what, z, given, df, statistic, n_permutations, studentised) {
+# With `refit`, the permuted residuals are regressed on the null model's columns.
+check_added <- function(study, what, z, given, df, statistic, n_permutations, studentised,
+                        refit = FALSE) {
   own <- adding(z, cbind(study$x, given))
   left <- qr.resid(qr(cbind(study$x, given)), z[, own, drop = FALSE])
   agree(paste(what, "df"), df, length(own))
   if (studentised) {
     residuals <- residuals_of(study, outcome_fit(study, given))
-    set <- permuted(study, n_permutations, function(rows) sandwich_test(left, residuals[rows]))
+    null <- qr(cbind(study$x, given)[, refit, drop = FALSE])
+    set <- permuted(study, n_permutations, function(rows) {
+      sandwich_test(left, qr.resid(null, residuals[rows]))
+    })
   } else {
     score <- score_test(study, given)
     set <- permuted(study, n_permutations, function(rows) score(left[rows, , drop = FALSE]))
@@ -117,21 +122,27 @@ check_topology_tests <- function(study) {
   check_adjusted("tests$p_adjusted", tests, sets)
 }
 
-# The products of topology with the treatment's columns, given both.
+# The products of topology and the treatment, each less its regression on the other terms. They are
+# given both, and the products of the treatment with what those terms predict of topology.
 check_modifier <- function(study) {
   tests <- saved("modifier_tests")
   z <- study$z[, study$added[[2]], drop = FALSE]
   treatment <- model.matrix(reformulate(settings$modifier), study$subjects)[, -1, drop = FALSE]
-  products <- function(z) {
+  others <- qr(study$x[, !grepl(settings$modifier, colnames(study$x), fixed = TRUE), drop = FALSE])
+  times <- function(z, treatment, label) {
     both <- do.call(cbind, lapply(asplit(treatment, 2), function(one) z * c(one)))
-    `colnames<-`(both, paste0(colnames(both), "_by", seq_len(ncol(both))))
+    `colnames<-`(both, paste0(colnames(both), label, seq_len(ncol(both))))
+  }
+  products <- function(z) times(qr.resid(others, z), qr.resid(others, treatment), "_by")
+  given <- function(z) {
+    both <- cbind(z, times(qr.fitted(others, z), treatment, "_through"))
+    both[, adding(both, study$x), drop = FALSE]
   }
   sets <- lapply(seq_len(nrow(tests)), function(i) {
     if (!is.na(tests$statistic[i])) {
-      own <- products(of_dimension(z, tests$dim[i]))
       set <- check_added(
-        study, "The modifier's", own, z, tests$df[i], tests$statistic[i], tests$n_permutations[i],
-        TRUE
+        study, "The modifier's", products(of_dimension(z, tests$dim[i])), given(z), tests$df[i],
+        tests$statistic[i], tests$n_permutations[i], TRUE, refit = TRUE
       )
       if (length(set) > 1) check_bracketed("The modifier's", tests$p_value[i], set)
       set
@@ -140,9 +151,10 @@ check_modifier <- function(study) {
   check_adjusted("modifier_tests$p_adjusted", tests, sets)
   effects <- saved("modifier_effects")
   for (name in colnames(z)) for (at in c("low", "high")) {
-    # Once the column is centred there, the treatment's own coefficient is its effect there.
-    centred <- scale(z[, name, drop = FALSE]) - if (at == "low") -1 else 1
-    fit <- outcome_fit(study, cbind(centred, products(centred)))
+    # Once the products are centred there, the treatment's own coefficient is its effect there.
+    one <- scale(z[, name, drop = FALSE])
+    there <- if (at == "low") -1 else 1
+    fit <- outcome_fit(study, cbind(given(one), products(one) - there * treatment))
     own <- effects[effects$column == name & effects$at == at, ]
     agree_given("modifier_effects$coef", own$coef, coef(fit)[colnames(treatment)], 1e-5, 1e-6)
     agree_given("modifier_effects$se", own$se, sqrt(diag(vcov(fit)))[colnames(treatment)], 1e-4)
@@ -176,14 +188,20 @@ check_outcome_aspects <- function(study) {
     agree(paste(what, "estimate"), linked(rows$estimate[j]), coef(fit)[[".aspect"]], 1e-5, 1e-5)
     if (nrow(sets) == 1) next
     check_bracketed(what, rows$p_value[j], sets[, j])
+    widest <- range(0, coef(fit)[[".aspect"]] + c(-2, 2) * qnorm(1 - settings$alpha / 2) * error)
     test <- list(set = sets[, j], exact = FALSE, step = error / 100, statistic_at = function(b) {
       statistics(
         residuals_of(study, outcome_fit(study, offset = b * left[, j])), left[, j, drop = FALSE]
       )
     })
-    check_interval(
-      what, test, linked(rows$estimate[j]), Inf, linked(c(rows$conf_low[j], rows$conf_high[j]))
-    )
+    # An end at twice Wald's margin stands for one that the test cannot find.
+    ends <- linked(c(rows$conf_low[j], rows$conf_high[j]))
+    is_wald <- abs(ends - widest) < error / 1e4
+    if (any(is_wald)) {
+      there <- max(sapply(ends[is_wald], test$statistic_at))
+      agree(paste(what, "open end"), TRUE, reaching(there, c(there, sets[-1, j])) > settings$alpha)
+    }
+    check_interval(what, test, linked(rows$estimate[j]), Inf, ifelse(is_wald, c(-Inf, Inf), ends))
   }
   checked("the aspects' effects")
   if (nrow(sets) > 1) {

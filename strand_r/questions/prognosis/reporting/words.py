@@ -218,7 +218,9 @@ def _inference(result: PrognosisResults) -> Iterator[str]:
     if result.modifier_tests["p_value"].notna().any():
         yield (
             f"The products of topology with {plain(result.provenance['settings']['modifier'])} "
-            "were tested given both, by a permutation test of the score with a sandwich variance."
+            "were tested given both, and given the treatment's interaction with what the clinical "
+            "terms predict of topology, by a permutation test of the score with a sandwich "
+            "variance."
         )
     if len(result.ph):
         yield "Proportional hazards were checked with scaled Schoenfeld residuals."
