@@ -8,10 +8,12 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import nbformat
+import numpy as np
 import pytest
+from PIL import Image
 
 import strand_r
-from docs.tools.examples import Runner, faults
+from docs.tools.examples import Runner, faults, picture
 from docs.tools.pages import NOT_RUN, RUNS_R, WARNS, find_examples, parse, with_stored_text
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -118,3 +120,31 @@ def test_a_page_starts_afresh_and_its_stored_output_is_renewed(runner):
     start = block("import os; print('kept' in dir(), os.listdir())")
     page = start + block("old", "text output")
     assert with_stored_text(page, runner.run(page)) == start + block("False []", "text output")
+
+
+@pytest.mark.slow
+def test_a_figure_appears_once_however_it_is_called(runner):
+    blocks = [
+        "from strand_r.report import plot_diagram\nplot_diagram([[0, 1], [0, 2]], 0)",
+        "figure = plot_diagram([[0, 1], [0, 2]], 0)",
+        "figure",
+    ]
+    examples = runner.run("".join(map(block, blocks)))
+    assert [(len(e.outputs), len(e.figures())) for e in examples] == [(1, 1)] * 3
+
+
+def ink(image):
+    """A figure's darkness on a coarse grid, which another version of a font does not move."""
+    return np.asarray(image.convert("L").resize((60, 30), Image.Resampling.BOX), dtype=float)
+
+
+@pytest.mark.slow
+def test_the_readme_shows_what_its_examples_print_and_draw(data, monkeypatch):
+    monkeypatch.setenv("STRAND_DATA", str(data))
+    with Runner() as runner:
+        examples = runner.run((ROOT / "README.md").read_text(encoding="utf-8"))
+    assert list(faults(examples)) == []
+    assert sum(example.text is not None for example in examples) == 2
+    (figure,), (stored,) = examples[0].figures(), examples[0].images
+    with Image.open(ROOT / stored.attrs["src"]) as image:
+        assert np.abs(ink(image) - ink(picture(figure))).max() < 25  # A tenth of black to white.

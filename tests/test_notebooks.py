@@ -74,10 +74,8 @@ def kinds_shown(notebook):
 
 @each_notebook
 @pytest.mark.slow
-def test_it_runs_without_a_warning(path, tmp_path, request):
+def test_it_runs_without_a_warning(path, tmp_path, data):
     stored = nbformat.read(path, as_version=4)
-    needs_data = any("STRAND_DATA" in cell.source for cell in code_cells(stored))
-    data = request.getfixturevalue("data") if needs_data else tmp_path
     fresh = execute(nbformat.read(path, as_version=4), tmp_path, data)
     assert [output.text for output in outputs(fresh) if output.get("name") == "stderr"] == []
     assert kinds_shown(fresh) == kinds_shown(stored)
@@ -97,21 +95,10 @@ def test_it_is_stored_with_its_output(path):
 
 
 def test_the_abide_notebook_names_no_subject(data):
-    shown = shown_text(nbformat.read(ROOT / "notebooks" / "3_abide.ipynb", as_version=4))
+    shown = shown_text(nbformat.read(ROOT / "notebooks" / "abide.ipynb", as_version=4))
     subjects = pd.concat(pd.read_csv(path)["subject"] for path in (data / "abide").glob("*.csv"))
     assert len(subjects) > 300
     assert not set(map(int, re.findall(r"(?<![\d.])\d+", shown))) & set(subjects)
-
-
-@pytest.mark.slow
-def test_a_figure_appears_once_however_it_is_called(tmp_path):
-    sources = [
-        "from strand_r.report import plot_diagram\nplot_diagram([[0, 1], [0, 2]], 0)",
-        "figure = plot_diagram([[0, 1], [0, 2]], 0)",
-        "figure",
-    ]
-    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, sources)))
-    assert kinds_shown(execute(notebook, tmp_path, tmp_path)) == [[{"image/png", "text/plain"}]] * 3
 
 
 if __name__ == "__main__":
