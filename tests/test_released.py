@@ -224,6 +224,17 @@ def test_a_model_of_format_1_and_its_pickled_fit_predict_as_they_did():
     )
 
 
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_model_of_format_2_that_records_less_predicts_as_it_did():
+    """9942bdf wrote this file, from `calls.modelled`, and its predictions."""
+    model, new = strand_r.load_model(FOLDER / "model_v2.json"), calls.new_patients()
+    expected = pd.read_csv(FOLDER / "model_v2_predictions.csv")
+    pd.testing.assert_frame_equal(model.predict(new.head(4), times=[7, 20]), expected, rtol=1e-7)
+    accuracy = unpickled(third("validation")).accuracy["estimate"]
+    found = model.validate(new).accuracy["estimate"]
+    assert found[0] == pytest.approx(accuracy[0], abs=0.02)  # The file has round knots.
+
+
 def test_the_third_releases_export_still_runs_and_can_be_replaced(tmp_path):
     with tarfile.open(FOLDER / "export_v3.tar.gz") as archive:
         archive.extractall(tmp_path, filter="data")

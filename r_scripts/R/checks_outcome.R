@@ -12,6 +12,9 @@ negative_label <- paste0(
   "^((n|no|not|neg|negative|absent|false|benign|control|healthy|alive|living)(\\b|_)|0\\b|non|.*-$)"
 )
 
+# Two labels are spellings of one if at most one in so many letters differs.
+misspelt_letters <- 4
+
 # With fewer events before a time, or subjects left after it, accuracy there is mostly noise.
 fewest_at_a_time <- 10
 
@@ -25,7 +28,7 @@ copied_rows <- list(share = 0.5, number = 6, by_chance = 0.2)
 check_patients <- function(study) {
   values <- study$outcome$values
   said <- with_findings(list(check_people(study, character())))$checks
-  if (nrow(said) == 0) check_copied_outcomes(study)
+  if (nrow(said) == 0) check_copied_outcomes(study, "name the patient with cluster=.")
   # For survival, the log-rank score says how much sooner than others a subject had the event.
   outcome <- values$y %||%
     log_rank_scores(new_table(time = values$time, event = values$event == 1, weight = 1))
@@ -36,7 +39,30 @@ check_patients <- function(study) {
     binary = check_order_of_labels(study),
     numeric = check_ignored_censoring(study)
   )
-  check_entry_gap(values)
+  check_cohort(study)
+}
+
+# A validation has the fit's formula and options, so its advice is about the data alone.
+check_new_patients <- function(study) {
+  column <- quoted(c(study$settings$cluster, "subject")[1])
+  advice <- paste0("give all of a patient's rows one value in the column ", column, ".")
+  same <- tryCatch(check_people(study, character()), strandr_finding = identity)
+  if (inherits(same, "strandr_finding")) {
+    finding(
+      "repeated_people", "Several subjects seem to be one person (", name_some(same$subjects),
+      "). If so, the intervals are too narrow: ", advice,
+      warn = same$warn, subjects = same$subjects, column = same$column
+    )
+  } else {
+    check_copied_outcomes(study, advice)
+  }
+  check_identical_diagrams(study)
+  check_lost_regions(study$cohorts, study$design)
+  check_cohort(study)
+}
+
+check_cohort <- function(study) {
+  check_entry_gap(study)
   check_left_out(study)
   describe_data(study)
   check_few_features(study)
@@ -54,9 +80,12 @@ check_times <- function(study) {
         "accuracy at the time ", digits(time), " needs an event by then, and a subject at risk ",
         "after it. The first event is at ", digits(min(values$time[values$event == 1])),
         " and follow-up ends at ", digits(max(values$time)), ", in the units of ",
-        study$outcome$time, "."
+        study$outcome$time, ". Choose a time between those.",
+        follow_up_text(list(outcome = study$settings$fitted_outcome))
       )
-    } else if (min(n_events, n_left) < fewest_at_a_time) {
+    }
+    check_risk_set(study, time)
+    if (min(n_events, n_left) < fewest_at_a_time) {
       finding(
         "few_at_time", "There are ", counted(n_events, "event"), " up to the time ", digits(time),
         ", and ", counted(n_left, "subject"), " at risk after it. Accuracy there is unreliable, ",
@@ -67,6 +96,20 @@ check_times <- function(study) {
   }
 }
 
+# If all who are at risk have an event, the Kaplan-Meier curve is 0 for good, and gives those who
+# enter later no weight.
+check_risk_set <- function(study, time, subjects = study$subjects) {
+  ends <- subjects$time[subjects$event > 0 & subjects$time <= time]
+  n_before <- function(values) findInterval(ends, sort(values), left.open = TRUE)
+  n_at_risk <- n_before(subjects$entry %||% rep(-Inf, nrow(subjects))) - n_before(subjects$time)
+  if (any(n_at_risk == ave(ends, ends, FUN = length)) && any(subjects$time > time)) {
+    input_error(
+      "accuracy at the time ", digits(time), " cannot be estimated across a gap in entry. ",
+      entry_gap(study, rep(1, nrow(study$subjects))) %||% entry_gap(study)
+    )
+  }
+}
+
 check_survival <- function(times, family) {
   if (length(times) > 0 && family != "survival") {
     input_error("times applies to a survival outcome, and this one is ", family, ".")
@@ -74,7 +117,7 @@ check_survival <- function(times, family) {
 }
 
 # Images of one patient share the outcome and every covariate, which patients rarely do.
-check_copied_outcomes <- function(study) {
+check_copied_outcomes <- function(study, advice) {
   subjects <- study$subjects
   columns <- subjects[setdiff(names(subjects), c("unit", "n_diagrams", "entry", "event"))]
   row <- do.call(number_of, unname(columns))
@@ -86,8 +129,8 @@ check_copied_outcomes <- function(study) {
     patient_finding(
       study, copied, "repeated_people", commas(length(copied)), " of ", counted(n, "subject"), " (",
       listing(study$names[copied], 3), ") share their outcome and every covariate with another. ",
-      "If they are images of one patient, the p-values are too small and the cross-validation ",
-      "flatters: name the patient with cluster=.",
+      "If they are images of one patient, p-values are too small and accuracy is flattered: ",
+      advice,
       warn = TRUE
     )
   }
@@ -149,30 +192,64 @@ check_statuses <- function(study) {
   }
 }
 
-# Whatever is not censored competes, also by default or through a misspelling.
+# Whatever is not censored competes, also by default or through a misspelling. A name in censored=
+# may be absent for good reason, as from one level of `by`, but not beside a value that is like it.
 check_competing <- function(outcome, censored, competing) {
-  absent <- Filter(function(value) is.na(find_level(outcome$counts$value, value)), censored)
-  n <- sum(outcome$counts$event == 2)
-  if (n > 0 && length(absent) > 0 || n > 1 && is.null(censored)) {
+  counts <- outcome$counts
+  absent <- Filter(function(value) is.na(find_level(counts$value, value)), censored)
+  absent <- vapply(absent, as_text, "")
+  others <- as_text(counts$value[counts$event == 2])
+  said <- paste0(
+    if (length(others) > 0) paste0("These count as competing events: ", competing, ". "),
+    "If a value that only ends follow-up is not censored, the risks are too low. Name exactly the ",
+    "values that do so with censored=."
+  )
+  if (length(absent) > 0) {
+    said <- paste0(outcome$status, " is never ", listing(absent), ", which censored= names. ", said)
+    is_misspelt <- adist(folded(absent), folded(others)) <= nchar(absent) %/% misspelt_letters
+    if (any(is_misspelt, is_censoring(others), all(counts$event > 0))) input_error(said)
+    coding_warning(said)
+  } else if (length(others) > 1 && is.null(censored)) {
+    coding_warning(said)
+  }
+}
+
+# In a validation, a status that the fit never saw would silently be censored, or would compete.
+check_known_statuses <- function(rows, settings) {
+  seen <- settings$fitted_outcome$statuses
+  node <- settings$response$value
+  column <- if (head_of(node) %in% c("column", "matches")) column_nodes(node)[[1]]
+  if (is.null(column) || !identical(value_text(column), seen$status)) {
+    return()
+  }
+  named <- if (head_of(node) == "matches") node[[3]] else settings$censored
+  if (head_of(node) == "column" && is.null(settings$cause)) named <- 0
+  known <- c(unlist(seen$values), vapply(named, as_text, ""))
+  values <- unique(outcome_column(rows, column))
+  unseen <- values[is.na(vapply(as_text(values), find_level, 0L, labels = known))]
+  if (length(unseen) > 0) {
+    lead <- paste0(seen$status, " holds ", some_values(unseen), ", which the ")
+    advice <- paste0(
+      " (", listing(unlist(seen$values)), "). Code the outcome as it was in the fit, or leave ",
+      "those subjects out."
+    )
+    if (seen$all) input_error(lead, "fit never saw", advice)
     coding_warning(
-      if (length(absent) > 0) paste0(outcome$status, " is never ", listing(unlist(absent)), ". "),
-      "These count as competing events: ", competing, ". If one only ends follow-up, the risks ",
-      "are too low. Name exactly the values that do so with censored=."
+      lead, "model does not name. It leaves out rare statuses, so check that the fit had it ",
+      "beside the common ones", advice
     )
   }
 }
 
-# With delayed entry, no curve can be carried across a time at which nobody is at risk.
-check_entry_gap <- function(values) {
-  entry <- sort(values$entry)
-  exit <- sort(values$time)
-  last <- tail(which(entry[-1] > exit[seq_along(entry[-1])]), 1)
-  if (length(last) > 0) {
+# With delayed entry, no curve can be carried across a time at which nobody is at risk. A gap in
+# just one stratum matters only for its risks.
+check_entry_gap <- function(study) {
+  of_all <- entry_gap(study, rep(1, nrow(study$subjects)))
+  gap <- of_all %||% entry_gap(study)
+  if (!is.null(gap)) {
     finding(
-      "entry_gap", "Nobody is at risk from ", digits(exit[last]), " to ", digits(entry[last + 1]),
-      ", so curves, absolute risks and their accuracy cannot be estimated beyond that gap. Leave ",
-      "out the ", counted(last, "subject"), " whose follow-up ends before it, or all the others.",
-      warn = TRUE
+      "entry_gap", "Curves and absolute risks cannot be carried across a gap in entry. ", gap,
+      warn = !is.null(of_all) || length(study$settings$times) > 0
     )
   }
 }

@@ -65,8 +65,7 @@ check_events_per_coefficient <- function(study, width) {
 }
 
 limiting_text <- function(study) {
-  nouns <- c(survival = "events", binary = "subjects in the rarer class", numeric = "subjects")
-  paste(commas(limiting_size(study)), nouns[[study$settings$family]])
+  paste(commas(limiting_size(study)), limiting_nouns[[study$settings$family]])
 }
 
 check_topology_columns <- function(study, leverage) {

@@ -13,7 +13,10 @@ appended_measures <- c("observed_expected", "scaled_brier")
 # The table `accuracy`, and each round's value of the leading measure as `rounds`. If the
 # predictions are cross-validated, `refitted` holds those of the models of all subjects.
 accuracy_tables <- function(study, predicted, refitted = NULL) {
-  study$weights <- lapply(risk_times(study), outcome_weights, subjects = study$subjects)
+  study$weights <- Map(risk_times(study), seq_along(risk_times(study)), f = function(time, i) {
+    unjudged <- predicted$unit[is.na(predicted_risk(predicted, i))]
+    outcome_weights(study$subjects, time, !seq_len(nrow(study$subjects)) %in% unjudged)
+  })
   rounds <- lapply(split(predicted, predicted$round), both_models, study = study)
   mean_of <- function(part) Reduce(`+`, lapply(rounds, `[[`, part)) / length(rounds)
   variance <- colSums(mean_of("influence")^2)
@@ -103,7 +106,7 @@ measures <- function(study, predicted) {
     cox_slope(study, predictor, block, time)
   }
   at_times <- Map(study$weights, seq_along(study$weights), f = function(weights, i) {
-    risk <- predicted_risk(predicted, i)
+    risk <- replace(predicted_risk(predicted, i), !weights$judged, 0)
     errors <- function(risk) weights$case * (1 - risk)^2 + weights$control * risk^2
     lapply(FUN = c, list(time = weights$time), X = list(
       auc = weights$propagate(auc_of(risk, weights$case, weights$control, fold)),
@@ -138,7 +141,7 @@ observed_expected <- function(risk, weights) {
     return(weights$propagate(ratio_of(weights$case, known * risk)))
   }
   observed <- weights$propagate(ratio_of(weights$case, known))
-  expected <- ratio_of(risk, rep(1, length(risk)))
+  expected <- ratio_of(risk, weights$judged)
   ratio <- observed$estimate / expected$estimate
   influence <- (observed$influence - ratio * expected$influence) / expected$estimate
   list(estimate = ratio, influence = influence)
@@ -175,15 +178,17 @@ auc_of <- function(risk, case, control, fold) {
 # then. A control had a competing one, or was still at risk. Each gets its share of the
 # Kaplan-Meier curve of any event, which is to weight by the inverse chance of being observed.
 # `propagate` adds to a measure's influences what a subject does to the others' weights.
-outcome_weights <- function(subjects, time) {
+# Those who are not `judged` are never at risk.
+outcome_weights <- function(subjects, time, judged = rep(TRUE, nrow(subjects))) {
   n <- nrow(subjects)
-  about <- list(time = time, delayed = !is.null(subjects$entry))
+  about <- list(time = time, delayed = !is.null(subjects$entry), judged = judged)
   if (is.na(time)) { # A binary outcome is always known.
     y <- subjects$y
     return(c(about, list(case = y / n, control = (1 - y) / n), propagate = identity))
   }
-  entry <- subjects$entry %||% rep(-Inf, n)
-  ended <- subjects$event > 0 & subjects$time <= time
+  entry <- replace(subjects$entry %||% rep(-Inf, n), !judged, -Inf)
+  subjects$time[!judged] <- -Inf
+  ended <- judged & subjects$event > 0 & subjects$time <= time
   lasting <- entry <= time & subjects$time > time
   times <- sort(unique(subjects$time[ended]))
   before <- function(values) findInterval(times, sort(values), left.open = TRUE)

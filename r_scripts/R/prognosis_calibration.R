@@ -8,35 +8,41 @@ calibration_groups <- list(events = 10, fewest = 3, most = 10)
 decision_thresholds <- 1:99 / 100
 
 # The tables `calibration` and `decision_curves`. A subject's risk is its mean over the rounds.
+# Those without one are left out.
 calibration_tables <- function(study, predicted) {
   times <- risk_times(study)
-  everyone <- rep(1, nrow(study$subjects))
   cases <- expand.grid(i = seq_along(times), model = compared_models, stringsAsFactors = FALSE)
   of_models <- Map(cases$model, cases$i, f = function(model, i) {
     rows <- take_rows(predicted, predicted$model == model)
     risk <- drop(sum_by(predicted_risk(rows, i), rows$unit)) / max(rows$round)
-    lapply(FUN = label_table, model = model, time = times[i], X = list(
-      calibration = calibration_in_groups(study, risk, times[i]),
-      decision_curves = decision_curve(study$subjects, risk, times[i])
-    ))
+    subjects <- take_rows(study$subjects, !is.na(risk))
+    risk <- risk[!is.na(risk)]
+    curve <- function(risk, model) {
+      label_table(decision_curve(subjects, risk, times[i]), model = model, time = times[i])
+    }
+    if (length(risk) > 0) {
+      groups <- calibration_in_groups(subjects, risk, times[i], study$settings)
+      list(
+        calibration = label_table(groups, model = model, time = times[i]),
+        decision_curves = curve(risk, model),
+        treating_all = if (model == "clinical") curve(1 + 0 * risk, "treat all")
+      )
+    }
   })
-  treating_all <- lapply(times, function(time) {
-    curve <- decision_curve(study$subjects, everyone, time)
-    list(decision_curves = label_table(curve, model = "treat all", time = time))
-  })
-  stack_by_name(c(of_models, treating_all))
+  tables <- stack_by_name(of_models)
+  curves <- stack_tables(tables[c("decision_curves", "treating_all")])
+  list(calibration = tables$calibration, decision_curves = curves)
 }
 
 # The mean predicted risk and the observed one, with its interval, among all subjects (group 0) and
 # in groups of equal size.
-calibration_in_groups <- function(study, risk, time) {
-  subjects <- study$subjects
-  n_events <- if (is.na(time)) sum(study$y) else sum(subjects$event == 1 & subjects$time <= time)
+calibration_in_groups <- function(subjects, risk, time, settings) {
+  n_events <- sum(subjects$y, subjects$event == 1 & subjects$time <= time)
   n_groups <- max(n_events %/% calibration_groups$events, calibration_groups$fewest)
   group <- equal_groups(risk, min(n_groups, calibration_groups$most))
   groups <- c(list(seq_along(risk)), split(seq_along(risk), group))
   stack_tables(Map(groups, seq_along(groups) - 1L, f = function(members, number) {
-    observed <- observed_risk(take_rows(subjects, members), time, study$settings)
+    observed <- observed_risk(take_rows(subjects, members), time, settings)
     new_table(
       group = number, n_subjects = length(members), predicted = mean(risk[members]),
       observed = observed[1], conf_low = observed[2], conf_high = observed[3]
@@ -86,7 +92,7 @@ decision_curve <- function(subjects, risk, time) {
     mean(is_treated) * c(1, observed)
   })
   shares <- vapply(decision_thresholds, FUN.VALUE = numeric(2), function(threshold) {
-    if (anyNA(risk)) c(NA, NA) else treated_from(min(risk[risk >= threshold], Inf))
+    treated_from(min(risk[risk >= threshold], Inf))
   })
   odds <- decision_thresholds / (1 - decision_thresholds)
   new_table(

@@ -16,14 +16,15 @@ strand_validate <- function(model, data, times = NULL, missing = "error") {
 validate_model <- function(model, data, settings) {
   patients <- patients_with_outcome(data, settings)
   check_same_outcome(patients$outcome, model$outcome)
-  check_times(patients)
-  check_time_units(patients$outcome, model$outcome$usual_time)
-  study <- with_outcome(applied_study(model, patients))
+  study <- applied_study(model, patients)
+  check_times(study)
+  check_time_units(patients$outcome, model)
+  study <- with_outcome(study)
   each <- lapply(compared_models, model_predictions, study = study)
   predictions <- do.call(rbind, Map(label_table, each, model = compared_models))
   check_same_cohort(study)
   check_predictions(study, each[[2]])
-  check_patients(study)
+  check_new_patients(study)
   if (limiting_size(study) < fewest_to_validate) {
     finding(
       "few_events", "There are only ", limiting_text(study), ". The measures are imprecise, and ",
@@ -44,7 +45,7 @@ validate_predictions <- function(predictions, data, settings) {
 }
 
 validation_result <- function(study, predictions, of_cohorts = NULL) {
-  predicted <- as_one_fold(study, predictions)
+  predicted <- without_unfollowed(study, as_one_fold(study, predictions))
   tables <- c(patient_tables(study), calibration_tables(study, predicted), of_cohorts, list(
     accuracy = accuracy_tables(study, predicted)$accuracy, follow_up = median_follow_up(study),
     output = empty_table("model line"), predictions = predictions,
@@ -69,13 +70,17 @@ check_same_outcome <- function(outcome, fitted) {
   }
 }
 
-check_time_units <- function(outcome, fitted) {
-  usual <- median(outcome$values$time)
-  if (isTRUE(abs(log(usual / fitted)) > log(other_time_units))) {
+# An older file has the fit's median time, or nothing, and not its range.
+check_time_units <- function(outcome, model) {
+  times <- outcome$values$time
+  fitted <- c(model$outcome$usual_time, unlist(model$outcome$follow_up)[-1])
+  here <- if (length(fitted) > 0) c(median(times), blurred_range(times)[2])[seq_along(fitted)]
+  if (any(abs(log(as.numeric(here / fitted))) > log(other_time_units), na.rm = TRUE)) {
     finding(
-      "time_units", "The median of ", outcome$time, " is ", digits(usual, 3), " here, and was ",
-      "about ", digits(fitted, 3), " in the fit. If the units differ, risks were judged at the ",
-      "wrong time. Convert it to the fit's units.",
+      "time_units", "Here ", outcome$time, " has the median ", digits(here[1], 3), " and runs to ",
+      digits(max(times), 3), ". In the fit its median was about ", digits(fitted[1], 3), ".",
+      follow_up_text(model), " If the units differ, risks were judged at the wrong time. Convert ",
+      "it to the fit's units.",
       warn = TRUE
     )
   }
@@ -107,14 +112,11 @@ as_one_fold <- function(study, predictions) {
   for (i in seq_along(study$settings$times)) {
     time <- study$settings$times[i]
     values <- predictions[[time_column(study$model, time)]]
-    if (anyNA(values)) {
-      late <- unique(table$unit[is.na(values)])
-      sites <- study$design$levels$stratum[unique(study$subjects$stratum[late])]
+    if (all(is.na(values))) {
       input_error(
-        "the model has no prediction at the time ", digits(time), " for ",
-        some_patients(study, late), ", since its baseline hazard ends sooner",
-        if (length(study$settings$strata) > 0) paste(" in", listing(sites)),
-        ". Choose an earlier time", if (!all(is.na(values))) ", or leave those subjects out", "."
+        "the model has no prediction at the time ", digits(time), ", since its baseline hazard ",
+        "ends sooner", in_strata(study, rep(TRUE, nrow(study$subjects))), ". Choose an earlier ",
+        "time."
       )
     }
     table[[paste0("risk", i)]] <- if (study$model$outcome$competing) values else 1 - values

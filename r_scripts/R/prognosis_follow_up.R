@@ -23,10 +23,7 @@ with_outcome <- function(study) {
     formula <- eval(bquote(.(states_call(subjects)) ~ unit + strata(stratum)))
     rows <- do.call(finegray, list(formula, subjects, etype = "1", id = subjects$unit))
     if (!all(is.finite(rows$fgwt))) {
-      input_error(
-        "Fine and Gray's weights are not finite, because at some time nobody is at risk. Leave ",
-        "out the subjects whose follow-up ends before the others have entered."
-      )
+      input_error("Fine and Gray's weights are not finite. ", entry_gap(study))
     }
     y <- Surv(rows$fgstart, rows$fgstop, rows$fgstatus)
   }
@@ -39,6 +36,42 @@ with_outcome <- function(study) {
   )
   if (ncol(y) == 3) study$rows[c("start", "entry")] <- list(y[, 1], match(y[, 1], times))
   study
+}
+
+# The `rows` for a baseline hazard. finegray() leaves out a stratum that never had the event.
+baseline_rows <- function(study) {
+  subjects <- study$subjects
+  rows <- study$rows
+  lost <- which(!subjects$stratum %in% rows$stratum)
+  if (length(lost) == 0) {
+    return(rows)
+  }
+  added <- take_rows(rows, rep(1, length(lost)))
+  added[c("unit", "stratum", "time")] <- list(lost, subjects$stratum[lost], subjects$time[lost])
+  added[c("event", "weight", "entry", "exit")] <- list(0, 0, 0, 1)
+  rbind(rows, added)
+}
+
+# With delayed entry, the words for a time at which a stratum has nobody at risk; NULL if there is
+# none. Those who enter at the very time of the last one's event are not yet at risk.
+entry_gap <- function(study, stratum = study$subjects$stratum) {
+  subjects <- study$subjects
+  for (rows in if (!is.null(subjects$entry)) split(seq_along(stratum), stratum)) {
+    entry <- sort(subjects$entry[rows])
+    exit <- sort(subjects$time[rows])
+    outlasted <- exit %in% subjects$time[rows][subjects$event[rows] == 0]
+    n_before <- which(c(entry[-1], -Inf) > exit | c(entry[-1], -Inf) == exit & !outlasted)
+    if (length(n_before) > 0) {
+      n <- n_before[which.min(pmin(n_before, length(rows) - n_before))]
+      is_early <- n <= length(rows) / 2
+      units <- rows[(subjects$time[rows] <= exit[n]) == is_early]
+      return(paste0(
+        "Nobody is at risk from ", digits(exit[n]), " to ", digits(entry[n + 1]),
+        if (max(stratum) > 1) in_strata(study, seq_along(stratum) %in% rows), ". Leave out the ",
+        some_patients(study, units), if (is_early) " before" else " after", " that gap."
+      ))
+    }
+  }
 }
 
 # The share without the event, with Greenwood's limits: Kaplan and Meier's curve or, with competing
@@ -92,12 +125,14 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
   }))
 }
 
-# The baseline's values at `time`, with a row for each of `strata`. They are 0 before any event.
+# The baseline's values at `time`, with a row for each of `strata`. They are 0 before any event, and
+# NA after the stratum's follow-up has ended.
 baseline_at <- function(baseline, strata, time) {
   reached <- which(baseline$time <= time)
   last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
   values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])
-  replace(values[last, , drop = FALSE], is.na(last), 0)
+  values <- replace(values[last, , drop = FALSE], is.na(last), 0)
+  replace(values, !strata %in% baseline$stratum[baseline$time >= time], NA)
 }
 
 # The same from a file's coarse baseline, with a constant hazard between its times. A stratum
@@ -109,4 +144,32 @@ baseline_between <- function(baseline, strata, time) {
     vapply(values, function(y) approx(c(0, baseline$time[rows]), c(0, y[rows]), time)$y, 0)
   })
   `colnames<-`(t(each)[match(strata, names(rows)), , drop = FALSE], names(values))
+}
+
+# The `predicted` risks (prognosis_accuracy.R), with NA for all of a stratum that cannot be judged
+# at a time: its follow-up ends sooner, or that of a model which predicts it does. To leave out only
+# some of its subjects would choose them by their outcome.
+without_unfollowed <- function(study, predicted) {
+  subjects <- study$subjects
+  for (i in seq_along(study$settings$times)) {
+    time <- study$settings$times[i]
+    risk <- paste0("risk", i)
+    is_short <- vapply(split(subjects, subjects$stratum), is_lost_before, TRUE, time)
+    short <- c(which(is_short), subjects$stratum[predicted$unit[is.na(predicted[[risk]])]])
+    is_lost <- subjects$stratum %in% short
+    if (any(is_lost)) {
+      predicted[[risk]][is_lost[predicted$unit]] <- NA
+      check_risk_set(study, time, take_rows(subjects, !is_lost))
+      patient_finding(
+        study, which(is_lost), "short_follow_up", "Follow-up", in_strata(study, is_lost),
+        " does not reach the time ", digits(time), ", or does so in too few to fit a baseline ",
+        "hazard. The risks of ", some_patients(study, which(is_lost)), " by then cannot be ",
+        "judged, so the AUC, Brier score, calibration and net benefit there are ",
+        if (all(is_lost)) "missing" else paste("those of the other", commas(sum(!is_lost))),
+        ". To measure all, choose an earlier time.",
+        warn = TRUE
+      )
+    }
+  }
+  predicted
 }

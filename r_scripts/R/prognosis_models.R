@@ -20,6 +20,10 @@ limiting_size <- function(study) {
   )
 }
 
+limiting_nouns <- c(
+  survival = "events", binary = "subjects in the rarer class", numeric = "subjects"
+)
+
 component_count <- function(study) {
   settings <- study$settings
   if (!"curves" %in% settings$topology) {

@@ -250,8 +250,6 @@ competing_events <- function(rows, node, cause, censored) {
       "it is not clear which of the values of ", held, " mean that follow-up ended without an ",
       "event. Name them with censored=, or pass censored=", in_language("list()", "[]"), "."
     )
-  } else if (length(ends) == 0 && length(censored) > 0) {
-    input_error(held, " is never ", listing(unlist(censored)), ", which censored= names.")
   } else if (wanted %in% ends) {
     input_error(
       "cause=", as_code(cause), " is also taken to mean that there was no event. Name the event ",

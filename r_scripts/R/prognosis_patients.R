@@ -63,6 +63,7 @@ patients_with_outcome <- function(data, settings) {
     )
   }
   patients <- read_patients(data, c(left, settings$columns), settings)
+  check_known_statuses(patients$people, settings)
   outcome <- read_outcome(patients$people, settings$response, settings$cause, settings$censored)
   patients$settings[c("family", "competing")] <- outcome[c("family", "competing")]
   c(patients, list(outcome = outcome))

@@ -1,16 +1,5 @@
 # A model (prognosis_saved.R), applied to new subjects.
 
-# A value lies far outside the study if it is this many widths beyond the model's range. The range
-# of a shared model leaves out the most extreme subjects.
-extrapolation_widths <- c(exact = 0.5, shared = 1)
-
-# Or if its topology as a whole lies this many times further from the mean than is usual there. One
-# subject may do so by chance, but not `most` of at least the `fewest`.
-far_distance <- list(one = 5, most = 2, fewest = 5)
-
-# Odds or a hazard exp(10) times the usual, 22,000, come only of a coefficient that is infinite.
-certain_predictor <- 10
-
 predict.strand_model <- function(object, newdata, times = NULL, intervals = TRUE,
                                  missing = "error", ...) {
   model <- as_model(object)
@@ -28,7 +17,8 @@ predict.strand_prognosis <- predict.strand_model
 
 is_shared <- function(model) model$strand_r_model == model_formats[["shared"]]
 
-# The fit's own settings. One that joined diagrams by `subject` can do without that column.
+# The fit's own settings, with its `fitted_outcome`. One that joined diagrams by `subject` can do
+# without that column.
 model_settings <- function(model, data, times, ...) {
   made <- model$diagrams
   table <- if (inherits(data, "strand_cohorts")) data$table else data
@@ -44,11 +34,14 @@ model_settings <- function(model, data, times, ...) {
   )
   check_survival(settings$times, model$outcome$family)
   if (model$only_at_times && !all(settings$times %in% model$times)) {
-    input_error("the model was saved for the times ", listing(model$times, 20), " alone.")
+    input_error(
+      "the model was saved for the times ", listing(model$times, 20), " alone. Choose among ",
+      "those, or save it again with other times=."
+    )
   }
   horizons <- model$topology$horizons
   if (length(horizons) > 0) settings$horizon <- setNames(horizons, settings$dims)
-  c(settings, list(family = model$outcome$family))
+  c(settings, list(family = model$outcome$family, fitted_outcome = model$outcome))
 }
 
 # The new subjects' study, with the `model`, their columns of topology `z`, and the `site` of each:
@@ -66,8 +59,8 @@ applied_study <- function(model, patients) {
     if (length(columns[[j]]) == 3) design$wrapped <- c(design$wrapped, name)
   }
   design$formula <- written(settings$parsed %||% 1, covariate_names(design$table))
+  check_made_alike(patients, model$diagrams)
   study <- patient_study(patients, design)
-  check_made_alike(study, model$diagrams)
 
   site <- match(site_keys(design$levels$stratum), site_keys(model$strata$levels), 0L)
   held <- model$models[["with topology"]]$baseline$stratum
@@ -102,7 +95,8 @@ model_codes <- function(rows, column, labels) {
   } else if (!is.na(row)) {
     input_error(
       sample_name(rows, row), ": ", quoted(values[row]), " is not a level of ", quoted(column),
-      " in the fit (", listing(quoted(labels)), ")."
+      " in the fit (", listing(quoted(labels)), "). Code it as one of those, or leave the ",
+      "subject out."
     )
   }
   unname(codes)
@@ -153,8 +147,7 @@ new_topology <- function(study, model) {
   z[, as.character(topology$columns), drop = FALSE]
 }
 
-# The columns of one of the model's two fits, less their centres. A new site gets the average of the
-# intercepts.
+# The columns of one of the model's two fits. A new site gets the average of the intercepts.
 model_columns <- function(study, name) {
   model <- study$model
   rows <- replace(study$subjects, "stratum", list(study$site))
@@ -172,14 +165,14 @@ model_columns <- function(study, name) {
   is_new <- study$site == 0
   x[is_new, attr(x, "term") == "stratum"] <- rep(model$strata$shares[-1], each = sum(is_new))
   z <- if (name == "clinical") study$z[, 0] else study$z
-  t(t(joined_columns(x, z)) - model$models[[name]]$coefficients$centre)
+  joined_columns(x, z)
 }
 
 # The predictions of the fit of that `name`, with limits as survfit() and predict() find them.
 model_predictions <- function(study, name) {
   model <- study$model
   fit <- model$models[[name]]
-  x <- model_columns(study, name)
+  x <- sweep(model_columns(study, name), 2, fit$coefficients$centre)
   variance_of <- function(x) pmax(rowSums(x %*% fit$covariance * x), 0)
   quantile <- qt((1 + model$confidence_level) / 2, if (fit$df > 0) fit$df else Inf)
   predictor <- drop(x %*% fit$coefficients$coef)
@@ -188,12 +181,15 @@ model_predictions <- function(study, name) {
     survival = list(relative_hazard = exp(ends)), binary = list(probability = plogis(ends)),
     numeric = list(expected = ends)
   )
+  # survfit()'s interval is proportional to the hazard, so it says nothing where that is nil.
+  is_blind <- is_certain(model, name, predictor) |
+    !study$site %in% fit$baseline$stratum[fit$baseline$cumhaz > 0]
   for (time in study$settings$times) {
-    at <- (if (is_shared(model)) baseline_between else baseline_at)(fit$baseline, study$site, time)
-    at[!study$site %in% fit$baseline$stratum[fit$baseline$time >= time], ] <- NA
+    at <- baseline_of(study, name, time)
     slope <- x * at[, "cumhaz"] - at[, startsWith(colnames(at), "drift"), drop = FALSE]
     reach <- quantile * sqrt(at[, "variance"] + variance_of(slope))
-    survival <- pmin(exp(-exp(predictor) * (at[, "cumhaz"] + outer(reach, c(0, 1, -1)))), 1)
+    reach[is_blind] <- NA
+    survival <- pmin(exp(-exp(predictor) * (at[, "cumhaz"] + cbind(0, reach, -reach))), 1)
     found[[time_column(model, time)]] <-
       if (model$outcome$competing) 1 - survival[, c(1, 3, 2), drop = FALSE] else survival
   }
@@ -202,100 +198,12 @@ model_predictions <- function(study, name) {
   as_table(c(list(subject = study$names, linear_predictor = unname(predictor)), values))
 }
 
+# Each subject's baseline at a time.
+baseline_of <- function(study, name, time) {
+  read <- if (is_shared(study$model)) baseline_between else baseline_at
+  read(study$model$models[[name]]$baseline, study$site, time)
+}
+
 time_column <- function(model, time) {
   sprintf("%s_%s", if (model$outcome$competing) "incidence" else "survival", as_text(time))
-}
-
-check_predictions <- function(study, table) {
-  model <- study$model
-  times <- study$settings$times
-  for (text in model$warnings) {
-    finding("from_the_fit", "When the model was fitted: ", text, warn = TRUE)
-  }
-  new <- which(study$site == 0)
-  if (length(new) > 0) {
-    pooled <- "the baseline hazard of all its subjects together"
-    patient_finding(
-      study, new, "new_stratum", "The fit had no subject, or too few, with the ",
-      study$design$variables$stratum, " of ", some_patients(study, new), ", so they got ",
-      if (model$outcome$family == "survival") pooled else "the average of its intercepts",
-      ". Their ranking stands, but the level of their predictions is a guess, and the intervals ",
-      "do not allow for that.",
-      warn = TRUE
-    )
-  }
-  check_extrapolation(study)
-  if (length(model$topology$covariance) > 0) check_combination(study) # Format 1 has none.
-  check_certainty(study, table$linear_predictor)
-  between <- if (is_shared(model)) times_not_held(model, times)
-  if (length(between) > 0) {
-    finding(
-      "interpolated", "The model holds its baseline hazard at a few times only, so predictions at ",
-      listing(between), " are interpolated, and their intervals do not allow for that. For exact ",
-      "ones, the model must be saved with those times=.",
-      warn = TRUE
-    )
-  }
-  late <- names(Filter(anyNA, table[time_column(model, times)]))
-  if (length(late) > 0) {
-    finding(
-      "after_follow_up", listing(late), " is ", in_language("NA", "NaN"), " where the time lies ",
-      "after the stratum's last follow-up, or after the last time that a shared model holds.",
-      warn = TRUE
-    )
-  }
-}
-
-# A new subject often lies a little outside the study, so that passes without a word.
-check_extrapolation <- function(study) {
-  model <- study$model
-  ranges <- c(lapply(model$variables, `[[`, "range"), model$topology$ranges)
-  values <- c(study$subjects[covariate_names(study$subjects)], as.data.frame(study$z))
-  names <- c(field(model$variables, "column", ""), colnames(study$z))
-  widths <- extrapolation_widths[[if (is_shared(model)) "shared" else "exact"]]
-  for (j in which(lengths(ranges) > 0)) {
-    ends <- ranges[[j]]
-    far <- which(abs(values[[j]] - mean(ends)) > (0.5 + widths) * diff(ends) + rounding_error)
-    if (length(far) > 0) {
-      patient_finding(
-        study, far, "extrapolation", names[j], " lies far outside the study, which runs from ",
-        "about ", digits(ends[1], 3), " to ", digits(ends[2], 3), ", for subject ",
-        listing(study$names[far], 3), ". That is an extrapolation: check the units.",
-        warn = TRUE
-      )
-    }
-  }
-}
-
-# Mahalanobis's distance is scaled so that its mean square in the fit is 1.
-check_combination <- function(study) {
-  z <- study$z
-  fitted <- lapply(study$model$topology[c("means", "covariance")], unlist)
-  squares <- mahalanobis(z, fitted$means, matrix(fitted$covariance, ncol(z)), tol = 0)
-  distance <- sqrt(squares / ncol(z))
-  all_shifted <- nrow(z) >= far_distance$fewest && median(distance) > far_distance$most
-  far <- which(distance > if (all_shifted) far_distance$most else far_distance$one)
-  if (length(far) > 0) {
-    patient_finding(
-      study, far, "extrapolation", "The columns of topology of ", some_patients(study, far),
-      " combine in a way that is rare in the study. That is an extrapolation: check the units.",
-      warn = TRUE
-    )
-  }
-}
-
-# A Cox model's predictor has no origin, but `drift` over `cumhaz` is the usual subject at risk.
-check_certainty <- function(study, predictor) {
-  fit <- study$model$models[["with topology"]]
-  last <- take_rows(fit$baseline, which.max(fit$baseline$cumhaz))
-  usual <- sum(unlist(last[startsWith(names(last), "drift")]) / last$cumhaz * fit$coefficients$coef)
-  sure <- which(abs(predictor - usual) > certain_predictor)
-  if (length(sure) > 0 && study$model$outcome$family != "numeric") {
-    patient_finding(
-      study, sure, "certain_prediction", "The predictions of ", some_patients(study, sure),
-      " are all but certain, as when their level of a factor had no event in the fit. Trust ",
-      "neither them nor their intervals. Merge rare levels, and fit again.",
-      warn = TRUE
-    )
-  }
 }

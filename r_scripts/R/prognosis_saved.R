@@ -48,12 +48,14 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     study = list(n_subjects = nrow(design$table), n_events = fit$outcome$n_events),
     outcome = c(
       fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")],
-      if (fit$outcome$family == "survival") list(usual_time = usual_time(study$subjects$time))
+      if (fit$outcome$family == "survival") follow_up_of(study$subjects$time, range_of),
+      list(statuses = statuses_of(fit$outcome))
     ),
     confidence_level = settings$confidence_level, times = as.numeric(settings$times),
     only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
     strata = list(
-      levels = design$levels$stratum, shares = proportions(tabulate(design$table$stratum))
+      levels = design$levels$stratum, shares = proportions(tabulate(design$table$stratum)),
+      followed = followed_until(study$subjects)
     ),
     diagrams = c(
       settings[c("dims", "essential", "max_filtration", "weighting", "cluster", "strata")],
@@ -68,11 +70,57 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
       horizons = if ("mean" %in% settings$topology) horizons else numeric()
     ),
     models = models, development = development_summary(fit, study, models),
-    warnings = fit$checks$message[fit$checks$severity == "warning"]
+    joint = joint_moments(study), warnings = unname(model_warnings(fit, study))
   ))
 }
 
-usual_time <- function(times) blurred(median(times), times)
+# The warnings that each prediction repeats, by their codes. A gap in entry always bears on risks.
+model_warnings <- function(fit, study) {
+  checks <- fit$checks
+  checks <- take_rows(checks, checks$severity == "warning" | checks$check == "entry_gap")
+  warnings <- setNames(checks$message, checks$check)
+  if (nrow(separation_penalty(study, study$x)) > 0) {
+    warnings["separation_prior"] <- paste(
+      "A clinical coefficient was infinite, as that of a level without events is. For predictions",
+      "it has a normal prior of variance 2, on which those of that level largely rest."
+    )
+  }
+  warnings
+}
+
+follow_up_of <- function(times, range_of) {
+  list(usual_time = blurred(median(times), times), follow_up = range_of(times))
+}
+
+# For each stratum, a round time at which a few subjects were still followed. A small one has 0.
+followed_until <- function(subjects) {
+  if (!is.null(subjects$time)) {
+    unname(vapply(split(subjects$time, subjects$stratum), FUN.VALUE = 0, function(times) {
+      late <- sort(times, decreasing = TRUE)[fewest_shared]
+      if (length(times) >= 2 * fewest_shared) blurred(late, times) else 0
+    }))
+  }
+}
+
+# The `values` of the `status`, and whether they are `all` that the fit saw.
+statuses_of <- function(outcome) {
+  if (NROW(outcome$counts) > 0) {
+    list(status = outcome$status, values = as_text(outcome$counts$value), all = TRUE)
+  }
+}
+
+# The means and covariance of topology and of the clinical `columns` that are measurements.
+# A column in which half of the subjects are alike has no ellipse, and says too much
+# about the rest.
+joint_moments <- function(study) {
+  x <- joined_columns(study$x, study$z)
+  is_measured <- apply(x, 2, function(column) max(tabulate(number_of(column))) < nrow(x) / 2)
+  columns <- which(is_measured | colnames(x) %in% colnames(study$z))
+  if (length(columns) > ncol(study$z)) {
+    x <- x[, columns, drop = FALSE]
+    list(columns = unname(columns), means = unname(colMeans(x)), covariance = c(cov(x)))
+  }
+}
 
 # Outwards, to two digits of its width.
 rounded_range <- function(values) {
@@ -85,7 +133,7 @@ rounded_range <- function(values) {
 one_model <- function(names, z, study) {
   family <- study$settings$family
   plain <- suppressWarnings(outcome_model(study, z))
-  fit <- suppressWarnings(penalised_model(study, z)) %||% plain
+  fit <- suppressWarnings(penalised_model(study, z, prior = TRUE)) %||% plain
   coef <- replace(as.numeric(coef(fit)), is.na(coef(fit)), 0)
   centre <- 0 * coef + if (family == "survival") as.numeric(plain$means) else 0
   covariance <- if (length(coef) > 0) c(fit$var %||% vcov(fit)) else numeric()
@@ -94,7 +142,8 @@ one_model <- function(names, z, study) {
     x <- t(t(joined_columns(study$x, z)) - centre)
     pooled <- if (max(study$subjects$stratum) > 1) list(replace(study$rows, "stratum", 0L))
     baseline <- stack_tables(lapply(
-      c(pooled, list(study$rows)), baseline_hazards, drop(x %*% coef), study$settings$ties, x
+      c(pooled, list(baseline_rows(study))), baseline_hazards,
+      drop(x %*% coef), study$settings$ties, x
     ))
     baseline[-(1:3)] <- lapply(baseline[-(1:3)], signif, interval_digits)
   }

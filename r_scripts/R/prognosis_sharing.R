@@ -97,17 +97,19 @@ with_coarse_baselines <- function(models, stated) {
   models
 }
 
-# Those of the `times` at which some stratum of a shared model has no baseline of its own.
-times_not_held <- function(model, times) {
+# Those of the `times` at which a shared model must interpolate, in any of the `strata`.
+times_not_held <- function(model, times, strata) {
   baseline <- model$models[["with topology"]]$baseline
-  n_strata <- max(length(unique(baseline$stratum)), 1)
-  Filter(function(time) sum(baseline$time == time) < n_strata, times)
+  Filter(x = times, function(time) {
+    reaching <- intersect(strata, baseline$stratum[baseline$time >= time])
+    !all(reaching %in% baseline$stratum[baseline$time == time])
+  })
 }
 
 # The warnings of a fit that neither name a subject nor quote a value or a small count.
 shareable_checks <- c(
   "few_events", "few_permutations", "folds", "nothing_to_test", "proportional_hazards",
-  "small_strata", "unstable_coefficients"
+  "separation_prior", "small_strata", "unstable_coefficients"
 )
 
 # The model of a fit, as a file may hold it. With `times`, it predicts at those alone.
@@ -120,12 +122,15 @@ shared_model <- function(fit, times) {
   model$only_at_times <- length(times) > 0
   if (model$only_at_times) model$times <- times
   model$models <- with_coarse_baselines(model$models, model$times)
-  close <- times_not_held(model, model$times)
-  if (length(close) > 0) {
+  baseline <- model$models[["with topology"]]$baseline
+  n_strata <- max(length(unique(baseline$stratum)), 1)
+  lacking <- Filter(function(time) sum(baseline$time == time) < n_strata, model$times)
+  if (length(lacking) > 0) {
     finding(
-      "times_not_held", "The file does not hold the baseline hazard at ", listing(close),
+      "times_not_held", "The file does not hold the baseline hazard at ", listing(lacking),
       " in every stratum: too few events lie since the time before, or follow-up has ended. ",
-      "Predictions there are interpolated or missing. Choose times that lie further apart.",
+      "Predictions there are interpolated or missing. Choose times that lie further apart, and ",
+      "within every stratum's follow-up.",
       warn = TRUE
     )
   } else if (model$only_at_times) {
@@ -133,6 +138,8 @@ shared_model <- function(fit, times) {
       replace(one, "baseline", list(take_rows(one$baseline, one$baseline$time %in% times)))
     })
   }
+  model$outcome$statuses <- common_statuses(model$outcome$statuses, fit$outcome$counts)
+  check_penalty_needed(model)
   coef <- unlist(lapply(model$models, function(one) one$coefficients$coef))
   if (any(abs(coef - fit$effects$coef) > fitting_error * pmax(abs(coef), 1), na.rm = TRUE)) {
     finding(
@@ -142,12 +149,21 @@ shared_model <- function(fit, times) {
       warn = TRUE
     )
   }
-  checks <- fit$checks$check[fit$checks$severity == "warning"]
+  checks <- names(model_warnings(fit, study))
   codes <- sprintf('There was a warning, "%s". Its words are in the report of the fit.', checks)
   model$warnings <- unique(
     as.character(ifelse(checks %in% shareable_checks, model$warnings, codes))
   )
   model
+}
+
+# A label that few had, such as a rare cause of death, is left out. A number tells nothing, and nor
+# does either of two labels, given the number of events.
+common_statuses <- function(statuses, counts) {
+  is_label <- is.na(suppressWarnings(as.numeric(statuses$values)))
+  is_rare <- is_label & counts$n_subjects < fewest_shared & counts$event != 1 & NROW(counts) > 2
+  if (any(is_rare)) statuses[c("values", "all")] <- list(statuses$values[!is_rare], FALSE)
+  statuses
 }
 
 check_shareable <- function(study, fit) {

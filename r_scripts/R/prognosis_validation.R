@@ -39,7 +39,8 @@ predict_fold <- function(study, training, wanted = !training) {
     )
     if (length(settings$times) > 0) {
       predictor <- pmin(predictor - max(seen), largest_predictor)
-      rows <- take_rows(study$rows, training[study$rows$unit])
+      rows <- baseline_rows(study)
+      rows <- take_rows(rows, training[rows$unit])
       baseline <- baseline_hazards(rows, pmax(predictor, -largest_predictor), settings$ties)
       table[paste0("risk", seq_along(settings$times))] <- lapply(settings$times, function(time) {
         hazard <- baseline_at(baseline, study$subjects$stratum[wanted], time)[, "cumhaz"]
@@ -140,7 +141,7 @@ cross_validate <- function(study) {
   if (study$settings$n_repeats == 0) {
     return(list())
   }
-  held_out <- held_out_predictions(study)
+  held_out <- without_unfollowed(study, held_out_predictions(study))
   risks <- held_out_risks(study, held_out)
   everyone <- rep(TRUE, nrow(study$subjects))
   measured <- accuracy_tables(study, held_out, predict_fold(study, everyone, everyone))

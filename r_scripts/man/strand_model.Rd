@@ -36,6 +36,14 @@ strand_validate(model, data, times = NULL, missing = "error")
 A shared model holds its baseline hazard only at the stated times and on a coarse grid, with at
 least five events between any two. Other times are interpolated, with a warning. Ranges and the
 knots of splines are rounded, and a model in which one patient alone fixes a coefficient is refused.
+
+An infinite clinical coefficient, as of a level without events, has a normal prior of variance 2 in
+the model. A model without a \code{penalty} is warned of if its terms of topology nearly repeat each
+other or its events are few. So are new subjects whose terms combine unusually, or whose topology
+differs as a group.
+
+No baseline hazard is carried past its stratum's follow-up. Predictions there are \code{NA}, and a
+validation measures risks in the other strata. It refuses a status that the fit never saw.
 }
 \value{
 \code{strand_model} returns a plain list, to be kept with \code{saveRDS}. \code{predict} returns a

@@ -59,6 +59,8 @@ slope_until <- function(d, time, rows) {
 # The AUC, the Brier score, observed over expected and the scaled Brier score at a time. Each
 # subject whose fate is known has its share of the Kaplan-Meier curve of any event as a weight.
 scores_at <- function(d, time, risk) {
+  d <- d[!is.na(risk), ]
+  risk <- risk[!is.na(risk)]
   km <- survfit(followed(d, d$event > 0) ~ 1, timefix = FALSE)
   drop <- -diff(c(1, km$surv)) / km$n.event
   lasting <- d$time > time & (if (is.null(d$entry)) TRUE else d$entry <= time)

@@ -188,6 +188,7 @@ check_held_out <- function(study) {
       cbind(do.call(rbind, held_out)[order(order(fold)), ], fold = fold)
     })
   })
+  rounds <- without_short_strata(rounds)
   measured <- sapply(rounds, function(both) {
     values <- sapply(both, all_measures, study$rows)
     c(values, values[, 2] - values[, 1])
@@ -217,6 +218,16 @@ check_held_out <- function(study) {
     }
   }
   checked("the order of the risk groups")
+}
+
+# A stratum has no risk at a time if any of its subjects lacks one in any repeat.
+without_short_strata <- function(rounds) {
+  if (length(settings$times) == 0) {
+    return(rounds)
+  }
+  lacking <- is.na(Reduce(`+`, lapply(rounds, function(both) both[[1]]$risk)))
+  lacking <- apply(lacking, 2, function(x) ave(x, rounds[[1]][[1]]$stratum, FUN = any))
+  lapply(rounds, lapply, function(d) replace(d, "risk", list(replace(d$risk, lacking, NA))))
 }
 
 # For each model, fitted to the subjects in `train`: everyone's outcome, linear predictor, risks,
@@ -250,7 +261,9 @@ predictions <- function(study, train) {
       centre <- sum(coef(fit) * fit$means, na.rm = TRUE)
       d$risk <- sapply(settings$times, function(time) {
         reached <- c(tapply(hazard$hazard * (hazard$time <= time), own, max))[as.character(stratum)]
-        1 - exp(-replace(reached, is.na(reached), 0) * exp(d$predictor - centre))
+        last <- c(tapply(d$time[train], stratum[train], max))[as.character(stratum)]
+        reached <- ifelse(last >= time, pmax(reached, 0, na.rm = TRUE), NA)
+        1 - exp(-reached * exp(d$predictor - centre))
       })
     }
     d
@@ -290,13 +303,17 @@ check_calibration <- function(study, rounds) {
   d <- study$outcome
   predicted <- sapply(1:2, function(model) {
     rowMeans(rbind(sapply(rounds, function(both) {
-      if (is.null(d$y)) colMeans(both[[model]]$risk) else mean(plogis(both[[model]]$predictor))
+      risk <- both[[model]]$risk
+      if (is.null(d$y)) colMeans(risk, na.rm = TRUE) else mean(plogis(both[[model]]$predictor))
     })))
   })
   observed <- mean(d$y)
   if (is.null(d$y)) {
-    curve <- survfit(followed(d, factor(d$event, 0:2)) ~ 1, id = seq_len(nrow(d)), se.fit = FALSE)
-    observed <- curve$pstate[findInterval(settings$times, curve$time), 2]
+    observed <- sapply(seq_along(settings$times), function(i) {
+      d <- d[!is.na(rounds[[1]][[1]]$risk[, i]), ]
+      curve <- survfit(followed(d, factor(d$event, 0:2)) ~ 1, id = seq_len(nrow(d)), se.fit = FALSE)
+      curve$pstate[findInterval(settings$times[i], curve$time), 2]
+    })
   }
   agree("calibration", c(rows$predicted, rows$observed), c(predicted, observed, observed), 1e-5)
   checked("calibration in all subjects")

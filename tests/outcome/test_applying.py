@@ -10,10 +10,11 @@ import strand_r
 from strand_r import Diagram, InputError, StrandWarning
 from strand_r.cli import main
 from strand_r.diagrams.scan import Scan
-from tests.outcome.patients import designed, fit, patients
+from tests.outcome.patients import designed, fit, in_r, patients
 
 FAST = {"n_permutations": 0, "n_repeats": 0, "aspects": False, "topology": "count"}
 COX = "Surv(months, died) ~ age"
+FATE = "Surv(months, fate) ~ age"
 
 
 def said(call, *arguments, **options):
@@ -87,21 +88,57 @@ def test_patients_without_a_name_go_by_their_labels(cohorts):
     pd.testing.assert_frame_equal(table, result.predict(unnamed).loc[[7, 3, 9]])
 
 
-def test_the_advice_on_a_missing_covariate_works(cohorts, model):
-    new = cohorts[:3].assign(age=[60, np.nan, 70])
-    with pytest.raises(InputError, match='missing="drop"'):
-        model.predict(new)
+def test_a_patient_without_a_covariate_can_be_left_out(cohorts, model):
     with pytest.warns(StrandWarning, match="1 of 3"):
-        assert model.predict(new, missing="drop")["subject"].to_dict() == {0: "p0", 2: "p2"}
+        table = model.predict(cohorts[:3].assign(age=[60, np.nan, 70]), missing="drop")
+    assert table["subject"].to_dict() == {0: "p0", 2: "p2"}
 
 
-@pytest.mark.parametrize("level", ["I", "III"])
-@pytest.mark.parametrize("left", ["Surv(months, died)", "died"])
-def test_a_level_without_events_is_not_predicted_in_silence(cohorts, level, left):
-    spared = cohorts["stage"] == level
-    model = fit(cohorts.assign(died=cohorts["died"] * ~spared), f"{left} ~ stage", **FAST).model
-    assert "all but certain" in said(model.predict, cohorts[spared])
-    assert "all but certain" not in said(model.predict, cohorts[~spared])
+def with_three_survivors(cohorts, label):
+    """The level `label` has three patients and no event."""
+    spared = cohorts.index < 3
+    changes = {name: cohorts[name].mask(spared, 0) for name in ("died", "status")}
+    return cohorts.assign(stage=cohorts["stage"].mask(spared, label), **changes)
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_level_without_events_has_a_prior_in_predictions_alone(cohorts, tmp_path):
+    study = with_three_survivors(cohorts.assign(stage="I"), "IV")
+    result = fit(study, f"{COX} + stage", dims=1, **FAST)
+    code = """
+    p <- cbind(p, z, rare = as.numeric(p$stage == "IV"))
+    out$plain <- coef(suppressWarnings(coxph(Surv(months, died) ~ age + stage + h1_count, p)))
+    fit <- coxph(Surv(months, died) ~ age + ridge(rare, theta = 0.5, scale = FALSE) + h1_count, p)
+    out$survival <- with(summary(survfit(fit, p[1, ]), times = 20), c(surv, lower, upper))
+    """
+    expected = in_r(tmp_path, study, code, z=result.scores)
+    assert result.effects["coef"].tail(3).tolist() == pytest.approx(expected["plain"])
+    model = strand_r.load_model(result.save_model(tmp_path / "model.json", times=20))
+    found = model.predict(study[:1], times=20).filter(like="survival").to_numpy().ravel()
+    assert found == pytest.approx(expected["survival"], abs=1e-6)
+    assert "normal prior" in said(model.predict, study[:1])
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("Surv(months, died) ~ stage", {"penalty": "auto"}),
+        ("Surv(months, died) ~ stage * age", {}),
+        ("Surv(months, status) ~ stage", {"cause": 1}),
+        ("Surv(months, died) ~ age", {"strata": "stage"}),
+        ("died ~ stage", {}),
+        ("died ~ age", {"strata": "stage"}),
+    ],
+)
+@pytest.mark.parametrize("label", ["0, the reference", "IV"])
+def test_no_level_without_events_gets_a_risk_of_0_for_sure(cohorts, label, formula, options):
+    study = with_three_survivors(cohorts, label)
+    times = study["months"][:3].max() if "Surv" in formula else None
+    table = fit(study, formula, **FAST | options).model.predict(study[:3], times=times)
+    low, high = table.iloc[:, -2:].to_numpy().T
+    assert ((high - low > 0.2) | np.isnan(low)).all()
+    assert np.isnan(low).all() == ("Surv" in formula and "strata" in options)
 
 
 def test_usual_values_in_an_unusual_combination(cohorts):
@@ -115,47 +152,86 @@ def test_usual_values_in_an_unusual_combination(cohorts):
     model = fit(study, COX, **FAST).model
     assert "extrapolation" not in said(model.predict, study)
     assert "extrapolation" in said(model.predict, counted(sizes, sizes[::-1])[:1])
+    assert "nearly repeat each other" in said(model.predict, study)
+
+    # Age goes with the number of loops, and this patient is young for theirs.
+    study = counted(sizes, sizes).assign(age=sizes + np.tile([-2, 0, 2], 20))
+    model = fit(study, COX, dims=1, **FAST).model
+    assert "extrapolation" not in said(model.predict, study[-1:])
+    assert "extrapolation" in said(model.predict, study[-1:].assign(age=50))
+
+
+@pytest.mark.slow
+def test_tnbc_with_smaller_pixels(data):
+    """Unpenalised, five-year survival falls from 0.70 to 0.31. With the ridge it hardly moves."""
+    options = {"sample": "SampleID", "cell_type": "Group", "select": 2, "n_jobs": 1}
+    formula = "Surv(`Survival_days_capped*`, 1 - Censored) ~ AGE_AT_DX"
+    with warnings.catch_warnings(action="ignore", category=StrandWarning):
+        study = strand_r.read_cells(data / "cells" / "tnbc.rda", coordinates=["x", "y"], **options)
+        smaller = [x.replace(pairs={h: 0.9 * x[h] for h in x.dims}) for x in study["diagram"]]
+        new = study.assign(diagram=smaller)
+        for penalty, survival in ((None, 0.31), ("auto", 0.69)):
+            result = fit(study, formula, cluster=None, penalty=penalty, **FAST | {"topology": None})
+            found = result.predict(new, times=1825)["survival_1825"].mean()
+            assert found == pytest.approx(survival, abs=0.005)
+    assert "size of a pixel" in said(result.predict, new)
+    assert "size of a pixel" not in said(result.predict, study[::2])
 
 
 def test_follow_up_in_other_units(cohorts, model):
     new = cohorts[:50]
     assert "time_units" not in set(model.validate(new).checks["check"])
-    with pytest.warns(StrandWarning, match="units"):
-        model.validate(new.assign(months=30 * new["months"]))
-
-
-def test_a_site_that_was_followed_briefly_is_named(cohorts):
-    brief = cohorts["months"].mask(cohorts["site"] == "north", cohorts["months"].clip(upper=10))
-    model = fit(cohorts.assign(months=brief), COX, strata="site", **FAST).model
-    with pytest.raises(InputError, match="in north"):
-        model.validate(cohorts, times=20)
-
-
-def test_a_site_without_the_event_takes_no_other_sites_baseline(cohorts):
-    study = cohorts.assign(status=cohorts["status"].mask(cohorts["site"] == "north", 2))
-    result = fit(study, "Surv(months, status) ~ age", cause=1, strata="site", **FAST)
-    assert set(result.baseline["stratum"]) == {"south"}
+    first, last = model.contents["outcome"]["follow_up"]
+    assert first <= cohorts["months"].min() and last >= cohorts["months"].max()
+    for months in (30 * new["months"], new["months"].mask(new.index < 10, 30 * new["months"])):
+        with pytest.warns(StrandWarning, match="units"):
+            model.validate(new.assign(months=months))
 
 
 @pytest.mark.parametrize(
-    ("censored", "warns"), [(None, True), (["alive", "Moved"], True), (["alive", "moved"], False)]
+    ("censored", "warns"),
+    [(None, True), (["alive", "moved", "lost"], True), (["alive", "moved"], False)],
 )
-def test_statuses_that_compete_by_default_or_by_a_misspelling(cohorts, censored, warns):
+def test_statuses_that_compete_by_default_or_never_occur(cohorts, censored, warns):
     study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index < 6, "moved"))
-    result = fit(study, "Surv(months, fate) ~ age", cause="relapse", censored=censored, **FAST)
+    result = fit(study, FATE, cause="relapse", censored=censored, **FAST)
     assert ("event_coding" in set(result.checks["check"])) == warns
+    with warnings.catch_warnings(action="ignore", category=StrandWarning):
+        assert "event_coding" not in set(result.model.validate(cohorts).checks["check"])
 
 
-def test_a_time_at_which_nobody_is_at_risk(cohorts):
-    study = cohorts.assign(entry=cohorts["entry"] + 10, months=cohorts["months"] + 10)
-    study.loc[0, ["entry", "months"]] = 1, 3
-    checks = fit(study, "Surv(entry, months, died) ~ age", **FAST).checks.set_index("check")
-    assert "from 3 to 10" in checks.loc["entry_gap", "message"]
-    with pytest.raises(InputError, match="nobody is at risk"):
-        competing = study.assign(status=study["status"].mask(study.index == 0, 2))
-        fit(competing, "Surv(entry, months, status) ~ age", cause=1, **FAST)
-    followed = fit(study[1:], "Surv(entry, months, died) ~ age", **FAST)
-    assert "entry_gap" not in set(followed.checks["check"])
+@pytest.mark.parametrize("censored", [["alive", "Moved"], ["alive", "movd"], ["lost", "moved"], 0])
+def test_a_name_in_censored_that_leaves_a_value_competing_is_refused(cohorts, censored):
+    study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index < 6, "moved"))
+    with pytest.raises(InputError, match="which censored= names"):
+        fit(study, FATE, cause="relapse", censored=censored, **FAST)
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+@pytest.mark.parametrize(
+    ("formula", "options", "column", "unseen"),
+    [
+        (FATE, {"cause": "relapse"}, "fate", "transplant"),
+        ("Surv(months, status) ~ age", {"cause": 1}, "status", 9),
+        ('Surv(months, fate != "alive") ~ age', {}, "fate", "moved"),
+        (COX, {}, "died", 2),
+        ("response ~ age", {}, "response", "partial"),
+    ],
+)
+def test_a_status_that_the_fit_never_saw(cohorts, formula, options, column, unseen, tmp_path):
+    model = strand_r.load_model(fit(cohorts, formula, **FAST | options).save_model(tmp_path / "m"))
+    new = cohorts.assign(**{column: cohorts[column].mask(cohorts.index < 2, unseen)})
+    with pytest.raises(InputError, match=f"holds {unseen}, which the fit never saw"):
+        model.validate(new)
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_rare_status_is_not_in_the_file_and_is_not_refused(cohorts, tmp_path):
+    study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index == 2, "suicide"))
+    path = fit(study, FATE, cause="relapse", **FAST).save_model(tmp_path / "model.json")
+    assert "suicide" not in path.read_text()
+    checks = strand_r.load_model(path).validate(study[:50]).checks.set_index("check")
+    assert "suicide" in checks.loc["event_coding", "message"]
 
 
 def test_commands_replace_only_their_own_kind_of_file(cohorts, tmp_path, capsys):

@@ -147,6 +147,7 @@ def test_no_knot_or_range_is_a_patients_value(cohorts, left, tmp_path):
     with pytest.warns(StrandWarning, match="holds a fit with round ones"):
         contents = written(result, tmp_path)
     assert n_shown(odd["age"], contents) == n_shown(result.scores["h1_score1"], contents) == 0
+    assert n_shown(odd["months"], contents) == 0
     assert contents["variables"][1]["range"][1] <= 2000
     saved = strand_r.load_model(tmp_path / "model.json").predict(odd)["linear_predictor"]
     np.testing.assert_allclose(saved, result.predict(odd)["linear_predictor"], atol=0.1)

@@ -203,7 +203,7 @@ IN_R = {
     "outcome: baseline leaks": (
         outcome,
         "prognosis_validation.R",
-        "training[study$rows$unit]",
+        "training[rows$unit]",
         "TRUE",
     ),
     "outcome: risk groups reversed": (

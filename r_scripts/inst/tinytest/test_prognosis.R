@@ -63,6 +63,17 @@ second <- cbind(patients[61:n, ], predicted[2])
 ranked <- concordance(Surv(days, fate == "dead") ~ linear_predictor, second, reverse = TRUE)
 expect_equal(accuracy$estimate[accuracy$model == "with topology"][1], ranked$concordance)
 
+# An R user has the ridge, and is told when a model does not apply.
+ridge_fit <- untested(formula, features, strata = "site", topology = "count", penalty = 20)
+shrunk <- update(small, . ~ . + ridge(h1_count, theta = 20))
+expect_equivalent(ridge_fit$effects$coef[-1], coef(shrunk))
+expect_equal(coef(strand_survival(ridge_fit)$with_topology$coxph), coef(shrunk))
+few <- suppressWarnings(untested(formula, features[features$subject %in% patients$subject[1:14], ]))
+expect_warning(strand_model(few), 'penalty="auto"')
+expect_warning(predict(model, transform(features, death = 0.6 * death)), "As a group")
+moved <- transform(features, fate = sub("alive", "moved", fate))
+expect_error(strand_validate(model, moved), "which the fit never saw")
+
 means <- tapply(features$death, features$subject, mean)[patients$subject]
 expect_equivalent(strand_summaries(features)$h1_mean, c(means))
 

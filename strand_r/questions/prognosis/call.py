@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Primary, Ties, Weighting
 from strand_r.questions.levels import by_levels
@@ -53,10 +54,20 @@ class Prognosis(Reported, PrognosisResults):
         return self.model.predict(cohorts, times=times, intervals=intervals, missing=missing)
 
     def save_model(self, path: StrPath, *, times: Times = None) -> Path:
-        """Write the model as a small JSON file for `load_model`, and return its path.
+        """Write the model as a small JSON file that singles out no subject, for `load_model`.
 
-        It singles out no subject, so the baseline hazard is kept only at the fit's `times` and on a
-        coarse grid. With `times`, the file predicts at those alone.
+        Parameters
+        ----------
+        path
+            The file to write.
+        times
+            The file then predicts at these alone. Otherwise it holds the baseline hazard at the
+            fit's `times` and on a coarse grid.
+
+        Returns
+        -------
+        pathlib.Path
+            The file. `load_model` has an example.
         """
         return model_file.write(model_file.contents_of(self, times, shared=True), path)
 
@@ -65,6 +76,7 @@ class Prognosis(Reported, PrognosisResults):
         return super()._shown(labels, by_subject(self, describe))
 
 
+@documented
 def subject_summaries(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     *,
@@ -74,6 +86,7 @@ def subject_summaries(
     max_filtration: float | None = None,
     weighting: Weighting = "feature",
     horizon: float | Mapping[int, float] | None = None,
+    missing: Missing = "error",
     max_features: int = 12_000_000,
 ) -> pd.DataFrame:
     """A row for each subject, with a few numbers for each dimension, ready for any model.
@@ -89,25 +102,28 @@ def subject_summaries(
         Means are restricted to this lifetime. By default it is the longest of the dimension, which
         without censoring gives the plain mean. A dict gives one for each dimension.
 
-    The other parameters are those of `compare`.
-
     Returns
     -------
-    The cohorts' columns that do not vary within a subject, `n_diagrams`, and for each dimension:
+    pandas.DataFrame
+        The columns that do not vary within a subject, `n_diagrams`, and for each dimension:
 
-    - `h1_n_features`, and `h1_count`, which is that number for each diagram;
-    - `h1_median` and `h1_mean`, of the subject's Kaplan-Meier curve; NaN without features;
-    - `h1_score`, the log-rank score for each feature: observed less expected deaths, against all
-      subjects pooled. Above 0, the subject's features die sooner. It is 0 without features.
-      This is the aspect "hazard";
-    - `h1_total`, `h1_longest`, `h1_birth` and the other aspects, each averaged over the subject's
-      diagrams that have it. The aspect "count", which includes the features that never died, is
-      `h1_full_count`.
+        - `h1_n_features`, and `h1_count`, which is that number for each diagram;
+        - `h1_median` and `h1_mean`, of the subject's Kaplan-Meier curve; NaN without features;
+        - `h1_score`, the aspect "hazard": observed less expected deaths for each feature, against
+          all subjects pooled. Above 0, the subject's features die sooner. It is 0 without features;
+        - `h1_total`, `h1_longest`, `h1_birth` and the other aspects, each averaged over the
+          subject's diagrams that have it. The aspect "count", which includes the features that
+          never died, is `h1_full_count`.
+
+    >>> cohorts = strand_r.simulate.multisite(5, n_features=20)
+    >>> strand_r.subject_summaries(cohorts)["n_diagrams"].tolist()
+    [1, 1, 1, 1, 1, 1, 1, 1, 1, 1]
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
-    return summarise(cohorts, given | {"missing": "error"})
+    return summarise(cohorts, given)
 
 
+@documented
 def prognosis(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     formula: str,
@@ -171,7 +187,8 @@ def prognosis(
         The value of the status that is the event of interest, among competing ones. The model is
         then Fine and Gray's.
     censored
-        With `cause`, the values that mean no event: by default 0, and labels such as "alive".
+        With `cause`, the values that mean no event: by default 0, and labels such as "alive". Each
+        must occur.
     modifier
         A treatment. Adds the test of whether topology changes its effect.
     n_components
@@ -188,7 +205,14 @@ def prognosis(
     n_groups
         How many risk groups, of equal size, are made from the held-out predictions.
 
-    The other parameters, and the errors, are those of `regress`.
+    Returns
+    -------
+    Prognosis
+        With `by`, a result that holds one for each level.
+
+    >>> result = strand_r.prognosis(cohorts, "group ~ age", n_permutations=99, n_repeats=1)
+    >>> result.tests["dim"].tolist()
+    [0, 1, 'all']
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:

@@ -17,8 +17,9 @@ from strand_r.errors import InputError, warn_user
 from strand_r.inference.asking import Options, Study, ask_r, check_options, read_study
 from strand_r.inference.cohorts import as_cohorts, find_column, is_missing, subject_names
 from strand_r.inference.crossing import Crossing, r_result
-from strand_r.inference.file_checks import code_notes
+from strand_r.inference.file_checks import code_notes, incomplete_notes
 from strand_r.inference.notes import Note
+from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response import Count, Outcome
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, PrognosisResults
 from strand_r.rbridge.values import WithAttributes
@@ -161,9 +162,14 @@ def r_prognosis(result: PrognosisResults) -> WithAttributes:
         "censored": settings["censored"],
         "cause": settings["cause"],
     }
-    described = ("family", "text", "event", "n_events", "competing")
+    described = ("family", "text", "event", "n_events", "competing", "status")
     fit.value["outcome"] = {name: getattr(outcome, name) for name in described}
     fit.value["outcome"]["columns"] = dict(outcome.columns)
+    if outcome.counts:
+        counts = pd.DataFrame(outcome.counts)
+        fit.value["outcome"]["counts"] = counts.assign(
+            value=[r_level(x.value) for x in outcome.counts]
+        )
     return fit
 
 
@@ -184,9 +190,10 @@ def summarise(cohorts: Any, given: Mapping[str, Any]) -> pd.DataFrame:
     crossing = Crossing(hashable(frame), (), options.columns)
     found = rbridge.call("summary_parts", data=crossing.cohorts(study.diagrams), **options.for_r)
     notes = [x for x in crossing.notes(found["checks"]) if x.warn or x.check == "varying_columns"]
+    notes += incomplete_notes(study.cases)
     if given["max_filtration"] is None and (text := unstated_cut_off(study.diagrams)):
         notes.append(Note(text, warn=True))
-    for note in (note for note in notes if note.warn):
+    for note in (x for x in notes if x.warn or x.check == "incomplete_cases"):
         warn_user(note.text)
     kept = frame[[name for name in frame if str(name) in found["columns"]]].iloc[found["rows"] - 1]
     table = kept.join(found["table"].iloc[:, len(found["columns"]) :].set_axis(kept.index))

@@ -57,12 +57,24 @@ class PrognosticModel:
     ) -> pd.DataFrame:
         """Predict each subject of `cohorts` from the model with topology. No outcome is needed.
 
-        The columns are `subject`, `linear_predictor` and, by the kind of outcome,
-        `relative_hazard`, `probability` or `expected`. For survival, each of `times` adds the
-        chance of lasting beyond it, as `survival_365`, or with competing events the risk by then,
-        as `incidence_365`. `intervals` adds their limits, as `survival_365_low` and `_high`.
-        Each subject has the index label of its first row. missing="drop" leaves out, with a
-        warning, those that lack a covariate.
+        Parameters
+        ----------
+        cohorts
+            The new subjects, with the fit's covariates.
+        times
+            For survival, each adds the chance of lasting beyond it, as `survival_365`, or with
+            competing events the risk by then, as `incidence_365`.
+        intervals
+            Whether to add limits, as `survival_365_low` and `survival_365_high`.
+        missing
+            "drop" leaves out, with a warning, the subjects that lack a covariate.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `subject`, `linear_predictor` and, by the kind of outcome, `relative_hazard`,
+            `probability` or `expected`. Each subject has the index label of its first row.
+            `load_model` has an example.
         """
         patients = new_patients(self.contents, cohorts, "predict", times=times, missing=missing)
         for note in (*recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
@@ -91,13 +103,25 @@ class PrognosticModel:
     ) -> Validation:
         """Measure the model's accuracy in another cohort, beside that of its clinical terms alone.
 
-        Nothing is refitted. The cohorts need the outcome, under the names and codes of the fit.
-        `times` are by default the fit's own.
+        Parameters
+        ----------
+        cohorts
+            Other subjects, with the outcome under the names and codes of the fit.
+        times
+            When to measure risks; by default at the model's own times.
+        missing
+            As in `predict`.
+
+        Returns
+        -------
+        Validation
+            The measures, for which nothing was refitted, and their report.
         """
         chosen = self.contents["times"] if times is None else times
         return validate(self.contents, cohorts, chosen, missing)
 
     def save(self, path: StrPath) -> Path:
+        """Write the model to `path`, as `Prognosis.save_model` does, and return that path."""
         contents = self._shared()
         if contents[model_file.FORMAT] == model_file.STEPWISE:
             warn_user(
@@ -108,5 +132,27 @@ class PrognosticModel:
 
 
 def load_model(path: StrPath) -> PrognosticModel:
-    """Read the file that `Prognosis.save_model` wrote. Nothing in it is run as code."""
+    """Read the file that `Prognosis.save_model` wrote. Nothing in it is run as code.
+
+    Parameters
+    ----------
+    path
+        The file. One that was edited since is refused.
+
+    Returns
+    -------
+    PrognosticModel
+
+    Examples
+    --------
+    >>> import strand_r
+    >>> cohorts = strand_r.simulate.multisite(20, n_features=20)
+    >>> quick = {"n_permutations": 0, "n_repeats": 0, "aspects": False}
+    >>> result = strand_r.prognosis(cohorts, "age ~ 1", penalty="auto", **quick)
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model = strand_r.load_model(result.save_model(f"{folder}/model.json"))
+    >>> list(model.predict(cohorts.head(2), intervals=False))
+    ['subject', 'linear_predictor', 'expected']
+    """
     return PrognosticModel(model_file.read(path))
