@@ -48,7 +48,8 @@ validation measures risks in the other strata. It refuses a status that the fit 
 \value{
 \code{strand_model} returns a plain list, to be kept with \code{saveRDS}. \code{predict} returns a
 data frame with a row for each subject. \code{strand_validate} returns a list with the tables
-\code{accuracy}, \code{calibration}, \code{predictions} and \code{checks}.
+\code{accuracy}, \code{calibration}, \code{decision_curves}, \code{risk_groups}, \code{risk_curves},
+\code{characteristics} (of the two cohorts), \code{predictions} and \code{checks}.
 }
 \examples{
 set.seed(1)

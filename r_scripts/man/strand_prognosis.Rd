@@ -51,6 +51,7 @@ A list of class \code{strand_prognosis}. Its main tables are:
 \item{aspect_tests, aspect_effects}{Each aspect, added alone to the clinical model.}
 \item{effects, single_effects}{The coefficients of both models, and of each term of topology alone.}
 \item{accuracy, calibration}{Measures in held-out subjects, with intervals.}
+\item{decision_curves}{The net benefit of treating by each model, at each threshold of risk.}
 \item{checks}{The findings about the study. Those that could change a conclusion are also signalled
   as a \code{strandr_warning}.}
 \code{outcome} says which values were counted as events.

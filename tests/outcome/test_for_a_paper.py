@@ -158,7 +158,7 @@ def test_the_decision_curve_draws_its_table(cohorts, others):
     [
         (
             "Surv(months, died)",
-            {"times": 20, "n_repeats": 1},
+            {"times": 20, "n_repeats": 1, "penalty": "auto"},
             "survival_20",
             lambda lp, s0: s0 ** np.exp(lp),
         ),
