@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import strand_r
 from benchmarks.calibration import designs
+from benchmarks.calibration.groups import advised_term
 from benchmarks.calibration.trials import N_PERMUTATIONS, record
 
 # For a binary outcome these are the rarer class, on average, and for a numeric one the subjects.
@@ -39,7 +40,7 @@ EVER = 0.6
 
 
 def trial(question, rng, **fixed):
-    """Draws a study and analyses it."""
+    """Draws a study and analyses it. A warning's advice on sample sizes is followed."""
     design = _draw_design(rng, **fixed)
     primary = design["primary"]
     n_events = rng.integers(*EVENTS[design["events"]], endpoint=True)
@@ -52,14 +53,17 @@ def trial(question, rng, **fixed):
     patients["risk"] = _risk(design, patients, study)
     patients["share"], patients["length"] = share, np.nan
     outcome = _draw_outcome(design, patients[:n], rng)
-    result = _ask(design, study.join(outcome, on="unit"))
+    study = study.join(outcome, on="unit")
+    result = _ask(design, study)
+    if advised := advised_term(result):
+        result = _ask(design, study, advised)
 
     rows, truth = result.tidy(), np.nan
     if primary == "modifier":
         rows = result.modifier_tests.tail(1).assign(conf_low=np.nan, conf_high=np.nan)
     elif primary != "model":
         truth = design["b"] if "numeric" in design["outcome"] else np.exp(design["b"])
-    elif rows["estimate"].notna().all():
+    elif rows["estimate"].notna().all() and not advised:
         others = patients[n:].assign(length=outcome.attrs.get("length"))
         truth = _true_gain(design, _predictors(result, new), others, rng)
     return record(design, rows, truth, result.checks, _is_sound(design, result))
@@ -180,10 +184,10 @@ def _draw_events(design, patients, rng):
     return np.minimum(time, other), 1 + (other < time)
 
 
-def _ask(design, cohorts):
+def _ask(design, cohorts, *advised):
     primary = design["primary"]
     left = "Surv(entry, time, fate)" if design["entry"] == "delayed" else "Surv(time, fate)"
-    terms = ["x" if "measurement" in design["exposure"] else "group"]
+    terms = ["x" if "measurement" in design["exposure"] else "group", *advised]
     terms += [] if design["covariate"] == "none" else ["z"]
     causes = {"cause-specific": {"cause": 1, "censored": [0, 2]}, "Fine-Gray": {"cause": 1}}
     return strand_r.prognosis(
@@ -238,4 +242,4 @@ def _is_sound(design, result):
     features = result.diagrams.groupby("unit")["n_features"].sum()
     enough = size[result.outcome.family] >= 40 and features.quantile(0.25) >= 5
     biased = design["outcome"] == "Fine-Gray" and design["follow-up"] == "goes with topology"
-    return bool(enough and design["sample sizes"] == "alike" and not biased)
+    return bool(enough and design["sample sizes"] != "larger if exposed" and not biased)

@@ -119,12 +119,6 @@ aspect_ends <- function(study, tests, z) {
   ends
 }
 
-# R's own row for the one column `z`, when it alone is added to the clinical model.
-effect_alone <- function(study, z) {
-  effects <- outcome_effects(study, outcome_model(study, z), z)
-  take_rows(effects, effects$coefficient == colnames(z))
-}
-
 # The tests of the `primary` aspect, adjusted over its dimensions alone.
 primary_among <- function(tests, primary) {
   own <- Filter(function(test) test$name == primary, tests)

@@ -177,6 +177,12 @@ outcome_effects <- function(study, fit, z = study$z[, 0]) {
   ))
 }
 
+# R's own row for the one column `z`, when it alone is added to the clinical model.
+effect_alone <- function(study, z) {
+  effects <- outcome_effects(study, outcome_model(study, z), z)
+  take_rows(effects, effects$coefficient == colnames(z))
+}
+
 # The coefficient curve of one dimension, from the clinical model plus that dimension alone.
 #
 # A score is linear in the subject's curve, and so is the mean over the subject's features of a

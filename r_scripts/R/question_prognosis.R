@@ -152,9 +152,7 @@ fit_outcome <- function(study) {
   )
   c(tables, patient_tables(study, further), list(
     single_effects = stack_tables(lapply(study$fitted_columns, function(name) {
-      z <- study$z[, name, drop = FALSE]
-      effects <- outcome_effects(study, outcome_model(study, z), z)
-      take_rows(effects, effects$coefficient == name)
+      effect_alone(study, study$z[, name, drop = FALSE])
     })),
     scores = as.data.frame(study$z), theta = ridge_theta(study),
     baseline = if (!is.null(study$rows)) outcome_baseline(study, added[[2]], tables$effects)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.calibration.groups import advised_term
 from strand_r import Diagram
 from tests.outcome.patients import designed, fit, patients
 from tests.outcome.test_hard_designs import drifting
@@ -159,3 +160,11 @@ def test_the_logarithm_of_a_skewed_outcome_gets_its_slopes_interval_back(cohorts
         assert list(withheld) == ["calibration_slope"] * 3 * is_skewed
         assert ("skewed_outcome" in set(result.checks["check"])) == is_skewed
         assert "nan" not in result.to_markdown().lower().split()
+
+
+def test_adjusting_for_the_samples_size_as_advised_clears_the_warning(cohorts):
+    sizes = (40 + cohorts["months"] + cohorts["number"] % 30).astype(int).tolist()
+    sized = [d.with_sizes({"n_points": n}) for d, n in zip(cohorts["diagram"], sizes, strict=True)]
+    frame = cohorts.assign(diagram=pd.Series(sized, dtype=object))
+    term = advised_term(fit(frame, COX, **BRIEF))
+    assert "unequal_sizes" not in warnings_of(frame, f"{COX} + {term}").index
