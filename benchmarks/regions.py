@@ -1,6 +1,6 @@
 """python -m benchmarks.regions [--runs N] [--only PART ...]
 
-`locate` on real scans: how often it flags a region among shuffled labels, and finds planted ones.
+The power of `locate` in simulated studies, and its errors and power on real scans.
 Prints Markdown tables. Finished batches are kept, so a second run resumes.
 """
 
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 
 import strand_r
+from benchmarks.calibration import regions as drawn
 from benchmarks.data import OUTPUT, data_folder
 from benchmarks.engine import NO_INTERVALS
 from benchmarks.evidence.scans import shared_sites, shuffle_within_sites
@@ -69,6 +70,21 @@ def atlases(which, rng):
         yield [float(table["p_adjusted"].min() <= ALPHA) for table in found]
 
 
+def power(case, rng):
+    """Of 50 regions, ten have a ratio of 2.5 or of its inverse. A diagram has about 60 features."""
+    aspect, sizes = case.split(", ")
+    x = np.repeat([0.0, 1.0], list(map(int, sizes.split(" + "))))
+    table = pd.DataFrame({"unit": range(len(x)), "x": x, "site": 0, "size": 100})
+    design = {name: levels[0] for name, levels in drawn.FACTORS["locate"].items()}
+    design |= {"primary": aspect, "features": "60", "regions differ": "in counts and lifetimes"}
+    for sign in (1, -1) * (BATCH // 2):
+        design["b"] = sign * np.log(2.5)
+        cohorts, truth = drawn.draw_cohorts(design, table, rng, n_regions=50)
+        flagged = locate(cohorts, "x", aspect=aspect).regions["p_adjusted"] <= ALPHA
+        changed = truth.repeat(drawn.NETWORK) != (1 if aspect == "hazard" else 0)
+        yield [flagged[changed].any(), flagged[changed].mean(), flagged[~changed].any()]
+
+
 @cache
 def _whole_scans():
     """The series of the scans with all 90 regions, at the sites that have both groups."""
@@ -110,12 +126,14 @@ FOUND = [
     "of the top three",
     "another flagged",
 ]
+STUDIES = [f"{x}, {n}" for x in ("hazard", "total", "count") for n in ("25 + 25", "40 + 10")]
 # Each part's batch, cases and columns, and its batches as a fraction of the usual number.
 PARTS = {
     "shuffled": (shuffled, ["group", "group + mean_fd"], ERRORS, 1),
     "cycles": (cycles, ["total", "hazard"], ERRORS, 2),
     "atlases": (atlases, ["the same subjects", "four lack one"], ["hazard", "whole", "regions"], 2),
-    "planted": (planted, [0.1, 0.2, 0.4, 0.6, 0.8], FOUND, 0.4),
+    "power": (power, STUDIES, [*FOUND[:2], FOUND[-1]], 0.4),
+    "planted": (planted, [0.1, 0.2, 0.4], FOUND, 0.4),
 }
 
 

@@ -75,11 +75,11 @@ def draw_design(rng, **fixed):
     return design | {"b": log_ratio if design["effect"] == "real" else 0.0}
 
 
-def draw_cohorts(design, table, rng):
+def draw_cohorts(design, table, rng, n_regions=None):
     """The table with its diagrams, and the true value of each network's regions."""
     primary, relative = design["primary"], design["relative"] == "yes"
     low, high = np.log(REGIONS[design["regions"]])
-    k = round(np.exp(rng.uniform(low, high)) / NETWORK)
+    k = round((n_regions or np.exp(rng.uniform(low, high))) / NETWORK)
     uneven = design["regions differ"] != "no"
     share = special.softmax(0.7 * uneven * rng.standard_normal(k))
     # A share of the total is known only if lifetimes are alike in all regions.
