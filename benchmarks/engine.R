@@ -1,4 +1,4 @@
-# Short cuts through strand_regress() for simulations. They see the package's internal functions.
+# A short cut through strand_regress() for simulations. It sees the package's internal functions.
 
 # The tests and intervals of one `term` or coefficient, with nothing that describes.
 test_term <- function(formula, data, term, ...) {
@@ -16,15 +16,4 @@ test_term <- function(formula, data, term, ...) {
     tables <- c(stack_dimensions(dimensions, tables), aspect_tables(study, dimensions, tests))
   })
   lapply(Filter(Negate(is.null), tables), with_labels, study$design)
-}
-
-# The same for the contrasts of a `variable` or, without one, for Mundlak's test.
-test_contrasts <- function(formula, data, variable = NULL, at = NULL, values = NULL, ...) {
-  settings <- formula_settings("regress", formula, ...)
-  study <- formula_study(data, settings$parsed, settings)
-  if (is.null(variable)) {
-    outcomes <- lapply(dimensions_of(study), hazard_outcome, fit = NULL)
-    return(suppressWarnings(within_between_table(outcomes)))
-  }
-  test_contrast(structure(study, class = "strand_regress"), variable, at, values)$contrasts
 }

@@ -12,11 +12,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
+from benchmarks.contrasts import NO_INTERVALS, children
 from scipy import stats
 
 import strand_r
-from benchmarks.calibration.cohorts import STUDIES, simulate
-from benchmarks.contrasts import NO_INTERVALS, children
+from benchmarks.copula import STUDIES, simulate
 from benchmarks.engine import in_r
 
 LOADINGS = (0.45, 0.45)

@@ -114,3 +114,10 @@ def test_the_manuals_page_on_r_shows_what_r_prints(checked):
     block = re.findall(r"```r\n(.*?)```", page, re.DOTALL)[1]
     shown = [line.removeprefix("#> ") for line in block.splitlines() if line.startswith("#>")]
     assert run("Rscript", "-e", block, R_LIBS=checked).stdout.splitlines() == shown
+
+
+def test_no_name_is_defined_twice():
+    """The files share one namespace, so a second definition would silently replace the first."""
+    code = "".join(path.read_text() for path in (ROOT / "r_scripts" / "R").glob("*.R"))
+    names = pd.Series(re.findall(r"^(\S+) <- ", code, re.MULTILINE))
+    assert len(names) > 500 and names[names.duplicated()].tolist() == []

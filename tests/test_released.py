@@ -158,6 +158,14 @@ def released_measures(accuracy):
     return accuracy[~accuracy["measure"].isin(["observed_expected", "scaled_brier"])]
 
 
+def without_logged_means(table):
+    """The third release modelled the logs of the mean and the spreads. Max-T joins them to all."""
+    if "aspect" in table:
+        kept = table[~table["aspect"].isin(["mean", "spread", "birth_spread"])]
+        return kept.drop(columns=["p_adjusted", "settled"])
+    return table.drop(columns="statistic", errors="ignore")
+
+
 def with_open_ends(effects, released):
     """A prognosis now ends the intervals that the third release left open."""
     for end in ("low", "high"):
@@ -191,6 +199,8 @@ def test_the_third_releases_results_open_whole_and_keep_every_value(name):
             pd.testing.assert_frame_equal(old.tables[table_name][list(table)], table)
             table = uncorrected(table_name, table)
             found = new.tables[table_name][list(table)]
+            if table_name.startswith("aspect_") and not name.startswith("prognosis"):
+                found, table = map(without_logged_means, (found, table))
             if table_name == "accuracy":
                 found = released_measures(found)
                 if new.outcome.family == "numeric":  # Its intervals were too narrow.

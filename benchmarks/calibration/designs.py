@@ -15,6 +15,8 @@ ASPECTS = (
     *("birth", "weighted_birth", "birth_spread", "correlation", "last_deaths"),
 )
 DIFFERENCES = ("birth", "weighted_birth", "correlation", "last_deaths")
+# A diagram with fewer than three features has none of these.
+NEED_THREE = ("spread", "birth_spread", "correlation")
 # More features make these larger, by no simple rule.
 GROW_WITH_COUNT = ("total", "longest", "five_longest", "last_deaths", "diagram")
 
@@ -37,7 +39,7 @@ FACTORS = {
     "counts": ("alike", "alike", "doubled if exposed"),
     "spreads": ("alike", *SPREADS),
     "births": ("alike", "alike", "later if exposed"),
-    "sample sizes": ("alike", "alike", "alike", "alike", "larger if exposed"),
+    "sample sizes": ("alike", "alike", "alike", "vary", "larger if exposed"),
     "subjects vary": ("normally", "with skew", "with heavy tails"),
     "cut-off": ("none", "none", "censored"),
     "sites": ("one", "one", "2 to 4", "2 to 4, effects differ"),
@@ -68,7 +70,8 @@ def draw_design(rng, factors=FACTORS, **fixed):
         design["counts"] = "alike"
     if primary in (*DIFFERENCES, "diagram"):
         design["births"] = "alike"
-    if primary == "diagram":
+    # Sizes that the model leaves out make subjects differ, and so shrink a hazard ratio.
+    if primary == "diagram" or (primary == "hazard" and design["sample sizes"] != "alike"):
         design["effect"] = "none"
     # A cut-off shortens what the aspects measure, so that only an absent effect stays known.
     if design["cut-off"] != "none" and primary not in ("hazard", "count", "birth", "birth_spread"):
@@ -102,8 +105,10 @@ def draw_table(design, rng, n=None):
     # The sites recruit the exposed unevenly.
     leaning = table.groupby("unit")["x"].mean() + rng.normal(0, 1.5, n)
     table["site"] = (leaning.argsort().argsort().to_numpy() * n_sites // n)[unit]
-    table["z"] = 0.6 * table["x"] + rng.normal(0, 1, subject.max() + 1)[subject]
-    log_size = np.log(2.5) * table["x"] + rng.normal(0, 0.35, len(unit))
+    own = rng.normal(0, 0.8, subject.max() + 1)[subject] + rng.normal(0, 0.6, len(subject))
+    table["z"] = 0.6 * table["x"] + own
+    ratio = 2.5 if design["sample sizes"] == "larger if exposed" else 1
+    log_size = np.log(ratio) * table["x"] + rng.normal(0, 0.35, len(unit))
     differ = design["sample sizes"] != "alike"
     table["size"] = np.round(100 * np.exp(log_size)).astype(int) if differ else 100
     if repeats == "pairs" and design["allocation"] != "1:1":  # Some never came back.
@@ -175,7 +180,7 @@ def draw_pairs(design, table, rng):
 
 
 def _site_effects(design, table, rng):
-    """Each diagram's slope in x. Weighted as least squares weighs the sites, the slopes average b."""
+    """Each diagram's slope in x. As least squares weighs the sites, the slopes average b."""
     if not design["sites"].endswith("differ") or design["primary"] == "diagram":
         return design["b"]
     own = rng.normal(0, 0.05 if design["primary"] in DIFFERENCES else 0.15, 4)[table["site"]]
@@ -224,8 +229,9 @@ def model_options(design):
 
 
 def is_sound(design, table):
-    """Whether nothing in the design deserves a warning."""
-    units = table.groupby("group")["unit"].nunique()
+    """Whether nothing in the design deserves a warning. `table` has the usable diagrams."""
+    groups = {"two groups": "ab", "three groups": "abc"}.get(design["exposure"], "a")
+    units = table.groupby("group")["unit"].nunique().reindex([*groups], fill_value=0)
     clipped = design["cut-off"] != "none" and design["births"] != "alike"
     enough = units.min() >= (16 if len(units) == 1 else 8)
-    return bool(enough and design["sample sizes"] == "alike" and not clipped)
+    return bool(enough and design["sample sizes"] != "larger if exposed" and not clipped)

@@ -19,7 +19,8 @@ def trial(question, rng, **fixed):
     """Draws a study and analyses it. A warning's advice on sample sizes is followed."""
     design = designs.draw_design(rng, FACTORS[question], **fixed)
     table = designs.draw_table(design, rng)
-    cohorts = designs.as_cohorts(design, table, designs.draw_pairs(design, table, rng))
+    pairs = designs.draw_pairs(design, table, rng)
+    cohorts = designs.as_cohorts(design, table, pairs)
     adjust = [] if design["covariate"] == "none" else ["z"]
     result = _ask(question, design, cohorts, adjust)
     if advised := advised_term(result):
@@ -28,7 +29,10 @@ def trial(question, rng, **fixed):
     truth = np.nan
     if design["primary"] != "diagram":
         truth = designs.true_value(design, rows["coefficient"].map(_step).to_numpy(float))
-    return record(design, rows, truth, result.checks, designs.is_sound(design, table))
+    least = 3 if design["primary"] in designs.NEED_THREE else 1
+    sound = designs.is_sound(design, table[[len(own) >= least for own in pairs]])
+    df = result.primary_effects.get("df_subject", result.effects["df_subject"][:1]).min()
+    return record(design, rows, truth, result.checks, sound) | {"df_subject": df}
 
 
 def _ask(question, design, cohorts, adjust):

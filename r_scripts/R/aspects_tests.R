@@ -36,6 +36,7 @@ aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazar
     tests[family == number] <- run$tests
     maxima[[number]] <- label_table(run$maxima, dim = NA_real_, family = number)
   }
+  is_clear <- vapply(tests, function(test) isTRUE(test$p_adjusted <= significance(settings)), TRUE)
   rows_of <- function(names, row) {
     place <- match(field(tests, "name", ""), names)
     stack_tables(lapply(tests[order(sort(dim), place, na.last = NA)], row))
@@ -44,19 +45,22 @@ aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazar
   list(
     aspect_tests = rows_of(unlist(terms), aspect_test_row),
     aspect_effects = rows_of(colnames(model$x), aspect_effect_row),
-    aspect_maxima = stack_tables(maxima), aspect_values = values
+    aspect_maxima = stack_tables(maxima), aspect_values = values,
+    aspect_within_between = aspects_within_between(study, dimensions, values, tests[is_clear])
   )
 }
 
 # Every hypothesis of the model in every aspect and dimension, where it can be estimated.
-aspect_tests <- function(study, model, values) {
+aspect_tests <- function(study, model, values, aspects = names(aspect_links)) {
   hypotheses_among <- memoise(function(rows) aspect_hypotheses(study, model, rows))
   tests <- list()
   for (dim in study$settings$dims) {
-    for (name in names(aspect_links)) {
+    for (name in aspects) {
       own <- values[[name]][values$dim == dim]
       outcome <- aspect_outcome(name, dim, own, study$design$table, model)
-      if (!is.null(outcome)) tests <- c(tests, new_tests(outcome, hypotheses_among(outcome$rows)))
+      if (is.null(outcome)) next
+      outcome$settings <- study$settings
+      tests <- c(tests, new_tests(outcome, hypotheses_among(outcome$rows)))
     }
   }
   Filter(function(test) test$estimable, tests)

@@ -1,11 +1,15 @@
 # The aspects of a diagram: a few numbers that between them describe all of it.
 
-# Each aspect's model, as in outcome_aspect.R. The aspect "hazard" is the Cox model's own.
+# Each aspect's scale, as in outcome_aspect.R. The aspect "hazard" is the Cox model's own.
 aspect_links <- c(
   count = "count", mean = "log", total = "log", longest = "log", five_longest = "log",
   spread = "log", birth = "identity", weighted_birth = "identity", birth_spread = "log",
   correlation = "identity", last_deaths = "identity"
 )
+
+# These estimate a property of a subject's features. Their logarithms fall short of it, and more so
+# with fewer features, but these powers of them do not. So it is their means that are modelled.
+unbiased_powers <- c(mean = 1, spread = 2, birth_spread = 2)
 
 # A spread this small, beside the values themselves, is the rounding of single precision.
 single_precision <- 1e-6

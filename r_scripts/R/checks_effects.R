@@ -32,7 +32,7 @@ check_primary <- function(result) {
         quoted(name), ". Too few diagrams have it, or it does not vary within the strata.",
         warn = all(is.na(effects$coef))
       )
-    } else {
+    } else if (!row$withheld) {
       where <- paste0(where_of(row), ", in ", quoted(name))
       check_coefficient(where, row, result)
       check_settled(where, row, result$settings)
@@ -168,6 +168,12 @@ is_unreadable <- function(row) {
   is_ratio && !is_infinite(row) && any(is.finite(logs) & logs > largest_readable_log)
 }
 
+# Whether a conclusion rests on the row. It does not on a comparison's covariates, nor on the hazard
+# when an aspect is primary.
+is_primary_row <- function(row, result) {
+  is.null(result$design$levels$group) && rests_on_hazard(result) || is_aspect(row$aspect)
+}
+
 check_few_subjects <- function(where, row, result, check) {
   if (row$df_subject < if (row$measured) fewest_df_measured else fewest_df) {
     finding(
@@ -175,7 +181,7 @@ check_few_subjects <- function(where, row, result, check) {
       if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they ",
       "also vary more than the rest, the test rejects too often. ", why_few(row, result$design),
       ".",
-      warn = TRUE
+      warn = is_primary_row(row, result)
     )
   }
   alpha <- significance(result$settings)
@@ -185,7 +191,7 @@ check_few_subjects <- function(where, row, result, check) {
       check, where, ": read p = ", sprintf("%.3f", row$p_value), " as borderline. This test ",
       "changes the signs of a few subjects' scores, and in simulations of such studies a test at ",
       "5% rejected up to 8% of the time when there was no effect.",
-      warn = TRUE
+      warn = is_primary_row(row, result)
     )
   }
 }
@@ -267,19 +273,26 @@ check_floor <- function(where, floor, exact, settings, which = "the", check = "c
 }
 
 check_contrasts <- function(contrasts, result) {
+  terms <- result$design$terms
   for (row in records(contrasts)) {
     where <- paste0(
       dimension(row$dim), ", ", row$variable, " ", row$contrast, if (row$at != "") " at ", row$at
     )
+    if (is.na(row$p_value) && is_withheld(result$settings, row$dim, row$aspect, terms)) {
+      finding("contrast", where, " is not tested. The study's own notes say why.", warn = TRUE)
+      next
+    }
     check_coefficient(where, row, result, "contrast")
     check_settled(where, row, result$settings, "contrast")
     check_floor(where, row$p_floor, row$exact, result$settings, check = "contrast")
   }
 }
 
-check_within_between <- function(result) {
-  rows <- records(result$within_between)
-  for (i in which(result$within_between$part == "difference")) {
+check_within_between <- function(result, table) {
+  rows <- records(result[[table]])
+  primary <- if (is_aspect(result$settings$primary)) "primary_effects" else "effects"
+  blended <- if (table == "within_between") primary else "aspect_effects"
+  for (i in which(result[[table]]$part == "difference")) {
     if (anyNA(field(rows[i - 0:2], "conf_low"))) next
     ratios <- vapply(rows[i - 2:1], function(row) {
       limit <- if (row$coef > 0) "infinite" else "0"
@@ -288,11 +301,11 @@ check_within_between <- function(result) {
     is_clear <- rows[[i]]$p_adjusted <= within_between_level
     finding(
       "within_between", where_of(rows[[i]]), ": the effect ",
+      if (is_aspect(rows[[i]]$aspect)) paste("on", quoted(rows[[i]]$aspect), ""),
       if (is_clear) "differs" else "may differ", " within and between levels of ",
       quoted(result$settings$cluster[1]), ". The ", measure_of(rows[[i]]$aspect), " is ", ratios[1],
-      " within and ", ratios[2], " between, and the one in ",
-      if (is_aspect(rows[[i]]$aspect)) "primary_", "effects is a blend of the two. Only the ",
-      "first shows change in a subject: report both, from within_between.",
+      " within and ", ratios[2], " between, and the one in ", blended, " is a blend of the ",
+      "two. Only the first shows change in a subject: report both, from ", table, ".",
       warn = is_clear
     )
   }

@@ -101,7 +101,7 @@ check_dimension <- function(result, test) {
   }
   check_permutations(test, pairs, settings)
   check_standardised(result, test$dim)
-  check_curves(take_rows(result$curves, result$curves$dim == test$dim), settings)
+  if (test$dim %in% result$curves$dim) check_curves(result, test$dim)
 }
 
 count_advice <- function(settings) {
@@ -157,9 +157,11 @@ check_pair <- function(pair, groups, settings) {
   }
   if (pair$df_subject < fewest_df) {
     say(
-      "the smaller group counts for fewer than ", fewest_df + 1, " subjects. With so few, ",
-      "intervals can be too narrow, and the test rejects too often if that group also varies more.",
-      warn = TRUE
+      "the smaller group counts for fewer than ", fewest_df + 1, " subjects",
+      if (length(settings$adjust) > 0) ", given how little the groups share of the covariates",
+      ". With so few, intervals can be too narrow, and the test rejects too often if that group ",
+      "also varies more.",
+      warn = !is_aspect(settings$primary)
     )
   }
   check_interval(pair$where, pair, pair$p_value_floor, settings)
@@ -207,24 +209,28 @@ check_standardised <- function(result, dim) {
   }
 }
 
-check_curves <- function(curves, settings) {
-  horizon <- horizon_in(settings, curves$dim[1])
+check_curves <- function(result, dim) {
+  settings <- result$settings
+  curves <- take_rows(result$curves, result$curves$dim == dim)
+  horizon <- horizon_in(settings, dim)
   if (isTRUE(horizon <= min(curves$time))) {
     finding(
-      "curves", dimension(curves$dim[1]), ": no feature dies before horizon=", digits(horizon),
+      "curves", dimension(dim), ": no feature dies before horizon=", digits(horizon),
       ", so every restricted mean is the same. A ", in_language("named vector", "dict"),
       " gives each dimension its own horizon.",
       warn = TRUE
     )
   }
   if (settings$time == "death" || settings$essential == "censor") {
+    study <- dimensions_of(result, dim)[[1]]
+    latest <- compared_until(study) / study$time_scale
     for (curve in split(curves, curves$group, drop = TRUE)) {
-      check_end_of_curve(curve, horizon, max(curves$time), settings$time == "death")
+      check_end_of_curve(curve, horizon, latest, settings$time == "death")
     }
   }
 }
 
-# `latest` is the last time of any group's curve.
+# `latest` is where means stop without a horizon.
 check_end_of_curve <- function(curve, horizon, latest, has_late_entry) {
   last <- take_rows(curve, nrow(curve))
   say <- function(...) finding("curves", dimension(last$dim), ": the curve of ", last$group, ...)

@@ -8,6 +8,12 @@ size_nouns <- c(
 # Sizes that differ by less than this ratio move a hazard ratio too little to matter.
 unequal_sizes <- 1.05
 
+# Once an exposure has a finding, weaker evidence that sizes go with it is worth a warning.
+sizes_level_with_finding <- 0.05
+
+# Over a range of sizes narrower than this ratio, any power of the size is a line in its log.
+wide_sizes <- 1.5
+
 # A covariate whose ranks follow the size's this closely is that size, perhaps rounded.
 same_ranks <- 0.999
 
@@ -29,13 +35,31 @@ new_exposure <- function(name, values, is_factor) {
   )
 }
 
-check_unequal_sizes <- function(study, exposures) {
-  for (size in intersect(names(size_nouns), names(study$cohorts$samples))) {
+known_sizes <- function(study) intersect(names(size_nouns), names(study$cohorts$samples))
+
+# An aspect counts each diagram once, however many features it has.
+rests_on_hazard <- function(study) !is_aspect(study$settings$primary)
+
+# It runs again for the exposures that turn out to have a finding.
+check_unequal_sizes <- function(study, exposures, has_finding = FALSE) {
+  level <- (if (has_finding) sizes_level_with_finding else check_level) / length(exposures)
+  for (size in known_sizes(study)) {
     sizes <- study$cohorts$samples[[size]]
-    if (isTRUE(sd(sizes) > 0) && !allows_for(sizes, study$design)) {
-      check_size(size, sizes, study, exposures)
+    if (isTRUE(sd(sizes) > 0) && !allows_for(sizes, study$design, has_finding)) {
+      check_size(size, sizes, study, exposures, level)
     }
   }
+}
+
+check_sizes_behind_findings <- function(study, result) {
+  tests <- stack_tables(lapply(
+    result[c("tests", "primary_effects", "aspect_tests")], `[`, c("term", "p_adjusted")
+  ))
+  clear <- tests$term[which(tests$p_adjusted <= significance(study$settings))]
+  exposures <- exposures_of(study$design)
+  terms <- with_labels(new_table(term = study$design$terms), study$design)$term
+  behind <- names(exposures) %in% unlist(term_variables(study$design)[terms %in% clear])
+  check_unequal_sizes(study, exposures[behind], has_finding = TRUE)
 }
 
 # The model's covariates that are these sizes.
@@ -44,12 +68,16 @@ size_covariates <- function(sizes, design) {
   Filter(is_size, covariate_names(design$table))
 }
 
-# Lifetimes follow a power of the size, so only a curve in the model allows for it.
-allows_for <- function(sizes, design) {
-  any(vapply(size_covariates(sizes, design), enters_as_a_curve, TRUE, design, sizes))
+# Lifetimes and births follow powers of the size, so only a curve in the model allows for it. A log
+# is the right curve for a ratio, and not for a difference, so behind a finding it takes a spline.
+allows_for <- function(sizes, design, has_finding = FALSE) {
+  is_curve <- if (has_finding && needs_spline(sizes)) is_flexible else enters_as_a_curve
+  any(vapply(size_covariates(sizes, design), is_curve, TRUE, design, sizes))
 }
 
-check_size <- function(size, sizes, study, exposures) {
+needs_spline <- function(sizes) max(sizes) > wide_sizes * min(sizes) && has_knots(sizes, 3)
+
+check_size <- function(size, sizes, study, exposures, level) {
   design <- study$design
   in_model <- design$variables[size_covariates(sizes, design)]
   # Where the size is the number of features, as with components, the least gap shows in counts.
@@ -58,7 +86,7 @@ check_size <- function(size, sizes, study, exposures) {
   for (exposure in Filter(function(one) !one$name %in% in_model, exposures)) {
     typical <- range(means_given_strata(sizes, exposure$sides, design$table$stratum))
     p <- p_association(rank(sizes), exposure, design$table)
-    if (p < check_level / length(exposures) && typical[2] > least * typical[1]) {
+    if (p < level && typical[2] > least * typical[1]) {
       shown <- if (diff(typical) < 1) sprintf("%.1f", typical) else commas(typical)
       finding(
         "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
@@ -73,12 +101,13 @@ check_size <- function(size, sizes, study, exposures) {
 
 # A size that the exposure fixes cannot be adjusted for.
 size_advice <- function(size, sizes, design, can_adjust = TRUE) {
-  term <- paste0("log(", size, ")")
+  term <- sprintf(if (needs_spline(sizes)) "ns(log(%s), df = 3)" else "log(%s)", size)
   in_model <- size_covariates(sizes, design)
   if (length(in_model) > 0) {
     return(paste0(
-      design$variables[[in_model[1]]], " enters the model as a line, which does not allow for ",
-      "that, and can make a false finding. Write ", term, " in its place."
+      design$variables[[in_model[1]]], " enters the model as a line",
+      if (enters_as_a_curve(in_model[1], design, sizes)) " on the log scale", ", which does not ",
+      "allow for that, and can make a false finding. Write ", term, " in its place."
     ))
   }
   option <- switch(size, n_regions = 'regions="shared"', n_timepoints = 'timepoints="shortest"')
@@ -105,8 +134,12 @@ correlation <- function(x, y) if (sd(x) > 0 && sd(y) > 0) abs(cor(x, y)) else 0
 # With two sizes, a line is as good as any curve.
 enters_as_a_curve <- function(name, design, sizes) {
   values <- design$table[[name]]
-  is_categorical(name) || is_inside(name, c("log", "ns", "poly"), design) ||
+  is_flexible(name, design) || is_inside(name, "log", design) ||
     correlation(log(pmax(sizes, 1)), values) > correlation(sizes, values) - fitting_error^2
+}
+
+is_flexible <- function(name, design, ...) {
+  is_categorical(name) || is_inside(name, c("ns", "poly"), design)
 }
 
 # Whether the formula has a variable inside one of these functions.
@@ -116,7 +149,10 @@ is_inside <- function(name, functions, design) {
 }
 
 # A diagram's score grows with its count, so the side with more features drowns the other.
+# That is no fault where the model allows for the sizes that set the counts.
 check_unequal_counts <- function(study, exposures) {
+  sizes <- Filter(function(size) isTRUE(sd(size) > 0), study$cohorts$samples[known_sizes(study)])
+  is_explained <- any(vapply(sizes, allows_for, TRUE, study$design))
   for (dim in study$settings$dims) {
     counts <- study$counts$n_features[study$counts$dim == dim]
     rows <- which(counts > 0)
@@ -133,7 +169,7 @@ check_unequal_counts <- function(study, exposures) {
         "unequal_counts", dimension(dim), ": the number of features goes with ", exposure$name,
         ", from about ", commas(typical[1]), " to ", commas(typical[2]), " a diagram. The test of ",
         'the hazard ratio then loses power, which weighting="diagram" wins back.',
-        warn = TRUE
+        warn = rests_on_hazard(study) && !is_explained
       )
       break
     }
@@ -205,7 +241,7 @@ check_dominant_diagrams <- function(study) {
         name_some(subjects), ") ", if (few == 1) "holds " else "hold ", percent(share[few]),
         " of the features. Curves and ", 'ratios then describe little else. weighting="diagram" ',
         "counts all diagrams alike.",
-        warn = TRUE, subjects = subjects
+        warn = rests_on_hazard(study), subjects = subjects
       )
     }
   }

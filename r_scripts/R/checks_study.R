@@ -15,12 +15,8 @@ tie_limits <- list(merged = 1e-3, tied = 0.25, fewest_deaths = 20)
 
 # All that can be known before a model of lifetimes is fitted.
 check_study <- function(study) {
-  table <- study$design$table
-  names <- if (is.null(table$group)) covariate_names(table) else "group"
-  exposures <- lapply(names, function(name) {
-    new_exposure(study$design$variables[[name]], table[[name]], is_categorical(name))
-  })
-  check_people(study, names)
+  exposures <- exposures_of(study$design)
+  check_people(study, names(exposures))
   check_samples(study, exposures)
   for (i in seq_along(study$time_scales)) check_ties(study, i)
   if (study$settings$weighting == "feature") {
@@ -33,6 +29,14 @@ check_study <- function(study) {
     for (text in knots) finding("knots", dimension(dim), ": ", text, warn = TRUE)
   }
   describe_data(study)
+}
+
+exposures_of <- function(design) {
+  table <- design$table
+  names <- if (is.null(table$group)) covariate_names(table) else "group"
+  lapply(setNames(nm = names), function(name) {
+    new_exposure(design$variables[[name]], table[[name]], is_categorical(name))
+  })
 }
 
 # The checks of the samples, for any question. Their sizes should not go with the `exposures`.
@@ -133,9 +137,8 @@ check_ties <- function(study, i) {
   } else if (truly > tie_limits$tied && length(died) >= tie_limits$fewest_deaths) {
     finding(
       "heavy_ties", dimension(dim), ": ", percent(truly), " of pairs of deaths are tied, so the ",
-      "size ", 'of a hazard ratio depends on the rule for ties. Compare ties="',
-      setdiff(c("efron", "breslow"), study$settings$ties), '", and report the curves.',
-      warn = TRUE
+      "size ", 'of a hazard ratio depends on the rule for ties. That of primary="mean" does not.',
+      warn = rests_on_hazard(study)
     )
   }
 }
@@ -182,7 +185,8 @@ describe_essential <- function(where, counts, essential) {
   fate <- if (lost) {
     paste0(
       "dropped", if (counts$dim[1] == 0) ", more than each diagram's one everlasting component",
-      '. Losing the longest-lived features biases the curves: consider essential="censor" or "cap"'
+      ". Losing the longest-lived features biases the curves: consider essential=",
+      if (all(stated)) '"censor"' else '"cap"'
     )
   } else {
     switch(essential,

@@ -19,8 +19,8 @@ finding <- function(check, ..., warn = FALSE, subjects = NULL, column = "subject
 # The faults that can reverse a conclusion, before those that only weaken one.
 gravest_checks <- c(
   "merged_times", "repeated_people", "reused_ids", "identical_diagrams", "missing_code",
-  "mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs", "empty_group",
-  "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"
+  "mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs", "late_births",
+  "empty_group", "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"
 )
 
 # The list that `expression` gives, with its findings as the table `checks`.
@@ -29,7 +29,7 @@ with_findings <- function(expression) {
   value <- withCallingHandlers(expression, strandr_finding = function(one) {
     found[[length(found) + 1]] <<- one
   })
-  found <- found[!duplicated(found) | field(found, "check", "") != "r_warning"]
+  found <- unique(found)
   checks <- new_table(
     check = field(found, "check", ""),
     severity = c("note", "warning")[1 + field(found, "warn", TRUE)],

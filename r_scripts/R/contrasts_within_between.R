@@ -32,6 +32,28 @@ within_between_table <- function(outcomes) {
   }))
 }
 
+# The same for each aspect in which the whole-diagram test found an effect, and which is not the
+# primary outcome. `clear` are those tests. p_adjusted covers all of a term's, by Bonferroni's rule.
+aspects_within_between <- function(study, dimensions, values, clear) {
+  if (!anyDuplicated(study$design$table$unit) || !is.null(study$design$table$group)) {
+    return(NULL)
+  }
+  primary <- if (is_aspect(study$settings$primary)) study$settings$primary else "hazard"
+  clear <- Filter(function(test) !test$outcome$name %in% c(primary, "hazard"), clear)
+  found <- lapply(clear, function(test) test$outcome[c("name", "dim")])
+  table <- stack_tables(lapply(unique(found), function(one) {
+    dimension <- dimensions[[match(one$dim, study$settings$dims)]]
+    dimension$settings$terms <- unique(field(clear[found %in% list(one)], "term", ""))
+    own <- values[[one$name]][values$dim == one$dim]
+    suppressWarnings(within_between_table(list(full_aspect_outcome(dimension, one$name, own))))
+  }))
+  if (!is.null(table)) {
+    n <- ave(table$p_value, table$coefficient, table$part, FUN = length)
+    table$p_adjusted <- pmin(table$p_value * n, 1)
+  }
+  table
+}
+
 within_between_tests <- function(study) {
   tested <- study$model$tested
   if (length(tested) == 0) {

@@ -29,10 +29,21 @@ curve_moments <- function(curve, horizon, orders, centre = 0) {
   vapply(orders, function(k) sum(mass * times^k), 0)
 }
 
-# Where means stop: as chosen, or else at the dimension's last time.
+# Where means stop: as chosen, or else at the last time that can be compared.
 horizon_of <- function(study) {
   horizon <- horizon_in(study$settings, study$dim)
-  if (is.null(horizon)) max(study$features$at) else horizon * study$time_scale
+  if (is.null(horizon)) compared_until(study) else horizon * study$time_scale
+}
+
+# The dimension's last time. Where the cut-off comes sooner after birth in one group, it is instead
+# the first time at which some group's curve in some stratum breaks off.
+compared_until <- function(study) {
+  features <- study$features
+  if (!is_withheld(study$settings, study$dim, "mean", "group") || is_truncated(features)) {
+    return(max(features$at))
+  }
+  last <- ave(features$at, number_of(features$stratum, features$group), FUN = max)
+  min(features$at[features$at == last & features$event == 0], max(last))
 }
 
 # survival +- margin, carried out on the logit scale.

@@ -27,7 +27,7 @@ standardiser <- function(study) {
   if (!any(features$event == 1)) {
     return(NULL)
   }
-  grid <- comparison_grid(features)
+  grid <- unique(pmin(comparison_grid(features), compared_until(study)))
   horizon <- horizon_of(study)
   curves <- lapply(study$groups, function(group) {
     members <- take_rows(features, features$group == group)

@@ -68,7 +68,8 @@ new_tests <- function(outcome, hypotheses) {
   lapply(tests, function(test) {
     parts <- Filter(function(other) is_part_of(other, test), estimated)
     replicated <- vapply(parts, function(part) is_replicated(part$effective), TRUE)
-    if (length(parts) == 0 || !all(replicated)) test$design <- NULL
+    withheld <- is_withheld(outcome$settings, outcome$dim, outcome$name, test$term)
+    if (length(parts) == 0 || !all(replicated) || withheld) test$design <- NULL
     test$estimable <- length(parts) > 0
     with_statistic(test, parts)
   })

@@ -1,19 +1,41 @@
 # The design of a comparison, and the checks that it must pass.
 
+# A covariate is a column, its log, or a natural spline of either.
+spline_pattern <- "^ns\\( *(.+?) *, *(df *= *)?([1-9]) *\\)$"
+
 comparison_design <- function(cohorts, settings) {
   check_roles(cohorts, settings)
   design <- new_design(cohorts, settings$cluster)
   design <- with_factor(design, "group", settings$group, coded_groups(cohorts, settings))
   design <- with_strata(design, cohorts, settings$strata)
-  for (name in settings$adjust) design <- with_covariate(design, cohorts, name, "adjust")
-  design$terms <- variable_names(design$table)
+  design$terms <- "group"
+  for (name in settings$adjust) design <- with_adjustment(design, cohorts, name)
   design$formula <- paste(design$terms, collapse = " + ")
   check_estimable(design)
   design
 }
 
+with_adjustment <- function(design, cohorts, name) {
+  column <- sub(spline_pattern, "\\1", name)
+  design <- with_covariate(design, cohorts, column, "adjust")
+  term <- tail(names(design$table), 1)
+  if (column != name) {
+    df <- as.numeric(sub(spline_pattern, "\\3", name))
+    if (is_categorical(term) || !has_knots(design$table[[term]], df)) {
+      input_error(name, " needs a number with more distinct values. Pass ", quoted(column), ".")
+    }
+    term <- sprintf("ns(%s, df = %d)", term, df)
+  }
+  replace(design, "terms", list(c(design$terms, term)))
+}
+
+# Whether a natural spline of these values has distinct knots, and fewer columns than values.
+has_knots <- function(values, df) {
+  length(unique(values)) > df + 1 && !anyDuplicated(quantile(values, 0:df / df))
+}
+
 check_roles <- function(cohorts, settings) {
-  names <- settings[c("group", "strata", "adjust")]
+  names <- c(settings[c("group", "strata")], list(adjust = settings$columns[-1]))
   role <- rep(names(names), lengths(names))
   found <- vapply(unlist(names), find_column, "", table = cohorts$table)
   twice <- which(role != role[match(found, found)])[1]
@@ -67,7 +89,7 @@ coded_groups <- function(cohorts, settings) {
 
 # Each term must vary within strata in a way that the terms before it do not.
 check_estimable <- function(design) {
-  for (name in design$terms) {
+  for (name in variable_names(design$table)) {
     if (length(unique(design$table[[name]])) == 1) {
       input_error(
         "covariate ", quoted(design$variables[[name]]),
@@ -80,8 +102,9 @@ check_estimable <- function(design) {
   if (identical(term, "group")) refuse_unlinked_groups(design)
   if (!is.na(term)) {
     input_error(
-      "covariate ", quoted(design$variables[[term]]), " is determined by the groups, the strata ",
-      "or the covariates before it, so its effect cannot be told from theirs. Leave it out."
+      "covariate ", quoted(design$variables[[all.vars(str2lang(term))]]), " is determined by the ",
+      "groups, the strata or the covariates before it, so its effect cannot be told from theirs. ",
+      "Leave it out."
     )
   }
 }

@@ -62,7 +62,7 @@ stratum_ratios <- function(study) {
       if (!is.null(estimate)) {
         estimate[c("span", "effective")] <- list(1, list(df = estimate$df_subject))
         estimate$ends <- t_interval(estimate, study$settings$confidence_level)
-        estimate$separated <- abs(estimate$coef) > largest_log_ratio && isFALSE(alone$linear)
+        estimate$separated <- abs(estimate$coef) > largest_log_ratio && alone$name == "count"
       }
       numbers <- outcome_columns(alone, estimate)
       pair <- take_rows(alone$features, alone$features$group %in% c(1, group))

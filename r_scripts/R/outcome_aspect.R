@@ -1,20 +1,23 @@
 # An aspect as an outcome: a number for each diagram, such as its count or its longest lifetime.
 # engine_tests.R says what an outcome does.
 #
-# An aspect's `link` says how it is modelled, always with an intercept for each stratum:
-#   identity  lm(y ~ terms + strata)
-#   log       lm(log(y) ~ terms + strata)
-#   count     glm(y ~ terms + strata, family = quasipoisson)
-# A subject's diagrams share one correlation. That makes the first two the mixed model with a
-# random intercept, and the third Liang and Zeger's estimating equations.
+# Each model has an intercept for each stratum:
+#   a difference       lm(y ~ terms + strata)
+#   the count          glm(y ~ terms + strata, family = quasipoisson)
+#   the mean           glm(y ~ terms + strata, family = Gamma("log"))
+#   a spread           the same of y^2, with its coefficients halved
+#   any other ratio    lm(log(y) ~ terms + strata)
+# A subject's diagrams share one correlation. That makes lm() the mixed model with a random
+# intercept, and glm() Liang and Zeger's estimating equations.
 
-# Fisher's scoring has converged when no mean moves by this share of the largest count, and is
-# still usable at the second share. A mean below `least_mean` has run off to 0.
+# Fisher's scoring has converged when no mean moves by this share of the largest value, and is
+# still usable at the second share. A mean count below `least_mean` has run off to 0.
 count_tolerance <- c(converged = 1e-11, usable = 1e-4, diverged = 1e6)
 least_mean <- 1e-7
+most_iterations <- c(count = 40, gamma = 200)
 
 # An aspect among the diagrams that have a value; NULL if it does not vary within the strata.
-# A measurement is divided by its standard deviation, `unit_size`, so that units do not matter.
+# Its values are rescaled so that units do not matter, and `unit_size` restores the coefficients.
 aspect_outcome <- function(name, dim, values, diagrams, model) {
   link <- aspect_links[[name]]
   rows <- which(!is.na(values))
@@ -24,13 +27,10 @@ aspect_outcome <- function(name, dim, values, diagrams, model) {
   if (length(rows) < 2 || all(abs(centre_within(cbind(y), stratum)) <= rounding_error * size)) {
     return(NULL)
   }
-  linear <- link != "count"
-  aspect <- list(
-    name = name, dim = dim, scale = scale_of(name),
-    linear = linear, unit_size = if (linear) sd(y) else 1,
-    y = if (linear) (y - mean(y)) / sd(y) else y, rows = rows, stratum = stratum,
+  aspect <- c(response_of(name, y, stratum), list(
+    name = name, dim = dim, scale = scale_of(name), rows = rows, stratum = stratum,
     unit = number_of(diagrams$unit[rows]), correlation = 0
-  )
+  ))
   x <- model$x[rows, , drop = FALSE]
   # Where each subject is a stratum, the strata already take the subjects' own levels out.
   if (anyDuplicated(aspect$unit) && max(number_of(stratum, aspect$unit)) > max(stratum)) {
@@ -38,6 +38,18 @@ aspect_outcome <- function(name, dim, values, diagrams, model) {
   }
   fit <- fit_aspect(aspect, x)
   structure(c(aspect, list(coef = fit$coef, sd = fit$sd)), class = "aspect_outcome")
+}
+
+# `y` has the counts, the differences, or the logarithms of any other aspect.
+response_of <- function(name, y, stratum) {
+  if (name == "count") {
+    return(list(linear = FALSE, y = y, unit_size = 1))
+  }
+  if (name %in% names(unbiased_powers)) {
+    power <- unbiased_powers[[name]]
+    return(list(linear = FALSE, y = exp(power * (y - ave(y, stratum))), unit_size = 1 / power))
+  }
+  list(linear = TRUE, y = (y - mean(y)) / sd(y), unit_size = sd(y))
 }
 
 scale_of <- function(name) if (aspect_links[name] %in% "identity") "difference" else "ratio"
@@ -102,7 +114,7 @@ estimate_effect.aspect_outcome <- function(outcome, test) {
   }
   span <- column_spans(cbind(x, z))[[1]]
   # Where one side has no features at all, the ratio of counts is zero or infinite.
-  separated <- !outcome$linear && isTRUE(abs(coef) * span > largest_log_ratio)
+  separated <- outcome$name == "count" && isTRUE(abs(coef) * span > largest_log_ratio)
   estimate <- as.list(estimate_contrast(outcome$fit, test$contrast, test$effective))
   estimate[c("coef", "span", "separated")] <- list(coef, span, separated)
   if (outcome$linear) { # The scores are linear in b, which saves fitting at each.
@@ -170,7 +182,7 @@ fit_aspect <- function(aspect, x, offset = 0) {
     fit <- least_squares(aspect, y - offset, x)
     fit$weight <- rep(1, length(y))
   } else {
-    fit <- fit_counts(aspect, x, offset)
+    fit <- (if (aspect$name == "count") fit_counts else fit_gamma)(aspect, x, offset)
     # With a correlation the equations may have no solution, as when some counts are all zero.
     if (!fit$settled && aspect$correlation > 0) {
       return(fit_aspect(replace(aspect, "correlation", 0), x, offset))
@@ -189,7 +201,7 @@ fit_aspect <- function(aspect, x, offset = 0) {
 fit_counts <- function(aspect, x, offset) {
   y <- aspect$y
   fit <- list(weight = y + mean(y) / 10)
-  for (iteration in 1:40) {
+  for (iteration in seq_len(most_iterations[["count"]])) {
     mean <- fit$weight
     working <- log(mean) + (y - mean) / mean
     fit <- least_squares(aspect, working - offset, x, mean)
@@ -207,6 +219,26 @@ fit_counts <- function(aspect, x, offset) {
   c(fit, list(settled = change <= count_tolerance[["usable"]] && all(held)))
 }
 
+# Fisher's scoring for a log link and a constant coefficient of variation, from each stratum's mean.
+# A step is cut to a factor of e, and halved whenever it turns back, since skewed values overshoot.
+fit_gamma <- function(aspect, x, offset) {
+  y <- aspect$y
+  log_mean <- offset + log(ave(y / exp(offset), aspect$stratum))
+  pace <- 1
+  last <- 0
+  for (iteration in seq_len(most_iterations[["gamma"]])) {
+    residuals <- y / exp(log_mean) - 1
+    fit <- least_squares(aspect, log_mean - offset + residuals, x)
+    step <- residuals - fit$residuals
+    if (max(abs(step)) <= count_tolerance[["converged"]]) break
+    if (sum(step * last) < -sum(last^2) / 2) pace <- pace / 2
+    log_mean <- log_mean + step * min(pace, 1 / max(abs(step)))
+    last <- step
+  }
+  fit[c("residuals", "weight")] <- list(residuals, rep(1, length(y)))
+  c(fit, list(settled = max(abs(step)) <= count_tolerance[["usable"]]))
+}
+
 # Where some means have run off to 0, a coefficient that the diagrams `held` do not fix is infinite.
 mark_separation <- function(coef, x, held, stratum) {
   for (j in which(!is.na(coef))) {
@@ -222,12 +254,12 @@ relative_sd <- function(residuals, expected, rank) {
 }
 
 # The correlation within subjects, by restricted maximum likelihood, as nlme::lme() finds it.
-# For counts it is that of the Pearson residuals.
+# In a model of glm() it is that of the Pearson residuals.
 reml_correlation <- function(aspect, x) {
   y <- aspect$y
   if (!aspect$linear) {
-    poisson <- fit_aspect(aspect, x)
-    y <- poisson$scores / sqrt(poisson$weight)
+    independent <- fit_aspect(aspect, x)
+    y <- independent$scores / sqrt(independent$weight)
   }
   n <- tabulate(aspect$unit)
   deviance <- function(correlation) {

@@ -58,9 +58,11 @@ primary_in_dimension <- function(study, outcome, tests, terms, design) {
   values <- outcome$diagrams$value %||% observed_over_expected(study)
   list(
     primary_effects = stack_tables(lapply(estimates, function(test) {
+      withheld <- is_withheld(study$settings, study$dim, outcome$name, test$term)
+      error <- or_na(if (!withheld) test$corrected_se) * outcome$unit_size
       as_table(c(
         naming_columns(test$term, test$name, held, design), outcome_columns(outcome, test, tests),
-        list(corrected_se = or_na(test$corrected_se) * outcome$unit_size)
+        list(corrected_se = error, withheld = withheld)
       ))
     })),
     primary_tests = label_table(whole$tests, aspect = outcome$name),

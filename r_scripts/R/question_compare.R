@@ -6,7 +6,7 @@ strand_compare <- function(data, group = "group", strata = NULL, reference = NUL
   warn_of(isolated(if (is.null(by)) {
     with_findings(compare_groups(data, settings))
   } else {
-    by_levels(compare_groups, data, by, c(group, adjust), settings)
+    by_levels(compare_groups, data, by, settings$columns, settings)
   }))
 }
 
@@ -15,16 +15,18 @@ comparison_settings <- function(group = "group", strata = NULL, reference = NULL
   if (length(reference) > 1 || is.list(reference)) {
     input_error("reference takes one name, not ", as_code(reference), ".")
   }
-  c(with_roles(control_for("compare", list(...)), strata, cluster), list(
+  settings <- c(with_roles(control_for("compare", list(...)), strata, cluster), list(
     group = check_name("group", group), reference = reference,
     adjust = check_names("adjust", adjust)
   ))
+  c(settings, list(columns = c(settings$group, sub(spline_pattern, "\\1", settings$adjust))))
 }
 
 compare_groups <- function(data, settings) {
-  cohorts <- analysed_cohorts(data, c(settings$group, settings$adjust), settings)
+  cohorts <- analysed_cohorts(data, settings$columns, settings)
   study <- new_study(cohorts, comparison_design(cohorts, settings), settings)
   check_study(study)
+  study <- with_withheld(study)
 
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_groups, dimensions)
@@ -51,6 +53,7 @@ compare_groups <- function(data, settings) {
   check_groups(result)
   check_effects(result)
   check_aspects(study, result)
+  check_sizes_behind_findings(study, result)
   result
 }
 

@@ -24,6 +24,7 @@ regress_formula <- function(data, settings) {
     analysed_cohorts(data, settings$columns, settings), settings$parsed, settings
   )
   check_study(study)
+  study <- with_withheld(study)
 
   dimensions <- dimensions_of(study)
   hazard <- fit_hazard(study, dimensions, share = 1)
@@ -47,7 +48,9 @@ regress_formula <- function(data, settings) {
   check_primary(result)
   check_effects(result)
   check_aspects(study, result)
-  check_within_between(result)
+  check_sizes_behind_findings(study, result)
+  check_within_between(result, "within_between")
+  check_within_between(result, "aspect_within_between")
   significant <- which(result$contrasts$p_adjusted <= significance(settings))
   check_contrasts(take_rows(result$contrasts, significant), result)
   result

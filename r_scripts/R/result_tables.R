@@ -45,6 +45,7 @@ optional_tables <- function(question) {
     regress = c(aspects, list(
       contrasts = c("family variable contrast at contrast_id", ratio),
       within_between = c("term coefficient part", ratio),
+      aspect_within_between = c("term coefficient part", ratio),
       ph = "term chisq df p p_subject regime",
       bands = "term coefficient start stop n_event hr hr_low hr_high",
       fitted = c(

@@ -32,7 +32,8 @@ strand_locate(formula, data, term = NULL, strata = NULL, cluster = NULL, by = NU
 \item{strata}{Columns, such as the site, within whose levels subjects are compared.}
 \item{reference}{The group to compare with. With a formula, a level for some factors, such as
   \code{c(sex = "F")}.}
-\item{adjust}{Columns that are covariates.}
+\item{adjust}{Columns that are covariates. A number may enter as its log or as a spline, as in
+  \code{"ns(log(n_points), df = 3)"}.}
 \item{cluster}{The column that names the independent unit, when one has several diagrams. Of
   several, such as \code{c("family", "child")}, the first is that unit.}
 \item{by}{A column, such as the atlas, whose levels are analysed apart, with one correction over

@@ -1,6 +1,7 @@
 """What every question does: check its options, hand its cohorts to R, and keep what comes back."""
 
 import platform
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -36,6 +37,8 @@ _OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
 _IN_CODES = ("absent", "region_values")
 _NAMING_COLUMNS = ("strata", "adjust", "cluster")
 _NAMING_LABELS = ("group", "reference", "cause", "censored")
+# A covariate that is a spline of a column, as R's `spline_pattern` reads it.
+_SPLINE = re.compile(r"ns\( *(.+?) *, *(?:df *= *)?[1-9] *\)")
 _SEVERAL = ("dims", "margin", "terms", "times", "topology")
 
 
@@ -60,7 +63,8 @@ class Options:
         """The columns of the model, and its strata."""
         settings = self.settings
         if "group" in settings:
-            return [settings["group"], *settings["strata"], *settings["adjust"]]
+            adjust = (m[1] if (m := _SPLINE.fullmatch(str(x))) else x for x in settings["adjust"])
+            return [settings["group"], *settings["strata"], *adjust]
         columns = dict.fromkeys([*self.outcome_columns, *self.variables["column"]])
         return [*columns, *settings.get("strata", ())]
 
@@ -192,6 +196,8 @@ def ask_r(
     record = provenance(settings | {"dims": study.dims}, scales, study.cases)
     if settings.get("terms"):
         record["settings"]["terms"] = tuple(map(design.spelled, used["terms"].tolist()))
+    if "withheld" in used:
+        record["withheld"] = used["withheld"].to_dict("list")
     if "tested" in used:
         record["r_settings"] = {"tested": used["tested"].item()}
         record["settings"]["term"] = design.spelled(used["tested"].item())

@@ -198,6 +198,7 @@ def r_result(result: BaseResults, *tables: str) -> WithAttributes:
         "terms": settings.get("terms")
         and [x for x in design.term_labels if design.spelled(x) in settings["terms"]],
         "formula": design.formula,
+        "withheld": result.provenance.get("withheld"),
         "strata": list(map(str, settings["strata"])),
         "cluster": None if settings["cluster"] is None else str(settings["cluster"]),
     }

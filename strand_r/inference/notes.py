@@ -12,7 +12,14 @@ _MOST_NAMED = 3
 _GRAVEST = (
     *("merged_times", "repeated_people", "reused_ids", "identical_diagrams", "missing_code"),
     *("mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs"),
-    *("empty_group", "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"),
+    *(
+        "late_births",
+        "empty_group",
+        "dominant_diagrams",
+        "lost_regions",
+        "heavy_ties",
+        "unequal_counts",
+    ),
 )
 
 

@@ -7,6 +7,8 @@ import pandas as pd
 
 # As patterns of "table$column": what the rerun of an export finds, and these results lack.
 _NOT_KEPT = "^primary_|^(contrasts|within_between)[$]series"
+# The mean and the spreads were modelled as logarithms, and max-T joins the other aspects to them.
+_CORRECTED = "^aspect_(effects|tests|maxima|within_between)[$]"
 _OF_HAZARD = {"aspect": "hazard", "estimate": lambda table: table["hr"]}
 
 
@@ -39,13 +41,14 @@ def with_primary(state: dict[str, Any]) -> dict[str, Any]:
     if is_comparison:
         tables["heterogeneity"] = state["heterogeneity"].assign(aspect="hazard")
     else:
+        tables["aspect_within_between"] = tables["within_between"].iloc[:0]
         settings["terms"], log_hr = None, state["fitted"]["log_hr"]
         tables["fitted"] = state["fitted"].assign(
             aspect="hazard", estimate=np.exp(log_hr), coef=log_hr
         )
     tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
     stored = provenance.get("stored", {})
-    stored = stored | {"changed": [*stored.get("changed", ()), _NOT_KEPT]}
+    stored = stored | {"changed": [*stored.get("changed", ()), _NOT_KEPT, _CORRECTED]}
     return state | tables | {"provenance": provenance | {"settings": settings, "stored": stored}}
 
 

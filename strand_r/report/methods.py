@@ -170,7 +170,10 @@ def cox_model(result: ModelResults, tested: list[str]) -> Iterator[Statement]:
         yield "Features were weighted so that every diagram counted equally."
     names = listed(map(design.spelled, design.term_labels))
     if any(map(is_curve, ":".join(design.term_labels).split(":"))):
-        names += f" (in R's notation, {settings['formula']})"
+        formula = settings.get("formula") or " + ".join(
+            [str(settings["group"]), *settings["adjust"]]
+        )
+        names += f" (in R's notation, {formula})"
     strata = f" and stratification by {listed(settings['strata'])}" if design.stratified else ""
     yield (
         f"In each dimension, hazard ratios (HR) came from a Cox model of {names}, with "
@@ -205,9 +208,12 @@ def primary_outcome(result: Any) -> Iterator[Statement]:
         others = listed(ASPECTS[x].name for x in result.aspect_tests["aspect"].unique())
         yield f"The whole diagram was tested through these aspects, fixed in advance: {others}."
     if is_whole or name not in ("hazard", "diagram"):
+        logged = "lifetimes and spreads"
+        if "stored" not in result.provenance:
+            logged = "means and variances by a gamma model, total and longest lifetimes"
         yield (
             "Aspects other than the hazard were regressed in the same design: counts by "
-            "a quasi-Poisson model, lifetimes and spreads as logarithms, and the rest directly."
+            f"a quasi-Poisson model, {logged} as logarithms, and the rest directly."
         )
         if result.design.table["unit"].duplicated().any():
             yield "A subject's diagrams shared one correlation, as in a mixed model."

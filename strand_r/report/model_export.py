@@ -37,8 +37,8 @@ def model_scripts(result: ModelResults) -> Scripts:
     several_terms = len(design.term_labels) > 1
     varying = design.table.groupby("unit").nunique().to_numpy().max() > 1
     # R quotes a name such as `log(n_points)`, and a comparison's tables do not.
-    terms = {term.strip("`") for term in rows["term"]}
-    labels = (design.spelled(x).strip("`") for x in design.term_labels)
+    terms = {term.replace("`", "") for term in rows["term"]}
+    labels = (design.spelled(x).replace("`", "") for x in design.term_labels)
     tested = [n for n, label in enumerate(labels, 1) if label in terms]
     numbers = ("n_permutations", "n_beside_aspects", "coef", "p_value", "p_adjusted")
     schemes = sorted(set(run["exchange"].dropna()))

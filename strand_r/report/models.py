@@ -84,11 +84,14 @@ def finding(result: AspectResults, row: Row) -> Finding:
 
 def findings(result: AspectResults, remarks: Any) -> list[Said]:
     """The primary ones. `remarks` gives a question's own sentences on a row."""
+    rows = primary_rows(result)
+    if primary_of(result) == "diagram" and rows["p_adjusted"].notna().any():
+        rows = rows.dropna(subset="p_adjusted")  # The notes say why an aspect was not tested.
     return [
         replace(
             finding(result, row), remarks=(*doubts(row, alpha_of(result)), *remarks(result, row))
         )
-        for row in primary_rows(result).to_dict("records")
+        for row in rows.to_dict("records")
     ]
 
 
@@ -100,8 +103,10 @@ def over_time(result: AspectResults, row: Row, regime: Any, p: float) -> Iterato
         )
 
 
-def whole_diagram(result: AspectResults) -> Iterator[Finding]:
-    """A secondary finding for each term, which names its clearest aspect."""
+def whole_diagram(result: AspectResults, qualify: Any = lambda *_: ()) -> Iterator[Finding]:
+    """A secondary finding for each term. It names the clearest aspect, and `qualify` gives a
+    question's own sentences on that.
+    """
     tests, alpha = result.aspect_tests.dropna(subset="p_adjusted"), alpha_of(result)
     if primary_of(result) == "diagram" or (tests["aspect"] == "hazard").all():
         return
@@ -122,7 +127,7 @@ def whole_diagram(result: AspectResults) -> Iterator[Finding]:
         if len(clear) and len(effects):
             row = effects.loc[effects["statistic"].idxmax()].to_dict()
             said = most_clearly(finding(result, row), len(clear), len(own))
-            remarks = [said, *_against_the_hazard(result, row), *remarks]
+            remarks = [said, *qualify(result, row), *_against_the_hazard(result, row), *remarks]
         claim = f"there is an {about}"
         yield Finding(("the whole diagram",), about, claim, best["p_adjusted"], "", tuple(remarks))
 

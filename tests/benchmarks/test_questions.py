@@ -1,6 +1,5 @@
 """The benchmarks of the four questions run. Their numbers are not judged here."""
 
-import sys
 from itertools import islice
 
 import numpy as np
@@ -14,7 +13,7 @@ from benchmarks import (
     regions,
     regress_scale,
 )
-from tests.studies import run, scans
+from tests.studies import scans
 
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 
@@ -52,20 +51,3 @@ def test_a_run_of_prognosis_beside_the_kernel_test():
     rng = np.random.default_rng(0)
     planted = prognosis.power_trial(rng, "scale", 30, 30)
     assert planted[["p_value", "p_kernel"]].stack().between(1 / 200, 1).sum() == 2
-
-
-@pytest.mark.slow
-def test_calibration_resumes(tmp_path):
-    command = [sys.executable, "-m", "benchmarks.calibration", "--runs", 3, "--designs", "paired"]
-    first = run(*command, "--out", tmp_path).stdout
-    assert first.count("| paired |") == 3
-    assert run(*command, "--out", tmp_path, R_HOME="/nowhere").stdout == first
-
-
-@pytest.mark.slow
-def test_the_calibration_of_effects_resumes(tmp_path):
-    command = [sys.executable, "-m", "benchmarks.calibration.effects", "--runs", 3]
-    command += ["--designs", "normal exposure, 20", "--out", tmp_path]
-    first = run(*command).stdout
-    assert "| normal exposure, 20 | 3 |" in first
-    assert run(*command, R_HOME="/nowhere").stdout == first

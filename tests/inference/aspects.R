@@ -19,5 +19,13 @@ for (name in names(d)[-(1:4)]) {
   fit <- if (name == "count") glm(model, quasipoisson, d) else lm(model, d)
   coef <- coef(fit)[2:3]
   if (arguments[2] == "mixed") coef <- nlme::fixef(nlme::lme(model, d, ~ 1 | patient))[2:3]
-  cat(name, sprintf("%.12g", c(if (difference) coef else exp(coef), coef[1] / sigma(fit))), "\n")
+  standardised <- coef[1] / sigma(fit)
+  if (name %in% c("mean", "spread", "birth_spread")) {
+    power <- if (name == "mean") 1 else 2
+    d$y <- d[[name]]^power
+    fit <- glm(model, Gamma("log"), d, control = list(epsilon = 1e-16, maxit = 100))
+    coef <- coef(fit)[2:3] / power
+    standardised <- coef(fit)[2] / sqrt(summary(fit)$dispersion)
+  }
+  cat(name, sprintf("%.12g", c(if (difference) coef else exp(coef), standardised)), "\n")
 }

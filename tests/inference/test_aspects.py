@@ -58,7 +58,8 @@ def test_effects_are_those_of_lm_glm_and_lme(model, tmp_path):
         )
         standardised = effects[effects["term"] == "group"].set_index("aspect")["standardised"]
         np.testing.assert_allclose(standardised[linear.index], linear[3], 1e-7)
-    else:
+    else:  # The oracle solves the estimating equations of the rest.
+        linear = linear.drop(["mean", "spread", "birth_spread"])
         np.testing.assert_allclose(
             found.loc[linear.index, ["groupb", "age"]], linear[[1, 2]], atol=1e-4
         )

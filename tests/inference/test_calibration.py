@@ -1,12 +1,12 @@
-"""A quick, seeded version of benchmarks/calibration."""
+"""The curves, medians and checks of proportional hazards hold their level."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from benchmarks.calibration.cohorts import STUDIES
-from benchmarks.calibration.errors import errors
+from benchmarks.copula import STUDIES
+from tests.inference.curve_errors import errors
 
 SUBJECT_LEVEL = ["test", "PH", "PH at 1.5", "band", "HR", "median", "mean", "HR by period"]
 

@@ -109,8 +109,10 @@ def test_a_size_must_enter_as_its_log():
     sizes = np.random.default_rng(0).poisson(np.repeat([45, 89], 20))
     frame = changed(study(), lambda row, d: d.with_sizes({"n_points": int(sizes[row])}))
     said = warned(frame).loc["unequal_sizes", "message"]
-    assert 'adjust="log(n_points)"' in said and "counts and totals" in said
-    assert "add log(n_points) to" in warned(frame, "group").loc["unequal_sizes", "message"]
+    assert 'adjust="ns(log(n_points), df = 3)"' in said and "counts and totals" in said
+    assert (
+        "add ns(log(n_points), df = 3) to" in warned(frame, "group").loc["unequal_sizes", "message"]
+    )
     for found in (warned(frame, adjust="n_points"), warned(frame, "group + n_points")):
         assert "as a line" in found.loc["unequal_sizes", "message"]
     assert "unequal_sizes" not in warned(frame, adjust="log(n_points)").index

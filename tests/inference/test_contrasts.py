@@ -8,10 +8,18 @@ import pytest
 from pytest import approx
 
 import strand_r
-from benchmarks import contrasts as simulated
 from strand_r import pool
 from tests import oracle
-from tests.studies import ASKED, assert_reproduced, fit_quietly, needs_r, rscript, run, visits
+from tests.studies import (
+    ASKED,
+    assert_reproduced,
+    fit_quietly,
+    from_lifetimes,
+    needs_r,
+    rscript,
+    run,
+    visits,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 OPTIONS = {"cluster": "child", "n_permutations": 99, "aspects": False}
@@ -129,8 +137,13 @@ def test_bad_contrasts(cohorts, variable, asked, message):
 
 
 def test_frail_subjects_who_return_are_not_taken_for_change(tmp_path):
-    frame, formula, _, _ = simulated.frail_subjects_return(np.random.default_rng(0))
-    fit = fit_quietly(frame, formula, **OPTIONS)
+    rng = np.random.default_rng(1)
+    n_visits = rng.integers(1, 4, 60)
+    frame = pd.DataFrame({"child": np.repeat(np.arange(60), n_visits)})
+    rate = np.exp(rng.normal(0, 0.15, 60) + 0.3 * n_visits)[frame["child"]]
+    frame["visit"] = frame.groupby("child").cumcount()
+    frame["diagram"] = from_lifetimes(a=rng.exponential(size=(len(frame), 30)) / rate[:, None])["a"]
+    fit = fit_quietly(frame, "visit", **OPTIONS)
     assert fit.checks.iloc[0][["check", "severity"]].tolist() == ["within_between", "warning"]
     assert "mixes two effects" in fit.verdict[0] and "within subjects" in fit.conclusion
     parts = fit.within_between.set_index("part")

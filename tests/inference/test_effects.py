@@ -1,6 +1,7 @@
 """The engine as `compare` uses it: one test, its interval, and a verdict that holds still."""
 
 import itertools
+import zlib
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,8 @@ from pytest import approx
 from scipy import stats
 
 import strand_r
-from benchmarks.calibration import effects as calibration
-from benchmarks.calibration.exposures import DESIGNS
+from benchmarks.engine import tables_of
+from tests.inference.exposures import DESIGNS
 from tests.studies import (
     CUT_OFF,
     NO_RESAMPLING,
@@ -28,6 +29,14 @@ FEW = {"n_bootstrap": 0, "n_permutations": 199}
 
 def excludes_one(table, suffix=""):
     return ((table[f"conf_low{suffix}"] > 1) | (table[f"conf_high{suffix}"] < 1)).tolist()
+
+
+def short_cut(cohorts, design, seed):
+    """A row for each dim, about the design's coefficient."""
+    given = design.options | {"n_permutations": 199, "seed": seed}
+    effects = tables_of(cohorts, design.formula, design.term, **given)["effects"]
+    rows = effects["coefficient"] == design.coefficient
+    return effects.loc[rows, ["hr", "conf_low", "conf_high", "p_value", "df_subject"]]
 
 
 def many_runs(name, hr, n_runs=20):
@@ -213,7 +222,8 @@ def test_a_noise_covariate_is_not_found_where_walds_test_finds_it():
 @pytest.mark.parametrize("name", list(DESIGNS)[:15])  # All would take minutes.
 def test_no_design_misses_far_more_often_than_it_should(name):
     hr = DESIGNS[name].ratios[-1]
-    runs = calibration.runs(name, hr, 0, 30)
+    rng = np.random.default_rng([zlib.crc32(f"{name}, {hr}".encode()), 0])
+    runs = short_cut(DESIGNS[name].cohorts(hr, rng, 30), DESIGNS[name], int(rng.integers(2**31)))
     assert runs[["conf_low", "conf_high", "p_value"]].notna().all(axis=None)
     assert ((runs["conf_low"] > hr) | (runs["conf_high"] < hr)).sum() <= stats.binom.isf(
         0.001, 30, 0.05
@@ -221,10 +231,10 @@ def test_no_design_misses_far_more_often_than_it_should(name):
     assert excludes_one(runs) == (runs["p_value"] <= 0.05).tolist()
 
 
-def test_the_calibration_study_measures_what_regress_reports():
+def test_the_simulations_short_cut_gives_what_regress_reports():
     design, cohorts = DESIGNS["age over visits, 16"], many_runs("age over visits, 16", 1.5, 2)
-    ours = fit_hazard(cohorts, design.formula, n_permutations=199, **design.options).effects
-    measured = calibration.engine(cohorts, design, seed=0).drop(columns="p_term")
+    ours = fit_quietly(cohorts, design.formula, n_permutations=199, **design.options).effects
+    measured = short_cut(cohorts, design, seed=0)
     np.testing.assert_allclose(measured, ours[ours["term"] == "age"][list(measured)], 1e-6)
 
 

@@ -115,7 +115,7 @@ def test_repeated_subjects_name_the_cluster_option():
 def test_dropping_more_than_the_everlasting_component_warns(dim, n_lasting, warns):
     diagrams = [{dim: [[0, t] for t in [*own, *[np.inf] * n_lasting]]} for own in lifetimes(20)]
     result, said = warned({"a": diagrams[:10], "b": diagrams[10:]}, **NO_RESAMPLING)
-    assert ('essential="censor"' in said) == warns
+    assert ('essential="cap"' in said) == warns  # Censoring would need a cut-off.
     assert ("component" in result.notes[0]) == (dim == 0)
     assert f"{20 * n_lasting} features that never died were dropped" in result.notes[0]
 

@@ -63,6 +63,25 @@ whiten <- function(values, unit, rho, transpose = TRUE) {
   values
 }
 
+# The aspects whose means have a log link, at these powers.
+powers <- c(mean = 1, spread = 2, birth_spread = 2)
+
+# The Gamma model's equations, by scoring in small steps from the fit of the logarithms.
+gamma_fit <- function(y, x, unit, rho, offset) {
+  white <- qr(whiten(x, unit, rho))
+  coef <- qr.coef(white, whiten(log(y) - offset, unit, rho))
+  for (iteration in 1:2000) {
+    pearson <- y / exp(drop(x %*% replace(coef, is.na(coef), 0)) + offset) - 1
+    step <- qr.coef(white, whiten(pearson, unit, rho))
+    size <- max(abs(x %*% replace(step, is.na(step), 0)))
+    if (size < 1e-11) break
+    coef <- coef + step / max(3, size)
+  }
+  scores <- whiten(whiten(pearson, unit, rho), unit, rho, FALSE)
+  sd <- sqrt(sum(pearson^2) / max(length(y) - white$rank, 1))
+  list(coef = c(coef), scores = c(scores), pearson = pearson, sd = sd)
+}
+
 # lm() of `y` or, for counts, glm(). With a correlation `rho` within subjects, the same equations
 # are solved on whitened rows.
 aspect_fit <- function(y, x, is_count, unit, rho, offset = 0 * y) {
@@ -116,19 +135,23 @@ aspect_model <- function(study, x, values, name) {
   if (!is_count) y <- (y - mean(y)) / scale
   strata <- dummies(study$stratum[rows])
   unit <- numbered(study$unit[rows])
+  fit_to <- function(x, rho, offset = 0 * y) aspect_fit(y, x, is_count, unit, rho, offset)
+  if (name %in% names(powers)) {
+    scale <- 1 / powers[[name]]
+    y <- values[rows]^powers[[name]]
+    fit_to <- function(x, rho, offset = 0) gamma_fit(y, x, unit, rho, offset)
+  }
   columns <- cbind(strata, x[rows, , drop = FALSE])
   rho <- 0
   if (anyDuplicated(unit) && max(numbered(unit, study$stratum[rows])) > ncol(strata)) {
-    rho <- reml_rho(aspect_fit(y, columns, is_count, unit, 0)$pearson, columns, unit)
+    rho <- reml_rho(fit_to(columns, 0)$pearson, columns, unit)
   }
-  fit <- aspect_fit(y, columns, is_count, unit, rho)
+  fit <- fit_to(columns, rho)
   list(
     rows = rows, coef = fit$coef[-seq_len(ncol(strata))], sd = fit$sd, scale = scale,
     shown = if (is_ratio) exp else identity, linked = if (is_ratio) log else identity,
     scores = function(z, offset) {
-      null <- aspect_fit(
-        y, cbind(strata, z[rows, , drop = FALSE]), is_count, unit, rho, offset[rows]
-      )
+      null <- fit_to(cbind(strata, z[rows, , drop = FALSE]), rho, offset[rows])
       replace(numeric(nrow(x)), rows, null$scores)
     }
   )
@@ -149,7 +172,8 @@ check_aspect <- function(study, model, x, row, tested) {
   term <- term_cells(study, attr(x, "term")[tested[1]])
   z <- x[, -tested, drop = FALSE]
   design <- test_design(study, x[, tested, drop = FALSE], z, term$cell, term$measured, model$rows)
-  if (design$exchange == "signs" && row$aspect != "count") design$balanced <- TRUE
+  is_linear <- !row$aspect %in% c("count", names(powers))
+  if (design$exchange == "signs" && is_linear) design$balanced <- TRUE
   scores_at <- function(b) item_scores(design, model$scores(z, b * x[, tested[1]]))
   row[c("exchange", "balanced")] <- design[c("exchange", "balanced")]
   test <- check_p_value(what, row, design, scores_at(0))

@@ -100,7 +100,8 @@ def compare(
     reference : label
         The group to compare with. By default the first category, dict key or sorted label.
     adjust : str or list of str
-        Numeric or categorical covariates for the Cox model and the tests.
+        Numeric or categorical covariates for the Cox model and the tests. A number may enter as
+        its log or as a spline, as in "ns(log(n_points), df = 3)".
     horizon : float or dict
         Means are restricted to this lifetime. A dict gives one for each dimension.
     n_bootstrap : int

@@ -32,6 +32,8 @@ class RegressionResults(AspectResults):
     within_between
         For each coefficient that varies both within and between subjects: the two effects and
         their ratio. They have intervals where that `difference` is significant.
+    aspect_within_between
+        The same for each other aspect in which the whole-diagram test found an effect.
     """
 
     question = "regress"
@@ -43,3 +45,4 @@ class RegressionResults(AspectResults):
     contrasts: pd.DataFrame
     contrast_codes: pd.DataFrame
     within_between: pd.DataFrame
+    aspect_within_between: pd.DataFrame

@@ -6,7 +6,7 @@ from strand_r.questions.regress import plots, words
 from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import labels, models, subjects, tables
-from strand_r.report.estimates import as_estimates, labelled, primary_of, reading
+from strand_r.report.estimates import labelled, primary_of, reading
 from strand_r.report.labels import plain
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.numbers import format_p
@@ -41,8 +41,9 @@ def contrasts(result: RegressionResults) -> Table:
 
 def within_between(result: RegressionResults) -> Table:
     """The coefficients whose two effects differ."""
-    rows = as_estimates(result.within_between).dropna(subset="conf_low")
+    rows = words.differing_parts(result)
     names = {"Effect of": cell("coefficient", plain), "Part": cell("part", _PARTS.__getitem__)}
+    names |= tables.usual("aspect") if set(rows["aspect"]) != {primary_of(result)} else {}
     footnote = "From the model with each subject's mean of the variable added as a term."
     more = {"Permutation p": cell("p_value", format_p)}
     return of_estimates(

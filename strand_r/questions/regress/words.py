@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import methods, models, terms
@@ -31,7 +33,20 @@ def _remarks(result: RegressionResults, row: Row) -> Iterator[str]:
     partners = [*map(result.design.spelled, terms.partners_of(result.design, row["term"]))]
     if is_clear and partners and not _is_modified(result, row):
         yield f"No interaction shows that this effect depends on {listed(partners)}."
-    parts = as_estimates(result.within_between).dropna(subset="conf_low")
+    yield from _blend(result, row)
+    for test in rows_of(result.ph, dim=row["dim"], term=row["term"]).to_dict("records"):
+        yield from models.over_time(result, row, test["regime"], test["p_subject"])
+
+
+def differing_parts(result: RegressionResults) -> pd.DataFrame:
+    """The effects within and between subjects, in any outcome where they differ."""
+    tables = (result.within_between, result.aspect_within_between)
+    held = [table for table in tables if len(table)] or tables[:1]
+    return as_estimates(pd.concat(held, ignore_index=True)).dropna(subset="conf_low")
+
+
+def _blend(result: RegressionResults, row: Row) -> Iterator[str]:
+    is_clear, parts = row["p_adjusted"] <= alpha_of(result), differing_parts(result)
     parts = rows_of(parts, **{key: row[key] for key in ("dim", "coefficient", "aspect")})
     if len(parts) == 3:
         within, between, difference = parts.to_dict("records")
@@ -42,8 +57,6 @@ def _remarks(result: RegressionResults, row: Row) -> Iterator[str]:
                 f"{format_estimate(within)} within subjects, and "
                 f"{format_estimate(between)} between them."
             )
-    for test in rows_of(result.ph, dim=row["dim"], term=row["term"]).to_dict("records"):
-        yield from models.over_time(result, row, test["regime"], test["p_subject"])
 
 
 def _is_modified(result: RegressionResults, row: Row) -> bool:
@@ -56,7 +69,7 @@ def _is_modified(result: RegressionResults, row: Row) -> bool:
 
 def secondary(result: RegressionResults) -> Iterator[Said]:
     yield from _contrasts(result)
-    yield from models.whole_diagram(result)
+    yield from models.whole_diagram(result, _blend)
 
 
 def _contrasts(result: RegressionResults) -> Iterator[str]:

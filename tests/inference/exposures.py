@@ -1,6 +1,6 @@
-"""Designs for the study of `effects` and `tests`, each with one coefficient whose truth is known.
+"""Designs for the tests of `effects`, each with one coefficient whose truth is known.
 
-As in `cohorts.py`, a Gaussian copula ties a subject's lifetimes together, and the Cox model holds
+As in `copula.py`, a Gaussian copula ties a subject's lifetimes together, and the Cox model holds
 exactly for the pooled features. A numeric exposure has a standard deviation near 1/2, as a binary
 one has, so that a ratio means as much for both.
 """
@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 import strand_r
-from benchmarks.calibration.cohorts import SIZES, STUDIES, simulate
+from benchmarks.copula import SIZES, STUDIES, simulate
 
 
 @dataclass(frozen=True)

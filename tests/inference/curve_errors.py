@@ -1,4 +1,4 @@
-"""Runs of the calibration study: which tests and intervals erred."""
+"""Simulated runs of `compare`: which of its secondary tests and intervals erred."""
 
 import warnings
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import strand_r
-from benchmarks.calibration.cohorts import simulate, true_differences
+from benchmarks.copula import simulate, true_differences
 
 ALPHA = 0.05
 TRUE_HR = 1.5

@@ -1,0 +1,82 @@
+# Aspects that do not measure what their names say. They keep their estimates, and get no test.
+
+# A cut-off shortens these most where features are born latest. The hazard allows for that.
+clipped_aspects <- c("mean", "total", "longest", "five_longest", "spread", "correlation")
+
+# A cut-off matters if it ends a feature in this share of the diagrams, and if the mean or the
+# spread of births goes with a term at this level.
+clipping_limits <- list(share = 0.1, level = 0.02)
+
+# The study, with the table `withheld` among its settings: `dim`, `aspect` and `term`.
+with_withheld <- function(study) {
+  dims <- study$settings$dims
+  clipped <- Filter(function(dim) is_clipped(study, dim), dims)
+  values <- if (length(clipped) > 0) aspect_values(study)
+  study$settings$withheld <- stack_tables(c(
+    lapply(clipped, withhold_lifetimes, study, values),
+    if (0 %in% dims) list(withhold_components(study))
+  ))
+  study
+}
+
+is_withheld <- function(settings, dim, aspect, term) {
+  rows <- settings$withheld
+  any(rows$dim == dim & rows$aspect == aspect & rows$term %in% term)
+}
+
+# The one component that lasts for ever is no sign of a cut-off, nor are the cycles of a graph.
+is_clipped <- function(study, dim) {
+  counts <- take_rows(study$counts, study$counts$dim == dim)
+  is_cut <- counts$n_essential > (dim == 0) & !is.na(counts$max_filtration)
+  some_die <- any(study$cohorts$pairs$death[study$cohorts$pairs$dim == dim] < Inf)
+  some_die && mean(is_cut) >= clipping_limits$share
+}
+
+withhold_lifetimes <- function(dim, study, values) {
+  study$settings$dims <- dim
+  model <- new_model(study$settings$formula, study$design$table)
+  tests <- aspect_tests(study, model, values, c("birth", "birth_spread"))
+  tests <- tests[has_design(tests)]
+  p <- pchisq(field(tests, "observed"), vapply(tests, test_df, 0), lower.tail = FALSE)
+  terms <- unique(field(tests, "term", "")[p <= clipping_limits$level])
+  if (length(terms) > 0) {
+    describe_clipping(dim, terms, study)
+    aspects <- rep(clipped_aspects, length(terms))
+    new_table(dim = dim, aspect = aspects, term = rep(terms, each = length(clipped_aspects)))
+  }
+}
+
+describe_clipping <- function(dim, terms, study) {
+  settings <- study$settings
+  is_censored <- settings$essential == "censor"
+  finding(
+    "late_births", dimension(dim), ": births differ with ", listing(spelled(terms, study$design)),
+    ", so the cut-off leaves some features less time to be seen than others. That alone changes ",
+    "the aspects ", listing(quoted(clipped_aspects), 6), ", which are therefore not tested. ",
+    if (is_censored) {
+      'The hazard ratio allows for the cut-off, so primary="hazard" compares the lifetimes.'
+    } else {
+      'It changes the hazard ratio too, unless you pass essential="censor".'
+    },
+    warn = !is_censored || settings$primary %in% clipped_aspects
+  )
+}
+
+# Each point or region starts one component, so their count says nothing of the sample's shape.
+withhold_components <- function(study) {
+  counts <- tabulate(pairs_in(study$cohorts, 0)$diagram, nrow(study$cohorts$table))
+  samples <- study$cohorts$samples
+  for (size in intersect(c("n_points", "n_regions"), names(samples))) {
+    if (sd(counts) > 0 && isTRUE(median(abs(samples[[size]] - counts)) <= 1)) {
+      settings <- study$settings
+      if (settings$aspects || settings$primary == "count") {
+        finding(
+          "count_is_size", dimension(0), ": their count is only the number of ", size_nouns[[size]],
+          " in each sample, so it is not tested.",
+          warn = settings$primary == "count" && length(settings$dims) == 1
+        )
+      }
+      return(new_table(dim = 0, aspect = "count", term = study$design$terms))
+    }
+  }
+}
