@@ -157,10 +157,10 @@ shared_model <- function(fit, times) {
   model
 }
 
-# A label that few had, such as a rare cause of death, is left out. A number tells nothing, and nor
-# does either of two labels, given the number of events.
+# A label that few had, such as a rare cause of death, is left out. A number tells nothing, nor
+# does a label such as "alive", nor either of two labels, given the number of events.
 common_statuses <- function(statuses, counts) {
-  is_label <- is.na(suppressWarnings(as.numeric(statuses$values)))
+  is_label <- is.na(suppressWarnings(as.numeric(statuses$values))) & !is_censoring(statuses$values)
   is_rare <- is_label & counts$n_subjects < fewest_shared & counts$event != 1 & NROW(counts) > 2
   if (any(is_rare)) statuses[c("values", "all")] <- list(statuses$values[!is_rare], FALSE)
   statuses

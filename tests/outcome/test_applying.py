@@ -234,6 +234,19 @@ def test_a_rare_status_is_not_in_the_file_and_is_not_refused(cohorts, tmp_path):
     assert "suicide" in checks.loc["event_coding", "message"]
 
 
+def test_the_commands_warn_and_refuse_too(cohorts, tmp_path, capsys):
+    first, second, model = (str(tmp_path / x) for x in ("first.csv", "second.csv", "model.json"))
+    named = cohorts.rename(columns={"patient": "subject"})
+    strand_r.write_cohorts(named[:25], first)
+    strand_r.write_cohorts(named.replace({"fate": {"death": "transplant"}}), second)
+    flags = "--cause relapse --n-permutations 0 --n-repeats 0 --no-aspects --save-model"
+    assert main(["prognosis", first, FATE, *flags.split(), model]) == 0
+    assert main(["predict", model, second]) == 0
+    assert capsys.readouterr().err.count("The model has no penalty") == 2
+    assert main(["validate", model, second]) == 2
+    assert "transplant, which the fit never saw" in capsys.readouterr().err
+
+
 def test_commands_replace_only_their_own_kind_of_file(cohorts, tmp_path, capsys):
     table, saved, out, mine = (tmp_path / x for x in ("in.csv", "m.json", "out.csv", "mine.csv"))
     named = cohorts.rename(columns={"patient": "subject"}).replace({"subject": {"p0": "Zoë"}})
