@@ -20,6 +20,7 @@ include_patterns += ["r_scripts/README.md"]
 exclude_patterns = [".*", "**/.*", "build", "docs/tools"]
 templates_path = ["tools/templates"]
 default_role = "literal"
+smartquotes = False  # Docstrings quote the values of options, which must stay as they are typed.
 
 # Reading a page runs its examples. The notebooks need real data, so they show their stored output.
 nb_custom_formats = {".md": "docs.tools.extension.read_page"}

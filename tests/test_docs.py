@@ -75,6 +75,18 @@ def test_the_reference_has_every_public_name():
     assert listed == set(dir(strand_r)) - {"__version__"}
 
 
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_the_page_on_tables_names_every_table_and_column():
+    named = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "tables.md").read_text(encoding="utf-8")))
+    cohorts = strand_r.simulate.multisite(10, n_sites=2, n_features=15)
+    options = {"strata": "site", "dims": 1, "n_permutations": 19}
+    comparison = strand_r.compare(cohorts, n_bootstrap=19, **options)
+    regression = strand_r.regress(cohorts, "group + age", **options)
+    for name, table in [*comparison.tables.items(), *regression.tables.items()]:
+        columns = [] if name == "contrast_codes" else table.columns
+        assert {name, *(c.removesuffix("_adjusted") for c in columns if c not in named)} <= named
+
+
 def block(code, language="python", mark=""):
     return f"{mark}\n```{language}\n{code}\n```\n"
 

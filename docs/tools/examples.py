@@ -1,6 +1,7 @@
 """Runs the examples of Markdown pages.
 
 `python -m docs.tools.examples PAGE ...` also stores their text and figures, for a git host to show.
+With no page, it does so for every page that stores any.
 """
 
 import base64
@@ -26,6 +27,7 @@ from docs.tools.pages import WARNS, Example, find_examples, with_stored_text
 
 HERE = Path(__file__).resolve().parent
 ROOT = HERE.parent.parent
+PAGES = [*sorted((ROOT / "docs").rglob("*.md")), ROOT / "README.md"]
 TIMEOUT = 900  # Seconds for one block. Only a block that hangs comes near it.
 
 START = f"""
@@ -162,6 +164,10 @@ def picture(figure: nbformat.NotebookNode) -> Image.Image:
     return image.quantize(256, Image.Quantize.MAXCOVERAGE)
 
 
+def stores_output(page: Path) -> bool:
+    return any(e.text or e.images for e in find_examples(page.read_text(encoding="utf-8")))
+
+
 def store(page: Path, runner: Runner) -> bool:
     text = page.read_text(encoding="utf-8")
     examples = runner.run(text)
@@ -176,6 +182,7 @@ def store(page: Path, runner: Runner) -> bool:
 
 
 if __name__ == "__main__":
+    pages = [Path(name) for name in sys.argv[1:]] or filter(stores_output, PAGES)
     with Runner() as shared:
-        stored = [store(Path(name), shared) for name in sys.argv[1:]]
+        stored = [store(page, shared) for page in pages]
     sys.exit(not all(stored))
