@@ -52,9 +52,8 @@ label_table <- function(table, ...) {
 # Column sums of `values` for each id in 1..n, with zeros for an absent id.
 sum_by <- function(values, id, n = max(id)) {
   sums <- matrix(0, n, NCOL(values))
-  if (length(id) > 0) {
-    sums[unique(id), ] <- rowsum(values, as.integer(id), reorder = FALSE)
-  }
+  ids <- unique(id)
+  sums[ids, ] <- if (length(ids) < length(id)) rowsum(values, as.integer(id), FALSE) else values
   sums
 }
 
