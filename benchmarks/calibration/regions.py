@@ -54,7 +54,8 @@ def trial(question, rng, **fixed):
         result = strand_r.locate(cohorts, " + ".join([*terms, advised]), **options)
     rows = result.tidy()
     truth = truth[rows["region"].to_numpy(int) // NETWORK]
-    return record(design, rows, truth, result.checks, designs.is_sound(design, table))
+    sound = designs.is_sound(design, table[[len(own[1]) > 0 for own in cohorts["diagram"]]])
+    return record(design, rows, truth, result.checks, sound)
 
 
 def draw_design(rng, **fixed):
@@ -66,8 +67,6 @@ def draw_design(rng, **fixed):
         design["counts"] = fixed["counts"]
     if primary != "hazard" and design["sample sizes"] != "alike":
         design["effect"] = "none"
-    if primary == "total" and design["cut-off"] != "none":
-        design["births"] = "alike"
     if relative:
         design["effect lies"] = "in a fifth of the regions"
         design["regions absent"] = design["regions absent"] if primary == "hazard" else "never"

@@ -54,7 +54,11 @@ describe_clipping <- function(dim, terms, study) {
     ", so the cut-off leaves some features less time to be seen than others. That alone changes ",
     "the aspects ", listing(quoted(clipped_aspects), 6), ", which are therefore not tested. ",
     if (is_censored) {
-      'The hazard ratio allows for the cut-off, so primary="hazard" compares the lifetimes.'
+      paste0(
+        "The hazard ratio allows for the cut-off, so ",
+        if (is.null(settings[["aspect"]])) "primary" else "aspect",
+        '="hazard" compares the lifetimes.'
+      )
     } else {
       'It changes the hazard ratio too, unless you pass essential="censor".'
     },

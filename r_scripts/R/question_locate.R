@@ -29,6 +29,12 @@ locate_regions <- function(data, settings) {
   study$design$variables$region <- "region"
   study$design$levels$region <- cohorts$regions
   check_study(study)
+  if (settings$aspect == "total" || settings$aspect == "hazard" && settings$essential != "censor") {
+    # Later births under one cut-off pass for shorter lifetimes.
+    as_primary <- modifyList(study$settings, list(primary = settings$aspect, aspects = FALSE))
+    checked <- with_withheld(replace(study, "settings", list(as_primary)))
+    study$settings$withheld <- checked$settings$withheld
+  }
 
   dimensions <- dimensions_of(study)
   hazard <- fit_hazard(study, dimensions, share = 0.5)
@@ -95,7 +101,8 @@ region_map <- function(test, values, absent) {
     ),
     score = sum(split$whole * along$exposure), test = test, weaker_half = NA_real_
   )
-  if (!split$testable) {
+  withheld <- is_withheld(study$settings, study$dim, study$settings$aspect, test$term)
+  if (!split$testable || withheld) {
     return(map)
   }
   # Every dimension gets the same rows, and so the same rearrangements.

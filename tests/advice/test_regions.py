@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from strand_r import InputError, compute_diagrams
+from strand_r import Diagram, InputError, compute_diagrams
 from tests.located import located
 from tests.studies import locate_quietly, scans
 
@@ -148,3 +148,16 @@ def test_labels_with_a_wrong_affine_are_passed_as_an_array():
     warned = locate_quietly(cohorts, regions=nibabel.Nifti1Image(HALVES, flipped), **FEW)
     assert "pass it as an array" in said(warned, "region_matching")
     assert not said(locate_quietly(cohorts, regions=HALVES, **FEW), "region_matching")
+
+
+def test_later_births_under_a_cut_off_are_compared_by_the_censored_hazard():
+    cohorts = located((15, 15), n_regions=4)
+    births = np.random.default_rng(0).uniform(0, 0.5, 30) + np.repeat([0, 1], 15)
+    for row, (birth, whole) in enumerate(zip(births, cohorts["diagram"], strict=True)):
+        pairs = np.where(whole[1] + birth < 2, whole[1] + birth, np.inf)
+        cohorts.loc[row, "diagram"] = Diagram({1: pairs}, 2, where=whole.where)
+    assert 'essential="censor"' in said(locate_quietly(cohorts, **FEW), "late_births")
+    total = locate_quietly(cohorts, aspect="total", essential="censor", **FEW)
+    assert 'aspect="hazard"' in said(total, "late_births") and not total.regions["p_value"].count()
+    followed = locate_quietly(cohorts, aspect="hazard", essential="censor", **FEW)
+    assert not said(followed, "late_births") and (followed.regions["p_adjusted"] > 0.05).all()
