@@ -93,6 +93,9 @@ _GIVEN = {
     "result": 'strand_r.compare(cohorts, strata="site", dims=1, n_permutations=99, n_bootstrap=99)',
     "fit": 'strand_r.regress(cohorts, "group + age", dims=1, n_permutations=99)',
     "outcome": 'strand_r.prognosis(cohorts, "group ~ age", dims=1, n_permutations=39)',
+    "located": 'strand_r.locate({"a": rings[:10], "b": rings[10:]}, dims=0, n_permutations=99)',
+    "rings": 'strand_r.compute_diagrams(tori, "timeseries", locations=True)',
+    "tori": "[strand_r.simulate.torus(60, seed=x)[:, :3] for x in range(20)]",
     "cohorts": "strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20)",
 }
 _ORDER = ("Parameters", "Attributes", "Returns", "Raises", "See Also", "Notes", "Examples")
@@ -123,7 +126,8 @@ def documented(thing: Documented) -> Documented:
         for name, value in _GIVEN.items():
             if re.search(rf"\b{name}\b", example) and f">>> {name} =" not in example:
                 example = f">>> {name} = {value}\n{example}"
-        sections["Examples"] = f">>> import strand_r\n{example}"
+        is_imported = re.search(r">>> import .*\bstrand_r", example)
+        sections["Examples"] = example if is_imported else f">>> import strand_r\n{example}"
     parts = (f"{x}\n{'-' * len(x)}\n{sections[x]}" for x in _ORDER if sections.get(x))
     own.__doc__ = "\n\n".join([summary, *parts])
     return thing
@@ -141,4 +145,4 @@ def _parsed(docstring: str) -> tuple[str, dict[str, str]]:
 def _entries(section: str) -> dict[str, str]:
     """Each parameter's lines. Parameters that are described together share theirs."""
     entries = re.split(r"\n(?=\S)", section.strip())
-    return {name: x for x in entries for name in re.split(r" :|\n", x)[0].split(", ")}
+    return {name: x for x in entries for name in re.findall(r"\w+", re.split(r" :|\n", x)[0])}

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r._extras import require
 from strand_r._files import StrPath
 from strand_r._literals import Located
@@ -39,6 +40,7 @@ _COLUMNS = {
 _CONTROL, _ADULT, _CHILD = 2, 18, 13
 
 
+@documented
 def abide(
     atlas: Literal["aal", "cc200"] = "aal",
     *,

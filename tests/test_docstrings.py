@@ -17,21 +17,27 @@ MODULES = sorted(
     for path in PACKAGE.rglob("*.py")
     if re.search(r"\n +>>> ", path.read_text(encoding="utf-8"))
 )
-RESULTS = (strand_r.Comparison, strand_r.Regression, strand_r.ByLevels)
-FUNCTIONS = {
-    function: None
-    for function in (
-        *(strand_r.compare, strand_r.regress, strand_r.report.plot_power),
-        *(strand_r.power, strand_r.sample_size, strand_r.subject_power),
-        *(
-            method
-            for kind in RESULTS
-            for name, method in inspect.getmembers(kind, inspect.isfunction)
-            if not name.startswith("_") and method is not strand_r.ByLevels.to_r
-        ),
+PUBLIC = [
+    thing
+    for module in (
+        strand_r,
+        strand_r.baselines,
+        strand_r.datasets,
+        strand_r.report,
+        strand_r.simulate,
     )
-    if function.__name__ != "plot_subjects"
-}
+    for name in module.__all__
+    if callable(thing := getattr(module, name))
+]
+CLASSES = [x for x in PUBLIC if inspect.isclass(x) and not issubclass(x, Exception)]
+METHODS = [
+    method
+    for kind in CLASSES
+    for name, method in inspect.getmembers(kind, inspect.isfunction)
+    if not name.startswith("_") and method.__module__.startswith("strand_r")
+    if method is not strand_r.ByLevels.to_r  # It only refuses.
+]
+FUNCTIONS = dict.fromkeys([*filter(inspect.isfunction, PUBLIC), *METHODS])
 
 
 def section(thing, heading):
@@ -40,19 +46,29 @@ def section(thing, heading):
 
 
 def described(thing, heading):
-    lines = re.findall(r"^(\w[\w, ]*?)(?: :.*)?$", section(thing, heading), re.MULTILINE)
-    return [name for line in lines for name in line.split(", ")]
+    lines = re.findall(r"^([\w*][\w*, ]*?)(?: :.*)?$", section(thing, heading), re.MULTILINE)
+    return [name.lstrip("*") for line in lines for name in line.split(", ")]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS, ids=lambda function: function.__qualname__)
 def test_a_function_describes_its_parameters_and_its_value_and_has_an_example(function):
     parameters = inspect.signature(function).parameters
     assert set(described(function, "Parameters")) >= parameters.keys() - {"self", "result"}
-    assert section(function, "Returns") and ">>> " in section(function, "Examples")
-    assert all(x.annotation is x.empty and x.kind != x.VAR_KEYWORD for x in parameters.values())
+    assert section(function, "Returns") or function.__annotations__["return"] in (None, "None")
+    assert ">>> " in section(function, "Examples")
+    is_bare = all(x.annotation is x.empty for x in parameters.values())
+    assert is_bare or len(str(inspect.signature(function))) < 100  # Aliases can expand to pages.
+    if function in (strand_r.compare, strand_r.regress) or (function in METHODS and is_bare):
+        assert all(x.kind != x.VAR_KEYWORD for x in parameters.values())
 
 
-@pytest.mark.parametrize("kind", RESULTS[:2])
+@pytest.mark.parametrize("kind", CLASSES)
+def test_a_class_describes_what_it_takes_or_holds_and_has_an_example(kind):
+    assert section(kind, "Parameters") or section(kind, "Attributes")
+    assert ">>> " in section(kind, "Examples")
+
+
+@pytest.mark.parametrize("kind", [strand_r.Comparison, strand_r.Regression])
 def test_a_result_describes_each_of_its_tables_once(kind):
     assert sorted(described(kind, "Attributes")) == sorted(kind.__dataclass_fields__)
 

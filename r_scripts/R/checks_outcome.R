@@ -12,9 +12,6 @@ negative_label <- paste0(
   "^((n|no|not|neg|negative|absent|false|benign|control|healthy|alive|living)(\\b|_)|0\\b|non|.*-$)"
 )
 
-# Two labels are spellings of one if at most one in so many letters differs.
-misspelt_letters <- 4
-
 # With fewer events before a time, or subjects left after it, accuracy there is mostly noise.
 fewest_at_a_time <- 10
 
@@ -177,7 +174,8 @@ check_statuses <- function(study) {
       "If so, every result is wrong."
     )
   }
-  check_competing(outcome, study$settings$censored, with_counts(counts$event == 2))
+  competing <- counts$event == 2
+  if (is.null(study$settings$censored)) check_competing(sum(competing), with_counts(competing))
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
     finding(
@@ -192,52 +190,78 @@ check_statuses <- function(study) {
   }
 }
 
-# Whatever is not censored competes, also by default or through a misspelling. A name in censored=
-# may be absent for good reason, as from one level of `by`, but not beside a value that is like it.
-check_competing <- function(outcome, censored, competing) {
-  counts <- outcome$counts
-  absent <- Filter(function(value) is.na(find_level(counts$value, value)), censored)
-  absent <- vapply(absent, as_text, "")
-  others <- as_text(counts$value[counts$event == 2])
-  said <- paste0(
-    if (length(others) > 0) paste0("These count as competing events: ", competing, ". "),
-    "If a value that only ends follow-up is not censored, the risks are too low. Name exactly the ",
-    "values that do so with censored=."
-  )
-  if (length(absent) > 0) {
-    said <- paste0(outcome$status, " is never ", listing(absent), ", which censored= names. ", said)
-    is_misspelt <- adist(folded(absent), folded(others)) <= nchar(absent) %/% misspelt_letters
-    if (any(is_misspelt, is_censoring(others), all(counts$event > 0))) input_error(said)
-    coding_warning(said)
-  } else if (length(others) > 1 && is.null(censored)) {
-    coding_warning(said)
+# By default, whatever does not look like censoring competes.
+check_competing <- function(n_values, listed) {
+  if (n_values > 1) {
+    coding_warning(
+      "These count as competing events: ", listed, ". If a value that only ends follow-up is not ",
+      "censored, the risks are too low. Name exactly the values that do so with censored=."
+    )
+  }
+}
+
+# Whether each value that censored= names occurs. In the user's whole cohort each is `required` to,
+# since whatever is not censored competes. A part of it, such as a level of `by`, may lack some.
+censored_occurs <- function(data, settings, required = TRUE) {
+  data <- with_surv_parts(data)
+  tables <- if (inherits(data, "strand_cohorts")) data[c("table", "left_out")] else list(data)
+  node <- surv_response(settings$response, tables[[1]])$value
+  name <- if (head_of(node) == "column") find_column(tables[[1]], node[[2]])
+  if (!isTRUE(name %in% names(tables[[1]]))) {
+    return(rep(TRUE, length(settings$censored))) # Reading the outcome says what is wrong.
+  }
+  held <- lapply(tables, function(table) unique(table[[name]][!is_blank(table[[name]])]))
+  held <- unique(unlist(lapply(held, as_text)))
+  occurs <- !is.na(vapply(settings$censored, find_level, 0L, labels = held, USE.NAMES = FALSE))
+  if (required && !all(occurs)) {
+    input_error(
+      quoted(name), " is never ", listing(vapply(settings$censored[!occurs], quoted, "")),
+      ", which censored= names. It holds ", listing(sort(held, method = "radix"), most_statuses),
+      ". Name those of them that mean no event."
+    )
+  }
+  occurs
+}
+
+# In a fit, no censoring at all more likely means that its label was not recognised.
+check_some_censored <- function(outcome, settings) {
+  if (!is.null(settings$cause) && is.null(settings$censored) && all(outcome$counts$event > 0)) {
+    input_error(
+      "it is not clear which of the values of ", quoted(outcome$column), " (",
+      some_values(outcome$counts$value), ") mean that follow-up ended without an event. Name them ",
+      "with censored=, or pass censored=", in_language("list()", "[]"), "."
+    )
   }
 }
 
 # In a validation, a status that the fit never saw would silently be censored, or would compete.
+# A threshold, as in `grade > 2`, has a place for any number.
 check_known_statuses <- function(rows, settings) {
   seen <- settings$fitted_outcome$statuses
   node <- settings$response$value
-  column <- if (head_of(node) %in% c("column", "matches")) column_nodes(node)[[1]]
-  if (is.null(column) || !identical(value_text(column), seen$status)) {
+  if (is.null(seen) || any(all.names(node) %in% comparisons)) {
     return()
   }
-  named <- if (head_of(node) == "matches") node[[3]] else settings$censored
-  if (head_of(node) == "column" && is.null(settings$cause)) named <- 0
-  known <- c(unlist(seen$values), vapply(named, as_text, ""))
+  column <- column_nodes(node)[[1]]
+  known <- c(unlist(seen$values), vapply(c(named_values(node), settings$censored), as_text, ""))
+  if (head_of(node) == "column" && is.null(settings$cause)) known <- c(known, "0")
   values <- unique(outcome_column(rows, column))
   unseen <- values[is.na(vapply(as_text(values), find_level, 0L, labels = known))]
-  if (length(unseen) > 0) {
-    lead <- paste0(seen$status, " holds ", some_values(unseen), ", which the ")
-    advice <- paste0(
-      " (", listing(unlist(seen$values)), "). Code the outcome as it was in the fit, or leave ",
-      "those subjects out."
+  if (length(unseen) > 0 && identical(value_text(column), seen$status)) {
+    input_error(
+      seen$status, " holds ", some_values(unseen), ", which the fit never saw (",
+      listing(unlist(seen$values)), "). Code the outcome as it was in the fit, or leave those ",
+      "subjects out."
     )
-    if (seen$all) input_error(lead, "fit never saw", advice)
-    coding_warning(
-      lead, "model does not name. It leaves out rare statuses, so check that the fit had it ",
-      "beside the common ones", advice
-    )
+  }
+}
+
+# The values that a condition compares its columns with.
+named_values <- function(node) {
+  if (head_of(node) == "matches") {
+    as.list(node[[3]])
+  } else if (is_condition(node)) {
+    do.call(c, lapply(as.list(node)[-1], named_values))
   }
 }
 

@@ -31,9 +31,15 @@ new_study <- function(cohorts, design, settings, room = 1) {
   if (n > limit) {
     input_error(
       "the diagrams hold ", commas(n), " features, past the limit of ", commas(limit),
-      if (room < 1) " for a model with this many coefficients", ". Analyse one dimension at a ",
-      "time (dims=), or subsample the data before computing diagrams. With about 1 GiB of memory ",
-      "for each million, raise max_features=."
+      if (room < 1) " for a model with this many coefficients", ". ",
+      if (is.null(settings$fitted_outcome)) {
+        paste(
+          "Analyse one dimension at a time (dims=), or subsample the data before computing",
+          "diagrams. With about 1 GiB of memory for each million, raise max_features=."
+        )
+      } else {
+        "Apply the model to fewer subjects at a time."
+      }
     )
   }
   c(

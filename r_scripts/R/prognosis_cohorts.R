@@ -91,9 +91,6 @@ risk_group_limits <- function(predictor, n_groups) {
 # The tables of a validation that rest on the model's summary. A file may have none.
 cohort_tables <- function(study, predictions) {
   development <- study$model$development
-  table_of <- function(columns) {
-    as_table(lapply(columns, function(values) unlist(lapply(values, `%||%`, NA))))
-  }
   if (is.null(development)) {
     finding(
       "no_development_summary", "The model holds no summary of the cohort that it was fitted to, ",

@@ -245,12 +245,7 @@ competing_events <- function(rows, node, cause, censored) {
   if (is.na(wanted)) input_error("cause=", as_code(cause), " is no value of ", held, ".")
   ends <- which(is_censoring(coded$labels))
   if (!is.null(censored)) ends <- na.omit(vapply(censored, find_level, 0L, labels = coded$labels))
-  if (length(ends) == 0 && is.null(censored)) {
-    input_error(
-      "it is not clear which of the values of ", held, " mean that follow-up ended without an ",
-      "event. Name them with censored=, or pass censored=", in_language("list()", "[]"), "."
-    )
-  } else if (wanted %in% ends) {
+  if (wanted %in% ends) {
     input_error(
       "cause=", as_code(cause), " is also taken to mean that there was no event. Name the event ",
       "with cause=, and what is no event with censored=."

@@ -163,7 +163,8 @@ model_columns <- function(study, name) {
     )
   }
   is_new <- study$site == 0
-  x[is_new, attr(x, "term") == "stratum"] <- rep(model$strata$shares[-1], each = sum(is_new))
+  shares <- as.numeric(model$strata$shares[-1])
+  x[is_new, attr(x, "term") == "stratum"] <- rep(shares, each = sum(is_new))
   z <- if (name == "clinical") study$z[, 0] else study$z
   joined_columns(x, z)
 }

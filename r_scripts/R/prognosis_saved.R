@@ -54,8 +54,9 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     confidence_level = settings$confidence_level, times = as.numeric(settings$times),
     only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
     strata = list(
-      levels = design$levels$stratum, shares = proportions(tabulate(design$table$stratum)),
-      followed = followed_until(study$subjects)
+      levels = design$levels$stratum, followed = followed_until(study$subjects),
+      # They weight the intercepts for a new site. In a Cox model they would only tell sites' sizes.
+      shares = if (is.null(study$rows)) proportions(tabulate(design$table$stratum))
     ),
     diagrams = c(
       settings[c("dims", "essential", "max_filtration", "weighting", "cluster", "strata")],
@@ -102,10 +103,10 @@ followed_until <- function(subjects) {
   }
 }
 
-# The `values` of the `status`, and whether they are `all` that the fit saw.
+# Labels alone, without their counts, single out nobody.
 statuses_of <- function(outcome) {
   if (NROW(outcome$counts) > 0) {
-    list(status = outcome$status, values = as_text(outcome$counts$value), all = TRUE)
+    list(status = outcome$status, values = as_text(outcome$counts$value))
   }
 }
 
@@ -181,14 +182,16 @@ layout_with <- function(formula, constants) {
   structure(layout, predvars = calls)
 }
 
-# A fit's exact model, a model, or the plain lists of its file, in which null is a missing number.
+# In the plain lists of a model's file, null is a missing number.
+vector_of <- function(values) unlist(lapply(values, `%||%`, NA)) %||% numeric()
+table_of <- function(columns) as_table(lapply(columns, vector_of))
+
+# A fit's exact model, a model, or the plain lists of its file.
 as_model <- function(model) {
   if (inherits(model, "strand_prognosis")) model <- strand_model(model, shared = FALSE)
   if (!is.list(model) || !isTRUE(model[["strand_r_model"]] %in% model_formats)) {
     input_error("model must be a result of strand_prognosis or of strand_model.")
   }
-  vector_of <- function(values) unlist(lapply(values, `%||%`, NA)) %||% numeric()
-  table_of <- function(columns) as_table(lapply(columns, vector_of))
   model$constants <- table_of(model$constants)
   model$topology$loadings <- table_of(model$topology$loadings)
   model$topology$standards <- table_of(model$topology$standards)

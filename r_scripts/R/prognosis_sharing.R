@@ -83,9 +83,11 @@ shared_times <- function(baselines, stated) {
 }
 
 # The two `models` with their baselines at those times alone. A stratum with few events has no rows.
-with_coarse_baselines <- function(models, stated) {
+# Nor has one with few subjects, of whom even a hazard of 0 would tell that each survived.
+with_coarse_baselines <- function(models, stated, study) {
   baselines <- lapply(models, `[[`, "baseline")
-  coarse <- stack_by_name(lapply(unique(baselines[[1]]$stratum), function(stratum) {
+  small <- which(tabulate(study$subjects$stratum) < fewest_shared)
+  coarse <- stack_by_name(lapply(setdiff(baselines[[1]]$stratum, small), function(stratum) {
     parts <- lapply(baselines, function(baseline) take_rows(baseline, baseline$stratum == stratum))
     times <- shared_times(parts, stated)
     lapply(parts, function(part) {
@@ -121,7 +123,7 @@ shared_model <- function(fit, times) {
   model$strand_r_model <- model_formats[["shared"]]
   model$only_at_times <- length(times) > 0
   if (model$only_at_times) model$times <- times
-  model$models <- with_coarse_baselines(model$models, model$times)
+  model$models <- with_coarse_baselines(model$models, model$times, study)
   baseline <- model$models[["with topology"]]$baseline
   n_strata <- max(length(unique(baseline$stratum)), 1)
   lacking <- Filter(function(time) sum(baseline$time == time) < n_strata, model$times)
@@ -138,7 +140,6 @@ shared_model <- function(fit, times) {
       replace(one, "baseline", list(take_rows(one$baseline, one$baseline$time %in% times)))
     })
   }
-  model$outcome$statuses <- common_statuses(model$outcome$statuses, fit$outcome$counts)
   check_penalty_needed(model)
   coef <- unlist(lapply(model$models, function(one) one$coefficients$coef))
   if (any(abs(coef - fit$effects$coef) > fitting_error * pmax(abs(coef), 1), na.rm = TRUE)) {
@@ -155,15 +156,6 @@ shared_model <- function(fit, times) {
     as.character(ifelse(checks %in% shareable_checks, model$warnings, codes))
   )
   model
-}
-
-# A label that few had, such as a rare cause of death, is left out. A number tells nothing, nor
-# does a label such as "alive", nor either of two labels, given the number of events.
-common_statuses <- function(statuses, counts) {
-  is_label <- is.na(suppressWarnings(as.numeric(statuses$values))) & !is_censoring(statuses$values)
-  is_rare <- is_label & counts$n_subjects < fewest_shared & counts$event != 1 & NROW(counts) > 2
-  if (any(is_rare)) statuses[c("values", "all")] <- list(statuses$values[!is_rare], FALSE)
-  statuses
 }
 
 check_shareable <- function(study, fit) {

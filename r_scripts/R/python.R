@@ -20,6 +20,11 @@ checked_options <- function(question, options) {
 # The parts of strand_summaries().
 summary_parts <- function(data, ...) with_findings(summarise_patients(data, summary_settings(...)))
 
+# Python splits the cohorts itself, for `by` and for scenarios.
+censored_in <- function(data, required, ...) {
+  censored_occurs(data, prognosis_settings(...), required)
+}
+
 # The design of a comparison alone, for the rival tests.
 design_of_groups <- function(data, ...) comparison_design(data, comparison_settings(...))
 

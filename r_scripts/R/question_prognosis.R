@@ -10,6 +10,7 @@ strand_prognosis <- function(formula, data, strata = NULL, cluster = NULL, by = 
   settings <- prognosis_settings(
     formula, strata, cluster, reference, cause, censored, modifier, ...
   )
+  if (length(censored) > 0) isolated(censored_occurs(data, settings))
   warn_of(isolated(if (is.null(by)) {
     with_findings(fit_prognosis(data, settings))
   } else {
@@ -58,6 +59,7 @@ with_one_cluster <- function(settings) {
 
 fit_prognosis <- function(data, settings) {
   patients <- patients_with_outcome(data, settings)
+  check_some_censored(patients$outcome, settings)
   design <- formula_design(
     patients$people, settings$parsed, settings$strata, NULL, settings$reference
   )

@@ -29,7 +29,7 @@ strand_prognosis(formula, data, strata = NULL, cluster = NULL, by = NULL,
 \item{cause}{The value of the status that is the event of interest, among competing ones. The model
   is then Fine and Gray's.}
 \item{censored}{With \code{cause}, the values that mean no event: by default 0, and labels such as
-  \code{"alive"}.}
+  \code{"alive"}. Each must occur in \code{data}, though not in every level of \code{by}.}
 \item{modifier}{The name of a treatment. Adds the test of whether topology changes its effect.}
 \item{\dots}{Options of \code{\link{strand_control}}: the shared ones, and \code{aspects},
   \code{topology}, \code{times}, \code{n_components}, \code{penalty}, \code{n_folds},

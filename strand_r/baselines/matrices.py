@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from sklearn import config_context
 
 from strand_r._checks import check_jobs, check_positive, one_or_several
+from strand_r._docstrings import documented
 from strand_r._literals import Essential
 from strand_r._progress import progress
 from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
@@ -55,6 +56,7 @@ class Matrices:
     bandwidths: dict[int, float]
 
 
+@documented
 def pairwise_matrices(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     *,
@@ -77,9 +79,6 @@ def pairwise_matrices(
     Matrices
         To pass to `rival_tests` as `matrices=`.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> cohorts = strand_r.simulate.multisite(8, hr=4, n_sites=1)
     >>> strand_r.baselines.pairwise_matrices(cohorts, tests="betti").values["betti", 1].shape
     (16, 16)

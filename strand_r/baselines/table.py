@@ -11,6 +11,7 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._checks import check_positive
+from strand_r._docstrings import documented
 from strand_r._literals import Essential
 from strand_r.baselines import permutation
 from strand_r.baselines.matrices import (
@@ -31,6 +32,7 @@ from strand_r.inference.cohorts import repeated_subjects
 _ROUNDING = 1e-11
 
 
+@documented
 def rival_tests(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     *,
@@ -80,9 +82,6 @@ def rival_tests(
         (those in strata with one group), `n_essential` (dropped or capped), `n_permutations` and
         `exact` (whether those were all the arrangements).
 
-    Examples
-    --------
-    >>> import strand_r
     >>> cohorts = strand_r.simulate.multisite(8, hr=4, n_sites=1)
     >>> table = strand_r.baselines.rival_tests(cohorts, tests="betti", dims=0, n_permutations=99)
     >>> table[["test", "dim", "p_permutation"]]

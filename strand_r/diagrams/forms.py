@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._arrays import as_floats, as_pandas
+from strand_r._docstrings import documented
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
@@ -22,6 +23,7 @@ _HIGHEST_USUAL_DIM = 3
 _numbers = partial(as_floats, advice="")
 
 
+@documented
 def as_diagram(
     value: Any, *, max_filtration: float | None = None, name: str | None = None
 ) -> Diagram:
@@ -42,9 +44,6 @@ def as_diagram(
     -------
     Diagram
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.as_diagram([(0, (0.0, 1.5)), (1, (0.5, 2.0)), (1, (1.0, 1.2))])
     Diagram(H0: 1, H1: 2)
     """

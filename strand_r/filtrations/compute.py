@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import (
     CorrelationDistance,
@@ -27,6 +28,7 @@ from strand_r.filtrations.settings import make_settings
 _NO_SETTINGS = ("samples", "n_jobs", "cache", "progress")
 
 
+@documented
 def compute_diagrams(
     samples: Iterable[Any],
     kind: Kind,

@@ -102,13 +102,20 @@ def check_size(shape: tuple[int, ...], settings: Settings) -> None:
 
 
 def compute(values: Floats, settings: Settings) -> Diagram:
-    """The diagram, whose `max_filtration` is the image's largest value."""
+    """The diagram, whose `max_filtration` is the image's largest value.
+
+    With a mask it is only the user's own. The mask's pieces and holes never die, and beside a
+    largest value they would be taken for features that a cut-off had left unfinished.
+    """
     if values.size == 0:
         return of_one_place(0, settings)
-    return swept(values, float(values[np.isfinite(values)].max()), settings)
+    largest, cut = float(values[np.isfinite(values)].max()), settings.max_filtration
+    if settings.masked:
+        return swept(values, None if cut is None else max(largest, cut), settings)
+    return swept(values, largest, settings)
 
 
-def swept(values: Floats, largest: float, settings: Settings) -> Diagram:
+def swept(values: Floats, largest: float | None, settings: Settings) -> Diagram:
     """The diagram. Pixels are top-dimensional cells, so those that share a corner touch."""
     present = np.isfinite(values)
     pixels = values[present]

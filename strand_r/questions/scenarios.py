@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from strand_r import rbridge
 from strand_r._checks import check_jobs
+from strand_r._docstrings import documented
 from strand_r._literals import ScenarioOptions
 from strand_r._progress import progress
 from strand_r._wording import dimension, listing
@@ -30,6 +31,7 @@ from strand_r.inference.r_names import r_level
 from strand_r.questions.compare.call import compare
 from strand_r.questions.levels import ByLevels
 from strand_r.questions.prognosis.call import Prognosis, prognosis
+from strand_r.questions.prognosis.fitting import censored_in
 from strand_r.questions.regress.call import regress
 
 # A result's rows, and the columns that name them.
@@ -37,6 +39,7 @@ Estimates = tuple[pd.DataFrame, list[str]]
 _NAMING = ("formula", "group", "strata", "adjust", "cluster")
 
 
+@documented
 def sensitivity(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     leave_out: str | Sequence[str] | None = "site",
@@ -80,8 +83,6 @@ def sensitivity(
         `aspects=True`, `p_whole` is the whole-diagram p-value. `idle` marks the leaving out of
         strata that bear on no estimate, which plots and reports do not show.
 
-    Examples
-    --------
     >>> cohorts = strand_r.simulate.multisite(12, n_sites=3, n_features=10)
     >>> table = strand_r.sensitivity(cohorts, "site", formula="age", dims=1, n_permutations=19)
     >>> table["scenario"].nunique()
@@ -161,6 +162,8 @@ def _scenario(
     """One scenario's rows, for each level of the whole study. It is run, unless it is `whole`."""
     with warnings.catch_warnings(action="ignore", category=StrandWarning):
         try:
+            if "censored" in options and not is_variant:
+                options = options | {"censored": censored_in(frame, options)}
             outcome = whole or ask(frame, **options)
         except (InputError, RError) as error:
             outcome = error

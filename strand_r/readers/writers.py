@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._spreadsheet import write_csv
 from strand_r.diagrams import archive
@@ -17,6 +18,7 @@ from strand_r.readers.studies.long_table import long_from_cohorts, long_from_dia
 TABLE_SUFFIXES = (".csv", ".csv.gz")
 
 
+@documented
 def write_diagram(diagram: Any, path: StrPath) -> None:
     """Write one diagram, with all that it knows of its sample, for `read_diagram`.
 
@@ -27,9 +29,6 @@ def write_diagram(diagram: Any, path: StrPath) -> None:
     path
         A name that ends in `.csv`, `.csv.gz` or `.npz`. Any file of that name is replaced.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.write_diagram({1: [[0.5, 2]]}, "diagram.csv")
     >>> strand_r.read_diagram("diagram.csv")
     Diagram(H1: 1)
@@ -41,6 +40,7 @@ def write_diagram(diagram: Any, path: StrPath) -> None:
         write_csv(long_from_diagram(as_diagram(diagram)), path, for_excel=False)
 
 
+@documented
 def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
     """Write a study as one table with a row for each feature, for `read_cohorts` or for R.
 
@@ -51,9 +51,6 @@ def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
     path
         A name that ends in `.csv` or `.csv.gz`. Any file of that name is replaced.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.write_cohorts(strand_r.simulate.multisite(3), "features.csv")
     >>> len(strand_r.read_cohorts("features.csv"))
     6

@@ -94,7 +94,7 @@ def _checks(result: BaseResults, how: Export, scripts: Scripts, by: bool) -> str
     if result.provenance["settings"]["cluster"] is None:  # Rows may stand in for subjects.
         skipped.append("[$]subject$")
     shared = {"heading": heading(result), "question": how.question, "by": by, "skipped": skipped}
-    options = _options(result)
+    options = r_options(result)
     if scripts.table.person:
         options["cluster"] = (options["cluster"], scripts.table.person)
     shared |= {"columns": scripts.table.types(), "options": options}
@@ -103,7 +103,7 @@ def _checks(result: BaseResults, how: Export, scripts: Scripts, by: bool) -> str
     return render(how.checks, **shared | scripts.checks)
 
 
-def _options(result: BaseResults) -> dict[str, Any]:
+def r_options(result: BaseResults) -> dict[str, Any]:
     """The arguments of R's function. Those that name columns come first."""
     settings = dict.fromkeys(_LEADING_OPTIONS) | result.provenance["settings"]
     if isinstance(reference := settings["reference"], Mapping):

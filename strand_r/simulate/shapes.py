@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._checks import check_choice, check_fraction, check_whole
+from strand_r._docstrings import documented
 
 Points = NDArray[np.float64]
 
@@ -22,6 +23,7 @@ _SPHERE_NOISES: dict[str, Callable[[np.random.Generator, int], Points]] = {
 Seed = int | np.random.Generator
 
 
+@documented
 def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
     """Draw a noisy cloud on the flat torus (cos a, sin a, cos b, sin b), with uniform angles.
 
@@ -41,9 +43,6 @@ def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Point
     numpy.ndarray
         A row of four coordinates for each point.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.simulate.torus(200, signal=0.9).shape
     (200, 4)
     """
@@ -53,6 +52,7 @@ def torus(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Point
     return radius[:, None] * np.column_stack([np.cos(a), np.sin(a), np.cos(b), np.sin(b)])
 
 
+@documented
 def klein_bottle(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -> Points:
     """Draw a noisy cloud on a Klein bottle with r = 3 and C = 2, with uniform angles.
 
@@ -69,9 +69,6 @@ def klein_bottle(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -
     numpy.ndarray
         A row of four coordinates for each point.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.simulate.klein_bottle(200, signal=0.9).shape
     (200, 4)
     """
@@ -85,6 +82,7 @@ def klein_bottle(n_points: int = 1000, signal: float = 1.0, *, seed: Seed = 0) -
     )
 
 
+@documented
 def sphere(
     n_points: int = 1000,
     signal: float = 1.0,
@@ -107,9 +105,6 @@ def sphere(
     numpy.ndarray
         A row of three coordinates for each point.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> strand_r.simulate.sphere(200, signal=0.9, noise="plane").shape
     (200, 3)
     """

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from strand_r._checks import check_fraction, check_positive, check_whole
+from strand_r._docstrings import documented
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
 from strand_r.simulate.shapes import Seed, generator
@@ -19,6 +20,7 @@ _SCALES = (0.4, 0.12)
 _SHAPES = (2.5, 1.4)
 
 
+@documented
 def multisite(
     n_per_group: int = 40,
     *,
@@ -59,9 +61,6 @@ def multisite(
         `age` (which has no effect) and `diagram`. As in a Rips filtration, components are born at 0
         and one never dies.
 
-    Examples
-    --------
-    >>> import strand_r
     >>> cohorts = strand_r.simulate.multisite(20, hr=2, n_sites=2)
     >>> cohorts.groupby("site")["group"].value_counts(sort=False).tolist()
     [14, 6, 6, 14]

@@ -11,6 +11,7 @@ from strand_r import Diagram, InputError, StrandWarning
 from strand_r.cli import main
 from strand_r.diagrams.scan import Scan
 from tests.outcome.patients import designed, fit, in_r, patients
+from tests.studies import rscript
 
 FAST = {"n_permutations": 0, "n_repeats": 0, "aspects": False, "topology": "count"}
 COX = "Surv(months, died) ~ age"
@@ -178,6 +179,41 @@ def test_tnbc_with_smaller_pixels(data):
     assert "size of a pixel" not in said(result.predict, study[::2])
 
 
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_pair_is_the_same_in_either_order(cohorts):
+    def paired(part):
+        sizes = {"n_first": 50, "n_second": 50, "n_out_of_reach": 0}
+        return cohorts.assign(
+            diagram=[x.replace(part=part, sizes=sizes) for x in cohorts["diagram"]]
+        )
+
+    model = fit(paired("tumour with T"), COX, **FAST).model
+    assert "does not apply" not in said(model.predict, paired("T with tumour"))
+    assert "does not apply" in said(model.predict, paired("B with tumour"))
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+@pytest.mark.parametrize("cut", [None, 2.0])
+def test_a_tumour_in_two_pieces_is_not_taken_for_a_cut_off(cut, cohorts, tmp_path):
+    pytest.importorskip("gudhi")
+    table = cohorts[:24].drop(columns="diagram").rename(columns={"patient": "subject"})
+    images = np.random.default_rng(0).normal(size=(24, 8, 8))
+    for i, image in enumerate(images):
+        np.save(tmp_path / f"p{i}.npy", image)
+        np.save(
+            tmp_path / f"p{i}_mask.npy", np.broadcast_to(np.arange(8) != (7 if i else 4), (8, 8))
+        )
+    table.assign(file=table["subject"] + ".npy").to_csv(tmp_path / "scans.csv", index=False)
+    study = strand_r.read_cohorts(
+        tmp_path / "scans.csv", "image", mask="{subject}_mask.npy", max_filtration=cut
+    )
+    options = FAST | {"cluster": None, "dims": 0, "topology": "total"}
+    whole = fit(study, COX, **options)
+    assert whole.model.contents["diagrams"]["cut_offs"] == [cut, cut]
+    assert not {"cut_offs", "aspects_cut_off"} & set(whole.checks["check"])
+    assert len(fit(study[1:], COX, **options).predict(study[:1])) == 1
+
+
 def test_follow_up_in_other_units(cohorts, model):
     new = cohorts[:50]
     assert "time_units" not in set(model.validate(new).checks["check"])
@@ -188,11 +224,8 @@ def test_follow_up_in_other_units(cohorts, model):
             model.validate(new.assign(months=months))
 
 
-@pytest.mark.parametrize(
-    ("censored", "warns"),
-    [(None, True), (["alive", "moved", "lost"], True), (["alive", "moved"], False)],
-)
-def test_statuses_that_compete_by_default_or_never_occur(cohorts, censored, warns):
+@pytest.mark.parametrize(("censored", "warns"), [(None, True), (["alive", "moved"], False)])
+def test_statuses_that_compete_by_default(cohorts, censored, warns):
     study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index < 6, "moved"))
     result = fit(study, FATE, cause="relapse", censored=censored, **FAST)
     assert ("event_coding" in set(result.checks["check"])) == warns
@@ -200,11 +233,46 @@ def test_statuses_that_compete_by_default_or_never_occur(cohorts, censored, warn
         assert "event_coding" not in set(result.model.validate(cohorts).checks["check"])
 
 
-@pytest.mark.parametrize("censored", [["alive", "Moved"], ["alive", "movd"], ["lost", "moved"], 0])
-def test_a_name_in_censored_that_leaves_a_value_competing_is_refused(cohorts, censored):
+@pytest.mark.parametrize("by", [None, "site"])
+@pytest.mark.parametrize("absent", ["Moved", "lost", 0])
+def test_a_name_in_censored_must_occur(cohorts, absent, by):
     study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index < 6, "moved"))
-    with pytest.raises(InputError, match="which censored= names"):
-        fit(study, FATE, cause="relapse", censored=censored, **FAST)
+    with pytest.raises(InputError, match=f"^.fate. is never .?{absent}.*alive, death, moved"):
+        fit(study, FATE, cause="relapse", censored=["alive", "moved", absent], by=by, **FAST)
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_part_of_the_cohort_may_lack_a_name_in_censored(cohorts):
+    moved = (cohorts["site"] == "north") & (cohorts.index < 12)
+    study = cohorts.assign(fate=cohorts["fate"].mask(moved, "moved"))
+    options = FAST | {"cause": "relapse", "censored": ["alive", "moved"], "dims": 1}
+    south = fit(study[study["site"] == "south"], FATE, **options | {"censored": "alive"})
+    levels = fit(study, FATE, by="site", **options).levels
+    assert levels["south"].effects["coef"].tolist() == south.effects["coef"].tolist()
+    assert {x.value for x in levels["north"].outcome.counts if x.event == 0} == {"alive", "moved"}
+    table = strand_r.sensitivity(study, formula=FATE, **options | {"n_repeats": 1})
+    assert table["estimate"].notna().tolist() == [True] * 3
+    unaged = study.assign(age=study["age"].mask(moved))
+    assert len(fit(unaged, FATE, missing="drop", **options).subjects) == (~moved).sum()
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_validation_cohort_may_have_no_censoring(cohorts):
+    model = fit(cohorts, FATE, cause="relapse", **FAST).model
+    ended = model.validate(cohorts[cohorts["fate"] != "alive"])
+    assert {x.value: x.event for x in ended.outcome.counts} == {"death": 2, "relapse": 1}
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_an_export_keeps_that_nothing_is_censored(cohorts, tmp_path):
+    result = fit(cohorts, "Surv(months, status) ~ age", cause=1, censored=[], dims=1, **FAST)
+    model = strand_r.load_model(result.save_model(tmp_path / "model.json"))
+    validations = (x.validate(cohorts[:40]) for x in (model, result.model))
+    for number, own in enumerate((result, *validations)):
+        assert {x.value: x.event for x in own.outcome.counts} == {0: 2, 1: 1, 2: 2}
+        own.export_r(folder := tmp_path / str(number))
+        assert "agree with the saved tables" in rscript(f'source("{folder}/checks.R")')
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
@@ -214,6 +282,7 @@ def test_a_name_in_censored_that_leaves_a_value_competing_is_refused(cohorts, ce
         (FATE, {"cause": "relapse"}, "fate", "transplant"),
         ("Surv(months, status) ~ age", {"cause": 1}, "status", 9),
         ('Surv(months, fate != "alive") ~ age', {}, "fate", "moved"),
+        ('Surv(months, fate == "relapse" | fate == "death") ~ age', {}, "fate", "moved"),
         (COX, {}, "died", 2),
         ("response ~ age", {}, "response", "partial"),
     ],
@@ -226,12 +295,16 @@ def test_a_status_that_the_fit_never_saw(cohorts, formula, options, column, unse
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
-def test_a_rare_status_is_not_in_the_file_and_is_not_refused(cohorts, tmp_path):
-    study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index == 2, "suicide"))
-    path = fit(study, FATE, cause="relapse", **FAST).save_model(tmp_path / "model.json")
-    assert "suicide" not in path.read_text()
-    checks = strand_r.load_model(path).validate(study[:50]).checks.set_index("check")
-    assert "suicide" in checks.loc["event_coding", "message"]
+def test_a_rare_status_is_known_by_its_label_alone(cohorts, tmp_path):
+    study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index == 2, "stroke"))
+    model = strand_r.load_model(
+        fit(study, FATE, cause="relapse", **FAST).save_model(tmp_path / "m")
+    )
+    values = ["alive", "death", "relapse", "stroke"]
+    assert model.contents["outcome"]["statuses"] == {"status": "fate", "values": values}
+    assert len(model.validate(study[:50]).subjects) == 50
+    with pytest.raises(InputError, match="holds moved, which the fit never saw"):
+        model.validate(study.replace({"fate": {"stroke": "moved"}}))
 
 
 def test_the_commands_warn_and_refuse_too(cohorts, tmp_path, capsys):

@@ -283,3 +283,11 @@ def test_the_gain_and_the_test_of_the_model_are_shown_apart(cohorts):
     test, gain = tables_of(result)["Primary result: the model"].rows
     assert test[1:] == ("", f"{result.tests['p_adjusted'].iloc[-1]:.3f}")
     assert gain[1].startswith(f"{result.performance['gain'][1]:.3f}") and gain[2] == ""
+
+
+def test_a_group_without_events_gets_no_interval_of_no_width(cohorts):
+    oldest = cohorts.assign(died=cohorts["died"] * (cohorts["age"] > 62))
+    result = fit(oldest, COX, aspects=False, dims=1, n_permutations=0, times=20)
+    none = (result.calibration["observed"] == 0).tolist()
+    shown = [row[-1] for row in tables_of(result)["Calibration"].rows]
+    assert any(none) and [x == "0 (no interval)" for x in shown] == none

@@ -132,6 +132,25 @@ def test_a_site_with_few_events_gets_the_pooled_baseline(cohorts, tmp_path):
     pd.testing.assert_frame_equal(found, pooled)
 
 
+def test_neither_file_nor_equation_tells_of_a_tiny_site_or_a_patients_age(cohorts, tmp_path):
+    """A hazard of 0 would say that the island's three patients all survived."""
+    alive = cohorts.copy()
+    alive.loc[:2, ["months", "died"]] = [40, 0]
+    options = UNTESTED | {"strata": "site", "times": 20, "n_repeats": 1}
+    result = fit(alive, "Surv(months, died) ~ ns(age, df = 2)", **options)
+    contents = written(result, tmp_path)
+    island = 1 + contents["strata"]["levels"].index("island")
+    assert contents["strata"]["shares"] is None
+    assert all(island not in x["baseline"]["stratum"] for x in contents["models"].values())
+
+    tables = {getattr(x, "caption", None): x for x in result.sections()}
+    assert [row[0] for row in tables["Baseline survival"].rows] == ["north", "south"]
+    equation = tables["The model's equation"]
+    assert "Boundary.knots" in equation.footnote and n_shown(alive["age"], equation.footnote) == 0
+    saved = contents["models"]["with topology"]["coefficients"]["coef"]
+    np.testing.assert_allclose([float(row[1]) for row in equation.rows[1:]], saved, rtol=1e-6)
+
+
 def test_a_fit_with_too_few_events_has_no_baseline(cohorts, tmp_path):
     few = cohorts.assign(died=cohorts.index < 4)
     model = strand_r.load_model(fit(few, COX, **UNTESTED).save_model(tmp_path / "model.json"))

@@ -59,7 +59,7 @@ def test_a_ragged_mask_equals_hiding_the_rest(filtration):
     options = {"filtration": filtration, "max_dim": 2}
     with pytest.warns(StrandWarning, match="NaN"):
         expected = compute_diagrams([np.where(ragged, SCAN, np.nan)], "image", **options)
-    assert list(read(**options)["diagram"]) == expected
+    assert list(read(**options)["diagram"]) == [x.replace(max_filtration=None) for x in expected]
 
 
 def test_only_the_masks_box_must_fit_in_memory():

@@ -73,6 +73,14 @@ expect_warning(strand_model(few), 'penalty="auto"')
 expect_warning(predict(model, transform(features, death = 0.6 * death)), "As a group")
 moved <- transform(features, fate = sub("alive", "moved", fate))
 expect_error(strand_validate(model, moved), "which the fit never saw")
+expect_error(
+  untested(Surv(days, fate) ~ age, features, cause = "dead", censored = c("alive", "lost")),
+  "is never .lost., which censored= names. It holds alive, dead"
+)
+
+# predict() and strand_validate() take no max_features=, so their error must not advise it.
+cramped <- strandr:::model_settings(model, features, NULL, max_features = 10)
+expect_error(strandr:::validate_model(model, features, cramped), "10\\. Apply the model to fewer")
 
 means <- tapply(features$death, features$subject, mean)[patients$subject]
 expect_equivalent(strand_summaries(features)$h1_mean, c(means))

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import (
     Anchor,
@@ -32,10 +33,14 @@ from strand_r.readers.studies.long_table import with_diagrams
 from strand_r.report.reported import Reported
 
 
+@documented
 class Localisation(Reported, RegionResults):
     """The result of `locate`: a frozen, picklable value. `RegionResults` lists its tables.
 
     Each plot method returns its figure, or draws one panel on `ax` and returns that.
+
+    >>> len(located.regions)
+    3
     """
 
     _question = LOCALISATION
@@ -46,6 +51,7 @@ class Localisation(Reported, RegionResults):
     to_nifti = brain.to_nifti
 
 
+@documented
 def locate(
     cohorts: pd.DataFrame | Mapping[Any, Any],
     formula: str = "group",
@@ -83,8 +89,8 @@ def locate(
 
     Parameters
     ----------
-    cohorts, formula
-        As in `regress`, whose other options and errors also apply.
+    formula
+        As in `regress`.
     term
         The term, or one coefficient, to locate given the others. By default the first term.
     regions
@@ -107,8 +113,6 @@ def locate(
     Localisation
         Its table `regions` has a row for each dimension and region.
 
-    Examples
-    --------
     >>> import numpy as np, strand_r
     >>> rng = np.random.default_rng(0)
     >>> series = rng.normal(size=(40, 100, 12))

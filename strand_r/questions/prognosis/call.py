@@ -9,8 +9,9 @@ import pandas as pd
 from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Essential, Missing, Permutations, Primary, Ties, Weighting
+from strand_r.inference.sets import split_by
 from strand_r.questions.levels import by_levels
-from strand_r.questions.prognosis.fitting import fit_prognosis, summarise
+from strand_r.questions.prognosis.fitting import censored_in, fit_prognosis, summarise
 from strand_r.questions.prognosis.reporting import plots
 from strand_r.questions.prognosis.reporting.sections import PROGNOSIS
 from strand_r.questions.prognosis.reporting.tables import by_subject
@@ -21,10 +22,14 @@ from strand_r.report.relabelled import Labels
 from strand_r.report.reported import Reported
 
 
+@documented
 class Prognosis(Reported, PrognosisResults):
     """The result of `prognosis`: a frozen, picklable value. `PrognosisResults` lists its tables.
 
     Each plot method returns its figure, or draws one panel on `ax` and returns that.
+
+    >>> outcome.outcome.family
+    'binary'
     """
 
     _question = PROGNOSIS
@@ -42,6 +47,7 @@ class Prognosis(Reported, PrognosisResults):
         """The fitted model, which is exact at every time. Saved or pickled, it holds no patient."""
         return PrognosticModel(model_file.contents_of(self, shared=False), self)
 
+    @documented
     def predict(
         self,
         cohorts: pd.DataFrame | Mapping[Any, Any],
@@ -50,9 +56,24 @@ class Prognosis(Reported, PrognosisResults):
         intervals: bool = False,
         missing: str = "error",
     ) -> pd.DataFrame:
-        """Predict new subjects, as `PrognosticModel.predict` does."""
+        """Predict new subjects, as `PrognosticModel.predict` does.
+
+        Parameters
+        ----------
+        cohorts, times, intervals, missing
+            As there, but by default without intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each subject.
+
+        >>> list(outcome.predict(cohorts))
+        ['subject', 'linear_predictor', 'probability']
+        """
         return self.model.predict(cohorts, times=times, intervals=intervals, missing=missing)
 
+    @documented
     def save_model(self, path: StrPath, *, times: Times = None) -> Path:
         """Write the model as a small JSON file that singles out no subject, for `load_model`.
 
@@ -67,7 +88,9 @@ class Prognosis(Reported, PrognosisResults):
         Returns
         -------
         pathlib.Path
-            The file. `load_model` has an example.
+            The file.
+
+        >>> model = strand_r.load_model(outcome.save_model("model.json"))
         """
         return model_file.write(model_file.contents_of(self, times, shared=True), path)
 
@@ -216,5 +239,8 @@ def prognosis(
     """
     given = {name: value for name, value in locals().items() if name != "cohorts"}
     if by is not None:
-        return by_levels(prognosis, cohorts, given)
+        if censored_in(cohorts, given, required=True):
+            levels = split_by(cohorts, by, given)
+            given["censored"] = {label: censored_in(own, given) for label, own in levels.items()}
+        return by_levels(prognosis, cohorts, given, ("censored",))
     return Prognosis(**fit_prognosis(cohorts, given))

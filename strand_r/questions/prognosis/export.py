@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.r_names import r_level
@@ -15,8 +16,9 @@ from strand_r.questions.prognosis.results import (
     PrognosisResults,
 )
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts, head_starts
+from strand_r.report.r_export import Export, Scripts, head_starts, r_options
 from strand_r.report.r_script import (
+    Code,
     ScriptTable,
     analysed,
     earliest_cut_off,
@@ -27,6 +29,7 @@ from strand_r.report.r_script import (
 
 # The columns that the script adds to the user's, and the variables that it uses beside them.
 _TAKEN = f"stratum_|largest|weight|owner|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
+NO_VALUES = Code("list()")
 _CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
 # A column in an outcome's text, with any values that it is compared with.
 _COLUMN = re.compile(
@@ -86,10 +89,17 @@ def _scripts(result: PrognosisResults) -> Scripts:
         "scales": None,
         "shortest": None,
     }
-    checks = {}
+    checks: dict[str, Any] = {}
+    if settings["censored"] is not None:
+        checks["options"] = r_options(result) | {"censored": censored_values(result.outcome)}
     if "stored" in provenance:
         checks["formula"] = f"{_left_side(result)} ~{settings['formula'].rpartition('~')[2]}"
     return Scripts(table, tests.dropna(subset="p_value"), analysis, checks)
+
+
+def censored_values(outcome: Outcome) -> Any:
+    """`censored=` for R, to which an empty vector would be NULL, and so the default."""
+    return [count.value for count in outcome.counts if count.event == 0] or NO_VALUES
 
 
 def _column(found: re.Match[str]) -> str:

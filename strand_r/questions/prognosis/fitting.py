@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import pandas as pd
@@ -149,6 +150,20 @@ def fit_prognosis(cohorts: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     fields["provenance"]["theta"] = float(fields.pop("theta").item())
     fields["provenance"]["studentised"] = outcome.competing or outcome.family == "numeric"
     return fields
+
+
+def censored_in(cohorts: Any, given: Mapping[str, Any], *, required: bool = False) -> Any:
+    """`censored=` for a part of a cohort, which may lack some of the values that it names. In the
+    whole cohort each is `required`.
+    """
+    if given.get("censored") is None:
+        return None
+    options = check_options("prognosis", {"cluster": None, "reference": None, **given})
+    frame = as_cohorts(cohorts, "group", options.columns)
+    names = [find_column(frame, x) for x in options.outcome_columns]
+    table = Crossing(frame.filter([*names, "diagram"]), ()).table()
+    occurs = rbridge.call("censored_in", data=table, required=required, **options.for_r)
+    return list(compress(options.settings["censored"], occurs))
 
 
 def r_prognosis(result: PrognosisResults) -> WithAttributes:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import rows_of_each
 from strand_r._checks import check_choice, check_whole, one_or_several
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._remarks import Remark, collecting, lasting, naming, note, warn
 from strand_r._wording import counted, listing
@@ -39,6 +40,7 @@ _COUNT, _PAIR = "n_cells", "pair"
 Members = dict[str, Rows]
 
 
+@documented
 def read_cells(
     source: Any,
     *,
@@ -101,8 +103,6 @@ def read_cells(
         `subject`, every column that holds one value for each sample, `n_cells` and `diagram`.
         Names are matched in any case, and come back in lower case.
 
-    Examples
-    --------
     >>> import pandas as pd
     >>> import strand_r
     >>> cells = pd.DataFrame(strand_r.simulate.torus(80)[:, :2], columns=["x", "y"])

@@ -14,6 +14,7 @@ import numpy as np
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Format
 from strand_r._remarks import naming, note
@@ -59,6 +60,7 @@ class Source(NamedTuple):
     max_filtration: float | None = None
 
 
+@documented
 def read_diagram(
     path: StrPath | Sequence[StrPath] | Mapping[int, StrPath],
     *,
@@ -96,8 +98,6 @@ def read_diagram(
     -------
     Diagram
 
-    Examples
-    --------
     >>> from pathlib import Path
     >>> import strand_r
     >>> _ = Path("loops.txt").write_text("0.5 2\\n1 inf")

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from strand_r._arrays import rows_of_each
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._remarks import naming
 from strand_r._wording import listing
@@ -30,6 +31,7 @@ from strand_r.readers.content import (
 _EDGES = "_A.txt"
 
 
+@documented
 def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Graph], NDArray[Any]]:
     """Read a set of graphs in the layout of TUDataset.
 
@@ -48,8 +50,6 @@ def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Gr
     labels : numpy.ndarray
         Each graph's class or, in a regression set, its attributes.
 
-    Examples
-    --------
     >>> from pathlib import Path
     >>> import strand_r
     >>> Path("TOY").mkdir()

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._checks import check_choice, check_whole
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Format, Kind
 from strand_r._remarks import collecting, lasting, naming, warn
@@ -54,6 +55,7 @@ from strand_r.readers.tables.text_columns import as_frame
 from strand_r.readers.tables.typed import open_table
 
 
+@documented
 def read_cohorts(
     path: StrPath,
     kind: Kind | Literal["diagram"] = "diagram",
@@ -117,8 +119,6 @@ def read_cohorts(
         The table's columns, with their names in lower case, and `diagram`. Warnings about the
         diagrams are kept in its `attrs["notes"]`, and every analysis repeats them.
 
-    Examples
-    --------
     >>> from pathlib import Path
     >>> import strand_r
     >>> _ = Path("a.txt").write_text("0 0\\n1 0\\n1 1\\n0 1")

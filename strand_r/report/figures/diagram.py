@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from strand_r._arrays import Floats
+from strand_r._docstrings import documented
 from strand_r._wording import counted, dimension
 from strand_r.diagrams.diagram import check_dim
 from strand_r.diagrams.forms import as_diagram
@@ -17,6 +18,7 @@ from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_sty
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS
 
 
+@documented
 def plot_diagram(
     diagram: Any, dim: int, *, time: float | None = None, columns: int | None = None
 ) -> Figure:
@@ -39,9 +41,6 @@ def plot_diagram(
     -------
     matplotlib.figure.Figure
 
-    Examples
-    --------
-    >>> import strand_r
     >>> diagram = strand_r.simulate.multisite(1)["diagram"][0]
     >>> strand_r.report.plot_diagram(diagram, 1).savefig("diagram.png")
     """

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._checks import check_whole
+from strand_r._docstrings import documented
 from strand_r._remarks import collecting
 from strand_r._wording import counted, dimension, listing
 from strand_r.diagrams.diagram import Diagram, check_dim
@@ -35,6 +36,7 @@ class _Number(NamedTuple):
     colour: str
 
 
+@documented
 def plot_features(
     sample: Any,
     kind: str = "points",
@@ -69,9 +71,6 @@ def plot_features(
     -------
     matplotlib.figure.Figure
 
-    Examples
-    --------
-    >>> import strand_r
     >>> figure = strand_r.report.plot_features(strand_r.simulate.torus(60), n_features=2)
     >>> figure.savefig("features.png")
     """

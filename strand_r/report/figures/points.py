@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r.errors import InputError
 from strand_r.inference.design import Design
 from strand_r.inference.results import AspectResults
@@ -25,6 +26,7 @@ _MARKERS = "osD^vP"
 _DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 2.8, "mew": 0}
 
 
+@documented
 def plot_subjects(
     result: AspectResults,
     dims: Dims = None,
@@ -46,19 +48,9 @@ def plot_subjects(
         The three subjects who most move this estimate are ringed. By default it is the first.
     names
         Whether to name those three.
-    columns
-        The number of panels in a row.
     ax
         Axes to draw in, one for each panel, in place of a new figure.
 
-    Returns
-    -------
-    matplotlib Figure or Axes
-        The new figure, or else the `ax` that was given.
-
-    Examples
-    --------
-    >>> import strand_r
     >>> cohorts = strand_r.simulate.multisite(8, n_sites=1, n_features=20)
     >>> figure = strand_r.compare(cohorts, dims=1, n_permutations=99).plot_subjects()
     """

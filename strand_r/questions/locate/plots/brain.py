@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
+from strand_r._docstrings import documented
 from strand_r._extras import require
 from strand_r._files import StrPath, replacing
 from strand_r._wording import dimension
@@ -38,6 +39,7 @@ _MOST_NETWORKS = 20  # More cannot be told apart by colour, and show their stati
 _FARTHEST = 130
 
 
+@documented
 def plot_brain(
     result: RegionResults,
     dims: Dims = None,
@@ -53,8 +55,6 @@ def plot_brain(
 
     Parameters
     ----------
-    dims, ax
-        As in `plot`.
     coordinates
         MNI millimetres for each of the samples' own regions: an (n, 3) array in their order, or a
         dict or frame by name.
@@ -63,9 +63,7 @@ def plot_brain(
     show
         The regions that are "flagged" family-wise, those that pass by "fdr", or "all".
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = located.plot_brain(coordinates=[[-40, 0, 20], [40, 0, 20], [0, -60, 30]])
     """
     from matplotlib import colormaps
     from matplotlib.cm import ScalarMappable
@@ -119,15 +117,29 @@ def plot_brain(
     return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
 
 
+@documented
 def with_brain(
     result: AnyMap, *, coordinates: Any = None, atlas: Any = None, show: Shown = "flagged"
 ) -> AnyMap:
-    """The same result, whose reports hold the glass brain that `plot_brain` draws with these."""
+    """The same result, whose reports hold the glass brain that `plot_brain` draws with these.
+
+    Parameters
+    ----------
+    coordinates, atlas, show
+        As in `plot_brain`.
+
+    Returns
+    -------
+    Localisation
+
+    >>> drawn = located.with_brain(coordinates=[[-40, 0, 20], [40, 0, 20], [0, -60, 30]])
+    """
     _checked(result, coordinates, atlas, show)
     brain = {"coordinates": coordinates, "atlas": atlas, "show": show}
     return replace(result, provenance=result.provenance | {"brain": brain})
 
 
+@documented
 def to_nifti(
     result: RegionResults, path: StrPath, atlas: Any, *, dims: Dims = None, show: Shown = "all"
 ) -> Path:
@@ -143,6 +155,11 @@ def to_nifti(
     Returns
     -------
     pathlib.Path
+
+    >>> import nibabel, numpy as np
+    >>> atlas = nibabel.Nifti1Image(np.resize([1.0, 2, 3], (3, 3, 3)), np.eye(4))
+    >>> located.to_nifti("map.nii.gz", atlas).name
+    'map.nii.gz'
     """
     nibabel = require("nibabel", "to_nifti")
     check_suffix(path, (".nii", ".nii.gz"))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._docstrings import documented
 from strand_r._wording import counted, dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
@@ -38,6 +39,7 @@ _HEMISPHERE = re.compile(r"(?<![a-z])(left|right|[lr]h?)(?![a-z])", re.IGNORECAS
 UNTESTED = "No region could be tested"
 
 
+@documented
 def plot_regions(
     result: RegionResults,
     dims: Dims = None,
@@ -54,14 +56,8 @@ def plot_regions(
         The dimensions to show. By default all.
     networks
         Colours and sorts the regions. It takes the forms of `locate`'s `regions`.
-    columns
-        How many panels stand side by side.
-    ax
-        Where to draw, in place of a new figure.
 
-    Returns
-    -------
-    matplotlib.figure.Figure or matplotlib.axes.Axes
+    >>> figure = located.plot()
     """
     chosen = selection.choose_dims(result, dims)
     network = _networks(result, networks)

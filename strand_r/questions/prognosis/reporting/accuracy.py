@@ -96,6 +96,8 @@ def net_benefit(result: OutcomeResults) -> Table:
 
 def groups(result: OutcomeResults) -> Table:
     def observed(row: Row) -> str:
+        if row["conf_low"] == row["conf_high"]:  # A curve without a step has no variance.
+            return f"{100 * row['observed']:.0f} (no interval)"
         shares = (100 * row[name] for name in ("observed", "conf_low", "conf_high"))
         return format_amount(*shares, size=100)
 

@@ -1,5 +1,6 @@
 """The model's equation, in the tables from which a reader can compute a prediction."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,7 @@ from strand_r import rbridge
 from strand_r._wording import dimension
 from strand_r.errors import RError
 from strand_r.inference.r_names import r_level
+from strand_r.questions.prognosis.fitting import r_prognosis
 from strand_r.questions.prognosis.reporting import names
 from strand_r.report.labels import plain, sentences
 from strand_r.report.sections import Table
@@ -30,8 +32,7 @@ _lifetime = "{:.10g}".format
 def tables(result: Any) -> dict[str, Table]:
     """The coefficients, the baseline survival, and the weights that make the curve scores."""
     try:
-        model = result.model.contents
-        found = rbridge.call("model_equation", model=model, formula=result.design.formula)
+        found = rbridge.call("model_equation", fit=r_prognosis(result))
     except RError:  # A stored result must still be reported without R.
         lacking = Table(_CAPTION, ("Term", "Coefficient"), (("All", "needs R"),), 1)
         return dict.fromkeys(NAMES, replace(lacking, rows=())) | {"equation": lacking}
@@ -71,6 +72,8 @@ def _coefficients(result: Any, found: dict[str, Any]) -> Table:
         - {"stratum"},
         "A count is log2(1 + features for each diagram).": terms.index.str.endswith("_count").any(),
         f"As R computes them, the terms use {plain('; '.join(learned))}.": learned,
+        "Knots that R chose would be subjects' own values, so this is the fit with round ones, as "
+        "in a saved model.": any(x.startswith("ns(") for x in learned),
         f"With x the subject's value of an aspect, {'; '.join(standards)}. That is 0 for a subject "
         "who lacks the aspect.": standards,
         f"Mean lifetimes are restricted to {horizons}, by dimension.": terms.index.str.endswith(
@@ -95,8 +98,14 @@ def _baseline(result: Any, found: dict[str, Any]) -> Table:
     if design.stratified:
         sites = design.levels["stratum"]
         columns[plain(design.variables["stratum"])] = cell("stratum", lambda x: plain(sites[x - 1]))
-    columns |= {"Time": cell("time", r_level), "S0": cell("survival", _precise)}
-    footnote = f"For a subject whose LP is 0. Times are in the units of {result.outcome.time}."
+    columns |= {
+        "Time": cell("time", r_level),
+        "S0": cell("cumhaz", lambda x: _precise(math.exp(-x))),
+    }
+    footnote = (
+        f"For a subject whose LP is 0. Times are in the units of {result.outcome.time}. So that no "
+        "subject is singled out, a row that would rest on under five is left out."
+    )
     return build("Baseline survival", found["baseline"], columns, plain(footnote), len(columns) - 1)
 
 

@@ -39,8 +39,11 @@ def new_patients(model: dict[str, Any], cohorts: Any, question: str, **given: An
 def origin_of(diagram: Diagram) -> dict[str, str | None]:
     """What a diagram is of, in words; None where it does not say."""
     n_regions = sum(diagram.sizes.get(size, 0) for size in ("n_regions", "n_regions_lost"))
+    part = diagram.part
+    if part and "n_first" in diagram.sizes:  # Either order of a pair gives the same diagram.
+        part = " with ".join(sorted(part.split(" with ")))
     return {
-        "parts": diagram.part or (diagram.recipe and "whole samples"),
+        "parts": part or (diagram.recipe and "whole samples"),
         "atlases": f"{n_regions} regions" if n_regions else None,
         "units": diagram.length_unit and f"distances in {diagram.length_unit}",
     }

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r.questions.prognosis.export import outcome_table
+from strand_r.questions.prognosis.export import NO_VALUES, censored_values, outcome_table
 from strand_r.questions.prognosis.results import APPENDED_MEASURES
 from strand_r.questions.prognosis.saved.model_file import FORMAT
 from strand_r.report.r_export import Export, Scripts
@@ -43,7 +43,9 @@ def _scripts(result: Any) -> Scripts:
     options = {"formula": f"{outcome.text} ~ 1"} | {x: settings[x] for x in asked if settings[x]}
     if has_cause:
         options["cause"] = next(count.value for count in outcome.counts if count.event == 1)
-        options["censored"] = [count.value for count in outcome.counts if count.event == 0]
+        options["censored"] = censored_values(outcome)
+    if FORMAT in model and model["outcome"]["censored"] == []:
+        model = model | {"outcome": model["outcome"] | {"censored": NO_VALUES}}
     checks = {"model": model, "options": options}
     if FORMAT not in model:
         checks |= {"model": None, "tables": _MEASURED}

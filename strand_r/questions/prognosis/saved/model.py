@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r import rbridge
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._wording import counted
 from strand_r.errors import warn_user
@@ -21,9 +22,19 @@ from strand_r.questions.prognosis.saved.validating import Validation, validate
 Times = float | Iterable[float] | None
 
 
+@documented
 @dataclass(frozen=True, eq=False, repr=False)
 class PrognosticModel:
-    """What `load_model` returns. `contents` is the saved file, which docs/models.md describes."""
+    """What `load_model` returns.
+
+    Attributes
+    ----------
+    contents : dict
+        The saved file, which docs/models.md describes.
+
+    >>> outcome.model.contents["study"]
+    {'n_subjects': 40, 'n_events': 20}
+    """
 
     contents: dict[str, Any]
     _fit: PrognosisResults | None = None
@@ -47,6 +58,7 @@ class PrognosticModel:
         ]
         return "\n".join([*lines, *(f"Warning: {text}" for text in warned)])
 
+    @documented
     def predict(
         self,
         cohorts: pd.DataFrame | Mapping[Any, Any],
@@ -74,7 +86,9 @@ class PrognosticModel:
         pandas.DataFrame
             `subject`, `linear_predictor` and, by the kind of outcome, `relative_hazard`,
             `probability` or `expected`. Each subject has the index label of its first row.
-            `load_model` has an example.
+
+        >>> len(outcome.model.predict(cohorts.head(2)))
+        2
         """
         patients = new_patients(self.contents, cohorts, "predict", times=times, missing=missing)
         for note in (*recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
@@ -94,6 +108,7 @@ class PrognosticModel:
         table = patients.cases.with_own_index(table.set_axis(rows), cohorts)
         return table if column in frame else table.assign(subject=table.index.to_flat_index())
 
+    @documented
     def validate(
         self,
         cohorts: pd.DataFrame | Mapping[Any, Any],
@@ -116,12 +131,24 @@ class PrognosticModel:
         -------
         Validation
             The measures, for which nothing was refitted, and their report.
+
+        >>> others = strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20, seed=1)
+        >>> validation = outcome.model.validate(others)
         """
         chosen = self.contents["times"] if times is None else times
         return validate(self.contents, cohorts, chosen, missing)
 
+    @documented
     def save(self, path: StrPath) -> Path:
-        """Write the model to `path`, as `Prognosis.save_model` does, and return that path."""
+        """Write the model to `path`, as `Prognosis.save_model` does.
+
+        Returns
+        -------
+        pathlib.Path
+
+        >>> outcome.model.save("model.json").name
+        'model.json'
+        """
         contents = self._shared()
         if contents[model_file.FORMAT] == model_file.STEPWISE:
             warn_user(
@@ -131,6 +158,7 @@ class PrognosticModel:
         return model_file.write(contents, path)
 
 
+@documented
 def load_model(path: StrPath) -> PrognosticModel:
     """Read the file that `Prognosis.save_model` wrote. Nothing in it is run as code.
 
@@ -143,16 +171,8 @@ def load_model(path: StrPath) -> PrognosticModel:
     -------
     PrognosticModel
 
-    Examples
-    --------
-    >>> import strand_r
-    >>> cohorts = strand_r.simulate.multisite(20, n_features=20)
-    >>> quick = {"n_permutations": 0, "n_repeats": 0, "aspects": False}
-    >>> result = strand_r.prognosis(cohorts, "age ~ 1", penalty="auto", **quick)
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     model = strand_r.load_model(result.save_model(f"{folder}/model.json"))
-    >>> list(model.predict(cohorts.head(2), intervals=False))
-    ['subject', 'linear_predictor', 'expected']
+    >>> model = strand_r.load_model(outcome.save_model("model.json"))
+    >>> list(model.predict(cohorts, intervals=False))
+    ['subject', 'linear_predictor', 'probability']
     """
     return PrognosticModel(model_file.read(path))

@@ -28,7 +28,7 @@ _FEWEST_SHARED = 5  # As in prognosis_sharing.R: what fewer subjects have could 
 _SINGLE = (
     *(FORMAT, "formula", "n_subjects", "n_events", "family", "event", "competing", "cause", "ties"),
     *("confidence_level", "only_at_times", "column", "essential", "max_filtration", "weighting"),
-    *("cluster", "df", "usual_time", "theta", "status", "all"),
+    *("cluster", "df", "usual_time", "theta", "status"),
 )
 
 
