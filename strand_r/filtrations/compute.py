@@ -101,7 +101,7 @@ def compute_diagrams(
         For kind="distance", how strengths of connection become distances: "1/w", "1-w",
         "1-w/max" or "-log(w)". False says that the values are distances already.
     correlation_distance
-        "1-r", "1-|r|" or "sqrt(2(1-r))".
+        `"1-r"`, `"1-|r|"` or `"sqrt(2(1-r))"`.
     metric, metric_params
         For the Rips filtration of points: any metric of scikit-learn's `pairwise_distances`.
     subsample, seed

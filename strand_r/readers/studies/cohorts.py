@@ -89,7 +89,7 @@ def read_cohorts(
         What the files hold: "diagram", or a kind of sample that `compute_diagrams` takes.
     files
         For a table with no `file` column: a pattern of its columns and wildcards, from its folder,
-        such as "{participant_id}/func/*_timeseries.tsv". Several matches give several rows.
+        such as `"{participant_id}/func/*_timeseries.tsv"`. Several matches give several rows.
     mask
         For kind="image": the column that names each image's segmentation, or a pattern as in
         `files`. Each diagram is then of the voxels that the mask marks, and `inside` chooses
