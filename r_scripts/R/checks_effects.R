@@ -169,8 +169,11 @@ is_unreadable <- function(row) {
 }
 
 # Whether a conclusion rests on the row. It does not on a comparison's covariates, nor on the hazard
-# when an aspect is primary.
+# when an aspect is primary, nor on the terms that a map does not locate.
 is_primary_row <- function(row, result) {
+  if (!is.null(result$settings$tested)) {
+    return(spelled(result$settings$tested, result$design) %in% c(row$term, row$coefficient))
+  }
   is.null(result$design$levels$group) && rests_on_hazard(result) || is_aspect(row$aspect)
 }
 

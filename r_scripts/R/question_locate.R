@@ -56,6 +56,7 @@ locate_regions <- function(data, settings) {
   )
   check_effects(result)
   check_regions(study, result)
+  check_sizes_behind_findings(study, result)
   result
 }
 

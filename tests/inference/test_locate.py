@@ -84,6 +84,8 @@ def test_the_shares_add_up_to_survdiffs_observed_minus_expected(cohorts, result)
 def test_the_planted_regions_lead_and_the_verdict_says_which_way(result):
     leaders = result.regions.nlargest(2, "statistic")
     assert set(leaders["region"]) == {1, 2} and (leaders["p_value"] <= 0.05).all()
+    larger = locate_quietly(scans(n=48), strata="site", dims=0, **FEW).regions
+    assert (larger["p_adjusted"][[1, 2]] <= 0.05).all()
     assert "features die sooner with group b than with a" in result.verdict[0]
     assert "does not say that the region is better or worse connected" in result.conclusion
 
