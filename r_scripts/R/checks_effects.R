@@ -177,23 +177,36 @@ is_primary_row <- function(row, result) {
   is.null(result$design$levels$group) && rests_on_hazard(result) || is_aspect(row$aspect)
 }
 
+# The terms that have a finding, in any outcome or region.
+clear_terms <- function(result) {
+  is_clear <- function(table) which(table$p_adjusted <= significance(result$settings))
+  tables <- result[c("tests", "primary_effects", "aspect_tests")]
+  clear <- unlist(lapply(tables, function(table) table$term[is_clear(table)]))
+  if (length(is_clear(result[["regions"]])) > 0) {
+    located <- spelled(result$settings$tested, result$design)
+    clear <- c(clear, located, result$effects$term[result$effects$coefficient == located])
+  }
+  clear
+}
+
+# A measurement that rests on few subjects is a warning only if it has a finding.
 check_few_subjects <- function(where, row, result, check) {
+  alpha <- significance(result$settings)
+  matters <- !row$measured || isTRUE(row$p_value <= alpha) || any(row$term %in% clear_terms(result))
   if (row$df_subject < if (row$measured) fewest_df_measured else fewest_df) {
     finding(
       check, where, ": one side of this effect rests on ",
       if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they ",
       "also vary more than the rest, the test rejects too often. ", why_few(row, result$design),
       ".",
-      warn = is_primary_row(row, result)
+      warn = matters && is_primary_row(row, result)
     )
   }
-  alpha <- significance(result$settings)
   is_near <- isTRUE(row$p_value > sign_flips_limit$share * alpha && row$p_value <= alpha)
   if (is_near && row$exchange == "signs" && row$df_subject < sign_flips_limit$df) {
     finding(
       check, where, ": read p = ", sprintf("%.3f", row$p_value), " as borderline. This test ",
-      "changes the signs of a few subjects' scores, and in simulations of such studies a test at ",
-      "5% rejected up to 8% of the time when there was no effect.",
+      "changes the signs of a few subjects' scores, and such a test rejects a little too often.",
       warn = is_primary_row(row, result)
     )
   }

@@ -52,16 +52,9 @@ check_unequal_sizes <- function(study, exposures, has_finding = FALSE) {
 }
 
 check_sizes_behind_findings <- function(study, result) {
-  is_clear <- function(table) which(table$p_adjusted <= significance(study$settings))
-  tables <- result[c("tests", "primary_effects", "aspect_tests")]
-  clear <- unlist(lapply(tables, function(table) table$term[is_clear(table)]))
-  if (length(is_clear(result[["regions"]])) > 0) {
-    located <- spelled(study$settings$tested, study$design)
-    clear <- c(clear, located, result$effects$term[result$effects$coefficient == located])
-  }
   exposures <- exposures_of(study$design)
   terms <- with_labels(new_table(term = study$design$terms), study$design)$term
-  behind <- names(exposures) %in% unlist(term_variables(study$design)[terms %in% clear])
+  behind <- names(exposures) %in% unlist(term_variables(study$design)[terms %in% clear_terms(result)])
   check_unequal_sizes(study, exposures[behind], has_finding = TRUE)
 }
 

@@ -118,6 +118,7 @@ ANOTHER_CALL = {
 def test_the_change_that_a_warning_describes_clears_it(case):
     check, advice, options, change = ANOTHER_CALL[case]
     cohorts = study(
+        scale=np.exp(25 - AGE) ** 0.3 if case == "far doses" else 1,
         set=np.arange(32) % 16,
         dose=np.exp(3 * (AGE - 25)),
         rare=np.repeat([*"abc"], [16, 13, 3]),
