@@ -102,6 +102,7 @@ def test_sizes_that_the_condition_fixes_are_not_to_be_adjusted_for():
 
 
 AGE = np.random.default_rng(2).uniform(20, 30, 32)
+DOSE = np.random.default_rng(3).lognormal(2, 2, 32)
 ANOTHER_CALL = {
     "matched sets": ("strata", "cluster=", {"strata": "set"}, {"cluster": "set"}),
     "bootstrap": ("bootstrap", "Raise n_bootstrap", {"n_bootstrap": 10}, {"n_bootstrap": 39}),
@@ -118,9 +119,9 @@ ANOTHER_CALL = {
 def test_the_change_that_a_warning_describes_clears_it(case):
     check, advice, options, change = ANOTHER_CALL[case]
     cohorts = study(
-        scale=np.exp(25 - AGE) ** 0.3 if case == "far doses" else 1,
+        scale=DOSE**-0.25 if case == "far doses" else 1,
         set=np.arange(32) % 16,
-        dose=np.exp(3 * (AGE - 25)),
+        dose=DOSE,
         rare=np.repeat([*"abc"], [16, 13, 3]),
         merged=np.repeat([*"ab"], 16),
         tiny=AGE * 1e-7,
