@@ -25,11 +25,8 @@ def write(result: Any, target: Path) -> None:
     folders = [f"level_{number}" for number in range(1, len(result.apart) + 1)]
     for name, level in zip(folders, result.apart.values(), strict=True):
         r_export.write(level, level._question.export, target / name, by=True)
-    tables = {
-        name: table
-        for name, table in result.tables.items()
-        if {"p_adjusted", "threshold"} & {*table}
-    }
+    # The `family` of a map has the threshold over all levels.
+    tables = {x: own for x, own in result.tables.items() if "p_adjusted" in own or x == "family"}
     write_text(target / SCRIPT, script(result))
     skipped = result.provenance.get("stored", {}).get("changed", ())
     values = {"tables": list(tables), "skipped": skipped, "coded": False}

@@ -265,6 +265,15 @@ def test_a_validation_cohort_may_have_no_censoring(cohorts):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_an_export_by_levels_with_decision_curves_checks(cohorts, tmp_path):
+    result = fit(cohorts, "response ~ age", by="site", dims=1, **FAST | {"n_repeats": 1})
+    assert len(result.decision_curves)
+    result.export_r(folder := tmp_path / "levels")
+    assert rscript(f'source("{folder}/checks.R")').count("agree with the saved tables") == 3
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 def test_an_export_keeps_that_nothing_is_censored(cohorts, tmp_path):
     result = fit(cohorts, "Surv(months, status) ~ age", cause=1, censored=[], dims=1, **FAST)
     model = strand_r.load_model(result.save_model(tmp_path / "model.json"))
