@@ -12,12 +12,11 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from benchmarks.contrasts import NO_INTERVALS, children
 from scipy import stats
 
 import strand_r
 from benchmarks.copula import STUDIES, simulate
-from benchmarks.engine import in_r
+from benchmarks.engine import NO_INTERVALS, in_r
 
 LOADINGS = (0.45, 0.45)
 SCENARIOS = [("plain", 1.5), ("plain", 1.3), ("cluster", 1.5), ("paired", 1.3), ("censor", 0.7)]
@@ -69,9 +68,18 @@ def achieved_for_a_term(formula, term, hr, n_pilots, n_runs, pilot_size, most_vi
     return np.median(sizes), np.mean(np.array([regress(n, hr, n_runs, 199) for n in sizes]) <= 0.05)
 
 
+def children(rng, n):
+    """One to three yearly visits of each child, who has a level of their own."""
+    child = np.repeat(np.arange(n), rng.integers(1, 4, n))
+    table = pd.DataFrame({"child": child, "sex": np.take(["F", "M"], child % 2)})
+    table["visit"] = table.groupby("child").cumcount()
+    table["age"] = rng.uniform(7, 15, n)[child] + table["visit"]
+    return table.assign(level=rng.normal(0, 0.3, n)[child])
+
+
 def engine_p_values(cohorts, formula, coefficient, n_permutations):
     """Those of `regress`, without its other tests and what only describes."""
-    given = NO_INTERVALS | {"cluster": "child", "n_permutations": n_permutations}
+    given = NO_INTERVALS | {"aspects": False, "cluster": "child", "n_permutations": n_permutations}
     return in_r("test_term", cohorts, formula, given, term=coefficient)["effects"]["p_value"]
 
 

@@ -9,7 +9,14 @@ from types import FrameType, TracebackType
 
 
 class InputError(ValueError):
-    """The data or an option cannot be used. The message names the cause."""
+    """The data or an option cannot be used. The message names the cause.
+
+    >>> try:
+    ...     strand_r.Diagram({1: [[2, 1]]})
+    ... except strand_r.InputError:
+    ...     print("A feature cannot die before it is born.")
+    A feature cannot die before it is born.
+    """
 
     def _render_traceback_(self) -> list[str]:
         """What IPython and Jupyter show: the user's own frames, then the message.
@@ -25,11 +32,26 @@ class InputError(ValueError):
 
 
 class RError(RuntimeError):
-    """R could not be started, or failed while computing."""
+    """R could not be started, or failed while computing. `strand-r doctor` checks the setup.
+
+    >>> try:
+    ...     power = strand_r.power(1.5, 100)
+    ... except strand_r.RError as error:
+    ...     print(error)
+    """
 
 
 class StrandWarning(UserWarning):
-    """The result stands, but its reader must know something about it."""
+    """The result stands, but its reader must know something about it.
+
+    To stop at any such warning, as a script might:
+
+    >>> import warnings
+    >>> cohorts = strand_r.simulate.multisite(10)
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", strand_r.StrandWarning)
+    ...     result = strand_r.compare(cohorts, n_permutations=99, n_bootstrap=0, aspects=False)
+    """
 
 
 def warn_user(message: str) -> None:

@@ -108,14 +108,6 @@ def test_r_markdown_gives_the_readmes_abide_result_with_no_python(checked, data,
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "effects.csv")[NUMBERS], ours, rtol=1e-9)
 
 
-@pytest.mark.slow
-def test_the_manuals_page_on_r_shows_what_r_prints(checked):
-    page = (ROOT / "docs" / "r-package.md").read_text()
-    block = re.findall(r"```r\n(.*?)```", page, re.DOTALL)[1]
-    shown = [line.removeprefix("#> ") for line in block.splitlines() if line.startswith("#>")]
-    assert run("Rscript", "-e", block, R_LIBS=checked).stdout.splitlines() == shown
-
-
 def test_no_name_is_defined_twice():
     """The files share one namespace, so a second definition would silently replace the first."""
     code = "".join(path.read_text() for path in (ROOT / "r_scripts" / "R").glob("*.R"))

@@ -56,7 +56,7 @@ describe_clipping <- function(dim, terms, study) {
     if (is_censored) {
       paste0(
         "The hazard ratio allows for the cut-off, so ",
-        if (is.null(settings[["aspect"]])) "primary" else "aspect",
+        if (is.null(settings$tested)) "primary" else "aspect",
         '="hazard" compares the lifetimes.'
       )
     } else {

@@ -165,8 +165,8 @@ check_unequal_counts <- function(study, exposures) {
         "unequal_counts", dimension(dim), ": the number of features goes with ", exposure$name,
         ", from about ", commas(typical[1]), " to ", commas(typical[2]), " a diagram. The test of ",
         'the hazard ratio then loses power, which weighting="diagram" wins back.',
-        # In locate, which has an `aspect`, that test is secondary.
-        warn = all(rests_on_hazard(study), !is_explained, is.null(study$settings[["aspect"]]))
+        # In locate, which has a term that is `tested` in each region, that test is secondary.
+        warn = all(rests_on_hazard(study), !is_explained, is.null(study$settings$tested))
       )
       break
     }

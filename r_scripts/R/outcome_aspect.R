@@ -80,23 +80,28 @@ refitted.aspect_outcome <- function(outcome) {
 # The fit in the form of fitted_model(). `var` is the model's own, as vcov() gives it.
 aspect_errors <- function(aspect, x, unit) {
   fit <- fit_aspect(aspect, x[aspect$rows, , drop = FALSE])
-  decomposed <- fit$decomposed
   if (all(is.na(fit$coef))) {
     return(NULL)
   }
-  residuals <- qr.resid(decomposed, fit$white)
-  kept <- seq_len(decomposed$rank)
-  # What a change in each diagram's value does to each coefficient.
-  pull <- matrix(0, length(residuals), ncol(decomposed$qr))
-  pull[, decomposed$pivot[kept]] <- t(backsolve(
-    qr.R(decomposed)[kept, kept, drop = FALSE], t(qr.Q(decomposed)[, kept, drop = FALSE])
-  ))
-  pull <- pull[, seq_len(ncol(x)), drop = FALSE]
+  residuals <- qr.resid(fit$decomposed, fit$white)
+  pull <- pull_of(fit$decomposed)[, seq_len(ncol(x)), drop = FALSE]
   list(
     coefficients = fit$coef, finite = aspect$linear || fit$settled, aliased = matrix(0, ncol(x), 0),
     var = crossprod(pull) * sum(residuals^2) / max(length(residuals) - fit$rank, 1),
     influence = sum_by(pull * residuals, unit[aspect$rows], max(unit))
   )
+}
+
+# What a change in each diagram's value does to each coefficient of a least-squares fit.
+pull_of <- function(decomposed) {
+  pull <- 0 * decomposed$qr
+  kept <- seq_len(decomposed$rank)
+  if (decomposed$rank > 0) {
+    pull[, decomposed$pivot[kept]] <- t(backsolve(
+      decomposed$qr, t(qr.Q(decomposed)[, kept, drop = FALSE]), decomposed$rank
+    ))
+  }
+  unname(pull)
 }
 
 estimate_effect.aspect_outcome <- function(outcome, test) {
@@ -168,6 +173,7 @@ least_squares <- function(aspect, y, x, weight = rep(1, length(y))) {
   coef <- qr.coef(decomposed, white[, 1])
   list(
     coef = coef[seq_len(ncol(x))], decomposed = decomposed, white = white[, 1],
+    columns = columns,
     residuals = drop(centred[, 1] - columns %*% replace(coef, is.na(coef), 0)),
     rank = decomposed$rank + is.null(strata) * max(aspect$stratum)
   )
@@ -222,19 +228,33 @@ fit_counts <- function(aspect, x, offset) {
 # Fisher's scoring for a log link and a constant coefficient of variation, from each stratum's mean.
 # A step is cut to a factor of e, and halved whenever it turns back, since skewed values overshoot.
 fit_gamma <- function(aspect, x, offset) {
-  y <- aspect$y
-  log_mean <- offset + log(ave(y / exp(offset), aspect$stratum))
+  y <- aspect$y / exp(offset)
+  sizes <- tabulate(aspect$stratum)
+  stratum_means <- function(values) (rowsum(values, aspect$stratum) / sizes)[aspect$stratum]
+  log_mean <- log(stratum_means(y))
+  # The weights never change, so one decomposition serves every step.
+  fit <- least_squares(aspect, log_mean, x)
+  pull <- pull_of(fit$decomposed)
+  if (aspect$correlation > 0) pull <- decorrelate(pull, aspect$unit, aspect$correlation)
+  # A fit with an offset only seeks an end of an interval, which takes fewer digits.
+  tolerance <- if (any(offset != 0)) fitting_error / 10 else count_tolerance[["converged"]]
+  coef <- 0
   pace <- 1
   last <- 0
   for (iteration in seq_len(most_iterations[["gamma"]])) {
     residuals <- y / exp(log_mean) - 1
-    fit <- least_squares(aspect, log_mean - offset + residuals, x)
-    step <- residuals - fit$residuals
-    if (max(abs(step)) <= count_tolerance[["converged"]]) break
+    change <- crossprod(pull, residuals)
+    step <- drop(fit$columns %*% change)
+    if (aspect$correlation == 0) step <- step + stratum_means(residuals)
+    if (max(abs(step)) <= tolerance) break
     if (sum(step * last) < -sum(last^2) / 2) pace <- pace / 2
-    log_mean <- log_mean + step * min(pace, 1 / max(abs(step)))
+    share <- min(pace, 1 / max(abs(step)))
+    log_mean <- log_mean + share * step
+    coef <- coef + share * change[seq_len(ncol(x))]
     last <- step
   }
+  fit$coef <- fit$coef + coef
+  fit$white <- decorrelate(residuals, aspect$unit, aspect$correlation)[, 1]
   fit[c("residuals", "weight")] <- list(residuals, rep(1, length(y)))
   c(fit, list(settled = max(abs(step)) <= count_tolerance[["usable"]]))
 }

@@ -62,6 +62,15 @@ def with_decision_curves(state: dict[str, Any]) -> dict[str, Any]:
     return state | tables | {"provenance": state["provenance"] | {"stored": stored}}
 
 
+def with_corrections(state: dict[str, Any]) -> dict[str, Any]:
+    """The stored numbers stay, but a rerun would no longer find these."""
+    changed = ["^aspect_effects[$](conf|standardised)_", "^modifier_"]
+    if state["outcome"].family == "numeric":
+        changed.append("^accuracy[$]conf_")
+    state["provenance"]["stored"]["changed"] += changed
+    return state
+
+
 def _accuracy(performance: pd.DataFrame) -> pd.DataFrame:
     """The one measure that was kept, which had no interval."""
     measure = performance["measure"].iloc[0]

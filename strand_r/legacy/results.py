@@ -84,7 +84,7 @@ def migrated(state: dict[str, Any], question: str) -> dict[str, Any]:
     if question == "locate":
         return _unmoderated(state)
     if question == "prognosis":
-        state = prognosis.with_decision_curves(state)
+        state = prognosis.with_corrections(prognosis.with_decision_curves(state))
     if "aspect_tests" not in state:  # A validation.
         return state
     return with_primary_model(state) if question == "prognosis" else with_primary(state)

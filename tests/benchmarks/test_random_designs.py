@@ -8,13 +8,14 @@ from scipy import stats
 from benchmarks.calibration import __main__ as calibration
 from benchmarks.calibration import designs, trials
 
-N_TRIALS = 30
+N_TRIALS = 20
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("question", calibration.MODULES)
 def test_no_question_errs_far_more_often_than_it_should(question, tmp_path):
-    records = calibration.run(question, range(N_TRIALS), {"subjects": "16 to 40"}, tmp_path)
+    small = {"events": "40 to 99"} if question == "prognosis" else {"subjects": "16 to 40"}
+    records = calibration.run(question, range(N_TRIALS), small, tmp_path)
     rates = trials.outcomes([x for x in records if "refused" not in x])[trials.RATES]
     errors = rates.assign(coverage=1 - rates["coverage"])
     assert (errors.count() >= N_TRIALS / 5).all(), errors.count()

@@ -214,6 +214,8 @@ def test_a_stored_result_has_the_tidy_table_of_a_new_one(name):
     assert list(stored.tidy()) == list(tidy)
     if name.startswith("localisation"):  # Its estimates and tests have been corrected since.
         tidy = tidy.drop(columns=tidy.filter(regex="^(estimate|conf_|p_)"))
+    if name == "prognosis_by":  # So have the intervals of a numeric outcome.
+        tidy = tidy.drop(columns=["conf_low", "conf_high"])
     pd.testing.assert_frame_equal(stored.tidy()[list(tidy)], tidy, check_dtype=False, rtol=1e-7)
 
 
