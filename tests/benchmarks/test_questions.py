@@ -41,9 +41,9 @@ def test_planned_power():
 
 
 def test_a_run_of_regions():
-    runs = regions.simulated("age over visits, 30", np.random.default_rng(0))
-    flagged, by_q, raw = np.mean(list(islice(runs, 5)), axis=0)
-    assert flagged <= 0.4 and by_q <= 0.4 and 0 < raw < 0.15  # Nothing differs.
+    runs = regions.power("count, 25 + 25", np.random.default_rng(0))
+    any_changed, each_changed, any_other = np.mean(list(islice(runs, 6)), axis=0)
+    assert any_changed >= 0.5 > any_other and 0 < each_changed <= any_changed
 
 
 @pytest.mark.slow
