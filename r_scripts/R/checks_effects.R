@@ -139,6 +139,7 @@ check_coefficient <- function(where, row, result, check = "estimate") {
     warn(why_infinite(row))
   }
   check_few_subjects(where, row, result, check)
+  check_few_signs(where, row, result, check)
   if (first_look(settings) > 0 && is.na(row$p_value)) {
     warn(": there is no test, because nothing can be exchanged.")
   }
@@ -202,6 +203,10 @@ check_few_subjects <- function(where, row, result, check) {
       warn = matters && is_primary_row(row, result)
     )
   }
+}
+
+check_few_signs <- function(where, row, result, check) {
+  alpha <- significance(result$settings)
   is_near <- isTRUE(row$p_value > sign_flips_limit$share * alpha && row$p_value <= alpha)
   if (is_near && row$exchange == "signs" && row$df_subject < sign_flips_limit$df) {
     finding(

@@ -54,7 +54,8 @@ check_unequal_sizes <- function(study, exposures, has_finding = FALSE) {
 check_sizes_behind_findings <- function(study, result) {
   exposures <- exposures_of(study$design)
   terms <- with_labels(new_table(term = study$design$terms), study$design)$term
-  behind <- names(exposures) %in% unlist(term_variables(study$design)[terms %in% clear_terms(result)])
+  clear <- term_variables(study$design)[terms %in% clear_terms(result)]
+  behind <- names(exposures) %in% unlist(clear)
   check_unequal_sizes(study, exposures[behind], has_finding = TRUE)
 }
 
