@@ -54,7 +54,7 @@ check_new_patients <- function(study) {
     check_copied_outcomes(study, advice)
   }
   check_identical_diagrams(study)
-  check_lost_regions(study$cohorts, study$design)
+  check_lost_regions(study)
   check_cohort(study)
 }
 

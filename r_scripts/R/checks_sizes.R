@@ -45,7 +45,8 @@ check_unequal_sizes <- function(study, exposures, has_finding = FALSE) {
   level <- (if (has_finding) sizes_level_with_finding else check_level) / length(exposures)
   for (size in known_sizes(study)) {
     sizes <- study$cohorts$samples[[size]]
-    if (isTRUE(sd(sizes) > 0) && !allows_for(sizes, study$design, has_finding)) {
+    if (!isTRUE(sd(sizes) > 0)) next
+    if (!allows_for(sizes, study$design, has_finding && needs_spline(sizes, study$counts))) {
       check_size(size, sizes, study, exposures, level)
     }
   }
@@ -67,12 +68,17 @@ size_covariates <- function(sizes, design) {
 
 # Lifetimes and births follow powers of the size, so only a curve in the model allows for it. A log
 # is the right curve for a ratio, and not for a difference, so behind a finding it takes a spline.
-allows_for <- function(sizes, design, has_finding = FALSE) {
-  is_curve <- if (has_finding && needs_spline(sizes)) is_flexible else enters_as_a_curve
+allows_for <- function(sizes, design, takes_spline = FALSE) {
+  is_curve <- if (takes_spline) is_flexible else enters_as_a_curve
   any(vapply(size_covariates(sizes, design), is_curve, TRUE, design, sizes))
 }
 
-needs_spline <- function(sizes) max(sizes) > wide_sizes * min(sizes) && has_knots(sizes, 3)
+# A Cox model takes its knots from the features, so they must be distinct given the `counts` too.
+needs_spline <- function(sizes, counts) {
+  by_feature <- lapply(split(counts$n_features, counts$dim), rep, x = sizes)
+  values <- c(list(sizes), by_feature[lengths(by_feature) > 0])
+  max(sizes) > wide_sizes * min(sizes) && all(vapply(values, has_knots, TRUE, 3))
+}
 
 check_size <- function(size, sizes, study, exposures, level) {
   design <- study$design
@@ -89,7 +95,7 @@ check_size <- function(size, sizes, study, exposures, level) {
         "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
         ", from ", shown[1], " to ", shown[2], " on average. Size alone changes lifetimes, and ",
         "counts and totals often measure nothing else. ",
-        size_advice(size, sizes, design, any(varies_in_unit(number_of(exposure$values), sizes))),
+        size_advice(size, sizes, study, any(varies_in_unit(number_of(exposure$values), sizes))),
         warn = TRUE
       )
     }
@@ -97,8 +103,9 @@ check_size <- function(size, sizes, study, exposures, level) {
 }
 
 # A size that the exposure fixes cannot be adjusted for.
-size_advice <- function(size, sizes, design, can_adjust = TRUE) {
-  term <- sprintf(if (needs_spline(sizes)) "ns(log(%s), df = 3)" else "log(%s)", size)
+size_advice <- function(size, sizes, study, can_adjust = TRUE) {
+  design <- study$design
+  term <- sprintf(if (needs_spline(sizes, study$counts)) "ns(log(%s), df = 3)" else "log(%s)", size)
   in_model <- size_covariates(sizes, design)
   if (length(in_model) > 0) {
     return(paste0(

@@ -26,6 +26,12 @@ check_study <- function(study) {
   for (dim in study$settings$dims) { # A fit takes its knots from the features.
     counts <- study$counts$n_features[study$counts$dim == dim]
     knots <- if (any(counts > 0)) coinciding_knots(study$design, counts)
+    if (length(knots) > 0 && !is.null(study$design$table$group)) {
+      input_error(
+        dimension(dim), ": so many features share one value that the knots of the spline in ",
+        "adjust= coincide. Adjust for the number itself, or for its log."
+      )
+    }
     for (text in knots) finding("knots", dimension(dim), ": ", text, warn = TRUE)
   }
   describe_data(study)
@@ -42,7 +48,7 @@ exposures_of <- function(design) {
 # The checks of the samples, for any question. Their sizes should not go with the `exposures`.
 check_samples <- function(study, exposures) {
   check_identical_diagrams(study)
-  check_lost_regions(study$cohorts, study$design)
+  check_lost_regions(study)
   check_other_scales(study, exposures)
   check_unequal_sizes(study, exposures)
 }
@@ -88,20 +94,21 @@ check_identical_diagrams <- function(study) {
   }
 }
 
-check_lost_regions <- function(cohorts, design) {
+check_lost_regions <- function(study) {
+  cohorts <- study$cohorts
   size <- function(name) pmax(cohorts$samples[[name]] %||% 0, 0, na.rm = TRUE)
   lost <- size("n_regions_lost")
   kept <- if (is.null(cohorts$samples[["n_regions"]])) "n_points" else "n_regions" # Of a matrix.
   all <- lost + size(kept)
   share <- lost / pmax(all, 1)
   rows <- head(order(-share), sum(share > min(share) + most_regions_lost))
-  if (length(rows) > 0 && !allows_for(size(kept), design)) {
+  if (length(rows) > 0 && !allows_for(size(kept), study$design)) {
     subjects <- subject_names(cohorts)[rows]
     finding(
       "lost_regions", counted(length(rows), "scan"),
       " lost over a tenth more regions than others (", name_some(subjects), "), the worst ",
       lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes, so such scans ",
-      "may be best left out. ", size_advice(kept, size(kept), design),
+      "may be best left out. ", size_advice(kept, size(kept), study),
       warn = TRUE, subjects = subjects
     )
   }

@@ -86,6 +86,15 @@ def test_the_term_that_a_warning_names_clears_it():
     assert "unequal_sizes" not in warnings_of(cohorts, f"group + {term}")
 
 
+def test_a_spline_is_not_advised_where_its_knots_would_coincide():
+    cohorts = study(sizes=SIZES, counts=np.where(SIZES.max() == SIZES, 400, 20))
+    advice = last_option(warnings_of(cohorts)["unequal_sizes"])
+    assert advice == {"adjust": "log(n_points)"}
+    assert "unequal_sizes" not in warnings_of(cohorts, **advice)
+    with pytest.raises(strand_r.InputError, match="knots of the spline"):
+        warnings_of(cohorts, adjust="ns(log(n_points), df = 3)")
+
+
 def test_a_log_of_the_size_is_not_enough_behind_a_finding():
     cohorts = study(sizes=SIZES, scale=1 + 2 * GROUP)
     said = warnings_of(cohorts, "group + log(n_points)")["unequal_sizes"]
