@@ -1,9 +1,11 @@
 # A study of groups: some of them alone, and their columns in a model.
 
-# The study of some of the groups. Diagrams keep their numbers.
+# The study of some of the groups. Diagrams keep their numbers, and a spline its knots.
 restrict_groups <- function(study, groups) {
   study$features <- take_rows(study$features, study$features$group %in% groups)
   study$groups <- groups
+  learned <- as.list(attr(study$model$layout, "predvars"))[-1]
+  if (length(learned) > 0) study$settings$formula <- paste(learned, collapse = " + ")
   study
 }
 

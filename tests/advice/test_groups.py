@@ -95,6 +95,13 @@ def test_a_spline_is_not_advised_where_its_knots_would_coincide():
         warnings_of(cohorts, adjust="ns(log(n_points), df = 3)")
 
 
+def test_a_pair_of_groups_keeps_the_knots_of_the_whole_study():
+    counts = np.where(SIZES.max() == SIZES, 250, 20)
+    cohorts = study(sizes=SIZES, counts=counts).assign(group=np.arange(32) % 3)
+    result = quietly(cohorts, adjust="ns(log(n_points), df = 3)", n_bootstrap=0, **QUICK)
+    assert result.pairwise[["p_value", "p_logrank", "p_ph"]].notna().all(axis=None)
+
+
 def test_a_log_of_the_size_is_not_enough_behind_a_finding():
     cohorts = study(sizes=SIZES, scale=1 + 2 * GROUP)
     said = warnings_of(cohorts, "group + log(n_points)")["unequal_sizes"]
