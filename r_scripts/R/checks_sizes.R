@@ -102,9 +102,11 @@ check_size <- function(size, sizes, study, exposures, level) {
   }
 }
 
-# A size that the exposure fixes cannot be adjusted for.
+# A size cannot be adjusted for if the exposure fixes it. Nor can it in a prognosis, whose study has
+# a `unit`, if a patient has several.
 size_advice <- function(size, sizes, study, can_adjust = TRUE) {
   design <- study$design
+  if (!is.null(study[["unit"]]) && any(varies_in_unit(study$unit, sizes))) can_adjust <- FALSE
   term <- sprintf(if (needs_spline(sizes, study$counts)) "ns(log(%s), df = 3)" else "log(%s)", size)
   in_model <- size_covariates(sizes, design)
   if (length(in_model) > 0) {

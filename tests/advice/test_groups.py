@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import strand_r
-from tests.studies import fit_quietly, quietly
+from tests.studies import ask, fit_quietly, quietly
 
 GROUP = np.repeat([0, 1], 16)
 QUICK = {"n_permutations": 99, "aspects": False}
@@ -115,6 +115,14 @@ def test_sizes_that_the_condition_fixes_are_not_to_be_adjusted_for():
     said = warnings_of(study(sizes=50 + 70 * GROUP, **pairs), cluster="subject")["unequal_sizes"]
     assert "one size" in said and "adjust" not in said
     assert warnings_of(study(sizes=50, **pairs), cluster="subject").empty
+
+
+def test_a_prognosis_is_not_told_to_adjust_for_a_size_that_varies_in_a_patient():
+    patient = np.arange(32) // 2
+    cohorts = study(sizes=100 + 10 * np.arange(32), subject=patient, y=patient)
+    result = ask("prognosis", cohorts, formula="y ~ 1", n_components=1, n_repeats=0, **QUICK)
+    said = result.checks.set_index("check").loc["unequal_sizes", "message"]
+    assert "one size" in said and "formula" not in said
 
 
 AGE = np.random.default_rng(2).uniform(20, 30, 32)
