@@ -16,9 +16,10 @@ os.environ.setdefault("R_NSIZE", "3M")
 gc.set_threshold(10_000)
 
 TESTS = Path(__file__).parent
-# Exports, renders, new processes and real data. A run of the whole suite takes them only with
-# --slow. A run that names their file or folder always does.
+# Exports, renders, new processes, real data and followed advice. A run of the whole suite takes them
+# only with --slow. A run that names their file or folder always does.
 LONG_FILES = [
+    "advice/*",
     "benchmarks/*",
     "rbridge/*",
     "*export*",
