@@ -16,7 +16,7 @@ os.environ.setdefault("R_NSIZE", "3M")
 gc.set_threshold(10_000)
 
 TESTS = Path(__file__).parent
-# Exports, renders, new processes, real data and followed advice. A run of the whole suite takes them
+# Exports, renders, new processes, real data and advice. A run of the whole suite takes them
 # only with --slow. A run that names their file or folder always does.
 LONG_FILES = [
     "advice/*",
