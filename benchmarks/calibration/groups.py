@@ -31,8 +31,7 @@ def trial(question, rng, **fixed):
         truth = designs.true_value(design, rows["coefficient"].map(_step).to_numpy(float))
     least = 3 if design["primary"] in designs.NEED_THREE else 1
     sound = designs.is_sound(design, table[[len(own) >= least for own in pairs]])
-    df = result.primary_effects.get("df_subject", result.effects["df_subject"][:1]).min()
-    return record(design, rows, truth, result.checks, sound) | {"df_subject": df}
+    return record(design, rows, truth, result.checks, sound)
 
 
 def _ask(question, design, cohorts, adjust):

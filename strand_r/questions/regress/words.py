@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from strand_r.inference.results import stacked
 from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import methods, models, terms
@@ -40,9 +41,8 @@ def _remarks(result: RegressionResults, row: Row) -> Iterator[str]:
 
 def differing_parts(result: RegressionResults) -> pd.DataFrame:
     """The effects within and between subjects, in any outcome where they differ."""
-    tables = (result.within_between, result.aspect_within_between)
-    held = [table for table in tables if len(table)] or tables[:1]
-    return as_estimates(pd.concat(held, ignore_index=True)).dropna(subset="conf_low")
+    parts = stacked([result.within_between, result.aspect_within_between])
+    return as_estimates(parts).dropna(subset="conf_low")
 
 
 def _blend(result: RegressionResults, row: Row) -> Iterator[str]:
