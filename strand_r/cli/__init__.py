@@ -1,16 +1,16 @@
-"""The `strand-r` command. Each module of subcommands has a `register` function."""
+"""The `strand-r` command. What a subcommand needs is imported as it runs, so --help is quick."""
 
 import argparse
 import io
+import platform
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 
 from strand_r._version import __version__
-from strand_r.errors import InputError, RError
-
-_MODULES = ("models", "locate", "prognosis", "diagrams", "vectorize", "doctor")
+from strand_r.cli import questions, tables
+from strand_r.cli._flags import add_command
+from strand_r.errors import InputError, RError, StrandWarning
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,8 +24,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"strand-r {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name in _MODULES:
-        import_module(f"strand_r.cli.{name}").register(commands)
+    questions.register(commands)
+    tables.register(commands)
+    more = "The exit status is 1 if compare cannot run."
+    add_command(commands, doctor, "check R, survival and rpy2", "", more)
     arguments = parser.parse_args(argv)
     try:
         with warnings.catch_warnings():
@@ -41,3 +43,28 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def doctor(arguments: argparse.Namespace) -> int:
+    """Say which R, survival and rpy2 are in use, and how to mend them."""
+    from strand_r.rbridge import describe_route
+    from strand_r.rbridge.locate import find_r
+
+    print(f"strand_r  {__version__}")
+    print(f"Python    {platform.python_version()} at {sys.executable}")
+    try:
+        r = find_r()
+        print(f"R         {'.'.join(map(str, r.version))} at {r.home}")
+        with warnings.catch_warnings(action="ignore", category=StrandWarning):
+            route = describe_route()
+    except RError as error:
+        print(f"\ncompare cannot run. {error}\nDiagrams and vectors work without R.")
+        return 1
+    print(f"survival  {route['survival']}")
+    print(f"rpy2      {route['rpy2'] or 'not installed'}")
+    print(f"route     {route['route']}\n")
+    if route["rpy2_fault"]:
+        print(f"compare works, but more slowly, through Rscript. {route['rpy2_fault']}")
+    else:
+        print("All is well.")
+    return 0

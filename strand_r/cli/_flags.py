@@ -8,6 +8,14 @@ def texts(text: str) -> list[str]:
     return [item.strip() for item in text.split(",")] if text else []
 
 
+def number_or_word(text: str, kind: type = int) -> Any:
+    """A word such as auto is left to the function, which says what it takes."""
+    try:
+        return kind(text)
+    except ValueError:
+        return text
+
+
 # What a flag's value is, from the word that stands for it in --help. Any other is text.
 _TYPES = {"N": int, "LIST": texts} | dict.fromkeys(("X", "P", "HR", "TIME", "GB", "MB"), float)
 
@@ -15,28 +23,27 @@ _TYPES = {"N": int, "LIST": texts} | dict.fromkeys(("X", "P", "HR", "TIME", "GB"
 class Keywords:
     """A group of flags. `prefix` keeps them apart from the command's other arguments."""
 
-    def __init__(self, parser: argparse.ArgumentParser, title: str, prefix: str) -> None:
+    def __init__(self, parser: argparse.ArgumentParser, title: str, prefix: str = "") -> None:
         self.group, self._prefix = parser.add_argument_group(title), prefix
 
-    def add(self, flag: str, metavar: str, text: str, keyword: str = "", **more: Any) -> None:
+    def add(self, flag: str, metavar: str | None, text: str, keyword: str = "", **how: Any) -> None:
         """A flag that takes a value. Its keyword is its own name, unless one is given."""
-        self._add(flag, text, keyword, metavar=metavar, **{"type": _TYPES.get(metavar)} | more)
+        if metavar in _TYPES:
+            how.setdefault("type", _TYPES[metavar])
+        name = self._prefix + (keyword or flag[2:].replace("-", "_"))
+        self.group.add_argument(flag, dest=name, metavar=metavar, help=text, **how)
 
     def add_switch(self, flag: str, text: str, keyword: str = "", value: object = True) -> None:
-        self._add(flag, text, keyword, action="store_const", const=value)
-
-    def _add(self, flag: str, text: str, keyword: str, **how: Any) -> None:
-        name = self._prefix + (keyword or flag[2:].replace("-", "_"))
-        self.group.add_argument(flag, dest=name, help=text, **how)
+        self.add(flag, None, text, keyword, action="store_const", const=value)
 
 
 def add_command(
-    commands: Any, name: str, run: Any, summary: str, usage: str = "MANIFEST", more: str = ""
+    commands: Any, run: Any, summary: str, usage: str, more: str = ""
 ) -> argparse.ArgumentParser:
-    """`summary` is its line among the commands. Its own help adds `more`."""
+    """The command is named after `run`. `summary` is its line, and its own help adds `more`."""
     description = f"{summary[0].upper()}{summary[1:]}. {more}"
     parser = commands.add_parser(
-        name, help=summary, description=description, usage=f"%(prog)s {usage} [options]"
+        run.__name__, help=summary, description=description, usage=f"%(prog)s {usage} [options]"
     )
     parser.set_defaults(run=run)
     return parser

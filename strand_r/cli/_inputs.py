@@ -6,21 +6,17 @@ import re
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
+import strand_r
 from strand_r._files import check_writable
 from strand_r._literals import Kind
-from strand_r.cli._flags import Keywords, keywords_given, texts
+from strand_r.cli._flags import Keywords, keywords_given, number_or_word, texts
 from strand_r.errors import InputError
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from strand_r.readers.content import Reading
-
+PREFIX = "input_"  # Marks the flags that go to `read_cohorts`.
+OF_CELLS = "cells_"  # Marks those that only `read_cells` takes.
 _KINDS = ("diagram", *get_args(Kind))
-_PREFIX = "input_"  # Marks the flags that go to `read_cohorts`.
-_OF_CELLS = "cells_"  # Marks those that only `read_cells` takes.
 _MOST_COLUMNS = 1_000_000
 
 
@@ -28,13 +24,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the manifest, and the flags for reading it and computing its diagrams."""
     text = "a table with a file column, a long table of features, or a table of cells"
     parser.add_argument("manifest", metavar="MANIFEST", help=text)
-    flags = Keywords(parser, "making diagrams", _PREFIX)
-    text = "what the files hold (default: diagram)"
-    flags.group.add_argument("--kind", choices=_KINDS, default="diagram", help=text)
+    flags = Keywords(parser, "making diagrams", PREFIX)
+    flags.add("--kind", None, "what the files hold (default: diagram)", choices=_KINDS)
     flags.add("--files", "PATTERN", 'finds each row\'s files, as in "{participant_id}/func/*.tsv"')
     flags.add("--max-dim", "N", "the highest homology dimension (default: 1)")
-    text = "where the filtration stops, or stopped"
-    flags.group.add_argument("--max-filtration", type=float, metavar="X", help=text)
+    flags.add("--max-filtration", "X", "where the filtration stops, or stopped")
     text = (
         "rips, alpha or flood for points and signals; degree or hks for graphs; sublevel or "
         "superlevel for images; radial or path for trees (default: the first, or alpha for cells)"
@@ -47,11 +41,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--cache", "FOLDER", "keep finished diagrams here, so that a second run resumes")
     flags.add("--max-memory-gb", "GB", "refuse a sample that needs more (default: 8)")
 
-    flags = Keywords(parser, "time series and matrices", _PREFIX)
+    flags = Keywords(parser, "time series and matrices", PREFIX)
     text = "regions to use, counting from 0: 0:90 or 0-89 for the first 90, 0,2,5, or names"
     flags.add("--columns", "LIST", text, type=_columns)
     flags.add_switch("--shared-regions", "keep those that every sample has", "regions", "shared")
-    flags.add("--timepoints", "N", "keep each series' first N volumes, or shortest", type=_count)
+    flags.add("--timepoints", "N", "keep the first N volumes, or shortest", type=number_or_word)
     flags.add("--networks", "FILE", "a table of each region's network, for a diagram of each")
     flags.add("--correlation-distance", "D", "'1-r' (default), '1-|r|' or 'sqrt(2(1-r))'")
     flags.add_switch("--transpose", "the rows are regions or coordinates")
@@ -65,7 +59,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--weights", "RULE", text)
     flags.add_switch("--no-weights", "the values are distances already", "weights", False)
 
-    flags = Keywords(parser, "a table with a row for each cell", _OF_CELLS)
+    flags = Keywords(parser, "a table with a row for each cell", OF_CELLS)
     flags.add("--sample", "LIST", "the column, or columns, naming each cell's image")
     flags.add("--coordinates", "LIST", "the columns that place it, such as x,y")
     flags.add("--patient", "COLUMN", "the subject, where one has several samples", "subject")
@@ -74,7 +68,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_switch("--split", "a diagram for each type in each sample")
     flags.add("--min-cells", "N", "leave out samples with fewer (default: keep all)")
 
-    flags = Keywords(parser, "points and signals", _PREFIX)
+    flags = Keywords(parser, "points and signals", PREFIX)
     flags.add("--metric", "NAME", "a scikit-learn metric for points (default: euclidean)")
     flags.add("--subsample", "N", "keep N points or regions, by farthest-point sampling")
     flags.add("--subsample-seed", "N", "draws the first of them (default: 0)", "seed")
@@ -87,7 +81,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--embedding-dim", "N", "the values of a signal in each point")
     flags.add("--delay", "N", "how many samples apart they are")
 
-    flags = Keywords(parser, "graphs, images and masks", _PREFIX)
+    flags = Keywords(parser, "graphs, images and masks", PREFIX)
     flags.add("--hks-time", "TIME", "the time of the heat kernel signature (default: 10)")
     flags.add_switch("--extended", "extended persistence of graphs")
     flags.add_switch("--extended-parts", "the same, in four parts", "extended", "parts")
@@ -98,7 +92,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     text = "the labels of a mask's shape, such as 1,2 or 128-255 or 0xff0000 (default: all but 0)"
     flags.add("--inside", "LIST", text, type=_labels)
 
-    flags = Keywords(parser, "reading files", _PREFIX)
+    flags = Keywords(parser, "reading files", PREFIX)
     flags.add("--na-values", "LIST", "what means missing, such as n/a,-9999")
     flags.add("--similar-labels", "WHAT", "error (default), merge or keep labels such as a and A")
     flags.add("--stack", "FILE", "one file with a sample or diagram for each row of the manifest")
@@ -110,64 +104,36 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add("--max-file-mb", "MB", "refuse a larger file (default: 2000)")
 
 
-def keep_locations(arguments: argparse.Namespace, cycles: bool) -> None:
-    """At least --locations, wherever diagrams are computed. Stored diagrams bring their own."""
-    name = f"{_PREFIX}locations"
-    if arguments.kind != "diagram" or keywords_given(arguments, _OF_CELLS):
-        setattr(arguments, name, "cycles" if cycles else getattr(arguments, name) or True)
-
-
-def reading_of(arguments: argparse.Namespace) -> "Reading":
-    """How to read a further table. --variable is left out, since it names a part of other files."""
-    from strand_r.readers.content import Reading
-
-    given = keywords_given(arguments, _PREFIX)
-    return Reading(**{x: given[x] for x in ("max_file_mb", "encoding", "decimal") if x in given})
-
-
-def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> "pd.DataFrame":
+def load_cohorts(arguments: argparse.Namespace, outputs: Sequence[Path] = ()) -> Any:
     """The cohorts that the arguments describe. `outputs` must be writable, and no inputs."""
-    from strand_r.readers import read_cohorts
-
-    options = keywords_given(arguments, _PREFIX)
-    manifest = Path(arguments.manifest).expanduser()
-    _refuse_to_overwrite(outputs, "manifest", [manifest])
-    if "stack" in options:
-        stack = Path(options["stack"]).expanduser()
-        _refuse_to_overwrite(outputs, "stack", [stack, manifest.parent / stack])
-    for name, what in {
-        "regions": "table of regions",
-        "names": "table of names",
-        "model": "model",
-        f"{_PREFIX}networks": "table of networks",
-    }.items():
-        if path := getattr(arguments, name, None):
-            _refuse_to_overwrite(outputs, what, [Path(path).expanduser()])
+    options = keywords_given(arguments, PREFIX)
+    folder = Path(arguments.manifest).expanduser().parent
+    for name in ("manifest", "regions", "names", "model", f"{PREFIX}stack", f"{PREFIX}networks"):
+        if given := getattr(arguments, name, None):
+            path = Path(given).expanduser()
+            places = [path, folder / path] if name.endswith("stack") else [path]
+            _refuse_to_overwrite(outputs, f"{name.removeprefix(PREFIX)} file", places)
     for output in outputs:
         check_writable(output)
-    if of_cells := keywords_given(arguments, _OF_CELLS):
-        return _load_cells(arguments, options | of_cells)
-    cohorts = read_cohorts(
-        arguments.manifest, arguments.kind, max_filtration=arguments.max_filtration, **options
-    )
-    samples = [manifest.parent / name for name in cohorts.get("file", ()) if isinstance(name, str)]
+    if of_cells := keywords_given(arguments, OF_CELLS):
+        return _load_cells(arguments.manifest, **options, **of_cells)
+    cohorts = strand_r.read_cohorts(arguments.manifest, **options)
+    samples = [folder / name for name in cohorts.get("file", ()) if isinstance(name, str)]
     _refuse_to_overwrite(outputs, "sample", samples)
     return cohorts
 
 
-def _load_cells(arguments: argparse.Namespace, options: dict[str, Any]) -> "pd.DataFrame":
-    from strand_r.readers import read_cells
-
+def _load_cells(path: str, kind: str = "diagram", **options: Any) -> Any:
     if not {"sample", "coordinates"} <= options.keys():
         raise InputError("a table of cells needs both --sample and --coordinates.")
-    if arguments.kind not in ("diagram", "pair" if "pair" in options else "points"):
-        raise InputError(f"a table of cells holds points. Leave out --kind {arguments.kind}.")
+    if kind not in ("diagram", "pair" if "pair" in options else "points"):
+        raise InputError(f"a table of cells holds points. Leave out --kind {kind}.")
     if options.keys() & {"stack", "stack_axis", "format", "files", "mask", "networks", "regions"}:
         raise InputError(
             "a table of cells takes no --stack, --stack-axis, --diagram-format, --files, "
             "--mask, --networks or --shared-regions."
         )
-    return read_cells(arguments.manifest, max_filtration=arguments.max_filtration, **options)
+    return strand_r.read_cells(path, **options)
 
 
 def _refuse_to_overwrite(outputs: Sequence[Path], what: str, inputs: list[Path]) -> None:
@@ -176,14 +142,6 @@ def _refuse_to_overwrite(outputs: Sequence[Path], what: str, inputs: list[Path])
             raise InputError(
                 f"this would overwrite an input, the {what} {output}. Choose another name."
             )
-
-
-def table_to_write(name: str, telling_column: str) -> Path:
-    """The path of a table. One that is there is replaced only if it has this command's column."""
-    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
-
-    check_suffix(path := Path(name).expanduser(), TABLE_SUFFIXES)
-    return replaceable(path, telling_column)
 
 
 def replaceable(path: Path, mark: str, n_lines: int = 1) -> Path:
@@ -203,15 +161,8 @@ def _kinds(text: str) -> list[str] | list[list[str]]:
     return list(map(texts, text.split(";"))) if ";" in text else texts(text)
 
 
-def _count(text: str) -> int | str:
-    return int(text) if text.isdecimal() else text
-
-
-def _sizes(text: str) -> list[float] | list[str]:
-    try:
-        return [float(item) for item in text.split(",")]
-    except ValueError:
-        return texts(text)
+def _sizes(text: str) -> list[float | str]:
+    return [number_or_word(item, float) for item in texts(text)]
 
 
 def _labels(text: str) -> list[float]:

@@ -89,6 +89,9 @@ def test_regress_from_raw_files_to_a_checked_folder(manifest, tmp_path, capsys):
         ("regress absent.csv --formula exp(age)", "exp()"),
         ("regress absent.csv", "give a formula"),
         ("locate absent.csv age --formula sex", "give one formula"),
+        ("compare absent.csv --n-permutations many", "n_permutations must be"),
+        ("prognosis absent.csv y~age --n-components some", "n_components must be"),
+        ("prognosis absent.csv y~age --penalty high", "penalty must be"),
         ("compare absent.csv --essential censored", "essential must be"),
         ("regress absent.csv age --confidence-level 95", "confidence_level must be"),
         ("locate absent.csv --weighting subject", "weighting must be"),
@@ -107,7 +110,7 @@ def test_the_flags_of_a_question_are_its_options(question):
     parser, defaults = commands.choices[question], getattr(strand_r, question).__kwdefaults__
     names = vars(parser.parse_args(["absent.csv"]))
     flags = {name.removeprefix("question_") for name in names if name.startswith("question_")}
-    assert {"max_filtration", "input_n_jobs"} <= names.keys()  # These serve the diagrams too.
+    assert {"input_max_filtration", "input_n_jobs"} <= names.keys()  # They serve the diagrams too.
     assert flags == defaults.keys() - {"max_filtration", "n_jobs", "regions", "names", "progress"}
     assert f"study (default: {defaults['max_features']})" in " ".join(parser.format_help().split())
 
