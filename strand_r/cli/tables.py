@@ -58,7 +58,8 @@ def vectorize(arguments: argparse.Namespace) -> None:
     from strand_r._spreadsheet import write_csv
 
     options = keywords_given(arguments, _PREFIX)
-    vectorizer = strand_r.StrandVectorizer(max_filtration=arguments.input_max_filtration, **options)
+    options["max_filtration"] = arguments.input_max_filtration
+    vectorizer: Any = strand_r.StrandVectorizer(**options)
     # Whatever can be refused is refused before the diagrams are computed.
     vectorizer.set_output(transform="pandas").fit([[]])
     outputs = [_table_to_write(arguments.out, r"H\d+_(persistence|death)_0")]
