@@ -289,7 +289,7 @@ def _report(result: Any, arguments: argparse.Namespace, cohorts: Any) -> None:
     if (out := arguments.out) is None:
         return
     describe = _columns_to_describe(arguments, cohorts)
-    with writing(out, result._question.export.question) as draft:
+    with writing(out, result._export.question) as draft:
         if arguments.no_subject_files:
             for name in result.tables.keys() & _OF_ESTIMATES:
                 write_csv(result.tables[name], draft / f"{name}.csv")

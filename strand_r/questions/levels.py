@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from copy import copy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -22,10 +21,10 @@ from strand_r.inference.notes import Note, checks_table, notes_in
 from strand_r.inference.results import stacked
 from strand_r.inference.sets import split_by
 from strand_r.report import levels_export
+from strand_r.report.export_folder import BY_LEVELS
 from strand_r.report.figures.canvas import Plot
-from strand_r.report.levels import over_levels, plot_levels
-from strand_r.report.outline import Question
-from strand_r.report.relabelled import Labels, label_of, relabelled
+from strand_r.report.levels import LevelsReport
+from strand_r.report.r_export import Export
 from strand_r.report.reported import Reported
 
 # Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
@@ -84,6 +83,7 @@ class ByLevels(Reported):
     ['site 1', 'site 2']
     """
 
+    _question = LevelsReport
     by: str
     levels: dict[Any, Any]
     apart: dict[Any, Any]
@@ -154,25 +154,9 @@ class ByLevels(Reported):
         return {name: getattr(self, name) for name in next(iter(self.levels.values())).tables}
 
     @property
-    def _question(self) -> Question:  # type: ignore[override]
-        return over_levels(next(iter(self.levels.values()))._question)
-
-    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> "ByLevels":
-        if describe is not None:
-            raise InputError("describe belongs to one level. Report it from result.levels.")
-        by, levels, shown = label_of(labels, self.by), {}, copy(self)
-        for level, own in self.levels.items():
-            named = relabelled(own, labels, self.by, *self.levels)
-            levels[label_of(labels, self.by, level)] = replace(
-                named, provenance=named.provenance | {"by": by}
-            )
-        if len(levels) < len(self.levels):
-            raise InputError(f"two levels of {self.by} would have one name. Label them apart.")
-        renamed = named.provenance["renamed"] | {"by": dict(zip(self.levels, levels, strict=True))}
-        vars(shown).update(
-            by=by, levels=levels, provenance=self.provenance | {"by": by, "renamed": renamed}
-        )
-        return shown
+    def _export(self) -> Export:
+        export = next(iter(self.levels.values()))._export
+        return replace(export, question=export.question + BY_LEVELS)
 
     def _listing(self) -> str:
         return f"{self.r_code}\n# level_1/analysis.R:\n{next(iter(self.apart.values())).r_code}"
@@ -195,7 +179,7 @@ class ByLevels(Reported):
 
         >>> figure = strand_r.regress(cohorts, "group", by="site", dims=1, n_permutations=99).plot()
         """
-        return plot_levels(self._shown(), ax)
+        return LevelsReport(self).plot(ax)
 
     plot_forest = plot
 

@@ -32,6 +32,7 @@ from strand_r.questions.compare.call import compare
 from strand_r.questions.levels import ByLevels
 from strand_r.questions.prognosis.call import Prognosis, prognosis
 from strand_r.questions.prognosis.fitting import censored_in
+from strand_r.questions.prognosis.reporting import names as prognosis_names
 from strand_r.questions.regress.call import regress
 
 # A result's rows, and the columns that name them.
@@ -292,7 +293,7 @@ def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> 
 
 def _estimates(result: Any) -> Estimates:
     if isinstance(result, Prognosis):
-        table = result._question.estimates(result)
+        table = prognosis_names.estimates(result)
         table = table.filter([*result.tidy().columns.drop("n_subjects"), "scale", "measure"])
         if len(result.aspect_tests):
             table["p_whole"] = result.aspect_tests["p_adjusted"].min()

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from strand_r.inference.results import AspectResults
+from strand_r.report.figures.selection import rows_of
 from strand_r.report.labels import capital, plain
-from strand_r.report.terms import is_curve, parts_of
+from strand_r.report.terms import has_curve
 
 Row = dict[Any, Any]
 # A standard error this large, across a column's span, marks an infinite hazard ratio, as R's
@@ -41,6 +42,11 @@ ASPECTS = {
 NAMES = {key: capital(aspect.name) for key, aspect in ASPECTS.items()}
 
 
+def records(table: pd.DataFrame, **values: Any) -> list[Row]:
+    """The rows that have these values."""
+    return rows_of(table, **values).to_dict("records")
+
+
 def as_estimates(table: pd.DataFrame) -> pd.DataFrame:
     """With `aspect`, `scale` and `estimate`. An infinite ratio is not R's last iterate."""
     rows = table.assign(
@@ -64,7 +70,7 @@ def primary_rows(result: AspectResults) -> pd.DataFrame:
     whose coefficients mean nothing one by one, the test of its term.
     """
     effects, tests = result.primary_effects, result.primary_tests
-    curves = [x for x in tests["term"].unique() if any(map(is_curve, parts_of(result.design, x)))]
+    curves = [x for x in tests["term"].unique() if has_curve(result.design, x)]
     rows = effects[~effects["term"].isin(curves)]
     if curves:
         whole = tests[tests["term"].isin(curves)].assign(coefficient=lambda x: x["term"])
@@ -76,7 +82,7 @@ def primary_rows(result: AspectResults) -> pd.DataFrame:
 def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     """As estimates with a `label`: the pair of groups, or else the coefficient."""
     name = versus if "reference" in rows else lambda row: plain(row["coefficient"])
-    return as_estimates(rows).assign(label=[name(row) for row in rows.to_dict("records")])
+    return as_estimates(rows).assign(label=[name(row) for row in records(rows)])
 
 
 def versus(row: Row) -> str:

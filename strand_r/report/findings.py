@@ -1,9 +1,11 @@
 """The record of a finding, and the one place where findings become sentences."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from strand_r._wording import counted
 from strand_r.report.labels import capital, plain
@@ -44,9 +46,7 @@ class Finding:
             text = self.claim if self.p <= alpha else f"there is no clear {self.about}"
             numbers.append(f"{'smallest ' if self.is_smallest else ''}adjusted {p_equals(self.p)}")
         lead = f"for {' of '.join(self.where)}, " if self.where else ""
-        return capital(
-            plain(f"{lead}{text}: {', '.join(numbers)}." if numbers else f"{lead}{text}.")
-        )
+        return capital(f"{lead}{text}: {', '.join(numbers)}." if numbers else f"{lead}{text}.")
 
 
 # What is said of a result. A string is a paragraph that decides nothing.
@@ -65,29 +65,35 @@ def doubts(test: Mapping[Any, Any], alpha: float) -> Iterator[str]:
         yield BORDERLINE
 
 
-def most_clearly(aspect: Finding, n_clear: int, n_tested: int) -> str:
+def clearest_first(tests: pd.DataFrame) -> pd.DataFrame:
+    made = tests.dropna(subset="p_adjusted")
+    return made.sort_values(["p_adjusted", "statistic"], ascending=[True, False])
+
+
+def most_clearly(aspect: Finding, tests: pd.DataFrame, alpha: float) -> str:
     """What stands behind a finding about the whole diagram."""
-    others = f" Of {n_tested} aspects and dimensions, {n_clear} are clear." if n_clear > 1 else ""
+    n_clear = (tests["p_adjusted"] <= alpha).sum()
+    others = f" Of {len(tests)} aspects and dimensions, {n_clear} are clear." if n_clear > 1 else ""
     return f"Most clearly, for {aspect.where[0]}, {aspect.claim}: {aspect.numbers}.{others}"
 
 
-def verdict(primary: Sequence[Said], secondary: Sequence[Said], alpha: float) -> tuple[str, ...]:
+def verdict(primary: Iterable[Said], secondary: Iterable[Said], alpha: float) -> tuple[str, ...]:
     """A paragraph for each finding, the primary ones first."""
     rest = _paragraphs(secondary, alpha, _MOST_PARAGRAPHS)
     return (*_paragraphs(primary, alpha, _MOST_PARAGRAPHS), *(f"Secondary. {x}" for x in rest))
 
 
-def conclusion(said: Sequence[Said], alpha: float, most: int = _MOST_WORDED) -> str:
+def conclusion(said: Iterable[Said], alpha: float, most: int = _MOST_WORDED) -> str:
     return " ".join(_paragraphs(said, alpha, most))
 
 
 def _paragraphs(said: Iterable[Said], alpha: float, most: int) -> Iterator[str]:
-    findings = [x for x in said if isinstance(x, Finding)]
-    worded = findings
+    said = list(said)
+    worded = findings = [x for x in said if isinstance(x, Finding)]
     if len(findings) > most:
         worded = sorted((x for x in findings if x.p <= alpha), key=lambda x: x.p)[:most]
     for finding in worded:
-        yield " ".join([finding.sentence(alpha), *map(plain, finding.remarks)])
+        yield plain(" ".join([finding.sentence(alpha), *finding.remarks]))
     yield from _summary([x for x in findings if x not in worded], bool(worded), alpha)
     yield from dict.fromkeys(plain(x) for x in said if isinstance(x, str))
 
@@ -113,4 +119,4 @@ def _summary(rest: list[Finding], are_others: bool, alpha: float) -> Iterator[st
     if n := sum(math.isnan(x.p) for x in rest):
         said.append(f"{counted(n, 'test')} could not be made (see the warnings and notes).")
     if said:
-        yield " ".join(said)
+        yield plain(" ".join(said))

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from enum import Enum
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
 from strand_r._wording import counted
-from strand_r.inference.results import BaseResults, ModelResults
+from strand_r.inference.results import BaseResults
 from strand_r.report import labels
-from strand_r.report.estimates import ASPECTS, primary_of
+from strand_r.report.estimates import ASPECTS
 from strand_r.report.labels import listed, plain
-from strand_r.report.subjects import Bearing, bearing
-from strand_r.report.terms import exchanged, is_curve
+from strand_r.report.subjects import Bearing
 
 
 class Work(Enum):
@@ -41,27 +40,19 @@ class Work(Enum):
 Statement = str | Work | None
 
 
-class Methods(NamedTuple):
-    paragraphs: list[str]
-    references: list[str]
-
-    @classmethod
-    def of(cls, statements: Iterable[Statement]) -> "Methods":
-        numbers: dict[Work, int] = {}
-        paragraphs: list[list[str]] = [[]]
-        for x in statements:
-            if x is None:
-                paragraphs.append([])
-            elif isinstance(x, Work):
-                number = numbers.setdefault(x, len(numbers) + 1)
-                paragraphs[-1][-1] = f"{paragraphs[-1][-1].removesuffix('.')} [{number}]."
-            else:
-                paragraphs[-1].append(plain(x))
-        references = [f"[{n}] {work.value}" for work, n in numbers.items()]
-        return cls([" ".join(x) for x in paragraphs if x], references)
-
-    def __str__(self) -> str:
-        return "\n\n".join([*self.paragraphs, "\n".join(["References", *self.references])])
+def written(statements: Iterable[Statement]) -> tuple[list[str], list[str]]:
+    """The paragraphs, and their numbered references."""
+    numbers: dict[Work, int] = {}
+    paragraphs = [""]
+    for x in statements:
+        if x is None:
+            paragraphs.append("")
+        elif isinstance(x, Work):
+            number = numbers.setdefault(x, len(numbers) + 1)
+            paragraphs[-1] = f"{paragraphs[-1].removesuffix('.')} [{number}]."
+        else:
+            paragraphs[-1] += f" {plain(x)}"
+    return [x.strip() for x in paragraphs if x], [f"[{n}] {x.value}" for x, n in numbers.items()]
 
 
 _FILTRATIONS = {
@@ -101,7 +92,6 @@ _CORRECTIONS = {
     "holm": ("Holm's method", Work.HOLM),
     "bonferroni": ("Bonferroni's rule", None),
 }
-_INTERVALS = "hold the values that this test does not reject, and are not adjusted"
 
 
 def diagrams(result: BaseResults) -> Iterator[Statement]:
@@ -159,30 +149,6 @@ def _recipe(recipe: str) -> str:
     )
 
 
-def cox_model(result: ModelResults, tested: list[str]) -> Iterator[Statement]:
-    """`tested` are the design's columns of interest."""
-    settings, design = result.provenance["settings"], result.design
-    if settings["time"] == "death":
-        yield "A feature's survival time was its death, with entry into the risk set at its birth."
-    else:
-        yield "A feature's survival time was its lifetime, or persistence (death minus birth)."
-    if settings["weighting"] == "diagram":
-        yield "Features were weighted so that every diagram counted equally."
-    names = listed(map(design.spelled, design.term_labels))
-    if any(map(is_curve, ":".join(design.term_labels).split(":"))):
-        formula = settings.get("formula") or " + ".join(
-            [str(settings["group"]), *settings["adjust"]]
-        )
-        names += f" (in R's notation, {formula})"
-    strata = f" and stratification by {listed(settings['strata'])}" if design.stratified else ""
-    yield (
-        f"In each dimension, hazard ratios (HR) came from a Cox model of {names}, with "
-        f"{settings['ties'].capitalize()}'s method for ties{strata}."
-    )
-    yield Work.COX
-    yield from who_bore(result, bearing(design, tested))
-
-
 def who_bore(result: BaseResults, estimated: list[Bearing]) -> Iterator[str]:
     design = result.design
     stratum, everyone = design.table["stratum"], counted(design.subjects.nunique(), "subject")
@@ -199,48 +165,6 @@ def who_bore(result: BaseResults, estimated: list[Bearing]) -> Iterator[str]:
             )
 
 
-def primary_outcome(result: Any) -> Iterator[Statement]:
-    """And the secondary ones, of `compare` and `regress`."""
-    name, terms = primary_of(result), listed(result.primary_tests["term"].unique())
-    what = "whole diagram" if name == "diagram" else ASPECTS[name].name
-    yield f"The primary result was the effect of {terms} on the {what}. All else is secondary."
-    if is_whole := result.aspect_tests["p_adjusted"].notna().any():
-        others = listed(ASPECTS[x].name for x in result.aspect_tests["aspect"].unique())
-        yield f"The whole diagram was tested through these aspects, fixed in advance: {others}."
-    if is_whole or name not in ("hazard", "diagram"):
-        logged = "lifetimes and spreads"
-        if "stored" not in result.provenance:
-            logged = "means and variances by a gamma model, total and longest lifetimes"
-        yield (
-            "Aspects other than the hazard were regressed in the same design: counts by "
-            f"a quasi-Poisson model, {logged} as logarithms, and the rest directly."
-        )
-        if result.design.table["unit"].duplicated().any():
-            yield "A subject's diagrams shared one correlation, as in a mixed model."
-
-
-def subject_tests(result: ModelResults) -> Iterator[Statement]:
-    yield None
-    if not (count := permutation_count(result)):
-        yield "No subject-level test was made, so these numbers support no conclusion."
-        return
-    settings = result.provenance["settings"]
-    unit = "" if settings["cluster"] is None else f" (the variable '{settings['cluster']}')"
-    yield f"The unit of inference was the subject{unit}, not the feature."
-    yield f"Two-sided permutation tests used the studentised score, summed by subject ({count})."
-    if len(result.design.term_labels) > 1:
-        yield from (
-            "Other terms were regressed out by Freedman and Lane's method.",
-            Work.FREEDMAN_LANE,
-        )
-    for scheme, terms in result.tests.groupby("exchange", sort=False)["term"]:
-        yield f"For {listed(terms.unique())}, {exchanged(str(scheme), result.design)}."
-    if settings["n_permutations"] == "auto" and (result.tests["p_value_se"] > 0).any():
-        yield "Permutations were added while Monte Carlo error could change a decision."
-    method = result.provenance.get("stored", {}).get("intervals", _INTERVALS)
-    yield f"The {labels.level_of(result)} confidence intervals {method}."
-
-
 def corrections(result: Any) -> Iterator[Statement]:
     """Each family's, and the head starts that max-T gave."""
     made = result.provenance.get("corrections", result.corrections)
@@ -255,42 +179,17 @@ def corrections(result: Any) -> Iterator[Statement]:
             works += [work] if work and work not in works else []
         yield f"{_FAMILIES[family]} were adjusted {listed(clauses, 'and then')}."
         yield from works
-    tests = (
-        result.tables.get("aspect_tests", pd.DataFrame())
-        .reindex(columns=["aspect", "head_start", "p_adjusted"])
-        .dropna()
-    )
+    tests = result.tables.get("aspect_tests", pd.DataFrame())
+    tests = tests.reindex(columns=["aspect", "head_start", "p_adjusted"]).dropna()
     for start, own in tests[tests["head_start"] > 0].groupby("head_start"):
         ahead = listed(ASPECTS[x].name for x in own["aspect"].unique())
         yield f"In max-T, an offset of {start:g} was added to the root statistics of the {ahead}."
 
 
-def of_model(
-    result: Any, tested: list[str], own: Iterable[Statement], hazards: pd.Series
-) -> Iterator[Statement]:
-    """All of `compare` or `regress`, which adds its `own`. `hazards` are the p-values of the
-    subject-level tests of proportional hazards.
-    """
-    yield from diagrams(result)
-    yield from cox_model(result, tested)
-    yield from primary_outcome(result)
-    yield from subject_tests(result)
-    yield from corrections(result)
-    if hazards.notna().any():
-        yield (
-            "Proportional hazards were checked by subject-level score tests for a trend and a bend "
-            "in the log HR over time."
-        )
-    yield from own
-    resampled = result.tests["n_permutations"].any() or result.provenance["settings"].get(
-        "n_bootstrap"
-    )
-    yield from software(result, bool(resampled))
-
-
-def software(result: BaseResults, random: bool) -> Iterator[Statement]:
-    versions = result.provenance["versions"]
-    seed = f", with random seed {result.provenance['settings']['seed']}" if random else ""
+def software(result: BaseResults) -> Iterator[Statement]:
+    versions, settings = result.provenance["versions"], result.provenance["settings"]
+    is_random = any(settings.get(x) for x in ("n_permutations", "n_bootstrap", "n_repeats"))
+    seed = f", with random seed {settings['seed']}" if is_random else ""
     yield (
         f"Analyses used strand_r {versions['strand_r']} (Python {versions['Python']}) and "
         f"R {versions['R']} with survival {versions['survival']}{seed}."
@@ -298,15 +197,9 @@ def software(result: BaseResults, random: bool) -> Iterator[Statement]:
     yield Work.SURVIVAL
 
 
-def permutation_count(result: ModelResults) -> str | None:
-    """How many arrangements the tests used; None if there was no test."""
-    tests = result.tests[result.tests["n_permutations"] > 0]
-    if tests.empty:
-        tests = result.effects[result.effects["n_permutations"] > 0]
-    if tests.empty:
-        return None
-    fewest, most = (int(n) for n in tests["n_permutations"].agg(["min", "max"]))
-    count = f"{fewest:,} to " if fewest < most else ""
-    if tests["exact"].all():
-        return f"all {count}{counted(most, 'arrangement')}"
-    return count + counted(most, "permutation")
+def arrangements(tests: pd.DataFrame) -> str:
+    """How many these tests used; empty if none was made."""
+    if (made := tests[tests["n_permutations"] > 0]).empty:
+        return ""
+    count = _span(made["n_permutations"].astype(int))
+    return f"all {count} arrangements" if made["exact"].all() else f"{count} permutations"

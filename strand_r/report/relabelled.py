@@ -7,17 +7,18 @@ from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.inference.design import Design
-from strand_r.report.subjects import AnyResults, Described
+from strand_r.inference.results import BaseResults
 from strand_r.report.terms import coefficients
 
 Labels = Mapping[Any, Any] | None
+AnyResults = TypeVar("AnyResults", bound=BaseResults)
 
 
 def label_of(labels: Labels, column: Any, *level: Any) -> Any:
@@ -36,9 +37,8 @@ def relabelled(result: AnyResults, labels: Labels = None, *others: Any) -> AnyRe
     old, settings = result.design, result.provenance["settings"]
     if old.readable:
         return result
-    further = old.further.columns if isinstance(old, Described) else ()
     levels = [label for own in old.levels.values() for label in own]
-    _check(labels, [*result.cohorts.columns.drop("diagram"), *further, *others, *levels])
+    _check(labels, [*result.cohorts.columns.drop("diagram"), *others, *levels])
     label = partial(label_of, labels)
     new = _design(old, labels, settings["strata"])
     settings = settings | {
@@ -78,13 +78,16 @@ def _design(old: Design, labels: Labels, strata: tuple[Any, ...]) -> Design:
             raise InputError(
                 f"two things would both be called {twice.iloc[0]!r}. Label them apart."
             )
-    if not isinstance(new, Described):
-        return new
-    further = new.further.copy()
-    for column, values in new.further.items():
+    return new
+
+
+def with_labels(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """A frame of the user's own columns."""
+    frame = frame.copy()
+    for column, values in frame.items():
         named = {x: label_of(labels, column, x) for x in values.dropna().unique()}
-        further[column] = values.map(named) if _changed(named, named.values()) else values
-    return replace(new, further=further.rename(columns=lambda name: label_of(labels, name)))
+        frame[column] = values.map(named) if _changed(named, named.values()) else values
+    return frame.rename(columns=partial(label_of, labels))
 
 
 def _check(labels: Any, known: list[Any]) -> None:

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, get_args
 
 import pandas as pd
 
@@ -13,19 +13,18 @@ from strand_r._extras import require
 from strand_r._files import StrPath, replacing, write_text
 from strand_r.errors import InputError
 from strand_r.inference.results import BaseResults
-from strand_r.report import export_folder, html, latex, r_export, scenarios, text
+from strand_r.report import export_folder, findings, html, latex, r_export, scenarios, text
 from strand_r.report.images import drawn
-from strand_r.report.methods import Methods
-from strand_r.report.outline import Question, appendix, named_table, outline
-from strand_r.report.relabelled import Labels, relabelled
+from strand_r.report.methods import written
+from strand_r.report.outline import Report
+from strand_r.report.relabelled import Labels
 from strand_r.report.sections import Figures, Section, View
-from strand_r.report.subjects import described
 
 _PRINT_DPI = 600
 
 
 class Reported(BaseResults):
-    _question: ClassVar[Question]
+    _question: ClassVar[type[Report]]
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a {type(self).__name__} cannot be changed")
@@ -65,13 +64,15 @@ class Reported(BaseResults):
         >>> result.sections("text")[0]
         Title(text='Persistence diagrams by group')
         """
-        shown, question = self._shown(labels, describe), self._question
-        code = appendix(question, self._listing(), self.r_output) if view == "page" else ()
-        more = () if sensitivity is None else scenarios.sections(shown, sensitivity)
-        return outline(question, shown, view, title, code, more)
+        check_choice("view", view, get_args(View))
+        report = self._question(self, labels, describe)
+        more = [] if sensitivity is None else scenarios.sections(report, sensitivity)
+        appendix = report.appendix(self._listing()) if view == "page" else []
+        return report.sections(view, title, more) + appendix
 
-    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> Any:
-        return relabelled(described(self, describe), labels)
+    @property
+    def _export(self) -> r_export.Export:
+        return self._question.export
 
     def _listing(self) -> str:
         return self.r_code
@@ -79,17 +80,20 @@ class Reported(BaseResults):
     @property
     def conclusion(self) -> str:
         """The primary result, as a paragraph that a paper's results section can take."""
-        return self._question.conclusion(self._shown())
+        report = self._question(self)
+        return findings.conclusion(report.findings(), report.alpha)
 
     @property
     def verdict(self) -> tuple[str, ...]:
         """A paragraph for each primary finding, and then for each secondary one."""
-        return self._question.verdict(self._shown())
+        report = self._question(self)
+        return findings.verdict(report.findings(), report.secondary(), report.alpha)
 
     @property
     def methods(self) -> str:
         """The methods for a paper, from the record of this run, and their references."""
-        return str(Methods.of(self._question.methods(self._shown())))
+        paragraphs, references = written(self._question(self).methods())
+        return "\n\n".join([*paragraphs, "\n".join(["References", *references])])
 
     @property
     def r_code(self) -> str:
@@ -113,7 +117,7 @@ class Reported(BaseResults):
         >>> result.export_r("export").name
         'analysis.R'
         """
-        with export_folder.writing(folder, self._question.export.question) as draft:
+        with export_folder.writing(folder, self._export.question) as draft:
             self._write_export(draft)
         return Path(folder).expanduser() / export_folder.SCRIPT
 
@@ -259,7 +263,7 @@ class Reported(BaseResults):
     def _for_paper(self, table: str | None, labels: Labels) -> list[Section]:
         if table is None:
             return self.sections("paper", labels=labels)
-        return [named_table(self._question, self._shown(labels), table)]
+        return [self._question(self, labels).table(table)]
 
 
 def _file(path: StrPath) -> Path:

@@ -7,17 +7,17 @@ import pandas as pd
 
 from strand_r._docstrings import documented
 from strand_r.errors import InputError
-from strand_r.report import labels, tables
+from strand_r.report import labels
 from strand_r.report.estimates import NAMES, as_estimates, labelled, reading
 from strand_r.report.figures import selection
 from strand_r.report.figures.canvas import Canvas, Plot, guide_style
 from strand_r.report.figures.forest import WIDTH, draw_rows
 from strand_r.report.figures.selection import Dims
 from strand_r.report.labels import plain
-from strand_r.report.numbers import format_p
+from strand_r.report.outline import Report
 from strand_r.report.relabelled import in_table
 from strand_r.report.sections import Figures, Panel, Section
-from strand_r.report.tables import cell
+from strand_r.report.tables import measure_of
 
 _NEEDED = ("scenario", "dim", "n_subjects", "conf_low", "conf_high", "p_value")
 # Tables stored by version 0.1 have only the paper's interval and test, which then serve.
@@ -52,12 +52,6 @@ def _rows(table: Any) -> pd.DataFrame:
 
 def _reading(rows: pd.DataFrame) -> str:
     return "Each is given the clinical terms." if "measure" in rows else reading(rows)
-
-
-def _ratio(rows: pd.DataFrame) -> str:
-    """What a prognosis calls its ratios or, if it has none, its differences."""
-    names = rows.sort_values("scale", ascending=False).get("measure", pd.Series()).dropna()
-    return str(names.iloc[0]) if len(names) else ""
 
 
 @documented
@@ -96,7 +90,7 @@ def plot_sensitivity(
             f"{plain(x)} ({n:,})" for x, n in zip(part["scenario"], part["n_subjects"], strict=True)
         ]
         part = part.assign(title=f"{labels.dimension(dim)}: {label}", label=names)
-        height = max(height, draw_rows(panel, part, "", _ratio(part)))
+        height = max(height, draw_rows(panel, part, "", measure_of(part)))
         for whole in part["estimate"][part["scenario"] == "all"].dropna():
             panel.axvline(whole, ymax=1 - 1 / (len(part) + 1), gid="all", **guide_style(":"))
     caption = [
@@ -108,25 +102,19 @@ def plot_sensitivity(
     return canvas.finish(caption, height)
 
 
-def sections(result: Any, table: Any) -> list[Section]:
-    """For the report of a labelled `result`."""
+def sections(report: Report, table: Any) -> list[Section]:
     _rows(table)
-    idle = list(map(plain, table["scenario"][table["idle"]].unique())) if "idle" in table else []
-    notes = f"Not shown, as those strata bear on no estimate: {', '.join(idle)}." if idle else ""
-    table = in_table(table, result.provenance["renamed"]).reset_index(drop=True)
+    table = in_table(table, report.renamed).reset_index(drop=True)
     rows = _rows(table)
-    names = {"Effect of": cell("label", str), "Scenario": cell("scenario", plain)}
-    more = {"Adjusted p": cell("p_adjusted", format_p)} if rows["p_adjusted"].count() else {}
-    more["Subjects"] = cell("n_subjects", tables.count)
-    parts = rows.groupby(["dim", "label"], sort=False).groups
-    ordered = pd.concat([rows.loc[own] for own in parts.values()])
-    footnote = f"{_reading(rows)} Each scenario repeats the analysis. All are secondary. {notes}"
-    panels = [
-        Panel("Scenarios", partial(plot_sensitivity, table.loc[own])) for own in parts.values()
-    ]
+    footnote = f"{_reading(rows)} Each scenario repeats the analysis. All are secondary."
+    if idle := dict.fromkeys(table["scenario"].drop(rows.index)):
+        footnote += f" Not shown, as those strata bear on no estimate: {labels.listed(idle)}."
+    names = {"Effect of": "label", "Scenario": "scenario"}
+    numbers = {"Adjusted p": "p_adjusted"} if rows["p_adjusted"].count() else {}
+    numbers["Subjects"] = "n_subjects"
+    parts = [own for _, own in rows.groupby(["dim", "label"], sort=False)]
+    panels = [Panel("Scenarios", partial(plot_sensitivity, table.loc[x.index])) for x in parts]
     return [
-        tables.of_estimates(
-            result, "Sensitivity analyses", ordered, footnote, more, names=names, ratio=_ratio(rows)
-        ),
+        report.estimate_table("Sensitivity analyses", pd.concat(parts), footnote, names, numbers),
         Figures("Sensitivity analyses", panels if len(panels) <= _MOST_PANELS else []),
     ]

@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 # How much to show: in a terminal, under a notebook cell, in a manuscript, or the whole report.
 View = Literal["text", "cell", "paper", "page"]
-_MOST_UNRANKED = 8
+MOST_UNRANKED = 8
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Table:
 
     def leading(self, most: int, elsewhere: str) -> "Table":
         """A long table is ranked, and keeps at most so many rows."""
-        if len(self.ranks) <= _MOST_UNRANKED:
+        if len(self.ranks) <= MOST_UNRANKED:
             return self
         order = sorted(range(len(self.rows)), key=self.ranks.__getitem__)[:most]
         note = "The clearest come first."

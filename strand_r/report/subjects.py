@@ -1,8 +1,7 @@
 """Table 1: who was analysed, and how many of them bear on an estimate."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,15 +12,12 @@ from strand_r.errors import InputError, RError
 from strand_r.inference.cohorts import find_column
 from strand_r.inference.design import Design
 from strand_r.inference.results import BaseResults
-from strand_r.report.labels import listed, plain, sentences, strata_name
+from strand_r.report.labels import listed, plain, sentences
 from strand_r.report.numbers import format_amount
 from strand_r.report.sections import Table
 
 # A variable with more levels, such as matched sets, is counted and not listed.
 _MOST_LEVELS = 25
-_NO_CHARACTERISTICS = ("diagram", "subject", "file")
-_MOST_COLUMNS = 6
-AnyResults = TypeVar("AnyResults", bound=BaseResults)
 
 
 class Line(NamedTuple):
@@ -43,37 +39,33 @@ class Bearing(NamedTuple):
     mask: pd.Series
 
 
-@dataclass(frozen=True, eq=False)
-class Described(Design):
-    """A design with further columns for Table 1, which no analysis used."""
-
-    further: pd.DataFrame = field(default_factory=pd.DataFrame)
-
-
-def analysed_rows(result: BaseResults, cohorts: Any, n_analysed: int) -> Any:
-    """The whole cohorts lose the rows that missing="drop" left out. Anything else is unchanged."""
-    left_out = result.provenance.get("incomplete_rows", ())
-    if isinstance(cohorts, pd.DataFrame) and len(cohorts) == n_analysed + len(left_out):
-        return cohorts.iloc[np.delete(np.arange(len(cohorts)), np.array(left_out, dtype=int))]
-    return cohorts
-
-
-def described(result: AnyResults, cohorts: pd.DataFrame | None) -> AnyResults:
-    """The result, with the columns of `cohorts` that it did not use added to its Table 1."""
+def further_columns(result: BaseResults, cohorts: Any) -> pd.DataFrame:
+    """The columns of `describe=` that the analysis did not use, in the rows of the design."""
     if cohorts is None:
-        return result
-    design = result.design
-    cohorts = analysed_rows(result, cohorts, len(design.table))
+        return pd.DataFrame()
     if not isinstance(cohorts, pd.DataFrame) or cohorts.columns.has_duplicates:
         raise InputError(
             "describe takes the cohorts, or some of their columns once each, such as "
             'cohorts[["age", "sex"]].'
         )
-    if len(cohorts) != len(design.table):
+    design, settings = result.design, result.provenance["settings"]
+    units = result.diagrams.drop_duplicates("diagram")["unit"].to_numpy()
+    incomplete = list(result.provenance.get("incomplete_rows", ()))
+    if len(cohorts) == len(units) + len(incomplete):
+        cohorts = cohorts.iloc[np.delete(np.arange(len(cohorts)), incomplete)]
+    if len(cohorts) not in (len(units), len(design.table)):
         raise InputError(
             f"describe has {counted(len(cohorts), 'row')}, and needs one for each of the "
-            f"{counted(len(design.table), 'diagram')} analysed, in their order."
+            f"{counted(len(units), 'diagram')} analysed, in their order."
         )
+    identifiers = ("diagram", "subject", "file", settings["cluster"], *settings.get("nested", ()))
+    cohorts = cohorts.drop(columns=[find_column(cohorts, x) for x in identifiers], errors="ignore")
+    for column, values in cohorts.items():
+        if not all(isinstance(value, Hashable) for value in values):
+            raise InputError(f"the column {column!r} of describe must hold labels or numbers.")
+    if len(cohorts) > len(design.table):
+        cohorts = _by_subject(cohorts, units)
+    cohorts = cohorts.set_axis(design.table.index)
     used = {name: find_column(cohorts, column) for name, column in design.variables.items()}
     for name, column in used.items():
         if column in cohorts and name in design.table:
@@ -83,27 +75,25 @@ def described(result: AnyResults, cohorts: pd.DataFrame | None) -> AnyResults:
                     f"the column {column!r} of describe is not the one that was analysed. Pass "
                     "the same rows, in the same order."
                 )
-    settings = result.provenance["settings"]
-    units = (settings.get("cluster"), *settings.get("nested", ()))
-    left_out = [*used.values(), *(find_column(cohorts, x) for x in (*_NO_CHARACTERISTICS, *units))]
-    further = cohorts.drop(columns=left_out, errors="ignore")
-    for column, values in further.items():
-        if not all(isinstance(value, Hashable) for value in values):
-            raise InputError(f"the column {column!r} of describe must hold labels or numbers.")
-    return replace(result, design=Described(**vars(design), further=further.infer_objects()))
+    return cohorts.drop(columns=list(used.values()), errors="ignore").infer_objects()
+
+
+def _by_subject(frame: pd.DataFrame, units: Any) -> pd.DataFrame:
+    """The design of a prognosis has a row for each subject. Their measurements are averaged."""
+    rows, each = frame[~pd.Index(units).duplicated()].copy(), frame.groupby(units)
+    for name in frame.columns[each.nunique(dropna=False).max() > 1]:
+        if rows[name].dtype.kind not in "iuf":
+            raise InputError(f"the column {name!r} of describe varies within a subject. Drop it.")
+        rows[name] = each[name].mean().to_numpy()
+    return rows
 
 
 def table_one(
-    design: Design,
-    *,
-    by: str | None = None,
-    estimated: Sequence[Bearing] = (),
-    extra: pd.DataFrame | None = None,
+    design: Design, extra: pd.DataFrame, estimated: Sequence[Bearing] = (), by: str | None = None
 ) -> Table:
-    """The subjects, described by each variable of the design and by their strata.
+    """The subjects, described by the design's variables, the `extra` columns and the strata.
 
-    Each level of `by`, a column of `design.table`, gets a column, and each of `estimated` a row.
-    `extra` has a row for each row of `design.table`, and further columns to describe.
+    Each of `estimated` gets a row, and each level of `by`, a column of the design, a column.
     """
     table, units = design.table, design.subjects
     names = design.levels[by] if by else []
@@ -119,9 +109,8 @@ def table_one(
         whose = f" for {listed(own.names)}" if len(estimated) > 1 else ""
         lines.append(Line(f"Bearing on the estimate{whose}, n (%)", _shares(own.mask, columns)))
     variables = {design.variables[x]: _values(design, x) for x in design.covariates if x != by}
-    for frame in (extra, design.further if isinstance(design, Described) else None):
-        for name, values in () if frame is None else frame.items():
-            variables.setdefault(str(name), values.set_axis(table.index))
+    for name, values in extra.items():
+        variables.setdefault(str(name), values)
     for name, values in variables.items():
         lines += _described(plain(name), values, columns)
     strata = plain(design.variables["stratum"])
@@ -160,31 +149,22 @@ def _balance(design: Design, by: str, lines: list[Line]) -> dict[str, dict[int, 
     }
     if not values:
         return {}
-    codes = {
-        "group": design.table[by],
-        "stratum": design.table["stratum"],
-        "subject": design.subjects,
-    }
+    codes = {"group": design.table[by], "stratum": design.table["stratum"]}
     try:
-        found = rbridge.call("covariate_balance", values=list(values.values()), **codes)
+        found = rbridge.call(
+            "covariate_balance", values=list(values.values()), subject=design.subjects, **codes
+        )
     except RError:  # A stored result must still be reported without R.
         return {"SMD": dict.fromkeys(values, "needs R")}
-    within = f"SMD within {plain(design.variables['stratum'])}"
-    headings = (
-        {"pooled": "SMD, pooled", "within": within} if design.stratified else {"pooled": "SMD"}
-    )
+    headings = {"pooled": "SMD"}
+    if design.stratified:
+        headings = {"pooled": "SMD, pooled", "within": f"SMD within {design.variables['stratum']}"}
     return {
-        heading: {i: format_amount(x, size=1) for i, x in zip(values, found[name], strict=True)}
+        plain(heading): {
+            i: format_amount(x, size=1) for i, x in zip(values, found[name], strict=True)
+        }
         for name, heading in headings.items()
     }
-
-
-def of_model(result: BaseResults, tested: Sequence[str]) -> Table:
-    """Split by the first factor among the `tested` columns, unless it is too wide for a page."""
-    design = result.design
-    factors = [x for x in tested if x in design.levels][:1]
-    fits = [x for x in factors if x == "group" or len(design.levels[x]) <= _MOST_COLUMNS]
-    return table_one(design, by=next(iter(fits), None), estimated=bearing(design, tested))
 
 
 def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
@@ -243,27 +223,3 @@ def _shares(mask: pd.Series, columns: list[pd.Series]) -> list[str]:
 def _quartiles(values: pd.Series, units: pd.Series) -> str:
     means = values[units.index].astype(float).groupby(units).mean()
     return format_amount(*means.quantile([0.5, 0.25, 0.75]))
-
-
-def of_design(result: BaseResults) -> dict[str, str]:
-    """Lines for the head of a report."""
-    settings = result.provenance["settings"]
-    lines = {}
-    if settings["strata"]:
-        n_levels = counted(len(result.design.levels["stratum"]), "level")
-        lines["Strata"] = f"{strata_name(result)} ({n_levels})"
-    if settings.get("adjust"):
-        lines["Adjusted for"] = listed(settings["adjust"])
-    if settings["cluster"] is not None:
-        lines["Unit"] = plain(settings["cluster"])
-    return lines
-
-
-def size(result: BaseResults) -> dict[str, str]:
-    n_subjects, n_diagrams = (int(n) for n in result.diagrams[["unit", "diagram"]].max())
-    units = ""
-    if result.design.people is not None:
-        units = f" in {counted(n_subjects, 'independent unit')}"
-        n_subjects = max(result.design.people)
-    diagrams = f", {counted(n_diagrams, 'diagram')}" if n_diagrams != n_subjects else ""
-    return {"Study": counted(n_subjects, "subject") + units + diagrams}

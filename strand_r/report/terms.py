@@ -58,8 +58,13 @@ def partners_of(design: Design, term: str) -> list[str]:
     return sorted(set[str]().union(*wider) - own, key=design.spelled)
 
 
-def is_curve(part: str) -> bool:
-    return part.startswith(("ns(", "poly("))
+def is_curve(code: str) -> bool:
+    """Whether a term, or a part of one, holds a spline or a polynomial."""
+    return any(part.startswith(("ns(", "poly(")) for part in code.split(":"))
+
+
+def has_curve(design: Design, term: str) -> bool:
+    return any(map(is_curve, parts_of(design, term)))
 
 
 def conditions_of(design: Design, term: str) -> str:

@@ -4,13 +4,15 @@ import re
 import shutil
 import textwrap
 from collections.abc import Sequence
-
-import pandas as pd
+from itertools import count, zip_longest
+from unicodedata import east_asian_width
 
 from strand_r.report.labels import plain
 from strand_r.report.sections import Bullets, Facts, Prose, Section, Table, Title
 
 _NARROWEST, _WIDEST = 30, 100
+# No column of a table is folded to less than this.
+_NARROWEST_LABEL, _NARROWEST_NUMBER = 15, 10
 _MARKUP = re.compile(r"[`*_>|$&~#@^{}]|<(?![\d ])|:(?=\S)|(?<=www)\.|-(?=-)")
 
 
@@ -32,7 +34,8 @@ def _lines(section: Section, width: int) -> list[str]:
             indent = max(map(len, items)) + 2
             return [line for name, x in items.items() for line in wrap(x, f"{name}:".ljust(indent))]
         case Table():
-            return ["", *wrap(section.title), *_aligned(section, width), *wrap(section.footnote)]
+            grid = _aligned((section.header, *section.rows), section.n_labels, width)
+            return ["", *wrap(section.title), *grid, *wrap(section.footnote)]
         case Bullets(heading, items):
             body = [line for item in items for line in wrap(item, "- ")]
         case Prose(text, heading):
@@ -42,12 +45,41 @@ def _lines(section: Section, width: int) -> list[str]:
     return ["", *wrap(heading), *body]
 
 
-def _aligned(table: Table, width: int) -> list[str]:
-    """As pandas prints a frame: columns that do not fit follow in a block of their own."""
-    frame = pd.DataFrame(table.rows).set_index(list(range(table.n_labels)))
-    frame.columns = pd.Index(table.header[table.n_labels :])
-    with pd.option_context("display.unicode.east_asian_width", True):
-        return frame.to_string(line_width=width, index_names=False).split("\n")
+def _aligned(rows: Sequence[tuple[str, ...]], n_labels: int, width: int) -> list[str]:
+    """Until the table fits, labels are folded, then intervals go under their estimates, and then
+    it is cut into blocks.
+    """
+    columns = list(zip(*rows, strict=True))
+    sizes = [max(1, *map(_width, column)) for column in columns]
+    least = [_NARROWEST_LABEL] * n_labels
+    for _, *numbers in columns[n_labels:]:
+        least.append(max(_NARROWEST_NUMBER, *(len(y) for x in numbers for y in x.split(" ", 1))))
+    while sum(sizes) + 2 * (len(sizes) - 1) > width:
+        if loose := [i for i, size in enumerate(sizes) if size > least[i]]:
+            sizes[max(loose, key=lambda i: (i < n_labels, sizes[i]))] -= 1
+        elif (middle := (n_labels + len(sizes)) // 2) > n_labels:
+            left = _aligned([row[:middle] for row in rows], n_labels, width)
+            right = _aligned([row[:n_labels] + row[middle:] for row in rows], n_labels, width)
+            return [*left, "", *right]
+        else:
+            break
+
+    def padded(i: int, text: str) -> str:
+        room = " " * (sizes[i] - _width(text))
+        return text + room if i < n_labels else room + text
+
+    lines = (x for row in rows for x in zip_longest(*map(_fold, row, sizes), fillvalue=""))
+    return ["  ".join(map(padded, count(), line)) for line in lines]
+
+
+def _fold(cell: str, size: int) -> list[str]:
+    """A line ends before a bracket rather than inside it."""
+    parts = [cell] if _width(cell) <= size else re.split(r" (?=\()", cell)
+    return [x for part in parts for x in textwrap.wrap(part, size, break_on_hyphens=False)]
+
+
+def _width(text: str) -> int:
+    return sum(2 if east_asian_width(char) in "WF" else 1 for char in text)
 
 
 def markdown(sections: Sequence[Section]) -> str:

@@ -291,3 +291,17 @@ def test_a_group_without_events_gets_no_interval_of_no_width(cohorts):
     none = (result.calibration["observed"] == 0).tolist()
     shown = [row[-1] for row in tables_of(result)["Calibration"].rows]
     assert any(none) and [x == "0 (no interval)" for x in shown] == none
+
+
+@pytest.mark.parametrize("width", [80, 100])
+def test_a_printed_validation_keeps_each_measure_in_one_row(cohorts, others, width, monkeypatch):
+    monkeypatch.setenv("COLUMNS", str(width))
+    validation = fit(cohorts, times=[12, 24], aspects=False).model.validate(others)
+    [table], shown = (
+        (x for x in validation.sections("text") if isinstance(x, Table)),
+        str(validation),
+    )
+    assert max(map(len, shown.splitlines())) <= width and shown.count("AUC at 24") == 1
+    [line] = (x for x in shown.splitlines() if x.startswith("AUC at 24"))
+    [row] = (x for x in table.rows if x[0] == "AUC at 24")
+    assert all(cell.split()[0] in line for cell in row)

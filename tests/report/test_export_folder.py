@@ -140,7 +140,7 @@ def by_atlas(names):
 
 def test_no_level_or_report_of_an_earlier_export_stays(tmp_path):
     later = by_atlas("yz")
-    with export_folder.writing(tmp_path / "used", later._question.export.question) as draft:
+    with export_folder.writing(tmp_path / "used", later._export.question) as draft:
         by_atlas("xyz")._write_export(draft)
         (draft / "report.html").write_text("of three levels")
     (tmp_path / "used" / "level_2" / "mine.txt").write_text("mine")

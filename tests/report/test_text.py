@@ -14,9 +14,8 @@ from markdown_it import MarkdownIt
 
 import strand_r
 from strand_r import InputError
-from strand_r.questions.compare import tables
-from strand_r.questions.compare.sections import COMPARISON
-from strand_r.report import latex, models, sections, text
+from strand_r.questions.compare.sections import ComparisonReport
+from strand_r.report import latex, sections, text
 from strand_r.report.labels import plain
 from strand_r.report.numbers import format_amount, format_p, format_ratio
 from tests.studies import quietly
@@ -64,7 +63,22 @@ def test_text_fits_the_terminal_and_gives_the_conclusion(any_result, width, monk
 
 def test_wide_characters_keep_columns_in_line():
     table = sections.Table("", ("Group", "n"), (("患者", "1"), ("e", "20")), 1)
-    assert text.render([table]).splitlines()[1:] == ["患者   1", "e     20"]
+    assert text.render([table]).splitlines() == ["Group   n", "患者    1", "e      20"]
+
+
+@pytest.mark.parametrize(("n_numbers", "n_blocks"), [(3, 1), (4, 1), (9, 3)])
+def test_a_wide_table_is_folded_and_only_then_cut_into_blocks(n_numbers, n_blocks):
+    numbers = [f"-0.01{i} (-0.08{i} to 0.04{i})" for i in range(n_numbers)]
+    header = ("Measure", *(f"Model {i}" for i in range(n_numbers)))
+    table = sections.Table("", header, (("Observed / expected at 12", *numbers),), 1)
+    shown = text.render([table], 100)
+    assert max(map(len, shown.splitlines())) <= 100 and shown.count("Measure") <= n_blocks
+    assert all(part in shown for number in numbers for part in number.split(" ", 1))
+
+
+def test_an_unknown_view_is_refused(result_of):
+    with pytest.raises(InputError, match="view"):
+        result_of("plain").sections("pages")
 
 
 def test_the_printed_tables_hold_the_primary_result_and_rs_numbers(result_of):
@@ -82,7 +96,7 @@ def test_the_printed_tables_hold_the_primary_result_and_rs_numbers(result_of):
 
 def test_ratios_and_differences_have_columns_of_their_own(result_of):
     result = result_of("plain")
-    table = models.aspects(result)
+    table = ComparisonReport(result).aspects()
     ratio, difference = map(table.header.index, ("Ratio (95% CI)", "Difference (95% CI)"))
     is_ratio = (result.aspect_effects["scale"] == "ratio").tolist()
     assert [bool(row[ratio]) for row in table.rows] == is_ratio
@@ -91,7 +105,8 @@ def test_ratios_and_differences_have_columns_of_their_own(result_of):
 
 def test_the_details_hold_the_medians_and_the_papers_bootstrap(result_of):
     result = result_of("strata")
-    details = zip(tables.differences(result).rows, tables.paper(result).rows, strict=True)
+    report = ComparisonReport(result)
+    details = zip(report.differences().rows, report.paper().rows, strict=True)
     for (differences, paper), row in zip(details, result.summary.itertuples(), strict=True):
         medians = -row.delta_median_adjusted_high, -row.delta_median_adjusted_low
         assert differences[2] == format_amount(-row.delta_median_adjusted, *medians)
@@ -109,12 +124,12 @@ def test_covariates_are_shown_with_their_subject_level_numbers(result_of):
 
 def test_headings_follow_the_run(result_of):
     assert "HR (90% CI)" in str(result_of("death")) and "Cox score p" in str(result_of("death"))
-    assert "HR" in models.primary(result_of("unsampled")).header
+    assert "HR" in ComparisonReport(result_of("unsampled")).primary().header
 
 
 def test_the_table_of_pairs_is_corrected_over_them(result_of):
     result = result_of("eight")
-    table, last = tables.pairwise(result), result.pairwise.iloc[-1]
+    table, last = ComparisonReport(result).pairwise(), result.pairwise.iloc[-1]
     assert table.rows[-1][2] == format_ratio(
         *last[["hr", "conf_low_adjusted", "conf_high_adjusted"]]
     )
@@ -126,7 +141,7 @@ def test_the_table_of_pairs_is_corrected_over_them(result_of):
 
 def test_what_was_left_out(result_of):
     result = result_of("censored")
-    table = COMPARISON.tables["features"](result)
+    table = ComparisonReport(result).features()
     assert table.header[-2:] == ("Never died (censored)", "Born after the cut-off (dropped)")
     late = result.diagrams.query("dim == 1 and group == 'case'")["n_after_cut_off"].sum()
     assert table.rows[-1][-1] == str(late) != "0"
@@ -161,7 +176,8 @@ def test_latex_has_every_row_once_and_no_raw_label(result_of):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex, with booktabs")
 def test_latex_compiles(result_of, tmp_path):
     result = result_of("hostile")
-    names = [None, *(name for name, build in COMPARISON.tables.items() if build(result).rows)]
+    report = ComparisonReport(result)
+    names = [None, *(x for x in report.table_names.split() if getattr(report, x)().rows)]
     body = r"\clearpage".join(result.to_latex(table=name) for name in names)
     preamble = r"\documentclass{article}\usepackage{array, booktabs, graphicx}\begin{document}"
     (tmp_path / "paper.tex").write_text(preamble + body + r"\end{document}", encoding="utf-8")

@@ -8,8 +8,8 @@ import pytest
 
 import strand_r
 from strand_r.inference import notes
-from strand_r.questions.compare import tables
-from strand_r.questions.regress import words
+from strand_r.questions.compare.sections import ComparisonReport
+from strand_r.questions.regress.sections import _CLEARLY
 from strand_r.report import estimates
 from strand_r.report.findings import Finding, conclusion
 from strand_r.report.numbers import format_p, p_equals
@@ -73,7 +73,7 @@ def test_the_direction_follows_the_reference():
 def test_a_difference_runs_the_way_that_the_ratio_does(result_of):
     result = result_of("strata")
     assert result.summary["hr"][1] > 1 and result.summary["delta_median"][1] > 0
-    _, comparison, *differences = tables.differences(result).rows[1]
+    _, comparison, *differences = ComparisonReport(result).differences().rows[1]
     assert comparison == "case vs control"
     for shown in differences:
         value, low, high = map(float, re.findall(r"-?[\d.]+", shown))
@@ -174,6 +174,6 @@ def test_a_factor_says_which_level_and_which_way():
 def test_the_constants_that_report_a_stored_result_without_r_are_rs_own():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "r_scripts" / "R").glob("*.R"))
     assert f"\ninfinite_se <- {estimates.INFINITE_SE}\n" in source
-    assert f"\nwithin_between_level <- {words._CLEARLY}\n" in source
+    assert f"\nwithin_between_level <- {_CLEARLY}\n" in source
     gravest = re.search(r"gravest_checks <- c\((.*?)\)", source, re.DOTALL)[1]
     assert tuple(re.findall(r"\w+", gravest)) == notes._GRAVEST

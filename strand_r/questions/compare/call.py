@@ -21,7 +21,7 @@ from strand_r.questions.compare.plots import contrasts, hazard, survival
 from strand_r.questions.compare.results import (
     ComparisonResults,
 )
-from strand_r.questions.compare.sections import COMPARISON
+from strand_r.questions.compare.sections import ComparisonReport
 from strand_r.questions.levels import by_levels
 from strand_r.report.figures.forest import plot_aspects, plot_forest
 from strand_r.report.figures.points import plot_subjects
@@ -38,7 +38,7 @@ class Comparison(Reported, ComparisonResults):
     [20, 20]
     """
 
-    _question = COMPARISON
+    _question = ComparisonReport
 
     plot = survival.plot_curves
     plot_strata = survival.plot_strata

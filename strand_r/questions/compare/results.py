@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 
 from strand_r.inference.results import AspectResults
+from strand_r.report.labels import for_dimension, listed
+from strand_r.report.numbers import p_equals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +92,13 @@ def group_labels(result: ComparisonResults) -> list[Any]:
 def pooled_test(result: ComparisonResults) -> str:
     """ "log-rank", or "Cox score" where `survdiff` could not serve."""
     return str(result.logrank["test"].iloc[0])
+
+
+def heterogeneity(result: ComparisonResults) -> str:
+    """What the tests say of the differences between strata, for a footnote or a caption."""
+    tests = result.heterogeneity.itertuples()
+    said = [f"adjusted {p_equals(x.p_adjusted)} {for_dimension(x.dim)}" for x in tests]
+    return f"Heterogeneity: {listed(said)}." if said else "There is no test that they differ."
 
 
 def features_of(result: ComparisonResults, dim: int, position: int) -> pd.DataFrame:

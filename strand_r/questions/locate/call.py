@@ -28,7 +28,7 @@ from strand_r.questions.levels import by_levels
 from strand_r.questions.locate.atlas import Atlas, build_atlas
 from strand_r.questions.locate.plots import brain, regions
 from strand_r.questions.locate.results import RegionResults
-from strand_r.questions.locate.sections import LOCALISATION
+from strand_r.questions.locate.sections import LocalisationReport
 from strand_r.readers.studies.long_table import with_diagrams
 from strand_r.report.reported import Reported
 
@@ -43,7 +43,7 @@ class Localisation(Reported, RegionResults):
     3
     """
 
-    _question = LOCALISATION
+    _question = LocalisationReport
 
     plot = regions.plot_regions
     plot_brain = brain.plot_brain

@@ -13,12 +13,10 @@ from strand_r.inference.sets import split_by
 from strand_r.questions.levels import by_levels
 from strand_r.questions.prognosis.fitting import censored_in, fit_prognosis, summarise
 from strand_r.questions.prognosis.reporting import plots
-from strand_r.questions.prognosis.reporting.sections import PROGNOSIS
-from strand_r.questions.prognosis.reporting.tables import by_subject
+from strand_r.questions.prognosis.reporting.sections import PrognosisReport
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
 from strand_r.questions.prognosis.saved.model import PrognosticModel, Times
-from strand_r.report.relabelled import Labels
 from strand_r.report.reported import Reported
 
 
@@ -32,7 +30,7 @@ class Prognosis(Reported, PrognosisResults):
     'binary'
     """
 
-    _question = PROGNOSIS
+    _question = PrognosisReport
 
     plot = plots.plot_coefficients
     plot_coefficients = plots.plot_coefficients
@@ -93,10 +91,6 @@ class Prognosis(Reported, PrognosisResults):
         >>> model = strand_r.load_model(outcome.save_model("model.json"))
         """
         return model_file.write(model_file.contents_of(self, times, shared=True), path)
-
-    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> Any:
-        """`describe` may have a row for each diagram or for each subject."""
-        return super()._shown(labels, by_subject(self, describe))
 
 
 @documented

@@ -19,7 +19,7 @@ from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.questions.levels import by_levels
 from strand_r.questions.regress import contrasts, plots
 from strand_r.questions.regress.results import RegressionResults
-from strand_r.questions.regress.sections import REGRESSION
+from strand_r.questions.regress.sections import RegressionReport
 from strand_r.report.figures import forest
 from strand_r.report.figures.points import plot_subjects
 from strand_r.report.reported import Reported
@@ -35,7 +35,7 @@ class Regression(Reported, RegressionResults):
     ['groupcase', 'age']
     """
 
-    _question = REGRESSION
+    _question = RegressionReport
 
     _tables_by_level = ("contrast",)
 

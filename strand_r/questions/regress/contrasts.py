@@ -147,12 +147,10 @@ def named_contrasts(result: RegressionResults) -> pd.DataFrame:
         held = (x for x in design.covariates if pd.notna(code[x]))
         at = dict.fromkeys(f"{design.variables[x]} = {_shown(design, x, code[x])}" for x in held)
         contrast = "slope" if pd.isna(code["to"]) else " vs ".join(ends)
-        rows.append((design.variables[name], contrast, ", ".join(at)))
-    words = pd.DataFrame(rows, columns=["variable", "contrast", "at"])
+        rows.append((design.variables[name], contrast, ", ".join(at), code["asked"]))
+    words = pd.DataFrame(rows, columns=["variable", "contrast", "at", "asked"])
     words = words.iloc[result.contrasts["contrast_id"].astype(int) - 1]
-    return as_estimates(result.contrasts).assign(
-        **{str(x): own.to_numpy() for x, own in words.items()}
-    )
+    return as_estimates(result.contrasts).assign(**words.set_axis(result.contrasts.index))
 
 
 def _shown(design: Design, name: str, code: float) -> str:

@@ -14,8 +14,8 @@ from strand_r.inference.crossing import r_result
 from strand_r.questions.compare.results import (
     ComparisonResults,
     group_labels,
+    heterogeneity,
 )
-from strand_r.questions.compare.tables import heterogeneity
 from strand_r.report import labels
 from strand_r.report.estimates import as_estimates, reading, versus
 from strand_r.report.figures import forest, lettering, selection, steps

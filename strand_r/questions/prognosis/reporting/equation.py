@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from strand_r import rbridge
-from strand_r._wording import dimension
 from strand_r.errors import RError
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.fitting import r_prognosis
 from strand_r.questions.prognosis.reporting import names
 from strand_r.report.labels import plain, sentences
 from strand_r.report.sections import Table
-from strand_r.report.tables import Columns, build, cell
+from strand_r.report.tables import Columns, build
 
 NAMES = ("equation", "baseline", "loadings")
 _LINKS = {"count": "log2(1 + x)", "log": "log(x)"}
@@ -38,10 +37,6 @@ def tables(result: Any) -> dict[str, Table]:
         return dict.fromkeys(NAMES, replace(lacking, rows=())) | {"equation": lacking}
     parts = (_coefficients(result, found), _baseline(result, found), _weights(result))
     return dict(zip(NAMES, parts, strict=True))
-
-
-def table(name: str, result: Any) -> Table:
-    return tables(result)[name]
 
 
 def _coefficients(result: Any, found: dict[str, Any]) -> Table:
@@ -94,36 +89,28 @@ def _sites(result: Any) -> dict[str, str]:
 
 
 def _baseline(result: Any, found: dict[str, Any]) -> Table:
-    design, columns = result.design, Columns()
+    design, rows = result.design, found["baseline"]
+    times: Columns = {"Time": lambda row: r_level(row["time"])}
     if design.stratified:
-        sites = design.levels["stratum"]
-        columns[plain(design.variables["stratum"])] = cell("stratum", lambda x: plain(sites[x - 1]))
-    columns |= {
-        "Time": cell("time", r_level),
-        "S0": cell("cumhaz", lambda x: _precise(math.exp(-x))),
-    }
+        rows = rows.assign(site=[design.levels["stratum"][x - 1] for x in rows["stratum"]])
+        times = {f"Level of {plain(design.variables['stratum'])}": "site", **times}
+    survival = {"S0": lambda row: _precise(math.exp(-row["cumhaz"]))}
     footnote = (
         f"For a subject whose LP is 0. Times are in the units of {result.outcome.time}. So that no "
         "subject is singled out, a row that would rest on under five is left out."
     )
-    return build("Baseline survival", found["baseline"], columns, plain(footnote), len(columns) - 1)
+    return build("Baseline survival", rows, times, survival, plain(footnote))
 
 
 def _weights(result: Any) -> Table:
-    loadings = result.loadings
     # Where a dimension has few distinct lifetimes, the grid repeats some, and their weights add up.
-    rows = loadings.groupby(["dim", "time", "centre", "score"])["loading"].sum().unstack()
-    columns: Columns = {
-        "Dimension": cell("dim", dimension),
-        "Lifetime": cell("time", _lifetime),
-        "Average curve": cell("centre", _precise),
-        **{f"Weight in score {x}": cell(x, _precise) for x in rows},
-    }
+    weights = result.loadings.groupby(["dim", "time", "centre", "score"])["loading"].sum().unstack()
+    numbers = {"Average curve": "centre"} | {f"Weight in score {x}": f"score{x}" for x in weights}
+    rows = weights.fillna(0).add_prefix("score").reset_index("centre").map(_precise).reset_index()
+    lifetime = {"Lifetime": lambda row: _lifetime(row["time"])}
     footnote = (
         "At each lifetime, take the height of the subject's Kaplan-Meier curve of lifetimes, less "
         "the average. A curve score is the sum of those differences times their weights. It is 0 "
         "for a subject without features."
     )
-    return build(
-        "The curve scores of the equation", rows.fillna(0).reset_index(), columns, footnote
-    )
+    return build("The curve scores of the equation", rows, lifetime, numbers, footnote)

@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from strand_r._wording import counted, dimension
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response import Outcome
@@ -11,7 +13,7 @@ from strand_r.questions.prognosis.results import (
     OutcomeResults,
     PrognosisResults,
 )
-from strand_r.report.estimates import NAMES
+from strand_r.report.estimates import NAMES, primary_of
 from strand_r.report.labels import listed, plain
 
 MODELS = {"clinical": "Clinical terms", "with topology": "With topology"}
@@ -40,6 +42,19 @@ def scale_of(result: OutcomeResults) -> Scale:
     return _FINE_GRAY if result.outcome.competing else _SCALES[result.outcome.family]
 
 
+def estimates(result: PrognosisResults) -> pd.DataFrame:
+    """The primary rows, with a `label` and the name of their `measure`."""
+    rows, scale = result._primary_rows(), scale_of(result)
+    if primary_of(result) != "model":
+        return rows.assign(label="for each SD", measure=scale.effect)
+    label = "topology (p tests the model, not the gain)"
+    return rows.assign(scale="difference", label=label, measure=f"Held-out gain in {scale.measure}")
+
+
+def at(time: float) -> str:
+    return "" if pd.isna(time) else f" at {r_level(time)}"
+
+
 def outcome_variables(outcome: Outcome) -> dict[str, str]:
     """How a table of the subjects names each of R's columns of the outcome."""
     return {
@@ -61,13 +76,13 @@ def statuses(outcome: Outcome) -> str:
     return listed(f"{r_level(x.value)} ({role(x.n_subjects, x.event)})" for x in outcome.counts)
 
 
-def chosen_topology(result: PrognosisResults) -> list[str]:
-    """What entered the model, as "the count" and "2 curve scores"."""
+def chosen_topology(result: PrognosisResults) -> str:
+    """What entered the model, as "the count and 2 curve scores"."""
     chosen = result.provenance["settings"]["topology"] or USUAL_TOPOLOGY
     n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
     scores = counted(n_scores, "curve score")
     chosen = [name for name in chosen if name != "curves" or n_scores] or chosen
-    return [scores if name == "curves" else f"the {ASPECTS[name].lower()}" for name in chosen]
+    return listed(scores if x == "curves" else f"the {ASPECTS[x].lower()}" for x in chosen)
 
 
 def clinical_terms(result: PrognosisResults) -> str:

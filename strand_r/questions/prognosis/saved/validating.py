@@ -8,19 +8,20 @@ import pandas as pd
 from strand_r._docstrings import documented
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis.reporting import accuracy, names, plots, sections, tables
+from strand_r.questions.prognosis.reporting import names, plots
+from strand_r.questions.prognosis.reporting.methods import of_accuracy, of_outcome
+from strand_r.questions.prognosis.reporting.outcome import OutcomeReport
 from strand_r.questions.prognosis.results import OutcomeResults
 from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
 from strand_r.questions.prognosis.saved.export import EXPORT
 from strand_r.questions.prognosis.saved.model_file import FORMAT, VERSION
 from strand_r.report import methods, subjects
+from strand_r.report.estimates import Row, records
 from strand_r.report.labels import plain, sentences
 from strand_r.report.numbers import format_amount
-from strand_r.report.outline import Question, one_figure
-from strand_r.report.relabelled import Labels
+from strand_r.report.outline import one_figure
 from strand_r.report.reported import Reported
 from strand_r.report.sections import Figures, Table
-from strand_r.report.tables import Row, features
 
 _OF_THE_MODEL = {"linear_predictor": "Linear predictor"}
 
@@ -43,93 +44,97 @@ class ValidationResults(OutcomeResults):
     characteristics: pd.DataFrame
 
 
-def _settings(result: ValidationResults) -> dict[str, str]:
-    model = result.provenance["model"]
-    fitted = counted(model["study"]["n_subjects"], "other subject")
-    lines = {"Model": f"{plain(model['formula'])}, with topology; fitted to {fitted}"}
-    return (
-        lines | subjects.size(result) | sections.outcome_lines(result) | subjects.of_design(result)
-    )
+class ValidationReport(OutcomeReport):
+    result: ValidationResults
+    export = EXPORT
+    table_names = "accuracy subjects characteristics calibration decision_curves risk_groups"
 
+    @property
+    def n_fitted(self) -> int:
+        return self.result.provenance["model"]["study"]["n_subjects"]
 
-def _methods(result: ValidationResults) -> list[methods.Statement]:
-    study = result.provenance["model"]["study"]
-    return [
-        f"A {names.scale_of(result).model} model with topology, and one with its clinical terms "
-        f"alone, had been fitted to {counted(study['n_subjects'], 'other subject')}. Both were "
-        "applied without refitting.",
-        *methods.diagrams(result),
-        *accuracy.outcome_sentences(result),
-        *accuracy.method_sentences(result),
-        "Confidence intervals came from each subject's influence on the measure.",
-        *methods.software(result, random=False),
-    ]
+    def title(self) -> str:
+        return f"Validation of a model of {plain(self.result.outcome.text)}"
 
+    def study(self) -> dict[str, str]:
+        formula = plain(self.result.provenance["model"]["formula"])
+        fitted = counted(self.n_fitted, "other subject")
+        return {"Model": f"{formula}, with topology; fitted to {fitted}"} | super().study()
 
-def _accuracy(result: ValidationResults) -> Table:
-    return accuracy.table(result, "Performance in this cohort", held_out=False)
+    def findings(self) -> list[str]:
+        return [*self.discrimination("In this cohort"), *self.miscalibration()]
 
+    def methods(self) -> list[methods.Statement]:
+        return [
+            f"A {self.scale.model} model with topology, and one with its clinical terms alone, had "
+            f"been fitted to {counted(self.n_fitted, 'other subject')}. Both were applied without "
+            "refitting.",
+            *methods.diagrams(self.result),
+            *of_outcome(self.result),
+            *of_accuracy(self.result),
+            "Confidence intervals came from each subject's influence on the measure.",
+            *methods.software(self.result),
+        ]
 
-def _cohorts(result: ValidationResults) -> Table:
-    """Table 1. Without a summary of the development cohort, it has this cohort alone."""
-    if result.characteristics.empty:
-        return tables.subjects(result)
-    sizes = {
-        "development": result.provenance["model"]["study"]["n_subjects"],
-        "validation": len(result.subjects),
-    }
+    def primary(self) -> Table:
+        return self.accuracy_table("Performance in this cohort")
 
-    def shown(row: Row) -> str:
-        if not row["level"]:
-            return format_amount(row["median"], row["q1"], row["q3"])
-        n = row["n"]
-        return "withheld" if pd.isna(n) else f"{n:,.0f} ({n / sizes[row['cohort']]:.0%})"
+    accuracy = primary
 
-    rows, indented = [("Subjects", *(f"{n:,}" for n in sizes.values()))], []
-    for (part, variable), own in result.characteristics.groupby(["part", "variable"], sort=False):
-        titles = {"outcome": names.outcome_variables(result.outcome), "model": _OF_THE_MODEL}
-        name = names.column(result, titles.get(str(part), {}).get(str(variable), str(variable)))
-        relabelled = result.provenance.get("levels_of", {}).get(variable, {})
-        labels = {r_level(old): new for old, new in relabelled.items() if part == "clinical"}
-        if own["level"].any():
-            rows.append((f"{name}, n (%)", "", ""))
-        for level, both in own.groupby("level", sort=False):
-            cells = {row["cohort"]: shown(row) for row in both.to_dict("records")}
-            indented += [len(rows)] if level else []
-            title = plain(labels.get(str(level), level)) or f"{name}, median (Q1 to Q3)"
-            rows.append((title, *(cells.get(cohort, "") for cohort in sizes)))
-    # The strata, and any columns of `describe`, are known of this cohort alone.
-    design = replace(result.design, table=result.design.table[["unit", "stratum"]])
-    further = subjects.table_one(design)
-    indented += [len(rows) + position - 1 for position in further.indented]
-    rows += [(title, "", cell) for title, cell in further.rows[1:]]
-    footnote = {
-        "So that no subject is singled out, the development cohort's quartiles are each the mean "
-        "of five neighbouring values.": True,
-        "Counts under five are withheld, and so is any that would reveal them.": any(
-            row[1] == "withheld" for row in rows
-        ),
-        "Topology is as it enters the model: a count is log2(1 + features for each diagram), and "
-        "the rest is in the development cohort's standard deviations.": True,
-    }
-    header = ("Characteristic", "Development", "Validation")
-    caption = "The development and validation cohorts"
-    return Table(caption, header, tuple(rows), 1, sentences(footnote), True, tuple(indented))
+    def characteristics(self) -> Table:
+        """Without a summary of the development cohort, it has this cohort alone."""
+        if self.result.characteristics.empty:
+            return self.subjects()
+        sizes = {"development": self.n_fitted, "validation": len(self.result.subjects)}
+        titles = {"outcome": names.outcome_variables(self.result.outcome), "model": _OF_THE_MODEL}
 
+        def shown(row: Row) -> str:
+            if not row["level"]:
+                return format_amount(row["median"], row["q1"], row["q3"])
+            n = row["n"]
+            return "withheld" if pd.isna(n) else f"{n:,.0f} ({n / sizes[row['cohort']]:.0%})"
 
-def _figure(result: ValidationResults) -> Figures:
-    """Of calibration and net benefit at the first time, and the risk groups."""
-    first = [x for own in sections.at_each_time(result) for x in own.panels[:1]]
-    return one_figure(
-        "The model in this cohort", [], [*first, *sections.risk_groups(result).panels]
-    )
+        rows, indented = [("Subjects", *(f"{n:,}" for n in sizes.values()))], []
+        variables: Any = self.result.characteristics.groupby(["part", "variable"], sort=False)
+        for (part, variable), own in variables:
+            name = names.column(self.result, titles.get(part, {}).get(variable, variable))
+            relabelled = self.result.provenance["levels_of"].get(variable, {})
+            labels = {r_level(old): new for old, new in relabelled.items() if part == "clinical"}
+            if own["level"].any():
+                rows.append((f"{name}, n (%)", "", ""))
+            for level, both in own.groupby("level", sort=False):
+                cells = {row["cohort"]: shown(row) for row in records(both)}
+                indented += [len(rows)] if level else []
+                title = plain(labels.get(level, level)) or f"{name}, median (Q1 to Q3)"
+                rows.append((title, *(cells.get(cohort, "") for cohort in sizes)))
+        # The strata, and any columns of `describe`, are known of this cohort alone.
+        design = replace(self.design, table=self.design.table[["unit", "stratum"]])
+        further = subjects.table_one(design, self.further)
+        indented += [len(rows) + position - 1 for position in further.indented]
+        rows += [(title, "", cell) for title, cell in further.rows[1:]]
+        is_withheld = any(row[1] == "withheld" for row in rows)
+        footnote = {
+            "So that no subject is singled out, the development cohort's quartiles are each the "
+            "mean of five neighbouring values.": True,
+            "Counts under five are withheld, and so is any that would reveal them.": is_withheld,
+            "Topology is as it enters the model: a count is log2(1 + features for each diagram), "
+            "and the rest is in the development cohort's standard deviations.": True,
+        }
+        header = ("Characteristic", "Development", "Validation")
+        caption = "The development and validation cohorts"
+        return Table(caption, header, tuple(rows), 1, sentences(footnote), True, tuple(indented))
 
+    table_one = characteristics
 
-def _results(result: ValidationResults) -> list[Table | Figures]:
-    described = [tables.subjects(result)] if len(result.characteristics) else []
-    figures = [replace(x, panels=x.panels[1:]) for x in sections.at_each_time(result)]
-    numbers = (tables.risk_groups, accuracy.groups, accuracy.net_benefit)
-    return [*described, *(build(result) for build in numbers), *figures]
+    def figure(self) -> Figures:
+        """Of calibration and net benefit at the first time, and the risk groups."""
+        first = [x for own in self.at_each_time() for x in own.panels[:1]]
+        return one_figure("The model in this cohort", [], [*first, *self.risk_figures().panels])
+
+    def results(self) -> list[Table | Figures]:
+        described = [self.subjects()] if len(self.result.characteristics) else []
+        later = [replace(x, panels=x.panels[1:]) for x in self.at_each_time()]
+        return [*described, self.risk_groups(), self.calibration(), self.decision_curves(), *later]
 
 
 @documented
@@ -141,38 +146,11 @@ class Validation(Reported, ValidationResults):
     ['r_squared', 'calibration_slope']
     """
 
-    _question = Question(
-        title=lambda result: f"Validation of a model of {plain(result.outcome.text)}",
-        settings=_settings,
-        findings=lambda result: (
-            *accuracy.discrimination(result, "In this cohort"),
-            *accuracy.miscalibration(result),
-        ),
-        methods=_methods,
-        tables={
-            "accuracy": _accuracy,
-            "subjects": tables.subjects,
-            "characteristics": _cohorts,
-            "calibration": accuracy.groups,
-            "decision_curves": accuracy.net_benefit,
-            "risk_groups": tables.risk_groups,
-        },
-        primary=_accuracy,
-        figure=_figure,
-        subjects=_cohorts,
-        results=_results,
-        diagnostics=lambda result: [features(result)],
-        export=EXPORT,
-    )
-
+    _question = ValidationReport
     plot = plots.plot_calibration
     plot_calibration = plots.plot_calibration
     plot_decision_curve = plots.plot_decision_curve
     plot_risk_groups = plots.plot_risk_groups
-
-    def _shown(self, labels: Labels = None, describe: pd.DataFrame | None = None) -> Any:
-        """`describe` may have a row for each diagram or for each subject."""
-        return super()._shown(labels, tables.by_subject(self, describe))
 
 
 def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> Validation:
