@@ -1,8 +1,12 @@
-"""One progress bar for the terminal and Jupyter, which stays out of logs."""
+"""One progress bar for the terminal and Jupyter, which stays out of logs, and jobs under it."""
 
 import warnings
 from collections.abc import Iterable
 from typing import Any
+
+from joblib import Parallel
+
+from strand_r._checks import check_jobs
 
 _SECONDS_BEFORE_SHOWING = 0.5
 
@@ -23,3 +27,19 @@ def progress(
 
     disable, delay = (None, _SECONDS_BEFORE_SHOWING) if enabled is None else (not enabled, 0)
     return tqdm(iterable, description, total, leave=False, disable=disable, delay=delay)
+
+
+def in_parallel(
+    tasks: list[Any], description: str, n_jobs: int | None, enabled: bool | None = None
+) -> list[Any]:
+    """The results of joblib's delayed tasks, in their order."""
+    check_jobs(n_jobs)
+    if not tasks:
+        return []
+    try:
+        workers = Parallel(n_jobs, return_as="generator", max_nbytes=None)
+    except ValueError:  # Some back ends, such as multiprocessing, give all results at once.
+        workers = Parallel(n_jobs, max_nbytes=None)
+    return list(
+        progress(workers(tasks), total=len(tasks), description=description, enabled=enabled)
+    )

@@ -5,20 +5,18 @@ from dataclasses import dataclass, field, replace
 from importlib import import_module
 from typing import Any
 
-from joblib import Parallel, delayed, parallel_config
+from joblib import delayed, parallel_config
 
 from strand_r._arrays import as_pandas
-from strand_r._checks import check_jobs
 from strand_r._extras import MissingExtraError
 from strand_r._files import StrPath
-from strand_r._progress import progress as progress_bar
+from strand_r._progress import in_parallel
 from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, summarise
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, warn_user
 from strand_r.filtrations.cache import Cache
-from strand_r.filtrations.mask_labels import UNMATCHED
-from strand_r.filtrations.prepared import LACKING, CutOffError, Prepared
+from strand_r.filtrations.prepared import LACKING, UNMATCHED, Prepared
 from strand_r.filtrations.settings import Settings
 
 # Checked samples wait in memory up to this total. Larger ones are loaded a second time.
@@ -27,7 +25,7 @@ _NAMES_FOR_ONE_FAULT = 3
 _MODULES = {
     "graph": "graph_filtration",
     "image": "cubical",
-    "mask": "mask",
+    "mask": "cubical",
     "tree": "tree",
     "pair": "dowker",
 }
@@ -91,7 +89,7 @@ def run(
         delayed(_compute)(job if data is None else replace(job, source=None), data, settings, store)
         for job, data in ((job, c.prepared.data) for job, c in checked if c.diagram is None)
     ]
-    computed = iter(_each(tasks, "Diagrams", n_jobs, progress))
+    computed = iter(in_parallel(tasks, "Diagrams", n_jobs, progress))
     diagrams = []
     for job, outcome in checked:
         diagram = next(computed) if outcome.diagram is None else outcome.diagram
@@ -125,18 +123,6 @@ def prepared_quietly(job: Job, settings: Settings) -> tuple[Any, Prepared]:
         return sample, _prepared(job, sample, settings)
 
 
-def _each(tasks: list[Any], description: str, n_jobs: int | None, shown: bool | None) -> list[Any]:
-    if not tasks:
-        return []
-    try:
-        workers = Parallel(n_jobs=n_jobs, return_as="generator", max_nbytes=None)
-    except ValueError:  # Some back ends, such as multiprocessing, give all results at once.
-        workers = Parallel(n_jobs=n_jobs, max_nbytes=None)
-    return list(
-        progress_bar(workers(tasks), total=len(tasks), description=description, enabled=shown)
-    )
-
-
 def _alone() -> Any:
     """Keeps a library's own joblib calls in the worker. On Dask they would go to the cluster."""
     return parallel_config(backend="sequential")
@@ -161,9 +147,8 @@ def _check_all(
     n_jobs: int | None,
     progress: bool | None,
 ) -> list[tuple[Job, _Checked]]:
-    check_jobs(n_jobs)
     tasks = [delayed(_check)(job, settings, store, room // len(jobs)) for job in jobs]
-    checked = list(zip(jobs, _each(tasks, "Checking", n_jobs, progress), strict=True))
+    checked = list(zip(jobs, in_parallel(tasks, "Checking", n_jobs, progress), strict=True))
     samples_by_fault: dict[str, list[str]] = {}
     for job, outcome in checked:
         if outcome.fault is not None:
@@ -194,10 +179,8 @@ def _check(job: Job, settings: Settings | None, store: Cache | None, share: int)
             prepared = _prepared(job, job.sample(), settings)
         except MissingExtraError:
             raise
-        except CutOffError as error:
-            return _Checked(fault=str(error), suggested_cut_off=error.suggested)
         except InputError as error:
-            return _Checked(fault=str(error))
+            return _Checked(fault=str(error), suggested_cut_off=getattr(error, "suggested", None))
         except MemoryError:
             return _Checked(fault=OUT_OF_MEMORY)
     stored = store.get(store.key(prepared.data)) if store else None

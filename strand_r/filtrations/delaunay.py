@@ -8,11 +8,10 @@ import numpy as np
 from strand_r._arrays import Floats
 from strand_r._extras import require
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
+from strand_r.diagrams.locations import Locations
 from strand_r.filtrations import pairing
-from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.points import as_points, farthest_points, resolution
-from strand_r.filtrations.prepared import Prepared, of_cloud, of_one_place
+from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import Settings
 
 _BYTES_PER_SIMPLEX = 220
@@ -44,9 +43,8 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
 
 def compute(points: Floats, settings: Settings) -> Diagram:
     """The diagram, in radii of the balls around the points."""
-    cut = settings.max_filtration
     if len(points) == 0 or (points == points[0]).all():
-        return of_one_place(len(points), settings)
+        return pairing.of_one_place(len(points), settings)
     # Both are computed on a cloud about the origin and within 1 of it.
     centred = points - (points.min(axis=0) + points.max(axis=0)) / 2
     unit, blur = float(np.abs(centred).max()), resolution(points)
@@ -55,20 +53,18 @@ def compute(points: Floats, settings: Settings) -> Diagram:
         tree = _alpha(centred / unit)
     else:
         tree, blur = _flood(centred / unit, settings), blur + 4 * _FLOOD_GRID * unit
-    if cut is not None:
-        tree.prune_above_filtration((cut + blur) / unit)
-    cells: list[Cells] = []
-    cycles = NO_CYCLES
+    last = math.inf if settings.max_filtration is None else settings.max_filtration
+    tree.prune_above_filtration((last + blur) / unit)
     if settings.locations:
-        found, cells, cycles = _located(tree, centred / unit, blur / unit + _ROUNDING, settings)
+        found, where = _located(tree, centred / unit, blur / unit + _ROUNDING, settings)
     else:
-        tree.compute_persistence(homology_coeff_field=2, persistence_dim_max=True)
-        found = list(map(tree.persistence_intervals_in_dimension, range(settings.max_dim + 1)))
-    found = [rows.reshape(-1, 2) * unit for rows in found]
-    if cut is not None:
-        found = [np.where(np.isfinite(rows), np.minimum(rows, cut), rows) for rows in found]
-    kept = [rows[:, 0] + blur < rows[:, 1] * (1 - _ROUNDING) for rows in found]
-    return of_cloud(found, cells, kept, len(points), settings, cycles)
+        found, where = pairing.intervals(tree, settings.max_dim, persistence_dim_max=True), None
+    pairs = {}
+    for dim, rows in enumerate(found):
+        births, deaths = np.where(rows < np.inf, np.minimum(rows * unit, last), np.inf).T
+        is_lasting = births + blur < deaths * (1 - _ROUNDING)
+        pairs[dim] = np.column_stack([births, np.where(is_lasting, deaths, births)])
+    return Diagram(pairs, settings.max_filtration, where=where)
 
 
 def _alpha(points: Floats) -> Any:
@@ -117,8 +113,8 @@ def _flood(points: Floats, settings: Settings) -> Any:
 
 def _located(
     tree: Any, points: Floats, blur: float, settings: Settings
-) -> tuple[list[Floats], list[Cells], Cycles]:
-    """Each dimension's features in GUDHI's tree of these points, and their cells and cycles."""
+) -> tuple[list[Floats], Locations]:
+    """Each dimension's features in GUDHI's tree of these points, and where they are."""
     width = settings.max_dim + 2
     listed = list(tree.get_skeleton(width - 1))
     values = np.array([value for _, value in listed])
@@ -129,39 +125,26 @@ def _located(
     # The triangulation holds one of the points that coincide. The draw chooses it afresh.
     _, spot, copies = np.unique(points, axis=0, return_inverse=True, return_counts=True)
     spot = spot.ravel()
-    lengths = np.repeat(pairing.fingerprints(values[dims == 1].astype(np.float32)), 2)
-    marks = np.bincount(spot[simplices[dims == 1, :2].ravel()], lengths, len(copies))
+    edges, radii = spot[simplices[dims == 1, :2]], values[dims == 1].astype(np.float32)
+    marks = pairing.marks_of_edges(edges, radii, len(copies))
     places = pairing.drawn_order(marks[spot], settings.seed)
     chosen = np.lexsort((places, spot))[np.cumsum(copies) - copies]
-    simplices = np.append(chosen[spot], -1)[simplices]
+    ascending = np.sort(np.append(chosen[spot], len(points))[simplices], axis=1)
+    simplices = np.where(simplices < 0, -1, ascending)
 
-    def engine(ranks: pairing.Ints) -> list[Floats]:
+    def engine(ranks: Floats) -> list[Floats]:
         ranked = type(tree)()
         for dim in range(dims.max() + 1):
-            ranked.insert_batch(simplices[dims == dim, : dim + 1].T, ranks[dims == dim] * 1.0)
-        ranked.compute_persistence(homology_coeff_field=2, persistence_dim_max=True)
-        found = [
-            ranked.persistence_intervals_in_dimension(dim).reshape(-1, 2)
-            for dim in range(width - 1)
-        ]
+            ranked.insert_batch(simplices[dims == dim, : dim + 1].T, ranks[dims == dim])
+        found = pairing.intervals(ranked, settings.max_dim, persistence_dim_max=True)
         found[0][:, 0] = np.inf  # The points are born together.
         return found
 
-    draw = pairing.drawn_cells(simplices, places)
-    found = pairing.pair_cells(engine, values, draw, stage=dims, blur=blur)
-    ascending = np.sort(np.where(simplices < 0, len(points), simplices), axis=1)
-    cells = [paired.cells(np.where(simplices < 0, -1, ascending)) for paired in found]
+    lengths = np.linalg.norm(points[simplices[:, 0]] - points[simplices[:, 1]], axis=1)
+    found, where = pairing.located(
+        engine, values, places, settings, simplices, stage=dims, blur=blur, lengths=lengths
+    )
     is_copy = np.append(copies[spot] > 1, False)
-    cells = [
-        c._replace(tied=c.tied | is_copy[np.hstack([c.births, c.deaths])].any(axis=1))
-        for c in cells
-    ]
-    cells[0] = pairing.with_first_vertices(cells[0], places, simplices[dims == 0, 0])
-    cycles = NO_CYCLES
-    if settings.locations == "cycles" and settings.max_dim > 0:
-        rows, births = np.flatnonzero(dims == 1), found[1].lasting_births(values)
-        edges, order = ascending[rows, :2], pairing.entry_order(values[rows], draw[rows])
-        lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
-        births = np.where(births < 0, -1, rows.searchsorted(births))
-        cycles = shortest_cycles(edges, lengths, values[rows], order, births, places, blur)
-    return [paired.values(values) for paired in found], cells, cycles
+    for births, deaths, tied in where.cells.values():
+        tied |= is_copy[np.hstack([births, deaths])].any(axis=1)
+    return found, pairing.born_together(where, places, simplices[dims == 0, 0])

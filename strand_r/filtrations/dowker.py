@@ -8,6 +8,7 @@ import bisect
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,14 +23,8 @@ from strand_r.diagrams.regions import Regions, plain_name
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.pairing import Ints
-from strand_r.filtrations.points import as_points, resolution
-from strand_r.filtrations.prepared import (
-    LACKING,
-    CutOffError,
-    Prepared,
-    of_cloud,
-    without_labels,
-)
+from strand_r.filtrations.points import as_points, resolution, without_labels
+from strand_r.filtrations.prepared import LACKING, Prepared
 from strand_r.filtrations.settings import Settings, pair_name
 
 _BYTES_PER_SIMPLEX = 50  # for each one inserted, of which many are the same
@@ -40,6 +35,14 @@ _POINTS_PROBED = 500
 _SIMPLICES_AT_ONCE = 200_000
 _ROUND_NUMBERS = (1, 1.5, 2, 3, 4, 5, 6, 8)
 _DECADES_SEARCHED = 6  # below the sample's width, for a cut-off to suggest
+
+
+class CutOffError(InputError):
+    """A sample that is too large as it is, with a `max_filtration` at which it is not."""
+
+    def __init__(self, message: str, suggested: float = 0.0) -> None:
+        super().__init__(message)
+        self.suggested = suggested
 
 
 def prepare(sample: Any, settings: Settings) -> Prepared:
@@ -165,34 +168,24 @@ def _check_size(trees: tuple[KDTree, KDTree], reach: float, settings: Settings) 
 def compute(data: Floats, settings: Settings) -> Diagram:
     """The diagram. Every birth and death is the length of a link between the two sets."""
     points, n_first = data[:, :-1], int((data[:, -1] == 0).sum())
-    links, lengths = _links(points, n_first, _reach(points, settings))
+    first, second = KDTree(points[:n_first]), KDTree(points[n_first:])
+    near = first.sparse_distance_matrix(second, _reach(points, settings), output_type="ndarray")
+    links, lengths = np.column_stack([near["i"], near["j"] + n_first]), near["v"]
     if settings.max_filtration is not None:
         lengths = np.minimum(lengths, settings.max_filtration)
-    blur, cells = 2 * resolution(points), []
+    engine, blur = partial(_pairs, links, settings.max_dim), 2 * resolution(points)
     if settings.locations:
-        marks = np.bincount(links.ravel(), np.repeat(pairing.fingerprints(lengths), 2), len(points))
-        draw = pairing.drawn_cells(links, pairing.drawn_order(marks, settings.seed))
-        paired = pairing.pair_cells(
-            lambda ranks: _pairs(links, ranks.astype(float), settings.max_dim),
-            lengths,
-            draw,
-            blur=blur,
-        )
-        found, cells = [x.values(lengths) for x in paired], [x.cells(links) for x in paired]
+        marks = pairing.marks_of_edges(links, lengths, len(points))
+        places = pairing.drawn_order(marks, settings.seed)
+        found, where = pairing.located(engine, lengths, places, settings, links, blur=blur)
     else:
-        found = _pairs(links, lengths, settings.max_dim)
-    kept = [rows[:, 0] + blur < rows[:, 1] for rows in found]
-    return of_cloud(found, cells, kept, len(points), settings)
+        found, where = engine(lengths), None
+    for births, deaths in (rows.T for rows in found):
+        np.copyto(deaths, births, where=deaths <= births + blur)
+    return Diagram(dict(enumerate(found)), settings.max_filtration, where=where)
 
 
-def _links(points: Floats, n_first: int, reach: float) -> tuple[Ints, Floats]:
-    """The two ends of each link, as rows of `points`, and its length."""
-    first, second = KDTree(points[:n_first]), KDTree(points[n_first:])
-    near = first.sparse_distance_matrix(second, reach, output_type="ndarray")
-    return np.column_stack([near["i"], near["j"] + n_first]), near["v"]
-
-
-def _pairs(links: Ints, values: Floats, max_dim: int) -> list[Floats]:
+def _pairs(links: Ints, max_dim: int, values: Floats) -> list[Floats]:
     """Each dimension's births and deaths. The set that adds fewer simplices is the witnesses."""
     tree = require("gudhi", 'kind="pair"').SimplexTree()
     witnesses, vertices = min(
@@ -200,10 +193,7 @@ def _pairs(links: Ints, values: Floats, max_dim: int) -> list[Floats]:
     )
     for simplices, entries in _cones(witnesses, vertices, values, max_dim):
         tree.insert_batch(simplices.reshape(len(simplices), -1), entries.ravel())
-    tree.compute_persistence(2, persistence_dim_max=tree.dimension() <= max_dim)
-    return [
-        tree.persistence_intervals_in_dimension(dim).reshape(-1, 2) for dim in range(max_dim + 1)
-    ]
+    return pairing.intervals(tree, max_dim, persistence_dim_max=tree.dimension() <= max_dim)
 
 
 def _cones(

@@ -1,4 +1,4 @@
-"""The `Graph` type, and the forms in which people hold a graph."""
+"""The forms in which people hold a network, read as a `Graph` or as a matrix of its values."""
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,8 +9,11 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import as_floats
 from strand_r._remarks import note
+from strand_r._wording import counted, listing
 from strand_r.errors import InputError
+from strand_r.filtrations.settings import Settings
 
+BYTES_TO_CHECK_AN_ENTRY = 32
 _EDGE_COLUMNS = (["source", "target"], ["from", "to"])
 WEIGHTS_IGNORED = "Edge weights were ignored, so every edge counts the same"
 
@@ -117,18 +120,24 @@ def _from_entries(
     return Graph(shape[0], np.column_stack([rows, columns]), names=names)
 
 
-def _from_edges(ends: NDArray[Any]) -> Graph:
+def _numbered(ends: NDArray[Any], sort: bool = False) -> tuple[NDArray[np.intp], NDArray[Any]]:
+    """The edges as pairs of positions, and the node at each position."""
     import pandas as pd
 
-    codes, nodes = pd.factorize(ends.ravel())
+    codes, nodes = pd.factorize(ends.ravel(), sort=sort)
     if (codes < 0).any():
         raise InputError(f"edge {np.argmin(codes) // 2} lacks one of its two nodes.")
+    return codes.reshape(-1, 2), nodes
+
+
+def _from_edges(ends: NDArray[Any]) -> Graph:
+    edges, nodes = _numbered(ends)
     if ends.dtype.kind == "f" and (ends != np.round(ends)).any():
         raise InputError(
             "an edge list names nodes by whole numbers or text, but this holds fractions. "
             'For coordinates, pass kind="points".'
         )
-    return Graph(len(nodes), codes.reshape(-1, 2), names=nodes.tolist())
+    return Graph(len(nodes), edges, names=nodes.tolist())
 
 
 def _from_networkx(graph: Any) -> Graph:
@@ -141,3 +150,86 @@ def _from_networkx(graph: Any) -> Graph:
     names = dict.fromkeys(name for record in records for name in record)
     attributes = {str(name): [record.get(name) for record in records] for name in names}
     return Graph(len(index), edges, attributes, list(index))
+
+
+def as_matrix(sample: Any, settings: Settings) -> Any:
+    """A square frame, named by its nodes, if the sample lists edges. Otherwise the sample."""
+    if (found := _valued_edges(sample)) is None:
+        return sample
+    import pandas as pd
+
+    ends, values = found
+    edges, nodes = _numbered(ends, sort=ends.dtype.kind in "iuf")
+    if not (size := len(nodes)):
+        raise InputError("the edge list has no edges.")
+    settings.refuse_if_larger(
+        BYTES_TO_CHECK_AN_ENTRY * size**2, f"a matrix of {size:,} nodes", "List fewer nodes"
+    )
+    low, high = np.sort(edges, axis=1).T
+    matrix = np.eye(size) * (settings.kind == "correlation")
+    listed = np.eye(size, dtype=bool)
+    matrix[low, high] = values
+    matrix[high, low] = matrix[low, high]
+    listed[low, high] = listed[high, low] = True
+    if not (agree := np.isclose(matrix[low, high], values, atol=0, equal_nan=True)).all():
+        raise InputError(
+            f"the edge list gives the pair {listing(ends[np.argmin(agree)])} two different values. "
+            "Give each pair one, such as the mean of its two directions."
+        )
+    if not listed.all() and not settings.weights:
+        absent = counted(int((~listed).sum()) // 2, "pair")
+        if settings.kind == "correlation":
+            raise InputError(
+                f"the edge list lacks {absent}, such as {listing(nodes[np.argwhere(~listed)[0]])}. "
+                "List every pair, with 0 for a correlation that was thresholded away."
+            )
+        matrix[~listed] = np.inf
+        if settings.weights is None:
+            note(
+                "Edge lists were read as distances, and pairs that they lack never join. If the "
+                'values are strengths of connection, pass weights="1/w"; if not, weights=False',
+                f"{absent} lacking",
+            )
+    return pd.DataFrame(matrix, columns=nodes.tolist())
+
+
+def _valued_edges(sample: Any) -> tuple[Any, Any] | None:
+    names = [str(name).strip().lower() for name in getattr(sample, "columns", ())]
+    if (pair := edge_columns(names)) and hasattr(sample, "iloc"):
+        others = [name for name in names if name not in pair]
+        if len(others) != 1 and "weight" not in others:
+            raise InputError(
+                f"an edge list needs one column of values, but this has {listing(others) or 'none'}"
+                ". Call the one to use weight."
+            )
+        value = names.index("weight" if "weight" in others else others[0])
+        ends = sample.iloc[:, [names.index(end) for end in pair]].to_numpy()
+        return ends, as_floats(sample.iloc[:, value])
+    rows = isinstance(sample, list | tuple) and all(
+        isinstance(row, list | tuple) and len(row) == 3 for row in sample
+    )
+    table = np.array(sample, dtype=object) if rows else sample
+    if len(getattr(table, "shape", ())) != 2 or table.shape[1] != 3 or hasattr(table, "toarray"):
+        return None
+    table = np.asarray(table)
+    ends = table[:, :2]
+    if not all(isinstance(end, str) and not end[-1:].isdigit() for end in ends.ravel()):
+        try:
+            ends = ends.astype(np.float64)
+        except (TypeError, ValueError):
+            if not all(isinstance(end, str) for end in ends.ravel()):
+                return None
+        else:
+            # Three rows are a square matrix, unless they are the three pairs of three nodes.
+            if len(ends) < 3 or not (np.isfinite(ends) & (ends == np.abs(ends).round())).all():
+                return None
+            if len(ends) == 3 and not _is_triangle(ends, as_floats(table)):
+                return None
+            ends = ends.astype(np.int64)
+    # Nodes recur, as the coordinates of points seldom do.
+    return (ends, as_floats(table[:, 2])) if len(set(ends.ravel())) <= len(ends) + 1 else None
+
+
+def _is_triangle(ends: Any, table: Any) -> bool:
+    pairs = {frozenset(pair) for pair in ends.tolist() if pair[0] != pair[1]}
+    return len(pairs) == len(np.unique(ends)) == 3 and len(np.unique(table.diagonal())) > 1

@@ -1,21 +1,20 @@
 """Persistence of a function on a graph's nodes. An edge enters with the later of its ends."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
 from strand_r._extras import require
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.locations import NO_CYCLES, Cells, Cycles
+from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
-from strand_r.filtrations.cycles import shortest_cycles
 from strand_r.filtrations.graph import Graph, as_graph
-from strand_r.filtrations.prepared import Prepared, named_regions, of_sweep
+from strand_r.filtrations.prepared import Prepared, named_regions
 from strand_r.filtrations.settings import Settings
 
 _ROUNDS = 3
@@ -27,9 +26,7 @@ def prepare(sample: Any, settings: Settings) -> Prepared:
     """The graph, with no attribute but the one to filter by."""
     graph, name = as_graph(sample), settings.filtration
     attributes = {} if name in ("degree", "hks") else {name: _attribute(graph, name)}
-    regions = None
-    if settings.locations:
-        regions = named_regions(range(graph.n_nodes), graph.names)
+    regions = named_regions(range(graph.n_nodes), graph.names) if settings.locations else None
     if graph.attributes or attributes or graph.names is not None:
         graph = Graph(graph.n_nodes, graph.edges, attributes)
     return Prepared(graph, {"n_nodes": int(graph.n_nodes)}, regions)
@@ -44,49 +41,35 @@ def compute(graph: Graph, settings: Settings) -> Diagram:
     else:
         values = graph.attributes[settings.filtration]
     largest = float(values.max()) if len(values) else None
-    cycles = NO_CYCLES
+    engine: pairing.Engine = partial(_extended, graph, settings.extended == "parts")
+    if not settings.extended:  # Edges are cells too, which follow the nodes.
+        engine = partial(_sublevel, graph)
+        values = np.append(values, values[graph.edges].max(axis=1))
     if settings.locations:
-        found, cells, cycles = _located(graph, values, settings)
-    elif settings.extended:
-        found, cells = _extended(graph, values, settings), []
+        found, where = _located(engine, graph, values, settings)
     else:
-        found, cells = _sublevel(graph, values, values[graph.edges].max(axis=1)), []
-    return of_sweep(found, cells, graph.n_nodes, largest, settings, cycles)
+        found, where = engine(values), None
+    if settings.extended != "parts":
+        found = found[: settings.max_dim + 1]
+    return Diagram(dict(enumerate(found)), largest, where=where).cut_at(settings.max_filtration)
 
 
 def _located(
-    graph: Graph, values: Floats, settings: Settings
-) -> tuple[list[Floats], list[Cells], Cycles]:
-    """The features and their cells: nodes and edges, or in extended persistence nodes alone."""
+    engine: pairing.Engine, graph: Graph, values: Floats, settings: Settings
+) -> tuple[list[Floats], Locations]:
     size, edges = graph.n_nodes, graph.edges
-    marks = pairing.fingerprints(values.astype(np.float32))
+    marks = pairing.fingerprints(values[:size].astype(np.float32))
     for _ in range(_ROUNDS):  # Nodes of equal value are told apart by their neighbours'.
         around = np.bincount(edges.ravel(), marks[edges[:, ::-1]].ravel(), size)
         marks = pairing.fingerprints(marks + pairing.fingerprints(around))
-    places, cells = pairing.drawn_order(marks, settings.seed), np.arange(size)[:, np.newaxis]
-    cycles = NO_CYCLES
+    places = pairing.drawn_order(marks, settings.seed)
     if settings.extended:
-        found = pairing.pair_cells(
-            lambda ranks: _extended(graph, ranks.astype(np.float64), settings), values, places
-        )
-    else:
-        # Of the edges that enter with one node, the one from the lowest neighbour comes first.
-        lower = np.unique(values, return_inverse=True)[1][edges].min(axis=1)
-        cells = np.vstack([np.pad(cells, ((0, 0), (0, 1)), constant_values=-1), edges])
-        values = np.append(values, values[edges].max(axis=1))
-        draw = pairing.drawn_cells(cells, places)
-        found = pairing.pair_cells(
-            lambda ranks: _sublevel(graph, ranks[:size], ranks[size:]),
-            values,
-            draw,
-            stage=np.append(np.full(size, -1), lower),
-        )
-        if settings.locations == "cycles" and settings.max_dim > 0:
-            heights, births = values[size:], found[1].ends[:, 0] - size
-            order = pairing.entry_order(heights, draw[size:], lower)
-            cycles = shortest_cycles(edges, np.ones(len(edges)), heights, order, births, places)
-    located = [paired.cells(cells) for paired in found]
-    return [paired.values(values) for paired in found], located, cycles
+        return pairing.located(engine, values, places, settings)
+    cells = np.vstack([np.column_stack([np.arange(size), np.full(size, -1)]), edges])
+    # Of the edges that enter with one node, the one from the lowest neighbour comes first.
+    stage = np.append(np.full(size, -np.inf), values[edges].min(axis=1))
+    steps = np.ones(len(cells))
+    return pairing.located(engine, values, places, settings, cells, stage=stage, lengths=steps)
 
 
 def _attribute(graph: Graph, name: str) -> Floats:
@@ -107,8 +90,9 @@ def _attribute(graph: Graph, name: str) -> Floats:
     return values
 
 
-def _sublevel(graph: Graph, values: NDArray[Any], heights: NDArray[Any]) -> list[Floats]:
+def _sublevel(graph: Graph, values: Floats) -> list[Floats]:
     """Union-find: an edge either ends the younger of two components or closes a cycle."""
+    heights = values[graph.n_nodes :]
     order = np.argsort(heights, kind="stable")
     births, parent = values.tolist(), list(range(graph.n_nodes))
     components, cycles = [], []
@@ -124,21 +108,13 @@ def _sublevel(graph: Graph, values: NDArray[Any], heights: NDArray[Any]) -> list
     return [np.array(rows, np.float64).reshape(-1, 2) for rows in (components, cycles)]
 
 
-def _extended(graph: Graph, values: Floats, settings: Settings) -> list[Floats]:
-    """Extended persistence, in its four parts or in H0 and H1."""
-    rising, cycles, components, falling = parts = _parts(graph, values)
-    if settings.extended == "parts":
-        return parts
-    return [np.vstack([rising, components]), np.vstack([cycles, falling])]
-
-
-def _parts(graph: Graph, values: Floats) -> list[Floats]:
-    """Ordinary H0, extended H1, extended H0 and relative H1, each as (lower, higher) values."""
+def _extended(graph: Graph, apart: bool, values: Floats) -> list[Floats]:
+    """H0 and H1, or `apart` their ordinary H0, extended H1, extended H0 and relative H1."""
     gudhi = require("gudhi", "extended persistence")
     # GUDHI rescales the values and rounds them on the way. Ranks survive that exactly.
     levels, ranks = np.unique(values, return_inverse=True)
     if len(levels) < 2:
-        return [np.empty((0, 2))] * 4
+        return [np.empty((0, 2))] * (4 if apart else 2)
     tree = gudhi.SimplexTree()
     tree.insert_batch(np.arange(graph.n_nodes)[np.newaxis], ranks.astype(np.float64))
     if len(graph.edges):
@@ -150,7 +126,7 @@ def _parts(graph: Graph, values: Floats) -> list[Floats]:
     for found, wanted in ((ordinary, 0), (essential, 1), (essential, 0), (relative, 1)):
         ends = np.array([pair for dim, pair in found if dim == wanted]).reshape(-1, 2)
         parts.append(levels[np.sort(np.rint(ends).astype(int), axis=1)])
-    return parts
+    return parts if apart else [np.vstack(parts[0::2]), np.vstack(parts[1::2])]
 
 
 def heat_kernel_signature(graph: Graph, time: float) -> Floats:
@@ -173,7 +149,10 @@ def heat_kernel_signature(graph: Graph, time: float) -> Floats:
         upper = csr_matrix((weights, (first, second)), shape=(size, size))
         signature = _by_chebyshev_series(upper + upper.T, time, n_terms)
     signature[degrees == 0] = 1
-    return _with_ties_restored(signature)
+    # Symmetric nodes differ by rounding alone, which would make features out of nothing.
+    ordered = np.sort(signature)
+    firsts = ordered[np.diff(ordered, prepend=-np.inf) > _ROUNDING]
+    return firsts[firsts.searchsorted(signature, side="right") - 1]
 
 
 def _by_chebyshev_series(walk: Any, time: float, n_terms: int) -> Floats:
@@ -193,12 +172,3 @@ def _by_chebyshev_series(walk: Any, time: float, n_terms: int) -> Floats:
             total += coefficient * current
         signature[start : start + _NODES_AT_ONCE] = np.einsum("ij,ij->j", total, total)
     return signature
-
-
-def _with_ties_restored(values: Floats) -> Floats:
-    """Symmetric nodes differ by rounding alone, which would make features out of nothing."""
-    order = np.argsort(values)
-    ordered = values[order]
-    starts = np.diff(ordered, prepend=-np.inf) > _ROUNDING
-    values[order] = ordered[starts][np.cumsum(starts) - 1]
-    return values

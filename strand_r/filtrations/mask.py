@@ -1,75 +1,141 @@
-"""The shape in a mask, by the cubical filtration of its signed distance transform."""
+"""Reading a mask: which voxels are inside its shape, how large they are, and on what grid."""
 
-from typing import Any
+import math
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r._arrays import Floats
+from strand_r._arrays import Floats, as_floats
 from strand_r._remarks import note
 from strand_r._wording import by_axis, listing
-from strand_r.diagrams.diagram import Diagram
-from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import HEADER, STATED_UNIT, Scan, as_scan
+from strand_r.diagrams.scan import HEADER, Scan
 from strand_r.errors import InputError
-from strand_r.filtrations import cubical
-from strand_r.filtrations.mask_labels import as_labels, shape_in
-from strand_r.filtrations.prepared import Prepared, of_one_place
+from strand_r.filtrations.prepared import UNMATCHED
 from strand_r.filtrations.settings import Settings
 
-_DIGITS = 9  # Distances that are equal but for rounding would make features out of nothing.
+Voxels = NDArray[np.bool_]
+
+_BYTES_PER_VOXEL = 20  # before the mask is cropped to its shape
+_ROUNDING = 1e-5  # of the largest label, for values that have passed through a scale factor
+_DIMMEST_WHITE = 100  # Under this, neighbouring values are likelier labels than shades.
+_DIMMEST_IN_JPEG = 32  # Under this, its noise is as large as the label.
 _AGREEMENT = 0.01  # A manifest's sizes are often rounded.
+# Of a voxel. Headers round their numbers far less than this, and resampling moves a grid more.
+_MOST_SHIFT = 0.05
 
 
-def prepare(sample: Any, settings: Settings) -> Prepared:
-    """The signed distances within the smallest box that holds the shape.
+def as_labels(scan: Scan, settings: Settings) -> Floats:
+    """A mask's values, if there is room to work on them."""
+    n_voxels = math.prod(getattr(scan.values, "shape", ()))
+    settings.refuse_if_larger(_BYTES_PER_VOXEL * n_voxels, "the mask", "Crop it")
+    return as_floats(scan.values)
 
-    Beyond that box they only rise outwards, so nothing is born or dies there.
-    """
-    scan = as_scan(sample)
-    image = as_labels(scan, settings)
-    if image.size == 0 or np.squeeze(image).ndim not in (2, 3):
-        raise InputError(
-            f"a mask has two or three axes, but the shape is {image.shape}. Choose one channel "
-            "or time point."
+
+def shape_in(image: Floats, scan: Scan, chosen: tuple[float, ...] | None) -> Voxels:
+    """The voxels with a `chosen` label, or by default with any but 0."""
+    shape, image = image.shape, np.atleast_1d(np.squeeze(image))
+    labels = np.unique(image)
+    labels = labels[~np.isnan(labels)]
+    if all(value.is_integer() for value in chosen or ()) and _are_off_whole(labels, scan.rounding):
+        image, labels = np.round(image) + 0.0, np.unique(np.round(labels) + 0.0)
+    if len(chosen or ()) < 2 and (white := _blurred_label(image, labels, scan)) is not None:
+        image, labels = np.where(image > white / 2, white, 0.0), np.array([0, white])
+    inside = _any_label(image, labels, scan) if chosen is None else _of(image, labels, scan, chosen)
+    if not inside.any() and chosen and labels.any():
+        note(UNMATCHED, f"it holds {_listed(labels, scan, 12)}")
+    elif not inside.any():
+        note("Masks with nothing inside got empty diagrams")
+    return inside.reshape(shape)
+
+
+def _are_off_whole(labels: Floats, rounding: float) -> bool:
+    """Whether these are whole numbers that storage has moved, as it turns 1 into 1.00000006."""
+    whole = np.round(labels)
+    if not whole.any() or not np.isfinite(labels).all():
+        return False
+    tolerance = max(rounding, min(_ROUNDING * np.abs(whole).max(), 0.01))
+    return bool(0 < np.abs(labels - whole).max() <= tolerance)
+
+
+def _blurred_label(image: Floats, labels: Floats, scan: Scan) -> float | None:
+    """The one label of a mask whose other values are only shades at its edges, with a remark."""
+    dimmest = _DIMMEST_IN_JPEG if scan.is_lossy else _DIMMEST_WHITE
+    are_shades = len(labels) > 4 and labels[0] == 0 and dimmest <= labels[-1] < np.inf
+    if are_shades and not scan.is_colour and not (labels % 1).any():
+        values, counts = np.unique(image[image > 0], return_counts=True)
+        white = float(values[np.argmax(counts * (values > values[-1] / 2))])
+        # A true label fills areas. A shade differs from its neighbours across the edge.
+        margin = white / 8 * scan.is_lossy
+        between = (image > margin) & (np.abs(image - white) > margin)
+        is_plain = 2 * (between & _is_level(image)).sum() <= between.sum()
+        if is_plain and (scan.is_lossy or counts[values == white][0] > 3 * np.median(counts)):
+            note(
+                "Masks with shades of grey at their edges, as JPEG or smooth resizing leaves, were "
+                "thresholded halfway. To cut elsewhere, list the values to keep in inside=",
+                f"above {white / 2:g}",
+            )
+            return white
+    if scan.is_lossy and len(labels) > 2:
+        note(
+            "JPEG compression has changed these masks' labels. Use the originals, or list the "
+            "whole range of values to keep in inside="
         )
-    cubical.note_colour(np.squeeze(image))
-    spacing = voxel_size(scan, image.shape, settings)
-    inside = shape_in(np.squeeze(image), scan, settings.inside)
-    if not inside.any():
-        return cubical.nothing_of(scan, settings)
-    spans = cubical.box_around(inside)
-    box = inside[spans]
-    cubical.check_size(box.shape, settings)
-    regions = None
-    if settings.locations:
-        flat = cubical.flat_indices(spans, inside.shape)
-        regions = Regions.at("pixels", flat, shape=image.shape, affine=scan.place)
-    sizes, unit = {"n_pixels": int(box.sum())}, _length_unit(scan, spacing, settings)
-    return Prepared(_signed_distances(box, spacing), sizes, regions, length_unit=unit)
+    return None
 
 
-def _length_unit(scan: Scan, spacing: Floats, settings: Settings) -> str:
-    """A header's sizes were converted to millimetres as it was read."""
-    if scan.spacing and settings.voxel_size in (None, (HEADER,)):
-        return scan.unknown_unit or "mm"
-    return "voxels" if (spacing == 1).all() else STATED_UNIT
+def _is_level(image: Floats) -> Voxels:
+    """The voxels that equal a neighbour along each of the two longest axes."""
+    level = np.ones(image.shape, bool)
+    for axis in np.argsort(image.shape)[-2:].tolist():
+        level &= (image == np.roll(image, 1, axis)) | (image == np.roll(image, -1, axis))
+    return level
 
 
-def compute(distances: Floats, settings: Settings) -> Diagram:
-    """The diagram, swept from the deepest voxel to the boundary and on outwards."""
-    if distances.size == 0:
-        return of_one_place(0, settings)
-    return cubical.swept(distances, max(float(distances.max()), 0.0), settings)
+def _of(image: Floats, labels: Floats, scan: Scan, chosen: tuple[float, ...]) -> Voxels:
+    """A value that is none of the labels may be the grey in which a picture shows one."""
+    stored = [label for label in labels.tolist() if label in chosen]
+    shown = [label for label in labels.tolist() if scan.greys.get(label) in chosen]
+    is_inverted = all(label + grey == 255 for label, grey in scan.greys.items())
+    if stored and shown and stored != shown and not is_inverted and chosen != (0,):
+        note(
+            "inside= was matched to the labels that a palette stores, and not to its greys",
+            f"the labels with those greys are {_listed(np.array(shown), scan, 4)}",
+        )
+    return np.isin(image, stored or shown)
 
 
-def _signed_distances(inside: NDArray[np.bool_], spacing: Floats) -> Floats:
-    """From each voxel's centre to the nearest on the other side. All beyond the box is outside."""
-    from scipy.ndimage import distance_transform_edt
+def _any_label(image: Floats, labels: Floats, scan: Scan) -> Voxels:
+    if np.isnan(image).any():
+        note("Voxels of a mask that hold NaN were taken to be outside")
+    inside = (image != 0) & ~np.isnan(image)
+    labels = labels[labels != 0]
+    shown = _listed(labels, scan, 4)
+    if (labels < 0).any() or (len(labels) > 1 and (labels != np.round(labels)).any()):
+        raise InputError(
+            f"a mask holds 0 outside and whole numbers above 0 inside, but this has {shown}. "
+            'Threshold it, name the values of the shape with inside=, or pass kind="image".'
+        )
+    if len(labels) > 1:
+        note("Masks with several labels were read as one shape. Choose labels with inside=", shown)
+    if scan.is_picture and _is_background(inside, scan):
+        note(
+            "What was taken for the shape runs around the picture's border, so it may be the "
+            "background. Say which values are the shape with inside=",
+            f"it holds {_listed(np.unique(image), scan, 6)}",
+        )
+    return inside
 
-    padded, steps = np.pad(inside, 1), spacing / spacing.min()
-    signed = distance_transform_edt(~padded, steps) - distance_transform_edt(padded, steps)
-    return np.round(signed[(slice(1, -1),) * inside.ndim], _DIGITS) * spacing.min()
+
+def _is_background(inside: Voxels, scan: Scan) -> bool:
+    """It takes less to suspect that where the picture shows 0 as something other than black."""
+    border = np.concatenate([inside[..., [0, -1], :].ravel(), inside[..., [0, -1]].ravel()])
+    return bool(border.mean() > 0.5 if scan.greys.get(0) else border.all())
+
+
+def _listed(labels: Floats, scan: Scan, most: int) -> str:
+    texts = (f"0x{int(x):06x}" if scan.is_colour else f"{x:.9g}" for x in labels.tolist())
+    return listing(texts, most)
 
 
 def voxel_size(scan: Scan, shape: tuple[int, ...], settings: Settings) -> Floats:
@@ -132,3 +198,49 @@ def _point_out(source: tuple[str, ...], sizes: tuple[float, ...], used: Floats) 
         "to use those",
         f"{by_axis(sizes)} is stated, and {by_axis(used)} was used",
     )
+
+
+def marked(image: Scan, mask: Scan, settings: Settings) -> NDArray[np.bool_]:
+    """The image's voxels at which the mask has one of the labels `settings.inside`."""
+    if difference := _difference(image, mask):
+        raise InputError(
+            f"the image and its mask are on different grids: {difference}. Check that the mask is "
+            "this image's. If it is, resample it to the image's grid by nearest neighbour, as "
+            "nibabel.processing.resample_from_to(mask, image, order=0) does."
+        )
+    if (image.place is None) != (mask.place is None):
+        note(
+            "Only one of an image and its mask says where it lies, so their voxels were matched by "
+            "index. Check with plot_features that their axes run the same way"
+        )
+    return shape_in(as_labels(mask, settings), mask, settings.inside).reshape(
+        np.shape(image.values)
+    )
+
+
+def _difference(image: Scan, mask: Scan) -> str | None:
+    """What differs first, of all that both files state."""
+    shapes = [np.shape(scan.values) for scan in (image, mask)]
+    shape, other = (np.trim_zeros(np.subtract(x, 1), "b") for x in shapes)  # each axis's last index
+    if not np.array_equal(shape, other):
+        return f"their shapes are {by_axis(shapes[0])} and {by_axis(shapes[1])}"
+    n_axes = min(len(shape), 3)
+    is_placed = image.place is not None and mask.place is not None
+    grids = [np.reshape(scan.place, (3, 4)) for scan in (image, mask) if scan.place and is_placed]
+    sizes = [np.linalg.norm(grid[:, :3], axis=0) for grid in grids] or [
+        np.array(scan.spacing or scan.stated.get((HEADER,), ())) for scan in (image, mask)
+    ]
+    sizes = [stated[:n_axes] for stated in sizes]
+    if not len(sizes[0]) == len(sizes[1]) == n_axes:
+        return None
+    if (np.abs(sizes[0] - sizes[1]) * shape[:n_axes] > _MOST_SHIFT * sizes[0]).any():
+        return f"their voxel sizes are {by_axis(sizes[0])} and {by_axis(sizes[1])}"
+    if not is_placed:
+        return None
+    gap, tolerance = grids[0] - grids[1], _MOST_SHIFT * sizes[0].min(initial=np.inf)
+    corners = np.array(list(product(*((0, last) for last in shape[:n_axes]))))
+    if np.linalg.norm(corners @ gap[:, :n_axes].T, axis=1).max() > tolerance:
+        return "their axes run in different directions"
+    if (shift := np.linalg.norm(gap[:, 3])) > tolerance:
+        return f"their origins are {shift:.3g} mm apart"
+    return None

@@ -5,6 +5,9 @@ symmetric, non-negative matrix with a zero diagonal.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -15,16 +18,15 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
-from strand_r.filtrations import edge_list, evidence
-from strand_r.filtrations.flattened import unflatten
+from strand_r.filtrations import evidence, graph
 from strand_r.filtrations.layout import checked_table, oriented
-from strand_r.filtrations.prepared import Prepared, column_regions, only
+from strand_r.filtrations.points import farthest_points
+from strand_r.filtrations.prepared import Prepared, named_regions, row_names
 from strand_r.filtrations.settings import Settings
 
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.
 _ROUNDING = 1e-5
 _NOISE = 1e-9  # What pipelines write for a correlation with a region that had no signal
-_BYTES_TO_CHECK_AN_ENTRY = 32
 _CONSTANT = "Regions with a constant signal have no correlations and were dropped"
 _UNCOVERED = "Regions with no distances were dropped"
 _FILL_IN = "Fill it in, or leave that region out with columns=."
@@ -32,8 +34,39 @@ _WEIGHTS = 'For strengths of connection, such as counts of streamlines, pass wei
 _BYTES_PER_ENTRY = 24
 _SCRUBBED = "Volumes with no value in any region were dropped as scrubbed"
 
+# The distances between the regions that are kept, which those are, all regions, and any sizes.
+_Read = tuple[Floats, NDArray[np.bool_], Regions, dict[str, int]]
 
-def from_distances(sample: Any, settings: Settings) -> Prepared:
+
+def as_distances(sample: Any, settings: Settings, wanted: Sequence[int] = ()) -> Prepared:
+    """The distances between a sample's usable regions, or between those at `wanted` positions."""
+    read = {"distance": _of_distances, "correlation": _of_correlations, "timeseries": _of_series}
+    named = replace(settings, locations=True) if wanted else settings
+    distances, kept, listed, sizes = read[settings.kind](sample, named)
+    used = np.flatnonzero(kept)
+    if wanted:
+        among = np.isin(listed.positions(used), wanted)
+        distances, used = distances[np.ix_(among, among)], used[among]
+    if settings.kind != "distance" or wanted or not kept.all():
+        sizes["n_regions_lost"] = len(wanted or kept) - len(used)
+    if settings.subsample is not None and settings.subsample < len(used):
+        among = farthest_points(distances.__getitem__, len(used), settings.subsample, settings.seed)
+        distances, used = distances[np.ix_(among, among)], used[among]
+    sizes["n_points" if settings.kind == "distance" else "n_regions"] = len(used)
+    return Prepared(distances, sizes, listed.among(used) if settings.locations else None, listed)
+
+
+def _column_regions(sample: Any, width: int, settings: Settings) -> Regions:
+    """The chosen ones of `width` columns, with their names if locations are asked for."""
+    chosen = positions(sample, width, settings.columns or range(width))
+    header = list(getattr(sample, "columns", ()))
+    if settings.kind != "timeseries" and header == list(range(width)):
+        header = row_names(sample) or header  # A matrix may name only its rows.
+    regions = named_regions(chosen, header if settings.locations and len(header) == width else None)
+    return regions if width - 1 in chosen or not width else replace(regions, width=width)
+
+
+def _of_distances(sample: Any, settings: Settings) -> _Read:
     """Distances, or weights to turn into them: square, triangular, flattened or as edges."""
     what = "the matrix of weights" if settings.weights else "the distance matrix"
     matrix, regions = _square(sample, settings, what)
@@ -60,8 +93,7 @@ def from_distances(sample: Any, settings: Settings) -> Prepared:
             "Matrices were read as distances, where small values and zeros join first, but look "
             f"like weights. {_WEIGHTS}; for distances, weights=False"
         )
-    sizes = {} if kept.all() else {"n_regions_lost": int((~kept).sum())}
-    return Prepared(matrix, sizes, only(regions, kept), regions)
+    return matrix, kept, regions, {}
 
 
 def _from_weights(weights: Floats, settings: Settings, what: str) -> Floats:
@@ -81,10 +113,10 @@ def _from_weights(weights: Floats, settings: Settings, what: str) -> Floats:
     return _tidy(distances)
 
 
-def from_correlations(sample: Any, settings: Settings) -> Prepared:
+def _of_correlations(sample: Any, settings: Settings) -> _Read:
     """Correlations, or their Fisher's z: square, triangular, flattened or as edges."""
     what = "the correlation matrix"
-    matrix, regions = _square(sample, settings, what, diagonal=1)
+    matrix, regions = _square(sample, settings, what)
     # A region without coverage is written as missing throughout, or as zero with itself too.
     blank = ~np.nan_to_num(matrix).any(axis=1) & np.nan_to_num(np.diag(matrix)).any()
     kept = _kept_regions(evidence.uncovered(matrix) | blank | _unrelated(matrix), settings)
@@ -113,8 +145,7 @@ def from_correlations(sample: Any, settings: Settings) -> Prepared:
             "Matrices were read as r, but are possible correlations only after tanh. Pass "
             "fisher_z=True if they hold Fisher's z, or fisher_z=False for r"
         )
-    sizes = {"n_regions_lost": int((~kept).sum())}
-    return Prepared(_to_distances(matrix, settings), sizes, only(regions, kept), regions)
+    return _to_distances(matrix, settings), kept, regions, {}
 
 
 def _unrelated(matrix: Floats) -> NDArray[np.bool_]:
@@ -127,40 +158,30 @@ def _unrelated(matrix: Floats) -> NDArray[np.bool_]:
     return (related == 0) & (len(others) > 3 and others.mean() > 0.9 * (len(others) - 1))
 
 
-def _kept_regions(
-    lost: NDArray[np.bool_], settings: Settings, n_empty: int = 0
-) -> NDArray[np.bool_]:
+def _kept_regions(lost: NDArray[np.bool_], settings: Settings, more: str = "") -> NDArray[np.bool_]:
     """The regions that are not lost, with a remark on those that are."""
     distances = settings.kind == "distance"
     if lost.all() and len(lost):
         what = "distances" if distances else "correlations"
         raise InputError(f"every region is constant or missing, so there are no {what}.")
-    if lost.any():
-        detail = _which(lost, settings) + (f"; {n_empty} without any value" if n_empty else "")
-        note(_UNCOVERED if distances else _CONSTANT, detail, int(lost.sum()))
+    if names := list(compress(settings.columns or range(len(lost)), lost)):
+        which = f"{'columns' if len(names) > 1 else 'column'} {listing(names, 4)}{more}"
+        note(_UNCOVERED if distances else _CONSTANT, which, len(names))
     return ~lost
 
 
-def _which(marked: NDArray[np.bool_], settings: Settings) -> str:
-    names = settings.columns or range(len(marked))
-    found = [names[i] for i in np.flatnonzero(marked)]
-    return f"{'columns' if len(found) > 1 else 'column'} {listing(found, 4)}"
-
-
-def _square(
-    sample: Any, settings: Settings, what: str, diagonal: float = 0
-) -> tuple[Floats, Regions | None]:
+def _square(sample: Any, settings: Settings, what: str) -> tuple[Floats, Regions]:
     """A square copy of the chosen regions, with a lone triangle mirrored."""
     entries = math.prod(getattr(sample, "shape", ()))
     settings.refuse_if_larger(
-        _BYTES_TO_CHECK_AN_ENTRY * entries,
+        graph.BYTES_TO_CHECK_AN_ENTRY * entries,
         f"checking {what}, with its {entries:,} entries,",
         "Pass fewer rows and columns, or subsample= the points that it was measured from",
     )
-    sample = _aligned(edge_list.as_matrix(sample, settings))
+    sample = _aligned(graph.as_matrix(sample, settings))
     matrix = as_floats(sample)
     if matrix.ndim == 1 or (matrix.ndim == 2 and min(matrix.shape) == 1 < matrix.size):
-        matrix = unflatten(matrix.ravel(), settings)
+        matrix = evidence.unflatten(matrix.ravel(), settings)
     if matrix.ndim == 2 and len(matrix) < matrix.shape[1]:
         # In a file, the row of a region without coverage can be blank, and so be no row at all.
         present = np.asarray(~np.isnan(matrix).all(axis=0))
@@ -169,12 +190,10 @@ def _square(
             matrix[present] = rows
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"{what} must be square, but has shape {matrix.shape}. {_why(matrix)}")
-    matrix = _mirrored(matrix, diagonal)
-    regions = column_regions(sample, len(matrix), settings)
-    if settings.columns is None:
-        return matrix, regions
-    chosen = positions(sample, len(matrix), settings.columns)
-    return matrix[np.ix_(chosen, chosen)], regions
+    matrix = _mirrored(matrix, diagonal=settings.kind == "correlation")
+    regions = _column_regions(sample, len(matrix), settings)
+    chosen = regions.positions()
+    return matrix[np.ix_(chosen, chosen)] if settings.columns else matrix, regions
 
 
 def _aligned(sample: Any) -> Any:
@@ -238,7 +257,7 @@ def _tidy(distances: Floats) -> Floats:
     return np.maximum(distances, 0, out=distances)
 
 
-def from_series(sample: Any, settings: Settings) -> Prepared:
+def _of_series(sample: Any, settings: Settings) -> _Read:
     """Distances between the regions that have a signal, by Pearson's correlation."""
     sample, settings = oriented(sample, settings)
     series = checked_table(sample, settings, "a row for each time and a column for each region")
@@ -263,7 +282,8 @@ def from_series(sample: Any, settings: Settings) -> Prepared:
         raise InputError(f"correlations need at least 3 time points (rows), not {len(series)}.")
     spread = np.ptp(series, axis=0)
     constant = spread <= 4 * np.finfo(float).eps * np.abs(series).max(axis=0)
-    kept = _kept_regions(constant | empty, settings, n_empty=int(empty.sum()))
+    blank = f"; {empty.sum()} without any value" if empty.any() else ""
+    kept = _kept_regions(constant | empty, settings, blank)
     size = int(kept.sum())
     settings.refuse_if_larger(
         _BYTES_PER_ENTRY * size**2,
@@ -272,6 +292,5 @@ def from_series(sample: Any, settings: Settings) -> Prepared:
     )
     scaled = series[:, kept] / spread[kept]  # Squares of very large or small units would overflow.
     distances = _to_distances(np.atleast_2d(np.corrcoef(scaled, rowvar=False)), settings)
-    regions = column_regions(sample, np.shape(sample)[1], settings)
-    sizes = {"n_regions_lost": len(kept) - size, "n_timepoints": len(series)}
-    return Prepared(distances, sizes, only(regions, kept), regions)
+    regions = _column_regions(sample, np.shape(sample)[1], settings)
+    return distances, kept, regions, {"n_timepoints": len(series)}

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,23 +10,22 @@ from numpy.typing import NDArray
 from strand_r._arrays import Floats, as_floats, as_table, positions, refuse_where
 from strand_r._remarks import note
 from strand_r._wording import listing
+from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations import overlay
 from strand_r.filtrations.layout import checked_table, oriented
-from strand_r.filtrations.prepared import Prepared, only, point_regions, without_labels
+from strand_r.filtrations.prepared import Prepared, row_names
 from strand_r.filtrations.settings import Settings
 
 _FEWEST_TO_JUDGE = 20
 _FAR = 1000  # times the range of a signal's middle 80%, which no heartbeat or spike reaches
-
-Measure = Callable[[Floats, Floats], Floats]
 
 
 def as_points(sample: Any, settings: Settings) -> Prepared:
     """The checked cloud, subsampled if the settings ask for it."""
     sizes, labels = {}, None
     if settings.kind == "signal":
-        points, sizes["n_timepoints"] = embedded(sample, settings)
+        points, sizes["n_timepoints"] = _embedded(sample, settings)
     else:
         sample, settings = oriented(sample, settings)
         sample, labels = without_labels(sample, settings)
@@ -38,14 +36,43 @@ def as_points(sample: Any, settings: Settings) -> Prepared:
     largest = np.nanmax(np.abs(points), initial=0)
     if largest and not 1e-140 < largest < 1e140:  # Squared distances would overflow or vanish.
         raise InputError(f"coordinates of size {largest:g} cannot be measured. Rescale them.")
-    regions = point_regions(sample, len(points), labels) if settings.locations else None
+    regions = _regions(sample, len(points), labels) if settings.locations else None
     if settings.subsample is not None and settings.subsample < len(points):
         cloud, measure = points, measure_for(points, settings)
         kept = farthest_points(
             lambda i: measure(cloud[[i]], cloud)[0], len(cloud), settings.subsample, settings.seed
         )
-        points, regions = cloud[kept], only(regions, kept)
+        points, regions = cloud[kept], regions and regions.among(kept)
     return Prepared(points, sizes | {"n_points": len(points)}, regions)
+
+
+def _regions(sample: Any, count: int, labels: list[Any] | None) -> Regions:
+    """The rows as points, under their labels, or else under the names in a frame's index."""
+    if labels is not None:
+        return Regions.at("labels", range(count), labels)
+    names = row_names(sample)
+    return Regions.at("points", range(count), names if len(names) == count > 0 else None)
+
+
+def without_labels(sample: Any, settings: Settings) -> tuple[Any, list[Any] | None]:
+    """A table from which to take the coordinates of points, and the points' labels."""
+    if settings.labels is None:
+        return sample, None
+    width = len(getattr(sample, "columns", ()))
+    try:
+        [column] = positions(sample, width, [settings.labels])
+    except InputError as error:
+        raise InputError(str(error).replace("columns asks", "labels asks", 1)) from None
+    labels = sample.iloc[:, column]
+    if labels.isna().any():
+        raise InputError(
+            f"the point in row {labels.isna().argmax()} has no label. Give it one, such as 'other'."
+        )
+    if settings.columns is None:
+        sample = sample.iloc[:, [i for i in range(width) if i != column]]
+    elif column in positions(sample, width, settings.columns):
+        raise InputError("columns lists the column of labels. List only the coordinates.")
+    return sample, labels.tolist()
 
 
 def _note_several(sample: Any, points: Floats, settings: Settings) -> None:
@@ -89,22 +116,21 @@ def is_euclidean(settings: Settings) -> bool:
     return settings.metric in ("euclidean", "l2") and not settings.metric_params
 
 
-def measure_for(points: Floats, settings: Settings) -> Measure:
+def measure_for(points: Floats, settings: Settings) -> Callable[[Floats, Floats], Floats]:
     """A function for the float64 distances between two subsets of `points`."""
     if is_euclidean(settings):
         # scikit-learn expands the square, which loses every digit far from the origin.
         from scipy.spatial.distance import cdist
 
         return cdist
-    return partial(_by_scikit_learn, points, settings, _fitted_params(points, settings))
+    from sklearn.exceptions import DataConversionWarning
+    from sklearn.metrics import pairwise_distances
 
-
-def _fitted_params(points: Floats, settings: Settings) -> dict[str, Any]:
-    """Some metrics take their scale from the data, and that must be the whole cloud."""
-    params = dict(settings.metric_params or {})
-    if settings.metric == "seuclidean" and "V" not in params:
+    # Some metrics take their scale from the data, and that must be the whole cloud.
+    metric, params = settings.metric, dict(settings.metric_params or {})
+    if metric == "seuclidean" and "V" not in params:
         params["V"] = points.var(axis=0, ddof=1)
-    if settings.metric == "mahalanobis" and "VI" not in params:
+    if metric == "mahalanobis" and "VI" not in params:
         covariance = np.atleast_2d(np.cov(points, rowvar=False))
         if len(points) < 2 or np.linalg.matrix_rank(covariance) < len(covariance):
             raise InputError(
@@ -112,33 +138,27 @@ def _fitted_params(points: Floats, settings: Settings) -> dict[str, Any]:
                 'or pass metric_params={"VI": ...}.'
             )
         params["VI"] = np.linalg.inv(covariance)
-    return params
+
+    def measure(first: Floats, second: Floats) -> Floats:
+        if metric == "nan_euclidean":
+            centre = np.ma.masked_invalid(points).mean(axis=0).filled(0)
+            first, second = first - centre, second - centre
+        try:  # scikit-learn warns when it reads 0 and 1 as booleans.
+            with warnings.catch_warnings(action="ignore", category=DataConversionWarning):
+                distances = pairwise_distances(first, second, metric, n_jobs=1, **params)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{metric=} cannot be used: {error}") from None
+        if not (distances >= -1e-12).all():
+            raise InputError(
+                f"{metric=} gives a negative or undefined distance between some points. Remove "
+                "constant rows and columns, or choose another metric."
+            )
+        return np.maximum(distances, 0)
+
+    return measure
 
 
-def _by_scikit_learn(
-    points: Floats, settings: Settings, params: dict[str, Any], first: Floats, second: Floats
-) -> Floats:
-    from sklearn.exceptions import DataConversionWarning
-    from sklearn.metrics import pairwise_distances
-
-    if settings.metric == "nan_euclidean":
-        centre = np.ma.masked_invalid(points).mean(axis=0).filled(0)
-        first, second = first - centre, second - centre
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataConversionWarning)  # 0 and 1 read as booleans
-            distances = pairwise_distances(first, second, settings.metric, n_jobs=1, **params)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"metric={settings.metric!r} cannot be used: {error}") from None
-    if not (distances >= -1e-12).all():
-        raise InputError(
-            f"metric={settings.metric!r} gives a negative or undefined distance between some "
-            "points. Remove constant rows and columns, or choose another metric."
-        )
-    return np.maximum(distances, 0)
-
-
-def embedded(sample: Any, settings: Settings) -> tuple[Floats, int]:
+def _embedded(sample: Any, settings: Settings) -> tuple[Floats, int]:
     """The points (x[t], x[t + delay], ...) for each t from 0, and the length of the signal."""
     assert settings.embedding_dim and settings.delay  # `make_settings` requires both.
     signal = _channels(sample, settings)

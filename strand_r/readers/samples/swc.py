@@ -11,7 +11,7 @@ import pandas as pd
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.filtrations.tree_nodes import (
+from strand_r.filtrations.tree import (
     COLUMNS,
     OPTIONAL,
     WHOLE_IN_A_FLOAT,

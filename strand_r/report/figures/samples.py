@@ -9,7 +9,7 @@ import numpy as np
 from strand_r._arrays import Floats
 from strand_r._wording import by_axis, counted, listing
 from strand_r.diagrams.scan import as_scan
-from strand_r.filtrations import mask, tree_nodes
+from strand_r.filtrations import mask, tree
 from strand_r.filtrations.prepared import Prepared
 from strand_r.filtrations.settings import GRIDS, Settings
 from strand_r.report.figures import lettering
@@ -111,7 +111,7 @@ def _frame(ax: "Axes", flat: Floats, margin: float = 0.06) -> None:
 
 
 def _tree(ax: "Axes", sample: Any, prepared: Prepared) -> Drawn:
-    _, table, _, order = tree_nodes.linked(sample)
+    _, table, _, order = tree.linked(sample)
     flat, remark = _flattened(ax, table[order, 2:5], ("x", "y"))
     parents = prepared.data[:, 0].astype(int)
     children = np.flatnonzero(parents >= 0)
