@@ -121,6 +121,11 @@ def as_pandas(value: Any) -> Any:
     return pd.DataFrame(columns)
 
 
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    """A copy that cannot be made writable again, since it lies over bytes."""
+    return np.ndarray(values.shape, values.dtype, values.tobytes())
+
+
 def rows_of_each(owner: NDArray[Any], count: int = 0) -> list[NDArray[np.intp]]:
     """For each number from 0, the rows in which `owner` has it."""
     ends = np.cumsum(np.bincount(owner, minlength=count))

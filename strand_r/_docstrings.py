@@ -60,6 +60,12 @@ hr, estimate : float or array
     The ratio or difference to detect. `hr` is the hazard's name for it.
 dim : int
     The homology dimension.
+X : list, Series or DataFrame
+    The samples of a `DiagramTransformer`, or the diagrams of a `StrandVectorizer`.
+y : object
+    Not used.
+input_features : object
+    Not used.
 power : float
     The chance of detecting the effect.
 term : str
@@ -95,6 +101,9 @@ _GIVEN = {
     "outcome": 'strand_r.prognosis(cohorts, "group ~ age", dims=1, n_permutations=39)',
     "located": 'strand_r.locate({"a": rings[:10], "b": rings[10:]}, dims=0, n_permutations=99)',
     "rings": 'strand_r.compute_diagrams(tori, "timeseries", locations=True)',
+    "barcode": "strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})",
+    "quadrangle": 'strand_r.compute_diagrams([corners], "points", locations=True)[0]',
+    "corners": "[[0, 0], [3, 0], [3.1, 2], [0, 2.2]]",
     "tori": "[strand_r.simulate.torus(60, seed=x)[:, :3] for x in range(20)]",
     "cohorts": "strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20)",
 }

@@ -39,7 +39,8 @@ cut_at <- function(cohorts, cut) {
 is_uncut <- function(cohorts, essential) {
   sizes <- cohorts$samples[intersect(c("n_nodes", "n_pixels"), names(cohorts$samples))]
   n_unfinished <- tabulate(cohorts$pairs$diagram[cohorts$pairs$death == Inf], nrow(cohorts$table))
-  Reduce(`|`, lapply(sizes, Negate(is.na)), FALSE) & n_unfinished <= (essential == "drop")
+  cuts_nothing <- is.na(cohorts$samples$max_filtration) | n_unfinished <= (essential == "drop")
+  Reduce(`|`, lapply(sizes, Negate(is.na)), FALSE) & cuts_nothing
 }
 
 # One dimension's births and deaths, in the order of the diagrams.

@@ -3,27 +3,35 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from numpy.typing import NDArray
 from sklearn import config_context
 
-from strand_r._checks import check_jobs, check_positive, one_or_several
+from strand_r._checks import check_positive, one_or_several
 from strand_r._docstrings import documented
+from strand_r._extras import MissingExtraError, require
 from strand_r._literals import Essential
-from strand_r._progress import progress
-from strand_r.baselines.measures import DISTANCES, TESTS, Measure, measure_of
+from strand_r._progress import in_parallel
 from strand_r.diagrams.diagram import Diagram, Pairs
 from strand_r.diagrams.lifetimes import lifetimes
 from strand_r.errors import InputError
-from strand_r.inference.asking import Options, Study, check_options
+from strand_r.inference.asking import Study, check_options
 from strand_r.inference.cohorts import Cases, as_cohorts, diagrams_of
 from strand_r.questions.compare.call import compare
+
+Measure = Callable[[Pairs, Pairs], float]
+
+TESTS = ("wasserstein", "mmd_sliced", "mmd_scale_space", "betti")
+# These measure a distance, which is zero from a diagram to itself; the others an inner product.
+_DISTANCES = ("wasserstein", "mmd_sliced")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,10 +91,8 @@ def pairwise_matrices(
     >>> strand_r.baselines.pairwise_matrices(cohorts, tests="betti").values["betti", 1].shape
     (16, 16)
     """
-    options = shared_options(
-        n_permutations=1, dims=dims, essential=essential, max_filtration=max_filtration
-    )
-    study, tests = read_study(cohorts, options), check_tests(tests)
+    tests = check_tests(tests)
+    study = read_study(cohorts, dims=dims, essential=essential, max_filtration=max_filtration)
     return measure_all(study.diagrams, tests, study.dims, essential, scale_space_bandwidth, n_jobs)
 
 
@@ -100,24 +106,19 @@ def measure_all(
 ) -> Matrices:
     if bandwidth is not None:
         check_positive("scale_space_bandwidth", bandwidth)
-    check_jobs(n_jobs)
     points = {dim: _finite_points(diagrams, dim, essential) for dim in dims}
     bandwidths = {
         dim: bandwidth or typical(np.diff(np.concatenate(points[dim])).ravel()) for dim in dims
     }
-    measures = {(test, dim): measure_of(test, bandwidths[dim]) for test in tests for dim in dims}
-    n = len(diagrams)
-    values = {key: np.zeros((n, n)) for key in measures}
-    # The upper triangle, row by row. A distance has nothing to measure on the diagonal.
-    tasks = [(test, dim, i, i + (test in DISTANCES)) for test, dim in measures for i in range(n)]
-    rows = Parallel(n_jobs=n_jobs, return_as="generator")(
-        delayed(_measure_row)(measures[test, dim], points[dim][i], points[dim][start:])
-        for test, dim, i, start in tasks
-    )
-    with progress(total=sum(n - task[-1] for task in tasks), description="Pairs") as bar:
-        for (test, dim, i, start), row in zip(tasks, rows, strict=True):
-            values[test, dim][i, start:] = values[test, dim][start:, i] = row
-            bar.update(len(row))
+    measures = {(test, dim): _measure_of(test, bandwidths[dim]) for test in tests for dim in dims}
+    values = {}
+    for (test, dim), measure in measures.items():
+        # The upper triangle, row by row. A distance has nothing to measure on the diagonal.
+        each, skipped = points[dim], int(test in _DISTANCES)
+        tasks = [delayed(_measure_row)(measure, x, each[i + skipped :]) for i, x in enumerate(each)]
+        matrix = values[test, dim] = np.zeros((len(each), len(each)))
+        for i, row in enumerate(in_parallel(tasks, f"{test} in H{dim}", n_jobs)):
+            matrix[i, i + skipped :] = matrix[i + skipped :, i] = row
     return Matrices(tuple(diagrams), values, essential, bandwidths)
 
 
@@ -130,20 +131,55 @@ def typical(values: NDArray[np.float64]) -> float:
 def _finite_points(diagrams: Sequence[Diagram], dim: int, essential: str) -> list[Pairs]:
     """Moved along the diagonal to start at 0, which changes no measure but spares GUDHI's
     kernel, which expands its squared distances, a loss of precision."""
-    lives = [lifetimes(diagram, dim, essential) for diagram in diagrams]
-    origin = min(life.birth.min(initial=math.inf) for life in lives)
-    return [np.column_stack([life.birth, life.death]) - origin for life in lives]
+    birth, death, _, sizes = lifetimes(diagrams, dim, essential)
+    moved = np.column_stack([birth, death]) - birth.min(initial=math.inf)
+    return np.split(moved, np.cumsum(sizes)[:-1])
 
 
-def _measure_row(measure: Measure, first: Pairs, others: list[Pairs]) -> list[float]:
+def _measure_row(measure: Measure, first: Pairs, others: list[Pairs]) -> NDArray[np.float64]:
     # Checking each small array again would take scikit-learn longer than the kernel itself.
     with config_context(assume_finite=True, skip_parameter_validation=True):
-        return [measure(first, other) for other in others]
+        return np.array([measure(first, other) for other in others])
 
 
-def shared_options(**given: Any) -> Options:
-    """The options that the rival tests share with `compare`, beside its other defaults."""
-    options = check_options("compare", (compare.__kwdefaults__ or {}) | given)
+def _measure_of(test: str, bandwidth: float) -> Measure:
+    """`bandwidth` is that of the scale-space kernel; the other measures have none."""
+    if test == "betti":
+        return _betti_product
+    purpose = f"the {test} test"
+    if test == "wasserstein":
+        require("gudhi", purpose)
+        if find_spec("ot") is None:  # Installing GUDHI does not bring it.
+            raise MissingExtraError(
+                f'{purpose} needs POT, from the "gudhi" extra. Run `pip install pot`.'
+            )
+        distance = require("gudhi.wasserstein", purpose).wasserstein_distance
+        return partial(distance, order=1.0, internal_p=np.inf, keep_essential_parts=False)
+    representations = require("gudhi.representations", purpose)
+    if test == "mmd_sliced":
+        return representations.SlicedWassersteinDistance(num_directions=10)
+    return partial(_or_zero, representations.PersistenceScaleSpaceKernel(bandwidth=bandwidth))
+
+
+def _betti_product(first: Pairs, second: Pairs) -> float:
+    """The integral of the product of two Betti curves, exactly: no grid is chosen."""
+    times = np.concatenate([first.T.ravel(), second.T.ravel()])
+    steps = np.repeat([1, -1, 1, -1], [len(first), len(first), len(second), len(second)])
+    order = np.argsort(times)
+    in_first = order < first.size
+    heights = np.cumsum(steps[order] * in_first) * np.cumsum(steps[order] * ~in_first)
+    return float(heights[:-1] @ np.diff(times[order]))
+
+
+def _or_zero(kernel: Measure, first: Pairs, second: Pairs) -> float:
+    """GUDHI's kernel refuses an empty diagram, which is the origin of its feature space."""
+    return kernel(first, second) if len(first) and len(second) else 0.0
+
+
+def read_study(cohorts: Any, n_permutations: int = 1, **given: Any) -> Study:
+    """Takes the options of `compare`. The diagrams are already cut off at `max_filtration`."""
+    given = (compare.__kwdefaults__ or {}) | given | {"n_permutations": n_permutations}
+    options = check_options("compare", given)
     if options.settings["essential"] == "censor":
         raise InputError(
             'distances and kernels have no notion of censoring. Use essential="cap" or "drop".'
@@ -152,11 +188,6 @@ def shared_options(**given: Any) -> Options:
         raise InputError('the rival tests take a number of permutations, not "auto".')
     if options.settings["n_permutations"] == 0:
         raise InputError("the rival tests are permutation tests, so n_permutations cannot be 0.")
-    return options
-
-
-def read_study(cohorts: Any, options: Options) -> Study:
-    """Its diagrams are already cut off at `max_filtration`."""
     settings = options.settings
     frame = as_cohorts(cohorts, settings["group"], settings["strata"])
     diagrams = diagrams_of(frame, settings["max_filtration"])

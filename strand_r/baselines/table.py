@@ -15,14 +15,13 @@ from strand_r._docstrings import documented
 from strand_r._literals import Essential
 from strand_r.baselines import permutation
 from strand_r.baselines.matrices import (
+    TESTS,
     Matrices,
     check_tests,
     measure_all,
     read_study,
-    shared_options,
     typical,
 )
-from strand_r.baselines.measures import TESTS
 from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, warn_user
@@ -88,7 +87,11 @@ def rival_tests(
         test  dim  p_permutation
     0  betti    0           0.01
     """
-    options = shared_options(
+    tests = check_tests(tests)
+    if sliced_bandwidth is not None:
+        check_positive("sliced_bandwidth", sliced_bandwidth)
+    study = read_study(
+        cohorts,
         group=group,
         strata=strata,
         dims=dims,
@@ -97,11 +100,7 @@ def rival_tests(
         n_permutations=n_permutations,
         seed=seed,
     )
-    tests = check_tests(tests)
-    if sliced_bandwidth is not None:
-        check_positive("sliced_bandwidth", sliced_bandwidth)
-    study = read_study(cohorts, options)
-    given, dims = study.diagrams, study.dims
+    given, dims, options = study.diagrams, study.dims, study.options
     used, labels, stratum = _exchangeable(study)
     diagrams = [given[row] for row in used]
     if matrices is None:

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from strand_r._arrays import read_only
 from strand_r._checks import check_choice, check_whole
+from strand_r._docstrings import documented
 from strand_r._remarks import note
 from strand_r.diagrams.locations import Locations
 from strand_r.diagrams.regions import Regions
@@ -30,7 +32,7 @@ SIZES = (*_ONE_SET_SIZES, *PAIR_SIZES)
 
 # Some tools store the cut-off in float32, so a death "at the cut-off" can fall just short of it.
 _FLOAT32_SLACK = 2.0**-23
-_LARGEST_FLOAT32, _LARGEST_FLOAT64 = float(np.finfo(np.float32).max), float(np.finfo(float).max)
+_LARGEST_FLOATS = (float(np.finfo(np.float32).max), float(np.finfo(float).max))
 _SMALLEST_CODE = 999_999_999
 # A code dwarfs the true values. A diagram that is merely in small units does not do that.
 _GAP = 1e4
@@ -95,14 +97,9 @@ class Diagram:
         if pairs is not None and not isinstance(pairs, Mapping):
             raise InputError("Diagram takes {dimension: pairs}. Use as_diagram for other forms.")
         checked = {check_dim(dim): _checked(rows, dim) for dim, rows in (pairs or {}).items()}
-        if where is not None:
-            where = where.fitted_to(checked)
-        checked = {dim: _lasting(rows) for dim, rows in checked.items()}
-        if (endless := _with_endless_deaths(checked)) is not checked:
-            checked = {dim: _lasting(rows) for dim, rows in endless.items()}
-            where = where and where.fitted_to(checked)
-        object.__setattr__(self, "_pairs", dict(sorted(checked.items())))
-        object.__setattr__(self, "_where", where)
+        checked = _with_endless_deaths(checked)
+        object.__setattr__(self, "_pairs", {dim: _lasting(checked[dim]) for dim in sorted(checked)})
+        object.__setattr__(self, "_where", None if where is None else where.fitted_to(checked))
         for name, text in (("recipe", recipe), ("part", part), ("length_unit", length_unit)):
             object.__setattr__(self, name, None if text is None else str(text))
         object.__setattr__(self, "max_filtration", check_cut_off(max_filtration))
@@ -139,8 +136,7 @@ class Diagram:
         Examples
         --------
         >>> import strand_r
-        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
-        >>> diagram.replace(part="CD8").part
+        >>> strand_r.Diagram({0: [[0, 1], [0, 3]]}).replace(part="CD8").part
         'CD8'
         """
         return Diagram(**self._parameters() | changes)
@@ -149,6 +145,7 @@ class Diagram:
         names = ("pairs", "max_filtration", "sizes", "where", "recipe", "part", "length_unit")
         return {x: getattr(self, x if x in self.__slots__ else f"_{x}") for x in names}
 
+    @documented
     def with_sizes(self, sizes: Mapping[str, int], recipe: str | None = None) -> Diagram:
         """Copy the diagram with the sizes of its sample, so that an analysis can check them.
 
@@ -161,11 +158,7 @@ class Diagram:
         -------
         Diagram
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
-        >>> diagram.with_sizes({"n_points": 3}).sizes
+        >>> barcode.with_sizes({"n_points": 3}).sizes
         {'n_points': 3}
         """
         return self.replace(sizes=sizes, recipe=recipe or self.recipe)
@@ -190,6 +183,7 @@ class Diagram:
             )
         return self._where
 
+    @documented
     def with_regions(self, regions: Regions) -> Diagram:
         """Copy a diagram that has locations, with other numbers or names for its regions.
 
@@ -202,13 +196,8 @@ class Diagram:
         -------
         Diagram
 
-        Examples
-        --------
         >>> from dataclasses import replace
-        >>> import strand_r
-        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
-        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
-        >>> diagram.with_regions(replace(diagram.where.regions, names=tuple("ABCD"))).regions
+        >>> quadrangle.with_regions(replace(quadrangle.where.regions, names=tuple("ABCD"))).regions
         ('A', 'B', 'C', 'D')
         """
         return self.replace(where=replace(self.where, regions=regions))
@@ -227,13 +216,9 @@ class Diagram:
         """What `regions` holds: "regions", "labels", "points" or "pixels"."""
         return self.where.regions.kind
 
+    @documented
     def locations(self, dim: int) -> pd.DataFrame:
         """Say where each feature was born and died.
-
-        Parameters
-        ----------
-        dim
-            The homology dimension.
 
         Returns
         -------
@@ -244,17 +229,13 @@ class Diagram:
             equal values left the place open. With cycles there are also `cycle` and
             `cycle_positions`, which are empty outside H1.
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
-        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
-        >>> diagram.locations(1)[["birth_cell", "death_cell"]]
+        >>> quadrangle.locations(1)[["birth_cell", "death_cell"]]
           birth_cell death_cell
         0     (2, 3)     (0, 2)
         """
         return self.where.frame(check_dim(dim), self[dim])
 
+    @documented
     def anchors(self, dim: int, anchor: Literal["edge", "cycle"] = "edge") -> NDArray[np.int32]:
         """Give the regions to which `locate` assigns each feature.
 
@@ -263,8 +244,6 @@ class Diagram:
 
         Parameters
         ----------
-        dim
-            The homology dimension.
         anchor
             "cycle" assigns a loop to every region of its shortest cycle.
 
@@ -273,42 +252,28 @@ class Diagram:
         numpy.ndarray
             A row of indices into `regions` for each feature, padded with -1.
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
-        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
-        >>> diagram.anchors(1).tolist()
+        >>> quadrangle.anchors(1).tolist()
         [[2, 3]]
         """
         check_choice("anchor", anchor, ("edge", "cycle"))
-        if anchor == "cycle" and check_dim(dim) == 1:
-            if (cycles := self.where.cycles) is None:
-                raise InputError(
-                    'the diagram has no cycles. Compute it from its sample with locations="cycles" '
-                    "(--cycles on the command line)."
-                )
-            return cycles.padded()
-        return self.where.anchors(check_dim(dim))
+        if check_dim(dim) != 1 or anchor == "edge":
+            return self.where.anchors(check_dim(dim))
+        if self.where.cycles is None:
+            raise InputError(
+                'the diagram has no cycles. Compute it from its sample with locations="cycles" '
+                "(--cycles on the command line)."
+            )
+        return self.where.cycles.padded()
 
+    @documented
     def tied(self, dim: int) -> NDArray[np.bool_]:
         """Say for each feature whether equal values left its location open.
-
-        Parameters
-        ----------
-        dim
-            The homology dimension.
 
         Returns
         -------
         numpy.ndarray of bool
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> points = [[0, 0], [3, 0], [3.1, 2], [0, 2.2]]
-        >>> [diagram] = strand_r.compute_diagrams([points], "points", locations=True)
-        >>> diagram.tied(1)
+        >>> quadrangle.tied(1)
         array([False])
         """
         return self.where[check_dim(dim)].tied
@@ -316,6 +281,7 @@ class Diagram:
     def __getitem__(self, dim: int) -> Pairs:
         return self._pairs.get(check_dim(dim), _EMPTY)
 
+    @documented
     def largest_value(self) -> float | None:
         """Find the largest finite birth or death in any dimension.
 
@@ -324,54 +290,39 @@ class Diagram:
         float or None
             None for an empty diagram.
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
-        >>> diagram.largest_value()
+        >>> barcode.largest_value()
         5.0
         """
         values = (p[np.isfinite(p)].max() for p in self._pairs.values() if len(p))
         return max(map(float, values), default=None)
 
-    def cut_at(self, max_filtration: float) -> Diagram:
+    @documented
+    def cut_at(self, max_filtration: float | None) -> Diagram:
         """The diagram that a filtration stopped at `max_filtration` gives.
 
         Features born later are left out, and those that die later become unfinished. If the
         diagram has no cut-off of its own, so do deaths *at* the cut-off, because R's TDA and
-        giotto write unfinished features that way. An earlier cut-off of its own stands.
-
-        Parameters
-        ----------
-        max_filtration
-            Where to stop.
+        giotto write unfinished features that way.
 
         Returns
         -------
         Diagram
 
-        Examples
-        --------
-        >>> import strand_r
-        >>> diagram = strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})
-        >>> diagram.cut_at(4)[1]
+        >>> barcode.cut_at(4)[1]
         array([[ 2., inf]])
         """
         cut = check_cut_off(max_filtration)
         known = self.max_filtration
         if cut is None or (known is not None and known <= cut):
             return self
-        pairs, born = {}, {dim: rows[:, 0] <= cut for dim, rows in self._pairs.items()}
+        pairs = {}
         for dim, rows in self._pairs.items():
-            kept = rows[born[dim]]
-            deaths = kept[:, 1]
-            unfinished = (
-                deaths >= cut - abs(cut) * _FLOAT32_SLACK if known is None else deaths > cut
-            )
-            kept[unfinished, 1] = np.inf
-            pairs[dim] = kept
-        where = self._where and self._where.of_rows(born)
-        return self.replace(pairs=pairs, max_filtration=cut, where=where)
+            births, deaths = rows.T
+            is_alive = deaths >= cut - abs(cut) * _FLOAT32_SLACK if known is None else deaths > cut
+            # A row of no length is left out, with its location.
+            deaths = np.where(births > cut, births, np.where(is_alive, np.inf, deaths))
+            pairs[dim] = np.column_stack([births, deaths])
+        return self.replace(pairs=pairs, max_filtration=cut)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError("a Diagram cannot be changed")
@@ -453,46 +404,35 @@ def _checked(rows: ArrayLike, dim: object) -> Pairs:
 
 
 def _lasting(pairs: Pairs) -> Pairs:
-    # An array over bytes cannot be made writable again.
-    kept = pairs.compress(pairs[:, 1] > pairs[:, 0], axis=0)
-    return np.ndarray(kept.shape, np.float64, kept.tobytes())
+    return read_only(pairs.compress(pairs[:, 1] > pairs[:, 0], axis=0))
 
 
 _EMPTY = _lasting(np.empty((0, 2)))
 
 
-def _with_endless_deaths(pairs: dict[int, NDArray[np.float64]]) -> dict[int, NDArray[np.float64]]:
+def _with_endless_deaths(pairs: dict[int, Pairs]) -> dict[int, Pairs]:
     """Puts infinity in place of a death that is a code for it.
 
     That is the largest float32 or float64, or a round number from 1e9 up, such as 1e12 or the
     largest integer, that is over 10,000 times every other value of the diagram.
     """
-    deaths = [rows[:, 1] for rows in pairs.values()]
-    if not any(np.count_nonzero((ends >= _SMALLEST_CODE) & (ends < np.inf)) for ends in deaths):
+    every = np.concatenate([_EMPTY, *pairs.values()])
+    if not np.count_nonzero((every[:, 1] >= _SMALLEST_CODE) & (every[:, 1] < np.inf)):
         return pairs
-    values = np.concatenate([np.empty(0), *(np.abs(rows).ravel() for rows in pairs.values())])
-    values = values[np.isfinite(values)]
-    top = float(values.max(initial=0))
+    every = _lasting(every)
+    values = np.abs(every[np.isfinite(every)])
+    top = float(values.max(initial=1))
+    # Programs print the largest float with as few as two digits.
+    is_largest = any(abs(top / largest - 1) < 2e-3 for largest in _LARGEST_FLOATS)
+    powers = np.log(top) / np.log([10, 2])  # give or take 1, and the rounding of a float32
+    is_round = top >= _SMALLEST_CODE and (np.abs(powers - np.round(powers)) < 2e-7).any()
     stands_out = top / _GAP >= values[values < top].max(initial=0)
-    if not (_is_near(top, _LARGEST_FLOAT32, _LARGEST_FLOAT64) or (_is_round(top) and stands_out)):
+    if top not in every[:, 1] or not (is_largest or (is_round and stands_out)):
         return pairs
-    if not any((rows[:, 1] == top).any() for rows in pairs.values()):
-        return pairs
-    if not _is_near(top, _LARGEST_FLOAT32, _LARGEST_FLOAT64):
+    if not is_largest:
         note(f"A death of {top:g} was taken to mean that the feature never died")
     mended = {
-        dim: np.column_stack([rows[:, 0], np.where(rows[:, 1] == top, np.inf, rows[:, 1])])
+        dim: np.where((rows == top) & (rows[:, :1] < top), np.inf, rows)
         for dim, rows in pairs.items()
     }
     return _with_endless_deaths(mended)  # Another dimension may use another code.
-
-
-def _is_near(value: float, *others: float) -> bool:
-    """Programs print the largest float with as few as two digits."""
-    return any(abs(value / other - 1) < 2e-3 for other in others)
-
-
-def _is_round(value: float) -> bool:
-    """A power of 10 or 2, give or take 1 and the rounding of a float32."""
-    powers = np.log(value) / np.log([10, 2])
-    return bool((np.abs(powers - np.round(powers)) < 2e-7).any())

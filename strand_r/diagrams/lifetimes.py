@@ -1,11 +1,12 @@
 """A diagram's features as survival data: the one place that interprets `essential=`."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._arrays import Floats
 from strand_r._checks import check_choice
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
@@ -13,39 +14,48 @@ from strand_r.errors import InputError
 ESSENTIAL = ("drop", "censor", "cap")
 _FEWEST_TO_SHARE = 4  # Fewer diagrams can end alike by chance.
 
+Axis = Literal["persistence", "birth", "death"]
+
 
 class Lifetimes(NamedTuple):
-    """Finite births and deaths, whether each death was seen, and how many features never died."""
+    """Finite births and deaths, whether each death was seen, and each diagram's share of them."""
 
-    birth: NDArray[np.float64]
-    death: NDArray[np.float64]
+    birth: Floats
+    death: Floats
     event: NDArray[np.bool_]
-    n_essential: int
+    sizes: NDArray[np.intp]
+
+    def times(self, axis: Axis) -> Floats:
+        """When each feature leaves the curve that is drawn along `axis`."""
+        if axis == "persistence":
+            return self.death - self.birth
+        return self.birth if axis == "birth" else self.death
+
+    def span(self, axis: Axis) -> tuple[float, float]:
+        """The first and last time on `axis`; (inf, -inf) when there are no features."""
+        times = self.times(axis)
+        first = self.birth if axis == "death" else times
+        return float(first.min(initial=np.inf)), float(times.max(initial=-np.inf))
 
 
 def is_uncut(diagram: object, essential: str) -> bool:
     """Whether a tree, image, mask or graph was swept to its end, so that its cut-off cut nothing.
 
     Its `max_filtration` is then only its own largest value. That matters solely where it ends the
-    oldest component, which never dies.
+    oldest component, which never dies. A masked image may state none.
     """
     if not isinstance(diagram, Diagram) or not {"n_nodes", "n_pixels"} & diagram.sizes.keys():
         return False
     unfinished = sum(np.isinf(diagram[dim][:, 1]).sum() for dim in diagram.dims)
-    return bool(unfinished <= (essential == "drop"))
+    return diagram.max_filtration is None or bool(unfinished <= (essential == "drop"))
 
 
 def unstated_cut_off(diagrams: Sequence[Diagram]) -> str | None:
     """A warning, if most diagrams from another program end at one value and state no cut-off."""
     distinct = set(diagrams)
-    ends = [
-        max(
-            (x[np.isfinite(x)].max(initial=-np.inf) for x in (d[dim][:, 1] for dim in d.dims)),
-            default=-np.inf,
-        )
-        for d in distinct
-        if d.max_filtration is None and d.recipe is None
-    ]
+    unstated = (d for d in distinct if d.max_filtration is None and d.recipe is None)
+    deaths = (np.concatenate([[], *(d[dim][:, 1] for dim in d.dims)]) for d in unstated)
+    ends = [x.max(where=np.isfinite(x), initial=-np.inf) for x in deaths]
     last = float(max(ends, default=-np.inf))
     if ends.count(last) < max(_FEWEST_TO_SHARE, (len(distinct) + 1) / 2) or last == -np.inf:
         return None
@@ -57,28 +67,34 @@ def unstated_cut_off(diagrams: Sequence[Diagram]) -> str | None:
     )
 
 
-def lifetimes(diagram: Diagram, dim: int, essential: str = "drop") -> Lifetimes:
-    """One dimension's features, with those that never died dropped, censored or capped.
+def lifetimes(
+    diagrams: Sequence[Diagram], dim: int, essential: str, names: Sequence[object] = ()
+) -> Lifetimes:
+    """One dimension's features end to end, with those that never died dropped, censored or capped.
 
-    Censoring and capping end a feature at the diagram's `max_filtration`. Without one, capping
-    uses the diagram's largest finite value, and censoring is an error. A feature born at the
-    cut-off stays, with length zero.
+    Censoring and capping end a feature at its diagram's `max_filtration`. Without one, capping
+    uses the diagram's largest finite value, and censoring is an error, which gives its name. A
+    feature born at the cut-off stays, with length zero.
     """
     check_choice("essential", essential, ESSENTIAL)
-    birth, death = diagram[dim].T
+    pairs = [diagram[dim] for diagram in diagrams]
+    sizes = np.fromiter(map(len, pairs), dtype=np.intp)
+    birth, death = np.concatenate(pairs).T
     died = np.isfinite(death)
-    n_essential = len(died) - int(np.count_nonzero(died))
-    if n_essential == 0:
-        return Lifetimes(birth, death, died, 0)
+    if died.all():
+        return Lifetimes(birth, death, died, sizes)
+    owners = np.searchsorted(np.cumsum(sizes), np.flatnonzero(~died), side="right")
     if essential == "drop":
-        return Lifetimes(birth[died], death[died], died[died], n_essential)
-    end = diagram.max_filtration
-    if end is None and essential == "cap":
-        end = diagram.largest_value()
-    if end is None:
-        raise InputError(
-            'essential="censor" needs to know where the filtration stopped, and this diagram '
-            'does not say. Pass max_filtration=, or use essential="cap" or "drop".'
-        )
-    death = np.where(died, death, np.maximum(birth, end))
-    return Lifetimes(birth, death, died | (essential == "cap"), n_essential)
+        sizes -= np.bincount(owners, minlength=len(sizes))
+        return Lifetimes(birth[died], death[died], np.ones(sizes.sum(), bool), sizes)
+    ends = np.array([diagram.max_filtration for diagram in diagrams], dtype=np.float64)
+    for row in np.unique(owners[np.isnan(ends[owners])]):
+        if essential == "censor":
+            raise InputError(
+                f'diagram {names[row] if names else row}: essential="censor" needs to know where '
+                "the filtration stopped, and this diagram does not say. Pass max_filtration=, or "
+                'use essential="cap" or "drop".'
+            )
+        ends[row] = diagrams[row].largest_value()
+    death[~died] = np.maximum(birth[~died], ends[owners])
+    return Lifetimes(birth, death, died | (essential == "cap"), sizes)

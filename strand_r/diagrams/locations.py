@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from strand_r._arrays import read_only
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 
@@ -32,9 +33,6 @@ class Cycles(NamedTuple):
 
     vertices: Vertices
     sizes: NDArray[np.int32]
-
-    def of_rows(self, kept: NDArray[np.bool_]) -> "Cycles":
-        return Cycles(self.vertices[np.repeat(kept, self.sizes)], self.sizes[kept])
 
     def padded(self) -> Vertices:
         """A row for each loop, padded with -1."""
@@ -63,12 +61,6 @@ class Locations:
     def __getitem__(self, dim: int) -> Cells:
         return self.cells.get(dim, _NO_CELLS)
 
-    def of_rows(self, rows: Mapping[int, NDArray[Any]]) -> "Locations":
-        """Those of the rows that a mask keeps in each dimension."""
-        cells = {dim: Cells(*(part[kept] for part in self[dim])) for dim, kept in rows.items()}
-        cycles = self.cycles and (self.cycles.of_rows(rows[1]) if 1 in rows else NO_CYCLES)
-        return replace(self, cells=cells, cycles=cycles)
-
     def fitted_to(self, pairs: Mapping[int, NDArray[np.float64]]) -> "Locations":
         """Checked and read-only, without rows of no length or cells for deaths that never came."""
         cells, count, cycles = {}, len(self.regions), self.cycles and NO_CYCLES
@@ -80,7 +72,7 @@ class Locations:
             cells[dim] = Cells(
                 _checked(births[kept], np.ones(kept.sum(), bool), count, dim),
                 _checked(deaths[kept], died[kept], count, dim),
-                np.frombuffer(tied[kept].astype(bool).tobytes(), bool),
+                read_only(tied[kept].astype(bool)),
             )
             if dim == 1 and self.cycles:
                 cycles = _checked_cycles(self.cycles, kept, cells[1].births, count)
@@ -131,15 +123,15 @@ def _checked_cycles(
 ) -> Cycles:
     """The `kept` ones, read-only, if each closes its loop's birth edge."""
     vertices, sizes = map(np.asarray, cycles)
-    are_whole = vertices.dtype.kind == sizes.dtype.kind == "i" and vertices.ndim == sizes.ndim == 1
+    are_whole = vertices.dtype.kind == sizes.dtype.kind == "i" and vertices.ndim == 1
     if (
         not are_whole
-        or len(sizes) != len(kept)
+        or sizes.shape != kept.shape
         or (sizes < 0).any()
         or sizes.sum() != len(vertices)
     ):
         raise InputError(f"the cycles are not those of {len(kept):,} loops.")
-    vertices, sizes = Cycles(vertices, sizes).of_rows(kept)
+    vertices, sizes = vertices[np.repeat(kept, sizes)], sizes[kept]
     if not len(sizes):
         return NO_CYCLES
     if (vertices < 0).any() or (vertices >= count).any():
@@ -147,9 +139,7 @@ def _checked_cycles(
     last = np.cumsum(sizes) - 1
     if (sizes < 3).any() or not np.array_equal(vertices[[last - sizes + 1, last]].T, births):
         raise InputError("a cycle does not run from one end of its loop's birth edge to the other.")
-    return Cycles(
-        *(np.frombuffer(x.astype(np.int32).tobytes(), np.int32) for x in (vertices, sizes))
-    )
+    return Cycles(read_only(vertices.astype(np.int32)), read_only(sizes.astype(np.int32)))
 
 
 def _checked(cells: NDArray[Any], happened: NDArray[np.bool_], count: int, dim: int) -> Vertices:
@@ -159,5 +149,4 @@ def _checked(cells: NDArray[Any], happened: NDArray[np.bool_], count: int, dim: 
     if (cells >= count).any() or (cells < -1).any() or (cells[happened, 0] < 0).any():
         raise InputError(f"a location in H{dim} is none of the sample's {count:,} regions.")
     width = max(int((cells >= 0).any(axis=0).sum()), 1)
-    # An array over bytes cannot be made writable again.
-    return np.frombuffer(cells[:, :width].astype(np.int32).tobytes(), np.int32).reshape(-1, width)
+    return read_only(cells[:, :width].astype(np.int32))

@@ -45,7 +45,7 @@ def as_distances(sample: Any, settings: Settings, wanted: Sequence[int] = ()) ->
     distances, kept, listed, sizes = read[settings.kind](sample, named)
     used = np.flatnonzero(kept)
     if wanted:
-        among = np.isin(listed.positions(used), wanted)
+        among = np.flatnonzero(np.isin(listed.positions(used), wanted))
         distances, used = distances[np.ix_(among, among)], used[among]
     if settings.kind != "distance" or wanted or not kept.all():
         sizes["n_regions_lost"] = len(wanted or kept) - len(used)

@@ -42,7 +42,7 @@ def fingerprints(values: NDArray[Any]) -> Floats:
     return (((bits ^ (bits >> np.uint64(29))) * _SCRAMBLE) >> np.uint64(40)).astype(np.float64)
 
 
-def marks_of_edges(edges: Ints, lengths: NDArray[Any], size: int) -> Floats:
+def marks_of_edges(edges: Ints, lengths: NDArray[Any], size: int) -> NDArray[Any]:
     """What tells vertices apart: the lengths of their edges."""
     return np.bincount(edges.ravel(), np.repeat(fingerprints(lengths), 2), size)
 
@@ -171,7 +171,7 @@ def root(parent: list[int], node: int) -> int:
 def of_one_place(size: int, settings: Settings) -> Diagram:
     """The diagram of no points, or of points that all coincide."""
     first = np.argsort(drawn_order(np.zeros(size), settings.seed))[:1, np.newaxis]
-    cells = Cells(first, np.full(first.shape, -1), np.full(len(first), size > 1))
+    cells = Cells(first.astype(np.int32), np.full(first.shape, -1), np.full(len(first), size > 1))
     where = replace(_numbered(size, {0: cells}, settings), born_together=True)
     pairs = {dim: [] if dim else [(0, np.inf)] * len(first) for dim in range(settings.max_dim + 1)}
     return Diagram(pairs, settings.max_filtration, where=where if settings.locations else None)

@@ -76,14 +76,13 @@ def compute(prepared: Floats, settings: Settings) -> Diagram:
             found = _run(rounded, top, threshold, settings.engine)
         if np.isfinite(found[-1]).all():
             break
-    pairs = dict.fromkeys(range(settings.max_dim + 1), np.empty((0, 2)))
+    pairs: dict[int, Any] = {dim: [] for dim in range(settings.max_dim + 1)}
     for dim, rows in enumerate(found):
         births, deaths = rows.astype(np.float32).astype(float).T
         # Equal distances, blurred by the rounding of coordinates, can differ in float32 too.
         noise = blur + is_blurred * np.spacing(births.astype(np.float32)).astype(float)
-        pairs[dim] = unit * np.column_stack(
-            [births, np.where(deaths - births > noise, deaths, births)]
-        )
+        deaths = np.where(deaths - births > noise, deaths, births)
+        pairs[dim] = unit * np.column_stack([births, deaths])
     return Diagram(pairs, cut, where=where)
 
 

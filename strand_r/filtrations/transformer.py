@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Kind
 from strand_r.errors import InputError
@@ -46,41 +47,29 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
     cache: StrPath | None = None
     progress: bool | None = False
 
+    @documented
     def fit(self, X: Iterable[Any], y: object = None) -> Self:
-        """Check the parameters.
-
-        Parameters
-        ----------
-        X, y
-            Not used.
+        """Check the parameters. The samples are not used.
 
         Returns
         -------
         DiagramTransformer
 
-        Examples
-        --------
         >>> DiagramTransformer("image").fit([])
         DiagramTransformer(kind='image')
         """
         self.transform([])
         return self
 
+    @documented
     def transform(self, X: Iterable[Any]) -> Any:
-        """Compute the diagrams.
-
-        Parameters
-        ----------
-        X
-            A list, a series or a one-column frame of samples.
+        """Compute the diagrams of a list, a series or a one-column frame of samples.
 
         Returns
         -------
         list of Diagram, or pandas.DataFrame
             With pandas output, a series or frame gives a frame with its index.
 
-        Examples
-        --------
         >>> DiagramTransformer().transform([[[0, 0], [1, 0], [1, 1], [0, 1]]])
         [Diagram(H0: 4, H1: 1)]
         """
@@ -93,25 +82,20 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
             return pd.DataFrame({"diagram": np.fromiter(diagrams, object)}, X.index)
         return diagrams
 
+    @documented
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         """Name the one column of the output.
-
-        Parameters
-        ----------
-        input_features
-            Not used.
 
         Returns
         -------
         numpy.ndarray of str
 
-        Examples
-        --------
         >>> DiagramTransformer().get_feature_names_out().tolist()
         ['diagram']
         """
         return np.array(["diagram"], dtype=object)
 
+    @documented
     def set_output(self, *, transform: str | None = None) -> Self:
         """Choose the form of the output. Samples that have no index always give a list.
 
@@ -124,8 +108,6 @@ class DiagramTransformer(Options, TransformerMixin, BaseEstimator, auto_wrap_out
         -------
         DiagramTransformer
 
-        Examples
-        --------
         >>> step = DiagramTransformer().set_output(transform="pandas")
         >>> step.transform(pd.Series({"ann": [[0, 0], [1, 0]]})).index.tolist()
         ['ann']

@@ -6,14 +6,17 @@ would move its features from one side of a grid point to the other.
 """
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from strand_r.vectorize.batch import Axis, Batch, Floats
+from strand_r._arrays import Floats
+from strand_r.diagrams.lifetimes import Axis, Lifetimes
 
 Indices = NDArray[np.intp]
+# The times of non-empty diagrams end to end, then each one's start, size, rounding and reach.
+_Runs = tuple[Floats, Indices, Indices, Floats, Floats]
 Quantity = Literal["survival", "at_risk", "events"]
 
 _EPS = float(np.finfo(np.float64).eps)
@@ -23,21 +26,8 @@ _ROUNDING = 8 * _EPS
 _TINY_LIFETIME = 1e-3
 
 
-class _Runs(NamedTuple):
-    """The times of non-empty diagrams, end to end. The other fields have a value for each diagram.
-
-    A time within `rounding` of a grid point is on it, and within `reach` it may be merged past it.
-    """
-
-    times: Floats
-    starts: Indices
-    sizes: Indices
-    rounding: Floats
-    reach: Floats
-
-
 def evaluate(
-    batch: Batch, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
+    batch: Lifetimes, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
 ) -> Floats:
     """Each diagram's curve along `axis`, as a (diagrams, n_points) array.
 
@@ -46,29 +36,15 @@ def evaluate(
     """
     values = np.zeros((len(batch.sizes), n_points))
     rows = np.flatnonzero(batch.sizes)
-    sizes = batch.sizes[rows]
-    starts = np.cumsum(sizes) - sizes
-    pending = np.ones(len(rows), dtype=bool)
     if len(rows) and axis != "death":
-        values[rows], pending = _by_counting(batch, axis, starts, sizes, n_points, grid, quantity)
-    for row, start, size in zip(rows[pending], starts[pending], sizes[pending], strict=True):
-        span = slice(start, start + size)
-        one = Batch(batch.birth[span], batch.death[span], batch.event[span], batch.sizes[[row]])
+        filled = batch._replace(sizes=batch.sizes[rows])
+        values[rows], pending = _by_counting(filled, axis, n_points, grid, quantity)
+        rows = rows[pending]
+    for row, end in zip(rows, np.cumsum(batch.sizes)[rows], strict=True):
+        span = slice(end - batch.sizes[row], end)
+        one = Lifetimes(batch.birth[span], batch.death[span], batch.event[span], batch.sizes[[row]])
         values[row] = _by_product_limit(one, axis, n_points, grid, quantity)
     return values
-
-
-def _distinct_times(batch: Batch, axis: Axis) -> Floats:
-    """The features' rising times, with those that differ only by rounding error taken once.
-
-    R's wider tolerance is not used: among millions of pooled times it would merge whole ranges.
-    """
-    times = np.concatenate([batch.birth, batch.death]) if axis == "death" else batch.times(axis)
-    if not len(times):
-        return times
-    rounding = _ROUNDING * (np.abs(batch.birth).max() + np.abs(times).max())
-    times = np.sort(times)
-    return times[np.append(np.diff(times) > rounding, True)]
 
 
 def _merge_tolerance(lifetime: Floats) -> Floats:
@@ -86,7 +62,7 @@ def _merge_near_ties(times: Floats, tolerance: float) -> Floats:
 
 
 def _by_product_limit(
-    one: Batch, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
+    one: Lifetimes, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
 ) -> Floats:
     """One diagram's curve, whatever its censoring, truncation and ties."""
     low, high = one.span(axis) if grid is None else grid[[0, -1]]
@@ -124,29 +100,24 @@ def _by_product_limit(
 
 
 def _by_counting(
-    batch: Batch,
-    axis: Axis,
-    starts: Indices,
-    sizes: Indices,
-    n_points: int,
-    grid: Floats | None,
-    quantity: Quantity,
+    batch: Lifetimes, axis: Axis, n_points: int, grid: Floats | None, quantity: Quantity
 ) -> tuple[Floats, NDArray[np.bool_]]:
     """The curves of all non-empty diagrams at once, and which of them need the product limit.
 
     Without censoring the curve is the fraction of times past each grid point, which takes no
     sorting. Merging near-equal times changes that only where one is very close to a grid point.
     """
-    times = batch.times(axis)
+    times, sizes, starts = batch.times(axis), batch.sizes, np.cumsum(batch.sizes) - batch.sizes
     persistence = times if axis == "persistence" else batch.times("persistence")
     if grid is None:
         low, high = np.minimum.reduceat(times, starts), np.maximum.reduceat(times, starts)
     else:
         low, high = grid[:1], grid[-1:]
     largest_birth = np.maximum.reduceat(np.abs(batch.birth), starts)
+    # A time within `rounding` of a grid point is on it, and within `reach` may be merged past it.
     rounding = _ROUNDING * (largest_birth + np.maximum(-low, high))
     reach = _merge_tolerance(np.add.reduceat(persistence, starts) / sizes) + 2 * rounding
-    runs = _Runs(times, starts, sizes, rounding, reach)
+    runs = times, starts, sizes, rounding, reach
     inclusive = quantity == "at_risk"
     if grid is None:
         reached, pending = _reached_on_own_range(runs, low, high, n_points, inclusive)
@@ -213,7 +184,7 @@ def _reached_on_own_range(
     return reached.astype(np.intp), pending
 
 
-def even_grids(batches: Iterable[Batch], axes: Sequence[Axis], n_points: int) -> list[Floats]:
+def even_grids(batches: Iterable[Lifetimes], axes: Sequence[Axis], n_points: int) -> list[Floats]:
     """For each axis, equal steps from the first time to the last."""
     spans = np.array([[batch.span(axis) for axis in axes] for batch in batches])
     return [
@@ -224,16 +195,22 @@ def even_grids(batches: Iterable[Batch], axes: Sequence[Axis], n_points: int) ->
     ]
 
 
-def quantile_grids(batches: Iterable[Batch], axes: Sequence[Axis], n_points: int) -> list[Floats]:
+def quantile_grids(
+    batches: Iterable[Lifetimes], axes: Sequence[Axis], n_points: int
+) -> list[Floats]:
     """For each axis, quantiles of the distinct times, so that ties waste no grid points."""
-    pooled = Batch(*map(np.concatenate, zip(*batches, strict=True)))
-    return [_quantiles(_distinct_times(pooled, axis), n_points) for axis in axes]
+    pooled = Lifetimes(*map(np.concatenate, zip(*batches, strict=True)))
+    return [_quantiles(pooled, axis, n_points) for axis in axes]
 
 
-def _quantiles(rising: Floats, n_points: int) -> Floats:
+def _quantiles(batch: Lifetimes, axis: Axis, n_points: int) -> Floats:
     """R's default rule, in whole numbers so that a quantile which falls on a time equals it."""
-    if not len(rising):
+    times = np.sort(np.append(batch.birth, batch.death) if axis == "death" else batch.times(axis))
+    if not len(times):
         return np.zeros(n_points)
+    # Among millions of pooled times, R's wider tolerance would merge whole ranges.
+    rounding = _ROUNDING * (np.abs(batch.birth).max() + np.abs(times).max())
+    rising = times[np.append(np.diff(times) > rounding, True)]
     below, part = np.divmod(np.arange(n_points) * (len(rising) - 1), n_points - 1)
     gaps = rising[below + (part > 0)] - rising[below]
     return np.asarray(rising[below] + gaps * (part / (n_points - 1)))

@@ -14,14 +14,14 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from strand_r._arrays import as_pandas
+from strand_r._arrays import Floats, as_pandas
 from strand_r._checks import check_choice, check_whole, one_or_several
+from strand_r._docstrings import documented
 from strand_r._literals import Essential
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
 from strand_r.diagrams.forms import as_diagram
-from strand_r.diagrams.lifetimes import ESSENTIAL, unstated_cut_off
+from strand_r.diagrams.lifetimes import ESSENTIAL, Axis, Lifetimes, lifetimes, unstated_cut_off
 from strand_r.errors import InputError, warn_user
-from strand_r.vectorize.batch import Axis, Batch, Floats, gather
 from strand_r.vectorize.curves import Quantity, evaluate, even_grids, quantile_grids
 
 _AXES: dict[str, tuple[Axis, ...]] = {
@@ -89,95 +89,68 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
     max_filtration: float | None = None
     events: bool = False
 
+    @documented
     def fit(self, X: Any, y: object = None) -> Self:
         """Learn the dimensions and, unless ranges are local, the grids.
-
-        Parameters
-        ----------
-        X
-            The diagrams.
-        y
-            Not used.
 
         Returns
         -------
         StrandVectorizer
 
-        Examples
-        --------
         >>> StrandVectorizer(n_points=3, normalization="global").fit([[[0, 1], [0, 3]]]).grid_
         {(0, 'persistence'): array([1., 2., 3.])}
         """
-        self._check_options()
-        self._fit(*_as_diagrams(X, self.max_filtration))
+        self._fit(*self._read(X))
         return self
 
+    @documented
     def transform(self, X: Any) -> Floats:
         """Read each diagram's curves at the grid.
-
-        Parameters
-        ----------
-        X
-            The diagrams.
 
         Returns
         -------
         numpy.ndarray
             A finite row for each diagram, with the columns of `get_feature_names_out`.
 
-        Examples
-        --------
         >>> fitted = StrandVectorizer(n_points=3, normalization="global").fit([[[0, 1], [0, 3]]])
         >>> fitted.transform([[[0, 1.5], [0, 2.5]]])
         array([[1. , 0.5, 0. ]])
         """
         check_is_fitted(self)
-        self._check_options()
+        diagrams, names = self._read(X)
         if self._layout() != self._fitted_layout:
             raise InputError("the options have changed since fit. Call fit again.")
-        diagrams, names = _as_diagrams(X, self.max_filtration)
-        if self.dims is None:
-            self._warn_of_new_dims(diagrams)
+        for dim in sorted(_dims_held(diagrams).difference(self.dims_)) if self.dims is None else ():
+            if any(len(diagram[dim]) for diagram in diagrams):
+                warn_user(
+                    f"H{dim} is left out, because no diagram given to fit held it. "
+                    "Pass dims= to choose the dimensions."
+                )
         return self._transform(diagrams, names)
 
+    @documented
     def fit_transform(self, X: Any, y: object = None) -> Floats:
         """`fit` and then `transform`, reading `X` only once.
-
-        Parameters
-        ----------
-        X
-            The diagrams.
-        y
-            Not used.
 
         Returns
         -------
         numpy.ndarray
 
-        Examples
-        --------
         >>> StrandVectorizer(n_points=3).fit_transform([[[0, 1], [0, 3]]])
         array([[0.5, 0.5, 0. ]])
         """
-        self._check_options()
-        diagrams, names = _as_diagrams(X, self.max_filtration)
+        diagrams, names = self._read(X)
         self._fit(diagrams, names)
         return self._transform(diagrams, names)
 
+    @documented
     def get_feature_names_out(self, input_features: object = None) -> NDArray[np.object_]:
         """Name the columns by dimension, axis and position on the grid.
-
-        Parameters
-        ----------
-        input_features
-            Not used.
 
         Returns
         -------
         numpy.ndarray of str
 
-        Examples
-        --------
         >>> StrandVectorizer(n_points=2).fit([[[0, 1]]]).get_feature_names_out().tolist()
         ['H0_persistence_0', 'H0_persistence_1']
         """
@@ -191,14 +164,21 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         tags.input_tags.three_d_array = True
         return tags
 
-    def _check_options(self) -> None:
+    def _read(self, X: Any) -> tuple[list[Diagram], Sequence[object]]:
+        """Check the options. Gives the diagrams, and the label by which an error names each."""
         check_choice("variant", self.variant, tuple(_AXES))
         check_choice("normalization", self.normalization, ("local", *_GRIDS))
         check_choice("essential", self.essential, ESSENTIAL)
         check_whole("n_points", self.n_points, least=2)
         check_choice("counts", self.counts, (False, True))
         check_choice("events", self.events, (False, True))
-        check_cut_off(self.max_filtration)
+        cut, X = check_cut_off(self.max_filtration), _as_collection(X)
+        values = list(X)
+        names = list(X.index) if isinstance(X, pd.Series) else range(len(values))
+        if cut is None and set(map(type, values)) == {Diagram}:
+            return values, names
+        named = zip(names, values, strict=True)
+        return [as_diagram(x, max_filtration=cut, name=f"diagram {i}") for i, x in named], names
 
     def _layout(self) -> tuple[object, ...]:
         """The options that fix the columns and the grids."""
@@ -210,28 +190,21 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
             raise InputError("fit needs at least one diagram.")
         if warning := unstated_cut_off(diagrams):
             warn_user(warning)
-        held = _dims_held(diagrams)
+        held, axes = _dims_held(diagrams), _AXES[self.variant]
         dims = _chosen_dims(self.dims) or tuple(sorted(held)) or (0,)
+        grids: dict[tuple[int, Axis], Floats] = {}
         for dim in dims:
             self._warn_if_unusable(diagrams, dim, held)
-        self.grid_ = None if self.normalization == "local" else self._grids(diagrams, names, dims)
-        self.dims_ = dims
+            if self.normalization != "local":
+                batches = (batch for _, batch in self._batches(diagrams, names, dim))
+                learned = _GRIDS[self.normalization](batches, axes, self.n_points)
+                grids |= {(dim, axis): grid for axis, grid in zip(axes, learned, strict=True)}
+        self.dims_, self.grid_ = dims, grids or None
         stems = [f"{axis}_events" if kind == "events" else axis for axis, kind in self._curves()]
         parts = [f"{stem}_{i}" for stem in stems for i in range(self.n_points)]
         parts += ["total"] if self.counts else []
         self._columns = np.array([f"H{dim}_{part}" for dim in dims for part in parts], dtype=object)
         self._fitted_layout = self._layout()
-
-    def _grids(
-        self, diagrams: list[Diagram], names: Sequence[object], dims: tuple[int, ...]
-    ) -> dict[tuple[int, Axis], Floats]:
-        grids: dict[tuple[int, Axis], Floats] = {}
-        axes = _AXES[self.variant]
-        for dim in dims:
-            batches = (batch for _, batch in self._batches(diagrams, names, dim))
-            learned = _GRIDS[self.normalization](batches, axes, self.n_points)
-            grids |= {(dim, axis): grid for axis, grid in zip(axes, learned, strict=True)}
-        return grids
 
     def _curves(self) -> list[tuple[Axis, Quantity]]:
         """What each run of `n_points` columns holds, within a dimension."""
@@ -253,10 +226,10 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
 
     def _batches(
         self, diagrams: list[Diagram], names: Sequence[object], dim: int
-    ) -> Iterator[tuple[slice, Batch]]:
+    ) -> Iterator[tuple[slice, Lifetimes]]:
         for start in range(0, len(diagrams), _BATCH_SIZE):
             rows = slice(start, start + _BATCH_SIZE)
-            yield rows, gather(diagrams[rows], names[rows], dim, self.essential)
+            yield rows, lifetimes(diagrams[rows], dim, self.essential, names[rows])
 
     def _warn_if_unusable(self, diagrams: list[Diagram], dim: int, held: set[int]) -> None:
         if held and dim not in held:
@@ -272,14 +245,6 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
                 f'no feature of H{dim} ever died, so essential="drop" leaves its columns zero. '
                 'Use essential="cap" to keep them (the cycles of a graph, for instance).'
             )
-
-    def _warn_of_new_dims(self, diagrams: list[Diagram]) -> None:
-        for dim in sorted(_dims_held(diagrams).difference(self.dims_)):
-            if any(len(diagram[dim]) for diagram in diagrams):
-                warn_user(
-                    f"H{dim} is left out, because no diagram given to fit held it. "
-                    "Pass dims= to choose the dimensions."
-                )
 
 
 def _dims_held(diagrams: list[Diagram]) -> set[int]:
@@ -310,40 +275,23 @@ for _name in ("transform", "fit_transform"):
     setattr(StrandVectorizer, _name, _keeping_the_index(getattr(StrandVectorizer, _name)))
 
 
-def _as_diagrams(X: Any, max_filtration: float | None) -> tuple[list[Diagram], Sequence[object]]:
-    """The diagrams of `X`, and the index label or position by which an error names each."""
+def _as_collection(X: Any) -> Iterable[Any]:
+    """The diagrams' column of a table, or else `X` itself, unless it is a single diagram."""
     if isinstance(X := as_pandas(X), pd.DataFrame):
-        X = _diagram_column(X)
-    elif isinstance(X, np.ndarray) and X.dtype == object and X.shape[1:] == (1,):
-        X = X[:, 0]
-    elif isinstance(X, np.ndarray) and X.dtype != object and X.ndim < 3 and X.size:
+        if X.shape[1] != 1 and list(X.columns).count("diagram") != 1:
+            raise InputError(
+                "a data frame needs a row for each diagram and one column named diagram, but this "
+                f"has {list(X.columns)}. Use read_cohorts for a long table of features, and a "
+                "ColumnTransformer for several columns of diagrams."
+            )
+        return X.iloc[:, 0] if X.shape[1] == 1 else X["diagram"]
+    if isinstance(X, np.ndarray) and X.dtype == object:
+        return X[:, 0] if X.shape[1:] == (1,) else X
+    is_table = isinstance(X, np.ndarray) and X.ndim < 3 and X.size
+    if is_table or isinstance(X, Diagram | Mapping | str) or not isinstance(X, Iterable):
+        found = f"array of shape {np.shape(X)}" if is_table else type(X).__name__
         raise InputError(
-            f"expected a list of diagrams, but found one array of shape {X.shape}. "
-            "Pass [diagram] for a single diagram."
+            f"expected a list of diagrams, but found one {found}. Pass [diagram] for a single "
+            "diagram."
         )
-    if isinstance(X, Diagram | Mapping | str) or not isinstance(X, Iterable):
-        raise InputError(
-            f"expected a list of diagrams, but found one {type(X).__name__}. "
-            "Pass [diagram] for a single diagram."
-        )
-    values = list(X)
-    names: Sequence[object] = list(X.index) if isinstance(X, pd.Series) else range(len(values))
-    if max_filtration is None and set(map(type, values)) == {Diagram}:
-        return values, names
-    diagrams = [
-        as_diagram(value, max_filtration=max_filtration, name=f"diagram {name}")
-        for name, value in zip(names, values, strict=True)
-    ]
-    return diagrams, names
-
-
-def _diagram_column(frame: pd.DataFrame) -> pd.Series:
-    if frame.shape[1] == 1:
-        return frame.iloc[:, 0]
-    if list(frame.columns).count("diagram") == 1:
-        return frame["diagram"]
-    raise InputError(
-        "a data frame needs a row for each diagram and one column named diagram, but this has "
-        f"{list(frame.columns)}. Use read_cohorts for a long table of features, and a "
-        "ColumnTransformer for several columns of diagrams."
-    )
+    return X

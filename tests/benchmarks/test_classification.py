@@ -66,7 +66,7 @@ def test_the_variant_is_chosen_by_inner_accuracy_and_not_by_the_test_fold(tmp_pa
 @pytest.mark.parametrize("cut_off", [None, 6])
 def test_rivals_get_the_features_that_strand_gets(cut_off):
     diagram = Diagram({0: [[0, 5]], 1: [[1, 2], [2, np.inf], [5, np.inf]]}, cut_off)
-    birth, death, *_ = lifetimes(diagram, 1, "cap")
+    birth, death, *_ = lifetimes([diagram], 1, "cap")
     assert_array_equal(rivals.finite_pairs(diagram, 1), np.c_[birth, death])
 
 

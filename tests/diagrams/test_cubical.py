@@ -45,7 +45,14 @@ def test_an_array_that_may_be_a_colour_picture_is_pointed_out():
 def test_nan_masks_a_pixel():
     with pytest.warns(StrandWarning, match="masked.*1 pixels"):
         diagram = one(np.where(RING == 5, np.nan, RING))
-    assert (diagram[1].tolist(), diagram.max_filtration) == ([[2, INF]], 2)
+    assert (diagram[1].tolist(), diagram.max_filtration) == ([[2, INF]], None)
+
+
+@pytest.mark.filterwarnings("ignore:Pixels that hold NaN")
+def test_only_pieces_and_holes_leave_a_masked_image_without_a_cut_off():
+    assert one([1, 3, 2, np.nan]).max_filtration == 3
+    assert one([1, 3, np.nan, 2]).max_filtration is None
+    assert one([1, 3, np.nan, 2], max_filtration=5).max_filtration == 5
 
 
 @pytest.mark.parametrize(

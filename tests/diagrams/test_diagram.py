@@ -118,12 +118,14 @@ def test_a_diagram_that_knows_its_cut_off_keeps_deaths_at_a_new_one():
     ],
 )
 def test_lifetimes(essential, cut, deaths, events):
-    found = lifetimes(Diagram({0: [[0, 3]], 1: [[1, 2], [1, INF]]}, cut), 1, essential)
-    assert (found.death.tolist(), found.event.tolist(), found.n_essential) == (deaths, events, 1)
+    diagram = Diagram({0: [[0, 3]], 1: [[1, 2], [1, INF]]}, cut)
+    found = lifetimes([diagram, Diagram(), diagram], 1, essential)
+    assert (found.death.tolist(), found.event.tolist()) == (deaths * 2, events * 2)
+    assert found.sizes.tolist() == [len(deaths), 0, len(deaths)]
 
 
 def test_lifetimes_refuses_what_it_cannot_do():
     with pytest.raises(InputError, match="where the filtration stopped"):
-        lifetimes(Diagram({0: H0}), 0, "censor")
+        lifetimes([Diagram({0: H0})], 0, "censor")
     with pytest.raises(InputError, match="essential must be"):
-        lifetimes(Diagram({0: H0}), 0, "keep")
+        lifetimes([Diagram({0: H0})], 0, "keep")

@@ -1,6 +1,7 @@
 """Trees whose branches are measured on paper."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts
@@ -96,6 +97,11 @@ def test_files_as_programs_write_them(tmp_path, text):
 def test_a_broken_tree_is_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, SWC.replace(old, new))
+
+
+def test_one_row_of_a_frame_is_no_tree():
+    with pytest.raises(InputError, match="a row for each node"):
+        compute_diagrams([pd.DataFrame(TREE).iloc[0]], "tree")
 
 
 def test_a_tree_is_not_taken_for_points(tmp_path):

@@ -27,7 +27,8 @@ aspects_of <- function(all, d, horizon) {
 cut_alike <- function(study) {
   long <- study$long
   sizes <- do.call(paste0, c("", long[names(long) %in% c("strand_n_nodes", "strand_n_pixels")]))
-  whole <- all(sizes != "") && !anyDuplicated(long$diagram[as.numeric(long$death) %in% Inf])
+  unfinished <- as.numeric(long$death) %in% Inf & !is.na(as.numeric(long$max_filtration))
+  whole <- all(sizes != "") && !anyDuplicated(long$diagram[unfinished])
   own <- if (!whole) as.numeric(long$max_filtration)
   cut <- min(own, settings$max_filtration, Inf, na.rm = TRUE)
   if (cut < Inf) cut_off(study$long, cut) else study$features

@@ -214,6 +214,19 @@ def test_a_tumour_in_two_pieces_is_not_taken_for_a_cut_off(cut, cohorts, tmp_pat
     assert len(fit(study[1:], COX, **options).predict(study[:1])) == 1
 
 
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_nor_is_an_image_that_nan_parts_in_two(cohorts):
+    pytest.importorskip("gudhi")
+    images = np.random.default_rng(0).normal(size=(24, 8, 8))
+    images[0, :, 4] = np.nan
+    study = cohorts[:24].assign(diagram=strand_r.compute_diagrams(images, "image"))
+    options = FAST | {"cluster": None, "dims": 0, "topology": "total"}
+    whole = fit(study, COX, **options)
+    assert whole.model.contents["diagrams"]["cut_offs"] == [None, None]
+    assert not {"cut_offs", "aspects_cut_off"} & set(whole.checks["check"])
+    assert len(fit(study[1:], COX, **options).predict(study[:1])) == 1
+
+
 def test_follow_up_in_other_units(cohorts, model):
     new = cohorts[:50]
     assert "time_units" not in set(model.validate(new).checks["check"])

@@ -82,7 +82,7 @@ def test_a_row_does_not_depend_on_the_other_diagrams(normalization):
 def test_the_features_are_those_that_compare_analyses(essential):
     diagrams = [Diagram({0: rows}, 24) for rows in random_tables(4, count=200)]
     vectorizer = StrandVectorizer(counts=True, essential=essential)
-    totals = [len(lifetimes(diagram, 0, essential).birth) for diagram in diagrams]
+    totals = [len(lifetimes([diagram], 0, essential).birth) for diagram in diagrams]
     assert vectorizer.fit_transform(diagrams)[:, -1].tolist() == totals
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from strand_r._arrays import Floats, rows_of_each
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
-from strand_r.diagrams import archive, stored_locations
+from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
 from strand_r.errors import InputError
@@ -28,7 +28,7 @@ _SIZE_COLUMNS = {f"strand_{name}": name for name in SIZES}
 _STATED = _SIZE_COLUMNS | archive.TEXTS
 # The export of a localisation adds these for R. They follow from the others.
 _FOR_R = ("strand_carriers", "strand_origin", "strand_absent")
-_STORED = (archive.FORMAT, *_STATED, *stored_locations.COLUMNS, *_FOR_R)
+_STORED = (archive.FORMAT, *_STATED, *archive.LOCATION_COLUMNS, *_FOR_R)
 _RESERVED = (*DIM_NAMES, "birth", "death", "max_filtration", *_STORED)
 _OF_A_DIAGRAM = re.compile(
     r"(group|site|visit|session|slide|scan|run|sample|image|file|diagram|replicate|timepoint"
@@ -124,7 +124,7 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
     dims = np.repeat(np.array(diagram.dims or [np.nan]), [len(block) for block in blocks])
     located: dict[str, Any] = {}
     if diagram.has_locations:
-        located = stored_locations.to_columns(diagram)
+        located = archive.to_columns(diagram)
         located["strand_tied"] = pd.array(located["strand_tied"], dtype="Int64")
         more = len(located["strand_tied"]) - len(pairs)
         pairs, dims = np.vstack([pairs, *[blank] * more]), np.append(dims, [np.nan] * more)
@@ -149,14 +149,14 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
 
 def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) -> Iterator[Diagram]:
     """Each owner's diagram, with all else that `long_from_diagram` wrote of it."""
-    located = frame[[name for name in stored_locations.COLUMNS if name in frame]]
+    located = frame[[name for name in archive.LOCATION_COLUMNS if name in frame]]
     cuts = as_numbers(frame["max_filtration"]).to_numpy() if "max_filtration" in frame else None
     stated = {name: _one_each(frame[c], owner) for c, name in _STATED.items() if c in frame}
     for number, rows in enumerate(rows_of_each(owner)):
         diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
         if len(located.columns):
             locations = located.iloc[rows]
-            diagram = stored_locations.from_columns(diagram, locations, dims[rows], pairs[rows])
+            diagram = archive.from_columns(diagram, locations, dims[rows], pairs[rows])
         known = {name: values[number] for name, values in stated.items() if number in values}
         for name, values in known.items():
             if len(values) > 1:
