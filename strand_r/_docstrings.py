@@ -102,8 +102,8 @@ _GIVEN = {
     "located": 'strand_r.locate({"a": rings[:10], "b": rings[10:]}, dims=0, n_permutations=99)',
     "rings": 'strand_r.compute_diagrams(tori, "timeseries", locations=True)',
     "barcode": "strand_r.Diagram({0: [[0, 1], [0, 3]], 1: [[2, 5]]})",
-    "quadrangle": 'strand_r.compute_diagrams([corners], "points", locations=True)[0]',
-    "corners": "[[0, 0], [3, 0], [3.1, 2], [0, 2.2]]",
+    "quadrangle": 'strand_r.compute_diagrams([four_points], "points", locations=True)[0]',
+    "four_points": "[[0, 0], [3, 0], [3.1, 2], [0, 2.2]]",
     "tori": "[strand_r.simulate.torus(60, seed=x)[:, :3] for x in range(20)]",
     "cohorts": "strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20)",
 }
