@@ -15,15 +15,17 @@ call_survival <- function(fitter, study, terms, ...) {
   advance()
   features <- with_factors(study$features, study$diagrams)
   if (!is.null(study$groups)) features$group <- as_factor(study$features$group, study$groups)
-  formula <- str2lang(paste(
-    deparse(response_call(features)), "~", paste(terms, collapse = " + ")
-  ))
+  # Blank row names spare survival from spelling out the number of every row.
+  attr(features, "row.names") <- character(nrow(features))
+  formula <- call("~", response_call(features), sum_of_terms(terms))
   # With fractional weights survival would switch to a variance of its own.
   weighting <- if (is_weighted(study)) {
     list(weights = quote(weight), robust = FALSE)
   }
   eval(as.call(c(as.name(fitter), formula, data = quote(features), weighting, list(...))))
 }
+
+sum_of_terms <- function(terms) str2lang(paste(terms, collapse = " + "))
 
 as_factor <- function(code, levels) {
   structure(match(code, levels), levels = as.character(levels), class = "factor")

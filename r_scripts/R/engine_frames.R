@@ -52,8 +52,8 @@ label_table <- function(table, ...) {
 # Column sums of `values` for each id in 1..n, with zeros for an absent id.
 sum_by <- function(values, id, n = max(id)) {
   sums <- matrix(0, n, NCOL(values))
-  ids <- unique(id)
-  sums[ids, ] <- if (length(ids) < length(id)) rowsum(values, as.integer(id), FALSE) else values
+  size <- tabulate(id, n)
+  if (any(size > 1)) sums[size > 0, ] <- rowsum(values, as.integer(id)) else sums[id, ] <- values
   sums
 }
 

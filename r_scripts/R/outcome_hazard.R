@@ -33,14 +33,21 @@ estimate_effect.hazard_outcome <- function(outcome, test) {
 }
 
 # Each diagram's observed minus expected deaths, in the model with the columns z:
-# residuals(coxph(... + offset(b * x)), "martingale", collapse = diagram, weighted = TRUE).
+# residuals(coxph(... + offset(offset)), "martingale", collapse = diagram, weighted = TRUE).
+diagram_residuals <- function(study, z, offset = NULL, init = NULL) {
+  weight <- study$diagrams$weight
+  fit <- cox_fitter(study$features, z, weight, study$settings$ties, init, offset, resid = TRUE)
+  drop(weight * sum_by(fit$residuals, study$features$diagram, length(weight)))
+}
+
+observed_deaths <- function(study) {
+  died <- study$features$diagram[study$features$event == 1]
+  study$diagrams$weight * tabulate(died, nrow(study$diagrams))
+}
+
 null_scores.hazard_outcome <- function(outcome, test, b = 0) {
-  weight <- outcome$diagrams$weight
-  offset <- if (b != 0) b * test$offset
   init <- if (b != 0 && !is.null(test$path)) test$path$at + test$path$slope * b
-  ties <- outcome$settings$ties
-  fit <- cox_fitter(outcome$features, test$z, weight, ties, init, offset, resid = TRUE)
-  drop(weight * sum_by(fit$residuals, outcome$features$diagram, length(weight)))
+  diagram_residuals(outcome, test$z, if (b != 0) b * test$offset, init)
 }
 
 search_range.hazard_outcome <- function(outcome, test) {
@@ -69,20 +76,18 @@ hazard_sd <- function(study, fit) {
   if (!isTRUE(fit$finite)) {
     return(NA_real_)
   }
-  terms <- cox_terms(study, study$model$x, fitted_coef(fit))
+  x <- centre_within(study$model$x, study$diagrams$stratum, study$diagrams$size)
+  residuals <- diagram_residuals(study, x[, 0], drop(x %*% fitted_coef(fit)))
   held <- study$diagrams$size > 0
   rank <- sum(!is.na(fit$coefficients)) + length(unique(study$diagrams$stratum[held]))
-  relative_sd(martingale_residuals(terms)[held], expected_sums(terms, 1)[held], rank)
+  relative_sd(residuals[held], (observed_deaths(study) - residuals)[held], rank)
 }
 
 # Each diagram's deaths, over those expected if all features of a stratum had one hazard.
 observed_over_expected <- function(study) {
-  if (!any(study$features$event == 1)) {
-    return(rep(NA_real_, nrow(study$diagrams)))
-  }
-  terms <- cox_terms(study, study$model$x[, 1, drop = FALSE], 0)
-  expected <- drop(expected_sums(terms, 1))
-  ifelse(expected > 0, 1 + drop(martingale_residuals(terms)) / expected, NA_real_)
+  observed <- expected <- observed_deaths(study)
+  if (any(observed > 0)) expected <- observed - diagram_residuals(study, study$model$x[, 0])
+  ifelse(expected > 0, observed / expected, NA_real_)
 }
 
 # R's standard fits of a formula, as the `outcome`, the table `ph` of cox.zph() and what R printed.

@@ -103,7 +103,7 @@ outcome_call <- function(subjects, settings, added) {
   terms <- c(settings$formula, if (max(subjects$stratum) > 1) strata, added)
   response <- if (survival) follow_up_call(subjects) else quote(y)
   if (settings$competing) response <- quote(Surv(fgstart, fgstop, fgstatus))
-  formula <- call("~", response, str2lang(paste(terms, collapse = " + ")))
+  formula <- call("~", response, sum_of_terms(terms))
   if (settings$competing) {
     return(bquote(coxph(
       .(formula), data = subjects, weights = fgwt, cluster = unit, ties = .(settings$ties),

@@ -96,7 +96,7 @@ survival_objects <- function(features, diagrams, labels, settings, replicated) {
   home <- model_home(features = data)
   run <- function(fitter, terms, ...) {
     if (fitter != "coxph") names <- plain
-    formula <- call("~", response_call(features), str2lang(paste(terms, collapse = " + ")))
+    formula <- call("~", response_call(features), sum_of_terms(terms))
     weights <- if (is_weighted(study)) list(weights = quote(weight))
     call <- as.call(c(as.name(fitter), formula, data = quote(features), weights, list(...)))
     call[-1] <- lapply(call[-1], function(part) {

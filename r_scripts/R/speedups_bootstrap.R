@@ -136,7 +136,7 @@ cox_refitter <- function(study, fit) {
 two_group_refitter <- function(study) {
   features <- study$features
   deaths <- death_list(features)
-  tied <- deaths$last - deaths$before > 1
+  tied <- deaths$tied
   second <- study$diagrams$group == study$groups[2]
   second_deaths <- second * tabulate(deaths$diagram, length(second))
   ledgers <- lapply(study$groups, function(group) {
@@ -145,7 +145,7 @@ two_group_refitter <- function(study) {
   # Each group's untied deaths, and where the other group's ledger stands at each.
   dying <- lapply(ledgers, function(ledger) 1L + ledger$dying * !(ledger$key %in% deaths$key[tied]))
   across <- Map(function(one, other) findInterval(one$key, other$key), ledgers, rev(ledgers))
-  tie_terms <- if (any(tied)) tied_terms(deaths, which(tied), ledgers, second, study$settings$ties)
+  tie_terms <- if (length(tied) > 0) tied_terms(deaths, ledgers, second, study$settings$ties)
 
   function(weights, guess) {
     root <- rbind(0, sqrt(weights)) + tiny_root
@@ -156,7 +156,7 @@ two_group_refitter <- function(study) {
       list(risk[[1]], pick_rows(risk[[2]], across[[1]]), pick_rows(root, dying[[1]])),
       list(pick_rows(risk[[1]], across[[2]]), risk[[2]], pick_rows(root, dying[[2]]))
     )
-    if (any(tied)) parts[[3]] <- tie_terms(risk, weights)
+    if (length(tied) > 0) parts[[3]] <- tie_terms(risk, weights)
     solve_score(parts, drop(second_deaths %*% weights), guess)
   }
 }
@@ -191,12 +191,10 @@ risk_ledger <- function(features, diagrams) {
 
 # Returns a function that gives the terms of the `tied` deaths, from the balances
 # of the two ledgers.
-tied_terms <- function(deaths, tied, ledgers, second, ties) {
-  steps <- lapply(ledgers, function(ledger) findInterval(deaths$key[tied], ledger$key))
-  diagram <- deaths$diagram[tied]
-  among <- list(
-    before = match(deaths$before[tied] + 1, tied) - 1L, last = match(deaths$last[tied], tied)
-  )
+tied_terms <- function(deaths, ledgers, second, ties) {
+  steps <- lapply(ledgers, function(ledger) findInterval(deaths$key[deaths$tied], ledger$key))
+  diagram <- deaths$diagram[deaths$tied]
+  among <- ties_among(deaths$key[deaths$tied])
   function(risk, weights) {
     dying <- pick_rows(weights, diagram)
     rule <- tie_rule(among, dying, ties)

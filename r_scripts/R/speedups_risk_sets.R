@@ -24,16 +24,21 @@ range_summer <- function(rows, from, to) {
 
 range_sums <- function(values, from, to) range_summer(seq_len(nrow(values)), from, to)(values)
 
-# The deaths in sorted order. Death i is tied with deaths (before + 1):last.
+# The deaths in sorted order. Death i is tied with deaths (before + 1):last. Those that are not
+# alone are listed as `tied`.
 death_list <- function(features, cell = features$stratum) {
   key <- time_key(cell, features$exit)
   rows <- which(features$event == 1)
   rows <- rows[order(key[rows])]
   key <- key[rows]
-  list(
-    rows = rows, key = key, cell = cell[rows], diagram = features$diagram[rows],
-    before = findInterval(key, key, left.open = TRUE), last = findInterval(key, key)
-  )
+  deaths <- list(rows = rows, key = key, cell = cell[rows], diagram = features$diagram[rows])
+  c(deaths, ties_among(key))
+}
+
+ties_among <- function(key) {
+  before <- findInterval(key, key, left.open = TRUE)
+  last <- findInterval(key, key)
+  list(before = before, last = last, tied = which(last - before > 1))
 }
 
 # Efron's rule. The k-th of d tied deaths sees a risk set from which the fraction (k - 1) / d of
@@ -86,7 +91,13 @@ restarting_sums <- function(values, starts) {
 }
 
 # For each death, the sum of `values` (a row for each death) over its ties.
-sum_over_ties <- function(deaths, values) range_sums(values, deaths$before, deaths$last)
+sum_over_ties <- function(deaths, values) {
+  tied <- deaths$tied
+  n_alone <- tied - seq_along(tied)
+  sums_of <- range_summer(tied, deaths$before[tied] - n_alone, deaths$last[tied] - n_alone)
+  values[tied, ] <- sums_of(values)
+  values
+}
 
 # Stands in for a survival of 0, which has no logarithm. 1 minus it is 1.
 all_dead <- 1e-17

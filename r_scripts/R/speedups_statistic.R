@@ -46,7 +46,7 @@ quick_statistic <- function(design, scores, arrangement) {
   basis <- cbind(design$tested, design$others, design$square)
   weight <- drop(design$tested) / sqrt(1 - parts$leverage[design$unit])
   in_cell <- weight^2 * (parts$cell[design$unit] == col(matrix(0, nrow(basis), length(parts$df))))
-  moved <- scores[c(arrangement)]
+  moved <- drop(scores)[arrangement]
   dim(moved) <- dim(arrangement)
   fitted <- crossprod(basis, moved)
   residuals <- moved - basis %*% fitted
