@@ -3,7 +3,7 @@
 # The tests and intervals of one `term` or coefficient, with nothing that describes.
 test_term <- function(formula, data, term, ...) {
   settings <- formula_settings("regress", formula, ...)
-  study <- formula_study(data, settings$parsed, settings)
+  study <- with_withheld(formula_study(data, settings))
   names <- study$design$coefficients
   study$settings$terms <- unique(names$term[rowSums(with_labels(names, study$design) == term) > 0])
   dimensions <- dimensions_of(study)

@@ -16,9 +16,8 @@ aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazar
   if (!settings$aspects) {
     return(list())
   }
-  values <- aspect_values(study)
   model <- new_model(settings$formula, study$design$table)
-  tests <- c(hazard_as_aspect(dimensions, hazard_tests), aspect_tests(study, model, values))
+  tests <- c(hazard_as_aspect(dimensions, hazard_tests), aspect_tests(study, model))
   dim <- vapply(tests, function(test) test$outcome$dim, 0)
   tests <- lapply(tests[order(dim)], function(test) {
     # An estimate has one p-value and one interval, wherever it is shown.
@@ -45,19 +44,18 @@ aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazar
   list(
     aspect_tests = rows_of(unlist(terms), aspect_test_row),
     aspect_effects = rows_of(colnames(model$x), aspect_effect_row),
-    aspect_maxima = stack_tables(maxima), aspect_values = values,
-    aspect_within_between = aspects_within_between(study, dimensions, values, tests[is_clear])
+    aspect_maxima = stack_tables(maxima), aspect_values = study$aspect_values,
+    aspect_within_between = aspects_within_between(study, dimensions, tests[is_clear])
   )
 }
 
 # Every hypothesis of the model in every aspect and dimension, where it can be estimated.
-aspect_tests <- function(study, model, values, aspects = names(aspect_links)) {
+aspect_tests <- function(study, model, aspects = names(aspect_links)) {
   hypotheses_among <- memoise(function(rows) aspect_hypotheses(study, model, rows))
   tests <- list()
   for (dim in study$settings$dims) {
     for (name in aspects) {
-      own <- values[[name]][values$dim == dim]
-      outcome <- aspect_outcome(name, dim, own, study$design$table, model)
+      outcome <- aspect_outcome(name, dim, values_in(study, name, dim), study$design$table, model)
       if (is.null(outcome)) next
       outcome$settings <- study$settings
       tests <- c(tests, new_tests(outcome, hypotheses_among(outcome$rows)))

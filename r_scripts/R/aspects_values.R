@@ -33,6 +33,9 @@ aspect_values <- function(study) {
   }))
 }
 
+# Each diagram's value of one aspect in one dimension.
+values_in <- function(study, name, dim) study$aspect_values[[name]][study$aspect_values$dim == dim]
+
 # Cut off where the earliest was, since a later cut-off alone means more and longer bars.
 cut_alike <- function(cohorts, max_filtration) {
   stated <- if (!all(is_uncut(cohorts, "drop"))) cohorts$samples$max_filtration

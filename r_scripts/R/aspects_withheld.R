@@ -7,13 +7,16 @@ clipped_aspects <- c("mean", "total", "longest", "five_longest", "spread", "corr
 # spread of births goes with a term at this level.
 clipping_limits <- list(share = 0.1, level = 0.02)
 
-# The study, with the table `withheld` among its settings: `dim`, `aspect` and `term`.
-with_withheld <- function(study) {
+# The study, with the table `withheld` among its settings: `dim`, `aspect` and `term`. It also gains
+# its `aspect_values`, if any are needed. `primary` is the outcome that the result leads with.
+with_withheld <- function(study, primary = study$settings$primary) {
   dims <- study$settings$dims
   clipped <- Filter(function(dim) is_clipped(study, dim), dims)
-  values <- if (length(clipped) > 0) aspect_values(study)
+  if (study$settings$aspects || is_aspect(study$settings$primary) || length(clipped) > 0) {
+    study$aspect_values <- aspect_values(study)
+  }
   study$settings$withheld <- stack_tables(c(
-    lapply(clipped, withhold_lifetimes, study, values),
+    lapply(clipped, withhold_lifetimes, study, primary),
     if (0 %in% dims) list(withhold_components(study))
   ))
   study
@@ -32,37 +35,33 @@ is_clipped <- function(study, dim) {
   some_die && mean(is_cut) >= clipping_limits$share
 }
 
-withhold_lifetimes <- function(dim, study, values) {
+withhold_lifetimes <- function(dim, study, primary) {
   study$settings$dims <- dim
   model <- new_model(study$settings$formula, study$design$table)
-  tests <- aspect_tests(study, model, values, c("birth", "birth_spread"))
+  tests <- aspect_tests(study, model, c("birth", "birth_spread"))
   tests <- tests[has_design(tests)]
   p <- pchisq(field(tests, "observed"), vapply(tests, test_df, 0), lower.tail = FALSE)
   terms <- unique(field(tests, "term", "")[p <= clipping_limits$level])
   if (length(terms) > 0) {
-    describe_clipping(dim, terms, study)
+    describe_clipping(dim, terms, study, primary)
     aspects <- rep(clipped_aspects, length(terms))
     new_table(dim = dim, aspect = aspects, term = rep(terms, each = length(clipped_aspects)))
   }
 }
 
-describe_clipping <- function(dim, terms, study) {
-  settings <- study$settings
-  is_censored <- settings$essential == "censor"
+describe_clipping <- function(dim, terms, study, primary) {
+  is_censored <- study$settings$essential == "censor"
+  option <- if (is.null(study$settings$tested)) 'primary="hazard"' else 'aspect="hazard"'
   finding(
     "late_births", dimension(dim), ": births differ with ", listing(spelled(terms, study$design)),
     ", so the cut-off leaves some features less time to be seen than others. That alone changes ",
     "the aspects ", listing(quoted(clipped_aspects), 6), ", which are therefore not tested. ",
     if (is_censored) {
-      paste0(
-        "The hazard ratio allows for the cut-off, so ",
-        if (is.null(settings$tested)) "primary" else "aspect",
-        '="hazard" compares the lifetimes.'
-      )
+      paste0("The hazard ratio allows for the cut-off, so ", option, " compares the lifetimes.")
     } else {
       'It changes the hazard ratio too, unless you pass essential="censor".'
     },
-    warn = !is_censored || settings$primary %in% clipped_aspects
+    warn = !is_censored || primary %in% clipped_aspects
   )
 }
 

@@ -20,6 +20,15 @@ is_infinite <- function(row) {
   isTRUE(row[["se"]] * row[["span"]] %||% 1 >= infinite_se)
 }
 
+# All that is said of the estimates of compare, regress and locate.
+check_estimates <- function(study, result) {
+  check_primary(result)
+  if (inherits(result, "strand_compare")) check_groups(result)
+  check_effects(result)
+  if (NROW(result[["aspect_tests"]]) > 0) describe_common_cut_off(study)
+  check_sizes_behind_findings(study, result)
+}
+
 # What check_effects() says of the hazard, for an aspect that is the primary outcome.
 check_primary <- function(result) {
   name <- result$settings$primary
@@ -33,10 +42,7 @@ check_primary <- function(result) {
         warn = all(is.na(effects$coef))
       )
     } else if (!row$withheld) {
-      where <- paste0(where_of(row), ", in ", quoted(name))
-      check_coefficient(where, row, result)
-      check_settled(where, row, result$settings)
-      check_floor(where, row$p_floor, row$exact, result$settings)
+      check_estimate(paste0(where_of(row), ", in ", quoted(name)), row, result)
     }
   }
 }
@@ -53,8 +59,7 @@ check_effects <- function(result) {
   effects <- take_rows(result$effects, !result$effects$term %in% group)
   for (rows in split(effects, effects$dim)) check_coefficients(rows, result)
   # A term with one coefficient shares that coefficient's test.
-  terms <- take_rows(result$tests, !result$tests$test_id %in% effects$test_id)
-  for (row in c(records(effects), records(terms))) {
+  for (row in records(take_rows(result$tests, !result$tests$test_id %in% effects$test_id))) {
     check_settled(where_of(row), row, result$settings)
     if (!row$term %in% group) check_floor(where_of(row), row$p_floor, row$exact, result$settings)
   }
@@ -63,7 +68,7 @@ check_effects <- function(result) {
 # `effects` are those of one dimension.
 check_coefficients <- function(effects, result) {
   if (!all(is.na(effects$coef))) {
-    for (row in records(effects)) check_coefficient(where_of(row), row, result)
+    for (row in records(effects)) check_estimate(where_of(row), row, result)
   } else if (is.null(result$design$levels$group)) {
     finding(
       "no_estimate", dimension(effects$dim[1]), ": there is nothing to fit, as no feature was ",
@@ -119,38 +124,46 @@ check_shared_columns <- function(design) {
   }
 }
 
-check_coefficient <- function(where, row, result, check = "estimate") {
+# A `row` is one estimate with its test. Its findings have the code `check`, or else their own.
+check_estimate <- function(where, row, result, check = NULL) {
+  check_coefficient(where, row, result, check %||% "estimate")
+  check_settled(where, row, result$settings, check %||% "unsettled")
+  check_floor(where, row$p_floor, row$exact, result$settings, check = check %||% "cannot_reject")
+}
+
+check_coefficient <- function(where, row, result, check) {
   settings <- result$settings
-  warn <- function(...) finding(check, where, ..., warn = TRUE)
   if (is.na(row$coef)) {
     return(warn(
-      " cannot be estimated: among the diagrams that have features, it cannot be told from the ",
-      "strata and the other terms."
+      check, where, " cannot be estimated: among the diagrams that have features, it cannot be ",
+      "told from the strata and the other terms."
     ))
   }
   if (is.na(row$df_subject)) {
-    return(warn(
-      " rests on one subject, so variation between subjects is unknown. R's numbers stand, but ",
-      "they describe these diagrams only, and the subject-level numbers are ",
-      in_language("NA.", "NaN.")
-    ))
+    return(warn_of_one_subject(check, where, " rests on one subject"))
   }
-  if (is_infinite(row)) {
-    warn(why_infinite(row))
-  }
+  if (is_infinite(row)) warn(check, where, why_infinite(row))
   check_few_subjects(where, row, result, check)
   check_few_signs(where, row, result, check)
   if (first_look(settings) > 0 && is.na(row$p_value)) {
-    warn(": there is no test, because nothing can be exchanged.")
+    warn(check, where, ": there is no test, because nothing can be exchanged.")
   }
   if (is_unreadable(row)) {
     warn(
-      ": the ratio for one unit is too extreme to read, or even to store. The tests stand, and so ",
-      "do coef, coef_low and coef_high. Rescale or centre the variables, as scale() does."
+      check, where, ": the ratio for one unit is too extreme to read, or even to store. The tests ",
+      "stand, and so do coef, coef_low and coef_high. Rescale or centre the variables, as scale() ",
+      "does."
     )
   } else {
     check_interval(where, row, row$p_floor, settings, check)
   }
+}
+
+warn_of_one_subject <- function(...) {
+  warn(
+    ..., ", so variation between subjects is unknown. R's numbers stand, but they describe these ",
+    "diagrams only, and the subject-level numbers are ", in_language("NA.", "NaN.")
+  )
 }
 
 why_infinite <- function(row) {
@@ -192,15 +205,15 @@ clear_terms <- function(result) {
 
 # A measurement that rests on few subjects is a warning only if it has a finding.
 check_few_subjects <- function(where, row, result, check) {
-  alpha <- significance(result$settings)
-  matters <- !row$measured || isTRUE(row$p_value <= alpha) || any(row$term %in% clear_terms(result))
   if (row$df_subject < if (row$measured) fewest_df_measured else fewest_df) {
+    is_clear <- isTRUE(row$p_value <= significance(result$settings)) ||
+      any(row$term %in% clear_terms(result))
     finding(
       check, where, ": one side of this effect rests on ",
       if (row$measured) "one or two" else paste("fewer than", fewest_df + 1), " subjects. If they ",
       "also vary more than the rest, the test rejects too often. ", why_few(row, result$design),
       ".",
-      warn = matters && is_primary_row(row, result)
+      warn = (is_clear || !row$measured) && is_primary_row(row, result)
     )
   }
 }
@@ -245,11 +258,10 @@ check_interval <- function(where, row, floor, settings, check = "estimate") {
       "test rejects no ratio on that side, however extreme."
     )
   } else if (!isTRUE(max(ends[1] - row$coef, row$coef - ends[2]) <= fitting_error)) {
-    finding(
+    warn(
       check, where, ": the interval leaves out the estimate. Another term acts differently within ",
       "and between subjects, so the model does not fit. Give its subject means as a column of ",
-      "their own.",
-      warn = TRUE
+      "their own."
     )
   }
 }
@@ -257,13 +269,12 @@ check_interval <- function(where, row, floor, settings, check = "estimate") {
 # Conclusions rest on the adjusted p-value, so only a doubt about that one is a warning. A number of
 # permutations that the user chose is their decision, and gets none.
 check_settled <- function(where, row, settings, check = "unsettled") {
-  auto <- identical(settings$n_permutations, "auto")
+  auto <- is_auto(settings)
   is_adjusted <- !is.null(row$settled_adjusted) && isTRUE(row$p_adjusted > row$p_value)
   if (auto && is_adjusted && !row$settled_adjusted) {
-    finding(
+    warn(
       check, where, ": the decision is still open. Another seed could carry the adjusted p-value, ",
-      sprintf("%.4f", row$p_adjusted), ", across the level. Read it as borderline.",
-      warn = TRUE
+      sprintf("%.4f", row$p_adjusted), ", across the level. Read it as borderline."
     )
   } else if (!row[["settled"]]) {
     alpha <- significance(settings)
@@ -271,24 +282,26 @@ check_settled <- function(where, row, settings, check = "unsettled") {
     finding(
       check, where, ": the decision ", if (!leads) "before adjustment ", "is still open. The ",
       "p-value, ", sprintf("%.4f", row$p_value), ", has a Monte Carlo error of ",
-      digits(row$p_value_se, 1), ", so another seed could change it. ",
-      if (auto) "Read it as borderline." else 'n_permutations="auto" draws more.',
+      digits(row$p_value_se, 1), ", so another seed could change it. ", unsettled_advice(settings),
       warn = auto && leads
     )
   }
 }
 
+unsettled_advice <- function(settings) {
+  if (is_auto(settings)) "Read that as borderline." else 'n_permutations="auto" draws more.'
+}
+
 check_floor <- function(where, floor, exact, settings, which = "the", check = "cannot_reject") {
   if (isTRUE(floor > significance(settings))) {
-    finding(
+    warn(
       check, where, ": however large the effect, ", which, " permutation p-value could not fall ",
       "below ", digits(floor, 2), ". ",
       if (exact) {
         "There are too few distinct arrangements of the subjects."
       } else {
         "Raise n_permutations."
-      },
-      warn = TRUE
+      }
     )
   }
 }
@@ -300,12 +313,10 @@ check_contrasts <- function(contrasts, result) {
       dimension(row$dim), ", ", row$variable, " ", row$contrast, if (row$at != "") " at ", row$at
     )
     if (is.na(row$p_value) && is_withheld(result$settings, row$dim, row$aspect, terms)) {
-      finding("contrast", where, " is not tested. The study's own notes say why.", warn = TRUE)
-      next
+      warn("contrast", where, " is not tested. The study's own notes say why.")
+    } else {
+      check_estimate(where, row, result, "contrast")
     }
-    check_coefficient(where, row, result, "contrast")
-    check_settled(where, row, result$settings, "contrast")
-    check_floor(where, row$p_floor, row$exact, result$settings, check = "contrast")
   }
 }
 

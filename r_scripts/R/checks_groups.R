@@ -38,11 +38,10 @@ describe_strata <- function(result) {
     )
   }
   if (length(result$settings$cluster) == 0 && n_shared >= 5 && inside <= 3 * n_shared) {
-    finding(
+    warn(
       "strata", "The strata are so small that they look like matched sets. If they are, pass the ",
       "same column as cluster= too: otherwise the bootstrap splits the sets, and robust_se is too ",
-      "small.",
-      warn = TRUE
+      "small."
     )
   }
 }
@@ -62,10 +61,9 @@ describe_options <- function(result) {
     )
   }
   if (settings$n_bootstrap > 0 && settings$n_bootstrap < round(2 / significance(settings)) - 1) {
-    finding(
+    warn(
       "bootstrap", counted(settings$n_bootstrap, "bootstrap sample"), " cannot give a ",
-      digits(100 * settings$confidence_level), "% interval. Raise n_bootstrap.",
-      warn = TRUE
+      digits(100 * settings$confidence_level), "% interval. Raise n_bootstrap."
     )
   }
 }
@@ -80,11 +78,10 @@ check_dimension <- function(result, test) {
     return(finding("no_estimate", where, ": ", why_nothing(groups, settings)))
   }
   if (any(groups$n_features == 0)) {
-    finding(
+    warn(
       "empty_group", where, ": there are no features in ",
       listing(groups$group[groups$n_features == 0]), ", which the tests of lifetimes leave out. ",
-      "That is itself a difference, and ", count_advice(settings),
-      warn = TRUE
+      "That is itself a difference, and ", count_advice(settings)
     )
   }
   several <- nrow(pairs) > 1
@@ -95,7 +92,7 @@ check_dimension <- function(result, test) {
   }
   for (pair in records(pairs)) {
     check_pair(pair, take_rows(groups, groups$group %in% c(pair$group, pair$reference)), settings)
-    if (several && identical(settings$n_permutations, "auto")) {
+    if (several && is_auto(settings)) {
       check_settled(pair$where, pair, settings)
     }
   }
@@ -135,12 +132,8 @@ check_pair <- function(pair, groups, settings) {
     return(say(why_nothing(groups, settings)))
   }
   if (is.na(pair$df_subject)) {
-    return(say(
-      "a group has only one subject with features to compare, so variation between subjects is ",
-      "unknown. R's numbers stand, but they describe these diagrams only, and the subject-level ",
-      "numbers are ", in_language("NA.", "NaN."),
-      warn = TRUE
-    ))
+    only <- ": a group has only one subject with features to compare"
+    return(warn_of_one_subject("estimate", pair$where, only))
   }
   undefined <- settings$n_bootstrap - pair$n_bootstrap
   if (is.na(pair$robust_se)) {
@@ -182,10 +175,9 @@ check_permutations <- function(test, pairs, settings) {
   }
   replicated <- !any(is.na(pairs$df_subject) & !is.na(pairs$hr))
   if (first_look(settings) > 0 && replicated && is.na(test$p_value)) {
-    finding(
+    warn(
       "permutations", where, ": there is no permutation test, because no labels can be exchanged ",
-      "within the strata and subjects.",
-      warn = TRUE
+      "within the strata and subjects."
     )
   }
 }
@@ -214,11 +206,10 @@ check_curves <- function(result, dim) {
   curves <- take_rows(result$curves, result$curves$dim == dim)
   horizon <- horizon_in(settings, dim)
   if (isTRUE(horizon <= min(curves$time))) {
-    finding(
+    warn(
       "curves", dimension(dim), ": no feature dies before horizon=", digits(horizon),
       ", so every restricted mean is the same. A ", in_language("named vector", "dict"),
-      " gives each dimension its own horizon.",
-      warn = TRUE
+      " gives each dimension its own horizon."
     )
   }
   if (settings$time == "death" || settings$essential == "censor") {

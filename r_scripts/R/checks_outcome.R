@@ -24,8 +24,8 @@ copied_rows <- list(share = 0.5, number = 6, by_chance = 0.2)
 
 check_patients <- function(study) {
   values <- study$outcome$values
-  said <- with_findings(list(check_people(study, character())))$checks
-  if (nrow(said) == 0) check_copied_outcomes(study, "name the patient with cluster=.")
+  same <- check_people(study, character())
+  if (is.null(same)) check_copied_outcomes(study, "name the patient with cluster=.")
   # For survival, the log-rank score says how much sooner than others a subject had the event.
   outcome <- values$y %||%
     log_rank_scores(new_table(time = values$time, event = values$event == 1, weight = 1))
@@ -83,11 +83,10 @@ check_times <- function(study) {
     }
     check_risk_set(study, time)
     if (min(n_events, n_left) < fewest_at_a_time) {
-      finding(
+      warn(
         "few_at_time", "There are ", counted(n_events, "event"), " up to the time ", digits(time),
         ", and ", counted(n_left, "subject"), " at risk after it. Accuracy there is unreliable, ",
-        "and its intervals may be too narrow.",
-        warn = TRUE
+        "and its intervals may be too narrow."
       )
     }
   }
@@ -133,7 +132,7 @@ check_copied_outcomes <- function(study, advice) {
   }
 }
 
-coding_warning <- function(...) finding("event_coding", ..., warn = TRUE)
+coding_warning <- function(...) warn("event_coding", ...)
 
 check_unmatched <- function(study, node) {
   if (head_of(node) == "matches") {
@@ -178,14 +177,13 @@ check_statuses <- function(study) {
   if (is.null(study$settings$censored)) check_competing(sum(competing), with_counts(competing))
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
-    finding(
+    warn(
       "competing_events", "Several values of ", outcome$status, " count as censored: ",
       with_counts(rest), ". If one is another name for the event, list both, as in ",
       outcome$status, " %in% c(...). If one is a competing event, the hazard ratios are ",
       "cause-specific, and one minus the predicted survival overstates the risk. For that risk, ",
       "give Surv() ", outcome$status, " itself, and name the event with cause=. To censor them ",
-      "all, add censored= with these values.",
-      warn = TRUE
+      "all, add censored= with these values."
     )
   }
 }
@@ -296,10 +294,9 @@ check_ignored_censoring <- function(study) {
   names <- tolower(response_columns(study$settings$response))
   has_status <- any(grepl(status_name, tolower(names(study$people$table))))
   if (any(grepl(follow_up_name, names) | has_status & grepl(duration_name, names))) {
-    finding(
+    warn(
       "ignored_censoring", "The outcome ", study$outcome$text, " looks like a follow-up time, and ",
-      "was analysed as a plain number, which ignores censoring. Write Surv(time, event).",
-      warn = TRUE
+      "was analysed as a plain number, which ignores censoring. Write Surv(time, event)."
     )
   }
 }
@@ -314,7 +311,7 @@ check_left_out <- function(study) {
   # A subject who lost only some diagrams is still there.
   subject <- as_text(table[[c(study$settings$cluster, "")[1]]] %||% rep(NA, nrow(table)))
   is_lost <- !subject %in% as_text(study$names) & !duplicated(subject, incomparables = c(NA, "NA"))
-  blanks <- lapply(columns_in(node), function(name) is_blank(table[[find_column(table, name)]]))
+  blanks <- lapply(table[find_column(table, columns_in(node))], is_blank)
   table <- take_rows(table, is_lost & !Reduce(`|`, blanks))
   # Rows that were left out need not be sound.
   lost <- if (nrow(table) > 0) {
@@ -322,11 +319,10 @@ check_left_out <- function(study) {
   }
   said <- if (length(lost) > 0) outcome_difference(study, lost)
   if (!is.null(said)) {
-    finding(
+    warn(
       "informative_missing", "Those left out for a missing value differ in their outcome: ", said,
       ". The rest are then no fair sample, and every result may be biased. Fill in what is ",
-      "missing: a subject without the event still needs the time of their last follow-up.",
-      warn = TRUE
+      "missing: a subject without the event still needs the time of their last follow-up."
     )
   }
 }

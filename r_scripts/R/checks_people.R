@@ -18,9 +18,10 @@ most_in_a_person <- 8
 
 # A column names people or families if its name says so, or if its labels fix an exposure.
 # `exposures` are generated names. A question without any has an outcome for each unit, so a family
-# cannot be its unit. `unit` has each diagram's.
-check_people <- function(study, exposures, unit = study$design$table$unit) {
+# cannot be its unit. Returns the finding, if there is one.
+check_people <- function(study, exposures) {
   table <- study$cohorts$table
+  unit <- study$design$table$unit
   check_reused_ids(study)
   for (column in names(Filter(is.atomic, table))) {
     units <- units_by_label(table[[column]], unit)
@@ -35,11 +36,11 @@ check_people <- function(study, exposures, unit = study$design$table$unit) {
   units <- units_by_label(regmatches(subjects, found), unit[which(found > 0)])
   shared <- units$label[units$n > 1]
   if (length(shared) > 0) {
-    finding(
+    warn(
       "repeated_people", "Several subjects' names hold the same person (", name_some(shared),
       "), and they were treated as independent, so the p-values are too small. Put that part of ",
       "the name in a column, and pass it as cluster=.",
-      warn = TRUE, subjects = shared
+      subjects = shared
     )
   }
 }
@@ -48,7 +49,7 @@ check_people <- function(study, exposures, unit = study$design$table$unit) {
 # within one identifier, and nothing shows that its rows are of one person.
 check_reused_ids <- function(study) {
   table <- study$cohorts$table
-  cluster <- vapply(study$settings$cluster, find_column, "", table = table)
+  cluster <- find_column(table, study$settings$cluster)
   if (!any(grepl(person_column, folded(tail(cluster, 1))))) {
     return()
   }
@@ -66,12 +67,11 @@ check_reused_ids <- function(study) {
     traits <- lapply(traits, `[`, first)
     changing <- Filter(function(x) max(number_of(id, x)) < length(id) && !anyNA(x), traits)
     if (length(changing) > 0 && !any(vapply(traits, follows_people, TRUE, id, side))) {
-      return(finding(
+      return(warn(
         "reused_ids", "One ", quoted(tail(cluster, 1)), " has several values of ",
         listing(quoted(names(changing))), ", which change with ", design$variables[[name]],
         ". If each ", design$variables[[name]], " numbers its own, different people were taken ",
-        "for one, and the p-values are wrong: join the two columns into one identifier.",
-        warn = TRUE
+        "for one, and the p-values are wrong: join the two columns into one identifier."
       ))
     }
   }
@@ -79,14 +79,28 @@ check_reused_ids <- function(study) {
 
 # Whether values never change within an `id` or, as ages do, change less than between them.
 follows_people <- function(values, id, side) {
-  if (!is.numeric(values) || anyNA(values)) {
-    return(!any(varies_in_unit(id[!is.na(values)], values[!is.na(values)])))
+  known <- !is.na(values)
+  if (!any(varies_in_unit(id[known], values[known]))) {
+    return(TRUE)
   }
-  left <- centre_within(cbind(rank(values)), number_of(side))
-  within <- sum(centre_within(left, id)^2)
-  df <- c(max(id) - 1, max(length(id) - max(id), 1))
-  p <- pf((sum(left^2) / within - 1) * df[2] / df[1], df[1], df[2], lower.tail = FALSE)
-  !any(varies_in_unit(id, values)) || isTRUE(p < check_level)
+  is.numeric(values) && all(known) &&
+    isTRUE(p_blocks(centre_within(cbind(rank(values)), number_of(side)), id) < check_level)
+}
+
+# The F test of anova() that `blocks` explain the column `y`, beyond the columns `x`. NULL if it has
+# no degrees of freedom.
+p_blocks <- function(y, blocks, x = y[, 0]) {
+  residual <- function(block) {
+    basis <- basis_within(x, block)
+    squares <- sum(project_out(centre_within(y, block), basis)^2)
+    c(squares = squares, df = length(block) - max(block) - ncol(basis))
+  }
+  within <- residual(blocks)
+  between <- pmax(residual(rep(1, length(blocks))) - within, 0)
+  if (all(within > 0) && between[["df"]] > 0) {
+    ratio <- between / within
+    pf(ratio[["squares"]] / ratio[["df"]], between[["df"]], within[["df"]], lower.tail = FALSE)
+  }
 }
 
 # Each distinct `label`, and the number `n` of units that have it.
@@ -98,7 +112,7 @@ units_by_label <- function(values, unit) {
 
 names_people <- function(study, column, units, exposures) {
   settings <- study$settings
-  meant <- function(names) column %in% vapply(names, find_column, "", table = study$cohorts$table)
+  meant <- function(names) column %in% find_column(study$cohorts$table, names)
   if (length(settings$cluster) > 1 && meant(tail(settings$cluster, 1))) {
     return(mean(units$n > 1) < 1 / 4) # Otherwise each family numbers its own.
   }
@@ -130,7 +144,7 @@ warn_of_people <- function(study, column, shared, exposures) {
   } else {
     sprintf('pass cluster="%s"', column)
   }
-  finding(
+  warn(
     "repeated_people",
     if (is_subject) {
       "Some subjects have several diagrams"
@@ -140,7 +154,7 @@ warn_of_people <- function(study, column, shared, exposures) {
     " (", name_some(shared), "), and were treated as independent. If they come from one ",
     if (is_subject) "person" else if (is_family) "family" else "person or family",
     ", the p-values are too small: ", advice, ".",
-    warn = TRUE, subjects = shared, column = column
+    subjects = shared, column = column
   )
 }
 
@@ -195,19 +209,8 @@ p_alike <- function(label, study) {
     }
     cell <- number_of(label[rows], table$unit[rows])
     means <- sum_by(cbind(ranks, x)[rows, , drop = FALSE], cell) / tabulate(cell)
-    residuals_within <- function(block) {
-      basis <- basis_within(means[, -1, drop = FALSE], block)
-      left <- project_out(centre_within(means[, 1, drop = FALSE], block), basis)
-      c(squares = sum(left^2), df = length(block) - max(block) - ncol(basis))
-    }
-    with <- residuals_within(number_of(label[rows][!duplicated(cell)]))
-    gained <- pmax(residuals_within(rep(1, max(cell))) - with, 0)
-    if (all(with > 0) && gained[["df"]] > 0) {
-      pf(
-        gained[[1]] / gained[[2]] / (with[[1]] / with[[2]]), gained[[2]], with[[2]],
-        lower.tail = FALSE
-      )
-    }
+    blocks <- number_of(label[rows][!duplicated(cell)])
+    p_blocks(means[, 1, drop = FALSE], blocks, means[, -1, drop = FALSE])
   }))
   min(p * length(p), 1)
 }

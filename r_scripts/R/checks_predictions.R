@@ -18,7 +18,7 @@ certain_predictor <- 10
 check_predictions <- function(study, table) {
   model <- study$model
   for (text in model$warnings) {
-    finding("from_the_fit", "When the model was fitted: ", text, warn = TRUE)
+    warn("from_the_fit", "When the model was fitted: ", text)
   }
   check_penalty_needed(model)
   new <- which(study$site == 0)
@@ -73,11 +73,10 @@ check_penalty_needed <- function(model) {
     }
   )
   if (length(faults) > 0) {
-    finding(
+    warn(
       "unpenalised", "The model has no penalty, and ", paste(faults, collapse = ", and "), ". Its ",
       "predictions for new subjects are then too extreme, and a small change in their samples can ",
-      'move them far. Fit it again with penalty="auto".',
-      warn = TRUE
+      'move them far. Fit it again with penalty="auto".'
     )
   }
 }
@@ -140,12 +139,11 @@ check_shift <- function(z, moments, n) {
   q <- ncol(z)
   p <- pf(square / (1 / n + 1 / nrow(z)) * (n - q) / (q * (n - 1)), q, n - q, lower.tail = FALSE)
   if (nrow(z) >= far_distance$fewest && square > shifted_cohort^2 && p < check_level) {
-    finding(
+    warn(
       "shifted_topology", "As a group, these subjects' topology lies ", digits(sqrt(square), 2),
       " standard deviations from the study's, so their predictions may all be off. Check the ",
       "units of their samples, such as the size of a pixel. If those are the study's, these are ",
-      "other kinds of subject, and only a validation among them can show that the model holds.",
-      warn = TRUE
+      "other kinds of subject, and only a validation among them can show that the model holds."
     )
   }
 }
@@ -164,11 +162,10 @@ check_prediction_times <- function(study, table) {
   times <- study$settings$times
   between <- if (is_shared(model)) times_not_held(model, times, study$site)
   if (length(between) > 0) {
-    finding(
+    warn(
       "interpolated", "The model holds its baseline hazard at a few times only, so predictions at ",
       listing(between), " are interpolated, and their intervals do not allow for that. For exact ",
-      "ones, the model must be saved with those times=.",
-      warn = TRUE
+      "ones, the model must be saved with those times=."
     )
   }
   followed <- c(Inf, unlist(model$strata$followed))[study$site + 1]

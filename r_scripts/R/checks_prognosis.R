@@ -12,15 +12,21 @@ censoring_level <- 0.02
 
 # `warnings` are those that R's own functions gave.
 check_prognosis <- function(study, result, warnings) {
+  if (nrow(result$aspect_tests) > 0) describe_common_cut_off(study)
+  if (nrow(primary_rows(result)) == 0) {
+    warn(
+      "no_estimate", "There is nothing to test in the primary result, ",
+      quoted(study$settings$primary), ": it does not vary, or the clinical terms determine it."
+    )
+  }
   effects <- take_rows(result$effects, result$effects$model == "with topology")
   check_events_per_coefficient(study, nrow(effects) - (study$settings$family != "survival"))
   unstable <- effects$coefficient[which(effects$unstable)]
   if (length(unstable) > 0) {
-    finding(
+    warn(
       "unstable_coefficients", "The data cannot fix the coefficient of ", listing(unstable),
       ": it separates the outcomes, as a level without events does, or nearly repeats another ",
-      "column. Do not report it. Merge rare levels, or use fewer terms or dims.",
-      warn = TRUE
+      "column. Do not report it. Merge rare levels, or use fewer terms or dims."
     )
   }
   for (said in spelled(squish(warnings), study$design)) {
@@ -44,22 +50,20 @@ check_prognosis <- function(study, result, warnings) {
 
 check_events_per_coefficient <- function(study, width) {
   if (limiting_size(study) < fewest_per_coefficient * width) {
-    finding(
+    warn(
       "few_events", "There are ", limiting_text(study), " for ", width, " coefficients, fewer ",
       "than ", fewest_per_coefficient, " for each. The permutation test allows for that, but can ",
       "find only a strong effect. The coefficients, their intervals and the cross-validated gain ",
-      "are unreliable.",
-      warn = TRUE
+      "are unreliable."
     )
   }
   n_strata <- max(study$subjects$stratum)
   size <- nrow(study$subjects) / n_strata
   if (study$settings$family == "binary" && n_strata > 1 && size < fewest_per_stratum) {
-    finding(
+    warn(
       "small_strata", "The ", n_strata, " strata hold ", sprintf("%.1f", size), " subjects on ",
       "average, and each has its own intercept. In such small strata, matched pairs above all, a ",
-      "logistic model exaggerates odds ratios. Use coarser strata.",
-      warn = TRUE
+      "logistic model exaggerates odds ratios. Use coarser strata."
     )
   }
 }
@@ -130,14 +134,13 @@ check_fine_gray <- function(study) {
       ratio <- suppressWarnings(effect_alone(model, z))
       format_interval(ratio$estimate, ratio$conf_low, ratio$conf_high)
     }, "")
-    finding(
+    warn(
       "dependent_censoring", "The time of ", names(processes)[worst[1]], " goes with ", colnames(z),
       " (adjusted p = ", digits(p, 2), "), as when topology drifts with the year of entry. Fine ",
       "and Gray's model can then show an effect that is not there. Its hazard ratio for that ",
       "column is ", ratios[1], ", and the cause-specific one, which is not affected, is ",
       ratios[2], ". Put the period of entry, or the site, into strata=. Or fit the cause-specific ",
-      "model, by naming the competing events in censored= too.",
-      warn = TRUE
+      "model, by naming the competing events in censored= too."
     )
   }
 }
@@ -177,23 +180,6 @@ check_aspect_ends <- function(study, names, ends) {
   }
 }
 
-warn_of_untested_modifier <- function(study) {
-  finding(
-    "untested_modifier", "Whether topology changes the effect of ", study$settings$modifier,
-    " cannot be tested. The model without that interaction fits the outcome perfectly, or its ",
-    "terms determine the interaction.",
-    warn = TRUE
-  )
-}
-
-note_skewed_outcome <- function(study, skewness) {
-  finding(
-    "skewed_outcome", "The outcome ", study$outcome$text, " is skewed (", digits(skewness, 2),
-    "). Its calibration slope then depends on extreme values that a study seldom holds, so it is ",
-    "given no interval. Model the outcome on a scale that is more symmetric, such as log()."
-  )
-}
-
 check_folds <- function(result) {
   held_out <- result$held_out
   if (max(held_out$fold) < result$settings$n_folds) {
@@ -207,10 +193,9 @@ check_folds <- function(result) {
     )
   }
   if (anyNA(result$performance$estimate)) {
-    finding(
+    warn(
       "folds", "In some repeat no fold held two subjects of one stratum that could be compared, ",
-      "so there is no cross-validated concordance. Use coarser strata or a smaller n_folds.",
-      warn = TRUE
+      "so there is no cross-validated concordance. Use coarser strata or a smaller n_folds."
     )
   }
 }
@@ -219,17 +204,15 @@ check_resolution <- function(result) {
   n <- first_look(result$settings)
   has_aspects <- nrow(result$aspect_tests) > 0
   if (tail(result$tests$df, 1) == 0) {
-    finding(
+    warn(
       "nothing_to_test", "The model's columns of topology are the same for all subjects, or are ",
       "determined by the clinical terms, or those fit the outcome perfectly. ",
-      if (has_aspects) "Only the aspects were tested." else "There is nothing to test.",
-      warn = TRUE
+      if (has_aspects) "Only the aspects were tested." else "There is nothing to test."
     )
   } else if (n > 0 && 1 / (n + 1) > significance(result$settings)) {
-    finding(
+    warn(
       "few_permutations", "With ", counted(n, "permutation"), " no p-value can be below ",
-      digits(1 / (n + 1), 3), ", so no result could be significant. Raise n_permutations.",
-      warn = TRUE
+      digits(1 / (n + 1), 3), ", so no result could be significant. Raise n_permutations."
     )
   }
 }

@@ -52,7 +52,7 @@ describe_absent <- function(absent, cohorts) {
 # A q-value can be no smaller than the p-value's floor times the number of regions.
 check_q_values <- function(regions, n, settings) {
   alpha <- significance(settings)
-  auto <- identical(settings$n_permutations, "auto")
+  auto <- is_auto(settings)
   stuck <- regions$region[which(round(regions$p_value * (n + 1)) == 1 & regions$q_value > alpha)]
   if (length(stuck) > 0) {
     enough <- min(ceiling(2 * sum(!is.na(regions$p_value)) / alpha), most_replicates)
@@ -91,16 +91,10 @@ check_map <- function(regions, settings) {
   }
   near <- regions$region[!regions$settled]
   if (length(near) > 0) {
-    advice <- if (length(near) > 1) "Read them as borderline." else "Read it as borderline."
     finding(
       "unsettled", where, some_regions(near), if (length(near) > 1) " are" else " is",
       " within Monte Carlo error of the family-wise threshold, so another seed could change the ",
-      "decision. ",
-      if (identical(settings$n_permutations, "auto")) {
-        advice
-      } else {
-        'n_permutations="auto" draws more.'
-      }
+      "decision. ", unsettled_advice(settings)
     )
   }
 }

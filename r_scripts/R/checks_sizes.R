@@ -91,12 +91,11 @@ check_size <- function(size, sizes, study, exposures, level) {
     p <- p_association(rank(sizes), exposure, design$table)
     if (p < level && typical[2] > least * typical[1]) {
       shown <- if (diff(typical) < 1) sprintf("%.1f", typical) else commas(typical)
-      finding(
+      warn(
         "unequal_sizes", "The samples' numbers of ", size_nouns[[size]], " go with ", exposure$name,
         ", from ", shown[1], " to ", shown[2], " on average. Size alone changes lifetimes, and ",
         "counts and totals often measure nothing else. ",
-        size_advice(size, sizes, study, any(varies_in_unit(number_of(exposure$values), sizes))),
-        warn = TRUE
+        size_advice(size, sizes, study, any(varies_in_unit(number_of(exposure$values), sizes)))
       )
     }
   }
@@ -218,13 +217,13 @@ check_other_scales <- function(study, exposures) {
   if (any(odd)) {
     subjects <- subject_names(study$cohorts)[sort(rows[odd])]
     furthest <- distance[odd][which.max(abs(distance[odd]))]
-    finding(
+    warn(
       "other_scale", counted(sum(odd), "diagram"), " (", name_some(subjects), ") ",
       if (sum(odd) > 1) "are" else "is", " on another scale than the rest, with lifetimes about ",
       commas(signif(exp(abs(furthest)), 2)), " times ", if (furthest > 0) "longer" else "shorter",
       ". If the samples are in other units, that alone can make or hide a difference. Bring all ",
       "to one unit.",
-      warn = TRUE, subjects = subjects
+      subjects = subjects
     )
   }
 }

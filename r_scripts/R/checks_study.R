@@ -32,7 +32,7 @@ check_study <- function(study) {
         "adjust= coincide. Adjust for the number itself, or for its log."
       )
     }
-    for (text in knots) finding("knots", dimension(dim), ": ", text, warn = TRUE)
+    for (text in knots) warn("knots", dimension(dim), ": ", text)
   }
   describe_data(study)
 }
@@ -74,22 +74,22 @@ check_identical_diagrams <- function(study) {
   copies <- rows[duplicated(number_of(same, study$design$table$unit[rows]))]
   if (length(copies) > 0) {
     subjects <- unique(subject_names(study$cohorts)[copies])
-    finding(
+    warn(
       "copied_diagrams", "Some subjects have the same diagram more than once (",
       name_some(subjects), "), and the copies were taken for visits. If they are stacked ",
       "imputations, the intervals are too narrow: analyse each imputation apart, and combine the ",
       "results with ", in_language("strand_pool", "pool"), ". Otherwise leave the copies out.",
-      warn = TRUE, subjects = subjects
+      subjects = subjects
     )
   }
   rows <- rows[order(same)][varies_in_unit(same, study$design$table$unit[rows])[order(same)]]
   if (length(rows) > 0) {
     subjects <- subject_names(study$cohorts)[rows]
-    finding(
+    warn(
       "identical_diagrams", counted(length(rows), "diagram"), " are each identical to another ",
       "subject's (", name_some(subjects), "). A file that was read twice counts as two subjects, ",
       "and can hide a difference or make one. Check the files, and leave duplicates out.",
-      warn = TRUE, subjects = subjects
+      subjects = subjects
     )
   }
 }
@@ -104,12 +104,12 @@ check_lost_regions <- function(study) {
   rows <- head(order(-share), sum(share > min(share) + most_regions_lost))
   if (length(rows) > 0 && !allows_for(size(kept), study$design)) {
     subjects <- subject_names(cohorts)[rows]
-    finding(
+    warn(
       "lost_regions", counted(length(rows), "scan"),
       " lost over a tenth more regions than others (", name_some(subjects), "), the worst ",
       lost[rows[1]], " of ", all[rows[1]], ". Fewer regions change lifetimes, so such scans ",
       "may be best left out. ", size_advice(kept, size(kept), study),
-      warn = TRUE, subjects = subjects
+      subjects = subjects
     )
   }
 }
@@ -133,13 +133,12 @@ check_ties <- function(study, i) {
   truly <- tied_share(cumsum(c(1L, diff(distinct) > rounding)))
   merged <- tied_share(merged_times(distinct, mean(abs(distinct))))
   if (merged > truly + tie_limits$merged) {
-    finding(
+    warn(
       "merged_times", dimension(dim), ": R takes ", digits(100 * (merged - truly), 2),
       "% of pairs of different times for tied, because their gaps are tiny beside the largest ",
       "time, ", digits(max(distinct) / study$time_scales[i], 3), ". That pulls hazard ratios ",
       "towards 1. If it means a feature that never died, write ", in_language("Inf", "inf"),
-      ", or pass max_filtration=. If all times are large, subtract a constant.",
-      warn = TRUE
+      ", or pass max_filtration=. If all times are large, subtract a constant."
     )
   } else if (truly > tie_limits$tied && length(died) >= tie_limits$fewest_deaths) {
     finding(
@@ -236,7 +235,7 @@ check_cut_offs <- function(cut_offs, design) {
   if (is.null(design$table$group)) {
     if (any(cut_offs != cut_offs[1])) {
       text <- "Cut-offs differ between diagrams, which alone can make lifetimes differ."
-      finding("cut_offs", text, advice, warn = TRUE)
+      warn("cut_offs", text, advice)
     }
     return()
   }
@@ -249,17 +248,12 @@ check_cut_offs <- function(cut_offs, design) {
     }
   }, "")
   if (any(spans != spans[1])) {
-    finding(
+    warn(
       "cut_offs", "Cut-offs differ between groups (",
       paste0(as_text(design$levels$group), ": ", spans, collapse = "; "),
-      "), which alone can make them differ.", advice,
-      warn = TRUE
+      "), which alone can make them differ.", advice
     )
   }
-}
-
-check_aspects <- function(study, result) {
-  if (nrow(result$aspect_tests) > 0) describe_common_cut_off(study)
 }
 
 describe_common_cut_off <- function(study) {

@@ -5,16 +5,20 @@ input_error <- function(...) {
   stop(errorCondition(paste0(...), class = "strandr_input_error"))
 }
 
-# Tells the reader something about the study. One that could change a conclusion should `warn`.
-# `subjects` are the values of the user's `column` that it is about.
+# Tells the reader something about the study, as a note unless it is to `warn`. `subjects` are the
+# values of the user's `column` that it is about.
 finding <- function(check, ..., warn = FALSE, subjects = NULL, column = "subject") {
   if (is.factor(subjects)) subjects <- as.character(subjects)
-  signalCondition(structure(
-    list(message = paste0(...), check = check, warn = warn, subjects = subjects, column = column),
-    class = c("strandr_finding", "condition")
-  ))
-  invisible()
+  found <- list(
+    message = paste0(...), check = check, warn = warn, subjects = subjects, column = column
+  )
+  class(found) <- c("strandr_finding", "condition")
+  withRestarts(signalCondition(found), noted = function() NULL)
+  invisible(found)
 }
+
+# A finding that could change a conclusion.
+warn <- function(...) finding(..., warn = TRUE)
 
 # The faults that can reverse a conclusion, before those that only weaken one.
 gravest_checks <- c(
@@ -23,11 +27,12 @@ gravest_checks <- c(
   "empty_group", "dominant_diagrams", "lost_regions", "heavy_ties", "unequal_counts"
 )
 
-# The list that `expression` gives, with its findings as the table `checks`.
+# The list that `expression` gives, with its findings as the table `checks`, the gravest first.
 with_findings <- function(expression) {
   found <- list()
   value <- withCallingHandlers(expression, strandr_finding = function(one) {
     found[[length(found) + 1]] <<- one
+    invokeRestart("noted")
   })
   found <- unique(found)
   checks <- new_table(
@@ -36,16 +41,15 @@ with_findings <- function(expression) {
     message = field(found, "message", ""), column = field(found, "column", "")
   )
   checks$subjects <- lapply(found, `[[`, "subjects")
-  value$checks <- gravest_first(checks)
+  gravity <- match(checks$check, gravest_checks)
+  sorted <- order(checks$severity != "warning", gravity, checks$check == "r_warning")
+  value$checks <- take_rows(checks, sorted)
   value
 }
 
-gravest_first <- function(checks) {
-  gravity <- match(checks$check, gravest_checks)
-  take_rows(checks, order(checks$severity != "warning", gravity, checks$check == "r_warning"))
-}
+# What a user's call returns: with_findings() of `expression`, whose warnings are issued.
+reported <- function(expression) warn_of(isolated(with_findings(expression)))
 
-# Issues the warnings of a result that is being handed to the user, and returns it.
 warn_of <- function(result) {
   for (message in result$checks$message[result$checks$severity == "warning"]) {
     warning(warningCondition(message, class = "strandr_warning"))
@@ -57,7 +61,7 @@ warn_of <- function(result) {
 noting_warnings <- function(expression, where, design) {
   withCallingHandlers(expression, warning = function(warning) {
     said <- spelled(squish(conditionMessage(warning)), design, only_generated = TRUE)
-    finding("r_warning", where, if (!is.null(where)) ": ", "R warned: ", said, warn = TRUE)
+    warn("r_warning", where, if (!is.null(where)) ": ", "R warned: ", said)
     invokeRestart("muffleWarning")
   })
 }

@@ -93,11 +93,10 @@ check_order <- function(labels) {
   falls <- diff(numbers) < 0 & diff(number_of(sub("\\d.*", "", labels))) == 0
   as_sorted <- !is.unsorted(order(tolower(labels[-1]), method = "radix")) # After any reference.
   if (any(falls, na.rm = TRUE) && as_sorted) {
-    finding(
+    warn(
       "level_order", "The steps follow the levels as text sorts (", listing(labels), "), and not ",
       "by their numbers. To choose the order, make the column ",
-      in_language("a factor", "a pandas Categorical"), " and fit again.",
-      warn = TRUE
+      in_language("a factor", "a pandas Categorical"), " and fit again."
     )
   }
 }
@@ -117,24 +116,16 @@ names_of <- function(design, column) {
 code_of <- function(value, design, name) {
   column <- design$variables[[name]]
   if (is_categorical(name)) {
-    labels <- design$levels[[name]]
-    if (is.na(find_level(labels, value))) {
-      input_error(
-        quoted(value), " is not a level of ", quoted(column), " in the fit (",
-        listing(quoted(labels)), ")."
-      )
-    }
-    return(find_level(labels, value))
+    return(named_level(design$levels[[name]], value, column))
   }
   if (!is_number(value) || !is.finite(value)) {
     input_error(quoted(column), " takes finite numbers, not ", as_code(value), ".")
   }
   ends <- range(design$table[[name]])
   if (value < ends[1] || value > ends[2]) {
-    finding(
+    warn(
       "extrapolation", column, " = ", digits(value), " lies outside the study, which runs from ",
-      digits(ends[1]), " to ", digits(ends[2]), ". This is an extrapolation.",
-      warn = TRUE
+      digits(ends[1]), " to ", digits(ends[2]), ". This is an extrapolation."
     )
   }
   value
@@ -150,8 +141,8 @@ simple_effects <- function(design, terms) {
   })
   families <- Filter(function(codes) nrow(codes) <= most_simple_effects, families)
   for (number in seq_along(families)) families[[number]]$family <- number + 0
-  variables <- paste(covariate_names(design$table), collapse = " ")
-  stack_tables(families) %||% empty_table("family asked variable from to", variables)
+  columns <- c("family asked variable from to", covariate_names(design$table))
+  stack_tables(families) %||% empty_table(columns)
 }
 
 interacting_pairs <- function(design, terms) {

@@ -44,8 +44,11 @@ with_held_columns <- function(table, codes, design, at, after) {
   as_table(append(table, held, match(after, names(table))))
 }
 
-# A row for each dimension and row of `codes`.
+# A row for each dimension and row of `codes`; NULL if there is none.
 contrast_table <- function(outcomes, codes, design) {
+  if (nrow(codes) == 0) {
+    return(NULL)
+  }
   rows <- paste(seq_len(nrow(codes)))
   tests <- lapply(outcomes, function(outcome) {
     contrasts <- setNames(lapply(records(codes), contrast_vector, study = outcome), rows)

@@ -34,17 +34,16 @@ within_between_table <- function(outcomes) {
 
 # The same for each aspect in which the whole-diagram test found an effect, and which is not the
 # primary outcome. `clear` are those tests. p_adjusted covers all of a term's, by Bonferroni's rule.
-aspects_within_between <- function(study, dimensions, values, clear) {
+aspects_within_between <- function(study, dimensions, clear) {
   if (!anyDuplicated(study$design$table$unit) || !is.null(study$design$table$group)) {
     return(NULL)
   }
-  primary <- if (is_aspect(study$settings$primary)) study$settings$primary else "hazard"
-  clear <- Filter(function(test) !test$outcome$name %in% c(primary, "hazard"), clear)
+  clear <- Filter(function(test) !test$outcome$name %in% c(study$settings$primary, "hazard"), clear)
   found <- lapply(clear, function(test) test$outcome[c("name", "dim")])
   table <- stack_tables(lapply(unique(found), function(one) {
     dimension <- dimensions[[match(one$dim, study$settings$dims)]]
     dimension$settings$terms <- unique(field(clear[found %in% list(one)], "term", ""))
-    own <- values[[one$name]][values$dim == one$dim]
+    own <- values_in(study, one$name, one$dim)
     suppressWarnings(within_between_table(list(full_aspect_outcome(dimension, one$name, own))))
   }))
   if (!is.null(table)) {

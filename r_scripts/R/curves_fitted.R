@@ -12,7 +12,7 @@ fitted_effects <- function(study, tests) {
   })
   in_terms <- lapply(unique(study$model$term), function(term) all.vars(str2lang(term)))
   numeric <- Filter(function(name) is_measurement(diagrams, name), tested_variables(study))
-  stack_tables(lapply(numeric, function(name) {
+  along <- lapply(if (!is.null(study$fit)) numeric, function(name) {
     partners <- unique(unlist(Filter(function(part) name %in% part, in_terms)))
     partners <- Filter(function(other) !is_measurement(diagrams, other), partners)
     grid <- seq(min(held[[name]]), max(held[[name]]), length.out = 41)
@@ -40,7 +40,8 @@ fitted_effects <- function(study, tests) {
       lower = limits[2, ], upper = limits[3, ],
       common = common[1, ], common_lower = common[2, ], common_upper = common[3, ]
     )
-  }))
+  })
+  list(fitted = stack_tables(along))
 }
 
 # A combination of coefficients and its limits. A multiple of one coefficient takes that
@@ -128,7 +129,7 @@ most_curves <- 100
 strand_curves <- function(fit, at) {
   if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
   at <- check_at(at, needed = TRUE)
-  warn_of(isolated(with_findings(list(curves = curves_at(fit, at)))))$curves
+  reported(list(curves = curves_at(fit, at)))$curves
 }
 
 curves_at <- function(fit, at) {

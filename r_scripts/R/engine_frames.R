@@ -118,9 +118,9 @@ count_units <- function(diagrams, cell, n = max(cell)) {
 # One element of each of several lists, as a vector of that `type`.
 field <- function(lists, name, type = 0) vapply(lists, `[[`, type, name)
 
-# A table with no rows, from its columns' names separated by spaces.
-empty_table <- function(...) {
-  columns <- strsplit(paste(...), " ")[[1]]
+# A table with no rows. `columns` are names, or several of them separated by spaces.
+empty_table <- function(columns, first = NULL) {
+  columns <- unlist(strsplit(c(first, columns), " "))
   as_table(setNames(rep(list(numeric()), length(columns)), columns))
 }
 

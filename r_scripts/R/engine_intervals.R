@@ -28,7 +28,11 @@ invert_test <- function(test, alpha) {
   if (is.infinite(critical)) {
     return(c(-Inf, Inf))
   }
-  range <- search_range(test$outcome, test)
+  range <- if (isTRUE(test$separated)) { # The estimate is infinite, so the search starts from 0.
+    list(centre = NA, error = 1 / test$span, limit = largest_log_ratio / test$span)
+  } else {
+    search_range(test$outcome, test)
+  }
   statistic <- memoise(function(b) signed_statistic(test$outcome, test, b))
   vapply(c(1, -1), function(end) {
     guess <- if (is.na(range$centre)) 0 else range$centre - end * critical * range$error

@@ -16,15 +16,15 @@ costly_looks <- auto_looks[auto_looks < 80000]
 # 1,000 of the decisions that endless drawing would reach.
 look_error <- 1e-4
 
+is_auto <- function(settings) identical(settings$n_permutations, "auto")
+
 # How many random arrangements are drawn before any p-value is looked at.
-first_look <- function(settings) {
-  if (identical(settings$n_permutations, "auto")) auto_looks[1] else settings$n_permutations
-}
+first_look <- function(settings) if (is_auto(settings)) auto_looks[1] else settings$n_permutations
 
 # How many arrangements to take by each look, and whether they are all of the `possible` ones.
 # `looks` are for "auto". The first look fills this `share` of the progress bar's permutations.
 resampling_plan <- function(possible, settings, looks = auto_looks, share = 0) {
-  auto <- identical(settings$n_permutations, "auto")
+  auto <- is_auto(settings)
   exact <- possible <= if (auto) auto_listed else settings$n_permutations
   if (!auto) looks <- settings$n_permutations
   if (exact) looks <- possible

@@ -37,7 +37,7 @@ has_knots <- function(values, df) {
 check_roles <- function(cohorts, settings) {
   names <- c(settings[c("group", "strata")], list(adjust = settings$columns[-1]))
   role <- rep(names(names), lengths(names))
-  found <- vapply(unlist(names), find_column, "", table = cohorts$table)
+  found <- find_column(cohorts$table, unlist(names))
   twice <- which(role != role[match(found, found)])[1]
   if (!is.na(twice)) {
     input_error(
@@ -78,25 +78,11 @@ coded_groups <- function(cohorts, settings) {
       "it into groups would ignore censoring: use ", prognosis, "."
     )
   }
-  if (!is.null(settings$reference) && is.na(find_level(labels, settings$reference))) {
-    input_error(
-      "reference=", quoted(settings$reference), " is not a group in column ", column, " (",
-      listing(quoted(labels), most_groups), ")."
-    )
-  }
-  with_reference(coded, settings$reference)
+  with_reference(coded, settings$reference, settings$group)
 }
 
 # Each term must vary within strata in a way that the terms before it do not.
 check_estimable <- function(design) {
-  for (name in variable_names(design$table)) {
-    if (length(unique(design$table[[name]])) == 1) {
-      input_error(
-        "covariate ", quoted(design$variables[[name]]),
-        " is the same for every diagram. Leave it out."
-      )
-    }
-  }
   model <- new_model(design$formula, design$table)
   term <- model$term[first_aliased(model$x, design$table$stratum)]
   if (identical(term, "group")) refuse_unlinked_groups(design)

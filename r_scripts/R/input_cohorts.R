@@ -66,7 +66,7 @@ from_long_table <- function(data, used) {
   if (any(is_blank(data$subject)) && is.null(data[["diagram_id"]])) {
     input_error("row ", which(is_blank(data$subject))[1], " has no subject. Fill it in.")
   }
-  used <- vapply(used, find_column, "", table = data)
+  used <- find_column(data, used)
   located <- c(region_columns_of(data), intersect(c("tied", "birth_region"), names(data)))
   located <- setdiff(located, used)
   stated <- grep("^(max_filtration$|strand_)", names(data), value = TRUE)
@@ -107,11 +107,10 @@ diagrams_in <- function(labels, dim, used) {
         columns <- setdiff(columns, name)
         next
       }
-      finding(
+      warn(
         "reading", "The column ", quoted(name), " changes within subjects, and was taken to tell ",
         "their diagrams apart: ", max(split), " diagrams instead of ", max(number), ". If it ",
-        "describes single features, remove it.",
-        warn = TRUE
+        "describes single features, remove it."
       )
     }
     number <- split
@@ -225,7 +224,7 @@ take_diagrams <- function(cohorts, rows) {
 
 # With missing = "drop", the diagrams that have all of the columns `used`.
 complete_cases <- function(cohorts, used, missing) {
-  used <- intersect(vapply(used, find_column, "", table = cohorts$table), names(cohorts$table))
+  used <- intersect(find_column(cohorts$table, used), names(cohorts$table))
   gaps <- lapply(cohorts$table[used], is_blank)
   dropped <- Reduce(`|`, gaps, FALSE)
   if (missing != "drop" || !any(dropped)) {
@@ -248,10 +247,12 @@ is_blank <- function(values) {
   is.na(values) | if (is.character(values) || is.factor(values)) !grepl("\\S", values) else FALSE
 }
 
-# The column meant by `name`: "BMI" finds "bmi".
-find_column <- function(table, name) {
-  alike <- names(table)[folded(names(table)) == folded(name)]
-  if (!name %in% names(table) && length(alike) == 1) alike else name
+# The column meant by each of `wanted`: "BMI" finds "bmi".
+find_column <- function(table, wanted) {
+  vapply(as.character(wanted), FUN.VALUE = "", USE.NAMES = FALSE, function(name) {
+    alike <- names(table)[folded(names(table)) == folded(name)]
+    if (!name %in% names(table) && length(alike) == 1) alike else name
+  })
 }
 
 # A column that an option names, with no value missing.

@@ -70,8 +70,17 @@ with_strata <- function(design, cohorts, strata) {
 
 with_covariate <- function(design, cohorts, column, option, as_factor = FALSE, reference = NULL) {
   values <- column_of(cohorts, column, option)
+  if (all(values == values[1])) {
+    input_error("covariate ", quoted(column), " is the same for every diagram. Leave it out.")
+  }
   number <- length(covariate_names(design$table)) + 1
   if (!as_factor && is_numeric_covariate(cohorts, values, column)) {
+    if (!is.null(reference)) {
+      input_error(
+        quoted(column), " enters the formula as a number, so it has no reference level. Write ",
+        "factor(", column, "), or centre it with I()."
+      )
+    }
     design$table[[paste0("x", number)]] <- as.numeric(values)
     design$variables[[paste0("x", number)]] <- column
     return(design)
@@ -83,15 +92,9 @@ with_covariate <- function(design, cohorts, column, option, as_factor = FALSE, r
       " diagrams. If it names the subject, pass it as cluster=."
     )
   }
-  if (!is.null(reference) && is.na(find_level(coded$labels, reference))) {
-    input_error(
-      "the reference ", quoted(reference), " is not a level of ", quoted(column), " (",
-      listing(quoted(coded$labels), most_groups), ")."
-    )
-  }
   name <- paste0("f", number, "_")
   if (as_factor) design$wrapped <- c(design$wrapped, name)
-  with_factor(design, name, column, with_reference(coded, reference))
+  with_factor(design, name, column, with_reference(coded, reference, column))
 }
 
 # Text is a factor whose order nobody chose. Python sends its text as a factor of that class.
@@ -147,9 +150,21 @@ find_level <- function(labels, wanted) {
   c(which(as_text(labels) == as_text(wanted)), which(value(labels) == value(wanted)), NA)[1]
 }
 
+# The same for a level that the user names as `what`, which must be among the labels of `column`.
+named_level <- function(labels, wanted, column, what = "") {
+  code <- find_level(labels, wanted)
+  if (is.na(code)) {
+    input_error(
+      what, as_code(wanted), " is not a level of ", quoted(column), " (",
+      listing(quoted(labels), most_groups), ")."
+    )
+  }
+  code
+}
+
 # As relevel().
-with_reference <- function(coded, reference) {
-  first <- if (is.null(reference)) 1 else find_level(coded$labels, reference)
+with_reference <- function(coded, reference, column) {
+  first <- if (is.null(reference)) 1 else named_level(coded$labels, reference, column, "reference=")
   order <- c(first, seq_along(coded$labels)[-first])
   list(codes = match(coded$codes, order), labels = coded$labels[order])
 }
@@ -163,33 +178,24 @@ first_aliased <- function(columns, stratum) {
   })
 }
 
-# The design of checked `terms` (input_formula.R), or of none. `reference` is a named list with the
-# first level of some factors. `coefficients` has the `term` of each `coefficient`.
-formula_design <- function(cohorts, terms, strata, cluster, reference = NULL) {
-  design <- with_strata(new_design(cohorts, cluster), cohorts, strata)
+# The design of the settings' `parsed` terms (input_formula.R), or of none. Their `reference` is a
+# named list with the first level of some factors. `coefficients` has the `term` of each one.
+formula_design <- function(cohorts, settings, cluster = NULL) {
+  terms <- settings$parsed
+  design <- with_strata(new_design(cohorts, cluster), cohorts, settings$strata)
   columns <- column_nodes(terms)
-  found <- vapply(columns, function(column) find_column(cohorts$table, column[[2]]), "")
-  reference <- references_among(cohorts, reference, found)
+  found <- find_column(cohorts$table, lapply(columns, `[[`, 2))
+  reference <- references_among(cohorts, settings$reference, found)
   if (is.null(terms)) {
     return(c(design, list(formula = "1", coefficients = empty_table("term coefficient"))))
   }
   for (j in seq_along(columns)) {
-    name <- columns[[j]][[2]]
+    as_factor <- length(columns[[j]]) == 3
     first <- reference[[found[j]]]
-    design <- with_covariate(design, cohorts, name, "formula", length(columns[[j]]) == 3, first)
-    values <- design$table[[ncol(design$table)]]
-    if (all(values == values[1])) {
-      input_error(quoted(name), " is the same for every diagram. Leave it out.")
-    }
-    if (!is.null(first) && !is_categorical(tail(names(design$table), 1))) {
-      input_error(
-        quoted(name), " enters the formula as a number, so it has no reference level. Write ",
-        "factor(", name, "), or centre it with I()."
-      )
-    }
+    design <- with_covariate(design, cohorts, columns[[j]][[2]], "formula", as_factor, first)
   }
   design$formula <- written(terms, covariate_names(design$table))
-  design$coefficients <- checked_coefficients(cohorts, design, strata)
+  design$coefficients <- checked_coefficients(cohorts, design, settings$strata)
   c(design, list(terms = unique(design$coefficients$term)))
 }
 
@@ -208,7 +214,7 @@ check_references <- function(reference) {
 }
 
 references_among <- function(cohorts, reference, used) {
-  found <- vapply(names(reference), find_column, "", table = cohorts$table)
+  found <- find_column(cohorts$table, names(reference))
   if (!all(found %in% used)) {
     input_error(
       "reference names ", quoted(names(reference)[!found %in% used][1]), ", which is not among ",

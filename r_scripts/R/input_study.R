@@ -16,9 +16,9 @@ with_roles <- function(settings, strata, cluster) {
   )
 }
 
-# The cohorts of the diagrams that are analysed. `used` names the model's columns.
-analysed_cohorts <- function(data, used, settings) {
-  used <- c(used, settings$strata, head(settings$cluster, 1))
+# The cohorts of the diagrams that are analysed.
+analysed_cohorts <- function(data, settings) {
+  used <- c(settings$columns, settings$strata, head(settings$cluster, 1))
   complete_cases(as_cohorts(data, c(used, settings$cluster)), used, settings$missing)
 }
 
@@ -60,9 +60,8 @@ dims_of <- function(cohorts, settings) {
   dims
 }
 
-# The study of a formula's checked `terms`.
-formula_study <- function(cohorts, terms, settings) {
-  design <- formula_design(cohorts, terms, settings$strata, settings$cluster, settings$reference)
+formula_study <- function(cohorts, settings) {
+  design <- formula_design(cohorts, settings, settings$cluster)
   if (!is.null(settings$terms)) settings$terms <- chosen_terms(design, settings$terms)
   width <- max(nrow(design$coefficients), fit_columns$free) + fit_columns$other
   new_study(cohorts, design, settings, room = (fit_columns$free + fit_columns$other) / width)

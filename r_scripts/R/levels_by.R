@@ -3,25 +3,28 @@
 # More levels than this are more likely subjects than sets of diagrams.
 most_levels <- 50
 
-# `question` is a function of cohorts and settings, and `used` names the model's columns.
-# The result has each level's own in `levels`, and their tables stacked under a first column `by`.
-by_levels <- function(question, data, by, used, settings) {
-  read <- with_findings(list(levels = split_cohorts(data, check_name("by", by), used, settings)))
-  levels <- Map(read$levels, names(read$levels), f = function(cohorts, label) {
+# The result of a `question`, which is a function of cohorts and settings. With `by` it has each
+# level's own in `levels`, and their tables stacked under a first column `by`. `used` names the
+# model's columns.
+ask <- function(question, data, settings, by, used = settings$columns) {
+  if (is.null(by)) {
+    return(question(data, settings))
+  }
+  cohorts <- split_cohorts(data, check_name("by", by), used, settings)
+  levels <- Map(cohorts, names(cohorts), f = function(cohorts, label) {
     tryCatch(with_findings(question(cohorts, settings)), strandr_input_error = function(error) {
       input_error(by, " ", label, ": ", conditionMessage(error))
     })
   })
   joint <- adjust_levels(levels)
   levels <- Map(function(level, tables) replace(level, names(tables), tables), levels, joint$tables)
-  tables <- setdiff(names(Filter(is.data.frame, levels[[1]])), "checks")
-  stacked <- lapply(setNames(nm = tables), function(name) {
+  stacked <- lapply(setNames(nm = names(Filter(is.data.frame, levels[[1]]))), function(name) {
     stack_levels(lapply(levels, `[[`, name))
   })
-  checks <- gravest_first(rbind(read$checks, checks_of_levels(levels, by, joint$same_subjects)))
+  check_levels(stacked$checks, by, joint$same_subjects)
   structure(
-    c(stacked, list(checks = checks, levels = levels, by = by, settings = levels[[1]]$settings)),
-    class = c("strand_levels", "strand_result")
+    c(stacked, list(levels = levels, by = by, settings = levels[[1]]$settings)),
+    class = c("strand_levels", intersect(class(levels[[1]]), "strand_prognosis"), "strand_result")
   )
 }
 
@@ -48,22 +51,20 @@ stack_levels <- function(tables) {
   as_table(c(list(by = factor(rep(names(tables), vapply(tables, nrow, 0)), names(tables))), table))
 }
 
-# What is said of every level is said once.
-checks_of_levels <- function(levels, by, same_subjects) {
-  checks <- stack_levels(lapply(levels, `[[`, "checks"))
-  where <- split(checks$by, factor(checks$message, unique(checks$message)))
-  checks <- take_rows(checks[-1], !duplicated(checks$message))
-  some <- lengths(where) < length(levels)
-  checks$message[some] <- sprintf(
-    "%s %s: %s", by, vapply(where[some], listing, "", 20), checks$message[some]
-  )
-  rbind(checks, with_findings({
-    if (!same_subjects) {
-      finding(
-        "by_subjects", "The levels of ", by, " do not all have the same subjects. Those that do ",
-        "were rearranged alike, and Bonferroni's rule joins them with the rest."
-      )
-    }
-    list()
-  })$checks)
+# The levels' findings. What is said of every level is said once.
+check_levels <- function(checks, by, same_subjects) {
+  for (row in records(take_rows(checks, !duplicated(checks$message)))) {
+    where <- checks$by[checks$message == row$message]
+    finding(
+      row$check, if (length(where) < nlevels(where)) sprintf("%s %s: ", by, listing(where, 20)),
+      row$message,
+      warn = row$severity == "warning", subjects = row$subjects, column = row$column
+    )
+  }
+  if (!same_subjects) {
+    finding(
+      "by_subjects", "The levels of ", by, " do not all have the same subjects. Those that do ",
+      "were rearranged alike, and Bonferroni's rule joins them with the rest."
+    )
+  }
 }

@@ -144,9 +144,6 @@ null_scores.aspect_outcome <- function(outcome, test, b = 0) {
 # A measurement's interval has no end if it reaches 100 standard deviations.
 search_range.aspect_outcome <- function(outcome, test) {
   reach <- (if (outcome$linear) 100 else largest_log_ratio) / test$span
-  if (test$separated) {
-    return(list(centre = NA, error = 1 / test$span, limit = reach))
-  }
   error <- 2 * max(outcome$sd, fitting_error) / sqrt(max(test$design$unit)) / test$span
   list(centre = test$coef, error = error, limit = abs(test$coef) + reach)
 }

@@ -32,12 +32,21 @@ estimate_effect.hazard_outcome <- function(outcome, test) {
   ))
 }
 
-# Each diagram's observed minus expected deaths, in the model with the columns z:
-# residuals(coxph(... + offset(offset)), "martingale", collapse = diagram, weighted = TRUE).
-diagram_residuals <- function(study, z, offset = NULL, init = NULL) {
+# Each feature's observed minus expected deaths, in the model with the columns z:
+# residuals(coxph(... + offset(offset)), "martingale").
+feature_residuals <- function(study, z, offset = NULL, init = NULL) {
+  features <- study$features
+  if (nrow(features) < 2 || !any(features$event == 1)) {
+    return(numeric(nrow(features)))
+  }
   weight <- study$diagrams$weight
-  fit <- cox_fitter(study$features, z, weight, study$settings$ties, init, offset, resid = TRUE)
-  drop(weight * sum_by(fit$residuals, study$features$diagram, length(weight)))
+  cox_fitter(features, z, weight, study$settings$ties, init, offset, resid = TRUE)$residuals
+}
+
+# The same with collapse = diagram and weighted = TRUE.
+diagram_residuals <- function(study, ...) {
+  weight <- study$diagrams$weight
+  weight * drop(sum_by(feature_residuals(study, ...), study$features$diagram, length(weight)))
 }
 
 observed_deaths <- function(study) {
@@ -51,13 +60,9 @@ null_scores.hazard_outcome <- function(outcome, test, b = 0) {
 }
 
 search_range.hazard_outcome <- function(outcome, test) {
-  reach <- largest_log_ratio / test$span
-  if (test$separated) {
-    return(list(centre = NA, error = 1 / test$span, limit = reach))
-  }
   # Scores that do not vary have no robust error to step by.
   error <- max(test$corrected_se, test$se / 100)
-  list(centre = test$coef, error = error, limit = reach + abs(test$coef))
+  list(centre = test$coef, error = error, limit = largest_log_ratio / test$span + abs(test$coef))
 }
 
 # Where the other coefficients are expected to lie when the contrast is held at b:
@@ -85,9 +90,8 @@ hazard_sd <- function(study, fit) {
 
 # Each diagram's deaths, over those expected if all features of a stratum had one hazard.
 observed_over_expected <- function(study) {
-  observed <- expected <- observed_deaths(study)
-  if (any(observed > 0)) expected <- observed - diagram_residuals(study, study$model$x[, 0])
-  ifelse(expected > 0, observed / expected, NA_real_)
+  expected <- observed_deaths(study) - diagram_residuals(study, study$model$x[, 0])
+  ifelse(expected > 0, observed_deaths(study) / expected, NA_real_)
 }
 
 # R's standard fits of a formula, as the `outcome`, the table `ph` of cox.zph() and what R printed.

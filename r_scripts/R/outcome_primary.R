@@ -6,19 +6,18 @@
 
 is_aspect <- function(name) isTRUE(name %in% names(aspect_links))
 
-# The primary `outcomes` and their finished `tests`, each with an element for each dimension.
-# `hazard` is the same for the hazard, and `tests_of` gives an outcome's tests.
-fit_primary <- function(study, dimensions, hazard, tests_of) {
+# The `outcomes`, one for each dimension, and their `tests`, run and with their intervals. `share`
+# is their part of the progress bar.
+tested_outcomes <- function(study, outcomes, tests = each_dimension(study, outcome_tests, outcomes),
+                            share = 0) {
+  tests <- run_tests(tests, study$settings, share)
+  list(outcomes = outcomes, tests = each_dimension(study, with_intervals, tests))
+}
+
+# The primary aspect in each of the `dimensions`.
+primary_aspects <- function(study, dimensions) {
   name <- study$settings$primary
-  if (!is_aspect(name)) {
-    return(hazard)
-  }
-  values <- aspect_values(study)
-  outcomes <- lapply(dimensions, function(one) {
-    full_aspect_outcome(one, name, values[[name]][values$dim == one$dim])
-  })
-  tests <- run_tests(lapply(outcomes, tests_of), study$settings)
-  list(outcomes = outcomes, tests = lapply(tests, with_intervals))
+  lapply(dimensions, function(one) full_aspect_outcome(one, name, values_in(study, name, one$dim)))
 }
 
 # The primary outcome of each dimension of a finished fit.
@@ -103,12 +102,11 @@ whole_diagram_tables <- function(study, aspects, terms) {
   own <- lapply(aspects[c("aspect_effects", "aspect_tests")], function(table) {
     if (any(table$term %in% terms)) take_rows(table, table$term %in% terms)
   })
-  values <- aspects$aspect_values
   effects <- stack_tables(lapply(if (!is.null(own[[1]])) records(own[[1]]), function(row) {
     held <- if (row$aspect == "hazard") {
-      seq_len(max(values$diagram)) %in% study$features$diagram[study$features$dim == row$dim]
+      study$counts$n_features[study$counts$dim == row$dim] > 0
     } else {
-      !is.na(values[[row$aspect]][values$dim == row$dim])
+      !is.na(values_in(study, row$aspect, row$dim))
     }
     naming <- naming_columns(row$term, row$coefficient, held, study$design)
     as_table(c(row["dim"], naming, row[setdiff(names(row), c("dim", names(naming)))]))

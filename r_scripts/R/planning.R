@@ -2,7 +2,7 @@
 
 # The paper's power for two equal groups that hold `n_features` independent features in all.
 feature_power <- function(hr, n_features, alpha = 0.05) {
-  signal <- abs(log(check_sizes("hr", hr))) * sqrt(check_sizes("n_features", n_features)) / 2
+  signal <- abs(log(check_positive("hr", hr))) * sqrt(check_positive("n_features", n_features)) / 2
   pnorm(signal - qnorm(1 - check_probability("alpha", alpha) / 2))
 }
 
@@ -42,7 +42,7 @@ strand_sample_size <- function(pilot = NULL, hr = NULL, dim = NULL, power = 0.8,
 subjects_option <- function() in_language("subjects", "subjects_per_group")
 
 check_subjects <- function(subjects) {
-  if (any(check_sizes(subjects_option(), subjects) < 2)) {
+  if (any(check_positive(subjects_option(), subjects) < 2)) {
     input_error(subjects_option(), " must be at least 2.")
   }
   subjects
@@ -53,7 +53,7 @@ given_estimate <- function(plan, hr, estimate) {
   if (is.null(hr) == is.null(estimate)) input_error("give the effect once, as hr= or estimate=.")
   name <- if (is.null(hr)) "estimate" else "hr"
   estimate <- c(hr, estimate)
-  if (scale_of(plan$aspect) == "ratio") check_sizes(name, estimate)
+  if (scale_of(plan$aspect) == "ratio") check_positive(name, estimate)
   if (!is.numeric(estimate) || !all(is.finite(estimate))) refuse_option(name, "a number", estimate)
   estimate + 0
 }
@@ -124,13 +124,6 @@ plan_table <- function(plan, dim, estimate, power, subjects, alpha) {
 
 other_group <- function(plan, n) {
   if (plan$allocation == 1) n else ceiling(plan$allocation * n - rounding_error)
-}
-
-check_sizes <- function(name, values) {
-  if (!is.numeric(values) || !all(is.finite(values) & values > 0)) {
-    refuse_option(name, "a positive number", values)
-  }
-  values
 }
 
 # That of a t test, whose degrees of freedom come from both sides of the effect. With visits or a

@@ -10,14 +10,7 @@ strand_pool <- function(fits) {
       "those: strand_pool(fit$levels)."
     )
   }
-  warn_of(isolated(with_findings({
-    finding(
-      "pooled", "Pooled p-values and intervals are Wald's, with the subject as the unit. They are ",
-      "not permutation ones, and are too optimistic with few subjects or events.",
-      warn = TRUE
-    )
-    list(pooled = pool_levels(fits))
-  })))$pooled
+  reported(list(pooled = pool_levels(fits)))$pooled
 }
 
 # Results with `by` are pooled level by level.
@@ -61,6 +54,10 @@ pool_fits <- function(fits) {
   check_imputations(fits, each)
   first <- each[[1]]
   name <- single_outcome(fits[[1]])
+  warn(
+    "pooled", "Pooled p-values and intervals are Wald's, with the subject as the unit. They are ",
+    "not permutation ones, and are too optimistic with few subjects or events."
+  )
   m <- length(fits)
   across <- function(name) do.call(cbind, lapply(each, `[[`, name))
   coef <- rowMeans(ifelse(is.na(across("se")), NA, across("coef")))
@@ -73,11 +70,10 @@ pool_fits <- function(fits) {
   df <- 1 / (floored^2 / (m - 1) + 1 / observed)
   margin <- suppressWarnings(qt(1 - significance(fits[[1]]$settings) / 2, df)) * se
   if (any(!is.na(share)) && all(share < rounding_error^2, na.rm = TRUE)) {
-    finding(
+    warn(
       "identical_imputations", "The ", m, " results have the same estimates, so the imputations ",
       "do not differ, and the intervals make no allowance for what was missing. Draw each ",
-      "imputation at random, as mice does, or IterativeImputer with sample_posterior=True.",
-      warn = TRUE
+      "imputation at random, as mice does, or IterativeImputer with sample_posterior=True."
     )
   }
   shown <- function(value) ifelse(first$is_ratio, exp(value), value)

@@ -10,7 +10,7 @@ other_time_units <- 4
 strand_validate <- function(model, data, times = NULL, missing = "error") {
   model <- as_model(model)
   settings <- model_settings(model, data, times %||% unlist(model$times), missing = missing)
-  warn_of(isolated(with_findings(validate_model(model, data, settings))))
+  reported(validate_model(model, data, settings))
 }
 
 validate_model <- function(model, data, settings) {
@@ -26,10 +26,9 @@ validate_model <- function(model, data, settings) {
   check_predictions(study, each[[2]])
   check_new_patients(study)
   if (limiting_size(study) < fewest_to_validate) {
-    finding(
+    warn(
       "few_events", "There are only ", limiting_text(study), ". The measures are imprecise, and ",
-      "their intervals may be too narrow.",
-      warn = TRUE
+      "their intervals may be too narrow."
     )
   }
   validation_result(study, predictions, cohort_tables(study, predictions))
@@ -38,7 +37,7 @@ validate_model <- function(model, data, settings) {
 # The same from the `predictions` of an earlier validation, for an export that lacks its model.
 validate_predictions <- function(predictions, data, settings) {
   patients <- patients_with_outcome(data, settings)
-  design <- with_strata(new_design(patients$people, NULL), patients$people, settings$strata)
+  design <- formula_design(patients$people, settings["strata"])
   study <- with_outcome(patient_study(patients, design))
   study$model$outcome$competing <- any(startsWith(names(predictions), "incidence"))
   validation_result(study, predictions)
@@ -76,12 +75,11 @@ check_time_units <- function(outcome, model) {
   fitted <- c(model$outcome$usual_time, unlist(model$outcome$follow_up)[-1])
   here <- if (length(fitted) > 0) c(median(times), blurred_range(times)[2])[seq_along(fitted)]
   if (any(abs(log(as.numeric(here / fitted))) > log(other_time_units), na.rm = TRUE)) {
-    finding(
+    warn(
       "time_units", "Here ", outcome$time, " has the median ", digits(here[1], 3), " and runs to ",
       digits(max(times), 3), ". In the fit its median was about ", digits(fitted[1], 3), ".",
       follow_up_text(model), " If the units differ, risks were judged at the wrong time. Convert ",
-      "it to the fit's units.",
-      warn = TRUE
+      "it to the fit's units."
     )
   }
 }
@@ -94,11 +92,10 @@ check_same_cohort <- function(study) {
   found <- c(nrow(study$subjects), study$outcome$n_events, found)
   fitted <- unlist(c(study$model$study, topology$means %||% topology$ranges))
   if (all(abs(found - fitted) < fitting_error)) {
-    finding(
+    warn(
       "same_cohort", "This seems to be the cohort to which the model was fitted: its size and its ",
       "topology are the same. If so, this is no validation, and the measures flatter the model. ",
-      "Report the fit's own `accuracy`, which is held out.",
-      warn = TRUE
+      "Report the fit's own `accuracy`, which is held out."
     )
   }
 }

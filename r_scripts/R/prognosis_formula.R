@@ -160,7 +160,7 @@ with_surv_parts <- function(data) {
 
 # The response, or the Surv() of the parts that stand for it among the columns of `table`.
 surv_response <- function(response, table) {
-  is_there <- function(names) all(vapply(names, find_column, "", table = table) %in% names(table))
+  is_there <- function(names) all(find_column(table, names) %in% names(table))
   if (!identical(names(response), "value") || head_of(response$value) != "column") {
     return(response)
   }

@@ -60,7 +60,11 @@ modification <- function(study) {
   sets <- dimension_sets(study, columns$products)
   added <- added_tests(study, columns$products, columns$given, sets, TRUE)
   if (is.null(added)) {
-    warn_of_untested_modifier(study)
+    warn(
+      "untested_modifier", "Whether topology changes the effect of ", study$settings$modifier,
+      " cannot be tested. The model without that interaction fits the outcome perfectly, or its ",
+      "terms determine the interaction."
+    )
   } else {
     added$refitted <- basis_within(cbind(study$x, columns$given), study$subjects$stratum)
   }

@@ -240,9 +240,7 @@ competing_events <- function(rows, node, cause, censored) {
     )
   }
   coded <- code_labels(values_of(rows, node), node[[2]])
-  held <- paste0(quoted(node[[2]]), " (", some_values(coded$labels), ")")
-  wanted <- find_level(coded$labels, cause)
-  if (is.na(wanted)) input_error("cause=", as_code(cause), " is no value of ", held, ".")
+  wanted <- named_level(coded$labels, cause, node[[2]], "cause=")
   ends <- which(is_censoring(coded$labels))
   if (!is.null(censored)) ends <- na.omit(vapply(censored, find_level, 0L, labels = coded$labels))
   if (wanted %in% ends) {

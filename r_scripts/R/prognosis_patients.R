@@ -54,8 +54,8 @@ patients_with_outcome <- function(data, settings) {
   table <- if (inherits(data, "strand_cohorts")) data$table else data
   settings$response <- surv_response(settings$response, table)
   left <- response_columns(settings$response)
-  found <- function(names) vapply(names, find_column, "", table = table)
-  both <- left[found(left) %in% found(c(settings$columns, settings$strata, settings$cluster))]
+  others <- find_column(table, c(settings$columns, settings$strata, settings$cluster))
+  both <- left[find_column(table, left) %in% others]
   if (length(both) > 0) {
     input_error(
       "column ", quoted(both[1]), " is part of the outcome, so it cannot also be a covariate, the ",

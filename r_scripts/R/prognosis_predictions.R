@@ -3,13 +3,13 @@
 predict.strand_model <- function(object, newdata, times = NULL, intervals = TRUE,
                                  missing = "error", ...) {
   model <- as_model(object)
-  table <- warn_of(isolated(with_findings({
+  table <- reported({
     settings <- model_settings(model, newdata, times, missing = missing)
     study <- applied_study(model, read_patients(newdata, settings$columns, settings))
     table <- model_predictions(study, "with topology")
     check_predictions(study, table)
     list(table = table)
-  })))$table
+  })$table
   table[check_switch("intervals", intervals) | !grepl("_(low|high)$", names(table))]
 }
 
@@ -48,7 +48,7 @@ model_settings <- function(model, data, times, ...) {
 # its stratum in the model, or 0 if that has none. The design's strata are the new subjects' own.
 applied_study <- function(model, patients) {
   settings <- patients$settings
-  design <- with_strata(new_design(patients$people, NULL), patients$people, settings$strata)
+  design <- formula_design(patients$people, settings["strata"])
   columns <- column_nodes(settings$parsed)
   for (j in seq_along(columns)) {
     variable <- model$variables[[j]]

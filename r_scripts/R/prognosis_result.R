@@ -1,18 +1,13 @@
 # The results of a prognosis and of a validation, and what they show in R.
 
 # The columns of the tables that can have no rows.
-outcome_tables <- local({
+outcome_tables <- function() {
   wald <- "coef se estimate conf_low conf_high p_value"
-  tested <- "p_value p_adjusted statistic n_permutations exact settled n_diagrams family"
-  tested <- c(tested, "head_start")
   list(
     primary_tests = "dim aspect p_value p_adjusted",
     primary_null = "dim test_id statistic",
-    aspect_tests = c("dim aspect df", tested),
-    aspect_effects = c(
-      "dim aspect estimate conf_low conf_high scale standardised standardised_low",
-      "standardised_high", tested, "sd"
-    ),
+    aspect_tests = c("dim aspect df", aspect_test_columns),
+    aspect_effects = c("dim", aspect_estimate_columns, aspect_test_columns, "sd"),
     aspect_maxima = "family series n_diagrams statistic",
     aspect_values = c("dim unit hazard", names(aspect_links), "horizon"),
     performance = "model measure estimate lowest highest gain gain_lowest gain_highest",
@@ -35,14 +30,11 @@ outcome_tables <- local({
     baseline = "stratum time cumhaz centre",
     null_statistics = "all"
   )
-})
+}
 
 # The result of any `class` about outcomes. The `optional` tables are there even without rows.
 outcome_result <- function(class, study, tables, optional) {
-  tables <- Filter(length, tables)
-  for (name in setdiff(optional, names(tables))) {
-    tables[[name]] <- empty_table(paste(outcome_tables[[name]], collapse = " "))
-  }
+  tables <- with_empty_tables(tables, outcome_tables()[optional])
   outcome <- study$outcome[names(study$outcome) != "values"]
   described <- list(outcome = outcome, design = subject_design(study))
   structure(c(tables, described, study[c("settings", "time_scales")]), class = class)
@@ -50,7 +42,7 @@ outcome_result <- function(class, study, tables, optional) {
 
 prognosis_result <- function(study, tables) {
   tables$features <- study$features[c("dim", "diagram", "time", "event", "weight", "unit")]
-  optional <- setdiff(names(outcome_tables), "characteristics")
+  optional <- setdiff(names(outcome_tables()), "characteristics")
   fit <- outcome_result(c("strand_prognosis", "strand_result"), study, tables, optional)
   design <- fit$design
   for (name in c("effects", "single_effects")) {

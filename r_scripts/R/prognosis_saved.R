@@ -13,9 +13,8 @@ strand_model <- function(fit, times = NULL, shared = TRUE) {
   }
   times <- check_positive_times(times)
   check_survival(times, fit$outcome$family)
-  warn_of(isolated(with_findings(list(model = {
-    if (check_switch("shared", shared)) shared_model(fit, times) else exact_model(fit)
-  }))))$model
+  shared <- check_switch("shared", shared)
+  reported(list(model = if (shared) shared_model(fit, times) else exact_model(fit)))$model
 }
 
 # What the two models need in order to be fitted again.

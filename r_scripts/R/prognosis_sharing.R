@@ -128,12 +128,11 @@ shared_model <- function(fit, times) {
   n_strata <- max(length(unique(baseline$stratum)), 1)
   lacking <- Filter(function(time) sum(baseline$time == time) < n_strata, model$times)
   if (length(lacking) > 0) {
-    finding(
+    warn(
       "times_not_held", "The file does not hold the baseline hazard at ", listing(lacking),
       " in every stratum: too few events lie since the time before, or follow-up has ended. ",
       "Predictions there are interpolated or missing. Choose times that lie further apart, and ",
-      "within every stratum's follow-up.",
-      warn = TRUE
+      "within every stratum's follow-up."
     )
   } else if (model$only_at_times) {
     model$models <- lapply(model$models, function(one) {
@@ -143,11 +142,10 @@ shared_model <- function(fit, times) {
   check_penalty_needed(model)
   coef <- unlist(lapply(model$models, function(one) one$coefficients$coef))
   if (any(abs(coef - fit$effects$coef) > fitting_error * pmax(abs(coef), 1), na.rm = TRUE)) {
-    finding(
+    warn(
       "round_knots", "The knots that ns() chose are subjects' own values, so the file holds a fit ",
       "with round ones, whose predictions differ a little. To keep the two alike, give ns() its ",
-      "knots and Boundary.knots.",
-      warn = TRUE
+      "knots and Boundary.knots."
     )
   }
   checks <- names(model_warnings(fit, study))
@@ -171,11 +169,10 @@ check_shareable <- function(study, fit) {
   for (name in c(covariate_names(design$table), if (fit$outcome$family != "survival") "stratum")) {
     sizes <- tabulate(number_of(design$table[[name]]))
     if ((name %in% names(design$levels) || length(sizes) == 2) && min(sizes) < fewest_shared) {
-      finding(
+      warn(
         "rare_level", "Only ", min(sizes), " subjects have one of the values of ",
         design$variables[[name]], ", and the file tells their average outcome. Merge it before ",
-        "you share the file.",
-        warn = TRUE
+        "you share the file."
       )
     }
   }

@@ -2,7 +2,7 @@
 
 strand_summaries <- function(data, cluster = NULL, ...) {
   settings <- summary_settings(cluster, ...)
-  found <- warn_of(isolated(with_findings(summarise_patients(data, settings))))
+  found <- reported(summarise_patients(data, settings))
   structure(found$table, checks = found$checks, horizons = found$horizons)
 }
 
@@ -14,7 +14,7 @@ summary_settings <- function(cluster = NULL, ...) {
 summarise_patients <- function(data, settings) {
   given <- as_cohorts(data, settings$cluster)
   patients <- read_patients(given, character(), settings)
-  study <- patient_study(patients, formula_design(patients$people, NULL, NULL, NULL))
+  study <- patient_study(patients, formula_design(patients$people, settings))
   summaries <- curve_summaries(study)
   summaries$count <- summaries$n_features / study$subjects$n_diagrams
   aspects <- subject_aspects(study, summaries)
@@ -60,11 +60,10 @@ check_summaries <- function(study, summaries, varying) {
         is.na(rows$median) & rows$n_features > 0
     )
     for (fault in names(Filter(any, faults))) {
-      finding(
+      warn(
         "missing_summaries", dimension(rows$dim[1]), ": ",
         some_patients(study, which(faults[[fault]])), " had ", fault, ". Many models drop a row ",
-        "that holds NaN.",
-        warn = TRUE
+        "that holds NaN."
       )
     }
   }

@@ -77,7 +77,11 @@ critical_values <- function(study, measures, influence) {
   centred <- study$y - mean(study$y)
   skewness <- mean(centred^3) / mean(centred^2)^1.5
   if (abs(skewness) > high_skewness) {
-    note_skewed_outcome(study, skewness)
+    finding(
+      "skewed_outcome", "The outcome ", study$outcome$text, " is skewed (", digits(skewness, 2),
+      "). Its calibration slope then depends on extreme values that a study seldom holds, so it ",
+      "is given no interval. Model the outcome on a scale that is more symmetric, such as log()."
+    )
     values[measures == "calibration_slope"] <- NA
   }
   values

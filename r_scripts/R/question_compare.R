@@ -3,11 +3,7 @@
 strand_compare <- function(data, group = "group", strata = NULL, reference = NULL, adjust = NULL,
                            cluster = NULL, by = NULL, ...) {
   settings <- comparison_settings(group, strata, reference, adjust, cluster, ...)
-  warn_of(isolated(if (is.null(by)) {
-    with_findings(compare_groups(data, settings))
-  } else {
-    by_levels(compare_groups, data, by, settings$columns, settings)
-  }))
+  reported(ask(compare_groups, data, settings, by))
 }
 
 comparison_settings <- function(group = "group", strata = NULL, reference = NULL, adjust = NULL,
@@ -23,23 +19,22 @@ comparison_settings <- function(group = "group", strata = NULL, reference = NULL
 }
 
 compare_groups <- function(data, settings) {
-  cohorts <- analysed_cohorts(data, settings$columns, settings)
+  cohorts <- analysed_cohorts(data, settings)
   study <- new_study(cohorts, comparison_design(cohorts, settings), settings)
   check_study(study)
   study <- with_withheld(study)
 
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_groups, dimensions)
-  tests <- run_tests(lapply(fits, `[[`, "tests"), study$settings, share = 1)
-  tests <- each_dimension(study, with_intervals, tests)
-  tables <- stack_dimensions(
-    dimensions, each_dimension(study, group_tables, dimensions, fits, tests)
-  )
-  hazard <- list(outcomes = lapply(fits, `[[`, "outcome"), tests = tests)
-  primary <- fit_primary(study, dimensions, hazard, function(outcome) {
-    group_tests(outcome, outcome, group_pairs(outcome), "group")
-  })
-  aspects <- aspect_tables(study, dimensions, tests, primary$tests)
+  outcomes <- lapply(fits, `[[`, "outcome")
+  primary <- hazard <- tested_outcomes(study, outcomes, lapply(fits, `[[`, "tests"), share = 1)
+  tables <- each_dimension(study, group_tables, dimensions, fits, hazard$tests)
+  tables <- stack_dimensions(dimensions, tables)
+  if (is_aspect(settings$primary)) {
+    outcomes <- primary_aspects(study, dimensions)
+    primary <- tested_outcomes(study, outcomes, lapply(outcomes, group_tests, terms = "group"))
+  }
+  aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
   by_stratum <- each_dimension(study, stratum_tables, primary$outcomes, primary$tests)
   tables <- c(
     tables, aspects, stack_dimensions(dimensions, by_stratum),
@@ -49,11 +44,7 @@ compare_groups <- function(data, settings) {
   if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
 
   result <- new_result("compare", study, tables)
-  check_primary(result)
-  check_groups(result)
-  check_effects(result)
-  check_aspects(study, result)
-  check_sizes_behind_findings(study, result)
+  check_estimates(study, result)
   result
 }
 
@@ -74,11 +65,12 @@ fit_groups <- function(study) {
     standard$logrank$fit <- standard$ph$fit <- standard$null$terms <- NULL
     fitted$standard <- standard
   }
-  c(fitted, list(tests = group_tests(study, fitted$outcome, pairs)))
+  c(fitted, list(tests = group_tests(fitted$outcome, study, pairs)))
 }
 
 # Whether the strata agree is asked of the primary outcome only.
-group_tests <- function(study, outcome, pairs, terms = study$model$term) {
+group_tests <- function(outcome, study = outcome, pairs = group_pairs(study),
+                        terms = study$model$term) {
   hypotheses <- model_hypotheses(study, terms)
   hypotheses[names(pairs)] <- pair_hypotheses(study, pairs)
   is_primary <- is_aspect(outcome$name) == is_aspect(study$settings$primary)

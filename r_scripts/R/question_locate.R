@@ -5,40 +5,33 @@ strand_locate <- function(formula, data, term = NULL, strata = NULL, cluster = N
                           reference = NULL, absent = NULL, ...) {
   settings <- location_settings(formula, term, strata, cluster, reference, ...)
   settings$absent <- absent
-  warn_of(isolated(if (is.null(by)) {
-    with_findings(locate_regions(data, settings))
-  } else {
-    by_levels(locate_regions, data, by, settings$columns, settings)
-  }))
+  reported(ask(locate_regions, data, settings, by))
 }
 
 location_settings <- function(formula, term = NULL, ...) {
   if (!is.null(term) && !(is.character(term) && length(term) == 1)) {
     input_error('term takes one name, such as "group", not ', as_code(term), ".")
   }
-  c(formula_settings("locate", formula, ...), list(located = term))
+  modifyList(formula_settings("locate", formula, ...), list(located = term, aspects = FALSE))
 }
 
 locate_regions <- function(data, settings) {
-  cohorts <- analysed_cohorts(data, settings$columns, settings)
-  cohorts <- with_regions(cohorts, settings$absent, settings$dims)
+  cohorts <- with_regions(analysed_cohorts(data, settings), settings$absent, settings$dims)
   settings$n_regions <- length(cohorts$regions)
-  study <- formula_study(cohorts, settings$parsed, settings)
+  study <- formula_study(cohorts, settings)
   tested <- located_test(study$design, settings$located)
   study$settings$tested <- tested
   study$design$variables$region <- "region"
   study$design$levels$region <- cohorts$regions
   check_study(study)
   if (settings$aspect == "total" || settings$aspect == "hazard" && settings$essential != "censor") {
-    # Later births under one cut-off pass for shorter lifetimes.
-    as_primary <- modifyList(study$settings, list(primary = settings$aspect, aspects = FALSE))
-    checked <- with_withheld(replace(study, "settings", list(as_primary)))
-    study$settings$withheld <- checked$settings$withheld
+    study <- with_withheld(study, settings$aspect) # Later births pass for shorter lifetimes.
   }
 
   dimensions <- dimensions_of(study)
-  hazard <- fit_hazard(study, dimensions, share = 0.5)
-  tables <- stack_dimensions(dimensions, Map(hazard$fits, hazard$tests, f = function(fit, tests) {
+  fits <- each_dimension(study, fit_formula, dimensions)
+  hazard <- tested_outcomes(study, lapply(fits, `[[`, "outcome"), share = 0.5)
+  tables <- stack_dimensions(dimensions, Map(fits, hazard$tests, f = function(fit, tests) {
     c(effect_tables(fit$outcome$model, tests), list(output = fit$output))
   }))
 
@@ -52,11 +45,10 @@ locate_regions <- function(data, settings) {
   )
   result <- new_result(
     "locate", study, c(tables, test_regions(maps, study$settings)),
-    list(absent = cohorts$absent, region_values = values)
+    absent = cohorts$absent, region_values = values
   )
-  check_effects(result)
+  check_estimates(study, result)
   check_regions(study, result)
-  check_sizes_behind_findings(study, result)
   result
 }
 

@@ -11,14 +11,9 @@ strand_prognosis <- function(formula, data, strata = NULL, cluster = NULL, by = 
     formula, strata, cluster, reference, cause, censored, modifier, ...
   )
   if (length(censored) > 0) isolated(censored_occurs(data, settings))
-  warn_of(isolated(if (is.null(by)) {
-    with_findings(fit_prognosis(data, settings))
-  } else {
-    data <- with_surv_parts(data)
-    used <- c(response_columns(surv_response(settings$response, data)), settings$columns)
-    result <- by_levels(fit_prognosis, data, by, used, settings)
-    structure(result, class = append(class(result), "strand_prognosis", 1))
-  }))
+  data <- with_surv_parts(data)
+  used <- c(response_columns(surv_response(settings$response, data)), settings$columns)
+  reported(ask(fit_prognosis, data, settings, by, used))
 }
 
 # `response` and `parsed` are the two sides of the formula, and `columns` those of its right.
@@ -60,11 +55,8 @@ with_one_cluster <- function(settings) {
 fit_prognosis <- function(data, settings) {
   patients <- patients_with_outcome(data, settings)
   check_some_censored(patients$outcome, settings)
-  design <- formula_design(
-    patients$people, settings$parsed, settings$strata, NULL, settings$reference
-  )
-  study <- patient_study(patients, design)
-  study$settings$treatment <- treatment_name(design, settings$modifier)
+  study <- patient_study(patients, formula_design(patients$people, settings))
+  study$settings$treatment <- treatment_name(study$design, settings$modifier)
   check_model_size(study)
   check_times(study)
   check_patients(study)
@@ -78,14 +70,6 @@ fit_prognosis <- function(data, settings) {
     )
   })
   result <- prognosis_result(study, run$value)
-  check_aspects(study, result)
-  if (nrow(primary_rows(result)) == 0) {
-    finding(
-      "no_estimate", "There is nothing to test in the primary result, ", quoted(settings$primary),
-      ": it does not vary, or the clinical terms determine it.",
-      warn = TRUE
-    )
-  }
   check_prognosis(study, result, run$warnings)
   result
 }

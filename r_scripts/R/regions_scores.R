@@ -29,18 +29,13 @@ hazard_split <- function(study, test) {
   features <- study$features
   weight <- study$diagrams$weight
   n <- length(weight)
-  residuals_of <- function(features, z) {
-    if (nrow(features) < 2 || !any(features$event == 1)) {
-      return(numeric(nrow(features)))
-    }
-    cox_fitter(features, z, weight, study$settings$ties, resid = TRUE)$residuals
-  }
-  residual <- residuals_of(features, test$z)
+  residual <- feature_residuals(study, test$z)
   whole <- weight * drop(sum_by(residual, features$diagram, n))
   if (study$settings$relative) {
     # With each diagram as a stratum, only the order of its own lifetimes counts. Neither a hazard
     # ratio nor a change of scale for all of them can alter that.
-    residual <- residuals_of(replace(features, "stratum", list(features$diagram)), test$z[, 0])
+    by_diagram <- modifyList(study, list(features = list(stratum = features$diagram)))
+    residual <- feature_residuals(by_diagram, test$z[, 0])
   }
 
   at <- carriers(features)

@@ -1,22 +1,15 @@
 # A question's result: a list of tables with labels, and the study's design and settings.
 
-test_column_names <- paste(
-  "p_value p_value_se p_adjusted statistic n_permutations exact settled settled_adjusted",
-  "p_floor exchange balanced n_permuted test_id series"
-)
+aspect_test_columns <-
+  "p_value p_adjusted statistic n_permutations exact settled n_diagrams family head_start"
+aspect_estimate_columns <-
+  "aspect estimate conf_low conf_high scale standardised standardised_low standardised_high"
 
 # The columns of the tables that can have no rows. Each also has `dim`.
 optional_tables <- function(question) {
-  aspect_test <- c(
-    "p_value p_adjusted statistic n_permutations exact settled n_diagrams family", "head_start"
-  )
-  ratio <- paste(contrast_columns, collapse = " ")
   aspects <- list(
-    aspect_tests = c("term aspect df", aspect_test),
-    aspect_effects = c(
-      "term coefficient aspect estimate conf_low conf_high scale standardised",
-      "standardised_low standardised_high", aspect_test
-    ),
+    aspect_tests = c("term aspect df", aspect_test_columns),
+    aspect_effects = c("term coefficient", aspect_estimate_columns, aspect_test_columns),
     aspect_maxima = "family series n_diagrams statistic",
     aspect_values = c("diagram", names(aspect_links)),
     primary_effects = c(
@@ -29,7 +22,7 @@ optional_tables <- function(question) {
   switch(question,
     compare = c(aspects, list(
       stratum_effects = c("stratum group reference n_subjects", stratum_columns),
-      heterogeneity = c("aspect n_strata df", test_column_names),
+      heterogeneity = c("aspect n_strata df", names(test_columns(NULL, NULL))),
       ph = "term chisq df p",
       curves = "group time n_risk n_event n_censor survival std_err lower upper cumhaz",
       bands = "group reference start stop n_event hr hr_low hr_high",
@@ -43,9 +36,9 @@ optional_tables <- function(question) {
       omnibus = "part statistic p p_adjusted driver"
     )),
     regress = c(aspects, list(
-      contrasts = c("family variable contrast at contrast_id", ratio),
-      within_between = c("term coefficient part", ratio),
-      aspect_within_between = c("term coefficient part", ratio),
+      contrasts = c("family variable contrast at contrast_id", contrast_columns),
+      within_between = c("term coefficient part", contrast_columns),
+      aspect_within_between = c("term coefficient part", contrast_columns),
       ph = "term chisq df p p_subject regime",
       bands = "term coefficient start stop n_event hr hr_low hr_high",
       fitted = c(
@@ -58,20 +51,24 @@ optional_tables <- function(question) {
   )
 }
 
-# `tables` are in codes, and `as_they_are` are kept so.
-new_result <- function(question, study, tables, as_they_are = list()) {
-  tables <- Filter(Negate(is.null), tables)
-  optional <- c(optional_tables(question), list(output = "line"))
-  for (name in setdiff(names(optional), c(names(tables), names(as_they_are)))) {
-    tables[[name]] <- empty_table("dim", paste(optional[[name]], collapse = " "))
-  }
+# The `tables` that there are, and one without rows for each other of those that have `columns`.
+with_empty_tables <- function(tables, columns, first = NULL) {
+  tables <- Filter(length, tables)
+  c(tables, lapply(columns[!names(columns) %in% names(tables)], empty_table, first = first))
+}
+
+# `tables` are in codes, and those in `...` are kept as they are.
+new_result <- function(question, study, tables, ...) {
   tables$diagrams <- diagram_table(study)
   if (!is.null(tables$primary_values)) {
     tables$primary_values$subject <- tables$diagrams$subject[tables$primary_values$diagram]
   }
-  tables <- lapply(tables, with_labels, study$design)
+  optional <- c(optional_tables(question), output = "line")
+  tables <- with_empty_tables(c(tables, list(...)), optional, first = "dim")
+  in_codes <- setdiff(names(tables), names(Filter(length, list(...))))
+  tables[in_codes] <- lapply(tables[in_codes], with_labels, study$design)
   structure(
-    c(tables, as_they_are, study[c("features", "design", "settings", "time_scales")]),
+    c(tables, study[c("features", "design", "settings", "time_scales")]),
     class = c(paste0("strand_", question), "strand_result")
   )
 }
