@@ -289,7 +289,7 @@ check_settled <- function(where, row, settings, check = "unsettled") {
 }
 
 unsettled_advice <- function(settings) {
-  if (is_auto(settings)) "Read that as borderline." else 'n_permutations="auto" draws more.'
+  if (is_auto(settings)) "Read it as borderline." else 'n_permutations="auto" draws more.'
 }
 
 check_floor <- function(where, floor, exact, settings, which = "the", check = "cannot_reject") {

@@ -16,7 +16,7 @@ call_survival <- function(fitter, study, terms, ...) {
   features <- with_factors(study$features, study$diagrams)
   if (!is.null(study$groups)) features$group <- as_factor(study$features$group, study$groups)
   # Blank row names spare survival from spelling out the number of every row.
-  attr(features, "row.names") <- character(nrow(features))
+  features <- structure(features, row.names = character(nrow(features)))
   formula <- call("~", response_call(features), sum_of_terms(terms))
   # With fractional weights survival would switch to a variance of its own.
   weighting <- if (is_weighted(study)) {

@@ -142,7 +142,7 @@ BAD = [
     (lambda: cohorts().assign(x=lambda f: f.age * 12), {"adjust": ["age", "x"]}, "'x' is determ"),
     (cohorts, {"group": "arm"}, "group='arm' is not one of the cohorts' columns"),
     (cohorts, {"group": "subject"}, "24 groups"),
-    (cohorts, {"reference": "c"}, "reference='c' is not a group"),
+    (cohorts, {"reference": "c"}, "reference='c' is not a level of 'group'"),
     (cohorts, {"strata": "group"}, "both group and strata"),
     (cohorts, {"strata": "site", "adjust": "site"}, "both strata and adjust"),
     (cohorts, {"adjust": "subject"}, "cluster="),

@@ -191,7 +191,7 @@ def test_flat_curves_get_no_credit_for_the_difference_of_their_scores():
         (COX, {"times": 20, "n_repeats": 0}, "n_repeats cannot be 0"),
         ("marker ~ age", {"times": 20}, "times applies to a survival outcome"),
         ("marker ~ age", {"cause": 1}, "cause applies to a survival outcome"),
-        ("Surv(months, status) ~ age", {"cause": 3}, r"cause=3 is no value of 'status' \(0, 1, 2"),
+        ("Surv(months, status) ~ age", {"cause": 3}, r"cause=3 is not a level.*\(0, 1, 2"),
         ("Surv(months, status) ~ age", {"cause": 0}, "also taken to mean that there was no event"),
         ("Surv(months, stage) ~ age", {"cause": "I"}, "Name them with censored="),
         ("Surv(months, status > 0) ~ age", {"cause": 1}, "the column that holds every status"),
