@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import jinja2
 from markupsafe import Markup, escape
@@ -17,32 +17,29 @@ _MEDIA = {"png": "image/png", "svg": "image/svg+xml"}
 
 
 def cell(sections: Sequence[Section]) -> str:
-    return _render("cell.html.jinja", sections, _without_mathematics, "png")
+    return _render("cell", sections, "png")
 
 
 def page(sections: Sequence[Section]) -> str:
-    return _render("page.html.jinja", sections, plain, "svg")
+    return _render("page", sections, "svg")
 
 
-def _render(
-    template: str, sections: Sequence[Section], text: Callable[[object], str], kind: str
-) -> str:
+def _render(view: str, sections: Sequence[Section], kind: str) -> str:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("strand_r.report"),
         autoescape=True,
         trim_blocks=True,
-        lstrip_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters |= {"text": text, "plain": plain, "number": with_minus_signs}
-    environment.filters["drawn"] = lambda figures: drawn(figures, kind, _DPI)
-    environment.filters["source"] = lambda image: (
-        f"data:{_MEDIA[kind]};base64,{base64.b64encode(image.content).decode()}"
-    )
-    return environment.get_template(template).render(
-        sections=sections,
-        title=next((x.text for x in sections if isinstance(x, Title)), ""),
-    )
+    environment.filters |= {
+        "text": _without_mathematics if view == "cell" else plain,
+        "plain": plain,
+        "number": with_minus_signs,
+        "drawn": lambda figures: drawn(figures, kind, _DPI),
+        "source": lambda x: f"data:{_MEDIA[kind]};base64,{base64.b64encode(x.content).decode()}",
+    }
+    title = next((x.text for x in sections if isinstance(x, Title)), "")
+    return environment.get_template(f"{view}.html.jinja").render(sections=sections, title=title)
 
 
 def _without_mathematics(value: object) -> Markup:

@@ -1,19 +1,18 @@
 """The user's labels as plain text, and the words for a result's settings."""
 
-import unicodedata
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from strand_r._wording import dimension as dimension
 from strand_r.inference.results import BaseResults
 
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+
 
 def plain(label: object) -> str:
-    """A label on one line. Control characters, which could drive a terminal, are spelled out."""
-    return "".join(
-        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char
-        for char in str(label)
-    )
+    """A label on one line. What could drive a terminal, or is not valid in XML, is spelled out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(label))
 
 
 def for_dimension(dim: int) -> str:
@@ -54,10 +53,6 @@ def everything_tested(result: BaseResults, *more: str) -> str:
     by = [f"levels of {result.provenance['by']}"] if "by" in result.provenance else []
     family = [*more, *dims, *by]
     return f"all the {listed(family)} tested" if family else "this one test"
-
-
-def formula_of(result: BaseResults) -> str:
-    return plain(result.design.spelled(result.design.formula))
 
 
 def time_name(result: BaseResults) -> str:

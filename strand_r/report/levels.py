@@ -147,7 +147,6 @@ class LevelsReport(Report):
             rows["by"] += ", " + rows["aspect"].map(NAMES).str.lower()
         if "region" in rows:
             rows["by"] += ": " + rows["region"].map(plain)
-        rows = rows.assign(
-            title=rows["dim"].map(dimension) + ": " + rows["label"], label=rows["by"]
-        )
+        titles = rows["dim"].map(dimension) + ": " + rows["label"]
+        rows = rows.assign(title=titles, label=rows["by"])
         return forest.plot_rows(rows, self.level, caption, ax, measure_of(rows))

@@ -296,9 +296,7 @@ class AspectReport(ModelReport):
             "Pooled p (cox.zph)": "p",
             **({"Design effect": "design_effect"} if "design_effect" in rows else {}),
         }
-        footnote = (
-            "A small p says that the HR changes over time. cox.zph counts features as independent."
-        )
+        footnote = "A small p says that the HR changes. cox.zph counts features as independent."
         return build("Proportional hazards", rows, {"Effect of": "label"}, numbers, footnote)
 
     def bands(self) -> Table:
@@ -311,9 +309,8 @@ class AspectReport(ModelReport):
 
     def forest(self) -> list[Panel]:
         draw = partial(plot_forest, self.result, all_pairs=True)
-        return (
-            [Panel("The primary estimates", draw)] if self.estimates()["estimate"].count() else []
-        )
+        is_drawn = self.estimates()["estimate"].notna().any()
+        return [Panel("The primary estimates", draw)] if is_drawn else []
 
     def points(self) -> Sequence[Panel]:
         """A report is for sharing, so it names no subject."""

@@ -68,6 +68,7 @@ class Report:
         self.renamed = self.result.provenance["renamed"]
         self.alpha, self.level = alpha_of(result), level_of(result)
         self.primary_outcome = primary_of(result)
+        self.formula = plain(self.design.spelled(self.design.formula))
         is_off = self.settings.get("n_permutations") == 0
         self.why_untested = "no permutation test" if is_off else "see the warnings and notes"
 

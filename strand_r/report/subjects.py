@@ -65,7 +65,6 @@ def further_columns(result: BaseResults, cohorts: Any) -> pd.DataFrame:
             raise InputError(f"the column {column!r} of describe must hold labels or numbers.")
     if len(cohorts) > len(design.table):
         cohorts = _by_subject(cohorts, units)
-    cohorts = cohorts.set_axis(design.table.index)
     used = {name: find_column(cohorts, column) for name, column in design.variables.items()}
     for name, column in used.items():
         if column in cohorts and name in design.table:
@@ -75,7 +74,8 @@ def further_columns(result: BaseResults, cohorts: Any) -> pd.DataFrame:
                     f"the column {column!r} of describe is not the one that was analysed. Pass "
                     "the same rows, in the same order."
                 )
-    return cohorts.drop(columns=list(used.values()), errors="ignore").infer_objects()
+    further = cohorts.drop(columns=list(used.values()), errors="ignore")
+    return further.infer_objects().reset_index(drop=True)
 
 
 def _by_subject(frame: pd.DataFrame, units: Any) -> pd.DataFrame:
@@ -83,7 +83,7 @@ def _by_subject(frame: pd.DataFrame, units: Any) -> pd.DataFrame:
     rows, each = frame[~pd.Index(units).duplicated()].copy(), frame.groupby(units)
     for name in frame.columns[each.nunique(dropna=False).max() > 1]:
         if rows[name].dtype.kind not in "iuf":
-            raise InputError(f"the column {name!r} of describe varies within a subject. Drop it.")
+            raise InputError(f"the column {name!r} of describe varies within a subject. Omit it.")
         rows[name] = each[name].mean().to_numpy()
     return rows
 
@@ -110,14 +110,14 @@ def table_one(
         lines.append(Line(f"Bearing on the estimate{whose}, n (%)", _shares(own.mask, columns)))
     variables = {design.variables[x]: _values(design, x) for x in design.covariates if x != by}
     for name, values in extra.items():
-        variables.setdefault(str(name), values)
+        variables.setdefault(str(name), values.set_axis(table.index))
     for name, values in variables.items():
-        lines += _described(plain(name), values, columns)
+        lines += _described(name, values, columns)
     strata = plain(design.variables["stratum"])
     if design.stratified:
         described = _described(strata, _values(design, "stratum"), columns)
         lines += [line._replace(values=None) for line in described]
-    balance = _balance(design, by, lines) if by else {}
+    balance = _balance(design, by, lines)
     footnote = {
         f"Subjects are compared within each level of {strata}, so they bear on an estimate only "
         "where its variable varies within their level.": estimated,
@@ -125,46 +125,33 @@ def table_one(
         "A subject with several diagrams counts once wherever they have one, with the mean of "
         "their measurements.": repeated,
         "SMD, standardised mean difference from the first group (of several, the largest). Beyond "
-        "0.1 it is commonly read as an imbalance.": balance,
-        f"Like the analysis, the second averages over the levels of {strata}.": len(balance) > 1,
+        "0.1 it is commonly read as an imbalance.": not balance.empty,
+        f"Like the analysis, the second averages over levels of {strata}.": balance.shape[1] > 1,
     }
-    return Table(
-        f"Subjects by {plain(design.variables[by])}" if by else "Subjects",
-        ("Characteristic", *map(plain, names), "All", *balance),
-        tuple(
-            (x.label, *x.cells, *(own.get(i, "") for own in balance.values()))
-            for i, x in enumerate(lines)
-        ),
-        n_labels=1,
-        footnote=sentences(footnote),
-        crossed=True,
-        indented=tuple(i for i, line in enumerate(lines) if line.indented),
-    )
+    caption = f"Subjects by {plain(design.variables[by])}" if by else "Subjects"
+    header = tuple(map(plain, ("Characteristic", *names, "All", *balance)))
+    balance = balance.reindex(range(len(lines)), fill_value="")
+    rows = tuple((plain(x.label), *x.cells, *balance.loc[i]) for i, x in enumerate(lines))
+    indented = tuple(i for i, line in enumerate(lines) if line.indented)
+    return Table(caption, header, rows, 1, sentences(footnote), crossed=True, indented=indented)
 
 
-def _balance(design: Design, by: str, lines: list[Line]) -> dict[str, dict[int, str]]:
-    """Columns of standardised differences, each from a line's position to its cell."""
-    values = {
-        i: line.values.to_numpy(float) for i, line in enumerate(lines) if line.values is not None
-    }
-    if not values:
-        return {}
-    codes = {"group": design.table[by], "stratum": design.table["stratum"]}
+def _balance(design: Design, by: str | None, lines: list[Line]) -> pd.DataFrame:
+    """Columns of standardised differences, by the positions of the lines that have them."""
+    compared = {i: x.values.to_numpy(float) for i, x in enumerate(lines) if x.values is not None}
+    if not (by and compared):
+        return pd.DataFrame()
+    table = design.table
+    codes = {"group": table[by], "stratum": table["stratum"], "subject": design.subjects}
     try:
-        found = rbridge.call(
-            "covariate_balance", values=list(values.values()), subject=design.subjects, **codes
-        )
+        found = rbridge.call("covariate_balance", values=list(compared.values()), **codes)
     except RError:  # A stored result must still be reported without R.
-        return {"SMD": dict.fromkeys(values, "needs R")}
-    headings = {"pooled": "SMD"}
+        return pd.DataFrame({"SMD": "needs R"}, list(compared))
+    headings = {"SMD": "pooled"}
     if design.stratified:
-        headings = {"pooled": "SMD, pooled", "within": f"SMD within {design.variables['stratum']}"}
-    return {
-        plain(heading): {
-            i: format_amount(x, size=1) for i, x in zip(values, found[name], strict=True)
-        }
-        for name, heading in headings.items()
-    }
+        headings = {"SMD, pooled": "pooled", f"SMD within {design.variables['stratum']}": "within"}
+    numbers = pd.DataFrame({x: list(found[name]) for x, name in headings.items()}, list(compared))
+    return numbers.map(format_amount, size=1)
 
 
 def bearing(design: Design, estimated: Sequence[str]) -> list[Bearing]:
@@ -202,11 +189,9 @@ def _described(name: str, values: pd.Series, columns: list[pd.Series]) -> Iterat
         levels = values.astype("category").cat.remove_unused_categories().cat
         for code, label in enumerate(levels.categories):
             mask = levels.codes == code
-            is_whole = isinstance(label, float) and label.is_integer()
+            label = int(label) if isinstance(label, float) and label.is_integer() else label
             known = mask.astype(float).where(values.notna())
-            yield Line(
-                plain(int(label) if is_whole else label), _shares(mask, columns), known, True
-            )
+            yield Line(str(label), _shares(mask, columns), known, indented=True)
     if values.isna().any():
         yield Line("missing, n (%)", _shares(values.isna(), columns), indented=True)
 

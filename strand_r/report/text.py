@@ -103,11 +103,8 @@ def _parts(section: Section) -> list[str]:
         case Facts(items):
             return ["\n".join(f"- **{escape(name)}:** {escape(x)}" for name, x in items.items())]
         case Table():
-            return [
-                f"**{escape(section.title.strip())}**",
-                _piped(section),
-                escape(section.footnote),
-            ]
+            title = f"**{escape(section.title.strip())}**"
+            return [title, _piped(section), escape(section.footnote)]
         case Bullets(heading, items):
             body = ["\n".join(f"- {escape(item)}" for item in items)]
         case Prose(text, heading):

@@ -4,7 +4,6 @@ Import this only once `require("docx", ...)` has passed.
 """
 
 import io
-import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from string import digits
@@ -95,20 +94,22 @@ def _blank() -> Any:
 
 def _add(document: Any, section: Section) -> None:
     def paragraph(text: str, style: str = "Normal") -> Any:
-        return document.add_paragraph(_text(text), style)
+        return document.add_paragraph(plain(text), style)
 
+    if isinstance(section, Bullets | Prose | Code) and section.heading:
+        paragraph(section.heading, "Heading 2")
     match section:
         case Title(text):
             paragraph(text, "Title")
-            document.core_properties.title = _text(text)[:255]
+            document.core_properties.title = plain(text)[:255]
         case Chapter(text, _, supplement):
             heading = paragraph(f"Supplement: {text}" if supplement else text, "Heading 1")
             heading.paragraph_format.page_break_before = supplement
         case Facts(items):
             for name, value in items.items():
-                line = paragraph("", "Setting")
-                line.add_run(_text(name)).bold = True
-                line.add_run(f"\t{_text(value)}")
+                setting = paragraph("", "Setting")
+                setting.add_run(plain(name)).bold = True
+                setting.add_run(f"\t{plain(value)}")
         case Table():
             _caption(document, "Table", section.number, section.caption)
             _table(document, section)
@@ -118,22 +119,15 @@ def _add(document: Any, section: Section) -> None:
             _plots(document, images)
             _caption(document, "Figure", number, heading)
             paragraph(caption, "Legend")
-        case Bullets() | Prose() | Code():
-            if section.heading:
-                paragraph(section.heading, "Heading 2")
-            if isinstance(section, Bullets):
-                lines = [(item, "List Bullet") for item in section.items]
-            elif isinstance(section, Code):
-                lines = [(section.lead, "Normal"), *((x, "Code") for x in section.text.split("\n"))]
-            else:
-                lines = [(section.text, "Normal")]
-            for text, style in lines:
-                paragraph(text, style)
-
-
-def _text(text: str) -> str:
-    """XML has no way to write these two characters either."""
-    return re.sub("[\ufffe\uffff]", lambda match: ascii(match[0])[1:-1], plain(text))
+        case Bullets(_, items):
+            for item in items:
+                paragraph(item, "List Bullet")
+        case Prose(text):
+            paragraph(text)
+        case Code(_, lead, text):
+            paragraph(lead)
+            for line in text.split("\n"):
+                paragraph(line, "Code")
 
 
 def _element(name: str, **attributes: object) -> Any:
@@ -149,14 +143,12 @@ def _field(paragraph: Any, instruction: str, shown: str) -> None:
 
 def _caption(document: Any, kind: str, number: str, text: str) -> None:
     """Numbered as Word's own captions are, so that a manuscript can renumber and cite it."""
-    if not (number or text):
-        return
     caption = document.add_paragraph(style="Caption")
     if number:
         prefix = number.rstrip(digits)  # The supplement has a count of its own.
         caption.add_run(f"{kind} {prefix}")
         _field(caption, rf"SEQ {kind}{prefix} \* ARABIC", number.removeprefix(prefix))
-    caption.add_run(_text(f". {text}" if number else text))
+    caption.add_run(plain(f". {text}" if number else text))
 
 
 def _table(document: Any, table: Table) -> None:
@@ -170,16 +162,15 @@ def _table(document: Any, table: Table) -> None:
     style = document.styles["Table Text"].style_id
     for position, line in enumerate(lines):
         row, is_header, is_last = grid.add_row(), position == 0, position == len(lines) - 1
-        row._tr.get_or_add_trPr().extend(
-            map(_element, ["cantSplit", "tblHeader"] if is_header else ["cantSplit"])
-        )
+        flags = ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]
+        row._tr.get_or_add_trPr().extend(map(_element, flags))
         rules = ["top", "bottom"] if is_header else ["bottom"] if is_last else []
         for i, (cell, text) in enumerate(zip(row.cells, line, strict=True)):
             is_number = i >= table.n_labels
             paragraph = cell.paragraphs[0]
             paragraph._p.style = style  # By name, python-docx searches all styles for each cell.
             shown = with_minus_signs(text) if is_number and not is_header else text
-            font = paragraph.add_run(_text(shown)).font
+            font = paragraph.add_run(plain(shown)).font
             font.bold, font.size = is_header or None, Pt(size) if size < _CELL_TYPE else None
             layout = paragraph.paragraph_format
             layout.alignment = WD_ALIGN_PARAGRAPH.RIGHT if is_number else None
@@ -199,15 +190,14 @@ def _fitted(table: Table) -> tuple[list[float], float]:
 
     def width(text: str) -> float:
         # Measured in matplotlib's font, which is as wide as any that stands in for Arial.
-        return width_of(with_minus_signs(_text(text)), _CELL_TYPE)
+        return width_of(with_minus_signs(plain(text)), _CELL_TYPE)
 
     needed = []
     for i, (name, *cells) in enumerate(zip(table.header, *table.rows, strict=True)):
         body = max(map(width, sorted(cells, key=len)[-5:]))
         heading = min(_BOLD * max(map(width, name.split() or [""])), _WIDEST_LABEL)
-        needed.append(
-            max(heading, min(body + _INDENT, _WIDEST_LABEL) if i < table.n_labels else body)
-        )
+        body = min(body + _INDENT, _WIDEST_LABEL) if i < table.n_labels else body
+        needed.append(max(heading, body))
     scale = min((_TEXT_WIDTH - _CELL_PADDING * len(needed)) / sum(needed), 1.2)
     size = min(max(int(2 * _CELL_TYPE * scale) / 2, _SMALLEST_TYPE), _CELL_TYPE)
     return [scale * x + _CELL_PADDING for x in needed], size
@@ -225,6 +215,6 @@ def _plots(document: Any, images: list[Image]) -> None:
         room -= width
         picture = line.add_run().add_picture(io.BytesIO(image.content), width=Pt(width))
         picture._inline.attrib.update({"distL": "0", "distR": "0"})  # Or LibreOffice pads it.
-        picture._inline.docPr.set("descr", _text(image.description))
+        picture._inline.docPr.set("descr", plain(image.description))
     if line is not None:
         line.paragraph_format.keep_with_next = True

@@ -145,3 +145,17 @@ def test_the_command_writes_an_export_that_checks(cohorts, tmp_path, capsys):
     assert "agree with the saved tables" in run("Rscript", tmp_path / "out" / "analysis.R").stdout
     assert main(["prognosis", "absent.csv", "age + stage"]) == 2
     assert "needs an outcome" in capsys.readouterr().err
+
+
+def test_describe_takes_diagrams_or_subjects_after_incomplete_rows_were_dropped():
+    cohorts = patients(30, size=6)
+    cohorts = cohorts.set_axis(cohorts.index + 100).assign(slide=range(len(cohorts)))
+    cohorts.loc[cohorts["patient"] == "p1", "age"] = np.nan
+    result = fit(cohorts, missing="drop", aspects=False, n_repeats=0)
+    means = cohorts.dropna(subset="age").groupby("patient", sort=False)[["slide"]].mean()
+
+    def table_one(describe):
+        return next(x for x in result.sections(describe=describe) if hasattr(x, "rows")).rows
+
+    assert table_one(cohorts[["slide"]]) == table_one(means) != table_one(None)
+    assert table_one(cohorts[["diagram"]]) == table_one(None)

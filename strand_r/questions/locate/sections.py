@@ -67,7 +67,7 @@ class LocalisationReport(ModelReport):
             regions += "; loops shared along their shortest cycles"
         if not self.test.is_hazard:
             regions += f"; each tested for its {self.test.amount}"
-        return super().study() | {"Model": labels.formula_of(self.result), "Regions": regions}
+        return super().study() | {"Model": self.formula, "Regions": regions}
 
     def findings(self) -> Iterator[Said]:
         """One for each dimension, which rests on its smallest family-wise p-value."""
@@ -131,10 +131,8 @@ class LocalisationReport(ModelReport):
         yield from methods.software(self.result)
 
     def _regional_methods(self) -> Iterator[str]:
-        summed = (
-            f" ({len(self.result.members):,} summed into {len(self.design.levels['region']):,})"
-        )
-        summed = summed if self.settings["regions"] else ""
+        n_members, n_regions = len(self.result.members), len(self.design.levels["region"])
+        summed = f" ({n_members:,} summed into {n_regions:,})" if self.settings["regions"] else ""
         is_cycle = self.settings["anchor"] == "cycle"
         loops = "; for loops, those of the shortest cycle" if is_cycle else ""
         yield (
@@ -179,9 +177,8 @@ class LocalisationReport(ModelReport):
             f"{labels.everything_tested(self.result, 'regions')}; the intervals are not adjusted."
         )
         numbers = {"Statistic": "statistic", "Adjusted p": "p_adjusted"} | more
-        return self.estimate_table(
-            caption, self.estimates(), footnote, {"Region": "region"}, numbers
-        )
+        rows = self.estimates()
+        return self.estimate_table(caption, rows, footnote, {"Region": "region"}, numbers)
 
     def primary(self) -> Table:
         return self._regions("Primary result: the regions", {})

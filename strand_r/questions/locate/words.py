@@ -4,6 +4,7 @@ import pandas as pd
 
 from strand_r.questions.locate.results import RegionResults
 from strand_r.report import labels, terms
+from strand_r.report.figures.selection import rows_of
 
 
 class Tested:
@@ -16,11 +17,10 @@ class Tested:
     def __init__(self, result: RegionResults) -> None:
         settings, design, effects = result.provenance["settings"], result.design, result.effects
         self.is_hazard, self.is_relative = settings["aspect"] == "hazard", settings["relative"]
-        single = effects[effects["coefficient"] == settings["term"]]
-        self.is_signed = not single.empty
-        self.whole = (
-            single if len(single) else result.tests[result.tests["term"] == settings["term"]]
-        )
+        self.whole = rows_of(effects, coefficient=settings["term"])
+        self.is_signed = not self.whole.empty
+        if not self.is_signed:
+            self.whole = rows_of(result.tests, term=settings["term"])
         self.term = self.whole["term"].iloc[0]
         # A coefficient that is the whole of its term goes by the term's name.
         is_alone = effects["coefficient"][effects["term"] == self.term].nunique() == 1
@@ -37,10 +37,9 @@ class Tested:
         """What the sign of a statistic says."""
         contrast = self.change + self.conditions
         if self.is_hazard:
+            fate = "die sooner" if is_positive else "last longer"
             relative = ", relative to the subject's other features" if self.is_relative else ""
-            return (
-                f"{features} {'die sooner' if is_positive else 'last longer'} {contrast}{relative}"
-            )
+            return f"{features} {fate} {contrast}{relative}"
         amount = self.amount if self.is_relative else f"{self.amount} of {features}"
         return f"the {amount} is {'higher' if is_positive else 'lower'} {contrast}"
 

@@ -12,7 +12,7 @@ from strand_r.questions.regress.results import RegressionResults
 from strand_r.report import terms
 from strand_r.report.estimates import Row, as_estimates, measure, reading, records
 from strand_r.report.findings import Said
-from strand_r.report.labels import capital, for_dimension, formula_of, listed
+from strand_r.report.labels import capital, for_dimension, listed
 from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.models import AspectReport
 from strand_r.report.numbers import format_estimate, p_equals
@@ -43,7 +43,7 @@ class RegressionReport(AspectReport):
     )
 
     def study(self) -> dict[str, str]:
-        return super().study() | {"Model": formula_of(self.result)}
+        return super().study() | {"Model": self.formula}
 
     def remarks(self, row: Row) -> Iterator[str]:
         partners = [*map(self.design.spelled, terms.partners_of(self.design, row["term"]))]

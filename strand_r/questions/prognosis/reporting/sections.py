@@ -14,7 +14,7 @@ from strand_r.questions.prognosis.reporting.outcome import OutcomeReport
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, PrognosisResults
 from strand_r.report.estimates import Row, records
 from strand_r.report.findings import BORDERLINE, Finding, Said, clearest_first, most_clearly
-from strand_r.report.labels import everything_tested, formula_of, plain
+from strand_r.report.labels import everything_tested, plain
 from strand_r.report.methods import Statement
 from strand_r.report.numbers import MISSING, format_amount, format_estimate, format_p, p_equals
 from strand_r.report.outline import one_figure
@@ -41,7 +41,7 @@ class PrognosisReport(OutcomeReport):
         return f"Topology as a predictor of {plain(self.result.outcome.text)}"
 
     def study(self) -> dict[str, str]:
-        terms = formula_of(self.result) if self.design.term_labels else "no terms"
+        terms = self.formula if self.design.term_labels else "no terms"
         return super().study() | {
             "Clinical model": f"{self.scale.model}, with {terms}",
             "Topology": f"{names.chosen_topology(self.result)} for each dimension",
@@ -206,9 +206,9 @@ class PrognosisReport(OutcomeReport):
         return [self.features(), self.diagnostics()]
 
     def _built(self, name: str) -> Table:
-        return (
-            equation.tables(self.result)[name] if name in equation.NAMES else super()._built(name)
-        )
+        if name in equation.NAMES:
+            return equation.tables(self.result)[name]
+        return super()._built(name)
 
     def primary(self) -> Table:
         rows = self.result._primary_rows()
@@ -216,8 +216,9 @@ class PrognosisReport(OutcomeReport):
             return self._of_aspects("Primary result", rows, "Adjusted p")
         [row] = records(rows)
         gain = format_amount(row["estimate"], row["conf_low"], row["conf_high"], size=0.1)
+        df = format_amount(row["df"], size=100)
         lines = (
-            (f"Test of the terms of topology ({row['df']:g} df)", "", format_p(row["p_adjusted"])),
+            (f"Test of the terms of topology ({df} df)", "", format_p(row["p_adjusted"])),
             (f"Held-out gain in {self.scale.measure}", gain, ""),
         )
         header = ("Result", f"Estimate ({self.level} CI)", "Adjusted p")
