@@ -105,7 +105,8 @@ class ModelReport(Report):
             return
         unit = "" if cluster is None else f" (the variable '{cluster}')"
         yield f"The unit of inference was the subject{unit}, not the feature."
-        yield f"Tests were two-sided, on the studentised score summed by subject ({count})."
+        score = "the studentised score, summed by subject"
+        yield f"Two-sided permutation tests used {score} ({count})."
         if len(self.design.term_labels) > 1:
             yield "Other terms were regressed out by Freedman and Lane's method."
             yield Work.FREEDMAN_LANE
@@ -296,7 +297,9 @@ class AspectReport(ModelReport):
             "Pooled p (cox.zph)": "p",
             **({"Design effect": "design_effect"} if "design_effect" in rows else {}),
         }
-        footnote = "A small p says that the HR changes. cox.zph counts features as independent."
+        footnote = (
+            "A small p says that the HR changes over time. cox.zph counts features as independent."
+        )
         return build("Proportional hazards", rows, {"Effect of": "label"}, numbers, footnote)
 
     def bands(self) -> Table:

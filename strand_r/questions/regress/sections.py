@@ -105,7 +105,7 @@ class RegressionReport(AspectReport):
 
     def own_methods(self) -> Iterator[str]:
         if len(self.terms()) > 1:
-            yield "Each term was a family of its own, with no adjustment for the others' tests."
+            yield "Each term was a family of its own, with no adjustment over the terms."
         if self.result.contrasts["p_value"].notna().any():
             yield "Each contrast was tested as a coefficient of the model rewritten to show it."
         if self.result.within_between["p_value"].notna().any():
