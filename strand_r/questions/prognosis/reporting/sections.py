@@ -128,7 +128,10 @@ class PrognosisReport(OutcomeReport):
             also = f", and so does their number ({count})" if by_count else ""
             return f"How long features last matters beyond their number ({curves}){also}."
         if math.isnan(row["p_curves"]):
-            return f"The curves could not be tested, so it is unknown whether lifetimes matter. {_SIZE}"
+            return (
+                "The curves could not be tested, so it is unknown whether lifetimes matter. "
+                f"{_SIZE}"
+            )
         if by_count:
             return (
                 f"This finding may be the count's alone ({count}): how long features last adds "
