@@ -117,28 +117,21 @@ def _from_frame(frame: pd.DataFrame) -> Diagram:
     return gather(dims, pairs, cuts)
 
 
-def _is_gudhi_pair(item: Any) -> bool:
-    return (
-        isinstance(item, list | tuple)
-        and len(item) == 2
-        and np.isscalar(item[0])
-        and not np.isscalar(item[1])
+def _is_gudhi_list(items: Any) -> bool:
+    """Whether it lists (dim, (birth, death))."""
+    return isinstance(items, list | tuple) and all(
+        isinstance(x, list | tuple) and len(x) == 2 and np.isscalar(x[0]) and not np.isscalar(x[1])
+        for x in items
     )
-
-
-def _is_extended(items: list[Any]) -> bool:
-    """GUDHI's ordinary, relative and two extended parts. Some pairs run downwards."""
-    if len(items) != 4 or not all(isinstance(part, list | tuple) for part in items):
-        return False
-    return any(items) and all(_is_gudhi_pair(pair) for part in items for pair in part)
 
 
 def _from_sequence(items: list[Any]) -> Diagram:
     if all(type(item) is np.ndarray and item.ndim == 2 and item.dtype == float for item in items):
         return Diagram(dict(enumerate(items)))  # The commonest form needs nothing below.
-    if all(map(_is_gudhi_pair, items)):
+    if _is_gudhi_list(items):
         return from_rows(_numbers([i[0] for i in items]), _numbers([i[1] for i in items]))
-    if _is_extended(items):
+    if len(items) == 4 and all(map(_is_gudhi_list, items)) and any(items):
+        # GUDHI's ordinary, relative and two extended parts. Some pairs run downwards.
         found = [pair for part in items for pair in part]
         return from_rows(_numbers([i[0] for i in found]), np.sort(_numbers([i[1] for i in found])))
     arrays = [_numbers(item) for item in items]

@@ -83,9 +83,10 @@ def located(
         by_last_vertex = np.sort(np.append(places, -1)[cells], axis=1).T
         order = np.lexsort((*by_last_vertex, stage, values))
     found = _ends(engine, order)
-    tied = [np.zeros(len(ends), bool) for ends in found]
     if has_ties:
-        tied = _tied(engine, found, order, values, stage, blur) or tied
+        tied = _tied(engine, found, order, values, stage, blur)
+    else:
+        tied = [np.zeros(len(ends), bool) for ends in found]
     pairs = [np.where(ends < 0, [0, np.inf], np.append(values, 0)[ends]) for ends in found]
     vertices = np.pad(cells.astype(np.int32), ((0, 1), (0, 0)), constant_values=-1)
     of_dims = {d: Cells(vertices[x[:, 0]], vertices[x[:, 1]], tied[d]) for d, x in enumerate(found)}
@@ -122,7 +123,7 @@ def _tied(
     """Where a feature has a cell in a tie, the engine runs again with every tie reversed.
 
     A feature that then moves is tied, and so are others with its birth and death, which could
-    take its place. Without such a feature the list is empty.
+    take its place.
     """
     ranks = _ranks(order)
     levels = np.cumsum(np.diff(values[order], prepend=-np.inf) > blur)[ranks]
@@ -133,12 +134,12 @@ def _tied(
 
     levels, base, every = np.append(levels, 0), len(values) + 2, np.vstack(found)
     is_lasting = (every[:, 1] < 0) | (levels[every[:, 0]] != levels[every[:, 1]])
+    reversed_ties = _ends(engine, opposite) if in_tie[every[is_lasting]].any() else found
     tied = []
-    if in_tie[every[is_lasting]].any():
-        for ends, others in zip(found, _ends(engine, opposite), strict=True):
-            moved = ~np.isin(ends @ [base, 1], others @ [base, 1])
-            bars = levels[ends] @ [base, 1]
-            tied.append(np.isin(bars, bars[moved]))
+    for ends, others in zip(found, reversed_ties, strict=True):
+        moved = ~np.isin(ends @ [base, 1], others @ [base, 1])
+        bars = levels[ends] @ [base, 1]
+        tied.append(np.isin(bars, bars[moved]))
     return tied
 
 

@@ -166,7 +166,11 @@ def make_settings(kind: str, **options: Any) -> Settings:
         hint = f"Did you mean {close[0]}?" if close else f"The options are {', '.join(defaults)}."
         raise InputError(f"there is no option {name}. {hint}")
     given = {name: value for name, value in options.items() if value is not None}
-    given["filtration"] = _filtration(kind, given.get("filtration"))
+    filtrations = _FILTRATIONS.get(kind, ("rips",))
+    filtration = given.get("filtration", filtrations[0])
+    if kind != "graph" or not isinstance(filtration, str):
+        check_choice(f'filtration for kind="{kind}"', filtration, filtrations)
+    given["filtration"] = str(filtration)
     given["max_filtration"] = check_cut_off(given.get("max_filtration"))
     if "columns" in given:
         given["columns"] = _columns(given["columns"])
@@ -192,15 +196,6 @@ def make_settings(kind: str, **options: Any) -> Settings:
     if kind == "timeseries" and settings.subsample:
         note("subsample= keeps so many regions of a time series. For volumes, pass timepoints=")
     return settings
-
-
-def _filtration(kind: str, name: Any) -> str:
-    choices = _FILTRATIONS.get(kind, ("rips",))
-    if name is None:
-        return choices[0]
-    if kind != "graph" or not isinstance(name, str):
-        check_choice(f'filtration for kind="{kind}"', name, choices)
-    return str(name)
 
 
 def _columns(columns: Any) -> tuple[int | str, ...]:

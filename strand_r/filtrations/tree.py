@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from strand_r._arrays import Floats, as_table, refuse_where
+from strand_r._arrays import Floats, as_floats, as_table, refuse_where
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import Diagram
@@ -168,24 +168,25 @@ def linked(sample: Any) -> tuple[list[Any], Floats, Ints, Ints]:
 
 def _columns(sample: Any) -> tuple[Floats, list[Any], list[Any]]:
     """SWC's table, and its ids and parents with all their digits."""
-    if not hasattr(sample, "iloc") or sample.ndim != 2:
-        table = as_table(sample, None, "a row for each node")
-        _check_shape(*table.shape)
-        exact = np.asarray(sample, dtype=object)
-        table, ends = table[:, : len(COLUMNS)], [exact[:, 0].tolist(), exact[:, 6].tolist()]
-    else:
-        places = places_or_order(list(sample.columns))
-        _check_shape(len(sample), sample.shape[-1] + len(COLUMNS) - 1 - max(places.values()))
+    is_frame = hasattr(sample, "iloc") and sample.ndim == 2
+    cells = sample if is_frame else as_table(sample, None, "a row for each node")
+    places = places_or_order(list(getattr(cells, "columns", ())))
+    if not len(cells):
+        raise InputError("the tree has no nodes.")
+    if (width := cells.shape[1]) <= max(places.values()):
+        raise InputError(f"a tree has SWC's columns, {listing(COLUMNS)}, but this has {width}.")
+    if is_frame:
         table = np.full((len(sample), len(COLUMNS)), np.nan)
         for column, place in places.items():
             values = sample.iloc[:, place]
             if column == "type" and values.dtype.kind not in "iuf":  # by name, as in navis
                 values = values.astype(str).str.lower().isin(["soma", "1", "1.0"])
-            table[:, COLUMNS.index(column)] = as_table(values.to_frame(), None, "nodes")[:, 0]
+            table[:, COLUMNS.index(column)] = as_floats(values)
         ends = [sample.iloc[:, places[column]].tolist() for column in ("id", "parent")]
+    else:
+        table, ends = cells[:, :7].copy(), np.asarray(sample, dtype=object)[:, [0, 6]].T.tolist()
     is_blank = np.isnan(table[:, 6])
     if is_blank.sum() == 1 and not (table[:, 6] <= 0).any():  # CATMAID leaves the root's blank.
-        table = table.copy()
         table[is_blank, 6] = ends[1][int(is_blank.argmax())] = -1
     used = np.isin(COLUMNS, OPTIONAL, invert=True)
     refuse_where(~np.isfinite(table) & used, table, "the tree", "Fill it in.")
@@ -197,13 +198,6 @@ def _columns(sample: Any) -> tuple[Floats, list[Any], list[Any]]:
             "digits. Keep the ids and parents as integers, or renumber them."
         )
     return table, ends[0], ends[1]
-
-
-def _check_shape(n_rows: int, width: int) -> None:
-    if n_rows == 0:
-        raise InputError("the tree has no nodes.")
-    if width < len(COLUMNS):
-        raise InputError(f"a tree has SWC's columns, {listing(COLUMNS)}, but this has {width}.")
 
 
 def _parents(ids: list[Any], stated: list[Any]) -> list[int]:

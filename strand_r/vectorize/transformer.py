@@ -120,8 +120,8 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         diagrams, names = self._read(X)
         if self._layout() != self._fitted_layout:
             raise InputError("the options have changed since fit. Call fit again.")
-        for dim in sorted(_dims_held(diagrams).difference(self.dims_)) if self.dims is None else ():
-            if any(len(diagram[dim]) for diagram in diagrams):
+        for dim in sorted(_dims_held(diagrams).difference(self.dims_)):
+            if self.dims is None and any(len(diagram[dim]) for diagram in diagrams):
                 warn_user(
                     f"H{dim} is left out, because no diagram given to fit held it. "
                     "Pass dims= to choose the dimensions."
