@@ -20,11 +20,10 @@ from strand_r.inference.crossing import r_result
 from strand_r.inference.notes import Note, checks_table, notes_in
 from strand_r.inference.results import stacked
 from strand_r.inference.sets import split_by
-from strand_r.report import levels_export
+from strand_r.report import r_export
 from strand_r.report.export_folder import BY_LEVELS
 from strand_r.report.figures.canvas import Plot
 from strand_r.report.levels import LevelsReport
-from strand_r.report.r_export import Export
 from strand_r.report.reported import Reported
 
 # Beside the tables that have `p_adjusted`, R needs these to adjust it over the levels.
@@ -154,7 +153,7 @@ class ByLevels(Reported):
         return {name: getattr(self, name) for name in next(iter(self.levels.values())).tables}
 
     @property
-    def _export(self) -> Export:
+    def _export(self) -> r_export.Export:
         export = next(iter(self.levels.values()))._export
         return replace(export, question=export.question + BY_LEVELS)
 
@@ -163,10 +162,10 @@ class ByLevels(Reported):
 
     @property
     def r_code(self) -> str:
-        return levels_export.script(self)
+        return r_export.script_of_levels(self)
 
     def _write_export(self, folder: Path) -> None:
-        levels_export.write(self, folder)
+        r_export.write_levels(self, folder)
 
     def to_r(self) -> Any:
         """Refused, since R's objects belong to one level: use `levels[label].to_r()`."""

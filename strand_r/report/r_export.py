@@ -3,20 +3,21 @@
 import shutil
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from strand_r import rbridge
 from strand_r._files import write_text
 from strand_r._spreadsheet import write_csv
+from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.errors import RError, StrandWarning
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults
 from strand_r.report.export_folder import EXPORT_VERSION, SCRIPT
-from strand_r.report.r_script import ScriptTable, render
+from strand_r.report.r_script import ScriptTable, analysed, literal, render
 
 CHECKS = "checks.R"
 _OBJECTS = "objects.rds"
@@ -26,24 +27,19 @@ _OF_PYTHON = ("by", "nested", "people", "anchor", "regions", "names", "progress"
 _LEADING_OPTIONS = ("group", "primary", "term", "terms", "strata", "cluster", "adjust", "reference")
 
 
-@dataclass(frozen=True)
-class Scripts:
-    """What the templates of `analysis.R` and `checks.R` need to know of one result.
-
-    `primary` has the rows whose p-values analysis.R finds, in its order.
-    """
+class Scripts(NamedTuple):
+    """The `values` of one result's templates, and the rows that analysis.R has `tested`."""
 
     table: ScriptTable
-    primary: pd.DataFrame
-    analysis: dict[str, Any]
-    checks: dict[str, Any] = field(default_factory=dict)
+    tested: pd.DataFrame
+    values: dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Export:
     """What one `question` hands to R. `analysis` and `checks` are the paths of its templates.
 
-    `objects` gives the R function that fits R's own objects, and its arguments. `tables` makes
+    `objects` gives the R function that fits R's own objects, and its arguments. `tables` gives
     those that are exported in another form than the result's own. `cohorts` may add columns to the
     long table.
     """
@@ -53,54 +49,53 @@ class Export:
     objects: Callable[[Any], tuple[str, rbridge.Arguments]] | None
     analysis: str
     checks: str = "report/templates/checks.R.jinja"
-    tables: Mapping[str, Callable[[Any], pd.DataFrame]] = field(default_factory=dict)
+    tables: Callable[[Any], dict[str, pd.DataFrame]] = lambda result: {}
     cohorts: Callable[[Any, pd.DataFrame], pd.DataFrame] = lambda result, long: long
 
 
 def exported(kind: type[BaseResults]) -> tuple[str, ...]:
     """The files and folders that an export of this kind of result writes."""
-    tables = [x.name for x in fields(kind) if x.type is pd.DataFrame]
-    return (
-        *(SCRIPT, CHECKS, "r_scripts", _OBJECTS),
-        *(f"{name}.csv" for name in (*tables, "design", "labels")),
-    )
+    tables = [*(x.name for x in fields(kind) if x.type is pd.DataFrame), "design", "labels"]
+    return (SCRIPT, CHECKS, "r_scripts", _OBJECTS, *(f"{name}.csv" for name in tables))
 
 
-def heading(result: BaseResults) -> str:
+def script(result: BaseResults, how: Export) -> str:
+    return render(how.analysis, **template_values(result, how))
+
+
+def template_values(result: BaseResults, how: Export, by: bool = False) -> dict[str, Any]:
+    """With `by`, the scripts are a level's, and hand their results on to those of all levels."""
+    table, _, own = how.scripts(result)
+    values, options = _shared_values(result), r_options(result)
+    if table.person:
+        options["cluster"] = (options["cluster"], table.person)
+    if "cluster" not in options:  # Rows may stand in for subjects.
+        values["skipped"].append("[$]subject$")
+    # Aspects cut all the diagrams off at the earliest end, unless all were swept to their ends.
+    cut, diagrams = options.get("max_filtration"), analysed(result)["diagram"]
+    is_swept = all(is_uncut(diagram, "drop") for diagram in diagrams)
+    ends = [] if is_swept else [diagram.max_filtration for diagram in diagrams]
+    earliest = min((x for x in (cut, *ends) if x is not None), default=None)
+    values |= {
+        "question": how.question,
+        "table": table,
+        "by": by,
+        "options": options,
+        "tables": [name for name, table in result.tables.items() if table.shape[1]],
+        "cut": None if cut is None else literal(cut),
+        "earliest": None if earliest is None else literal(earliest),
+    }
+    return values | own
+
+
+def _shared_values(result: BaseResults) -> dict[str, Any]:
     versions = result.provenance["versions"]
-    return (
-        f"# Written by strand_r {versions['strand_r']} (export format {EXPORT_VERSION}), with R "
-        f"{versions['R']} and survival {versions['survival']}."
-    )
-
-
-def head_starts(result: Any) -> dict[str, float] | None:
-    """Those of the aspects in max-T, if the whole diagram is the primary result."""
-    if result.provenance["settings"].get("primary") != "diagram":
-        return None
-    return dict(zip(result.aspect_tests["aspect"], result.aspect_tests["head_start"], strict=True))
-
-
-def script(result: BaseResults, how: Export, by: bool = False) -> str:
-    """The script of a level of `by` hands its tests on to that of all levels."""
-    scripts = how.scripts(result)
-    shared = {"heading": heading(result), "table": scripts.table, "by": by}
-    shared |= {"settings": result.provenance["settings"], "splines": "ns(" in result.design.formula}
-    return render(how.analysis, **shared | scripts.analysis)
-
-
-def _checks(result: BaseResults, how: Export, scripts: Scripts, by: bool) -> str:
-    skipped = list(result.provenance.get("stored", {}).get("changed", ()))
-    if result.provenance["settings"]["cluster"] is None:  # Rows may stand in for subjects.
-        skipped.append("[$]subject$")
-    shared = {"heading": heading(result), "question": how.question, "by": by, "skipped": skipped}
-    options = r_options(result)
-    if scripts.table.person:
-        options["cluster"] = (options["cluster"], scripts.table.person)
-    shared |= {"columns": scripts.table.types(), "options": options}
-    tables = [name for name, table in result.tables.items() if table.shape[1]]
-    shared |= {"tables": tables, "coded": "features" in how.tables}
-    return render(how.checks, **shared | scripts.checks)
+    return {
+        "heading": f"# Written by strand_r {versions['strand_r']} (export format {EXPORT_VERSION}),"
+        f" with R {versions['R']} and survival {versions['survival']}.",
+        "settings": result.provenance["settings"],
+        "skipped": list(result.provenance.get("stored", {}).get("changed", ())),
+    }
 
 
 def r_options(result: BaseResults) -> dict[str, Any]:
@@ -122,36 +117,65 @@ def r_options(result: BaseResults) -> dict[str, Any]:
 
 def write(result: BaseResults, how: Export, target: Path, by: bool = False) -> None:
     """Fills an empty folder. The levels of `by` share one copy of the package."""
-    scripts = how.scripts(result)
-    write_text(target / SCRIPT, script(result, how, by))
-    write_text(target / CHECKS, _checks(result, how, scripts, by))
-    write_csv(how.cohorts(result, scripts.table.long()), target / "cohorts.csv", quote_text=True)
+    values = template_values(result, how, by)
+    write_text(target / SCRIPT, render(how.analysis, **values))
+    write_text(target / CHECKS, render(how.checks, **values))
+    write_csv(how.cohorts(result, values["table"].long()), target / "cohorts.csv", quote_text=True)
     subjects = ["; ".join(map(str, x)) for x in result.checks["subjects"]]
     tables = result.tables | {
         "checks": result.checks.assign(subjects=subjects),
         "design": result.design.table,
         "labels": _label_table(result),
-        **{name: make(result) for name, make in how.tables.items()},
     }
-    write_tables(tables, target)
+    _write_tables(tables | how.tables(result), target)
     if not by:
-        copy_package(target)
+        _copy_package(target)
     try:
         if how.objects is not None:
             rbridge.save(*how.objects(result), target / _OBJECTS)
     except RError as error:  # A stored result can be exported where there is no R.
-        (target / _OBJECTS).unlink(missing_ok=True)
         warnings.warn(f"The export is complete but for {_OBJECTS}. {error}", StrandWarning, 4)
 
 
-def write_tables(tables: Mapping[str, pd.DataFrame], target: Path) -> None:
+def script_of_levels(result: Any) -> str:
+    """That of a result by levels runs each level's own, and corrects over them."""
+    scripts = [own._question.export.scripts(own) for own in result.levels.values()]
+    tested = pd.concat(x.tested for x in scripts)
+    n_pairs = list(tested.get("n_pairs", []))
+    values = {
+        "ours": tested[["p_adjusted"]],
+        "by_max": scripts[0].values["by_max"],
+        "n_pairs": n_pairs if max(n_pairs, default=1) > 1 else None,
+    }
+    return _render_levels("levels.R.jinja", result, **values)
+
+
+def write_levels(result: Any, target: Path) -> None:
+    folders = [f"level_{number}" for number in range(1, len(result.apart) + 1)]
+    for name, level in zip(folders, result.apart.values(), strict=True):
+        write(level, level._question.export, target / name, by=True)
+    # The `family` of a map has the threshold over all levels.
+    tables = {x: own for x, own in result.tables.items() if "p_adjusted" in own or x == "family"}
+    write_text(target / SCRIPT, script_of_levels(result))
+    write_text(target / CHECKS, _render_levels("level_checks.R.jinja", result, tables=list(tables)))
+    tables["levels"] = pd.DataFrame({"folder": folders, "by": list(result.apart)})
+    _write_tables(tables, target)
+    _copy_package(target)
+
+
+def _render_levels(template: str, result: Any, **values: Any) -> str:
+    values |= _shared_values(result) | {"labels": list(map(str, result.levels)), "by": False}
+    return render(f"report/templates/{template}", **values)
+
+
+def _write_tables(tables: Mapping[str, pd.DataFrame], target: Path) -> None:
     for name, table in tables.items():
         # A date that labels a group is written as it is in cohorts.csv.
         dates = table.select_dtypes(["datetime", "datetimetz", "timedelta"])
         write_csv(table.astype(dict.fromkeys(dates, object)), target / f"{name}.csv")
 
 
-def copy_package(target: Path) -> None:
+def _copy_package(target: Path) -> None:
     folder = rbridge.scripts_folder()
     (target / "r_scripts" / "R").mkdir(parents=True)
     for path in (path for pattern in _PACKAGE for path in folder.glob(pattern)):

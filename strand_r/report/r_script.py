@@ -6,7 +6,7 @@ replaced. Any other text of the user's is a string in which every unusual charac
 
 import math
 import re
-from collections.abc import Collection, Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from functools import cache
 from typing import Any
 
@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 
 from strand_r._spreadsheet import escape
-from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.inference.cohorts import code_labels, find_column
 from strand_r.inference.r_names import r_name
 from strand_r.inference.results import BaseResults
+from strand_r.rbridge.values import r_text
 from strand_r.readers.studies.long_table import long_from_cohorts
 
 _HARMLESS = re.compile(r"(?!\.\.)\w[\w .%/()+-]{0,59}|\.[A-Za-z]\w{0,58}")
@@ -29,6 +29,9 @@ _GENERATED = re.compile(r"\b(?:group|x\d+|f\d+_)\b")
 _OF_THE_TABLE = re.compile(
     r"dim|(homology_)?dimension|birth|death|max_filtration|diagram(_id)?|strand_.*", re.I
 )
+# The columns that a script of lifetimes adds to the user's, and the variables beside them.
+_OF_A_MODEL = "time|event|weight|z|largest|cut_off|aspect|aspect_value|held|births|own"
+_READERS = {"number": "as.numeric({})", "flag": "as.logical({})", "date": 'as.POSIXct({}, "UTC")'}
 
 
 class Code(str):
@@ -36,11 +39,13 @@ class Code(str):
 
 
 def literal(value: Any) -> str:
-    """A number, flag or text, or a list or dict of them, as R code."""
+    """A number, flag or text, or a list, dict or data frame of them, as R code."""
     if value is None:
         return "NULL"
     if isinstance(value, Code):
         return value
+    if isinstance(value, pd.DataFrame):
+        return f"data.frame({', '.join(f'{x} = {_column(own)}' for x, own in value.items())})"
     if isinstance(value, Mapping):
         items = ", ".join(f"{literal(str(name))} = {literal(own)}" for name, own in value.items())
         return f"list({items})"
@@ -54,23 +59,20 @@ def literal(value: Any) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return "NA" if math.isnan(value) else "Inf" if value > 0 else "-Inf"
     if isinstance(value, str):
-        return '"' + _ESCAPED.sub(lambda x: f"\\U{{{ord(x[0]):x}}}", for_r(value)) + '"'
-    return str(value)
+        return '"' + _ESCAPED.sub(lambda x: f"\\U{{{ord(x[0]):x}}}", r_text(value)) + '"'
+    return str(value).removesuffix(".0")
 
 
-def for_r(text: str) -> str:
-    """R's strings hold neither a null character nor half of a surrogate pair."""
-    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+def _column(values: pd.Series) -> str:
+    """Numbers have two more digits than a script compares."""
+    items = [x[0] if isinstance(x, list) and len(x) == 1 else x for x in values]
+    code = literal([float(f"{x:.9g}") if isinstance(x, float) else x for x in items])
+    return f"I({code})" if code.startswith("list(") else code if len(values) else "numeric()"
 
 
-def rounded(values: Iterable[float]) -> list[Code]:
-    """To more digits than a script compares."""
-    return [Code(f"{x:.9g}" if math.isfinite(x) else literal(float(x))) for x in values]
-
-
-def _names(names: Iterable[str]) -> str:
-    """Unescaped, as in `symbol`, so that the two agree in any locale."""
-    return literal([Code(f'"{name}"') for name in names])
+def quoted(names: Iterable[str]) -> list[Code]:
+    """Names of columns. They are unescaped, as in `symbol`, so that the two agree in any locale."""
+    return [Code(f'"{name}"') for name in names]
 
 
 def symbol(name: str) -> str:
@@ -90,7 +92,7 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.filters.update(r=literal, names=_names, symbol=symbol)
+    environment.filters.update(r=literal, names=lambda x: literal(quoted(x)), symbol=symbol)
     return environment
 
 
@@ -99,61 +101,59 @@ def analysed(result: BaseResults) -> pd.DataFrame:
     return result.cohorts.drop(index=list(result.provenance.get("incomplete_rows", ())))
 
 
-def earliest_cut_off(result: BaseResults) -> float | None:
-    """Where aspects cut all the diagrams off, unless these were swept to their ends."""
-    diagrams = analysed(result)["diagram"]
-    cuts = (
-        [] if all(is_uncut(x, "drop") for x in diagrams) else [x.max_filtration for x in diagrams]
-    )
-    cuts.append(result.provenance["settings"]["max_filtration"])
-    return min((cut for cut in cuts if cut is not None), default=None)
-
-
 class ScriptTable:
     """cohorts.csv, and how a script reads it.
 
-    `names` maps each of the cohorts' columns to its name in the script, which is none of `taken`.
-    The columns of `outcome` hold numbers, flags or dates wherever they can.
+    Each of the cohorts' columns has one of `headers` in the file, and one of `names` in analysis.R,
+    which is none of `taken`. There the `numbers` are read as such, `converted` has the code that
+    makes the other variables, and `coded` their names for those of the design. The columns of
+    `outcome` hold numbers, flags or dates wherever they can.
     """
 
-    def __init__(self, result: BaseResults, taken: str, outcome: Iterable[Hashable] = ()) -> None:
+    def __init__(
+        self, result: BaseResults, taken: str = _OF_A_MODEL, outcome: Iterable[Hashable] = ()
+    ) -> None:
         settings, design = result.provenance["settings"], result.design
-        self._result, self._cohorts = result, result.cohorts
+        self._design, self._cohorts, self._analysed = design, result.cohorts, analysed(result)
         self.person = None  # The column that numbers people, where a cluster holds several.
         if design.people is not None:
             self.person = _unused("person", list(map(str, result.cohorts)))
-            people = pd.Series(design.people, analysed(result).index, "Int64", self.person)
+            people = pd.Series(design.people, self._analysed.index, "Int64", self.person)
             self._cohorts = self._cohorts.join(people)
-        self._coded = {
-            name: self._found(design.variables[name])
-            for name in design.table.columns.drop(["unit", "stratum"])
-        }
-        self.headers = self._headers()
-        self.names = self._names(re.compile(taken))
-        self.strata = [self.name(column) for column in settings["strata"]]
-        self.cluster = None if settings["cluster"] is None else self.name(settings["cluster"])
-
+        codes = design.table.columns.drop(["unit", "stratum"])
+        columns = {code: self._found(design.variables[code]) for code in codes}
+        strata = list(map(self._found, settings["strata"]))
         self._outcome = list(map(self._found, outcome))
-        kinds = {column: self._kind(column) for column in self._outcome}
-        kinds |= {own: "number" for x, own in self._coded.items() if x not in design.levels}
-        self.numbers = [self.names[own] for own, kind in kinds.items() if kind == "number"]
-        self.flags = [self.names[own] for own, kind in kinds.items() if kind == "flag"]
-        self.dates = [self.names[own] for own, kind in kinds.items() if kind == "date"]
-        self.coded = {name: self.names[own] for name, own in self._coded.items()}
-        self.factors = {
-            self.names[own]: (self.names[own], [self.text(x) for x in self.labels(own)])
-            for own, kind in kinds.items()
-            if kind == "label"
-        }
-        for name, own in self._coded.items():
-            if name in design.levels:
-                if kinds.get(own, "label") != "label":  # It is used as a number too.
-                    self.coded[name] = _unused(f"{self.names[own]}_level", self.names.values())
-                levels = [self.text(label) for label in design.levels[name]]
-                self.factors[self.coded[name]] = (self.names[own], levels)
-        self._modelled = [*self._coded.values(), *kinds, *map(self._found, settings["strata"])]
-        used = [*map(self.names.__getitem__, self._modelled), *filter(None, [self.cluster])]
-        self.used = list(dict.fromkeys(used))
+        self._modelled = list(dict.fromkeys([*columns.values(), *self._outcome, *strata]))
+
+        self.headers = self._headers()
+        self.names: dict[Hashable, str] = {}
+        spelled = {own: design.variables[code] for code, own in columns.items()}
+        spare = dict.fromkeys(strata, "stratum") | {own: code for code, own in columns.items()}
+        for place, (own, header) in enumerate(self.headers.items(), start=1):
+            name = spelled.get(own, header)
+            if not _HARMLESS.fullmatch(name):
+                name = spare.get(own, f"column{place}")
+            if re.fullmatch(taken, name) or _OF_THE_TABLE.fullmatch(name):
+                name = f"own_{name}"
+            self.names[own] = _unused(name, self.names.values())
+        self.subject = symbol(next(iter(self.names.values())))
+        self.strata = list(map(self.name, strata))
+        self.cluster = None if settings["cluster"] is None else self.name(settings["cluster"])
+        self.used = [*map(self.name, self._modelled), *filter(None, [self.cluster])]
+
+        kinds = {self.name(x): self.kind(x) for x in self._outcome}
+        kinds |= {self.name(own): "number" for x, own in columns.items() if x not in design.levels}
+        self.numbers = [name for name, kind in kinds.items() if kind == "number"]
+        self.converted = {}
+        for own in self._outcome:
+            if kinds[name := self.name(own)] != "number":
+                self.converted[name] = self._conversion(name, kinds[name], self.labels(own))
+        self.coded = {code: self.name(own) for code, own in columns.items()}
+        for code in (code for code in codes if code in design.levels):
+            if kinds.get(name := self.coded[code], "label") != "label":  # It is a number too.
+                self.coded[code] = _unused(f"{name}_level", self.names.values())
+            self.converted[self.coded[code]] = self._conversion(name, "label", design.levels[code])
 
     @property
     def id(self) -> str:
@@ -163,57 +163,47 @@ class ScriptTable:
         unique = subjects.notna().all() and text.is_unique and text.str.strip().all()
         return self.subject if unique else "diagram_id"
 
-    @property
-    def subject(self) -> str:
-        return symbol(next(iter(self.names.values())))
-
-    @property
-    def renamed(self) -> bool:
-        """Whether the header will not serve. How R reads other letters depends on the locale."""
-        return any(x != self.headers[own] or not x.isascii() for own, x in self.names.items())
-
     def name(self, column: Hashable) -> str:
         return self.names[self._found(column)]
 
+    def kind(self, column: Hashable) -> str:
+        kind = self._analysed[self._found(column)].infer_objects().dtype.kind
+        return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
+
     def labels(self, column: Hashable) -> list[Any]:
-        return code_labels(analysed(self._result)[self._found(column)])[1]
+        return code_labels(self._analysed[self._found(column)])[1]
 
     def text(self, label: Any) -> str:
         """A label as R reads it from cohorts.csv."""
         return _one_newline(escape(str(label)))
 
-    def formula(self, part: str | None = None) -> str:
-        """The design's formula, or a part of it, in the script's names."""
-        design, coded = self._result.design, self.coded
+    def formula(self) -> str:
+        """The design's formula, in the script's names."""
 
         def name(match: re.Match[str]) -> str:
-            own = symbol(coded[match[0]])
-            return f"factor({own})" if match[0] in design.wrapped else own
+            own = symbol(self.coded[match[0]])
+            return f"factor({own})" if match[0] in self._design.wrapped else own
 
-        return _GENERATED.sub(name, part or design.formula)
+        return _GENERATED.sub(name, self._design.formula.replace("ns(", "splines::ns("))
 
-    def types(self) -> dict[str, Any]:
-        """How checks.R turns the text of cohorts.csv back into the user's columns."""
-        types: dict[str, Any] = {"number": [], "flag": [], "date": [], "label": {}}
-        for column in dict.fromkeys(self._modelled):
-            header, kind = self.headers[column], self._kind(column)
-            values = analysed(self._result)[column]
-            if kind == "date" and column not in self._outcome:
-                kind = "label"
-            if kind != "label":
-                types[kind].append(header)
+    def restoring(self) -> Iterator[str]:
+        """The lines with which checks.R turns text back into the user's own values."""
+        for column in self._modelled:
+            kind, values = self.kind(column), self._analysed[column]
+            text = f"cohorts[[{literal(self.headers[column])}]]"
+            if kind in ("number", "flag") or (kind == "date" and column in self._outcome):
+                yield f"{text} <- {_READERS[kind].format(text)}"
             elif values.dtype == "category" or not all(isinstance(x, str) for x in values):
-                types[kind][header] = [_one_newline(str(x)) for x in self.labels(column)]
-        given = list(map(str, self.headers))
-        return types | {"renamed": given if given != list(self.headers.values()) else None}
+                levels = [_one_newline(str(label)) for label in self.labels(column)]
+                yield f"{text} <- factor({text}, {literal(levels)})"
 
     def long(self) -> pd.DataFrame:
         """As `write_cohorts` writes it. Labels are written as Python prints them, as in `text`."""
         columns: dict[str, Any] = {}
         for own, header in self.headers.items():
-            values = self._cohorts[own]
-            cells = [(for_r(x) if x.strip() else None) if isinstance(x, str) else x for x in values]
-            columns[header] = pd.Series(cells, dtype=object).where(values.notna())
+            given = self._cohorts[own]
+            cells = [(r_text(x) if x.strip() else None) if isinstance(x, str) else x for x in given]
+            columns[header] = pd.Series(cells, dtype=object).where(given.notna())
         if self.id == "diagram_id":
             columns["diagram_id"] = np.arange(1, len(self._cohorts) + 1)
         return long_from_cohorts(pd.DataFrame(columns | {"diagram": self._cohorts["diagram"]}))
@@ -231,24 +221,11 @@ class ScriptTable:
             headers[own] = header
         return headers
 
-    def _names(self, taken: re.Pattern[str]) -> dict[Hashable, str]:
-        settings, design = self._result.provenance["settings"], self._result.design
-        spelled = {own: design.variables[name] for name, own in self._coded.items()}
-        spare = {self._found(x): "stratum" for x in settings["strata"]}
-        spare |= {own: name for name, own in self._coded.items()}
-        names: dict[Hashable, str] = {}
-        for place, (own, header) in enumerate(self.headers.items(), start=1):
-            name = spelled.get(own, header)
-            if not _HARMLESS.fullmatch(name):
-                name = spare.get(own, f"column{place}")
-            if taken.fullmatch(name) or _OF_THE_TABLE.fullmatch(name):
-                name = f"own_{name}"
-            names[own] = _unused(name, names.values())
-        return names
-
-    def _kind(self, column: Hashable) -> str:
-        kind = analysed(self._result)[column].infer_objects().dtype.kind
-        return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
+    def _conversion(self, name: str, kind: str, labels: list[Any]) -> str:
+        if kind == "label":
+            return f"factor({symbol(name)}, {literal(list(map(self.text, labels)))})"
+        code = _READERS[kind].format(symbol(name))
+        return f"as.numeric({code}) / 86400" if kind == "date" else code  # In days.
 
 
 def _one_newline(text: str) -> str:

@@ -2,10 +2,12 @@
 
 import errno
 import json
+import sys
 import tarfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 import pandas as pd
 import pytest
@@ -190,13 +192,36 @@ def test_a_failure_while_writing_changes_nothing(result, tmp_path, monkeypatch):
 
 
 def test_exports_at_the_same_time_leave_one_of_them_whole(tmp_path):
-    """The lock is a folder, so it treats threads and processes alike."""
     names = ["analysis.R", *(f"{n}.csv" for n in range(30))]
     with warnings.catch_warnings(action="error"), ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: write(tmp_path / "out", str(n), names), range(40)))
     files = contents(tmp_path / "out")
     assert list(json.loads(files.pop("export.json"))["files"]) == sorted(files) == sorted(names)
     assert len(set(files.values())) == 1
+
+
+def test_two_processes_leave_one_whole_export(tmp_path):
+    code = """
+import sys
+from tests.studies import NO_RESAMPLING, long_study, quietly
+result = quietly(long_study(seed=int(sys.argv[1]), n=8), **NO_RESAMPLING)
+result.export_r(sys.argv[2])
+print("ready", flush=True)
+input()
+for _ in range(5):
+    result.export_r(sys.argv[3])
+"""
+    shared, pipes = tmp_path / "shared", {"stdin": PIPE, "stdout": PIPE, "text": True}
+    start = [sys.executable, "-W", "error::UserWarning", "-c", code]
+    both = [Popen([*start, x, tmp_path / x, shared], cwd=ROOT, **pipes) for x in "01"]
+    assert [x.stdout.readline() for x in both] == ["ready\n"] * 2
+    for process in both:
+        print(file=process.stdin, flush=True)
+    for process in both:
+        process.communicate(timeout=300)
+    assert [x.returncode for x in both] == [0, 0]
+    found, *alone = (contents(tmp_path / name) for name in ("shared", "0", "1"))
+    assert alone[0] != alone[1] and found in alone
 
 
 def test_the_lock_of_an_interrupted_export_is_named_and_can_be_deleted(tmp_path, monkeypatch):

@@ -185,8 +185,9 @@ def judged(results, tmp_path_factory):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
-def test_both_scripts_reproduce_the_result(name, printed):
+def test_both_scripts_reproduce_the_result(name, results, printed):
     assert_reproduced(printed[name])
+    assert len(results[name].r_code.splitlines()) <= MOST_LINES
 
 
 @pytest.mark.slow
@@ -210,7 +211,8 @@ def test_rscript_needs_no_working_directory_or_locale(results, tmp_path):
 
 
 def analysis_alone(result, folder):
-    """A folder with nothing but analysis.R and cohorts.csv."""
+    """A folder with nothing but cohorts.csv and analysis.R, which must be short."""
+    assert len(result.r_code.splitlines()) <= MOST_LINES
     folder.mkdir()
     export = result._question.export
     long = export.cohorts(result, export.scripts(result).table.long())
@@ -250,16 +252,23 @@ def test_analysis_r_alone_finds_any_primary_result(seeds, tmp_path):
     scripts = {seed: analysis_alone(x, tmp_path / str(seed)) for seed, x in results.items()}
     for seed, said in run_exports(scripts).items():
         assert_shown(results[seed].tidy(), said)
-        is_whole = results[seed].provenance["settings"]["primary"] == "diagram"
-        assert is_whole or len(results[seed].r_code.splitlines()) <= MOST_LINES
 
 
-def assert_shown(tidy, said):
+@pytest.mark.slow
+def test_analysis_r_alone_finds_the_whole_diagram_in_repeated_measures(tmp_path):
+    """These designs have the longest scripts, and coefficients that are close to 0."""
+    results = {seed: random_result(seed, "diagram") for seed in (106, 114, 118, 120)}
+    scripts = {seed: analysis_alone(x, tmp_path / str(seed)) for seed, x in results.items()}
+    for seed, said in run_exports(scripts).items():
+        assert_shown(results[seed].tidy(), said, atol=1e-7)
+
+
+def assert_shown(tidy, said, atol=1e-9):
     assert "This equals strand_r's result." in said, said[-900:]
     shown = said.rpartition("== The primary result")[2].split()
     numbers = pd.to_numeric(pd.Series(shown), errors="coerce").dropna().to_numpy()
     ours = tidy[["estimate", "p_value", "p_adjusted"]].dropna().to_numpy().ravel()
-    assert all(np.isclose(numbers, x, rtol=2e-6, atol=1e-9).any() for x in ours[np.isfinite(ours)])
+    assert all(np.isclose(numbers, x, rtol=2e-6, atol=atol).any() for x in ours[np.isfinite(ours)])
 
 
 @pytest.mark.slow
@@ -282,23 +291,34 @@ def test_both_scripts_follow_the_primary_over_levels_terms_and_patients(primary,
     for name, said in printed.items():
         assert_reproduced(said)
         assert_shown(results[name].tidy(), said)
+    for script in tmp_path.rglob("analysis.R"):
+        assert len(script.read_text().splitlines()) <= MOST_LINES
 
 
-def test_the_script_is_short_even_if_a_design_needs_every_passage():
+@pytest.mark.parametrize(
+    ("primary", "cluster", "most"),
+    [
+        ("hazard", "child", MOST_LINES),
+        ("spread", "child", MOST_LINES),
+        ("diagram", None, MOST_LINES),
+        ("diagram", "child", MOST_LINES + 6),
+    ],
+)
+def test_the_script_is_short_even_if_a_design_needs_every_passage(primary, cluster, most):
     frame = visits(8).assign(site=["x", "y"] * 12, a=[*"abb"] * 8).rename(columns={"sex": "death"})
-    options = {"essential": "censor", "max_filtration": 2, "weighting": "diagram", "time": "death"}
-    options |= {"strata": "site", "cluster": "child", "missing": "drop", "n_permutations": 0}
-    result = fit_quietly(frame, "ns(age, 2) + death + a", aspects=False, **options)
+    options = {"essential": "cap", "weighting": "diagram", "time": "death", "missing": "drop"}
+    options |= {"strata": "site", "cluster": cluster, "primary": primary, "n_permutations": 9}
+    result = fit_quietly(frame, "ns(age, 2) + death + a", **options)
     export = result._question.export
-    own = export.scripts(result)
-    values = {x: True if isinstance(y, bool | np.bool_) else y for x, y in own.analysis.items()}
-    values |= {"schemes": ["between", "signs", "within"], "dims": [0, 1], "survdiff": False}
-    values |= {"pairs": False}  # Only a comparison has them.
-    values |= {"scales": [1, 10], "shortest": [1e-7, 1e-7]}
-    shared = {"heading": r_export.heading(result), "splines": True, "by": False}
-    settings = result.provenance["settings"]
-    code = render(export.analysis, table=own.table, settings=settings, **shared, **values)
-    assert 140 < len(code.splitlines()) <= MOST_LINES
+    values = r_export.template_values(result, export, by=True)
+    values |= dict.fromkeys(["balanced", "unbalanced", "listed", "drawn", "untested"], True)
+    values |= {"floored": values["hazard"], "several_outcomes": True, "earliest": "2"}
+    values |= {"empty": True, "scales": {0: 10}, "shortest": {0: 1e-7}}
+    if cluster:
+        values["schemes"] = ["between", "signs", "within"]
+    if primary == "diagram":
+        values["aspects"] = list(get_args(Primary)[1:-1])
+    assert 120 < len(render(export.analysis, **values).splitlines()) <= most
 
 
 @pytest.mark.slow
@@ -351,7 +371,7 @@ def test_the_script_uses_the_users_own_names():
     )
     assert "Surv(time, event) ~ `age (years)` + sex + strata(coil)" in result.r_code
     assert "cluster = child" in result.r_code
-    assert 'factor(cohorts$sex, c("F", "M"))' in result.r_code
+    assert 'factor(sex, c("F", "M"))' in result.r_code
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 """The report of a comparison of groups."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,16 +9,15 @@ import pandas as pd
 from strand_r._wording import counted
 from strand_r.questions.compare.plots import contrasts, hazard, survival
 from strand_r.questions.compare.results import ComparisonResults, heterogeneity, pooled_test
+from strand_r.questions.model_export import COMPARE
 from strand_r.report import labels
 from strand_r.report.estimates import ASPECTS, Row, as_estimates, labelled, reading, records, versus
 from strand_r.report.figures.selection import rows_of
 from strand_r.report.findings import Said
 from strand_r.report.labels import capital, for_dimension, sentences, strata_name, time_name
-from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.models import AspectReport
 from strand_r.report.numbers import format_amount, format_ratio, p_equals
 from strand_r.report.outline import one_figure
-from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Section, Table
 from strand_r.report.tables import Columns, build
 
@@ -34,19 +32,13 @@ _OMNIBUS_PARTS = {
 }
 
 
-def _scripts(result: ComparisonResults) -> Scripts:
-    shared = model_scripts(result)
-    flags = {"group": shared.table.coded["group"], "survdiff": pooled_test(result) == "log-rank"}
-    return replace(shared, analysis=shared.analysis | flags)
-
-
 def _of_pair(table: pd.DataFrame, pair: Row) -> pd.DataFrame:
     return rows_of(table, **{key: pair[key] for key in ("dim", "group", "reference")})
 
 
 class ComparisonReport(AspectReport):
     result: ComparisonResults
-    export = model_export("compare", _scripts)
+    export = COMPARE
     table_names = (
         "summary subjects covariates pairwise differences groups strata paper diagnostics omnibus "
         "aspects features cox bands effects tests"

@@ -8,57 +8,46 @@ import pandas as pd
 from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.words import is_moderated
-from strand_r.report.model_export import model_export, model_scripts
-from strand_r.report.r_export import Scripts
-from strand_r.report.r_script import analysed, earliest_cut_off, rounded
+from strand_r.questions.model_export import cox_objects, cox_scripts, cox_tables
+from strand_r.report.r_export import Export, Scripts
+from strand_r.report.r_script import analysed
 
 # A script compares so many regions one by one, and the rest through their mean.
 _MOST_SHOWN = 10
 _CARRIER = r"^region\d"
 
 
-def _tested_regions(result: RegionResults) -> pd.DataFrame:
-    """The rows of `regions` that have a test, numbered from 1, with the strongest in front."""
-    rows = result.regions.dropna(subset="p_value").reset_index(drop=True)
-    rows = rows.assign(chisq=rows["statistic"] ** 2).set_axis(rows.index + 1)
-    return rows.sort_values("chisq", ascending=False, kind="stable")
-
-
 def _scripts(result: RegionResults) -> Scripts:
-    shared, settings = model_scripts(result), result.provenance["settings"]
+    (table, values), settings = cox_scripts(result), result.provenance["settings"]
     effects = result.effects[result.effects["dim"] == result.effects["dim"].iloc[0]]
     column = "coefficient" if (effects["coefficient"] == settings["term"]).any() else "term"
     tested = (np.flatnonzero(effects[column] == settings["term"]) + 2).tolist()
-    rows, test = _tested_regions(result), result.family.iloc[0]
-    numbers = rows[["estimate", "chisq", "p_value", "p_adjusted"]]
+    rows, test = result.regions.dropna(subset="p_value"), result.family.iloc[0]
+    rows = rows.assign(chisq=rows["statistic"] ** 2).reset_index(drop=True)
     if settings["aspect"] == "hazard" and not is_moderated(result):
-        numbers = numbers.assign(estimate=np.nan)  # Peto's one-step ratios are no longer computed.
-    ours = pd.concat([numbers.head(_MOST_SHOWN), numbers.mean(skipna=False).to_frame().T])
-    analysis = {
-        "shown": rows.index[:_MOST_SHOWN].tolist(),
-        "ours": {name: rounded(values) for name, values in ours.items()},
+        rows["estimate"] = np.nan  # Peto's one-step ratios are no longer computed.
+    numbers = rows[["estimate", "chisq", "p_value", "p_adjusted"]]
+    shown = numbers.sort_values("chisq", ascending=False, kind="stable").head(_MOST_SHOWN)
+    fitted = set(result.effects.dropna(subset="coef")["dim"])
+    values |= {
+        "shown": (shown.index + 1).tolist(),
+        "ours": pd.concat([shown, numbers.mean(skipna=False).to_frame().T]),
+        "by_max": True,
         "regions": list(map(str, result.design.levels["region"])),
         "moderated": is_moderated(result),
         "tested": tested,
-        "several": len(tested) > 1,
         "adjusted": len(tested) < len(effects),
-        "fitted": shared.analysis["dims"],
-        "tested_dims": sorted(set(rows["dim"].tolist())),
-        "dims": sorted({*shared.analysis["dims"], *rows["dim"].tolist()}),
+        "fitted": sorted(fitted),
+        "tested_dims": sorted(set(rows["dim"])),
+        "dims": sorted({*fitted, *rows["dim"]}),
         "schemes": [test["exchange"]] if len(rows) else [],
         "listed": test["exact"],
         "drawn": not test["exact"],
-        "n_permutations": int(test["n_permutations"]),
-        "earliest": earliest_cut_off(result),
-        "reborn": 0 in settings["dims"],
-    }
-    checks = {
-        "regions": analysis["regions"],
+        "n_permutations": test["n_permutations"],
         "width": result.features.filter(regex=_CARRIER).shape[1],
-        "key": "diagram_id" if shared.table.id == "diagram_id" else "subject",
         "tables": [name for name in result.tables if name != "members"],
     }
-    return Scripts(shared.table, rows.head(_MOST_SHOWN), shared.analysis | analysis, checks)
+    return Scripts(table, shown, values)
 
 
 def _with_regions(result: RegionResults, long: pd.DataFrame) -> pd.DataFrame:
@@ -96,10 +85,12 @@ def _joined(codes: Iterable[int]) -> str:
     return " ".join(str(code) for code in codes if code)
 
 
-EXPORT = model_export(
+EXPORT = Export(
     "locate",
     _scripts,
+    cox_objects,
     analysis="questions/locate/analysis.R.jinja",
     checks="questions/locate/checks.R.jinja",
+    tables=cox_tables,
     cohorts=_with_regions,
 )

@@ -16,19 +16,11 @@ from strand_r.questions.prognosis.results import (
     PrognosisResults,
 )
 from strand_r.rbridge import Arguments
-from strand_r.report.r_export import Export, Scripts, head_starts, r_options
-from strand_r.report.r_script import (
-    Code,
-    ScriptTable,
-    analysed,
-    earliest_cut_off,
-    literal,
-    rounded,
-    symbol,
-)
+from strand_r.report.r_export import Export, Scripts, r_options
+from strand_r.report.r_script import Code, ScriptTable, analysed, literal, symbol
 
 # The columns that the script adds to the user's, and the variables that it uses beside them.
-_TAKEN = f"stratum_|largest|weight|owner|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
+_TAKEN = f"stratum_|largest|weight|aspect|births|own|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
 NO_VALUES = Code("list()")
 _CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
 # A column in an outcome's text, with any values that it is compared with.
@@ -70,11 +62,12 @@ def _scripts(result: PrognosisResults) -> Scripts:
         is_numeric = result.outcome.family == "numeric"
         coef = tests["estimate" if is_numeric else "standardised"]
         chosen = sorted(set(tests["aspect"]), key=list(result.aspect_values).index)
-    analysis = {
+    values = {
         "alone": alone,
-        "starts": head_starts(result),
-        "ours": {x: rounded(tests[x]) for x in ("df", "p_value", "p_adjusted")},
-        "coef": rounded(coef),
+        "by_max": settings["primary"] == "diagram",
+        "starts": dict(result.aspect_tests[["aspect", "head_start"]].to_numpy()),
+        "ours": tests[["df", "p_value", "p_adjusted"]],
+        "coef": coef.tolist(),
         "n_permutations": int(tests["n_permutations"].max()),
         "outcome": outcome,
         "formula": table.formula(),
@@ -82,19 +75,17 @@ def _scripts(result: PrognosisResults) -> Scripts:
         "competing": result.outcome.competing,
         "studentised": alone or provenance["studentised"],
         "outlier": (tests["rests_on"] > 0).any(),
-        "dims": list(settings["dims"]),
         "chosen": chosen,
         "theta": provenance.get("theta"),
-        "earliest": earliest_cut_off(result),
-        "scales": None,
-        "shortest": None,
+        "options": r_options(result),
+        **dict.fromkeys(["scales", "n_pairs"]),
     }
-    checks: dict[str, Any] = {}
     if settings["censored"] is not None:
-        checks["options"] = r_options(result) | {"censored": censored_values(result.outcome)}
+        values["options"]["censored"] = censored_values(result.outcome)
     if "stored" in provenance:
-        checks["formula"] = f"{_left_side(result)} ~{settings['formula'].rpartition('~')[2]}"
-    return Scripts(table, tests.dropna(subset="p_value"), analysis, checks)
+        right = settings["formula"].rpartition("~")[2]
+        values["options"]["formula"] = f"{_left_side(result)} ~{right}"
+    return Scripts(table, tests.dropna(subset="p_value"), values)
 
 
 def censored_values(outcome: Outcome) -> Any:
@@ -111,7 +102,7 @@ def _outcome(text: str, outcome: Outcome, has_cause: bool, table: ScriptTable) -
 
     def constant(column: str, value: str) -> str:
         """`value` is as R prints it."""
-        if table.name(column) in table.factors:
+        if table.kind(column) == "label":
             same = (x for x in table.labels(column) if r_level(x) == value)
             return literal(table.text(next(same, value)))
         flags = {"t": "TRUE", "f": "FALSE"}

@@ -1,11 +1,11 @@
 """The report of a regression."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import pandas as pd
 
 from strand_r.inference.results import stacked
+from strand_r.questions.model_export import REGRESS
 from strand_r.questions.regress import plots
 from strand_r.questions.regress.contrasts import named_contrasts
 from strand_r.questions.regress.results import RegressionResults
@@ -13,11 +13,9 @@ from strand_r.report import terms
 from strand_r.report.estimates import Row, as_estimates, measure, reading, records
 from strand_r.report.findings import Said
 from strand_r.report.labels import capital, for_dimension, listed
-from strand_r.report.model_export import model_export, model_scripts
 from strand_r.report.models import AspectReport
 from strand_r.report.numbers import format_estimate, p_equals
 from strand_r.report.outline import one_figure
-from strand_r.report.r_export import Scripts
 from strand_r.report.sections import Figures, Section, Table
 from strand_r.report.tables import Columns
 
@@ -30,13 +28,9 @@ _PARTS = {
 }
 
 
-def _scripts(result: RegressionResults) -> Scripts:
-    return replace(model_scripts(result), checks={"added": result.contrast_codes["asked"].any()})
-
-
 class RegressionReport(AspectReport):
     result: RegressionResults
-    export = model_export("regress", _scripts, checks="questions/regress/checks.R.jinja")
+    export = REGRESS
     table_names = (
         "effects tests variables features cox diagnostics bands contrasts within_between aspects "
         "aspect_tests"

@@ -9,7 +9,7 @@ from strand_r.questions.prognosis.export import NO_VALUES, censored_values, outc
 from strand_r.questions.prognosis.results import APPENDED_MEASURES
 from strand_r.questions.prognosis.saved.model_file import FORMAT
 from strand_r.report.r_export import Export, Scripts
-from strand_r.report.r_script import analysed, rounded
+from strand_r.report.r_script import analysed
 
 _MEASURED = ["accuracy", "calibration", "decision_curves", "follow_up", "subjects"]
 
@@ -29,15 +29,14 @@ def _scripts(result: Any) -> Scripts:
     # The script goes model by model and time by time, in the order in which they were given.
     order = rows[["model", "time"]].apply(lambda column: pd.factorize(column)[0])
     rows = rows.loc[order.sort_values(["model", "time"]).index]
-    analysis = {
-        "estimates": rounded(rows["estimate"]),
+    values = {
+        "ours": rows[["estimate"]],
         "appended": rows["measure"].isin(APPENDED_MEASURES).any(),
         "predicted": [x.removeprefix("clinical_") for x in predictions if x.startswith("clinical")],
         "outcome": text,
         "family": outcome.family,
         "competing": outcome.competing,
         "delayed": bool(outcome.entry),
-        "splines": False,
     }
     asked = ("strata", "cluster", "dims", "times", "ties", "missing", "confidence_level")
     options = {"formula": f"{outcome.text} ~ 1"} | {x: settings[x] for x in asked if settings[x]}
@@ -46,10 +45,8 @@ def _scripts(result: Any) -> Scripts:
         options["censored"] = censored_values(outcome)
     if FORMAT in model and model["outcome"]["censored"] == []:
         model = model | {"outcome": model["outcome"] | {"censored": NO_VALUES}}
-    checks = {"model": model, "options": options}
-    if FORMAT not in model:
-        checks |= {"model": None, "tables": _MEASURED}
-    return Scripts(table, rows, analysis, checks)
+    values |= {"model": model} if FORMAT in model else {"model": None, "tables": _MEASURED}
+    return Scripts(table, rows, values | {"options": options})
 
 
 def _predictions(result: Any) -> pd.DataFrame:
@@ -72,5 +69,5 @@ EXPORT = Export(
     objects=None,
     analysis="questions/prognosis/saved/analysis.R.jinja",
     checks="questions/prognosis/saved/checks.R.jinja",
-    tables={"subjects": lambda x: x.subjects.assign(stratum=x.design.table["stratum"])},
+    tables=lambda x: {"subjects": x.subjects.assign(stratum=x.design.table["stratum"])},
 )
