@@ -14,7 +14,6 @@ import strand_r
 from strand_r import _literals, rbridge
 from strand_r._literals import CompareOptions
 from strand_r.filtrations import settings
-from strand_r.readers.diagrams.files import FORMATS
 from tests.studies import ROOT, run
 
 PROGRAM = """\
@@ -61,12 +60,8 @@ def test_the_literal_options_are_those_that_are_accepted():
             rbridge.call("strand_control", **{name: "other"})
 
 
-def test_the_literal_options_of_filtrations_and_files_are_those_that_are_accepted():
-    accepted = {
-        _literals.Kind: settings.KINDS,
-        _literals.Format: FORMATS[1:],
-    }
-    assert list(map(typing.get_args, accepted)) == list(accepted.values())
+def test_the_literal_kinds_are_those_that_are_accepted():
+    assert typing.get_args(_literals.Kind) == settings.KINDS
 
 
 def test_mypy_finds_each_slip_and_nothing_else(tmp_path):

@@ -27,7 +27,6 @@ _MOVED = {
     "diagrams.transformer": ("filtrations.transformer",),
     "readers.cell_cohorts": ("readers.cells.cohorts",),
     "readers.cohorts": ("readers.studies.cohorts",),
-    "readers.diagram_files": ("readers.diagrams.files",),
     "readers.long_table": ("readers.studies.long_table",),
     "readers.networks": ("readers.atlases",),
     "readers.tu": ("readers.samples.tu",),

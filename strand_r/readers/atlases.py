@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,10 @@ from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.binary import arrays
-from strand_r.readers.content import Reading, as_path, read_bytes
+from strand_r.readers.content import File, Reading
 from strand_r.readers.samples import images
-from strand_r.readers.tables.headers import Found, Recognise
-from strand_r.readers.tables.text_columns import as_frame
+from strand_r.readers.tables.headers import Recognise
+from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.typed import open_table
 
 # The likeliest first, in lower case and with letters only.
@@ -28,33 +27,28 @@ _KEYS = ("region", "roi", "id", "index", "number", "roinumber", "label", "roilab
 
 def read_regions(path: StrPath, reading: Reading) -> Any:
     """An image's labels with its geometry, or a table's `networks_in`."""
-    with naming(file := as_path(path)):
-        content = read_bytes(file, reading)
-        if content.startswith(arrays.NPY):
-            return arrays.from_npy(content)
-        if images.image_format(file, content):
-            scan = images.read_image(file, content, reading, labels=True)
-            if scan.is_lossy:
-                raise InputError(
-                    "JPEG compression changes labels. Use the original, as PNG or TIFF."
-                )
-            return replace(scan, values=scan.values.astype(int)) if scan.is_colour else scan
-        return networks_in(
-            _table(file, content, reading, _has(_NETWORKS, _REGIONS), _has(_NETWORKS))
-        )
+    file = File(path, reading)
+    with naming(file.path):
+        if file.content.startswith(arrays.NPY):
+            return arrays.from_npy(file.content)
+        if not images.image_format(file):
+            return networks_in(_table(file, _has(_NETWORKS, _REGIONS), _has(_NETWORKS)))
+        scan = images.read_image(file, labels=True)
+        if scan.is_lossy:
+            raise InputError("JPEG compression changes labels. Use the original, as PNG or TIFF.")
+        return replace(scan, values=scan.values.astype(int)) if scan.is_colour else scan
 
 
 def read_names(path: StrPath, reading: Reading) -> pd.Series | list[Any]:
     """A table's `names_in`."""
-    with naming(file := as_path(path)):
-        return names_in(_table(file, read_bytes(file, reading), reading, _has(_NAMES)))
+    with naming((file := File(path, reading)).path):
+        return names_in(_table(file, _has(_NAMES)))
 
 
-def _table(file: Path, content: bytes, reading: Reading, *recognisers: Recognise) -> pd.DataFrame:
-    found = open_table(file, content, reading, *recognisers, None)
-    if found is None:
+def _table(file: File, *recognisers: Recognise) -> pd.DataFrame:
+    if (table := open_table(file, Missing([]), *recognisers, None)) is None:
         raise InputError("the file is empty.")
-    return as_frame(found, reading, keep_case=True) if isinstance(found, Found) else found
+    return table.frame(as_spelled=True)
 
 
 def names_in(table: pd.DataFrame) -> pd.Series | list[Any]:

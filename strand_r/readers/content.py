@@ -12,19 +12,23 @@ from codecs import BOM_UTF8, BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import count
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import charset_normalizer
 
-from strand_r._checks import check_choice, check_limit
+from strand_r._checks import check_choice, check_limit, check_whole
 from strand_r._files import StrPath
+from strand_r._literals import Format
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers import formats
 
 MAX_FILE_MB = 2000.0
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -50,10 +54,15 @@ class Reading:
     encoding: str | None = None
     decimal: str | None = None
     variable: str | None = None
+    format: Format | None = None
+    stack_axis: int | None = None
 
     def __post_init__(self) -> None:
         check_limit("max_file_mb", self.max_file_mb)
         check_choice("decimal", self.decimal, (None, ".", ","))
+        check_choice("format", self.format, (None, *get_args(Format)))
+        if self.stack_axis is not None:
+            check_whole("stack_axis", self.stack_axis, -4, 3)
         try:
             "".encode(self.encoding or "utf-8")
         except (LookupError, TypeError):
@@ -75,14 +84,26 @@ def as_path(path: StrPath) -> Path:
     return Path(os.path.expanduser(path))
 
 
-def uncompressed_name(path: Path) -> Path:
-    """The file's name without the suffix of its compression."""
-    return Path(path.stem if path.suffix.lower() in _PACKED else path.name)
+class File:
+    """A path with the way to read it. `stem` and `suffix` leave out that of any compression."""
 
+    def __init__(self, path: StrPath, reading: Reading) -> None:
+        self.path, self.reading = as_path(path), reading
+        name = Path(self.path.stem) if self.path.suffix.lower() in _PACKED else self.path
+        self.stem, self.suffix = name.stem, name.suffix.lower()
 
-def suffix_of(path: Path) -> str:
-    """The suffix that tells the format, in lower case."""
-    return uncompressed_name(path).suffix.lower()
+    @cached_property
+    def content(self) -> bytes:
+        return read_bytes(self.path, self.reading)
+
+    @cached_property
+    def text(self) -> str:
+        return decode(self.content, self.reading)
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether it is an Excel file, whatever its name."""
+        return self.content.startswith((b"PK\x03\x04", OLD_EXCEL))
 
 
 @contextmanager
@@ -104,7 +125,7 @@ def parsing(what: str, content: bytes = b"") -> Iterator[None]:
 
 def read_bytes(path: Path, reading: Reading) -> bytes:
     """The file's content, unpacked if it is compressed."""
-    if suffix_of(path) in _PICKLES:
+    if File(path, reading).suffix in _PICKLES:
         raise InputError("a pickle can run code, so it is never opened. Save it as .npz or CSV.")
     try:
         if path.exists() and not path.is_file():
@@ -199,3 +220,15 @@ def choose(items: Mapping[str, Item], variable: str | None, what: str) -> Item:
             f"the file holds {len(items)} {what}: {listing(items)}. Name one with variable=."
         )
     return next(iter(items.values()))
+
+
+def numbered(names: list[str]) -> list[str]:
+    """The names, with those that repeat as a.1, a.2 and so on, as by R's make.unique."""
+    taken, unique = set(names), []
+    numbers: dict[str, Iterator[int]] = {}
+    for name in names:
+        if name in numbers:
+            name = next(new for n in numbers[name] if (new := f"{name}.{n}") not in taken)
+        numbers[name] = count(1)
+        unique.append(name)
+    return unique

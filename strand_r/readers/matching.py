@@ -1,6 +1,8 @@
 """Matching a user's list, dict or table to the samples' regions: by name, or else by order."""
 
-from collections.abc import Iterator, Mapping
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -11,7 +13,11 @@ from strand_r._missing import suspected_labels
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
-from strand_r.readers.atlases import networks_in
+from strand_r.filtrations.alike import check_matched, positions_by_name
+from strand_r.filtrations.batch import Job
+from strand_r.filtrations.prepared import Prepared
+from strand_r.readers.atlases import networks_in, read_regions
+from strand_r.readers.content import Reading
 from strand_r.readers.tables.labels import similar_spellings
 
 
@@ -28,16 +34,7 @@ def units_of(
     if callable(given):
         units = [given(name) for name in names]
     elif isinstance(given, Mapping):
-        _check_numbering(names, positions, size, given, option)
-        readings = list(_readings(names, positions, given))
-        units = min(readings, key=lambda reading: sum(unit is None for unit in reading))
-        if given and all(unit is None for unit in units):
-            raise InputError(
-                f"{option} has no entry for {counted(len(names), 'region')}, which are all there "
-                f"are. The samples call them {listing(map(repr, names), 3)}, but its keys are "
-                f"{listing(map(repr, given), 3)}. Spell them alike, or pass a list in the "
-                "samples' order."
-            )
+        units = _by_key(names, positions, size, given, option)
     else:
         units = _by_position(names, positions, size, given, option)
     return checked_units(names, units, option)
@@ -114,32 +111,34 @@ def _lengths(positions: list[Any], size: int) -> tuple[int, ...]:
     return max(used, size), used, len(positions)
 
 
-def _check_numbering(
+def _by_key(
     names: list[Any], positions: list[Any], size: int, given: Mapping[Any, Any], option: str
-) -> None:
-    """Keys that are positions must end where the samples do. An atlas often counts from 1."""
-    if None in positions or not given or not all(isinstance(key, Integral) for key in given):
-        return
-    is_by_name = {str(name) for name in names} <= {str(key) for key in given}
-    whole, used, _ = _lengths(positions, size)
-    is_astray = max(given) >= used and max(given) != whole - 1
-    if is_astray and (names == positions or (0 in given and not is_by_name)):
-        raise InputError(
-            f"{option} has keys from {min(given)} to {max(given)}, but regions go by their "
-            f"position, from 0 to {used - 1}. If the keys count from 1, subtract 1 and leave out "
-            "any background. Otherwise leave out the spare ones."
-        )
-
-
-def _readings(
-    names: list[Any], positions: list[Any], given: Mapping[Any, Any]
-) -> Iterator[list[Any]]:
+) -> list[Any]:
     """A header's "17" is the key 17 too. Keys are positions only if they count from 0."""
-    yield [given.get(name) for name in names]
     by_text = {str(key): unit for key, unit in given.items()}
-    yield [by_text.get(str(name)) for name in names]
+    readings = [[given.get(name) for name in names], [by_text.get(str(name)) for name in names]]
     if None not in positions and 0 in given:
-        yield [given.get(position) for position in positions]
+        readings.append([given.get(position) for position in positions])
+    if None not in positions and given and all(isinstance(key, Integral) for key in given):
+        # Keys that are positions must end where the samples do. An atlas often counts from 1.
+        whole, used, _ = _lengths(positions, size)
+        is_astray = max(given) >= used and max(given) != whole - 1
+        is_by_name = set(map(str, names)) <= by_text.keys()
+        if is_astray and (names == positions or (0 in given and not is_by_name)):
+            raise InputError(
+                f"{option} has keys from {min(given)} to {max(given)}, but regions go by their "
+                f"position, from 0 to {used - 1}. If the keys count from 1, subtract 1 and leave "
+                "out any background. Otherwise leave out the spare ones."
+            )
+    units = min(readings, key=lambda reading: sum(unit is None for unit in reading))
+    if given and all(unit is None for unit in units):
+        raise InputError(
+            f"{option} has no entry for {counted(len(names), 'region')}, which are all there are. "
+            f"The samples call them {listing(map(repr, names), 3)}, but its keys are "
+            f"{listing(map(repr, given), 3)}. Spell them alike, or pass a list in the samples' "
+            "order."
+        )
+    return units
 
 
 def _by_position(
@@ -164,3 +163,50 @@ def _by_position(
         f"{option} has {len(entries):,} entries for {counted(len(names), 'region')}{among}."
         + (spare if len(entries) > len(names) else "")
     )
+
+
+def by_network(
+    cohorts: pd.DataFrame,
+    jobs: Sequence[Job],
+    samples: Sequence[Prepared],
+    given: Any,
+    reading: Reading,
+) -> tuple[pd.DataFrame, list[Job]]:
+    """A row and a job for each sample and network. `samples` is a survey of all the regions."""
+    if "network" in cohorts:
+        raise InputError("networks= needs the name network for itself. Rename that column.")
+    networks = _network_of_each(jobs, samples, given, reading)
+    labels = list(dict.fromkeys(label for network in networks for label in network.values()))
+    rows, parts, lacking = [], [], []
+    for row, (job, network) in enumerate(zip(jobs, networks, strict=True)):
+        for label in labels:
+            if regions := tuple(x for x in job.regions or network if network[x] == label):
+                rows.append((row, label))
+                parts.append(replace(job, regions=regions, part=str(label)))
+            else:
+                lacking.append(f"{label} in {job.name}")
+    if lacking:
+        note("Networks with no region in a sample got no diagram there", listing(lacking, 3))
+    places, column = zip(*rows, strict=True)
+    return cohorts.iloc[list(places)].assign(network=list(column)), parts
+
+
+def _network_of_each(
+    jobs: Sequence[Job], samples: Sequence[Prepared], given: Any, reading: Reading
+) -> list[dict[int, Any]]:
+    """For each surveyed sample, the network of the region at each position."""
+    check_matched(jobs, samples)
+    if isinstance(given, str | os.PathLike):
+        given = read_regions(given, replace(reading, variable=None))
+    listed = [positions_by_name(sample.listed) for sample in samples]
+    places = {name: place for held in listed for name, place in held.items()}
+    is_fixed = all(
+        list(held.values()) == sorted(places[name] for name in held)
+        and held.items() <= places.items()
+        for held in listed
+    )
+    names = sorted(places, key=places.__getitem__)
+    positions = [places[name] if is_fixed else None for name in names]
+    size = max(max(places.values()) + 1, *(getattr(x.listed, "width", 0) or 0 for x in samples))
+    network = dict(zip(names, units_of(names, positions, size, given, "networks"), strict=True))
+    return [{place: network[name] for name, place in held.items()} for held in listed]

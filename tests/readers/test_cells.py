@@ -11,7 +11,7 @@ import rdata
 
 from strand_r import InputError, StrandWarning, read_cells, read_cohorts
 from strand_r.cli import main
-from strand_r.readers.binary import r_parser
+from strand_r.readers.binary import r_objects
 from tests.diagrams.shapes import assert_pairs
 
 # The T cells of images 1.1 and 1.10 are squares of side 2 and 4. A B cell is far from each.
@@ -86,6 +86,11 @@ def test_three_decimals_after_a_thousands_separator(tmp_path, far):
     path = written(tmp_path, f"image;x;y\na;0;0\na;{far};0\n")
     [diagram] = read_cells(path, sample="image", coordinates=["x", "y"], max_dim=0)["diagram"]
     assert_pairs(diagram[0], [[0, 1204.125 / 2], [0, np.inf]])
+
+
+def test_a_matrix_of_coordinates_may_be_spread_out_in_text(tmp_path):
+    path = written(tmp_path, TEXT.replace("X,Y", "spatial.1,spatial.2"))
+    assert read(path, coordinates="spatial")["diagram"].tolist() == read()["diagram"].tolist()
 
 
 def test_a_sample_is_its_own_subject_unless_a_column_says_otherwise():
@@ -190,8 +195,8 @@ def test_the_command_reads_cells_masks_and_signals(tmp_path, monkeypatch):
 def test_the_shortcut_through_rs_repeated_texts_changes_nothing(tmp_path, layout):
     texts = r"rep(c('a', NA, '', '\u00e9', 'NA', 'ab'), 3)"
     in_r(tmp_path, f"saveRDS(data.frame(a = {texts}, n = 9L), 't.rds', compress = FALSE, {layout})")
-    found, _ = r_parser.parse((tmp_path / "t.rds").read_bytes(), {})
-    pd.testing.assert_frame_equal(found, rdata.read_rds(tmp_path / "t.rds"))
+    [found] = r_objects.r_frames((tmp_path / "t.rds").read_bytes()).values()
+    pd.testing.assert_frame_equal(found, rdata.read_rds(tmp_path / "t.rds").rename(columns=str))
     assert found["a"].tolist() == ["a", pd.NA, "", "é", "NA", "ab"] * 3
 
 

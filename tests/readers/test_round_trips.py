@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 from strand_r import Diagram, InputError, read_cohorts, read_diagram, write_cohorts, write_diagram
 from strand_r._spreadsheet import write_csv
-from strand_r.readers.content import Reading
+from strand_r.readers.content import File, Reading
 from strand_r.readers.samples.files import read_sample
-from strand_r.readers.tables.headers import find_table
-from strand_r.readers.tables.text_columns import as_frame
+from strand_r.readers.tables.missing import Missing
+from strand_r.readers.tables.typed import open_table
 
 # A drawn death may be a code for infinity, which is settled before anything is written.
 pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning", "ignore:A death of")
@@ -95,8 +95,8 @@ def test_text_is_no_formula_and_reads_back(tmp_path, dtype):
         header, *rows = csv.reader(file)
     assert not any(row[0].startswith(tuple("=+-@\t")) for row in [header, *rows])
     assert {tuple(row[1:]) for row in rows} == {("-0.3333333333333333", "-2")}
-    found = find_table((tmp_path / "t.csv").read_bytes(), Reading(), None)
-    assert as_frame(found, Reading(), keep_case=True).to_dict("list") == frame.to_dict("list")
+    found = open_table(File(tmp_path / "t.csv", Reading()), Missing([]), None)
+    assert found.frame(as_spelled=True).to_dict("list") == frame.to_dict("list")
     pd.testing.assert_frame_equal(frame, before)
 
 

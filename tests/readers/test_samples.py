@@ -63,6 +63,31 @@ def test_tables_of_text(tmp_path, how, pack):
     np.testing.assert_array_equal(read(tmp_path / "s.txt"), TABLE)
 
 
+@pytest.mark.parametrize("above", ["a,b,c,d\nmm,mm,mm,mm\n", "a,b,c,d\nbaseline\n"])
+@pytest.mark.parametrize("first", ["", "NA,NA,NA,NA\n"])
+def test_units_and_remarks_below_a_header_leave_its_names(tmp_path, above, first):
+    (tmp_path / "s.csv").write_text("Version,2\n" + above + first + BARE)
+    found = read_sample(tmp_path / "s.csv", "timeseries", Reading())
+    pd.testing.assert_frame_equal(found.dropna().reset_index(drop=True), FRAME)
+
+
+@pytest.mark.parametrize("gap", ", ")
+def test_volumes_that_r_wrote_as_na_are_counted_as_scrubbed(tmp_path, gap):
+    (tmp_path / "s.csv").write_text(f'"a","b","c","d"\nNA,NA,NA,NA\n{BARE}'.replace(",", gap))
+    with pytest.warns(StrandWarning, match="scrubbed"):
+        assert [diagram_of(tmp_path / "s.csv", "timeseries")] == compute_diagrams(
+            [TABLE], "timeseries"
+        )
+
+
+def test_a_triangle_may_have_a_title_but_no_damaged_first_row(tmp_path):
+    (tmp_path / "d.csv").write_text("Scan,12\n2,2,3,4\n5,6,7\n8,9\n10\n")
+    assert read(tmp_path / "d.csv", "distance").shape == (5, 5)
+    (tmp_path / "d.csv").write_text("2,2,3,x\n5,6,7\n8,9\n10\n")
+    with pytest.raises(InputError, match="line 1 has 'x'"):
+        read(tmp_path / "d.csv", "distance")
+
+
 def test_a_column_of_times_is_no_region(tmp_path):
     FRAME.rename_axis("Time").to_csv(tmp_path / "s.csv")
     with pytest.warns(StrandWarning, match="counts the rows"):

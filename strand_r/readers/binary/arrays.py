@@ -6,7 +6,6 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 
 from strand_r.errors import InputError
 from strand_r.readers.binary import r_objects
-from strand_r.readers.content import Reading, open_zip, parsing, suffix_of
+from strand_r.readers.content import File, Reading, open_zip, parsing
 
 NPY = b"\x93NUMPY"
 _HEADER = 128
@@ -25,11 +24,9 @@ _CONTAINERS = frozenset((1, 2, 3, 16, _OPAQUE))  # cell, struct, object, functio
 _IS_COMPLEX = 0x800
 
 
-def named_arrays(
-    path: Path, content: bytes, reading: Reading, *, cells: bool = False
-) -> dict[str, Any] | None:
+def named_arrays(file: File, *, cells: bool = False) -> dict[str, Any] | None:
     """The file's arrays by name, which is "" in a `.npy`. None for a file of another kind."""
-    suffix = suffix_of(path)
+    content, suffix, reading = file.content, file.suffix, file.reading
     if suffix == ".npy" or content.startswith(NPY):
         return {"": from_npy(content)}
     if suffix == ".npz":
@@ -42,8 +39,8 @@ def named_arrays(
 
 def from_npy(content: bytes) -> NDArray[Any]:
     """The array in a `.npy` file."""
-    with parsing("a .npy array"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about headers that Python 2 wrote
+    # The warnings are about headers that Python 2 wrote.
+    with parsing("a .npy array"), warnings.catch_warnings(action="ignore"):
         stream, npy = io.BytesIO(content), np.lib.format
         is_first = npy.read_magic(stream) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first else npy.read_array_header_2_0

@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,35 +12,29 @@ import pandas as pd
 from strand_r._extras import require
 from strand_r.errors import InputError
 from strand_r.readers import formats
-from strand_r.readers.content import Reading, parsing, read_bytes
+from strand_r.readers.binary.packages import Loaders
+from strand_r.readers.content import File, Reading, parsing
 
 SUFFIX = ".h5ad"
 
 _WHAT = f"{formats.HDF5} of AnnData"
 _MOST_AXES = 3  # A wider matrix in obsm holds components or markers.
 
-Loaders = list[tuple[str, Callable[[], pd.Series]]]
-
 
 @contextmanager
-def open_h5ad(path: Path, reading: Reading) -> Iterator[Loaders]:
-    """Each column's name, and what reads it. Those of obsm["spatial"] are `spatial.1` and so on."""
+def open_h5ad(file: File) -> Iterator[Loaders]:
+    """The columns. Those of obsm["spatial"] are `spatial.1` and so on."""
     h5py = require("h5py", "an AnnData file")
     # Most of such a file is X, so the limit on size applies to each column instead.
-    is_plain = path.suffix.lower() == SUFFIX and path.is_file()
-    source = path if is_plain else io.BytesIO(read_bytes(path, reading))
+    is_plain = file.path.suffix.lower() == SUFFIX and file.path.is_file()
     with parsing(_WHAT):
-        file = h5py.File(source, "r")
-    with file:
+        root = h5py.File(file.path if is_plain else io.BytesIO(file.content), "r")
+    with root:
         with parsing(_WHAT):
-            if "obs" not in file:
-                raise InputError(
-                    "the file is HDF5, but has no obs, as AnnData does. Save it as CSV."
-                )
-            found = list(_of_frame(file["obs"], "", reading))
-            for name, item in _members(file.get("obsm", {})):
-                found += _of_matrix(item, f"{name}.", reading)
-        yield [(name, partial(_column, load)) for name, load in found]
+            columns = [
+                (name, partial(_column, load)) for name, load in _columns(root, file.reading)
+            ]
+        yield columns
 
 
 def _column(load: Callable[[], Any]) -> pd.Series:
@@ -49,31 +42,24 @@ def _column(load: Callable[[], Any]) -> pd.Series:
         return pd.Series(load())
 
 
-def _members(group: Any) -> Iterator[tuple[str, Any]]:
-    """Before AnnData 0.7, a group was one array of records."""
-    return ((name, group[name]) for name in (group.dtype.names if _is_array(group) else group))
-
-
-def _of_frame(frame: Any, prefix: str, reading: Reading) -> Iterator[tuple[str, Any]]:
-    if _is_array(frame):
-        for name in frame.dtype.names:
-            if name != "index":
-                yield prefix + name, partial(_field, frame, name, reading)
-        return
-    index = frame.attrs.get("_index", "_index")
-    for name in dict.fromkeys([index, *frame.attrs.get("column-order", ())]):
-        if name != "_index":
-            yield prefix + name, partial(_values, frame[name], reading)
-
-
-def _of_matrix(item: Any, prefix: str, reading: Reading) -> Iterator[tuple[str, Any]]:
-    if _is_array(item):
-        if item.ndim == 2 and item.shape[1] <= _MOST_AXES:
+def _columns(root: Any, reading: Reading) -> Iterator[tuple[str, Any]]:
+    """Before AnnData 0.7, obs and obsm were each one array of records."""
+    if "obs" not in root:
+        raise InputError("the file is HDF5, but has no obs, as AnnData does. Save it as CSV.")
+    obs, obsm = root["obs"], root.get("obsm", {})
+    if _is_array(obs):
+        yield from ((x, partial(_field, obs, x, reading)) for x in obs.dtype.names if x != "index")
+    else:
+        index = obs.attrs.get("_index", "_index")
+        names = dict.fromkeys([index, *obs.attrs.get("column-order", ())])
+        yield from ((x, partial(_values, obs[x], reading)) for x in names if x != "_index")
+    for key in obsm.dtype.names if _is_array(obsm) else obsm:
+        if not _is_array(item := obsm[key]):
+            if len(names := item.attrs.get("column-order", ())) <= _MOST_AXES:
+                yield from ((f"{key}.{x}", partial(_values, item[x], reading)) for x in names)
+        elif item.ndim == 2 and item.shape[1] <= _MOST_AXES:
             for axis in range(item.shape[1]):
-                yield f"{prefix}{axis + 1}", partial(_array, item, reading, np.s_[:, axis])
-    elif 0 < len(names := item.attrs.get("column-order", ())) <= _MOST_AXES:
-        for name in names:
-            yield prefix + name, partial(_values, item[name], reading)
+                yield f"{key}.{axis + 1}", partial(_array, item, reading, np.s_[:, axis])
 
 
 def _is_array(item: Any) -> bool:

@@ -3,7 +3,7 @@
 import io
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r._extras import require
-from strand_r.readers.content import Reading, parsing, read_bytes, suffix_of
+from strand_r.readers.content import File, parsing, read_bytes
 
 # suffix: (what it is, pyreadstat's reader)
 _READSTAT = {
@@ -25,33 +25,37 @@ PARQUET = (".parquet", ".pq")
 SUFFIXES = (".dta", *PARQUET, *_READSTAT)
 # A reader puts each column's dict from code to label under this name in a frame's `attrs`.
 VALUE_LABELS = "strand_value_labels"
+# Each column's name, and what reads it.
+Loaders = Sequence[tuple[str, Callable[[], pd.Series]]]
 
 
-def read_typed(path: Path, content: bytes, reading: Reading) -> pd.DataFrame:
+def read_typed(file: File) -> pd.DataFrame:
     """The table in a file with one of `SUFFIXES`, with its value labels apart."""
-    suffix = suffix_of(path)
-    if suffix == ".dta":
-        frame, labels = _from_stata(content)
-    elif suffix in _READSTAT:
-        frame, labels = _from_readstat(path, content, reading)
-    else:
-        frame, labels = _from_parquet(content, reading), {}
+    if file.suffix in PARQUET:
+        about = _open_parquet(file).metadata
+        file.reading.check_size(8 * about.num_rows * about.num_columns)
+        with parsing("a Parquet file"):
+            return pd.read_parquet(io.BytesIO(file.content), engine="pyarrow")
+    frame, labels = _from_stata(file.content) if file.suffix == ".dta" else _from_readstat(file)
     frame.attrs[VALUE_LABELS] = labels
     return frame
 
 
-def parquet_columns(content: bytes, reading: Reading) -> list[tuple[str, Callable[[], pd.Series]]]:
-    """Each column's name, and what reads it."""
+def _open_parquet(file: File) -> Any:
     parquet = require("pyarrow.parquet", "a Parquet file, unless it is saved as CSV,")
-    arrow = require("pyarrow", "a Parquet file")
-    with parsing("a Parquet file", content):
-        file = parquet.ParquetFile(arrow.BufferReader(content), pre_buffer=False)
-        names = file.schema_arrow.names
-    reading.check_size(8 * file.metadata.num_rows)
+    buffer = require("pyarrow", "a Parquet file").BufferReader(file.content)
+    with parsing("a Parquet file", file.content):
+        return parquet.ParquetFile(buffer, pre_buffer=False)
+
+
+def parquet_columns(file: File) -> Loaders:
+    parquet = _open_parquet(file)
+    file.reading.check_size(8 * parquet.metadata.num_rows)
+    names = parquet.schema_arrow.names
 
     def read(place: int) -> pd.Series:
         with parsing("a Parquet file"):
-            frame = file.read([names[place]], use_threads=False).to_pandas(use_threads=False)
+            frame = parquet.read([names[place]], use_threads=False).to_pandas(use_threads=False)
         frame = frame if frame.shape[1] else frame.reset_index()  # pandas' index
         return frame.iloc[:, names[:place].count(names[place])]
 
@@ -60,24 +64,26 @@ def parquet_columns(content: bytes, reading: Reading) -> list[tuple[str, Callabl
 
 
 def _from_stata(content: bytes) -> tuple[pd.DataFrame, dict[str, Any]]:
-    with parsing("a Stata file", content), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about its guess at an old file's encoding
-        with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
-            frame = reader.read(convert_categoricals=False)
-            sets = reader.value_labels()
-            # pandas' own conversion refuses two codes with one label, and it has no public way
-            # to say which set of labels is a column's.
-            names = dict(zip(frame, getattr(reader, "_lbllist", frame), strict=True))
+    with (
+        parsing("a Stata file", content),
+        warnings.catch_warnings(action="ignore"),  # about its guess at an old file's encoding
+        pd.read_stata(io.BytesIO(content), iterator=True) as reader,
+    ):
+        frame = reader.read(convert_categoricals=False)
+        sets = reader.value_labels()
+        # pandas' own conversion refuses two codes with one label, and it has no public way to say
+        # which set of labels is a column's.
+        names = dict(zip(frame, getattr(reader, "_lbllist", frame), strict=True))
     return frame, {column: sets[name] for column, name in names.items() if name in sets}
 
 
-def _from_readstat(path: Path, content: bytes, reading: Reading) -> tuple[pd.DataFrame, Any]:
-    what, reader = _READSTAT[suffix_of(path)]
+def _from_readstat(file: File) -> tuple[pd.DataFrame, Any]:
+    (what, reader), path, reading = _READSTAT[file.suffix], file.path, file.reading
     pyreadstat = require("pyreadstat", f"{what}, unless it is saved as CSV,")
     options = {"encoding": reading.encoding} if reading.encoding and reader != "read_por" else {}
     with tempfile.TemporaryDirectory() as folder, parsing(what):
         copy = Path(folder, "table")  # The file itself may be compressed.
-        copy.write_bytes(content)
+        copy.write_bytes(file.content)
         frame, about = getattr(pyreadstat, reader)(str(copy), **options)
         labels = dict(about.variable_value_labels)
         catalogs = (path.with_suffix(".sas7bcat"), path.with_name("formats.sas7bcat"))
@@ -86,11 +92,3 @@ def _from_readstat(path: Path, content: bytes, reading: Reading) -> tuple[pd.Dat
             sets = pyreadstat.read_sas7bcat(str(copy), **options)[1].value_labels
             labels = {c: sets[name] for c, name in about.variable_to_label.items() if name in sets}
     return frame, labels
-
-
-def _from_parquet(content: bytes, reading: Reading) -> pd.DataFrame:
-    parquet = require("pyarrow.parquet", "a Parquet file, unless it is saved as CSV,")
-    with parsing("a Parquet file", content):
-        about = parquet.read_metadata(io.BytesIO(content))
-        reading.check_size(8 * about.num_rows * about.num_columns)
-        return pd.read_parquet(io.BytesIO(content), engine="pyarrow")

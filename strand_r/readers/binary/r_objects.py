@@ -1,133 +1,100 @@
-"""Diagrams and matrices in R's `.rda` and `.rds` files, read without R."""
+"""Diagrams, matrices and data frames in R's `.rda` and `.rds` files, read without R.
 
-import warnings
-from collections.abc import Iterator, Mapping
-from typing import Any, NamedTuple
+Each is found under the name that R would use, such as `study$scans[[2]]`.
+"""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from strand_r._remarks import note
-from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import as_diagram, negated_if_superlevel
-from strand_r.readers.binary import r_columns, r_parser
+from strand_r.readers.binary.r_columns import as_array, as_frame
+from strand_r.readers.binary.r_parser import Value, parse
 from strand_r.readers.content import parsing
 
 SUFFIXES = (".rda", ".rdata", ".rds")
 
 
-class _TdaDiagram(NamedTuple):
-    matrix: Any
-    attributes: Mapping[str, Any]
-
-
-class _PhutilDiagram(NamedTuple):
-    fields: Any
-
-
 def r_tables(content: bytes) -> dict[str, Any]:
-    """Every matrix and data frame in the file, under the name that R would use."""
-    tables = {}
-    for name, value in _leaves(_load(content), ""):
-        if isinstance(table := _as_table(value), np.ndarray | pd.DataFrame):
-            tables[name or "x"] = table
-    return tables
+    """Every array and data frame."""
+    leaves = _leaves(parse(content))
+    with parsing("a table that can be read without R"):
+        tables = {name: _as_table(x) for name, x in leaves if not x.inherits("diagram", "factor")}
+    return {name: table for name, table in tables.items() if table is not None}
 
 
 def r_slices(content: bytes) -> dict[str, Any]:
     """The matrices that the dimnames at either end of a 3-way array name, as `array$name`."""
-    slices = {}
-    for name, value in _leaves(_load(content), ""):
-        if hasattr(value, "coords") and value.ndim == 3:
-            for axis in (axis for axis in (0, 2) if value.dims[axis] in value.coords):
-                matrices = np.moveaxis(value.values, axis, 0)
-                for label, matrix in zip(value[value.dims[axis]].values, matrices, strict=True):
-                    slices[f"{name or 'x'}${label}"] = matrix
+    slices: dict[str, Any] = {}
+    for name, value in _leaves(parse(content)):
+        for axis in (0, 2) if len(value.attribute("dim")) == 3 else ():
+            if labels := value.dimnames(axis):
+                matrices = np.moveaxis(as_array(value), axis, 0)
+                slices |= {f"{name}${x}": matrices[place] for place, x in enumerate(labels)}
     return slices
 
 
 def r_frames(content: bytes) -> dict[str, pd.DataFrame]:
-    """Every data frame in the file, under the name that R would use."""
-    leaves = _leaves(_load(content, **r_columns.OF_TABLES), "")
-    return {name or "x": value for name, value in leaves if isinstance(value, pd.DataFrame)}
+    """Every data frame."""
+    leaves = _leaves(parse(content))
+    with parsing("a table that can be read without R"):
+        return {name: as_frame(value) for name, value in leaves if value.inherits("data.frame")}
 
 
 def r_diagrams(content: bytes) -> dict[str, Diagram]:
-    """Every diagram in the file, under the name that R would use."""
+    """Every diagram."""
     diagrams = {}
-    for name, value in _leaves(_load(content), ""):
+    for name, value in _leaves(parse(content)):
         with parsing("a diagram from TDA, TDAstats, ripserr or phutil"):
             if (diagram := _as_diagram(value)) is not None:
-                diagrams[name.removesuffix("$diagram") or "x"] = diagram
+                diagrams[name.removesuffix("$diagram")] = diagram
     return diagrams
 
 
-def _load(content: bytes, **constructors: r_parser.Constructor) -> Any:
-    constructors |= {
-        "diagram": _TdaDiagram,
-        "persistence": lambda fields, _: _PhutilDiagram(fields),
-        **r_columns.OF_ALL,
-    }
-    with parsing("an R data file", content), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about classes that it does not know
-        value, repeated = r_parser.parse(content, constructors)
-    if repeated:
-        note(
-            "Names that repeat in an R list or data frame were numbered, as a, a.1, a.2, and "
-            "count as different names. Rename them in R if they are one subject's",
-            listing(repeated, 4),
-        )
-    return value
-
-
-def _leaves(value: Any, name: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, dict):
-        if name and type(value.get("call")).__name__ == "RLanguage":
-            return  # A fitted model keeps copies of the table that lies beside it.
-        for key, item in value.items():
-            yield from _leaves(item, f"{name}${key}" if name else str(key))
-    elif isinstance(value, list):
-        for number, item in enumerate(value, 1):
+def _leaves(value: Value, name: str = "") -> Iterator[tuple[str, Value]]:
+    if not isinstance(value.data, list) or value.inherits("data.frame", "persistence", "POSIXlt"):
+        yield name or "x", value
+    elif "names" not in value.attributes:
+        for number, item in enumerate(value.data, 1):
             yield from _leaves(item, f"{name}[[{number}]]")
-    else:
-        yield name, value
+    # A fitted model keeps copies of the table that lies beside it.
+    elif not (name and isinstance(value.at("call").data, str)):
+        for key, item in value.elements().items():
+            yield from _leaves(item, f"{name}${key}" if name else key)
 
 
-def _as_table(value: Any) -> Any:
-    """A matrix with column names becomes a data frame."""
-    if not hasattr(value, "coords"):
-        return value
-    if value.ndim == 2 and value.dims[1] in value.coords:
-        return pd.DataFrame(value.values, columns=list(map(str, value[value.dims[1]].values)))
-    return value.values
+def _as_table(value: Value) -> Any:
+    """A matrix with column names becomes a data frame. Texts get no shape, so are no table."""
+    if value.inherits("data.frame"):
+        return as_frame(value, dates=False)
+    if not isinstance(value.data, np.ndarray):
+        return None
+    array = value.data if value.data.dtype == object else as_array(value)
+    names = value.dimnames(1) if array.ndim == 2 else None
+    return pd.DataFrame(array, columns=names) if names else array
 
 
-def _as_diagram(value: Any) -> Diagram | None:
-    if isinstance(value, _TdaDiagram):
-        return _from_tda(value)
-    if isinstance(value, _PhutilDiagram):
-        return _from_phutil(value.fields)
+def _as_diagram(value: Value) -> Diagram | None:
+    if value.inherits("persistence"):  # phutil's
+        diagram = Diagram(dict(enumerate(map(as_array, value.at("pairs").data))))
+        cut = np.ravel(value.at("metadata", "parameters", "maxscale").data)
+        return diagram.cut_at(cut.item()) if len(cut) == 1 and cut.dtype.kind in "if" else diagram
     table = _as_table(value)
+    if value.inherits("diagram"):
+        return _from_tda(table, "ripsDiag" in str(value.attribute("call")))
     if isinstance(table, pd.DataFrame) and {"birth", "death"} <= {str(c).lower() for c in table}:
         return as_diagram(negated_if_superlevel(table))
     return None
 
 
-def _from_tda(value: _TdaDiagram) -> Diagram:
-    frame = _as_table(value.matrix)
+def _from_tda(frame: pd.DataFrame, is_rips: bool) -> Diagram:
     if list(frame)[1:] == ["Death", "Birth"]:  # a superlevel filtration
         frame[["Birth", "Death"]] = 0.0 - frame[["Birth", "Death"]]
     diagram = as_diagram(frame)
     # In a Rips diagram TDA writes the cut-off for "never", so the longest component ends there.
-    is_rips = "ripsDiag" in repr(value.attributes.get("call"))
     if is_rips and len(diagram[0]) and np.isfinite(diagram[0]).all():
         return diagram.cut_at(float(diagram[0].max()))
     return diagram
-
-
-def _from_phutil(fields: Mapping[str, Any]) -> Diagram:
-    diagram = Diagram(dict(enumerate(map(np.asarray, fields["pairs"]))))
-    parameters = fields.get("metadata", {}).get("parameters") or {}
-    cut = np.ravel(parameters.get("maxscale", []))
-    return diagram.cut_at(float(cut[0])) if len(cut) == 1 and cut.dtype.kind in "if" else diagram

@@ -1,133 +1,128 @@
-"""The objects in an R data file, by the rdata package.
+"""The objects in an R data file, by the parser of the rdata package.
 
 This extends inner parts of rdata, whose version `pyproject.toml` therefore bounds. By itself rdata
-keeps only one of a list's elements that share a name, can drop the names of value labels, spells
-some numbers unlike `as.character`, and stops at functions and raw vectors.
+spells some numbers unlike `as.character`, and stops at raw vectors. Its conversion to Python is not
+used, since that keeps only one of a list's elements that share a name.
 
-A table of cells repeats a few labels millions of times, and rdata spends many microseconds on
-each. So both the parser and the converter handle each distinct text once.
+A table of cells repeats a few labels millions of times, so each distinct text is handled once.
 """
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
 from typing import Any
 
 import numpy as np
 
 from strand_r._extras import require
+from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.errors import InputError
-
-# From an object and its attributes to what stands for it.
-Constructor = Callable[[Any, Mapping[str, Any]], Any]
+from strand_r.readers.content import numbered, parsing
 
 _XDR = re.compile(rb"(RDX[23]\n)?X\n")  # R's default layout, with or without .rda's first line
 _TYPE_AND_EXTRAS, _PLAIN_TEXT = 0x7FF, 9  # in an object's flags: a text with no attributes
 # R's codes for what rdata does not parse. None of them holds a study's data.
 _RAW, _WEAK_REFERENCE, _WITH_NAMES, _MARKERS = 24, 23, (247, 248), (250, 252)
-_HAS_ATTRIBUTES = 0x200
+_HAS_ATTRIBUTES, _IS_LATIN1 = 0x200, 4
 
 
-def parse(content: bytes, constructors: Mapping[str, Constructor]) -> tuple[Any, list[str]]:
-    """The file's content as Python objects, and the repeated names that had to be numbered.
+@dataclass
+class Value:
+    """An R object. Its `data` are a flat array, a list of values, the words of a call, or None."""
 
-    `constructors` add to rdata's own, by R class. They get a `labels` attribute as a dict from
-    code to label.
-    """
-    rdata = require("rdata", "an R data file")
-    converted: dict[int, tuple[Any, Any]] = {}  # Holding each object keeps its id its own.
-    repeated: list[str] = []
-    types = rdata.parser.RObjectType
-    vectors = (types.INT, types.REAL, types.STR)
-    no_data = (types.CLO, types.ENV, types.PROM, types.DOT, types.BCODE, types.EXTPTR, types.S4)
+    data: Any = None
+    attributes: dict[str, "Value"] = field(default_factory=dict)
 
-    class Converter(rdata.conversion.SimpleConverter):  # type: ignore[name-defined]
-        def _convert_next(self, data: Any) -> Any:
-            if (known := converted.get(id(data))) is not None:
-                return known[1]
-            inner = getattr(data, "object", data)  # The outermost object comes wrapped.
-            if inner.info.type in no_data:
-                return None
-            if inner.attributes is not None:
-                self.number_repeats(inner)
-                self.pair_labels(inner)
-            value = super()._convert_next(data)
-            if inner.info.type is types.CHAR:
-                converted[id(data)] = data, value
-            return value
+    def attribute(self, name: str) -> Any:
+        """The data of an attribute, or nothing."""
+        return self.attributes[name].data if name in self.attributes else ()
 
-        def number_repeats(self, data: Any) -> None:
-            if data.info.type is types.VEC and (names := self.attribute(data, "names")):
-                given = self._convert_next(names).tolist()
-                if (unique := _numbered(given)) != given:
-                    repeated.extend(a for a, b in zip(given, unique, strict=True) if a != b)
-                    converted[id(names)] = names, np.array(unique, dtype=object)
+    def inherits(self, *classes: str) -> bool:
+        return any(name in classes for name in self.attribute("class"))
 
-        def pair_labels(self, data: Any) -> None:
-            labels = self.attribute(data, "labels") if data.info.type in vectors else None
-            names = labels and labels.info.type in vectors and self.attribute(labels, "names")
-            if names:
-                codes, texts = (np.ravel(self._convert_next(v)).tolist() for v in (labels, names))
-                converted[id(labels)] = labels, dict(zip(codes, texts, strict=True))
+    def dimnames(self, axis: int) -> list[str] | None:
+        names = both[axis].data if (both := self.attribute("dimnames")) else None
+        return None if names is None else list(map(str, names))
 
-        def attribute(self, data: Any, name: str) -> Any:
-            """One attribute of an object, not yet converted, or None."""
-            pair = data.attributes
-            while pair is not None and pair.info.type is types.LIST:
-                if pair.tag is not None and self._convert_next(pair.tag) == name:
-                    return pair.value[0]
-                pair = pair.value[1]
-            return None
-
-    classes = {**rdata.conversion.DEFAULT_CLASS_MAP, **constructors}
-    parsed = _parsed(rdata, content)
-    try:
-        value = Converter(classes, default_encoding="utf8").convert(parsed)
-    except MemoryError:
-        raise
-    except Exception as error:
-        raise _unsupported(error) from None
-    return value, list(filter(None, dict.fromkeys(repeated)))
-
-
-def _numbered(names: list[Any]) -> list[Any]:
-    """As R's make.unique."""
-    taken, unique = set(names), []
-    numbers: dict[Any, Iterator[int]] = {}
-    for name in names:
-        if name in numbers:
-            name = next(new for n in numbers[name] if (new := f"{name}.{n}") not in taken)
-            taken.add(name)
-        else:
-            numbers[name] = count(1)
-        unique.append(name)
-    return unique
-
-
-def _unsupported(error: Exception) -> InputError:
-    return InputError(
-        f"the file holds an R object that cannot be read without R ({error!r:.150}). Save the "
-        "table by itself, with saveRDS or as CSV."
-    )
-
-
-def _parsed(rdata: Any, content: bytes) -> Any:
-    altrep = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": partial(_as_character, rdata)}
-    try:
-        if not (start := _XDR.match(content)):
-            extension = ".rda" if content.startswith(b"RD") else ".rds"
-            return rdata.parser.parse_data(
-                content, extension=extension, altrep_constructor_dict=altrep
-            )
-        parser = _xdr_parser(rdata)(
-            content[start.end() :], expand_altrep=True, altrep_constructor_dict=altrep
+    def at(self, name: str, *within: str) -> "Value":
+        """A list's element or else an attribute, and so on down. It is empty if there is none."""
+        names = list(self.attribute("names")) if isinstance(self.data, list) else []
+        found = (
+            self.data[names.index(name)] if name in names else self.attributes.get(name, Value())
         )
-        parsed = parser.parse_all()
-    except (KeyError, RecursionError) as error:  # a package's own kind of vector; deep nesting
-        raise _unsupported(error) from None
-    parser.check_complete()
-    return parsed
+        return found.at(*within) if within else found
+
+    def elements(self) -> dict[str, "Value"]:
+        """A list's elements by name."""
+        names = list(map(str, self.attribute("names"))) or [""] * len(self.data)
+        unique = numbered(names)
+        if repeated := [a for a, b in zip(names, unique, strict=True) if a and a != b]:
+            note(
+                "Names that repeat in an R list or data frame were numbered, as a, a.1, a.2, and "
+                "count as different names. Rename them in R if they are one subject's",
+                listing(dict.fromkeys(repeated), 4),
+            )
+        return dict(zip(unique, self.data, strict=True))
+
+
+def parse(content: bytes) -> Value:
+    """The file's object, or the list of a workspace's objects."""
+    rdata = require("rdata", "an R data file")
+    altrep = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": partial(_as_character, rdata)}
+    options = {"expand_altrep": True, "altrep_constructor_dict": altrep}
+    with parsing("an R data file", content), warnings.catch_warnings(action="ignore"):
+        try:
+            if start := _XDR.match(content):
+                parser = _xdr_parser(rdata)(content[start.end() :], **options)
+                parsed = parser.parse_all()
+                parser.check_complete()
+            else:
+                parsed = rdata.parser.parse_data(content, **options)
+            return _value(parsed.object)
+        except (KeyError, RecursionError) as error:  # a package's own kind of vector; deep nesting
+            raise InputError(
+                f"the file holds an R object that cannot be read without R ({error!r:.150}). Save "
+                "the table by itself, with saveRDS or as CSV."
+            ) from None
+
+
+def _value(item: Any) -> Value:
+    """Functions, environments and the like hold no data."""
+    match item.info.type.name:
+        case "REF":
+            return _value(item.referenced_object)
+        case "SYM":
+            return Value(_text(item.value))
+        case "LANG":
+            return Value(" ".join(x.data for _, x in _pairs(item) if isinstance(x.data, str)))
+        case "LIST":
+            names, values = zip(*_pairs(item), strict=True)
+            return Value(list(values), {"names": Value(names)})
+        case "VEC":
+            data: Any = list(map(_value, item.value))
+        case "STR":
+            texts = {key: _text(x) for key, x in {id(x): x for x in item.value}.items()}
+            data = np.array([texts[id(x)] for x in item.value], dtype=object)
+        case "LGL" | "INT" | "REAL" | "CPLX":
+            data = item.value
+        case _:
+            return Value()
+    return Value(data, dict(_pairs(item.attributes)))
+
+
+def _pairs(item: Any) -> Iterator[tuple[str, Value]]:
+    """The names and values in a linked list, as of attributes or of a call's arguments."""
+    while item is not None and item.info.type.name in ("LIST", "LANG"):
+        yield "" if item.tag is None else _value(item.tag).data, _value(item.value[0])
+        item = item.value[1]
+
+
+def _text(item: Any) -> str | None:
+    encoding = "latin1" if item.info.gp & _IS_LATIN1 else "utf8"
+    return None if item.value is None else item.value.decode(encoding, "backslashreplace")
 
 
 def _xdr_parser(rdata: Any) -> Any:

@@ -13,31 +13,30 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from strand_r._arrays import rows_of_each
+from strand_r._arrays import Floats, rows_of_each
 from strand_r._checks import check_choice, check_whole, one_or_several
 from strand_r._docstrings import documented
 from strand_r._files import StrPath
-from strand_r._remarks import Remark, collecting, lasting, naming, note, warn
+from strand_r._remarks import collecting, lasting, naming, note, warn
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import PAIR_SIZES, Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, run
 from strand_r.filtrations.settings import CloudOptions, check_pair, make_settings, pair_name
-from strand_r.readers.cells.samples import Roles, Rows, one_row_each
-from strand_r.readers.cells.table import Wanted, open_cells
+from strand_r.readers.cells.table import Cells, Roles, read_samples
 from strand_r.readers.content import MAX_FILE_MB, Reading
 from strand_r.readers.studies import blanks
 from strand_r.readers.studies.long_table import with_diagrams
 from strand_r.readers.tables.headers import column_name
-from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
+from strand_r.readers.tables.labels import SIMILAR_LABELS
 from strand_r.readers.tables.missing import Missing, NaValues
 from strand_r.readers.tables.typed import as_text
 
 _COUNT, _PAIR = "n_cells", "pair"
 
 # The rows of a diagram's cells, under the name of each of its one or two sets.
-Members = dict[str, Rows]
+Members = dict[Any, NDArray[np.intp]]
 
 
 @documented
@@ -115,7 +114,7 @@ def read_cells(
     0       a       20
     1       b       20
     """
-    roles, wanted = _roles(sample, coordinates, cell_type, subject)
+    roles = _roles(sample, coordinates, cell_type, subject)
     check_choice("split", split, (False, True))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     check_whole("min_cells", min_cells)
@@ -129,197 +128,125 @@ def read_cells(
     kind, usual = ("pair", "dowker") if kinds else ("points", "alpha")
     settings = make_settings(kind, filtration=filtration or usual, **options)
     reading, missing = Reading(max_file_mb, encoding, decimal, variable), Missing(na_values)
-    types = [roles.cell_type] if roles.cell_type else []
 
     with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
-            table, roles, owner, samples, merged = _read(
-                source, reading, missing, roles, wanted, similar_labels
-            )
-            missing.point_out(samples)
-            missing.point_out(table[types].apply(as_text))
+            cells = read_samples(source, reading, missing, roles, similar_labels)
+            types = cells.table[roles.cell_type] if roles.cell_type else None
+            missing.point_out(cells.samples)
+            missing.point_out(pd.DataFrame(None if types is None else as_text(types)))
         with collecting() as notes:
-            option, asked = ("pair", kinds[0] + kinds[1]) if kinds else ("select", select)
-            chosen, part = _chosen(table, roles, option, asked, split, bool(settings.locations))
-            if kinds:
-                cohorts, members = _paired(samples, table[roles.cell_type], owner, kinds, split)
-            else:
-                cohorts, members = _members(samples, table, owner, chosen, roles, split)
-            of_parts = _PAIR if kinds else roles.cell_type
-            _check_coordinates(table[roles.coordinates][chosen], missing)
-            names = _names(cohorts, [*roles.ids, *([str(of_parts)] if split else [])])
+            sides: list[Members] = [{None: np.arange(len(cells.owner))}]
+            if kinds or split or select is not None:
+                sides = _sides(types, kinds, select, split)
+            elif types is not None and settings.locations:
+                advice = "Give those cells a type, or choose types with select=."
+                blanks.refuse(types, advice, "missing")
+            cohorts, members = _members(cells, sides, split)
+            points = _points(cells, sides, missing)
+            of_parts = [_PAIR if kinds else roles.cell_type] if split else []
+            ids = cohorts[[*cells.roles.ids, *of_parts]].to_numpy().tolist()
+            names = [f"sample {'/'.join(map(str, row))}" for row in ids]
             kept = _large_enough(cohorts, members, names, min_cells, settings.max_dim)
-    warn([*passing, *merged, *notes])
+    lasting_notes = [*cells.on_merged, *notes]
+    warn([*passing, *lasting_notes])
 
-    points = table[roles.coordinates].to_numpy()
-    parts = as_text(cohorts[of_parts]).tolist() if split or kinds else [part] * len(cohorts)
-    clouds = ({name: points[rows] for name, rows in members[i].items()} for i in kept)
-    jobs = [
-        Job(names[i], cloud if kinds else cloud[_COUNT], part=parts[i])
-        for i, cloud in zip(kept, clouds, strict=True)
-    ]
-    labels = table[roles.cell_type] if roles.cell_type and settings.locations else None
-    del table, points, owner  # The diagrams need the room.
-    settings = replace(settings, columns=tuple(range(len(roles.coordinates))), transpose=False)
+    jobs = [_job(names[i], members[i], points) for i in kept]
+    settings = replace(settings, columns=tuple(range(points.shape[1])), transpose=False)
+    del cells, points  # The diagrams need the room.
     diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
     if settings.locations:
-        diagrams = [_in_table(d, members[i], labels) for d, i in zip(diagrams, kept, strict=True)]
-    cohorts = with_diagrams(cohorts.iloc[kept].reset_index(drop=True), diagrams)
+        diagrams = [_in_table(d, members[i], types) for d, i in zip(diagrams, kept, strict=True)]
+    cohorts = cohorts.iloc[kept].reset_index(drop=True)
     for size in PAIR_SIZES if kinds else ():
-        cohorts.insert(cohorts.shape[1] - 1, size, [diagram.sizes[size] for diagram in diagrams])
-    sentences = [remark.sentence for remark in (*merged, *notes)] + more
-    cohorts.attrs["notes"] = lasting(sentences)
-    return cohorts
+        cohorts[size] = [diagram.sizes[size] for diagram in diagrams]
+    cohorts.attrs["notes"] = lasting([*(remark.sentence for remark in lasting_notes), *more])
+    return with_diagrams(cohorts, diagrams)
 
 
-def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> tuple[Roles, Wanted]:
-    def columns(argument: str, value: Any, several: bool) -> list[str]:
-        names = one_or_several(value) if several else [value]
+def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> Roles:
+    given = {"sample": one_or_several(sample), "coordinates": one_or_several(coordinates)}
+    given |= {x: [y] for x, y in (("cell_type", cell_type), ("subject", subject)) if y is not None}
+    for argument, names in given.items():
         if not names or not all(isinstance(name, str) for name in names):
-            raise InputError(f"{argument} must name a column, not {value!r}.")
-        return list(names)
-
-    spelled = (
-        columns("sample", sample, True),
-        columns("coordinates", coordinates, True),
-        [] if cell_type is None else columns("cell_type", cell_type, False),
-        [] if subject is None else columns("subject", subject, False),
+            raise InputError(
+                f"{argument} must name a column, not {listing(map(repr, names)) or []}."
+            )
+    roles = Roles(
+        list(map(column_name, given["sample"])),
+        list(map(column_name, given["coordinates"])),
+        cell_type and column_name(cell_type),
+        subject and column_name(subject),
+        [name for names in given.values() for name in names],
     )
-    samples, places, types, subjects = (list(map(column_name, names)) for names in spelled)
-    roles = Roles(samples, places, next(iter(types), None), next(iter(subjects), None))
-    used = [*roles.ids, *places, *types]
+    used = [*roles.ids, *roles.coordinates, roles.cell_type]
     if again := [name for name in used if used.count(name) > 1]:
         raise InputError(f"the column {again[0]!r} is named twice. Each can have one role.")
-    return roles, Wanted([*spelled[3], *spelled[0]], spelled[1], spelled[2])
+    return roles
 
 
-def _read(
-    source: Any, reading: Reading, missing: Missing, roles: Roles, wanted: Wanted, policy: str
-) -> tuple[pd.DataFrame, Roles, Rows, pd.DataFrame, list[Remark]]:
-    """The columns that have roles, the roles, each cell's sample, and what `one_row_each` gives."""
-    with open_cells(source, reading, missing, wanted) as cells:
-        roles = roles._replace(coordinates=cells.coordinates)
-        placing = [*roles.coordinates, *filter(None, [roles.cell_type])]
-        if "subject" in cells.needed:
-            if "subject" in placing or roles.subject not in (None, "subject"):
-                raise InputError(
-                    "the result needs the name subject for itself. Rename that column."
-                )
-            roles = roles._replace(subject="subject")
-        table = settle_similar(cells.needed, policy, [*roles.ids, *placing])
-        owner = _owners(table, roles, missing)
-        return (
-            table,
-            roles,
-            owner,
-            *one_row_each(cells._replace(needed=table), owner, roles, policy),
-        )
-
-
-def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Rows:
-    """The sample of each cell, numbered in order of appearance."""
-    for name in roles.ids:
-        blanks.refuse(
-            table[name], f"Fill it in, or remove the row.{missing.advice(name)}", "missing"
-        )
-    owner = table.groupby(roles.ids, sort=False).ngroup().to_numpy()
-    if roles.subject is not None and roles.subject not in roles.sample:
-        spread = table.groupby(roles.sample, sort=False)[roles.subject].nunique()
-        # Most names in several subjects is a numbering within subjects. A few is likelier a slip.
-        if 0 < 2 * (spread > 1).sum() <= len(spread):
-            note(
-                "Some samples have cells of several subjects, and got a diagram for each",
-                listing(spread.index[spread > 1], 4),
-            )
-    return owner
-
-
-def _chosen(
-    table: pd.DataFrame, roles: Roles, option: str, select: Any, split: bool, labelled: bool
-) -> tuple[NDArray[np.bool_], str | None]:
-    """Which cells to use, and the names of their types if those were selected."""
-    if roles.cell_type is None:
-        return np.ones(len(table), bool), None
-    types = as_text(table[roles.cell_type])
-    if select is None and not split:
-        if labelled:
-            blanks.refuse(
-                types, "Give those cells a type, or choose types with select=.", "missing"
-            )
-        return np.ones(len(table), bool), None
-    if n_blank := int(types.isna().sum()):
+def _sides(column: pd.Series, kinds: Any, select: Any, split: bool) -> list[Members]:
+    """The sets of cells that were asked for, by their types: on one side, or on a pair's two."""
+    if n_blank := int(column.isna().sum()):
         note("Cells with no type were not used", counted(n_blank, "cell"))
-    known = types.dropna().unique().tolist()
-    asked = pd.Series(one_or_several(select), dtype=object)
-    wanted = known if select is None else as_text(asked).tolist()
-    if not wanted or not set(wanted) <= set(known):
-        unknown = listing(repr(name) for name in wanted if name not in known) or "nothing"
+    known = as_text(column.dropna().drop_duplicates().sort_values()).tolist()
+    asked = known
+    if kinds or select is not None:
+        listed = [*kinds[0], *kinds[1]] if kinds else one_or_several(select)
+        asked = as_text(pd.Series(listed, dtype=object)).tolist()
+    if not asked or not set(asked) <= set(known):
+        unknown = listing(repr(name) for name in asked if name not in known) or "nothing"
         raise InputError(
-            f"{option} asks for {unknown}, but the types in {roles.cell_type} are "
-            f"{listing(sorted(known), 30) or 'all missing'}."
+            f"{'pair' if kinds else 'select'} asks for {unknown}, but the types in {column.name} "
+            f"are {listing(sorted(known), 30) or 'all missing'}."
         )
-    return types.isin(wanted).to_numpy(), ", ".join(sorted(set(wanted)))
+    types, sides = as_text(column).astype("category"), []
+    for kind in kinds or [[name for name in known if name in asked]]:
+        sets = [[name] for name in kind] if split else [sorted(kind)]
+        sides.append({", ".join(names): np.flatnonzero(types.isin(names)) for names in sets})
+    return sides
 
 
-def _members(
-    samples: pd.DataFrame,
-    table: pd.DataFrame,
-    owner: Rows,
-    chosen: NDArray[np.bool_],
-    roles: Roles,
-    split: bool,
-) -> tuple[pd.DataFrame, list[Members]]:
-    """A row for each diagram, and the rows of its cells. One with no cells has its row too."""
-    rows = np.flatnonzero(chosen)
-    owner = owner[rows]
-    if split:
-        codes, types = pd.factorize(table[roles.cell_type].iloc[rows], sort=True)
-        owner = owner * len(types) + codes
-        samples = samples.loc[samples.index.repeat(len(types))].reset_index(drop=True)
-        samples[roles.cell_type] = types.take(samples.index % len(types))
-    counts = np.bincount(owner, minlength=len(samples))
+def _members(cells: Cells, sides: list[Members], split: bool) -> tuple[pd.DataFrame, list[Members]]:
+    """A row for each sample and each choice of a set from every side, even if it has no cells."""
+    samples, choices = cells.samples, list(product(*sides))
+    by_sample = {
+        name: [rows[x] for x in rows_of_each(cells.owner[rows], len(samples))]
+        for side in sides
+        for name, rows in side.items()
+    }
+    members = [{x: by_sample[x][i] for x in names} for i in samples.index for names in choices]
+    cohorts = samples.loc[samples.index.repeat(len(choices))].reset_index(drop=True)
+    if len(sides) == 2:
+        for name in samples.columns.intersection([_PAIR, _COUNT, *PAIR_SIZES]):
+            raise InputError(f"pair= needs the name {name} for itself. Rename that column.")
+        cohorts[_PAIR] = [pair_name(*sets) for sets in members]
+    elif split:
+        types, firsts = cells.table[cells.roles.cell_type], [x[0] for x in sides[0].values()]
+        cohorts[types.name] = types.iloc[firsts * len(samples)].reset_index(drop=True)
     if _COUNT in samples:
         note(f"The table's own column {_COUNT} was left out, for the number of cells used")
-    members = [{_COUNT: rows[cells]} for cells in rows_of_each(owner, len(samples))]
-    return samples.assign(**{_COUNT: counts}), members
-
-
-def _paired(
-    samples: pd.DataFrame,
-    types: pd.Series,
-    owner: Rows,
-    kinds: tuple[tuple[str, ...], ...],
-    split: bool,
-) -> tuple[pd.DataFrame, list[Members]]:
-    """The same for two kinds of cell, with a row for each sample and pair."""
-    for name in samples.columns.intersection([_PAIR, _COUNT, *PAIR_SIZES]):
-        raise InputError(f"pair= needs the name {name} for itself. Rename that column.")
-    types, sides = as_text(types), []
-    for kind in kinds:
-        side = {}
-        for labels in [(label,) for label in kind] if split else [kind]:
-            rows = np.flatnonzero(types.isin(labels))
-            side[", ".join(labels)] = [rows[x] for x in rows_of_each(owner[rows], len(samples))]
-        sides.append(side)
-    pairs = list(product(*sides))
-    members = [
-        {a: sides[0][a][i], b: sides[1][b][i]} for i in range(len(samples)) for a, b in pairs
-    ]
-    cohorts = samples.loc[samples.index.repeat(len(pairs))].reset_index(drop=True)
-    cohorts[_PAIR] = [pair_name(*sets) for sets in members]
     cohorts[_COUNT] = [sum(map(len, sets.values())) for sets in members]
     return cohorts, members
 
 
-def _check_coordinates(points: pd.DataFrame, missing: Missing) -> None:
-    for name, column in points.items():
+def _points(cells: Cells, sides: list[Members], missing: Missing) -> Floats:
+    """Every cell's coordinates. Those that are used must be finite."""
+    used = np.sort(np.concatenate([rows for side in sides for rows in side.values()]))
+    for name in cells.roles.coordinates:
+        column = cells.table[name].iloc[used]
         advice = f"Place those cells, or remove them.{missing.advice(name)}"
         blanks.refuse(column, advice, "missing")
         blanks.refuse(column.mask(np.isinf(column)), advice, "infinite")
+    return cells.table[list(cells.roles.coordinates)].to_numpy()
 
 
-def _names(cohorts: pd.DataFrame, columns: list[str]) -> list[str]:
-    return [f"sample {'/'.join(map(str, row))}" for row in cohorts[columns].to_numpy().tolist()]
+def _job(name: str, members: Members, points: Floats) -> Job:
+    clouds = {kind: points[rows] for kind, rows in members.items()}
+    if len(clouds) == 2:
+        return Job(name, clouds, part=pair_name(*clouds))
+    [(kind, cloud)] = clouds.items()
+    return Job(name, cloud, part=kind)
 
 
 def _large_enough(

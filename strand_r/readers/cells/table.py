@@ -1,230 +1,249 @@
-"""A table with a row for each cell, from a file or a frame, with the columns that it must have."""
+"""A table with a row for each cell: the columns that have roles, and a row for each sample."""
 
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from strand_r._arrays import as_pandas
+from strand_r._arrays import as_pandas, rows_of_each
+from strand_r._remarks import Remark, note
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.filtrations.overlay import names_images, names_people
+from strand_r.filtrations import overlay
 from strand_r.readers import formats
 from strand_r.readers.binary import h5ad, packages
-from strand_r.readers.content import Reading, as_path, read_bytes, suffix_of
-from strand_r.readers.tables import typed
+from strand_r.readers.content import File, Reading, numbered
+from strand_r.readers.studies import blanks
+from strand_r.readers.studies.blanks import Codes
 from strand_r.readers.tables.headers import column_name
+from strand_r.readers.tables.labels import settle_similar
 from strand_r.readers.tables.missing import Missing
-from strand_r.readers.tables.text_columns import Known, TextTable
-from strand_r.readers.tables.typed import open_table
+from strand_r.readers.tables.text_columns import Known, Load
+from strand_r.readers.tables.typed import Table, TypedTable, open_table
 
-_ROWS_SURVEYED = 200_000
-
-# From the number of samples, if any, to a column. It is None if the column `is_too_varied`.
-Load = Callable[[int | None], pd.Series | None]
-_Found = tuple[list[tuple[str, Load]], dict[str, list[int]]]  # the headers, and the wanted places
-_SPELLINGS_FOR_A_SAMPLE = 10
-_ALWAYS_HELD = 1000
+# Every column in order: loaded if it has a role, and else what loads it.
+Columns = dict[str, pd.Series | Load]
 
 
-class Wanted(NamedTuple):
-    """Columns as the user spelled them. The `ids` are read as text, and the `numbers` as floats."""
+class Roles(NamedTuple):
+    """The columns, by their names as read. `spelled` has them as the user gave them."""
 
-    ids: Sequence[str] = ()
-    numbers: Sequence[str] = ()
-    labels: Sequence[str] = ()
+    sample: Sequence[str] = ()
+    coordinates: Sequence[str] = ()
+    cell_type: str | None = None
+    subject: str | None = None
+    spelled: Sequence[str] = ()
 
     @property
-    def spelled(self) -> list[str]:
-        return [*self.ids, *self.numbers, *self.labels]
+    def ids(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, [self.subject, *self.sample])))
 
-    def within(self, headers: Collection[object]) -> "Wanted":
+    @property
+    def known(self) -> dict[str, Known]:
+        known: dict[str, Known] = dict.fromkeys(self.ids, "id")
+        known |= dict.fromkeys(self.coordinates, "number")
+        return known | {self.cell_type: "label"} if self.cell_type else known
+
+    def within(self, names: Collection[str]) -> "Roles":
         """A matrix such as `spatial` stands for its columns, `spatial.1`, `spatial.2` and so on."""
-        names = [column_name(header) for header in headers]
-        if len(self.numbers) != 1 or (matrix := column_name(self.numbers[0])) in names:
+        if len(self.coordinates) != 1 or self.coordinates[0] in names:
             return self
-        parts = [name for name in names if name.startswith(f"{matrix}.")]
-        return self._replace(numbers=parts or self.numbers)
-
-    def are_in(self, headers: Collection[object]) -> bool:
-        names = {column_name(header) for header in headers}
-        return set(map(column_name, self.within(headers).spelled)) <= names
-
-    def places(self, headers: Sequence[str], first_counts_rows: bool) -> dict[str, list[int]]:
-        """Where each is, and any column called subject. The exact spelling settles `X` and `x`."""
-        names = list(map(column_name, headers))
-        if absent := [name for name in map(column_name, self.spelled) if name not in names]:
-            raise InputError(
-                f"there is no column {' or '.join(map(repr, absent))}. The columns are "
-                f"{listing(filter(None, names), 30)[:600]}."
-            )
-        places = {}
-        for spelled in ["subject", *self.spelled] if "subject" in names else self.spelled:
-            alike = [i for i, name in enumerate(names) if name == column_name(spelled)]
-            alike = [i for i in alike if i or not first_counts_rows] or alike
-            places[column_name(spelled)] = [i for i in alike if headers[i] == spelled] or alike
-        return places
+        parts = [name for name in names if name.startswith(f"{self.coordinates[0]}.")]
+        return self._replace(coordinates=parts or self.coordinates)
 
 
-class CellTable(NamedTuple):
-    """The wanted columns, the names of the coordinates among them, and every column in order.
+class Cells(NamedTuple):
+    """The `table` has the columns with `roles`, and `owner` each cell's row of `samples`."""
 
-    Names are in lower case. One that repeats is numbered as `age.1`, and `repeats` gives its first.
-    """
-
-    needed: pd.DataFrame
-    coordinates: list[str]
-    columns: dict[str, Load]
-    repeats: dict[str, str]
+    table: pd.DataFrame
+    roles: Roles
+    owner: Codes
+    samples: pd.DataFrame
+    on_merged: list[Remark]
 
 
-@contextmanager
-def open_cells(
-    source: Any, reading: Reading, missing: Missing, wanted: Wanted
-) -> Iterator[CellTable]:
-    """The table, whose other columns can be loaded while it is open."""
-    if isinstance(source := as_pandas(source), pd.DataFrame):
-        yield _assembled(*_of_frame(source, missing, wanted), missing, wanted)
-    elif suffix_of(path := as_path(source)) == h5ad.SUFFIX:
-        with h5ad.open_h5ad(path, reading) as loaders:
-            yield _assembled(*_typed(loaders, {}, missing, wanted), missing, wanted)
-    else:
-        yield _assembled(*_of_file(path, reading, missing, wanted), missing, wanted)
+def read_samples(
+    source: Any, reading: Reading, missing: Missing, roles: Roles, similar_labels: str
+) -> Cells:
+    """A whole study's cells, from a file or a frame."""
+    with _opened(source, reading, missing, roles) as opened:
+        names = list(map(column_name, opened.headers))
+        roles = roles.within(names)
+        if "subject" in names and roles.known.keys() <= set(names):
+            if roles.known.get("subject", "id") != "id" or roles.subject not in (None, "subject"):
+                raise InputError("the result needs the name subject. Rename that column.")
+            roles = roles._replace(subject="subject", spelled=["subject", *roles.spelled])
+        columns = _columns(opened, roles, missing)
+        table = pd.DataFrame({name: columns[name] for name in roles.known}, copy=False)
+        table = settle_similar(table, similar_labels, roles.known)
+        owner = _owners(table, roles, missing)
+        samples, on_merged = _one_row_each(table, columns, owner, roles, similar_labels)
+    return Cells(table, roles, owner, samples, on_merged)
 
 
-def load_table(path: Path, reading: Reading, wanted: Wanted) -> pd.DataFrame:
+def read_one_sample(file: File, labels: str | None = None) -> pd.DataFrame:
     """Every column of one sample's cells."""
-    with open_cells(path, reading, Missing(), wanted) as table:
-        frame = pd.DataFrame({name: load(None) for name, load in table.columns.items()})
+    roles = Roles() if labels is None else Roles(cell_type=column_name(labels), spelled=[labels])
+    with _opened(file.path, file.reading, Missing(), roles) as opened:
+        columns = _columns(opened, roles, Missing())
+        frame = pd.DataFrame({name: x(0) if callable(x) else x for name, x in columns.items()})
     return frame.reset_index(drop=True)
 
 
-def _of_file(path: Path, reading: Reading, missing: Missing, wanted: Wanted) -> _Found:
-    content, suffix = read_bytes(path, reading), suffix_of(path)
-    if suffix in packages.PARQUET or formats.format_of(content) == formats.PARQUET:
-        return _typed(packages.parquet_columns(content, reading), {}, missing, wanted)
-    # The header holds all the names. Failing that, the error should quote the likeliest row.
-    names = set(map(column_name, wanted.spelled))
-    found = open_table(path, content, reading, wanted.are_in, lambda x: bool(names & {*x}), None)
-    if found is None:
+@contextmanager
+def _opened(source: Any, reading: Reading, missing: Missing, roles: Roles) -> Iterator[Table]:
+    if isinstance(source := as_pandas(source), pd.DataFrame):
+        yield TypedTable(source, missing)
+    elif File(source, reading).suffix == h5ad.SUFFIX:
+        with h5ad.open_h5ad(File(source, reading)) as loaders:
+            yield TypedTable(loaders, missing)
+    else:
+        yield _in_file(File(source, reading), missing, roles)
+
+
+def _in_file(file: File, missing: Missing, roles: Roles) -> Table:
+    if file.suffix in packages.PARQUET or formats.format_of(file.content) == formats.PARQUET:
+        return TypedTable(packages.parquet_columns(file), missing)
+
+    def has_all(names: Collection[str]) -> bool:
+        return roles.within(names).known.keys() <= set(names)
+
+    # Failing that, the error should quote the likeliest row.
+    table = open_table(file, missing, has_all, lambda names: bool(roles.known.keys() & names), None)
+    if table is None:
         raise InputError("the file is empty.")
-    if isinstance(found, pd.DataFrame):
-        return _of_frame(found, missing, wanted)
-    del content
-    return _of_text(TextTable(found, reading, missing), wanted)
-
-
-def _of_text(table: TextTable, wanted: Wanted) -> _Found:
-    """A column is held only for as long as it may yet describe the samples."""
-    headers, places = table.headers, wanted.places(table.headers, table.counts_rows)
-    # Where no coordinates are named, an x that runs 1, 2, 3 is one, and not R's row numbers.
-    is_row_number = table.counts_rows and (wanted.numbers or headers[0].lower() != "x")
-    others = range(int(bool(is_row_number or not headers[0])), len(headers))
-    needed: dict[int, Known | None] = {place: None for alike in places.values() for place in alike}
-    roles: dict[Known, Sequence[str]] = {
-        "label": wanted.labels,
-        "number": wanted.numbers,
-        "text": wanted.ids,
-    }
-    for role, names in roles.items():
-        needed |= {place: role for name in names for place in places[column_name(name)]}
-    ids, samples = [place for place in needed if needed[place] == "text"], set[Any]()
-
-    def needless(columns: list[Sequence[str]]) -> Iterator[int]:
-        samples.update(zip(*(columns[place] for place in ids), strict=True))
-        for place in table.texts.keys() - needed.keys():
-            if is_too_varied(headers[place], len(table.texts[place]), len(samples) or None):
-                yield place
-
-    loaders = table.read(dict.fromkeys(others) | needed, needless)
-
-    def column(place: int) -> tuple[str, Load]:
-        header = headers[place] or f"column_{place + 1}"
-        is_empty = not headers[place] and place in loaders and not any(table.texts[place])
-        if is_empty or (place not in others and place not in needed):
-            header = ""
-        return (header, lambda _: loaders[place]() if place in loaders else None)
-
-    return list(map(column, range(len(headers)))), places
-
-
-def _of_frame(frame: pd.DataFrame, missing: Missing, wanted: Wanted) -> _Found:
-    meanings = frame.attrs.pop(packages.VALUE_LABELS, {})
-    columns = typed.with_named_index(frame).items()
-    loaders: h5ad.Loaders = [(str(name), partial(column.copy, False)) for name, column in columns]
-    return _typed(loaders, meanings, missing, wanted)
-
-
-def _typed(
-    loaders: h5ad.Loaders, meanings: Mapping[str, Any], missing: Missing, wanted: Wanted
-) -> _Found:
-    def load(header: str, read: Callable[[], pd.Series], n_samples: int | None) -> pd.Series | None:
-        column, name = read(), column_name(header)
-        if n_samples is not None and _describes_cells(name, column, n_samples):
-            return None
-        return typed.tidy_column(name, column.rename(header), missing, meanings.get(header))
-
-    headers = [header for header, _ in loaders]
-    first = loaders[0][1]().to_numpy() if headers[:1] == ["X"] else None  # as read.csv names it
-    counts_rows = first is not None and np.array_equal(first, np.arange(len(first)) + 1)
-    places = wanted.within(headers).places(headers, counts_rows)
-    return [(header, partial(load, header, read)) for header, read in loaders], places
-
-
-def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
-    """The first rows settle it for most such columns, which spares a table of all their values."""
-    try:
-        parts = (column.iloc[:_ROWS_SURVEYED], column)
-        return any(is_too_varied(name, part.nunique(), n_samples) for part in parts)
-    except (TypeError, NotImplementedError):  # lists, such as each cell's outline
-        return True
-
-
-def _assembled(
-    columns: list[tuple[str, Load]], places: dict[str, list[int]], missing: Missing, wanted: Wanted
-) -> CellTable:
-    wanted = wanted.within([header for header, _ in columns])
-    ids, numbers = (list(map(column_name, names)) for names in (wanted.ids, wanted.numbers))
-    names = [column_name(header) for header, _ in columns]
-    missing.check_columns(list(filter(None, names)))
-
-    def load(place: int, name: str, n_samples: int | None) -> Any:
-        column = columns[place][1](n_samples)
-        return None if column is None else missing.masked(column.rename(names[place])).rename(name)
-
-    needed = {}
-    for name, alike in places.items():
-        column, *copies = (load(place, name, None) for place in alike)
-        if not all(map(column.equals, copies)):
-            raise InputError(f"two columns are called {name!r}, and differ. Rename or remove one.")
-        if column.empty:
-            raise InputError("the table has a header but no rows.")
-        if name in ids:
-            column = typed.as_text(column)
-        needed[name] = typed.as_numbers(column) if name in numbers else column
-
-    table = CellTable(pd.DataFrame(needed, copy=False), numbers, {}, {})
-    seen: Counter[str] = Counter()
-    for place, name in enumerate(names):
-        if place in places.get(name, ()):
-            table.columns.setdefault(name, partial(lambda held, _: held, needed[name]))
-        elif name:
-            free = name
-            while free in table.columns or free in needed or (free != name and free in names):
-                seen[name] += 1
-                free = f"{name}.{seen[name]}"
-                table.repeats[free] = name
-            table.columns[free] = partial(load, place, free)
     return table
 
 
-def is_too_varied(name: str, n_values: int, n_samples: int | None) -> bool:
-    """Whether a column has so many values that it can only describe single cells."""
-    if n_samples is None or n_values <= _ALWAYS_HELD + _SPELLINGS_FOR_A_SAMPLE * n_samples:
-        return False
-    return not names_images(name) and not names_people(name)
+def _columns(table: Table, roles: Roles, missing: Missing) -> Columns:
+    """A name that repeats is numbered, as `age.1`, though the column's own name stays `age`."""
+    headers, names = table.headers, list(map(column_name, table.headers))
+    if absent := [name for name in roles.known if name not in names]:
+        raise InputError(
+            f"there is no column {' or '.join(map(repr, absent))}. The columns are "
+            f"{listing(filter(None, names), 30)[:600]}."
+        )
+    # Where no coordinates are named, an x that runs 1, 2, 3 is one, and not R's row numbers.
+    names_rows = not names[0] or (table.counts_rows and (roles.coordinates or names[0] != "x"))
+    known: dict[int, Known] = dict.fromkeys(range(bool(names_rows), len(names)))
+    for name, kind in roles.known.items():
+        alike = [place for place in range(len(names)) if names[place] == name]
+        alike = [place for place in alike if place or not table.counts_rows] or alike
+        exact = [place for place in alike if headers[place] in roles.spelled]  # X, or x
+        known |= dict.fromkeys(exact or alike, kind)
+    loaders = table.read(dict(sorted(known.items())))
+    others = [column_name(table.headers[place]) for place in loaders if not known[place]]
+    missing.check_columns([*roles.known, *others])
+    unique = iter(numbered([*roles.known, *others])[len(roles.known) :])
+    columns: dict[str, Any] = {}
+    for place, load in loaders.items():
+        if not known[place]:
+            columns[next(unique)] = load
+            continue
+        column: Any = load(0)
+        if column.empty:
+            raise InputError("the table has a header but no rows.")
+        if not columns.setdefault(column.name, column).equals(column):
+            raise InputError(
+                f"two columns are called {column.name!r}, and differ. Rename or remove one."
+            )
+    return columns
+
+
+def _owners(table: pd.DataFrame, roles: Roles, missing: Missing) -> Codes:
+    """The sample of each cell, numbered in order of appearance."""
+    for name in roles.ids:
+        blanks.refuse(table[name], blanks.FILL_IN + missing.advice(name), "missing")
+    if roles.subject is not None and roles.subject not in roles.sample:
+        spread = table.groupby(list(roles.sample), sort=False)[roles.subject].nunique()
+        # Most names in several subjects is a numbering within subjects. A few is likelier a slip.
+        if 0 < 2 * (spread > 1).sum() <= len(spread):
+            note(
+                "Some samples have cells of several subjects, and got a diagram for each",
+                listing(spread.index[spread > 1], 4),
+            )
+    return table.groupby(roles.ids, sort=False).ngroup().to_numpy()
+
+
+def _one_row_each(
+    table: pd.DataFrame, columns: Columns, owner: Codes, roles: Roles, similar_labels: str
+) -> tuple[pd.DataFrame, list[Remark]]:
+    """The columns that hold one value for each sample, and remarks on samples that are several."""
+    ids, members = blanks.one_row_each(table[roles.ids], owner), rows_of_each(owner)
+    subjects, points = _subjects(ids, roles), table[list(roles.coordinates)]
+    carried, of_cells, filled = {}, [], []
+    merged: dict[bool, Remark] = {}  # The first on people and the first on images say it all.
+    for name, load in columns.items():
+        if name in ids:
+            carried[name] = ids[name]
+        if not callable(load):
+            continue
+        if (column := load(len(ids))) is None:
+            of_cells.append(name)
+            continue
+        settled = settle_similar(column.to_frame(name), similar_labels)
+        codes, values = pd.factorize(settled[name])
+        if not len(changing := blanks.varying(owner, codes)):
+            carried[name] = blanks.one_row_each(settled, owner)[name].rename(column.name)
+            filled += [name] if carried[name].iloc[owner[codes < 0]].notna().any() else []
+            continue
+        if 2 * len(changing) > len(ids):
+            of_cells.append(name)
+        else:
+            note(
+                f"The column {name!r} was left out, because it changes within some samples. If it "
+                "describes the patient, give their cells one value",
+                f"subject {listing(subjects[changing].unique(), 4)}",
+            )
+        several = [i for i in changing if _holds_several(name, values, codes, points, members[i])]
+        if 4 * len(several) >= len(changing):  # In a few small samples it can be chance.
+            merged.setdefault(overlay.names_people(name), _several(name, ids.loc[several], roles))
+    if of_cells:
+        note(f"Columns that describe single cells were left out: {listing(of_cells)}")
+    if filled:
+        note("Blanks took the value that the other cells of their sample have", listing(filled))
+    if "diagram" in carried:
+        raise InputError("the result needs the name diagram for itself. Rename that column.")
+    for name, column in list(carried.items()):
+        if column.name == name:
+            continue
+        if column.equals(carried.get(column.name)):
+            del carried[name]
+        else:
+            note(f"Two columns are called {column.name!r}, and differ. One was kept as {name!r}")
+    return pd.DataFrame({"subject": subjects} | carried), list(merged.values())
+
+
+def _subjects(ids: pd.DataFrame, roles: Roles) -> pd.Series:
+    parts = ids[[roles.subject] if roles.subject else roles.ids]
+    subjects = parts.agg("_".join, axis="columns")
+    if subjects.nunique() < len(parts.drop_duplicates()):
+        raise InputError(f"{listing(parts)} give two samples one name when joined. Pass subject=.")
+    return subjects
+
+
+def _holds_several(name: str, values: Any, codes: Codes, points: pd.DataFrame, rows: Codes) -> bool:
+    if overlay.names_people(name):
+        return True
+    may_be = overlay.may_number_images(name, values, codes[rows])
+    return may_be and overlay.are_overlaid(points.iloc[rows].to_numpy(), codes[rows])
+
+
+def _several(name: str, samples: pd.DataFrame, roles: Roles) -> Remark:
+    which = f"sample {listing(samples.agg('/'.join, axis='columns'), 3)}"
+    split = f"sample={[*roles.sample, name]}"
+    if overlay.names_people(name):
+        return Remark(
+            f"The column {name!r} shows that a sample holds several people, whose cells went into "
+            f"one diagram. To separate them, pass {split}, subject={name!r}",
+            which,
+        )
+    # Without a subject, each image would count as an independent one.
+    subject = roles.subject or (roles.sample[0] if len(roles.sample) == 1 else None)
+    return Remark(
+        f"The column {name!r} seems to tell apart images whose coordinates overlap, so their cells "
+        f"were laid on top of each other. To separate them, pass {split}, "
+        + (f"subject={subject!r}" if subject else "and name the column of patients in subject="),
+        which,
+    )

@@ -4,8 +4,7 @@ import math
 import re
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
+from contextlib import ExitStack, chdir
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from strand_r._wording import listing
 from strand_r.diagrams.scan import Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.readers import formats
-from strand_r.readers.content import Reading, parsing, suffix_of
+from strand_r.readers.content import File, parsing
 from strand_r.readers.samples import pictures
 
 _BY_SUFFIX = {
@@ -35,33 +34,34 @@ _IN_A_FOLDER = threading.Lock()
 _NRRD_UNITS = re.compile(r"(?m)^(space )?units:(.*)")
 
 
-def image_format(path: Path, content: bytes) -> str | None:
+def image_format(file: File) -> str | None:
     """The format of an image: the one that its first bytes show, or else its name."""
-    found = formats.format_of(content)
-    return found if found in _BY_SUFFIX.values() else _BY_SUFFIX.get(suffix_of(path))
+    found = formats.format_of(file.content)
+    return found if found in _BY_SUFFIX.values() else _BY_SUFFIX.get(file.suffix)
 
 
-def read_image(path: Path, content: bytes, reading: Reading, *, labels: bool) -> Scan:
+def read_image(file: File, *, labels: bool) -> Scan:
     """The values at their full depth: a picture's greys, or its stored `labels`."""
-    found = image_format(path, content)
+    found = image_format(file)
     if found in (formats.NIFTI, formats.MGH):
-        return _by_nibabel(content, found, reading)
+        return _by_nibabel(file, found)
     if found in (formats.NRRD, formats.METAIMAGE):
-        return _by_itk(path, content, found, reading)
+        return _by_itk(file, found)
     read = pictures.read_tiff if found == formats.TIFF else pictures.read_picture
-    return read(content, reading, labels=labels)
+    return read(file.content, file.reading, labels=labels)
 
 
-def _by_nibabel(content: bytes, found: str, reading: Reading) -> Scan:
-    nibabel = require("nibabel", found)
+def _by_nibabel(file: File, found: str) -> Scan:
+    nibabel, content = require("nibabel", found), file.content
     nifti = nibabel.Nifti2Image if content.startswith(_NIFTI2_HEADER) else nibabel.Nifti1Image
     with parsing(found, content):
         image = (nifti if found == formats.NIFTI else nibabel.MGHImage).from_bytes(content)
-        reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
+        file.reading.check_size(math.prod(image.shape) * image.get_data_dtype().itemsize)
         return as_scan(image)
 
 
-def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
+def _by_itk(file: File, found: str) -> Scan:
+    path, content, reading = file.path, file.content, file.reading
     itk = require("SimpleITK", found)
     is_nrrd = found == formats.NRRD
     header = re.split(rb"\r?\n\r?\n|(?<=LOCAL)\s", content[:1_000_000], maxsplit=1)[0]
@@ -72,8 +72,13 @@ def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
             path.write_bytes(content)
         reader = itk.ImageFileReader()
         reader.SetImageIO("NrrdImageIO" if is_nrrd else "MetaImageIO")
+        # On Windows SimpleITK opens no path that is not ASCII, as a home folder may not be.
+        if not str(path).isascii():
+            stack.enter_context(_IN_A_FOLDER)
+            stack.enter_context(chdir(path.parent))
+            path = Path(path.name)
         try:
-            reader.SetFileName(stack.enter_context(_plainly_named(path)))
+            reader.SetFileName(str(path))
             reader.ReadImageInformation()
             depth = itk.Image([1, 1], reader.GetPixelID()).GetSizeOfPixelComponent()
             reading.check_size(math.prod(reader.GetSize()) * reader.GetNumberOfComponents() * depth)
@@ -84,16 +89,6 @@ def _by_itk(path: Path, content: bytes, found: str, reading: Reading) -> Scan:
     if not re.search(rb"(?m)^(space:|(TransformMatrix|Orientation|Rotation) *=)", header):
         scan = replace(scan, affine=None)
     return _one_layer(_in_millimetres(scan, header), image, reading.variable)
-
-
-@contextmanager
-def _plainly_named(path: Path) -> Iterator[str]:
-    """On Windows SimpleITK opens no path that is not ASCII, as a user's home folder may not be."""
-    if str(path).isascii():
-        yield str(path)
-    else:
-        with _IN_A_FOLDER, chdir(path.parent):
-            yield path.name
 
 
 def _in_millimetres(scan: Scan, header: bytes) -> Scan:

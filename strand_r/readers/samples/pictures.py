@@ -6,7 +6,7 @@ An image is the grey that its file shows. A mask is the labels that its file sto
 import io
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 
@@ -26,16 +26,6 @@ _NETPBM = re.compile(rb"P([2356])" + rb"(?:\s|#.*\n)+(\d+)" * 3 + rb"\s")
 _MILLIMETRES = {"pm": 1e-9, "nm": 1e-6, "um": 1e-3, "mm": 1.0, "cm": 10.0, "dm": 100.0, "m": 1e3}
 _MILLIMETRES |= {"micron": 1e-3, "\u00e5": 1e-7, "angstrom": 1e-7, "in": 25.4, "inch": 25.4}
 _CENTIMETRE = 3  # as a TIFF's unit of resolution. Inches are for printing.
-
-
-@dataclass(frozen=True)
-class _Picture:
-    """`stored` and `shown` have their channels on the last axis: one, or red, green and blue."""
-
-    stored: NDArray[Any]
-    shown: NDArray[Any]
-    alpha: NDArray[Any] | None
-    is_lossy: bool
 
 
 def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
@@ -76,8 +66,8 @@ def read_tiff(content: bytes, reading: Reading, *, labels: bool) -> Scan:
         is_coded = getattr(page.photometric, "name", "") in ("PALETTE", "MINISWHITE")
         alpha = pixels[..., -1] if any(page.extrasamples[-1:]) else None
         is_lossy = getattr(page.compression, "name", "") in ("JPEG", "OJPEG")
-        picture = _Picture(pixels[..., :1] if is_coded else shown, shown, alpha, is_lossy)
-        return _calibrated(_mask(picture) if labels else Scan(_grey(shown)), file)
+        stored = pixels[..., :1] if is_coded else shown
+        return _calibrated(_mask(stored, shown, alpha, is_lossy) if labels else _grey(shown), file)
 
 
 def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
@@ -95,16 +85,14 @@ def read_picture(content: bytes, reading: Reading, *, labels: bool) -> Scan:
             # Pillow keeps only the upper 8 bits when there are several channels.
             pixels = require("imagecodecs", "a 16-bit colour PNG").png_decode(content)
         pixels = np.atleast_3d(pixels)
-        shown, is_lossy = _colours(pixels), image.format in ("JPEG", "MPO")
+        stored = shown = _colours(pixels)
+        alpha = pixels[..., -1] if pixels.shape[-1] in (2, 4) else None
         if image.mode == "P":
-            picture = _Picture(np.atleast_3d(np.asarray(image)), shown, None, is_lossy)
+            stored, alpha = np.atleast_3d(np.asarray(image)), None
         elif image.format == "PNG" and image.mode == "L" and content[_PNG_DEPTH] < 8:
             stored = shown // (255 // (2 ** content[_PNG_DEPTH] - 1))  # Pillow stretches these too.
-            picture = _Picture(stored, shown if labels else stored, None, is_lossy)
-        else:
-            alpha = pixels[..., -1] if pixels.shape[-1] in (2, 4) else None
-            picture = _Picture(shown, shown, alpha, is_lossy)
-    return _mask(picture) if labels else Scan(_grey(picture.shown))
+            shown = shown if labels else stored
+    return _mask(stored, shown, alpha, image.format in ("JPEG", "MPO")) if labels else _grey(shown)
 
 
 def _netpbm(content: bytes, header: re.Match[bytes]) -> NDArray[Any]:
@@ -146,28 +134,28 @@ def _colours(pixels: NDArray[Any]) -> NDArray[Any]:
     return pixels[..., :1] if is_grey else colours
 
 
-def _grey(colours: NDArray[Any]) -> NDArray[Any]:
+def _grey(colours: NDArray[Any]) -> Scan:
     if colours.shape[-1] > 1:
         note("Colour images were turned to grey, as 0.299 red + 0.587 green + 0.114 blue")
-    return _luma(colours)
+    return Scan(_luma(colours))
 
 
 def _luma(colours: NDArray[Any]) -> NDArray[Any]:
     return colours[..., 0] if colours.shape[-1] == 1 else colours.astype(float) @ _LUMA / 1000
 
 
-def _mask(picture: _Picture) -> Scan:
-    stored, alpha = picture.stored, picture.alpha
-    if picture.is_lossy:
+def _mask(stored: NDArray[Any], shown: NDArray[Any], alpha: Any, is_lossy: bool) -> Scan:
+    """`stored` and `shown` have their channels on the last axis: one, or red, green and blue."""
+    if is_lossy:
         return Scan(np.round(_luma(stored)), is_picture=True, is_lossy=True)
     is_colour = stored.shape[-1] > 1
     base = 256 if stored.max(initial=0) < 256 else 65536
     labels = stored.astype(float) @ [base**2, base, 1] if is_colour else stored[..., 0]
     greys = {}
-    if is_colour or stored is not picture.shown:
+    if is_colour or stored is not shown:
         found, first = np.unique(labels, return_index=True)
-        shown = picture.shown.reshape(-1, picture.shown.shape[-1])[first]
-        greys = dict(zip(found.tolist(), _luma(shown).tolist(), strict=True))
+        colours = shown.reshape(-1, shown.shape[-1])[first]
+        greys = dict(zip(found.tolist(), _luma(colours).tolist(), strict=True))
     if alpha is not None and (alpha != alpha.flat[0]).any():
         if (labels == labels.flat[0]).all():  # The shape is drawn in transparency alone.
             return Scan(alpha, is_picture=True)

@@ -4,24 +4,17 @@ import re
 from contextlib import suppress
 from itertools import islice
 from typing import Any
-from warnings import catch_warnings
 
 import numpy as np
 import pandas as pd
 
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.filtrations.tree import (
-    COLUMNS,
-    OPTIONAL,
-    WHOLE_IN_A_FLOAT,
-    column_places,
-    places_or_order,
-)
+from strand_r.filtrations import tree
+from strand_r.filtrations.tree import COLUMNS, OPTIONAL, column_places, places_or_order
 from strand_r.readers.content import Reading
-from strand_r.readers.tables.matrix import split_rows
-from strand_r.readers.tables.numbers import Numbers, is_missing, is_number, is_value
-from strand_r.readers.tables.rows import Row, text_rows
+from strand_r.readers.tables.numbers import Numbers, is_missing, is_value, no_number
+from strand_r.readers.tables.rows import Row, split_rows, text_rows
 
 _COMMENT = re.compile(r'"?#(?!N/A|[A-Z/0]+[!?])(.*)')  # A spreadsheet's #REF! is a bad value.
 _LINES_SURVEYED = 200
@@ -34,24 +27,20 @@ def read_swc(text: str, reading: Reading) -> pd.DataFrame:
     lines = _COMMENT.sub("", text).split("\n")
     filled = list(islice((i for i, line in enumerate(lines) if line.strip()), _LINES_SURVEYED))
     rows, delimiter = split_rows("\n".join(lines[: max(filled, default=0) + 1]))
-    n_titles = next((i for i, row in enumerate(rows) if _is_node(row)), len(rows))
-    if n_titles == len(rows):
+    n_titles = next((i for i, row in enumerate(rows) if sum(map(is_value, row.cells)) >= 3), None)
+    if n_titles is None:
         raise InputError("the tree has no nodes.")
     first = rows[n_titles]
     comments = _COMMENT.findall("\n".join(text.split("\n", first.line)[: first.line - 1]))
     places = _places(rows[:n_titles], comments, len(first.cells))
-    for id_type in (np.int64, np.float64) if reading.decimal != "," else ():
-        # Before 2.0, NumPy only warns of an integer that it had to read as a float.
-        with suppress(ValueError, OverflowError), catch_warnings(action="error"):
-            table = _plain(lines[first.line - 1 :], delimiter, places, id_type)
-            if id_type is np.int64 or table["id"].abs().max() < WHOLE_IN_A_FLOAT:
-                return table
+    with suppress(ValueError):  # The quick way, for numbers with decimal points.
+        layout: Any = {"delimiter": delimiter.strip(" ") or None, "usecols": [*places.values()]}
+        values = np.loadtxt(lines[first.line - 1 :], comments=None, ndmin=2, **layout)
+        table = pd.DataFrame(values, columns=list(places)).reindex(columns=COLUMNS)
+        if reading.decimal != "," and table["id"].abs().max() < tree.WHOLE_IN_A_FLOAT:
+            return table
     nodes = list(text_rows("\n".join(lines), delimiter))[n_titles:]
     return _from_rows(nodes, places, Numbers(nodes, delimiter, reading.decimal))
-
-
-def _is_node(row: Row) -> bool:
-    return sum(map(is_value, row.cells)) >= 3
 
 
 def _places(titles: list[Row], comments: list[str], width: int) -> dict[str, int]:
@@ -66,20 +55,6 @@ def _places(titles: list[Row], comments: list[str], width: int) -> dict[str, int
         if len(names) == width <= _LONGEST_HEADER and (places := column_places(names)):
             return places
     return places_or_order([])
-
-
-def _plain(lines: list[str], delimiter: str, places: dict[str, int], id_type: type) -> pd.DataFrame:
-    """The quick way, for numbers with decimal points."""
-    types = [(name, id_type if name in _IDS else np.float64) for name in places]
-    table = np.loadtxt(
-        lines,
-        types,
-        comments=None,
-        delimiter=None if delimiter == " " else delimiter,
-        usecols=list(places.values()),
-        ndmin=1,
-    )
-    return pd.DataFrame(table).reindex(columns=COLUMNS)
 
 
 def _from_rows(rows: list[Row], places: dict[str, int], numbers: Numbers) -> pd.DataFrame:
@@ -101,6 +76,6 @@ def _value(name: str, cell: str, line: int, numbers: Numbers) -> Any:
         return int(cell)
     if name == "type" and cell[:1].isalpha():
         return float(cell.lower() == "soma")
-    if not is_number(cell) or (is_missing(cell) and name not in (*OPTIONAL, "parent")):
-        raise InputError(f"line {line} has {cell[:40]!r} for {name}, which is no number.")
-    return numbers.read(cell, line)
+    if is_missing(cell) and name not in (*OPTIONAL, "parent"):
+        raise no_number(f"line {line}", cell, name)
+    return numbers.read(cell, line, name)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -17,18 +15,11 @@ from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations.graph import Graph
-from strand_r.readers.content import (
-    MAX_FILE_MB,
-    Reading,
-    as_path,
-    decode,
-    open_zip,
-    parsing,
-    read_bytes,
-    uncompressed_name,
-)
+from strand_r.readers.content import MAX_FILE_MB, File, Reading, decode, open_zip, parsing
 
 _EDGES = "_A.txt"
+_WHOLE = ("graph_indicator", "A", "graph_labels")
+_REAL = ("graph_attributes", "node_labels", "node_attributes")
 
 
 @documented
@@ -60,20 +51,16 @@ def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Gr
     >>> strand_r.compute_diagrams(graphs, "graph")[0][1], labels
     (array([[ 2., inf]]), array([7]))
     """
-    reading, source = Reading(max_file_mb), as_path(path)
-    with naming(source):
-        table = partial(_table, _members(source, reading), reading)
-        owners = table("graph_indicator", np.int64)
-        edges = table("A", np.int64)
-        labels = table("graph_labels", np.int64)
-        labels = table("graph_attributes", np.float64) if labels is None else labels
+    file = File(path, Reading(max_file_mb))
+    with naming(file.path):
+        parts = _parts(file)
+        owners, edges = parts.get("graph_indicator"), parts.get("A")
+        labels = parts.get("graph_labels", parts.get("graph_attributes"))
         if owners is None or edges is None or labels is None:
             raise InputError("a TU set needs its A, graph_indicator and graph_labels files.")
         attributes = {}
         for part, name in (("node_labels", "label"), ("node_attributes", "attribute")):
-            values = table(part, np.float64)
-            if values is None:
-                continue
+            values = parts.get(part, np.empty((len(owners), 0)))
             if len(values) != len(owners):
                 raise InputError(f"{part} has {len(values)} rows for {len(owners)} nodes.")
             for number, column in enumerate(values.T):
@@ -83,44 +70,28 @@ def read_tu(path: StrPath, *, max_file_mb: float = MAX_FILE_MB) -> tuple[list[Gr
     return graphs, labels[:, 0] if labels.shape[1] == 1 else labels
 
 
-def _members(source: Path, reading: Reading) -> dict[str, Callable[[], bytes]]:
-    """How to read each part of the set, by its name: A, graph_labels and so on."""
-    files: dict[str, Callable[[], bytes]]
-    if source.is_dir():
-        found = [*source.glob("*"), *source.glob("*/*")]
-        files = {
-            f.with_name(uncompressed_name(f).name).as_posix(): partial(read_bytes, f, reading)
-            for f in found
-        }
-    else:
-        archive = open_zip(read_bytes(source, reading), reading)
-        files = {name: partial(archive.read, name) for name in archive.namelist()}
-    sets = [
-        name.removesuffix(_EDGES)
-        for name in files
-        if name.endswith(_EDGES) and not PurePosixPath(name).name.startswith("._")
-    ]
+def _parts(file: File) -> dict[str, NDArray[Any]]:
+    """The set's tables, by their names: A, graph_labels and so on."""
+    archive = None if file.path.is_dir() else open_zip(file.content, file.reading)
+    found = [File(x, file.reading) for x in (*file.path.glob("*"), *file.path.glob("*/*"))]
+    files = {x.path.with_name(x.stem + x.suffix).as_posix(): x for x in found}
+    names = archive.namelist() if archive else files
+    sets = [x for x in names if x.endswith(_EDGES) and not PurePosixPath(x).name.startswith("._")]
     if len(sets) != 1:
         held = listing(sets) or "none"
         raise InputError(f"expected one data set, with a file NAME{_EDGES}, but found {held}.")
-    prefix = f"{sets[0]}_"
-    return {
-        name.removeprefix(prefix).removesuffix(".txt"): read
-        for name, read in files.items()
-        if name.startswith(prefix)
-    }
-
-
-def _table(
-    members: dict[str, Callable[[], bytes]], reading: Reading, part: str, dtype: type
-) -> NDArray[Any] | None:
-    if part not in members:
-        return None
-    with naming(part), parsing("a table of numbers"):
-        lines = decode(members[part](), reading).strip().split("\n")
-        if lines == [""]:
-            return np.empty((0, 2), dtype=dtype)
-        return np.loadtxt(lines, delimiter=",", dtype=dtype, ndmin=2)
+    parts = {}
+    for part in (*_WHOLE, *_REAL):
+        if (name := f"{sets[0].removesuffix(_EDGES)}_{part}.txt") not in names:
+            continue
+        dtype = np.int64 if part in _WHOLE else np.float64
+        with naming(part), parsing("a table of numbers"):
+            text = decode(archive.read(name), file.reading) if archive else files[name].text
+            if lines := text.strip().splitlines():
+                parts[part] = np.loadtxt(lines, delimiter=",", dtype=dtype, ndmin=2)
+            else:
+                parts[part] = np.empty((0, 2), dtype)
+    return parts
 
 
 def _split(

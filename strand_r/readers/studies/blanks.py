@@ -14,21 +14,22 @@ from strand_r.errors import InputError
 Codes = NDArray[np.signedinteger]
 
 BLANK = -1
+FILL_IN = "Fill it in, or remove the row."
 _FEWEST_ROWS = 3  # Fewer blank rows than this are a slip, and not a diagram that lacks its label.
 
 
-def refuse(column: pd.Series, advice: str, fault: str = "blank") -> None:
+def refuse(column: pd.Series, advice: str = FILL_IN, fault: str = "blank") -> None:
     """Raise if the column is ever blank, and say where."""
     if len(blank := column.index[column.isna()]):
         word = f"{blank.name}s" if len(blank) > 1 else blank.name
         raise InputError(f"{column.name} is {fault} on {word} {listing(blank, 10)}. {advice}")
 
 
-def varies(owner: Codes, codes: Codes) -> bool:
-    """Whether any owner has two values. A blank is no value."""
-    highest = np.full(owner.max() + 1, BLANK, codes.dtype)
+def varying(owner: Codes, codes: Codes) -> Codes:
+    """The owners that have two values. A blank is no value."""
+    highest = np.full(owner.max(initial=0) + 1, BLANK, codes.dtype)
     np.maximum.at(highest, owner, codes)
-    return bool(((codes != BLANK) & (codes != highest[owner])).any())
+    return np.flatnonzero(np.bincount(owner[(codes != BLANK) & (codes != highest[owner])]))
 
 
 def placed(owner: Codes, codes: Codes) -> tuple[Codes, NDArray[np.bool_]]:
@@ -49,14 +50,9 @@ def placed(owner: Codes, codes: Codes) -> tuple[Codes, NDArray[np.bool_]]:
     return guess.fillna(BLANK).to_numpy(dtype=np.intp), slips.to_numpy()
 
 
-def first_rows(owner: Codes) -> NDArray[np.intp]:
-    """The row in which each owner first appears."""
-    return np.maximum.accumulate(owner).searchsorted(np.arange(owner.max(initial=-1) + 1))
-
-
 def one_row_each(table: pd.DataFrame, owner: Codes) -> pd.DataFrame:
     """A row for each owner, with its first value that is not blank in each column."""
-    starts = first_rows(owner)
+    starts = np.maximum.accumulate(owner).searchsorted(np.arange(owner.max(initial=-1) + 1))
     merged = table.iloc[starts].reset_index(drop=True)
     for name, column in table.items():
         if merged[name].hasnans:

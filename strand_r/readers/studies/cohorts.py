@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from pathlib import Path
 from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from strand_r._checks import check_choice, check_whole
+from strand_r._checks import check_choice
 from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Format, Kind
-from strand_r._remarks import collecting, lasting, naming, warn
+from strand_r._remarks import Remark, collecting, lasting, naming, warn
 from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram, check_cut_off
@@ -29,30 +28,14 @@ from strand_r.filtrations.settings import (
     make_settings,
 )
 from strand_r.readers.binary import r_objects
-from strand_r.readers.content import MAX_FILE_MB, Reading, as_path, choose, read_bytes, suffix_of
-from strand_r.readers.diagrams.files import FORMATS
+from strand_r.readers.content import MAX_FILE_MB, File, Reading, as_path, choose
+from strand_r.readers.matching import by_network
+from strand_r.readers.studies import manifest
 from strand_r.readers.studies.long_table import FILLED, cohorts_from_long, with_diagrams
-from strand_r.readers.studies.manifest import (
-    REPEATED,
-    Files,
-    find_stack,
-    plan,
-    point_out_absent_dims,
-)
-from strand_r.readers.studies.networks import by_network
-from strand_r.readers.studies.patterns import columns_in, with_files
-from strand_r.readers.tables import typed
-from strand_r.readers.tables.headers import (
-    Found,
-    Recognise,
-    column_name,
-    find_table,
-    holds_features,
-)
+from strand_r.readers.tables.headers import Recognise, column_name, holds_features
 from strand_r.readers.tables.labels import SIMILAR_LABELS, settle_similar
 from strand_r.readers.tables.missing import Missing, NaValues
-from strand_r.readers.tables.text_columns import as_frame
-from strand_r.readers.tables.typed import open_table
+from strand_r.readers.tables.typed import Table, TypedTable, open_table
 
 
 @documented
@@ -129,35 +112,30 @@ def read_cohorts(
     """
     check_choice("kind", kind, ("diagram", *KINDS))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
-    check_choice("format", format, FORMATS)
-    reading, file = Reading(max_file_mb, encoding, decimal, variable), as_path(path)
+    reading = Reading(max_file_mb, encoding, decimal, variable, format, stack_axis)
     if mask is not None and (kind != "image" or not (mask is False or isinstance(mask, str))):
         raise InputError('mask names a column or a pattern, and applies only to kind="image".')
     settings = None if kind == "diagram" else make_settings(kind, masked=bool(mask), **options)
     cut = _cut_off_alone(options) if settings is None else None
-    missing = Missing(na_values)
-    if stack_axis is not None:
-        check_whole("stack_axis", stack_axis, -4, 3)
-    folder = file.absolute().parent
-    whole = None if stack is None else find_stack(folder, stack)
-    sources = Files(folder, kind, reading, format, cut, whole, stack_axis, settings, mask)
     if networks is not None and kind not in OF_REGIONS:
         raise InputError("networks applies only to time series and matrices. Leave it out.")
-    recognisers: list[Recognise] = [_is_header if stack is None else None]
+    missing, folder = Missing(na_values), as_path(path).absolute().parent
+    whole = None if stack is None else manifest.find_stack(folder, stack)
+    recognisers: list[Recognise] = [_is_header, None] if stack is None else [None]
     if files is not None:
-        recognisers = [set(columns_in(files)).issubset, None]
+        recognisers = [set(manifest.columns_in(files)).issubset, None]
     jobs: Sequence[Job] = []
-    with naming(file):
+    with naming(as_path(path)):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
-            table = _read(file, reading, missing, recognisers)
+            table = _read(File(path, reading), missing, recognisers)
             finished = "diagram" in table and isinstance(table["diagram"].iloc[0], Diagram)
             if archive.FORMAT not in table and not finished:
                 table = settle_similar(table, similar_labels)
             if files is not None:
-                table = with_files(table, files, folder)
+                table = manifest.with_files(table, files, folder)
         with collecting() as notes:
             if not finished and (stack is not None or not _is_long(table, kind)):
-                cohorts, jobs = plan(table, sources)
+                cohorts, jobs = manifest.plan(table, folder, whole, reading, settings, mask, cut)
             elif kind != "diagram" or stack is not None:
                 option = f'kind="{kind}"' if stack is None else "stack="
                 raise InputError(f"this file holds diagrams already. Leave out {option}.")
@@ -168,9 +146,8 @@ def read_cohorts(
                 missing.point_out(cohorts)
     warn([*passing, *notes, *on_codes])
     # Results repeat these, so they omit REPEATED's paths, and FILLED, whose columns may go unused.
-    sentences = [
-        f"{n.text}." if n.text == REPEATED else n.sentence for n in notes if n.text != FILLED
-    ]
+    notes = [Remark(x.text) if x.text == manifest.REPEATED else x for x in notes]
+    sentences = [remark.sentence for remark in notes if remark.text != FILLED]
     if jobs:
         with collecting() as notes:
             if settings is not None:
@@ -179,7 +156,7 @@ def read_cohorts(
                 if networks is not None:
                     cohorts, jobs = by_network(cohorts, jobs, whole_samples, networks, reading)
             diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
-            point_out_absent_dims(cohorts["subject"], jobs, diagrams)
+            manifest.point_out_absent_dims(cohorts["subject"], jobs, diagrams)
         warn(notes)
         cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
         sentences += more + [remark.sentence for remark in notes]
@@ -222,42 +199,33 @@ def _is_header(names: Collection[str]) -> bool:
     return "file" in names or holds_features(names)
 
 
-def _read(
-    file: Path, reading: Reading, missing: Missing, recognisers: list[Recognise]
-) -> pd.DataFrame:
+def _read(file: File, missing: Missing, recognisers: list[Recognise]) -> pd.DataFrame:
     """The typed table. An R list of diagrams gives a `diagram` column."""
-    content = read_bytes(file, reading)
-    found: pd.DataFrame | Found | None
-    if suffix_of(file) in r_objects.SUFFIXES and _is_header in recognisers:
-        tables = {name: f for name, f in r_objects.r_frames(content).items() if _is_study(f)}
-        if not tables or (len(tables) > 1 and all(map(_is_one_diagram, tables.values()))):
-            return _from_r_list(content)
-        found = choose(tables, reading.variable if reading.variable in tables else None, "tables")
+    table: Table | None
+    if file.suffix in r_objects.SUFFIXES and _is_header in recognisers:
+        frames = {name: x for name, x in r_objects.r_frames(file.content).items() if _is_study(x)}
+        if not frames or (len(frames) > 1 and all(map(_is_one_diagram, frames.values()))):
+            if not (diagrams := r_objects.r_diagrams(file.content)):
+                raise InputError("the file holds no diagrams, and no manifest or long table.")
+            return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
+        variable = file.reading.variable if file.reading.variable in frames else None
+        table = TypedTable(choose(frames, variable, "tables"), missing)
     else:
-        found = open_table(file, content, reading, *recognisers)
-    if found is None:
-        first = find_table(content, reading, None)
-        raise _no_study(first.header.cells if first else [])
-    del content
-    if isinstance(found, Found):
-        table = as_frame(found, reading, missing=missing)
-    else:
-        table = typed.tidy(found, missing, of_subjects=True)
-    if _is_header in recognisers and not _is_header(table.columns):
-        raise _no_study(table.columns)
-    if table.empty:
+        table = open_table(file, missing, *recognisers)
+    del file  # Its bytes and text would stay in memory.
+    names = list(filter(None, table.headers)) if table else []
+    if table is None or (_is_header in recognisers and not _is_header([*map(column_name, names)])):
+        starts = f"starts with {listing(names)[:200]}" if names else "is empty"
+        raise InputError(
+            "a manifest needs a column called file, and a long table needs subject, dim, birth and "
+            f"death. This file {starts}. If one other file holds every subject, name it with "
+            "stack=. If the columns say where each row's files are, pass a pattern as files=. "
+            "For a table with a row for each cell, use read_cells (--sample and --coordinates)."
+        )
+    if (frame := table.frame()).empty:
         raise InputError("the table has a header but no rows.")
-    return missing.without_codes(table)
-
-
-def _no_study(header: Collection[str]) -> InputError:
-    starts = f"starts with {listing(header)[:200]}" if len(header) else "is empty"
-    return InputError(
-        "a manifest needs a column called file, and a long table needs subject, dim, birth and "
-        f"death. This file {starts}. If one other file holds every subject, name it with stack=. "
-        "If the columns say where each row's files are, pass a pattern as files=. "
-        "For a table with a row for each cell, use read_cells (--sample and --coordinates)."
-    )
+    missing.check_columns(frame.columns)
+    return frame
 
 
 def _is_study(frame: pd.DataFrame) -> bool:
@@ -268,13 +236,6 @@ def _is_study(frame: pd.DataFrame) -> bool:
 def _is_one_diagram(frame: pd.DataFrame) -> bool:
     table = frame.rename(columns=column_name)
     return holds_features(table.columns) and len(set(table.get("subject", ()))) < 2
-
-
-def _from_r_list(content: bytes) -> pd.DataFrame:
-    diagrams = r_objects.r_diagrams(content)
-    if not diagrams:
-        raise InputError("the file holds no diagrams, and no manifest or long table.")
-    return with_diagrams(pd.DataFrame({"subject": list(diagrams)}), diagrams.values())
 
 
 def _from_long(table: pd.DataFrame, missing: Missing) -> pd.DataFrame:

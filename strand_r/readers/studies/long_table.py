@@ -61,7 +61,8 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
         raise InputError("the long table has no rows.")
     if (subjects := frame["subject"]).hasnans:
         raise InputError(f"{_row(frame, subjects.isna().argmax())} has no subject. Fill it in.")
-    dims, pairs = _features(frame, dimensions(frame[dim_name]))
+    dims = dimensions(frame[dim_name])
+    pairs = _pairs(frame, dims)
     fixed = ("subject", dim_name, "birth", "death", "max_filtration", *_STORED)
     others = pd.DataFrame({c: frame[c] for c in frame if c not in fixed}, frame.index, copy=False)
     left_out: list[Hashable] = []
@@ -72,16 +73,12 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
             if column.dtype.kind == "O" and (empty := column.isin([""])).any():
                 others[name] = column.mask(empty)
         owner, left_out = _owners(subjects, others, dims, list(by))
-    every = {"subject": subjects} | dict(others.items())
-    labels = pd.DataFrame(
-        {c: every[c] for c in frame if c in every and c not in left_out}, copy=False
-    )
+    every = {"subject": subjects} | {c: others[c] for c in others if c not in left_out}
+    labels = pd.DataFrame({c: every[c] for c in frame if c in every}, copy=False)
     cohorts = blanks.one_row_each(labels, owner)
-    _point_out_blanks(labels, cohorts, owner)
-    group = next((name for name in cohorts if str(name).strip().lower() == "group"), None)
-    if group and archive.FORMAT not in frame:
-        _point_out_strays(cohorts["subject"], cohorts[group])
-    if archive.FORMAT in frame and _was_numbered(cohorts):
+    if archive.FORMAT not in frame:
+        _point_out_slips(labels, cohorts, owner)
+    elif _was_numbered(cohorts):
         cohorts = cohorts.drop(columns=_DIAGRAM_ID)
     cohorts = cohorts.rename(columns={"diagram": _DIAGRAM_ID})
     diagrams, each = [], _diagrams(frame, dims, pairs, owner)
@@ -128,52 +125,32 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
         located["strand_tied"] = pd.array(located["strand_tied"], dtype="Int64")
         more = len(located["strand_tied"]) - len(pairs)
         pairs, dims = np.vstack([pairs, *[blank] * more]), np.append(dims, [np.nan] * more)
-    cut = diagram.max_filtration
-    return pd.DataFrame(
-        {
-            "dim": pd.array(dims, dtype="Int64"),
-            "birth": pairs[:, 0],
-            "death": pairs[:, 1],
-            "max_filtration": np.nan if cut is None else cut,
-            archive.FORMAT: archive.version_for(diagram),
-        }
-        | {
-            column: pd.array([diagram.sizes[name]] * len(pairs), dtype="Int64")
-            for column, name in _SIZE_COLUMNS.items()
-            if name in diagram.sizes
-        }
-        | archive.texts_of(diagram)
-        | located
-    )
+    columns = {"dim": pd.array(dims, dtype="Int64"), "birth": pairs[:, 0], "death": pairs[:, 1]}
+    columns["max_filtration"] = np.nan if diagram.max_filtration is None else diagram.max_filtration
+    columns[archive.FORMAT] = archive.version_for(diagram)
+    for name, size in diagram.sizes.items():
+        columns[f"strand_{name}"] = pd.array([size] * len(pairs), dtype="Int64")
+    return pd.DataFrame(columns | archive.texts_of(diagram) | located)
 
 
 def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) -> Iterator[Diagram]:
     """Each owner's diagram, with all else that `long_from_diagram` wrote of it."""
     located = frame[[name for name in archive.LOCATION_COLUMNS if name in frame]]
     cuts = as_numbers(frame["max_filtration"]).to_numpy() if "max_filtration" in frame else None
-    stated = {name: _one_each(frame[c], owner) for c, name in _STATED.items() if c in frame}
+    columns = frame[[name for name in _STATED if name in frame]]
+    stated = blanks.one_row_each(columns, owner).rename(columns=_STATED).to_dict("index")
+    disputed = {i: name for name in columns for i in blanks.varying(owner, _codes(frame[name]))}
     for number, rows in enumerate(rows_of_each(owner)):
         diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
         if len(located.columns):
             locations = located.iloc[rows]
             diagram = archive.from_columns(diagram, locations, dims[rows], pairs[rows])
-        known = {name: values[number] for name, values in stated.items() if number in values}
-        for name, values in known.items():
-            if len(values) > 1:
-                raise InputError(f"one diagram has several values of {name}: {listing(values)}.")
-        sizes = {name: _whole(known.pop(name)[0]) for name in SIZES if name in known}
-        texts = {name: values[0] for name, values in known.items()}
-        yield diagram.replace(sizes=sizes, **texts) if stated else diagram
-
-
-def _one_each(column: pd.Series, owner: Codes) -> dict[int, list[Any]]:
-    """The distinct values that each owner's rows state."""
-    first = blanks.first_rows(_split(owner, _codes(column)))
-    found: dict[int, list[Any]] = {}
-    for number, value in zip(owner[first].tolist(), column.iloc[first].tolist(), strict=True):
-        if not pd.isna(value):
-            found.setdefault(number, []).append(value)
-    return found
+        if name := disputed.get(number):
+            values = listing(frame[name].iloc[rows].dropna().unique())
+            raise InputError(f"one diagram has several values of {_STATED[name]}: {values}.")
+        known = {name: x for name, x in stated.get(number, {}).items() if not pd.isna(x)}
+        sizes = {name: _whole(known.pop(name)) for name in SIZES if name in known}
+        yield diagram.replace(sizes=sizes, **known) if sizes or known else diagram
 
 
 def _whole(number: Any) -> Any:
@@ -183,7 +160,8 @@ def _whole(number: Any) -> Any:
 def diagram_from_long(frame: pd.DataFrame) -> Diagram | Floats:
     """The one diagram in a table. Without a column of dimensions it gives bare pairs."""
     name = next((name for name in DIM_NAMES if name in frame), None)
-    dims, pairs = _features(frame, dimensions(frame[name]) if name else np.zeros(len(frame)))
+    dims = dimensions(frame[name]) if name else np.zeros(len(frame))
+    pairs = _pairs(frame, dims)
     if name is None:
         return pairs[~np.isnan(pairs[:, 0])]
     return next(_diagrams(frame, dims, pairs, np.zeros(len(frame), np.int8)))
@@ -223,12 +201,11 @@ def _row(frame: pd.DataFrame, position: Any) -> str:
     return f"{frame.index.name or 'row'} {frame.index[position]}"
 
 
-def _features(frame: pd.DataFrame, dims: Floats) -> tuple[Floats, Floats]:
-    """The dimension and the pair on each row, if no feature is incomplete."""
+def _pairs(frame: pd.DataFrame, dims: Floats) -> Floats:
+    """The birth and death on each row, if no feature is incomplete."""
     if archive.FORMAT in frame:
         archive.check_versions(frame[archive.FORMAT].dropna().unique())
-    advice = " Write Inf for a feature that never died."
-    pairs = np.column_stack([as_numbers(frame[name], advice) for name in ("birth", "death")])
+    pairs = np.column_stack([as_numbers(frame[name]) for name in ("birth", "death")])
     has_birth, has_death = ~np.isnan(pairs.T)
     for bad, fault in (
         (has_birth & ~has_death, "no death. Write Inf for a feature that never died"),
@@ -240,17 +217,7 @@ def _features(frame: pd.DataFrame, dims: Floats) -> tuple[Floats, Floats]:
         if bad.any():
             who = f"subject {frame['subject'].iloc[bad.argmax()]}: " if "subject" in frame else ""
             raise InputError(f"{who}{_row(frame, bad.argmax())} has {fault}.")
-    return dims, pairs
-
-
-def _point_out_strays(subjects: pd.Series, groups: pd.Series) -> None:
-    """Most subjects in two groups is a paired design. A few is more likely a slip."""
-    counts = pd.Series(_codes(groups)).groupby(subjects.to_numpy(), sort=False).nunique()
-    strays = list(counts.index[counts > 1])
-    if 0 < 2 * len(strays) <= len(counts):
-        note(
-            "Some subjects have rows in several groups, and got a diagram in each", listing(strays)
-        )
+    return pairs
 
 
 def _codes(values: Any) -> Codes:
@@ -285,12 +252,12 @@ def _owners(
         yield from sorted(unknown, key=lambda c: (n_blank[c] > 0, _split(owner, codes[c]).max()))
 
     for column in in_turn():
-        if not blanks.varies(owner, codes[column]):
+        if not blanks.varying(owner, codes[column]).size:
             continue
         placed, slips = blanks.placed(owner, codes[column])
         split = _split(owner, placed)
         if column not in sure:
-            follows_dim = not blanks.varies(_split(owner, dim_codes), codes[column])
+            follows_dim = not blanks.varying(_split(owner, dim_codes), codes[column]).size
             mostly_single = np.median(np.bincount(split)) < 3
             if _OF_A_FEATURE.fullmatch(names[column]) or follows_dim or mostly_single:
                 left_out.append(column)
@@ -321,11 +288,15 @@ def _owners(
     return owner, left_out
 
 
-def _point_out_blanks(labels: pd.DataFrame, cohorts: pd.DataFrame, owner: Codes) -> None:
+def _point_out_slips(labels: pd.DataFrame, cohorts: pd.DataFrame, owner: Codes) -> None:
     filled = labels.isna().to_numpy() & cohorts.notna().to_numpy()[owner]
     if filled.any():
-        note(
-            FILLED,
-            f"{listing(labels.columns[filled.any(axis=0)])}; the first is on "
-            f"{_row(labels, filled.any(axis=1).argmax())}",
-        )
+        first = _row(labels, filled.any(axis=1).argmax())
+        note(FILLED, f"{listing(labels.columns[filled.any(axis=0)])}; the first is on {first}")
+    for group in (name for name in cohorts if str(name).strip().lower() == "group"):
+        # Most subjects in two groups is a paired design. A few is more likely a slip.
+        subjects = cohorts["subject"].to_numpy()
+        counts = pd.Series(_codes(cohorts[group])).groupby(subjects, sort=False).nunique()
+        if 0 < 2 * len(strays := counts.index[counts > 1]) <= len(counts):
+            text = "Some subjects have rows in several groups, and got a diagram in each"
+            note(text, listing(strays))

@@ -1,17 +1,20 @@
 """From a manifest to a row and a job for each diagram."""
 
+import glob
 import os
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Literal
+from string import Formatter
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from strand_r._arrays import rows_of_each
 from strand_r._files import StrPath
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
@@ -21,80 +24,62 @@ from strand_r.diagrams.scan import HEADER, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
 from strand_r.filtrations.settings import GRIDS, Settings
-from strand_r.readers.content import Reading, as_path, uncompressed_name
-from strand_r.readers.diagrams.files import Source, is_pattern, load_diagram
-from strand_r.readers.diagrams.layouts import from_columns
+from strand_r.readers.content import File, Reading, as_path
+from strand_r.readers.diagram_files import Source, from_columns, is_pattern, load_diagram
 from strand_r.readers.samples.files import read_sample, with_mask
-from strand_r.readers.studies import blanks, masks, stacks
+from strand_r.readers.studies import blanks, stacks
 from strand_r.readers.tables.headers import column_name
+from strand_r.readers.tables.typed import as_text
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
 _OF_SIZE = re.compile(
     r"(vox(el)?|pix(el)?).?(size|width|height|depth|dim)|spacing|^mpp|(m|microns?).per.(pixel|px)"
 )
+_OF_MASKS = re.compile(r"(?<![a-z])(masks?|seg|segmentations?|rois?|label.?maps?)(?![a-z])")
+_FILE_NAME = r".*\.[A-Za-z]\w{1,3}"
 
 
-@dataclass(frozen=True)
-class Files:
-    """Where a manifest's files are, and how to read them."""
-
-    folder: Path
-    kind: str
-    reading: Reading
-    format: str | None = None
-    max_filtration: float | None = None
-    stack: Path | None = None
-    stack_axis: int | None = None
-    settings: Settings | None = None
-    mask: str | Literal[False] | None = None
-
-
-def plan(table: pd.DataFrame, files: Files) -> tuple[pd.DataFrame, list[Job]]:
-    """A manifest's row and job for each diagram."""
+def plan(
+    table: pd.DataFrame,
+    folder: Path,
+    stack: Path | None,
+    reading: Reading,
+    settings: Settings | None,
+    mask: str | bool | None,
+    cut: float | None,
+) -> tuple[pd.DataFrame, list[Job]]:
+    """A manifest's row and job for each diagram. Without `settings`, its files hold diagrams."""
     if "diagram" in table:
         raise InputError("the result needs the name diagram for itself. Rename that column.")
-    if files.stack is not None:
+    if stack is not None:
         if "file" in table:
             raise InputError("the table names its own files. Leave out stack=, or that column.")
-        table["file"] = files.stack.as_posix()
-    for column in ("file", "subject"):
-        if column in table:
-            blanks.refuse(table[column], "Fill it in, or remove the row.")
+        table["file"] = stack.as_posix()
+    for _, column in table.filter(["file", "subject"]).items():
+        blanks.refuse(column)
     table["file"] = table["file"].str.replace("\\", "/", regex=False)
-    paths = table["file"].map(partial(_locate, files.folder))
-    stacked = _unstacked(table, paths, files)
+    paths = table["file"].map(partial(_locate, folder))
+    stacked = _unstacked(table, paths, reading, settings, stack is not None)
     if "subject" not in table:
         table.insert(0, "subject", _subjects_from(table, list(stacked)))
-    listed = pd.DataFrame({"image": paths})
-    if files.mask:
-        mask_names = listed["mask"] = masks.mask_files(table, files.mask, files.folder)
-        if mask_names.name not in table:
-            table[mask_names.name] = mask_names
-    elif files.kind == "image" and files.mask is None:
-        masks.point_out_unused(table)
-    if (again := listed.duplicated() & ~table.index.isin(stacked)).any():
+    masks = _masks(table, mask, folder) if settings and settings.kind == "image" else None
+    again = pd.DataFrame({"file": paths, "mask": masks}).duplicated() & ~table.index.isin(stacked)
+    if again.any():
         note(REPEATED, listing(table["file"][again].unique()))
-    read: Callable[[Any], Any]
-    if (settings := files.settings) is None:
-        table, sources = _sources(table, paths, files.max_filtration)
-        read = partial(load_diagram, reading=files.reading, format=files.format)
+    if settings is None:
+        table, sources = _sources(table, paths, cut)
+        read = partial(load_diagram, reading=reading)
     else:
-        sources = list(paths)
-        read = partial(_one_sample, kind=files.kind, reading=files.reading, labels=settings.labels)
+        sources, read = paths, partial(_one_sample, reading=reading, settings=settings)
     jobs = []
-    for line, subject, file, source in zip(
-        table.index, table["subject"], table["file"], sources, strict=True
-    ):
-        job = Job(f"subject {subject}", source, read, file)
-        if line in stacked and files.kind == "diagram":
-            load = partial(_member, format=files.format, cut=source.max_filtration)
+    for line, subject, file in zip(table.index, table["subject"], table["file"], strict=True):
+        job = Job(f"subject {subject}", sources[line], read, file)
+        if line in stacked:
+            load = None if settings else partial(_member, reading=reading, cut=sources[line].cut)
             job = replace(job, source=stacked[line], load=load)
-        elif line in stacked:
-            job = replace(job, source=stacked[line], load=None)
-        if files.mask:
-            name = mask_names[line]
-            masked = partial(with_mask, mask=_locate(files.folder, name), reading=files.reading)
-            job = Job(job.name, job, masked, f"{file} with {name}")
+        if masks is not None:
+            masked = partial(with_mask, mask=_locate(folder, masks[line]), reading=reading)
+            job = Job(job.name, job, masked, f"{file} with {masks[line]}")
         jobs.append(job)
     if settings and settings.kind == "mask":
         jobs = _with_voxel_sizes(jobs, table, settings.voxel_size)
@@ -120,39 +105,41 @@ def point_out_absent_dims(
             )
 
 
-def _unstacked(table: pd.DataFrame, paths: pd.Series, files: Files) -> dict[int, Any]:
-    """The sample or diagram of each row that shares a stack with others."""
-    explicit = files.stack is not None or files.stack_axis is not None or stacks.POSITION in table
+def _unstacked(
+    table: pd.DataFrame, paths: pd.Series, reading: Reading, settings: Settings | None, sure: bool
+) -> dict[int, Any]:
+    """The sample or diagram of each row that shares a stack. It is `sure` to be one by `stack=`."""
+    explicit = sure or reading.stack_axis is not None or stacks.POSITION in table
     stacked: dict[int, Any] = {}
     for path, rows in table.groupby(paths.map(str), sort=False):
-        if not explicit and (len(rows) == 1 or files.mask):  # An image may have several masks.
-            continue
-        if files.stack is None and not os.path.isfile(path):
+        if not explicit and (len(rows) == 1 or (settings and settings.masked)):
+            continue  # An image may have several masks.
+        if not sure and not os.path.isfile(path):
             continue  # This is reported with all the other files that cannot be read.
         with naming(rows["file"].iloc[0]):
-            items = stacks.members(Path(path), rows, files.kind, files.reading, files.stack_axis)
-            if items is None and files.stack is not None:
+            kind = settings.kind if settings else "diagram"
+            if items := stacks.members(File(path, reading), rows, kind):
+                stacked.update(zip(rows.index, items, strict=True))
+            elif sure:
                 raise InputError(
                     "this is no stack. That is an array with an axis of subjects, or a list with "
                     "an element for each, in a .npy, .npz, .mat, .rds or .rda file."
                 )
-            if items and files.kind == "diagram" and any(name in table for name in DIM_NAMES):
+            if items and kind == "diagram" and any(name in table for name in DIM_NAMES):
                 raise InputError("a stack holds whole diagrams. Remove the column of dimensions.")
-        if items:
-            stacked.update(zip(rows.index, items, strict=True))
     return stacked
 
 
-def _one_sample(path: Path, kind: str, reading: Reading, labels: str | None) -> Any:
-    sample = read_sample(path, kind, reading, labels)
+def _one_sample(path: Path, reading: Reading, settings: Settings) -> Any:
+    sample = read_sample(path, settings.kind, reading, settings.labels)
     is_stack = isinstance(sample, np.ndarray) and sample.ndim == 3 and min(sample.shape) > 1
-    if is_stack and kind not in GRIDS:
+    if is_stack and settings.kind not in GRIDS:
         raise InputError(f"with the shape {sample.shape}, {stacks.ADVICE}")
     return sample
 
 
-def _member(item: Any, format: str | None, cut: float | None) -> Diagram:
-    found = item if isinstance(item, Diagram) else from_columns(item, format)
+def _member(item: Any, reading: Reading, cut: float | None) -> Diagram:
+    found = item if isinstance(item, Diagram) else from_columns(item, reading.format)
     return as_diagram(found, max_filtration=cut)
 
 
@@ -162,7 +149,7 @@ def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
     places = table.get(stacks.POSITION, files.groupby(files).cumcount() + 1)
     marks = pd.Series({line: f"[{places[line]:.0f}]" for line in stacked}, dtype=str)
     marks = marks.reindex(files.index, fill_value="")
-    stems = files.map(lambda file: uncompressed_name(Path(file)).stem) + marks
+    stems = files.map(lambda file: File(file, Reading()).stem) + marks
     return stems if stems.is_unique else files + marks
 
 
@@ -185,17 +172,14 @@ def _locate(folder: Path, name: str) -> Path:
     return next(filter(os.path.exists, paths), paths[0])
 
 
-def _sources(
-    table: pd.DataFrame, paths: pd.Series, cut: float | None
-) -> tuple[pd.DataFrame, list[Source]]:
+def _sources(table: pd.DataFrame, paths: pd.Series, cut: float | None) -> tuple[pd.DataFrame, Any]:
     """Rows that differ only in `file`, `dim` and blanks are the dimensions of one diagram."""
-    listed_cuts = table.get("max_filtration", pd.Series(float("nan"), index=table.index))
-    cuts = listed_cuts if cut is None else listed_cuts.fillna(cut).clip(upper=cut)
-    stops = {line: None if pd.isna(value) else float(value) for line, value in cuts.items()}
+    cuts = table.get("max_filtration", pd.Series(np.nan, table.index))
+    cuts = cuts.fillna(np.inf).clip(upper=cut)
     name = next((name for name in DIM_NAMES if name in table), None)
     if name is None:
-        return table, [Source([(path, None)], stops[line]) for line, path in paths.items()]
-    dims = dict(zip(table.index, map(check_dim, dimensions(table[name]).tolist()), strict=True))
+        return table, {line: Source([(path, None)], cuts[line]) for line, path in paths.items()}
+    files = list(zip(paths, map(check_dim, dimensions(table[name]).tolist()), strict=True))
     labels = [column for column in table if column not in ("file", name)]
     # A subject that has each dimension once, and no two values of anything, has one diagram.
     by_subject = table.groupby("subject", sort=False)
@@ -203,17 +187,105 @@ def _sources(
     single &= by_subject[name].transform("nunique") == by_subject[name].transform("size")
     groups = table.groupby(labels, sort=False, dropna=False, observed=True).ngroup()
     owner = pd.factorize(groups.mask(single, -1 - by_subject.ngroup()))[0]
-    members = [list(lines) for lines in table.index.groupby(owner).values()]
+    members = rows_of_each(owner)
     merged = blanks.one_row_each(table.drop(columns=name), owner)
-    merged.index = pd.Index([lines[0] for lines in members], name=table.index.name)
-    merged["file"] = ["; ".join(table["file"][lines]) for lines in members]
-    stated = [
-        min((s for i in rows if (s := stops[i]) is not None), default=None) for rows in members
-    ]
-    return merged, [
-        Source([(paths[i], dims[i]) for i in rows], stop)
-        for rows, stop in zip(members, stated, strict=True)
-    ]
+    merged["file"] = ["; ".join(table["file"].iloc[rows]) for rows in members]
+    sources = [Source([files[i] for i in rows], cuts.iloc[rows].min()) for rows in members]
+    return merged, sources
+
+
+def columns_in(pattern: str, option: str = "files") -> list[str]:
+    """The columns that a pattern names."""
+    try:
+        names = [column_name(name) for _, name, *_ in Formatter().parse(pattern) if name]
+    except (TypeError, ValueError):
+        names = []
+    if not names:
+        raise InputError(
+            f'{option} must name a column in braces, as in "{{subject}}/*.tsv", but is {pattern!r}.'
+        )
+    return list(dict.fromkeys(names))
+
+
+def _matches(table: pd.DataFrame, pattern: str, folder: Path, option: str) -> pd.Series:
+    """The list of files that each row matches. A row with none is an error."""
+    for name in columns_in(pattern, option):
+        if name not in table:
+            raise InputError(f"{option} names {name!r}, but the columns are {listing(table, 20)}.")
+        blanks.refuse(table[name])
+    sought = pd.Series("", table.index)
+    for text, field, layout, _ in Formatter().parse(pattern.replace("\\", "/")):
+        sought += text
+        if field:
+            sought += _spelled(table[column_name(field)], layout, option).map(glob.escape)
+    found = sought.map(lambda path: _files(path, folder))
+    if len(unmatched := sought[found.map(len) == 0]):
+        rows = (f"{table.index.name} {line} ({path})" for line, path in unmatched.items())
+        raise InputError(
+            f"no file in {folder} matches {listing(rows, 20)}. Mend {option}=, or remove such rows."
+        )
+    return found
+
+
+def with_files(table: pd.DataFrame, pattern: str, folder: Path) -> pd.DataFrame:
+    """The table with a `file` column, and a row for each file that one of its rows matches."""
+    names = columns_in(pattern)
+    if "file" in table and "file" not in names:
+        raise InputError("the table names its own files. Leave out files=, or that column.")
+    found = _matches(table, pattern, folder, "files")
+    if "subject" not in table:
+        ids = max((table[name] for name in names), key=pd.Series.nunique)
+        table = pd.concat([as_text(ids).rename("subject"), table], axis="columns")
+    table = table.assign(file=found).explode("file").astype({"file": str})
+    numbers = pd.RangeIndex(1, len(table) + 1, name="file")
+    return table if table.index.is_unique else table.set_axis(numbers)
+
+
+def _spelled(column: pd.Series, layout: str | None, option: str) -> pd.Series:
+    """A layout such as 07 pads an id with zeros."""
+    try:
+        return as_text(column).map(lambda x: format(int(x), layout) if layout else x)
+    except ValueError:
+        raise InputError(
+            f"{option} gives {column.name} the layout {layout}, which needs whole numbers."
+        ) from None
+
+
+def _files(pattern: str, folder: Path) -> list[str]:
+    found = glob.glob(str(Path(pattern).expanduser()), root_dir=folder, recursive=True)
+    return sorted({Path(name).as_posix() for name in found if (folder / name).is_file()})
+
+
+def _masks(table: pd.DataFrame, mask: str | bool | None, folder: Path) -> pd.Series | None:
+    """Each image's mask, from the column that `mask` names, or by its pattern into a new one."""
+    if not isinstance(mask, str) or not mask:
+        for name in filter(_OF_MASKS.search, table) if mask is None else ():
+            if table[name].astype(str).str.fullmatch(_FILE_NAME).any():
+                note(
+                    f"The manifest seems to name masks, but the diagrams are of whole images. Pass "
+                    f'mask="{name}" to keep only what they mark, or mask=False if that is not meant'
+                )
+        return None
+    if "{" not in mask:
+        if (name := column_name(mask)) not in table:
+            raise InputError(
+                f'mask takes a column, or a pattern such as "{{subject}}/mask.nii.gz", but there '
+                f"is no column {name!r}. The columns are {listing(table, 20)}."
+            )
+        blanks.refuse(table[name], "Name its mask, or remove the row.")
+        return table[name].astype(str).str.replace("\\", "/", regex=False)
+    found = _matches(table, mask, folder, "mask")
+    for subject, file, names in zip(table["subject"], table["file"], found, strict=True):
+        if len(names) > 1:
+            raise InputError(
+                f"subject {subject}: mask= matches {listing(names, 4)}, but an image has one mask. "
+                "Narrow the pattern, or name the masks in a column."
+            )
+        if Path(file) == Path(names[0]):
+            raise InputError(f"subject {subject}: the mask {file} is an image too. Narrow files=.")
+    if "mask" not in table:
+        table["mask"] = found.str[0]
+    return found.str[0]
 
 
 def _with_voxel_sizes(

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from strand_r._wording import counted, listing
 from strand_r.errors import InputError
 from strand_r.filtrations.settings import GRIDS, MATRICES
 from strand_r.readers.binary import arrays, r_objects
-from strand_r.readers.content import Reading, choose, read_bytes, suffix_of
+from strand_r.readers.content import File, choose
 
 POSITION = "stack_position"
 ADVICE = (
@@ -25,36 +24,29 @@ ADVICE = (
 _NUMBERED = re.compile(r"(.*?)(?:\[\[(\d+)\]\]|\{(\d+)\})|arr_(\d+)")
 
 
-def members(
-    path: Path, rows: pd.DataFrame, kind: str, reading: Reading, axis: int | None
-) -> list[Any] | None:
+def members(file: File, rows: pd.DataFrame, kind: str) -> list[Any] | None:
     """What the file holds for each of these rows of a table. None if it is no stack."""
-    held, slices = _contents(path, kind, reading)
-    if reading.variable is not None and (asked := _within(held, reading.variable)):
-        held, slices = asked, _within(slices, reading.variable)
+    is_of_r, axis = file.suffix in r_objects.SUFFIXES, file.reading.stack_axis
+    if not is_of_r and file.suffix not in (".npy", ".npz", ".mat"):
+        return None
+    held: dict[str, Any]
+    if is_of_r and kind == "diagram":
+        held, slices = r_objects.r_diagrams(file.content), {}
+    else:
+        held = arrays.named_arrays(file, cells=True) or {}
+        slices = r_objects.r_slices(file.content) if is_of_r else {}
+    if (variable := file.reading.variable) is not None and _within(held, variable):
+        held, slices = _within(held, variable), _within(slices, variable)
     if POSITION not in rows and (named := _by_name(held | slices, rows)):
         return named
     alone, explicit = len(held) == 1, axis is not None or POSITION in rows
-    stacked = {k: v for k, v in held.items() if _is_stack(v, kind, len(rows), alone, explicit)}
-    if stacked:
-        array = choose(stacked, None, "stacks")
+    if stacked := {k: v for k, v in held.items() if _is_stack(v, kind, len(rows), alone, explicit)}:
+        array: Any = choose(stacked, None, "stacks")
         count = None if POSITION in rows else len(rows)
         items = list(np.moveaxis(array, _axis(array, kind, count, axis), 0))
     else:
-        items = _in_order(held, rows, path, kind)
+        items = _in_order(held, rows, file.suffix, kind)
     return _for_rows(items, rows) if items else None
-
-
-def _contents(path: Path, kind: str, reading: Reading) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The file's arrays or diagrams, and any slices of its arrays that have names."""
-    suffix = suffix_of(path)
-    if suffix not in (".npy", ".npz", ".mat", *r_objects.SUFFIXES):
-        return {}, {}
-    content, is_of_r = read_bytes(path, reading), suffix in r_objects.SUFFIXES
-    if is_of_r and kind == "diagram":
-        return r_objects.r_diagrams(content), {}
-    held = arrays.named_arrays(path, content, reading, cells=True)
-    return held or {}, r_objects.r_slices(content) if is_of_r else {}
 
 
 def _within(held: Mapping[str, Any], variable: str) -> dict[str, Any]:
@@ -125,9 +117,8 @@ def _is_symmetric(matrix: NDArray[Any]) -> bool:
     return matrix.dtype.kind in "biuf" and np.allclose(matrix, matrix.T, atol=1e-6, equal_nan=True)
 
 
-def _in_order(held: Mapping[str, Any], rows: pd.DataFrame, path: Path, kind: str) -> list[Any]:
+def _in_order(held: Mapping[str, Any], rows: pd.DataFrame, suffix: str, kind: str) -> list[Any]:
     """The elements of the file's list, whose names are not in the table."""
-    suffix = suffix_of(path)
     if len(held) < 2 or (suffix == ".npz" and kind == "diagram"):  # one diagram's dimensions
         return []
     numbered = {name: found for name in held if (found := _NUMBERED.fullmatch(name))}

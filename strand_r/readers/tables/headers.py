@@ -7,24 +7,16 @@ from contextlib import nullcontext, suppress
 from itertools import chain, islice, product, zip_longest
 from typing import NamedTuple
 
-from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.forms import DIM_NAMES
 from strand_r.errors import InputError
-from strand_r.readers.content import Reading, decode
-from strand_r.readers.tables.rows import (
-    DELIMITERS,
-    Row,
-    blocks,
-    delimiter_of,
-    is_workbook,
-    sheets,
-    text_rows,
-)
+from strand_r.readers.content import File, choose
+from strand_r.readers.tables.rows import DELIMITERS, Row, blocks, delimiter_of, sheets, text_rows
 
-# Whether these names, in lower case, are those of the table that is sought. None takes any.
+# Whether these names, as `column_name` gives them, are those of the table sought. None takes any.
 Recognise = Callable[[Collection[str]], bool] | None
 
+ROW_NAMES = ("", "unnamed: 0", "...1")  # as R, pandas and readr head them
 _ROWS_ABOVE_HEADER = 50
 _SPELLED_OUT = {
     name.replace("_", " "): name for name in ("max_filtration", "homology_dimension", "diagram_id")
@@ -52,24 +44,18 @@ def column_name(header: object) -> str:
     return _SPELLED_OUT.get(name, name)
 
 
-def find_table(content: bytes, reading: Reading, *recognisers: Recognise) -> Found | None:
+def find_table(file: File, *recognisers: Recognise) -> Found | None:
     """The table that the first of the `recognisers` to accept any accepts."""
-    if not is_workbook(content):
-        return find_in_text(decode(content, reading), *recognisers)
-    book = sheets(content, reading)
+    if not file.is_workbook:
+        return _in_text(file.text, recognisers)
+    book = sheets(file)
     for recognise in recognisers:
-        tables = {name: x for name in book if (x := _found(iter(book[name]), "", recognise))}
-        if len(tables) > 1:
-            raise InputError(
-                f"the sheets {listing(tables)} each hold such a table. Name one with variable=."
-            )
-        if tables:
-            return tables.popitem()[1]
+        if tables := {name: x for name in book if (x := _found(iter(book[name]), "", recognise))}:
+            return choose(tables, None, "sheets with such a table")
     return None
 
 
-def find_in_text(text: str, *recognisers: Recognise) -> Found | None:
-    """As `find_table`."""
+def _in_text(text: str, recognisers: Iterable[Recognise]) -> Found | None:
     # A title can outweigh a table of a few rows, so the header has the last word on the delimiter.
     marks = sorted(dict.fromkeys([delimiter_of(text), *DELIMITERS]), key=lambda mark: mark == " ")
     for recognise, mark in product(recognisers, marks):
@@ -90,7 +76,7 @@ def _found(rows: Iterator[Row], delimiter: str, recognise: Recognise) -> Found |
     if recognise is None:
         places = _below_titles(head)
     else:
-        places = [i for i, row in enumerate(named) if recognise(list(map(str.lower, row.cells)))]
+        places = [i for i, row in enumerate(named) if recognise([*map(column_name, row.cells)])]
     if delimiter == " ":  # A sentence can have the same words, but seldom as many.
         places = [i for i in places if _fits(named[i], head[i + 1 :])]
     if not places:
@@ -106,19 +92,16 @@ def _fits(header: Row, rows: list[Row]) -> bool:
 
 
 def _uncommented(cells: list[str], delimiter: str) -> list[str]:
-    return (
-        cells[1:] if cells[0] == "#" and delimiter == " " else [cells[0].lstrip("# "), *cells[1:]]
-    )
+    if cells[0] == "#" and delimiter == " ":
+        return cells[1:]
+    return [cells[0].lstrip("# "), *cells[1:]]
 
 
 def _below_titles(rows: list[Row]) -> list[int]:
     """Where a header of unknown names is: below the comments, and any lines of a single cell."""
-    is_wide = bool(rows) and any(rows[-1].cells[1:])
-    wide = [
-        i
-        for i, row in enumerate(rows)
-        if not is_wide or (any(row.cells[1:]) and row.cells[0] != "sep=")
-    ]
+    wide = list(range(len(rows)))
+    if rows and rows[-1].width > 1:
+        wide = [i for i in wide if rows[i].width > 1 and rows[i].cells[0] != "sep="]
     first = next((i for i in wide if not rows[i].cells[0].startswith("#")), None)
     if first is None:
         return wide[:1]

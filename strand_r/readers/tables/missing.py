@@ -68,16 +68,8 @@ class Missing:
                 f"{listing(names, 20)}."
             )
 
-    def without_codes(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table without the numbers that `na_values` lists, however they were written."""
-        self.check_columns(table.columns)
-        table = table.copy(deep=False)
-        for name, column in list(table.items()):
-            table[name] = self.masked(column)
-        return table
-
     def masked(self, column: pd.Series) -> pd.Series:
-        """As `without_codes`, for one named column."""
+        """A named column without the numbers that `na_values` lists, however they were written."""
         column, codes = without_integer_na(column), list(_numbers(self._stated(column.name)))
         if not codes or column.dtype.kind not in "iuf":
             return column

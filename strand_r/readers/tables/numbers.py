@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
+from strand_r._arrays import Floats
 from strand_r._missing import MAYBE_OF_PORTALS, OF_PORTALS
 from strand_r.errors import InputError
 from strand_r.readers.tables.rows import Row
@@ -48,18 +48,20 @@ class Numbers:
         narrowed._marks = _marks(islice(column, _ROWS_SURVEYED)) or self._marks
         return narrowed
 
-    def read_plain(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+    def read_plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way for cells that are all numbers with decimal points. Otherwise None."""
         joined = "".join(cells)
         if self._stated == "," or self._marks == {","} or "_" in joined or not joined.isascii():
             return None
         try:
-            return np.array(cells, dtype=np.float64)
+            return np.array([cell or "nan" for cell in cells], dtype=np.float64)
         except ValueError:
             return None
 
-    def read(self, cell: str, line: int) -> float:
-        """The value of a cell for which `is_number` holds. A missing value is NaN."""
+    def read(self, cell: str, line: int, column: str) -> float:
+        """The value of a cell. A missing one is NaN."""
+        if not is_number(cell):
+            raise no_number(f"line {line}", cell[:40], column)
         text = _plain(cell)
         if text in MISSING:
             return math.nan
@@ -87,6 +89,11 @@ class Numbers:
         )
 
 
+def no_number(where: str, value: object, column: object) -> InputError:
+    advice = " Write Inf for a feature that never died." if column == "death" else ""
+    return InputError(f"{where} has {value!r} for {column}, which is no number.{advice}")
+
+
 def is_number(cell: str) -> bool:
     """Whether the cell is a number, or says that one is missing."""
     text = _plain(cell)
@@ -109,9 +116,7 @@ def is_value(cell: str) -> bool:
 
 
 def _plain(cell: str) -> str:
-    if not cell.isascii():
-        cell = cell.translate(_TYPOGRAPHIC)
-    return cell.lower()
+    return (cell if cell.isascii() else cell.translate(_TYPOGRAPHIC)).lower()
 
 
 def _marks(cells: Iterable[str]) -> set[str]:

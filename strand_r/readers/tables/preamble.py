@@ -1,81 +1,99 @@
-"""The lines of settings and counts that instruments and programs write above a table."""
+"""What stands above a table of numbers: titles, settings and counts, a header, and its units."""
 
+import re
 from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise, takewhile
 
 from strand_r._remarks import note
 from strand_r._wording import listing
-from strand_r.readers.tables.numbers import is_number, is_value
+from strand_r.errors import InputError
+from strand_r.readers.tables.numbers import is_missing, is_number, is_value
 from strand_r.readers.tables.rows import Row
 
-_ROWS_SURVEYED = 30
-_LONGEST = 500
+Shape = tuple[bool, ...]  # Which of a row's cells are numbers, up to the last that is filled.
+
+_ROWS_SURVEYED, _LONGEST = 30, 500
+_BAD_VALUE = re.compile(r"^#|\d[.,]\d+$")
 
 
-def without_preamble(rows: list[Row], delimiter: str) -> list[Row]:
-    """The rows from the header on, or else from the first that is shaped like the last ones.
+def split_header(
+    rows: list[Row], delimiter: str, square: bool
+) -> tuple[list[str] | None, list[Row]]:
+    """The names in any header, and the rows of data.
 
-    A row that could be damaged data ends the search, so that it is reported and not skipped.
+    Anything may stand above a header. Below it, or if there is none, a row that could be damaged
+    data is kept, so that it is reported and not skipped.
     """
-    shapes = Counter(_shape(row) for row in rows[-_ROWS_SURVEYED:] if has_number(row))
-    # Of shapes that are equally common, the latest.
-    shape, count = max(reversed(shapes.items()), key=lambda item: item[1], default=((), 0))
-    if count < 2:
-        return rows
-    first = next(i for i, row in enumerate(rows) if has_number(row) and _shape(row) == shape)
-    if not 0 < first <= _LONGEST:
-        return rows
-    head, n_rows = rows[:first], len(rows) - first
-    if len(shape) == 1:
-        return _below_settings(head) + rows[first:]
-    headers = [i for i, row in enumerate(head) if _is_header(row, len(shape))]
-    if delimiter == " ":  # More words than columns are a sentence.
-        headers = [i for i in headers if len(head[i].cells) <= len(shape)]
-    if headers:
-        while headers[-1] - 1 in headers and headers[-1] > first - 2:
-            headers.pop()  # The lower of two may give units.
-        skipped, kept = head[: headers[-1]], head[headers[-1] :]
+    shape, first = _body(rows)
+    above = takewhile(lambda row: _shape(row) != (True,) * len(shape), rows[:first])
+    headers = [i for i, row in enumerate(above) if _is_header(row, len(shape), delimiter)]
+    if len(shape) == 1 and sum(row.width > 1 for row in rows[:first]) > 1:
+        # These are settings. One alone may be the header of a table that has lost its columns.
+        headers = [i for i in headers if rows[i].width == 1]
+    names = None
+    for start, row in enumerate(rows[: _LONGEST + 1]):
+        below = rows[start + 1 :]
+        if names and _is_units(row):
+            continue
+        if names and len(shape) == 1 and _BAD_VALUE.search(row.cells[0]):
+            break  # A column's damaged first value is no second header.
+        if start <= max(headers, default=-1):
+            names = row.cells if start in headers else None
+        elif start < first and _is_count(row, len(rows) - first, len(shape)):
+            continue
+        elif start >= first and _is_mostly_numbers(row):
+            break  # a triangle's damaged first row
+        elif _is_uncovered(row, below, names, square) or not _is_remark(row, below, shape):
+            break
     else:
-        length = next(
-            (i for i, row in enumerate(head) if not _is_remark(row, shape, n_rows)), first
-        )
-        skipped, kept = head[:length], head[length:]
-    if any(all(_shape(row)) and row.width == len(shape) for row in skipped):
-        return rows
+        raise InputError("the file holds no rows of numbers.")
     # One such line is a title or a count, and needs no remark unless it is mostly numbers.
-    numeric = [row.line for row in skipped if has_number(row)]
-    if len(numeric) > 1 or any(map(_could_be_data, skipped)):
-        note("Lines above the table were skipped", f"numbers on line {listing(numeric, 4)}")
-    return kept + rows[first:]
-
-
-def _below_settings(head: list[Row]) -> list[Row]:
-    """What is left of the rows above a single column, once those of a name and a value are gone.
-
-    One alone is kept, since it may be the header of a table that has lost its other columns.
-    """
-    pairs = [i for i, row in enumerate(head) if len(row.cells) > 1]
-    if len(pairs) < 2 or any(is_number(row.cells[0]) for row in head[: pairs[-1] + 1]):
-        return head
-    return head[pairs[-1] + 1 :]
-
-
-def _shape(row: Row) -> tuple[bool, ...]:
-    """Which cells are numbers, up to the last that is filled."""
-    return tuple(map(is_number, row.cells[: row.width]))
+    numeric = [row for row in rows[:start] if has_number(row)]
+    if len(numeric) > 1 or any(map(_is_mostly_numbers, numeric)):
+        lines = listing((row.line for row in numeric), 4)
+        note("Lines above the table were skipped", f"numbers on line {lines}")
+    if names is None and below and _is_numbered_header(row, below, delimiter, square):
+        return row.cells, below
+    return names, rows[start:]
 
 
 def has_number(row: Row) -> bool:
     return any(map(is_value, row.cells))
 
 
-def _could_be_data(row: Row) -> bool:
-    shape = _shape(row)
-    return has_number(row) and len(shape) > max(sum(shape), 2 * shape.count(False))
+def could_be_numbered(cells: Sequence[str]) -> bool:
+    """Whether the cells are whole numbers that rise."""
+    whole = len(cells) > 1 and all(re.fullmatch(r"\d{1,9}", cell) for cell in cells)
+    return whole and all(int(a) < int(b) for a, b in pairwise(cells))
 
 
-def _is_header(row: Row, width: int) -> bool:
-    words = sum(not is_number(cell) for cell in row.cells)
-    return words >= max(width - 1, 2) and not has_number(row) and not _is_setting(row)
+def _shape(row: Row) -> Shape:
+    return tuple(map(is_number, row.cells[: row.width]))
+
+
+def _body(rows: list[Row]) -> tuple[Shape, int]:
+    """The commonest shape of the last rows, and its first row. In a triangle, any shape counts."""
+    last = rows[-_ROWS_SURVEYED:][::-1]  # Of shapes that are equally common, the latest wins.
+    [(shape, count)] = Counter(map(_shape, [*filter(has_number, last)] or last)).most_common(1)
+    body = (i for i, x in enumerate(rows) if has_number(x) and (count < 2 or _shape(x) == shape))
+    return shape, next(body, len(rows))
+
+
+def _is_header(row: Row, width: int, delimiter: str) -> bool:
+    """A name for every column but perhaps the first. More words than columns are a sentence."""
+    names = [cell for cell in row.cells if cell]
+    if has_number(row) or _is_setting(row) or (delimiter == " " and len(names) > width):
+        return False
+    return len(names) >= width - 1 and not all(map(is_missing, names[width > 1 :]))
+
+
+def _is_units(row: Row) -> bool:
+    """A row below the header such as mm, mm, mm or (s), (mV)."""
+    filled = [cell for cell in row.cells if cell]
+    if any(is_number(cell) and cell != "-" for cell in filled):
+        return False
+    return len(set(filled)) < len(filled) or all(cell[0] in "([-" for cell in filled)
 
 
 def _is_setting(row: Row) -> bool:
@@ -88,12 +106,49 @@ def _is_count(row: Row, n_rows: int, width: int) -> bool:
     return row.cells[: row.width] in ([str(n_rows)], [str(n_rows), str(width)])
 
 
-def _is_remark(row: Row, shape: tuple[bool, ...], n_rows: int) -> bool:
-    found = _shape(row)
-    if found[0]:
-        return _is_count(row, n_rows, len(shape))
-    if _is_setting(row):
-        return True
-    if not shape[0]:  # The rows have names, so this may be a short one or a region with no values.
-        return len(row.cells) < len(shape) and not has_number(row)
-    return len(found) != len(shape)
+def _is_remark(row: Row, below: list[Row], shape: Shape) -> bool:
+    """Words alone, a setting, or words and numbers that are not as many as the table's columns."""
+    own = _shape(row)
+    if all(own) or not has_number(row):
+        return not all(own)
+    if own == shape or not below:
+        return False
+    stands_out = all(_shape(below[0])) or (shape[0] and not own[0])
+    return _is_setting(row) or (stands_out and len(own) != len(shape))
+
+
+def _is_mostly_numbers(row: Row) -> bool:
+    shape = _shape(row)
+    return 0 < shape.count(False) < shape.count(True)
+
+
+def _is_uncovered(row: Row, below: list[Row], names: list[str] | None, square: bool) -> bool:
+    """A region's name with missing values, which is data though it holds no number."""
+    label, *values = row.cells
+    if not below or len(row.cells) != len(below[0].cells):
+        return False
+    if not values or not all(map(is_missing, values)):
+        return False
+    # With blanks for values it looks like a title, unless the matrix lacks just this row.
+    lacking = square and len(values) == len(below) + 1 and not is_number(below[0].cells[0])
+    return all(values) or lacking or label in (names or ())[:2]
+
+
+def _is_numbered_header(row: Row, below: list[Row], delimiter: str, square: bool) -> bool:
+    """Whether a row such as 0, 1, 2 names the columns, as pandas does, or is data."""
+    corner, *others = cells = row.cells[: row.width]
+    counting = [str(i) for i in range(len(cells))]
+    if not is_number(corner):  # such as region, 1, 2, 3, 4
+        return len(cells) > 4 and others in (counting[:-1], counting[1:])
+    if not corner:
+        return could_be_numbered(others)
+    if square or not could_be_numbered(cells):
+        return could_be_numbered(cells) and len(below) == len(cells)
+    whole = [[bool(re.fullmatch(r"-?\d+", cell)) for cell in r.cells if cell] for r in below]
+    if len(cells) <= 3:
+        header = cells == counting and delimiter != " " and not any(map(any, whole))
+    else:
+        header = not any(map(all, whole)) or (cells == counting and len(below) == len(cells))
+    if header and (len(cells) <= 3 or cells != counting):
+        note("A first row of column numbers was read as a header", listing(cells, 4))
+    return header

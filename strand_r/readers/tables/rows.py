@@ -13,16 +13,14 @@ from typing import Any, NamedTuple
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers import formats
-from strand_r.readers.content import Reading, open_zip, parsing
+from strand_r.readers.content import OLD_EXCEL, File, open_zip, parsing
 
 DELIMITERS = [",", "\t", ";", "|", " "]  # A space stands for any run of white space.
 _LINES_SURVEYED, _CHARACTERS_SURVEYED = 30, 200_000
 _DECIMAL_COMMA = re.compile(r"(?<![^\s;|])([-+]?[\d.]*\d),(?=\d+([eE][-+]?\d+)?(?![^\s;|]))")
 _CHARACTERS_AT_ONCE = 1 << 20
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
 _ALL_QUOTED = re.compile(r'"[^"\n]*"([,;\t ]"[^"\n]*")+\n')
-_BARE_NA = re.compile(r'("[^"]*")|(?<![^,;\t\n])NA(?![^,;\t\n])')
 
 
 class Row(NamedTuple):
@@ -35,11 +33,6 @@ class Row(NamedTuple):
     def width(self) -> int:
         """The number of cells up to the last that is filled."""
         return max((position for position, cell in enumerate(self.cells, 1) if cell), default=0)
-
-
-def is_workbook(content: bytes) -> bool:
-    """Whether the content is an Excel file, whatever its name."""
-    return content.startswith((b"PK\x03\x04", _OLD_EXCEL))
 
 
 def delimiter_of(text: str) -> str:
@@ -56,20 +49,25 @@ def delimiter_of(text: str) -> str:
     return dialect.delimiter if dialect and dialect.delimiter else usual[0]
 
 
-def text_rows(text: str, delimiter: str) -> Iterator[Row]:
-    """Split text at a delimiter, as CSV. Only a block of it is copied at a time."""
-    is_quoted, above = None, 0
+def split_rows(text: str, *, keep_na: bool = False) -> tuple[list[Row], str]:
+    """The rows, and their delimiter."""
+    delimiter = delimiter_of(text)
+    return list(text_rows(text, delimiter, keep_na=keep_na)), delimiter
+
+
+def text_rows(text: str, delimiter: str, *, keep_na: bool = False) -> Iterator[Row]:
+    """Split text at a delimiter, as CSV. Only a block of it is copied at a time.
+
+    R quotes all text, so its "NA" is a label, and its bare NA becomes a blank unless `keep_na`.
+    """
+    bare_na = re.compile(rf'("[^"]*")|(?<![^{delimiter}\n])NA(?![^{delimiter}\n])')
+    is_from_r, above = not keep_na and _ALL_QUOTED.match(text), 0
     for block in blocks(text):
-        if not block.isascii():
-            block = unicodedata.normalize("NFC", _INVISIBLE.sub("", block)).replace("\xa0", " ")
+        block = _visible(block)
         if delimiter == " ":
             block = re.sub(r"(?m)^ +| +$", "", block.replace("\t", " "))
-        # R quotes all text, so its bare NA is a missing value and its "NA" is a label.
-        is_quoted = bool(_ALL_QUOTED.match(block)) if is_quoted is None else is_quoted
-        if is_quoted and "NA" in block and delimiter == " ":
-            block = re.sub(r'(?m)^.*".*$', lambda line: _blank_na(line[0]), block)
-        elif is_quoted and "NA" in block:
-            block = _BARE_NA.sub(lambda found: found[1] or "", block)
+        if is_from_r and "NA" in block:
+            block = bare_na.sub(lambda found: found[1] or '""', block)
         yield from _rows(block, delimiter, above)
         above += block.count("\n")
 
@@ -96,11 +94,8 @@ def _rows(text: str, delimiter: str, above: int) -> Iterator[Row]:
             raw = next(reader)
         except csv.Error as error:
             source = lines[line - 1]
-            if (
-                reader.line_num > line
-                or source.count('"') % 2
-                or len(source) > csv.field_size_limit()
-            ):
+            is_unclosed = reader.line_num > line or source.count('"') % 2
+            if is_unclosed or len(source) > csv.field_size_limit():
                 raise InputError(
                     f"line {above + line} has a stray or unclosed quote ({error})."
                 ) from None
@@ -110,15 +105,18 @@ def _rows(text: str, delimiter: str, above: int) -> Iterator[Row]:
             yield Row(above + line, cells)
 
 
-def _blank_na(line: str) -> str:
-    return re.sub(r'("[^"]*")|(?<!\S)NA(?!\S)', lambda found: found[1] or '""', line)
+def _visible(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).replace("\xa0", " ")
 
 
-def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:
+def sheets(file: File) -> dict[str, list[Row]]:
     """The rows of each sheet that is in view and not empty, or of the one that `variable` names."""
     import openpyxl
 
-    if content.startswith(_OLD_EXCEL):
+    content, reading = file.content, file.reading
+    if content.startswith(OLD_EXCEL):
         raise InputError("this is an old or encrypted Excel file. Save it as .xlsx or CSV.")
     names = open_zip(content, reading).namelist()
     if not any(name.startswith("xl/") for name in names) and not formats.format_of(content):
@@ -126,8 +124,8 @@ def sheets(content: bytes, reading: Reading) -> dict[str, list[Row]]:
     if "xl/workbook.bin" in names:
         raise InputError("this is a binary Excel file. Save it as .xlsx or CSV.")
     found = {}
-    with parsing("an .xlsx workbook", content), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+    # The warnings are about styles and extensions, which hold no data.
+    with parsing("an .xlsx workbook", content), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
         for sheet in book.worksheets:
             if sheet.sheet_state != "visible" and sheet.title != reading.variable:
@@ -151,11 +149,6 @@ def _text(cell: Any) -> str:
         value = int(value)
     if isinstance(value, int) and re.fullmatch("00+", cell.number_format):
         return f"{value:0{len(cell.number_format)}}"  # an id shown with leading zeros
-    if (
-        isinstance(value, float)
-        and len(repr(value).partition(".")[2]) == 3
-        and "e" not in repr(value)
-    ):
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
         return f"{value}0"  # so that 1.234 cannot be mistaken for a thousand and more
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", str(value)))
-    return text.replace("\xa0", " ").strip()
+    return _visible(str(value)).strip()

@@ -1,7 +1,7 @@
 """Opening a table of any format, and tidying those whose columns have types of their own."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,44 +11,92 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.readers.binary import packages, r_objects
-from strand_r.readers.binary.packages import VALUE_LABELS
-from strand_r.readers.content import Reading, choose, suffix_of
-from strand_r.readers.tables.headers import Found, Recognise, column_name, find_table
+from strand_r.readers.content import File, choose
+from strand_r.readers.tables.headers import Recognise, column_name, find_table
 from strand_r.readers.tables.missing import Missing
-from strand_r.readers.tables.text_columns import ALWAYS_TEXT
+from strand_r.readers.tables.numbers import no_number
+from strand_r.readers.tables.text_columns import ALWAYS_TEXT, Known, Load, TextTable, is_too_varied
+
+_ROWS_SURVEYED = 200_000
 
 
-def tidy(frame: pd.DataFrame, missing: Missing, *, of_subjects: bool) -> pd.DataFrame:
-    """The frame with the names, types and missing values that a table of text would get.
+class TypedTable:
+    """As `TextTable`, with the names, types and missing values that text would get.
 
-    Value labels replace their codes. In a table `of_subjects`, row names can name the subjects.
+    The `source` is a frame, whose value labels replace their codes, or what reads each column.
     """
-    labels = frame.attrs.pop(VALUE_LABELS, {})  # or pandas would copy them all with each column
-    frame = with_named_index(frame)
-    names = [column_name(name) for name in frame]
-    if of_subjects and len(frame) and isinstance(frame.index[0], str) and "subject" not in names:
-        frame, names = frame.reset_index(), ["subject", *names]
-    table = {}
-    for name, (_, column) in zip(names, frame.items(), strict=True):
-        if name in table:
-            raise InputError(f"two columns are called {name!r}. Rename or remove one.")
-        table[name] = tidy_column(name, column, missing, labels.get(column.name))
-    return pd.DataFrame(table, index=pd.RangeIndex(1, len(frame) + 1, name="row"))
+
+    def __init__(self, source: pd.DataFrame | packages.Loaders, missing: Missing) -> None:
+        self._source: Any = source
+        self._missing, self._labels = missing, {}
+        if isinstance(source, pd.DataFrame):
+            # They are taken out, or pandas would copy them all with each column.
+            self._labels = source.attrs.pop(packages.VALUE_LABELS, {})
+            named = [name for name in source.index.names if name is not None and name not in source]
+            flat = source.reset_index(named) if named else source
+            source = [(str(name), partial(column.copy, False)) for name, column in flat.items()]
+        self.headers, self._readers = [name for name, _ in source], [read for _, read in source]
+        first = self._readers[0]().to_numpy() if self.headers[:1] == ["X"] else []  # by read.csv
+        self.counts_rows = len(first) > 0 and np.array_equal(first, np.arange(len(first)) + 1)
+
+    def frame(self, *, as_spelled: bool = False) -> pd.DataFrame:
+        if as_spelled:
+            return self._source
+        names, rows = pd.Index(map(column_name, self.headers)), self._source.index
+        if len(again := names[names.duplicated()]):
+            raise InputError(f"two columns are called {again[0]!r}. Rename or remove one.")
+        columns = {name: self._column(place, None, 0) for place, name in enumerate(names)}
+        if "subject" not in names and rows.names == [None] and rows.inferred_type == "string":
+            columns = {"subject": self._tidy("subject", rows.to_series())} | columns
+        return pd.DataFrame(columns)
+
+    def read(self, known: Mapping[int, Known]) -> dict[int, Load]:
+        return {x: partial(self._column, x, known[x]) for x in known if self.headers[x].strip()}
+
+    def _column(self, place: int, known: Known, n_samples: int) -> pd.Series | None:
+        header, column = self.headers[place], self._readers[place]()
+        if n_samples and _describes_cells(header, column, n_samples):
+            return None
+        column = self._tidy(header, column)
+        if known == "number":
+            return as_numbers(column)
+        return as_text(column) if known == "id" else column
+
+    def _tidy(self, header: str, column: pd.Series) -> pd.Series:
+        name = column_name(header)
+        column = column.rename(header).set_axis(pd.RangeIndex(1, len(column) + 1, name="row"))
+        if header in self._labels:
+            column = _labelled(self._missing.masked(column), self._labels[header])
+        return self._missing.masked(_plain(name, column, self._missing).rename(name))
 
 
-def with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
-    """The frame with the levels of its index that have names as columns."""
-    named = [name for name in frame.index.names if name is not None and name not in frame]
-    return frame.reset_index(named) if named else frame
+Table = TextTable | TypedTable
 
 
-def tidy_column(
-    name: str, column: pd.Series, missing: Missing, meanings: Mapping[Any, str] | None
-) -> pd.Series:
-    """As `tidy`, for one column and any value labels."""
-    if meanings is not None:
-        column = _labelled(missing.masked(column), meanings)
-    return _plain(name, column.set_axis(pd.RangeIndex(1, len(column) + 1, name="row")), missing)
+def open_table(file: File, missing: Missing, *recognisers: Recognise) -> Table | None:
+    """The `recognisers` tell, in turn, which line is the header, and which sheet or R frame."""
+    if file.suffix in packages.SUFFIXES:
+        return TypedTable(packages.read_typed(file), missing)
+    if file.suffix not in r_objects.SUFFIXES:
+        found = find_table(file, *recognisers)
+        return TextTable(found, file.reading.decimal, missing) if found else None
+    frames = r_objects.r_frames(file.content)
+    if file.reading.variable in frames:
+        return TypedTable(frames[file.reading.variable], missing)
+    for recognise in recognisers:
+        names = {key: list(map(column_name, frame)) for key, frame in frames.items()}
+        if meant := {key: frames[key] for key in frames if not recognise or recognise(names[key])}:
+            return TypedTable(choose(meant, None, "data frames"), missing)
+    return None
+
+
+def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
+    """The first rows settle it for most such columns, which spares a table of all their values."""
+    try:
+        parts = (column.iloc[:_ROWS_SURVEYED], column)
+        return any(is_too_varied(name, part.nunique(), n_samples) for part in parts)
+    except (TypeError, NotImplementedError):  # lists, such as each cell's outline
+        return True
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -122,35 +170,12 @@ def _text(value: Any) -> str:
     return str(value).strip()
 
 
-def as_numbers(column: pd.Series, advice: str = "") -> pd.Series:
+def as_numbers(column: pd.Series) -> pd.Series:
     """The column as floats, or an error that names the first value that is no number."""
     try:
         values = column.to_numpy(dtype=np.float64, na_value=np.nan)
     except (TypeError, ValueError):
         at = (pd.to_numeric(column, errors="coerce").isna() & column.notna()).argmax()
-        raise InputError(
-            f"{column.index.name or 'row'} {column.index[at]} has {column.iloc[at]!r} for "
-            f"{column.name}, which is no number.{advice}"
-        ) from None
+        where = f"{column.index.name or 'row'} {column.index[at]}"
+        raise no_number(where, column.iloc[at], column.name) from None
     return pd.Series(values, column.index, name=column.name, copy=False)
-
-
-def open_table(
-    path: Path, content: bytes, reading: Reading, *recognisers: Recognise
-) -> pd.DataFrame | Found | None:
-    """A frame if the file stores types, and otherwise the rows of text that are to be typed.
-
-    The `recognisers` tell, in turn, which line is the header, and which sheet or R frame is meant.
-    """
-    if suffix_of(path) in packages.SUFFIXES:
-        return packages.read_typed(path, content, reading)
-    if suffix_of(path) not in r_objects.SUFFIXES:
-        return find_table(content, reading, *recognisers)
-    frames = r_objects.r_frames(content)
-    if reading.variable in frames:
-        return frames[reading.variable]
-    for recognise in recognisers:
-        names = {key: list(map(column_name, frame)) for key, frame in frames.items()}
-        if meant := {key: frames[key] for key in frames if not recognise or recognise(names[key])}:
-            return choose(meant, None, "data frames")
-    return None

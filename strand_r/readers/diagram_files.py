@@ -1,4 +1,4 @@
-"""`read_diagram`: telling a file's format, and joining files that each hold one dimension."""
+"""`read_diagram`: the files in which programs write a diagram, or each dimension of one."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ import glob
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from strand_r._arrays import Floats
-from strand_r._checks import check_choice
+from strand_r._arrays import Floats, as_floats
 from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Format
@@ -21,28 +22,22 @@ from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
-from strand_r.diagrams.forms import as_diagram, from_rows
+from strand_r.diagrams.forms import as_diagram, could_be_dims, from_rows, negated_if_superlevel
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.readers.binary import arrays, packages, r_objects
-from strand_r.readers.content import (
-    MAX_FILE_MB,
-    Reading,
-    as_path,
-    choose,
-    decode,
-    read_bytes,
-    suffix_of,
-    uncompressed_name,
-)
-from strand_r.readers.diagrams import layouts
-from strand_r.readers.tables.headers import find_in_text, holds_features
-from strand_r.readers.tables.matrix import matrix_from_text, matrix_from_workbook
-from strand_r.readers.tables.rows import is_workbook
-from strand_r.readers.tables.typed import open_table
+from strand_r.readers.content import MAX_FILE_MB, File, Reading, as_path, choose
+from strand_r.readers.studies import stacks
+from strand_r.readers.studies.long_table import diagram_from_long
+from strand_r.readers.tables.headers import column_name, holds_features
+from strand_r.readers.tables.matrix import read_matrix
+from strand_r.readers.tables.missing import Missing
+from strand_r.readers.tables.typed import Table, open_table
 
-FORMATS = (None, "gudhi", "giotto", "perseus")
-
+_RIPSER_HEADING = re.compile(r"persistence intervals in dim (\d{1,3}):")
+_RIPSER_INTERVAL = re.compile(r"\[([^,]+),([^,)]*)\)")
+_UNNAMED = re.compile(r"[VX]?\d+")
+_CUBICAL_RIPSER_WIDTH = 9  # dim, birth, death, and where each of the two happened
 _DIPHA = (8067171840).to_bytes(8, "little")
 _DIPHA_DIAGRAM = 2
 _DIPHA_ROW = np.dtype([("dim", "<i8"), ("pair", "<f8", 2)])
@@ -57,7 +52,7 @@ class Source(NamedTuple):
     """The files of one diagram, each with its dimension if the user gave it."""
 
     files: Sequence[tuple[Path, int | None]]
-    max_filtration: float | None = None
+    cut: float | None
 
 
 @documented
@@ -104,8 +99,7 @@ def read_diagram(
     >>> strand_r.read_diagram("loops.txt", dim=1)
     Diagram(H1: 2)
     """
-    reading = Reading(max_file_mb, encoding, decimal, variable)
-    check_choice("format", format, FORMATS)
+    reading = Reading(max_file_mb, encoding, decimal, variable, format)
     files: list[tuple[Path, int | None]]
     if isinstance(path, Mapping):
         files = [(as_path(file), check_dim(key)) for key, file in path.items()]
@@ -115,21 +109,19 @@ def read_diagram(
     if not files:
         raise InputError("the list of files is empty.")
     with naming(listing([file for file, _ in files], 3)):
-        return load_diagram(Source(files, check_cut_off(max_filtration)), reading, format)
+        return load_diagram(Source(files, check_cut_off(max_filtration)), reading)
 
 
-def load_diagram(source: Source, reading: Reading, format: str | None) -> Diagram:
+def load_diagram(source: Source, reading: Reading) -> Diagram:
     """The diagram in one or several files."""
     files = [(match, dim) for pattern, dim in source.files for match in _matches(pattern)]
-    if len(files) == 1:
-        diagram = _read(*files[0], reading, format, is_part=False)
-    else:
-        parts = {}
-        for file, dim in files:
-            with naming(file.name):
-                parts[file] = _read(file, dim, reading, format, is_part=True)
-        diagram = _joined(parts, len(files))
-    return diagram if source.max_filtration is None else diagram.cut_at(source.max_filtration)
+    parts: dict[Path, Diagram] = {}
+    for path, dim in files:
+        if path in parts:
+            raise InputError("one file is listed twice.")
+        with naming(path.name) if len(files) > 1 else nullcontext():
+            parts[path] = _read(File(path, reading), dim, is_part=len(files) > 1)
+    return as_diagram(_joined(parts) if len(files) > 1 else parts[path], max_filtration=source.cut)
 
 
 def is_pattern(path: Path) -> bool:
@@ -145,9 +137,7 @@ def _matches(path: Path) -> list[Path]:
     return [Path(name) for name in found if not name.endswith("_betti.txt")] or [path]
 
 
-def _joined(parts: dict[Path, Diagram], n_files: int) -> Diagram:
-    if len(parts) < n_files:
-        raise InputError("one file is listed twice.")
+def _joined(parts: dict[Path, Diagram]) -> Diagram:
     holder: dict[int, Path] = {}
     for file, part in parts.items():
         for dim in part.dims:
@@ -188,61 +178,47 @@ def _shared_sizes(parts: Iterable[Diagram]) -> dict[str, int]:
     return {name: size for name, size in stated if name not in disputed}
 
 
-def _read(
-    path: Path, dim: int | None, reading: Reading, format: str | None, *, is_part: bool
-) -> Diagram:
-    content, suffix = read_bytes(path, reading), suffix_of(path)
-    layout = format if format in ("gudhi", "giotto") else "gudhi" if suffix == ".pers" else None
+def _read(file: File, dim: int | None, *, is_part: bool) -> Diagram:
+    reading = file.reading
+    layout = "gudhi" if file.suffix == ".pers" and reading.format != "giotto" else reading.format
     text = ""
     found: Diagram | Floats
-    if content.startswith(_DIPHA) or suffix == ".dipha":
-        found = _from_dipha(content)
-    elif suffix in r_objects.SUFFIXES:
+    if file.content.startswith(_DIPHA) or file.suffix == ".dipha":
+        found = _from_dipha(file.content)
+    elif file.suffix in r_objects.SUFFIXES:
         what = "diagrams (read_cohorts reads them all)"
-        found = choose(r_objects.r_diagrams(content), reading.variable, what)
-    elif (held := arrays.named_arrays(path, content, reading)) is not None:
+        found = choose(r_objects.r_diagrams(file.content), reading.variable, what)
+    elif (held := arrays.named_arrays(file)) is not None:
         found = _from_arrays(held, reading, layout)
-    elif suffix in packages.SUFFIXES or is_workbook(content):
-        table = open_table(path, content, reading, holds_features)
-        if table is None:
-            found = layouts.from_columns(matrix_from_workbook(content, reading), layout)
-        else:
-            found = layouts.from_table(table, reading)
     else:
-        text = decode(content, reading)
-        found = _from_text(text, reading, layout)
+        is_text = file.suffix not in packages.SUFFIXES and not file.is_workbook
+        if is_text and not (text := file.text).strip():
+            note("Files with nothing in them were read as empty diagrams")
+        if _RIPSER_HEADING.search(text):
+            found = _from_ripser(text)
+        elif table := open_table(file, Missing(), holds_features):
+            found = _from_table(table)
+        else:
+            found = from_columns(read_matrix(file, names_in_comment=False), layout)
     if not isinstance(found, Diagram):
-        return _from_pairs(found, text, path, dim, is_part or format == "perseus", format)
+        return _from_pairs(found, text, file, dim, is_part)
     if dim is not None and any(len(found[other]) for other in found.dims if other != dim):
         raise InputError(f"dim is {dim}, but the file holds dimensions {listing(found.dims)}.")
     return found
 
 
-def _from_text(text: str, reading: Reading, layout: str | None) -> Diagram | Floats:
-    if layouts.is_ripser(text):
-        return layouts.from_ripser(text)
-    table = find_in_text(text, holds_features)
-    if table is not None:
-        return layouts.from_table(table, reading)
-    if not text.strip():
-        note("Files with nothing in them were read as empty diagrams")
-    matrix = matrix_from_text(text, reading, names_in_comment=False)
-    return layouts.from_columns(matrix, layout)
-
-
-def _from_pairs(
-    pairs: Floats, text: str, path: Path, dim: int | None, numbered: bool, format: str | None
-) -> Diagram:
+def _from_pairs(pairs: Floats, text: str, file: File, dim: int | None, is_part: bool) -> Diagram:
     """Bare births and deaths, whose dimension is somewhere else."""
     # Perseus counts steps from 0 and writes -1 for "never", which nothing else could mean here.
+    is_perseus = file.reading.format == "perseus"
     in_steps = bool(text) and re.fullmatch(r"(\d|\s|-1\b)*+", text) is not None
-    if format == "perseus" or (pairs[:, 0] >= 0).all():
+    if is_perseus or (pairs[:, 0] >= 0).all():
         pairs[pairs[:, 1] == -1, 1] = np.inf
     stated = set(_DIM_IN_COMMENT.findall(text))
     if len(stated) > 1:
         raise InputError("comments name several dimensions. Give them in a column called dim.")
     if dim is None:
-        dim = int(stated.pop()) if stated else _dim_in_name(path, numbered, in_steps)
+        dim = int(stated.pop()) if stated else _dim_in_name(file, is_part or is_perseus, in_steps)
     diagram = Diagram({dim: pairs})
     cut = _CUT_IN_COMMENT.search(text)  # Aleph's
     if cut and (diagram.largest_value() or 0) <= float(cut[1]):
@@ -250,9 +226,9 @@ def _from_pairs(
     return diagram
 
 
-def _dim_in_name(path: Path, numbered: bool, in_steps: bool) -> int:
+def _dim_in_name(file: File, numbered: bool, in_steps: bool) -> int:
     """A number at the end of a name is more often a subject's than a dimension."""
-    stem = uncompressed_name(path).stem
+    stem, path = file.stem, file.path
     if stated := _DIM_IN_NAME.search(stem):
         return int(stated[1])
     if numbered and (last := re.search(r"(?<!\d)\d$", stem)):
@@ -297,4 +273,81 @@ def _from_arrays(named: dict[str, Any], reading: Reading, layout: str | None) ->
     are_pairs = all(array.size == 0 or array.shape[1:] == (2,) for array in named.values())
     if reading.variable is None and are_pairs and len(by_dim) == len(named) > 0:
         return as_diagram(by_dim)
-    return layouts.from_columns(choose(named, reading.variable, "arrays"), layout)
+    return from_columns(choose(named, reading.variable, "arrays"), layout)
+
+
+def _from_ripser(text: str) -> Diagram:
+    """Ripser's output. Whatever precedes the first heading is its preamble."""
+    pairs: dict[int, list[tuple[float, float]]] = {}
+    rows = None
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if heading := _RIPSER_HEADING.search(line):
+            if int(heading[1]) in pairs:
+                raise InputError(f"line {number} starts a second diagram. Keep one in each file.")
+            rows = pairs[int(heading[1])] = []
+        elif rows is not None and line and not line.startswith("#"):
+            interval = _RIPSER_INTERVAL.match(line)
+            try:
+                birth, death = interval.groups() if interval else ("", "")
+                rows.append((float(birth), float(death.strip() or "inf")))
+            except ValueError:
+                raise InputError(
+                    f"line {number} has {line[:40]!r} where Ripser prints [birth,death)."
+                ) from None
+    return Diagram(pairs)
+
+
+def _from_table(table: Table) -> Diagram | Floats:
+    """A table with named columns. Without a column of dimensions it gives bare pairs."""
+    has_subjects = "subject" in map(column_name, table.headers)  # and not just row names
+    frame = table.frame().rename(columns=str.lower)
+    if not holds_features(frame.columns):
+        raise InputError(f"a diagram needs the columns birth and death, not {listing(frame)}.")
+    if has_subjects and frame["subject"].nunique() > 1:
+        raise InputError("the table holds several subjects' diagrams. Use read_cohorts.")
+    frame = frame if has_subjects else frame.drop(columns="subject", errors="ignore")
+    return diagram_from_long(negated_if_superlevel(frame))
+
+
+def from_columns(table: Any, format: str | None) -> Diagram | Floats:
+    """Unnamed columns: birth and death, perhaps with a dimension before or after them."""
+    if isinstance(table, pd.DataFrame) and not all(_UNNAMED.fullmatch(str(n)) for n in table):
+        raise InputError(
+            f"a diagram's columns are birth, death and dim, but these are {listing(table)}. "
+            "Rename them, or pass kind= if the file holds a sample and not a diagram."
+        )
+    rows = as_floats(table).copy()
+    if rows.size == 0:
+        return np.empty((0, 2))
+    if rows.shape in ((2,), (3,)):
+        rows = rows[np.newaxis]
+    if rows.ndim == 3:
+        raise InputError(f"with the shape {rows.shape}, {stacks.ADVICE}")
+    if rows.ndim != 2 or rows.shape[1] not in (2, 3, 4, _CUBICAL_RIPSER_WIDTH):
+        raise InputError(
+            f"a diagram has 2 to 4 columns, but the shape here is {rows.shape}. "
+            "If the file holds a sample and not a diagram, pass kind=."
+        )
+    if rows.shape[1] == 2:
+        return rows
+    if rows.shape[1] == 3 and _layout(rows, format) == "giotto":
+        return from_rows(rows[:, 2], rows[:, :2])
+    rows = rows[:, 1:] if rows.shape[1] == 4 else rows
+    return from_rows(rows[:, 0], rows[:, 1:3])
+
+
+def _layout(rows: Floats, format: str | None) -> str:
+    if format in ("gudhi", "giotto"):
+        return format
+    first, last = could_be_dims(rows[:, 0], rows[:, 1:]), could_be_dims(rows[:, 2], rows[:, :2])
+    if first and last:
+        raise InputError(
+            "the dimension could be in the first column or in the last. Add a header, or pass "
+            'format="gudhi" (dim, birth, death) or format="giotto" (birth, death, dim).'
+        )
+    if not first and not last:
+        raise InputError(
+            "these three columns are neither dim, birth, death nor birth, death, dim, with no "
+            "death before its birth. If the file holds a sample and not a diagram, pass kind=."
+        )
+    return "gudhi" if first else "giotto"

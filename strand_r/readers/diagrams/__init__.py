@@ -1,1 +1,0 @@
-"""The files in which programs write a persistence diagram."""
