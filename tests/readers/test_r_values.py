@@ -7,7 +7,7 @@ import pytest
 
 from strand_r import InputError, read_cohorts
 
-pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning")
+pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning", "error::RuntimeWarning")
 
 SCRIPT = """
 library(survival)

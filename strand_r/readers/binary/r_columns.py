@@ -20,6 +20,7 @@ def as_array(value: Value) -> Any:
     return data.reshape([*value.attribute("dim")] or -1, order="F")
 
 
+@np.errstate(invalid="ignore")  # R's NA is a signalling NaN.
 def as_frame(value: Value, *, dates: bool = True) -> pd.DataFrame:
     """A data frame, with a matrix or table within it spread out as by `write.csv`.
 

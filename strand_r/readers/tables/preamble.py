@@ -42,8 +42,6 @@ def split_header(
             names = row.cells if start in headers else None
         elif start < first and _is_count(row, len(rows) - first, len(shape)):
             continue
-        elif start >= first and _is_mostly_numbers(row):
-            break  # a triangle's damaged first row
         elif _is_uncovered(row, below, names, square) or not _is_remark(row, below, shape):
             break
     else:
@@ -73,11 +71,14 @@ def _shape(row: Row) -> Shape:
 
 
 def _body(rows: list[Row]) -> tuple[Shape, int]:
-    """The commonest shape of the last rows, and its first row. In a triangle, any shape counts."""
-    last = rows[-_ROWS_SURVEYED:][::-1]  # Of shapes that are equally common, the latest wins.
-    [(shape, count)] = Counter(map(_shape, [*filter(has_number, last)] or last)).most_common(1)
-    body = (i for i, x in enumerate(rows) if has_number(x) and (count < 2 or _shape(x) == shape))
-    return shape, next(body, len(rows))
+    """The commonest shape of the last rows, and the first row that has it."""
+    numeric = [row for row in rows[-_ROWS_SURVEYED:] if has_number(row)]
+    shapes = [_shape(row) for row in reversed(numeric or rows)]  # The latest wins a tie.
+    [(shape, count)] = Counter(shapes).most_common(1)
+    body = (i for i, row in enumerate(rows) if has_number(row))
+    if count < 2:  # as in a triangle, where any row of numbers may be the first
+        return max(shapes, key=len), next(body, len(rows))
+    return shape, next((i for i in body if _shape(rows[i]) == shape), len(rows))
 
 
 def _is_header(row: Row, width: int, delimiter: str) -> bool:
