@@ -11,7 +11,7 @@ from strand_r import _lazy
 # They load on first use, so that nothing in this folder depends on a question.
 if TYPE_CHECKING:
     from strand_r.questions.compare.plots.power import plot_power as plot_power
-    from strand_r.report.figures.diagram import plot_diagram as plot_diagram
+    from strand_r.report.figures.features import plot_diagram as plot_diagram
     from strand_r.report.figures.features import plot_features as plot_features
     from strand_r.report.scenarios import plot_sensitivity as plot_sensitivity
 else:

@@ -84,8 +84,8 @@ def plot_sensitivity(
     if rows.empty:
         raise InputError(f"the table has no rows for dims={dims!r} and groups={groups!r}.")
     parts = rows.groupby(["label", "dim"], sort=False)
-    canvas, height = Canvas(len(parts), ax, columns, WIDTH), 0.0
-    for ((label, dim), part), panel in zip(parts, canvas.axes, strict=True):
+    canvas, height = Canvas(parts, ax, columns, WIDTH), 0.0
+    for ((label, dim), part), panel in canvas:
         names = [
             f"{plain(x)} ({n:,})" for x, n in zip(part["scenario"], part["n_subjects"], strict=True)
         ]

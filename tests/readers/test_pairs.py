@@ -119,8 +119,8 @@ def test_the_picture_has_both_kinds():
     figure = plot_features(cells, "pair", labels="type", pair=PAIR, max_filtration=3)
     for gid, rows in (("first", [0, 2, 4]), ("second", [1, 3, 5, 6])):
         [drawn] = marked(figure, gid)
-        np.testing.assert_array_equal(drawn.get_offsets(), cells.loc[rows, ["x", "y"]])
-    assert texts(figure, "key-2") + texts(figure, "key-3") == ["tumour (3)", "CD4, CD8+ (4)"]
+        np.testing.assert_array_equal(drawn.get_xydata(), cells.loc[rows, ["x", "y"]])
+    assert texts(figure, "key-0") + texts(figure, "key-1") == ["tumour (3)", "CD4, CD8+ (4)"]
     [death] = marked(figure, "death")
     assert np.linalg.norm(np.diff(death.get_xydata(), axis=0)) == pytest.approx(2)
     assert "1 point" in caption(figure)

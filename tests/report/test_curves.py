@@ -14,6 +14,10 @@ from strand_r.report.numbers import format_p, format_ratio
 from tests.report.drawn import band_at, caption, marked, one, rows, step_at, texts
 
 
+def key_of(parent):
+    return texts(parent, "key-0") + texts(parent, "key-1")
+
+
 def each_group(result, figure):
     for dim, ax in zip(result.logrank["dim"], figure.axes, strict=True):
         for position, group in enumerate(result.design.levels["group"]):
@@ -23,10 +27,10 @@ def each_group(result, figure):
 def test_curves_and_medians_are_those_of_the_tables(any_result):
     for ax, position, key in each_group(any_result, any_result.plot()):
         curve = rows(any_result.curves, **key)
-        if curve.empty:
-            assert not marked(ax, f"curve-{position}")
-            continue
         line = one(ax, f"curve-{position}")
+        if curve.empty:
+            assert len(line.get_xdata()) == 0
+            continue
         assert line.get_drawstyle() == "steps-post"
         assert line.get_ydata()[0] == 1
         assert line.get_xdata()[-1] == curve["time"].iloc[-1]
@@ -135,7 +139,7 @@ def test_the_key_gives_each_ratio_and_subject_level_p(result_of, name):
 
 def test_subjects_own_curves(result_of):
     result = result_of("plain")
-    paths = one(result.plot(1, subjects=True), "subjects-1").get_paths()
+    paths = [x.get_path() for x in marked(result.plot(1, subjects=True), "subjects-1")]
     curves = rows(result.diagram_curves, dim=1, group="case").groupby("diagram")
     assert len(paths) == 12
     for path, (_, curve) in zip(paths, curves, strict=True):
@@ -147,7 +151,8 @@ def test_a_panel_for_each_stratum(result_of):
     figure = result.plot_strata(1)
     for stratum, ax in zip(result.design.levels["stratum"], figure.axes, strict=True):
         sizes = rows(result.strata, dim=1, stratum=stratum)["n_subjects"].tolist()
-        assert texts(ax, "title") == [f"{stratum} (n = {sizes[0]}, {sizes[1]})"]
+        assert texts(ax, "title") == [stratum]
+        assert key_of(ax) == [f"control (n = {sizes[0]})", f"case (n = {sizes[1]})"]
         curve = rows(result.stratum_curves, dim=1, stratum=stratum, group="case")
         np.testing.assert_array_equal(step_at(one(ax, "curve-1"), curve["time"]), curve["survival"])
     assert len(result.plot_strata(1, strata="site 2").axes) == 1
@@ -156,15 +161,16 @@ def test_a_panel_for_each_stratum(result_of):
 def test_strata_of_one_group_are_drawn_only_on_request(result_of):
     result = result_of("lopsided")
     figure = result.plot_strata(1)
-    assert texts(figure, "title") == ["north (n = 4, 4)", "south (n = 4, 4)"]
+    assert texts(figure, "title") == ["north", "south"]
+    assert key_of(figure) == ["control (n = 4)"] * 2 + ["case (n = 4)"] * 2
     assert "Not drawn: 2 levels with only one group" in caption(figure)
-    assert texts(result.plot_strata(1, strata="east"), "title") == ["east (n = 6, 0)"]
+    assert key_of(result.plot_strata(1, strata="east")) == ["control (n = 6)", "case (n = 0)"]
 
 
 def test_standardised_curves_show_only_the_strata_that_they_use(result_of, cohorts_of):
     cohorts = cohorts_of("lopsided").query("site in ['north', 'south'] and group == 'case'")
     figure = result_of("lopsided").plot(standardised=True, subjects=True)
-    assert len(one(figure, "subjects-1").get_paths()) == len(cohorts) == 8
+    assert len(marked(figure, "subjects-1")) == len(cohorts) == 8
     assert texts(figure, "at-risk-1")[0] == str(sum(len(d[1]) for d in cohorts["diagram"]))
 
 

@@ -25,7 +25,7 @@ def test_the_longest_loop_of_a_file_is_drawn_at_its_edges(tmp_path):
     assert drawn(figure, "death") == [[[0, 0], [3.1, 2]]]
     loop = [np.hypot(3.1, 0.2), np.hypot(3.1, 2)]
     np.testing.assert_allclose(drawn(figure, "longest"), [[loop]], rtol=1e-6)
-    assert texts(figure, "rank") == ["1"] * 3 and texts(figure, "key-2") == ["type: $a$"]
+    assert texts(figure, "rank") == ["1"] * 3 and texts(figure, "key-0") == ["type: $a$"]
     assert "1 of 2 features in H1" in caption(figure)
     figure.savefig(tmp_path / "features.png")
 
@@ -74,7 +74,7 @@ def test_regions_are_named_and_ties_owned_up_to():
 
 def test_a_sample_with_no_features_is_still_shown():
     figure = plot_features([[0, 0], [1, 1]])
-    assert len(one(figure, "sample").get_offsets()) == 2 and "0 of 0" in caption(figure)
+    assert len(one(figure, "sample").get_xydata()) == 2 and "0 of 0" in caption(figure)
     with pytest.raises(InputError, match="goes up to H0"):
         plot_features(QUADRANGLE, max_dim=0)
     with pytest.raises(InputError, match="nothing to draw"):

@@ -69,19 +69,20 @@ def test_labels_stay_text_whatever_the_users_settings(result_of):
     figure = result.plot()
     for position, name in enumerate(names):
         shown = "".join(texts(figure, f"key-{position}"))
-        assert shown.replace(" ", "") == plain(name).replace(" ", "")
+        assert "".join(shown.split()) == plain(name).replace(" ", "")
     strata = result.plot_strata(1)
     assert_legible(strata)
-    assert strata.legends[0].get_texts()[0].get_text() == names[0] == "_dose>=5, high"
+    assert texts(strata, "key-0")[0] == "_dose>=5, high (n = 4)"
     with matplotlib.rc_context({"text.usetex": True}):
-        text = lettering.write(figure.axes[0], names[1], (0, 0))
+        lettering.write(figure.axes[0], names[1], (0, 0), (0, 0), gid="new")
+    text = one(figure, "new")
     assert not text.get_usetex() and not text.get_parse_math()
 
 
 def test_a_character_that_the_font_lacks_comes_from_another():
     figure, ax = pyplot.subplots()
     label = "\N{CIRCLED LATIN CAPITAL LETTER A}"  # In matplotlib's STIX, but not in DejaVu Sans.
-    lettering.write(ax, label, (0.5, 0.5))
+    lettering.write(ax, label, (0.5, 0.5), (0, 0))
     assert_legible(figure)
     ax.text(0.1, 0.1, label)
     with pytest.warns(UserWarning, match="missing from"):
@@ -96,6 +97,22 @@ def test_a_panel_goes_on_the_given_axes_and_settings_stay(result_of, plot):
     assert ax.has_data() and not other.has_data() and caption(ax)
     assert pyplot.get_fignums() == [figure.number]
     assert (matplotlib.rcParams, figure.get_size_inches().tolist()) == (before, size)
+
+
+def test_what_the_given_axes_held_stays_out_of_the_heading(result_of):
+    _, ax = pyplot.subplots()
+    ax.plot([0, 1], [0, 1], label="mine")
+    ax.set_title("A")
+    result_of("plain").plot(1, ax=ax)
+    assert (ax.get_title(), texts(ax, "title")) == ("A", ["Loops (H1)"])
+    assert [texts(ax, f"key-{i}") for i in range(3)] == [["control"], ["case"], []]
+
+
+def test_the_names_of_neighbouring_subjects_stay_apart(result_of):
+    figure = result_of("strata").plot_subjects(1)
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(name) for name in marked(figure, "name")]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]
 
 
 def test_comparing_and_printing_load_no_matplotlib():
@@ -427,7 +444,7 @@ def test_the_brain_follows_its_axes_and_leaves_the_layout_on(where):
 
 
 def test_the_key_tells_apart_more_networks_than_there_are_colours(where):
-    swatches = [x for x in where.plot(0, networks=range(10)).axes[0].lines if not x.get_clip_on()]
+    swatches = marked(where.plot(0, networks=range(10)), "swatch")
     assert len({(x.get_color(), x.get_marker()) for x in swatches}) == 10
 
 

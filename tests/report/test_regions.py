@@ -229,14 +229,13 @@ def test_a_map_holds_each_regions_statistic_in_its_voxels(result, tmp_path):
 
 
 def test_networks_on_the_brain_have_a_colour_and_a_name_each():
-    where = locate_quietly(scans(), regions=list("xyyxzzww"), **FEW)
+    networks = [{"x": "$x^$", "y": "_y"}.get(name, name) for name in "xyyxzzww"]
+    where = locate_quietly(scans(), regions=networks, **FEW)
     figure = where.plot_brain(0, coordinates=POINTS, show="all")
-    legend = figure.axes[0].get_legend()
-    key = {
-        t.get_text()[0]: p.get_facecolor()
-        for t, p in zip(legend.texts, legend.get_patches(), strict=True)
-    }
+    figure.draw_without_rendering()
+    names = [text.get_text().split()[0] for text in figure.axes[0].texts if "key" in text.get_gid()]
+    key = dict(zip(names, (x.get_color() for x in marked(figure, "swatch")), strict=True))
     marks = figure.axes[-1].collections[-1]
     drawn = dict(zip(marks.get_offsets()[:, 0], map(tuple, marks.get_facecolors()), strict=True))
     assert len(set(key.values())) == 4
-    assert [drawn[x] for x in POINTS[:, 0]] == [key[name] for name in "xyyxzzww"]
+    assert [drawn[x] for x in POINTS[:, 0]] == [key[name] for name in networks]

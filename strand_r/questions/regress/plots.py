@@ -1,6 +1,7 @@
 """What a fitted formula says: ratios along a variable, curves at its values, ratios over time."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,10 @@ from strand_r.report import labels
 from strand_r.report.estimates import ASPECTS, fate, measure, reading
 from strand_r.report.figures import forest, lettering, selection, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
-from strand_r.report.figures.lettering import PH_TEST, ph_test
+from strand_r.report.figures.lettering import entry, say_instead, without_backticks
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.relabelled import relabelled
-
-_NOTHING = "No fit"
-_COMMON = ("common", "common_lower", "common_upper")
 
 
 @documented
@@ -31,8 +29,8 @@ def plot_effect(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """The primary outcome's fitted effect along numeric variables, with its band.
 
     A factor that interacts with the variable gets a line for each level, all against the first.
@@ -46,35 +44,29 @@ def plot_effect(
     """
     # A result of an earlier release has only each line's own zero.
     is_common = result.fitted["common"].notna().any()
-    estimate, *limits = _COMMON if is_common else ("coef", "lower", "upper")
-    known = result.fitted["variable"].unique().tolist()
-    if not known:
+    fitted = result.fitted.assign(time=result.fitted["value"])
+    if is_common:
+        fitted[["coef", "lower", "upper"]] = fitted[["common", "common_lower", "common_upper"]]
+    if fitted.empty:
         raise InputError("the fit has no numeric variable to draw. Use plot_forest.")
     aspect = result.fitted["aspect"].iloc[0]
     what = measure(aspect) if aspect == "hazard" else f"{ASPECTS[aspect].name} {measure(aspect)}"
     what = labels.capital(f"log {what}" if ASPECTS[aspect].scale == "ratio" else what)
-    panels = _crossed(_choose_variables("variable", variable, result, known), result, dims)
-    canvas = Canvas(len(panels), ax, columns)
-    for (name, dim), panel in zip(panels, canvas.axes, strict=True):
-        rows, entries = rows_of(result.fitted, dim=dim, variable=name), []
-        for position, (given, line) in enumerate(rows.groupby("given", sort=False)):
-            style = line_style(position)
-            panel.plot(line["value"], line[estimate], gid=f"effect-{position}", **style)
-            band = line[["value", *limits]].replace([-np.inf, np.inf], np.nan)
-            panel.fill_between(
-                *band.to_numpy().T, color=style["color"], alpha=0.2, lw=0, gid=f"band-{position}"
-            )
-            entries += [(plain(given), style)] if given else []
-        lettering.heading(panel, labels.dimension(dim), entries)
-        if rows.empty:
-            lettering.say_instead(panel, _NOTHING)
+    variables = _choose_variables("variable", variable, result, fitted)
+    canvas = Canvas(product(variables, selection.choose_dims(result, dims)), ax, columns)
+    for (name, dim), panel in canvas:
+        panel.set_title(labels.dimension(dim))
+        if (rows := rows_of(fitted, dim=dim, variable=name)).empty:
+            say_instead(panel, "No fit")
             continue
+        for position, (given, own) in enumerate(rows.groupby("given", sort=False)):
+            style = line_style(position, label=entry(given) if given else None)
+            [line] = panel.plot(own["value"], own["coef"], gid=f"effect-{position}", **style)
+            steps.shade(line, own)
         panel.axhline(0, **guide_style())
         _rug(panel, result, name)
-        centre, *_ = lettering.numerals(
-            [rows["centre"].iloc[0], *rows["value"].agg(["min", "max"])]
-        )
-        lettering.name_axes(panel, _label(name), lettering.wrap(f"{what} against {centre}", 120))
+        centre = lettering.numerals([rows["centre"].iloc[0], *rows["value"].agg(["min", "max"])])[0]
+        panel.set(xlabel=plain(without_backticks(name)), ylabel=f"{what} against {centre}")
     shaded = f"Shaded: pointwise {labels.level_of(result)} subject-level interval."
     zero = "All lines are against the first line's median, so their gaps are the levels' effects."
     if not is_common:
@@ -89,9 +81,7 @@ def plot_effect(
 
 
 @documented
-def plot_contrasts(
-    result: RegressionResults, dims: Dims = None, *, ax: "Plot | None" = None
-) -> "Plot":
+def plot_contrasts(result: RegressionResults, dims: Dims = None, *, ax: Plot | None = None) -> Plot:
     """A forest plot of the table `contrasts`.
 
     >>> figure = fit.with_contrast("age", values=[40, 50]).plot_contrasts()
@@ -107,23 +97,17 @@ def plot_contrasts(
 
 
 def _choose_variables(
-    option: str, wanted: Any, result: RegressionResults, known: list[str]
+    option: str, wanted: Any, result: RegressionResults, table: pd.DataFrame
 ) -> list[str]:
-    """A variable goes by its column's name, or as the formula spells it."""
+    """A `variable` of the table goes by its column's name, or as the formula spells it."""
     design = result.design
     spelled = {design.variables[name]: design.spelled(name) for name in design.covariates}
-    usable = {column: name for column, name in spelled.items() if name in known}
     if wanted is not None:
-        names = [usable.get(x, x) if isinstance(x, str) else x for x in one_or_several(wanted)]
-        wanted = names[0] if len(names) == 1 else names
-    return selection.choose(option, wanted, known)
+        wanted = [spelled.get(x, x) if isinstance(x, str) else x for x in one_or_several(wanted)]
+    return selection.choose(option, wanted, table["variable"])
 
 
-def _label(variable: str) -> str:
-    return plain(lettering.without_backticks(variable))
-
-
-def _rug(ax: "Axes", result: RegressionResults, variable: str) -> None:
+def _rug(ax: Axes, result: RegressionResults, variable: str) -> None:
     design = result.design
     name = next(x for x in design.covariates if x[0] == "x" and design.spelled(x) == variable)
     values = np.unique(np.quantile(design.table[name], np.linspace(0, 1, 500), method="nearest"))
@@ -138,8 +122,8 @@ def plot_curves(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """The model's survival curves at chosen values.
 
     Parameters
@@ -152,44 +136,41 @@ def plot_curves(
     """
     if isinstance(at, Mapping):
         curves = predict_curves(result, at)
-        parts = [_settings(plain(key), curves.iloc[:, i]) for i, key in enumerate(at, 1)]
+        parts = [_settings(key, curves.iloc[:, i]) for i, key in enumerate(at, 1)]
         names = list(map(", ".join, zip(*parts, strict=True)))
     else:
-        known = result.curves["variable"].unique().tolist()
-        if not known:
+        if result.curves.empty:
             raise InputError("no dimension has a complete fit to draw. See the notes.")
-        variable, *others = _choose_variables("at", at, result, known)
+        variable, *others = _choose_variables("at", at, result, result.curves)
         if others and at is not None:
             raise InputError(
                 'at takes one variable, or a dict such as {"age": [10, 15], "sex": "F"}.'
             )
         curves = rows_of(result.curves, variable=variable)
         renamed = result.provenance.get("levels_of", {}).get(variable, {})
-        names = _settings(_label(variable), curves["value"].map(lambda x: renamed.get(x, x)))
+        values = curves["value"].map(lambda x: renamed.get(x, x))
+        names = _settings(without_backticks(variable), values)
     curves = curves.assign(name=names).drop_duplicates(["dim", "name", "time"])
-    chosen = selection.choose_dims(result, dims)
-    canvas = Canvas(len(chosen), ax, columns)
-    for dim, panel in zip(chosen, canvas.axes, strict=True):
-        origin, key = selection.time_range(result, dim)[0], []
+    canvas = Canvas(selection.choose_dims(result, dims), ax, columns)
+    for dim, panel in canvas:
+        panel.set_title(labels.dimension(dim))
+        origin, end = steps.time_range(rows_of(result.features, dim=dim))
+        steps.survival_axes(panel, labels.time_name(result).capitalize(), origin, end)
         lines = rows_of(curves, dim=dim).groupby("name", sort=False)
         for position, (name, own) in enumerate(lines):
-            steps.curve(panel, steps.from_origin(own, origin, survival=1), "survival", position)
-            key.append((str(name), line_style(position)))
-        lettering.heading(panel, labels.dimension(dim), key)
-        if key:
-            steps.survival_axes(panel, result, dim)
-        else:
-            lettering.say_instead(panel, _NOTHING)
-    return canvas.finish(
-        ["From the model, with the strata and the other variables averaged over the study."]
-    )
+            own = steps.from_origin(own, origin)
+            steps.curve(panel, own, "survival", position, label=entry(name))
+        if not len(lines):
+            say_instead(panel, "No fit")
+    caption = "From the model, with the strata and the other variables averaged over the study."
+    return canvas.finish([caption])
 
 
 def _settings(variable: str, values: pd.Series) -> list[str]:
     """ "age = 12.5" for each value. Curves are told apart by these names."""
     numbers = [x for x in values.unique().tolist() if isinstance(x, float)]
     shown = dict(zip(numbers, lettering.numerals(numbers, 4), strict=True))
-    return [f"{variable} = {shown.get(x, plain(x))}" for x in values]
+    return [f"{variable} = {shown.get(x, x)}" for x in values]
 
 
 @documented
@@ -199,8 +180,8 @@ def plot_bands(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Each coefficient in each period of time, beside its value over all times.
 
     Parameters
@@ -210,37 +191,20 @@ def plot_bands(
 
     >>> figure = fit.plot_bands("age")
     """
-    known = result.effects["coefficient"].unique().tolist()
-    in_words = dict(zip(known, relabelled(result).effects["coefficient"].unique(), strict=True))
-    panels = _crossed(selection.choose("coefficient", coefficient, known), result, dims)
-    canvas = Canvas(len(panels), ax, columns)
-    for (name, dim), panel in zip(panels, canvas.axes, strict=True):
-        effect = rows_of(result.effects, dim=dim, coefficient=name).to_dict("records")[0]
+    effects = result.effects.assign(in_words=relabelled(result).effects["coefficient"])
+    names = selection.choose("coefficient", coefficient, effects["coefficient"])
+    canvas = Canvas(product(names, selection.choose_dims(result, dims)), ax, columns)
+    for (name, dim), panel in canvas:
+        effect = rows_of(effects, dim=dim, coefficient=name).iloc[0]
         periods = rows_of(result.bands, dim=dim, coefficient=name)
-        tested = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].dropna()
-        test = "".join(map(ph_test, tested))
-        lettering.heading(panel, f"{labels.dimension(dim)}: {plain(in_words[name])}{test}")
-        if not periods["hr"].between(0, np.inf, inclusive="neither").any():
-            lettering.say_instead(panel, "No finite ratio (see the notes)")
-            continue
-        with np.errstate(divide="ignore"):
-            low, middle, high = np.log(periods[["hr_low", "hr", "hr_high"]].to_numpy()).T
-        places, colour = np.arange(len(periods)), line_style(0)["color"]
-        panel.vlines(places, low, high, color=colour, linewidth=1.2, gid="interval")
-        panel.plot(places, middle, "s", color=colour, markersize=3.5, gid="estimate")
-        panel.axhline(0, **guide_style())
-        panel.axhline(effect["coef"], gid="overall", **guide_style("--"))
-        panel.set_xticks(places, [f"to {x}" for x in lettering.numerals(periods["stop"].tolist())])
-        panel.set_xlim(-0.5, len(periods) - 0.5)
-        lettering.name_axes(panel, labels.time_name(result).capitalize(), "Log HR")
-    limits = f", with subject-level {labels.level_of(result)} intervals"
-    caption = [
-        f"The model refitted to each period{limits if result.bands['hr_low'].count() else ''}.",
-        "Dashed: the fit to all. One hazard ratio is a fair summary if the bars lie near it.",
-        PH_TEST if result.ph["p_subject"].count() else "",
-    ]
+        p = rows_of(result.ph, dim=dim, term=effect["term"])["p_subject"].min()
+        title = f"{labels.dimension(dim)}: {plain(effect['in_words'])}"
+        panel.set_title(steps.with_ph_test(title, p))
+        panel.set_xlabel(f"{labels.time_name(result).capitalize()} (periods evenly spaced)")
+        if periods["hr"].between(0, np.inf, inclusive="neither").any():
+            edges = np.linspace(0, 1, len(periods) + 1)
+            steps.by_period(panel, periods, edges, effect["coef"], line_style(0)["color"])
+        else:
+            say_instead(panel, "No finite ratio (see the notes)")
+    caption = steps.period_caption(result, result.bands, result.ph["p_subject"])
     return canvas.finish(caption, height=1.3)
-
-
-def _crossed(names: list[str], result: RegressionResults, dims: Dims) -> list[tuple[str, int]]:
-    return [(name, dim) for name in names for dim in selection.choose_dims(result, dims)]

@@ -1,11 +1,11 @@
-"""A sample's longest-lived features, drawn on the sample and marked in its diagram."""
-
-from __future__ import annotations
+"""One sample's diagram: beside its survival curve, or beside the sample with its features."""
 
 import os
-from typing import Any, NamedTuple
+from numbers import Real
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._arrays import Floats
@@ -14,26 +14,94 @@ from strand_r._docstrings import documented
 from strand_r._remarks import collecting
 from strand_r._wording import counted, dimension, listing
 from strand_r.diagrams.diagram import Diagram, check_dim
+from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
 from strand_r.filtrations.settings import make_settings
 from strand_r.readers.content import MAX_FILE_MB, Reading, as_path
 from strand_r.readers.samples.files import read_sample, with_mask
-from strand_r.report.figures import lettering
+from strand_r.report.figures import steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_style, line_style
+from strand_r.report.figures.lettering import entry, name_points, say_instead
 from strand_r.report.figures.samples import MOST_VECTOR_POINTS, Drawn, draw_sample
 
+Rows = NDArray[np.intp]
+
 _MOST_FEATURES = 30
-_BORN: dict[str, Any] = line_style(1) | {"linestyle": "-", "linewidth": 1.8}
-_DIED: dict[str, Any] = line_style(0) | {"linestyle": (0, (2.5, 1)), "linewidth": 1.2}
-_CYCLE: dict[str, Any] = {"color": "black", "linestyle": "-", "linewidth": 0.8}
-_ROOM_FOR_A_NUMBER = 0.055  # as a share of the panel
+_BORN = line_style(1, ls="-", lw=1.8, zorder=4.5, gid="birth")
+_DIED = line_style(0, ls=(0, (2.5, 1)), fillstyle="none", zorder=4, gid="death")
+_PATH: dict[str, Any] = {"color": "black", "lw": 0.8, "zorder": 3}
 
 
-class _Number(NamedTuple):
-    rank: int
-    at: Floats
-    colour: str
+@documented
+def plot_diagram(
+    diagram: Any, dim: int, *, time: float | None = None, columns: int | None = None
+) -> Figure:
+    """Draw one dimension of a diagram, beside the share of its features that outlive each time.
+
+    Features that never died are counted in the caption and left out, as in `compare` by default.
+
+    Parameters
+    ----------
+    diagram
+        A `Diagram`, or any form that `as_diagram` takes.
+    dim
+        The homology dimension.
+    time
+        The features that persist for longer are marked in both panels. By default the median.
+    columns
+        1 puts the second panel below the first.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    >>> diagram = strand_r.simulate.multisite(1)["diagram"][0]
+    >>> strand_r.report.plot_diagram(diagram, 1).savefig("diagram.png")
+    """
+    pairs = as_diagram(diagram)[check_dim(dim)]
+    finite = pairs[np.isfinite(pairs[:, 1])]
+    if len(finite) == 0:
+        raise InputError(f"the diagram has no feature in H{dim} that died, so it has no curve.")
+    persistence = finite[:, 1] - finite[:, 0]
+    if time is None:
+        time = float(f"{np.median(persistence):.2g}")
+    elif not isinstance(time, Real) or not 0 <= time < np.inf:
+        raise InputError(f"time must be a finite number of at least 0, not {time!r}.")
+    canvas, alive = Canvas(range(2), None, columns), persistence > time
+    (left, right), blue = canvas.axes, line_style(0)["color"]
+    left.set_title(dimension(dim))
+    limits = _diagram(left, finite, alive, "dead", color=blue, gid="surviving")
+    left.plot(limits, limits + time, label=entry(f"death = birth + {time:g}"), **line_style(1))
+
+    right.set_title("Its survival curve")
+    times, deaths = np.unique(persistence, return_counts=True)
+    curve = pd.DataFrame({"time": times, "survival": 1 - np.cumsum(deaths) / len(finite)})
+    steps.survival_axes(right, "Persistence", 0, max(times[-1], time) or 1)
+    steps.curve(right, steps.from_origin(curve, 0), "survival", gid="curve")
+    key = entry(f"{alive.sum():,} of {len(finite):,} persist beyond {time:g}")
+    right.axvline(time, label=key, **line_style(1))
+    right.plot(time, alive.mean(), "o", color=blue, ms=4, gid="share")
+    essential = len(pairs) - len(finite)
+    caption = [
+        "A feature's persistence is its height above the diagonal. As the dashed line rises, "
+        "the curve traces the share of features still above it.",
+        f"Left out: {counted(essential, 'feature')} that never died." if essential else "",
+    ]
+    return canvas.finish(caption, height=2.8)
+
+
+def _diagram(ax: Axes, points: Floats, chosen: Any, rest: str, **style: Any) -> Floats:
+    """The `chosen` points in this style, and the `rest` as rings. Returns the axes' limits."""
+    many = len(points) > MOST_VECTOR_POINTS
+    usual: dict[str, Any] = {"ms": 1 if many else 3.5, "mew": 0.6, "rasterized": many}
+    ax.plot(*np.delete(points, chosen, 0).T, "o", color=GREY, fillstyle="none", gid=rest, **usual)
+    ax.plot(*points[chosen].T, "o", **usual | style)
+    margin = 0.06 * (np.ptp(points) or abs(points.max()) or 1.0)
+    limits = np.array([points.min() - margin, points.max() + margin])
+    ax.plot(limits, limits, **guide_style())
+    ax.set(xlim=limits, ylim=limits, xlabel="Birth", ylabel="Death")
+    return limits
 
 
 @documented
@@ -91,125 +159,66 @@ def plot_features(
     if not len(diagram.where.regions):
         raise InputError(f"{name} is empty, so there is nothing to draw.")
 
-    pairs, end = diagram[dim], _end(diagram)
+    pairs, end = diagram[dim], diagram.max_filtration
+    end = (diagram.largest_value() or 0.0) if end is None else end
     lifetimes = np.minimum(pairs[:, 1], end) - pairs[:, 0]
     longest = np.lexsort((-pairs[:, 1], -lifetimes))[:n_features]
-    canvas = Canvas(2, None, 2)
+    canvas = Canvas(range(2))
+    left, right = canvas.axes
+    left.figure.set_figheight(3.5)  # The numbers are placed on panels of nearly their final size.
     with collecting():  # `run` has given these warnings.
-        drawn = draw_sample(canvas.axes[0], *prepared_quietly(job, settings), settings)
-    _on_sample(canvas.axes[0], drawn, diagram, dim, longest)
-    _on_diagram(canvas.axes[1], pairs, end, dim, longest)
+        drawn = draw_sample(left, *prepared_quietly(job, settings), settings)
+    _on_sample(left, drawn, diagram, dim, longest)
+    right.set_title(f"{dimension(dim)}: diagram")
+    if len(pairs):
+        _on_diagram(right, pairs, end, longest)
+    else:
+        say_instead(right, f"No features in H{dim}")
     return canvas.finish(_caption(drawn, diagram, dim, longest), height=2.9)
 
 
-def _end(diagram: Diagram) -> float:
-    cut = diagram.max_filtration
-    return (diagram.largest_value() or 0.0) if cut is None else cut
-
-
-def _on_sample(
-    ax: Axes, drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]
-) -> None:
+def _on_sample(ax: Axes, drawn: Drawn, diagram: Diagram, dim: int, longest: Rows) -> None:
     births, deaths, _ = diagram.where[dim]
-    key: dict[str, dict[str, Any]] = {}
-    numbers = []
-    if dim == 1 and diagram.has_cycles:
-        for cycle in diagram.anchors(1, "cycle")[longest]:
-            ax.plot(*drawn.place(cycle[cycle >= 0]).T, gid="cycle", zorder=3, **_CYCLE)
-            key["cycle"] = _CYCLE
+    key, numbers = {}, []
     for rank, row in enumerate(longest, 1):
         born, died = (cells[row][cells[row] >= 0] for cells in (births, deaths))
         if drawn.route is not None:
-            route = drawn.place(drawn.route(born[0], died[0]))
-            ax.plot(*route.T, gid="branch", color="black", linewidth=0.9)
+            ax.plot(*drawn.place(drawn.route(born[0], died[0])).T, gid="branch", **_PATH)
         if dim == 0 and diagram.where.born_together and len(died):
             born = born[:0]  # Which point of a component gave birth to it is only a draw.
-        for cell, gid, style in ((born, "birth", _BORN), (died, "death", _DIED)):
+        for cell, words, style in ((born, "Born here", _BORN), (died, "Died here", _DIED)):
             if len(cell):
-                corners = drawn.place(cell)
-                key[gid] = _cell(ax, corners, gid, style)
-                numbers.append(_Number(rank, corners.mean(axis=0), style["color"]))
-    _number(ax, numbers)
-    words = {"birth": "Born here", "death": "Died here", "cycle": "Shortest cycle"}
-    entries = [(text, key[gid]) for gid, text in words.items() if gid in key]
-    lettering.heading(ax, drawn.title, [*entries, *drawn.key])
+                key[words] = _cell(ax, corners := drawn.place(cell), style)
+                numbers.append((corners.mean(axis=0), str(rank), style["color"]))
+    for cycle in diagram.anchors(1, "cycle")[longest] if dim == 1 and diagram.has_cycles else ():
+        [key["Shortest cycle"]] = ax.plot(*drawn.place(cycle[cycle >= 0]).T, gid="cycle", **_PATH)
+    for words, line in key.items():
+        line.set_label(entry(words))
     ax.set_anchor("NW")  # A panel of fixed shape keeps its place beside its lettering.
+    name_points(ax, numbers, "rank", weight="bold")
 
 
-def _cell(ax: Axes, corners: Floats, gid: str, style: dict[str, Any]) -> dict[str, Any]:
-    """A vertex is a dot or a ring, and a larger cell all its edges. Returns the key's style."""
+def _cell(ax: Axes, corners: Floats, style: dict[str, Any]) -> Any:
+    """A vertex is a dot or a ring, and a larger cell all its edges."""
     if len(corners) == 1:
-        style = style | {"linestyle": "none", "marker": "o", "markersize": 5}
-        style["fillstyle"] = "full" if gid == "birth" else "none"
-        ax.plot(*corners.T, gid=gid, zorder=4, clip_on=False, **style)
-        return style
-    outline = corners[np.column_stack(np.triu_indices(len(corners), 1)).ravel()]
-    ax.plot(*outline.T, gid=gid, zorder=4 + (gid == "birth") / 2, **style)
-    return style
+        style = {**style, "ls": "none", "marker": "o", "ms": 5, "clip_on": False}
+    else:
+        corners = corners[np.column_stack(np.triu_indices(len(corners), 1)).ravel()]
+    return ax.plot(*corners.T, **style)[0]
 
 
-def _on_diagram(ax: Axes, pairs: Floats, end: float, dim: int, longest: NDArray[np.intp]) -> None:
-    lettering.heading(ax, f"{dimension(dim)}: diagram")
-    lettering.name_axes(ax, "Birth", "Death")
-    if len(pairs) == 0:
-        lettering.say_instead(ax, f"No features in H{dim}")
-        return
-    alive = np.isinf(pairs[:, 1])
-    low, high = pairs.min(), max(pairs[np.isfinite(pairs)].max(), end if alive.any() else -np.inf)
-    margin = 0.07 * ((high - low) or abs(high) or 1.0)
-    if alive.any():
-        high += margin
-        ax.axhline(high, **guide_style(":"))
-        lettering.write(ax, "never died", (1, 1), (-14, 0), ha="right", va="top")
-    points, many = np.minimum(pairs, high), len(pairs) > MOST_VECTOR_POINTS
-    style: dict[str, Any] = {"markersize": 1 if many else 3, "markeredgewidth": 0.6}
-    others = np.delete(points, longest, axis=0)
-    ax.plot(*others.T, "o", color=GREY, fillstyle="none", rasterized=many, gid="others", **style)
-    ax.plot(*points[longest].T, "o", color="black", markersize=4, gid="longest")
-    limits = (low - margin, high + margin)
-    ax.plot(limits, limits, **guide_style())
-    ax.set(xlim=limits, ylim=limits)
-    _number(ax, [_Number(rank, points[row], "black") for rank, row in enumerate(longest, 1)])
+def _on_diagram(ax: Axes, pairs: Floats, end: float, longest: Rows) -> None:
+    if np.isinf(pairs).any():
+        end = max(pairs[np.isfinite(pairs)].max(), end)
+        end += 0.07 * ((end - pairs.min()) or abs(end) or 1.0)
+        ax.axhline(end, label=entry("Never died"), **guide_style(":"))
+        pairs = np.minimum(pairs, end)
+    _diagram(ax, pairs, longest, "others", color="black", ms=4, gid="longest")
+    numbers = [(pairs[row], str(rank), "black") for rank, row in enumerate(longest, 1)]
+    name_points(ax, numbers, "rank", weight="bold")
 
 
-def _number(ax: Axes, numbers: list[_Number]) -> None:
-    """Each number at the nearest spot that is inside the panel and clear."""
-    from matplotlib.patheffects import withStroke
-
-    low, high = np.array([ax.get_xlim(), ax.get_ylim()]).T
-    shares = (np.reshape([number.at for number in numbers], (-1, 2)) - low) / (high - low)
-    turns = np.exp(1j * np.pi * (0.25 + np.arange(8) / 4))
-    steps = np.outer(np.arange(1, 6), turns).ravel() * _ROOM_FOR_A_NUMBER
-    taken = shares
-    for (rank, at, colour), share in zip(numbers, shares, strict=True):
-        spots = share + np.column_stack([steps.real, steps.imag])
-        gaps = np.linalg.norm(spots[:, np.newaxis] - taken, axis=2).min(axis=1)
-        clear = (gaps > 0.9 * _ROOM_FOR_A_NUMBER) & (np.abs(spots - 0.5) < 0.48).all(axis=1)
-        taken = np.vstack([taken, spot := spots[np.argmax(clear)]])
-        ax.annotate(
-            str(rank),
-            tuple(at),
-            low + spot * (high - low),
-            arrowprops={
-                "arrowstyle": "-",
-                "color": colour,
-                "linewidth": 0.4,
-                "shrinkA": 0,
-                "shrinkB": 2,
-            },
-            bbox={"boxstyle": "square,pad=0", "facecolor": "none", "edgecolor": "none"},
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-            color=colour,
-            ha="center",
-            va="center",
-            fontweight="bold",
-            gid="rank",
-            zorder=5,
-            **lettering.literal(str(rank)),
-        )
-
-
-def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: NDArray[np.intp]) -> list[str]:
+def _caption(drawn: Drawn, diagram: Diagram, dim: int, longest: Rows) -> list[str]:
     regions, count = diagram.where.regions, len(diagram[dim])
     lines = [f"Numbered by lifetime: {len(longest)} of {counted(count, 'feature')} in H{dim}."]
     if regions.kind == "regions" and count:

@@ -13,9 +13,9 @@ from strand_r.errors import InputError
 from strand_r.inference.results import AspectResults
 from strand_r.report import estimates, labels
 from strand_r.report.estimates import NAMES
-from strand_r.report.figures import lettering, selection
+from strand_r.report.figures import selection
 from strand_r.report.figures.canvas import Axes, Canvas, Plot, guide_style, line_style
-from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of
+from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of, wrap, write
 from strand_r.report.figures.selection import Dims
 from strand_r.report.numbers import format_p, with_minus_signs
 from strand_r.report.relabelled import relabelled
@@ -35,8 +35,8 @@ _RATIOS_NEAR_ONE = (1.1, 0.9, 1.05, 0.95, 1.02, 0.98, 1.01, 0.99)
 
 @documented
 def plot_forest(
-    result: AspectResults, dims: Dims = None, *, all_pairs: bool = False, ax: "Plot | None" = None
-) -> "Plot":
+    result: AspectResults, dims: Dims = None, *, all_pairs: bool = False, ax: Plot | None = None
+) -> Plot:
     """The primary estimates, with the adjusted p-values on which the verdict decides.
 
     Parameters
@@ -76,8 +76,8 @@ def plot_aspects(
     coefficient: str | None = None,
     dims: Dims = None,
     *,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Each aspect's effect, in standard deviations between subjects.
 
     Parameters
@@ -87,10 +87,11 @@ def plot_aspects(
 
     >>> figure = result.plot_aspects()
     """
-    known = result.aspect_effects["coefficient"].unique().tolist()
-    if not known:
+    if result.aspect_effects.empty:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
-    coefficient = selection.choose_one("coefficient", coefficient, known)
+    coefficient = selection.choose_one(
+        "coefficient", coefficient, result.aspect_effects["coefficient"]
+    )
     chosen = selection.rows_of(result.aspect_effects, coefficient=coefficient)
     chosen = selection.in_dims(result, chosen, dims)
     if chosen.empty:
@@ -108,10 +109,10 @@ def plot_aspects(
 
 
 def plot_rows(
-    rows: pd.DataFrame, level: str, caption: Sequence[str], ax: "Plot | None", ratio: str = ""
-) -> "Plot":
+    rows: pd.DataFrame, level: str, caption: Sequence[str], ax: Plot | None, ratio: str = ""
+) -> Plot:
     """One panel of `draw_rows`."""
-    canvas = Canvas(1, ax, width=WIDTH + 2.2 * (rows["scale"].nunique() > 1))
+    canvas = Canvas([rows], ax, width=WIDTH + 2.2 * (rows["scale"].nunique() > 1))
     return canvas.finish(caption, draw_rows(canvas.axes[0], rows, level, ratio))
 
 
@@ -120,7 +121,7 @@ def clearest(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[sorted(range(len(rows)), key=ranks(rows).__getitem__)[:_MOST_ROWS]]
 
 
-def draw_rows(ax: "Axes", rows: pd.DataFrame, level: str, ratio: str = "") -> float:
+def draw_rows(ax: Axes, rows: pd.DataFrame, level: str, ratio: str = "") -> float:
     """Estimates, each with a `label`, under their `title`. Returns the inches that they need.
 
     Several aspects are drawn in standard deviations, unless they share the measure `ratio`.
@@ -128,71 +129,62 @@ def draw_rows(ax: "Axes", rows: pd.DataFrame, level: str, ratio: str = "") -> fl
     columns = estimate_columns(level, rows, ratio)
     if "shown_p" in rows or rows["p_adjusted"].notna().any():
         columns["Adjusted p"] = lambda row: row.get("shown_p", format_p(row["p_adjusted"]))
-    records = rows.to_dict("records")
     in_sds = "standardised" in rows and rows["aspect"].nunique() > 1 and not ratio
     drawn = ["standardised", "standardised_low", "standardised_high"] if in_sds else _LIMITS
     is_ratio = not in_sds and (rows["scale"] == "ratio").all()
     limits = _ratio_axis(ax, rows) if is_ratio else _plain_axis(ax, rows[drawn].to_numpy(float))
     left = min(max((width_of(x, NORMAL) for x in rows["label"]), default=0), _WIDEST_LABEL) + GAP
-    widths = [
-        max(width_of(x, NORMAL) for x in [name, *map(show, records)])
-        for name, show in columns.items()
-    ]
-    ends = np.cumsum(np.add(widths, GAP + 2))
-
-    def put(text: str, side: int, x: float, y: float, **style: Any) -> None:
-        place, align = ("axes fraction", "data"), "right" if side else "left"
-        for i, line in enumerate(text.split("\n")):
-            offset = (x, -2.8 - _LINE * (i - (n_lines(text) - 1) / 2))
-            lettering.write(
-                ax, line, (side, y), offset, size=NORMAL, xycoords=place, ha=align, **style
-            )
-
-    y = 0.0  # The y axis counts points from the top.
-    for name, end in zip(columns, ends, strict=True):
-        put(name, 1, end, _LINE / 2, style="italic")
+    beside: dict[str, Any] = {"size": NORMAL, "xycoords": ("axes fraction", "data"), "va": "center"}
+    y, placed = 0.0, []  # The y axis counts points from the top.
     for title, own in rows.groupby("title", sort=False):
-        title = lettering.wrap(str(title), _WIDEST_TITLE, NORMAL)
-        put(title, 0, -left, y + _LINE * n_lines(title) / 2, weight="bold", gid="title")
+        title = wrap(str(title), _WIDEST_TITLE, NORMAL)
+        middle = y + _LINE * n_lines(title) / 2
+        write(ax, title, (0, middle), (-left, 0), weight="bold", gid="title", **beside)
         top = y = y + _LINE * n_lines(title) + _PADDING
         for row in own.to_dict("records"):
-            label = lettering.wrap(row["label"], _WIDEST_LABEL, NORMAL)
+            label = wrap(row["label"], _WIDEST_LABEL, NORMAL)
             middle = y + _LINE * n_lines(label) / 2
-            put(label, 0, -left, middle, gid="label")
-            for (name, show), end in zip(columns.items(), ends, strict=True):
-                gid = "p" if name == "Adjusted p" else "ratio"
-                put(with_minus_signs(show(row)), 1, end, middle, gid=gid)
+            write(ax, label, (0, middle), (-left, 0), gid="label", **beside)
             _marker(ax, [row[name] for name in drawn], middle, limits)
+            placed.append((middle, row))
             y += _LINE * n_lines(label) + _PADDING
-        ax.plot([int(is_ratio)] * 2, [top - 1, y + _PADDING], **guide_style())
         y += _PADDING
-    ax.set(ylim=(max(y, _LINE), 0), yticks=[])
+        ax.plot([int(is_ratio)] * 2, [top - 1, y], **guide_style())
+    end = 0.0
+    for name, show in columns.items():
+        cells = {middle: with_minus_signs(show(row)) for middle, row in placed}
+        end += max(width_of(x, NORMAL) for x in [name, *cells.values()]) + GAP + 2
+        write(ax, name, (1, _LINE / 2), (end, 0), ha="right", style="italic", **beside)
+        for middle, cell in cells.items():
+            gid = "p" if name == "Adjusted p" else "ratio"
+            write(ax, cell, (1, middle), (end, 0), ha="right", gid=gid, **beside)
+    measure = ratio or "".join(f"{NAMES[x['aspect']]} {x['scale']}" for _, x in placed[:1])
+    ax.set(xlabel="Standard deviations" if in_sds else measure, ylim=(max(y, _LINE), 0), yticks=[])
     ax.spines["left"].set_visible(False)
-    measure = ratio or (f"{NAMES[records[0]['aspect']]} {records[0]['scale']}" if records else "")
-    lettering.name_axes(ax, "Standard deviations" if in_sds else measure)
     return y / 72
 
 
-def _marker(ax: "Axes", numbers: list[float], y: float, limits: tuple[float, float]) -> None:
-    (estimate, *ends), style = numbers, line_style(0)
+def _marker(ax: Axes, numbers: list[float], y: float, limits: tuple[float, float]) -> None:
+    estimate, *ends = numbers
     if math.isnan(estimate):
         return
+    style = line_style(0, ms=3.5)
     ax.plot(np.clip(ends, *limits), [y, y], solid_capstyle="butt", gid="interval", **style)
     if limits[0] <= estimate <= limits[1]:
-        ax.plot(estimate, y, marker="s", markersize=3.5, gid="estimate", **style)
+        ax.plot(estimate, y, marker="s", gid="estimate", **style)
     for limit, arrow, sign in zip(limits, "<>", (-1, 1), strict=True):
         if any(sign * (value - limit) > 0 for value in numbers):
-            ax.plot(limit, y, marker=arrow, markersize=3.5, clip_on=False, gid="beyond", **style)
+            ax.plot(limit, y, marker=arrow, clip_on=False, gid="beyond", **style)
 
 
-def _plain_axis(ax: "Axes", values: Any) -> tuple[float, float]:
+def _plain_axis(ax: Axes, values: Any) -> tuple[float, float]:
     values = np.append(values[np.isfinite(values)], 0)
     margin = 0.08 * np.ptp(values) or 1
     ax.locator_params("x", nbins=3)
     return ax.set_xlim(values.min() - margin, values.max() + margin)
 
 
-def _ratio_axis(ax: "Axes", rows: pd.DataFrame) -> tuple[float, float]:
+def _ratio_axis(ax: Axes, rows: pd.DataFrame) -> tuple[float, float]:
     """A logarithmic axis that holds 1, with a few round ticks."""
     rows = rows[rows["estimate"].between(0, np.inf, inclusive="neither")]
     df = rows.reindex(columns=["df_subject"])["df_subject"]

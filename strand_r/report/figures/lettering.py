@@ -1,25 +1,22 @@
 """Text on figures. It is never read as mathematics or TeX, and it is wrapped by measured width."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
-from strand_r.report.numbers import p_equals
+import numpy as np
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.text import Annotation
+from strand_r.report.labels import plain
 
 # Sizes and distances are in points.
 NORMAL, SMALL = 8, 7
-LINE = 9.5
-SWATCH = 20
-GAP = 7
-# Headings and captions start this far to the left of the axes.
+LINE, SWATCH, GAP = 9.5, 20, 7
+# Headings and captions are this much wider than the axes.
 OVERHANG = 26.0
-
-# A line of a key: its label, and the style of its swatch if it has one.
-Entry = tuple[str, dict[str, Any] | None]
+# Where a line may break: at a space that no colon or equals sign holds; in a word that is too wide,
+# at its joints; and failing that anywhere.
+_BREAKS = (r"(?<=[^:=] )(?!=)", r"(?<=[_/-])", r"")
 
 
 def literal(text: str, size: float = SMALL) -> dict[str, Any]:
@@ -29,28 +26,20 @@ def literal(text: str, size: float = SMALL) -> dict[str, Any]:
 
 def _families(text: str) -> list[str]:
     """The user's fonts, then any installed ones that hold characters which those lack."""
-    from matplotlib import font_manager, rcParams
+    from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
-    families = list(rcParams["font.family"])
-    if text.isascii():
-        return families
+    def held(path: Any, characters: set[str]) -> set[str]:
+        return {char for char in characters if get_font(path).get_char_index(ord(char))}
 
-    def lacking(path: Any, characters: set[str]) -> set[str]:
-        font = font_manager.get_font(path)
-        return {char for char in characters if not font.get_char_index(ord(char))}
-
-    missing = lacking(font_manager.findfont(font_manager.FontProperties()), set(text) - {"\n"})
-    for entry in font_manager.fontManager.ttflist:
-        if not missing:
-            break
-        if entry.style == "normal" and entry.weight == 400 and "Last Resort" not in entry.name:
-            try:
-                rest = lacking(entry.fname, missing)
-            except (OSError, RuntimeError):  # The font was removed after matplotlib listed it.
-                continue
-            if rest != missing:
-                families.append(entry.name)
-                missing = rest
+    families = list(FontProperties().get_family())
+    missing = {char for char in text if not char.isascii()}
+    missing -= held(findfont(FontProperties()), missing)
+    for font in fontManager.ttflist if missing else ():
+        with suppress(OSError, RuntimeError):  # The font was removed after matplotlib listed it.
+            is_usual = (font.style, font.weight) == ("normal", 400)
+            if is_usual and "Last Resort" not in font.name and (found := held(font.fname, missing)):
+                families.append(font.name)
+                missing -= found
     return families
 
 
@@ -64,30 +53,17 @@ def width_of(text: str, size: float = SMALL) -> float:
 
 
 def wrap(text: str, width: float, size: float = SMALL) -> str:
-    """Breaks at spaces, and inside a word only if it is too wide for a line of its own."""
-    lines: list[str] = []
-    space, used = width_of("a a", size) - width_of("aa", size), 0.0
-    for word in re.split(r"(?<!:) ", text):  # A colon keeps hold of what it introduces.
-        used += space + width_of(word, size)
-        if lines and used <= width:
-            lines[-1] += f" {word}"
-            continue
-        while len(word) > 1 and width_of(word, size) > width:
-            fits = 1
-            while width_of(word[: fits + 1], size) <= width:
-                fits += 1
-            joint = max(word.rfind(mark, fits // 2, fits) for mark in "_-/")
-            fits = joint + 1 or fits
-            lines.append(word[:fits])
-            word = word[fits:]
-        lines.append(word)
-        used = width_of(word, size)
-    return "\n".join(lines)
+    def fits(line: str) -> bool:
+        return width_of(line.rstrip(), size) <= width
 
-
-def unbroken(text: str) -> str:
-    """A phrase that `wrap` keeps on one line."""
-    return text.replace(" ", "\N{NO-BREAK SPACE}")
+    pieces, lines = [text], [""]
+    for pattern in _BREAKS:
+        pieces = [part for x in pieces for part in ([x] if fits(x) else re.split(pattern, x))]
+    for piece in pieces:
+        if lines[-1] and not fits(lines[-1] + piece):
+            lines.append("")
+        lines[-1] += piece
+    return "\n".join(line.rstrip(" ") for line in lines)
 
 
 def numerals(values: Sequence[float], digits: int = 3) -> list[str]:
@@ -112,101 +88,107 @@ def n_lines(text: str) -> int:
     return text.count("\n") + 1
 
 
-def room(ax: "Axes") -> float:
-    """The width of the axes."""
-    return float(ax.bbox.width * 72 / ax.figure.dpi)
+def room(ax: Any) -> float:
+    """The width of the axes, before any fixed shape narrows them."""
+    return float(ax.get_position(original=True).width * ax.figure.bbox.width * 72 / ax.figure.dpi)
 
 
-def write(
-    ax: "Axes",
-    text: str,
-    at: tuple[float, float],
-    offset: tuple[float, float] = (0, 0),
-    *,
-    size: float = SMALL,
-    xycoords: Any = "axes fraction",
-    **style: Any,
-) -> "Annotation":
+def write(ax: Any, text: str, at: Any, offset: Any, size: int = SMALL, **style: Any) -> None:
     """Text at a distance in points from a place on the axes, so that it survives resizing."""
-    return ax.annotate(
-        text,
-        at,
-        offset,
-        xycoords=xycoords,
-        textcoords="offset points",
-        annotation_clip=False,
-        **literal(text, size),
-        **style,
-    )
+    place = {"xycoords": "axes fraction", "textcoords": "offset points", "annotation_clip": False}
+    ax.annotate(text, at, offset, **place | literal(text, size) | style)
 
 
-def swatch(
-    ax: "Axes", corner: tuple[float, float], offset: tuple[float, float], style: dict[str, Any]
-) -> None:
-    """A short piece of a line, with any marker in its middle, at `offset` from a corner."""
+def swatch(line: Any, corner: tuple[int, int], x: float, y: float) -> None:
+    """A short piece of a line, with any marker, some points from a corner."""
     from matplotlib.lines import Line2D
     from matplotlib.transforms import Affine2D, ScaledTranslation
 
-    points = Affine2D().scale(1 / 72) + ax.figure.dpi_scale_trans
-    axes: Any = ax.transAxes
-    place = points + ScaledTranslation(*corner, axes)
-    x, y = offset
-    along = [x, x + SWATCH / 2, x + SWATCH]
-    ax.add_artist(Line2D(along, [y] * 3, transform=place, clip_on=False, markevery=[1], **style))
+    points = Affine2D().scale(1 / 72) + line.figure.dpi_scale_trans
+    piece = Line2D([x, x + 0.7 * SWATCH, x + SWATCH], [y] * 3, markevery=[1])
+    piece.update_from(line)
+    piece.set(transform=points + ScaledTranslation(*corner, line.axes.transAxes), clip_on=False)
+    piece.set(label="", markersize=4, gid="swatch")
+    line.axes.add_artist(piece)
 
 
-def heading(
-    ax: "Axes",
-    title: str,
-    entries: Sequence[Entry] = (),
-    columns: Mapping[str, Sequence[str]] | None = None,
-) -> None:
-    """The title above the axes, over a key with a line style and any numbers for each entry.
-
-    The key stands outside the axes, where no curve can run through it.
+def entry(*cells: object) -> str:
+    """The `label` that puts a line in the key: its name, and any numbers that stand beside it.
+    A title that is made in this way has the heads of those numbers.
     """
-    left, right = -OVERHANG, 0.0
-    ends = {}
-    for name, cells in reversed(list((columns or {}).items())):
-        ends[name] = right
-        right -= max(map(width_of, [name, *cells])) + GAP
-    free = max(room(ax) + right - left, 3 * SWATCH)
-    y = 4.0
-    for row, (label, style) in reversed(list(enumerate(entries))):
-        label = wrap(label, free - SWATCH - 4)
-        y += LINE * n_lines(label)
-        # Lines are placed one by one, so that the first shares its baseline with the numbers.
-        base = y - SMALL
-        for i, line in enumerate(label.split("\n")):
-            write(ax, line, (0, 1), (left + SWATCH + 4, base - i * LINE), gid=f"key-{row}")
-        if style is not None:
-            swatch(ax, (0, 1), (left, base + 2.5), style)
-        for name, cells in (columns or {}).items():
-            write(ax, cells[row], (1, 1), (ends[name], base), ha="right", gid=f"figure-{row}")
-    y += 3
-    for name, end in ends.items():
-        write(ax, name, (1, 1), (end, y), va="bottom", ha="right", style="italic")
-    # Bold type is wider than the type that is measured.
-    title = wrap(title, 0.87 * free, NORMAL)
-    write(ax, title, (0, 1), (left, y), size=NORMAL, va="bottom", weight="bold", gid="title")
+    return "".join(f"\t{plain(cell)}" for cell in cells)
 
 
-def name_axes(ax: "Axes", x: str, y: str = "") -> None:
-    ax.set_xlabel(x, labelpad=3, **literal(x, NORMAL))
-    ax.set_ylabel(y, labelpad=3, **literal(y, NORMAL))
+def heading(ax: Any, title: str, left: float) -> float:
+    """Sets the title over the key, above the axes, where no curve can run through them. They start
+    `left` points before the axes. Returns their height.
+    """
+    lines = [line for line in ax.lines if line.get_label().startswith("\t")]
+    texts = [title, *(line.get_label() for line in lines)]
+    (title, *names), *columns = zip(*(x.removeprefix("\t").split("\t") for x in texts), strict=True)
+    widths = [max(map(width_of, column)) + GAP for column in columns]
+    ends = np.cumsum(widths) - sum(widths)
+    free = max(room(ax) + OVERHANG - sum(widths), 3 * SWATCH)
+    step = SWATCH + 2 * GAP + max(map(width_of, names), default=0)
+    across = 1 if columns else max(int(free // step), 1)  # Short names share a row.
+    y = 3.0
+    for i, line in reversed(list(enumerate(lines))):
+        name, x = wrap(names[i], free - SWATCH - 4), i % across * step - left
+        if line is lines[-1] or i % across == across - 1:
+            y += LINE * n_lines(name)
+        swatch(line, (0, 1), x, y - SMALL / 2)
+        write(ax, name, (0, 1), (x + SWATCH + 4, y), va="top", gid=f"key-{i}")
+        for column, end in zip(columns, ends, strict=True):
+            write(ax, column[i + 1], (1, 1), (end, y), va="top", ha="right", gid=f"figure-{i}")
+        line.set_label(f"_{names[i]}")  # It is in no later key.
+    for column, end in zip(columns, ends, strict=True):
+        write(ax, column[0], (1, 1), (end, y + 3), va="bottom", ha="right", style="italic")
+    title = wrap(title, 0.87 * free, NORMAL)  # Bold type is wider than the type that is measured.
+    write(ax, title, (0, 1), (-left, y + 3), NORMAL, va="bottom", weight="bold", gid="title")
+    return y + 3 + LINE * n_lines(title)
 
 
-def say_instead(ax: "Axes", message: str) -> None:
+def name_ticks(ax: Any, places: Any, names: Sequence[str]) -> None:
+    """Names along the x axis, whose limits must be final. They slant where they lack room."""
+    span = np.ptp(ax.get_xlim())
+    width, style = 0.9 * room(ax) * np.diff(places).min(initial=span) / span, {}
+    if width < min(max(map(width_of, names), default=0), 3 * SWATCH):
+        width, style = 110, {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+    ax.set_xticks(places, [wrap(x, width) for x in names], **style, **literal("".join(names)))
+
+
+def name_points(ax: Any, named: Sequence[Any], gid: str, every: bool = True, **style: Any) -> None:
+    """Takes each point, its name and a colour. The name goes to the nearest spot that is inside the
+    panel and clear. Unless `every` name is needed, it is left out if no such spot is close by.
+    """
+    from matplotlib.patheffects import withStroke
+    from matplotlib.transforms import Bbox
+
+    ax.autoscale_view()
+    ax.apply_aspect()
+    scale = 72 / ax.figure.dpi
+    places = [scale * ax.transData.transform(point) for point, _, _ in named]
+    frame, taken = scale * ax.bbox.get_points(), [Bbox([x - 2.5, x + 2.5]) for x in places]
+    ways = np.array([(1, 1), (-1, 1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (0, -1)])
+    style |= {"xycoords": "data", "ha": "center", "va": "center", "zorder": 5, "gid": gid}
+    style["bbox"] = {"pad": 0, "facecolor": "none", "edgecolor": "none"}  # The line ends at it.
+    style["path_effects"] = [withStroke(linewidth=2, foreground="white")]
+    for (point, name, colour), place in zip(named, places, strict=True):
+        half = np.array([width_of(name) + 5, SMALL + 1]) / 2
+        outward = ways if place[1] > frame[:, 1].mean() else ways * (1, -1)
+        offsets = np.vstack([outward * (half + far) for far in range(4, 60 if every else 16, 8)])
+        boxes = [Bbox([place + offset - half, place + offset + half]) for offset in offsets]
+        inside = ((frame[0] < place + offsets - half) & (place + offsets + half < frame[1])).all(1)
+        faults = np.array([box.count_overlaps(taken) for box in boxes]) + 2 * ~inside
+        if faults[best := faults.argmin()] and not every:
+            continue
+        taken.append(boxes[best])
+        style["arrowprops"] = {"arrowstyle": "-", "color": colour, "lw": 0.4, "shrinkA": 0}
+        write(ax, name, point, offsets[best], color=colour, **style)
+
+
+def say_instead(ax: Any, message: str) -> None:
     """Puts the reason in the place of a panel that has nothing to draw."""
-    ax.set(xticks=[], yticks=[])
-    write(
-        ax, wrap(message, 0.9 * room(ax), NORMAL), (0.5, 0.5), size=NORMAL, ha="center", va="center"
-    )
-
-
-PH_TEST = f"{unbroken('PH p')}: subject-level test of proportional hazards."
-
-
-def ph_test(p: float) -> str:
-    """The end of a title, which `PH_TEST` explains."""
-    return " " + unbroken(f"(PH {p_equals(p)})")
+    ax.set(xticks=[], yticks=[], xlabel="", ylabel="")
+    message = wrap(message, 0.9 * room(ax), NORMAL)
+    write(ax, message, (0.5, 0.5), (0, 0), NORMAL, ha="center", va="center")

@@ -1,9 +1,5 @@
 """Each subject as a point, with those who most move the estimate marked."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +10,7 @@ from strand_r.inference.results import AspectResults
 from strand_r.report import labels
 from strand_r.report.estimates import ASPECTS, NAMES
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import Axes, Canvas, Plot, line_style
+from strand_r.report.figures.canvas import Axes, Canvas, Plot, dot_style
 from strand_r.report.figures.selection import Dims, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.relabelled import relabelled
@@ -22,8 +18,6 @@ from strand_r.report.relabelled import relabelled
 _N_MARKED = 3
 # More strata than this, such as matched sets, are not told apart.
 _MOST_STRATA = 12
-_MARKERS = "osD^vP"
-_DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 2.8, "mew": 0}
 
 
 @documented
@@ -42,62 +36,38 @@ def plot_subjects(
 
     Parameters
     ----------
-    dims
-        The homology dimensions to draw, each in a panel. By default all.
     coefficient
         The three subjects who most move this estimate are ringed. By default it is the first.
     names
         Whether to name those three.
-    ax
-        Axes to draw in, one for each panel, in place of a new figure.
 
     >>> cohorts = strand_r.simulate.multisite(8, n_sites=1, n_features=20)
     >>> figure = strand_r.compare(cohorts, dims=1, n_permutations=99).plot_subjects()
     """
-    from matplotlib.ticker import LogLocator
-
-    known = result.primary_values["coefficient"].unique().tolist()
-    if not known:
+    known = result.primary_values["coefficient"]
+    if known.empty:
         raise InputError("this result has no subjects' values. If it was stored, fit it again.")
-    chosen = rows_of(
-        result.primary_values, coefficient=selection.choose("coefficient", coefficient, known)[0]
-    )
-    shown, dims = relabelled(result), selection.choose_dims(result, dims)
-    design, values = shown.design, shown.primary_values.loc[chosen.index]
+    is_chosen = known == selection.choose("coefficient", coefficient, known)[0]
+    shown = relabelled(result)
+    design, values = shown.design, shown.primary_values[is_chosen]
     term, name, aspect = values.iloc[0][["term", "coefficient", "aspect"]]
     variable = design.term_columns()[term][0]
     bears = design.table.groupby("stratum")[variable].transform("nunique").to_numpy() > 1
     values = values[bears[values["diagram"] - 1]].dropna(subset="value")
-    canvas = Canvas(len(dims), ax, columns)
-    for dim, panel in zip(dims, canvas.axes, strict=True):
-        rows = rows_of(values, dim=dim)
-        codes = design.table.iloc[rows["diagram"] - 1].set_axis(rows.index)
-        place = _by_level if variable in design.levels else _along
-        x, series, key = place(panel, design, codes, variable)
-        y, entries = rows["value"], []
-        for position, label in enumerate(key):
-            chosen = series == position
-            style = line_style(position) | _DOTS
-            style["marker"] = _MARKERS[position % len(_MARKERS)]
-            panel.plot(x[chosen], y[chosen], alpha=0.75, gid=f"subjects-{position}", **style)
-            if len(key) > 1 and chosen.any():
-                entries.append((plain(label), style | {"markersize": 4}))
-        lettering.heading(panel, labels.dimension(dim), entries)
-        _mark(panel, rows.assign(x=x), names)
-        spread = y.max() / y.min() if y.min() > 0 else 0
-        if ASPECTS[aspect].scale == "ratio" and spread > 10:
-            panel.set_yscale("log")
-            panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,)))
-            panel.yaxis.set_major_formatter("{x:g}")
-            panel.minorticks_off()
-        along = design.variables[
-            variable if place is _along or not panel.get_xlabel() else "stratum"
-        ]
-        lettering.name_axes(
-            panel,
-            plain(along),
-            "Observed / expected deaths" if aspect == "hazard" else NAMES[aspect],
-        )
+    measure = "Observed / expected deaths" if aspect == "hazard" else NAMES[aspect]
+    canvas = Canvas(selection.choose_dims(result, dims), ax, columns)
+    for dim, panel in canvas:
+        panel.set(title=labels.dimension(dim), ylabel=measure)
+        rows = _draw(panel, design, variable, rows_of(values, dim=dim))
+        if ASPECTS[aspect].scale == "ratio":
+            _log_if_spread(panel, rows["value"])
+        units = rows.groupby("unit")["influence"].first().dropna().abs().nlargest(_N_MARKED).index
+        marked = rows[rows["unit"].isin(units)]
+        panel.plot(marked["x"], marked["value"], "ok", ms=7, mfc="none", mew=0.7, gid="influential")
+        if names:
+            firsts = marked.drop_duplicates("unit").itertuples()
+            named = [((row.x, row.value), plain(row.subject), "black") for row in firsts]
+            lettering.name_points(panel, named, "name")
     unit = "subject" if design.subjects.is_unique else "diagram"
     ringed = f"Ringed: the {_N_MARKED} subjects who most move the estimate for {plain(name)}."
     caption = {
@@ -109,43 +79,36 @@ def plot_subjects(
     return canvas.finish(caption)
 
 
-def _strata(design: Design, codes: pd.DataFrame) -> tuple[Any, list[Any]]:
-    """Each diagram's position among the strata that are drawn, and their names."""
-    position, held = pd.factorize(codes["stratum"], sort=True)
-    if not design.stratified or len(held) > _MOST_STRATA:
-        return 0 * position, [""]
-    return position, [design.levels["stratum"][code - 1] for code in held]
+def _draw(ax: Axes, design: Design, variable: str, rows: pd.DataFrame) -> pd.DataFrame:
+    """Along a measurement, the strata are the series. A factor's levels are series that stand side
+    by side within each stratum. Returns the rows with their `x`.
+    """
+    codes = design.table.iloc[rows["diagram"] - 1]
+    stratum, held = pd.factorize(codes["stratum"], sort=True)
+    if design.stratified and len(held) <= _MOST_STRATA:
+        strata = [plain(design.levels["stratum"][code - 1]) for code in held]
+    else:
+        stratum, strata = 0 * stratum, [""]
+    x, series, key, along = codes[variable].to_numpy(), stratum, strata, variable
+    if variable in design.levels:
+        series, key, along = x - 1, design.levels[variable], "stratum" if any(strata) else variable
+        jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(x))
+        x = stratum + 0.8 * ((series + 0.5 + jitter) / len(key) - 0.5)
+        ax.set_xlim(-0.5, max(len(strata), 1) - 0.5)
+        lettering.name_ticks(ax, range(len(strata)), strata)
+    for position, name in enumerate(key):
+        own, style = series == position, dot_style(position, ms=2.8, mew=0, alpha=0.75)
+        label = lettering.entry(name) if len(key) > 1 and own.any() else None
+        ax.plot(x[own], rows["value"][own], label=label, gid=f"subjects-{position}", **style)
+    ax.set_xlabel(plain(design.variables[along]))
+    return rows.assign(x=x)
 
 
-def _along(
-    ax: Axes, design: Design, codes: pd.DataFrame, variable: str
-) -> tuple[Any, Any, list[Any]]:
-    return codes[variable].to_numpy(), *_strata(design, codes)
+def _log_if_spread(ax: Axes, values: pd.Series) -> None:
+    from matplotlib.ticker import LogLocator
 
-
-def _by_level(
-    ax: Axes, design: Design, codes: pd.DataFrame, variable: str
-) -> tuple[Any, Any, list[Any]]:
-    """The levels stand side by side within each stratum."""
-    (stratum, strata), levels = _strata(design, codes), design.levels[variable]
-    level, width = codes[variable].to_numpy() - 1, 0.8 / len(levels)
-    jitter = np.random.default_rng(0).uniform(-0.3, 0.3, len(level))
-    ticks = [lettering.wrap(plain(name), 70) for name in strata]
-    slanted: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-    fit = max(map(lettering.width_of, ticks), default=0) * len(ticks) < 0.9 * lettering.room(ax)
-    ax.set_xticks(
-        range(len(ticks)), ticks, **({} if fit else slanted), **lettering.literal("".join(ticks))
-    )
-    ax.set(xlim=(-0.5, max(len(ticks), 1) - 0.5), xlabel="stratum" if any(ticks) else "")
-    return stratum + width * (level - (len(levels) - 1) / 2 + jitter), level, levels
-
-
-def _mark(ax: Axes, values: pd.DataFrame, names: bool) -> None:
-    units = values.groupby("unit")["influence"].first().dropna().abs().nlargest(_N_MARKED).index
-    marked = values[values["unit"].isin(units)]
-    ax.plot(marked["x"], marked["value"], "ok", ms=7, mfc="none", mew=0.7, gid="influential")
-    for row in marked.drop_duplicates("unit").to_dict("records") if names else ():
-        at = (row["x"], row["value"])
-        lettering.write(
-            ax, plain(row["subject"]), at, (5, 0), xycoords="data", va="center", gid="name"
-        )
+    if values.min() > 0 and (spread := values.max() / values.min()) > 10:
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if spread < 100 else (1,)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()

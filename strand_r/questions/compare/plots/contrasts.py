@@ -11,16 +11,12 @@ from strand_r._checks import check_choice
 from strand_r._docstrings import documented
 from strand_r.errors import InputError, RError
 from strand_r.inference.crossing import r_result
-from strand_r.questions.compare.results import (
-    ComparisonResults,
-    group_labels,
-    heterogeneity,
-)
+from strand_r.questions.compare.results import ComparisonResults, group_labels, heterogeneity
 from strand_r.report import labels
 from strand_r.report.estimates import as_estimates, reading, versus
-from strand_r.report.figures import forest, lettering, selection, steps
+from strand_r.report.figures import forest, selection, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
-from strand_r.report.figures.lettering import PH_TEST, ph_test
+from strand_r.report.figures.lettering import say_instead
 from strand_r.report.figures.selection import Dims, rows_of
 
 _RESIDUAL_BINS = 40
@@ -29,8 +25,8 @@ _MOST_RESIDUALS = 1000
 
 @documented
 def plot_stratum_forest(
-    result: ComparisonResults, dims: Dims = None, *, ax: "Plot | None" = None
-) -> "Plot":
+    result: ComparisonResults, dims: Dims = None, *, ax: Plot | None = None
+) -> Plot:
     """Each stratum's own estimate, over that of all, with the test that they differ.
 
     >>> figure = result.plot_stratum_forest()
@@ -65,36 +61,29 @@ def plot_difference(
     *,
     groups: Any = None,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """A group's curve minus the reference's, shaded where its simultaneous band excludes zero.
 
     >>> figure = result.plot_difference(groups="case")
     """
-    pairs = _pairs(result, dims, groups)
-    canvas = Canvas(len(pairs), ax, columns)
-    banded = False
-    for pair, panel in zip(pairs, canvas.axes, strict=True):
+    canvas, banded = Canvas(_pairs(result, dims, groups), ax, columns), False
+    for pair, panel in canvas:
         group, reference = labels.plain(pair["group"]), labels.plain(pair["reference"])
-        lettering.heading(panel, f"{labels.dimension(pair['dim'])}: {group} minus {reference}")
+        panel.set_title(f"{labels.dimension(pair['dim'])}: {group} minus {reference}")
         curve = rows_of(result.difference, dim=pair["dim"], group=pair["group"])
         if curve.empty:
-            lettering.say_instead(panel, "No curves to compare (see the notes)")
+            say_instead(panel, "No curves to compare (see the notes)")
             continue
-        colour = _colour(result, pair)
+        panel.set_xlabel(labels.time_name(result).capitalize())
+        panel.set_ylabel("Difference in share surviving")
         panel.axhline(0, **guide_style())
-        marker = "." if len(curve) == 1 else ""
-        style = {"color": colour, "linewidth": 1.2, "marker": marker}
-        steps.draw(panel, curve["time"], curve["difference"], "difference", **style)
-        steps.shade(panel, curve, colour, "band")
+        line = steps.curve(panel, curve, "difference", color=pair["colour"], gid="difference")
+        steps.shade(line, curve)
         banded |= curve["lower"].notna().any()
         for start, stop, _ in excluding_zero(curve):
             # The edge keeps a period of one grid time visible.
-            panel.axvspan(
-                start, stop, color="#faf3c0", linewidth=0.8, zorder=0, gid="excludes-zero"
-            )
-        name = labels.time_name(result).capitalize()
-        lettering.name_axes(panel, name, "Difference in share surviving")
+            panel.axvspan(start, stop, color="#faf3c0", lw=0.8, zorder=0, gid="excludes-zero")
     caption = {
         f"Curves are standardised over {labels.strata_name(result)}.": labels.is_stratified(result),
         "They are not adjusted for covariates.": result.design.covariates,
@@ -115,8 +104,8 @@ def plot_schoenfeld(
     groups: Any = None,
     residuals: Literal["means", "single"] = "means",
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Scaled Schoenfeld residuals, with the log hazard ratio overall and by period of time.
 
     Strata that hold one group add nothing to the ratio, and leaving them out needs R.
@@ -130,37 +119,28 @@ def plot_schoenfeld(
     >>> figure = result.plot_schoenfeld()
     """
     check_choice("residuals", residuals, ("means", "single"))
-    pairs = _pairs(result, dims, groups)
-    canvas = Canvas(len(pairs), ax, columns)
-    for pair, panel in zip(pairs, canvas.axes, strict=True):
+    canvas = Canvas(_pairs(result, dims, groups), ax, columns)
+    for pair, panel in canvas:
         title = f"{labels.dimension(pair['dim'])}: {versus(pair)}"
-        if not math.isnan(pair["p_ph_subject"]):
-            title += ph_test(pair["p_ph_subject"])
-        lettering.heading(panel, title)
+        panel.set_title(steps.with_ph_test(title, pair["p_ph_subject"]))
         try:
             own = residuals_of(result, pair) if 0 < pair["estimate"] < math.inf else pd.DataFrame()
         except RError:  # A stored result must still open, and show all else, without R.
-            lettering.say_instead(panel, "These residuals need R, which could not compute them")
+            say_instead(panel, "These residuals need R, which could not compute them")
             continue
         if own.empty:
-            lettering.say_instead(panel, "No residuals to check (see the notes)")
+            say_instead(panel, "No residuals to check (see the notes)")
             continue
         _residuals(panel, own, residuals)
-        panel.axhline(0, **guide_style())
-        panel.axhline(pair["coef"], color=_colour(result, pair), ls="--", lw=0.8, gid="overall")
         periods = rows_of(result.bands, dim=pair["dim"], group=pair["group"])
-        _periods(panel, periods, own["time"], _colour(result, pair))
-        name = f"{labels.time_name(result).capitalize()} (deaths evenly spaced)"
-        lettering.name_axes(panel, name, "Log hazard ratio")
+        if periods.empty:  # The axis then shows the first and last deaths.
+            periods = periods.reindex([0]).assign(start=own["time"].min(), stop=own["time"].max())
+        edges = [0, *own["time"].searchsorted(periods["stop"], side="right") / len(own)]
+        steps.by_period(panel, periods, edges, pair["coef"], pair["colour"])
+        panel.set_xlabel(f"{labels.time_name(result).capitalize()} (deaths evenly spaced)")
     dots = "means of neighbouring" if residuals == "means" else f"up to {_MOST_RESIDUALS:,}"
-    limits = f", with subject-level {labels.level_of(result)} intervals"
-    caption = [
-        f"Dots: {dots} scaled Schoenfeld residuals. Dashed: overall.",
-        "One hazard ratio is a fair summary if the bars lie near it.",
-        f"Bars: by period{limits if result.bands['hr_low'].count() else ''}.",
-        PH_TEST if result.summary["p_ph_subject"].count() else "",
-    ]
-    return canvas.finish(caption)
+    caption = steps.period_caption(result, result.bands, result.summary["p_ph_subject"])
+    return canvas.finish([f"Dots: {dots} scaled Schoenfeld residuals.", *caption])
 
 
 def residuals_of(result: ComparisonResults, pair: dict[Any, Any]) -> pd.DataFrame:
@@ -189,19 +169,17 @@ def excluding_zero(difference: pd.DataFrame) -> list[tuple[float, float, int]]:
 
 
 def _pairs(result: ComparisonResults, dims: Dims, groups: Any) -> list[dict[Any, Any]]:
-    """Rows of `summary`, group by group."""
+    """Rows of `summary`, group by group, each with its group's `colour`."""
+    names, pairs = group_labels(result), as_estimates(result.summary)
+    pairs["colour"] = [line_style(names.index(group))["color"] for group in pairs["group"]]
     return [
-        rows_of(as_estimates(result.summary), dim=dim, group=group).to_dict("records")[0]
-        for group in selection.choose("groups", groups, group_labels(result)[1:])
+        rows_of(pairs, dim=dim, group=group).to_dict("records")[0]
+        for group in selection.choose("groups", groups, names[1:])
         for dim in selection.choose_dims(result, dims)
     ]
 
 
-def _colour(result: ComparisonResults, pair: dict[Any, Any]) -> str:
-    return str(line_style(group_labels(result).index(pair["group"]))["color"])
-
-
-def _residuals(ax: "Axes", table: pd.DataFrame, kind: str) -> None:
+def _residuals(ax: Axes, table: pd.DataFrame, kind: str) -> None:
     """Time runs by the rank of the deaths, as `cox.zph` draws it. Tied deaths stay together."""
     place = (table["time"].rank() - 0.5) / len(table)
     points = pd.DataFrame({"place": place, "residual": table["residual"]})
@@ -212,21 +190,3 @@ def _residuals(ax: "Axes", table: pd.DataFrame, kind: str) -> None:
         points = points.iloc[np.linspace(0, len(points) - 1, _MOST_RESIDUALS).astype(int)]
     size = 2.5 if len(points) < 200 else 1
     ax.plot(*points.to_numpy().T, "o", color=GREY, markersize=size, mew=0, gid="residuals")
-
-
-def _periods(ax: "Axes", periods: pd.DataFrame, times: pd.Series, colour: str) -> None:
-    stops = periods["stop"].tolist() or [times.iloc[-1]]
-    edges = [0, *(times.searchsorted(stops, side="right") / len(times))]
-    for row, start, stop in zip(periods.to_dict("records"), edges, edges[1:], strict=False):
-        if math.isnan(row["hr"]):
-            continue
-        low, middle, high = np.log([row["hr_low"], row["hr"], row["hr_high"]])
-        ax.plot([start, stop], [middle] * 2, color=colour, solid_capstyle="butt", gid="band-ratio")
-        if not math.isnan(low):
-            ax.fill_between([start, stop], low, high, color=colour, alpha=0.2, lw=0, gid="band")
-    ticks = {0.0: periods["start"].iloc[0] if len(periods) else times.iloc[0]}
-    for edge, time in zip(edges[1:], stops, strict=True):
-        if edge - max(ticks) > 0.14:
-            ticks[edge] = time
-    ax.set_xticks(list(ticks), lettering.numerals(list(ticks.values())))
-    ax.set_xlim(0, 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
+from typing import Any, Literal, TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,25 +15,19 @@ from strand_r._checks import check_choice
 from strand_r._docstrings import documented
 from strand_r._extras import require
 from strand_r._files import StrPath, replacing
-from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.questions.locate import words
-from strand_r.questions.locate.plots.regions import UNTESTED, for_members, shortened, title_of
+from strand_r.questions.locate.plots.regions import for_members, shortened, titled_panels
 from strand_r.questions.locate.results import RegionResults
 from strand_r.readers.writers import check_suffix
 from strand_r.report import labels
 from strand_r.report.figures import lettering, selection
-from strand_r.report.figures.canvas import COLUMN, GREY, Canvas
+from strand_r.report.figures.canvas import COLUMN, GREY, Axes, Canvas, Plot, colour_bar
 from strand_r.report.figures.selection import Dims, rows_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from strand_r.report.figures.canvas import Plot
 
 AnyMap = TypeVar("AnyMap", bound=RegionResults)
 Shown = Literal["flagged", "fdr", "all"]
-_COLOURS = "RdBu_r"
+_COLUMNS = {"flagged": "p_adjusted", "fdr": "q_value", "all": "p_adjusted"}
 _MOST_NETWORKS = 20  # More cannot be told apart by colour, and show their statistic instead.
 # No brain in MNI space reaches this far from the origin, in millimetres.
 _FARTHEST = 130
@@ -47,8 +41,8 @@ def plot_brain(
     coordinates: Any = None,
     atlas: Any = None,
     show: Shown = "flagged",
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """The regions on a glass brain, a panel for each dimension.
 
     Regions that were summed into up to 20 networks get a colour for each, and a key of names.
@@ -71,40 +65,32 @@ def plot_brain(
 
     plotting = require("nilearn.plotting", "plot_brain")
     points, paint = _checked(result, coordinates, atlas, show)
-    chosen = selection.choose_dims(result, dims)
     reach = np.nanmax([*result.regions["statistic"].abs(), 1])
-    canvas = Canvas(len(chosen), ax, 1, 2 * COLUMN)
-    scale = ScalarMappable(Normalize(-reach, reach), _COLOURS)
+    scale = ScalarMappable(Normalize(-reach, reach), "RdBu_r")
     networks = result.members["region"].unique().tolist()
     are_networks = len(networks) < min(len(result.members), _MOST_NETWORKS + 1)
     if are_networks:
         palette = colormaps["tab10" if len(networks) <= 10 else "tab20"]
         scale = ScalarMappable(Normalize(0.5, palette.N + 0.5), palette)
-    for dim, panel in zip(chosen, canvas.axes, strict=True):
-        regions = rows_of(result.regions, dim=dim)
+    canvas = Canvas(selection.choose_dims(result, dims), ax, 1, 2 * COLUMN)
+    for panel in canvas.axes:
         panel.set_axis_off()
-        if regions["statistic"].isna().all():
-            lettering.heading(panel, dimension(dim))
-            lettering.say_instead(panel, UNTESTED)
-            continue
-        passing = words.flagged(result, regions, "q_value" if show == "fdr" else "p_adjusted")
-        lettering.heading(panel, title_of(regions, passing))
-        statistic = _shown(result, dim, show)
-        values = _of_members(result, statistic)
-        views = _glass_brain(plotting, panel, 0.8 if are_networks else 0.9)
+    for panel, regions, _ in titled_panels(canvas, result, _COLUMNS[show]):
+        shown = _shown(result, regions, show)
         if are_networks:  # A network keeps its colour in every panel.
-            values = _of_members(result, {x: 1.0 + networks.index(x) for x in statistic})
+            short = dict(zip(networks, shortened(networks), strict=True))
+            for name, statistic in shown.items():
+                shown[name] = 1.0 + networks.index(name)
+                label = lettering.entry(f"{short[name]} ({statistic:+.1f})")
+                panel.plot([], [], "s", color=palette(networks.index(name)), label=label)
+        else:
+            colour_bar(panel, scale, (0.925, 0.15, 0.012, 0.7), label="Statistic")
+        views, values = _glass_brain(plotting, panel), _of_members(result, shown)
         if points is not None:
             _mark(views, points, values, scale)
-        elif paint is not None and np.nan_to_num(values).any():
+        elif np.nan_to_num(values).any():
             style = {"cmap": scale.cmap, "vmin": scale.norm.vmin, "vmax": scale.norm.vmax}
             views.add_overlay(paint(values), threshold=1e-6, interpolation="nearest", **style)
-        if are_networks:
-            _name_networks(panel, statistic, networks, scale)
-            continue
-        bar = panel.figure.colorbar(scale, cax=panel.inset_axes((0.925, 0.15, 0.012, 0.7)))
-        bar.ax.tick_params(labelsize=lettering.SMALL, length=2)
-        bar.set_label("Statistic", fontsize=lettering.SMALL)
     level = labels.percent(labels.alpha_of(result))
     which = {
         "flagged": f"Regions that pass the family-wise {level} threshold are coloured.",
@@ -114,7 +100,7 @@ def plot_brain(
     rest = "Small grey dots: the others." if points is not None and show != "all" else ""
     if are_networks:
         which += " The key gives each one's statistic."
-    return canvas.finish([words.meaning(result), which, rest], height=1.7, below=0)
+    return canvas.finish([words.meaning(result), which, rest], height=1.7)
 
 
 @documented
@@ -161,48 +147,26 @@ def to_nifti(
     >>> located.to_nifti("map.nii.gz", atlas).name
     'map.nii.gz'
     """
-    nibabel = require("nibabel", "to_nifti")
     check_suffix(path, (".nii", ".nii.gz"))
     paint, chosen = _checked(result, None, atlas, show)[1], selection.choose_dims(result, dims)
-    maps = [paint(_of_members(result, _shown(result, dim, show))) for dim in chosen]
-    volumes = np.stack([own.get_fdata(dtype=np.float32) for own in maps], axis=-1)
-    image = nibabel.Nifti1Image(volumes[..., 0] if len(maps) == 1 else volumes, maps[0].affine)
+    each = (_shown(result, rows_of(result.regions, dim=dim), show) for dim in chosen)
+    image = paint(np.column_stack([_of_members(result, shown) for shown in each]).squeeze())
     image.header["descrip"] = f"strand_r statistic: {', '.join(f'H{dim}' for dim in chosen)}"
     with replacing(path) as draft:
         image.to_filename(draft)
     return Path(path).expanduser()
 
 
-def _shown(result: RegionResults, dim: int, show: Shown) -> dict[Any, float]:
+def _shown(result: RegionResults, regions: pd.DataFrame, show: Shown) -> dict[Any, float]:
     """The statistic of each region that `show` chooses."""
-    regions = rows_of(result.regions, dim=dim).dropna(subset="statistic")
+    regions = regions.dropna(subset="statistic")
     if show != "all":
-        regions = words.flagged(result, regions, "q_value" if show == "fdr" else "p_adjusted")
+        regions = words.flagged(result, regions, _COLUMNS[show])
     return dict(zip(regions["region"], regions["statistic"], strict=True))
 
 
 def _of_members(result: RegionResults, values: dict[Any, float]) -> NDArray[np.float64]:
     return np.array([values.get(name, np.nan) for name in result.members["region"]])
-
-
-def _name_networks(ax: "Axes", shown: dict[Any, float], networks: list[Any], scale: Any) -> None:
-    from matplotlib.patches import Patch
-
-    if not shown:
-        return
-    patches = [Patch(color=scale.to_rgba(1.0 + networks.index(name))) for name in shown]
-    short = dict(zip(networks, shortened(networks), strict=True))
-    texts = [f"{labels.plain(short[name])} ({value:+.1f})" for name, value in shown.items()]
-    style: dict[str, Any] = {"frameon": False, "handlelength": 0.8, "labelspacing": 0.2}
-    ax.legend(
-        patches,
-        texts,
-        loc="center left",
-        bbox_to_anchor=(0.8, 0.5),
-        ncols=1 + (len(shown) > 10),
-        fontsize=lettering.SMALL,
-        **style,
-    )
 
 
 def _checked(result: RegionResults, coordinates: Any, atlas: Any, show: Any) -> tuple[Any, Any]:
@@ -215,24 +179,18 @@ def _checked(result: RegionResults, coordinates: Any, atlas: Any, show: Any) -> 
     return None, _painter(result, atlas)
 
 
-def _glass_brain(plotting: Any, ax: "Axes", width: float) -> Any:
+def _glass_brain(plotting: Any, ax: Axes) -> Any:
     """Four empty views that follow `ax` wherever the layout moves it.
 
     nilearn fixes their places on the figure, so these are read as places on `ax` instead.
     """
     figure = ax.figure.figure  # The whole one, if `ax` is in a subfigure.
     # By default nilearn would draw absolute values, and so every region as positive.
-    views = plotting.plot_glass_brain(
-        None,
-        display_mode="lyrz",
-        colorbar=False,
-        plot_abs=False,
-        figure=figure,
-        axes=(0, 0, width, 1),
-    )
+    style = {"display_mode": "lyrz", "colorbar": False, "plot_abs": False}
+    views = plotting.plot_glass_brain(None, figure=figure, axes=(0, 0, 0.9, 1), **style)
     views.frame_axes.set_visible(False)
 
-    def follow(fixed: Any, view: "Axes", renderer: Any) -> Any:
+    def follow(fixed: Any, view: Axes, renderer: Any) -> Any:
         return fixed(view, renderer).transformed(ax.transAxes - figure.transFigure)
 
     for view in views.axes.values():
@@ -256,10 +214,8 @@ def _mark(views: Any, points: NDArray[Any], values: NDArray[Any], scale: Any) ->
 def _points(result: RegionResults, coordinates: Any) -> NDArray[np.float64]:
     try:
         if isinstance(coordinates, pd.DataFrame):
-            for column in coordinates:
-                if str(column).lower() in ("region", "name", "label"):
-                    coordinates = coordinates.set_index(column)
-                    break
+            if keys := [x for x in coordinates if str(x).lower() in ("region", "name", "label")]:
+                coordinates = coordinates.set_index(keys[0])
             axes = [x for x in coordinates if str(x).lower() in ("x", "y", "z")]
             table = coordinates[sorted(axes, key=str.lower)] if len(axes) == 3 else coordinates
             rows = list(map(tuple, table.to_numpy(dtype=float)))
@@ -283,11 +239,11 @@ def _points(result: RegionResults, coordinates: Any) -> NDArray[np.float64]:
 
 
 def _painter(result: RegionResults, atlas: Any) -> Callable[[NDArray[np.float64]], Any]:
-    """Returns a function from a value for each member to an image.
+    """Returns a function from a value, or a row of them, for each member to an image.
 
     Regions named by numbers are the atlas's labels. Others are its labels in rising order.
     """
-    images = require("nilearn.image", "plot_brain")
+    images, nibabel = require("nilearn.image", "atlas="), require("nibabel", "atlas=")
     try:
         image = images.load_img(atlas)
     except (TypeError, ValueError, OSError) as error:
@@ -305,8 +261,8 @@ def _painter(result: RegionResults, atlas: Any) -> Callable[[NDArray[np.float64]
         own = for_members(result, known, "atlas")
 
     def paint(values: NDArray[np.float64]) -> Any:
-        lookup = np.zeros(len(found))
+        lookup = np.zeros((len(found), *values.shape[1:]), np.float32)
         lookup[np.searchsorted(found, own)] = np.nan_to_num(values)
-        return images.new_img_like(image, lookup[index].reshape(data.shape))
+        return nibabel.Nifti1Image(lookup[index.reshape(data.shape)], image.affine)
 
     return paint

@@ -13,13 +13,14 @@ from strand_r.questions.prognosis.reporting import names
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.estimates import primary_of
-from strand_r.report.figures import at_risk, forest, lettering, steps
+from strand_r.report.figures import forest, steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Plot, guide_style, line_style
+from strand_r.report.figures.lettering import entry, say_instead, without_backticks
 from strand_r.report.figures.selection import Dims, check_limits, choose, rows_of
 from strand_r.report.labels import plain
-from strand_r.report.numbers import format_p
+from strand_r.report.numbers import format_p, with_minus_signs
 
-_NO_CURVES = "The curves do not vary between subjects"
+_LIFETIME = "Lifetime (persistence)"
 _RISKS = "held-out predictions of a binary outcome, or of survival at times="
 # A decision curve's axis reaches this far below 0, as a share of its height above.
 _HARM_SHOWN = 0.25
@@ -36,29 +37,27 @@ def plot_coefficients(
     dims: Dims = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Draw how features of each lifetime go with the outcome, with a simultaneous band.
 
     >>> figure = outcome.plot_coefficients()
     """
     if "curves" not in (result.provenance["settings"]["topology"] or USUAL_TOPOLOGY):
         raise InputError("topology= left the curves out. plot_aspects draws the other effects.")
-    chosen = choose("dims", dims, list(result.provenance["settings"]["dims"]))
-    canvas, scale = Canvas(len(chosen), ax, columns), names.scale_of(result)
-    for dim, panel in zip(chosen, canvas.axes, strict=True):
-        lettering.heading(panel, dimension(dim))
+    canvas = Canvas(choose("dims", dims, result.provenance["settings"]["dims"]), ax, columns)
+    scale = names.scale_of(result)
+    for dim, panel in canvas:
+        panel.set(title=dimension(dim), xlabel=_LIFETIME, ylabel=f"Change in {scale.predictor}")
         curve = rows_of(result.coefficient_curves, dim=dim).rename(columns={"start": "time"})
         if curve["coef"].isna().all():
-            lettering.say_instead(panel, _NO_CURVES)
+            say_instead(panel, "The curves do not vary between subjects")
             continue
         end = 1.1 * curve["time"].max() or 1.0
         curve = pd.concat([curve, curve.tail(1).assign(time=end)])
-        steps.shade(panel, curve, line_style(0)["color"], "band")
-        steps.draw(panel, curve["time"], curve["coef"], "coefficient", **line_style(0))
+        steps.shade(steps.curve(panel, curve, "coef", gid="coefficient"), curve)
         panel.axhline(0, **guide_style())
         panel.set_xlim(0, end)
-        lettering.name_axes(panel, "Lifetime (persistence)", f"Change in {scale.predictor}")
     caption = [
         "The change if 1 in 100 of an average subject's features had this lifetime instead, given",
         "the clinical terms and the count. The curve takes its shape from a few curve scores.",
@@ -74,8 +73,8 @@ def plot_scores(
     *,
     scores: Any = None,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Draw what each curve score measures: the average curve, and those at a high and a low score.
 
     Parameters
@@ -90,26 +89,19 @@ def plot_scores(
         raise InputError("there are no curve scores to draw: the curves do not vary.")
     panels = [
         (dim, score)
-        for dim in choose("dims", dims, loadings["dim"].unique().tolist())
-        for score in choose("scores", scores, rows_of(loadings, dim=dim)["score"].unique().tolist())
+        for dim in choose("dims", dims, loadings["dim"])
+        for score in choose("scores", scores, rows_of(loadings, dim=dim)["score"])
     ]
     panels.sort(key=lambda panel: panel[1])  # Dimensions stand side by side, as in other plots.
-    canvas = Canvas(len(panels), ax, columns)
-    lines = {
-        "Score +1": (1, line_style(1)),
-        "Average": (0, guide_style()),
-        "Score \N{MINUS SIGN}1": (-1, line_style(0)),
-    }
-    for (dim, score), panel in zip(panels, canvas.axes, strict=True):
+    canvas = Canvas(panels, ax, columns)
+    for (dim, score), panel in canvas:
         rows = rows_of(loadings, dim=dim, score=score)
-        share = f"{rows['explained'].iloc[0]:.0%}"
-        key = [(name, style) for name, (_, style) in lines.items()]
-        lettering.heading(panel, f"{dimension(dim)}: curve score {score} ({share})", key)
-        for side, style in lines.values():
+        panel.set_title(f"{dimension(dim)}: curve score {score} ({rows['explained'].iloc[0]:.0%})")
+        steps.survival_axes(panel, _LIFETIME, 0, rows["time"].max())
+        for side, style in {1: line_style(1), 0: guide_style(), -1: line_style(0)}.items():
+            label = entry(with_minus_signs(f"Score {side:+d}") if side else "Average")
             curve = (rows["centre"] + side * rows["shift"]).clip(0, 1)
-            panel.plot(rows["time"], curve, gid=f"score{side:+d}", **style)
-        panel.set(xlim=(0, None), ylim=(-0.02, 1.02), yticks=[0, 0.25, 0.5, 0.75, 1])
-        lettering.name_axes(panel, "Lifetime (persistence)", "Share surviving")
+            panel.plot(rows["time"], curve, label=label, gid=f"score{side:+d}", **style)
     caption = [
         "Scores are in standard deviations, and owe nothing to the outcome.",
         "In brackets: the score's share of the variation between subjects' standardised curves.",
@@ -123,8 +115,8 @@ def plot_risk_groups(
     model: Any = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Draw what became of the subjects in each group of predicted risk.
 
     For survival these are the groups' Kaplan-Meier curves or, with competing events, their
@@ -138,59 +130,43 @@ def plot_risk_groups(
     >>> figure = outcome.plot_risk_groups()
     """
     _check_drawable(result.risks, "risk groups", "held-out predictions (n_repeats above 0)")
-    models = choose("model", model, result.risks["model"].unique().tolist())
-    canvas, survival = Canvas(len(models), ax, columns), result.outcome.family == "survival"
-    for name, panel in zip(models, canvas.axes, strict=True):
+    canvas = Canvas(choose("model", model, result.risks["model"]), ax, columns)
+    survival = result.outcome.family == "survival"
+    for name, panel in canvas:
         estimate = rows_of(result.accuracy, model=name)["estimate"].head(1).dropna()
         measure = "".join(f": {names.scale_of(result).measure} {x:z.2f}" for x in estimate)
+        panel.set_title(names.MODELS[name] + measure)
         draw = _survival_curves if survival else _observed_and_predicted
-        draw(panel, result, name, names.MODELS[name] + measure)
-    caption = [names.how_grouped(result)]
-    if not survival:
-        return canvas.finish([*caption, "Dots: subjects. Squares: the means of their groups."])
-    caption += [
-        f"Shaded: pointwise {labels.level_of(result)} limits."
-        if result.risk_curves["lower"].count()
-        else "",
-        "Ticks: censored." if (result.subjects["event"] == 0).any() else "",
-    ]
-    n_groups = result.provenance["settings"]["n_groups"]
-    return canvas.finish(caption, below=at_risk.depth(n_groups))
+        draw(panel, result, name)
+    banded = survival and result.risk_curves["lower"].count()
+    caption = {
+        names.how_grouped(result): True,
+        "Dots: subjects. Squares: the means of their groups.": not survival,
+        f"Shaded: pointwise {labels.level_of(result)} limits.": banded,
+        "+: censored.": survival and (result.subjects["event"] == 0).any(),
+    }
+    return canvas.finish(caption)
 
 
-def _survival_curves(ax: "Axes", result: OutcomeResults, model: str, title: str) -> None:
-    end = float(result.subjects["time"].max()) or 1.0
-    origin = float(result.subjects["entry"].min()) if result.outcome.entry else 0
-    ax.set(
-        xlim=(origin, end + 0.02 * (end - origin)),
-        ylim=(-0.02, 1.02),
-        yticks=[0, 0.25, 0.5, 0.75, 1],
-    )
-    groups = []
-    member, competing = rows_of(result.risks, model=model)["risk_group"], result.outcome.competing
+def _survival_curves(ax: Axes, result: OutcomeResults, model: str) -> None:
+    subjects = result.subjects.rename(columns={"entry": "start"}).assign(weight=1)
+    origin, end = steps.time_range(subjects)
+    steps.survival_axes(ax, plain(without_backticks(result.outcome.time)), origin, end)
+    ax.set_ylabel("Cumulative incidence" if result.outcome.competing else "Share without the event")
+    member, groups = rows_of(result.risks, model=model)["risk_group"].to_numpy(), {}
     for group, curve in rows_of(result.risk_curves, model=model).groupby("risk_group"):
-        lives = result.subjects[member.to_numpy() == group].rename(columns={"entry": "start"})
-        style = line_style(group - 1)
-        drawn = steps.from_origin(curve, origin, survival=1, lower=1, upper=1)
-        if competing:
-            drawn[["survival", "upper", "lower"]] = (
-                1 - drawn[["survival", "lower", "upper"]].to_numpy()
-            )
-        steps.shade(ax, drawn, style["color"], f"band-{group}", alpha=0.15)
-        steps.draw(ax, drawn["time"], drawn["survival"], f"curve-{group}", **style)
-        lost = drawn[drawn["time"].isin(lives["time"][lives["event"] == 0])]
-        marks = {"color": style["color"], "markersize": 3.5, "markeredgewidth": 0.6}
-        ax.plot(lost["time"], lost["survival"], "|", gid=f"censored-{group}", **marks)
-        name = names.risk_group(result, group, len(lives))
-        groups.append(at_risk.Group(name, group - 1, f"at-risk-{group}", lives.assign(weight=1)))
-    at_risk.draw(ax, "Subjects at risk", groups, origin)
-    key = [(group.name, line_style(group.position)) for group in groups]
-    lettering.heading(ax, title, key)
-    height = "Cumulative incidence" if competing else "Share without the event"
-    lettering.name_axes(ax, plain(lettering.without_backticks(result.outcome.time)), height)
+        lives, curve = subjects[member == group], steps.from_origin(curve, origin)
+        if result.outcome.competing:
+            curve[["survival", "upper", "lower"]] = 1 - curve[["survival", "lower", "upper"]]
+        label = entry(names.risk_group(result, group, len(lives)))
+        line = steps.curve(ax, curve, "survival", group - 1, label=label, gid=f"curve-{group}")
+        steps.shade(line, curve, alpha=0.15)
+        steps.censored(line, curve[curve["time"].isin(lives["time"][lives["event"] == 0])])
+        groups[line] = lives
+    steps.at_risk(ax, "Subjects at risk", groups, origin)
 
 
-def _observed_and_predicted(ax: "Axes", result: OutcomeResults, model: str, title: str) -> None:
+def _observed_and_predicted(ax: Axes, result: OutcomeResults, model: str) -> None:
     expected, observed = rows_of(result.risks, model=model)["expected"], result.subjects["y"]
     groups = rows_of(result.risk_groups, model=model)
     ax.plot(expected, observed, "o", color=GREY, markersize=2.5, alpha=0.5, mew=0, gid="subjects")
@@ -199,18 +175,13 @@ def _observed_and_predicted(ax: "Axes", result: OutcomeResults, model: str, titl
     binary = result.outcome.family == "binary"
     span = np.array([0, 1] if binary else result.risks["expected"].agg(["min", "max"]))
     ax.plot(span, span, **guide_style("--"))
-    lettering.heading(ax, title)
-    what = plain(
-        result.outcome.event if binary else lettering.without_backticks(result.outcome.text)
-    )
-    predicted = f"Predicted probability that {what}" if binary else f"Predicted {what}"
-    lettering.name_axes(ax, lettering.wrap(predicted, 0.85 * lettering.room(ax)), "Observed")
+    outcome = result.outcome
+    what = f"probability that {outcome.event}" if binary else without_backticks(outcome.text)
+    ax.set(xlabel=f"Predicted {plain(what)}", ylabel="Observed")
 
 
 @documented
-def plot_aspects(
-    result: PrognosisResults, dims: Dims = None, *, ax: "Plot | None" = None
-) -> "Plot":
+def plot_aspects(result: PrognosisResults, dims: Dims = None, *, ax: Plot | None = None) -> Plot:
     """Draw each aspect's effect on the outcome, when it alone is added to the clinical model.
 
     >>> figure = outcome.plot_aspects()
@@ -218,22 +189,19 @@ def plot_aspects(
     rows = result.aspect_effects
     if rows.empty:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
-    rows = rows[rows["dim"].isin(choose("dims", dims, rows["dim"].unique().tolist()))]
+    rows = rows[rows["dim"].isin(choose("dims", dims, rows["dim"]))]
     shown = rows["p_adjusted"].map(format_p).mask(rows["aspect"] == primary_of(result), "primary")
     return plot_estimates(result, rows.assign(shown_p=shown), ax=ax)
 
 
-def plot_estimates(
-    result: PrognosisResults, rows: pd.DataFrame, *, ax: "Plot | None" = None
-) -> "Plot":
+def plot_estimates(result: PrognosisResults, rows: pd.DataFrame, *, ax: Plot | None = None) -> Plot:
     caption = [
         "For one standard deviation of each aspect, given the clinical terms.",
         "The intervals are not adjusted.",
     ]
     rows = rows.assign(title=rows["dim"].map(dimension), label=rows["aspect"].map(names.ASPECTS))
-    return forest.plot_rows(
-        rows, labels.level_of(result), caption, ax, names.scale_of(result).effect
-    )
+    ratio = names.scale_of(result).effect
+    return forest.plot_rows(rows, labels.level_of(result), caption, ax, ratio)
 
 
 @documented
@@ -242,8 +210,8 @@ def plot_calibration(
     times: Any = None,
     *,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Draw the observed risk against the predicted one, for both models.
 
     Parameters
@@ -255,22 +223,18 @@ def plot_calibration(
     """
     table = result.calibration[result.calibration["group"] > 0]
     _check_drawable(table, "calibration", _RISKS)
-    parts = _by_time(table, times)
-    canvas = Canvas(len(parts), ax, columns)
-    for (title, rows), panel in zip(parts.items(), canvas.axes, strict=True):
+    canvas = Canvas(_by_time(table, times), ax, columns)
+    for (title, rows), panel in canvas:
         top = min(1.05 * np.nanmax(rows[["predicted", "observed", "conf_high"]].to_numpy()), 1.02)
         panel.plot([0, top], [0, top], **guide_style("--"))
-        key = []
-        for position, (model, label) in enumerate(names.MODELS.items()):
+        for position, (model, name) in enumerate(names.MODELS.items()):
             own = rows_of(rows, model=model)
-            style = {**line_style(position), "marker": "os"[position], "markersize": 3.5}
+            style = line_style(position, marker="os"[position], ms=3.5, label=entry(name))
             ends = own[["conf_low", "conf_high"]].to_numpy().T
             panel.vlines(own["predicted"], *ends, color=style["color"], linewidth=0.6, alpha=0.6)
             panel.plot(own["predicted"], own["observed"], gid=f"calibration-{position}", **style)
-            key.append((label, style))
         panel.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
-        lettering.heading(panel, title, key)
-        lettering.name_axes(panel, "Predicted", "Observed")
+        panel.set(title=title, xlabel="Predicted", ylabel="Observed")
     caption = [
         "Groups of equal size, by the predictions of models that had not seen them.",
         f"Bars: {labels.level_of(result)} intervals. A calibrated model follows the dashed line.",
@@ -285,8 +249,8 @@ def plot_decision_curve(
     *,
     xlim: tuple[float, float] | None = None,
     columns: int | None = None,
-    ax: "Plot | None" = None,
-) -> "Plot":
+    ax: Plot | None = None,
+) -> Plot:
     """Draw the net benefit of treating by each model, beside treating all and treating nobody.
 
     The numbers are the table `decision_curves`.
@@ -304,35 +268,28 @@ def plot_decision_curve(
     parts, limits = _by_time(result.decision_curves, times), check_limits(xlim)
     if limits and not (0 <= limits[0] < limits[1] <= 1):
         raise InputError(f"xlim takes thresholds of risk from 0 to 1, not {xlim!r}.")
-    canvas = Canvas(len(parts), ax, columns)
-    styles = [line_style(0), line_style(1), guide_style("--")]
-    for (title, rows), panel in zip(parts.items(), canvas.axes, strict=True):
-        for position, model in enumerate(names.STRATEGIES):
-            own = rows_of(rows, model=model)
-            gid = f"decision-{position}"
-            panel.plot(own["threshold"], own["net_benefit"], gid=gid, **styles[position])
-        panel.axhline(0, **guide_style())
+    canvas, styles = Canvas(parts, ax, columns), [line_style(0), line_style(1), guide_style("--")]
+    for (title, rows), panel in canvas:
+        for position, (model, name) in enumerate(names.STRATEGIES.items()):
+            own, style = rows_of(rows, model=model), {**styles[position], "label": entry(name)}
+            panel.plot(own["threshold"], own["net_benefit"], gid=f"decision-{position}", **style)
+        panel.axhline(0, label=entry("Treat none"), **guide_style())
         useful = rows[rows["net_benefit"] > 0]
         top = 1.05 * useful["net_benefit"].max() if len(useful) else 1
         end = min(1.1 * useful["threshold"].max(), 1) if len(useful) else 1
         panel.set(xlim=limits or (0, end), ylim=(-_HARM_SHOWN * top, top))
-        key = [*zip(names.STRATEGIES.values(), styles, strict=True), ("Treat none", guide_style())]
-        lettering.heading(panel, title, key)
-        lettering.name_axes(panel, "Threshold of risk for treatment", "Net benefit")
+        panel.set(title=title, xlabel="Threshold of risk for treatment", ylabel="Net benefit")
+    has_gap = any(rows["net_benefit"].isna().any() for _, rows in parts)
     caption = [
         "At a threshold that is sensible for the treatment, the highest curve is the best policy.",
         "The predictions are of subjects that the models had not seen.",
-        "A curve has a gap where all whom it treats were censored earlier."
-        if any(rows["net_benefit"].isna().any() for rows in parts.values())
-        else "",
+        "A curve has a gap where all whom it treats were censored earlier." if has_gap else "",
     ]
     return canvas.finish(caption, height=2.2)
 
 
-def _by_time(table: pd.DataFrame, times: Any) -> dict[str, pd.DataFrame]:
+def _by_time(table: pd.DataFrame, times: Any) -> list[tuple[str, pd.DataFrame]]:
     """The title and the rows of each panel. A binary outcome has one, without a time."""
-    known = table["time"].dropna().unique().tolist()
-    if not known and times is None:
-        return {"Risk of the event": table}
-    chosen = choose("times", times, known)
-    return {f"Risk of the event by {r_level(x)}": rows_of(table, time=x) for x in chosen}
+    chosen = choose("times", times, table["time"].dropna())
+    parts = [(f"Risk of the event by {r_level(x)}", rows_of(table, time=x)) for x in chosen]
+    return parts or [("Risk of the event", table)]
