@@ -15,7 +15,7 @@ from strand_r._progress import progress
 from strand_r._version import __version__
 from strand_r._wording import dimension
 from strand_r.diagrams.diagram import Diagram
-from strand_r.errors import InputError, warn_user
+from strand_r.errors import InputError
 from strand_r.inference.cohorts import (
     Cases,
     as_cohorts,
@@ -24,10 +24,10 @@ from strand_r.inference.cohorts import (
     diagrams_of,
     find_column,
 )
-from strand_r.inference.crossing import Crossing, Describer, r_label, restore_labels
+from strand_r.inference.crossing import Crossing, Describer, r_label, restore_labels, typed
 from strand_r.inference.design import Design
 from strand_r.inference.file_checks import file_notes
-from strand_r.inference.notes import Note, checks_table
+from strand_r.inference.notes import Note, checks_table, warn_of
 from strand_r.inference.results import FORMAT_VERSION
 from strand_r.inference.sets import check_one_set, set_notes
 
@@ -136,9 +136,12 @@ class Study:
             raise InputError("every diagram is empty, so there is nothing to compare.")
         return dims
 
-    def crossing(self) -> Crossing:
-        named = [*self.options.columns, *self.options.settings["nested"]]
-        return Crossing(self.cases.frame, self.options.factors, named)
+    def crossing(self, rows: pd.DataFrame | None = None) -> Crossing:
+        """Of the cases, or of other `rows` of the cohorts."""
+        options, rows = self.options, (self.cases.frame if rows is None else rows).copy()
+        for name in rows.columns.drop("diagram").intersection(options.outcome_columns):
+            rows[name] = typed(rows[name])
+        return Crossing(rows, options.factors, [*options.columns, *options.settings["nested"]])
 
 
 def read_study(cohorts: Any, options: Options) -> Study:
@@ -180,8 +183,7 @@ def ask_r(
     from_r = crossing.notes(found.pop("checks"))
     of_files = file_notes(study.cases, study.diagrams, design, options.settings["max_filtration"])
     checks = checks_table([*of_files, *set_notes(study.cases, options.takes_by), *from_r, *notes])
-    for message in checks["message"][checks["severity"] == "warning"]:
-        warn_user(message)
+    warn_of(checks)
     scales = dict(zip(study.dims, found.pop("time_scales").tolist(), strict=True))
     used, printed = found.pop("settings"), found.pop("output")
     tables = {

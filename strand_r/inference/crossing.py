@@ -4,6 +4,8 @@ A label can be any hashable value in Python. It goes to R as a number, a logical
 factor's level, and comes back as the object that it was.
 """
 
+import datetime
+import re
 from collections.abc import Callable, Hashable, Iterable
 from numbers import Real
 from typing import Any
@@ -13,6 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r.diagrams.diagram import SIZES, Diagram
+from strand_r.errors import InputError
 from strand_r.inference.cohorts import code_labels, find_column, is_missing
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, notes_in
@@ -25,6 +28,38 @@ Describer = Callable[[int, Diagram, int], dict[str, NDArray[Any]]]
 
 # The columns of tables that hold labels, and the variable of a design that each takes them from.
 _LABELLED = {"group": "group", "reference": "group", "stratum": "stratum", "region": "region"}
+_FLAGS = {"true": True, "t": True, "false": False, "f": False}
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+# These can be read in only one way: the year comes first, or the month has a name.
+_PLAIN_DATE = re.compile(
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[- /]?{_MONTH}[- /]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})"
+    r"([ T][\d:.]+(Z|[-+][\d:]+)?)?",
+    re.IGNORECASE,
+)
+
+
+def typed(column: pd.Series) -> pd.Series:
+    """A column of the outcome, with TRUE and FALSE as flags, dates as such, and lengths of time in
+    days. Missing values are left out.
+    """
+    values = column[~is_missing(column)].infer_objects()
+    if values.dtype.kind == "m":
+        return values / pd.Timedelta(days=1)
+    if values.dtype.kind in "biufc":
+        return values
+    distinct = values.drop_duplicates().tolist()
+    if not isinstance(values.dtype, pd.CategoricalDtype) and all(
+        isinstance(x, str) and x.strip().lower() in _FLAGS for x in distinct
+    ):
+        return values.map(lambda text: _FLAGS[text.strip().lower()]).astype(bool)
+    if all(isinstance(x, datetime.date) or _PLAIN_DATE.fullmatch(str(x).strip()) for x in distinct):
+        dates = pd.to_datetime(values.astype(object), format="mixed", utc=True, errors="coerce")
+        if dates.isna().any():
+            raise InputError(
+                f"{column.name!r} holds {values[dates.isna()].iloc[0]!r}, which is no date."
+            )
+        return dates.dt.tz_localize(None)
+    return values
 
 
 def r_label(label: Any) -> Any:

@@ -57,15 +57,13 @@ def _missing_codes(frame: pd.DataFrame, design: Design, names: list[Any]) -> Ite
         column = find_column(frame, name)
         if column not in frame or isinstance(frame[column].dtype, pd.CategoricalDtype):
             continue
-        values = frame[column]
-        codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
-        codes += unknown_labels(references.get(name, []))
-        yield from code_notes(values, codes, names)
+        yield from code_notes(frame[column], references.get(name, []), names)
 
 
-def code_notes(values: pd.Series, codes: list[Any], names: list[Any]) -> Iterator[Note]:
-    """On each of the `codes` in a column, which look like missing values."""
-    for code in dict.fromkeys(codes):
+def code_notes(values: pd.Series, vital: Any, names: list[Any]) -> Iterator[Note]:
+    """On the values that look like missing ones. Among the `vital` labels, so does "unknown"."""
+    codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
+    for code in dict.fromkeys([*codes, *unknown_labels(vital)]):
         subjects = [name for name, value in zip(names, values, strict=True) if value == code]
         shown = repr(code) if isinstance(code, str) else f"{code:g}"
         yield Note(

@@ -6,20 +6,14 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from strand_r._wording import listing
+from strand_r.errors import warn_user
 
 _MOST_NAMED = 3
 # The faults that can reverse a conclusion, before those that only weaken one.
 _GRAVEST = (
-    *("merged_times", "repeated_people", "reused_ids", "identical_diagrams", "missing_code"),
-    *("mixed_recipes", "other_scale", "unequal_sizes", "within_between", "cut_offs"),
-    *(
-        "late_births",
-        "empty_group",
-        "dominant_diagrams",
-        "lost_regions",
-        "heavy_ties",
-        "unequal_counts",
-    ),
+    "merged_times repeated_people reused_ids identical_diagrams missing_code mixed_recipes "
+    "other_scale unequal_sizes within_between cut_offs late_births empty_group dominant_diagrams "
+    "lost_regions heavy_ties unequal_counts"
 )
 
 
@@ -41,10 +35,15 @@ def name_some(names: list[Any]) -> str:
 
 def checks_table(notes: Iterable[Note]) -> pd.DataFrame:
     """A row for each note: the warnings first, and among them those of `_GRAVEST`."""
-    rank = {check: place for place, check in enumerate(_GRAVEST)}
+    rank = {check: place for place, check in enumerate(_GRAVEST.split())}
     ordered = sorted(notes, key=lambda note: (not note.warn, rank.get(note.check, len(rank))))
     rows = [(x.check, "warning" if x.warn else "note", x.text, x.subjects) for x in ordered]
     return pd.DataFrame(rows, columns=["check", "severity", "message", "subjects"])
+
+
+def warn_of(checks: pd.DataFrame) -> None:
+    for message in checks["message"][checks["severity"] == "warning"]:
+        warn_user(message)
 
 
 def notes_in(checks: pd.DataFrame) -> list[Note]:

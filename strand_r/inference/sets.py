@@ -57,12 +57,12 @@ def _mixed(cases: Cases) -> list[Hashable]:
     return [x for x in others if cases.frame[x].astype(str).nunique() > 1]
 
 
-def check_one_set(cases: Cases, takes_by: bool = True) -> Cases:
+def check_one_set(cases: Cases, takes_by: bool) -> None:
     """Diagrams know which cell type or network they are of, as their `part`."""
     frame = cases.frame
     parts = pd.Series([getattr(x, "part", None) for x in frame["diagram"]], frame.index, object)
     if parts.nunique() < 2 or any(_tells_apart(frame[x].astype(str), parts) for x in cases.used):
-        return cases
+        return
     for column in _mixed(cases) if takes_by else ():
         if frame[column].astype(str).str.removesuffix(".0").tolist() == parts.tolist():
             raise InputError(
@@ -74,7 +74,6 @@ def check_one_set(cases: Cases, takes_by: bool = True) -> Cases:
         f"Diagrams of different cell types or networks ({listing(parts.dropna().unique())}) were "
         "pooled, which can hide what each shows. Keep the rows of one; a diagram's `part` names it"
     )
-    return cases
 
 
 def _tells_apart(column: pd.Series, parts: pd.Series) -> bool:

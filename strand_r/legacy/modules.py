@@ -16,9 +16,9 @@ _MOVED = {
     "regression": ("questions.regress.call",),
     "localisation": ("questions.locate.call",),
     "outcomes": ("questions.prognosis.call",),
-    "report.by_levels": ("questions.levels", "legacy.pickled"),
-    "inference.levels": ("legacy.pickled",),
-    **{f"questions.{x}.levels": ("legacy.pickled",) for x in ("compare", "locate", "prognosis")},
+    "report.by_levels": ("questions.levels", "legacy.modules"),
+    "inference.levels": ("legacy.modules",),
+    **{f"questions.{x}.levels": ("legacy.modules",) for x in ("compare", "locate", "prognosis")},
     "questions.compare.planning": ("questions.planning",),
     "questions.regress.pooling": ("questions.pooling",),
     **{f"questions.{x}.command": ("cli.questions",) for x in ("compare", "regress")},
@@ -36,6 +36,15 @@ _MOVED = {
     "inference.outcome": (),
     "inference.outcome.response": ("questions.prognosis.response",),
 }
+
+
+class Across:
+    """A result by levels of format 3 kept the functions that had adjusted its p-values. This takes
+    the place of that record, and of each function in it.
+    """
+
+
+tests_with_aspects = _tests = _finish = _effects = _hazard_ratios = Across
 
 
 class _OldPaths:

@@ -15,9 +15,9 @@ from strand_r._checks import check_jobs
 from strand_r._docstrings import documented
 from strand_r._remarks import naming
 from strand_r._wording import listing
-from strand_r.errors import InputError, StrandWarning, warn_user
+from strand_r.errors import InputError, StrandWarning
 from strand_r.inference.crossing import r_result
-from strand_r.inference.notes import Note, checks_table, notes_in
+from strand_r.inference.notes import Note, checks_table, notes_in, warn_of
 from strand_r.inference.results import stacked
 from strand_r.inference.sets import split_by
 from strand_r.report import r_export
@@ -53,8 +53,7 @@ def by_levels(
         for label, own in levels.items()
     )
     result = ByLevels(str(by), dict(zip(levels, results, strict=True)))
-    for message in result.checks["message"][result.checks["severity"] == "warning"]:
-        warn_user(message)
+    warn_of(result.checks)
     return result
 
 

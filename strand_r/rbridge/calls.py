@@ -1,7 +1,9 @@
 """Chooses the route to R, and calls a function of `r_scripts/` over it."""
 
 import os
+import re
 import shutil
+import subprocess
 import sys
 import tempfile
 import threading
@@ -15,10 +17,15 @@ from typing import Any
 
 from strand_r._files import replacing
 from strand_r.errors import InputError, RError, warn_user
-from strand_r.rbridge import external, values
-from strand_r.rbridge.embedded import Embedded, OtherRError, Rpy2Error, read_list
-from strand_r.rbridge.external import Tick
-from strand_r.rbridge.locate import find_r, scripts_folder
+from strand_r.rbridge import values
+from strand_r.rbridge.embedded import Embedded, OtherRError, Rpy2Error, Tick, read_list
+from strand_r.rbridge.locate import (
+    SESSION_FILE,
+    Installation,
+    find_r,
+    scripts_folder,
+    start_up_variables,
+)
 
 Arguments = Mapping[str, Any]
 
@@ -132,7 +139,7 @@ def _route() -> _Route:
 
 @cache
 def _rscript_route() -> _Route:
-    return _Route("Rscript", partial(external.run, find_r()))
+    return _Route("Rscript", partial(_run_rscript, find_r()))
 
 
 @cache
@@ -154,3 +161,29 @@ def _best_route() -> _Route:
         fault = f"R {version} did not start inside Python ({cause})."
     warn_user(f"Using Rscript, which gives the same results but starts R for each call. {fault}")
     return _Route("Rscript", _rscript_route().run, fault)
+
+
+def _run_rscript(installation: Installation, request: Path, reply: Path, tick: Tick) -> None:
+    """The fallback route: the same R files under `Rscript`."""
+    command = [installation.rscript, str(SESSION_FILE), str(request), str(reply)]
+    said = []
+    with subprocess.Popen(
+        command,
+        env=os.environ | start_up_variables(),
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        errors="replace",
+    ) as process:
+        try:
+            for line in process.stdout or ():
+                if re.fullmatch(r"tick [0-9.e+]+\s*", line):
+                    tick(int(float(line.split()[1])))
+                else:
+                    said.append(line)
+        except BaseException:
+            process.kill()
+            raise
+    if process.returncode != 0:
+        raise RError(f"Rscript ended with status {process.returncode}.\n{''.join(said[-20:])}")

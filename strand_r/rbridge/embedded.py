@@ -12,13 +12,14 @@ import signal
 import subprocess
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from strand_r.rbridge.external import Tick
 from strand_r.rbridge.locate import HEAPS, SESSION_FILE, Installation, start_up_variables
+
+Tick = Callable[[int], object]
 
 # What R's shell script sets before it runs R itself, and an embedded R therefore lacks.
 _FRONT_END = ("R_HOME", "R_SHARE_DIR", "R_INCLUDE_DIR", "R_DOC_DIR", "R_ARCH")

@@ -6,7 +6,6 @@ import os
 import shutil
 import time
 import uuid
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -14,7 +13,7 @@ from pathlib import Path
 
 from strand_r._files import StrPath, probe
 from strand_r._wording import listing
-from strand_r.errors import InputError, StrandWarning
+from strand_r.errors import InputError, warn_user
 from strand_r.legacy.exports import unlisted_export
 
 EXPORT_VERSION = 4
@@ -153,11 +152,7 @@ def _replace(target: Path, work: Path, new: list[str], earlier: dict[str, str]) 
     finally:
         _remove_empty_folders(target, [*old, *new, *(f"{aside.name}/{x}" for x in edited)])
     if edited:
-        warnings.warn(
-            f"Moved {listing(edited, 3)} to {aside}, since the old export may have been edited.",
-            StrandWarning,
-            stacklevel=5,
-        )
+        warn_user(f"Moved {listing(edited, 3)} to {aside}, since the export may have been edited.")
 
 
 def _remove_empty_folders(target: Path, names: list[str]) -> None:

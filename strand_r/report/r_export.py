@@ -1,7 +1,6 @@
 """Hands a result to R: a folder in which plain `Rscript` checks it, and R's own objects."""
 
 import shutil
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -13,7 +12,7 @@ from strand_r import rbridge
 from strand_r._files import write_text
 from strand_r._spreadsheet import write_csv
 from strand_r.diagrams.lifetimes import is_uncut
-from strand_r.errors import RError, StrandWarning
+from strand_r.errors import RError, warn_user
 from strand_r.inference.r_names import r_level
 from strand_r.inference.results import BaseResults
 from strand_r.report.export_folder import EXPORT_VERSION, SCRIPT
@@ -134,7 +133,7 @@ def write(result: BaseResults, how: Export, target: Path, by: bool = False) -> N
         if how.objects is not None:
             rbridge.save(*how.objects(result), target / _OBJECTS)
     except RError as error:  # A stored result can be exported where there is no R.
-        warnings.warn(f"The export is complete but for {_OBJECTS}. {error}", StrandWarning, 4)
+        warn_user(f"The export is complete but for {_OBJECTS}. {error}")
 
 
 def script_of_levels(result: Any) -> str:

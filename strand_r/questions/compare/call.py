@@ -18,9 +18,7 @@ from strand_r._literals import (
 )
 from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.questions.compare.plots import contrasts, hazard, survival
-from strand_r.questions.compare.results import (
-    ComparisonResults,
-)
+from strand_r.questions.compare.results import ComparisonResults
 from strand_r.questions.compare.sections import ComparisonReport
 from strand_r.questions.levels import by_levels
 from strand_r.report.figures.forest import plot_aspects, plot_forest

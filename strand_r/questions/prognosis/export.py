@@ -1,27 +1,33 @@
-"""What a prognosis hands to R: the script that checks it, and R's own objects."""
+"""What a prognosis and a validation hand to R: the scripts that check them, and R's own objects."""
 
 import re
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
+
 from strand_r.inference.cohorts import find_column
+from strand_r.inference.crossing import typed
 from strand_r.inference.r_names import r_level
-from strand_r.questions.prognosis.fitting import r_prognosis, typed
+from strand_r.questions.prognosis.fitting import r_prognosis
 from strand_r.questions.prognosis.response import Outcome
 from strand_r.questions.prognosis.results import (
+    APPENDED_MEASURES,
     TOPOLOGY,
     USUAL_TOPOLOGY,
     OutcomeResults,
     PrognosisResults,
 )
+from strand_r.questions.prognosis.saved.model_file import FORMAT
 from strand_r.rbridge import Arguments
 from strand_r.report.r_export import Export, Scripts, r_options
 from strand_r.report.r_script import Code, ScriptTable, analysed, literal, symbol
 
 # The columns that the script adds to the user's, and the variables that it uses beside them.
 _TAKEN = f"stratum_|largest|weight|aspect|births|own|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
-NO_VALUES = Code("list()")
+_MEASURED = ["accuracy", "calibration", "decision_curves", "follow_up", "subjects"]
+_NO_VALUES = Code("list()")
 _CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
 # A column in an outcome's text, with any values that it is compared with.
 _COLUMN = re.compile(
@@ -30,7 +36,7 @@ _COLUMN = re.compile(
 )
 
 
-def outcome_table(
+def _outcome_table(
     result: OutcomeResults, has_cause: bool, numbers: Iterable[str] = ()
 ) -> tuple[ScriptTable, str]:
     """With the outcome's columns typed and any further `numbers`, and the outcome as R code."""
@@ -51,7 +57,7 @@ def _left_side(result: OutcomeResults) -> str:
 
 def _scripts(result: PrognosisResults) -> Scripts:
     settings, provenance = result.provenance["settings"], result.provenance
-    table, outcome = outcome_table(result, settings["cause"] is not None)
+    table, outcome = _outcome_table(result, settings["cause"] is not None)
     tests = result.tests
     fitted = result.effects[result.effects["dim"].notna()]
     coef = fitted["coef"].mask(fitted["unstable"])
@@ -81,16 +87,16 @@ def _scripts(result: PrognosisResults) -> Scripts:
         **dict.fromkeys(["scales", "n_pairs"]),
     }
     if settings["censored"] is not None:
-        values["options"]["censored"] = censored_values(result.outcome)
+        values["options"]["censored"] = _censored_values(result.outcome)
     if "stored" in provenance:
         right = settings["formula"].rpartition("~")[2]
         values["options"]["formula"] = f"{_left_side(result)} ~{right}"
     return Scripts(table, tests.dropna(subset="p_value"), values)
 
 
-def censored_values(outcome: Outcome) -> Any:
+def _censored_values(outcome: Outcome) -> Any:
     """`censored=` for R, to which an empty vector would be NULL, and so the default."""
-    return [count.value for count in outcome.counts if count.event == 0] or NO_VALUES
+    return [count.value for count in outcome.counts if count.event == 0] or _NO_VALUES
 
 
 def _column(found: re.Match[str]) -> str:
@@ -137,4 +143,57 @@ def _objects(result: PrognosisResults) -> tuple[str, Arguments]:
     return "strand_survival", {"fit": r_prognosis(result)}
 
 
+def _validation_scripts(result: Any) -> Scripts:
+    settings, model = result.provenance["settings"], result.provenance["model"]
+    outcome, predictions = result.outcome, _predictions(result)
+    has_cause = outcome.competing or settings.get("cause") is not None
+    table, text = _outcome_table(
+        replace(result, cohorts=result.cohorts.join(predictions)), has_cause, list(predictions)
+    )
+    rows = result.accuracy[result.accuracy["model"].isin(result.predictions["model"])]
+    # The script goes model by model and time by time, in the order in which they were given.
+    order = rows[["model", "time"]].apply(lambda column: pd.factorize(column)[0])
+    rows = rows.loc[order.sort_values(["model", "time"]).index]
+    values = {
+        "ours": rows[["estimate"]],
+        "appended": rows["measure"].isin(APPENDED_MEASURES).any(),
+        "predicted": [x.removeprefix("clinical_") for x in predictions if x.startswith("clinical")],
+        "outcome": text,
+        "family": outcome.family,
+        "competing": outcome.competing,
+        "delayed": bool(outcome.entry),
+    }
+    asked = ("strata", "cluster", "dims", "times", "ties", "missing", "confidence_level")
+    options = {"formula": f"{outcome.text} ~ 1"} | {x: settings[x] for x in asked if settings[x]}
+    if has_cause:
+        options["cause"] = next(count.value for count in outcome.counts if count.event == 1)
+        options["censored"] = _censored_values(outcome)
+    if FORMAT in model and model["outcome"]["censored"] == []:
+        model = model | {"outcome": model["outcome"] | {"censored": _NO_VALUES}}
+    values |= {"model": model} if FORMAT in model else {"model": None, "tables": _MEASURED}
+    return Scripts(table, rows, values | {"options": options})
+
+
+def _predictions(result: Any) -> pd.DataFrame:
+    """For each diagram, its subject's linear predictors and risks at the times."""
+    columns = {}
+    for model, rows in result.predictions.groupby("model", sort=False):
+        name = model.replace(" ", "_")
+        columns[f"{name}_predictor"] = rows["linear_predictor"].to_numpy()
+        at_times = rows.filter(regex=r"^(survival|incidence)_.*\d$")
+        for number, (column, values) in enumerate(at_times.items(), start=1):
+            risk = 1 - values if column.startswith("survival") else values
+            columns[f"{name}_risk{number}"] = risk.to_numpy()
+    units = result.diagrams.drop_duplicates("diagram")["unit"]
+    return pd.DataFrame(columns).iloc[units - 1].set_axis(analysed(result).index)
+
+
 EXPORT = Export("prognosis", _scripts, _objects, "questions/prognosis/analysis.R.jinja")
+VALIDATION = Export(
+    "validate",
+    _validation_scripts,
+    objects=None,
+    analysis="questions/prognosis/saved/analysis.R.jinja",
+    checks="questions/prognosis/saved/checks.R.jinja",
+    tables=lambda x: {"subjects": x.subjects.assign(stratum=x.design.table["stratum"])},
+)

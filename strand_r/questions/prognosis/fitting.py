@@ -1,22 +1,18 @@
 """Patients' cohorts on their way to R, and its tables on their way back."""
 
-import datetime
-import re
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from itertools import compress
 from typing import Any
 
 import pandas as pd
 
 from strand_r import rbridge
-from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r.diagrams.lifetimes import unstated_cut_off
 from strand_r.errors import InputError, warn_user
 from strand_r.inference.asking import Options, Study, ask_r, check_options, read_study
-from strand_r.inference.cohorts import as_cohorts, find_column, is_missing, subject_names
+from strand_r.inference.cohorts import as_cohorts, find_column, subject_names
 from strand_r.inference.crossing import Crossing, r_result
 from strand_r.inference.file_checks import code_notes, incomplete_notes
 from strand_r.inference.notes import Note
@@ -25,106 +21,10 @@ from strand_r.questions.prognosis.response import Count, Outcome
 from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, PrognosisResults
 from strand_r.rbridge.values import WithAttributes
 
-_FLAGS = {"true": True, "t": True, "false": False, "f": False}
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-# These can be read in only one way: the year comes first, or the month has a name.
-_PLAIN_DATE = re.compile(
-    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[- /]?{_MONTH}[- /]?\d{{4}}|{_MONTH} \d\d?,? \d{{4}})"
-    r"([ T][\d:.]+(Z|[-+][\d:]+)?)?",
-    re.IGNORECASE,
-)
 _SURV_PARTS = ("start", "stop", "time", "status")
 
 
-def typed(column: pd.Series) -> pd.Series:
-    """A column of the outcome, with TRUE and FALSE as flags, dates as such, and lengths of time in
-    days. Missing values are left out.
-    """
-    values = column[~is_missing(column)].infer_objects()
-    if values.dtype.kind == "m":
-        return values / pd.Timedelta(days=1)
-    if values.dtype.kind in "biufc":
-        return values
-    distinct = values.drop_duplicates().tolist()
-    if not isinstance(values.dtype, pd.CategoricalDtype) and all(
-        isinstance(x, str) and x.strip().lower() in _FLAGS for x in distinct
-    ):
-        return values.map(lambda text: _FLAGS[text.strip().lower()]).astype(bool)
-    if all(isinstance(x, datetime.date) or _PLAIN_DATE.fullmatch(str(x).strip()) for x in distinct):
-        dates = pd.to_datetime(values.astype(object), format="mixed", utc=True, errors="coerce")
-        if dates.isna().any():
-            raise InputError(
-                f"{column.name!r} holds {values[dates.isna()].iloc[0]!r}, which is no date."
-            )
-        return dates.dt.tz_localize(None)
-    return values
-
-
-@dataclass(frozen=True, eq=False)
-class Patients(Study):
-    """A study whose options have `outcome_columns`."""
-
-    def crossing(self) -> Crossing:
-        return self._analysed
-
-    @cached_property
-    def _analysed(self) -> Crossing:
-        return self._crossing_of(self.cases.frame)
-
-    def _crossing_of(self, rows: pd.DataFrame) -> Crossing:
-        rows = rows.copy()
-        for name in self.options.outcome_columns:
-            if name in rows and name != "diagram":
-                rows[name] = typed(rows[name])
-        return Crossing(rows, self.options.factors, self.options.columns)
-
-    def ask(self, *notes: Note) -> dict[str, Any]:
-        """The fields that a prognosis and a validation share."""
-        left_out, whole = None, self.cases.whole
-        if len(self.cases.left_out):
-            with suppress(InputError):  # Rows that were left out need not be sound.
-                rows = whole.loc[self.cases.left_out, [*self.cases.used, *self._subject, "diagram"]]
-                left_out = self._crossing_of(rows.loc[:, ~rows.columns.duplicated()]).table()
-        fields = ask_r(self, [*notes, *self._missing_codes()], left_out=left_out)
-        diagrams, settings = fields["diagrams"], fields["provenance"]["settings"]
-        names = diagrams.drop_duplicates("unit")["subject"].array
-        for table in (fields[x] for x in ("subjects", "held_out", "risks") if x in fields):
-            table["subject"] = names.take(table["unit"].to_numpy(dtype=int) - 1)
-        if settings["cluster"] is not None or len(names) < len(self.diagrams):
-            settings["cluster"] = find_column(whole, settings["cluster"] or "subject")
-        settings["time"] = "persistence"
-        return fields | {"outcome": self._outcome(fields["outcome"])}
-
-    @property
-    def _subject(self) -> list[Hashable]:
-        return [x for x in [find_column(self.cases.whole, "subject")] if x in self.cases.whole]
-
-    def _missing_codes(self) -> Iterator[Note]:
-        frame, cluster = self.cases.frame, self.options.settings["cluster"]
-        names = frame.get(find_column(frame, cluster), pd.Series(subject_names(frame), frame.index))
-        rows = frame[~names.duplicated()]
-        for values in (rows[name] for name in self.options.outcome_columns if name in rows):
-            codes = [*suspected_codes(values), *suspected_labels(values, usual=True)]
-            codes += unknown_labels(values.unique())
-            notes = code_notes(values, codes, names[rows.index].tolist())
-            yield from (note._replace(warn=True) for note in notes)
-
-    def _outcome(self, read: dict[str, Any]) -> Outcome:
-        texts = ("family", "text", "time", "event", "n_events", "entry", "status")
-        counts = []
-        if "counts" in read:
-            table, column = read["counts"], read.get("column")
-            values = table["value"].tolist()
-            values = values if column is None else self.crossing().labels(column.item(), values)
-            counts = list(map(Count, values, *(table[x].tolist() for x in Count._fields[1:])))
-        return Outcome(
-            **{name: read[name].item() for name in texts if name in read},
-            columns=tuple((name, x.item()) for name, x in dict(read["columns"]).items()),
-            counts=tuple(counts),
-        )
-
-
-def read_patients(cohorts: Any, options: Options) -> Patients:
+def read_patients(cohorts: Any, options: Options) -> Study:
     """R's Surv column `os` is read from a file as os.time and os.status, and so on."""
     frame = as_cohorts(cohorts, "group", options.columns)
     names = [find_column(frame, name) for name in options.outcome_columns]
@@ -134,12 +34,55 @@ def read_patients(cohorts: Any, options: Options) -> Patients:
     cases, cluster = study.cases, find_column(frame, options.settings["cluster"])
     if cluster in frame and find_column(frame, "subject") not in frame:  # Notes name rows by it.
         cases = replace(cases, frame=cases.frame.assign(subject=frame[cluster]))
-    return Patients(study.options, cases, study.diagrams)
+    return replace(study, cases=cases)
+
+
+def ask_of_patients(study: Study, *notes: Note) -> dict[str, Any]:
+    """The fields that a prognosis and a validation share."""
+    cases, left_out = study.cases, None
+    if len(cases.left_out):
+        with suppress(InputError):  # Rows that were left out need not be sound.
+            columns = {*cases.used, find_column(cases.whole, "subject"), "diagram"}
+            rows = cases.whole.loc[cases.left_out, cases.whole.columns.isin(columns)]
+            left_out = study.crossing(rows).table()
+    fields = ask_r(study, [*notes, *_missing_codes(study)], left_out=left_out)
+    diagrams, settings = fields["diagrams"], fields["provenance"]["settings"]
+    names = diagrams.drop_duplicates("unit")["subject"].array
+    for table in (fields[x] for x in ("subjects", "held_out", "risks") if x in fields):
+        table["subject"] = names.take(table["unit"].to_numpy(dtype=int) - 1)
+    if settings["cluster"] is not None or len(names) < len(study.diagrams):
+        settings["cluster"] = find_column(cases.whole, settings["cluster"] or "subject")
+    settings["time"] = "persistence"
+    return fields | {"outcome": _outcome(fields["outcome"], study.crossing())}
+
+
+def _missing_codes(study: Study) -> Iterator[Note]:
+    frame, cluster = study.cases.frame, study.options.settings["cluster"]
+    names = frame.get(find_column(frame, cluster), pd.Series(subject_names(frame), frame.index))
+    rows = frame[~names.duplicated()]
+    for values in (rows[name] for name in study.options.outcome_columns if name in rows):
+        notes = code_notes(values, values.unique(), names[rows.index].tolist())
+        yield from (note._replace(warn=True) for note in notes)
+
+
+def _outcome(read: dict[str, Any], crossing: Crossing) -> Outcome:
+    texts = ("family", "text", "time", "event", "n_events", "entry", "status")
+    counts = []
+    if "counts" in read:
+        table, column = read["counts"], read.get("column")
+        values = table["value"].tolist()
+        values = values if column is None else crossing.labels(column.item(), values)
+        counts = list(map(Count, values, *(table[x].tolist() for x in Count._fields[1:])))
+    return Outcome(
+        **{name: read[name].item() for name in texts if name in read},
+        columns=tuple((name, x.item()) for name, x in dict(read["columns"]).items()),
+        counts=tuple(counts),
+    )
 
 
 def fit_prognosis(cohorts: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The fields of a `Prognosis`."""
-    fields = read_patients(cohorts, check_options("prognosis", given)).ask()
+    fields = ask_of_patients(read_patients(cohorts, check_options("prognosis", given)))
     del fields["cut_offs"]
     for name in ("effects", "single_effects"):
         fields[name]["dim"] = fields[name]["dim"].astype("Int64")

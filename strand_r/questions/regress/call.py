@@ -6,15 +6,7 @@ from typing import Any
 import pandas as pd
 
 from strand_r._docstrings import documented
-from strand_r._literals import (
-    Essential,
-    Missing,
-    Permutations,
-    Primary,
-    Ties,
-    Time,
-    Weighting,
-)
+from strand_r._literals import Essential, Missing, Permutations, Primary, Ties, Time, Weighting
 from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.questions.levels import by_levels
 from strand_r.questions.regress import contrasts, plots

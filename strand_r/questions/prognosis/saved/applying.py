@@ -10,17 +10,17 @@ from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.scan import STATED_UNIT
 from strand_r.errors import InputError
-from strand_r.inference.asking import check_options
+from strand_r.inference.asking import Study, check_options
 from strand_r.inference.cohorts import as_cohorts, find_column, sample_name
 from strand_r.inference.notes import Note
-from strand_r.questions.prognosis.fitting import Patients, read_patients
+from strand_r.questions.prognosis.fitting import read_patients
 
 _OF_DIAGRAMS = ("dims", "essential", "max_filtration", "weighting", "strata", "cluster")
 # Sizes that the user gave may well be millimetres. If not, R finds that the topology differs.
 _LENGTHS = {"distances in mm", f"distances in {STATED_UNIT}"}
 
 
-def new_patients(model: dict[str, Any], cohorts: Any, question: str, **given: Any) -> Patients:
+def new_patients(model: dict[str, Any], cohorts: Any, question: str, **given: Any) -> Study:
     """The cohorts of `question`, "predict" or "validate". A fit that joined diagrams by `subject`
     can still predict a frame without that column.
     """
@@ -49,7 +49,7 @@ def origin_of(diagram: Diagram) -> dict[str, str | None]:
     }
 
 
-def recipe_notes(model: dict[str, Any], patients: Patients) -> Iterator[Note]:
+def recipe_notes(model: dict[str, Any], patients: Study) -> Iterator[Note]:
     """Only Python knows how diagrams were made, and of what."""
     for key, values in pd.DataFrame(map(origin_of, patients.diagrams)).items():
         fitted = model["diagrams"].get(key) or ()

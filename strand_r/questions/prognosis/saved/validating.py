@@ -8,12 +8,13 @@ import pandas as pd
 from strand_r._docstrings import documented
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
+from strand_r.questions.prognosis.export import VALIDATION
+from strand_r.questions.prognosis.fitting import ask_of_patients
 from strand_r.questions.prognosis.reporting import names, plots
 from strand_r.questions.prognosis.reporting.methods import of_accuracy, of_outcome
 from strand_r.questions.prognosis.reporting.outcome import OutcomeReport
 from strand_r.questions.prognosis.results import OutcomeResults
 from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
-from strand_r.questions.prognosis.saved.export import EXPORT
 from strand_r.questions.prognosis.saved.model_file import FORMAT, VERSION
 from strand_r.report import methods, subjects
 from strand_r.report.estimates import Row, records
@@ -46,7 +47,7 @@ class ValidationResults(OutcomeResults):
 
 class ValidationReport(OutcomeReport):
     result: ValidationResults
-    export = EXPORT
+    export = VALIDATION
     table_names = "accuracy subjects characteristics calibration decision_curves risk_groups"
 
     @property
@@ -158,7 +159,7 @@ def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> V
     settings = patients.options.settings
     arguments = {"model": model, "times": settings["times"], "missing": missing}
     options = replace(patients.options, for_r=arguments)
-    fields = replace(patients, options=options).ask(*recipe_notes(model, patients))
+    fields = ask_of_patients(replace(patients, options=options), *recipe_notes(model, patients))
     names = fields["subjects"]["subject"]
     fields["predictions"]["subject"] = pd.concat([names, names], ignore_index=True)
     # Only a model that is fit for sharing is kept whole, since the export then holds it.
