@@ -38,6 +38,7 @@ class Atlas:
     members: pd.DataFrame
     labels: list[Any]
     codes: list[NDArray[np.int64]]
+    dims: tuple[int, ...]
     anchor: Anchor
     width: int
     size: int
@@ -51,18 +52,20 @@ class Atlas:
         diagram, region = np.nonzero(lacks[:, 1:])
         return pd.DataFrame({"diagram": diagram + 1, "region": region + 1})
 
-    def codes_of(self, row: int, diagram: Diagram, dim: int) -> NDArray[np.int64]:
-        """For each feature, the codes of the regions that carry it, padded with 0."""
-        anchors = diagram.anchors(dim, self.anchor)
-        codes = np.zeros((len(anchors), self.width), dtype=np.int64)
-        codes[:, : anchors.shape[1]] = np.append(self.codes[row], 0)[anchors]
-        return codes
-
     def carriers(self, row: int, diagram: Diagram, dim: int) -> dict[str, NDArray[np.int64]]:
-        """Those codes as columns, and whether each feature's place was tied."""
-        codes = self.codes_of(row, diagram, dim)
-        columns = {f"region{j}": column for j, column in enumerate(codes.T, start=1)}
-        return columns | {"tied": diagram.tied(dim).astype(np.int64)}
+        """The columns of r_scripts/R/input_cohorts.R: the codes of the regions that carry each
+        feature, whether its place was tied, and the region that a component has if it is cut off
+        alive. What does not apply is 0, as is all of a dimension that is not analysed.
+        """
+        names = [*(f"region{j + 1}" for j in range(self.width)), "tied", "birth_region"]
+        columns = np.zeros((len(names), len(diagram[dim])), dtype=np.int64)
+        if dim in self.dims:
+            anchors = diagram.anchors(dim, self.anchor).T
+            columns[: len(anchors)] = np.append(self.codes[row], 0)[anchors]
+            columns[-2] = diagram.tied(dim)
+            if dim == 0 and diagram.where.born_together:
+                columns[-1] = self.codes[row][diagram.where[0].births[:, 0]]
+        return dict(zip(names, columns, strict=True))
 
 
 def build_atlas(
@@ -123,7 +126,7 @@ def build_atlas(
     width = max(diagram.anchors(dim, anchor).shape[1] for diagram in diagrams for dim in dims)
     codes = [coded[diagram.where.regions] for diagram in diagrams]
     said = [remark.sentence for remark in remarks]
-    return Atlas(pd.DataFrame(members), labels, codes, anchor, width, size, said)
+    return Atlas(pd.DataFrame(members), labels, codes, dims, anchor, width, size, said)
 
 
 def _renamed(names: list[Any], positions: list[Any], size: int, given: Any) -> list[Any]:

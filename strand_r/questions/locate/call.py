@@ -1,12 +1,10 @@
 """`locate` and its result, a `Localisation`."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from functools import partial
 from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from strand_r._checks import check_choice
 from strand_r._docstrings import documented
@@ -21,11 +19,10 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
-from strand_r.diagrams.diagram import Diagram
 from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.inference.notes import Note
 from strand_r.questions.levels import by_levels
-from strand_r.questions.locate.atlas import Atlas, build_atlas
+from strand_r.questions.locate.atlas import build_atlas
 from strand_r.questions.locate.plots import brain, regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.sections import LocalisationReport
@@ -131,8 +128,7 @@ def locate(
     frame = with_diagrams(study.cases.frame, study.diagrams)
     atlas = build_atlas(frame, study.diagrams, study.dims, regions, names, anchor)
     remarks = [Note(text, warn=True, check="region_matching") for text in atlas.remarks]
-    describe = partial(_carriers, atlas, study.dims)
-    fields = ask_r(study, remarks, describe, atlas.labels, absent=atlas.absent())
+    fields = ask_r(study, remarks, atlas.carriers, atlas.labels, absent=atlas.absent())
     codes = np.tile(np.arange(len(atlas.labels)), len(study.dims))
     position = atlas.members["position"].array.take(codes) if regions is None else pd.NA
     fields["regions"].insert(2, "position", pd.Series(position, fields["regions"].index, "Int64"))
@@ -141,16 +137,3 @@ def locate(
     fields["provenance"]["settings"] |= {"regions": regions is not None, "names": names is not None}
     fields["provenance"]["sample_size"] = atlas.size
     return Localisation(**fields)
-
-
-def _carriers(
-    atlas: Atlas, dims: tuple[int, ...], row: int, diagram: Diagram, dim: int
-) -> dict[str, NDArray[Any]]:
-    """The columns of r_scripts/R/input_cohorts.R. A dimension that is not analysed gets zeros."""
-    zeros = np.zeros(len(diagram[dim]), dtype=np.int64)
-    columns = dict.fromkeys([*(f"region{j + 1}" for j in range(atlas.width)), "tied"], zeros)
-    if dim not in dims:
-        return columns | {"birth_region": zeros}
-    is_component = dim == 0 and diagram.where.born_together
-    born = atlas.codes[row][diagram.where[dim].births[:, 0]] if is_component else zeros
-    return atlas.carriers(row, diagram, dim) | {"birth_region": born}

@@ -74,11 +74,8 @@ def _carriers(result: RegionResults) -> Iterator[tuple[str, str]]:
     atlas = build_atlas(frame, diagrams, dims, region_of.__getitem__, None, settings["anchor"])
     for row, diagram in enumerate(diagrams):
         for dim in diagram.dims:
-            codes = atlas.codes_of(row, diagram, dim) if dim in dims else [()] * len(diagram[dim])
-            origins = [""] * len(codes)
-            if dim == 0 and diagram.where.born_together:
-                origins = list(map(str, atlas.codes[row][diagram.where[0].births[:, 0]]))
-            yield from zip(map(_joined, codes), origins, strict=True)
+            for *codes, _, origin in zip(*atlas.carriers(row, diagram, dim).values(), strict=True):
+                yield _joined(codes), _joined([origin])
 
 
 def _joined(codes: Iterable[int]) -> str:
