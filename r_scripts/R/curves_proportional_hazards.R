@@ -160,10 +160,19 @@ term_variation <- function(study, fit, tests, ph) {
 # hold one group. Given such strata, cox.zph() returns a residual of zero for each of their
 # deaths, and scales as many other residuals wrongly (seen in survival 3.5-3).
 pair_residuals <- function(result, dim, group) {
+  settings <- result$settings
   study <- drop_idle_strata(restrict_groups(dimensions_of(result, dim)[[1]], c(1, group)))
-  fit <- suppressWarnings(cox_model(study))
-  # Two groups that meet only through a third have no estimate.
-  all <- if (!is.na(fit$coefficients[[1]])) suppressWarnings(schoenfeld_test(fit))$residuals
-  first <- all$term == all$term[1]
-  new_table(time = all$time[first] / study$time_scale, residual = all$residual[first])
+  x <- design_matrix(study)
+  fit <- fit_cox(study$features, x, study$diagrams$weight, settings$ties)
+  if (is.na(fit$coefficients[[1]])) { # The two groups meet only through a third.
+    return(empty_table("time residual"))
+  }
+  terms <- cox_terms(study, x, fitted_coef(fit))
+  deaths <- terms$deaths
+  tied_mean <- sum_over_ties(deaths, terms$mean_x) / terms$n_tied
+  raw <- terms$weight[deaths$diagram] * (terms$x[deaths$diagram, , drop = FALSE] - tied_mean)
+  new_table(
+    time = study$features$at[deaths$rows] / study$time_scale,
+    residual = fit$coefficients[[1]] + nrow(raw) * drop(raw %*% fit$var[, 1])
+  )
 }

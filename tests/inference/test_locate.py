@@ -3,6 +3,7 @@
 import itertools
 import pickle
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from scipy import stats
 
 import strand_r
 from strand_r import InputError
+from strand_r.diagrams.locations import Cells
 from tests.located import located
 from tests.studies import NO_RESAMPLING, locate_quietly, quietly, scans
 
@@ -175,7 +177,7 @@ def test_more_features_at_a_region_are_not_taken_for_shorter_lifetimes():
         d = cohorts["diagram"][row]
         rows = np.flatnonzero((d.anchors(1) == 19).any(axis=1))
         rows = np.concatenate([np.arange(len(d[1])), *[rows] * 5])
-        where = d.where.of_rows({1: rows})
+        where = replace(d.where, cells={1: Cells(*(part[rows] for part in d.where[1]))})
         cohorts.loc[row, "diagram"] = strand_r.Diagram({1: d[1][rows]}, where=where)
     regions = locate_quietly(cohorts, **FEW).regions
     assert regions["score"].idxmax() == 19 and regions["p_value"][19] > 0.05
