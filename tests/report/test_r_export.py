@@ -263,6 +263,26 @@ def test_analysis_r_alone_finds_the_whole_diagram_in_repeated_measures(tmp_path)
         assert_shown(results[seed].tidy(), said, atol=1e-7)
 
 
+@pytest.mark.slow
+def test_analysis_r_alone_finds_the_whole_diagram_in_awkward_designs(tmp_path):
+    options = {"primary": "diagram", "aspects": True, "n_bootstrap": 0, "n_permutations": 19}
+    cut = strand_r.simulate.multisite(6, n_features=8, n_sites=1)
+    cut["diagram"] = [x.cut_at(0.6 + 0.1 * (i % 3)) for i, x in enumerate(cut["diagram"])]
+    tiny = long_study()
+    tiny.loc[::25, "death"] = tiny["birth"] + 1e-10
+    tiny[["birth", "death"]] *= 1e-9
+    results = {
+        "unequal cut-offs": quietly(cut, essential="censor", dims=1, **options),
+        "capped at the largest": quietly(long_study(), essential="cap", horizon=0.5, **options),
+        "tiny and too short": quietly(tiny, time="death", **options),
+        "auto": quietly(long_study(effect=1), **options | {"n_permutations": "auto"}),
+    }
+    assert all(x in results["auto"].r_code for x in ("n_joint", "1999"))
+    scripts = {name: analysis_alone(x, tmp_path / name) for name, x in results.items()}
+    for name, said in run_exports(scripts).items():
+        assert_shown(results[name].tidy(), said)
+
+
 def assert_shown(tidy, said, atol=1e-9):
     assert "This equals strand_r's result." in said, said[-900:]
     shown = said.rpartition("== The primary result")[2].split()
