@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -22,14 +22,8 @@ from strand_r.readers.studies.long_table import with_diagrams
 
 __all__ = ["abide"]
 
-
-class _Atlas(NamedTuple):
-    n_regions: int
-    global_signal_regression: bool
-    most_motion: float | None
-
-
-_ATLASES = {"aal": _Atlas(90, False, 0.2), "cc200": _Atlas(200, True, None)}
+# The number of regions, whether the global signal was regressed out, and the most motion.
+_ATLASES = {"aal": (90, False, 0.2), "cc200": (200, True, None)}
 _COLUMNS = {
     "SUB_ID": "subject",
     "SITE_ID": "site",
@@ -84,15 +78,15 @@ def abide(
     check_choice("atlas", atlas, tuple(_ATLASES))
     if not isinstance(data_dir, str | os.PathLike | None):
         raise InputError(f"data_dir must name a folder, not a {type(data_dir).__name__}.")
-    chosen = _ATLASES[atlas]
-    settings = make_settings("timeseries", columns=range(chosen.n_regions), locations=locations)
+    n_regions, is_regressed, most_motion = _ATLASES[atlas]
+    settings = make_settings("timeseries", columns=range(n_regions), locations=locations)
     fetch = require("nilearn.datasets", "datasets.abide").fetch_abide_pcp
-    filters = {"func_mean_fd": (None, chosen.most_motion)} if chosen.most_motion else {}
+    filters = {"func_mean_fd": (None, most_motion)} if most_motion else {}
     fetched = fetch(
         data_dir=None if data_dir is None else str(Path(data_dir).expanduser()),
         pipeline="cpac",
         band_pass_filtering=True,
-        global_signal_regression=chosen.global_signal_regression,
+        global_signal_regression=is_regressed,
         derivatives=[f"rois_{atlas}"],
         quality_checked=False,
         verbose=int(progress is not False),

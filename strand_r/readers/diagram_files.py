@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import glob
 import re
-from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +20,7 @@ from strand_r._literals import Format
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams import archive
-from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
+from strand_r.diagrams.diagram import SIZES, Diagram, check_cut_off, check_dim
 from strand_r.diagrams.forms import as_diagram, could_be_dims, from_rows, negated_if_superlevel
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
@@ -152,8 +151,17 @@ def _joined(parts: dict[Path, Diagram]) -> Diagram:
     pairs = {dim: parts[file][dim] for dim, file in holder.items()}
     where = _shared_locations({dim: parts[file] for dim, file in holder.items()})
     texts = {name: {getattr(x, name) for x in parts.values()} for name in archive.TEXTS.values()}
-    shared = {name: values.pop() for name, values in texts.items() if len(values) == 1}
-    return Diagram(pairs, next(iter(cuts), None), _shared_sizes(parts.values()), where, **shared)
+    sizes = {name: {x.sizes.get(name) for x in parts.values()} - {None} for name in SIZES}
+    if disputed := sorted(name for name in sizes if len(sizes[name]) > 1):
+        note(
+            "The files of one diagram disagree on the size of its sample, which was left unknown",
+            listing(disputed),
+        )
+    return Diagram(pairs, next(iter(cuts), None), _agreed(sizes), where, **_agreed(texts))
+
+
+def _agreed(stated: Mapping[str, set[Any]]) -> dict[str, Any]:
+    return {name: next(iter(values)) for name, values in stated.items() if len(values) == 1}
 
 
 def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:
@@ -165,17 +173,6 @@ def _shared_locations(parts: Mapping[int, Diagram]) -> Locations | None:
         return None
     cells = {dim: where[dim] for dim, where in located.items()}
     return replace(located.get(1, located[min(located)]), cells=cells)  # H1's has the cycles.
-
-
-def _shared_sizes(parts: Iterable[Diagram]) -> dict[str, int]:
-    stated = {size for part in parts for size in part.sizes.items()}
-    counts = Counter(name for name, _ in stated)
-    if disputed := sorted(name for name in counts if counts[name] > 1):
-        note(
-            "The files of one diagram disagree on the size of its sample, which was left unknown",
-            listing(disputed),
-        )
-    return {name: size for name, size in stated if name not in disputed}
 
 
 def _read(file: File, dim: int | None, *, is_part: bool) -> Diagram:

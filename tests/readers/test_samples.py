@@ -88,6 +88,12 @@ def test_a_triangle_may_have_a_title_but_no_damaged_first_row(tmp_path):
         read(tmp_path / "d.csv", "distance")
 
 
+def test_a_title_that_passes_for_a_header_of_r_costs_no_column_in_silence(tmp_path):
+    (tmp_path / "s.txt").write_text("Left hand scan\n" + BARE.replace(",", " "))
+    with pytest.warns(StrandWarning, match="does not name was left out.*Left, hand, scan"):
+        np.testing.assert_array_equal(read(tmp_path / "s.txt"), TABLE[:, 1:])
+
+
 def test_a_column_of_times_is_no_region(tmp_path):
     FRAME.rename_axis("Time").to_csv(tmp_path / "s.csv")
     with pytest.warns(StrandWarning, match="counts the rows"):

@@ -153,7 +153,7 @@ def read_cells(
 
     jobs = [_job(names[i], members[i], points) for i in kept]
     settings = replace(settings, columns=tuple(range(points.shape[1])), transpose=False)
-    del cells, points  # The diagrams need the room.
+    del cells, sides, points  # The diagrams need the room.
     diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
     if settings.locations:
         diagrams = [_in_table(d, members[i], types) for d, i in zip(diagrams, kept, strict=True)]
@@ -166,12 +166,12 @@ def read_cells(
 
 def _roles(sample: Any, coordinates: Any, cell_type: Any, subject: Any) -> Roles:
     given = {"sample": one_or_several(sample), "coordinates": one_or_several(coordinates)}
-    given |= {x: [y] for x, y in (("cell_type", cell_type), ("subject", subject)) if y is not None}
+    for argument, name in (("cell_type", cell_type), ("subject", subject)):
+        if name is not None:
+            given[argument] = [name]
     for argument, names in given.items():
         if not names or not all(isinstance(name, str) for name in names):
-            raise InputError(
-                f"{argument} must name a column, not {listing(map(repr, names)) or []}."
-            )
+            raise InputError(f"{argument} must name a column, not {names!r}.")
     roles = Roles(
         list(map(column_name, given["sample"])),
         list(map(column_name, given["coordinates"])),

@@ -12,7 +12,7 @@ from strand_r._wording import listing
 from strand_r.errors import InputError
 from strand_r.filtrations import overlay
 from strand_r.readers import formats
-from strand_r.readers.binary import h5ad, packages
+from strand_r.readers.binary import packages
 from strand_r.readers.content import File, Reading, numbered
 from strand_r.readers.studies import blanks
 from strand_r.readers.studies.blanks import Codes
@@ -95,8 +95,8 @@ def read_one_sample(file: File, labels: str | None = None) -> pd.DataFrame:
 def _opened(source: Any, reading: Reading, missing: Missing, roles: Roles) -> Iterator[Table]:
     if isinstance(source := as_pandas(source), pd.DataFrame):
         yield TypedTable(source, missing)
-    elif File(source, reading).suffix == h5ad.SUFFIX:
-        with h5ad.open_h5ad(File(source, reading)) as loaders:
+    elif File(source, reading).suffix == packages.H5AD:
+        with packages.open_h5ad(File(source, reading)) as loaders:
             yield TypedTable(loaders, missing)
     else:
         yield _in_file(File(source, reading), missing, roles)
@@ -186,7 +186,8 @@ def _one_row_each(
         codes, values = pd.factorize(settled[name])
         if not len(changing := blanks.varying(owner, codes)):
             carried[name] = blanks.one_row_each(settled, owner)[name].rename(column.name)
-            filled += [name] if carried[name].iloc[owner[codes < 0]].notna().any() else []
+            if carried[name].iloc[owner[codes < 0]].notna().any():
+                filled.append(name)
             continue
         if 2 * len(changing) > len(ids):
             of_cells.append(name)

@@ -1,12 +1,15 @@
 """A sample's file as the data that `compute_diagrams` takes."""
 
+import io
 import os
 import re
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from strand_r._extras import require
 from strand_r._files import StrPath
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
@@ -15,12 +18,12 @@ from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
 from strand_r.filtrations.settings import GRIDS, MATRICES
 from strand_r.readers import formats
-from strand_r.readers.binary import h5ad, packages
+from strand_r.readers.binary import packages
 from strand_r.readers.binary.arrays import named_arrays
 from strand_r.readers.cells.table import read_one_sample
-from strand_r.readers.content import File, Reading, choose
+from strand_r.readers.content import File, Reading, choose, parsing
 from strand_r.readers.formats import expect
-from strand_r.readers.samples import connectomes, images, meshes
+from strand_r.readers.samples import connectomes, images
 from strand_r.readers.samples.swc import read_swc
 from strand_r.readers.tables.matrix import read_matrix
 
@@ -42,7 +45,7 @@ def read_sample(path: StrPath, kind: str, reading: Reading, labels: str | None =
             "and the two kinds in pair=."
         )
     suffix, square = file.suffix, kind in MATRICES
-    if suffix == h5ad.SUFFIX:
+    if suffix == packages.H5AD:
         expect(kind, ["points"], "AnnData, with a row for each cell")
         return _numbers_of(read_one_sample(file), kind)
     if (held := named_arrays(file)) is not None:
@@ -60,9 +63,9 @@ def read_sample(path: StrPath, kind: str, reading: Reading, labels: str | None =
         return images.read_image(file, labels=kind == "mask")
     if suffix in packages.SUFFIXES:
         return _numbers_of(packages.read_typed(file), kind)
-    if suffix in meshes.SUFFIXES:
+    if suffix in (".off", ".ply", ".obj", ".stl"):
         expect(kind, ["points"], "a mesh")
-        return meshes.read_vertices(file)
+        return _vertices(file)
     text = "" if file.is_workbook else file.text
     if suffix == ".swc":
         expect(kind, ["tree"], "a tree")
@@ -107,3 +110,28 @@ def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:
     if text:
         note("Columns of text were left out", listing(text, 4))
     return frame.drop(columns=text)
+
+
+def _vertices(file: File) -> Any:
+    """A row for each vertex of a mesh, whether or not a face uses it."""
+    with parsing("a mesh"):
+        if file.suffix == ".obj":
+            # trimesh rebuilds the vertices from the faces, which loses some and repeats others.
+            lines = re.findall(r"(?m)^[ \t]*v[ \t]+(\S.*)", file.text.replace("\\\n", " "))
+            if not lines:
+                raise ValueError("it lists no vertices")
+            return np.loadtxt(lines, usecols=(0, 1, 2), ndmin=2, comments=None)
+        trimesh, content = require("trimesh", "a mesh file"), file.content
+        if file.suffix == ".off":
+            content = file.text.encode()
+            # trimesh's own loader gives up on a file with no faces, which is a plain cloud.
+            counts = re.search(r"OFF\s*(\d+)[ \t]+(\d+).*\n", re.sub(r"#.*", "", file.text))
+            if counts and int(counts[2]) == 0:
+                lines = counts.string[counts.end() :].splitlines()
+                return np.loadtxt(lines, usecols=(0, 1, 2)).reshape(int(counts[1]), 3)
+        options = {"process": False, "skip_materials": True, "fix_texture": False}
+        mesh = trimesh.load(io.BytesIO(content), file.suffix[1:], **options)
+        parts = mesh.dump() if hasattr(mesh, "geometry") else [mesh]
+        vertices = np.vstack([part.vertices for part in parts])
+    # STL repeats each vertex for every face that it is part of.
+    return np.unique(vertices, axis=0) if file.suffix == ".stl" else vertices

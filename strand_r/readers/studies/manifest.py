@@ -29,7 +29,7 @@ from strand_r.readers.diagram_files import Source, from_columns, is_pattern, loa
 from strand_r.readers.samples.files import read_sample, with_mask
 from strand_r.readers.studies import blanks, stacks
 from strand_r.readers.tables.headers import column_name
-from strand_r.readers.tables.typed import as_text
+from strand_r.readers.tables.typed import as_numbers, as_text
 
 REPEATED = "The manifest lists a file more than once, so it counts again"
 _OF_SIZE = re.compile(
@@ -174,7 +174,7 @@ def _locate(folder: Path, name: str) -> Path:
 
 def _sources(table: pd.DataFrame, paths: pd.Series, cut: float | None) -> tuple[pd.DataFrame, Any]:
     """Rows that differ only in `file`, `dim` and blanks are the dimensions of one diagram."""
-    cuts = table.get("max_filtration", pd.Series(np.nan, table.index))
+    cuts = as_numbers(table.get("max_filtration", pd.Series(np.nan, table.index)))
     cuts = cuts.fillna(np.inf).clip(upper=cut)
     name = next((name for name in DIM_NAMES if name in table), None)
     if name is None:

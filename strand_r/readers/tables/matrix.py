@@ -102,6 +102,8 @@ def _without_row_names(
         names = names[:-1]
     first = [row.cells[0] for row in rows]
     if names and all(row.width == len(names) + 1 for row in rows):  # R's write.table
+        if any(is_value(cell) and not cell.isdecimal() for cell in first):  # or else a title
+            note("A first column that the header does not name was left out", listing(names, 4))
         names = ["", *names]
     name, labels = names[0].lower() if names else None, first if _are_labels(first) else None
     if name not in ROW_NAMES and labels is None:

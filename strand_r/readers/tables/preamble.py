@@ -32,7 +32,7 @@ def split_header(
         # These are settings. One alone may be the header of a table that has lost its columns.
         headers = [i for i in headers if rows[i].width == 1]
     names = None
-    for start, row in enumerate(rows[: _LONGEST + 1]):
+    for start, row in enumerate(rows[:_LONGEST]):
         below = rows[start + 1 :]
         if names and _is_units(row):
             continue
@@ -75,10 +75,11 @@ def _body(rows: list[Row]) -> tuple[Shape, int]:
     numeric = [row for row in rows[-_ROWS_SURVEYED:] if has_number(row)]
     shapes = [_shape(row) for row in reversed(numeric or rows)]  # The latest wins a tie.
     [(shape, count)] = Counter(shapes).most_common(1)
-    body = (i for i, row in enumerate(rows) if has_number(row))
+    top = [i for i, row in enumerate(rows[:_LONGEST]) if has_number(row)]
+    earliest = min(top, default=len(rows))
     if count < 2:  # as in a triangle, where any row of numbers may be the first
-        return max(shapes, key=len), next(body, len(rows))
-    return shape, next((i for i in body if _shape(rows[i]) == shape), len(rows))
+        return max(shapes, key=len), earliest
+    return shape, next((i for i in top if _shape(rows[i]) == shape), earliest)
 
 
 def _is_header(row: Row, width: int, delimiter: str) -> bool:

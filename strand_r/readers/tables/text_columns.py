@@ -77,7 +77,8 @@ class TextTable:
         parts: dict[int, list[Any]] = {place: [] for place in known}
         # Each column's distinct texts, with their codes. Of numbers, only one and the gaps.
         texts: dict[int, dict[str, int]] = {place: {} for place in known}
-        ids, samples, lines = [place for place in known if known[place] == "id"], set[Any](), []
+        ids = [place for place in known if known[place] == "id"]
+        samples, lines = set[tuple[str, ...]](), []
         surveyed = _by_column(self._head, len(self.headers))
         for block in self._blocks():
             columns = _by_column(block, len(self.headers))

@@ -1,6 +1,6 @@
 """Opening a table of any format, and tidying those whose columns have types of their own."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -102,13 +102,8 @@ def _describes_cells(name: str, column: pd.Series, n_samples: int) -> bool:
 def as_text(column: pd.Series) -> pd.Series:
     """A column's values as labels, with 2.0 as "2"."""
     codes, values = pd.factorize(column)
-    return _spread(list(map(_text, values)), codes, column.index).rename(column.name)
-
-
-def _spread(labels: Sequence[str | None], codes: Any, index: pd.Index) -> pd.Series:
-    """Each row's label, which is missing for the code -1."""
-    distinct = pd.Series([*labels, None])
-    return pd.Series(distinct.array.take(codes), index, dtype=distinct.dtype, copy=False)
+    distinct = pd.Series([*map(_text, values), None])  # The last is for the code -1.
+    return pd.Series(distinct.array.take(codes), column.index, distinct.dtype, column.name)
 
 
 def _labelled(column: pd.Series, meanings: Mapping[Any, str]) -> pd.Series:
@@ -138,17 +133,15 @@ def _plain(name: str, column: pd.Series, missing: Missing) -> pd.Series:
         whole = bool if kind == "b" else np.int64
         return column.astype(np.float64 if kind == "f" or column.hasnans else whole)
     try:
-        codes, values = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+        cells = as_text(column)
     except TypeError:
         raise InputError(f"the column {name!r} holds lists or tables. Remove it.") from None
-    texts = list(map(_text, values))
-    absent = missing.among(name, texts) | {""}
-    labels = [None if text in absent else text for text in texts]
-    cells = _spread(labels, codes, column.index)
+    absent = missing.among(name, cells.dropna().unique()) | {""}
     if isinstance(column.dtype, pd.CategoricalDtype) and name not in ALWAYS_TEXT:
-        levels = [label for label in dict.fromkeys(labels) if label is not None]
-        return pd.Series(pd.Categorical(cells, levels), index=column.index)
-    return cells
+        used = as_text(column.dropna().drop_duplicates().sort_values())
+        levels = pd.CategoricalDtype([x for x in used.unique() if x not in absent])
+        return cells.mask(cells.isin(absent)).astype(levels)
+    return cells.mask(cells.isin(absent))
 
 
 def _are_boxed_numbers(column: pd.Series) -> bool:
