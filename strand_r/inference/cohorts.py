@@ -83,7 +83,7 @@ def _logarithm(frame: pd.DataFrame, column: Hashable) -> pd.Series:
     if (values <= 0).any():
         row = int(np.argmax(values <= 0))
         raise InputError(
-            f"{sample_name(frame, row)}: log({column}) has no finite value where {column} is "
+            f"{sample_names(frame)[row]}: log({column}) has no finite value where {column} is "
             f"{values.iloc[row]:g}."
         )
     return values.apply(np.log)
@@ -94,12 +94,10 @@ def subject_names(frame: pd.DataFrame) -> list[Any]:
     return frame.get(find_column(frame, "subject"), frame.index).tolist()
 
 
-def sample_name(frame: pd.DataFrame, row: int) -> str:
-    """How an error refers to one row."""
-    column = find_column(frame, "subject")
-    if column in frame and pd.notna(subject := frame[column].iloc[row]):
-        return f"subject {subject}"
-    return f"row {frame.index[row]}"
+def sample_names(frame: pd.DataFrame) -> list[str]:
+    """How an error refers to each row."""
+    subjects = frame.get(find_column(frame, "subject"), pd.Series(None, frame.index))
+    return [f"subject {x}" if pd.notna(x) else f"row {row}" for row, x in subjects.items()]
 
 
 def repeated_subjects(frame: pd.DataFrame) -> list[Any]:
@@ -129,7 +127,7 @@ def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
         raise InputError(f"{given} is not one of the cohorts' columns ({others}).")
     values = frame[name]
     if (missing := is_missing(values)).any():
-        whose = listing(sample_name(frame, row) for row in np.flatnonzero(missing).tolist())
+        whose = listing(sample_names(frame[missing]))
         raise InputError(
             f"column {name!r} has no value for {whose}. Fill it in, or leave those rows out, as "
             'missing="drop" does.'
@@ -286,8 +284,8 @@ def diagrams_of(frame: pd.DataFrame, max_filtration: float | None = None) -> lis
     """Each row's diagram, in whatever form the cohorts hold it."""
     with collecting() as remarks:
         diagrams = [
-            as_diagram(value, max_filtration=max_filtration, name=sample_name(frame, row))
-            for row, value in enumerate(frame["diagram"])
+            as_diagram(value, max_filtration=max_filtration, name=name)
+            for value, name in zip(frame["diagram"], sample_names(frame), strict=True)
         ]
     for remark in dict.fromkeys(remarks):
         note(*remark)

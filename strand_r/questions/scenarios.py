@@ -359,6 +359,6 @@ def _reason(row: dict[Any, Any], outcome: Any) -> str | None:
         return None
     if row["aspect"] != "hazard":
         return f"too few subjects have a value of {row['aspect']!r}, or it does not vary."
-    causes = ("nothing to", "one subject", "is infinite", "cannot be estimated")
     own = tuple(dimension(row["dim"]) + ending for ending in (":", mark))
-    return " ".join(n for n in outcome.notes if n.startswith(own) and any(c in n for c in causes))
+    notes = (x for x in notes_in(outcome.checks) if x.check in ("no_estimate", "estimate"))
+    return " ".join(note.text for note in notes if note.text.startswith(own))

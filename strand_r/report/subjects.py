@@ -129,7 +129,8 @@ def table_one(
         f"Like the analysis, the second averages over levels of {strata}.": balance.shape[1] > 1,
     }
     caption = f"Subjects by {plain(design.variables[by])}" if by else "Subjects"
-    header = tuple(map(plain, ("Characteristic", *names, "All", *balance)))
+    total = "All subjects" if "All" in names else "All"
+    header = tuple(map(plain, ("Characteristic", *names, total, *balance)))
     balance = balance.reindex(range(len(lines)), fill_value="")
     rows = tuple((plain(x.label), *x.cells, *balance.loc[i]) for i, x in enumerate(lines))
     indented = tuple(i for i, line in enumerate(lines) if line.indented)

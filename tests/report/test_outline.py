@@ -16,7 +16,15 @@ from strand_r.report.numbers import format_p
 from strand_r.report.sections import Bullets, Chapter, Code, Figures, Prose, Table
 from tests.outcome.patients import fit, patients
 from tests.report.drawn import assert_legible, texts
-from tests.studies import NO_RESAMPLING, fit_quietly, locate_quietly, quietly, scans, visits
+from tests.studies import (
+    NO_RESAMPLING,
+    fit_quietly,
+    locate_quietly,
+    long_study,
+    quietly,
+    scans,
+    visits,
+)
 
 
 def of_kind(sections, kind):
@@ -165,6 +173,13 @@ def test_table_one_shows_an_imbalance_that_pooling_hides(result_of, cohorts_of):
 def test_the_first_curves_allow_for_the_strata(result_of, name, standardised):
     _, caption = drawn(of_kind(result_of(name).sections(), Figures)[0], "svg", 72)
     assert ("standardised over site" in caption) == standardised
+
+
+def test_a_group_named_all_keeps_its_own_column_in_table_one():
+    frame = long_study(n=24).replace({"group": {"a": "All"}})
+    table = table_one(quietly(frame, aspects=False, **NO_RESAMPLING))
+    assert table.header == ("Characteristic", "All", "b", "All subjects")
+    assert table.rows[0] == ("Subjects", "12", "12", "24")
 
 
 def test_table_one_and_the_methods_count_who_bears_on_the_estimate(result_of):

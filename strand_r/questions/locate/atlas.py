@@ -17,7 +17,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import Scan
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import sample_name
+from strand_r.inference.cohorts import sample_names
 from strand_r.questions.locate.label_image import labels_at, on_one_grid
 from strand_r.readers.atlases import names_in, read_names, read_regions
 from strand_r.readers.content import Reading
@@ -176,7 +176,7 @@ def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) ->
     if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_locations]:
         everyone = "the diagrams have" if len(without) == len(diagrams) else None
         raise InputError(
-            f"{everyone or sample_name(frame, without[0]) + ' has'} no locations. Compute the "
+            f"{everyone or sample_names(frame)[without[0]] + ' has'} no locations. Compute the "
             "diagrams from their samples with locations=True (--locations on the command line)."
         )
     kinds = {diagram.region_kind for diagram in diagrams}
@@ -194,7 +194,7 @@ def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) ->
     if (row := next((i for i, form in enumerate(forms) if form != forms[0]), None)) is not None:
         raise InputError(
             "locate needs regions that mean the same in every subject, but "
-            f"{sample_name(frame, 0)} has {forms[0]} and {sample_name(frame, row)} has "
+            f"{sample_names(frame)[0]} has {forms[0]} and {sample_names(frame)[row]} has "
             f"{forms[row]}. Name the regions in every sample, or keep those that one lacks as "
             "empty rows and columns."
         )
@@ -203,7 +203,7 @@ def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) ->
 def _check_cycles(frame: pd.DataFrame, diagrams: list[Diagram]) -> None:
     if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_cycles]:
         raise InputError(
-            f'anchor="cycle" needs cycles, and {sample_name(frame, without[0])} has none. Compute '
+            f'anchor="cycle" needs cycles, and {sample_names(frame)[without[0]]} has none. Compute '
             'the diagrams with locations="cycles" (--cycles on the command line).'
         )
 

@@ -11,7 +11,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.scan import STATED_UNIT
 from strand_r.errors import InputError
 from strand_r.inference.asking import Study, check_options
-from strand_r.inference.cohorts import as_cohorts, find_column, sample_name
+from strand_r.inference.cohorts import as_cohorts, find_column, sample_names
 from strand_r.inference.notes import Note
 from strand_r.questions.prognosis.fitting import read_patients
 
@@ -68,7 +68,7 @@ def recipe_notes(model: dict[str, Any], patients: Study) -> Iterator[Note]:
     for row, diagram in enumerate(patients.diagrams if recipes else ()):
         if diagram.recipe not in (None, *recipes):
             raise InputError(
-                f"{sample_name(patients.cases.frame, row)}: the diagram was made as "
+                f"{sample_names(patients.cases.frame)[row]}: the diagram was made as "
                 f"{diagram.recipe!r}, but the model's as {made}. Lifetimes from another "
                 "filtration are on another scale. Compute the diagrams as the model's were."
             )
