@@ -10,10 +10,9 @@ test_term <- function(formula, data, term, ...) {
   suppressWarnings({
     tests <- run_tests(lapply(lapply(dimensions, hazard_outcome), outcome_tests), study$settings)
     tests <- lapply(tests, with_intervals)
-    tables <- lapply(seq_along(tests), function(i) {
-      effect_tables(dimensions[[i]]$model, tests[[i]], study$settings$terms)
-    })
-    tables <- c(stack_dimensions(dimensions, tables), aspect_tables(study, dimensions, tests))
+    models <- lapply(dimensions, `[[`, "model")
+    tables <- dimension_tables(study, effect_tables, models, tests, list(study$settings$terms))
+    tables <- c(tables, aspect_tables(study, dimensions, tests))
   })
   lapply(Filter(Negate(is.null), tables), with_labels, study$design)
 }

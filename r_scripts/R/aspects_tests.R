@@ -9,85 +9,72 @@ aspect_looks <- c(2000, 10000, 20000, 40000) - 1
 leading_aspects <- c("hazard", "count", "birth")
 head_start <- 0.4
 
-# The tables of the whole diagram. `hazard_tests` has the finished tests of the `dimensions`,
-# and `primary_tests` those of the primary outcome.
+# The tables of the whole diagram, which are also the primary ones if it is the primary outcome.
+# `hazard_tests` has the finished tests of the `dimensions`, and `primary_tests` those of that outcome.
 aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazard_tests) {
   settings <- study$settings
   if (!settings$aspects) {
     return(list())
   }
-  model <- new_model(settings$formula, study$design$table)
-  tests <- c(hazard_as_aspect(dimensions, hazard_tests), aspect_tests(study, model))
-  dim <- vapply(tests, function(test) test$outcome$dim, 0)
-  tests <- lapply(tests[order(dim)], function(test) {
-    # An estimate has one p-value and one interval, wherever it is shown.
-    own <- primary_tests[[match(test$outcome$dim, settings$dims)]][[test$name]]
-    if (identical(own$outcome$name, test$outcome$name)) {
-      test[c("p", "ends")] <- list(own[["p"]], own$ends)
-    }
-    c(test, head_start = if (test$outcome$name %in% leading_aspects) head_start else 0)
-  })
-  tested <- c(colnames(model$x), unique(model$term[duplicated(model$term)]))
-  family <- match(field(tests, "name", ""), tested)
+  model <- dimensions[[1]]$model
+  tests <- do.call(c, Map(whole_diagram_tests, list(study), dimensions, hazard_tests, primary_tests))
+  name <- field(tests, "name", "")
+  family <- match(name, union(colnames(model$x), test_names(model)))
   maxima <- list()
   for (number in sort(unique(family))) {
     run <- run_max_t(lapply(tests[family == number], c, list(family = number)), settings)
-    tests[family == number] <- run$tests
+    tests[family == number] <- with_intervals(run$tests)
     maxima[[number]] <- label_table(run$maxima, dim = NA_real_, family = number)
   }
-  is_clear <- vapply(tests, function(test) isTRUE(test$p_adjusted <= significance(settings)), TRUE)
+  dim <- vapply(tests, function(test) test$outcome$dim, 0)
   rows_of <- function(names, row) {
-    place <- match(field(tests, "name", ""), names)
-    stack_tables(lapply(tests[order(sort(dim), place, na.last = NA)], row))
+    stack_tables(lapply(tests[order(dim, match(name, names), na.last = NA)], row))
   }
-  terms <- lapply(unique(model$term), term_test, model = model, tests = setNames(nm = tested))
-  list(
-    aspect_tests = rows_of(unlist(terms), aspect_test_row),
+  tables <- list(
+    aspect_tests = rows_of(test_names(model), aspect_test_row),
     aspect_effects = rows_of(colnames(model$x), aspect_effect_row),
-    aspect_maxima = stack_tables(maxima), aspect_values = study$aspect_values,
-    aspect_within_between = aspects_within_between(study, dimensions, tests[is_clear])
+    aspect_maxima = stack_tables(maxima), aspect_values = study$aspect_values
   )
-}
-
-# Every hypothesis of the model in every aspect and dimension, where it can be estimated.
-aspect_tests <- function(study, model, aspects = names(aspect_links)) {
-  hypotheses_among <- memoise(function(rows) aspect_hypotheses(study, model, rows))
-  tests <- list()
-  for (dim in study$settings$dims) {
-    for (name in aspects) {
-      outcome <- aspect_outcome(name, dim, values_in(study, name, dim), study$design$table, model)
-      if (is.null(outcome)) next
-      outcome$settings <- study$settings
-      tests <- c(tests, new_tests(outcome, hypotheses_among(outcome$rows)))
-    }
+  if (settings$primary == "diagram") {
+    terms <- primary_terms(dimensions[[1]])
+    tables[c("primary_tests", "primary_effects")] <- list(
+      rows_of(test_names(model, terms), aspect_test_row),
+      rows_of(colnames(model$x)[model$term %in% terms], function(x) aspect_effect_row(x, TRUE))
+    )
   }
-  Filter(function(test) test$estimable, tests)
+  if (is.null(study$design$table$group)) {
+    clear <- Filter(function(test) isTRUE(test$p_adjusted <= significance(settings)), tests)
+    tables$aspect_within_between <- suppressWarnings(aspects_within_between(clear, settings$primary))
+  }
+  tables
 }
 
-# The model's hypotheses among the diagrams `rows`, each of which counts once.
-aspect_hypotheses <- function(study, model, rows) {
-  diagrams <- study$design$table
-  diagrams$size <- diagrams$weight <- 1
-  study <- list(
-    diagrams = diagrams, features = list(diagram = rows), model = model, settings = study$settings
-  )
-  hypotheses <- model_hypotheses(study)
-  with_designs(study, lapply(hypotheses, replace, "rows", list(rows)))
+# One dimension's tests of the model's coefficients and terms. The `hazard`'s are drawn again beside
+# the aspects'. An estimate has one p-value and one interval, wherever it is shown.
+whole_diagram_tests <- function(study, dimension, hazard, primary) {
+  hazard <- hazard[intersect(names(hazard), c(colnames(dimension$model$x), dimension$model$term))]
+  hazard <- Filter(function(test) !is.null(test$coef) || !is.null(test$null), hazard)
+  sd <- if (length(hazard) > 0) hazard_sd(dimension, hazard[[1]]$outcome$fit)
+  lapply(c(hazard, aspect_tests(study, dimension$dim)), function(test) {
+    own <- primary[[test$name]]
+    if (identical(own$outcome$name, test$outcome$name)) {
+      test[c("p", "ends")] <- list(own[["p"]], own$ends)
+    }
+    if (test$outcome$name == "hazard") test$outcome$sd <- sd
+    test[c("null", "p_adjusted", "unadjusted", "adjusted")] <- NULL
+    c(test, head_start = if (test$outcome$name %in% leading_aspects) head_start else 0)
+  })
 }
 
-# The hazard's own tests of the model's coefficients and terms. They keep their p-values and
-# intervals, and are drawn again beside the aspects.
-hazard_as_aspect <- function(dimensions, hazard_tests) {
-  do.call(c, Map(dimensions, hazard_tests, f = function(study, tests) {
-    tests <- tests[intersect(names(tests), c(colnames(study$model$x), study$model$term))]
-    tests <- Filter(function(test) !is.null(test$coef) || !is.null(test$null), tests)
-    sd <- if (length(tests) > 0) hazard_sd(study, tests[[1]]$outcome$fit)
-    lapply(tests, function(test) {
-      test$outcome$sd <- sd
-      test[c("null", "p_adjusted", "unadjusted", "adjusted")] <- NULL
-      test
-    })
-  }))
+# Every hypothesis of the model in every aspect of one dimension, where it can be estimated. Aspects
+# that the same diagrams have share their designs.
+aspect_tests <- function(study, dim, aspects = names(aspect_links)) {
+  designed <- memoise(function(takes_part) with_designs(counted_once(study, dim, takes_part)))
+  tests <- lapply(aspects, function(name) {
+    outcome <- aspect_outcome(study, name, dim)
+    if (!is.null(outcome$y)) new_tests(outcome, designed(outcome$diagrams$takes_part))
+  })
+  Filter(function(test) test$estimable, do.call(c, c(list(list()), tests)))
 }
 
 # Tests one hypothesis in all its aspects and dimensions. Aspects that different diagrams have
@@ -150,19 +137,16 @@ aspect_test_row <- function(test) {
   as_table(c(named, aspect_columns(test)))
 }
 
-aspect_effect_row <- function(test) {
+# As a primary estimate, it is named in full.
+aspect_effect_row <- function(test, is_primary = FALSE) {
   outcome <- test$outcome
-  ends <- test$ends %||% invert_test(test, test$alphas[1])
-  coef <- c(if (isTRUE(test$separated)) test$coef * Inf else test$coef, ends)
+  naming <- if (is_primary) naming_columns(test) else list(term = test$term, coefficient = test$name)
+  coef <- unname(c(if (isTRUE(test$separated)) test$coef * Inf else test$coef, test$ends))
   shown <- on_scale(outcome, coef)
   standardised <- if (isTRUE(outcome$sd > collinear)) coef / outcome$sd else coef * NA
   as_table(c(
-    list(
-      dim = outcome$dim, term = test$term, coefficient = test$name, aspect = outcome$name,
-      estimate = shown[1], conf_low = shown[2], conf_high = shown[3], scale = outcome$scale,
-      standardised = standardised[1], standardised_low = standardised[2],
-      standardised_high = standardised[3]
-    ),
-    aspect_columns(test)
+    dim = outcome$dim, naming, aspect = outcome$name, estimate = shown[1], conf_low = shown[2],
+    conf_high = shown[3], scale = outcome$scale, standardised = standardised[1],
+    standardised_low = standardised[2], standardised_high = standardised[3], aspect_columns(test)
   ))
 }

@@ -36,9 +36,7 @@ is_clipped <- function(study, dim) {
 }
 
 withhold_lifetimes <- function(dim, study, primary) {
-  study$settings$dims <- dim
-  model <- new_model(study$settings$formula, study$design$table)
-  tests <- aspect_tests(study, model, c("birth", "birth_spread"))
+  tests <- aspect_tests(study, dim, c("birth", "birth_spread"))
   tests <- tests[has_design(tests)]
   p <- pchisq(field(tests, "observed"), vapply(tests, test_df, 0), lower.tail = FALSE)
   terms <- unique(field(tests, "term", "")[p <= clipping_limits$level])

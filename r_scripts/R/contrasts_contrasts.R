@@ -22,7 +22,7 @@ test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
   isolated(with_findings({
     codes <- asked_contrasts(fit$design, variable, at, values)
     codes$family <- family + 0
-    table <- contrast_table(primary_outcomes(fit), codes, fit$design)
+    table <- contrast_table(primary_outcomes(fit), codes)
     check_contrasts(table, fit)
     list(contrasts = table, codes = codes)
   }))
@@ -45,7 +45,7 @@ with_held_columns <- function(table, codes, design, at, after) {
 }
 
 # A row for each dimension and row of `codes`; NULL if there is none.
-contrast_table <- function(outcomes, codes, design) {
+contrast_table <- function(outcomes, codes) {
   if (nrow(codes) == 0) {
     return(NULL)
   }
@@ -58,9 +58,9 @@ contrast_table <- function(outcomes, codes, design) {
     )
   })
   tests <- lapply(run_tests(tests, outcomes[[1]]$settings), with_intervals)
-  words <- contrast_words(codes, design)
+  words <- contrast_words(codes, outcomes[[1]]$design)
   stack_tables(Map(outcomes, tests, f = function(outcome, tests) {
-    numbers <- stack_tables(lapply(rows, function(row) contrast_row(outcome, tests[[row]])))
+    numbers <- stack_tables(lapply(tests[rows], estimate_row, outcome = outcome))[contrast_columns]
     label_table(as_table(c(words, list(contrast_id = seq_along(rows)), numbers)), dim = outcome$dim)
   }))
 }
@@ -74,9 +74,6 @@ contrast_tests <- function(outcome, contrasts, family) {
   tests <- outcome_tests(outcome, hypotheses)
   Map(replace, tests, rep("name", length(family)), as.character(family))
 }
-
-# `test` is NULL if there is no such contrast.
-contrast_row <- function(outcome, test) as_table(outcome_columns(outcome, test)[contrast_columns])
 
 # A slope is a central difference over this share of the range, which balances its two errors.
 slope_step <- 1e-5

@@ -22,29 +22,23 @@ within_between_table <- function(outcomes) {
     stack_tables(lapply(seq_along(model$tested), function(k) {
       three <- tests[3 * k - 2:0]
       if (isTRUE(three[[3]][["p"]] <= significance(settings))) three <- with_intervals(three)
-      rows <- lapply(three, function(test) label_table(contrast_row(study, test), part = test$name))
+      rows <- stack_tables(lapply(three, estimate_row))[contrast_columns]
+      rows <- as_table(c(list(part = c("within", "between", "difference")), rows))
       j <- model$tested[k]
-      label_table(
-        stack_tables(rows),
-        dim = study$dim, term = model$term[j], coefficient = colnames(model$x)[j]
-      )
+      label_table(rows, dim = study$dim, term = model$term[j], coefficient = colnames(model$x)[j])
     }))
   }))
 }
 
 # The same for each aspect in which the whole-diagram test found an effect, and which is not the
 # primary outcome. `clear` are those tests. p_adjusted covers all of a term's, by Bonferroni's rule.
-aspects_within_between <- function(study, dimensions, clear) {
-  if (!anyDuplicated(study$design$table$unit) || !is.null(study$design$table$group)) {
-    return(NULL)
-  }
-  clear <- Filter(function(test) !test$outcome$name %in% c(study$settings$primary, "hazard"), clear)
-  found <- lapply(clear, function(test) test$outcome[c("name", "dim")])
-  table <- stack_tables(lapply(unique(found), function(one) {
-    dimension <- dimensions[[match(one$dim, study$settings$dims)]]
-    dimension$settings$terms <- unique(field(clear[found %in% list(one)], "term", ""))
-    own <- values_in(study, one$name, one$dim)
-    suppressWarnings(within_between_table(list(full_aspect_outcome(dimension, one$name, own))))
+aspects_within_between <- function(clear, primary) {
+  clear <- Filter(function(test) !test$outcome$name %in% c(primary, "hazard"), clear)
+  outcomes <- vapply(clear, function(test) paste(test$outcome$name, test$outcome$dim), "")
+  table <- stack_tables(lapply(split(clear, number_of(outcomes)), function(tests) {
+    outcome <- tests[[1]]$outcome
+    outcome$settings$terms <- unique(field(tests, "term", ""))
+    within_between_table(list(outcome))
   }))
   if (!is.null(table)) {
     n <- ave(table$p_value, table$coefficient, table$part, FUN = length)

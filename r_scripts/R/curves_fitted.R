@@ -94,33 +94,20 @@ standardised_curve <- function(diagrams, layout, coef, baseline, at) {
   new_table(time = time, survival = crossprod(curves, mass[mass > 0]) / sum(mass))
 }
 
-# Curves at each level of each factor, and at three percentiles of each numeric variable.
-typical_curves <- function(study, fit, baseline) {
-  if (anyNA(fit$coefficients)) {
-    return(NULL)
-  }
+# Curves at each level of each factor, and at three percentiles of each numeric variable. A
+# factor's curves have its code as their `value`, and its label as their `level`.
+typical_curves <- function(study, baseline) {
   diagrams <- study$diagrams
   stack_tables(lapply(tested_variables(study), function(name) {
     values <- diagrams[[name]][diagrams$size > 0]
     if (is_measurement(diagrams, name)) values <- quantile(values, c(0.1, 0.5, 0.9), type = 1)
     stack_tables(lapply(sort(unique(values)), function(value) {
       at <- setNames(list(value), name)
-      curve <- standardised_curve(diagrams, study$model$layout, fit$coefficients, baseline, at)
+      curve <- standardised_curve(diagrams, study$model$layout, coef(study$fit), baseline, at)
+      curve$level <- or_na(as_text(study$design$levels[[name]][value]), NA_character_)
       label_table(curve, variable = name, value = as.numeric(value))
     }))
   }))
-}
-
-# A factor's curves have its code as their `value`, and its label as their `level`.
-with_level_column <- function(curves, design) {
-  if (!is.null(curves)) {
-    curves$level <- NA_character_
-    for (name in intersect(curves$variable, names(design$levels))) {
-      rows <- curves$variable == name
-      curves$level[rows] <- as_text(design$levels[[name]])[curves$value[rows]]
-    }
-  }
-  curves
 }
 
 # More curves than this could not be told apart.

@@ -163,5 +163,7 @@ describe_groups <- function(study) {
       )
     )
   })
-  c(list(fit = km$fit, curves = km$curves), stack_by_name(parts), drawing_curves(study, grid))
+  parts <- stack_by_name(parts)
+  tables <- c(km["curves"], parts[c("moments", "curve_bands")], drawing_curves(study, grid))
+  list(fit = km$fit, centres = parts$centres, tables = tables)
 }

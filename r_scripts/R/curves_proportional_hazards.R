@@ -53,34 +53,45 @@ period_fits <- function(study, x, edges) {
     fit <- fit_cox(study$features, x, study$diagrams$weight, study$settings$ties)
     usable <- !is.na(fit$coefficients) & is_finite_estimate(diag(fit$var) * column_spans(x)^2)
     list(
-      coef = ifelse(usable, fit$coefficients, NA_real_), n_event = sum(study$features$event),
+      start = edges[b], stop = edges[b + 1], n_event = sum(study$features$event),
+      coef = ifelse(usable, fit$coefficients, NA_real_),
       influence = if (any(usable)) unit_influence(study, fit, x)
     )
   })
 }
 
-# One column's ratio in each period, and each unit's influence on each log ratio.
-period_ratios <- function(study, fits, edges, column, effective) {
-  coef <- vapply(fits, function(fit) fit$coef[[column]], 0)
-  influence <- do.call(cbind, lapply(fits, function(fit) {
+# How one column's ratio varies: its `bands`, with a row for each of the `periods`, and from the
+# p-values of its two `trends` one `p`, by Bonferroni's rule. The `regime` is "proportional",
+# "monotone" (the ratio drifts one way) or "non-monotone".
+column_variation <- function(periods, column, effective, trends, level) {
+  coef <- vapply(periods, function(fit) fit$coef[[column]], 0)
+  influence <- do.call(cbind, lapply(periods, function(fit) {
     if (is.na(fit$coef[[column]])) NA * effective$share else fit$influence[, column]
   }))
-  margin <- qt((1 + study$settings$confidence_level) / 2, effective$df) *
-    apply(influence, 2, subject_error, effective)
-  table <- new_table(
-    start = edges[-length(edges)], stop = edges[-1], n_event = vapply(fits, `[[`, 0, "n_event"),
-    hr = exp(coef), hr_low = exp(coef - margin), hr_high = exp(coef + margin)
+  margin <- qt((1 + level) / 2, effective$df) * apply(influence, 2, subject_error, effective)
+  bands <- new_table(
+    start = field(periods, "start"), stop = field(periods, "stop"),
+    n_event = field(periods, "n_event"), hr = exp(coef), hr_low = exp(coef - margin),
+    hr_high = exp(coef + margin)
   )
-  list(table = table, coef = coef, influence = influence)
+  if (all(is.na(trends))) {
+    return(list(bands = bands))
+  }
+  trends <- p.adjust(trends, "bonferroni")
+  p <- min(trends, na.rm = TRUE)
+  alpha <- 1 - level
+  drifts <- isTRUE(trends[["linear"]] < alpha) && !turns(coef, influence, effective, alpha)
+  regime <- if (p >= alpha) "proportional" else if (drifts) "monotone" else "non-monotone"
+  list(bands = bands, p = p, regime = regime)
 }
 
 # Whether some period lies clearly above, or clearly below, both an earlier period
 # and a later one.
-has_turning_point <- function(periods, effective, alpha) {
-  n <- length(periods$coef)
+turns <- function(coef, influence, effective, alpha) {
+  n <- length(coef)
   step <- function(from, to) {
-    error <- subject_error(periods$influence[, to] - periods$influence[, from], effective)
-    change <- periods$coef[to] - periods$coef[from]
+    error <- subject_error(influence[, to] - influence[, from], effective)
+    change <- coef[to] - coef[from]
     if (isTRUE(abs(change) > qt(1 - alpha, effective$df) * error)) sign(change) else 0
   }
   any(vapply(seq_len(n)[-c(1, n)], function(middle) {
@@ -90,62 +101,41 @@ has_turning_point <- function(periods, effective, alpha) {
   }, TRUE))
 }
 
-# From the p-values of the two trends: one p-value, by Bonferroni's rule, and the
-# regime: "proportional", "monotone" (the ratio drifts one way) or "non-monotone".
-judge_variation <- function(study, p, periods, effective) {
-  if (all(is.na(p))) {
-    return(list(p = NA_real_, regime = NA_character_))
-  }
-  p <- p.adjust(p, "bonferroni")
-  alpha <- 1 - study$settings$confidence_level
-  regime <- if (min(p, na.rm = TRUE) >= alpha) {
-    "proportional"
-  } else if (isTRUE(p[["linear"]] < alpha) && !has_turning_point(periods, effective, alpha)) {
-    "monotone"
-  } else {
-    "non-monotone"
-  }
-  list(p = min(p, na.rm = TRUE), regime = regime)
-}
-
-# For the study of one pair of groups: the p-value, the regime and the periods.
+# That of a pair of groups, from their study alone; NULL if they cannot be compared.
 time_variation <- function(study, fit, edges) {
   study <- drop_idle_strata(study)
   effective <- pair_sample(study, study$groups[1], study$groups[2])
-  if (is.null(effective)) {
-    return(judge_variation(study, NA))
+  if (!is.null(effective)) {
+    x <- design_matrix(study)
+    testable <- is_replicated(effective) && is_finite_estimate(fit$var[1, 1])
+    trends <- if (testable) subject_ph_test(study, x, fit)(1, effective)
+    level <- study$settings$confidence_level
+    column_variation(period_fits(study, x, edges), 1, effective, trends, level)
   }
-  x <- design_matrix(study)
-  periods <- period_ratios(study, period_fits(study, x, edges), edges, 1, effective)
-  testable <- is_replicated(effective) && is_finite_estimate(fit$var[1, 1])
-  p <- if (testable) subject_ph_test(study, x, fit)(1, effective) else NA
-  c(judge_variation(study, p, periods, effective), list(bands = periods$table))
 }
 
 # For a formula: `bands` for each coefficient, and cox.zph()'s table `ph` with the
 # subject-level test of each term, which is Bonferroni's over its coefficients.
-term_variation <- function(study, fit, tests, ph) {
+term_variation <- function(study, tests, ph) {
   x <- study$model$x
-  edges <- period_edges(study$features)
-  fits <- period_fits(study, x, edges)
-  test_column <- if (fit$finite) subject_ph_test(study, x, fit)
-  columns <- lapply(seq_len(ncol(x)), function(j) {
-    test <- tests[[colnames(x)[j]]]
-    if (is.null(test$coef)) {
-      return(judge_variation(study, NA))
+  level <- study$settings$confidence_level
+  periods <- period_fits(study, x, period_edges(study$features))
+  trends_of <- if (study$fit$finite) subject_ph_test(study, x, study$fit)
+  columns <- Map(tests[colnames(x)], seq_len(ncol(x)), f = function(test, j) {
+    if (!is.null(test$coef)) {
+      trends <- if (!is.null(test$robust_se)) trends_of(j, test$effective)
+      found <- column_variation(periods, j, test$effective, trends, level)
+      found$bands <- label_table(found$bands, term = test$term, coefficient = test$name)
+      found
     }
-    periods <- period_ratios(study, fits, edges, j, test$effective)
-    p <- if (is.null(test$robust_se)) NA else test_column(j, test$effective)
-    table <- label_table(periods$table, term = test$term, coefficient = test$name)
-    c(judge_variation(study, p, periods, test$effective), list(bands = table))
   })
   terms <- tested_terms(study)
   judged <- stack_tables(lapply(terms, function(term) {
     parts <- columns[study$model$term == term]
-    p <- p.adjust(vapply(parts, `[[`, 0, "p"), "bonferroni")
+    p <- p.adjust(vapply(parts, function(part) or_na(part$p), 0), "bonferroni")
     best <- order(p)[1]
-    steady <- isTRUE(p[best] >= 1 - study$settings$confidence_level)
-    new_table(p_subject = p[best], regime = if (steady) "proportional" else parts[[best]]$regime)
+    regime <- if (isTRUE(p[best] >= 1 - level)) "proportional" else parts[[best]]$regime
+    new_table(p_subject = p[best], regime = or_na(regime, NA_character_))
   }))
   if (is.null(ph)) ph <- new_table(term = terms, chisq = NA_real_, df = NA_real_, p = NA_real_)
   ph <- take_rows(ph, ph$term %in% c(terms, "GLOBAL"))

@@ -55,93 +55,78 @@ standardiser <- function(study) {
   list(estimate = estimate, grid = grid, mix = drop(mix(stratum_sizes(cbind(diagrams$weight)))))
 }
 
-# One group's rows of the estimates: its median, mean and curve.
-group_rows <- function(study, standard, values, group) {
-  height <- length(standard$grid) + 2
-  values[(match(group, study$groups) - 1) * height + seq_len(height), , drop = FALSE]
+# The standardiser() with its `values`: a matrix for each group's code, with the estimates in the
+# first column and any bootstrap replicates after it.
+standardise <- function(study, is_resampled) {
+  standard <- standardiser(study)
+  if (!is.null(standard)) {
+    values <- standard$estimate(cbind(study$diagrams$weight))
+    if (is_resampled) values <- cbind(values, bootstrap(study, standard$estimate))
+    standard$values <- split.data.frame(values, rep(study$groups, each = length(standard$grid) + 2))
+  }
+  standard
 }
 
 # The differences of a pair. Medians and means are the reference's minus the
 # group's, as in the paper; the curve is the group's minus the reference's.
-standardised_differences <- function(study, standard, reference, group, df) {
+standardised_differences <- function(study, standard, pair, df) {
   level <- study$settings$confidence_level
-  gap <- function(values) {
-    if (is.null(values) || !all(c(reference, group) %in% study$groups)) {
-      return(NULL)
-    }
-    group_rows(study, standard, values, reference) - group_rows(study, standard, values, group)
+  reference <- standard$values[[as.character(pair$reference)]]
+  group <- standard$values[[as.character(pair$group)]]
+  is_known <- !is.null(reference) && !is.null(group)
+  # The strata that hold all of three groups can hold fewer subjects than lie behind the pair's ratio.
+  if (is_known && length(study$groups) > 2) {
+    study$features <- take_rows(study$features, standard$mix[study$features$stratum] > 0)
+    df <- min(df, or_na(pair_sample(study, pair$reference, pair$group)$df))
   }
-  observed <- gap(standard$observed)
-  replicates <- gap(standard$replicates)
   effect <- function(row, name) {
-    values <- rep(NA_real_, 3)
-    if (!is.null(observed) && !is.na(observed[row])) {
-      values <- c(observed[row], percentile_interval(replicates[row, ], level, df))
-    }
-    setNames(as.list(values), paste0(name, c("", "_low", "_high")))
+    gap <- if (is_known) reference[row, ] - group[row, ] else NA_real_
+    ends <- percentile_interval(if (!is.na(gap[1])) gap[-1], level, df)
+    setNames(as.list(c(gap[1], ends)), paste0(name, c("", "_low", "_high")))
   }
-  result <- list(effects = c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted")))
-  if (!is.null(observed)) {
-    curve_of <- function(values, one) {
-      group_rows(study, standard, values, one)[-(1:2), , drop = FALSE]
-    }
-    pair <- list(curve = group, reference = reference)
-    curves <- lapply(pair, function(one) drop(curve_of(standard$observed, one)))
-    deviations <- if (!is.null(replicates)) {
-      Map(function(one, curve) curve_of(standard$replicates, one) - curve, pair, curves)
-    }
-    band <- simultaneous_band(
-      curves$curve, curves$reference, deviations, level, df, is_paired(study$diagrams)
-    )
-    result$curve <- new_table(
-      time = standard$grid, difference = -observed[-(1:2)], lower = band$lower, upper = band$upper
-    )
+  curve <- if (is_known) {
+    curves <- lapply(list(group, reference), function(values) values[-(1:2), , drop = FALSE])
+    band <- simultaneous_band(curves[[1]], curves[[2]], level, df, is_paired(study$diagrams))
+    difference <- curves[[1]][, 1] - curves[[2]][, 1]
+    new_table(time = standard$grid, difference = difference, lower = band$lower, upper = band$upper)
   }
-  result
+  list(effects = c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted")), curve = curve)
 }
 
 # Each group's standardised curve, with a pointwise bootstrap interval.
 standardised_curves <- function(study, standard) {
-  if (is.null(standard)) {
-    return(NULL)
-  }
-  stack_tables(lapply(study$groups, function(group) {
-    values <- drop(group_rows(study, standard, standard$observed, group))
-    error <- NA_real_
-    units <- study$diagrams$unit[
-      study$diagrams$group == group & study$diagrams$size > 0 &
-        standard$mix[study$diagrams$stratum] > 0
-    ]
-    n <- length(unique(units))
-    if (!is.null(standard$replicates) && n > 1) {
-      replicates <- group_rows(study, standard, standard$replicates, group)
-      error <- sqrt(rowMeans((replicates - values)^2, na.rm = TRUE))[-(1:2)]
-    }
-    curve <- pmax(values[-(1:2)], 0)
+  diagrams <- study$diagrams
+  stack_tables(Map(standard$values, if (!is.null(standard)) study$groups, f = function(values, group) {
+    held <- diagrams$group == group & diagrams$size > 0 & standard$mix[diagrams$stratum] > 0
+    n <- length(unique(diagrams$unit[held]))
+    curve <- values[-(1:2), 1]
+    deviations <- values[-(1:2), -1, drop = FALSE] - curve
+    error <- if (ncol(deviations) > 0) sqrt(rowMeans(deviations^2, na.rm = TRUE)) else NA_real_
     limits <- logit_interval(curve, error, n, study$settings$confidence_level)
-    do.call(new_table, c(list(group = group, time = standard$grid, survival = curve), limits))
+    do.call(new_table, c(list(group = group, time = standard$grid, survival = pmax(curve, 0)), limits))
   }))
 }
 
 # A band for the difference of two curves that covers it at all times at once.
-# `deviations` are the curves' bootstrap deviations, a column for each. The
+# Each curve is a matrix: its estimate, and then its bootstrap replicates. The
 # largest standardised deviation of each replicate sets the critical value. A
 # curve near 0 or 1 is skewed, so each curve gets its limits on the logit scale,
 # and Zou and Donner's rule joins them into limits for the difference. Paired
 # curves vary far more than their difference does, and the logit then shortens the
 # limits too much, so the symmetric band is their floor. So it is where a curve is
 # at 0 or 1, and has no logit.
-simultaneous_band <- function(curve, reference, deviations, level, df, paired) {
-  defined <- if (!is.null(deviations)) !is.na(colSums(deviations$curve))
+simultaneous_band <- function(curves, references, level, df, paired) {
+  defined <- !is.na(colSums(curves))[-1]
   # Two subjects often agree at some time by chance, which would pinch the band shut.
   if (is.na(df) || df < 1.5 || !enough_replicates(defined)) {
     return(list(lower = NA_real_, upper = NA_real_))
   }
-  one <- deviations$curve[, defined, drop = FALSE]
-  other <- deviations$reference[, defined, drop = FALSE]
+  curve <- curves[, 1]
+  reference <- references[, 1]
+  one <- curves[, c(FALSE, defined), drop = FALSE] - curve
+  other <- references[, c(FALSE, defined), drop = FALSE] - reference
   spread <- function(deviation) sqrt(rowMeans(deviation^2))
-  standardised <- t(abs(one - other) / pmax(spread(one - other), rounding_error))
-  largest <- standardised[cbind(seq_len(nrow(standardised)), max.col(standardised, "first"))]
+  largest <- apply(abs(one - other) / pmax(spread(one - other), rounding_error), 2, max)
   critical <- widen(quantile(largest, level, names = FALSE, type = 6), df)
   correlation <- rowMeans(one * other) / pmax(spread(one) * spread(other), rounding_error^2)
   at_edge <- pmin(curve, reference) < rounding_error | pmax(curve, reference) > 1 - rounding_error

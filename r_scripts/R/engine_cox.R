@@ -1,28 +1,27 @@
 # R's standard fits, from the survival package. Each treats features as independent.
 
 response_call <- function(features) {
-  if (is_truncated(features)) {
-    quote(Surv(start, time, event))
-  } else {
-    quote(Surv(time, event))
-  }
+  if (is_truncated(features)) quote(Surv(start, time, event)) else quote(Surv(time, event))
 }
 
-# Calls `fitter` as a statistician would type it, so that its printed call is
-# readable. strata() stays bare: before survival 3.7-3, survival::strata() is
-# taken for an ordinary factor.
+# A call of `fitter` as a statistician would type it, so that it prints readably. strata() stays
+# bare: before survival 3.7-3, survival::strata() is taken for an ordinary factor.
+survival_call <- function(fitter, study, terms, ...) {
+  formula <- call("~", response_call(study$features), sum_of_terms(terms))
+  weights <- if (is_weighted(study)) list(weights = quote(weight))
+  as.call(c(as.name(fitter), formula, data = quote(features), weights, list(...)))
+}
+
 call_survival <- function(fitter, study, terms, ...) {
   advance()
   features <- with_factors(study$features, study$diagrams)
   if (!is.null(study$groups)) features$group <- as_factor(study$features$group, study$groups)
   # Blank row names spare survival from spelling out the number of every row.
   features <- structure(features, row.names = character(nrow(features)))
-  formula <- call("~", response_call(features), sum_of_terms(terms))
+  call <- survival_call(fitter, study, terms, ...)
   # With fractional weights survival would switch to a variance of its own.
-  weighting <- if (is_weighted(study)) {
-    list(weights = quote(weight), robust = FALSE)
-  }
-  eval(as.call(c(as.name(fitter), formula, data = quote(features), weighting, list(...))))
+  if (is_weighted(study)) call$robust <- FALSE
+  eval(call)
 }
 
 sum_of_terms <- function(terms) str2lang(paste(terms, collapse = " + "))

@@ -13,7 +13,7 @@ least_end <- 1e-12
 # Gives each test of one coefficient the `ends` of its interval, on the scale of its model.
 with_intervals <- function(tests) {
   lapply(tests, function(test) {
-    if (!is.null(test$contrast)) test$ends <- invert_test(test, test$alphas[1])
+    if (!is.null(test$contrast)) test$ends <- test$ends %||% invert_test(test, test$alphas[1])
     test
   })
 }

@@ -53,15 +53,6 @@ new_model <- function(formula, diagrams, size = rep(1, nrow(diagrams))) {
   list(layout = layout, term = attr(x, "term"), x = plain)
 }
 
-# Sorts the diagrams into the cells of a term, whose spreads may differ: the levels
-# of its factors, crossed with the two sides of each numeric variable's mean.
-term_cells <- function(diagrams, term) {
-  do.call(number_of, lapply(all.vars(str2lang(term)), function(name) {
-    values <- diagrams[[name]]
-    if (is_categorical(name)) values else values > mean(values)
-  }))
-}
-
 # Rewrites the model so that the combination `contrast` of its coefficients becomes
 # the coefficient of one column, `x`. The other columns are `z`.
 isolate <- function(columns, contrast) {
@@ -86,15 +77,19 @@ squares_beyond <- function(x, z, stratum) {
 # The hypothesis that a term has no effect or, given a `contrast`, that one
 # combination of its coefficients is zero.
 #   x, z      the columns that are tested, and those that stay in the model
-#   cell      see term_cells(); they are all there is to a `discrete` term
-#   rows      the diagrams that take part: all but those of a level without features
+#   cell      the term's levels, crossed with the two sides of each of its numbers' means. Cells
+#             may differ in spread, and are all there is to a `discrete` term.
+#   rows      the diagrams that take part: not those of a level without features
 #   alphas    the levels at which its p-value will be judged
 new_hypothesis <- function(study, name, term, contrast = NULL) {
   columns <- study$model$x
   tested <- study$model$term == term
-  cell <- term_cells(study$diagrams, term)
+  diagrams <- study$diagrams
   variables <- all.vars(str2lang(term))
-  discrete <- !any(vapply(variables, is_measurement, TRUE, diagrams = study$diagrams))
+  discrete <- !any(vapply(variables, is_measurement, TRUE, diagrams = diagrams))
+  cell <- do.call(number_of, lapply(variables, function(name) {
+    if (is_categorical(name)) diagrams[[name]] else diagrams[[name]] > mean(diagrams[[name]])
+  }))
   parts <- if (is.null(contrast)) {
     list(x = columns[, tested, drop = FALSE], z = columns[, !tested, drop = FALSE])
   } else {
@@ -103,7 +98,7 @@ new_hypothesis <- function(study, name, term, contrast = NULL) {
   if (moves_unit_means(study, parts)) parts$x <- residualised_exposure(study, parts$x, parts$z)
   c(parts, list(
     name = name, term = term, contrast = contrast, cell = cell, discrete = discrete,
-    rows = which(!discrete | cell %in% cell[study$diagrams$size > 0]),
+    rows = which(diagrams$takes_part & (!discrete | cell %in% cell[diagrams$size > 0])),
     alphas = significance(study$settings)
   ))
 }
@@ -156,15 +151,18 @@ tested_variables <- function(study) {
 model_hypotheses <- function(study, terms = tested_terms(study)) {
   term <- study$model$term
   names <- colnames(study$model$x)
-  single <- lapply(which(term %in% terms), function(j) {
+  single <- lapply(setNames(seq_along(term), names)[term %in% terms], function(j) {
     new_hypothesis(study, names[j], term[j], as.numeric(seq_along(term) == j))
   })
-  several <- intersect(term[duplicated(term)], terms)
-  joint <- lapply(several, function(one) new_hypothesis(study, one, one))
-  by_name(c(single, joint))
+  several <- setNames(nm = intersect(term[duplicated(term)], terms))
+  c(single, lapply(several, function(one) new_hypothesis(study, one, one)))
 }
 
-by_name <- function(items) setNames(items, field(items, "name", ""))
+# The name of each whole term's test, which for a term with one coefficient is that coefficient's.
+test_names <- function(model, terms = unique(model$term)) {
+  is_joint <- terms %in% model$term[duplicated(model$term)]
+  ifelse(is_joint, terms, colnames(model$x)[match(terms, model$term)])
+}
 
 # A column of 0 and 1 for each of `levels`.
 indicators <- function(code, levels, prefix) {

@@ -21,7 +21,8 @@ dimensions_of <- function(study, dims = study$settings$dims) {
   Map(dims, study$time_scales[match(dims, study$settings$dims)], f = function(dim, scale) {
     features <- scale_times(take_rows(study$features, study$features$dim == dim), scale)
     features$dim <- NULL
-    c(new_dimension(features, study$design$table, study$settings), dim = dim, time_scale = scale)
+    place <- list(dim = dim, time_scale = scale, design = study$design)
+    c(new_dimension(features, study$design$table, study$settings), place)
   })
 }
 
@@ -47,8 +48,19 @@ new_dimension <- function(features, diagrams, settings) {
   diagrams$weight <- 0
   diagrams$weight[features$diagram] <- features$weight
   diagrams$size <- tabulate(features$diagram, nrow(diagrams))
+  diagrams$takes_part <- TRUE
   study <- list(features = features, diagrams = diagrams, settings = settings)
   with_model(study, new_model(settings$formula, diagrams, diagrams$size))
+}
+
+# A dimension in which each diagram that `takes_part` stands for one feature, and so counts once.
+counted_once <- function(study, dim, takes_part = TRUE) {
+  diagrams <- study$design$table
+  diagrams$size <- diagrams$weight <- as.numeric(takes_part)
+  diagrams$takes_part <- takes_part
+  features <- take_rows(cbind(diagrams, diagram = seq_len(nrow(diagrams))), takes_part)
+  study <- c(study[c("settings", "design")], list(features = features, diagrams = diagrams))
+  with_model(c(study, dim = dim), new_model(study$settings$formula, diagrams))
 }
 
 with_model <- function(study, model) {
@@ -78,11 +90,11 @@ each_dimension <- function(study, f, ...) {
   })
 }
 
-# Stacks the dimensions' lists of `tables`, in the user's units and under a first column `dim`.
-stack_dimensions <- function(dimensions, tables) {
-  stack_by_name(Map(dimensions, tables, f = function(study, tables) {
-    lapply(Filter(Negate(is.null), tables), function(table) {
-      label_table(scale_times(table, study$time_scale, `/`), dim = study$dim)
-    })
-  }))
+# The same for an `f` that gives a list of tables. Those are stacked, in the user's units and under
+# a first column `dim`.
+dimension_tables <- function(study, f, ...) {
+  finished <- function(tables, dim, scale) {
+    lapply(Filter(length, tables), function(x) label_table(scale_times(x, scale, `/`), dim = dim))
+  }
+  stack_by_name(Map(finished, each_dimension(study, f, ...), study$settings$dims, study$time_scales))
 }

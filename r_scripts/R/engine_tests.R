@@ -21,13 +21,7 @@ search_range <- function(outcome, test) UseMethod("search_range")
 
 # An outcome's tests of these hypotheses, ready to run.
 outcome_tests <- function(outcome, hypotheses = model_hypotheses(outcome)) {
-  new_tests(outcome, with_designs(outcome, lapply(hypotheses, with_rows_of, outcome)))
-}
-
-# A diagram without a value takes no part in an aspect's tests.
-with_rows_of <- function(test, outcome) {
-  if (is_aspect(outcome$name)) test$rows <- intersect(test$rows, outcome$rows)
-  test
+  new_tests(outcome, with_designs(outcome, hypotheses))
 }
 
 # A coefficient as a ratio or a difference, in the user's units.
@@ -36,7 +30,7 @@ on_scale <- function(outcome, coef) {
 }
 
 # These depend on which diagrams have features, and not on the features' values.
-with_designs <- function(study, hypotheses) {
+with_designs <- function(study, hypotheses = model_hypotheses(study)) {
   hypotheses <- lapply(hypotheses, function(test) {
     if (!is.null(test$contrast)) {
       test$effective <- test$effective %||% effective_sample(study, test$x, test$z)
@@ -184,61 +178,42 @@ test_columns <- function(test, tests) {
   )
 }
 
-# The test of a whole term, which for a term with one coefficient is that coefficient's.
-term_test <- function(model, tests, term) {
-  coefficients <- colnames(model$x)[model$term == term]
-  tests[[if (length(coefficients) > 1) term else coefficients]]
-}
-
 test_df <- function(test) ncol(test$design$tested %||% test$x)
 
-# A coefficient's estimate and interval, with the columns of test_columns() among them.
-effect_columns <- function(test, tests) {
-  columns <- test_columns(test, tests)
-  ends <- test$ends %||% c(NA_real_, NA_real_)
-  coef <- or_na(test$coef)
-  c(
-    list(coef = coef, hr = exp(coef), conf_low = exp(ends[1]), conf_high = exp(ends[2])),
-    columns[1:3],
-    list(
-      se = or_na(test[["se"]]), robust_se = or_na(test$robust_se), coef_low = ends[1],
-      coef_high = ends[2], df_subject = or_na(if (!is.null(test$coef)) test$effective$df),
-      span = if (is.null(test)) NA_real_ else span_of(test), measured = isFALSE(test$discrete)
-    ),
-    columns[-(1:3)]
-  )
-}
-
-# The same for any outcome. `hr` is kept for the hazard.
-outcome_columns <- function(outcome, test, tests = list()) {
-  columns <- effect_columns(test, tests)
-  if (is_aspect(outcome$name)) {
-    columns$hr <- NA_real_
-    if (isTRUE(test$separated)) columns$coef <- columns$coef * Inf
-  }
-  estimate <- on_scale(outcome, columns$coef)
-  columns[c("conf_low", "conf_high")] <- on_scale(outcome, c(columns$coef_low, columns$coef_high))
-  in_units <- c("coef", "coef_low", "coef_high", "se", "robust_se")
-  columns[in_units] <- lapply(columns[in_units], `*`, outcome$unit_size)
-  c(list(aspect = outcome$name, scale = outcome$scale, estimate = estimate), columns)
+# A coefficient's estimate and interval in the user's units, among the columns of its test.
+# `test` is NULL if there is none. `hr` is kept for the hazard.
+estimate_row <- function(test, tests = list(), outcome = test$outcome) {
+  is_hazard <- !is_aspect(outcome$name)
+  coef <- unname(c(or_na(test$coef), test$ends %||% c(NA_real_, NA_real_)))
+  if (!is_hazard && isTRUE(test$separated)) coef[1] <- coef[1] * Inf
+  shown <- on_scale(outcome, coef)
+  unit <- outcome$unit_size
+  tested <- test_columns(test, tests)
+  as_table(c(
+    aspect = outcome$name, scale = outcome$scale, estimate = shown[1], coef = coef[1] * unit,
+    hr = if (is_hazard) shown[1] else NA_real_, conf_low = shown[2], conf_high = shown[3],
+    tested[1:3], se = or_na(test[["se"]]) * unit, robust_se = or_na(test$robust_se) * unit,
+    coef_low = coef[2] * unit, coef_high = coef[3] * unit,
+    df_subject = or_na(if (!is.null(test$coef)) test$effective$df),
+    span = if (is.null(test)) NA_real_ else span_of(test), measured = isFALSE(test$discrete),
+    tested[-(1:3)]
+  ))
 }
 
 # `effects` has a row for each coefficient, and `tests` one for each term.
 # `null_statistics` holds the statistics of each test under rearrangement.
 effect_tables <- function(model, tests, terms = unique(model$term)) {
   effects <- lapply(tests[colnames(model$x)[model$term %in% terms]], function(test) {
-    as_table(c(list(term = test$term, coefficient = test$name), effect_columns(test, tests)))
+    label_table(estimate_row(test, tests)[-(1:3)], term = test$term, coefficient = test$name)
   })
-  whole <- lapply(terms, function(term) {
-    test <- term_test(model, tests, term)
-    as_table(c(list(term = term, df = test_df(test)), test_columns(test, tests)))
+  whole <- lapply(tests[test_names(model, terms)], function(test) {
+    label_table(as_table(test_columns(test, tests)), term = test$term, df = test_df(test))
   })
-  null <- lapply(tests, `[[`, "null")
+  null <- lapply(unname(tests), `[[`, "null")
   list(
     effects = stack_tables(effects), tests = stack_tables(whole),
     null_statistics = new_table(
-      test_id = rep(seq_along(null), lengths(null)),
-      statistic = as.numeric(unlist(null, use.names = FALSE))
+      test_id = rep(seq_along(null), lengths(null)), statistic = as.numeric(unlist(null))
     )
   )
 }

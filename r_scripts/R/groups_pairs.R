@@ -7,12 +7,13 @@
 # Every pair, with its effective sample. One with the first group is named as its
 # coefficient is.
 group_pairs <- function(study) {
-  by_name(lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
+  pairs <- lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
     list(
       name = paste0("group", code[2], if (code[1] > 1) paste0("-group", code[1])),
       reference = code[1], group = code[2], effective = pair_sample(study, code[1], code[2])
     )
-  }))
+  })
+  setNames(pairs, field(pairs, "name", ""))
 }
 
 # The row that turns the coefficients of `study$model` into a pair's log hazard ratio.
@@ -52,16 +53,6 @@ pair_tests <- function(study, shared, pair) {
   c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
 }
 
-# Standardised curves use only the strata that hold all groups, and with three or
-# more groups these can hold fewer subjects than lie behind the pair's ratio.
-curve_df <- function(study, shared, pair, df) {
-  if (is.na(df) || is.null(shared$curves) || length(study$groups) == 2) {
-    return(df)
-  }
-  study$features <- take_rows(study$features, shared$curves$mix[study$features$stratum] > 0)
-  min(df, or_na(pair_sample(study, pair$reference, pair$group)$df))
-}
-
 # The pair's row of the `pairwise` table, its periods and its difference of curves.
 compare_pair <- function(study, shared, pair) {
   settings <- study$settings
@@ -72,9 +63,7 @@ compare_pair <- function(study, shared, pair) {
   replicates <- if (!is.null(effect$robust_se)) pair_replicates(study, shared$replicates, pair)
   tests <- pair_tests(study, shared, pair)
   interval <- exp(percentile_interval(replicates, settings$confidence_level, df))
-  differences <- standardised_differences(
-    study, shared$curves, pair$reference, pair$group, curve_df(study, shared, pair, df)
-  )
+  differences <- standardised_differences(study, shared$curves, pair, df)
   groups <- take_rows(shared$groups, c(pair$reference, pair$group))
   ratio <- groups$observed / groups$expected
   row <- do.call(new_table, c(
@@ -107,10 +96,7 @@ compare_pair <- function(study, shared, pair) {
 # `pairwise`, p-values and intervals are also corrected over the pairs that could be tested.
 pair_tables <- function(study, rows, pairs, tests) {
   method <- study$settings$p_adjust
-  tested <- stack_tables(lapply(pairs, function(pair) {
-    interval <- list(conf_low = exp(pair$test$ends[1]), conf_high = exp(pair$test$ends[2]))
-    do.call(new_table, c(interval, test_columns(pair$test, tests)))
-  }))
+  tested <- stack_tables(lapply(tests[names(pairs)], estimate_row, tests))
   shown <- c("conf_low", "conf_high", "p_value", "p_value_se", "p_adjusted", "settled")
   pairwise <- summary <- as_table(c(rows, tested[shown]))
   for (name in c(grep("^p_", names(rows), value = TRUE), "p_value")) {

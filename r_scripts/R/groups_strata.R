@@ -24,10 +24,10 @@ heterogeneity_test <- function(outcome) {
   cell <- (diagrams$group - 1) * nrow(replicated) + diagrams$stratum
   test <- list(
     name = "heterogeneity", x = indicators(cell, which(replicated), ""), z = outcome$model$x,
-    cell = cell, rows = which(replicated[cell]), alphas = significance(outcome$settings),
-    n_strata = n_strata, secondary = TRUE, outcome = outcome
+    cell = cell, rows = which(replicated[cell] & diagrams$takes_part), n_strata = n_strata,
+    alphas = significance(outcome$settings), secondary = TRUE, outcome = outcome
   )
-  list(heterogeneity = with_statistic(with_design(outcome, with_rows_of(test, outcome))))
+  list(heterogeneity = with_statistic(with_design(outcome, test)))
 }
 
 # The outcome in one stratum, with its diagrams and units numbered afresh.
@@ -36,10 +36,8 @@ one_stratum <- function(study, diagrams, features) {
   study$features$diagram <- match(study$features$diagram, diagrams)
   study$diagrams <- take_rows(study$diagrams, diagrams)
   study$diagrams$unit <- number_of(study$diagrams$unit)
-  study$groups <- which(tabulate(study$features$group) > 0)
-  study$covariates <- study$covariates[diagrams, , drop = FALSE]
   study$model$x <- study$model$x[diagrams, , drop = FALSE]
-  refitted(study)
+  refitted(with_model(study, study$model))
 }
 
 stratum_columns <- c(
@@ -64,10 +62,9 @@ stratum_ratios <- function(study) {
         estimate$ends <- t_interval(estimate, study$settings$confidence_level)
         estimate$separated <- abs(estimate$coef) > largest_log_ratio && alone$name == "count"
       }
-      numbers <- outcome_columns(alone, estimate)
       pair <- take_rows(alone$features, alone$features$group %in% c(1, group))
       label_table(
-        as_table(numbers[stratum_columns]),
+        estimate_row(estimate, outcome = alone)[stratum_columns],
         stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit))
       )
     }))

@@ -2,17 +2,18 @@
 # estimated is NA, and its row stays.
 
 # Counts, observed and expected deaths, medians and moments of each group.
-group_table <- function(study, centres, null) {
+group_table <- function(study, centres, null, n_essential) {
   diagrams <- study$diagrams
   group <- diagrams$group
   k <- max(group)
   features <- study$features
   observed <- drop(sum_by(features$weight * features$event, features$group, k))
   expected <- if (is.null(null)) NA_real_ else observed - drop(sum_by(null$scores, group))
-  centre <- function(name) c(centres[[name]], NA_real_)[match(seq_len(k), centres$group, k + 1)]
+  centre <- function(name) as.numeric(centres[[name]])[match(seq_len(k), centres$group)]
   new_table(
     group = seq_len(k), n_subjects = count_units(diagrams, group), n_diagrams = tabulate(group),
     n_empty = tabulate(group[diagrams$size == 0], k), n_features = tabulate(features$group, k),
+    n_essential = as.integer(sum_by(n_essential, group)),
     n_censored = tabulate(features$group[features$event == 0], k),
     observed = observed, expected = expected, median = centre("median"),
     median_paper = centre("median_paper"), mean = centre("mean"), sd = centre("sd")
@@ -66,12 +67,4 @@ cox_table <- function(study, shared, summary) {
     robust_se = c(summary$robust_se, of_covariates(robust)),
     p_wald = 2 * pnorm(-abs(coef / se)), hr_oe = c(summary$hr_oe, of_covariates(NULL))
   )
-}
-
-# `groups`, with each group's number of features that never died.
-with_essential <- function(groups, study) {
-  group <- study$design$table$group
-  cell <- (match(study$counts$dim, study$settings$dims) - 1) * max(group) + group
-  n_essential <- as.integer(sum_by(study$counts$n_essential, cell))
-  as_table(append(groups, list(n_essential = n_essential), match("n_features", names(groups))))
 }

@@ -121,3 +121,26 @@ knot_advice <- function(distinct, df, inner) {
   if (all(diff(c(min(distinct), signif(knots, 3), max(distinct))) > 0)) knots <- signif(knots, 3)
   paste0("Choose the knots yourself, as in ns(", inner, ", knots = c(", listing(knots, Inf), ")).")
 }
+
+# The places of a term or coefficient among `names`: as it is written, or else however it is spaced,
+# capitalised or ordered.
+find_term <- function(wanted, names) {
+  key <- function(names) {
+    parts <- strsplit(tolower(gsub("[`[:space:]]", "", names)), ":", fixed = TRUE)
+    vapply(parts, function(part) paste(sort(part), collapse = ":"), "")
+  }
+  if (wanted %in% names) match(wanted, names) else which(key(names) == key(wanted))
+}
+
+# The generated names of the terms that the user names.
+chosen_terms <- function(design, terms) {
+  names <- spelled(design$terms, design)
+  found <- lapply(terms, find_term, names)
+  if (any(lengths(found) != 1)) {
+    input_error(
+      "terms names ", listing(quoted(terms[lengths(found) != 1])), ", but the formula's terms are ",
+      listing(quoted(names), 20), "."
+    )
+  }
+  design$terms[sort(unique(unlist(found)))]
+}

@@ -41,8 +41,9 @@ adjust_levels <- function(levels) {
       tables[[member$level]][[member$table]]$p_adjusted[member$rows] <- joint_p(member, series)
     }
   }
-  if (!is.null(tables[[1]][["regions"]])) tables <- with_joint_map(tables, levels, members)
-  tables <- Map(with_primary_family, lapply(tables, with_summary_of_pairs), levels)
+  maps <- Filter(function(member) member$table == "regions", members)
+  if (length(maps) > 0) tables <- with_joint_map(tables, levels, maps)
+  tables <- Map(with_repeated_rows, tables, levels)
   list(tables = tables, same_subjects = max(subjects) == 1, corrections = unique(corrections))
 }
 
@@ -71,52 +72,48 @@ joint_p <- function(member, series) {
 # `key` has numbers for the `level` and its `design`.
 family_members <- function(result, key) UseMethod("family_members")
 
-family_members.strand_compare <- function(result, key) {
+# A table that a question does not have brings none.
+family_members.strand_result <- function(result, key) {
+  name <- result$settings$primary
+  primary <- if (!identical(name, "diagram")) c("primary_effects", "primary_tests")
+  primary_null <- if (is_aspect(name)) result$primary_null else result$null_statistics
   c(
-    family_members.strand_regress(result, key), min_p_members(result, key, "pairwise"),
-    min_p_members(result, key, "heterogeneity", primary_null(result))
+    min_p_members(result, key, c("effects", "tests", "pairwise"), result$null_statistics),
+    min_p_members(result, key, c(primary, "heterogeneity"), primary_null),
+    aspect_members(result, key), region_members(result, key)
   )
 }
 
-family_members.strand_regress <- function(result, key) {
-  primary <- if (result$settings$primary != "diagram") c("primary_effects", "primary_tests")
-  c(
-    min_p_members(result, key), aspect_members(result, key),
-    min_p_members(result, key, primary, primary_null(result))
-  )
-}
-
-primary_null <- function(result) {
-  if (is_aspect(result$settings$primary)) result$primary_null else result$null_statistics
-}
-
-# The primary estimates, adjusted over the levels, are then adjusted over their pairs again.
-with_primary_family <- function(tables, level) {
+# Some tables repeat rows of others: a comparison's `summary` the pairs that hold the reference, and
+# the primary tables of the whole diagram its aspects. Primary estimates also cover their pairs.
+with_repeated_rows <- function(tables, level) {
+  if (!is.null(tables$pairwise)) {
+    of_reference <- as.integer(tables$pairwise$reference) == 1
+    tables$summary$p_adjusted <- tables$pairwise$p_adjusted[of_reference]
+  }
   if (!is.null(tables$primary_effects)) {
-    if (level$settings$primary == "diagram") {
-      for (kind in c("_effects", "_tests")) {
-        all <- tables[[paste0("aspect", kind)]]
-        own <- all$term %in% tables$primary_tests$term
-        tables[[paste0("primary", kind)]]$p_adjusted <- all$p_adjusted[own]
-      }
+    for (kind in if (level$settings$primary == "diagram") c("_effects", "_tests")) {
+      all <- tables[[paste0("aspect", kind)]]
+      own <- all$term %in% tables$primary_tests$term
+      tables[[paste0("primary", kind)]]$p_adjusted <- all$p_adjusted[own]
     }
     tables$primary_effects <- over_pairs(tables$primary_effects, level$settings, alone = FALSE)
   }
   tables
 }
 
-family_members.strand_locate <- function(result, key) {
-  rows <- which(!is.na(result$regions$p_adjusted))
-  test <- records(result$family)[[1]]
-  observed <- abs(result$regions$statistic[rows])
-  c(min_p_members(result, key), if (length(rows) > 0) {
+region_members <- function(result, key) {
+  rows <- which(!is.na(result[["regions"]]$p_adjusted))
+  if (length(rows) > 0) {
+    test <- records(result$family)[[1]]
+    observed <- abs(result$regions$statistic[rows])
     sets <- list(c(if (!test$exact) max(observed), result$maxima$statistic))
     list(list(
       table = "regions", rows = rows, family = "regions", observed = observed, by_max = TRUE,
       p = result$regions$p_adjusted[rows],
       sets = setNames(sets, paste(test$exchange, test$exact * key$design))
     ))
-  })
+  }
 }
 
 family_name <- function(table, row) {
@@ -124,8 +121,7 @@ family_name <- function(table, row) {
   paste(c(table, vapply(names, as.character, "")), collapse = "\r")
 }
 
-min_p_members <- function(result, key, tables = c("effects", "tests"),
-                          null = result$null_statistics) {
+min_p_members <- function(result, key, tables, null) {
   do.call(c, lapply(tables, function(table) {
     lapply(which(!is.na(result[[table]]$p_adjusted)), function(i) {
       row <- lapply(result[[table]], `[`, i)
@@ -161,33 +157,19 @@ aspect_members <- function(result, key) {
   }))
 }
 
-# A comparison's `summary` repeats the pairs that hold the reference.
-with_summary_of_pairs <- function(tables) {
-  if (!is.null(tables$pairwise)) {
-    of_reference <- as.integer(tables$pairwise$reference) == 1
-    tables$summary$p_adjusted <- tables$pairwise$p_adjusted[of_reference]
-  }
-  tables
-}
-
 # The regions' q-values and threshold cover the levels too. The threshold is the largest of the
 # rearrangements' maxima whose own adjusted p-value is not significant.
-with_joint_map <- function(tables, levels, members) {
-  family <- Filter(function(member) member$table == "regions", members)
-  if (length(family) == 0) {
-    return(tables)
-  }
+with_joint_map <- function(tables, levels, family) {
   maxima <- lapply(series_in(family), row_maxima)
   values <- unlist(maxima)
   passes <- max_t(values, maxima) <= significance(levels[[1]]$settings) * (1 + rounding_error)
   accepted <- max(values[!passes], 0)
+  threshold <- if (any(passes)) accepted + tie_width(accepted) else Inf
   p <- lapply(tables, function(level) level$regions$p_value)
   q <- split(p.adjust(unlist(p, use.names = FALSE), "BH"), rep(seq_along(p), lengths(p)))
   Map(tables, levels, q, f = function(tables, level, q) {
     tables$regions$q_value <- q
-    tables$family <- replace(
-      level$family, "threshold", if (any(passes)) accepted + tie_width(accepted) else Inf
-    )
+    tables$family <- replace(level$family, "threshold", threshold)
     tables
   })
 }

@@ -16,28 +16,37 @@ count_tolerance <- c(converged = 1e-11, usable = 1e-4, diverged = 1e6)
 least_mean <- 1e-7
 most_iterations <- c(count = 40, gamma = 200)
 
-# An aspect among the diagrams that have a value; NULL if it does not vary within the strata.
-# Its values are rescaled so that units do not matter, and `unit_size` restores the coefficients.
-aspect_outcome <- function(name, dim, values, diagrams, model) {
-  link <- aspect_links[[name]]
+# An aspect in one dimension. A diagram without a value takes no part.
+aspect_outcome <- function(study, name, dim, values = values_in(study, name, dim)) {
+  outcome <- counted_once(study, dim, !is.na(values))
+  outcome$diagrams$value <- values
+  named <- list(name = name, scale = scale_of(name), unit_size = 1)
+  refitted(structure(c(outcome, named), class = "aspect_outcome"))
+}
+
+# `y` and `fit` are NULL if the aspect does not vary within the strata. Its values are rescaled so
+# that units do not matter, and `unit_size` restores the coefficients.
+refitted.aspect_outcome <- function(outcome) {
+  values <- outcome$diagrams$value
   rows <- which(!is.na(values))
-  y <- if (link == "log") log(values[rows]) else as.numeric(values[rows])
-  stratum <- number_of(diagrams$stratum[rows])
-  size <- max(abs(y), link == "log", 0)
-  if (length(rows) < 2 || all(abs(centre_within(cbind(y), stratum)) <= rounding_error * size)) {
-    return(NULL)
+  is_log <- aspect_links[[outcome$name]] == "log"
+  y <- if (is_log) log(values[rows]) else as.numeric(values[rows])
+  stratum <- number_of(outcome$diagrams$stratum[rows])
+  unit <- number_of(outcome$diagrams$unit[rows])
+  aspect <- list(y = NULL, fit = NULL, rows = rows, stratum = stratum, unit = unit, correlation = 0)
+  outcome[names(aspect)] <- aspect
+  noise <- rounding_error * max(abs(y), is_log)
+  if (length(rows) < 2 || all(abs(centre_within(cbind(y), stratum)) <= noise)) {
+    return(outcome)
   }
-  aspect <- c(response_of(name, y, stratum), list(
-    name = name, dim = dim, scale = scale_of(name), rows = rows, stratum = stratum,
-    unit = number_of(diagrams$unit[rows]), correlation = 0
-  ))
-  x <- model$x[rows, , drop = FALSE]
+  outcome[c("linear", "y", "unit_size")] <- response_of(outcome$name, y, stratum)
+  x <- outcome$model$x[rows, , drop = FALSE]
   # Where each subject is a stratum, the strata already take the subjects' own levels out.
-  if (anyDuplicated(aspect$unit) && max(number_of(stratum, aspect$unit)) > max(stratum)) {
-    aspect$correlation <- reml_correlation(aspect, x)
+  if (anyDuplicated(unit) && max(number_of(stratum, unit)) > max(stratum)) {
+    outcome$correlation <- reml_correlation(outcome, x)
   }
-  fit <- fit_aspect(aspect, x)
-  structure(c(aspect, list(coef = fit$coef, sd = fit$sd)), class = "aspect_outcome")
+  fit <- fit_aspect(outcome, x)
+  replace(outcome, c("coef", "sd", "fit"), list(fit$coef, fit$sd, aspect_errors(outcome, fit)))
 }
 
 # `y` has the counts, the differences, or the logarithms of any other aspect.
@@ -54,39 +63,17 @@ response_of <- function(name, y, stratum) {
 
 scale_of <- function(name) if (aspect_links[name] %in% "identity") "difference" else "ratio"
 
-# An aspect with all that the hazard has: a dimension's `study`, in which each diagram with a value
-# stands for one feature, and a `fit` with errors. The fit is NULL if the aspect does not vary.
-full_aspect_outcome <- function(study, name, values) {
-  study$diagrams$value <- values
-  study$diagrams$size <- study$diagrams$weight <- as.numeric(!is.na(values))
-  study$features <- take_rows(study$diagrams, !is.na(values))
-  study$features$diagram <- which(!is.na(values))
-  study <- with_model(study, new_model(study$settings$formula, study$diagrams))
-  named <- list(name = name, scale = scale_of(name), unit_size = 1)
-  refitted(structure(c(study, named), class = "aspect_outcome"))
-}
-
-refitted.aspect_outcome <- function(outcome) {
-  diagrams <- outcome$diagrams
-  aspect <- aspect_outcome(outcome$name, outcome$dim, diagrams$value, diagrams, outcome$model)
-  outcome[c("y", "fit", "rows")] <- list(NULL, NULL, which(!is.na(diagrams$value)))
-  if (!is.null(aspect)) {
-    outcome[names(aspect)] <- aspect
-    outcome["fit"] <- list(aspect_errors(aspect, outcome$model$x, diagrams$unit))
-  }
-  outcome
-}
-
 # The fit in the form of fitted_model(). `var` is the model's own, as vcov() gives it.
-aspect_errors <- function(aspect, x, unit) {
-  fit <- fit_aspect(aspect, x[aspect$rows, , drop = FALSE])
+aspect_errors <- function(aspect, fit) {
   if (all(is.na(fit$coef))) {
     return(NULL)
   }
+  k <- length(fit$coef)
+  unit <- aspect$diagrams$unit
   residuals <- qr.resid(fit$decomposed, fit$white)
-  pull <- pull_of(fit$decomposed)[, seq_len(ncol(x)), drop = FALSE]
+  pull <- pull_of(fit$decomposed)[, seq_len(k), drop = FALSE]
   list(
-    coefficients = fit$coef, finite = aspect$linear || fit$settled, aliased = matrix(0, ncol(x), 0),
+    coefficients = fit$coef, finite = aspect$linear || fit$settled, aliased = matrix(0, k, 0),
     var = crossprod(pull) * sum(residuals^2) / max(length(residuals) - fit$rank, 1),
     influence = sum_by(pull * residuals, unit[aspect$rows], max(unit))
   )

@@ -174,12 +174,7 @@ is_finite_estimate <- function(variance) variance > 0 & variance < infinite_se^2
 # depends neither on the column's units nor on where the variables have their zero.
 column_spans <- function(x) {
   x <- centre_within(x, rep(1, nrow(x)))
-  decomposition <- qr(x, tol = nearly_collinear)
-  rank <- seq_len(decomposition$rank)
-  if (length(rank) > 0) {
-    inverse <- backsolve(qr.R(decomposition)[rank, rank, drop = FALSE], diag(length(rank)))
-    x[, decomposition$pivot[rank]] <-
-      qr.Q(decomposition)[, rank, drop = FALSE] %*% t(inverse / rowSums(inverse^2))
-  }
-  apply(x, 2, function(column) diff(range(column)))
+  pull <- pull_of(qr(x, tol = nearly_collinear))
+  span <- function(columns) apply(columns, 2, function(column) diff(range(column)))
+  ifelse(colSums(pull^2) > 0, span(pull) / colSums(pull^2), span(x))
 }

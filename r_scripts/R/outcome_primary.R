@@ -14,55 +14,54 @@ tested_outcomes <- function(study, outcomes, tests = each_dimension(study, outco
   list(outcomes = outcomes, tests = each_dimension(study, with_intervals, tests))
 }
 
-# The primary aspect in each of the `dimensions`.
-primary_aspects <- function(study, dimensions) {
+# The same for the primary outcome, whose tests `tests_of` makes. By default it is the `hazard`.
+tested_primary <- function(study, hazard, tests_of = outcome_tests) {
   name <- study$settings$primary
-  lapply(dimensions, function(one) full_aspect_outcome(one, name, values_in(study, name, one$dim)))
+  if (!is_aspect(name)) {
+    return(hazard)
+  }
+  outcomes <- lapply(study$settings$dims, aspect_outcome, study = study, name = name)
+  tested_outcomes(study, outcomes, each_dimension(study, tests_of, outcomes))
 }
 
 # The primary outcome of each dimension of a finished fit.
 primary_outcomes <- function(fit) {
+  if (!is_aspect(fit$settings$primary)) {
+    return(each_dimension(fit, hazard_outcome, dimensions_of(fit)))
+  }
   values <- fit$primary_values
-  each_dimension(fit, function(one) {
-    if (!is_aspect(fit$settings$primary)) {
-      return(hazard_outcome(one))
-    }
-    rows <- values$dim == one$dim & values$coefficient == values$coefficient[1]
-    full_aspect_outcome(one, fit$settings$primary, values$value[rows])
-  }, dimensions_of(fit))
+  values <- take_rows(values, values$coefficient == values$coefficient[1])
+  lapply(fit$settings$dims, function(dim) {
+    aspect_outcome(fit, fit$settings$primary, dim, values$value[values$dim == dim])
+  })
 }
 
-# `aspects` are the tables of the whole diagram.
-primary_tables <- function(study, dimensions, primary, aspects) {
-  settings <- study$settings
-  terms <- if (is.null(study$design$table$group)) tested_terms(dimensions[[1]]) else "group"
-  tables <- stack_dimensions(dimensions, Map(
-    primary_in_dimension, dimensions, primary$outcomes, primary$tests, list(terms),
-    list(study$design)
-  ))
-  if (settings$primary == "diagram") {
-    tables[c("primary_effects", "primary_tests")] <- whole_diagram_tables(study, aspects, terms)
-  }
+# A comparison's covariates only adjust.
+primary_terms <- function(study) if (is.null(study$diagrams$group)) tested_terms(study) else "group"
+
+# The tables of the primary outcome and of the whole diagram.
+primary_tables <- function(study, dimensions, hazard, primary) {
+  tables <- dimension_tables(study, primary_in_dimension, dimensions, primary$outcomes, primary$tests)
+  aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
+  tables[names(aspects)] <- aspects
   if (!is.null(tables$primary_effects)) {
-    tables$primary_effects <- over_pairs(tables$primary_effects, settings)
+    tables$primary_effects <- over_pairs(tables$primary_effects, study$settings)
   }
   tables
 }
 
 # One dimension's tables. The hazard's null statistics are already among the result's.
-primary_in_dimension <- function(study, outcome, tests, terms, design) {
+primary_in_dimension <- function(study, outcome, tests) {
+  terms <- primary_terms(study)
   estimates <- Filter(function(test) !is.null(test$contrast) && test$term %in% terms, tests)
   whole <- effect_tables(outcome$model, tests, terms)
-  held <- (if (is_aspect(outcome$name)) outcome else study)$diagrams$size > 0
   values <- outcome$diagrams$value %||% observed_over_expected(study)
   list(
     primary_effects = stack_tables(lapply(estimates, function(test) {
       withheld <- is_withheld(study$settings, study$dim, outcome$name, test$term)
       error <- or_na(if (!withheld) test$corrected_se) * outcome$unit_size
-      as_table(c(
-        naming_columns(test$term, test$name, held, design), outcome_columns(outcome, test, tests),
-        list(corrected_se = error, withheld = withheld)
-      ))
+      row <- c(naming_columns(test), estimate_row(test, tests))
+      as_table(c(row, corrected_se = error, withheld = withheld))
     })),
     primary_tests = label_table(whole$tests, aspect = outcome$name),
     primary_null = if (is_aspect(outcome$name)) whole$null_statistics,
@@ -70,16 +69,18 @@ primary_in_dimension <- function(study, outcome, tests, terms, design) {
   )
 }
 
-# What names an estimate, and how many subjects have a diagram that is `held` for it. In a
-# comparison those are the subjects of its pair, which is named as in group_pairs().
-naming_columns <- function(term, coefficient, held, design) {
-  columns <- list(term = term, coefficient = coefficient)
-  if (term == "group") {
-    pair <- c(as.numeric(strsplit(gsub("group", "", coefficient), "-")[[1]]), 1)[1:2]
+# What names an estimate, and how many subjects have a diagram that bears on it. In a comparison
+# those are the subjects of its pair, which is named as in group_pairs().
+naming_columns <- function(test) {
+  columns <- list(term = test$term, coefficient = test$name)
+  diagrams <- test$outcome$diagrams
+  held <- diagrams$size > 0
+  if (test$term == "group") {
+    pair <- c(as.numeric(strsplit(gsub("group", "", test$name), "-")[[1]]), 1)[1:2]
     columns[c("group", "reference")] <- pair
-    held <- held & design$table$group %in% pair
+    held <- held & diagrams$group %in% pair
   }
-  c(columns, n_subjects = length(unique((design$people %||% design$table$unit)[held])))
+  c(columns, n_subjects = length(unique((test$outcome$design$people %||% diagrams$unit)[held])))
 }
 
 # Each diagram's value, and its subject's influence: about how far the coefficient would fall
@@ -98,22 +99,6 @@ subject_values <- function(test, values) {
   ))
 }
 
-whole_diagram_tables <- function(study, aspects, terms) {
-  own <- lapply(aspects[c("aspect_effects", "aspect_tests")], function(table) {
-    if (any(table$term %in% terms)) take_rows(table, table$term %in% terms)
-  })
-  effects <- stack_tables(lapply(if (!is.null(own[[1]])) records(own[[1]]), function(row) {
-    held <- if (row$aspect == "hazard") {
-      study$counts$n_features[study$counts$dim == row$dim] > 0
-    } else {
-      !is.na(values_in(study, row$aspect, row$dim))
-    }
-    naming <- naming_columns(row$term, row$coefficient, held, study$design)
-    as_table(c(row["dim"], naming, row[setdiff(names(row), c("dim", names(naming)))]))
-  }))
-  list(effects, own[[2]])
-}
-
 # Widens `p_adjusted` to the `n_pairs` estimates of a term that were tested. Holm's rule needs each
 # pair to have one test, so beside dimensions, aspects or levels Bonferroni's serves instead.
 over_pairs <- function(effects, settings, alone = TRUE) {
@@ -128,21 +113,4 @@ over_pairs <- function(effects, settings, alone = TRUE) {
   # Three times 1 / 60 must not come out above 0.05.
   effects$p_adjusted <- ifelse(effects$n_pairs > 1, signif(p, 14), p)
   effects
-}
-
-# The generated names of the terms that the user names, however those are spaced or ordered.
-chosen_terms <- function(design, terms) {
-  key <- function(names) {
-    parts <- strsplit(gsub("[`[:space:]]", "", names), ":", fixed = TRUE)
-    vapply(parts, function(part) paste(sort(part), collapse = ":"), "")
-  }
-  names <- spelled(design$terms, design)
-  found <- ifelse(terms %in% names, match(terms, names), match(key(terms), key(names)))
-  if (anyNA(found)) {
-    input_error(
-      "terms names ", listing(quoted(terms[is.na(found)])), ", but the formula's terms are ",
-      listing(quoted(names), 20), "."
-    )
-  }
-  design$terms[sort(unique(found))]
 }

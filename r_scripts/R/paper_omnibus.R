@@ -42,11 +42,7 @@ birth_scores <- function(study) {
 omnibus_test <- function(study, scores) {
   diagrams <- study$design$table
   settings <- study$settings
-  model <- new_model(settings$formula, diagrams)
-  design <- groups_design(list(
-    diagrams = diagrams, groups = seq_len(max(diagrams$group)),
-    covariates = model$x[, model$term != "group", drop = FALSE]
-  ))
+  design <- groups_design(counted_once(study, dim = NA))
   if (is.null(design) || any(count_units(diagrams, diagrams$group) < 2)) {
     return(NULL)
   }

@@ -27,20 +27,14 @@ compare_groups <- function(data, settings) {
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_groups, dimensions)
   outcomes <- lapply(fits, `[[`, "outcome")
-  primary <- hazard <- tested_outcomes(study, outcomes, lapply(fits, `[[`, "tests"), share = 1)
-  tables <- each_dimension(study, group_tables, dimensions, fits, hazard$tests)
-  tables <- stack_dimensions(dimensions, tables)
-  if (is_aspect(settings$primary)) {
-    outcomes <- primary_aspects(study, dimensions)
-    primary <- tested_outcomes(study, outcomes, lapply(outcomes, group_tests, terms = "group"))
-  }
-  aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
-  by_stratum <- each_dimension(study, stratum_tables, primary$outcomes, primary$tests)
+  hazard <- tested_outcomes(study, outcomes, lapply(fits, `[[`, "tests"), share = 1)
+  primary <- tested_primary(study, hazard, group_tests)
+  n_essential <- split(study$counts$n_essential, study$counts$dim)
   tables <- c(
-    tables, aspects, stack_dimensions(dimensions, by_stratum),
-    primary_tables(study, dimensions, primary, aspects)
+    dimension_tables(study, group_tables, dimensions, fits, hazard$tests, n_essential),
+    dimension_tables(study, stratum_tables, primary$outcomes, primary$tests),
+    primary_tables(study, dimensions, hazard, primary)
   )
-  tables$groups <- with_essential(tables$groups, study)
   if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
 
   result <- new_result("compare", study, tables)
@@ -68,39 +62,33 @@ fit_groups <- function(study) {
   c(fitted, list(tests = group_tests(fitted$outcome, study, pairs)))
 }
 
-# Whether the strata agree is asked of the primary outcome only.
-group_tests <- function(outcome, study = outcome, pairs = group_pairs(study),
-                        terms = study$model$term) {
-  hypotheses <- model_hypotheses(study, terms)
+# The covariates are tested in the hazard only, and whether the strata agree in the primary outcome.
+group_tests <- function(outcome, study = outcome, pairs = group_pairs(study)) {
+  hypotheses <- model_hypotheses(study, if (is_aspect(outcome$name)) "group" else study$model$term)
   hypotheses[names(pairs)] <- pair_hypotheses(study, pairs)
   is_primary <- is_aspect(outcome$name) == is_aspect(study$settings$primary)
   c(outcome_tests(outcome, hypotheses), if (is_primary) heterogeneity_test(outcome))
 }
 
-# The tables of one dimension, once its tests have been run.
-group_tables <- function(study, fitted, tests) {
+# The tables of one dimension, once its tests have been run. Each diagram has `n_essential` features
+# that never died.
+group_tables <- function(study, fitted, tests, n_essential) {
   pairs <- lapply(fitted$pairs, function(pair) c(pair, list(test = tests[[pair$name]])))
   described <- if (length(study$groups) > 0) describe_groups(study)
   shared <- if (!is.null(fitted$standard)) resample_groups(study, fitted, tests)
-  shared$groups <- group_table(study, described$centres, shared$standard$null)
+  standard <- shared$standard
+  shared$groups <- group_table(study, described$centres, standard$null, n_essential)
   by_pair <- stack_by_name(lapply(pairs, function(pair) compare_pair(study, shared, pair)))
   pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests)
-  standard <- shared$standard
-  c(
-    effect_tables(study$model, tests), pairwise,
-    list(
-      logrank = logrank_table(study, standard), groups = shared$groups,
-      cox = cox_table(study, shared, pairwise$summary), ph = standard$ph$table,
-      schoenfeld = standard$ph$residuals, bands = by_pair$bands, difference = by_pair$difference,
-      standardised = standardised_curves(study, shared$curves),
-      strata = stratum_table(study, shared$curves),
-      permutations = new_table(statistic = as.numeric(standard$paper$null)),
-      output = stack_tables(list(printed_output(study, described$fit), fitted$output))
-    ),
-    described[intersect(
-      c("curves", "moments", "curve_bands", "stratum_curves", "diagram_curves"), names(described)
-    )]
-  )
+  c(effect_tables(study$model, tests), pairwise, described$tables, list(
+    logrank = logrank_table(study, standard), groups = shared$groups,
+    cox = cox_table(study, shared, pairwise$summary), ph = standard$ph$table,
+    schoenfeld = standard$ph$residuals, bands = by_pair$bands, difference = by_pair$difference,
+    standardised = standardised_curves(study, shared$curves),
+    strata = stratum_table(study, shared$curves),
+    permutations = new_table(statistic = as.numeric(standard$paper$null)),
+    output = stack_tables(list(printed_output(study, described$fit), fitted$output))
+  ))
 }
 
 # What all pairs share: the fit, R's `standard` tests with the paper's beside them, and the
@@ -114,18 +102,13 @@ resample_groups <- function(study, fitted, tests) {
     all_replicated = length(replicated) == length(estimable)
   )
   if (shared$all_replicated) {
-    like <- term_test(study$model, tests, "group")
+    like <- tests[[test_names(study$model, "group")]]
     shared$standard$paper <- paper_test(study, fitted$standard$null$scores, like)
   }
-  curves <- standardiser(study)
   if (length(replicated) > 0 && !is.null(compared$fit)) {
     columns <- match(names(fitted$standard$fit$coefficients), colnames(study$model$x))
     shared$standard$fit$influence <- compared$fit$influence[, columns, drop = FALSE]
     shared$replicates <- ratio_replicates(compared, shared$standard$fit, replicated)
   }
-  if (!is.null(curves)) {
-    curves$observed <- curves$estimate(cbind(study$diagrams$weight))
-    if (length(replicated) > 0) curves$replicates <- bootstrap(study, curves$estimate)
-  }
-  c(shared, list(curves = curves))
+  c(shared, list(curves = standardise(study, is_resampled = length(replicated) > 0)))
 }

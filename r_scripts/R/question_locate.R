@@ -28,25 +28,16 @@ locate_regions <- function(data, settings) {
     study <- with_withheld(study, settings$aspect) # Later births pass for shorter lifetimes.
   }
 
-  dimensions <- dimensions_of(study)
-  fits <- each_dimension(study, fit_formula, dimensions)
-  hazard <- tested_outcomes(study, lapply(fits, `[[`, "outcome"), share = 0.5)
-  tables <- stack_dimensions(dimensions, Map(fits, hazard$tests, f = function(fit, tests) {
+  fits <- each_dimension(study, fit_formula, dimensions_of(study))
+  tests <- tested_outcomes(study, lapply(fits, `[[`, "outcome"), share = 0.5)$tests
+  tables <- dimension_tables(study, fits, tests, f = function(fit, tests) {
     c(effect_tables(fit$outcome$model, tests), list(output = fit$output))
-  }))
+  })
+  maps <- each_dimension(study, region_map, lapply(tests, `[[`, tested), list(cohorts))
+  values <- stack_tables(lapply(maps, `[[`, "values")) %||% empty_table("dim diagram region value")
 
-  values <- if (settings$aspect == "hazard") {
-    empty_table("dim diagram region value")
-  } else {
-    region_values(study)
-  }
-  maps <- each_dimension(
-    study, region_map, lapply(hazard$tests, `[[`, tested), list(values), list(cohorts$absent)
-  )
-  result <- new_result(
-    "locate", study, c(tables, test_regions(maps, study$settings)),
-    absent = cohorts$absent, region_values = values
-  )
+  tables <- c(tables, test_regions(maps, study$settings))
+  result <- new_result("locate", study, tables, absent = cohorts$absent, region_values = values)
   check_estimates(study, result)
   check_regions(study, result)
   result
@@ -54,35 +45,25 @@ locate_regions <- function(data, settings) {
 
 # The generated name of the test: that of a coefficient, or of a term with several.
 located_test <- function(design, term) {
-  coefficients <- design$coefficients
-  several <- design$terms %in% coefficients$term[duplicated(coefficients$term)]
-  of_terms <- ifelse(
-    several, design$terms, coefficients$coefficient[match(design$terms, coefficients$term)]
-  )
-  tests <- c(of_terms, coefficients$coefficient)
-  names <- spelled(c(design$terms, coefficients$coefficient), design)
-  loosely <- function(name) tolower(gsub("[`[:space:]]", "", name))
-  term <- term %||% names[1]
-  found <- if (term %in% names) match(term, names) else loosely(names) == loosely(term)
-  if (length(unique(tests[found])) != 1) {
+  model <- new_model(design$formula, design$table)
+  names <- spelled(c(design$terms, colnames(model$x)), design)
+  found <- unique(c(test_names(model), colnames(model$x))[find_term(term %||% names[1], names)])
+  if (length(found) != 1) {
     input_error(
       "term=", quoted(term), " is no term or coefficient of the formula (",
       listing(quoted(unique(names)), 20), ")."
     )
   }
-  tests[found][1]
+  found
 }
 
 # One dimension, ready for test_regions(): its `table` so far and, if subjects can bear a test,
 # the `design` and the regions' scores as `patterns`. regions_scores.R describes the split.
-region_map <- function(test, values, absent) {
+region_map <- function(test, cohorts) {
   study <- test$outcome
-  split <- if (study$settings$aspect == "hazard") {
-    hazard_split(study, test)
-  } else {
-    value_split(study, test, take_rows(values, values$dim == study$dim))
-  }
-  present <- replace(split$present, cbind(absent$diagram, absent$region), FALSE)
+  is_hazard <- study$settings$aspect == "hazard"
+  split <- if (is_hazard) hazard_split(study, test) else value_split(study, test, cohorts)
+  present <- replace(split$present, cbind(cohorts$absent$diagram, cohorts$absent$region), FALSE)
   along <- exposure_along(study, test, split$whole)
   map <- list(
     table = new_table(
@@ -92,7 +73,8 @@ region_map <- function(test, values, absent) {
       score = crossprod(split$shares * present, along$exposure), statistic = NA_real_,
       statistic_given_count = NA_real_
     ),
-    score = sum(split$whole * along$exposure), test = test, weaker_half = NA_real_
+    score = sum(split$whole * along$exposure), test = test, weaker_half = NA_real_,
+    values = split$values
   )
   withheld <- is_withheld(study$settings, study$dim, study$settings$aspect, test$term)
   if (!split$testable || withheld) {
@@ -107,7 +89,7 @@ region_map <- function(test, values, absent) {
   towards <- if (length(overall) == 1) 1 else overall
   map$table$statistic <- observed_statistics(design, map$patterns, towards, ncol(present))
   # Superseded, since the statistic itself allows for the number of a region's features.
-  if (study$settings$aspect == "hazard") map$table$statistic_given_count <- map$table$statistic
+  if (is_hazard) map$table$statistic_given_count <- map$table$statistic
   map$weaker_half <- weaker_half(map, overall)
   map
 }

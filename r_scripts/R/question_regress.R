@@ -22,23 +22,17 @@ regress_formula <- function(data, settings) {
 
   dimensions <- dimensions_of(study)
   fits <- each_dimension(study, fit_formula, dimensions)
-  primary <- hazard <- tested_outcomes(study, lapply(fits, `[[`, "outcome"), share = 1)
-  tables <- each_dimension(study, formula_tables, fits, hazard$tests)
-  tables <- stack_dimensions(dimensions, tables)
-  tables$curves <- with_level_column(tables$curves, study$design)
-
-  if (is_aspect(settings$primary)) {
-    primary <- tested_outcomes(study, primary_aspects(study, dimensions))
-  }
-  aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
-  fitted <- each_dimension(study, fitted_effects, primary$outcomes, primary$tests)
+  hazard <- tested_outcomes(study, lapply(fits, `[[`, "outcome"), share = 1)
+  primary <- tested_primary(study, hazard)
   tables <- c(
-    tables, aspects, stack_dimensions(dimensions, fitted),
-    primary_tables(study, dimensions, primary, aspects)
+    dimension_tables(study, formula_tables, fits, hazard$tests),
+    dimension_tables(study, fitted_effects, primary$outcomes, primary$tests),
+    primary_tables(study, dimensions, hazard, primary)
   )
   tables$within_between <- suppressWarnings(within_between_table(primary$outcomes))
   codes <- simple_effects(study$design, tested_terms(dimensions[[1]]))
-  contrasts <- suppressWarnings(contrast_table(primary$outcomes, codes, study$design))
+  contrasts <- suppressWarnings(contrast_table(primary$outcomes, codes))
+
   result <- new_result("regress", study, tables, contrasts = contrasts, contrast_codes = codes)
   check_estimates(study, result)
   check_within_between(result, "within_between")
@@ -56,7 +50,6 @@ formula_tables <- function(fitted, tests) {
     return(tables)
   }
   baseline <- baseline_hazard(study, study$fit)
-  c(tables, term_variation(study, study$fit, tests, fitted$ph), list(
-    baseline = baseline, curves = typical_curves(study, study$fit, baseline)
-  ))
+  curves <- if (!anyNA(study$fit$coefficients)) typical_curves(study, baseline)
+  c(tables, term_variation(study, tests, fitted$ph), list(baseline = baseline, curves = curves))
 }

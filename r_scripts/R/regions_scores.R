@@ -23,6 +23,14 @@ touching <- function(features) {
   take_rows(at, !duplicated(number_of(at$feature, at$region)))
 }
 
+# The features' `values`, summed in a row for each diagram and a column for each region.
+sum_by_region <- function(study, features, values) {
+  at <- carriers(features)
+  n <- nrow(study$diagrams)
+  cell <- features$diagram[at$feature] + n * (at$region - 1)
+  matrix(sum_by(values[at$feature] * at$share, cell, n * study$settings$n_regions), n)
+}
+
 # Observed minus expected deaths, from the Cox model without the tested columns. The rows of
 # `shares` add up to `whole` or, if `relative`, to zero.
 hazard_split <- function(study, test) {
@@ -37,21 +45,14 @@ hazard_split <- function(study, test) {
     by_diagram <- modifyList(study, list(features = list(stratum = features$diagram)))
     residual <- feature_residuals(by_diagram, test$z[, 0])
   }
-
-  at <- carriers(features)
-  n_regions <- study$settings$n_regions
-  cell <- features$diagram[at$feature] + n * (at$region - 1)
-  by_region <- function(values) {
-    weight * matrix(sum_by(values[at$feature] * at$share, cell, n * n_regions), n)
-  }
-  shares <- by_region(residual)
-  expected <- by_region(features$event - residual)
-  scores <- vapply(seq_len(n_regions), function(j) {
+  shares <- weight * sum_by_region(study, features, residual)
+  expected <- weight * sum_by_region(study, features, features$event - residual)
+  scores <- vapply(seq_len(ncol(shares)), function(j) {
     given_own_rates(shares[, j], pmax(expected[, j], 0), study$diagrams$stratum, test$z)
   }, whole)
   list(
     whole = whole, shares = shares, scores = scores,
-    present = matrix(study$diagrams$size > 0, n, n_regions), testable = !is.null(test$design)
+    present = matrix(study$diagrams$size > 0, n, ncol(shares)), testable = !is.null(test$design)
   )
 }
 
@@ -67,46 +68,29 @@ given_own_rates <- function(score, expected, stratum, z) {
   drop(root * project_out(root * excess, basis_within(z, stratum, expected)))
 }
 
-# A feature is shared equally among its regions, so their values add up to the diagram's count or
-# total lifetime. The table has a row for each dimension, diagram and region where that is not 0.
-region_values <- function(study) {
-  settings <- study$settings
-  cohorts <- cut_alike(study$cohorts, settings$max_filtration)
-  stack_tables(lapply(settings$dims, function(dim) {
-    features <- pairs_in(cohorts, dim)
-    amount <- rep(1, nrow(features))
-    if (settings$aspect == "total") {
-      features <- lifetimes(cohorts, features, settings$essential)
-      amount <- features$death - features$birth
-    }
-    at <- carriers(features)
-    cell <- at$region + settings$n_regions * (features$diagram[at$feature] - 1)
-    sums <- sum_by(amount[at$feature] * at$share, cell, settings$n_regions * nrow(cohorts$table))
-    held <- which(sums != 0) - 1L
-    new_table(
-      dim = dim, diagram = held %/% settings$n_regions + 1L,
-      region = held %% settings$n_regions + 1L, value = sums[held + 1]
-    )
-  }))
-}
-
 # Each region's count or total lifetime or, if `relative`, its share of the diagram's. Only then
-# does an empty diagram take no part.
-value_split <- function(study, test, values) {
-  n <- nrow(study$diagrams)
-  scores <- matrix(0, n, study$settings$n_regions)
-  scores[cbind(values$diagram, values$region)] <- values$value
-  whole <- rowSums(scores)
-  relative <- study$settings$relative
-  if (relative) scores <- scores / pmax(whole, tiny)
-  counted_once <- list(design = list(table = study$diagrams), settings = study$settings)
-  hypotheses <- aspect_hypotheses(counted_once, study$model, seq_len(n))
+# does an empty diagram take no part. The table `values` has the counts or totals that are not 0.
+value_split <- function(study, test, cohorts) {
+  settings <- study$settings
+  cohorts <- cut_alike(cohorts, settings$max_filtration)
+  features <- pairs_in(cohorts, study$dim)
+  amount <- rep(1, nrow(features))
+  if (settings$aspect == "total") {
+    features <- lifetimes(cohorts, features, settings$essential)
+    amount <- features$death - features$birth
+  }
+  sums <- sum_by_region(study, features, amount)
+  held <- which(t(sums) != 0, arr.ind = TRUE)
+  whole <- rowSums(sums)
+  scores <- if (settings$relative) sums / pmax(whole, tiny) else sums
+  hypotheses <- with_designs(with_model(counted_once(study, study$dim), study$model))
   parts <- Filter(function(other) !is.null(other$effective) && is_part_of(other, test), hypotheses)
   replicated <- vapply(parts, function(part) is_replicated(part$effective), TRUE)
-  testable <- length(parts) > 0 && all(replicated) && !is.null(hypotheses[[test$name]]$design)
   list(
     whole = whole, shares = scores, scores = scores,
-    present = matrix(whole > 0 | !relative, n, ncol(scores)), testable = testable
+    present = matrix(whole > 0 | !settings$relative, nrow(sums), ncol(sums)),
+    testable = all(replicated) && !is.null(hypotheses[[test$name]]$design),
+    values = new_table(dim = study$dim, diagram = held[, 2], region = held[, 1], value = t(sums)[held])
   )
 }
 

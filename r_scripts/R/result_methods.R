@@ -16,7 +16,13 @@ tidy_table <- function(rows) {
   as_table(c(rows[naming], estimate_columns(rows), rows["n_subjects"]))
 }
 
-primary_estimates <- function(result, by) {
+leading_estimates.strand_result <- function(result) {
+  design <- result$design
+  by <- if (is.null(design$levels$group)) {
+    spelled(design$formula, design)
+  } else {
+    paste(design$variables$group, "against", as_text(design$levels$group[1]))
+  }
   name <- result$settings$primary
   is_whole <- name == "diagram"
   measure <- if (is_whole) "ratio or difference" else measure_of(name)
@@ -26,17 +32,6 @@ primary_estimates <- function(result, by) {
     null = if (is_whole) NA else as.numeric(scale_of(name) == "ratio"),
     table = tidy_table(result$primary_effects)
   )
-}
-
-leading_estimates.strand_compare <- function(result) {
-  design <- result$design
-  primary_estimates(
-    result, paste(design$variables$group, "against", as_text(design$levels$group[1]))
-  )
-}
-
-leading_estimates.strand_regress <- function(result) {
-  primary_estimates(result, spelled(result$design$formula, result$design))
 }
 
 leading_estimates.strand_locate <- function(result) {

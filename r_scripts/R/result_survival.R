@@ -1,56 +1,44 @@
 # survival's own objects, under the user's names, for survminer, broom and the like.
 #
-# `labels` has a row for each generated `name` and `code`, with the user's `column` and
-# `level`. They arrive as data and become symbols and factor levels, never text to parse.
+# Those names and labels become symbols and factor levels, and never text to parse.
 
-# The user's name for each of `names`, as a named vector.
-user_names <- function(names, labels) setNames(labels$column[match(names, labels$name)], names)
-
-# The coded columns of `table` with the user's names and levels. A column that the formula
-# uses both as a number and in factor() is there once, as the number.
-with_user_names <- function(table, labels) {
-  table <- table[order(names(table) %in% labels$name[labels$code > 0])]
-  for (name in intersect(names(table), labels$name[labels$code > 0])) {
-    table[[name]] <- as_factor(table[[name]], labels$code[labels$name == name])
-    levels(table[[name]]) <- make.unique(labels$level[labels$name == name])
+# The `data` for a model: the columns `coded` under the user's names and labels, and then our `own`,
+# which give way where a name is taken. `names` has the name there of each.
+user_data <- function(fit, coded, own) {
+  columns <- unlist(fit$design$variables)
+  wanted <- c(list(unit = c(fit$settings$cluster, "subject")[1]), fit[["outcome"]]$columns)
+  for (name in setdiff(names(coded), names(columns))) {
+    column <- wanted[[name]] %||% name
+    while (column %in% columns) column <- paste0(column, if (name == "unit") "_id" else "_outcome")
+    columns[name] <- column
   }
-  names(table) <- user_names(names(table), labels)
-  table[!duplicated(names(table))]
-}
-
-# A call in generated names, with the user's in their place. Those of `wrapped` get factor().
-in_user_names <- function(call, names, wrapped = character()) {
-  symbols <- lapply(names, as.name)
-  symbols[wrapped] <- lapply(symbols[wrapped], function(symbol) call("factor", symbol))
-  do.call(substitute, list(call, symbols))
+  levels <- c(fit$design$levels, list(unit = fit$diagrams$subject[!duplicated(fit$diagrams$unit)]))
+  factors <- intersect(names(coded), names(levels))
+  coded[factors] <- Map(labelled, coded[factors], levels[factors])
+  # A column that the formula uses both as a number and in factor() is there once, as the number.
+  coded <- coded[order(names(coded) %in% factors)]
+  data <- setNames(coded, columns[names(coded)])[!duplicated(columns[names(coded)])]
+  free <- setNames(tail(make.unique(c(names(data), names(own))), length(own)), names(own))
+  data[free] <- own
+  list(data = data, names = c(columns[names(coded)], free))
 }
 
 # Where a saved model finds its data and functions, and nothing of strand_r's.
 model_home <- function(...) list2env(list(..., ns = ns), parent = asNamespace("survival"))
 
-# Evaluates a call in `home`. The fit's own call then takes its data from there too, so that
-# update() works in any session.
-fit_at_home <- function(call, home) {
-  fit <- suppressWarnings(eval(call, home))
+# Evaluates in `home` a call in generated names, with the user's `names` in their place. The fit's
+# own call then takes its data from there too, so that update() works in any session.
+fit_at_home <- function(call, home, names, design) {
+  symbols <- lapply(names, as.name)
+  for (name in design$wrapped) symbols[[name]] <- call("factor", symbols[[name]])
+  fit <- suppressWarnings(eval(do.call(substitute, list(call, symbols)), home))
   fit$call$data <- call("$", home, call$data)
   fit
 }
 
-# `labels` for a fit. The subjects' column must not take the place of one of the model's.
-label_rows <- function(fit) {
-  design <- fit$design
-  unit <- c(fit$settings$cluster, "subject")[1]
-  while (unit %in% design$variables) unit <- paste0(unit, "_id")
-  subjects <- fit$diagrams$subject[!duplicated(fit$diagrams$unit)]
-  levels <- c(design$levels, list(unit = subjects))
-  columns <- c(design$variables, unit = unit)
-  stack_tables(Map(names(columns), columns, f = function(name, column) {
-    labels <- as_text(levels[[name]])
-    new_table(
-      name = name, code = or_na(seq_along(labels), 0), column = column, level = or_na(labels, "")
-    )
-  }))
-}
+or_null <- function(expression) tryCatch(expression, error = function(error) NULL)
+
+zph_at_home <- function(fit) or_null(eval(quote(cox.zph(fit)), model_home(fit = fit)))
 
 # A list with an element for each dimension that has a fit: H0, H1, ...
 strand_survival <- function(fit) {
@@ -60,80 +48,59 @@ strand_survival <- function(fit) {
   if (is.null(fit$effects$robust_se) || is.null(fit$design)) {
     input_error("fit must be a result of one of the four questions, or one of its levels.")
   }
-  known <- function(column) fit$settings$dims %in% fit$effects$dim[!is.na(fit$effects[[column]])]
-  settings <- c(fit$settings, list(wrapped = as.character(fit$design$wrapped)))
-  objects <- isolated(lapply(which(known("coef")), function(i) {
-    scale <- fit$time_scales[i]
-    features <- scale_times(take_rows(fit$features, fit$features$dim == settings$dims[i]), scale)
-    replicated <- known("robust_se")[i]
-    objects <- survival_objects(features, fit$design$table, label_rows(fit), settings, replicated)
-    c(objects, list(time_scale = scale))
-  }))
-  setNames(objects, sprintf("H%d", settings$dims[known("coef")]))
+  dims <- unique(fit$effects$dim[!is.na(fit$effects$coef)])
+  setNames(isolated(lapply(dims, survival_objects, fit)), sprintf("H%d", dims))
 }
 
 # The errors of `coxph` and `survfit` are clustered by subject, and left out unless subjects are
 # `replicated`. `survdiff` and `cox.zph` cannot be clustered, and count features as independent.
-survival_objects <- function(features, diagrams, labels, settings, replicated) {
-  study <- new_dimension(features, diagrams, settings)
-  stratified <- max(diagrams$stratum) > 1
-  coded <- c(variable_names(diagrams), if (stratified) "stratum", "unit")
-  data <- with_user_names(take_rows(diagrams[coded], features$diagram), labels)
-  # A factor that has one value here keeps its other levels, since coxph() needs two.
-  data <- droplevels(data, except = which(lengths(lapply(data, unique)) == 1))
+survival_objects <- function(dim, fit) {
+  study <- dimensions_of(fit, dim)[[1]]
+  replicated <- any(!is.na(fit$effects$robust_se[fit$effects$dim == dim]))
+  diagrams <- study$diagrams
+  features <- scale_times(take_rows(fit$features, fit$features$dim == dim), study$time_scale)
+  coded <- c(variable_names(diagrams), if (max(diagrams$stratum) > 1) "stratum", "unit")
   own <- intersect(c("diagram", "birth", "start", "time", "event", "weight"), names(features))
-  # The user's column keeps its name where it has that of one of ours.
-  free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
-  data[free] <- features[own]
-  names <- c(user_names(coded, labels), free)
+  user <- user_data(fit, take_rows(diagrams[coded], features$diagram), features[own])
+  # A factor that has one value here keeps its other levels, since coxph() needs two.
+  data <- droplevels(user$data, except = which(lengths(lapply(user$data, unique)) == 1))
   # survfit() and survdiff() fail on a name in backticks, so they get a copy with a plain name.
   by <- Filter(is_categorical, if (is.null(diagrams$group)) variable_names(diagrams) else "group")
-  plain <- names
+  plain <- names <- user$names
   for (name in by[names[by] != make.names(names[by])]) {
     plain[name] <- tail(make.unique(c(names(data), make.names(names[name]))), 1)
     data[plain[name]] <- data[names[name]]
   }
   home <- model_home(features = data)
   run <- function(fitter, terms, ...) {
-    if (fitter != "coxph") names <- plain
-    formula <- call("~", response_call(features), sum_of_terms(terms))
-    weights <- if (is_weighted(study)) list(weights = quote(weight))
-    call <- as.call(c(as.name(fitter), formula, data = quote(features), weights, list(...)))
-    call[-1] <- lapply(call[-1], function(part) {
-      if (identical(part, quote(features))) part else in_user_names(part, names, settings$wrapped)
-    })
-    fit_at_home(call, home)
+    call <- survival_call(fitter, study, terms, ...)
+    fit_at_home(call, home, if (fitter == "coxph") names else plain, fit$design)
   }
 
-  terms <- model_terms(study)
-  if (is_quick_to_cluster(features, diagrams)) {
-    cox <- run("coxph", terms, ties = settings$ties, cluster = quote(unit), model = TRUE)
-  } else {
-    cox <- run("coxph", terms, ties = settings$ties, robust = FALSE, model = TRUE)
-    cox <- with_cluster(cox, unit_influence(study, cox, study$model$x), as.name(names[["unit"]]))
-  }
-  zph <- tryCatch(eval(quote(cox.zph(fit)), model_home(fit = cox)), error = function(error) NULL)
+  cox <- clustered_cox(study, run, as.name(names[["unit"]]))
+  zph <- zph_at_home(cox)
   if (!replicated) cox$var[] <- NA
   curves <- run(
     "survfit", if (length(by) > 0) by else "1", cluster = quote(unit), robust = TRUE,
-    conf.int = settings$confidence_level, conf.type = if (replicated) "log" else "none"
+    conf.int = fit$settings$confidence_level, conf.type = if (replicated) "log" else "none"
   )
-  test <- if (!is.null(diagrams$group) && uses_survdiff(study)) {
-    tryCatch(run("survdiff", terms), error = function(error) NULL)
+  has_log_rank <- !is.null(diagrams$group) && uses_survdiff(study)
+  Filter(Negate(is.null), list(
+    coxph = cox, survfit = curves,
+    survdiff = if (has_log_rank) or_null(run("survdiff", model_terms(study))), cox.zph = zph,
+    data = data, time_scale = study$time_scale
+  ))
+}
+
+# Before survival 3.5-7, coxph(cluster =) takes time quadratic in the size of a stratum. Where that
+# would be long, what it adds to a fit is added here, but for the robust score test.
+clustered_cox <- function(study, run, cluster) {
+  cox <- function(...) run("coxph", model_terms(study), ties = study$settings$ties, ..., model = TRUE)
+  if (packageVersion("survival") >= "3.5-7" || sum(tabulate(study$features$stratum)^2) < 1e9) {
+    return(cox(cluster = quote(unit)))
   }
-  objects <- list(coxph = cox, survfit = curves, survdiff = test, cox.zph = zph, data = data)
-  Filter(Negate(is.null), objects)
-}
-
-# Before survival 3.5-7, coxph(cluster =) takes time quadratic in the size of a stratum.
-is_quick_to_cluster <- function(features, diagrams) {
-  packageVersion("survival") >= "3.5-7" || sum(tabulate(diagrams$stratum[features$diagram])^2) < 1e9
-}
-
-# What coxph(cluster =) adds to a fit, but for the robust score test.
-with_cluster <- function(fit, influence, cluster) {
-  fit$naive.var <- fit$var
-  fit$var <- crossprod(influence)
+  fit <- cox(robust = FALSE)
+  fit[c("naive.var", "var")] <- list(fit$var, crossprod(unit_influence(study, fit, study$model$x)))
   known <- !is.na(fit$coefficients)
   fit$wald.test <- coxph.wtest(fit$var[known, known], fit$coefficients[known])$test
   fit$call$robust <- NULL
@@ -147,43 +114,25 @@ outcome_objects <- function(fit) {
   study <- study_of_fit(fit)
   subjects <- study$subjects
   settings <- study$settings
-  labels <- label_rows(fit)
-  for (name in setdiff(names(subjects), names(fit$design$table))) {
-    column <- fit$outcome$columns[[name]] %||% name
-    while (column %in% labels$column) column <- paste0(column, "_outcome")
-    labels <- rbind(labels, list(name, 0, column, ""))
-  }
-  scores <- as.data.frame(study$z)
-  risks <- split(fit$risks$risk_group, factor(fit$risks$model, compared_models))
-  has_risks <- nrow(fit$risks) > 0
   shown <- subjects[names(subjects) != "stratum" | max(subjects$stratum) > 1]
-  data <- with_user_names(shown, labels)
-  own <- c(names(scores), "risk_group")
-  free <- setNames(tail(make.unique(c(names(data), own)), length(own)), own)
-  names <- c(user_names(names(shown), labels), free)
-  data[head(free, -1)] <- scores[head(own, -1)]
+  risks <- split(fit$risks$risk_group, factor(fit$risks$model, compared_models))
   added <- list(clinical = character(), with_topology = topology_terms(study))
-  models <- Map(added, seq_along(added), f = function(columns, model) {
-    if (has_risks) data[[free[["risk_group"]]]] <- factor(risks[[model]])
-    run <- function(call, data) {
-      for (part in c(2, which(names(call) %in% c("cluster", "id")))) {
-        call[[part]] <- in_user_names(call[[part]], names, as.character(fit$design$wrapped))
-      }
-      fit_at_home(call, model_home(subjects = data))
-    }
+  models <- Map(added, risks[1:2], f = function(columns, risks) {
+    own <- c(as.data.frame(study$z), if (length(risks) > 0) list(risk_group = factor(risks)))
+    user <- user_data(fit, shown, own)
+    run <- function(call, data) fit_at_home(call, model_home(subjects = data), user$names, fit$design)
     call <- outcome_call(subjects, settings, columns)
-    rows <- if (settings$competing) fine_gray_rows(data, study$rows) else data
+    rows <- if (settings$competing) fine_gray_rows(user$data, study$rows) else user$data
     objects <- setNames(list(run(call, rows)), as.character(call[[1]]))
     if (settings$family == "survival") {
-      fitted <- model_home(fit = objects$coxph)
-      objects$cox.zph <- tryCatch(eval(quote(cox.zph(fit)), fitted), error = function(error) NULL)
+      objects$cox.zph <- zph_at_home(objects$coxph)
       response <- if (settings$competing) states_call(subjects) else follow_up_call(subjects)
       level <- settings$confidence_level
       curves <- bquote(survfit(.(response) ~ risk_group, data = subjects, conf.int = .(level)))
       if (settings$competing) curves$id <- quote(unit)
-      objects$survfit <- if (has_risks) run(curves, data)
+      objects$survfit <- if (length(risks) > 0) run(curves, user$data)
     }
-    c(objects, list(data = data))
+    c(objects, user["data"])
   })
   with_ridge_object(models, study, fit$effects)
 }
