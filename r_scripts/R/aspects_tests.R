@@ -99,7 +99,7 @@ run_max_t <- function(tests, settings) {
 }
 
 decisions.max_t_family <- function(family) {
-  observed <- max(mapply(shifted_root, family$tests, family$observed))
+  observed <- max(mapply(shifted_root, family$tests, field(family$tests, "observed")))
   maxima <- largest_roots(family$tests)
   p <- max_t(min(observed, max(maxima)), list(maxima))
   new_table(p = p, n = length(family$tests[[1]]$null), alpha = family$alpha)

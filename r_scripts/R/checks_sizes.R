@@ -35,7 +35,10 @@ new_exposure <- function(name, values, is_factor) {
   )
 }
 
-known_sizes <- function(study) intersect(names(size_nouns), names(study$cohorts$samples))
+varying_sizes <- function(study) {
+  sizes <- study$cohorts$samples[intersect(names(size_nouns), names(study$cohorts$samples))]
+  Filter(function(size) isTRUE(sd(size) > 0), sizes)
+}
 
 # An aspect counts each diagram once, however many features it has.
 rests_on_hazard <- function(study) !is_aspect(study$settings$primary)
@@ -43,9 +46,8 @@ rests_on_hazard <- function(study) !is_aspect(study$settings$primary)
 # It runs again for the exposures that turn out to have a finding.
 check_unequal_sizes <- function(study, exposures, has_finding = FALSE) {
   level <- (if (has_finding) sizes_level_with_finding else check_level) / length(exposures)
-  for (size in known_sizes(study)) {
+  for (size in names(varying_sizes(study))) {
     sizes <- study$cohorts$samples[[size]]
-    if (!isTRUE(sd(sizes) > 0)) next
     if (!allows_for(sizes, study$design, has_finding && needs_spline(sizes, study$counts))) {
       check_size(size, sizes, study, exposures, level)
     }
@@ -155,30 +157,24 @@ is_inside <- function(name, functions, design) {
 
 # A diagram's score grows with its count, so the side with more features drowns the other.
 # That is no fault where the model allows for the sizes that set the counts.
-check_unequal_counts <- function(study, exposures) {
-  sizes <- Filter(function(size) isTRUE(sd(size) > 0), study$cohorts$samples[known_sizes(study)])
-  is_explained <- any(vapply(sizes, allows_for, TRUE, study$design))
-  for (dim in study$settings$dims) {
-    counts <- study$counts$n_features[study$counts$dim == dim]
-    rows <- which(counts > 0)
-    counts <- counts[rows]
-    if (length(rows) == 0 || max(counts) < unequal_counts * min(counts)) next
-    table <- take_rows(study$design$table, rows)
-    for (exposure in exposures) {
-      exposure <- new_exposure(exposure$name, exposure$values[rows], exposure$is_factor)
-      typical <- range(exp(means_given_strata(log(counts), exposure$sides, table$stratum)))
-      if (typical[2] < unequal_counts * typical[1]) next
-      # So large a ratio is itself rare by chance, so its test can be less strict.
-      if (p_association(rank(counts), exposure, table) >= 5 * check_level) next
-      finding(
-        "unequal_counts", dimension(dim), ": the number of features goes with ", exposure$name,
-        ", from about ", commas(typical[1]), " to ", commas(typical[2]), " a diagram. The test of ",
-        'the hazard ratio then loses power, which weighting="diagram" wins back.',
-        # In locate, which has a term that is `tested` in each region, that test is secondary.
-        warn = all(rests_on_hazard(study), !is_explained, is.null(study$settings$tested))
-      )
-      break
-    }
+check_unequal_counts <- function(study, dim, counts, exposures) {
+  rows <- which(counts > 0)
+  counts <- counts[rows]
+  table <- take_rows(study$design$table, rows)
+  for (exposure in if (max(counts) >= unequal_counts * min(counts)) exposures) {
+    exposure <- new_exposure(exposure$name, exposure$values[rows], exposure$is_factor)
+    typical <- range(exp(means_given_strata(log(counts), exposure$sides, table$stratum)))
+    if (typical[2] < unequal_counts * typical[1]) next
+    # So large a ratio is itself rare by chance, so its test can be less strict.
+    if (p_association(rank(counts), exposure, table) >= 5 * check_level) next
+    is_explained <- any(vapply(varying_sizes(study), allows_for, TRUE, study$design))
+    return(finding(
+      "unequal_counts", dimension(dim), ": the number of features goes with ", exposure$name,
+      ", from about ", commas(typical[1]), " to ", commas(typical[2]), " a diagram. The test of ",
+      'the hazard ratio then loses power, which weighting="diagram" wins back.',
+      # In locate, which has a term that is `tested` in each region, that test is secondary.
+      warn = all(rests_on_hazard(study), !is_explained, is.null(study$settings$tested))
+    ))
   }
 }
 
@@ -230,26 +226,22 @@ check_other_scales <- function(study, exposures) {
 
 # One diagram, or up to a tenth of them, with over half of a group's features. Among under 5
 # diagrams or 50 features that happens by chance.
-check_dominant_diagrams <- function(study) {
+check_dominant_diagrams <- function(study, dim, counts) {
   groups <- study$design$levels$group
-  group <- study$design$table$group %||% rep(1, nrow(study$design$table))
-  for (dim in study$settings$dims) {
-    counts <- study$counts$n_features[study$counts$dim == dim]
-    for (rows in split(order(-counts), group[order(-counts)])) {
-      share <- cumsum(counts[rows]) / sum(counts[rows])
-      few <- sum(share <= 0.5) + 1
-      is_small <- sum(counts[rows] > 0) < 5 || sum(counts[rows]) < 50
-      if (is_small || few > max(length(rows) %/% 10, 1)) next
-      subjects <- subject_names(study$cohorts)[rows[1:few]]
-      finding(
-        "dominant_diagrams", dimension(dim), ": ", few, " of ", length(rows), " diagrams",
-        if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (",
-        name_some(subjects), ") ", if (few == 1) "holds " else "hold ", percent(share[few]),
-        " of the features. Curves and ", 'ratios then describe little else. weighting="diagram" ',
-        "counts all diagrams alike.",
-        warn = rests_on_hazard(study), subjects = subjects
-      )
-    }
+  group <- study$design$table$group %||% rep(1, length(counts))
+  for (rows in split(order(-counts), group[order(-counts)])) {
+    share <- cumsum(counts[rows]) / sum(counts[rows])
+    few <- sum(share <= 0.5) + 1
+    is_small <- sum(counts[rows] > 0) < 5 || sum(counts[rows]) < 50
+    if (is_small || few > max(length(rows) %/% 10, 1)) next
+    subjects <- subject_names(study$cohorts)[rows[1:few]]
+    finding(
+      "dominant_diagrams", dimension(dim), ": ", few, " of ", length(rows), " diagrams",
+      if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (", name_some(subjects),
+      ") ", if (few == 1) "holds " else "hold ", percent(share[few]), " of the features. Curves and ",
+      'ratios then describe little else. weighting="diagram" counts all diagrams alike.',
+      warn = rests_on_hazard(study), subjects = subjects
+    )
   }
 }
 

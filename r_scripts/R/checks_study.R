@@ -18,21 +18,23 @@ check_study <- function(study) {
   exposures <- exposures_of(study$design)
   check_people(study, names(exposures))
   check_samples(study, exposures)
-  for (i in seq_along(study$time_scales)) check_ties(study, i)
-  if (study$settings$weighting == "feature") {
-    check_dominant_diagrams(study)
-    check_unequal_counts(study, exposures)
-  }
-  for (dim in study$settings$dims) { # A fit takes its knots from the features.
+  for (dim in study$settings$dims) {
     counts <- study$counts$n_features[study$counts$dim == dim]
-    knots <- if (any(counts > 0)) coinciding_knots(study$design, counts)
-    if (length(knots) > 0 && !is.null(study$design$table$group)) {
-      input_error(
-        dimension(dim), ": so many features share one value that the knots of the spline in ",
-        "adjust= coincide. Adjust for the number itself, or for its log."
-      )
+    if (all(counts == 0)) next
+    check_ties(study, dim)
+    if (study$settings$weighting == "feature") {
+      check_dominant_diagrams(study, dim, counts)
+      check_unequal_counts(study, dim, counts, exposures)
     }
-    for (text in knots) warn("knots", dimension(dim), ": ", text)
+    for (text in coinciding_knots(study$design, counts)) { # A fit takes its knots from the features.
+      if (!is.null(study$design$table$group)) {
+        input_error(
+          dimension(dim), ": so many features share one value that the knots of the spline in ",
+          "adjust= coincide. Adjust for the number itself, or for its log."
+        )
+      }
+      warn("knots", dimension(dim), ": ", text)
+    }
   }
   describe_data(study)
 }
@@ -114,11 +116,11 @@ check_lost_regions <- function(study) {
   }
 }
 
-check_ties <- function(study, i) {
-  dim <- study$settings$dims[i]
+check_ties <- function(study, dim) {
+  scale <- study$time_scales[study$settings$dims == dim]
   rows <- which(study$features$dim == dim)
-  times <- study$features$time[rows] * study$time_scales[i]
-  starts <- study$features[["start"]][rows] * study$time_scales[i]
+  times <- study$features$time[rows] * scale
+  starts <- study$features[["start"]][rows] * scale
   distinct <- sort(unique(c(times, starts)))
   died <- match(times[study$features$event[rows] == 1], distinct)
   if (length(died) < 2) {
@@ -136,7 +138,7 @@ check_ties <- function(study, i) {
     warn(
       "merged_times", dimension(dim), ": R takes ", digits(100 * (merged - truly), 2),
       "% of pairs of different times for tied, because their gaps are tiny beside the largest ",
-      "time, ", digits(max(distinct) / study$time_scales[i], 3), ". That pulls hazard ratios ",
+      "time, ", digits(max(distinct) / scale, 3), ". That pulls hazard ratios ",
       "towards 1. If it means a feature that never died, write ", in_language("Inf", "inf"),
       ", or pass max_filtration=. If all times are large, subtract a constant."
     )

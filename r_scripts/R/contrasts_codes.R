@@ -39,13 +39,11 @@ asked_contrasts <- function(design, variable, at, values) {
 }
 
 check_at <- function(at, needed = FALSE) {
-  if (length(at) > 0 && (!is.list(at) || is.null(names(at))) || needed && length(at) == 0) {
-    input_error("at must be ", in_language(
-      "a list of values for each column, such as list(age = c(10, 15)).",
-      'a dict from column to values, such as {"age": [10, 15]}.'
-    ))
-  }
-  as.list(at)
+  is_valid <- if (length(at) == 0) !needed else is.list(at) && !is.null(names(at))
+  as.list(checked("at", at, is_valid, in_language(
+    "a list of values for each column, such as list(age = c(10, 15))",
+    'a dict from column to values, such as {"age": [10, 15]}'
+  )))
 }
 
 # The codes of every combination of the values in `at`, of which the last varies fastest.

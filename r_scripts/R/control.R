@@ -114,52 +114,41 @@ horizon_in <- function(settings, dim) {
   if (length(horizon) == 1) unname(horizon)
 }
 
-refuse_option <- function(name, wanted, value) {
-  input_error(name, " must be ", wanted, ", not ", as_code(value), ".")
+# The `value` of an option, which must be valid. `wanted` says what would be.
+checked <- function(name, value, is_valid, wanted) {
+  if (!isTRUE(is_valid)) input_error(name, " must be ", wanted, ", not ", as_code(value), ".")
+  value
 }
 
 is_number <- function(value) is.numeric(value) && length(value) == 1 && !is.na(value)
 
 check_choice <- function(name, value, choices) {
-  if (!is.character(value) || length(value) != 1 || !value %in% choices) {
-    refuse_option(name, paste("one of", listing(quoted(choices), Inf)), value)
-  }
-  value
+  wanted <- paste("one of", listing(quoted(choices), Inf))
+  checked(name, value, is.character(value) && isTRUE(value %in% choices), wanted)
 }
 
 check_switch <- function(name, value) {
-  if (!(is.logical(value) || is.numeric(value)) || length(value) != 1 || !value %in% 0:1) {
-    refuse_option(name, paste0("one of ", as_code(FALSE), ", ", as_code(TRUE)), value)
-  }
-  as.logical(value)
+  is_valid <- (is.logical(value) || is.numeric(value)) && isTRUE(value %in% 0:1)
+  as.logical(checked(name, value, is_valid, paste0("one of ", as_code(FALSE), ", ", as_code(TRUE))))
 }
 
 check_whole <- function(name, value, least = 0, most = .Machine$integer.max) {
-  if (!is_number(value) || value != round(value) || value < least || value > most) {
-    refuse_option(name, paste("a whole number from", least, "to", commas(most)), value)
-  }
-  as.integer(value)
+  is_valid <- is_number(value) && value == round(value) && value >= least && value <= most
+  as.integer(checked(name, value, is_valid, paste("a whole number from", least, "to", commas(most))))
 }
 
 check_auto <- function(name, value, ...) {
-  if (is.character(value) && !identical(value, "auto")) {
-    refuse_option(name, '"auto" or a whole number', value)
-  }
+  checked(name, value, !is.character(value) || identical(value, "auto"), '"auto" or a whole number')
   if (is.character(value)) value else check_whole(name, value, ...)
 }
 
 check_probability <- function(name, value) {
-  if (!is_number(value) || value <= 0 || value >= 1) {
-    refuse_option(name, "a number between 0 and 1", value)
-  }
-  value
+  checked(name, value, is_number(value) && value > 0 && value < 1, "a number between 0 and 1")
 }
 
 check_positive <- function(name, values) {
-  if (!is.numeric(values) || !all(is.finite(values) & values > 0)) {
-    refuse_option(name, "a finite number above 0", values)
-  }
-  values + 0
+  is_valid <- is.numeric(values) && all(is.finite(values) & values > 0)
+  checked(name, values, is_valid, "a finite number above 0") + 0
 }
 
 check_positive_times <- function(times) {
@@ -168,9 +157,8 @@ check_positive_times <- function(times) {
 
 check_penalty <- function(penalty) {
   is_theta <- is_number(penalty) && is.finite(penalty) && penalty >= 0
-  if (!is_theta && !is.null(penalty) && !identical(penalty, "auto")) {
-    refuse_option("penalty", '"auto" or a finite number from 0 up', penalty)
-  }
+  is_valid <- is_theta || is.null(penalty) || identical(penalty, "auto")
+  checked("penalty", penalty, is_valid, '"auto" or a finite number from 0 up')
   if (is_theta) penalty + 0 else penalty
 }
 
@@ -182,11 +170,8 @@ check_topology <- function(chosen) {
       'predict a new one from it. "mean" and "curves" hold the same information.'
     )
   }
-  if (!is.character(chosen) || length(chosen) == 0 || !all(chosen %in% known)) {
-    input_error(
-      "topology takes one or more of ", listing(quoted(known), Inf), ", not ", as_code(chosen), "."
-    )
-  }
+  is_valid <- is.character(chosen) && length(chosen) > 0 && all(chosen %in% known)
+  checked("topology", chosen, is_valid, paste("one or more of", listing(quoted(known), Inf)))
   intersect(known, chosen)
 }
 
@@ -201,41 +186,33 @@ check_dims <- function(dims) {
 }
 
 check_cut_off <- function(value) {
-  if (!is.null(value) && (!is_number(value) || value == -Inf)) {
-    refuse_option("max_filtration", "a number", value)
-  }
+  checked("max_filtration", value, is.null(value) || is_number(value) && value > -Inf, "a number")
   if (isTRUE(value < Inf)) value + 0
 }
 
 # One number, or one for each of the dimensions that name them.
 check_horizon <- function(horizon) {
   if (is.list(horizon)) horizon <- unlist(horizon)
-  if (is.null(horizon)) {
-    return(NULL)
-  }
-  if (is.null(names(horizon)) && length(horizon) != 1) {
-    refuse_option("horizon", "a finite number above 0, or one for each dimension by name", horizon)
-  }
   if (!is.null(names(horizon))) check_dims(type.convert(names(horizon), as.is = TRUE))
-  check_positive("horizon", horizon)
+  if (!is.null(horizon)) {
+    wanted <- "a finite number above 0, or one for each dimension by name"
+    checked("horizon", horizon, length(horizon) == 1 || !is.null(names(horizon)), wanted)
+    check_positive("horizon", horizon)
+  }
 }
 
 check_margin <- function(margin) {
   ends <- if (is_number(margin)) c(1 / margin, margin) else margin
-  is_pair <- is.numeric(ends) && length(ends) == 2 && !anyNA(ends)
-  if (!is_pair || is.unsorted(c(0, ends[1], 1, ends[2], Inf), strictly = TRUE)) {
-    pair <- in_language("c(0.9, 1.2)", "(0.9, 1.2)")
-    wanted <- paste("a hazard ratio above 1, such as 1.1, or a pair around 1, such as", pair)
-    refuse_option("margin", wanted, margin)
-  }
+  is_pair <- is.numeric(ends) && length(ends) == 2
+  pair <- in_language("c(0.9, 1.2)", "(0.9, 1.2)")
+  wanted <- paste("a hazard ratio above 1, such as 1.1, or a pair around 1, such as", pair)
+  checked("margin", margin, is_pair && all(diff(c(0, ends[1], 1, ends[2], Inf)) > 0), wanted)
   ends
 }
 
 check_tested_terms <- function(terms) {
-  if (!is.null(terms) && (!is.character(terms) || length(terms) == 0 || anyNA(terms))) {
-    refuse_option("terms", "one or more terms of the formula", terms)
-  }
-  terms
+  is_valid <- is.null(terms) || is.character(terms) && length(terms) > 0 && !anyNA(terms)
+  checked("terms", terms, is_valid, "one or more terms of the formula")
 }
 
 # No column, one or several.
@@ -247,8 +224,5 @@ check_names <- function(option, names) {
 }
 
 check_name <- function(option, name) {
-  if (!is.character(name) || length(name) != 1) {
-    input_error(option, " takes one name, not ", as_code(name), ".")
-  }
-  name
+  checked(option, name, is.character(name) && length(name) == 1, "one name")
 }

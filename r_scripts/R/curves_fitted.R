@@ -82,12 +82,12 @@ baseline_hazard <- function(study, fit) {
 
 # The mean of the features' fitted curves, had every diagram the values in `at`. Strata and
 # the other variables stay as they are.
-standardised_curve <- function(diagrams, layout, coef, baseline, at) {
-  rows <- diagrams
+standardised_curve <- function(study, coef, baseline, at) {
+  rows <- diagrams <- study$diagrams
   rows[names(at)] <- at
   time <- baseline$time[baseline$stratum == 1]
   centre <- baseline$centre[match(diagrams$stratum, baseline$stratum)]
-  risk <- exp(drop(model_rows(layout, rows, diagrams) %*% coef) - centre)
+  risk <- exp(drop(model_rows(study$model$layout, rows, diagrams) %*% coef) - centre)
   cumhaz <- t(matrix(baseline$cumhaz, length(time)))[diagrams$stratum, , drop = FALSE]
   mass <- diagrams$weight * diagrams$size
   curves <- exp(-cumhaz * risk)[mass > 0, , drop = FALSE]
@@ -102,8 +102,7 @@ typical_curves <- function(study, baseline) {
     values <- diagrams[[name]][diagrams$size > 0]
     if (is_measurement(diagrams, name)) values <- quantile(values, c(0.1, 0.5, 0.9), type = 1)
     stack_tables(lapply(sort(unique(values)), function(value) {
-      at <- setNames(list(value), name)
-      curve <- standardised_curve(diagrams, study$model$layout, coef(study$fit), baseline, at)
+      curve <- standardised_curve(study, coef(study$fit), baseline, setNames(list(value), name))
       curve$level <- or_na(as_text(study$design$levels[[name]][value]), NA_character_)
       label_table(curve, variable = name, value = as.numeric(value))
     }))
@@ -125,19 +124,15 @@ curves_at <- function(fit, at) {
     input_error("at must give from 1 to ", most_curves, " curves, not ", n, ".")
   }
   codes <- held_codes(fit$design, at)
-  curves <- stack_tables(lapply(unique(fit$curves$dim), function(dim) {
-    features <- take_rows(fit$features, fit$features$dim == dim)
-    diagrams <- fit$design$table
-    diagrams$size <- tabulate(features$diagram, nrow(diagrams))
-    diagrams$weight <- replace(numeric(nrow(diagrams)), features$diagram, features$weight)
+  curves <- stack_tables(lapply(dimensions_of(fit, unique(fit$curves$dim)), function(study) {
+    dim <- study$dim
     baseline <- take_rows(fit$baseline, fit$baseline$dim == dim)
     baseline$stratum <- number_of(baseline$stratum)
-    layout <- model_layout(fit$design$formula, diagrams, diagrams$size)
     coef <- fit$effects$coef[fit$effects$dim == dim]
     # Terms that only adjust have no rows there.
-    if (!is.null(fit$settings$terms)) coef <- coef(fitted_model(dimensions_of(fit, dim)[[1]]))
+    if (!is.null(fit$settings$terms)) coef <- coef(fitted_model(study))
     stack_tables(Map(records(codes), seq_len(n), f = function(values, row) {
-      curve <- suppressWarnings(standardised_curve(diagrams, layout, coef, baseline, values))
+      curve <- suppressWarnings(standardised_curve(study, coef, baseline, values))
       label_table(curve, dim = dim, row = row)
     }))
   }))

@@ -16,10 +16,6 @@ kaplan_meier <- function(study) {
   list(fit = fit, curves = curves, median = rbind(steps$table)[, "median"])
 }
 
-# The paper's median: the smallest t with S(t) <= 1/2. Where the curve rests on
-# 1/2, R's own median is the midpoint of that stretch.
-paper_median <- function(curve) curve$time[which(curve$survival <= 0.5 + rounding_error)[1]]
-
 # E[(T - centre)^k] for each k, which for centre 0 is the integral of
 # k t^(k - 1) S(t). What is still alive at `horizon` counts as dying there, so
 # the first moment is R's restricted mean.
@@ -151,10 +147,12 @@ describe_groups <- function(study) {
     group <- study$groups[i]
     curve <- take_rows(km$curves, km$curves$group == group)
     moments <- curve_moments(curve, horizon, 1:4)
+    # The paper's median is the first of these. Where the curve rests on 1/2, R's is the midpoint.
+    halved <- curve$time[which(curve$survival <= 0.5 + rounding_error)]
     members <- take_rows(features, features$group == group)
     list(
       centres = new_table(
-        group = group, median = km$median[i], median_paper = paper_median(curve),
+        group = group, median = km$median[i], median_paper = halved[1],
         mean = moments[1], sd = sqrt(curve_moments(curve, horizon, 2, moments[1]))
       ),
       moments = new_table(group = group, order = 1:4, moment = moments),

@@ -56,13 +56,10 @@ cox_model <- function(study) {
 schoenfeld_test <- function(fit, residuals = TRUE) {
   test <- attempt(cox.zph(fit), "cox.zph")
   if (is.null(test)) {
-    return(list(p_group = NA_real_))
+    return(NULL)
   }
-  table <- new_table(
-    term = rownames(test$table), chisq = test$table[, "chisq"],
-    df = test$table[, "df"], p = test$table[, "p"]
-  )
-  result <- list(fit = test, table = table, p_group = table$p[match("group", table$term)])
+  table <- data.frame(term = rownames(test$table), test$table, row.names = NULL)
+  result <- list(fit = test, table = table)
   if (residuals) {
     if (any(lengths(fit$assign) > 1)) test <- cox.zph(fit, terms = FALSE)
     estimated <- names(fit$coefficients)[!is.na(fit$coefficients)]

@@ -125,12 +125,6 @@ all_assignments <- function(items, role) {
   assigned
 }
 
-# An arrangement is a column: the items' signs, or the item that comes to each place.
-# This is the one in which nothing has moved.
-as_observed <- function(design) {
-  cbind(if (design$scheme == "signs") rep(1, length(design$block)) else seq_along(design$block))
-}
-
 # Returns a function from arrangement numbers to a matrix of arrangements.
 arrangements <- function(design, exact) {
   if (design$scheme == "signs") {

@@ -33,16 +33,9 @@ resampling_plan <- function(possible, settings, looks = auto_looks, share = 0) {
 }
 
 # `tests` is a list, each with its `observed` statistic, and `design` says what is rearranged (see
-# engine_exchanges.R). Where there are too many tests to `store` their null statistics, the family
-# keeps `n_reaching`, how many reach each observed one, and the `maxima` of the arrangements.
-new_family <- function(class, tests, design, plan, ..., store = TRUE) {
-  structure(
-    list(
-      tests = tests, design = design, plan = plan, store = store,
-      observed = unname(field(tests, "observed")), ...
-    ),
-    class = c(class, "test_family")
-  )
+# engine_exchanges.R).
+new_family <- function(class, tests, design, plan, ...) {
+  structure(list(tests = tests, design = design, plan = plan, ...), class = c(class, "test_family"))
 }
 
 # A matrix with a row for each arrangement, and a column for each of the tests `wanted`.
@@ -69,46 +62,30 @@ resample <- function(family) {
   for (look in plan$looks) {
     drawn <- lapply(batches(look - taken, length(family$design$block)), function(numbers) {
       advance(length(numbers) * plan$pace)
-      statistics <- statistics_under(family, arrange(taken + numbers), wanted)
-      if (family$store) statistics else summarise_batch(family, statistics)
+      statistics_under(family, arrange(taken + numbers), wanted)
     })
-    family <- if (family$store) with_statistics(family, drawn, wanted) else with_sums(family, drawn)
+    family <- with_draws(family, drawn, wanted)
     taken <- look
     if (look == max(plan$looks)) break
-    # A test that has stopped cannot start again, for it has missed some arrangements.
-    wanted <- intersect(wanted, undecided_tests(family))
+    # Draw until Monte Carlo error can change no decision. A test that has stopped cannot start
+    # again, for it has missed some arrangements.
+    made <- decisions(family)
+    open <- is_undecided(made$p, made$n, made$alpha)
+    wanted <- intersect(wanted, if (any(open)) made$test[open] %||% wanted)
     if (length(wanted) == 0) break
   }
   family
 }
 
-with_statistics <- function(family, drawn, wanted) {
+# The family with what statistics_under() gave for each batch.
+with_draws <- function(family, drawn, wanted) UseMethod("with_draws")
+
+with_draws.test_family <- function(family, drawn, wanted) {
   drawn <- unname(do.call(rbind, drawn))
   for (j in seq_along(wanted)) {
     family$tests[[wanted[j]]]$null <- c(family$tests[[wanted[j]]][["null"]], drawn[, j])
   }
   family
-}
-
-summarise_batch <- function(family, statistics) {
-  list(
-    n_reaching = rowSums(t(statistics) >= family$observed - tie_width(c(family$observed, 1))),
-    maxima = statistics[cbind(seq_len(nrow(statistics)), max.col(statistics, "first"))]
-  )
-}
-
-with_sums <- function(family, drawn) {
-  counts <- lapply(drawn, `[[`, "n_reaching")
-  family$n_reaching <- Reduce(`+`, counts, family$n_reaching %||% 0)
-  family$maxima <- c(family$maxima, unlist(lapply(drawn, `[[`, "maxima")))
-  family
-}
-
-# The stopping rule: draw until Monte Carlo error can change no decision.
-undecided_tests <- function(family) {
-  made <- decisions(family)
-  open <- is_undecided(made$p, made$n, made$alpha)
-  if (any(open)) made$test[open] %||% seq_along(family$tests)
 }
 
 # Whether more arrangements could still carry each `p`, from n random ones, across `alpha`.

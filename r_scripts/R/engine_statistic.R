@@ -34,10 +34,6 @@ welch_parts <- function(design, cell) {
   parts
 }
 
-by_unit <- function(design, values) {
-  if (max(design$unit) < nrow(values)) rowsum(values, design$unit) else values
-}
-
 # Balanced designs: U' V^-1 U, with V the cross product of the contributions. For
 # two groups, such as pairs, this orders arrangements just as |O - E| does.
 score_statistic <- function(design, scores) {
@@ -68,7 +64,7 @@ welch_deviate <- function(design, scores) {
     total <- colSums(direction * total)
     contribution <- ((exposure * inflation[design$unit]) %*% direction) * residuals
   }
-  contribution <- by_unit(design, contribution)
+  if (max(design$unit) < nrow(scores)) contribution <- rowsum(contribution, design$unit)
   squares <- contribution * contribution
   normal_deviate(parts, total, rowsum(squares, parts$cell), colSums(squares * contribution), floor)
 }

@@ -67,13 +67,6 @@ replicate_contrast <- function(study, pair) {
   (study$groups[-1] == pair$group) - (study$groups[-1] == pair$reference)
 }
 
-# A pair's log hazard ratio in each replicate.
-pair_replicates <- function(study, replicates, pair) {
-  contrast <- replicate_contrast(study, pair)
-  used <- which(contrast != 0)
-  if (!is.null(replicates)) colSums(contrast[used] * replicates[used, , drop = FALSE])
-}
-
 # With more undefined replicates than this, the rest would mislead.
 enough_replicates <- function(defined) sum(defined) > 1 && mean(defined) >= 0.5
 

@@ -9,24 +9,22 @@ comparison_design <- function(cohorts, settings) {
   design <- with_factor(design, "group", settings$group, coded_groups(cohorts, settings))
   design <- with_strata(design, cohorts, settings$strata)
   design$terms <- "group"
-  for (name in settings$adjust) design <- with_adjustment(design, cohorts, name)
-  design$formula <- paste(design$terms, collapse = " + ")
-  check_estimable(design)
-  design
-}
-
-with_adjustment <- function(design, cohorts, name) {
-  column <- sub(spline_pattern, "\\1", name)
-  design <- with_covariate(design, cohorts, column, "adjust")
-  term <- tail(names(design$table), 1)
-  if (column != name) {
-    df <- as.numeric(sub(spline_pattern, "\\3", name))
-    if (is_categorical(term) || !has_knots(design$table[[term]], df)) {
-      input_error(name, " needs a number with more distinct values. Pass ", quoted(column), ".")
+  for (name in settings$adjust) {
+    column <- sub(spline_pattern, "\\1", name)
+    design <- with_covariate(design, cohorts, column, "adjust")
+    term <- tail(names(design$table), 1)
+    if (column != name) {
+      df <- as.numeric(sub(spline_pattern, "\\3", name))
+      if (is_categorical(term) || !has_knots(design$table[[term]], df)) {
+        input_error(name, " needs a number with more distinct values. Pass ", quoted(column), ".")
+      }
+      term <- sprintf("ns(%s, df = %d)", term, df)
     }
-    term <- sprintf("ns(%s, df = %d)", term, df)
+    design$terms <- c(design$terms, term)
   }
-  replace(design, "terms", list(c(design$terms, term)))
+  design$formula <- paste(design$terms, collapse = " + ")
+  checked_coefficients(cohorts, design, settings$strata)
+  design
 }
 
 # Whether a natural spline of these values has distinct knots, and fewer columns than values.
@@ -79,20 +77,6 @@ coded_groups <- function(cohorts, settings) {
     )
   }
   with_reference(coded, settings$reference, settings$group)
-}
-
-# Each term must vary within strata in a way that the terms before it do not.
-check_estimable <- function(design) {
-  model <- new_model(design$formula, design$table)
-  term <- model$term[first_aliased(model$x, design$table$stratum)]
-  if (identical(term, "group")) refuse_unlinked_groups(design)
-  if (!is.na(term)) {
-    input_error(
-      "covariate ", quoted(design$variables[[all.vars(str2lang(term))]]), " is determined by the ",
-      "groups, the strata or the covariates before it, so its effect cannot be told from theirs. ",
-      "Leave it out."
-    )
-  }
 }
 
 refuse_unlinked_groups <- function(design) {

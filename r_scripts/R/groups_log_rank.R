@@ -12,11 +12,10 @@ uses_survdiff <- function(study) {
 log_rank <- function(study, fit, null_coef) {
   df <- length(study$groups) - 1
   if (uses_survdiff(study)) {
-    test <- attempt(call_survival("survdiff", study, model_terms(study)), "survdiff")
-    chisq <- test$chisq
-    if (!is.null(test)) df <- sum(rowSums(cbind(test$exp)) > 0) - 1
+    fit <- attempt(call_survival("survdiff", study, model_terms(study)), "survdiff")
+    if (!is.null(fit)) df <- sum(rowSums(cbind(fit$exp)) > 0) - 1
+    test <- list(fit = fit, chisq = fit$chisq, df = df)
   } else {
-    test <- NULL
     if (length(null_coef) > 0) {
       fit <- cox_fitter(
         study$features, design_matrix(study), study$diagrams$weight, study$settings$ties,
@@ -24,12 +23,10 @@ log_rank <- function(study, fit, null_coef) {
         nocenter = -1:1
       )
     }
-    chisq <- fit$score
-    df <- sum(diag(fit$var) > 0) - sum(null_coef != 0)
-    df <- min(df, length(study$groups) - 1)
+    test <- list(chisq = fit$score, df = min(sum(diag(fit$var) > 0) - sum(null_coef != 0), df))
   }
-  if (is.null(chisq) || df < 1) chisq <- NA_real_
-  list(fit = test, chisq = chisq, df = df, p = pchisq(chisq, df, lower.tail = FALSE))
+  test$chisq <- or_na(if (test$df >= 1) test$chisq)
+  c(test, p = pchisq(test$chisq, test$df, lower.tail = FALSE))
 }
 
 # The model in which the groups do not differ. Its martingale residuals are the
@@ -37,15 +34,19 @@ log_rank <- function(study, fit, null_coef) {
 null_model <- function(study) {
   ties <- if (uses_survdiff(study)) "breslow" else study$settings$ties
   coef <- fitted_coef(fit_cox(study$features, study$covariates, study$diagrams$weight, ties))
-  terms <- cox_terms(study, study$covariates, coef, ties)
-  list(coef = coef, terms = terms, scores = martingale_residuals(terms))
+  list(coef = coef, terms = cox_terms(study, study$covariates, coef, ties))
 }
 
-# The Cox model of the groups in `study`, their pooled test, and cox.zph().
-standard_tests <- function(study, residuals = TRUE) {
+# The Cox model of the groups in `study`, their pooled test and cox.zph(). A fit holds several
+# copies of the features, so only its numbers are kept, and what R printed if it is to be `shown`.
+standard_tests <- function(study, shown = TRUE) {
   fit <- cox_model(study)
   null <- null_model(study)
   logrank <- log_rank(study, fit, null$coef)
-  ph <- if (any(!is.na(fit$coefficients))) schoenfeld_test(fit, residuals)
-  list(fit = fit, null = null, logrank = logrank, ph = ph)
+  ph <- if (any(!is.na(fit$coefficients))) schoenfeld_test(fit, residuals = shown)
+  list(
+    fit = fit[c("coefficients", "var")], scores = martingale_residuals(null$terms),
+    logrank = logrank[c("chisq", "df", "p")], ph = ph$table, schoenfeld = ph$residuals,
+    output = if (shown) printed_output(study, logrank$fit, fit, ph$fit)
+  )
 }

@@ -47,8 +47,8 @@ pair_tests <- function(study, shared, pair) {
     if (is.null(effective) || !any(study$features$event == 1)) {
       return(NULL)
     }
-    tests <- standard_tests(study, residuals = FALSE)
-    if (is_replicated(effective)) tests$paper <- paper_test(study, tests$null$scores, pair$test)
+    tests <- standard_tests(study, shown = FALSE)
+    if (is_replicated(effective)) tests$paper <- paper_test(study, tests$scores, pair$test)
   }
   c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
 }
@@ -60,7 +60,10 @@ compare_pair <- function(study, shared, pair) {
   effect <- estimate_contrast(shared$fit, pair$test$contrast, pair$effective, finite)
   coef <- or_na(effect$coef)
   df <- or_na(effect$df_subject)
-  replicates <- if (!is.null(effect$robust_se)) pair_replicates(study, shared$replicates, pair)
+  replicates <- if (!is.null(effect$robust_se) && !is.null(shared$replicates)) {
+    contrast <- replicate_contrast(study, pair)
+    colSums((contrast * shared$replicates)[contrast != 0, , drop = FALSE])
+  }
   tests <- pair_tests(study, shared, pair)
   interval <- exp(percentile_interval(replicates, settings$confidence_level, df))
   differences <- standardised_differences(study, shared$curves, pair, df)
@@ -70,7 +73,7 @@ compare_pair <- function(study, shared, pair) {
     list(
       hr = exp(coef), hr_low = interval[1], hr_high = interval[2],
       p_logrank = or_na(tests$logrank$p), p_permutation = or_na(tests$paper[["p"]]),
-      p_ph = or_na(tests$ph$p_group), p_ph_subject = or_na(tests$variation$p),
+      p_ph = or_na(tests$ph$p[tests$ph$term == "group"]), p_ph_subject = or_na(tests$variation$p),
       regime = or_na(tests$variation$regime, NA_character_),
       delta_median = -diff(groups$median_paper), delta_mean = -diff(groups$mean)
     ),

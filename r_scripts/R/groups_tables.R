@@ -2,13 +2,13 @@
 # estimated is NA, and its row stays.
 
 # Counts, observed and expected deaths, medians and moments of each group.
-group_table <- function(study, centres, null, n_essential) {
+group_table <- function(study, centres, scores, n_essential) {
   diagrams <- study$diagrams
   group <- diagrams$group
   k <- max(group)
   features <- study$features
   observed <- drop(sum_by(features$weight * features$event, features$group, k))
-  expected <- if (is.null(null)) NA_real_ else observed - drop(sum_by(null$scores, group))
+  expected <- if (is.null(scores)) NA_real_ else observed - drop(sum_by(scores, group))
   centre <- function(name) as.numeric(centres[[name]])[match(seq_len(k), centres$group)]
   new_table(
     group = seq_len(k), n_subjects = count_units(diagrams, group), n_diagrams = tabulate(group),
@@ -48,23 +48,19 @@ logrank_table <- function(study, tests) {
 
 # A row for each group against the reference, then one for each covariate column.
 cox_table <- function(study, shared, summary) {
-  fit <- shared$standard$fit
-  covariates <- colnames(study$covariates)
-  of_covariates <- function(values) {
-    if (is.null(values)) {
-      return(rep(NA_real_, length(covariates)))
-    }
-    tail(replace(values, is.na(fit$coefficients), NA), length(covariates))
-  }
+  fit <- shared$fit
+  covariates <- which(study$model$term != "group")
+  covariates[is.na(fit$coefficients[covariates])] <- NA
+  of_covariates <- function(values) as.numeric(values)[covariates]
   # Beside an infinite coefficient, the sums over risk sets lose too many digits.
-  usable <- isTRUE(shared$all_replicated) && !is.null(fit$influence) &&
+  usable <- !is.null(fit) && shared$all_replicated &&
     all(is.na(summary$se) | is_finite_estimate(summary$se^2))
-  robust <- if (usable) sqrt(colSums(fit$influence^2))
   coef <- c(summary$coef, of_covariates(fit$coefficients))
-  se <- c(summary$se, of_covariates(if (!is.null(fit)) sqrt(diag(fit$var))))
+  se <- c(summary$se, of_covariates(sqrt(diag(fit$var))))
   new_table(
-    term = c(paste0("group", summary$group), covariates), coef = coef, hr = exp(coef), se = se,
-    robust_se = c(summary$robust_se, of_covariates(robust)),
+    term = c(paste0("group", summary$group), colnames(study$covariates)), coef = coef,
+    hr = exp(coef), se = se,
+    robust_se = c(summary$robust_se, of_covariates(if (usable) sqrt(colSums(fit$influence^2)))),
     p_wald = 2 * pnorm(-abs(coef / se)), hr_oe = c(summary$hr_oe, of_covariates(NULL))
   )
 }

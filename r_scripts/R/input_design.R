@@ -185,7 +185,14 @@ formula_design <- function(cohorts, settings, cluster = NULL) {
   design <- with_strata(new_design(cohorts, cluster), cohorts, settings$strata)
   columns <- column_nodes(terms)
   found <- find_column(cohorts$table, lapply(columns, `[[`, 2))
-  reference <- references_among(cohorts, settings$reference, found)
+  reference <- as.list(settings$reference)
+  names(reference) <- find_column(cohorts$table, names(reference))
+  for (name in setdiff(names(reference), found)) {
+    input_error(
+      "reference names ", quoted(name), ", which is not among the formula's variables (",
+      if (length(found) > 0) listing(quoted(unique(found)), 20) else "none", ")."
+    )
+  }
   if (is.null(terms)) {
     return(c(design, list(formula = "1", coefficients = empty_table("term coefficient"))))
   }
@@ -195,32 +202,15 @@ formula_design <- function(cohorts, settings, cluster = NULL) {
     design <- with_covariate(design, cohorts, columns[[j]][[2]], "formula", as_factor, first)
   }
   design$formula <- written(terms, covariate_names(design$table))
+  check_width(design)
   design$coefficients <- checked_coefficients(cohorts, design, settings$strata)
   c(design, list(terms = unique(design$coefficients$term)))
 }
 
 check_references <- function(reference) {
-  if (length(reference) > 0 && (is.null(names(reference)) || any(lengths(reference) != 1))) {
-    input_error(
-      "with a formula, reference takes ",
-      in_language(
-        'a level for each column, such as c(sex = "F")',
-        'a dict from column to level, such as {"sex": "F"}'
-      ),
-      ", not ", as_code(reference), "."
-    )
-  }
-  as.list(reference)
-}
-
-references_among <- function(cohorts, reference, used) {
-  found <- find_column(cohorts$table, names(reference))
-  if (!all(found %in% used)) {
-    input_error(
-      "reference names ", quoted(names(reference)[!found %in% used][1]), ", which is not among ",
-      "the formula's variables (",
-      if (length(used) > 0) listing(quoted(unique(used)), 20) else "none", ")."
-    )
-  }
-  setNames(as.list(reference), found)
+  is_valid <- length(reference) == 0 || !is.null(names(reference)) && all(lengths(reference) == 1)
+  as.list(checked("with a formula, reference", reference, is_valid, in_language(
+    'a level for each column, such as c(sex = "F")',
+    'a dict from column to level, such as {"sex": "F"}'
+  )))
 }

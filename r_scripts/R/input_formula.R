@@ -43,12 +43,8 @@ parse_formula <- function(formula, example = "age + sex") {
   if (inherits(formula, "formula")) {
     return(with_columns(as.call(as.list(formula))))
   }
-  if (!is.character(formula) || length(formula) != 1) {
-    input_error(
-      "formula must be ", in_language("a formula or its text", "text"), ', such as "', example,
-      '", not ', as_code(formula), "."
-    )
-  }
+  wanted <- paste0(in_language("a formula or its text", "text"), ', such as "', example, '"')
+  checked("formula", formula, is.character(formula) && length(formula) == 1, wanted)
   if (!grepl("[^~[:space:]]", formula)) {
     input_error('the formula is empty. Name at least one column, as in "', example, '".')
   }

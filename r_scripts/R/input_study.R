@@ -25,8 +25,15 @@ analysed_cohorts <- function(data, settings) {
 # `room` is the share of max_features that the model leaves.
 new_study <- function(cohorts, design, settings, room = 1) {
   settings$formula <- design$formula
-  settings$dims <- dims_of(cohorts, settings)
-  n <- sum(cohorts$pairs$dim %in% settings$dims)
+  dims <- settings$dims <- settings$dims %||% cohorts$dims
+  if (length(dims) == 0) input_error("every diagram is empty, so there is nothing to compare.")
+  if (!all(names(settings$horizon) %in% dims)) {
+    input_error(
+      "horizon names the dimensions [", listing(sort(names(settings$horizon))), "], but those ",
+      "analysed are [", listing(dims), "]."
+    )
+  }
+  n <- sum(cohorts$pairs$dim %in% dims)
   limit <- floor(room * settings$max_features)
   if (n > limit) {
     input_error(
@@ -45,19 +52,6 @@ new_study <- function(cohorts, design, settings, room = 1) {
   c(
     list(cohorts = cohorts, design = design, settings = settings), feature_tables(cohorts, settings)
   )
-}
-
-# The dimensions asked for, or else all that the diagrams hold.
-dims_of <- function(cohorts, settings) {
-  dims <- settings$dims %||% cohorts$dims
-  if (length(dims) == 0) input_error("every diagram is empty, so there is nothing to compare.")
-  if (!all(names(settings$horizon) %in% dims)) {
-    input_error(
-      "horizon names the dimensions [", listing(sort(names(settings$horizon))), "], but those ",
-      "analysed are [", listing(dims), "]."
-    )
-  }
-  dims
 }
 
 formula_study <- function(cohorts, settings) {

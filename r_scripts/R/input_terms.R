@@ -13,7 +13,6 @@ call_values <- function(call, design) {
 
 # A row for each column of the model. Each must add something to the strata and those before it.
 checked_coefficients <- function(cohorts, design, strata) {
-  check_width(design)
   for (call in formula_calls(design)) check_values(cohorts, design, call)
   refuse <- function(...) input_error(c(coinciding_knots(design), paste0(...))[1])
   model <- tryCatch(
@@ -30,6 +29,7 @@ checked_coefficients <- function(cohorts, design, strata) {
   if (!all(finite)) refuse("the term ", term[!finite][1], " has values that are not finite.")
   j <- first_aliased(model$x, design$table$stratum)
   if (!is.na(j)) {
+    if (model$term[j] == "group") refuse_unlinked_groups(design)
     coefficient <- spelled(colnames(model$x)[j], design)
     advice <- if (folded(term[j]) %in% folded(strata)) {
       "It is given as strata too, so use it once."

@@ -136,11 +136,11 @@ fitted_model <- function(study, standard = NULL) {
 # NULL if the data cannot tell it from the others. The sandwich is left out unless the fit is
 # `finite`: beside an infinite coefficient, the sums over risk sets lose too many digits.
 estimate_contrast <- function(fit, contrast, effective, finite = fit$finite) {
-  if (is.null(fit) || is.null(effective) || !all_near_zero(contrast %*% fit$aliased)) {
+  if (is.null(fit) || is.null(effective)) {
     return(NULL)
   }
   variance <- drop(contrast %*% fit$var %*% contrast)
-  if (variance <= 0) {
+  if (!isTRUE(all(abs(contrast %*% fit$aliased) <= fitting_error)) || variance <= 0) {
     return(NULL)
   }
   influence <- fit$influence %*% contrast
@@ -162,8 +162,6 @@ aliased_directions <- function(study, fit, x) {
   dropped <- is.na(fit$coefficients)
   diag(length(dropped))[, dropped, drop = FALSE] - fit$var %*% information[, dropped, drop = FALSE]
 }
-
-all_near_zero <- function(values) isTRUE(all(abs(values) <= fitting_error))
 
 # Coefficients with zero for those that the model left out.
 fitted_coef <- function(fit) replace(fit$coefficients, is.na(fit$coefficients), 0)

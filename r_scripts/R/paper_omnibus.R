@@ -13,33 +13,30 @@
 #   birth        the mean rank of its births among those of the stratum.
 # All are centred within strata, so that a unit's score, which sums its diagrams',
 # does not grow merely because it has more of them.
-omnibus_scores <- function(study, null) {
-  diagrams <- study$diagrams
+omnibus_scores <- function(study, fitted) {
+  features <- study$features
+  size <- study$diagrams$size
+  stratum <- study$diagrams$stratum
+  ranks <- ave(features$birth, features$stratum, FUN = function(x) rank(x) / (length(x) + 1))
+  mean_rank <- sum_by(ranks, features$diagram, length(size)) / pmax(size, 1)
   scores <- cbind(
-    count = drop(centre_within(cbind(diagrams$size), diagrams$stratum)),
-    birth = birth_scores(study)
+    count = drop(centre_within(cbind(size), stratum)),
+    # An empty diagram says nothing about births, and scores 0.
+    birth = drop(centre_within(mean_rank, stratum, as.numeric(size > 0))) * (size > 0)
   )
-  if (is.null(null)) {
+  if (is.null(fitted$standard)) {
     return(scores)
   }
-  place <- death_quantile(study, null$terms)
-  weighted <- martingale_residuals(null$terms, cbind(1, 1 - place, place))
+  terms <- null_model(study)$terms
+  place <- death_quantile(study, terms)
+  weighted <- martingale_residuals(terms, cbind(1, 1 - place, place))
   colnames(weighted) <- c("logrank", "early", "late")
   cbind(weighted, scores)
 }
 
-# An empty diagram says nothing about births, and scores 0.
-birth_scores <- function(study) {
-  features <- study$features
-  size <- study$diagrams$size
-  place <- ave(features$birth, features$stratum, FUN = function(x) rank(x) / (length(x) + 1))
-  means <- sum_by(place, features$diagram, length(size)) / pmax(size, 1)
-  drop(centre_within(means, study$diagrams$stratum, as.numeric(size > 0))) * (size > 0)
-}
-
-# `scores` has those of each dimension. The omnibus p-value is the smallest `p_adjusted`. NULL
-# unless every group has two units.
-omnibus_test <- function(study, scores) {
+# The omnibus p-value is the smallest `p_adjusted`. NULL unless every group has two units.
+omnibus_test <- function(study, dimensions, fits) {
+  scores <- each_dimension(study, omnibus_scores, dimensions, fits)
   diagrams <- study$design$table
   settings <- study$settings
   design <- groups_design(counted_once(study, dim = NA))
@@ -51,8 +48,7 @@ omnibus_test <- function(study, scores) {
   )
   tests <- lapply(unname(asplit(do.call(cbind, scores), 2)), function(scores) {
     scores <- item_scores(design, scores)
-    observed <- rearranged_statistic(design, scores, as_observed(design))
-    list(design = design, scores = scores, observed = observed)
+    list(design = design, scores = scores, observed = studentised_statistic(design, scores))
   })
   plan <- resampling_plan(count_arrangements(design), settings)
   alpha <- significance(settings)
@@ -73,7 +69,7 @@ smallest_p <- function(family) {
   if (!any(varies)) {
     return(NULL)
   }
-  observed <- family$observed[varies]
+  observed <- field(family$tests[varies], "observed")
   null <- do.call(cbind, lapply(family$tests[varies], reference_set))
   parts <- take_rows(family$parts, varies)
   columns <- seq_along(observed)

@@ -26,8 +26,7 @@ paper_test <- function(study, scores, like) {
   scores <- item_scores(design, scores)
   n <- max(if (!isTRUE(like$exact)) length(like$null), first_look(settings))
   plan <- resampling_plan(count_arrangements(design), settings, looks = n)
-  observed <- paper_statistics(design, rearrange(design, scores, as_observed(design)))
-  tests <- Map(list, observed = c(observed))
+  tests <- Map(list, observed = c(paper_statistics(design, scores)))
   tests <- resample(new_family("paper_family", tests, design, plan, scores = scores))$tests
   c(tests[[1]], list(
     p = p_value_of(tests[[1]]), p_paper = p_value_of(tests[[2]]), p_floor = p_floor_of(tests[[1]]),

@@ -42,10 +42,8 @@ strand_sample_size <- function(pilot = NULL, hr = NULL, dim = NULL, power = 0.8,
 subjects_option <- function() in_language("subjects", "subjects_per_group")
 
 check_subjects <- function(subjects) {
-  if (any(check_positive(subjects_option(), subjects) < 2)) {
-    input_error(subjects_option(), " must be at least 2.")
-  }
-  subjects
+  name <- subjects_option()
+  checked(name, subjects, all(check_positive(name, subjects) >= 2), "at least 2")
 }
 
 # `hr` is the hazard's name for `estimate`.
@@ -54,8 +52,7 @@ given_estimate <- function(plan, hr, estimate) {
   name <- if (is.null(hr)) "estimate" else "hr"
   estimate <- c(hr, estimate)
   if (scale_of(plan$aspect) == "ratio") check_positive(name, estimate)
-  if (!is.numeric(estimate) || !all(is.finite(estimate))) refuse_option(name, "a number", estimate)
-  estimate + 0
+  checked(name, estimate, is.numeric(estimate) && all(is.finite(estimate)), "a number") + 0
 }
 
 # The size of an effect on the scale of its model.

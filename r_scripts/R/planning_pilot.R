@@ -23,8 +23,7 @@ new_plan <- function(pilot, dim, term, sd, primary, allocation) {
 }
 
 check_one_size <- function(name, value) {
-  if (length(value) != 1) refuse_option(name, "one positive number", value)
-  check_positive(name, value)
+  check_positive(name, checked(name, value, length(value) == 1, "one positive number"))
 }
 
 check_pilot <- function(pilot, dim, term, primary) {

@@ -49,7 +49,13 @@ count_coefficients <- function(design) ncol(new_model(design$formula, design$tab
 # The degrees of freedom are Barnard and Rubin's. mice::pool() agrees when it is given `dfcom`.
 pool_fits <- function(fits) {
   is_prognosis <- all(vapply(fits, inherits, TRUE, "strand_prognosis"))
-  check_kinds(fits, is_prognosis)
+  kinds <- c("strand_compare", "strand_regress", "strand_locate")
+  if (length(fits) < 2 || !(is_prognosis || all(vapply(fits, inherits, TRUE, kinds)))) {
+    input_error(
+      "pool takes two or more results of regress, compare or prognosis, all of the same question ",
+      "and one for each imputed data set."
+    )
+  }
   each <- lapply(fits, if (is_prognosis) prognosis_estimates else lifetime_estimates)
   check_imputations(fits, each)
   first <- each[[1]]
@@ -100,16 +106,6 @@ lifetime_estimates <- function(fit) {
     se = ifelse(is_finite, rows$robust_se, NA), is_ratio = scale_of(name) == "ratio",
     dfcom = max(table$unit) - n_fitted
   )))
-}
-
-check_kinds <- function(fits, is_prognosis) {
-  kinds <- c("strand_compare", "strand_regress", "strand_locate")
-  if (length(fits) < 2 || !(is_prognosis || all(vapply(fits, inherits, TRUE, kinds)))) {
-    input_error(
-      "pool takes two or more results of regress, compare or prognosis, all of the same question ",
-      "and one for each imputed data set."
-    )
-  }
 }
 
 check_imputations <- function(fits, estimates) {

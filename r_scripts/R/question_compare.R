@@ -8,9 +8,7 @@ strand_compare <- function(data, group = "group", strata = NULL, reference = NUL
 
 comparison_settings <- function(group = "group", strata = NULL, reference = NULL, adjust = NULL,
                                 cluster = NULL, ...) {
-  if (length(reference) > 1 || is.list(reference)) {
-    input_error("reference takes one name, not ", as_code(reference), ".")
-  }
+  checked("reference", reference, length(reference) <= 1 && !is.list(reference), "one name")
   settings <- c(with_roles(control_for("compare", list(...)), strata, cluster), list(
     group = check_name("group", group), reference = reference,
     adjust = check_names("adjust", adjust)
@@ -35,7 +33,7 @@ compare_groups <- function(data, settings) {
     dimension_tables(study, stratum_tables, primary$outcomes, primary$tests),
     primary_tables(study, dimensions, hazard, primary)
   )
-  if (settings$omnibus) tables$omnibus <- omnibus_test(study, lapply(fits, `[[`, "omnibus_scores"))
+  if (settings$omnibus) tables$omnibus <- omnibus_test(study, dimensions, fits)
 
   result <- new_result("compare", study, tables)
   check_estimates(study, result)
@@ -43,23 +41,15 @@ compare_groups <- function(data, settings) {
 }
 
 # R's standard fits, and a test of the groups, of each pair, of each covariate, and of whether
-# the strata agree. A fit holds several copies of the features, so only its numbers are kept.
+# the strata agree.
 fit_groups <- function(study) {
   compared <- drop_idle_strata(study)
   pairs <- group_pairs(study)
   estimable <- any(vapply(pairs, function(pair) !is.null(pair$effective), TRUE))
   standard <- if (estimable && any(compared$features$event == 1)) standard_tests(study)
-  fitted <- list(
-    pairs = pairs, outcome = hazard_outcome(compared, fitted_model(compared, standard$fit)),
-    output = printed_output(study, standard$logrank$fit, standard$fit, standard$ph$fit),
-    omnibus_scores = if (study$settings$omnibus) omnibus_scores(study, standard$null)
-  )
-  if (!is.null(standard)) {
-    standard$fit <- standard$fit[c("coefficients", "var")]
-    standard$logrank$fit <- standard$ph$fit <- standard$null$terms <- NULL
-    fitted$standard <- standard
-  }
-  c(fitted, list(tests = group_tests(fitted$outcome, study, pairs)))
+  outcome <- hazard_outcome(compared, fitted_model(compared, standard$fit))
+  tests <- group_tests(outcome, study, pairs)
+  list(pairs = pairs, standard = standard, outcome = outcome, tests = tests)
 }
 
 # The covariates are tested in the hazard only, and whether the strata agree in the primary outcome.
@@ -77,17 +67,17 @@ group_tables <- function(study, fitted, tests, n_essential) {
   described <- if (length(study$groups) > 0) describe_groups(study)
   shared <- if (!is.null(fitted$standard)) resample_groups(study, fitted, tests)
   standard <- shared$standard
-  shared$groups <- group_table(study, described$centres, standard$null, n_essential)
+  shared$groups <- group_table(study, described$centres, standard$scores, n_essential)
   by_pair <- stack_by_name(lapply(pairs, function(pair) compare_pair(study, shared, pair)))
   pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests)
   c(effect_tables(study$model, tests), pairwise, described$tables, list(
     logrank = logrank_table(study, standard), groups = shared$groups,
-    cox = cox_table(study, shared, pairwise$summary), ph = standard$ph$table,
-    schoenfeld = standard$ph$residuals, bands = by_pair$bands, difference = by_pair$difference,
+    cox = cox_table(study, shared, pairwise$summary), ph = standard$ph,
+    schoenfeld = standard$schoenfeld, bands = by_pair$bands, difference = by_pair$difference,
     standardised = standardised_curves(study, shared$curves),
     strata = stratum_table(study, shared$curves),
     permutations = new_table(statistic = as.numeric(standard$paper$null)),
-    output = stack_tables(list(printed_output(study, described$fit), fitted$output))
+    output = stack_tables(list(printed_output(study, described$fit), standard$output))
   ))
 }
 
@@ -103,12 +93,12 @@ resample_groups <- function(study, fitted, tests) {
   )
   if (shared$all_replicated) {
     like <- tests[[test_names(study$model, "group")]]
-    shared$standard$paper <- paper_test(study, fitted$standard$null$scores, like)
+    shared$standard$paper <- paper_test(study, fitted$standard$scores, like)
   }
   if (length(replicated) > 0 && !is.null(compared$fit)) {
     columns <- match(names(fitted$standard$fit$coefficients), colnames(study$model$x))
-    shared$standard$fit$influence <- compared$fit$influence[, columns, drop = FALSE]
-    shared$replicates <- ratio_replicates(compared, shared$standard$fit, replicated)
+    fit <- c(fitted$standard$fit, list(influence = compared$fit$influence[, columns, drop = FALSE]))
+    shared$replicates <- ratio_replicates(compared, fit, replicated)
   }
   c(shared, list(curves = standardise(study, is_resampled = length(replicated) > 0)))
 }

@@ -9,9 +9,7 @@ strand_locate <- function(formula, data, term = NULL, strata = NULL, cluster = N
 }
 
 location_settings <- function(formula, term = NULL, ...) {
-  if (!is.null(term) && !(is.character(term) && length(term) == 1)) {
-    input_error('term takes one name, such as "group", not ', as_code(term), ".")
-  }
+  if (!is.null(term)) check_name("term", term)
   modifyList(formula_settings("locate", formula, ...), list(located = term, aspects = FALSE))
 }
 

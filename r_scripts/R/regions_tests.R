@@ -72,8 +72,10 @@ observed_statistics <- function(design, patterns, towards, n_regions) {
   roots
 }
 
+# Regions are too many to keep their null statistics. So the family is one test, of the `largest`
+# statistic, and counts how many arrangements reach each region's `observed` one.
 statistics_under.region_family <- function(family, arrangement, wanted) {
-  do.call(cbind, lapply(family$maps, function(map) {
+  statistics <- do.call(cbind, lapply(family$maps, function(map) {
     statistics <- matrix(0, ncol(arrangement), nrow(map$table))
     exposure <- if (length(map$patterns) > 0) rearranged_exposure(map$design, arrangement)
     for (pattern in map$patterns) {
@@ -81,6 +83,15 @@ statistics_under.region_family <- function(family, arrangement, wanted) {
     }
     statistics
   }))[, family$tested, drop = FALSE]
+  list(
+    largest = cbind(statistics[cbind(seq_len(nrow(statistics)), max.col(statistics, "first"))]),
+    n_reaching = rowSums(t(statistics) >= family$observed - tie_width(c(family$observed, 1)))
+  )
+}
+
+with_draws.region_family <- function(family, drawn, wanted) {
+  family$n_reaching <- Reduce(`+`, lapply(drawn, `[[`, "n_reaching"), family$n_reaching)
+  with_draws.test_family(family, lapply(drawn, `[[`, "largest"), wanted)
 }
 
 # `p_value` compares a region with its own rearrangements, and `p_adjusted` with the largest
@@ -88,9 +99,9 @@ statistics_under.region_family <- function(family, arrangement, wanted) {
 # that more arrangements would not change the decision of those two.
 region_p_values <- function(family) {
   exact <- family$plan$exact
-  n <- length(family$maxima)
+  n <- length(family$tests$largest$null)
   p <- (family$n_reaching + !exact) / (n + !exact)
-  adjusted <- p_value_of(largest_statistic(family), family$observed)
+  adjusted <- p_value_of(family$tests$largest, family$observed)
   list(
     p_value = p, p_adjusted = adjusted, q_value = p.adjust(p, "BH"),
     settled = exact | !is_undecided(adjusted, n, family$alpha),
@@ -101,11 +112,8 @@ region_p_values <- function(family) {
 decisions.region_family <- function(family) {
   found <- region_p_values(family)
   alpha <- c(rep(family$alpha, length(found$p_value)), fdr_levels(found$p_value, family$alpha))
-  new_table(p = c(found$p_adjusted, found$p_value), n = length(family$maxima), alpha = alpha)
-}
-
-largest_statistic <- function(family) {
-  list(observed = max(family$observed), null = family$maxima, exact = family$plan$exact)
+  n <- length(family$tests$largest$null)
+  new_table(p = c(found$p_adjusted, found$p_value), n = n, alpha = alpha)
 }
 
 # The tables `regions`, `family` and `maxima` of strand_locate().
@@ -128,19 +136,20 @@ test_regions <- function(maps, settings) {
   design <- Find(Negate(is.null), lapply(maps, `[[`, "design"))
   alpha <- significance(settings)
   plan <- resampling_plan(count_arrangements(design), settings, costly_looks, share = 0.5)
+  observed <- regions$statistic[tested]^2
   null <- resample(new_family(
-    "region_family", Map(list, observed = regions$statistic[tested]^2), design, plan,
-    maps = maps, tested = tested, alpha = alpha, store = FALSE
+    "region_family", list(largest = list(observed = max(observed))), design, plan,
+    observed = observed, n_reaching = 0, maps = maps, tested = tested, alpha = alpha
   ))
   found <- region_p_values(null)
   regions[tested, names(found)] <- found
   rejected <- split(regions$p_value <= alpha, match(regions$dim, settings$dims))
   effects <- stack_tables(Map(region_effects, maps, rejected, alpha))
   regions[names(effects)] <- effects
-  largest <- largest_statistic(null)
+  largest <- null$tests$largest
   family[c("threshold", "n_permutations", "exact", "p_floor", "exchange")] <- list(
-    sqrt(critical_value(largest, alpha)), length(null$maxima), plan$exact, p_floor_of(largest),
+    sqrt(critical_value(largest, alpha)), length(largest$null), plan$exact, p_floor_of(largest),
     design$scheme
   )
-  list(regions = regions, family = family, maxima = new_table(statistic = sqrt(null$maxima)))
+  list(regions = regions, family = family, maxima = new_table(statistic = sqrt(largest$null)))
 }

@@ -129,102 +129,49 @@ cox_refitter <- function(study, fit) {
   }
 }
 
-# Two groups and no covariates. The likelihood then depends only on the weight at
-# risk in each group at each death, so the features are sorted once and the
-# replicates are solved together. R's time goes into making long vectors, so the
-# arithmetic is arranged to make few.
+# Two groups and no covariates. The likelihood then depends only on the weight at risk in each
+# group at each death, so the features are sorted once and the replicates are solved together.
 two_group_refitter <- function(study) {
   features <- study$features
   deaths <- death_list(features)
   tied <- deaths$tied
-  second <- study$diagrams$group == study$groups[2]
-  second_deaths <- second * tabulate(deaths$diagram, length(second))
-  ledgers <- lapply(study$groups, function(group) {
-    risk_ledger(take_rows(features, features$group == group), study$diagrams)
+  among <- ties_among(deaths$key[tied])
+  side <- match(study$diagrams$group, study$groups)
+  second_deaths <- (side %in% 2) * tabulate(deaths$diagram, length(side))
+  at_risk <- lapply(study$groups, function(group) {
+    risk_summer(take_rows(features, features$group == group), deaths)
   })
-  # Each group's untied deaths, and where the other group's ledger stands at each.
-  dying <- lapply(ledgers, function(ledger) 1L + ledger$dying * !(ledger$key %in% deaths$key[tied]))
-  across <- Map(function(one, other) findInterval(one$key, other$key), ledgers, rev(ledgers))
-  tie_terms <- if (length(tied) > 0) tied_terms(deaths, ledgers, second, study$settings$ties)
-
   function(weights, guess) {
-    root <- rbind(0, sqrt(weights)) + tiny_root
-    # Whole numbers take half the memory, and so less time.
-    if (all(weights == round(weights))) storage.mode(weights) <- "integer"
-    risk <- lapply(ledgers, function(ledger) ledger$balance(weights))
-    parts <- list(
-      list(risk[[1]], pick_rows(risk[[2]], across[[1]]), pick_rows(root, dying[[1]])),
-      list(pick_rows(risk[[1]], across[[2]]), risk[[2]], pick_rows(root, dying[[2]]))
-    )
-    if (length(tied) > 0) parts[[3]] <- tie_terms(risk, weights)
-    solve_score(parts, drop(second_deaths %*% weights), guess)
+    dying <- pick_rows(weights, deaths$diagram)
+    risk <- lapply(at_risk, function(sums) sums(weights))
+    if (length(tied) > 0) {
+      rule <- tie_rule(among, pick_rows(dying, tied), study$settings$ties)
+      for (j in 1:2) {
+        own <- sum_over_ties(among, pick_rows(dying, tied) * (side[deaths$diagram[tied]] == j))
+        risk[[j]][tied, ] <- risk[[j]][tied, ] - rule$gone * own
+      }
+      dying[tied, ] <- rule$mean_weight
+    }
+    # The tiny constant keeps an empty risk set from 0 / 0.
+    odds <- abs((risk[[1]] + tiny_root) / risk[[2]])
+    solve_score(odds, dying, drop(second_deaths %*% weights), guess)
   }
 }
 
-# The risk sets as one running balance, which is quicker when the same features
-# are summed many times. Going back in time, a feature is added at its exit and
-# taken off at its entry; without entry times, one step empties each stratum.
-#   key      the time of each step, after a first that adds nothing
-#   dying    the diagram whose feature dies at that step, or 0
-#   balance  a function from `values` (a row for each diagram) to their sum after
-#            each step; the last step at any time gives that time's risk set
-risk_ledger <- function(features, diagrams) {
-  n <- nrow(diagrams)
-  truncated <- is_truncated(features)
-  leaving <- if (truncated) features$diagram else unique(features$stratum)
-  left <- if (truncated) time_key(features$stratum, features$entry) else time_key(leaving, 0)
-  key <- c(0, time_key(features$stratum, features$exit), left)
-  dying <- c(0L, features$diagram * (features$event == 1), integer(length(left)))
-  steps <- order(key, dying)
-  rows <- as.integer(1 + c(0, features$diagram, n + leaving)[steps])
-  size <- tabulate(features$diagram, n)
-  ends <- cumsum(tabulate(diagrams$stratum))
-  stratum_sums <- range_summer(order(diagrams$stratum), c(0, head(ends, -1)), ends)
-  balance <- function(values) {
-    amounts <- rbind(0L, values, -if (truncated) values else stratum_sums(values * size))
-    total <- cumsum(pick_rows(amounts, rows))
-    dim(total) <- c(length(rows), ncol(values))
-    total
-  }
-  list(key = key[steps], dying = dying[steps], balance = balance)
-}
-
-# Returns a function that gives the terms of the `tied` deaths, from the balances
-# of the two ledgers.
-tied_terms <- function(deaths, ledgers, second, ties) {
-  steps <- lapply(ledgers, function(ledger) findInterval(deaths$key[deaths$tied], ledger$key))
-  diagram <- deaths$diagram[deaths$tied]
-  among <- ties_among(deaths$key[deaths$tied])
-  function(risk, weights) {
-    dying <- pick_rows(weights, diagram)
-    rule <- tie_rule(among, dying, ties)
-    left <- Map(risk, steps, list(!second[diagram], second[diagram]), f = function(all, at, side) {
-      pick_rows(all, at) - rule$gone * sum_over_ties(among, dying * side)
-    })
-    c(left, list(sqrt(rule$mean_weight) + tiny_root))
-  }
-}
-
-# The sums of weight * p^k for k = 1 to 4, a row for each replicate, where p is the
-# chance that a death falls in the second group. `terms` holds three matrices: the
-# weight at risk in the first group and in the second, and the root of the weight that
-# dies. The tiny constants, here and in the root, keep an empty risk set from 0 / 0.
-death_moments <- function(terms, ratio) {
-  root <- terms[[3]]
-  if (ncol(root) > 1) ratio <- rep.int(ratio, rep.int(nrow(root), ncol(root)))
-  once <- root * (ratio / (ratio + abs((terms[[1]] + tiny_root) / terms[[2]])))
-  twice <- once * once / root
+# Solves, for each replicate (a column), observed = expected deaths in the second group. Each death
+# (a row) has a `weight`, and the `odds` that a feature at risk is of the first group. Each step
+# inverts the cubic expansion in log HR, and is the last if the next term of that series cannot pass
+# rounding error.
+solve_score <- function(odds, weight, observed, coef) {
   dot <- function(a, b) if (ncol(a) == 1) drop(crossprod(a, b)) else colSums(a * b)
-  cbind(dot(root, once), dot(once, once), dot(once, twice), dot(twice, twice))
-}
-
-# Solves, for each replicate, observed = expected deaths in the second group. Each
-# step inverts the cubic expansion in log HR, and is the last if the next term of
-# that series cannot pass rounding error.
-solve_score <- function(parts, observed, coef) {
   open <- seq_along(coef)
   for (iteration in 1:60) {
-    m <- Reduce(`+`, lapply(parts, death_moments, exp(coef[open])))
+    ratio <- exp(coef[open])
+    if (length(open) > 1) ratio <- rep.int(ratio, rep.int(nrow(odds), length(open)))
+    chance <- ratio / (ratio + odds)
+    once <- weight * chance
+    twice <- once * chance
+    m <- cbind(dot(weight, chance), dot(once, chance), dot(twice, chance), dot(twice, chance^2))
     information <- m[, 1] - m[, 2]
     newton <- (observed[open] - m[, 1]) / information
     a <- (m[, 1] - 3 * m[, 2] + 2 * m[, 3]) / (2 * information)
@@ -238,7 +185,8 @@ solve_score <- function(parts, observed, coef) {
     if (!any(going)) break
     if (!all(going)) {
       open <- open[going]
-      parts <- lapply(parts, lapply, function(values) values[, going, drop = FALSE])
+      odds <- odds[, going, drop = FALSE]
+      weight <- weight[, going, drop = FALSE]
     }
   }
   ifelse(abs(coef) < largest_log_ratio + 1, coef, coef * Inf)

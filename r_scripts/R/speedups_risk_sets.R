@@ -70,7 +70,8 @@ risk_summer <- function(features, deaths, cell = features$stratum, gone = 0, res
     untied <- if (any(gone > 0)) all - (deaths$last - deaths$before)
     function(values) {
       total <- pick_rows(values, rows)
-      total[] <- if (restart) restarting_sums(total, unique(start)) else cumsum(total)
+      total <- if (restart) restarting_sums(total, unique(start)) else cumsum(total)
+      dim(total) <- c(length(rows), ncol(values))
       sums <- pick_rows(total, all)
       if (!is.null(untied)) sums <- (1 - gone) * sums + gone * pick_rows(total, untied)
       sums - pick_rows(total, start)
