@@ -10,14 +10,14 @@ leading_aspects <- c("hazard", "count", "birth")
 head_start <- 0.4
 
 # The tables of the whole diagram, which are also the primary ones if it is the primary outcome.
-# `hazard_tests` has the finished tests of the `dimensions`, and `primary_tests` those of that outcome.
-aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazard_tests) {
+# `hazard` has the finished tests of the `dimensions`, and `primary` those of that outcome.
+aspect_tables <- function(study, dimensions, hazard, primary = hazard) {
   settings <- study$settings
   if (!settings$aspects) {
     return(list())
   }
   model <- dimensions[[1]]$model
-  tests <- do.call(c, Map(whole_diagram_tests, list(study), dimensions, hazard_tests, primary_tests))
+  tests <- do.call(c, Map(whole_diagram_tests, list(study), dimensions, hazard, primary))
   name <- field(tests, "name", "")
   family <- match(name, union(colnames(model$x), test_names(model)))
   maxima <- list()
@@ -44,7 +44,7 @@ aspect_tables <- function(study, dimensions, hazard_tests, primary_tests = hazar
   }
   if (is.null(study$design$table$group)) {
     clear <- Filter(function(test) isTRUE(test$p_adjusted <= significance(settings)), tests)
-    tables$aspect_within_between <- suppressWarnings(aspects_within_between(clear, settings$primary))
+    tables$aspect_within_between <- aspects_within_between(clear, settings$primary)
   }
   tables
 }
@@ -140,7 +140,8 @@ aspect_test_row <- function(test) {
 # As a primary estimate, it is named in full.
 aspect_effect_row <- function(test, is_primary = FALSE) {
   outcome <- test$outcome
-  naming <- if (is_primary) naming_columns(test) else list(term = test$term, coefficient = test$name)
+  naming <- naming_columns(test)
+  if (!is_primary) naming <- naming[c("term", "coefficient")]
   coef <- unname(c(if (isTRUE(test$separated)) test$coef * Inf else test$coef, test$ends))
   shown <- on_scale(outcome, coef)
   standardised <- if (isTRUE(outcome$sd > collinear)) coef / outcome$sd else coef * NA

@@ -22,29 +22,11 @@ is_infinite <- function(row) {
 
 # All that is said of the estimates of compare, regress and locate.
 check_estimates <- function(study, result) {
-  check_primary(result)
+  if (is_aspect(result$settings$primary)) check_coefficients(result$primary_effects, result)
   if (inherits(result, "strand_compare")) check_groups(result)
   check_effects(result)
   if (NROW(result[["aspect_tests"]]) > 0) describe_common_cut_off(study)
   check_sizes_behind_findings(study, result)
-}
-
-# What check_effects() says of the hazard, for an aspect that is the primary outcome.
-check_primary <- function(result) {
-  name <- result$settings$primary
-  effects <- result$primary_effects
-  for (row in if (is_aspect(name)) records(effects)) {
-    if (all(is.na(effects$coef[effects$dim == row$dim]))) {
-      if (row$coefficient != effects$coefficient[1]) next
-      finding(
-        "no_estimate", dimension(row$dim), ": there is nothing to test in the primary outcome, ",
-        quoted(name), ". Too few diagrams have it, or it does not vary within the strata.",
-        warn = all(is.na(effects$coef))
-      )
-    } else if (!row$withheld) {
-      check_estimate(paste0(where_of(row), ", in ", quoted(name)), row, result)
-    }
-  }
 }
 
 check_effects <- function(result) {
@@ -57,7 +39,7 @@ check_effects <- function(result) {
   check_shared_columns(design)
   # What a group's coefficient needs is said of its pair.
   effects <- take_rows(result$effects, !result$effects$term %in% group)
-  for (rows in split(effects, effects$dim)) check_coefficients(rows, result)
+  check_coefficients(effects, result)
   # A term with one coefficient shares that coefficient's test.
   for (row in records(take_rows(result$tests, !result$tests$test_id %in% effects$test_id))) {
     check_settled(where_of(row), row, result$settings)
@@ -65,16 +47,29 @@ check_effects <- function(result) {
   }
 }
 
-# `effects` are those of one dimension.
+# `effects` are those of the hazard or, with the column `aspect`, of the primary aspect.
 check_coefficients <- function(effects, result) {
-  if (!all(is.na(effects$coef))) {
-    for (row in records(effects)) check_estimate(where_of(row), row, result)
-  } else if (is.null(result$design$levels$group)) {
-    finding(
-      "no_estimate", dimension(effects$dim[1]), ": there is nothing to fit, as no feature was ",
-      "seen to die, or among the diagrams that have features no term can be told from the strata ",
-      "and the others."
-    )
+  aspect <- effects[["aspect"]][1]
+  within <- if (!is.null(aspect)) paste(", in", quoted(aspect))
+  for (rows in split(effects, effects$dim)) {
+    if (!all(is.na(rows$coef))) {
+      for (row in records(rows)) {
+        if (!isTRUE(row$withheld)) check_estimate(paste0(where_of(row), within), row, result)
+      }
+    } else if (!is.null(aspect)) {
+      finding(
+        "no_estimate", dimension(rows$dim[1]), ": there is nothing to test in the primary ",
+        "outcome, ", quoted(aspect), ". Too few diagrams have it, or it does not vary within the ",
+        "strata.",
+        warn = all(is.na(effects$coef))
+      )
+    } else if (is.null(result$design$levels$group)) {
+      finding(
+        "no_estimate", dimension(rows$dim[1]), ": there is nothing to fit, as no feature was seen ",
+        "to die, or among the diagrams that have features no term can be told from the strata and ",
+        "the others."
+      )
+    }
   }
 }
 

@@ -237,9 +237,10 @@ check_dominant_diagrams <- function(study, dim, counts) {
     subjects <- subject_names(study$cohorts)[rows[1:few]]
     finding(
       "dominant_diagrams", dimension(dim), ": ", few, " of ", length(rows), " diagrams",
-      if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (", name_some(subjects),
-      ") ", if (few == 1) "holds " else "hold ", percent(share[few]), " of the features. Curves and ",
-      'ratios then describe little else. weighting="diagram" counts all diagrams alike.',
+      if (!is.null(groups)) paste(" of", as_text(groups[group[rows[1]]])), " (",
+      name_some(subjects), ") ", if (few == 1) "holds " else "hold ", percent(share[few]),
+      ' of the features. Curves and ratios then describe little else. weighting="diagram" counts ',
+      "all diagrams alike.",
       warn = rests_on_hazard(study), subjects = subjects
     )
   }

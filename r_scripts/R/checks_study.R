@@ -26,7 +26,7 @@ check_study <- function(study) {
       check_dominant_diagrams(study, dim, counts)
       check_unequal_counts(study, dim, counts, exposures)
     }
-    for (text in coinciding_knots(study$design, counts)) { # A fit takes its knots from the features.
+    for (text in coinciding_knots(study$design, counts)) { # A fit takes its knots from features.
       if (!is.null(study$design$table$group)) {
         input_error(
           dimension(dim), ": so many features share one value that the knots of the spline in ",
@@ -233,27 +233,17 @@ describe_left_out <- function(where, counts) {
 
 check_cut_offs <- function(cut_offs, design) {
   cut_offs[is.na(cut_offs)] <- Inf
-  advice <- paste0(" To cut all alike, pass max_filtration=", digits(min(cut_offs)), ".")
-  if (is.null(design$table$group)) {
-    if (any(cut_offs != cut_offs[1])) {
-      text <- "Cut-offs differ between diagrams, which alone can make lifetimes differ."
-      warn("cut_offs", text, advice)
-    }
-    return()
-  }
-  spans <- vapply(split(cut_offs, design$table$group), function(values) {
+  group <- design$table$group
+  spans <- vapply(if (!is.null(group)) split(cut_offs, group), FUN.VALUE = "", function(values) {
     shown <- sub("inf", "none", digits(quantile(values, c(0, 1, 0.5), names = FALSE, type = 1)))
-    if (min(values) == max(values)) {
-      shown[1]
-    } else {
-      sprintf("%s to %s, median %s", shown[1], shown[2], shown[3])
-    }
-  }, "")
-  if (any(spans != spans[1])) {
+    paste0(shown[1], if (min(values) < max(values)) paste0(" to ", shown[2], ", median ", shown[3]))
+  })
+  if (length(unique(if (is.null(group)) cut_offs else spans)) > 1) {
+    each <- paste0(as_text(design$levels$group), ": ", spans, collapse = "; ")
     warn(
-      "cut_offs", "Cut-offs differ between groups (",
-      paste0(as_text(design$levels$group), ": ", spans, collapse = "; "),
-      "), which alone can make them differ.", advice
+      "cut_offs", "Cut-offs differ between ",
+      if (is.null(group)) "diagrams" else paste0("groups (", each, ")"), ", which alone can make ",
+      "lifetimes differ. To cut all alike, pass max_filtration=", digits(min(cut_offs)), "."
     )
   }
 }

@@ -38,7 +38,7 @@ aspects_within_between <- function(clear, primary) {
   table <- stack_tables(lapply(split(clear, number_of(outcomes)), function(tests) {
     outcome <- tests[[1]]$outcome
     outcome$settings$terms <- unique(field(tests, "term", ""))
-    within_between_table(list(outcome))
+    suppressWarnings(within_between_table(list(outcome)))
   }))
   if (!is.null(table)) {
     n <- ave(table$p_value, table$coefficient, table$part, FUN = length)

@@ -134,7 +134,8 @@ check_switch <- function(name, value) {
 
 check_whole <- function(name, value, least = 0, most = .Machine$integer.max) {
   is_valid <- is_number(value) && value == round(value) && value >= least && value <= most
-  as.integer(checked(name, value, is_valid, paste("a whole number from", least, "to", commas(most))))
+  checked(name, value, is_valid, paste("a whole number from", least, "to", commas(most)))
+  as.integer(value)
 }
 
 check_auto <- function(name, value, ...) {

@@ -47,7 +47,7 @@ logit_limits <- function(survival, margin) {
   survival <- pmin(pmax(survival, 0), 1)
   spread <- survival * (1 - survival)
   margin <- margin / ifelse(spread > rounding_error, spread, Inf)
-  list(lower = plogis(qlogis(survival) - margin), upper = plogis(qlogis(survival) + margin))
+  new_table(lower = plogis(qlogis(survival) - margin), upper = plogis(qlogis(survival) + margin))
 }
 
 # A pointwise interval for a curve estimated from n units.
@@ -92,7 +92,7 @@ subject_band <- function(features, curve, grid, level) {
   survival <- c(1, curve$survival)[step_at(grid)]
   error <- if (n > 1) survival * sqrt(rowSums(influence^2)) else NA_real_
   limits <- logit_interval(survival, error, n, level)
-  do.call(new_table, c(list(time = grid, survival = survival, std_err = error), limits))
+  cbind(new_table(time = grid, survival = survival, std_err = error), limits)
 }
 
 # The Kaplan-Meier curve of each cell, at the

@@ -74,7 +74,7 @@ standardised_differences <- function(study, standard, pair, df) {
   reference <- standard$values[[as.character(pair$reference)]]
   group <- standard$values[[as.character(pair$group)]]
   is_known <- !is.null(reference) && !is.null(group)
-  # The strata that hold all of three groups can hold fewer subjects than lie behind the pair's ratio.
+  # The strata that hold all of three groups can hold fewer subjects than the pair's ratio has.
   if (is_known && length(study$groups) > 2) {
     study$features <- take_rows(study$features, standard$mix[study$features$stratum] > 0)
     df <- min(df, or_na(pair_sample(study, pair$reference, pair$group)$df))
@@ -90,20 +90,22 @@ standardised_differences <- function(study, standard, pair, df) {
     difference <- curves[[1]][, 1] - curves[[2]][, 1]
     new_table(time = standard$grid, difference = difference, lower = band$lower, upper = band$upper)
   }
-  list(effects = c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted")), curve = curve)
+  effects <- c(effect(1, "delta_median_adjusted"), effect(2, "delta_mean_adjusted"))
+  list(effects = effects, curve = curve)
 }
 
 # Each group's standardised curve, with a pointwise bootstrap interval.
 standardised_curves <- function(study, standard) {
   diagrams <- study$diagrams
-  stack_tables(Map(standard$values, if (!is.null(standard)) study$groups, f = function(values, group) {
+  stack_tables(lapply(as.integer(names(standard$values)), function(group) {
+    values <- standard$values[[as.character(group)]]
     held <- diagrams$group == group & diagrams$size > 0 & standard$mix[diagrams$stratum] > 0
     n <- length(unique(diagrams$unit[held]))
     curve <- values[-(1:2), 1]
     deviations <- values[-(1:2), -1, drop = FALSE] - curve
     error <- if (ncol(deviations) > 0) sqrt(rowMeans(deviations^2, na.rm = TRUE)) else NA_real_
     limits <- logit_interval(curve, error, n, study$settings$confidence_level)
-    do.call(new_table, c(list(group = group, time = standard$grid, survival = pmax(curve, 0)), limits))
+    cbind(new_table(group = group, time = standard$grid, survival = pmax(curve, 0)), limits)
   }))
 }
 

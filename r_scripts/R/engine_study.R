@@ -96,5 +96,6 @@ dimension_tables <- function(study, f, ...) {
   finished <- function(tables, dim, scale) {
     lapply(Filter(length, tables), function(x) label_table(scale_times(x, scale, `/`), dim = dim))
   }
-  stack_by_name(Map(finished, each_dimension(study, f, ...), study$settings$dims, study$time_scales))
+  each <- each_dimension(study, f, ...)
+  stack_by_name(Map(finished, each, study$settings$dims, study$time_scales))
 }

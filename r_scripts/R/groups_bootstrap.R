@@ -1,9 +1,7 @@
 # The bootstrap of independent units, and the intervals that come from it.
 
 # Whether any unit has diagrams in more than one group.
-is_paired <- function(diagrams) {
-  any(diagrams$group != diagrams$group[match(diagrams$unit, diagrams$unit)])
-}
+is_paired <- function(diagrams) any(varies_in_unit(diagrams$unit, diagrams$group))
 
 # Returns a function that draws n replicates: how often each diagram is taken.
 # Units are drawn with replacement within their group or, if any unit spans

@@ -4,35 +4,25 @@
 # and C to A agree, and so do their subject-level tests. R's standard tests, the
 # paper's test and the periods use the features of the pair alone.
 
-# Every pair, with its effective sample. One with the first group is named as its
-# coefficient is.
-group_pairs <- function(study) {
-  pairs <- lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
-    list(
-      name = paste0("group", code[2], if (code[1] > 1) paste0("-group", code[1])),
-      reference = code[1], group = code[2], effective = pair_sample(study, code[1], code[2])
-    )
-  })
-  setNames(pairs, field(pairs, "name", ""))
-}
-
 # The row that turns the coefficients of `study$model` into a pair's log hazard ratio.
 group_contrast <- function(study, reference, group) {
   names <- colnames(study$model$x)
   (names == paste0("group", group)) - (names == paste0("group", reference))
 }
 
-# A pair's p-value is also judged at the levels that the correction over pairs may use.
-pair_hypotheses <- function(study, pairs) {
+# The hypothesis of every pair, with its `group` and `reference`. One with the first group is named
+# as its coefficient is. Its p-value is also judged at the levels that the correction may use.
+group_pairs <- function(study) {
   n <- max(choose(length(study$groups), 2), 1)
   divisors <- if (study$settings$p_adjust == "holm") seq_len(n) else unique(c(1, n))
-  lapply(pairs, function(pair) {
-    contrast <- group_contrast(study, pair$reference, pair$group)
-    hypothesis <- new_hypothesis(study, pair$name, "group", contrast)
-    hypothesis$alphas <- hypothesis$alphas / divisors
-    hypothesis$effective <- pair$effective
-    hypothesis
+  pairs <- lapply(combn(max(study$diagrams$group), 2, simplify = FALSE), function(code) {
+    name <- paste0("group", code[2], if (code[1] > 1) paste0("-group", code[1]))
+    pair <- new_hypothesis(study, name, "group", group_contrast(study, code[1], code[2]))
+    pair$alphas <- pair$alphas / divisors
+    pair$effective <- pair_sample(study, code[1], code[2])
+    c(pair, reference = code[1], group = code[2])
   })
+  setNames(pairs, field(pairs, "name", ""))
 }
 
 # The standard tests of one pair, which for two groups are those already made.
@@ -48,7 +38,7 @@ pair_tests <- function(study, shared, pair) {
       return(NULL)
     }
     tests <- standard_tests(study, shown = FALSE)
-    if (is_replicated(effective)) tests$paper <- paper_test(study, tests$scores, pair$test)
+    if (is_replicated(effective)) tests$paper <- paper_test(study, tests$scores, pair)
   }
   c(tests, list(variation = time_variation(study, tests$fit, shared$edges)))
 }
@@ -56,8 +46,8 @@ pair_tests <- function(study, shared, pair) {
 # The pair's row of the `pairwise` table, its periods and its difference of curves.
 compare_pair <- function(study, shared, pair) {
   settings <- study$settings
-  finite <- isTRUE(is_finite_estimate(pair$test[["se"]]^2))
-  effect <- estimate_contrast(shared$fit, pair$test$contrast, pair$effective, finite)
+  finite <- isTRUE(is_finite_estimate(pair[["se"]]^2))
+  effect <- estimate_contrast(shared$fit, pair$contrast, pair$effective, finite)
   coef <- or_na(effect$coef)
   df <- or_na(effect$df_subject)
   replicates <- if (!is.null(effect$robust_se) && !is.null(shared$replicates)) {
@@ -99,7 +89,7 @@ compare_pair <- function(study, shared, pair) {
 # `pairwise`, p-values and intervals are also corrected over the pairs that could be tested.
 pair_tables <- function(study, rows, pairs, tests) {
   method <- study$settings$p_adjust
-  tested <- stack_tables(lapply(tests[names(pairs)], estimate_row, tests))
+  tested <- stack_tables(lapply(pairs, estimate_row, tests))
   shown <- c("conf_low", "conf_high", "p_value", "p_value_se", "p_adjusted", "settled")
   pairwise <- summary <- as_table(c(rows, tested[shown]))
   for (name in c(grep("^p_", names(rows), value = TRUE), "p_value")) {
@@ -110,7 +100,7 @@ pair_tables <- function(study, rows, pairs, tests) {
   alpha <- significance(study$settings)
   divisors <- pair_divisors(tested$p_value, pairwise$p_value_adjusted <= alpha, method)
   corrected <- mapply(function(pair, n) {
-    exp(if (n > 1) invert_test(pair$test, alpha / n) else pair$test$ends)
+    exp(if (n > 1) invert_test(pair, alpha / n) else pair$ends)
   }, pairs, divisors)
   pairwise$conf_low_adjusted <- corrected[1, ]
   pairwise$conf_high_adjusted <- corrected[2, ]

@@ -3,14 +3,6 @@
 # More strata than this are matched sets, or too many for one test.
 most_strata <- 40
 
-# How many units have features in each stratum (a row) and group (a column).
-units_by_cell <- function(study) {
-  held <- take_rows(study$diagrams, study$diagrams$size > 0)
-  n <- max(study$diagrams$stratum)
-  k <- max(study$diagrams$group)
-  matrix(count_units(held, (held$group - 1) * n + held$stratum, n * k), n)
-}
-
 # The test of the term group:stratum, in a list; empty if there is none. A stratum's group
 # takes part if it, and another group there, has two subjects.
 heterogeneity_test <- function(outcome) {
@@ -31,8 +23,9 @@ heterogeneity_test <- function(outcome) {
 }
 
 # The outcome in one stratum, with its diagrams and units numbered afresh.
-one_stratum <- function(study, diagrams, features) {
-  study$features <- take_rows(study$features, features)
+one_stratum <- function(study, stratum) {
+  diagrams <- which(study$diagrams$stratum == stratum)
+  study$features <- take_rows(study$features, study$features$stratum == stratum)
   study$features$diagram <- match(study$features$diagram, diagrams)
   study$diagrams <- take_rows(study$diagrams, diagrams)
   study$diagrams$unit <- number_of(study$diagrams$unit)
@@ -49,11 +42,8 @@ stratum_ratios <- function(study) {
   units <- units_by_cell(study)
   compared <- function(least) which(units[, 1] >= least & rowSums(units >= least) > 1)
   strata <- if (length(compared(1)) > most_strata) compared(2) else compared(1)
-  rows <- lapply(study[c("diagrams", "features")], function(table) {
-    split(seq_len(nrow(table)), as_factor(table$stratum, strata))
-  })
-  stack_tables(lapply(seq_along(strata), function(i) {
-    alone <- one_stratum(study, rows$diagrams[[i]], rows$features[[i]])
+  stack_tables(lapply(strata, function(stratum) {
+    alone <- one_stratum(study, stratum)
     stack_tables(lapply(alone$groups[-1], function(group) {
       contrast <- group_contrast(alone, 1, group)
       estimate <- estimate_contrast(alone$fit, contrast, pair_sample(alone, 1, group))
@@ -65,7 +55,7 @@ stratum_ratios <- function(study) {
       pair <- take_rows(alone$features, alone$features$group %in% c(1, group))
       label_table(
         estimate_row(estimate, outcome = alone)[stratum_columns],
-        stratum = strata[i], group = group, reference = 1, n_subjects = length(unique(pair$unit))
+        stratum = stratum, group = group, reference = 1, n_subjects = length(unique(pair$unit))
       )
     }))
   }))

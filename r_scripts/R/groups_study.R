@@ -9,13 +9,14 @@ restrict_groups <- function(study, groups) {
   study
 }
 
-# How many groups have features in each stratum.
-groups_in_stratum <- function(study) {
-  diagrams <- study$diagrams
-  held <- diagrams$size > 0 & diagrams$group %in% study$groups
-  first <- !duplicated(number_of(diagrams$stratum, diagrams$group, held))
-  tabulate(diagrams$stratum[held & first], max(diagrams$stratum))
+# How many units have features in each stratum (a row) and group (a column).
+units_by_cell <- function(study) {
+  held <- take_rows(study$diagrams, study$diagrams$size > 0)
+  n <- max(study$diagrams$stratum)
+  matrix(count_units(held, (held$group - 1) * n + held$stratum, n * max(study$diagrams$group)), n)
 }
+
+groups_in_stratum <- function(study) rowSums(units_by_cell(study)[, study$groups, drop = FALSE] > 0)
 
 # Leaves out the features of strata with one group, which add nothing to a model
 # without covariates.

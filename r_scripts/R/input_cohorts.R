@@ -279,8 +279,8 @@ column_of <- function(cohorts, name, option) {
 }
 
 # Each diagram's subject or, without one, its row.
-subject_names <- function(cohorts) {
-  cohorts$table[[find_column(cohorts$table, "subject")]] %||% cohorts$samples$row
+subject_names <- function(cohorts, column = "subject") {
+  cohorts$table[[find_column(cohorts$table, column)]] %||% cohorts$samples$row
 }
 
 # How an error refers to some diagrams.

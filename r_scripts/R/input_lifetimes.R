@@ -97,10 +97,8 @@ feature_tables <- function(cohorts, settings) {
     )
     list(features = label_table(features, dim = dim), counts = counts, scale = scale)
   })
-  list(
-    features = stack_tables(lapply(parts, `[[`, "features")),
-    counts = stack_tables(lapply(parts, `[[`, "counts")), time_scales = field(parts, "scale")
-  )
+  tables <- stack_by_name(lapply(parts, `[`, c("features", "counts")))
+  c(tables, list(time_scales = field(parts, "scale")))
 }
 
 survival_data <- function(lives, settings, scale) {

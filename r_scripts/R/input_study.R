@@ -10,10 +10,8 @@ fit_columns <- list(other = 5, free = 3)
 
 # `settings` with the options that name columns, checked.
 with_roles <- function(settings, strata, cluster) {
-  c(
-    settings,
-    list(strata = check_names("strata", strata), cluster = check_names("cluster", cluster))
-  )
+  roles <- list(strata = strata, cluster = cluster)
+  c(settings, Map(check_names, names(roles), roles))
 }
 
 # The cohorts of the diagrams that are analysed.
@@ -63,12 +61,9 @@ formula_study <- function(cohorts, settings) {
 
 # The diagrams' counts, with their subjects and their places in the design.
 diagram_table <- function(study) {
-  cohorts <- study$cohorts
-  named <- find_column(cohorts$table, c(study$settings$cluster, "subject")[1])
-  subject <- cohorts$table[[named]] %||% cohorts$samples$row
+  subject <- subject_names(study$cohorts, c(study$settings$cluster, "subject")[1])
   design <- study$design$table
-  places <- c(
-    list(subject = subject), design[intersect(c("unit", "group", "stratum"), names(design))]
-  )
-  as_table(c(study$counts[1:2], lapply(places, `[`, study$counts$diagram), study$counts[-(1:2)]))
+  codes <- design[intersect(c("unit", "group", "stratum"), names(design))]
+  places <- c(list(subject = subject), codes)
+  as_table(append(study$counts, lapply(places, `[`, study$counts$diagram), after = 2))
 }

@@ -55,7 +55,7 @@ fit_groups <- function(study) {
 # The covariates are tested in the hazard only, and whether the strata agree in the primary outcome.
 group_tests <- function(outcome, study = outcome, pairs = group_pairs(study)) {
   hypotheses <- model_hypotheses(study, if (is_aspect(outcome$name)) "group" else study$model$term)
-  hypotheses[names(pairs)] <- pair_hypotheses(study, pairs)
+  hypotheses[names(pairs)] <- pairs
   is_primary <- is_aspect(outcome$name) == is_aspect(study$settings$primary)
   c(outcome_tests(outcome, hypotheses), if (is_primary) heterogeneity_test(outcome))
 }
@@ -63,12 +63,12 @@ group_tests <- function(outcome, study = outcome, pairs = group_pairs(study)) {
 # The tables of one dimension, once its tests have been run. Each diagram has `n_essential` features
 # that never died.
 group_tables <- function(study, fitted, tests, n_essential) {
-  pairs <- lapply(fitted$pairs, function(pair) c(pair, list(test = tests[[pair$name]])))
+  pairs <- tests[names(fitted$pairs)]
   described <- if (length(study$groups) > 0) describe_groups(study)
   shared <- if (!is.null(fitted$standard)) resample_groups(study, fitted, tests)
   standard <- shared$standard
   shared$groups <- group_table(study, described$centres, standard$scores, n_essential)
-  by_pair <- stack_by_name(lapply(pairs, function(pair) compare_pair(study, shared, pair)))
+  by_pair <- stack_by_name(lapply(pairs, compare_pair, study = study, shared = shared))
   pairwise <- pair_tables(study, by_pair$pairwise, pairs, tests)
   c(effect_tables(study$model, tests), pairwise, described$tables, list(
     logrank = logrank_table(study, standard), groups = shared$groups,

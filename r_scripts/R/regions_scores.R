@@ -81,6 +81,8 @@ value_split <- function(study, test, cohorts) {
   }
   sums <- sum_by_region(study, features, amount)
   held <- which(t(sums) != 0, arr.ind = TRUE)
+  values <- new_table(dim = study$dim, diagram = held[, 2], region = held[, 1])
+  values$value <- t(sums)[held]
   whole <- rowSums(sums)
   scores <- if (settings$relative) sums / pmax(whole, tiny) else sums
   hypotheses <- with_designs(with_model(counted_once(study, study$dim), study$model))
@@ -89,8 +91,7 @@ value_split <- function(study, test, cohorts) {
   list(
     whole = whole, shares = scores, scores = scores,
     present = matrix(whole > 0 | !settings$relative, nrow(sums), ncol(sums)),
-    testable = all(replicated) && !is.null(hypotheses[[test$name]]$design),
-    values = new_table(dim = study$dim, diagram = held[, 2], region = held[, 1], value = t(sums)[held])
+    testable = all(replicated) && !is.null(hypotheses[[test$name]]$design), values = values
   )
 }
 

@@ -28,9 +28,9 @@ model_home <- function(...) list2env(list(..., ns = ns), parent = asNamespace("s
 
 # Evaluates in `home` a call in generated names, with the user's `names` in their place. The fit's
 # own call then takes its data from there too, so that update() works in any session.
-fit_at_home <- function(call, home, names, design) {
+fit_at_home <- function(call, home, names, result) {
   symbols <- lapply(names, as.name)
-  for (name in design$wrapped) symbols[[name]] <- call("factor", symbols[[name]])
+  for (name in result$design$wrapped) symbols[[name]] <- call("factor", symbols[[name]])
   fit <- suppressWarnings(eval(do.call(substitute, list(call, symbols)), home))
   fit$call$data <- call("$", home, call$data)
   fit
@@ -74,7 +74,7 @@ survival_objects <- function(dim, fit) {
   home <- model_home(features = data)
   run <- function(fitter, terms, ...) {
     call <- survival_call(fitter, study, terms, ...)
-    fit_at_home(call, home, if (fitter == "coxph") names else plain, fit$design)
+    fit_at_home(call, home, if (fitter == "coxph") names else plain, fit)
   }
 
   cox <- clustered_cox(study, run, as.name(names[["unit"]]))
@@ -95,7 +95,8 @@ survival_objects <- function(dim, fit) {
 # Before survival 3.5-7, coxph(cluster =) takes time quadratic in the size of a stratum. Where that
 # would be long, what it adds to a fit is added here, but for the robust score test.
 clustered_cox <- function(study, run, cluster) {
-  cox <- function(...) run("coxph", model_terms(study), ties = study$settings$ties, ..., model = TRUE)
+  terms <- model_terms(study)
+  cox <- function(...) run("coxph", terms, ties = study$settings$ties, ..., model = TRUE)
   if (packageVersion("survival") >= "3.5-7" || sum(tabulate(study$features$stratum)^2) < 1e9) {
     return(cox(cluster = quote(unit)))
   }
@@ -120,7 +121,7 @@ outcome_objects <- function(fit) {
   models <- Map(added, risks[1:2], f = function(columns, risks) {
     own <- c(as.data.frame(study$z), if (length(risks) > 0) list(risk_group = factor(risks)))
     user <- user_data(fit, shown, own)
-    run <- function(call, data) fit_at_home(call, model_home(subjects = data), user$names, fit$design)
+    run <- function(call, data) fit_at_home(call, model_home(subjects = data), user$names, fit)
     call <- outcome_call(subjects, settings, columns)
     rows <- if (settings$competing) fine_gray_rows(user$data, study$rows) else user$data
     objects <- setNames(list(run(call, rows)), as.character(call[[1]]))

@@ -85,7 +85,12 @@ STUDIES = (
 # The study, the file of r_scripts/, a piece of it, and what replaces that piece.
 IN_R = {
     "inverted ratio": (groups, "groups_pairs.R", "hr = exp(coef)", "hr = exp(-coef)"),
-    "inverted effect": (formula, "engine_tests.R", "hr = exp(coef)", "hr = exp(-coef)"),
+    "inverted effect": (
+        formula,
+        "engine_tests.R",
+        "is_hazard) shown[1]",
+        "is_hazard) 1 / shown[1]",
+    ),
     "halved pooled p": (groups, "groups_log_rank.R", "tail = FALSE))", "tail = FALSE) / 2)"),
     "wrong ties": (groups, "engine_cox.R", "method = ties", 'method = "breslow"'),
     "robust error too large": (formula, "speedups_residuals.R", "%*% fit$var", "%*% fit$var * 1.1"),
@@ -95,8 +100,8 @@ IN_R = {
     "covariates ignored": (
         formula,
         "outcome_hazard.R",
-        "test$z, weight, ties, init,",
-        "test$z[, 0], weight, ties, NULL,",
+        "test$z, if (b != 0) b * test$offset, init)",
+        "test$z[, 0], if (b != 0) b * test$offset)",
     ),
     "no leverage": (groups, "engine_statistic.R", "1 / sqrt(1 - parts$lev", "1 + (0 * parts$lev"),
     "skewness reversed": (groups, "engine_small_sample.R", "t + skewness", "t - skewness"),
@@ -134,14 +139,19 @@ IN_R = {
     ),
     "regions not adjusted": (regions, "regions_tests.R", "p_adjusted = adjusted", "p_adjusted = p"),
     "aspect without its log": (whole, "outcome_aspect.R", "log(values[rows])", "values[rows]"),
-    "visits uncorrelated": (whole, "outcome_aspect.R", "reml_correlation(aspect, x)\n", "0.5\n"),
+    "visits uncorrelated": (whole, "outcome_aspect.R", "reml_correlation(outcome, x)\n", "0.5\n"),
     "aspects not adjusted": (
         whole,
         "aspects_tests.R",
         "max(max_t(observed, maxima), test$p)",
         "test$p",
     ),
-    "aspects' interval at 90%": (whole, "aspects_tests.R", "test$alphas[1]", "0.1"),
+    "aspects' interval at 90%": (
+        whole,
+        "aspects_tests.R",
+        "with_intervals(run$tests)",
+        'with_intervals(lapply(run$tests, replace, "alphas", 0.1))',
+    ),
     "outcome: count of all images": (
         outcome,
         "prognosis_subject_curves.R",
