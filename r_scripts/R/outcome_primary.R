@@ -41,7 +41,7 @@ primary_terms <- function(study) if (is.null(study$diagrams$group)) tested_terms
 
 # The tables of the primary outcome and of the whole diagram.
 primary_tables <- function(study, dimensions, hazard, primary) {
-  tables <- dimension_tables(study, primary_rows_in, dimensions, primary$outcomes, primary$tests)
+  tables <- dimension_tables(study, estimate_tables, dimensions, primary$outcomes, primary$tests)
   aspects <- aspect_tables(study, dimensions, hazard$tests, primary$tests)
   tables[names(aspects)] <- aspects
   if (!is.null(tables$primary_effects)) {
@@ -51,7 +51,7 @@ primary_tables <- function(study, dimensions, hazard, primary) {
 }
 
 # One dimension's tables. The hazard's null statistics are already among the result's.
-primary_rows_in <- function(study, outcome, tests) {
+estimate_tables <- function(study, outcome, tests) {
   terms <- primary_terms(study)
   estimates <- Filter(function(test) !is.null(test$contrast) && test$term %in% terms, tests)
   whole <- effect_tables(outcome$model, tests, terms)

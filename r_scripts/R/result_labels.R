@@ -1,11 +1,16 @@
 # The user's own names and labels, in place of a design's generated names and codes.
 
-# A column's name in a formula: between backticks unless it is an ordinary name. make.names()
-# knows the reserved words, but which letters it takes depends on the locale.
+reserved_words <- paste0(
+  "^(if|else|repeat|while|function|for|in|next|break|TRUE|FALSE|NULL|Inf|NaN",
+  "|NA(_(integer|real|character|complex)_)?|\\.\\.(\\.|\\d+))$"
+)
+
+# A column's name in a formula: between backticks unless it is an ordinary name. Unlike
+# make.names(), this does not depend on the locale.
 backticked <- function(name) {
   ordinary <- grepl("(*UCP)^([^\\W\\d_]|\\.(?!\\d))[\\w.]*\\z", name, perl = TRUE)
-  reserved <- grepl("^\\.\\.(\\.|\\d+)$", name) || !grepl("[^ -~]", name) && make.names(name) != name
-  if (ordinary && !reserved) name else paste0("`", gsub("([`\\\\])", "\\\\\\1", name), "`")
+  plain <- ordinary && !grepl(reserved_words, name)
+  if (plain) name else paste0("`", gsub("([`\\\\])", "\\\\\\1", name), "`")
 }
 
 # Terms or coefficients as R would name them had it seen the user's columns: sexM. In the `plain`

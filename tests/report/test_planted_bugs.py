@@ -118,7 +118,7 @@ IN_R = {
     "90% interval": (groups, "engine_intervals.R", "value(test, alpha)", "value(test, 0.1)"),
     "offset halved": (formula, "outcome_hazard.R", "b * test$offset", "b * test$offset / 2"),
     "endless interval": (groups, "engine_intervals.R", "if (is.infinite(critical))", "if (TRUE)"),
-    "pairs not corrected": (three_groups, "groups_pairs.R", "test, alpha / n", "test, alpha"),
+    "pairs not corrected": (three_groups, "groups_pairs.R", "pair, alpha / n", "pair, alpha"),
     "strata mixed by size": (sites, "curves_standardised.R", "1 / size))", "1 / size^2))"),
     "median at 60%": (sites, "speedups_mixtures.R", "half <- 0.5", "half <- 0.6"),
     "bootstrap not widened": (sites, "groups_bootstrap.R", "level) / 2), df", "level) / 2), 99"),
