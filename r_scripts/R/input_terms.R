@@ -41,7 +41,8 @@ checked_coefficients <- function(cohorts, design, strata) {
     refuse(
       "the term ", term[j],
       if (coefficient != term[j]) paste0(" (its coefficient ", coefficient, ")"), " is determined ",
-      "by the strata or the terms before it, so its effect cannot be told from theirs. ", advice
+      "by ", if ("group" %in% model$term) "the groups, ", "the strata or the terms before it, so ",
+      "its effect cannot be told from theirs. ", advice
     )
   }
   new_table(term = model$term, coefficient = colnames(model$x))

@@ -50,7 +50,7 @@ def test_table_one_counts_children_by_the_first_factor(cohorts):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"reference": "F"}, "takes a dict"),
+        ({"reference": "F"}, "must be a dict"),
         ({"reference": {"sex": "X"}}, "not a level of 'sex'"),
         ({"reference": {"stage": 1}}, "not among the formula's variables"),
         ({"reference": {"age": 10}}, r"Write factor\(age\)"),

@@ -138,8 +138,16 @@ BAD = [
         r"both \('a' or 'b'\) and 'c'",
     ),
     (lambda: cohorts().assign(age=1.0), {"adjust": "age"}, "same for every diagram"),
-    (lambda: cohorts().assign(x=lambda f: f["group"] == "a"), {"adjust": "x"}, "'x' is determined"),
-    (lambda: cohorts().assign(x=lambda f: f.age * 12), {"adjust": ["age", "x"]}, "'x' is determ"),
+    (
+        lambda: cohorts().assign(x=lambda f: f["group"] == "a"),
+        {"adjust": "x"},
+        "term x .* is determined by the groups",
+    ),
+    (
+        lambda: cohorts().assign(x=lambda f: f.age * 12),
+        {"adjust": ["age", "x"]},
+        "term x is determ",
+    ),
     (cohorts, {"group": "arm"}, "group='arm' is not one of the cohorts' columns"),
     (cohorts, {"group": "subject"}, "24 groups"),
     (cohorts, {"reference": "c"}, "reference='c' is not a level of 'group'"),
