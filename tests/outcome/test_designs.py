@@ -185,7 +185,7 @@ def test_flat_curves_get_no_credit_for_the_difference_of_their_scores():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        (COX, {"topology": "volume"}, "topology takes one or more of"),
+        (COX, {"topology": "volume"}, "topology must be one or more of"),
         (COX, {"topology": "hazard"}, "could not predict a new one"),
         (COX, {"times": 9999}, "follow-up ends at .* in the units of months"),
         (COX, {"times": 20, "n_repeats": 0}, "n_repeats cannot be 0"),
