@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from strand_r import InputError, read_cohorts
+from strand_r.readers.content import Reading
+from strand_r.readers.samples.files import read_sample
 
 pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning", "error::RuntimeWarning")
 
@@ -23,7 +25,12 @@ d$os <- Surv(c(5, 8, 2, 9), c(1, 0, NA, 1))
 d$late <- Surv(0:3, c(5, 8, 4, 9), c(TRUE, FALSE, TRUE, TRUE))
 d$cause <- Surv(1:4, factor(c("alive", "relapse", "death", NA), c("alive", "relapse", "death")))
 d$left <- Surv(1:4, c(1, 0, 1, 1), type = "left")
+d$rank <- 4:1
+d$arm <- structure(factor(rep(c("a", "b"), each = 4)), dim = c(4, 2))
 saveRDS(d, "columns.rds")
+saveRDS(6:1, "falling.rds")
+saveRDS(list(each = by(plain[-1], c("d", "c", "b", "a"), identity)), "by.rds")
+saveRDS(list(all = structure(list(a = plain[-1]), call = quote(f(x)))), "call.rds")
 others <- list(
   fun = function(x) x + 1, compiled = compiler::cmpfun(function(x) x), raw = as.raw(1:3),
   glm = glm(death ~ birth, poisson, plain), cox = coxph(Surv(time, status) ~ age, lung),
@@ -58,6 +65,25 @@ def test_scaled_columns_dates_and_factors(cohorts):
     assert cohorts["seen"].fillna("").tolist() == ["2020-01-31", "1969-12-01", "", "2024-02-29"]
     assert cohorts["stage"].cat.codes.tolist() == [0, -1, 1, 0]
     assert list(cohorts["stage"].cat.categories) == ["II", "I"]
+
+
+def test_a_falling_sequence_is_whole(folder, cohorts):
+    assert cohorts["rank"].tolist() == [4, 3, 2, 1]
+    assert read_sample(folder / "falling.rds", "signal", Reading()).tolist() == [6, 5, 4, 3, 2, 1]
+
+
+def test_a_matrix_of_factors_keeps_its_labels(cohorts):
+    assert cohorts[["arm.1", "arm.2"]].to_numpy().tolist() == [["a", "b"]] * 4
+
+
+def test_the_list_that_by_gives_is_matched_by_its_names(folder):
+    (folder / "subjects.csv").write_text("subject\nd\nc\nb\na\n")
+    found = read_cohorts(folder / "subjects.csv", stack=folder / "by.rds")
+    assert [diagram[1][0, 1] for diagram in found["diagram"]] == [1, 2, 3, 4]
+
+
+def test_a_list_that_records_its_call_is_no_fitted_model(folder):
+    assert read_cohorts(folder / "call.rds")["subject"].tolist() == ["all$a"]
 
 
 def test_a_surv_column_arrives_whole(cohorts):

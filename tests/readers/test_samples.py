@@ -88,6 +88,50 @@ def test_a_triangle_may_have_a_title_but_no_damaged_first_row(tmp_path):
         read(tmp_path / "d.csv", "distance")
 
 
+@pytest.mark.parametrize("title", ["", "My study\n", "Name,Bob\nUnit,uV\n"])
+@pytest.mark.parametrize("rows", ["1\n2,3\n4,5,6\n", "0\n1,0\n2,3,0\n4,5,6,0\n"])
+def test_a_numbered_header_above_a_small_triangle(tmp_path, title, rows):
+    (tmp_path / "d.csv").write_text(f"{title}region,1,2,3\n{rows}")
+    assert read(tmp_path / "d.csv", "distance")[np.tril_indices(4, -1)].tolist() == [*range(1, 7)]
+
+
+@pytest.mark.parametrize("size", [3, 5])
+def test_a_named_row_of_distances_that_count_is_no_header(tmp_path, size):
+    line = abs(np.subtract.outer(range(size), range(size)))
+    pd.DataFrame(line, list("abcde")[:size]).to_csv(tmp_path / "d.csv", header=False)
+    np.testing.assert_array_equal(read(tmp_path / "d.csv", "distance"), line)
+
+
+@pytest.mark.parametrize("title", ["", "Scan,12\n"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x\n1.5x\n0.3\n0.7\n",
+        "#DIV/0!\n0.3\n0.7\n",
+        "x,y\n#DIV/0!,#DIV/0!\n1.5,2\n3.5,4\n",
+        "#REF!,1.5,2\n#REF!,3.5,4\n",
+        "1.5x,-0.1,0.6\n",
+    ],
+)
+def test_damaged_values_are_no_header_units_or_row_names(tmp_path, title, text):
+    (tmp_path / "s.csv").write_text(title + text)
+    with pytest.raises(InputError, match=r"line \d has '(1.5x|#DIV/0!|#REF!)'"):
+        diagram_of(tmp_path / "s.csv", "points")
+
+
+def test_a_damaged_row_of_missing_values_is_no_header(tmp_path):
+    (tmp_path / "s.csv").write_text(f"a,b,c,d\nNA,NA,NA,abc\n{BARE}")
+    with pytest.warns(StrandWarning, match="skipped.*line 2"):
+        found = read_sample(tmp_path / "s.csv", "timeseries", Reading())
+    pd.testing.assert_frame_equal(found, FRAME)
+
+
+def test_a_title_does_not_hide_that_a_lone_row_is_longer_than_its_header(tmp_path):
+    (tmp_path / "s.csv").write_text("Scan,12\nx,y,z\n0.1,0.2,0.6,4\n")
+    with pytest.warns(StrandWarning, match="does not name was left out"):
+        assert read(tmp_path / "s.csv").tolist() == [[0.2, 0.6, 4]]
+
+
 def test_a_title_that_passes_for_a_header_of_r_costs_no_column_in_silence(tmp_path):
     (tmp_path / "s.txt").write_text("Left hand scan\n" + BARE.replace(",", " "))
     with pytest.warns(StrandWarning, match="does not name was left out.*Left, hand, scan"):

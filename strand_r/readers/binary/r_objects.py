@@ -64,7 +64,7 @@ def _leaves(value: Value, name: str = "") -> Iterator[tuple[str, Value]]:
         for number, item in enumerate(value.data, 1):
             yield from _leaves(item, f"{name}[[{number}]]")
     # A fitted model keeps copies of the table that lies beside it.
-    elif not (name and isinstance(value.at("call").data, str)):
+    elif not name or "call" in value.attributes or not isinstance(value.at("call").data, str):
         for key, item in value.elements().items():
             yield from _leaves(item, f"{name}${key}" if name else key)
 
@@ -140,10 +140,10 @@ def _parts(column: Value, dates: bool) -> dict[Any, Any]:
         return {name: part.array for name, part in _as_frame(column, dates=dates).items()}
     if len(column.attribute("dim")) < 2:
         return {"": _vector(column, dates)}
-    array = _as_array(column)
-    matrix = array.reshape(len(array), -1, order="F")
-    names = column.dimnames(1) if array.ndim == 2 else None
-    parts = dict(zip(names or range(1, matrix.shape[1] + 1), matrix.T, strict=True))
+    height, *others = column.attribute("dim")
+    names = (len(others) == 1 and column.dimnames(1)) or range(1, np.prod(others) + 1)
+    values = _vector(column, dates)
+    parts = {name: values[i * height : (i + 1) * height] for i, name in enumerate(names)}
     return _survival(parts, column) if column.inherits("Surv") else parts
 
 
@@ -194,7 +194,7 @@ def _survival(parts: dict[Any, Any], column: Value) -> dict[Any, Any]:
     if kind in ("mright", "mcounting"):
         given = column.at("inputAttributes", "event", "levels").data
         levels = ["censored", *column.attribute("states")] if given is None else given
-        codes = np.nan_to_num(parts["status"], nan=-1).astype(int)
+        codes = np.nan_to_num(_floats(parts["status"]), nan=-1).astype(int)
         parts["status"] = pd.Categorical.from_codes(codes, list(map(str, levels)))
     elif kind not in ("right", "counting"):
         parts[f"{kind}_status"] = parts.pop("status")  # It is no ordinary event.

@@ -1,8 +1,8 @@
 """The objects in an R data file, by the parser of the rdata package.
 
 This extends inner parts of rdata, whose version `pyproject.toml` therefore bounds. By itself rdata
-spells some numbers unlike `as.character`, and stops at raw vectors. Its conversion to Python is not
-used, since that keeps only one of a list's elements that share a name.
+spells some numbers unlike `as.character`, cuts falling sequences short, and stops at raw vectors.
+Its conversion to Python is not used, since that keeps only one of the elements that share a name.
 
 A table of cells repeats a few labels millions of times, so each distinct text is handled once.
 """
@@ -72,6 +72,7 @@ def parse(content: bytes) -> Value:
     """The file's object, or the list of a workspace's objects."""
     rdata = require("rdata", "an R data file")
     altrep = {**rdata.parser.DEFAULT_ALTREP_MAP, b"deferred_string": partial(_as_character, rdata)}
+    altrep[b"compact_intseq"] = partial(_sequence, rdata)
     options = {"expand_altrep": True, "altrep_constructor_dict": altrep}
     with parsing("an R data file", content), warnings.catch_warnings(action="ignore"):
         try:
@@ -110,7 +111,10 @@ def _value(item: Any) -> Value:
             data = item.value
         case _:
             return Value()
-    return Value(data, dict(_pairs(item.attributes)))
+    value = Value(data, dict(_pairs(item.attributes)))
+    if len(value.attribute("dim")) == 1 and (names := value.dimnames(0)):  # from `by` or `tapply`
+        value.attributes["names"] = Value(names)
+    return value
 
 
 def _pairs(item: Any) -> Iterator[tuple[str, Value]]:
@@ -171,6 +175,12 @@ def _object(rdata: Any, kind: str, value: Any) -> Any:
     parser = rdata.parser
     info = parser.RObjectInfo(parser.RObjectType[kind], False, False, False, 0, 0)
     return parser.RObject(info, value, None, None)
+
+
+def _sequence(rdata: Any, state: Any) -> tuple[Any, Any]:
+    """R stores `9:1` as its length, start and step."""
+    length, start, step = map(int, state.value)
+    return _object(rdata, "INT", None).info, start + step * np.arange(length, dtype=np.int32)
 
 
 def _as_character(rdata: Any, state: Any) -> tuple[Any, Any]:

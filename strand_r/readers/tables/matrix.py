@@ -13,7 +13,7 @@ from strand_r.errors import InputError
 from strand_r.readers.content import File, choose
 from strand_r.readers.tables.headers import ROW_NAMES
 from strand_r.readers.tables.numbers import Numbers, is_missing, is_number, is_value
-from strand_r.readers.tables.preamble import could_be_numbered, has_number, split_header
+from strand_r.readers.tables.preamble import are_damaged, could_be_numbered, has_number, split_header
 from strand_r.readers.tables.rows import Row, sheets, split_rows
 
 _COUNTERS = ("id", "index", "row", "time", "timepoint", "frame", "volume", "tr", "point", "node")
@@ -91,7 +91,7 @@ def _from_rows(
     table = np.array([_values([x[i] for i in kept], line, numbers, by_column) for line, x in rows])
     if names is None and labels is None:
         return table
-    return pd.DataFrame(table, labels, names and [names[i] for i in kept])
+    return pd.DataFrame(table, labels, [names[i] for i in kept] if names else None)
 
 
 def _without_row_names(
@@ -105,7 +105,8 @@ def _without_row_names(
         if any(is_value(cell) and not cell.isdecimal() for cell in first):  # or else a title
             note("A first column that the header does not name was left out", listing(names, 4))
         names = ["", *names]
-    name, labels = names[0].lower() if names else None, first if _are_labels(first) else None
+    name = names[0].lower() if names else None
+    labels = first if _are_labels(first) and not are_damaged(first) else None
     if name not in ROW_NAMES and labels is None:
         if name not in _COUNTERS or len(set(first)) < len(first):
             return names, None, rows

@@ -15,6 +15,8 @@ Shape = tuple[bool, ...]  # Which of a row's cells are numbers, up to the last t
 
 _ROWS_SURVEYED, _LONGEST = 30, 500
 _BAD_VALUE = re.compile(r"^#|\d[.,]\d+$")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_MISTYPED = re.compile(r"[-+]?\d+[.,]\d+\D")
 
 
 def split_header(
@@ -34,6 +36,8 @@ def split_header(
     names = None
     for start, row in enumerate(rows[:_LONGEST]):
         below = rows[start + 1 :]
+        if start > max(headers, default=-1) and are_damaged(row.cells):
+            break
         if names and _is_units(row):
             continue
         if names and len(shape) == 1 and _BAD_VALUE.search(row.cells[0]):
@@ -47,7 +51,7 @@ def split_header(
     else:
         raise InputError("the file holds no rows of numbers.")
     # One such line is a title or a count, and needs no remark unless it is mostly numbers.
-    numeric = [row for row in rows[:start] if has_number(row)]
+    numeric = [row for row in rows[:start] if has_number(row) or _is_mostly_numbers(row)]
     if len(numeric) > 1 or any(map(_is_mostly_numbers, numeric)):
         lines = listing((row.line for row in numeric), 4)
         note("Lines above the table were skipped", f"numbers on line {lines}")
@@ -58,6 +62,14 @@ def split_header(
 
 def has_number(row: Row) -> bool:
     return any(map(is_value, row.cells))
+
+
+def are_damaged(cells: Sequence[str]) -> bool:
+    """Whether cells with no number are values even so: errors such as #DIV/0!, or a lone 1.5x."""
+    filled = [cell for cell in cells if not is_missing(cell)]
+    if len(filled) == 1 and _MISTYPED.fullmatch(filled[0]):
+        return True
+    return bool(filled) and all(map(_SPREADSHEET_ERROR.fullmatch, filled))
 
 
 def could_be_numbered(cells: Sequence[str]) -> bool:
@@ -78,14 +90,17 @@ def _body(rows: list[Row]) -> tuple[Shape, int]:
     top = [i for i, row in enumerate(rows[:_LONGEST]) if has_number(row)]
     earliest = min(top, default=len(rows))
     if count < 2:  # as in a triangle, where any row of numbers may be the first
-        return max(shapes, key=len), earliest
+        data = (i for i in top if all(_shape(rows[i])) or _is_mostly_numbers(rows[i]))
+        return max(shapes, key=len), next(data, earliest)
     return shape, next((i for i in top if _shape(rows[i]) == shape), earliest)
 
 
 def _is_header(row: Row, width: int, delimiter: str) -> bool:
     """A name for every column but perhaps the first. More words than columns are a sentence."""
     names = [cell for cell in row.cells if cell]
-    if has_number(row) or _is_setting(row) or (delimiter == " " and len(names) > width):
+    if has_number(row) or _is_mostly_numbers(row) or are_damaged(names):
+        return False
+    if _is_setting(row) or (delimiter == " " and len(names) > width):
         return False
     return len(names) >= width - 1 and not all(map(is_missing, names[width > 1 :]))
 
@@ -120,8 +135,9 @@ def _is_remark(row: Row, below: list[Row], shape: Shape) -> bool:
 
 
 def _is_mostly_numbers(row: Row) -> bool:
-    shape = _shape(row)
-    return 0 < shape.count(False) < shape.count(True)
+    """NA counts as one, but blanks and the dashes in a row of units do not."""
+    found = [is_number(cell) for cell in row.cells if cell not in ("", "-")]
+    return 0 < found.count(False) < found.count(True)
 
 
 def _is_uncovered(row: Row, below: list[Row], names: list[str] | None, square: bool) -> bool:
@@ -141,7 +157,10 @@ def _is_numbered_header(row: Row, below: list[Row], delimiter: str, square: bool
     corner, *others = cells = row.cells[: row.width]
     counting = [str(i) for i in range(len(cells))]
     if not is_number(corner):  # such as region, 1, 2, 3, 4
-        return len(cells) > 4 and others in (counting[:-1], counting[1:])
+        # A matrix has no room for it, unless the rows have names and are one too few.
+        is_spare = is_number(below[0].cells[0]) or len(below) >= len(others)
+        is_sure = (is_spare and len(cells) > 2) if square else len(cells) > 4
+        return is_sure and others in (counting[:-1], counting[1:])
     if not corner:
         return could_be_numbered(others)
     if square or not could_be_numbered(cells):
