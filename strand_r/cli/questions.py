@@ -53,7 +53,8 @@ def register(commands: Any) -> None:
     text = "a table with the columns region and network, or for images an image of labels"
     flags.group.add_argument("--regions", metavar="FILE", help=text)
     flags.group.add_argument("--names", metavar="FILE", help="a table with a column name")
-    rarer.add("--anchor", "WHERE", "edge (default), or cycle to share a loop along its cycle")
+    text = "edge (default), or cycle to share a loop along its cycle"
+    rarer.add("--anchor", "WHERE", text, choices=("edge", "cycle"))
     rarer.add_switch("--relative", "ask which regions differ beyond each subject's own shift")
 
     text = "test what topology adds to a clinical model of each subject's outcome"
@@ -204,7 +205,7 @@ def prognosis(arguments: argparse.Namespace) -> None:
 def predict(arguments: argparse.Namespace) -> None:
     from strand_r._spreadsheet import write_csv
 
-    model = strand_r.load_model(arguments.model)
+    model = _load_model(arguments)
     outputs = [replaceable(arguments.out, "linear_predictor")] if arguments.out else []
     times = arguments.times or model.contents["times"]
     table = model.predict(load_cohorts(arguments, outputs), times=times, missing=arguments.missing)
@@ -215,10 +216,19 @@ def predict(arguments: argparse.Namespace) -> None:
 
 
 def validate(arguments: argparse.Namespace) -> None:
-    model = strand_r.load_model(arguments.model)
+    model = _load_model(arguments)
     cohorts = load_cohorts(arguments, _check_ready(arguments, strand_r.Validation))
     result = model.validate(cohorts, times=arguments.times, missing=arguments.missing)
     _report(result, arguments, cohorts)
+
+
+def _load_model(arguments: argparse.Namespace) -> Any:
+    """The saved model, if it can take these options."""
+    from strand_r.questions.prognosis.saved.applying import model_options
+
+    model = strand_r.load_model(arguments.model)
+    model_options(model.contents, times=arguments.times, missing=arguments.missing)
+    return model
 
 
 def _formula(arguments: argparse.Namespace, default: str | None = None) -> str:

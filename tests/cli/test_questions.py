@@ -103,6 +103,12 @@ def test_a_bad_formula_or_option_is_refused_before_any_file_is_read(capsys, line
     assert message in capsys.readouterr().err
 
 
+def test_a_bad_anchor_is_refused_before_any_file_is_read(capsys):
+    with pytest.raises(SystemExit):
+        main(["locate", "absent.csv", "--anchor", "loop"])
+    assert "--anchor: invalid choice" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("question", ["compare", "regress", "locate", "prognosis"])
 def test_the_flags_of_a_question_are_its_options(question):
     commands = argparse.ArgumentParser().add_subparsers()

@@ -340,6 +340,10 @@ def test_the_commands_warn_and_refuse_too(cohorts, tmp_path, capsys):
     assert capsys.readouterr().err.count("The model has no penalty") == 2
     assert main(["validate", model, second]) == 2
     assert "transplant, which the fit never saw" in capsys.readouterr().err
+    for command in ("predict", "validate"):  # before any file is read
+        for option, value in (("missing", "skip"), ("times", "-7")):
+            assert main([command, model, "absent.csv", f"--{option}={value}"]) == 2
+            assert f"{option} must" in capsys.readouterr().err
 
 
 def test_commands_replace_only_their_own_kind_of_file(cohorts, tmp_path, capsys):

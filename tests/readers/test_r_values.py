@@ -30,7 +30,10 @@ d$arm <- structure(factor(rep(c("a", "b"), each = 4)), dim = c(4, 2))
 saveRDS(d, "columns.rds")
 saveRDS(6:1, "falling.rds")
 saveRDS(list(each = by(plain[-1], c("d", "c", "b", "a"), identity)), "by.rds")
-saveRDS(list(all = structure(list(a = plain[-1]), call = quote(f(x)))), "call.rds")
+saveRDS(list(
+  all = structure(list(a = plain[-1]), call = quote(f(x))),
+  more = list(b = plain[-1], call = quote(f))
+), "call.rds")
 others <- list(
   fun = function(x) x + 1, compiled = compiler::cmpfun(function(x) x), raw = as.raw(1:3),
   glm = glm(death ~ birth, poisson, plain), cox = coxph(Surv(time, status) ~ age, lung),
@@ -83,7 +86,7 @@ def test_the_list_that_by_gives_is_matched_by_its_names(folder):
 
 
 def test_a_list_that_records_its_call_is_no_fitted_model(folder):
-    assert read_cohorts(folder / "call.rds")["subject"].tolist() == ["all$a"]
+    assert read_cohorts(folder / "call.rds")["subject"].tolist() == ["all$a", "more$b"]
 
 
 def test_a_surv_column_arrives_whole(cohorts):

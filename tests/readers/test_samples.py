@@ -102,19 +102,20 @@ def test_a_named_row_of_distances_that_count_is_no_header(tmp_path, size):
     np.testing.assert_array_equal(read(tmp_path / "d.csv", "distance"), line)
 
 
-@pytest.mark.parametrize("title", ["", "Scan,12\n"])
 @pytest.mark.parametrize(
     "text",
     [
         "x\n1.5x\n0.3\n0.7\n",
+        "Scan,12\nx\n1.5x\n0.3\n0.7\n",
         "#DIV/0!\n0.3\n0.7\n",
+        "Scan,12\n#DIV/0!\n0.3\n0.7\n",
         "x,y\n#DIV/0!,#DIV/0!\n1.5,2\n3.5,4\n",
         "#REF!,1.5,2\n#REF!,3.5,4\n",
         "1.5x,-0.1,0.6\n",
     ],
 )
-def test_damaged_values_are_no_header_units_or_row_names(tmp_path, title, text):
-    (tmp_path / "s.csv").write_text(title + text)
+def test_damaged_values_are_no_header_units_or_row_names(tmp_path, text):
+    (tmp_path / "s.csv").write_text(text)
     with pytest.raises(InputError, match=r"line \d has '(1.5x|#DIV/0!|#REF!)'"):
         diagram_of(tmp_path / "s.csv", "points")
 
@@ -124,6 +125,12 @@ def test_a_damaged_row_of_missing_values_is_no_header(tmp_path):
     with pytest.warns(StrandWarning, match="skipped.*line 2"):
         found = read_sample(tmp_path / "s.csv", "timeseries", Reading())
     pd.testing.assert_frame_equal(found, FRAME)
+
+
+def test_two_numbers_above_a_single_column_are_not_skipped_in_silence(tmp_path):
+    (tmp_path / "s.txt").write_text("0.1 4\n0.3\n0.7\n0.2\n")
+    with pytest.warns(StrandWarning, match="skipped.*line 1"):
+        assert read(tmp_path / "s.txt", "signal").tolist() == [[0.3], [0.7], [0.2]]
 
 
 def test_a_title_does_not_hide_that_a_lone_row_is_longer_than_its_header(tmp_path):

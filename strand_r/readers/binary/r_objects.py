@@ -64,7 +64,7 @@ def _leaves(value: Value, name: str = "") -> Iterator[tuple[str, Value]]:
         for number, item in enumerate(value.data, 1):
             yield from _leaves(item, f"{name}[[{number}]]")
     # A fitted model keeps copies of the table that lies beside it.
-    elif not name or "call" in value.attributes or not isinstance(value.at("call").data, str):
+    elif not name or "call" in value.attributes or not value.at("call").inherits("call"):
         for key, item in value.elements().items():
             yield from _leaves(item, f"{name}${key}" if name else key)
 

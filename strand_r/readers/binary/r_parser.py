@@ -98,7 +98,8 @@ def _value(item: Any) -> Value:
         case "SYM":
             return Value(_text(item.value))
         case "LANG":
-            return Value(" ".join(x.data for _, x in _pairs(item) if isinstance(x.data, str)))
+            words = " ".join(x.data for _, x in _pairs(item) if isinstance(x.data, str))
+            return Value(words, {"class": Value(["call"])})
         case "LIST":
             names, values = zip(*_pairs(item), strict=True)
             return Value(list(values), {"names": Value(names)})
@@ -112,8 +113,8 @@ def _value(item: Any) -> Value:
         case _:
             return Value()
     value = Value(data, dict(_pairs(item.attributes)))
-    if len(value.attribute("dim")) == 1 and (names := value.dimnames(0)):  # from `by` or `tapply`
-        value.attributes["names"] = Value(names)
+    if len(value.attribute("dim")) == 1 and (keys := value.dimnames(0)):  # from `by` or `tapply`
+        value.attributes["names"] = Value(keys)
     return value
 
 

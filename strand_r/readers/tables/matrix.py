@@ -13,7 +13,12 @@ from strand_r.errors import InputError
 from strand_r.readers.content import File, choose
 from strand_r.readers.tables.headers import ROW_NAMES
 from strand_r.readers.tables.numbers import Numbers, is_missing, is_number, is_value
-from strand_r.readers.tables.preamble import are_damaged, could_be_numbered, has_number, split_header
+from strand_r.readers.tables.preamble import (
+    are_damaged,
+    could_be_numbered,
+    has_number,
+    split_header,
+)
 from strand_r.readers.tables.rows import Row, sheets, split_rows
 
 _COUNTERS = ("id", "index", "row", "time", "timepoint", "frame", "volume", "tr", "point", "node")

@@ -16,6 +16,7 @@ Shape = tuple[bool, ...]  # Which of a row's cells are numbers, up to the last t
 _ROWS_SURVEYED, _LONGEST = 30, 500
 _BAD_VALUE = re.compile(r"^#|\d[.,]\d+$")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_RUN_TOGETHER = re.compile(r"[-+]?\d+[.,]\d+[\s;|][-+.\d\s;|]+")  # above a single column
 _MISTYPED = re.compile(r"[-+]?\d+[.,]\d+\D")
 
 
@@ -137,7 +138,7 @@ def _is_remark(row: Row, below: list[Row], shape: Shape) -> bool:
 def _is_mostly_numbers(row: Row) -> bool:
     """NA counts as one, but blanks and the dashes in a row of units do not."""
     found = [is_number(cell) for cell in row.cells if cell not in ("", "-")]
-    return 0 < found.count(False) < found.count(True)
+    return 0 < found.count(False) < found.count(True) or bool(_RUN_TOGETHER.fullmatch(row.cells[0]))
 
 
 def _is_uncovered(row: Row, below: list[Row], names: list[str] | None, square: bool) -> bool:

@@ -10,7 +10,7 @@ from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.scan import STATED_UNIT
 from strand_r.errors import InputError
-from strand_r.inference.asking import Study, check_options
+from strand_r.inference.asking import Options, Study, check_options
 from strand_r.inference.cohorts import as_cohorts, find_column, sample_names
 from strand_r.inference.notes import Note
 from strand_r.questions.prognosis.fitting import read_patients
@@ -20,15 +20,20 @@ _OF_DIAGRAMS = ("dims", "essential", "max_filtration", "weighting", "strata", "c
 _LENGTHS = {"distances in mm", f"distances in {STATED_UNIT}"}
 
 
+def model_options(model: dict[str, Any], **given: Any) -> Options:
+    """The fit's own options and those given, checked."""
+    given |= {name: model["diagrams"][name] for name in _OF_DIAGRAMS}
+    given |= {name: model[name] for name in ("formula", "confidence_level")}
+    given |= {"ties": model["outcome"]["ties"], "reference": None, "seed": 0, "progress": False}
+    return check_options("prognosis", given)
+
+
 def new_patients(model: dict[str, Any], cohorts: Any, question: str, **given: Any) -> Study:
     """The cohorts of `question`, "predict" or "validate". A fit that joined diagrams by `subject`
     can still predict a frame without that column.
     """
-    given |= {name: model["diagrams"][name] for name in _OF_DIAGRAMS}
-    given |= {name: model[name] for name in ("formula", "confidence_level")}
-    given |= {"ties": model["outcome"]["ties"], "reference": None, "seed": 0, "progress": False}
-    options = replace(check_options("prognosis", given), question=question)
-    frame, cluster = as_cohorts(cohorts, "group", options.columns), given["cluster"]
+    options = replace(model_options(model, **given), question=question)
+    frame, cluster = as_cohorts(cohorts, "group", options.columns), model["diagrams"]["cluster"]
     if str(cluster).lower() == "subject" and find_column(frame, cluster) not in frame:
         options.settings["cluster"] = None
     if question == "predict":
