@@ -30,7 +30,7 @@ check_patients <- function(study) {
   outcome <- values$y %||%
     log_rank_scores(new_table(time = values$time, event = values$event == 1, weight = 1))
   check_samples(study, list(new_exposure("the outcome", outcome[study$unit], FALSE)))
-  check_unmatched(study, study$settings$response$value)
+  check_unmatched(study)
   switch(study$outcome$family,
     survival = check_statuses(study),
     binary = check_order_of_labels(study),
@@ -95,10 +95,7 @@ check_times <- function(study) {
 # If all who are at risk have an event, the Kaplan-Meier curve is 0 for good, and gives those who
 # enter later no weight.
 check_risk_set <- function(study, time, subjects = study$subjects) {
-  ends <- subjects$time[subjects$event > 0 & subjects$time <= time]
-  n_before <- function(values) findInterval(ends, sort(values), left.open = TRUE)
-  n_at_risk <- n_before(subjects$entry %||% rep(-Inf, nrow(subjects))) - n_before(subjects$time)
-  if (any(n_at_risk == ave(ends, ends, FUN = length)) && any(subjects$time > time)) {
+  if (outcome_weights(subjects, time)$emptied && any(subjects$time > time)) {
     input_error(
       "accuracy at the time ", digits(time), " cannot be estimated across a gap in entry. ",
       entry_gap(study, rep(1, nrow(study$subjects))) %||% entry_gap(study)
@@ -117,25 +114,25 @@ check_copied_outcomes <- function(study, advice) {
   subjects <- study$subjects
   columns <- subjects[setdiff(names(subjects), c("unit", "n_diagrams", "entry", "event"))]
   row <- do.call(number_of, unname(columns))
-  copied <- which(row %in% row[duplicated(row)])
+  is_copied <- row %in% row[duplicated(row)]
   n <- nrow(subjects)
   by_chance <- n * prod(vapply(columns, function(x) sum((tabulate(number_of(x)) / n)^2), 0))
-  if (length(copied) > copied_rows$share * n && n - max(row) >= copied_rows$number &&
+  if (mean(is_copied) > copied_rows$share && n - max(row) >= copied_rows$number &&
         by_chance < copied_rows$by_chance) {
     patient_finding(
-      study, copied, "repeated_people", commas(length(copied)), " of ", counted(n, "subject"), " (",
-      listing(study$names[copied], 3), ") share their outcome and every covariate with another. ",
-      "If they are images of one patient, p-values are too small and accuracy is flattered: ",
-      advice,
-      warn = TRUE
+      study, is_copied, "repeated_people", some_patients(study, is_copied), " of ", commas(n),
+      " share their outcome and every covariate with another. If they are images of one patient, ",
+      "p-values are too small and accuracy is flattered: ", advice
     )
   }
 }
 
+is_among <- function(values, labels) !is.na(unname(vapply(values, find_level, 0L, labels = labels)))
+
 coding_warning <- function(...) warn("event_coding", ...)
 
-check_unmatched <- function(study, node) {
-  if (head_of(node) == "matches") {
+check_unmatched <- function(study) {
+  for (node in column_nodes(study$settings$response$value, "matches")) {
     absent <- node[[3]][!vapply(matches_of(study$people, node), any, TRUE)]
     if (length(absent) > 0) {
       coding_warning(
@@ -144,8 +141,6 @@ check_unmatched <- function(study, node) {
         " count as events. Check how that column is coded."
       )
     }
-  } else if (is_condition(node)) {
-    for (part in as.list(node)[-1]) check_unmatched(study, part)
   }
 }
 
@@ -173,8 +168,14 @@ check_statuses <- function(study) {
       "If so, every result is wrong."
     )
   }
-  competing <- counts$event == 2
-  if (is.null(study$settings$censored)) check_competing(sum(competing), with_counts(competing))
+  # By default, whatever does not look like censoring competes.
+  if (is.null(study$settings$censored) && sum(counts$event == 2) > 1) {
+    coding_warning(
+      "These count as competing events: ", with_counts(counts$event == 2), ". If a value that ",
+      "only ends follow-up is not censored, the risks are too low. Name exactly the values that ",
+      "do so with censored=."
+    )
+  }
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
     warn(
@@ -188,29 +189,19 @@ check_statuses <- function(study) {
   }
 }
 
-# By default, whatever does not look like censoring competes.
-check_competing <- function(n_values, listed) {
-  if (n_values > 1) {
-    coding_warning(
-      "These count as competing events: ", listed, ". If a value that only ends follow-up is not ",
-      "censored, the risks are too low. Name exactly the values that do so with censored=."
-    )
-  }
-}
-
 # Whether each value that censored= names occurs. In the user's whole cohort each is `required` to,
 # since whatever is not censored competes. A part of it, such as a level of `by`, may lack some.
 censored_occurs <- function(data, settings, required = TRUE) {
-  data <- with_surv_parts(data)
-  tables <- if (inherits(data, "strand_cohorts")) data[c("table", "left_out")] else list(data)
-  node <- surv_response(settings$response, tables[[1]])$value
-  name <- if (head_of(node) == "column") find_column(tables[[1]], node[[2]])
-  if (!isTRUE(name %in% names(tables[[1]]))) {
+  table <- user_table(data)
+  node <- surv_response(settings$response, table)$value
+  name <- if (head_of(node) == "column") find_column(table, node[[2]])
+  if (!isTRUE(name %in% names(table))) {
     return(rep(TRUE, length(settings$censored))) # Reading the outcome says what is wrong.
   }
-  held <- lapply(tables, function(table) unique(table[[name]][!is_blank(table[[name]])]))
-  held <- unique(unlist(lapply(held, as_text)))
-  occurs <- !is.na(vapply(settings$censored, find_level, 0L, labels = held, USE.NAMES = FALSE))
+  left_out <- if (inherits(data, "strand_cohorts")) data$left_out[[name]]
+  labels_of <- function(values) as_text(unique(values[!is_blank(values)]))
+  held <- union(labels_of(table[[name]]), labels_of(left_out))
+  occurs <- is_among(settings$censored, held)
   if (required && !all(occurs)) {
     input_error(
       quoted(name), " is never ", listing(vapply(settings$censored[!occurs], quoted, "")),
@@ -237,29 +228,21 @@ check_some_censored <- function(outcome, settings) {
 check_known_statuses <- function(rows, settings) {
   seen <- settings$fitted_outcome$statuses
   node <- settings$response$value
-  if (is.null(seen) || any(all.names(node) %in% comparisons)) {
+  column <- Find(function(x) identical(value_text(x), seen$status), column_nodes(node))
+  if (is.null(column) || any(all.names(node) %in% comparisons)) {
     return()
   }
-  column <- column_nodes(node)[[1]]
-  known <- c(unlist(seen$values), vapply(c(named_values(node), settings$censored), as_text, ""))
+  named <- do.call(c, lapply(column_nodes(node, "matches"), `[[`, 3))
+  known <- c(unlist(seen$values), vapply(c(named, settings$censored), as_text, ""))
   if (head_of(node) == "column" && is.null(settings$cause)) known <- c(known, "0")
   values <- unique(outcome_column(rows, column))
-  unseen <- values[is.na(vapply(as_text(values), find_level, 0L, labels = known))]
-  if (length(unseen) > 0 && identical(value_text(column), seen$status)) {
+  unseen <- values[!is_among(as_text(values), known)]
+  if (length(unseen) > 0) {
     input_error(
       seen$status, " holds ", some_values(unseen), ", which the fit never saw (",
       listing(unlist(seen$values)), "). Code the outcome as it was in the fit, or leave those ",
       "subjects out."
     )
-  }
-}
-
-# The values that a condition compares its columns with.
-named_values <- function(node) {
-  if (head_of(node) == "matches") {
-    as.list(node[[3]])
-  } else if (is_condition(node)) {
-    do.call(c, lapply(as.list(node)[-1], named_values))
   }
 }
 
@@ -303,20 +286,8 @@ check_ignored_censoring <- function(study) {
 
 # Whether the subjects that missing = "drop" left out differ plainly in their outcome.
 check_left_out <- function(study) {
-  node <- study$settings$response$value
-  table <- study$left_out
-  if (is.null(node) || nrow(table) == 0) {
-    return()
-  }
-  # A subject who lost only some diagrams is still there.
-  subject <- as_text(table[[c(study$settings$cluster, "")[1]]] %||% rep(NA, nrow(table)))
-  is_lost <- !subject %in% as_text(study$names) & !duplicated(subject, incomparables = c(NA, "NA"))
-  blanks <- lapply(table[find_column(table, columns_in(node))], is_blank)
-  table <- take_rows(table, is_lost & !Reduce(`|`, blanks))
   # Rows that were left out need not be sound.
-  lost <- if (nrow(table) > 0) {
-    tryCatch(outcomes_left_out(study, table), strandr_input_error = function(error) NULL)
-  }
+  lost <- tryCatch(outcomes_left_out(study), strandr_input_error = function(error) NULL)
   said <- if (length(lost) > 0) outcome_difference(study, lost)
   if (!is.null(said)) {
     warn(
@@ -327,18 +298,23 @@ check_left_out <- function(study) {
   }
 }
 
-# Their numeric outcomes, or whether each had the event.
-outcomes_left_out <- function(study, table) {
+# Their numeric outcomes, or whether each had the event. A subject who lost only some diagrams is
+# still in the study.
+outcomes_left_out <- function(study) {
   outcome <- study$outcome
-  rows <- list(table = table, samples = list(row = seq_len(nrow(table))))
-  column <- outcome[["column"]]
-  node <- if (is.null(column)) study$settings$response$value else call("column", column)
-  values <- values_of(rows, node)
-  if (outcome$family == "numeric") {
-    return(values)
+  node <- study$settings$response$value
+  table <- study$left_out
+  subject <- as_text(table[[c(study$settings$cluster, "")[1]]] %||% rep(NA, nrow(table)))
+  is_lost <- !subject %in% as_text(study$names) & !duplicated(subject, incomparables = c(NA, "NA"))
+  blanks <- if (any(is_lost)) lapply(table[find_column(table, columns_in(node))], is_blank)
+  table <- take_rows(table, is_lost & !Reduce(`|`, blanks, FALSE))
+  if (is.null(node) || nrow(table) == 0) {
+    return(NULL)
   }
+  if (!is.null(outcome[["column"]])) node <- call("column", outcome$column)
+  values <- values_of(list(table = table, samples = list(row = seq_len(nrow(table)))), node)
   events <- outcome$counts$value[outcome$counts$event == 1]
-  !is.na(vapply(as_text(values), find_level, 0L, labels = events))
+  if (outcome$family == "numeric") values else is_among(as_text(values), events)
 }
 
 # Losing patients by their outcome is grave, so this test is less strict than most.
@@ -367,19 +343,17 @@ check_few_features <- function(study) {
       finding("no_features", where, "no feature died, so the model gains nothing from it.")
       next
     }
-    if (any(size == 0)) {
+    patient_finding(
+      study, size == 0, "no_features", where, some_patients(study, size == 0), " had no features, ",
+      "and stayed in the models with a count of 0 and the average curve.",
+      warn = FALSE
+    )
+    is_few <- size < sparse_curves$features
+    if (mean(is_few) > sparse_curves$share) {
       patient_finding(
-        study, which(size == 0), "no_features", where, some_patients(study, which(size == 0)),
-        " had no features, and stayed in the models with a count of 0 and the average curve."
-      )
-    }
-    few <- which(size < sparse_curves$features)
-    if (length(few) > sparse_curves$share * length(size)) {
-      patient_finding(
-        study, few, "few_features", where, commas(length(few)), " of ",
+        study, is_few, "few_features", where, commas(sum(is_few)), " of ",
         counted(length(size), "subject"), " have fewer than ", sparse_curves$features,
-        " features. Their curves are mostly noise, so finding nothing in them says little.",
-        warn = TRUE
+        " features. Their curves are mostly noise, so finding nothing in them says little."
       )
     }
   }

@@ -21,30 +21,24 @@ check_predictions <- function(study, table) {
     warn("from_the_fit", "When the model was fitted: ", text)
   }
   check_penalty_needed(model)
-  new <- which(study$site == 0)
-  if (length(new) > 0) {
-    pooled <- "the baseline hazard of all its subjects together"
-    patient_finding(
-      study, new, "new_stratum", "The fit had no subject, or too few, with the ",
-      study$design$variables$stratum, " of ", some_patients(study, new), ", so they got ",
-      if (model$outcome$family == "survival") pooled else "the average of its intercepts",
-      ". Their ranking stands, but the level of their predictions is a guess, and the intervals ",
-      "do not allow for that.",
-      warn = TRUE
-    )
-  }
+  is_new <- study$site == 0
+  pooled <- "the baseline hazard of all its subjects together"
+  patient_finding(
+    study, is_new, "new_stratum", "The fit had no subject, or too few, with the ",
+    study$design$variables$stratum, " of ", some_patients(study, is_new), ", so they got ",
+    if (model$outcome$family == "survival") pooled else "the average of its intercepts",
+    ". Their ranking stands, but the level of their predictions is a guess, and the intervals ",
+    "do not allow for that."
+  )
   check_extrapolation(study)
   if (length(model$topology$covariance) > 0) check_combination(study) # Format 1 has none.
-  sure <- which(is_certain(model, "with topology", table$linear_predictor))
-  if (length(sure) > 0) {
-    patient_finding(
-      study, sure, "certain_prediction", "The predictions of ", some_patients(study, sure),
-      " are all but certain, which only an infinite coefficient or an extrapolation makes them. ",
-      "Do not trust them. Check the units, or fit again with ", 'penalty="auto".',
-      warn = TRUE
-    )
-  }
-  check_prediction_times(study, table)
+  is_sure <- is_certain(model, "with topology", table$linear_predictor)
+  patient_finding(
+    study, is_sure, "certain_prediction", "The predictions of ", some_patients(study, is_sure),
+    " are all but certain, which only an infinite coefficient or an extrapolation makes them. ",
+    'Do not trust them. Check the units, or fit again with penalty="auto".'
+  )
+  check_prediction_times(study)
 }
 
 # The rules of thumb are those of checks_prognosis.R.
@@ -90,15 +84,12 @@ check_extrapolation <- function(study) {
   widths <- extrapolation_widths[[if (is_shared(model)) "shared" else "exact"]]
   for (j in which(lengths(ranges) > 0)) {
     ends <- ranges[[j]]
-    far <- which(abs(values[[j]] - mean(ends)) > (0.5 + widths) * diff(ends) + rounding_error)
-    if (length(far) > 0) {
-      patient_finding(
-        study, far, "extrapolation", names[j], " lies far outside the study, which runs from ",
-        "about ", digits(ends[1], 3), " to ", digits(ends[2], 3), ", for subject ",
-        listing(study$names[far], 3), ". That is an extrapolation: check the units.",
-        warn = TRUE
-      )
-    }
+    is_far <- abs(values[[j]] - mean(ends)) > (0.5 + widths) * diff(ends) + rounding_error
+    patient_finding(
+      study, is_far, "extrapolation", names[j], " lies far outside the study, which runs from ",
+      "about ", digits(ends[1], 3), " to ", digits(ends[2], 3), ", for subject ",
+      listing(study$names[is_far], 3), ". That is an extrapolation: check the units."
+    )
   }
 }
 
@@ -123,13 +114,10 @@ check_combination <- function(study) {
     x <- model_columns(study, "with topology")[, unlist(model$joint$columns), drop = FALSE]
     is_far <- is_far | far_subjects(x, model$joint)
   }
-  if (any(is_far)) {
-    patient_finding(
-      study, which(is_far), "extrapolation", "The terms of ", some_patients(study, which(is_far)),
-      " combine in a way that is rare in the study. That is an extrapolation: check the units.",
-      warn = TRUE
-    )
-  }
+  patient_finding(
+    study, is_far, "extrapolation", "The terms of ", some_patients(study, is_far),
+    " combine in a way that is rare in the study. That is an extrapolation: check the units."
+  )
   check_shift(study$z, model$topology, model$study$n_subjects)
 }
 
@@ -157,7 +145,7 @@ is_certain <- function(model, name, predictor) {
   abs(predictor - usual) > certain_predictor & model$outcome$family != "numeric"
 }
 
-check_prediction_times <- function(study, table) {
+check_prediction_times <- function(study) {
   model <- study$model
   times <- study$settings$times
   between <- if (is_shared(model)) times_not_held(model, times, study$site)
@@ -169,16 +157,14 @@ check_prediction_times <- function(study, table) {
     )
   }
   followed <- c(Inf, unlist(model$strata$followed))[study$site + 1]
+  baseline <- model$models[["with topology"]]$baseline
   span <- follow_up_text(model)
   for (time in times) {
-    column <- time_column(model, time)
     say_of <- function(is_so, check, what, ...) {
-      if (any(is_so, na.rm = TRUE)) {
-        who <- paste0(column, " ", what, " for ", some_patients(study, which(is_so)), ": ")
-        patient_finding(study, which(is_so), check, who, ..., warn = TRUE)
-      }
+      who <- paste0(time_column(model, time), " ", what, " for ", some_patients(study, is_so), ": ")
+      patient_finding(study, is_so, check, who, ...)
     }
-    cumhaz <- baseline_of(study, "with topology", time)[, "cumhaz"]
+    cumhaz <- baseline_at(baseline, study$site, time, is_shared(model))[, "cumhaz"]
     say_of(
       is.na(cumhaz), "after_follow_up", paste("is", in_language("NA", "NaN")),
       "the model's baseline hazard ends before that time", in_strata(study, is.na(cumhaz)),

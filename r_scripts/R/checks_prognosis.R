@@ -1,4 +1,8 @@
-# Checks of a fitted prognosis. An ordinary study gets no warning.
+# Checks of a prognosis's models. An ordinary study gets no warning.
+
+# A model needs this many events and, beyond its coefficients, this many subjects for the noise.
+fewest_events <- 3
+spare_subjects <- 3
 
 # The usual rules of thumb: events for each coefficient, subjects for each intercept of a logistic
 # model, and the variance inflation past which a coefficient cannot be read alone.
@@ -9,6 +13,43 @@ most_inflation <- 10
 # The chance that check_fine_gray() warns of a sound study. A weak dependence already biases the
 # model, so this is above `check_level`.
 censoring_level <- 0.02
+
+check_model_size <- function(study) {
+  settings <- study$settings
+  outcome <- study$outcome
+  n <- nrow(study$subjects)
+  # Aspects need no deaths. But that every shape has one everlasting component says nothing.
+  endless <- settings$aspects & study$counts$n_essential > (study$counts$dim == 0)
+  n_dims <- length(unique(study$counts$dim[study$counts$n_features > 0 | endless]))
+  if (n_dims == 0) {
+    input_error(
+      "no diagram has a finite feature in dimension ", listing(settings$dims), ", so there is no ",
+      "topology to test."
+    )
+  }
+  if (outcome$family != "numeric" && limiting_size(study) < fewest_events) {
+    input_error(
+      outcome$n_events, " of ", counted(n, "subject"), " had the event (", outcome$event,
+      "), and a model needs at least ", fewest_events,
+      if (outcome$family == "binary") " with it and as many without", ". Check which value is the ",
+      "event."
+    )
+  }
+  n_scores <- if (is.numeric(settings$n_components)) settings$n_components else 1
+  n_topology <- n_dims * sum(ifelse(settings$topology == "curves", n_scores, 1))
+  if (!is.null(settings$treatment)) {
+    n_topology <- n_topology * max(length(study$design$levels[[settings$treatment]]), 2)
+  }
+  n_strata <- max(study$subjects$stratum)
+  n_clinical <- nrow(study$design$coefficients)
+  if (n < n_strata + n_clinical + n_topology + spare_subjects) {
+    input_error(
+      counted(n, "subject"), if (n_strata > 1) paste(" in", n_strata, "strata"), " are too few ",
+      "for ", n_clinical, " clinical coefficients and ", n_topology, " of topology. Use fewer ",
+      "terms, strata, dims or n_components."
+    )
+  }
+}
 
 # `warnings` are those that R's own functions gave.
 check_prognosis <- function(study, result, warnings) {
@@ -32,7 +73,7 @@ check_prognosis <- function(study, result, warnings) {
   for (said in spelled(squish(warnings), study$design)) {
     finding("r_warning", "R warned: ", said, warn = length(unstable) == 0)
   }
-  check_topology_columns(study, result$subjects$leverage)
+  check_topology_columns(study)
   ph <- take_rows(result$ph, result$ph$model == "with topology" & result$ph$term %in% effects$term)
   adjusted <- min(ph$p * nrow(ph), 1, na.rm = TRUE)
   if (adjusted <= significance(study$settings)) {
@@ -72,7 +113,7 @@ limiting_text <- function(study) {
   paste(commas(limiting_size(study)), limiting_nouns[[study$settings$family]])
 }
 
-check_topology_columns <- function(study, leverage) {
+check_topology_columns <- function(study) {
   fitted <- study$fitted_columns
   unused <- setdiff(colnames(study$z), fitted)
   unused <- unused[sub("_.*", "", unused) %in% paste0("h", unique(study$features$dim))]
@@ -92,21 +133,19 @@ check_topology_columns <- function(study, leverage) {
       in_language("the table ", "result."), "single_effects. The tests allow for it."
     )
   }
-  far <- outlying_units(study, leverage)
-  if (length(far) > 0) {
-    patient_finding(
-      study, far, "outlying_subjects", "The topology of ", some_patients(study, far), " lies so ",
-      "far from the rest (leverage ", sprintf("%.2f", max(leverage)), ") that a coefficient rests ",
-      "on little else. Check those samples, and repeat the analysis without them.",
-      warn = study$settings$primary == "model" || bears_an_aspect(study, far)
-    )
-  }
+  is_far <- is_outlying(study)
+  patient_finding(
+    study, is_far, "outlying_subjects", "The topology of ", some_patients(study, is_far), " lies ",
+    "so far from the rest (leverage ", sprintf("%.2f", max(topology_leverage(study))), ") that a ",
+    "coefficient rests on little else. Check those samples, and repeat the analysis without them.",
+    warn = study$settings$primary == "model" || bears_an_aspect(study, is_far)
+  )
 }
 
-# Whether any of these subjects has such a leverage in one aspect of the primary result.
-bears_an_aspect <- function(study, units) {
-  left <- residual_columns(primary_columns(study), study$x, study$subjects$stratum)
-  any(left[units, ]^2 / nrow(left) > outlying_leverage$least)
+# Whether any of the `chosen` subjects has such a leverage in one aspect of the primary result.
+bears_an_aspect <- function(study, chosen) {
+  left <- residual_columns(study, primary_columns(study))
+  any(left[chosen, ]^2 / nrow(left) > outlying_leverage$least)
 }
 
 # Fine and Gray's weights come from each stratum's curves of censoring and of entry, and so assume
@@ -118,7 +157,7 @@ check_fine_gray <- function(study) {
     processes$entry <- cox_study(study, event = 1, time = -subjects$entry, entry = -subjects$time)
   }
   z <- primary_columns(study)
-  left <- residual_columns(z, study$x, subjects$stratum)
+  left <- residual_columns(study, z)
   roots <- do.call(rbind, lapply(processes, function(process) {
     if (!any(process$rows$event == 1)) {
       return(numeric(ncol(z)))
@@ -131,7 +170,7 @@ check_fine_gray <- function(study) {
     worst <- arrayInd(which.max(roots), dim(roots))
     z <- z[, worst[2], drop = FALSE]
     ratios <- vapply(list(study, cox_study(study, event = subjects$event == 1)), function(model) {
-      ratio <- suppressWarnings(effect_alone(model, z))
+      ratio <- suppressWarnings(effects_alone(model, z))
       format_interval(ratio$estimate, ratio$conf_low, ratio$conf_high)
     }, "")
     warn(
@@ -150,16 +189,6 @@ cox_study <- function(study, ...) {
   study$subjects[names(list(...))] <- list(...)
   study$settings$competing <- FALSE
   with_outcome(study)
-}
-
-# The columns of topology that the primary result tests.
-primary_columns <- function(study) {
-  primary <- study$settings$primary
-  if (primary == "model") {
-    return(study$z)
-  }
-  z <- aspect_matrix(study)$z
-  z[, primary == "diagram" | sub("^h[0-9]+_", "", colnames(z)) == primary, drop = FALSE]
 }
 
 # The `ends` of the named aspects, whose tests left an interval open.
@@ -209,10 +238,8 @@ check_resolution <- function(result) {
       "determined by the clinical terms, or those fit the outcome perfectly. ",
       if (has_aspects) "Only the aspects were tested." else "There is nothing to test."
     )
-  } else if (n > 0 && 1 / (n + 1) > significance(result$settings)) {
-    warn(
-      "few_permutations", "With ", counted(n, "permutation"), " no p-value can be below ",
-      digits(1 / (n + 1), 3), ", so no result could be significant. Raise n_permutations."
-    )
+  } else if (n > 0) {
+    where <- paste("With", counted(n, "permutation"))
+    check_floor(where, 1 / (n + 1), FALSE, result$settings, check = "few_permutations")
   }
 }

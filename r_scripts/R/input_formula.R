@@ -271,12 +271,12 @@ check_constant <- function(node, what, kind) {
   if (length(value) > 1) as.call(c(quote(c), value)) else value
 }
 
-# The distinct column() calls of a node, in order.
-column_nodes <- function(node) {
-  if (head_of(node) == "column") {
+# The distinct column() calls of a node, or those with another `head`, in order.
+column_nodes <- function(node, head = "column") {
+  if (head_of(node) == head) {
     return(list(node))
   }
-  if (is.call(node)) unique(do.call(c, lapply(unname(as.list(node)[-1]), column_nodes)))
+  if (is.call(node)) unique(do.call(c, lapply(unname(as.list(node)[-1]), column_nodes, head)))
 }
 
 columns_in <- function(node) unique(vapply(column_nodes(node), `[[`, "", 2))

@@ -5,19 +5,13 @@
 # topology. For an aspect: its coefficient in each dimension, if it alone joins the clinical terms.
 prognosis_estimates <- function(fit) {
   name <- single_outcome(fit)
-  study <- with_clinical_columns(study_of_fit(fit))
+  study <- study_of_fit(fit)
   n <- if (is.null(study$rows)) nrow(study$subjects) else limiting_size(study)
   if (name == "model") {
     rows <- take_rows(fit$effects, fit$effects$model == "with topology")
     n_fitted <- nrow(rows)
   } else {
-    rows <- stack_tables(lapply(fit$settings$dims, function(dim) {
-      values <- linked_aspects(fit$aspect_values, dim)
-      z <- standardised_aspects(values, aspect_standards(values, name))
-      colnames(z) <- sprintf("h%d_%s", as.integer(dim), name)
-      effects <- outcome_effects(study, suppressWarnings(outcome_model(study, z)), z)
-      label_table(take_rows(effects, effects$coefficient == colnames(z)), dim = dim)
-    }))
+    rows <- suppressWarnings(effects_alone(study, primary_columns(study)))
     rows$term <- "topology"
     n_fitted <- ncol(study$x) + 1
   }

@@ -178,7 +178,7 @@ auc_of <- function(risk, case, control, fold) {
 # then. A control had a competing one, or was still at risk. Each gets its share of the
 # Kaplan-Meier curve of any event, which is to weight by the inverse chance of being observed.
 # `propagate` adds to a measure's influences what a subject does to the others' weights.
-# Those who are not `judged` are never at risk.
+# Those who are not `judged` are never at risk. A risk set was `emptied` if all of it had an event.
 outcome_weights <- function(subjects, time, judged = rep(TRUE, nrow(subjects))) {
   n <- nrow(subjects)
   about <- list(time = time, delayed = !is.null(subjects$entry), judged = judged)
@@ -199,6 +199,7 @@ outcome_weights <- function(subjects, time, judged = rep(TRUE, nrow(subjects))) 
   weight <- lasting * survival[length(survival)] / max(sum(lasting), 1)
   weight[ended] <- survival[step] / at_risk[step]
   case <- ended & subjects$event == 1
+  about$emptied <- any(left == 0)
   c(about, list(case = weight * case, control = weight * !case), propagate = function(measure) {
     direct <- measure$influence
     here <- c(rowsum(direct[ended], step))

@@ -13,85 +13,88 @@ furthest_end <- 30
 # Wald's own end would be the narrower just where the data say least.
 wald_margins <- 2
 
-# One dimension's part of subject_aspects(), on the scales on which they enter a model.
-linked_aspects <- function(values, dim) {
-  if (!is.null(values)) {
-    links <- c(hazard = "identity", aspect_links)
-    do.call(cbind, Map(values[names(links)], links, f = function(aspect, link) {
-      switch(link, count = log2(1 + aspect), log = log(aspect), aspect)[values$dim == dim]
-    }))
-  }
+# One of subject_aspects(), on the scale on which it enters a model.
+linked_aspect <- function(study, aspect, dim) {
+  values <- values_in(study, aspect, dim)
+  switch(c(aspect_links, hazard = "identity")[[aspect]],
+    count = log2(1 + values), log = log(values), identity = values
+  )
 }
 
 # The mean and standard deviation of the `chosen` aspects among the `training` subjects that have
 # them. A spread that is only rounding error counts as none.
-aspect_standards <- function(values, chosen, training = TRUE) {
-  stack_tables(lapply(chosen, function(name) {
-    known <- na.omit(values[training, name])
+aspect_standards <- function(study, chosen, training = TRUE) {
+  dims <- rep(study$settings$dims, each = length(chosen))
+  stack_tables(Map(dims, chosen, f = function(dim, aspect) {
+    known <- na.omit(linked_aspect(study, aspect, dim)[training])
     varies <- length(known) > 1 && sd(known) > rounding_error * max(abs(known))
     centre <- sum(known) / max(length(known), 1)
-    new_table(aspect = name, centre = centre, spread = if (varies) sd(known) else 0)
+    new_table(dim = dim, aspect = aspect, centre = centre, spread = if (varies) sd(known) else 0)
   }))
 }
 
-# The aspects in standard deviations. A subject that lacks one gets the average.
-standardised_aspects <- function(values, standards) {
+# Those aspects in standard deviations, as columns such as h1_mean. A subject that lacks one gets
+# the average.
+standardised_aspects <- function(study, standards) {
   if (NROW(standards) > 0) {
-    z <- t((t(values[, standards$aspect, drop = FALSE]) - standards$centre) / standards$spread)
+    z <- do.call(cbind, Map(linked_aspect, list(study), standards$aspect, standards$dim))
+    colnames(z) <- column_name(standards$dim, standards$aspect)
+    z <- t((t(z) - standards$centre) / standards$spread)
     replace(z, !is.finite(z), 0)
   }
 }
 
-# Every standardised aspect, as a column of `z` such as h1_mean and as a row of `standards`.
-aspect_matrix <- function(study) {
-  values <- lapply(study$stores, `[[`, "aspects")
-  standards <- lapply(values, function(of_dim) aspect_standards(of_dim, colnames(of_dim)))
-  z <- do.call(cbind, Map(standardised_aspects, values, standards))
-  standards <- stack_tables(Map(label_table, standards, dim = study$settings$dims))
-  colnames(z) <- sprintf("h%d_%s", as.integer(standards$dim), standards$aspect)
-  list(z = z, standards = standards)
+# The columns of topology that the primary result tests.
+primary_columns <- function(study) {
+  primary <- study$settings$primary
+  if (primary == "model") {
+    return(study$z)
+  }
+  chosen <- if (primary == "diagram") all_aspects() else primary
+  standardised_aspects(study, aspect_standards(study, chosen))
 }
+
+all_aspects <- function() c("hazard", names(aspect_links))
 
 # The tables `aspect_tests`, `aspect_effects` and `aspect_maxima`. The clinical model's residuals
 # are permuted within strata, and each aspect's statistic is that of studentised_sums().
 outcome_aspects <- function(study) {
   settings <- study$settings
-  if (!settings$aspects) {
-    return(list())
-  }
-  measured <- aspect_matrix(study)
-  z <- measured$z
-  left <- residual_columns(z, study$x, study$subjects$stratum)
-  varies <- which(colSums(left^2) > 0)
+  aspects <- aspect_standards(study, all_aspects())
+  z <- standardised_aspects(study, aspects)
+  varies <- colSums(residual_columns(study, z)^2) > 0
   fit <- outcome_model(study)
-  if (length(varies) == 0 || fits_perfectly(study, fit)) {
-    return(list())
+  if (!any(varies) || fits_perfectly(study, fit)) {
+    return(NULL)
   }
-  aspects <- take_rows(measured$standards, varies)
+  aspects <- take_rows(aspects, varies)
+  z <- z[, varies, drop = FALSE]
+  left <- left_beyond(study, z)
   residuals <- outcome_residuals(study, fit)
-  tests <- lapply(varies, function(j) {
-    aspect_test(study, z[, j], measured$standards$aspect[j], left[, j], residuals)
+  tests <- lapply(seq_len(ncol(z)), function(j) {
+    aspect_test(study, aspects$aspect[j], left[, j], residuals)
   })
   alpha <- significance(settings)
   maxima <- numeric()
+  primary <- NULL
   if (first_look(settings) > 0) {
     tests <- resample(outcome_family(
-      c("prognostic_family", "max_t_family"), study, unname(tests),
-      left = left[, varies, drop = FALSE], residuals = residuals, alpha = alpha,
-      primary = settings$primary
+      c("prognostic_family", "max_t_family"), study, tests,
+      left = left, residuals = residuals, alpha = alpha, primary = settings$primary
     ))$tests
     maxima <- largest_roots(tests)
     tests <- lapply(tests, with_max_t, list(maxima), alpha)
+    primary <- primary_aspect_tables(tests, aspects, settings$primary)
   }
 
-  effects <- cbind(field(tests, "coef"), aspect_ends(study, tests, z[, varies, drop = FALSE]))
+  effects <- cbind(field(tests, "coef"), aspect_ends(study, tests, z))
   is_ratio <- settings$family != "numeric"
   shown <- if (is_ratio) exp(effects) else effects
   standardised <- if (is_ratio) effects else effects / sigma(fit)
   tested <- stack_tables(lapply(tests, function(test) as_table(aspect_columns(test))))
   named <- aspects[c("dim", "aspect")]
-  c(primary_aspect_tables(tests, aspects$dim, settings$primary), list(
-    aspect_tests = as_table(c(named, list(df = rep(1L, nrow(named))), tested)),
+  c(primary, list(
+    aspect_tests = as_table(c(named, label_table(tested, df = 1L))),
     aspect_effects = as_table(c(named, new_table(
       estimate = shown[, 1], conf_low = shown[, 2], conf_high = shown[, 3],
       scale = if (is_ratio) "ratio" else "difference", standardised = standardised[, 1],
@@ -111,7 +114,7 @@ aspect_ends <- function(study, tests, z) {
   }
   unbounded <- which(rowSums(is.infinite(ends)) > 0)
   for (j in unbounded) {
-    wald <- suppressWarnings(effect_alone(study, z[, j, drop = FALSE]))
+    wald <- suppressWarnings(effects_alone(study, z, j))
     widest <- range(0, wald$coef + c(-1, 1) * wald_margins * qnorm(1 - alpha / 2) * wald$se)
     if (isFALSE(wald$unstable)) ends[j, ] <- ifelse(is.finite(ends[j, ]), ends[j, ], widest)
   }
@@ -130,10 +133,9 @@ decisions.prognostic_family <- function(family) {
   stack_tables(c(list(decisions.max_t_family(family)), unlist(own, recursive = FALSE)))
 }
 
-primary_aspect_tables <- function(tests, dims, primary) {
-  dims <- dims[field(tests, "name", "") == primary]
-  own <- if (!is.null(tests[[1]]$null)) primary_among(tests, primary)
-  stack_by_name(Map(own, if (length(own) > 0) dims, f = function(test, dim) {
+primary_aspect_tables <- function(tests, aspects, primary) {
+  dims <- aspects$dim[aspects$aspect == primary]
+  stack_by_name(Map(primary_among(tests, primary), dims, f = function(test, dim) {
     columns <- as_table(test_columns(test, setNames(nm = primary)))
     list(
       primary_tests = label_table(columns, dim = dim, aspect = primary),
@@ -153,16 +155,14 @@ statistics_under.prognostic_family <- function(family, arrangement, wanted) {
   studentised_sums(moved, family$left[, wanted, drop = FALSE])^2
 }
 
-# The test (engine_tests.R) of the standardised aspect `z`, when it alone is added to the clinical
-# model. `beyond` is what that model leaves of it, and `left` the same with variance 1.
-aspect_test <- function(study, z, name, left, residuals) {
-  stratum <- study$subjects$stratum
-  beyond <- drop(qr.resid(qr(centre_within(study$x, stratum)), centre_within(cbind(z), stratum)))
-  joint <- suppressWarnings(refit_outcome(study, cbind(study$x, beyond)))$coefficients
+# The test (engine_tests.R) of a standardised aspect, when it alone is added to the clinical model.
+# `beyond` is what that model leaves of it.
+aspect_test <- function(study, name, beyond, residuals) {
+  joint <- fitted_coef(suppressWarnings(refit_outcome(study, cbind(study$x, beyond))))
   list(
     outcome = structure(study, class = "patient_outcome"), beyond = beyond, residuals = residuals,
-    coef = joint[[length(joint)]], others = head(joint, -1), rows = seq_along(z), family = 1L,
-    observed = c(studentised_sums(residuals, left)^2), name = name,
+    coef = joint[[length(joint)]], others = head(joint, -1), rows = seq_along(beyond), family = 1L,
+    observed = c(studentised_sums(residuals, beyond)^2), name = name,
     alphas = significance(study$settings),
     head_start = if (name %in% prognostic_aspects) prognostic_head_start else 0
   )
@@ -176,14 +176,11 @@ search_range.patient_outcome <- function(outcome, test) {
 
 # To test b, the clinical model is refitted with the offset b * z.
 signed_statistic.patient_outcome <- function(outcome, test, b) {
-  residuals <- test$residuals
-  if (b != 0) {
-    residuals <- tryCatch(
-      suppressWarnings(
-        refit_outcome(outcome, outcome$x, offset = b * test$beyond, init = test$others)$residuals
-      ),
-      error = function(error) NA * residuals
-    )
+  refitted_residuals <- function() {
+    fit <- refit_outcome(outcome, outcome$x, offset = b * test$beyond, init = test$others)
+    outcome_residuals(outcome, fit)
   }
-  c(studentised_sums(residuals, test$beyond))
+  failed <- function(error) NA * test$residuals
+  residuals <- if (b != 0) tryCatch(suppressWarnings(refitted_residuals()), error = failed)
+  c(studentised_sums(residuals %||% test$residuals, test$beyond))
 }

@@ -38,20 +38,6 @@ with_outcome <- function(study) {
   study
 }
 
-# The `rows` for a baseline hazard. finegray() leaves out a stratum that never had the event.
-baseline_rows <- function(study) {
-  subjects <- study$subjects
-  rows <- study$rows
-  lost <- which(!subjects$stratum %in% rows$stratum)
-  if (length(lost) == 0) {
-    return(rows)
-  }
-  added <- take_rows(rows, rep(1, length(lost)))
-  added[c("unit", "stratum", "time")] <- list(lost, subjects$stratum[lost], subjects$time[lost])
-  added[c("event", "weight", "entry", "exit")] <- list(0, 0, 0, 1)
-  rbind(rows, added)
-}
-
 # With delayed entry, the words for a time at which a stratum has nobody at risk; NULL if there is
 # none. Those who enter at the very time of the last one's event are not yet at risk.
 entry_gap <- function(study, stratum = study$subjects$stratum) {
@@ -64,11 +50,12 @@ entry_gap <- function(study, stratum = study$subjects$stratum) {
     if (length(n_before) > 0) {
       n <- n_before[which.min(pmin(n_before, length(rows) - n_before))]
       is_early <- n <= length(rows) / 2
-      units <- rows[(subjects$time[rows] <= exit[n]) == is_early]
+      here <- seq_along(stratum) %in% rows
       return(paste0(
         "Nobody is at risk from ", digits(exit[n]), " to ", digits(entry[n + 1]),
-        if (max(stratum) > 1) in_strata(study, seq_along(stratum) %in% rows), ". Leave out the ",
-        some_patients(study, units), if (is_early) " before" else " after", " that gap."
+        if (max(stratum) > 1) in_strata(study, here), ". Leave out the ",
+        some_patients(study, here & (subjects$time <= exit[n]) == is_early),
+        if (is_early) " before" else " after", " that gap."
       ))
     }
   }
@@ -106,8 +93,8 @@ median_follow_up <- function(study) {
 # Each stratum's cumulative hazard at a `predictor` of 0, as survfit() of a Cox model finds it: a
 # row for each time of an event, and one for the end of follow-up. `variance` is what it would have
 # were the coefficients known. For each column of `x`, `drift` is how fast it falls as that
-# coefficient rises.
-baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predictor), 0)) {
+# coefficient rises. finegray()'s `rows` lack those `subjects` whose stratum never had the event.
+baseline_hazards <- function(rows, subjects, predictor, ties, x = matrix(0, length(predictor), 0)) {
   rows$diagram <- seq_len(nrow(rows))
   deaths <- death_list(rows)
   tied <- lapply(tie_rule(deaths, cbind(rows$weight[deaths$rows]), ties), drop)
@@ -115,7 +102,8 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
   sums <- at_risk(rows$weight * (exp(predictor) * cbind(1, x))[rows$unit, , drop = FALSE])
   steps <- tied$mean_weight / sums[, 1] * cbind(1, cbind(1, sums[, -1, drop = FALSE]) / sums[, 1])
   colnames(steps) <- c("cumhaz", "variance", sprintf("drift%d", seq_len(ncol(x))))
-  ends <- tapply(rows$time, rows$stratum, max)
+  lost <- !subjects$stratum %in% rows$stratum
+  ends <- tapply(c(rows$time, subjects$time[lost]), c(rows$stratum, subjects$stratum[lost]), max)
   stack_tables(Map(as.integer(names(ends)), ends, f = function(stratum, end) {
     here <- deaths$cell == stratum
     time <- c(rows$time[deaths$rows[here]], end)
@@ -126,24 +114,17 @@ baseline_hazards <- function(rows, predictor, ties, x = matrix(0, length(predict
 }
 
 # The baseline's values at `time`, with a row for each of `strata`. They are 0 before any event, and
-# NA after the stratum's follow-up has ended.
-baseline_at <- function(baseline, strata, time) {
-  reached <- which(baseline$time <= time)
-  last <- rev(reached)[match(strata, rev(baseline$stratum[reached]))]
-  values <- as.matrix(baseline[setdiff(names(baseline), c("stratum", "time"))])
-  values <- replace(values[last, , drop = FALSE], is.na(last), 0)
-  replace(values, !strata %in% baseline$stratum[baseline$time >= time], NA)
-}
-
-# The same from a file's coarse baseline, with a constant hazard between its times. A stratum
-# without rows gets NA.
-baseline_between <- function(baseline, strata, time) {
-  values <- baseline[setdiff(names(baseline), c("stratum", "time"))]
-  rows <- split(seq_len(nrow(baseline)), baseline$stratum)
-  each <- vapply(rows, FUN.VALUE = numeric(ncol(values)), function(rows) {
-    vapply(values, function(y) approx(c(0, baseline$time[rows]), c(0, y[rows]), time)$y, 0)
-  })
-  `colnames<-`(t(each)[match(strata, names(rows)), , drop = FALSE], names(values))
+# NA after the stratum's follow-up has ended. A file's `coarse` baseline has a constant hazard
+# between its times.
+baseline_at <- function(baseline, strata, time, coarse = FALSE) {
+  values <- as.matrix(baseline[-1])
+  first_of <- function(rows) values[rows[match(strata, baseline$stratum[rows])], , drop = FALSE]
+  before <- first_of(rev(which(baseline$time <= time)))
+  before[is.na(before[, "time"]), ] <- 0
+  after <- first_of(which(baseline$time >= time))
+  share <- (time - before[, "time"]) / (after[, "time"] - before[, "time"] + tiny)
+  if (coarse) before <- before + share * (after - before)
+  replace(before, is.na(share), NA)[, -1, drop = FALSE]
 }
 
 # The `predicted` risks (prognosis_accuracy.R), with NA for all of a stratum that cannot be judged
@@ -161,13 +142,12 @@ without_unfollowed <- function(study, predicted) {
       predicted[[risk]][is_lost[predicted$unit]] <- NA
       check_risk_set(study, time, take_rows(subjects, !is_lost))
       patient_finding(
-        study, which(is_lost), "short_follow_up", "Follow-up", in_strata(study, is_lost),
+        study, is_lost, "short_follow_up", "Follow-up", in_strata(study, is_lost),
         " does not reach the time ", digits(time), ", or does so in too few to fit a baseline ",
-        "hazard. The risks of ", some_patients(study, which(is_lost)), " by then cannot be ",
+        "hazard. The risks of ", some_patients(study, is_lost), " by then cannot be ",
         "judged, so the AUC, Brier score, calibration and net benefit there are ",
         if (all(is_lost)) "missing" else paste("those of the other", commas(sum(!is_lost))),
-        ". To measure all, choose an earlier time.",
-        warn = TRUE
+        ". To measure all, choose an earlier time."
       )
     }
   }

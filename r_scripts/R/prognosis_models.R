@@ -26,14 +26,10 @@ limiting_nouns <- c(
 
 component_count <- function(study) {
   settings <- study$settings
-  if (!"curves" %in% settings$topology) {
-    return(0)
-  }
-  if (is.numeric(settings$n_components)) {
-    return(settings$n_components)
-  }
   n <- limiting_size(study) %/% (auto_components$events * length(settings$dims))
-  min(max(n, 1), auto_components$most)
+  n <- min(max(n, 1), auto_components$most)
+  if (is.numeric(settings$n_components)) n <- settings$n_components
+  if ("curves" %in% settings$topology) n else 0
 }
 
 # The `value` of an expression, and the distinct `warnings` that it gave, which are not shown.
@@ -69,31 +65,40 @@ clinical_columns <- function(layout, rows, subjects, settings) {
 }
 
 # What is left of the columns of `z` after regression on those of `x` and on the strata.
-# A column of which nothing is left becomes exactly 0, and the others have variance 1.
-residual_columns <- function(z, x, stratum) {
-  left <- qr.resid(qr(centre_within(x, stratum)), centre_within(z, stratum))
+left_beyond <- function(study, z, x = study$x) {
+  stratum <- study$subjects$stratum
+  qr.resid(qr(centre_within(x, stratum)), centre_within(z, stratum))
+}
+
+# The same with variance 1. A column of which nothing is left becomes exactly 0.
+residual_columns <- function(study, z, x = study$x) {
+  left <- left_beyond(study, z, x)
   spread <- sqrt(colMeans(left^2))
   left * rep(ifelse(spread > collinear, 1 / spread, 0), each = nrow(z))
 }
 
 # The names of the columns of `z` that add something to the clinical model and to those before.
 distinct_columns <- function(study, z) {
-  decomposed <- qr(residual_columns(z, study$x, study$subjects$stratum))
+  decomposed <- qr(residual_columns(study, z))
   as.character(colnames(z)[sort(decomposed$pivot[seq_len(decomposed$rank)])])
+}
+
+# The columns of topology in one of the two models.
+added_columns <- function(study, model = "with topology") {
+  study$z[, if (model != "clinical") study$fitted_columns, drop = FALSE]
 }
 
 # How much of the fitted topology each subject has to itself.
 topology_leverage <- function(study) {
-  z <- study$z[, study$fitted_columns, drop = FALSE]
-  rowSums(qr.Q(qr(residual_columns(z, study$x, study$subjects$stratum)))^2)
+  rowSums(qr.Q(qr(residual_columns(study, added_columns(study))))^2)
 }
 
 # A subject is far from the rest at this leverage, if that is also so many `times` the average.
 outlying_leverage <- list(least = 0.6, times = 5)
 
-outlying_units <- function(study, leverage = topology_leverage(study)) {
-  average <- length(study$fitted_columns) / length(leverage)
-  which(leverage > max(outlying_leverage$least, outlying_leverage$times * average))
+is_outlying <- function(study) {
+  leverage <- topology_leverage(study)
+  leverage > max(outlying_leverage$least, outlying_leverage$times * mean(leverage))
 }
 
 # The call that fits the clinical model, with the columns `added`, to a data frame `subjects`.
@@ -104,19 +109,15 @@ outcome_call <- function(subjects, settings, added) {
   response <- if (survival) follow_up_call(subjects) else quote(y)
   if (settings$competing) response <- quote(Surv(fgstart, fgstop, fgstatus))
   formula <- call("~", response, sum_of_terms(terms))
-  if (settings$competing) {
-    return(bquote(coxph(
-      .(formula), data = subjects, weights = fgwt, cluster = unit, ties = .(settings$ties),
-      x = TRUE, model = TRUE
-    )))
-  }
-  switch(settings$family,
+  call <- switch(settings$family,
     survival = bquote(
       coxph(.(formula), data = subjects, ties = .(settings$ties), x = TRUE, model = TRUE)
     ),
     binary = bquote(glm(.(formula), family = binomial, data = subjects)),
     numeric = bquote(lm(.(formula), data = subjects))
   )
+  if (settings$competing) call[c("weights", "cluster")] <- alist(fgwt, unit)
+  call
 }
 
 # That fit, with the columns of `z` added, and any further `arguments`.
@@ -170,17 +171,22 @@ outcome_effects <- function(study, fit, z = study$z[, 0]) {
   variance <- if (length(coef) > 0) diag(fit$var %||% vcov(fit)) else numeric()
   naive <- if (is.null(fit$naive.var)) variance else diag(fit$naive.var)
   unstable <- is.na(coef) | sqrt(naive) * apply(columns, 2, sd) > unstable_error
+  names <- as.character(names(coef(fit)))
+  dim <- as.integer(sub("^h(\\d+)_.*|.*", "\\1", names))
   as_table(c(
-    new_table(term = attr(columns, "term"), coefficient = as.character(names(coef(fit)))),
+    new_table(dim = dim, term = attr(columns, "term"), coefficient = names),
     wald_effects(study, fit, coef, variance),
     new_table(unstable = study$settings$family != "numeric" & unstable)
   ))
 }
 
-# R's own row for the one column `z`, when it alone is added to the clinical model.
-effect_alone <- function(study, z) {
-  effects <- outcome_effects(study, outcome_model(study, z), z)
-  take_rows(effects, effects$coefficient == colnames(z))
+# R's own row for each of the `chosen` columns of `z`, when it alone is added to the clinical model.
+effects_alone <- function(study, z, chosen = colnames(z)) {
+  stack_tables(lapply(chosen, function(j) {
+    column <- z[, j, drop = FALSE]
+    effects <- outcome_effects(study, outcome_model(study, column), column)
+    take_rows(effects, effects$coefficient == colnames(column))
+  }))
 }
 
 # The coefficient curve of one dimension, from the clinical model plus that dimension alone.
@@ -189,33 +195,33 @@ effect_alone <- function(study, z) {
 # step function of their lifetimes. `coef` is the sum of those functions, weighted by their
 # coefficients, over 100: the change in the linear predictor if 1 in 100 of an average subject's
 # features were replaced by ones of this lifetime. Scheffe's band holds for all lifetimes at once.
-coefficient_curve <- function(study, basis, z) {
+coefficient_curve <- function(study, dim) {
+  z <- study$z[, startsWith(as.character(colnames(study$z)), column_name(dim, "")), drop = FALSE]
   distinct <- distinct_columns(study, z)
-  all_scores <- grep("_score", colnames(z), value = TRUE)
-  scores <- intersect(all_scores, distinct)
+  scores <- grep("_score", distinct, value = TRUE)
   if (length(scores) == 0) {
     return(NULL)
   }
   fit <- outcome_model(study, z[, distinct, drop = FALSE])
-  start <- unique(c(0, basis$grid))
-  outlives <- outer(start, basis$grid, ">=") - rep(basis$centre, each = length(start))
-  steps <- outlives %*% basis$loading[, match(scores, all_scores), drop = FALSE] / 100
+  loadings <- in_dimension(study$learned$loadings, dim)
+  start <- unique(c(0, loadings$time))
+  steps <- curve_scores(outer(loadings$time, start, "<="), loadings)[, scores, drop = FALSE] / 100
   coef <- drop(steps %*% coef(fit)[scores])
   se <- sqrt(rowSums(steps %*% vcov(fit)[scores, scores, drop = FALSE] * steps))
   df <- if (study$settings$family == "numeric") fit$df.residual else Inf
   reach <- sqrt(length(scores) * qf(study$settings$confidence_level, length(scores), df)) * se
   new_table(
-    start = start, stop = c(start[-1], Inf), coef = coef, se = se, lower = coef - reach,
-    upper = coef + reach
+    dim = dim, start = start, stop = c(start[-1], Inf), coef = coef, se = se,
+    lower = coef - reach, upper = coef + reach
   )
 }
 
-# Each stratum's cumulative hazard under the `effects` of the model with the columns `z`, for a
-# subject whose linear predictor is `centre`. finegray() leaves out a stratum without the event.
-outcome_baseline <- function(study, z, effects) {
+# Each stratum's cumulative hazard under the `effects` of the model with topology, for a subject
+# whose linear predictor is `centre`. finegray() leaves out a stratum without the event.
+outcome_baseline <- function(study, effects) {
   coef <- effects$coef[effects$model == "with topology"]
   held <- list(init = replace(coef, is.na(coef), 0), iter.max = 0)
-  fit <- suppressWarnings(outcome_model(study, z, if (length(coef) > 0) held))
+  fit <- suppressWarnings(outcome_model(study, added_columns(study), if (length(coef) > 0) held))
   # R warns that, beside interactions, the mean subject means little. It is only an origin here.
   hazard <- suppressWarnings(basehaz(fit))
   new_table(
@@ -224,26 +230,18 @@ outcome_baseline <- function(study, z, effects) {
   )
 }
 
-# The coefficients and residuals of the same model among the `training` subjects, from the functions
-# that coxph(), glm() and lm() call. A column that those cannot estimate gets 0.
+# The model of the columns `x` among the `training` subjects, from the functions that coxph(), glm()
+# and lm() call.
 refit_outcome <- function(study, x, training = rep(TRUE, nrow(x)), offset = NULL, init = NULL) {
   rows <- study$rows
-  if (is.null(rows)) {
-    x <- x[training, , drop = FALSE]
-    fit <- if (study$settings$family == "binary") {
-      glm.fit(x, study$y[training], offset = offset, family = binomial())
-    } else {
-      lm.fit(x, study$y[training], offset = offset)
-    }
-  } else {
-    fit <- cox_fitter(
+  y <- study$y[training]
+  switch(study$settings$family,
+    survival = cox_fitter(
       take_rows(rows, training[rows$unit]), x[rows$unit, , drop = FALSE], rows$weight,
       study$settings$ties, if (ncol(x) > 0) init, offset[rows$unit], resid = all(training),
       quiet = FALSE
-    )
-  }
-  list(
-    coefficients = replace(as.numeric(fit$coefficients), is.na(fit$coefficients), 0),
-    residuals = if (all(training)) outcome_residuals(study, fit)
+    ),
+    binary = glm.fit(x[training, , drop = FALSE], y, offset = offset, family = binomial()),
+    numeric = lm.fit(x[training, , drop = FALSE], y, offset = offset)
   )
 }

@@ -23,9 +23,7 @@ treatment_columns <- function(study) {
 beyond_covariates <- function(study, columns) {
   variables <- strsplit(attr(study$x, "term"), ":")
   is_other <- !vapply(variables, is.element, TRUE, el = study$settings$treatment)
-  stratum <- study$subjects$stratum
-  covariates <- centre_within(study$x[, is_other, drop = FALSE], stratum)
-  qr.resid(qr(covariates), centre_within(columns, stratum))
+  left_beyond(study, columns, study$x[, is_other, drop = FALSE])
 }
 
 # Every column of `z` times every column of the `treatment`.
@@ -52,7 +50,7 @@ interaction_columns <- function(study, z) {
 # model is large, and its fit shrinks the residuals. So, as Freedman and Lane proposed, the permuted
 # residuals are regressed on its columns too.
 modification <- function(study) {
-  z <- study$z[, study$fitted_columns, drop = FALSE]
+  z <- added_columns(study)
   if (is.null(study$settings$treatment) || ncol(z) == 0) {
     return(list())
   }

@@ -101,10 +101,7 @@ arithmetic_of <- function(rows, node, origin = 0) {
   } else {
     node
   }
-  if (!all(is.finite(numbers))) {
-    row <- which.min(is.finite(numbers))
-    input_error(sample_name(rows, row), ": ", value_text(node), " has no finite value.")
-  }
+  refuse_rows(rows, !is.finite(numbers), value_text(node), " has no finite value.")
   rep_len(as.numeric(numbers), nrow(rows$table))
 }
 
@@ -113,19 +110,12 @@ days_or_numbers <- function(values, name, origin) {
     return(as.numeric(values) / (24 * 60 * 60) + origin)
   }
   if (!is.numeric(values) && !is.logical(values)) {
-    advice <- if (all(grepl("^\\d{1,4}[-./ ](\\d{1,2}|[A-Za-z]{3,9})[-./ ]\\d{1,4}", values))) {
-      paste0(
-        "Dates must be written as 2015-01-31, since 01/02 can be read in two ways. Convert them ",
-        "with ", in_language("as.Date", "pandas.to_datetime"), ", and give it their format."
-      )
-    } else {
-      paste0(
-        "If those are numbers, convert it with ", in_language("as.numeric.", "pandas.to_numeric.")
-      )
-    }
     input_error(
       "the outcome's column ", quoted(name), " must be numbers, but holds labels (",
-      some_values(values), "). ", advice
+      some_values(values), "). If those are numbers, convert it with ",
+      in_language("as.numeric", "pandas.to_numeric"), ". Dates must be written as 2015-01-31, ",
+      "since 01/02 can be read in two ways, or be converted with ",
+      in_language("as.Date", "pandas.to_datetime"), " and their format."
     )
   }
   values
@@ -162,19 +152,15 @@ read_outcome <- function(rows, response, cause, censored) {
 survival_outcome <- function(rows, response, cause, censored) {
   shown <- lapply(response, value_text)
   values <- as_table(lapply(response[names(response) != "value"], numbers_of, rows = rows))
-  row <- which(if (is.null(values$entry)) values$time < 0 else values$time <= values$entry)[1]
-  if (!is.na(row) && is.null(values$entry)) {
-    input_error(
-      sample_name(rows, row), ": the time ", shown$time, " is negative (", digits(values$time[row]),
-      ")."
-    )
-  } else if (!is.na(row)) {
-    input_error(
-      sample_name(rows, row), ": follow-up ends at ", digits(values$time[row]), " (", shown$time,
-      "), which is not after its entry at ", digits(values$entry[row]), " (", shown$entry,
-      "). Correct that, or leave out those who were never at risk."
-    )
-  }
+  refuse_rows(
+    rows, is.null(values$entry) & values$time < 0,
+    "the time ", shown$time, " is negative (", digits(values$time), ")."
+  )
+  refuse_rows(
+    rows, values$time <= values$entry, "follow-up ends at ", digits(values$time), " (", shown$time,
+    "), which is not after its entry at ", digits(values$entry), " (", shown$entry,
+    "). Correct that, or leave out those who were never at risk."
+  )
   events <- if (!is.null(cause)) {
     competing_events(rows, response$value, cause, censored)
   } else if (!is.null(response$value)) {

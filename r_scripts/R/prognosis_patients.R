@@ -48,10 +48,13 @@ check_constant_within <- function(patients, name, option) {
   }
 }
 
+user_table <- function(data) {
+  if (inherits(data, "strand_cohorts")) data$table else with_surv_parts(data)
+}
+
 # The patients of a formula with an outcome, which they gain as `outcome`.
 patients_with_outcome <- function(data, settings) {
-  data <- with_surv_parts(data)
-  table <- if (inherits(data, "strand_cohorts")) data$table else data
+  table <- user_table(data)
   settings$response <- surv_response(settings$response, table)
   left <- response_columns(settings$response)
   others <- find_column(table, c(settings$columns, settings$strata, settings$cluster))
@@ -81,11 +84,6 @@ patient_study <- function(patients, design) {
   c(study, patients[setdiff(names(patients), names(study))])
 }
 
-# The study's design, with a row for each subject.
-subject_design <- function(study) {
-  replace(study$design, "table", list(study$subjects[names(study$design$table)]))
-}
-
 # A table with the `subject` of each `unit` before it.
 with_subject <- function(table, study) {
   before <- match("unit", names(table)) - 1
@@ -99,12 +97,20 @@ patient_tables <- function(study, further = NULL) {
   lapply(list(subjects = c(subjects, further), diagrams = diagrams), with_subject, study)
 }
 
-# A finding that lists the subjects `units`.
-patient_finding <- function(study, units, ...) {
-  finding(..., subjects = study$names[units], column = c(study$settings$cluster, "subject")[1])
+# A warning, or else a note, that lists the `chosen` subjects. If there are none, nothing is said.
+patient_finding <- function(study, chosen, ..., warn = TRUE) {
+  subjects <- study$names[which(chosen)]
+  column <- c(study$settings$cluster, "subject")[1]
+  if (length(subjects) > 0) finding(..., warn = warn, subjects = subjects, column = column)
 }
 
 # Such as "2 subjects (p1, p7)".
-some_patients <- function(study, units) {
-  sprintf("%s (%s)", counted(length(units), "subject"), listing(study$names[units], 3))
+some_patients <- function(study, chosen) {
+  subjects <- study$names[which(chosen)]
+  sprintf("%s (%s)", counted(length(subjects), "subject"), listing(subjects, 3))
+}
+
+# An error about the first of the `rows` that `is_bad`. The words `...` may differ from row to row.
+refuse_rows <- function(rows, is_bad, ...) {
+  if (any(is_bad)) input_error(paste0(sample_name(rows, seq_along(is_bad)), ": ", ...)[is_bad][1])
 }

@@ -49,13 +49,10 @@ separation_penalty <- function(study, x) {
 # If `robust`, a Cox model's covariance is the sandwich, as Fine and Gray's model needs.
 penalised_fit <- function(study, x, penalty, training = rep(TRUE, nrow(x)), robust = FALSE) {
   advance()
-  fit <- if (study$settings$family == "survival") {
-    penalised_cox(study, x, penalty, training, robust)
-  } else {
-    penalised_glm(x[training, , drop = FALSE], study$y[training], penalty, study$settings$family)
+  if (study$settings$family == "survival") {
+    return(penalised_cox(study, x, penalty, training, robust))
   }
-  names(fit$coefficients) <- colnames(x)
-  fit
+  penalised_glm(x[training, , drop = FALSE], study$y[training], penalty, study$settings$family)
 }
 
 # coxph() with ridge(), in coordinates in which the penalty is a plain sum of squares.
@@ -72,10 +69,9 @@ penalised_cox <- function(study, x, penalty, training, robust) {
     list(reformulate(terms, quote(Surv(entry, exit, event))), rows, weights = rows$weight),
     list(ties = study$settings$ties, robust = robust), if (robust) list(cluster = rows$unit)
   ))
-  aliased <- is.na(fit$coefficients)
-  coef <- drop(back %*% replace(fit$coefficients, aliased, 0))
-  coef[seq_len(ncol(x))[-replaced][aliased[is_free]]] <- NA
-  list(coefficients = coef, var = back %*% fit$var %*% t(back))
+  coef <- drop(back %*% fitted_coef(fit))
+  coef[seq_len(ncol(x))[-replaced][is.na(fit$coefficients)[is_free]]] <- NA
+  list(coefficients = setNames(coef, colnames(x)), var = back %*% fit$var %*% t(back))
 }
 
 # Reweighted least squares, in which each row of the penalty is one more observation of 0.
@@ -87,7 +83,7 @@ penalised_glm <- function(x, y, penalty, family) {
     working <- root * predictor + (y - link$linkinv(predictor)) / root
     fit <- lm.fit(rbind(root * x, penalty), c(working, numeric(nrow(penalty))))
     before <- predictor
-    predictor <- drop(x %*% replace(fit$coefficients, is.na(fit$coefficients), 0))
+    predictor <- drop(x %*% fitted_coef(fit))
     if (family == "numeric" || max(abs(predictor - before)) < reweighting$tolerance) break
   }
   kept <- fit$qr$pivot[seq_len(fit$rank)]
@@ -112,28 +108,23 @@ penalised_model <- function(study, z, prior = FALSE) {
 # The coefficients among the `training` subjects of a fold. One that those cannot estimate is 0.
 fold_coefficients <- function(study, x, training) {
   penalty <- ridge_penalty(study, x, training)
-  fit <- if (nrow(penalty) > 0) {
-    penalised_fit(study, x, penalty, training)
-  } else {
-    refit_outcome(study, x, training)
+  if (nrow(penalty) > 0) {
+    return(fitted_coef(penalised_fit(study, x, penalty, training)))
   }
-  replace(fit$coefficients, is.na(fit$coefficients), 0)
+  fitted_coef(refit_outcome(study, x, training))
 }
 
 # The columns of topology, as the terms of a formula for R's own fit. Each has a ridge() to itself,
 # which is the same penalty, because coxph() fails on a term of over 500 characters.
 topology_terms <- function(study) {
+  is_ridged <- study$settings$family == "survival" && ridge_theta(study) > 0
   columns <- as.character(study$fitted_columns)
-  if (study$settings$family != "survival" || ridge_theta(study) == 0) {
-    return(columns)
-  }
-  sprintf("ridge(%s, theta = %.17g)", columns, ridge_theta(study))
+  if (is_ridged) sprintf("ridge(%s, theta = %.17g)", columns, ridge_theta(study)) else columns
 }
 
 # glm() and lm() take no penalty, so among R's objects `ridge` stands in the place of theirs.
 with_ridge_object <- function(models, study, effects) {
-  is_plain <- study$settings$family == "survival" || ridge_theta(study) == 0
-  ridge <- if (!is_plain) penalised_model(with_clinical_columns(study), study$z)
+  ridge <- if (study$settings$family != "survival") penalised_model(study, study$z)
   if (!is.null(ridge)) {
     names(ridge$coefficients) <- effects$coefficient[effects$model == "with topology"]
     models$with_topology <- list(ridge = ridge, data = models$with_topology$data)

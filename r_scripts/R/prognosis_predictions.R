@@ -21,7 +21,7 @@ is_shared <- function(model) model$strand_r_model == model_formats[["shared"]]
 # without that column.
 model_settings <- function(model, data, times, ...) {
   made <- model$diagrams
-  table <- if (inherits(data, "strand_cohorts")) data$table else data
+  table <- user_table(data)
   cluster <- unlist(made$cluster)
   if (identical(folded(cluster), "subject") && !find_column(table, cluster) %in% names(table)) {
     cluster <- NULL
@@ -65,7 +65,11 @@ applied_study <- function(model, patients) {
   site <- match(site_keys(design$levels$stratum), site_keys(model$strata$levels), 0L)
   held <- model$models[["with topology"]]$baseline$stratum
   if (0 %in% held) site[!site %in% held] <- 0L # A stratum with few events has no shared baseline.
-  c(study, list(model = model, site = site[design$table$stratum], z = new_topology(study, model)))
+  as_fitted <- study
+  as_fitted$settings$max_filtration <- model$diagrams$cut_offs[1]
+  z <- topology_columns(with_curves(as_fitted), model$topology)
+  z <- z[, as.character(model$topology$columns), drop = FALSE]
+  c(study, list(model = model, site = site[design$table$stratum], z = z))
 }
 
 # The labels of strata, without regard to how Python or R spells a number or a logical.
@@ -78,27 +82,17 @@ site_keys <- function(labels) {
 # A column's numbers or, if the model has `labels` for it, their codes.
 model_codes <- function(rows, column, labels) {
   values <- column_of(rows, column, "formula")
+  if (is.null(labels)) {
+    is_bad <- !is.finite(values) | !(is.numeric(values) || is.logical(values))
+    refuse_rows(rows, is_bad, quoted(column), " takes finite numbers, not ", quoted(values), ".")
+    return(as.numeric(values))
+  }
   distinct <- unique(values)
-  codes <- if (!is.null(labels)) {
-    vapply(as_text(distinct), find_level, 0L, labels = labels)[match(values, distinct)]
-  } else if (is.numeric(values) || is.logical(values)) {
-    as.numeric(values)
-  } else {
-    NA
-  }
-  row <- which(!is.finite(codes))[1]
-  if (!is.na(row) && is.null(labels)) {
-    input_error(
-      sample_name(rows, row), ": ", quoted(column), " takes finite numbers, not ",
-      quoted(values[row]), "."
-    )
-  } else if (!is.na(row)) {
-    input_error(
-      sample_name(rows, row), ": ", quoted(values[row]), " is not a level of ", quoted(column),
-      " in the fit (", listing(quoted(labels)), "). Code it as one of those, or leave the ",
-      "subject out."
-    )
-  }
+  codes <- vapply(as_text(distinct), find_level, 0L, labels = labels)[match(values, distinct)]
+  refuse_rows(
+    rows, is.na(codes), quoted(values), " is not a level of ", quoted(column), " in the fit (",
+    listing(quoted(labels)), "). Code it as one of those, or leave the subject out."
+  )
   unname(codes)
 }
 
@@ -130,43 +124,19 @@ check_made_alike <- function(study, made) {
   }
 }
 
-# The model's columns of topology, as the fit learned to make them.
-new_topology <- function(study, model) {
-  topology <- model$topology
-  study$settings$max_filtration <- model$diagrams$cut_offs[1]
-  z <- do.call(cbind, Map(with_stores(study)$stores, study$settings$dims, f = function(store, dim) {
-    loadings <- take_rows(topology$loadings, topology$loadings$dim == dim)
-    first <- take_rows(loadings, loadings$score == 1)
-    basis <- list(
-      grid = first$time, centre = first$centre,
-      standards = take_rows(topology$standards, topology$standards$dim == dim),
-      loading = matrix(loadings$loading, nrow(first), max(loadings$score, 0))
-    )
-    topology_columns(store, basis, dim, study$settings$topology)
-  }))
-  z[, as.character(topology$columns), drop = FALSE]
-}
-
 # The columns of one of the model's two fits. A new site gets the average of the intercepts.
 model_columns <- function(study, name) {
   model <- study$model
   rows <- replace(study$subjects, "stratum", list(study$site))
   largest <- lapply(replace(study$design$levels, "stratum", list(model$strata$levels)), length)
   layout <- layout_with(study$design$formula, model$constants)
-  before <- options(na.action = "na.pass")
-  on.exit(options(before))
   x <- suppressWarnings(clinical_columns(layout, rows, largest, study$settings))
-  if (!all(is.finite(x))) {
-    row <- which.min(is.finite(rowSums(x)))
-    input_error(
-      sample_name(study$people, row), ": the formula has no finite value at these covariates."
-    )
-  }
+  is_bad <- rowSums(!is.finite(x)) > 0
+  refuse_rows(study$people, is_bad, "the formula has no finite value at these covariates.")
   is_new <- study$site == 0
   shares <- as.numeric(model$strata$shares[-1])
   x[is_new, attr(x, "term") == "stratum"] <- rep(shares, each = sum(is_new))
-  z <- if (name == "clinical") study$z[, 0] else study$z
-  joined_columns(x, z)
+  joined_columns(x, if (name == "clinical") study$z[, 0] else study$z)
 }
 
 # The predictions of the fit of that `name`, with limits as survfit() and predict() find them.
@@ -186,7 +156,7 @@ model_predictions <- function(study, name) {
   is_blind <- is_certain(model, name, predictor) |
     !study$site %in% fit$baseline$stratum[fit$baseline$cumhaz > 0]
   for (time in study$settings$times) {
-    at <- baseline_of(study, name, time)
+    at <- baseline_at(fit$baseline, study$site, time, is_shared(model))
     slope <- x * at[, "cumhaz"] - at[, startsWith(colnames(at), "drift"), drop = FALSE]
     reach <- quantile * sqrt(at[, "variance"] + variance_of(slope))
     reach[is_blind] <- NA
@@ -197,12 +167,6 @@ model_predictions <- function(study, name) {
   values <- as.data.frame(unname(do.call(cbind, found)))
   names(values) <- paste0(rep(names(found), each = 3), c("", "_low", "_high"))
   as_table(c(list(subject = study$names, linear_predictor = unname(predictor)), values))
-}
-
-# Each subject's baseline at a time.
-baseline_of <- function(study, name, time) {
-  read <- if (is_shared(study$model)) baseline_between else baseline_at
-  read(study$model$models[[name]]$baseline, study$site, time)
 }
 
 time_column <- function(model, time) {

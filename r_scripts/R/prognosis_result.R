@@ -18,7 +18,7 @@ outcome_tables <- function() {
     follow_up = "median q1 q3",
     modifier_tests = "dim df statistic p_value p_adjusted n_permutations settled",
     modifier_effects = c("column coefficient at", wald),
-    single_effects = c("term coefficient", wald, "unstable"),
+    single_effects = c("dim term coefficient", wald, "unstable"),
     ph = "model term chisq df p",
     coefficient_curves = "dim start stop coef se lower upper",
     loadings = "dim score explained time centre loading shift",
@@ -36,7 +36,9 @@ outcome_tables <- function() {
 outcome_result <- function(class, study, tables, optional) {
   tables <- with_empty_tables(tables, outcome_tables()[optional])
   outcome <- study$outcome[names(study$outcome) != "values"]
-  described <- list(outcome = outcome, design = subject_design(study))
+  design <- study$design
+  design$table <- study$subjects[names(design$table)]
+  described <- list(outcome = outcome, design = design)
   structure(c(tables, described, study[c("settings", "time_scales")]), class = class)
 }
 
@@ -45,11 +47,6 @@ prognosis_result <- function(study, tables) {
   optional <- setdiff(names(outcome_tables()), "characteristics")
   fit <- outcome_result(c("strand_prognosis", "strand_result"), study, tables, optional)
   design <- fit$design
-  for (name in c("effects", "single_effects")) {
-    table <- fit[[name]]
-    dim <- as.integer(sub("^h(\\d+)_.*|.*", "\\1", table$coefficient))
-    fit[[name]] <- as_table(append(table, list(dim = dim), match("term", names(table)) - 1))
-  }
   # Outside a Cox model the strata are a term too.
   labels <- c("", as_text(design$levels$stratum))
   strata <- paste0(backticked(design$variables$stratum), labels)
@@ -57,9 +54,9 @@ prognosis_result <- function(study, tables) {
   for (name in c("effects", "ph", "modifier_effects")) {
     for (column in intersect(c("term", "coefficient"), names(fit[[name]]))) {
       codes <- as.character(fit[[name]][[column]])
-      fit[[name]][[column]] <- as.character(
-        ifelse(codes %in% names(strata), strata[codes], spelled(codes, design))
-      )
+      is_stratum <- codes %in% names(strata)
+      fit[[name]][[column]] <- spelled(codes, design)
+      fit[[name]][[column]][is_stratum] <- strata[codes[is_stratum]]
     }
   }
   fit$baseline$stratum <- labelled(fit$baseline$stratum, design$levels$stratum)
@@ -97,7 +94,7 @@ primary_rows <- function(result) {
     )))
   }
   rows <- result$aspect_effects
-  rows$coefficient <- sprintf("h%d_%s", as.integer(rows$dim), rows$aspect)
+  rows$coefficient <- column_name(rows$dim, rows$aspect)
   if (primary != "diagram") {
     rows <- take_rows(rows, rows$aspect == primary)
     rows$p_adjusted <- result$primary_tests$p_adjusted[seq_len(nrow(rows))]

@@ -24,11 +24,11 @@ study_of_fit <- function(fit) {
   fitted <- fit$effects$coefficient[!is.na(fit$effects$dim)]
   z <- matrix(as.numeric(unlist(fit$scores[fitted])), nrow(outcome), dimnames = list(NULL, fitted))
   subjects <- as_table(c(fit$design$table, outcome))
-  with_outcome(list(subjects = subjects, settings = settings, z = z, fitted_columns = fitted))
+  study <- list(subjects = subjects, settings = settings, z = z, fitted_columns = fitted)
+  with_clinical_columns(with_outcome(c(study, fit["aspect_values"])))
 }
 
 exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range) {
-  study <- with_clinical_columns(study)
   design <- fit$design
   settings <- fit$settings
   z <- as.data.frame(study$z)
@@ -41,14 +41,17 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
   empty <- fit$diagrams$dim[fit$diagrams$n_features == 0]
   horizons <- fit$aspect_values$horizon[!duplicated(fit$aspect_values$dim)]
   models <- Map(one_model, names, list(study$z[, 0], study$z), list(study))
+  time <- study$subjects$time
+  # Labels alone, without their counts, single out nobody.
+  statuses <- list(status = fit$outcome$status, values = as_text(fit$outcome$counts$value))
   structure(class = "strand_model", list(
     strand_r_model = model_formats[["exact"]],
     formula = paste(fit$outcome$text, "~", spelled(design$formula, design)),
     study = list(n_subjects = nrow(design$table), n_events = fit$outcome$n_events),
     outcome = c(
       fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")],
-      if (fit$outcome$family == "survival") follow_up_of(study$subjects$time, range_of),
-      list(statuses = statuses_of(fit$outcome))
+      if (!is.null(time)) list(usual_time = blurred(median(time), time), follow_up = range_of(time)),
+      list(statuses = if (length(statuses$values) > 0) statuses)
     ),
     confidence_level = settings$confidence_level, times = as.numeric(settings$times),
     only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
@@ -88,10 +91,6 @@ model_warnings <- function(fit, study) {
   warnings
 }
 
-follow_up_of <- function(times, range_of) {
-  list(usual_time = blurred(median(times), times), follow_up = range_of(times))
-}
-
 # For each stratum, a round time at which a few subjects were still followed. A small one has 0.
 followed_until <- function(subjects) {
   if (!is.null(subjects$time)) {
@@ -99,13 +98,6 @@ followed_until <- function(subjects) {
       late <- sort(times, decreasing = TRUE)[fewest_shared]
       if (length(times) >= 2 * fewest_shared) blurred(late, times) else 0
     }))
-  }
-}
-
-# Labels alone, without their counts, single out nobody.
-statuses_of <- function(outcome) {
-  if (NROW(outcome$counts) > 0) {
-    list(status = outcome$status, values = as_text(outcome$counts$value))
   }
 }
 
@@ -134,17 +126,17 @@ one_model <- function(names, z, study) {
   family <- study$settings$family
   plain <- suppressWarnings(outcome_model(study, z))
   fit <- suppressWarnings(penalised_model(study, z, prior = TRUE)) %||% plain
-  coef <- replace(as.numeric(coef(fit)), is.na(coef(fit)), 0)
+  coef <- as.numeric(fitted_coef(fit))
   centre <- 0 * coef + if (family == "survival") as.numeric(plain$means) else 0
   covariance <- if (length(coef) > 0) c(fit$var %||% vcov(fit)) else numeric()
   baseline <- empty_table("stratum time cumhaz variance")
   if (family == "survival") {
     x <- t(t(joined_columns(study$x, z)) - centre)
-    pooled <- if (max(study$subjects$stratum) > 1) list(replace(study$rows, "stratum", 0L))
-    baseline <- stack_tables(lapply(
-      c(pooled, list(baseline_rows(study))), baseline_hazards,
-      drop(x %*% coef), study$settings$ties, x
-    ))
+    of <- function(rows, subjects) {
+      baseline_hazards(rows, subjects, drop(x %*% coef), study$settings$ties, x)
+    }
+    pooled <- if (max(study$subjects$stratum) > 1) of(replace(study$rows, "stratum", 0L), NULL)
+    baseline <- stack_tables(list(pooled, of(study$rows, study$subjects)))
     baseline[-(1:3)] <- lapply(baseline[-(1:3)], signif, interval_digits)
   }
   list(

@@ -27,7 +27,7 @@ blurred <- function(quantile, values) {
 
 blurred_range <- function(values) vapply(range(values), blurred, 0, values = values)
 
-# The formula, with round knots for each spline that learned its own from the subjects.
+# The study, with round knots for each spline that learned its own from the subjects.
 with_round_knots <- function(study) {
   given <- as.list(attr(study$layout, "variables"))
   learned <- as.list(attr(study$layout, "predvars"))
@@ -45,7 +45,9 @@ with_round_knots <- function(study) {
     knots[unstated] <- lapply(knots[unstated], function(x) unname(vapply(x, blurred, 0, values)))
     as.call(c(quote(ns), term[[2]], knots[lengths(knots) > 0]))
   }
-  deparse1(replaced(str2lang(study$settings$formula)), control = "digits17")
+  formula <- replaced(str2lang(study$settings$formula))
+  study$settings$formula <- deparse1(formula, control = "digits17")
+  with_clinical_columns(study)
 }
 
 # How many events' worth a baseline hazard rises by from one of `rows` to the next: Kish's effective
@@ -116,9 +118,9 @@ shareable_checks <- c(
 
 # The model of a fit, as a file may hold it. With `times`, it predicts at those alone.
 shared_model <- function(fit, times) {
-  study <- with_clinical_columns(study_of_fit(fit))
+  study <- study_of_fit(fit)
   check_shareable(study, fit)
-  study$settings$formula <- with_round_knots(study)
+  study <- with_round_knots(study)
   model <- exact_model(fit, study, blurred_range)
   model$strand_r_model <- model_formats[["shared"]]
   model$only_at_times <- length(times) > 0
@@ -176,4 +178,26 @@ check_shareable <- function(study, fit) {
       )
     }
   }
+}
+
+# The model with topology as the equation that a paper prints, with the knots and baseline of a
+# shared model. Its linear predictor is the `constant` plus each of the `coefficients` times its
+# column. `baseline` has each stratum's cumulative hazard where that is 0, at the fit's times or
+# else at a few round ones. `learned` has what scale(), poly() and ns() took from the data.
+model_equation <- function(fit) {
+  study <- with_round_knots(study_of_fit(fit))
+  model <- exact_model(fit, study)
+  times <- if (length(model$times) > 0) model$times else pretty(c(0, study$subjects$time), 4)
+  full <- with_coarse_baselines(model$models, times[times > 0], study)[["with topology"]]
+  steps <- take_rows(full$baseline, full$baseline$stratum > 0 & full$baseline$time %in% times)
+  calls <- as.list(attr(layout_with(fit$design$formula, model$constants), "predvars"))[-1]
+  calls <- calls[unique(model$constants$variable)]
+  standards <- model$topology$standards
+  standards$link <- unname(aspect_links[as.character(standards$aspect)])
+  list(
+    standards = standards, constant = -sum(full$coefficients$coef * full$coefficients$centre),
+    coefficients = full$coefficients,
+    baseline = steps[c("stratum", "time", "cumhaz")],
+    learned = new_table(call = vapply(calls, deparse1, "", control = "niceNames"))
+  )
 }

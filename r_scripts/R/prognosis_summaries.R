@@ -21,7 +21,7 @@ summarise_patients <- function(data, settings) {
   names(aspects) <- sub("^count$", "full_count", names(aspects))
   by_dim <- function(table, columns) {
     do.call(c, lapply(study$settings$dims, function(dim) {
-      setNames(take_rows(table[columns], table$dim == dim), sprintf("h%d_%s", dim, columns))
+      setNames(in_dimension(table, dim)[columns], column_name(dim, columns))
     }))
   }
   added <- c(
@@ -62,7 +62,7 @@ check_summaries <- function(study, summaries, varying) {
     for (fault in names(Filter(any, faults))) {
       warn(
         "missing_summaries", dimension(rows$dim[1]), ": ",
-        some_patients(study, which(faults[[fault]])), " had ", fault, ". Many models drop a row ",
+        some_patients(study, faults[[fault]]), " had ", fault, ". Many models drop a row ",
         "that holds NaN."
       )
     }
@@ -72,24 +72,17 @@ check_summaries <- function(study, summaries, varying) {
 # A row for each dimension and subject, from the subject's pooled curve. Without features, the
 # median and mean are NA. The mean's horizon is by default the longest lifetime.
 curve_summaries <- function(study) {
-  n <- nrow(study$subjects)
   stack_tables(lapply(study$settings$dims, function(dim) {
-    steps <- unit_curves(take_rows(study$features, study$features$dim == dim))
-    horizon <- horizon_in(study$settings, dim) %||% NA_real_
-    centres <- matrix(NA_real_, 2, n)
-    score <- numeric(n)
-    if (nrow(steps) > 0) {
-      if (is.na(horizon)) horizon <- max(steps$time)
-      held <- unique(steps$unit)
-      centres[, held] <- vapply(split(seq_len(nrow(steps)), steps$unit), function(rows) {
-        curve_centres(steps$time[rows], steps$survival[rows], horizon)
-      }, numeric(2))
-      sums <- sum_by(steps$weight * cbind(log_rank_scores(steps), 1), steps$unit, n)
-      score[held] <- sums[held, 1] / sums[held, 2]
-    }
+    curves <- subject_curves(study, dim)
+    size <- feature_counts(curves)
+    steps <- stack_tables(curves)
+    horizon <- horizon_in(study$settings, dim) %||% if (any(size > 0)) max(steps$time) else NA_real_
+    centres <- vapply(curves, curve_centres, numeric(2), horizon)
+    centres[, size == 0] <- NA
+    total <- function(values) sum_by(steps$weight * values, steps$unit, length(curves))
     new_table(
-      dim = dim, n_features = tabulate(steps$unit, n), median = centres[1, ],
-      mean = centres[2, ], score = score, horizon = horizon
+      dim = dim, n_features = size, median = centres[1, ], mean = centres[2, ],
+      score = total(log_rank_scores(steps)) / (total(1) + tiny), horizon = horizon
     )
   }))
 }
@@ -103,9 +96,7 @@ subject_aspects <- function(study, summaries = curve_summaries(study)) {
     c(rowsum(aspect + 0, cell, na.rm = TRUE) / rowsum(as.numeric(!is.na(aspect)), cell))
   })
   means$mean <- replace(summaries$mean, summaries$mean <= 0, NA)
-  do.call(new_table, c(
-    list(dim = summaries$dim, unit = study$subjects$unit),
-    list(hazard = replace(summaries$score, summaries$n_features == 0, NA)), means,
-    summaries["horizon"]
-  ))
+  hazard <- replace(summaries$score, summaries$n_features == 0, NA)
+  named <- new_table(dim = summaries$dim, unit = study$subjects$unit, hazard = hazard)
+  as_table(c(named, means, summaries["horizon"]))
 }

@@ -84,7 +84,7 @@ score_chisq <- function(parts, k, columns) {
 # what those leave of `z`, and `bases` span each set of it. NULL if there is nothing to test.
 added_tests <- function(study, z, given, sets, studentised = is_studentised(study$settings)) {
   x <- cbind(study$x, given)
-  left <- residual_columns(z, x, study$subjects$stratum)
+  left <- residual_columns(study, z, x)
   sets <- lapply(sets, function(set) which(colnames(z) %in% set & colSums(left^2) > 0))
   fit <- if (any(lengths(sets) > 0)) outcome_model(study, given)
   if (is.null(fit) || fits_perfectly(study, fit)) {
@@ -206,7 +206,7 @@ topology_tests <- function(study) {
 without_outlier <- function(study, tests) {
   alpha <- significance(study$settings)
   found <- names(Filter(function(test) isTRUE(test[["p"]] <= alpha), tests))
-  far <- outlying_units(study)
+  far <- which(is_outlying(study))
   if (length(found) == 0 || length(far) == 0) {
     return(tests)
   }

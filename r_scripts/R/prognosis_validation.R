@@ -24,7 +24,7 @@ assign_folds <- function(study, n_folds) {
 # subjects that have a lower one, and any risks.
 predict_fold <- function(study, training, wanted = !training) {
   settings <- study$settings
-  z <- learn_topology(study, training)$z
+  z <- topology_columns(study, learn_topology(study, training))
   z <- z[, colnames(z) %in% study$fitted_columns, drop = FALSE]
   stack_tables(Map(compared_models, list(study$x, cbind(study$x, z)), f = function(model, x) {
     refit <- with_warnings(if (ncol(x) > 0) fold_coefficients(study, x, training))
@@ -39,9 +39,10 @@ predict_fold <- function(study, training, wanted = !training) {
     )
     if (length(settings$times) > 0) {
       predictor <- pmin(predictor - max(seen), largest_predictor)
-      rows <- baseline_rows(study)
-      rows <- take_rows(rows, training[rows$unit])
-      baseline <- baseline_hazards(rows, pmax(predictor, -largest_predictor), settings$ties)
+      baseline <- baseline_hazards(
+        take_rows(study$rows, training[study$rows$unit]), take_rows(study$subjects, training),
+        pmax(predictor, -largest_predictor), settings$ties
+      )
       table[paste0("risk", seq_along(settings$times))] <- lapply(settings$times, function(time) {
         hazard <- baseline_at(baseline, study$subjects$stratum[wanted], time)[, "cumhaz"]
         1 - exp(-hazard * exp(predictor[wanted]))
@@ -124,7 +125,7 @@ risk_group_tables <- function(study, risks) {
     y <- study$y[rows$unit]
     tables <- if (study$settings$family == "survival") {
       curve <- outcome_curve(take_rows(study$subjects, rows$unit), study$settings)
-      median <- curve_centres(curve$time, curve$survival, 0)[1]
+      median <- curve_centres(curve, 0)[1]
       list(
         risk_groups = new_table(
           n_subjects = nrow(rows), n_events = sum(curve$n_event), median = median
@@ -140,11 +141,8 @@ risk_group_tables <- function(study, risks) {
   }))
 }
 
-# Every table of this file; none if there are no repeats.
+# Every table of this file.
 cross_validate <- function(study) {
-  if (study$settings$n_repeats == 0) {
-    return(list())
-  }
   held_out <- without_unfollowed(study, held_out_predictions(study))
   risks <- held_out_risks(study, held_out)
   everyone <- rep(TRUE, nrow(study$subjects))

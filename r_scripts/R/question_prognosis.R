@@ -1,9 +1,5 @@
 # Does topology predict a patient's outcome, given the clinical terms?
 
-# A model needs this many events and, beyond its coefficients, this many subjects for the noise.
-fewest_events <- 3
-spare_subjects <- 3
-
 strand_prognosis <- function(formula, data, strata = NULL, cluster = NULL, by = NULL,
                              reference = NULL, cause = NULL, censored = NULL, modifier = NULL,
                              ...) {
@@ -11,8 +7,7 @@ strand_prognosis <- function(formula, data, strata = NULL, cluster = NULL, by = 
     formula, strata, cluster, reference, cause, censored, modifier, ...
   )
   if (length(censored) > 0) isolated(censored_occurs(data, settings))
-  data <- with_surv_parts(data)
-  used <- c(response_columns(surv_response(settings$response, data)), settings$columns)
+  used <- c(response_columns(surv_response(settings$response, user_table(data))), settings$columns)
   reported(ask(fit_prognosis, data, settings, by, used))
 }
 
@@ -64,8 +59,8 @@ fit_prognosis <- function(data, settings) {
   run <- with_warnings({
     study <- with_topology(with_clinical_columns(with_outcome(study)))
     c(
-      topology_tests(study), outcome_aspects(study), modification(study), fit_outcome(study),
-      describe_topology(study), cross_validate(study),
+      topology_tests(study), if (settings$aspects) outcome_aspects(study), modification(study),
+      fit_outcome(study), study$learned, if (settings$n_repeats > 0) cross_validate(study),
       list(follow_up = median_follow_up(study), aspect_values = study$aspect_values)
     )
   })
@@ -74,48 +69,11 @@ fit_prognosis <- function(data, settings) {
   result
 }
 
-check_model_size <- function(study) {
-  settings <- study$settings
-  outcome <- study$outcome
-  n <- nrow(study$subjects)
-  # Aspects need no deaths. But that every shape has one everlasting component says nothing.
-  endless <- settings$aspects & study$counts$n_essential > (study$counts$dim == 0)
-  n_dims <- length(unique(study$counts$dim[study$counts$n_features > 0 | endless]))
-  if (n_dims == 0) {
-    input_error(
-      "no diagram has a finite feature in dimension ", listing(settings$dims), ", so there is no ",
-      "topology to test."
-    )
-  }
-  if (outcome$family != "numeric" && limiting_size(study) < fewest_events) {
-    input_error(
-      outcome$n_events, " of ", counted(n, "subject"), " had the event (", outcome$event,
-      "), and a model needs at least ", fewest_events,
-      if (outcome$family == "binary") " with it and as many without", ". Check which value is the ",
-      "event."
-    )
-  }
-  n_scores <- if (is.numeric(settings$n_components)) settings$n_components else 1
-  n_topology <- n_dims * sum(ifelse(settings$topology == "curves", n_scores, 1))
-  if (!is.null(settings$treatment)) {
-    n_topology <- n_topology * max(length(study$design$levels[[settings$treatment]]), 2)
-  }
-  n_strata <- max(study$subjects$stratum)
-  n_clinical <- nrow(study$design$coefficients)
-  if (n < n_strata + n_clinical + n_topology + spare_subjects) {
-    input_error(
-      counted(n, "subject"), if (n_strata > 1) paste(" in", n_strata, "strata"), " are too few ",
-      "for ", n_clinical, " clinical coefficients and ", n_topology, " of topology. Use fewer ",
-      "terms, strata, dims or n_components."
-    )
-  }
-}
-
 # The two models of all subjects, and what R prints for them. Like every other test, that of
 # proportional hazards is of the model without its penalty.
 fit_outcome <- function(study) {
-  added <- list(study$z[, 0], study$z[, study$fitted_columns, drop = FALSE])
-  tables <- stack_by_name(Map(compared_models, added, f = function(model, z) {
+  tables <- stack_by_name(lapply(compared_models, function(model) {
+    z <- added_columns(study, model)
     ridge <- penalised_model(study, z)
     fit <- (if (is.null(ridge)) identity else suppressWarnings)(outcome_model(study, z))
     is_testable <- inherits(fit, "coxph") && length(coef(fit)) > 0
@@ -126,7 +84,7 @@ fit_outcome <- function(study) {
         print(summary(fit, conf.int = study$settings$confidence_level))
       } else {
         cat("With a ridge of theta =", ridge_theta(study), "on the columns of topology:\n\n")
-        print(effects[setdiff(names(effects), c("term", "unstable"))], row.names = FALSE)
+        print(effects[setdiff(names(effects), c("dim", "term", "unstable"))], row.names = FALSE)
       }
       if (!is.null(ph$fit)) print(ph$fit)
     })
@@ -137,27 +95,9 @@ fit_outcome <- function(study) {
     residual = outcome_residuals(study, outcome_model(study)), leverage = topology_leverage(study)
   )
   c(tables, patient_tables(study, further), list(
-    single_effects = stack_tables(lapply(study$fitted_columns, function(name) {
-      effect_alone(study, study$z[, name, drop = FALSE])
-    })),
+    single_effects = effects_alone(study, added_columns(study)),
+    coefficient_curves = stack_tables(Map(coefficient_curve, list(study), study$settings$dims)),
     scores = as.data.frame(study$z), theta = ridge_theta(study),
-    baseline = if (!is.null(study$rows)) outcome_baseline(study, added[[2]], tables$effects)
+    baseline = if (!is.null(study$rows)) outcome_baseline(study, tables$effects)
   ))
-}
-
-# Each dimension's components, coefficient curve, and the means and spreads of its aspects.
-describe_topology <- function(study) {
-  stack_by_name(Map(study$bases, study$blocks, study$settings$dims, f = function(basis, z, dim) {
-    score <- c(col(basis$loading))
-    tables <- list(
-      loadings = if (length(score) > 0) {
-        new_table(
-          score = score, explained = basis$explained[score], time = basis$grid,
-          centre = basis$centre, loading = basis$loading, shift = basis$shift
-        )
-      },
-      standards = basis$standards, coefficient_curves = coefficient_curve(study, basis, z)
-    )
-    lapply(tables, label_table, dim = dim)
-  }))
 }
