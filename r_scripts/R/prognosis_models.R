@@ -204,8 +204,9 @@ coefficient_curve <- function(study, dim) {
   }
   fit <- outcome_model(study, z[, distinct, drop = FALSE])
   loadings <- in_dimension(study$learned$loadings, dim)
-  start <- unique(c(0, loadings$time))
-  steps <- curve_scores(outer(loadings$time, start, "<="), loadings)[, scores, drop = FALSE] / 100
+  grid <- loadings$time[loadings$score == 1]
+  start <- unique(c(0, grid))
+  steps <- curve_scores(outer(start, grid, ">="), loadings)[, scores, drop = FALSE] / 100
   coef <- drop(steps %*% coef(fit)[scores])
   se <- sqrt(rowSums(steps %*% vcov(fit)[scores, scores, drop = FALSE] * steps))
   df <- if (study$settings$family == "numeric") fit$df.residual else Inf

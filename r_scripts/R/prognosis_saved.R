@@ -132,11 +132,11 @@ one_model <- function(names, z, study) {
   baseline <- empty_table("stratum time cumhaz variance")
   if (family == "survival") {
     x <- t(t(joined_columns(study$x, z)) - centre)
-    of <- function(rows, subjects) {
+    hazards_in <- function(rows, subjects = NULL) {
       baseline_hazards(rows, subjects, drop(x %*% coef), study$settings$ties, x)
     }
-    pooled <- if (max(study$subjects$stratum) > 1) of(replace(study$rows, "stratum", 0L), NULL)
-    baseline <- stack_tables(list(pooled, of(study$rows, study$subjects)))
+    pooled <- if (any(study$subjects$stratum > 1)) hazards_in(replace(study$rows, "stratum", 0L))
+    baseline <- stack_tables(list(pooled, hazards_in(study$rows, study$subjects)))
     baseline[-(1:3)] <- lapply(baseline[-(1:3)], signif, interval_digits)
   }
   list(

@@ -14,10 +14,10 @@ summary_settings <- function(cluster = NULL, ...) {
 summarise_patients <- function(data, settings) {
   given <- as_cohorts(data, settings$cluster)
   patients <- read_patients(given, character(), settings)
-  study <- patient_study(patients, formula_design(patients$people, settings))
+  study <- with_curves(patient_study(patients, formula_design(patients$people, settings)))
   summaries <- curve_summaries(study)
   summaries$count <- summaries$n_features / study$subjects$n_diagrams
-  aspects <- subject_aspects(study, summaries)
+  aspects <- study$aspect_values
   names(aspects) <- sub("^count$", "full_count", names(aspects))
   by_dim <- function(table, columns) {
     do.call(c, lapply(study$settings$dims, function(dim) {
@@ -72,24 +72,24 @@ check_summaries <- function(study, summaries, varying) {
 # A row for each dimension and subject, from the subject's pooled curve. Without features, the
 # median and mean are NA. The mean's horizon is by default the longest lifetime.
 curve_summaries <- function(study) {
-  stack_tables(lapply(study$settings$dims, function(dim) {
-    curves <- subject_curves(study, dim)
-    size <- feature_counts(curves)
-    steps <- stack_tables(curves)
-    horizon <- horizon_in(study$settings, dim) %||% if (any(size > 0)) max(steps$time) else NA_real_
-    centres <- vapply(curves, curve_centres, numeric(2), horizon)
-    centres[, size == 0] <- NA
-    total <- function(values) sum_by(steps$weight * values, steps$unit, length(curves))
+  stack_tables(Map(study$curves, study$settings$dims, f = function(curves, dim) {
+    steps <- curves$steps
+    horizon <- horizon_in(study$settings, dim) %||% or_na(tail(curves$times, 1))
+    rows <- split(seq_len(nrow(steps)), as_factor(steps$unit, study$subjects$unit))
+    centres <- vapply(rows, function(own) curve_centres(take_rows(steps, own), horizon), numeric(2))
+    centres[, curves$size == 0] <- NA
+    total <- function(values) sum_by(steps$weight * values, steps$unit, length(rows))
     new_table(
-      dim = dim, n_features = size, median = centres[1, ], mean = centres[2, ],
+      dim = dim, n_features = curves$size, median = centres[1, ], mean = centres[2, ],
       score = total(log_rank_scores(steps)) / (total(1) + tiny), horizon = horizon
     )
   }))
 }
 
-# A row for each dimension and subject. The hazard and the mean come from the curve's `summaries`.
+# A row for each dimension and subject. The hazard and the mean come from the subject's curve.
 # Any other aspect is the average over those of the subject's diagrams that have it.
-subject_aspects <- function(study, summaries = curve_summaries(study)) {
+subject_aspects <- function(study) {
+  summaries <- curve_summaries(study)
   values <- aspect_values(study)
   cell <- number_of(values$dim, study$unit[values$diagram])
   means <- lapply(values[names(aspect_links)], function(aspect) {
