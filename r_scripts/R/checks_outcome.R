@@ -95,7 +95,7 @@ check_times <- function(study) {
 # If all who are at risk have an event, the Kaplan-Meier curve is 0 for good, and gives those who
 # enter later no weight.
 check_risk_set <- function(study, time, subjects = study$subjects) {
-  if (outcome_weights(subjects, time)$emptied && any(subjects$time > time)) {
+  if (any(subjects$time > time) && outcome_weights(subjects, time)$emptied) {
     input_error(
       "accuracy at the time ", digits(time), " cannot be estimated across a gap in entry. ",
       entry_gap(study, rep(1, nrow(study$subjects))) %||% entry_gap(study)
@@ -168,14 +168,8 @@ check_statuses <- function(study) {
       "If so, every result is wrong."
     )
   }
-  # By default, whatever does not look like censoring competes.
-  if (is.null(study$settings$censored) && sum(counts$event == 2) > 1) {
-    coding_warning(
-      "These count as competing events: ", with_counts(counts$event == 2), ". If a value that ",
-      "only ends follow-up is not censored, the risks are too low. Name exactly the values that ",
-      "do so with censored=."
-    )
-  }
+  competing <- counts$event == 2
+  if (is.null(study$settings$censored)) check_competing(sum(competing), with_counts(competing))
   rest <- counts$event == 0
   if (!has_cause && sum(rest) > 1 && !all(is_censoring(counts$value[rest]))) {
     warn(
@@ -185,6 +179,16 @@ check_statuses <- function(study) {
       "cause-specific, and one minus the predicted survival overstates the risk. For that risk, ",
       "give Surv() ", outcome$status, " itself, and name the event with cause=. To censor them ",
       "all, add censored= with these values."
+    )
+  }
+}
+
+# By default, whatever does not look like censoring competes.
+check_competing <- function(n_values, listed) {
+  if (n_values > 1) {
+    coding_warning(
+      "These count as competing events: ", listed, ". If a value that only ends follow-up is not ",
+      "censored, the risks are too low. Name exactly the values that do so with censored=."
     )
   }
 }

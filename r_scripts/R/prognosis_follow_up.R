@@ -117,14 +117,14 @@ baseline_hazards <- function(rows, subjects, predictor, ties, x = matrix(0, leng
 # NA after the stratum's follow-up has ended. A file's `coarse` baseline has a constant hazard
 # between its times.
 baseline_at <- function(baseline, strata, time, coarse = FALSE) {
-  values <- as.matrix(baseline[-1])
+  values <- as.matrix(baseline)
   first_of <- function(rows) values[rows[match(strata, baseline$stratum[rows])], , drop = FALSE]
   before <- first_of(rev(which(baseline$time <= time)))
   before[is.na(before[, "time"]), ] <- 0
   after <- first_of(which(baseline$time >= time))
   share <- (time - before[, "time"]) / (after[, "time"] - before[, "time"] + tiny)
   if (coarse) before <- before + share * (after - before)
-  replace(before, is.na(share), NA)[, -1, drop = FALSE]
+  replace(before, is.na(share), NA)[, !names(baseline) %in% c("stratum", "time"), drop = FALSE]
 }
 
 # The `predicted` risks (prognosis_accuracy.R), with NA for all of a stratum that cannot be judged

@@ -116,7 +116,7 @@ outcome_call <- function(subjects, settings, added) {
     binary = bquote(glm(.(formula), family = binomial, data = subjects)),
     numeric = bquote(lm(.(formula), data = subjects))
   )
-  if (settings$competing) call[c("weights", "cluster")] <- alist(fgwt, unit)
+  if (settings$competing) call[c("weights", "cluster")] <- list(quote(fgwt), quote(unit))
   call
 }
 

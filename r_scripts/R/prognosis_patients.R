@@ -74,7 +74,7 @@ patients_with_outcome <- function(data, settings) {
 
 # A study as in input_study.R, whose `design` has a row for each diagram as the shared checks need.
 # It keeps the parts of `patients`, and `subjects` has the design and outcome of each.
-patient_study <- function(patients, design) {
+patient_study <- function(patients, design = formula_design(patients$people, patients$settings)) {
   by_diagram <- replace(design, "table", list(take_rows(design$table, patients$unit)))
   study <- new_study(patients$cohorts, by_diagram, patients$settings)
   study$time_scales[] <- 1 # Subjects' curves are made without survival's merging of times.

@@ -42,6 +42,7 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
   horizons <- fit$aspect_values$horizon[!duplicated(fit$aspect_values$dim)]
   models <- Map(one_model, names, list(study$z[, 0], study$z), list(study))
   time <- study$subjects$time
+  is_timed <- !is.null(time)
   # Labels alone, without their counts, single out nobody.
   statuses <- list(status = fit$outcome$status, values = as_text(fit$outcome$counts$value))
   structure(class = "strand_model", list(
@@ -50,15 +51,15 @@ exact_model <- function(fit, study = study_of_fit(fit), range_of = rounded_range
     study = list(n_subjects = nrow(design$table), n_events = fit$outcome$n_events),
     outcome = c(
       fit$outcome[c("family", "event", "competing")], settings[c("cause", "censored", "ties")],
-      if (!is.null(time)) list(usual_time = blurred(median(time), time), follow_up = range_of(time)),
+      if (is_timed) list(usual_time = blurred(median(time), time), follow_up = range_of(time)),
       list(statuses = if (length(statuses$values) > 0) statuses)
     ),
     confidence_level = settings$confidence_level, times = as.numeric(settings$times),
     only_at_times = FALSE, variables = variables, constants = learned_constants(study$layout),
     strata = list(
-      levels = design$levels$stratum, followed = followed_until(study$subjects),
+      levels = design$levels$stratum, followed = if (is_timed) followed_until(study$subjects),
       # They weight the intercepts for a new site. In a Cox model they would only tell sites' sizes.
-      shares = if (is.null(study$rows)) proportions(tabulate(design$table$stratum))
+      shares = if (!is_timed) proportions(tabulate(design$table$stratum))
     ),
     diagrams = c(
       settings[c("dims", "essential", "max_filtration", "weighting", "cluster", "strata")],
@@ -93,12 +94,10 @@ model_warnings <- function(fit, study) {
 
 # For each stratum, a round time at which a few subjects were still followed. A small one has 0.
 followed_until <- function(subjects) {
-  if (!is.null(subjects$time)) {
-    unname(vapply(split(subjects$time, subjects$stratum), FUN.VALUE = 0, function(times) {
-      late <- sort(times, decreasing = TRUE)[fewest_shared]
-      if (length(times) >= 2 * fewest_shared) blurred(late, times) else 0
-    }))
-  }
+  unname(vapply(split(subjects$time, subjects$stratum), FUN.VALUE = 0, function(times) {
+    late <- sort(times, decreasing = TRUE)[fewest_shared]
+    if (length(times) >= 2 * fewest_shared) blurred(late, times) else 0
+  }))
 }
 
 # The means and covariance of topology and of the clinical `columns` that are measurements.

@@ -13,8 +13,7 @@ summary_settings <- function(cluster = NULL, ...) {
 # The `table`, the `horizons` of its means, and which `rows` and `columns` of the cohorts it holds.
 summarise_patients <- function(data, settings) {
   given <- as_cohorts(data, settings$cluster)
-  patients <- read_patients(given, character(), settings)
-  study <- with_curves(patient_study(patients, formula_design(patients$people, settings)))
+  study <- with_curves(patient_study(read_patients(given, character(), settings)))
   summaries <- curve_summaries(study)
   summaries$count <- summaries$n_features / study$subjects$n_diagrams
   aspects <- study$aspect_values

@@ -50,7 +50,7 @@ with_one_cluster <- function(settings) {
 fit_prognosis <- function(data, settings) {
   patients <- patients_with_outcome(data, settings)
   check_some_censored(patients$outcome, settings)
-  study <- patient_study(patients, formula_design(patients$people, settings))
+  study <- patient_study(patients)
   study$settings$treatment <- treatment_name(study$design, settings$modifier)
   check_model_size(study)
   check_times(study)

@@ -317,6 +317,15 @@ def test_a_status_that_the_fit_never_saw(cohorts, formula, options, column, unse
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_an_event_that_no_column_decides_can_be_validated(cohorts):
+    constant, plain = (
+        fit(cohorts, f"Surv({left}) ~ age", **FAST).model.validate(cohorts[:50]).accuracy
+        for left in ("months, 1", "months")
+    )
+    pd.testing.assert_frame_equal(constant, plain)
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 def test_a_rare_status_is_known_by_its_label_alone(cohorts, tmp_path):
     study = cohorts.assign(fate=cohorts["fate"].mask(cohorts.index == 2, "stroke"))
     model = strand_r.load_model(

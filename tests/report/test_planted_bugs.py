@@ -155,14 +155,14 @@ IN_R = {
     "outcome: count of all images": (
         outcome,
         "prognosis_subject_curves.R",
-        "1 + size / n_diagrams",
-        "1 + size",
+        "curves$size / study$subjects$n_diagrams",
+        "curves$size",
     ),
     "outcome: curve off by one": (
         outcome,
         "prognosis_subject_curves.R",
-        "(wanted, store$key)",
-        "(wanted - 1, store$key)",
+        "(wanted, curves$key)",
+        "(wanted - 1, curves$key)",
     ),
     "outcome: inverted ratio": (
         outcome,
@@ -201,8 +201,8 @@ IN_R = {
     "outcome: components leak": (
         outcome,
         "prognosis_validation.R",
-        "learn_topology(study, training)$z",
-        "study$z",
+        "learn_topology(study, training)",
+        "learn_topology(study)",
     ),
     "outcome: fit leaks": (
         outcome,
@@ -213,7 +213,7 @@ IN_R = {
     "outcome: baseline leaks": (
         outcome,
         "prognosis_validation.R",
-        "training[rows$unit]",
+        "training[study$rows$unit]",
         "TRUE",
     ),
     "outcome: risk groups reversed": (
