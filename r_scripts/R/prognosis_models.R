@@ -83,9 +83,12 @@ distinct_columns <- function(study, z) {
   as.character(colnames(z)[sort(decomposed$pivot[seq_len(decomposed$rank)])])
 }
 
+# Unlike z[, names], this also takes a matrix without columns.
+columns_named <- function(z, names) z[, colnames(z) %in% names, drop = FALSE]
+
 # The columns of topology in one of the two models.
 added_columns <- function(study, model = "with topology") {
-  study$z[, if (model != "clinical") study$fitted_columns, drop = FALSE]
+  columns_named(study$z, if (model != "clinical") study$fitted_columns)
 }
 
 # How much of the fitted topology each subject has to itself.
@@ -196,7 +199,7 @@ effects_alone <- function(study, z, chosen = colnames(z)) {
 # coefficients, over 100: the change in the linear predictor if 1 in 100 of an average subject's
 # features were replaced by ones of this lifetime. Scheffe's band holds for all lifetimes at once.
 coefficient_curve <- function(study, dim) {
-  z <- study$z[, startsWith(as.character(colnames(study$z)), column_name(dim, "")), drop = FALSE]
+  z <- columns_named(study$z, dimension_sets(study, study$z)[[paste0("h", dim)]])
   distinct <- distinct_columns(study, z)
   scores <- grep("_score", distinct, value = TRUE)
   if (length(scores) == 0) {

@@ -68,7 +68,7 @@ applied_study <- function(model, patients) {
   as_fitted <- study
   as_fitted$settings$max_filtration <- model$diagrams$cut_offs[1]
   z <- topology_columns(with_curves(as_fitted), model$topology)
-  z <- z[, as.character(model$topology$columns), drop = FALSE]
+  z <- columns_named(z, model$topology$columns)
   c(study, list(model = model, site = site[design$table$stratum], z = z))
 }
 

@@ -186,7 +186,7 @@ tests_of_columns <- function(study, z, share = 0) {
     added_tests(study, z, z[, 0], c(sets, with_ending(lapply(sets, intersect, counts), "_count"))),
     added_tests(
       study, z[, is_score, drop = FALSE],
-      z[, distinct_columns(study, z[, !is_score, drop = FALSE]), drop = FALSE],
+      columns_named(z, distinct_columns(study, z[, !is_score, drop = FALSE])),
       with_ending(sets, "_curves")
     )
   ))

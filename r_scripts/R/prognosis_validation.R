@@ -24,8 +24,7 @@ assign_folds <- function(study, n_folds) {
 # subjects that have a lower one, and any risks.
 predict_fold <- function(study, training, wanted = !training) {
   settings <- study$settings
-  z <- topology_columns(study, learn_topology(study, training))
-  z <- z[, colnames(z) %in% study$fitted_columns, drop = FALSE]
+  z <- columns_named(topology_columns(study, learn_topology(study, training)), study$fitted_columns)
   stack_tables(Map(compared_models, list(study$x, cbind(study$x, z)), f = function(model, x) {
     refit <- with_warnings(if (ncol(x) > 0) fold_coefficients(study, x, training))
     predictor <- drop(x %*% as.numeric(refit$value))

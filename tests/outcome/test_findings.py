@@ -173,6 +173,15 @@ def test_each_fault_is_warned_of(check, change, formula, options, cohorts):
     assert result.verdict and "Warnings" in str(result)
 
 
+def test_curves_that_are_all_alike_leave_the_clinical_model(cohorts):
+    frame = with_diagrams(cohorts, [Diagram({0: [(0, 1)]})] * len(cohorts))
+    result = fit(frame, COX, topology="curves")
+    assert "nothing_to_test" in warned(result) and result.to_markdown()
+    assert result.effects["coefficient"].tolist() == ["age", "age"]
+    with pytest.warns(strand_r.StrandWarning, match="When the model was fitted"):
+        assert result.predict(frame)["relative_hazard"].notna().all()
+
+
 def test_values_missing_at_random_bring_no_warning(cohorts):
     gaps = cohorts.assign(age=cohorts["age"].mask(cohorts["patient"].str.endswith("3")))
     assert not warned(fit(gaps, COX, missing="drop"))

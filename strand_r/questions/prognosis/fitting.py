@@ -88,7 +88,7 @@ def fit_prognosis(cohorts: Any, given: Mapping[str, Any]) -> dict[str, Any]:
         fields[name]["dim"] = fields[name]["dim"].astype("Int64")
     for tests in (fields["tests"], fields["modifier_tests"]):
         tests["dim"] = pd.Series([x if x == "all" else int(x) for x in tests["dim"]], dtype=object)
-    fields["scores"] = fields["scores"].reindex(fields["subjects"].index)
+    fields["scores"] = pd.DataFrame(fields["scores"]).reindex(fields["subjects"].index)
     outcome = fields["outcome"]
     fields["provenance"]["theta"] = float(fields.pop("theta").item())
     fields["provenance"]["studentised"] = outcome.competing or outcome.family == "numeric"
