@@ -31,6 +31,10 @@ _OF_THE_TABLE = re.compile(
 )
 # The columns that a script of lifetimes adds to the user's, and the variables beside them.
 _OF_A_MODEL = "time|event|weight|z|largest|cut_off|aspect|aspect_value|held|births|own"
+# A comment, or code up to a comma that lies in no string or name.
+_PIECE = re.compile(r"""#.*|(?:"(?:\\.|[^"\\])*"|'[^']*'|`[^`]*`|[^#,])+,? *|, *""")
+# A script is wrapped to the first of these widths that keeps it so short.
+_WIDTHS, _MOST_LINES = (120, 160), 140
 _READERS = {"number": "as.numeric({})", "flag": "as.logical({})", "date": 'as.POSIXct({}, "UTC")'}
 
 
@@ -81,7 +85,26 @@ def symbol(name: str) -> str:
 
 def render(template: str, **values: Any) -> str:
     """`template` is a path in the package. The filters `r`, `names` and `symbol` write R."""
-    return _environment().get_template(template).render(**values)
+    code = _environment().get_template(template).render(**values)
+    for width in _WIDTHS:
+        lines = [part for line in code.splitlines() for part in _wrapped(line, width)]
+        if len(lines) <= _MOST_LINES:
+            return "\n".join([*lines, ""])
+    return code
+
+
+def _wrapped(line: str, width: int) -> list[str]:
+    """A long line has its comment above it, and is broken after commas."""
+    if len(line) <= width:
+        return [line]
+    indent, pieces = line.removesuffix(line.lstrip()), _PIECE.findall(line.lstrip())
+    comment = [indent + pieces.pop()] if pieces[-1].startswith("#") else []
+    lines = [indent]
+    for piece in pieces:
+        if lines[-1].strip() and len(lines[-1] + piece) > width:
+            lines.append(f"{indent}  ")
+        lines[-1] += piece
+    return [x.rstrip() for x in comment + lines if x.strip()]
 
 
 @cache

@@ -210,6 +210,14 @@ def test_rscript_needs_no_working_directory_or_locale(results, tmp_path):
     assert_reproduced(run("Rscript", script, cwd="/", LC_ALL="C").stdout)
 
 
+def test_a_script_with_room_is_wrapped_but_never_inside_a_label():
+    label = "one, two # three, " * 5 + "four"
+    frame = long_study(n=12).replace({"group": {"a": label}})
+    code = quietly(frame, strata="site", **FEW).r_code
+    assert f'"{label}"' in code
+    assert max(map(len, code.splitlines())) <= 140
+
+
 def analysis_alone(result, folder):
     """A folder with nothing but cohorts.csv and analysis.R, which must be short."""
     assert len(result.r_code.splitlines()) <= MOST_LINES
