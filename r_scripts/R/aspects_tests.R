@@ -132,9 +132,8 @@ aspect_columns <- function(test) {
 }
 
 aspect_test_row <- function(test) {
-  outcome <- test$outcome
-  named <- list(dim = outcome$dim, term = test$term, aspect = outcome$name, df = test_df(test))
-  as_table(c(named, aspect_columns(test)))
+  named <- list(dim = test$outcome$dim, term = test$term, aspect = test$outcome$name)
+  as_table(c(named, df = test_df(test), aspect_columns(test)))
 }
 
 # As a primary estimate, it is named in full.

@@ -46,7 +46,7 @@ cut_alike <- function(cohorts, max_filtration) {
 aspects_of <- function(all_births, birth, death, event, horizon) {
   time <- death - birth
   positive <- function(value) if (value > 0) value else NA
-  five_largest <- function(values) values[order(-values)[seq_len(min(length(values), 5))]]
+  five_largest <- function(values) tail(sort.int(values, method = "quick"), 5)
   total <- positive(sum(time))
   logs <- log(time[time > 0])
   born <- birth[time > 0]

@@ -176,13 +176,12 @@ sign_flips <- function(unit, exact) {
   }
 }
 
-# The scores under each arrangement, freed again of the blocks and the other terms.
+# The scores under each arrangement, centred within the blocks.
 rearrange <- function(design, scores, arrangement) {
   if (design$scheme == "signs") {
-    scores <- centre_within(drop(scores) * arrangement, design$block)
-  } else {
-    scores <- drop(scores)[arrangement]
-    dim(scores) <- dim(arrangement)
+    return(centre_within(drop(scores) * arrangement, design$block))
   }
-  project_out(scores, design$others)
+  scores <- drop(scores)[arrangement]
+  dim(scores) <- dim(arrangement)
+  scores
 }

@@ -99,7 +99,8 @@ new_hypothesis <- function(study, name, term, contrast = NULL) {
   c(parts, list(
     name = name, term = term, contrast = contrast, cell = cell, discrete = discrete,
     rows = which(diagrams$takes_part & (!discrete | cell %in% cell[diagrams$size > 0])),
-    alphas = significance(study$settings)
+    alphas = significance(study$settings),
+    effective = if (!is.null(contrast)) effective_sample(study, parts$x, parts$z)
   ))
 }
 

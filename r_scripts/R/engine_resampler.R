@@ -43,7 +43,7 @@ statistics_under <- function(family, arrangement, wanted) UseMethod("statistics_
 
 statistics_under.test_family <- function(family, arrangement, wanted) {
   do.call(cbind, lapply(unname(family$tests[wanted]), function(test) {
-    rearranged_statistic(test$design, test$scores, arrangement)
+    studentised_statistic(test$design, rearrange(test$design, test$scores, arrangement))
   }))
 }
 

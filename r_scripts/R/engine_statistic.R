@@ -5,8 +5,13 @@
 # holds its level where the exposure changes that spread. Every function takes a
 # matrix of scores, with a column for each arrangement.
 
+# Rearranged scores are freed again of the other terms.
 studentised_statistic <- function(design, scores) {
-  if (design$balanced) score_statistic(design, scores) else welch_deviate(design, scores)^2
+  if (design$balanced) {
+    score_statistic(design, project_out(scores, design$others))
+  } else {
+    welch_deviate(design, scores)^2
+  }
 }
 
 # A design is balanced if every item has the same part in the exposure.
@@ -24,13 +29,14 @@ squared_exposure <- function(design) {
   basis_beyond(design$tested^2, cbind(design$others, design$tested), design$block)
 }
 
-# Each unit's leverage and cell, each cell's degrees of freedom, and the fewest of these.
+# Each unit's leverage, its cell (a column of `in_cell`), and the cells' degrees of freedom.
 welch_parts <- function(design, cell) {
   nuisance <- cbind(design$others, design$square)
   parts <- unit_parts(design$tested, nuisance, design$unit, design$block)
-  parts$cell <- number_of(cell[!duplicated(design$unit)])
-  parts$df <- vapply(split(seq_along(parts$cell), parts$cell), effective_df, 0, parts = parts)
-  parts$fewest_df <- min(parts$df[sum_by(parts$share, parts$cell) > rounding_error])
+  cell <- number_of(cell[!duplicated(design$unit)])
+  parts$in_cell <- indicators(cell, unique(cell), "")
+  parts$df <- vapply(split(seq_along(cell), cell), effective_df, 0, parts = parts)
+  parts$fewest_df <- min(parts$df[sum_by(parts$share, cell) > rounding_error])
   parts
 }
 
@@ -50,45 +56,28 @@ score_statistic <- function(design, scores) {
 # along V^-1 U, the combination of them in which the data differ most.
 welch_deviate <- function(design, scores) {
   parts <- design$parts
-  exposure <- design$tested
-  total <- crossprod(exposure, scores)
-  residuals <- project_out(scores - exposure %*% total, design$square)
-  inflation <- 1 / sqrt(1 - parts$leverage)
-  floor <- variance_floor(parts, total)
-  if (ncol(exposure) == 1) {
-    contribution <- (drop(exposure) * inflation[design$unit]) * residuals
-  } else {
-    variance <- unit_products(design, residuals * inflation[design$unit])
+  basis <- cbind(design$tested, design$others, design$square)
+  coef <- crossprod(basis, scores)
+  total <- coef[seq_len(ncol(design$tested)), , drop = FALSE]
+  inflation <- 1 / sqrt(1 - parts$leverage[design$unit])
+  exposure <- design$tested * inflation
+  # This keeps the statistic finite when each cell's scores are all alike.
+  floor <- nearly_collinear * sum(parts$share^2) * colSums(total^2) + tiny_root
+  if (ncol(exposure) > 1) {
+    variance <- unit_products(design, inflation * (scores - basis %*% coef))
     direction <- solve_each(variance, total, 0, floor)
     direction <- direction / rep(sqrt(colSums(direction^2)) + tiny_root, each = nrow(direction))
     total <- colSums(direction * total)
-    contribution <- ((exposure * inflation[design$unit]) %*% direction) * residuals
+    exposure <- exposure %*% direction
   }
+  contribution <- drop(exposure) * (scores - basis %*% coef)
   if (max(design$unit) < nrow(scores)) contribution <- rowsum(contribution, design$unit)
   squares <- contribution * contribution
-  normal_deviate(parts, total, rowsum(squares, parts$cell), colSums(squares * contribution), floor)
-}
-
-# Keeps the statistic finite when each cell's scores are all alike.
-variance_floor <- function(parts, total) {
-  nearly_collinear * sum(parts$share^2) * colSums(total^2) + tiny_root
-}
-
-# The last steps of welch_deviate(), from the contributions' `squares` in each cell and `cubes`.
-normal_deviate <- function(parts, total, squares, cubes, floor) {
-  by_cell <- squares + rep(floor, each = length(parts$df))
+  by_cell <- crossprod(parts$in_cell, squares) + rep(floor, each = length(parts$df))
   variance <- colSums(by_cell)
   df <- variance^2 / colSums(by_cell^2 / parts$df)
-  t <- skew_corrected_t(drop(total), drop(cubes), variance)
+  t <- skew_corrected_t(drop(total), colSums(squares * contribution), variance)
   sign(t) * (8 * df + 1) / (8 * df + 3) * sqrt(df * log1p(t^2 / df))
-}
-
-# The statistic of one column of scores under each arrangement.
-rearranged_statistic <- function(design, scores, arrangement) {
-  if (!design$balanced && design$scheme == "between" && ncol(design$tested) == 1) {
-    return(quick_statistic(design, scores, arrangement))
-  }
-  studentised_statistic(design, rearrange(design, scores, arrangement))
 }
 
 # For one column of exposure: the statistic's root, positive if it speeds deaths.

@@ -8,8 +8,8 @@
 #   search_range()     where to look for the ends of its interval
 #
 # A test is a list that grows in four steps.
-#   new_hypothesis()  what is tested: `x` given `z`
-#   with_designs()    who bears on it, its `effective` sample, and what is rearranged, its `design`
+#   new_hypothesis()  what is tested, `x` given `z`, and who bears on it, its `effective` sample
+#   with_designs()    what is rearranged, its `design`
 #   new_tests()       its `outcome`, its estimate `coef`, its `scores` and `observed` statistic
 #   run_tests()       its `null` statistics, `p` and `p_adjusted`
 # It shares its `name` with the same test in the other dimensions and outcomes.
@@ -31,12 +31,6 @@ on_scale <- function(outcome, coef) {
 
 # These depend on which diagrams have features, and not on the features' values.
 with_designs <- function(study, hypotheses = model_hypotheses(study)) {
-  hypotheses <- lapply(hypotheses, function(test) {
-    if (!is.null(test$contrast)) {
-      test$effective <- test$effective %||% effective_sample(study, test$x, test$z)
-    }
-    test
-  })
   replicated <- Filter(function(test) is_replicated(test$effective), hypotheses)
   lapply(hypotheses, function(test) {
     if (any(vapply(replicated, is_part_of, TRUE, test))) with_design(study, test) else test
@@ -53,9 +47,7 @@ with_design <- function(study, test) {
 # A test keeps its design only if subjects can bear it. A whole term's can if its coefficients' can.
 new_tests <- function(outcome, hypotheses) {
   tests <- lapply(hypotheses, function(test) {
-    estimate <- if (!is.null(test$contrast) && !is.null(test$effective)) {
-      estimate_effect(outcome, test)
-    }
+    estimate <- if (!is.null(test$effective)) estimate_effect(outcome, test)
     c(test, estimate, list(outcome = outcome))
   })
   estimated <- Filter(function(test) !is.null(test$coef), tests)

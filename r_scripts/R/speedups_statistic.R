@@ -38,20 +38,3 @@ solve_each <- function(variance, total, noise, ridge = 0) {
   }
   total
 }
-
-# studentised_statistic() of rearrange() in the usual design, where subjects with one exposure each
-# change places. It makes half as many passes over the scores.
-quick_statistic <- function(design, scores, arrangement) {
-  parts <- design$parts
-  basis <- cbind(design$tested, design$others, design$square)
-  weight <- drop(design$tested) / sqrt(1 - parts$leverage[design$unit])
-  in_cell <- weight^2 * (parts$cell[design$unit] == col(matrix(0, nrow(basis), length(parts$df))))
-  moved <- drop(scores)[arrangement]
-  dim(moved) <- dim(arrangement)
-  fitted <- crossprod(basis, moved)
-  residuals <- moved - basis %*% fitted
-  squares <- residuals * residuals
-  total <- fitted[1, , drop = FALSE]
-  cubes <- crossprod(weight * weight * weight, squares * residuals)
-  normal_deviate(parts, total, crossprod(in_cell, squares), cubes, variance_floor(parts, total))^2
-}

@@ -22,12 +22,6 @@ for (ties in c("efron", "breslow")) {
   say(paste0("information_", ties), cox_information(terms, 1), solve(fit$var))
 }
 
-design <- exchange_design(study, model_hypotheses(study)$x1)
-scores <- item_scores(design, rnorm(n))
-arrangement <- arrangements(design, FALSE)(1:50)
-quick <- quick_statistic(design, scores, arrangement)
-say("quick_statistic", quick, studentised_statistic(design, rearrange(design, scores, arrangement)))
-
 design <- list(tested = matrix(rnorm(3 * n), n), unit = rep(1:15, 2))
 scores <- matrix(rnorm(5 * n), n)
 total <- crossprod(design$tested, scores)

@@ -14,7 +14,7 @@ from tests.studies import fit_quietly, locate_quietly, rscript
 def test_each_speed_up_equals_its_plain_function():
     printed = rscript(Path(__file__).with_name("speedups.R"))
     gaps = {name: float(gap) for name, gap in map(str.split, printed.splitlines())}
-    assert len(gaps) == 8 and max(gaps.values()) < 1e-9, gaps
+    assert len(gaps) == 7 and max(gaps.values()) < 1e-9, gaps
 
 
 @pytest.mark.parametrize("size", [5, 3000])

@@ -315,7 +315,7 @@ IN_PYTHON = {
     "regions off by one": (
         regions,
         atlas.Atlas,
-        "codes_of",
+        "carriers",
         "self.codes[row],",
         "np.roll(self.codes[row], 1),",
     ),
