@@ -50,26 +50,24 @@ check_effects <- function(result) {
 # `effects` are those of the hazard or, with the column `aspect`, of the primary aspect.
 check_coefficients <- function(effects, result) {
   aspect <- effects[["aspect"]][1]
-  within <- if (!is.null(aspect)) paste(", in", quoted(aspect))
-  for (rows in split(effects, effects$dim)) {
-    if (!all(is.na(rows$coef))) {
-      for (row in records(rows)) {
-        if (!isTRUE(row$withheld)) check_estimate(paste0(where_of(row), within), row, result)
-      }
-    } else if (!is.null(aspect)) {
+  is_fitted <- effects$dim %in% effects$dim[!is.na(effects$coef)]
+  for (where in dimension(unique(effects$dim[!is_fitted]))) {
+    if (!is.null(aspect)) {
       finding(
-        "no_estimate", dimension(rows$dim[1]), ": there is nothing to test in the primary ",
-        "outcome, ", quoted(aspect), ". Too few diagrams have it, or it does not vary within the ",
-        "strata.",
-        warn = all(is.na(effects$coef))
+        "no_estimate", where, ": there is nothing to test in the primary outcome, ", quoted(aspect),
+        ". Too few diagrams have it, or it does not vary within the strata.",
+        warn = !any(is_fitted)
       )
     } else if (is.null(result$design$levels$group)) {
       finding(
-        "no_estimate", dimension(rows$dim[1]), ": there is nothing to fit, as no feature was seen ",
-        "to die, or among the diagrams that have features no term can be told from the strata and ",
-        "the others."
+        "no_estimate", where, ": there is nothing to fit, as no feature was seen to die, or among ",
+        "the diagrams that have features no term can be told from the strata and the others."
       )
     }
+  }
+  within <- if (!is.null(aspect)) paste(", in", quoted(aspect))
+  for (row in records(take_rows(effects, is_fitted))) {
+    if (!isTRUE(row$withheld)) check_estimate(paste0(where_of(row), within), row, result)
   }
 }
 

@@ -1,7 +1,8 @@
 # The one resampler. Every permutation p-value of every question comes from resample().
 #
-# It takes a family: tests that undergo the same arrangements. A family's class says two things.
+# It takes a family: tests that undergo the same arrangements. A family's class says three things.
 #   statistics_under()  its tests' statistics under a batch of arrangements
+#   with_draws()        what it keeps of them; by default all
 #   decisions()         the p-values that it will report, and the levels at which they are judged
 
 # With n_permutations = "auto": how many random arrangements have been drawn at each
@@ -77,7 +78,7 @@ resample <- function(family) {
   family
 }
 
-# The family with what statistics_under() gave for each batch.
+# `drawn` has what statistics_under() gave for each batch.
 with_draws <- function(family, drawn, wanted) UseMethod("with_draws")
 
 with_draws.test_family <- function(family, drawn, wanted) {

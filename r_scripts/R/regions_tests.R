@@ -72,7 +72,7 @@ observed_statistics <- function(design, patterns, towards, n_regions) {
   roots
 }
 
-# Regions are too many to keep their null statistics. So the family is one test, of the `largest`
+# Regions are too many to keep their null statistics. So the family has one test, of the `largest`
 # statistic, and counts how many arrangements reach each region's `observed` one.
 statistics_under.region_family <- function(family, arrangement, wanted) {
   statistics <- do.call(cbind, lapply(family$maps, function(map) {
