@@ -23,3 +23,14 @@ expect_equal(
   strand_sample_size(sd = 0.3, estimate = 0.2, primary = "birth")$subjects_per_group,
   ceiling(power.t.test(delta = 0.2, sd = 0.3, power = 0.8)$n)
 )
+
+# A term is found however it is spaced, capitalised or ordered.
+made_up <- strand_simulate(24)
+chosen <- suppressWarnings(strand_regress(
+  ~ group * site, made_up, terms = "Site : group", n_permutations = 19, aspects = FALSE
+))
+expect_equal(chosen$tests$term, "group:site")
+map <- suppressWarnings(
+  strand_locate(~ group * site, made_up, term = "Site : group", n_permutations = 19)
+)
+expect_equal(map$settings$tested, "f1_2:f2_2")
