@@ -50,8 +50,8 @@ Extended = bool | Literal["parts"]
 Format = Literal["gudhi", "giotto", "perseus"]
 
 
-class CompareOptions(TypedDict, total=False):
-    """The options of `compare`, for a function that passes them on."""
+class ScenarioOptions(TypedDict, total=False):
+    """The options of `compare`, and then those that `regress` and `prognosis` add."""
 
     group: Hashable
     primary: Primary
@@ -78,11 +78,6 @@ class CompareOptions(TypedDict, total=False):
     aspects: bool
     max_features: int
     progress: bool | None
-
-
-class ScenarioOptions(CompareOptions, total=False):
-    """Those of `compare`, and those that `regress` and `prognosis` add."""
-
     terms: str | Sequence[str] | None
     topology: str | Sequence[str] | None
     times: float | Iterable[float] | None

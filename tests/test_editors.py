@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 
 import strand_r
 from strand_r import _literals, rbridge
-from strand_r._literals import CompareOptions
+from strand_r._literals import ScenarioOptions
 from strand_r.filtrations import settings
 from tests.studies import ROOT, run
 
@@ -53,7 +53,10 @@ def test_loading_the_questions_does_not_load_scipy_stats():
 def test_the_literal_options_are_those_that_are_accepted():
     options = typing.get_type_hints(strand_r.compare)
     del options["cohorts"], options["return"], options["n_jobs"]  # sensitivity has its own.
-    assert typing.get_type_hints(CompareOptions) == options
+    passed_on = typing.get_type_hints(ScenarioOptions)
+    assert {name: passed_on[name] for name in options} == options
+    added = strand_r.regress.__kwdefaults__ | strand_r.prognosis.__kwdefaults__
+    assert passed_on.keys() - options.keys() == added.keys() - {*options, "n_jobs"}
     for name in ("essential", "weighting", "time", "ties", "missing", "p_adjust"):
         accepted = ", ".join(map(repr, typing.get_args(options[name])))
         with pytest.raises(strand_r.InputError, match=f"must be one of {accepted}, not"):

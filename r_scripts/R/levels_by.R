@@ -10,7 +10,8 @@ ask <- function(question, data, settings, by, used = settings$columns) {
   if (is.null(by)) {
     return(question(data, settings))
   }
-  cohorts <- split_cohorts(data, check_name("by", by), used, settings)
+  whole <- as_cohorts(data, c(check_name("by", by), used, settings$strata, settings$cluster))
+  cohorts <- lapply(level_rows(whole, by, "by", settings$missing), take_diagrams, cohorts = whole)
   levels <- Map(cohorts, names(cohorts), f = function(cohorts, label) {
     tryCatch(with_findings(question(cohorts, settings)), strandr_input_error = function(error) {
       input_error(by, " ", label, ": ", conditionMessage(error))
@@ -28,19 +29,19 @@ ask <- function(question, data, settings, by, used = settings$columns) {
   )
 }
 
-# Each level's cohorts. Subjects keep one order, so that a seed rearranges all levels alike.
-split_cohorts <- function(data, by, used, settings) {
-  cohorts <- as_cohorts(data, c(by, used, settings$strata, settings$cluster))
-  cohorts <- complete_cases(cohorts, by, settings$missing)
-  coded <- code_labels(column_of(cohorts, by, "by"), by)
+# The diagrams in each level of the `column` that an `option` names. Subjects keep one order, so
+# that a seed rearranges all levels alike.
+level_rows <- function(cohorts, column, option, missing) {
+  known <- complete_cases(cohorts, column, missing)
+  coded <- code_labels(column_of(known, column, option), column)
   n <- length(coded$labels)
-  if (n < 2 || n > most_levels) {
-    input_error("by needs from 2 to ", most_levels, " levels, and ", quoted(by), " has ", n, ".")
+  if (option == "by" && (n < 2 || n > most_levels)) {
+    input_error("by needs from 2 to ", most_levels, " levels, and ", quoted(column), " has ", n, ".")
   }
-  sorted <- order(number_of(subject_names(cohorts)))
-  lapply(
-    split(sorted, labelled(coded$codes[sorted], coded$labels)), take_diagrams, cohorts = cohorts
-  )
+  subjects <- subject_names(known)
+  sorted <- order(match(subjects, na.omit(subjects)), na.last = FALSE)
+  rows <- match(known$samples$row, cohorts$samples$row)
+  split(rows[sorted], labelled(coded$codes[sorted], coded$labels))
 }
 
 stack_levels <- function(tables) {

@@ -28,7 +28,10 @@ check_one_size <- function(name, value) {
 
 check_pilot <- function(pilot, dim, term, primary) {
   if (!inherits(pilot, c("strand_compare", "strand_regress"))) {
-    input_error("pilot must be a result of compare or regress, or one of its levels.")
+    input_error(
+      "pilot must be a result of compare or regress, not a ", in_language(class(pilot)[1], pilot),
+      ". With by=, pass one level, as in pilot", in_language("$levels[[1]].", ".levels[label].")
+    )
   }
   if (!is_number(dim) || !dim %in% pilot$settings$dims) {
     input_error(

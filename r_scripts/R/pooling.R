@@ -4,10 +4,11 @@
 least_missing_share <- 1e-4
 
 strand_pool <- function(fits) {
-  if (inherits(fits, "strand_levels")) {
+  if (inherits(fits, "strand_result")) fits <- list(fits)
+  if (length(fits) == 1 && inherits(fits[[1]], "strand_levels")) {
     input_error(
-      "this is one result with by=", quoted(fits$by), ". If its levels are the imputations, pool ",
-      "those: strand_pool(fit$levels)."
+      "this is one result with by=", quoted(fits[[1]]$by), ". If its levels are the imputations, ",
+      "pool those: ", in_language("strand_pool(fit$levels).", "pool(result.levels).")
     )
   }
   reported(list(pooled = pool_levels(fits)))$pooled

@@ -1,6 +1,6 @@
 # What the Python package needs beside the exported functions.
 
-# A question's options, checked before any data are read, and the columns that its formula names.
+# A question's options, checked before any data are read, and the columns that its model names.
 checked_options <- function(question, options) {
   settings <- switch(question,
     compare = do.call(comparison_settings, options),
@@ -9,11 +9,13 @@ checked_options <- function(question, options) {
     prognosis = do.call(prognosis_settings, options),
     summaries = do.call(summary_settings, options)
   )
-  nodes <- column_nodes(settings$parsed)
+  unwrapped <- Filter(function(node) length(node) == 2, column_nodes(settings$parsed))
+  columns <- list(
+    variables = settings[["columns"]], unwrapped = lapply(unwrapped, `[[`, 2),
+    outcome_columns = response_columns(settings$response)
+  )
   list(
-    settings = settings, first_look = first_look(settings),
-    outcome_columns = as.character(response_columns(settings$response)),
-    variables = new_table(column = vapply(nodes, `[[`, "", 2), as_factor = lengths(nodes) == 3)
+    settings = settings, first_look = first_look(settings), columns = lapply(columns, as.character)
   )
 }
 
@@ -29,18 +31,6 @@ censored_in <- function(data, required, ...) {
 has_outcome <- function(formula) {
   call <- parse_formula(formula)
   head_of(call) == "~" && length(call) == 3
-}
-
-# Subjects are compared within strata, so a row of the `table` bears on an estimate only if some
-# other column varies within its stratum. Leaving out other rows is no test of a result.
-bears_on_estimates <- function(table, strata) {
-  strata <- intersect(unlist(strata), names(table))
-  columns <- table[setdiff(names(table), strata)]
-  if (length(strata) == 0 || length(columns) == 0) {
-    return(rep(TRUE, nrow(table)))
-  }
-  stratum <- do.call(number_of, unname(table[strata]))
-  stratum %in% stratum[varies_in_unit(stratum, do.call(number_of, unname(columns)))]
 }
 
 # The design of a comparison alone, for the rival tests.

@@ -64,7 +64,7 @@ as_code <- function(value) {
   if (length(value) == 1) items else sprintf(in_language("c(%s)", "[%s]"), items)
 }
 
-squish <- function(text) gsub("\\s+", " ", trimws(text))
+squish <- function(text) trimws(gsub("(*UCP)\\s+", " ", text, perl = TRUE))
 
 # Text without regard to case or spacing.
 folded <- function(text) tolower(squish(text))

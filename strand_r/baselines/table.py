@@ -26,7 +26,7 @@ from strand_r.baselines.permutation import Codes, Floats
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError, warn_user
 from strand_r.inference.asking import Options, Study
-from strand_r.inference.cohorts import repeated_subjects
+from strand_r.inference.cohorts import subject_names
 
 _ROUNDING = 1e-11
 
@@ -146,7 +146,7 @@ def _exchangeable(study: Study) -> tuple[Codes, Codes, Codes]:
             f"group {design.levels['group'][sizes.argmin()]!r} has one diagram that can be "
             "compared, and the rival tests need at least two in each group."
         )
-    if repeated_subjects(frame):
+    if pd.Series(subject_names(frame)).dropna().duplicated().any():
         warn_user(
             "Some subjects have several diagrams, which the rival tests take for independent, so "
             "their p-values may be too small. Keep one for each, or use compare(cluster=)."

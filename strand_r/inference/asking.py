@@ -1,7 +1,6 @@
 """What every question does: check its options, hand its cohorts to R, and keep what comes back."""
 
 import platform
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -37,8 +36,6 @@ _OF_PYTHON = ("progress", "by", "n_jobs", "anchor", "regions", "names")
 _IN_CODES = ("absent", "region_values")
 _NAMING_COLUMNS = ("strata", "adjust", "cluster")
 _NAMING_LABELS = ("group", "reference", "cause", "censored")
-# A covariate that is a spline of a column, as R's `spline_pattern` reads it.
-_SPLINE = re.compile(r"ns\( *(.+?) *, *(?:df *= *)?[1-9] *\)")
 _SEVERAL = ("dims", "margin", "terms", "times", "topology")
 
 
@@ -47,26 +44,17 @@ class Options:
     """A question's options, which R has checked.
 
     `settings` are those that a result records, and `for_r` the arguments of R's function.
-    `variables` has each `column` of a formula, and whether it enters `as_factor`. `n_steps` is the
-    number of permutations that the progress bar counts.
+    `variables` are the columns of the model, and `unwrapped` those that a formula has outside
+    factor(). `n_steps` is the number of permutations that the progress bar counts.
     """
 
     question: str
     settings: dict[str, Any]
     for_r: dict[str, Any]
-    variables: pd.DataFrame
     n_steps: int
-    outcome_columns: tuple[Hashable, ...] = ()
-
-    @property
-    def factors(self) -> list[Hashable]:
-        """The columns of the model, and its strata."""
-        settings = self.settings
-        if "group" in settings:
-            adjust = (m[1] if (m := _SPLINE.fullmatch(str(x))) else x for x in settings["adjust"])
-            return [settings["group"], *settings["strata"], *adjust]
-        columns = dict.fromkeys([*self.outcome_columns, *self.variables["column"]])
-        return [*columns, *settings.get("strata", ())]
+    variables: tuple[str, ...]
+    unwrapped: tuple[str, ...]
+    outcome_columns: tuple[Hashable, ...]
 
     @property
     def takes_by(self) -> bool:
@@ -76,7 +64,8 @@ class Options:
     @property
     def columns(self) -> list[Hashable]:
         """All that each analysed diagram must have."""
-        return [*self.factors, self.settings["cluster"]]
+        strata, cluster = self.settings.get("strata", ()), self.settings["cluster"]
+        return [*self.outcome_columns, *self.variables, *strata, cluster]
 
 
 def check_options(question: str, given: Mapping[str, Any]) -> Options:
@@ -99,8 +88,8 @@ def check_options(question: str, given: Mapping[str, Any]) -> Options:
         settings["reference"] = dict(settings["reference"] or {})
     cluster, *nested = settings["cluster"] or (None,)
     settings |= {"cluster": cluster, "nested": tuple(nested), "people": [None, *nested][-1]}
-    n_steps, outcome = reply["first_look"].item(), tuple(reply["outcome_columns"])
-    return Options(question, settings, for_r, reply["variables"], n_steps, outcome)
+    columns = {role: tuple(names) for role, names in reply["columns"].items()}
+    return Options(question, settings, for_r, reply["first_look"].item(), **columns)
 
 
 def _for_r(option: str, value: Any) -> Any:
@@ -138,10 +127,10 @@ class Study:
 
     def crossing(self, rows: pd.DataFrame | None = None) -> Crossing:
         """Of the cases, or of other `rows` of the cohorts."""
-        options, rows = self.options, (self.cases.frame if rows is None else rows).copy()
-        for name in rows.columns.drop("diagram").intersection(options.outcome_columns):
+        rows = (self.cases.frame if rows is None else rows).copy()
+        for name in rows.columns.drop("diagram").intersection(self.options.outcome_columns):
             rows[name] = typed(rows[name])
-        return Crossing(rows, options.factors, [*options.columns, *options.settings["nested"]])
+        return Crossing(rows)
 
 
 def read_study(cohorts: Any, options: Options) -> Study:

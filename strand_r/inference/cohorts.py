@@ -100,12 +100,6 @@ def sample_names(frame: pd.DataFrame) -> list[str]:
     return [f"subject {x}" if pd.notna(x) else f"row {row}" for row, x in subjects.items()]
 
 
-def repeated_subjects(frame: pd.DataFrame) -> list[Any]:
-    """The subjects that have more than one diagram."""
-    subjects = frame.get(find_column(frame, "subject"), pd.Series([])).dropna()
-    return list(subjects[subjects.duplicated()].unique())
-
-
 def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
     """The column meant by `name`. Files' headers are read in lower case, so "BMI" finds "bmi"."""
     if name is None or name in frame.columns:
@@ -116,23 +110,6 @@ def find_column(frame: pd.DataFrame, name: Hashable) -> Hashable:
 
 def _folded(name: Hashable) -> str:
     return " ".join(str(name).lower().split())
-
-
-def column_of(frame: pd.DataFrame, name: Hashable, option: str) -> pd.Series:
-    """A column that an option names, with no value missing."""
-    name = find_column(frame, name)
-    if name == "diagram" or name not in frame.columns:
-        others = listing((repr(c) for c in frame.columns if c != "diagram"), 20) or "none"
-        given = f"{name!r} in the formula" if option == "formula" else f"{option}={name!r}"
-        raise InputError(f"{given} is not one of the cohorts' columns ({others}).")
-    values = frame[name]
-    if (missing := is_missing(values)).any():
-        whose = listing(sample_names(frame[missing]))
-        raise InputError(
-            f"column {name!r} has no value for {whose}. Fill it in, or leave those rows out, as "
-            'missing="drop" does.'
-        )
-    return values
 
 
 @dataclass(frozen=True, eq=False)
@@ -292,23 +269,11 @@ def diagrams_of(frame: pd.DataFrame, max_filtration: float | None = None) -> lis
     return diagrams
 
 
-def code_labels(values: pd.Series) -> tuple[NDArray[np.int64], list[Any]]:
-    """Codes from 1 and their labels: in a categorical's order, else sorted by `_sort_key`."""
+def ordered_labels(values: pd.Series) -> list[Any]:
+    """In a categorical's order, else sorted by `_sort_key`."""
     if isinstance(values.dtype, pd.CategoricalDtype):
-        labels = values.cat.remove_unused_categories().cat.categories.tolist()
-    else:
-        labels = sorted(values.drop_duplicates().tolist(), key=_sort_key)
-    spellings: dict[str, Any] = {}
-    for label in labels:
-        other = spellings.setdefault(" ".join(str(label).casefold().split()), label)
-        deliberate = isinstance(values.dtype, pd.CategoricalDtype) and str(other) != str(label)
-        if other is not label and not deliberate:
-            raise InputError(
-                f"column {values.name!r} holds both {other!r} and {label!r}. Spell them alike or, "
-                "if they truly differ, make the column a pandas Categorical of distinct texts."
-            )
-    code_of = {label: code for code, label in enumerate(labels, start=1)}
-    return np.array([code_of[value] for value in values.tolist()]), labels
+        return values.cat.remove_unused_categories().cat.categories.tolist()
+    return sorted(values.drop_duplicates().tolist(), key=_sort_key)
 
 
 def _sort_key(label: Any) -> tuple[str, Any]:

@@ -6,7 +6,7 @@ factor's level, and comes back as the object that it was.
 
 import datetime
 import re
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable
 from numbers import Real
 from typing import Any
 
@@ -14,9 +14,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from strand_r import rbridge
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import code_labels, find_column, is_missing
+from strand_r.inference.cohorts import find_column, is_missing, ordered_labels
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, notes_in
 from strand_r.inference.r_names import r_level
@@ -68,36 +69,26 @@ def r_label(label: Any) -> Any:
 
 
 class Crossing:
-    """A frame of cohorts on its way to R. `factors` names the columns whose labels are analysed,
-    and `used` all that must hold labels or numbers.
-    """
+    """A frame of cohorts on its way to R, which checks the columns that it uses."""
 
-    def __init__(
-        self, cohorts: pd.DataFrame, factors: Iterable[Hashable], used: Iterable[Hashable] = ()
-    ) -> None:
-        self._frame = cohorts
-        factors = {find_column(cohorts, name) for name in factors}
-        used = {find_column(cohorts, name) for name in used} | factors
-        self._columns: dict[str, Any] = {}
+    def __init__(self, cohorts: pd.DataFrame) -> None:
+        self._frame = table = cohorts.drop(columns="diagram")
         self._labels: dict[Hashable, dict[Any, Any]] = {}
-        for name, values in cohorts.drop(columns="diagram").items():
-            if name in used or all(isinstance(value, Hashable) for value in values):
-                self._columns[str(name)] = self._column(values, is_analysed=name in factors)
+        self._columns = {str(name): self._column(values) for name, values in table.items()}
 
-    def _column(self, values: pd.Series, is_analysed: bool) -> Any:
+    def _column(self, values: pd.Series) -> Any:
+        if not all(isinstance(value, Hashable) for value in values):
+            return [None] * len(values)  # A list, which no analysis can use.
         missing = is_missing(values)
         known = values[~missing].infer_objects()
-        labels = known.drop_duplicates().tolist()
+        labels = ordered_labels(known)
         # Integers beyond 2^53 can share a float, and then go as labels.
         if known.dtype.kind in "biuf" and len(set(map(float, labels))) == len(labels):
             self._labels[values.name] = {float(label): label for label in labels}
             return known.reindex(values.index).astype(float) if missing.any() else known
+        code_of = {label: code for code, label in enumerate(labels)}
         codes = np.full(len(values), -1)
-        if is_analysed:
-            own, labels = code_labels(known)
-            codes[~missing] = own - 1
-        else:
-            codes[~missing] = pd.factorize(known)[0]
+        codes[~missing] = [code_of[label] for label in known.tolist()]
         self._labels[values.name] = by_text = _by_text(labels)
         if isinstance(values.dtype, pd.CategoricalDtype):
             return factor(codes, list(by_text))
@@ -161,6 +152,18 @@ class Crossing:
         named = zip(checks["column"], checks["subjects"], strict=True)
         subjects = [() if x is None else tuple(self.labels(column, x)) for column, x in named]
         return notes_in(checks.assign(subjects=pd.Series(subjects, checks.index, object)))
+
+
+def level_rows(
+    cohorts: pd.DataFrame, column: Hashable, option: str, missing: str
+) -> dict[Any, Any]:
+    """The positions of the rows in each level of the column that an `option` names."""
+    data = {"table": Crossing(cohorts).table(), "samples": {"row": cohorts.index}}
+    found = rbridge.call(
+        "level_rows", cohorts=data, column=str(column), option=option, missing=missing
+    )
+    labels = cohorts[find_column(cohorts, column)].tolist()
+    return {labels[rows[0] - 1]: rows - 1 for rows in found.values()}
 
 
 def _by_text(labels: list[Any]) -> dict[str, Any]:

@@ -4,23 +4,16 @@ import re
 from collections.abc import Hashable, Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.inference.cohorts import (
-    Cases,
-    as_cohorts,
-    code_labels,
-    column_of,
-    complete_cases,
-    find_column,
-    subject_names,
-)
+from strand_r.inference.cohorts import Cases, as_cohorts, find_column, subject_names
+from strand_r.inference.crossing import level_rows
 from strand_r.inference.notes import Note
 
-MOST_LEVELS = 50
 _SET = re.compile(
     r"atlas|parcellation|filtration|modality|(freq(uency)?[ _.]?)?band|channel|stain"
     r"|lineage|phenotype|compartment|(cell|tissue)[ _.]?(type|class)",
@@ -29,26 +22,15 @@ _SET = re.compile(
 
 
 def split_by(cohorts: Any, by: Hashable, given: dict[str, Any]) -> dict[Any, pd.DataFrame]:
-    """Each level's cohorts. Subjects keep one order, so that a seed rearranges all levels alike."""
+    """Each level's cohorts."""
     if not isinstance(by, Hashable):
         raise InputError(f"by takes one column, not a {type(by).__name__}.")
     frame = as_cohorts(cohorts, given.get("group", "group"), [by])
-    by, attrs = find_column(frame, by), dict(frame.attrs)
-    known = complete_cases(frame, [by], given["missing"])
-    codes, labels = code_labels(column_of(known.frame, by, "by"))
-    if not 2 <= len(labels) <= MOST_LEVELS:
-        raise InputError(f"by needs from 2 to {MOST_LEVELS} levels, and {by!r} has {len(labels)}.")
-    if len(known.left_out):
-        lost = listing(subject_names(frame.loc[known.left_out]), 3)
-        attrs["notes"] = (*attrs.get("notes", ()), f"Left out {lost}, for a missing {by}.")
-    frame = known.frame
-    if (subject := find_column(frame, "subject")) in frame:
-        order = pd.factorize(frame[subject])[0].argsort(kind="stable")
-        frame, codes = frame.iloc[order], codes[order]
-    levels = {label: frame[codes == code] for code, label in enumerate(labels, start=1)}
-    for own in levels.values():
-        own.attrs = attrs
-    return levels
+    levels = level_rows(frame, by, "by", given["missing"])
+    if len(lost := frame.drop(index=np.concatenate(list(levels.values())))):
+        said = f"Left out {listing(subject_names(lost), 3)}, for a missing {by}."
+        frame.attrs["notes"] = (*frame.attrs.get("notes", ()), said)
+    return {label: frame.iloc[rows] for label, rows in levels.items()}
 
 
 def _mixed(cases: Cases) -> list[Hashable]:

@@ -12,7 +12,6 @@ from strand_r._literals import Primary
 from strand_r.errors import InputError
 from strand_r.inference.crossing import r_result
 from strand_r.inference.results import AspectResults
-from strand_r.questions.levels import ByLevels
 
 Pilot = AspectResults | None
 
@@ -129,14 +128,8 @@ def subject_power(
 
 
 def _pilot(pilot: Any) -> Any:
-    if pilot is None:
-        return None
-    if isinstance(pilot, ByLevels):
-        example = f"pilot.levels[{next(iter(pilot.levels))!r}]"
-        raise InputError(f"a plan is for one level of {pilot.by}. Use, for example, {example}.")
-    if not isinstance(pilot, AspectResults):
-        kind = type(pilot).__name__
-        raise InputError(f"pilot must be a result of compare or regress, not a {kind}.")
+    if not isinstance(pilot, AspectResults):  # R refuses all but None, by this name.
+        return None if pilot is None else type(pilot).__name__
     fit = r_result(pilot, "effects", "primary_effects")
     fit.value["primary_values"] = pilot.primary_values[["dim", "value"]]
     fit.value["features"] = pilot.features.groupby(["dim", "event"], as_index=False)["weight"].sum()

@@ -7,7 +7,6 @@ import pandas as pd
 
 from strand_r import rbridge
 from strand_r._docstrings import documented
-from strand_r.errors import InputError
 from strand_r.inference.crossing import r_result
 from strand_r.inference.results import ModelResults
 from strand_r.questions.levels import ByLevels
@@ -48,11 +47,6 @@ def pool(results: Iterable[Result] | Mapping[Any, Result]) -> pd.DataFrame:
     >>> strand_r.pool(fits)["n_imputations"].tolist()
     [2, 2]
     """
-    if isinstance(results, ByLevels):
-        raise InputError(
-            f"this is one result with by={results.by!r}. If its levels are the imputations, pool "
-            "those: pool(result.levels)."
-        )
     results = results.values() if isinstance(results, Mapping) else results
     given = list(results) if isinstance(results, Iterable) else [results]
     table: pd.DataFrame = rbridge.call("strand_pool", fits=list(map(_for_r, given)))
@@ -66,7 +60,7 @@ def pool(results: Iterable[Result] | Mapping[Any, Result]) -> pd.DataFrame:
 def _for_r(result: Any) -> Any:
     if isinstance(result, ByLevels):
         levels = {str(label): _for_r(own) for label, own in result.levels.items()}
-        return WithAttributes({"levels": levels}, {"class": "strand_levels"})
+        return WithAttributes({"levels": levels, "by": result.by}, {"class": "strand_levels"})
     if isinstance(result, PrognosisResults):
         fit = r_prognosis(result)
         fit.value["accuracy"] = result.accuracy

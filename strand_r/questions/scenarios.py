@@ -17,15 +17,8 @@ from strand_r._progress import progress
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, RError, StrandWarning, warn_user
 from strand_r.inference.asking import Options, check_options
-from strand_r.inference.cohorts import (
-    as_cohorts,
-    code_labels,
-    column_names,
-    column_of,
-    complete_cases,
-    find_column,
-)
-from strand_r.inference.crossing import Crossing
+from strand_r.inference.cohorts import as_cohorts, column_names, complete_cases, find_column
+from strand_r.inference.crossing import level_rows
 from strand_r.inference.notes import notes_in
 from strand_r.inference.r_names import r_level
 from strand_r.questions.compare.call import compare
@@ -105,8 +98,6 @@ def sensitivity(
     index = cohorts.index if isinstance(cohorts, pd.DataFrame) and "diagram" in cohorts else None
     everyone = np.ones(len(frame), dtype=bool)
     left_out = list(_leaving_out(frame, leave_out, given.get("missing", "error")))
-    bears = _bearing(ask, frame, given)
-    idle = [name for name, keep in left_out if not bears[~keep].any()]
     scenarios: list[tuple[str, NDArray[np.bool_], dict[str, Any]]] = [
         *((name, keep, {}) for name, keep in left_out),
         *((str(name), _mask(frame, index, name, rule), {}) for name, rule in subsets.items()),
@@ -128,6 +119,8 @@ def sensitivity(
     first = _scenario(ask, "all", frame, given, expected, whole=whole)
     rest = progress(tables, total=len(scenarios), description="Scenarios")
     table = pd.concat([first, *rest], ignore_index=True)
+    bears = everyone if ask is prognosis else _bearing(frame, _naming(ask, given))
+    idle = [name for name, keep in left_out if not bears[~keep].any()]
     return table.assign(idle=table["scenario"].isin(idle))
 
 
@@ -137,13 +130,14 @@ def _needs_aspects(ask: Any, options: Mapping[str, Any]) -> bool:
     return bool(primary != "model" if ask is prognosis else primary == "diagram")
 
 
-def _bearing(ask: Any, frame: pd.DataFrame, options: dict[str, Any]) -> NDArray[np.bool_]:
-    """Whether each diagram bears on an estimate. In a prognosis all shape the curve scores."""
-    checked = _naming(ask, options)
-    named = [find_column(frame, x) for x in checked.factors]
-    strata = [] if ask is prognosis else [find_column(frame, x) for x in checked.settings["strata"]]
-    table = Crossing(frame.filter([*named, "diagram"]), ()).table()
-    return np.asarray(rbridge.call("bears_on_estimates", table=table, strata=[*map(str, strata)]))
+def _bearing(frame: pd.DataFrame, options: Options) -> NDArray[np.bool_]:
+    """Whether each diagram bears on an estimate, as it does if a variable varies in its stratum.
+    In a prognosis all shape the curve scores.
+    """
+    strata = [frame[find_column(frame, x)] for x in options.settings["strata"]]
+    variables = frame[[find_column(frame, x) for x in options.variables]]
+    within = variables.groupby(strata or np.zeros(len(frame)), observed=True)
+    return (within.transform("nunique") > 1).to_numpy().any(axis=1)
 
 
 def _levels(result: Any) -> dict[Any, Any]:
@@ -229,12 +223,10 @@ def _like(ask: Any, whole: Any, given: dict[str, Any], own: dict[str, Any]) -> d
     if "formula" not in given:
         reference = None if "group" in own else settings["reference"]
         return options | {"reference": reference} | own
-    variables = _naming(ask, {"formula": (given | own)["formula"]}).variables
-    as_factor = set(variables["column"][variables["as_factor"]])
-    plain = set(variables["column"][~variables["as_factor"]])
-    numbers = {design.variables[x] for x in design.covariates if x not in design.levels}
-    numbers |= {design.variables[x] for x in design.wrapped}
-    kept = (as_factor | plain) - (plain & numbers)
+    formula = _naming(ask, {"formula": (given | own)["formula"]})
+    numbers = [x for x in design.covariates if x not in design.levels or x in design.wrapped]
+    as_numbers = {design.variables[x] for x in numbers}.intersection(formula.unwrapped)
+    kept = set(formula.variables) - as_numbers
     factors = (x for x in design.covariates if x in design.levels and design.variables[x] in kept)
     return (
         options | {"reference": {design.variables[x]: design.levels[x][0] for x in factors}} | own
@@ -261,11 +253,9 @@ def _leaving_out(
 ) -> Iterator[tuple[str, NDArray[np.bool_]]]:
     columns = column_names("leave_out", leave_out)
     for column in columns:
-        known = complete_cases(frame, [column], missing).frame
-        codes, labels = code_labels(column_of(known, column, "leave_out"))
         prefix = f"{column}=" if len(columns) > 1 else ""
-        for code, label in enumerate(labels, start=1):
-            yield f"without {prefix}{label}", ~frame.index.isin(known.index[codes == code])
+        for label, rows in level_rows(frame, column, "leave_out", missing).items():
+            yield f"without {prefix}{label}", ~frame.index.isin(rows)
 
 
 def _mask(frame: pd.DataFrame, index: pd.Index | None, name: str, rule: Any) -> NDArray[np.bool_]:

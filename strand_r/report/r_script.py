@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from strand_r._spreadsheet import escape
-from strand_r.inference.cohorts import code_labels, find_column
+from strand_r.inference.cohorts import find_column, ordered_labels
 from strand_r.inference.r_names import r_name
 from strand_r.inference.results import BaseResults
 from strand_r.rbridge.values import r_text
@@ -194,7 +194,7 @@ class ScriptTable:
         return {"b": "flag", "M": "date"}.get(kind, "number" if kind in "iuf" else "label")
 
     def labels(self, column: Hashable) -> list[Any]:
-        return code_labels(self._analysed[self._found(column)])[1]
+        return ordered_labels(self._analysed[self._found(column)])
 
     def text(self, label: Any) -> str:
         """A label as R reads it from cohorts.csv."""

@@ -104,7 +104,7 @@ def censored_in(cohorts: Any, given: Mapping[str, Any], *, required: bool = Fals
     options = check_options("prognosis", {"cluster": None, "reference": None, **given})
     frame = as_cohorts(cohorts, "group", options.columns)
     names = [find_column(frame, x) for x in options.outcome_columns]
-    table = Crossing(frame.filter([*names, "diagram"]), ()).table()
+    table = Crossing(frame.filter([*names, "diagram"])).table()
     occurs = rbridge.call("censored_in", data=table, required=required, **options.for_r)
     return list(compress(options.settings["censored"], occurs))
 
@@ -145,7 +145,7 @@ def summarise(cohorts: Any, given: Mapping[str, Any]) -> pd.DataFrame:
     options = check_options("summaries", given)
     study = read_study(cohorts, options)
     frame = study.cases.frame
-    crossing = Crossing(hashable(frame), (), options.columns)
+    crossing = Crossing(hashable(frame))
     found = rbridge.call("summary_parts", data=crossing.cohorts(study.diagrams), **options.for_r)
     notes = [x for x in crossing.notes(found["checks"]) if x.warn or x.check == "varying_columns"]
     notes += incomplete_notes(study.cases)
