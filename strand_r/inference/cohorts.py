@@ -63,9 +63,13 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
 
 
 def _check_types(values: pd.Series) -> None:
-    """Joining two tables can leave one identifier as both 101 and "101"."""
     if values.dtype != object and not isinstance(values.dtype, pd.CategoricalDtype):
         return
+    if not all(isinstance(value, Hashable) for value in values):
+        raise InputError(
+            f"column {values.name!r} must hold labels or numbers, one for each diagram."
+        )
+    # Joining two tables can leave one identifier as both 101 and "101".
     texts = {value.strip() for value in values if isinstance(value, str)}
     numbers = {value for value in values if isinstance(value, Real)} if texts else set()
     if twice := [x for x in numbers if {str(x), str(x).removesuffix(".0")} & texts]:
@@ -184,10 +188,6 @@ def is_missing(values: pd.Series) -> NDArray[np.bool_]:
     missing = values.isna().to_numpy()
     if pd.api.types.is_numeric_dtype(values):
         return missing
-    if not all(isinstance(value, Hashable) for value in values):
-        raise InputError(
-            f"column {values.name!r} must hold labels or numbers, one for each diagram."
-        )
     return missing | np.array([isinstance(v, str) and not v.strip() for v in values])
 
 

@@ -69,16 +69,18 @@ def r_label(label: Any) -> Any:
 
 
 class Crossing:
-    """A frame of cohorts on its way to R, which checks the columns that it uses."""
+    """A frame of cohorts on its way to R, less any columns of lists. R checks the labels."""
 
     def __init__(self, cohorts: pd.DataFrame) -> None:
-        self._frame = table = cohorts.drop(columns="diagram")
+        self._frame = cohorts
         self._labels: dict[Hashable, dict[Any, Any]] = {}
-        self._columns = {str(name): self._column(values) for name, values in table.items()}
+        self._columns = {
+            str(name): self._column(values)
+            for name, values in cohorts.drop(columns="diagram").items()
+            if all(isinstance(value, Hashable) for value in values)
+        }
 
     def _column(self, values: pd.Series) -> Any:
-        if not all(isinstance(value, Hashable) for value in values):
-            return [None] * len(values)  # A list, which no analysis can use.
         missing = is_missing(values)
         known = values[~missing].infer_objects()
         labels = ordered_labels(known)

@@ -72,15 +72,12 @@ class Design:
             for term in self.term_labels
         }
 
-    def spelled(self, text: str, only_generated: bool = False) -> str:
-        """A term or coefficient as R would name it, had it seen the user's columns and labels.
-
-        `only_generated` leaves the bare word "group" alone, for use on R's messages.
-        """
+    def spelled(self, text: str) -> str:
+        """A term or coefficient as R would name it, had it seen the user's columns and labels."""
 
         def spell(match: re.Match[str]) -> str:
             name, code = match["numeric"] or match["factor"], match["code"]
-            if name not in self.table or (only_generated and match[0] == "group"):
+            if name not in self.table:
                 return match[0]
             if self.readable:
                 levels = self.levels[name] if code else []

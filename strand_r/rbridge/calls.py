@@ -18,7 +18,7 @@ from typing import Any
 from strand_r._files import replacing
 from strand_r.errors import InputError, RError, warn_user
 from strand_r.rbridge import values
-from strand_r.rbridge.embedded import Embedded, OtherRError, Rpy2Error, Tick, read_list
+from strand_r.rbridge.embedded import Embedded, Tick, read_list
 from strand_r.rbridge.locate import (
     SESSION_FILE,
     Installation,
@@ -149,9 +149,9 @@ def _best_route() -> _Route:
     _started_in.append(os.getpid())
     try:
         return _Route("rpy2", Embedded(installation).run)
-    except OtherRError as error:
+    except RError as error:
         fault = str(error)
-    except Rpy2Error as error:
+    except ImportError as error:
         fault = (
             f"rpy2 cannot load R {version} ({' '.join(str(error).split())[:200]}). "
             f"To restore rpy2, run: {installation.rpy2_command}"

@@ -17,6 +17,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from strand_r.errors import RError
 from strand_r.rbridge.locate import HEAPS, SESSION_FILE, Installation, start_up_variables
 
 Tick = Callable[[int], object]
@@ -89,22 +90,14 @@ class Embedded:
             raise self._stop
 
 
-class Rpy2Error(Exception):
-    """rpy2 is missing, or was not built for this R. Installing it again is the cure."""
-
-
-class OtherRError(Exception):
-    """rpy2 is linked to another R than the one that was found."""
-
-
 def start_r(installation: Installation) -> Any:
-    """Returns `rpy2.rinterface`, with R running."""
+    """Returns `rpy2.rinterface`, with R running. Installing rpy2 again cures an `ImportError`."""
     with _signal_handlers_kept(), _environment_kept(), warnings.catch_warnings(action="ignore"):
         try:
             from rpy2 import rinterface
             from rpy2.rinterface_lib import embedded, openrlib
         except Exception as error:  # A mismatched rpy2 raises cffi's own error, not ImportError.
-            raise Rpy2Error(f"{type(error).__name__}: {error}") from error
+            raise ImportError(f"{type(error).__name__}: {error}") from error
         if embedded.isinitialized():
             return rinterface
         if embedded.is_r_externally_initialized():  # Python is running inside R.
@@ -150,7 +143,7 @@ def _check_library(openrlib: Any, installation: Installation) -> None:
     loaded = Path(os.fsdecode(found[0])).resolve()
     expected = installation.home / "lib" / loaded.name
     if expected.exists() and not expected.samefile(loaded):
-        raise OtherRError(
+        raise RError(
             f"rpy2 is linked to the R in {loaded.parent.parent}, but the R that was found is in "
             f"{installation.home}. Activate Python's environment, or set R_HOME to the first."
         )

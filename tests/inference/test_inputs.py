@@ -31,6 +31,7 @@ def by_group(frame, convert):
 
 FORMS = {
     "long": long_study,
+    "a column of lists": lambda: cohorts().assign(files=[["a", "b"]] * 24),
     "odd index": lambda: cohorts().set_axis([7] * 24),
     "group in the index": lambda: cohorts().set_index("group"),
     "dict of frames": lambda: by_group(cohorts(), lambda rows: rows),
@@ -127,6 +128,15 @@ BAD = [
     (lambda: with_value("group", None).rename(columns={"subject": "Subject"}), {}, "subject s03"),
     (lambda: with_value("group", None), {}, "'group' has no value for subject s03"),
     (lambda: with_value("group", "B "), {}, "holds both"),
+    (lambda: with_value("group", "b\N{NO-BREAK SPACE}"), {}, "holds both"),
+    (lambda: cohorts().assign(group=["Étude", "étude"] * 12), {}, "holds both"),
+    (lambda: cohorts().assign(x=["u", "U"] * 12), {"by": "x"}, "holds both"),
+    (lambda: cohorts().assign(x=[[1]] * 24), {"strata": "x"}, "'x' must hold labels or numbers"),
+    (lambda: cohorts().assign(x=[[1]] * 24), {"by": "x"}, "'x' must hold labels or numbers"),
+    (lambda: cohorts().assign(subject=[[1, 2]] * 24), {}, "'subject' must hold labels"),
+    (lambda: cohorts().assign(x=1), {"by": "x"}, "by needs from 2 to 50 levels, and 'x' has 1"),
+    (lambda: with_value("site", None), {"by": "site"}, "'site' has no value for subject s03"),
+    (cohorts, {"by": "arm"}, "by='arm' is not one of the cohorts' columns"),
     (lambda: with_value("site", " "), {"strata": "site"}, "'site' has no value for subject s03"),
     (lambda: with_value("age", np.nan), {"adjust": "age"}, "'age' has no value for subject s03"),
     (lambda: with_value("age", np.inf), {"adjust": "age"}, "s03: covariate 'age' is infinite"),

@@ -176,4 +176,4 @@ def test_the_constants_that_report_a_stored_result_without_r_are_rs_own():
     assert f"\ninfinite_se <- {estimates.INFINITE_SE}\n" in source
     assert f"\nwithin_between_level <- {_CLEARLY}\n" in source
     gravest = re.search(r"gravest_checks <- c\((.*?)\)", source, re.DOTALL)[1]
-    assert tuple(re.findall(r"\w+", gravest)) == notes._GRAVEST
+    assert re.findall(r"\w+", gravest) == notes._GRAVEST.split()

@@ -119,23 +119,20 @@ def predict_curves(result: RegressionResults, at: Mapping[str, Any]) -> pd.DataF
     """
     fit = r_result(result, "features", "effects", "baseline")
     fit.value["curves"] = result.curves[["dim"]]
-    return held_labels(rbridge.call("strand_curves", fit=fit, at=_held(at)), result.design)
+    return held_labels(rbridge.call("strand_curves", fit=fit, at=_labels(at)), result.design)
 
 
 def _arguments(result: RegressionResults, variable: str, at: Any, values: Any) -> dict[str, Any]:
-    if not isinstance(values, str | None):
-        values = _labels(values)
     fit = r_result(result, "features")
     fit.value["primary_values"] = result.primary_values[["dim", "coefficient", "value"]]
-    return {"fit": fit, "variable": variable, "at": _held(at), "values": values}
+    return {"fit": fit, "variable": variable, "at": _labels(at), "values": _labels(values)}
 
 
-def _held(at: Any) -> Any:
-    return {name: _labels(own) for name, own in at.items()} if isinstance(at, Mapping) else at
-
-
-def _labels(values: Any) -> list[Any]:
-    return list(map(r_label, one_or_several(values)))
+def _labels(values: Any) -> Any:
+    """None, one label, several, or a dict of those, as R takes them."""
+    if isinstance(values, Mapping):
+        return {name: _labels(one_or_several(own)) for name, own in values.items()}
+    return None if values is None else list(map(r_label, one_or_several(values)))
 
 
 def named_contrasts(result: RegressionResults) -> pd.DataFrame:
