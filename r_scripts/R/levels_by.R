@@ -36,7 +36,7 @@ level_rows <- function(cohorts, column, option, missing) {
   coded <- code_labels(column_of(known, column, option), column)
   n <- length(coded$labels)
   if (option == "by" && (n < 2 || n > most_levels)) {
-    input_error("by needs from 2 to ", most_levels, " levels, and ", quoted(column), " has ", n, ".")
+    input_error("by needs from 2 to ", most_levels, " levels, and ", column, " has ", n, ".")
   }
   subjects <- subject_names(known)
   sorted <- order(match(subjects, na.omit(subjects)), na.last = FALSE)

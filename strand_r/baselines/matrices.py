@@ -189,7 +189,7 @@ def read_study(cohorts: Any, n_permutations: int = 1, **given: Any) -> Study:
     if options.settings["n_permutations"] == 0:
         raise InputError("the rival tests are permutation tests, so n_permutations cannot be 0.")
     settings = options.settings
-    frame = as_cohorts(cohorts, settings["group"], settings["strata"])
+    frame = as_cohorts(cohorts, settings["group"], options.columns)
     diagrams = diagrams_of(frame, settings["max_filtration"])
     return Study(options, Cases(frame, frame, "", ()), diagrams)
 

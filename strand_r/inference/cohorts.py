@@ -47,7 +47,7 @@ def as_cohorts(cohorts: Any, group: Hashable, others: Iterable[Hashable] = ()) -
     if len(frame) == 0:
         raise InputError("the cohorts hold no diagrams.")
     frame = frame.reset_index(drop=True)
-    for name in (find_column(frame, name) for name in ("subject", *by)):
+    for name in (find_column(frame, name) for name in ("subject", *by[1:])):
         if isinstance(name, Hashable) and name in frame and name != "diagram":
             _check_types(frame[name])
     for name, column in list(frame.items()):

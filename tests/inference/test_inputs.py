@@ -1,4 +1,4 @@
-"""The forms of cohorts, labels, and what is refused before R is called."""
+"""The forms of cohorts, labels, and what is refused."""
 
 import dataclasses
 import pickle
@@ -134,7 +134,7 @@ BAD = [
     (lambda: cohorts().assign(x=[[1]] * 24), {"strata": "x"}, "'x' must hold labels or numbers"),
     (lambda: cohorts().assign(x=[[1]] * 24), {"by": "x"}, "'x' must hold labels or numbers"),
     (lambda: cohorts().assign(subject=[[1, 2]] * 24), {}, "'subject' must hold labels"),
-    (lambda: cohorts().assign(x=1), {"by": "x"}, "by needs from 2 to 50 levels, and 'x' has 1"),
+    (lambda: cohorts().assign(x=1), {"by": "x"}, "by needs from 2 to 50 levels, and x has 1"),
     (lambda: with_value("site", None), {"by": "site"}, "'site' has no value for subject s03"),
     (cohorts, {"by": "arm"}, "by='arm' is not one of the cohorts' columns"),
     (lambda: with_value("site", " "), {"strata": "site"}, "'site' has no value for subject s03"),
