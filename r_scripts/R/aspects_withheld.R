@@ -40,14 +40,9 @@ withhold_lifetimes <- function(dim, study, primary) {
   tests <- tests[has_design(tests)]
   p <- pchisq(field(tests, "observed"), vapply(tests, test_df, 0), lower.tail = FALSE)
   terms <- unique(field(tests, "term", "")[p <= clipping_limits$level])
-  if (length(terms) > 0) {
-    describe_clipping(dim, terms, study, primary)
-    aspects <- rep(clipped_aspects, length(terms))
-    new_table(dim = dim, aspect = aspects, term = rep(terms, each = length(clipped_aspects)))
+  if (length(terms) == 0) {
+    return(NULL)
   }
-}
-
-describe_clipping <- function(dim, terms, study, primary) {
   is_censored <- study$settings$essential == "censor"
   option <- if (is.null(study$settings$tested)) 'primary="hazard"' else 'aspect="hazard"'
   finding(
@@ -61,6 +56,7 @@ describe_clipping <- function(dim, terms, study, primary) {
     },
     warn = !is_censored || primary %in% clipped_aspects
   )
+  new_table(dim = dim, aspect = clipped_aspects, term = rep(terms, each = length(clipped_aspects)))
 }
 
 # Each point or region starts one component, so their count says nothing of the sample's shape.

@@ -24,7 +24,7 @@ within_between_table <- function(outcomes) {
       if (isTRUE(three[[3]][["p"]] <= significance(settings))) three <- with_intervals(three)
       rows <- stack_tables(lapply(three, estimate_row))[contrast_columns]
       rows <- as_table(c(list(part = c("within", "between", "difference")), rows))
-      j <- model$tested[k]
+      j <- model$tested[[k]][1]
       label_table(rows, dim = study$dim, term = model$term[j], coefficient = colnames(model$x)[j])
     }))
   }))
@@ -48,24 +48,17 @@ aspects_within_between <- function(clear, primary) {
 }
 
 within_between_tests <- function(study) {
-  tested <- study$model$tested
-  if (length(tested) == 0) {
-    return(list())
-  }
-  n <- ncol(study$model$x)
-  means <- n + 1 - match(tested, rev(study$model$averaged))
-  contrasts <- do.call(c, Map(tested, means, f = function(j, means) {
-    lapply(list(j, c(j, means), means), function(used) {
-      structure(tabulate(used, n) + 0, pivot = max(used))
-    })
-  }))
-  parts <- rep(c("within", "between", "difference"), length(tested))
+  used <- do.call(c, lapply(study$model$tested, function(pair) list(pair[1], pair, pair[2])))
+  contrasts <- lapply(used, function(j) {
+    structure(tabulate(j, ncol(study$model$x)) + 0, pivot = max(j))
+  })
+  parts <- rep_len(c("within", "between", "difference"), length(used))
   tests <- contrast_tests(study, setNames(contrasts, seq_along(parts)), parts)
   Map(c, tests, secondary = parts != "difference")
 }
 
-# The outcome with those means after the model's columns. `averaged` says of which columns, and
-# `tested` which of those belong to the terms of interest.
+# The outcome with those means after the model's columns. For the terms of interest, `tested` lists
+# the places of each such column and of its means.
 with_subject_means <- function(study) {
   model <- study$model
   stratum <- study$diagrams$stratum
@@ -75,10 +68,10 @@ with_subject_means <- function(study) {
     if (squares_beyond(means[, j], model$x, stratum) > least_share_of_means * whole + tiny_root^2) {
       model$x <- cbind(model$x, means[, j])
       model$term <- c(model$term, model$term[j])
-      model$averaged <- c(model$averaged, j)
+      is_tested <- model$term[j] %in% tested_terms(study)
+      if (is_tested) model$tested <- c(model$tested, list(c(j, ncol(model$x))))
     }
   }
-  model$tested <- model$averaged[model$term[model$averaged] %in% tested_terms(study)]
   study$model <- model
   if (length(model$tested) > 0) refitted(study) else study
 }

@@ -143,8 +143,7 @@ describe_groups <- function(study) {
   features <- study$features
   horizon <- horizon_of(study)
   grid <- drawing_grid(features)
-  parts <- lapply(seq_along(study$groups), function(i) {
-    group <- study$groups[i]
+  parts <- stack_by_name(Map(study$groups, km$median, f = function(group, median) {
     curve <- take_rows(km$curves, km$curves$group == group)
     moments <- curve_moments(curve, horizon, 1:4)
     # The paper's median is the first of these. Where the curve rests on 1/2, R's is the midpoint.
@@ -152,7 +151,7 @@ describe_groups <- function(study) {
     members <- take_rows(features, features$group == group)
     list(
       centres = new_table(
-        group = group, median = km$median[i], median_paper = halved[1],
+        group = group, median = median, median_paper = halved[1],
         mean = moments[1], sd = sqrt(curve_moments(curve, horizon, 2, moments[1]))
       ),
       moments = new_table(group = group, order = 1:4, moment = moments),
@@ -160,8 +159,7 @@ describe_groups <- function(study) {
         subject_band(members, curve, grid, study$settings$confidence_level), group = group
       )
     )
-  })
-  parts <- stack_by_name(parts)
+  }))
   tables <- c(km["curves"], parts[c("moments", "curve_bands")], drawing_curves(study, grid))
   list(fit = km$fit, centres = parts$centres, tables = tables)
 }

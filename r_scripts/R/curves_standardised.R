@@ -17,10 +17,10 @@ comparison_grid <- function(features) {
   unique(quantile(features$at[died], probabilities, names = FALSE, type = 1))
 }
 
-# NULL if no stratum holds all groups. Else `estimate` is a function from diagram
-# weights to a matrix with a column for each replicate and, for each group in
-# turn, rows for its median, its mean and its curve on `grid`.
-standardiser <- function(study) {
+# NULL if no stratum holds all groups. Else `values` has a matrix for each group's code, with rows
+# for its median, its mean and its curve on `grid`. The estimates are in the first column, and any
+# bootstrap replicates after it.
+standardise <- function(study, is_resampled) {
   diagrams <- study$diagrams
   common <- groups_in_stratum(study) == length(study$groups)
   features <- take_rows(study$features, common[study$features$stratum])
@@ -52,19 +52,12 @@ standardiser <- function(study) {
     values[, undefined] <- NA
     values
   }
-  list(estimate = estimate, grid = grid, mix = drop(mix(stratum_sizes(cbind(diagrams$weight)))))
-}
-
-# The standardiser() with its `values`: a matrix for each group's code, with the estimates in the
-# first column and any bootstrap replicates after it.
-standardise <- function(study, is_resampled) {
-  standard <- standardiser(study)
-  if (!is.null(standard)) {
-    values <- standard$estimate(cbind(study$diagrams$weight))
-    if (is_resampled) values <- cbind(values, bootstrap(study, standard$estimate))
-    standard$values <- split.data.frame(values, rep(study$groups, each = length(standard$grid) + 2))
-  }
-  standard
+  weights <- cbind(diagrams$weight)
+  values <- cbind(estimate(weights), if (is_resampled) bootstrap(study, estimate))
+  list(
+    values = split.data.frame(values, rep(study$groups, each = length(grid) + 2)), grid = grid,
+    mix = drop(mix(stratum_sizes(weights)))
+  )
 }
 
 # The differences of a pair. Medians and means are the reference's minus the

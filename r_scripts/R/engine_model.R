@@ -111,16 +111,11 @@ moves_unit_means <- function(study, parts) {
     exchange_scheme(study$diagrams, parts$x) == "between"
 }
 
+# A column of z that is centred within each subject has only rounding error for its means, which
+# must not pass for a covariate.
 has_means <- function(study, z) {
   spread <- function(columns) colSums(centre_within(columns, study$diagrams$stratum)^2)
   spread(unit_means(z, study$diagrams$unit)) > rounding_error^2 * spread(z)
-}
-
-# Where whole subjects change places, a term that is centred within each has only rounding error
-# for its means, which must not pass for a covariate.
-without_centred_terms <- function(study, test) {
-  if (moves_unit_means(study, test)) test$z <- test$z[, has_means(study, test$z), drop = FALSE]
-  test
 }
 
 # An exposure that keeps less of its variance than this, given the means, has its error doubled.

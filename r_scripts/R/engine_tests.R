@@ -39,7 +39,9 @@ with_designs <- function(study, hypotheses = model_hypotheses(study)) {
 
 with_design <- function(study, test) {
   if (first_look(study$settings) > 0) {
-    test$design <- exchange_design(study, without_centred_terms(study, test))
+    moved <- test
+    if (moves_unit_means(study, test)) moved$z <- test$z[, has_means(study, test$z), drop = FALSE]
+    test$design <- exchange_design(study, moved)
   }
   test
 }

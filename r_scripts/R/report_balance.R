@@ -5,12 +5,9 @@
 # Mantel and Haenszel's weights n1 n2 / (n1 + n2). Both are in the same unit, the root of the mean
 # of the two groups' variances. Of several groups, the one that is furthest from the first counts.
 covariate_balance <- function(values, group, stratum, subject) {
-  cell <- number_of(subject, group, stratum)
-  first <- match(seq_len(max(cell)), cell)
   stack_tables(lapply(values, function(x) {
     # A subject counts once in each group and stratum, with the mean of their diagrams.
-    x <- as.vector(tapply(x, cell, mean, na.rm = TRUE))
-    known <- data.frame(x, group = group[first], stratum = stratum[first])[!is.na(x), ]
+    known <- aggregate(x ~ subject + group + stratum, data.frame(x, subject, group, stratum), mean)
     each <- vapply(seq(2, max(group)), imbalance_of, c(0, 0), subjects = known)
     furthest <- apply(each, 1, function(d) d[order(-abs(d))[1]])
     new_table(pooled = furthest[1], within = furthest[2])

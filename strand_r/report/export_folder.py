@@ -147,33 +147,27 @@ def _replace(target: Path, work: Path, new: list[str], earlier: dict[str, str]) 
     new = [MANIFEST, *sorted(new, key=lambda name: name == SCRIPT)]
     moves = [(name, target, aside if name in edited else work / "old") for name in old]
     moves += [(name, work / "new", target) for name in new]
-    try:
-        _move_all(moves)
-    finally:
-        _remove_empty_folders(target, [*old, *new, *(f"{aside.name}/{x}" for x in edited)])
+    _move_all(moves)
     if edited:
         warn_user(f"Moved {listing(edited, 3)} to {aside}, since the export may have been edited.")
 
 
-def _remove_empty_folders(target: Path, names: list[str]) -> None:
-    for folder in sorted({x for name in names for x in Path(name).parents[:-1]}, reverse=True):
-        with suppress(OSError):  # It is not empty.
-            (target / folder).rmdir()
-
-
 def _move_all(moves: list[tuple[str, Path, Path]]) -> None:
-    """Moves each name from one folder to another or, if one fails, moves all back."""
+    """Moves each name from one folder to another or, if one fails, moves all back. Folders are made
+    as they are needed, and removed as they are emptied.
+    """
     done = []
     try:
         for name, source, destination in moves:
-            (destination / name).parent.mkdir(parents=True, exist_ok=True)
-            (source / name).rename(destination / name)
+            os.renames(source / name, destination / name)
             done.append((source / name, destination / name))
     except BaseException as error:
         for before, now in reversed(done):
-            now.rename(before)
+            os.renames(now, before)
         if not isinstance(error, OSError):
             raise
+        with suppress(OSError):
+            os.removedirs((destination / name).parent)
         raise InputError(
             f"cannot replace {name} in the export: {error.strerror}. Nothing was changed. If "
             "another program, such as Excel, has it open, close it there and export again."

@@ -59,9 +59,5 @@ def time_name(result: BaseResults) -> str:
     return "death time" if result.provenance["settings"].get("time") == "death" else "persistence"
 
 
-def is_stratified(result: BaseResults) -> bool:
-    return result.design.stratified
-
-
 def strata_name(result: BaseResults) -> str:
     return plain(result.design.variables["stratum"])

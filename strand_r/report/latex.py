@@ -6,6 +6,7 @@ import textwrap
 from collections.abc import Sequence
 
 from strand_r.report.labels import plain
+from strand_r.report.numbers import with_minus_signs
 from strand_r.report.sections import Bullets, Facts, Prose, Section, Table
 
 _PREAMBLE = r"% Needs \usepackage{array, booktabs, graphicx}"
@@ -20,6 +21,7 @@ _ESCAPES = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "|": r"\textbar{}",
     "`": r"\textasciigrave{}",
     '"': r"\texttt{\char34}",
+    "\N{MINUS SIGN}": "$-$",
     # After a line break or \item, these would be read as its options.
     "[": "{[}",
     "]": "{]}",
@@ -75,10 +77,8 @@ def _float(table: Table, positions: list[int], continued: bool) -> str:
     header = [*map(escape, table.header[:n]), *map(_stacked, table.header[n:])]
     body = []
     for position in positions:
-        first, *rest = (
-            *map(_label, table.rows[position][:n]),
-            *map(_number, table.rows[position][n:]),
-        )
+        names, numbers = table.rows[position][:n], table.rows[position][n:]
+        first, *rest = *map(_label, names), *(escape(with_minus_signs(x)) for x in numbers)
         body.append([rf"\quad{{}}{first}" if position in table.indented else first, *rest])
     lines = [
         r"\begin{table}[htbp]" + (r"\addtocounter{table}{-1}" if continued else ""),
@@ -112,7 +112,3 @@ def _stacked(text: str) -> str:
     )
     stack = r" \\ ".join(escape(line.replace("\xa0", " ")) for line in lines)
     return rf"\begin{{tabular}}[b]{{@{{}}r@{{}}}}{stack}\end{{tabular}}" if lines[1:] else stack
-
-
-def _number(text: str) -> str:
-    return re.sub(r"(?<!e)-", "$-$", escape(text))

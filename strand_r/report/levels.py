@@ -36,11 +36,8 @@ class LevelsReport(Report):
             raise InputError(f"two levels of {result.by} would have one name. Label them apart.")
         self.first = first = next(iter(self.parts.values()))
         super().__init__(first.result)
-        self.result, self.table_names, self.output_lead = (
-            result,
-            first.table_names,
-            first.output_lead,
-        )
+        self.result = result
+        self.table_names, self.output_lead = first.table_names, first.output_lead
         self.renamed = self.renamed | {"by": dict(zip(result.levels, self.parts, strict=True))}
 
     def title(self) -> str:

@@ -125,12 +125,8 @@ Section = Title | Chapter | Facts | Bullets | Prose | Table | Figures | Code
 
 def filled(sections: Sequence[Section]) -> list[Section]:
     """Without the lists, tables and figures that have nothing in them."""
-
-    def is_empty(section: Section) -> bool:
-        parts = (getattr(section, name, True) for name in ("items", "rows", "panels"))
-        return not all(parts)
-
-    return [section for section in sections if not is_empty(section)]
+    contents = ("items", "rows", "panels")
+    return [x for x in sections if all(getattr(x, name, True) for name in contents)]
 
 
 def numbered(sections: Sequence[Section], prefix: str = "") -> list[Section]:

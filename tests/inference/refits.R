@@ -7,11 +7,11 @@ rows <- lapply(commandArgs(TRUE), function(file) {
   study <- first_dimension(file)
   fit <- cox_model(study)
   fit$influence <- unit_influence(study, fit)
-  standard <- standardiser(study)
-  ours <- lapply(list(
-    weights = identity, standard = standard$estimate,
-    cox = cox_refitter(drop_idle_strata(study), fit)
-  ), bootstrap, study = study)
+  standard <- standardise(study, is_resampled = TRUE)
+  ours <- list(
+    weights = bootstrap(study, identity), standard = standard$values[[1]][, -1],
+    cox = bootstrap(study, cox_refitter(drop_idle_strata(study), fit))
+  )
 
   d <- cbind(saved$features, saved$design$table[saved$features$diagram, ])
   d$y <- if (is.null(d$start)) Surv(d$time, d$event) else Surv(d$start, d$time, d$event)

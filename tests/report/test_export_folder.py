@@ -2,11 +2,11 @@
 
 import errno
 import json
+import os
 import sys
 import tarfile
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from subprocess import PIPE, Popen
 
 import pandas as pd
@@ -166,14 +166,14 @@ def test_the_levels_of_format_3_had_their_own_manifests_and_go_too(tmp_path):
 def test_a_file_that_is_open_in_excel_leaves_the_old_export_whole(locked, tmp_path, monkeypatch):
     write(tmp_path, "old")
     (tmp_path / "a.csv").write_text("edited")
-    before, rename = contents(tmp_path), Path.rename
+    before, rename = contents(tmp_path), os.rename
 
     def as_on_windows(source, target):
         if tmp_path / locked in (source, target):
             raise PermissionError(errno.EACCES, "It is being used by another process")
         return rename(source, target)
 
-    monkeypatch.setattr(Path, "rename", as_on_windows)
+    monkeypatch.setattr(os, "rename", as_on_windows)
     with pytest.raises(strand_r.InputError, match=f"cannot replace {locked} "):
         write(tmp_path, "new")
     assert contents(tmp_path) == before

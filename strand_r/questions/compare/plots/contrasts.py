@@ -31,7 +31,7 @@ def plot_stratum_forest(
 
     >>> figure = result.plot_stratum_forest()
     """
-    if not labels.is_stratified(result):
+    if not result.design.stratified:
         raise InputError("this result has no strata. Pass strata= to compare.")
     each, whole = map(as_estimates, (result.stratum_effects, result.primary_effects))
     if whole["aspect"].nunique() > 1:  # The strata's estimates are then of the hazard.
@@ -85,7 +85,7 @@ def plot_difference(
             # The edge keeps a period of one grid time visible.
             panel.axvspan(start, stop, color="#faf3c0", lw=0.8, zorder=0, gid="excludes-zero")
     caption = {
-        f"Curves are standardised over {labels.strata_name(result)}.": labels.is_stratified(result),
+        f"Curves are standardised over {labels.strata_name(result)}.": result.design.stratified,
         "They are not adjusted for covariates.": result.design.covariates,
         "Above zero, more of the first group's features survive.": True,
         f"Band: simultaneous, subject-level, {labels.level_of(result)}.": banded,

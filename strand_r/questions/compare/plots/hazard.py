@@ -165,7 +165,7 @@ def plot_permutations(
 
 
 def _pooled(result: ComparisonResults) -> str:
-    return f", pooled over {labels.strata_name(result)}" if labels.is_stratified(result) else ""
+    return f", pooled over {labels.strata_name(result)}" if result.design.stratified else ""
 
 
 @documented

@@ -122,7 +122,7 @@ def plot_strata(
 
     >>> figure = result.plot_strata(1)
     """
-    if not labels.is_stratified(result):
+    if not result.design.stratified:
         raise InputError("this result has no strata. Pass strata= to compare.")
     dim = selection.choose("dim", [dim], result.tests["dim"])[0]
     known = result.design.levels["stratum"]
@@ -213,7 +213,7 @@ def _kind(result: ComparisonResults, standardised: bool) -> str:
         kind += " with entry at birth"
     if result.provenance["settings"]["weighting"] == "diagram":
         kind += ", diagrams weighted equally"
-    if not labels.is_stratified(result):
+    if not result.design.stratified:
         return f"{kind}."
     strata = labels.strata_name(result)
     if standardised:

@@ -27,7 +27,7 @@ def of_prognosis(result: PrognosisResults, bearing: list[Bearing]) -> Iterator[m
 def _clinical_model(result: PrognosisResults) -> str:
     settings, outcome = result.provenance["settings"], result.outcome
     options = [names.clinical_terms(result) or "no covariates"]
-    if labels.is_stratified(result):
+    if result.design.stratified:
         each = "baseline hazard" if outcome.family == "survival" else "intercept"
         options.append(f"a separate {each} for each level of {labels.strata_name(result)}")
     if outcome.family == "survival":
@@ -62,7 +62,7 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
 
 def _inference(result: PrognosisResults) -> Iterator[str]:
     if n := int(result.tests["n_permutations"].max()):
-        within = " within strata" if labels.is_stratified(result) else ""
+        within = " within strata" if result.design.stratified else ""
         test, moved = "the model's score test", "residuals of those columns on the clinical terms"
         if result.provenance["studentised"]:
             test, moved = "a score test with a sandwich variance", "clinical model's residuals"
