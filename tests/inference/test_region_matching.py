@@ -9,7 +9,7 @@ import pytest
 
 from strand_r import InputError, StrandWarning, compute_diagrams, read_cohorts, write_cohorts
 from strand_r.cli import main
-from strand_r.questions.locate.atlas import build_atlas
+from strand_r.questions.locate.atlas import Atlas
 from tests.studies import locate_quietly, scans
 
 pytestmark = pytest.mark.filterwarnings("error::strand_r.StrandWarning")
@@ -27,14 +27,8 @@ def series(names=None, **options):
     return compute_diagrams(samples, "timeseries", locations=True, **options)
 
 
-def atlas(diagrams, regions):
-    return build_atlas(pd.DataFrame({"diagram": diagrams}), list(diagrams), (0,), regions)
-
-
 def matched(diagrams, regions, row=0):
-    found = atlas(diagrams, regions)
-    for remark in found.remarks:  # as `locate` does
-        warnings.warn(remark, StrandWarning, stacklevel=2)
+    found = Atlas(list(diagrams), (0,), "edge", regions)
     return [found.labels[code - 1] for code in found.codes[row]]
 
 

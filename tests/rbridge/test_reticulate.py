@@ -66,4 +66,4 @@ def test_plots_and_results_appear_in_r_markdown(tmp_path, output):
         document = Document(tmp_path / "paper.docx")
         page = " ".join(paragraph.text for paragraph in document.paragraphs)
         assert len(document.inline_shapes) == 3
-    assert "Primary result" in page and "ShownOnce" not in page
+    assert "Primary result" in page and "<Figure size" not in page

@@ -269,6 +269,20 @@ def test_each_subject_is_a_point_in_its_site_and_the_most_influential_are_ringed
     assert set(one(ax, "influential").get_ydata()) == set(result.primary_values["value"][most])
 
 
+def test_the_subjects_of_several_coefficients_are_refused(result_of):
+    result = result_of("eight")
+    several = result.primary_values["coefficient"].unique()[:2].tolist()
+    with pytest.raises(InputError, match="coefficient must be one of"):
+        result.plot_subjects(coefficient=several)
+
+
+def test_a_notebook_that_shows_a_figure_does_not_show_it_again(result_of, monkeypatch):
+    figure = result_of("plain").plot_density(1)
+    assert figure._repr_mimebundle_(include=None) == {} and pyplot.fignum_exists(figure.number)
+    monkeypatch.setattr(pyplot, "get_backend", lambda: "inline")
+    assert figure._repr_mimebundle_() == {} and not pyplot.fignum_exists(figure.number)
+
+
 def test_a_difference_has_a_plain_axis(result_of):
     ax = result_of("birth").plot_forest().axes[0]
     assert ax.get_xscale() == "linear"

@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -11,14 +10,13 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._literals import Anchor
-from strand_r._remarks import collecting
 from strand_r._wording import counted
 from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import Scan
 from strand_r.errors import InputError
+from strand_r.inference.asking import Study
 from strand_r.inference.cohorts import sample_names
-from strand_r.questions.locate.label_image import labels_at, on_one_grid
+from strand_r.questions.locate.label_image import is_image, labels_at, on_one_grid
 from strand_r.readers.atlases import names_in, read_names, read_regions
 from strand_r.readers.content import Reading
 from strand_r.readers.matching import checked_units, units_of
@@ -26,23 +24,55 @@ from strand_r.readers.matching import checked_units, units_of
 MOST_REGIONS = 5_000
 
 
-@dataclass(frozen=True, eq=False)
 class Atlas:
-    """`members` has a row for each of the samples' own regions: its name as `member`, its
-    `position` in the samples (missing if that varies), and the `region` that is tested in its
-    place, as a code from 1 into `labels`. `codes` has those codes for each diagram's `regions`.
-    An anchor has up to `width` vertices, and a sample `size` regions, lost and unused ones
-    included. `remarks` are on how the regions were matched.
+    """`labels` are the regions that are tested, and `codes` has each diagram's own as codes from 1
+    into those. `members` is the result's table. An anchor has up to `width` vertices, and a sample
+    `size` regions, lost and unused ones included.
+
+    `regions` and `called` are the options `regions` and `names` of `locate`.
     """
 
-    members: pd.DataFrame
-    labels: list[Any]
-    codes: list[NDArray[np.int64]]
-    dims: tuple[int, ...]
-    anchor: Anchor
-    width: int
-    size: int
-    remarks: list[str]
+    def __init__(
+        self,
+        diagrams: list[Diagram],
+        dims: tuple[int, ...],
+        anchor: Anchor,
+        regions: Any,
+        called: Any = None,
+    ) -> None:
+        self.dims, self.anchor = dims, anchor
+        self.width = max(x.anchors(dim, anchor).shape[1] for x in diagrams for dim in dims)
+        # Most samples have the same regions, and each distinct set is read once.
+        sets = list(dict.fromkeys(diagram.where.regions for diagram in diagrams))
+        held, position, is_fixed = _in_common(sets)
+        names = sorted(position, key=position.__getitem__ if is_fixed else _in_order)
+        positions = [position[name] if is_fixed else None for name in names]
+        self.size = max(map(_size, diagrams))
+        if self.size <= max(position.values(), default=0) + 1:  # Else all lost the last region.
+            self.size = max(self.size, *(each.width or 0 for each in sets))
+
+        if isinstance(regions, str | os.PathLike):
+            regions = read_regions(regions, Reading())
+        if is_image(regions):
+            units = checked_units(names, labels_at(names, sets[0], regions), "regions")
+        elif regions is not None:
+            units = units_of(names, positions, self.size, regions, "regions")
+        else:
+            units = names if called is None else _renamed(names, positions, self.size, called)
+        self.labels = list(dict.fromkeys(units))
+        if not 2 <= (n := len(self.labels)) <= MOST_REGIONS:
+            raise InputError(
+                f"locate needs from 2 to {MOST_REGIONS:,} regions, and there "
+                f"{'is' if n == 1 else 'are'} {n:,}. Choose them with regions=."
+            )
+
+        number = {label: code for code, label in enumerate(self.labels, start=1)}
+        code = {name: number[unit] for name, unit in zip(names, units, strict=True)}
+        coded = {each: np.array([code[name] for name in held[each]], np.int64) for each in sets}
+        self.codes = [coded[diagram.where.regions] for diagram in diagrams]
+        self.members = pd.DataFrame({"member": pd.Index(names, tupleize_cols=False)})
+        self.members["position"] = pd.array(positions, dtype="Int64")
+        self.members["region"] = pd.Index(units, tupleize_cols=False)
 
     def absent(self) -> pd.DataFrame:
         """A row for each diagram and region that it lacks."""
@@ -68,65 +98,23 @@ class Atlas:
         return dict(zip(names, columns, strict=True))
 
 
-def build_atlas(
-    frame: pd.DataFrame,
-    diagrams: list[Diagram],
-    dims: tuple[int, ...],
-    regions: Any,
-    called: Any = None,
-    anchor: Anchor = "edge",
-) -> Atlas:
-    """`regions` and `called` are the options `regions` and `names` of `locate`."""
-    _check_shared(frame, diagrams, mapped=regions is not None)
-    if anchor == "cycle" and 1 in dims:
-        _check_cycles(frame, diagrams)
-    if regions is not None and called is not None:
-        raise InputError("regions= already names what is tested, so leave out names=.")
-    # Most samples have the same regions, and each distinct set is read once.
-    sets = list(dict.fromkeys(diagram.where.regions for diagram in diagrams))
-    with collecting() as remarks:
-        if isinstance(regions, str | os.PathLike):
-            regions = read_regions(regions, Reading())
-        set_names, set_positions = _names_and_positions(sets)
-        places: dict[Any, set[int]] = {}
-        for name, place in zip(chain(*set_names), chain(*set_positions), strict=True):
-            places.setdefault(name, set()).add(place)
-        position = {name: min(each) for name, each in places.items() if len(each) == 1}
-        # Once columns= has reordered them, a list could follow either order.
-        in_order = all((np.diff(each.positions()) > 0).all() for each in sets)
-        is_fixed = in_order and len(position) == len(places) and sets[0].kind != "labels"
-        names = sorted(places, key=position.__getitem__ if is_fixed else _in_order)
-        positions = [position[name] if is_fixed else None for name in names]
-        size = max(map(_size, diagrams))
-        if size <= max(position.values(), default=0) + 1:  # Else all have lost the last region.
-            size = max(size, *(each.width or 0 for each in sets))
-        if _is_image(regions):
-            units = _from_image(names, sets[0], regions)
-        elif regions is not None:
-            units = units_of(names, positions, size, regions, "regions")
-        else:
-            units = names if called is None else _renamed(names, positions, size, called)
-    labels = list(dict.fromkeys(units))
-    if not 2 <= len(labels) <= MOST_REGIONS:
-        raise InputError(
-            f"locate needs from 2 to {MOST_REGIONS:,} regions, and there "
-            f"{'is' if len(labels) == 1 else 'are'} {len(labels):,}. Choose them with regions=."
-        )
-    number = {label: code for code, label in enumerate(labels, start=1)}
-    code = {name: number[unit] for name, unit in zip(names, units, strict=True)}
-    coded = {
-        each: np.array([code[name] for name in held], np.int64)
-        for each, held in zip(sets, set_names, strict=True)
-    }
-    members = {
-        "member": pd.Index(names, tupleize_cols=False),
-        "position": pd.array(positions, dtype="Int64"),
-        "region": list(code.values()),
-    }
-    width = max(diagram.anchors(dim, anchor).shape[1] for diagram in diagrams for dim in dims)
-    codes = [coded[diagram.where.regions] for diagram in diagrams]
-    said = [remark.sentence for remark in remarks]
-    return Atlas(pd.DataFrame(members), labels, codes, dims, anchor, width, size, said)
+def _in_common(sets: list[Regions]) -> tuple[dict[Regions, list[Any]], dict[Any, int], bool]:
+    """Each set's names, each name's position, and whether those positions give one order.
+
+    A pixel has the name and the position that it would have in the first image.
+    """
+    if (shape := sets[0].shape) is None:
+        names = [each.named(np.arange(len(each))) for each in sets]
+        positions = [each.positions().tolist() for each in sets]
+    else:
+        pixels = on_one_grid(sets)
+        names = [list(map(tuple, each.tolist())) for each in pixels]
+        positions = [np.ravel_multi_index(tuple(each.T), shape).tolist() for each in pixels]
+    pairs = list(dict.fromkeys(zip(chain(*names), chain(*positions), strict=True)))
+    # Once columns= has reordered them, a list could follow either order.
+    in_order = all((np.diff(each.positions()) > 0).all() for each in sets)
+    is_fixed = in_order and len(dict(pairs)) == len(pairs) and sets[0].kind != "labels"
+    return dict(zip(sets, names, strict=True)), dict(pairs), is_fixed
 
 
 def _renamed(names: list[Any], positions: list[Any], size: int, given: Any) -> list[Any]:
@@ -140,72 +128,42 @@ def _renamed(names: list[Any], positions: list[Any], size: int, given: Any) -> l
     return [f"{x} ({old})" if uses[x] > 1 else x for x, old in zip(units, names, strict=True)]
 
 
-def _names_and_positions(sets: list[Regions]) -> tuple[list[list[Any]], list[list[int]]]:
-    """Those of each set's regions. A pixel has the ones that it would have in the first image."""
-    if (shape := sets[0].shape) is None:
-        names = [each.named(np.arange(len(each))) for each in sets]
-        return names, [each.positions().tolist() for each in sets]
-    pixels = on_one_grid(sets)
-    names = [list(map(tuple, each.tolist())) for each in pixels]
-    return names, [np.ravel_multi_index(tuple(each.T), shape).tolist() for each in pixels]
-
-
-def _is_image(regions: Any) -> bool:
-    if isinstance(regions, list | tuple):
-        return bool(regions) and isinstance(regions[0], list | np.ndarray)
-    if isinstance(regions, np.ndarray):
-        return regions.ndim > 1
-    return isinstance(regions, Scan) or any(hasattr(regions, x) for x in ("dataobj", "GetSpacing"))
-
-
-def _from_image(names: list[Any], grid: Regions, image: Any) -> list[Any]:
-    if grid.shape is None:
-        raise InputError(
-            "regions is an image of labels, but the samples are not images or masks. Map each "
-            "region to one label, such as its network, in a dict, a list or a table."
-        )
-    pixels = np.array(names, np.int64).reshape(-1, len(grid.shape))
-    return checked_units(names, labels_at(pixels, grid, image), "regions")
-
-
 def _in_order(name: Any) -> tuple[bool, Any]:
     return (False, name) if isinstance(name, int) else (True, str(name))
 
 
-def _check_shared(frame: pd.DataFrame, diagrams: list[Diagram], mapped: bool) -> None:
+def check_shared(study: Study) -> None:
+    diagrams, names = study.diagrams, sample_names(study.cases.frame)
+    settings, dims = study.options.settings, study.dims
     if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_locations]:
-        everyone = "the diagrams have" if len(without) == len(diagrams) else None
+        who = "the diagrams have" if len(without) == len(names) else f"{names[without[0]]} has"
         raise InputError(
-            f"{everyone or sample_names(frame)[without[0]] + ' has'} no locations. Compute the "
-            "diagrams from their samples with locations=True (--locations on the command line)."
+            f"{who} no locations. Compute the diagrams from their samples with locations=True "
+            "(--locations on the command line)."
         )
+    needs = "locate needs regions that mean the same in every subject"
     kinds = {diagram.region_kind for diagram in diagrams}
     if "points" in kinds:
         raise InputError(
-            "locate needs regions that mean the same in every subject, and the points of a cloud "
-            "do not. Give the points labels, such as a cell type, as read_cells(cell_type=) does."
+            f"{needs}, and the points of a cloud do not. Give the points labels, such as a cell "
+            "type, as read_cells(cell_type=) does."
         )
-    if "pixels" in kinds and not mapped:
+    if "pixels" in kinds and settings["regions"] is None:
         raise InputError(
-            "locate needs regions that mean the same in every subject. If the images are "
-            "registered to each other, pass an image of region labels as regions=."
+            f"{needs}. If the images are registered to each other, pass an image of region labels "
+            "as regions=."
         )
-    forms = [_form(diagram) for diagram in diagrams]
-    if (row := next((i for i, form in enumerate(forms) if form != forms[0]), None)) is not None:
-        raise InputError(
-            "locate needs regions that mean the same in every subject, but "
-            f"{sample_names(frame)[0]} has {forms[0]} and {sample_names(frame)[row]} has "
-            f"{forms[row]}. Name the regions in every sample, or keep those that one lacks as "
-            "empty rows and columns."
-        )
-
-
-def _check_cycles(frame: pd.DataFrame, diagrams: list[Diagram]) -> None:
-    if without := [row for row, diagram in enumerate(diagrams) if not diagram.has_cycles]:
-        raise InputError(
-            f'anchor="cycle" needs cycles, and {sample_names(frame)[without[0]]} has none. Compute '
-            'the diagrams with locations="cycles" (--cycles on the command line).'
-        )
+    for name, diagram in zip(names, diagrams, strict=True):
+        if (form := _form(diagram)) != (first := _form(diagrams[0])):
+            raise InputError(
+                f"{needs}, but {names[0]} has {first} and {name} has {form}. Name the regions in "
+                "every sample, or keep those that one lacks as empty rows and columns."
+            )
+        if settings["anchor"] == "cycle" and 1 in dims and not diagram.has_cycles:
+            raise InputError(
+                f'anchor="cycle" needs cycles, and {name} has none. Compute the diagrams with '
+                'locations="cycles" (--cycles on the command line).'
+            )
 
 
 def _form(diagram: Diagram) -> str:

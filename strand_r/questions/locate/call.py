@@ -19,14 +19,15 @@ from strand_r._literals import (
     Time,
     Weighting,
 )
+from strand_r._remarks import collecting
+from strand_r.errors import InputError
 from strand_r.inference.asking import ask_r, check_options, read_study
 from strand_r.inference.notes import Note
 from strand_r.questions.levels import by_levels
-from strand_r.questions.locate.atlas import build_atlas
+from strand_r.questions.locate.atlas import Atlas, check_shared
 from strand_r.questions.locate.plots import brain, regions
 from strand_r.questions.locate.results import RegionResults
 from strand_r.questions.locate.sections import LocalisationReport
-from strand_r.readers.studies.long_table import with_diagrams
 from strand_r.report.reported import Reported
 
 
@@ -124,16 +125,17 @@ def locate(
     if by is not None:
         return by_levels(locate, cohorts, given, by_level=("regions", "names"))
     check_choice("anchor", anchor, get_args(Anchor))
+    if regions is not None and names is not None:
+        raise InputError("regions= already names what is tested, so leave out names=.")
     study = read_study(cohorts, check_options("locate", given))
-    frame = with_diagrams(study.cases.frame, study.diagrams)
-    atlas = build_atlas(frame, study.diagrams, study.dims, regions, names, anchor)
-    remarks = [Note(text, warn=True, check="region_matching") for text in atlas.remarks]
-    fields = ask_r(study, remarks, atlas.carriers, atlas.labels, absent=atlas.absent())
+    check_shared(study)
+    with collecting() as remarks:
+        atlas = Atlas(study.diagrams, study.dims, anchor, regions, names)
+    notes = [Note(x.sentence, warn=True, check="region_matching") for x in remarks]
+    fields = ask_r(study, notes, atlas.carriers, atlas.labels, absent=atlas.absent())
     codes = np.tile(np.arange(len(atlas.labels)), len(study.dims))
     position = atlas.members["position"].array.take(codes) if regions is None else pd.NA
     fields["regions"].insert(2, "position", pd.Series(position, fields["regions"].index, "Int64"))
-    labels = pd.Index(atlas.labels, tupleize_cols=False)
-    fields["members"] = atlas.members.assign(region=labels.take(atlas.members["region"] - 1))
     fields["provenance"]["settings"] |= {"regions": regions is not None, "names": names is not None}
     fields["provenance"]["sample_size"] = atlas.size
-    return Localisation(**fields)
+    return Localisation(**fields, members=atlas.members)

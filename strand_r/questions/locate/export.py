@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from strand_r.questions.locate.atlas import build_atlas
-from strand_r.questions.locate.results import RegionResults
-from strand_r.questions.locate.words import is_moderated
+from strand_r._remarks import collecting
+from strand_r.questions.locate.atlas import Atlas
+from strand_r.questions.locate.results import RegionResults, is_moderated
 from strand_r.questions.model_export import cox_objects, cox_scripts, cox_tables
 from strand_r.report.r_export import Export, Scripts
 from strand_r.report.r_script import analysed
@@ -68,10 +68,10 @@ def _with_regions(result: RegionResults, long: pd.DataFrame) -> pd.DataFrame:
 
 def _carriers(result: RegionResults) -> Iterator[tuple[str, str]]:
     """Each feature's regions and, for a component, the one that it has if it is cut off alive."""
-    settings, frame = result.provenance["settings"], analysed(result)
-    diagrams, dims = list(frame["diagram"]), settings["dims"]
+    settings, diagrams = result.provenance["settings"], list(analysed(result)["diagram"])
     region_of = dict(zip(result.members["member"], result.members["region"], strict=True))
-    atlas = build_atlas(frame, diagrams, dims, region_of.__getitem__, None, settings["anchor"])
+    with collecting():  # The result has these remarks among its notes.
+        atlas = Atlas(diagrams, settings["dims"], settings["anchor"], region_of.__getitem__)
     for row, diagram in enumerate(diagrams):
         for dim in diagram.dims:
             for *codes, _, origin in zip(*atlas.carriers(row, diagram, dim).values(), strict=True):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.regions import Regions
-from strand_r.diagrams.scan import as_scan
+from strand_r.diagrams.scan import Scan, as_scan
 from strand_r.errors import InputError
 
 Pixels = NDArray[np.int64]  # a row of indices for each pixel
@@ -42,12 +42,26 @@ def on_one_grid(sets: list[Regions]) -> list[Pixels]:
     return found
 
 
-def labels_at(pixels: Pixels, grid: Regions, given: Any) -> list[Any]:
+def is_image(regions: Any) -> bool:
+    if isinstance(regions, list | tuple):
+        return bool(regions) and isinstance(regions[0], list | np.ndarray)
+    if isinstance(regions, np.ndarray):
+        return regions.ndim > 1
+    return isinstance(regions, Scan) or any(hasattr(regions, x) for x in ("dataobj", "GetSpacing"))
+
+
+def labels_at(names: list[Any], grid: Regions, given: Any) -> list[Any]:
     """The label of each of these pixels of `grid`."""
-    scan, shape = as_scan(given), grid.shape or ()
+    if (shape := grid.shape) is None:
+        raise InputError(
+            "regions is an image of labels, but the samples are not images or masks. Map each "
+            "region to one label, such as its network, in a dict, a list or a table."
+        )
+    scan, pixels = as_scan(given), np.array(names, np.int64).reshape(-1, len(shape))
     image, affine = np.asarray(scan.values), scan.affine if scan.place else None
     if affine is not None and grid.affine and image.ndim >= min(len(shape), 3):
-        image = image.reshape(_with_axes(image.shape, len(shape)))
+        if set(image.shape[len(shape) :]) <= {1}:  # Programs add and drop such trailing axes.
+            image = image.reshape((*image.shape, *[1] * len(shape))[: len(shape)])
         moved = _moved(pixels, grid, affine, image.shape)
         ways = _orientation(affine), _orientation(_matrix(grid))
         if moved is not None:
@@ -70,11 +84,6 @@ def labels_at(pixels: Pixels, grid: Regions, given: Any) -> list[Any]:
             "grid, by nearest neighbour."
         )
     return _whole(image.reshape(shape)[tuple(pixels.T)], scan.rounding)
-
-
-def _with_axes(shape: tuple[int, ...], count: int) -> tuple[int, ...]:
-    """Trailing axes of length 1 come and go between programs."""
-    return (*shape, *[1] * count)[:count] if set(shape[count:]) <= {1} else shape
 
 
 def _matrix(regions: Regions) -> NDArray[np.float64]:

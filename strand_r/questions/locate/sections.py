@@ -9,8 +9,7 @@ from strand_r._wording import counted, dimension, listing
 from strand_r.questions.locate.export import EXPORT
 from strand_r.questions.locate.plots.brain import plot_brain
 from strand_r.questions.locate.plots.regions import plot_regions
-from strand_r.questions.locate.results import RegionResults
-from strand_r.questions.locate.words import Tested, flagged, is_moderated, meaning
+from strand_r.questions.locate.results import RegionResults, Tested, flagged, is_moderated, meaning
 from strand_r.report import labels, methods, terms
 from strand_r.report.estimates import records
 from strand_r.report.findings import POWERLESS, Finding, Said

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any
 
@@ -71,13 +72,20 @@ def offscreen() -> Iterator[list[str]]:
 def _new_figure(width: float, n_rows: int) -> Any:
     from matplotlib import pyplot
 
-    from strand_r.report.figures.notebook import ShownOnce
-
-    options: dict[str, Any] = {"figsize": (width, _DRAFT_HEIGHT * n_rows), "dpi": 150}
-    in_report = _CAPTION.get() is not None
-    figure = ShownOnce(**options) if in_report else pyplot.figure(FigureClass=ShownOnce, **options)
+    make = pyplot.figure if _CAPTION.get() is None else pyplot.Figure
+    figure: Any = make(figsize=(width, _DRAFT_HEIGHT * n_rows), dpi=150)
     figure.set_layout_engine("constrained", h_pad=0.06, w_pad=0.06, hspace=0, wspace=0.05)
+    figure._repr_mimebundle_ = partial(_shown_once, figure)
     return figure
+
+
+def _shown_once(figure: Figure, **_: Any) -> dict[str, Any]:
+    """Jupyter shows a cell's value and then every open figure, which would be this one twice."""
+    from matplotlib import pyplot
+
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)
+    return {}
 
 
 def lettered(draws: Sequence[Callable[..., Any]], wide: int = 0) -> Any:

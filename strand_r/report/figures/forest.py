@@ -13,10 +13,9 @@ from strand_r.errors import InputError
 from strand_r.inference.results import AspectResults
 from strand_r.report import estimates, labels
 from strand_r.report.estimates import NAMES
-from strand_r.report.figures import selection
 from strand_r.report.figures.canvas import Axes, Canvas, Plot, guide_style, line_style
 from strand_r.report.figures.lettering import GAP, NORMAL, n_lines, width_of, wrap, write
-from strand_r.report.figures.selection import Dims
+from strand_r.report.figures.selection import Dims, choose_one, in_dims, rows_of
 from strand_r.report.numbers import format_p, with_minus_signs
 from strand_r.report.relabelled import relabelled
 from strand_r.report.tables import estimate_columns, ranks
@@ -49,8 +48,8 @@ def plot_forest(
     result = relabelled(result)
     rows = estimates.primary_rows(result)
     if "reference" in rows and not all_pairs:
-        rows = selection.rows_of(rows, reference=result.design.levels["group"][0])
-    rows = selection.in_dims(result, rows, dims)
+        rows = rows_of(rows, reference=result.design.levels["group"][0])
+    rows = in_dims(result, rows, dims)
     rows = rows.assign(title=rows["dim"].map(labels.dimension))
     if rows["aspect"].nunique() > 1:
         rows = rows.assign(
@@ -89,11 +88,9 @@ def plot_aspects(
     """
     if result.aspect_effects.empty:
         raise InputError("this result has no aspects: they were turned off, or none varies.")
-    coefficient = selection.choose_one(
-        "coefficient", coefficient, result.aspect_effects["coefficient"]
-    )
-    chosen = selection.rows_of(result.aspect_effects, coefficient=coefficient)
-    chosen = selection.in_dims(result, chosen, dims)
+    coefficient = choose_one("coefficient", coefficient, result.aspect_effects["coefficient"])
+    chosen = rows_of(result.aspect_effects, coefficient=coefficient)
+    chosen = in_dims(result, chosen, dims)
     if chosen.empty:
         raise InputError(f"no aspect varies in the dimensions {dims!r}.")
     shown = relabelled(result)

@@ -9,9 +9,9 @@ from strand_r.inference.design import Design
 from strand_r.inference.results import AspectResults
 from strand_r.report import labels
 from strand_r.report.estimates import ASPECTS, NAMES
-from strand_r.report.figures import lettering, selection
+from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import Axes, Canvas, Plot, dot_style
-from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.figures.selection import Dims, choose_dims, choose_one, rows_of
 from strand_r.report.labels import plain
 from strand_r.report.relabelled import relabelled
 
@@ -47,7 +47,7 @@ def plot_subjects(
     known = result.primary_values["coefficient"]
     if known.empty:
         raise InputError("this result has no subjects' values. If it was stored, fit it again.")
-    is_chosen = known == selection.choose("coefficient", coefficient, known)[0]
+    is_chosen = known == choose_one("coefficient", coefficient, known)
     shown = relabelled(result)
     design, values = shown.design, shown.primary_values[is_chosen]
     term, name, aspect = values.iloc[0][["term", "coefficient", "aspect"]]
@@ -55,7 +55,7 @@ def plot_subjects(
     bears = design.table.groupby("stratum")[variable].transform("nunique").to_numpy() > 1
     values = values[bears[values["diagram"] - 1]].dropna(subset="value")
     measure = "Observed / expected deaths" if aspect == "hazard" else NAMES[aspect]
-    canvas = Canvas(selection.choose_dims(result, dims), ax, columns)
+    canvas = Canvas(choose_dims(result, dims), ax, columns)
     for dim, panel in canvas:
         panel.set(title=labels.dimension(dim), ylabel=measure)
         rows = _draw(panel, design, variable, rows_of(values, dim=dim))

@@ -98,27 +98,23 @@ def plot_density(
     canvas = Canvas(selection.choose_dims(result, dims), ax, columns)
     for dim, panel in canvas:
         panel.set(title=labels.dimension(dim), xlabel=name, ylabel="Density")
-        samples = []
-        for position, group in enumerate(group_labels(result)):
-            own = features_of(result, dim, position)
-            death = own["time"] if "start" in own else own["birth"] + own["time"]
-            values = {"death": death, "birth": own["birth"], "persistence": death - own["birth"]}
-            seen = (own["event"] == 1) | (of == "birth")
-            samples.append((values[of][seen], own["weight"][seen] / own["weight"].sum()))
-            panel.plot([], [], label=entry(group), **line_style(position))
-        pooled = np.concatenate([values for values, _ in samples])
-        if len(pooled) == 0:
-            has_features = len(rows_of(result.features, dim=dim))
-            say_instead(panel, "No deaths" if has_features else "No features")
-        elif np.ptp(pooled) <= 1e-12 * np.abs(pooled).max():
-            say_instead(panel, f"Every {of} is {pooled[0]:.3g}")
+        features, names = rows_of(result.features, dim=dim), group_labels(result)
+        birth = features["birth"]
+        death = features["time"] if "start" in features else birth + features["time"]
+        values = {"death": death, "birth": birth, "persistence": death - birth}[of]
+        values = values[(features["event"] == 1) | (of == "birth")]
+        if values.empty:
+            say_instead(panel, "No deaths" if len(features) else "No features")
+        elif np.ptp(values) <= 1e-12 * values.abs().max():
+            say_instead(panel, f"Every {of} is {values.iloc[0]:.3g}")
         else:
-            bins = int(np.clip(2 * (len(pooled) / len(samples)) ** (1 / 3), 5, 60))
-            edges = np.histogram_bin_edges(pooled, bins)
-            for position, (sample, shares) in enumerate(samples):
-                density = np.histogram(sample, edges, weights=shares)[0] / np.diff(edges)
-                if len(sample):
-                    panel.stairs(density, edges, gid=f"density-{position}", **line_style(position))
+            bins = int(np.clip(2 * (len(values) / len(names)) ** (1 / 3), 5, 60))
+            for position, group in enumerate(names):
+                weights = features_of(result, dim, position)["weight"]
+                shares = (weights / weights.sum()).reindex(values.index, fill_value=0)
+                sums, edges = np.histogram(values, bins, weights=shares)
+                panel.plot([], [], label=entry(group), **(style := line_style(position)))
+                panel.stairs(sums / np.diff(edges), edges, gid=f"density-{position}", **style)
     censored = selection.in_dims(result, result.groups, canvas.items)["n_censored"].any()
     caption = {
         f"Histograms of the features{_pooled(result)}.": True,

@@ -16,14 +16,13 @@ from strand_r._docstrings import documented
 from strand_r._extras import require
 from strand_r._files import StrPath, replacing
 from strand_r.errors import InputError
-from strand_r.questions.locate import words
 from strand_r.questions.locate.plots.regions import for_members, shortened, titled_panels
-from strand_r.questions.locate.results import RegionResults
+from strand_r.questions.locate.results import RegionResults, flagged, meaning
 from strand_r.readers.writers import check_suffix
 from strand_r.report import labels
-from strand_r.report.figures import lettering, selection
+from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import COLUMN, GREY, Axes, Canvas, Plot, colour_bar
-from strand_r.report.figures.selection import Dims, rows_of
+from strand_r.report.figures.selection import Dims, choose_dims, rows_of
 
 AnyMap = TypeVar("AnyMap", bound=RegionResults)
 Shown = Literal["flagged", "fdr", "all"]
@@ -72,7 +71,7 @@ def plot_brain(
     if are_networks:
         palette = colormaps["tab10" if len(networks) <= 10 else "tab20"]
         scale = ScalarMappable(Normalize(0.5, palette.N + 0.5), palette)
-    canvas = Canvas(selection.choose_dims(result, dims), ax, 1, 2 * COLUMN)
+    canvas = Canvas(choose_dims(result, dims), ax, 1, 2 * COLUMN)
     for panel in canvas.axes:
         panel.set_axis_off()
     for panel, regions, _ in titled_panels(canvas, result, _COLUMNS[show]):
@@ -100,7 +99,7 @@ def plot_brain(
     rest = "Small grey dots: the others." if points is not None and show != "all" else ""
     if are_networks:
         which += " The key gives each one's statistic."
-    return canvas.finish([words.meaning(result), which, rest], height=1.7)
+    return canvas.finish([meaning(result), which, rest], height=1.7)
 
 
 @documented
@@ -148,7 +147,7 @@ def to_nifti(
     'map.nii.gz'
     """
     check_suffix(path, (".nii", ".nii.gz"))
-    paint, chosen = _checked(result, None, atlas, show)[1], selection.choose_dims(result, dims)
+    paint, chosen = _checked(result, None, atlas, show)[1], choose_dims(result, dims)
     each = (_shown(result, rows_of(result.regions, dim=dim), show) for dim in chosen)
     image = paint(np.column_stack([_of_members(result, shown) for shown in each]).squeeze())
     image.header["descrip"] = f"strand_r statistic: {', '.join(f'H{dim}' for dim in chosen)}"
@@ -161,7 +160,7 @@ def _shown(result: RegionResults, regions: pd.DataFrame, show: Shown) -> dict[An
     """The statistic of each region that `show` chooses."""
     regions = regions.dropna(subset="statistic")
     if show != "all":
-        regions = words.flagged(result, regions, _COLUMNS[show])
+        regions = flagged(result, regions, _COLUMNS[show])
     return dict(zip(regions["region"], regions["statistic"], strict=True))
 
 

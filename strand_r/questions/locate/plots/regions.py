@@ -12,15 +12,12 @@ import pandas as pd
 from strand_r._docstrings import documented
 from strand_r._wording import counted, dimension
 from strand_r.errors import InputError
-from strand_r.questions.locate import words
-from strand_r.questions.locate.results import RegionResults
+from strand_r.questions.locate.results import RegionResults, flagged, meaning
 from strand_r.readers.matching import units_of
 from strand_r.report import labels
-from strand_r.report.figures import selection
 from strand_r.report.figures.canvas import COLUMN, Axes, Canvas, Plot, dot_style, guide_style
 from strand_r.report.figures.lettering import entry, literal, name_points, name_ticks, say_instead
-from strand_r.report.figures.selection import Dims, rows_of
-from strand_r.report.labels import plain
+from strand_r.report.figures.selection import Dims, choose_dims, rows_of
 
 # Up to this many regions each get a row with their name. More stand side by side.
 _MOST_ROWS = 30
@@ -54,7 +51,7 @@ def plot_regions(
     is_narrow = in_rows and max(map(len, short)) <= _MOST_LETTERS
     columns = columns if is_narrow or columns is not None else 1
     width = COLUMN if is_narrow else 2 * COLUMN
-    canvas = Canvas(selection.choose_dims(result, dims), ax, columns, width)
+    canvas = Canvas(choose_dims(result, dims), ax, columns, width)
     threshold = result.family["threshold"].iloc[0]
     reach = 1.22 * np.nanmax([*result.regions["statistic"].abs(), min(threshold, 9), 1])
     code, names = pd.factorize(network)
@@ -81,7 +78,7 @@ def plot_regions(
             name_points(panel, named, "leader", every=False)
     level = labels.percent(labels.alpha_of(result))
     passed = f"Filled marks pass the family-wise {level} threshold (dashed)."
-    caption = [words.meaning(result), passed if np.isfinite(threshold) else ""]
+    caption = [meaning(result), passed if np.isfinite(threshold) else ""]
     return canvas.finish(caption, height=max(0.15 * len(network), 1) if in_rows else 1.9)
 
 
@@ -90,7 +87,7 @@ def titled_panels(canvas: Canvas, result: RegionResults, by: str = "p_adjusted")
     for dim, panel in canvas:
         regions = rows_of(result.regions, dim=dim)
         if n_tested := regions["statistic"].count():
-            found = words.flagged(result, regions, by)
+            found = flagged(result, regions, by)
             tested = counted(n_tested, "region")
             panel.set_title(f"{dimension(dim)}: {len(found):,} of {tested} flagged")
             yield panel, regions, found
@@ -131,9 +128,9 @@ def _draw(ax: Axes, regions: pd.DataFrame, threshold: float, in_rows: bool, key:
         own, style = rows_of(regions, code=code), dot_style(code, mew=0.7)
         stems(own["place"], 0, own["statistic"], color=style["color"], linewidth=0.5, alpha=0.5)
         points = own[["statistic", "place"] if in_rows else ["place", "statistic"]].to_numpy()
-        rest, flagged = points[~own["flagged"]], points[own["flagged"]]
+        rest, passed = points[~own["flagged"]], points[own["flagged"]]
         ax.plot(*rest.T, ms=4 if in_rows else 2.5, mfc="white", label=name, gid="rest", **style)
-        ax.plot(*flagged.T, ms=4, gid="flagged", **style)
+        ax.plot(*passed.T, ms=4, gid="flagged", **style)
     guide(0, **guide_style())
     for value in (-threshold, threshold) if np.isfinite(threshold) else ():
         guide(value, gid="threshold", **guide_style("--"))
@@ -143,7 +140,7 @@ def shortened(names: Iterable[Any], most: int = 40) -> list[str]:
     """Long names lose the words that all start with, and then their middle. They keep their
     hemisphere, and stay whole where two would become alike.
     """
-    whole = [plain(name) for name in names]
+    whole = [labels.plain(name) for name in names]
     if max(map(len, whole)) > most // 2:
         alike = takewhile(lambda letters: len(set(letters)) == 1, zip(*whole, strict=False))
         shared = re.sub(r"[^\W_]*$", "", "".join(letters[0] for letters in alike))
