@@ -8,30 +8,24 @@ calibration_groups <- list(events = 10, fewest = 3, most = 10)
 decision_thresholds <- 1:99 / 100
 
 # The tables `calibration` and `decision_curves`. A subject's risk is its mean over the rounds.
-# Those without one are left out.
+# Those without one are left out. To treat all is to give the others a risk of 1.
 calibration_tables <- function(study, predicted) {
   times <- risk_times(study)
-  cases <- expand.grid(i = seq_along(times), model = compared_models, stringsAsFactors = FALSE)
-  of_models <- Map(cases$model, cases$i, f = function(model, i) {
-    rows <- take_rows(predicted, predicted$model == model)
+  models <- c(compared_models, "treat all")
+  cases <- expand.grid(i = seq_along(times), model = models, stringsAsFactors = FALSE)
+  stack_by_name(Map(cases$model, cases$i, f = function(model, i) {
+    rows <- take_rows(predicted, predicted$model == sub("treat all", "clinical", model))
     risk <- drop(sum_by(predicted_risk(rows, i), rows$unit)) / max(rows$round)
     subjects <- take_rows(study$subjects, !is.na(risk))
-    risk <- risk[!is.na(risk)]
-    curve <- function(risk, model) {
-      label_table(decision_curve(subjects, risk, times[i]), model = model, time = times[i])
-    }
+    risk <- if (model == "treat all") rep(1, nrow(subjects)) else risk[!is.na(risk)]
     if (length(risk) > 0) {
-      groups <- calibration_in_groups(subjects, risk, times[i], study$settings)
-      list(
-        calibration = label_table(groups, model = model, time = times[i]),
-        decision_curves = curve(risk, model),
-        treating_all = if (model == "clinical") curve(1 + 0 * risk, "treat all")
-      )
+      tables <- list(decision_curves = decision_curve(subjects, risk, times[i]))
+      if (model != "treat all") {
+        tables$calibration <- calibration_in_groups(subjects, risk, times[i], study$settings)
+      }
+      lapply(tables, label_table, model = model, time = times[i])
     }
-  })
-  tables <- stack_by_name(of_models)
-  curves <- stack_tables(tables[c("decision_curves", "treating_all")])
-  list(calibration = tables$calibration, decision_curves = curves)
+  }))
 }
 
 # The mean predicted risk and the observed one, with its interval, among all subjects (group 0) and

@@ -36,9 +36,7 @@ validate_model <- function(model, data, settings) {
 
 # The same from the `predictions` of an earlier validation, for an export that lacks its model.
 validate_predictions <- function(predictions, data, settings) {
-  patients <- patients_with_outcome(data, settings)
-  design <- formula_design(patients$people, settings["strata"])
-  study <- with_outcome(patient_study(patients, design))
+  study <- with_outcome(patient_study(patients_with_outcome(data, settings)))
   study$model$outcome$competing <- any(startsWith(names(predictions), "incidence"))
   validation_result(study, predictions)
 }

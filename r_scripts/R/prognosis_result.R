@@ -103,9 +103,7 @@ primary_rows <- function(result) {
 }
 
 leading_estimates.strand_prognosis <- function(result) {
-  rows <- primary_rows(result)
-  rows$term <- rep("topology", nrow(rows))
-  rows$n_subjects <- rep(nrow(result$subjects), nrow(rows))
+  rows <- label_table(primary_rows(result), term = "topology", n_subjects = nrow(result$subjects))
   is_model <- result$settings$primary == "model"
   outcome <- result$outcome
   measures <- c(survival = "Hazard ratio", binary = "Odds ratio", numeric = "Difference")

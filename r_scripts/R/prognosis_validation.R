@@ -121,21 +121,14 @@ held_out_risks <- function(study, held_out) {
 risk_group_tables <- function(study, risks) {
   groups <- split(risks, risks[c("risk_group", "model")], drop = TRUE)
   stack_by_name(lapply(groups, function(rows) {
-    y <- study$y[rows$unit]
-    tables <- if (study$settings$family == "survival") {
-      curve <- outcome_curve(take_rows(study$subjects, rows$unit), study$settings)
-      median <- curve_centres(curve, 0)[1]
-      list(
-        risk_groups = new_table(
-          n_subjects = nrow(rows), n_events = sum(curve$n_event), median = median
-        ),
-        risk_curves = curve
-      )
+    subjects <- take_rows(study$subjects, rows$unit)
+    curve <- if (study$settings$family == "survival") outcome_curve(subjects, study$settings)
+    fates <- if (is.null(curve)) {
+      new_table(observed = mean(subjects$y), expected = mean(rows$expected))
     } else {
-      list(risk_groups = new_table(
-        n_subjects = nrow(rows), observed = mean(y), expected = mean(rows$expected)
-      ))
+      new_table(n_events = sum(curve$n_event), median = curve_centres(curve, 0)[1])
     }
+    tables <- list(risk_groups = label_table(fates, n_subjects = nrow(rows)), risk_curves = curve)
     lapply(tables, label_table, model = rows$model[1], risk_group = rows$risk_group[1])
   }))
 }

@@ -224,10 +224,8 @@ def validate(arguments: argparse.Namespace) -> None:
 
 def _load_model(arguments: argparse.Namespace) -> Any:
     """The saved model, if it can take these options."""
-    from strand_r.questions.prognosis.saved.applying import model_options
-
     model = strand_r.load_model(arguments.model)
-    model_options(model.contents, times=arguments.times, missing=arguments.missing)
+    model._options(times=arguments.times, missing=arguments.missing)
     return model
 
 

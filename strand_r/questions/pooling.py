@@ -62,9 +62,7 @@ def _for_r(result: Any) -> Any:
         levels = {str(label): _for_r(own) for label, own in result.levels.items()}
         return WithAttributes({"levels": levels, "by": result.by}, {"class": "strand_levels"})
     if isinstance(result, PrognosisResults):
-        fit = r_prognosis(result)
-        fit.value["accuracy"] = result.accuracy
-        return fit
+        return r_prognosis(result)
     if not isinstance(result, ModelResults):
         return None
     return r_result(result, *result.tables.keys() & {"effects", "primary_effects"})

@@ -270,6 +270,16 @@ def test_a_part_of_the_cohort_may_lack_a_name_in_censored(cohorts):
 
 
 @pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
+def test_a_level_may_lack_a_censored_status_of_a_surv_column(cohorts):
+    moved = (cohorts["site"] == "north") & (cohorts.index < 12)
+    parts = {"os.time": cohorts["months"], "os.status": cohorts["fate"].mask(moved, "moved")}
+    options = FAST | {"cause": "relapse", "censored": ["alive", "moved"], "dims": 1}
+    levels = fit(cohorts.assign(**parts), "os ~ age", by="site", **options).levels
+    censored = {x: [y.value for y in levels[x].outcome.counts if y.event == 0] for x in levels}
+    assert censored == {"north": ["alive", "moved"], "south": ["alive"]}
+
+
+@pytest.mark.filterwarnings("ignore::strand_r.StrandWarning")
 def test_a_validation_cohort_may_have_no_censoring(cohorts):
     model = fit(cohorts, FATE, cause="relapse", **FAST).model
     ended = model.validate(cohorts[cohorts["fate"] != "alive"])

@@ -11,11 +11,10 @@ from strand_r.inference.cohorts import find_column
 from strand_r.inference.crossing import typed
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.fitting import r_prognosis
-from strand_r.questions.prognosis.response import Outcome
+from strand_r.questions.prognosis.response import COLUMN, CONSTANT, Outcome, column_in
 from strand_r.questions.prognosis.results import (
     APPENDED_MEASURES,
     TOPOLOGY,
-    USUAL_TOPOLOGY,
     OutcomeResults,
     PrognosisResults,
 )
@@ -28,12 +27,6 @@ from strand_r.report.r_script import Code, ScriptTable, analysed, literal, symbo
 _TAKEN = f"stratum_|largest|weight|aspect|births|own|fg(start|stop|status|wt)|{TOPOLOGY.pattern}"
 _MEASURED = ["accuracy", "calibration", "decision_curves", "follow_up", "subjects"]
 _NO_VALUES = Code("list()")
-_CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
-# A column in an outcome's text, with any values that it is compared with.
-_COLUMN = re.compile(
-    r"(?P<name>`(?:[^`\\]|\\.)+`|(?<![\w.])(?:[^\W\d]|\.(?!\d))[\w.]*+(?!\(| = ))"
-    rf"(?: (?P<sign>==|!=|%in%) (?P<values>c\((?:(?:{_CONSTANT})(?:, )?)++\)|{_CONSTANT}))?"
-)
 
 
 def _outcome_table(
@@ -41,7 +34,7 @@ def _outcome_table(
 ) -> tuple[ScriptTable, str]:
     """With the outcome's columns typed and any further `numbers`, and the outcome as R code."""
     text = _left_side(result)
-    names = [find_column(result.cohorts, _column(found)) for found in _COLUMN.finditer(text)]
+    names = [find_column(result.cohorts, column_in(found)) for found in COLUMN.finditer(text)]
     as_read = result.cohorts.copy()
     for name in names:
         as_read[name] = typed(analysed(result)[name]).astype(object)
@@ -61,13 +54,13 @@ def _scripts(result: PrognosisResults) -> Scripts:
     tests = result.tests
     fitted = result.effects[result.effects["dim"].notna()]
     coef = fitted["coef"].mask(fitted["unstable"])
-    chosen = settings["topology"] or USUAL_TOPOLOGY
+    chosen = result._topology
     # Where aspects lead, the script adds each of them alone, and leaves the model to checks.R.
     if alone := settings["primary"] != "model" and len(result.tidy()) > 0:
         tests = result._primary_rows().assign(df=1, rests_on=0)
         is_numeric = result.outcome.family == "numeric"
         coef = tests["estimate" if is_numeric else "standardised"]
-        chosen = sorted(set(tests["aspect"]), key=list(result.aspect_values).index)
+        chosen = tuple(sorted(set(tests["aspect"]), key=list(result.aspect_values).index))
     values = {
         "alone": alone,
         "by_max": settings["primary"] == "diagram",
@@ -99,10 +92,6 @@ def _censored_values(outcome: Outcome) -> Any:
     return [count.value for count in outcome.counts if count.event == 0] or _NO_VALUES
 
 
-def _column(found: re.Match[str]) -> str:
-    return re.sub(r"\\(.)", r"\1", found["name"].strip("`"))
-
-
 def _outcome(text: str, outcome: Outcome, has_cause: bool, table: ScriptTable) -> str:
     """The left-hand side in the script's names, for R to read by its own rules."""
 
@@ -122,21 +111,21 @@ def _outcome(text: str, outcome: Outcome, has_cause: bool, table: ScriptTable) -
 
     def renamed(found: re.Match[str]) -> str:
         if not found["sign"]:
-            return symbol(table.name(_column(found)))
-        values = re.findall(_CONSTANT, found["values"].removeprefix("c("))
+            return symbol(table.name(column_in(found)))
+        values = re.findall(CONSTANT, found["values"].removeprefix("c("))
         bare = (x[1:-1] if x[0] in "\"'" else x for x in values)
-        return among(_column(found), bare, found["sign"] == "!=")
+        return among(column_in(found), bare, found["sign"] == "!=")
 
     if not has_cause:
-        return _COLUMN.sub(renamed, text)
-    *_, status = _COLUMN.finditer(text)
+        return COLUMN.sub(renamed, text)
+    *_, status = COLUMN.finditer(text)
     having = [
-        among(_column(status), values)
+        among(column_in(status), values)
         for event in (1, 2)
         if (values := [r_level(x.value) for x in outcome.counts if x.event == event])
     ]
     event = f"factor(({having[0]}) + 2 * ({having[1]}), 0:2)" if outcome.competing else having[0]
-    return f"{_COLUMN.sub(renamed, text[: status.start()])}{event})"
+    return f"{COLUMN.sub(renamed, text[: status.start()])}{event})"
 
 
 def _objects(result: PrognosisResults) -> tuple[str, Arguments]:

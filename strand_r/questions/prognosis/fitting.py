@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from itertools import compress
 from typing import Any
 
@@ -18,7 +18,7 @@ from strand_r.inference.file_checks import code_notes, incomplete_notes
 from strand_r.inference.notes import Note
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response import Count, Outcome
-from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, PrognosisResults
+from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.rbridge.values import WithAttributes
 
 _SURV_PARTS = ("start", "stop", "time", "status")
@@ -102,36 +102,27 @@ def censored_in(cohorts: Any, given: Mapping[str, Any], *, required: bool = Fals
     if given.get("censored") is None:
         return None
     options = check_options("prognosis", {"cluster": None, "reference": None, **given})
-    frame = as_cohorts(cohorts, "group", options.columns)
-    names = [find_column(frame, x) for x in options.outcome_columns]
-    table = Crossing(frame.filter([*names, "diagram"])).table()
+    table = Crossing(as_cohorts(cohorts, "group", options.columns)).table()
     occurs = rbridge.call("censored_in", data=table, required=required, **options.for_r)
     return list(compress(options.settings["censored"], occurs))
 
 
 def r_prognosis(result: PrognosisResults) -> WithAttributes:
-    """What R needs of a result, to make its model or its own objects."""
+    """What R needs of a result, to make its model or its own objects, or to pool it."""
     tables = ("subjects", "diagrams", "effects", "scores", "loadings", "standards", "risks")
-    fit = r_result(result, *tables, "aspect_values", "checks")
+    fit = r_result(result, *tables, "aspect_values", "accuracy", "checks")
     settings, outcome = result.provenance["settings"], result.outcome
-    fit.value["settings"] |= {
-        "times": settings["times"],
-        "topology": settings["topology"] or USUAL_TOPOLOGY,
-        "censored": settings["censored"],
-        "cause": settings["cause"],
+    fit.value["settings"] |= {name: settings[name] for name in ("times", "censored", "cause")}
+    fit.value["settings"]["topology"] = result._topology
+    fit.value["outcome"] = asdict(outcome) | {
+        "competing": outcome.competing,
+        "columns": dict(outcome.columns),
+        "counts": {"value": [r_level(x.value) for x in outcome.counts]},
     }
-    described = ("family", "text", "event", "n_events", "competing", "status")
-    fit.value["outcome"] = {name: getattr(outcome, name) for name in described}
-    fit.value["outcome"]["columns"] = dict(outcome.columns)
-    if outcome.counts:
-        counts = pd.DataFrame(outcome.counts)
-        fit.value["outcome"]["counts"] = counts.assign(
-            value=[r_level(x.value) for x in outcome.counts]
-        )
     return fit
 
 
-def hashable(frame: pd.DataFrame) -> pd.DataFrame:
+def _hashable(frame: pd.DataFrame) -> pd.DataFrame:
     """With text for lists and arrays, so that any column's values can be compared."""
     frame = frame.copy()
     for name, values in frame.items():
@@ -145,7 +136,7 @@ def summarise(cohorts: Any, given: Mapping[str, Any]) -> pd.DataFrame:
     options = check_options("summaries", given)
     study = read_study(cohorts, options)
     frame = study.cases.frame
-    crossing = Crossing(hashable(frame))
+    crossing = Crossing(_hashable(frame))
     found = rbridge.call("summary_parts", data=crossing.cohorts(study.diagrams), **options.for_r)
     notes = [x for x in crossing.notes(found["checks"]) if x.warn or x.check == "varying_columns"]
     notes += incomplete_notes(study.cases)

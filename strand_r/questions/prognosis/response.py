@@ -5,10 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
-Family = Literal["survival", "binary", "numeric"]
+CONSTANT = r"\"[^\"]*\"|'[^']*'|[\w.+-]+"
+# A column in an outcome's text, with any values that it is compared with.
+COLUMN = re.compile(
+    r"(?P<name>`(?:[^`\\]|\\.)+`|(?<![\w.])(?:[^\W\d]|\.(?!\d))[\w.]*+(?!\(| = ))"
+    rf"(?: (?P<sign>==|!=|%in%) (?P<values>c\((?:(?:{CONSTANT})(?:, )?)++\)|{CONSTANT}))?"
+)
 
-# A column's name in R's text. Strings are matched only to be passed over, and calls not at all.
-_NAME = re.compile(r'"[^"]*"|`(?P<quoted>[^`]+)`|(?P<plain>[^\W\d][\w.]*+)(?!\()')
+
+def column_in(found: re.Match[str]) -> str:
+    return re.sub(r"\\(.)", r"\1", found["name"].strip("`"))
 
 
 class Count(NamedTuple):
@@ -29,7 +35,7 @@ class Outcome:
     `columns` pairs `entry`, `time`, `event` or `y` with the user's column of the very same numbers.
     """
 
-    family: Family
+    family: Literal["survival", "binary", "numeric"]
     text: str
     time: str = ""
     event: str = ""
@@ -48,11 +54,10 @@ class Outcome:
         """With each column's `label` in place of its name, for a report."""
 
         def relabel(found: re.Match[str]) -> str:
-            name = found["quoted"] or found["plain"]
-            return found[0] if not name or label(name) == name else str(label(name))
+            name, compared = column_in(found), found[0].removeprefix(found["name"])
+            return found[0] if label(name) == name else f"{label(name)}{compared}"
 
-        texts = {
-            x: _NAME.sub(relabel, getattr(self, x)) for x in ("text", "time", "entry", "status")
-        }
+        parts = ("text", "time", "entry", "status")
+        texts: dict[str, Any] = {x: COLUMN.sub(relabel, getattr(self, x)) for x in parts}
         subject, verb, values = self.event.partition(" is ")
-        return replace(self, **texts, event=_NAME.sub(relabel, subject) + verb + values)  # type: ignore[arg-type]
+        return replace(self, **texts, event=COLUMN.sub(relabel, subject) + verb + values)

@@ -8,7 +8,7 @@ import pandas as pd
 from strand_r.inference.results import BaseResults
 from strand_r.questions.prognosis.response import Outcome
 
-CLINICAL, WITH_TOPOLOGY, GAIN = "clinical", "with topology", "gain"
+WITH_TOPOLOGY, GAIN = "with topology", "gain"
 # R's names for the columns of topology, such as h1_count and h1_score2.
 TOPOLOGY = re.compile(r"h(?P<dim>\d+)_(?:score(?P<score>\d+)|(?P<aspect>[a-z_]+))")
 USUAL_TOPOLOGY = ("count", "curves")
@@ -142,6 +142,10 @@ class PrognosisResults(OutcomeResults):
     held_out: pd.DataFrame
     baseline: pd.DataFrame
     null_statistics: pd.DataFrame
+
+    @property
+    def _topology(self) -> tuple[str, ...]:
+        return self.provenance["settings"]["topology"] or USUAL_TOPOLOGY
 
     def _primary_rows(self) -> pd.DataFrame:
         primary, rows = self.provenance["settings"]["primary"], self.aspect_effects

@@ -41,7 +41,7 @@ def _topology(result: PrognosisResults) -> Iterator[str]:
     yield "Each subject's lifetimes (death minus birth) were summarised by Kaplan-Meier curves."
     if result.subjects["n_diagrams"].max() > 1:
         yield f"A subject's diagrams were pooled, every {settings['weighting']} counting equally."
-    chosen = settings["topology"] or ("count",)
+    chosen = result._topology
     parts = ["log2(1 + features for each diagram)"] if "count" in chosen else []
     parts += [f"the {names.ASPECTS[x].lower()}" for x in chosen if x not in ("count", "curves")]
     if len(result.loadings):

@@ -7,12 +7,7 @@ import pandas as pd
 from strand_r._wording import counted, dimension
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.response import Outcome
-from strand_r.questions.prognosis.results import (
-    TOPOLOGY,
-    USUAL_TOPOLOGY,
-    OutcomeResults,
-    PrognosisResults,
-)
+from strand_r.questions.prognosis.results import TOPOLOGY, OutcomeResults, PrognosisResults
 from strand_r.report.estimates import NAMES, primary_of
 from strand_r.report.labels import listed, plain
 
@@ -78,10 +73,9 @@ def statuses(outcome: Outcome) -> str:
 
 def chosen_topology(result: PrognosisResults) -> str:
     """What entered the model, as "the count and 2 curve scores"."""
-    chosen = result.provenance["settings"]["topology"] or USUAL_TOPOLOGY
     n_scores = int(result.loadings["score"].max()) if len(result.loadings) else 0
     scores = counted(n_scores, "curve score")
-    chosen = [name for name in chosen if name != "curves" or n_scores] or chosen
+    chosen = [name for name in result._topology if name != "curves" or n_scores] or ["curves"]
     return listed(scores if x == "curves" else f"the {ASPECTS[x].lower()}" for x in chosen)
 
 

@@ -20,23 +20,15 @@ from strand_r.report.sections import Figures, Panel, Table
 from strand_r.report.subjects import Bearing, table_one
 from strand_r.report.tables import Columns, build
 
+# Each measure's name, and how to read it.
 _MEASURES = {
-    "concordance": "Concordance",
-    "auc": "AUC",
-    "brier": "Brier score",
-    "calibration_slope": "Calibration slope",
-    "r_squared": "R squared",
-    "observed_expected": "Observed / expected",
-    "scaled_brier": "Scaled Brier score",
-}
-_READINGS = {
-    "concordance": "A concordance of 0.5 is chance.",
-    "auc": "An AUC of 0.5 is chance.",
-    "r_squared": "An R squared of 0 is no better than the mean.",
-    "brier": "A lower Brier score is better.",
-    "scaled_brier": "A scaled one of 0 is no better than giving everyone the same risk.",
-    "calibration_slope": "A slope under 1 means that predictions are too extreme.",
-    "observed_expected": "Observed / expected is above 1 if risks are too low.",
+    "concordance": ("Concordance", "A concordance of 0.5 is chance."),
+    "auc": ("AUC", "An AUC of 0.5 is chance."),
+    "r_squared": ("R squared", "An R squared of 0 is no better than the mean."),
+    "brier": ("Brier score", "A lower Brier score is better."),
+    "scaled_brier": ("Scaled Brier score", "A scaled one of 0 is no better than one risk for all."),
+    "calibration_slope": ("Calibration slope", "A slope under 1: predictions are too extreme."),
+    "observed_expected": ("Observed / expected", "Observed / expected over 1: risks are too low."),
 }
 # The report's table shows the decision curves at these thresholds.
 _THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75)
@@ -114,13 +106,13 @@ class OutcomeReport(Report):
 
     def accuracy_table(self, caption: str, lead: str = "") -> Table:
         rows = tuple(
-            (_MEASURES[own[0]["measure"]] + at(own[0]["time"]), *map(_shown, own))
+            (_MEASURES[own[0]["measure"]][0] + at(own[0]["time"]), *map(_shown, own))
             for own in self._by_measure()
         )
         measures = set(self.result.accuracy["measure"])
         footnote = {
             lead: lead,
-            **{reading: measure in measures for measure, reading in _READINGS.items()},
+            **{reading: measure in measures for measure, (_, reading) in _MEASURES.items()},
             "The last column is the second model less the first.": True,
             f"The {self.level} intervals are for how these models would do in many new subjects "
             "like these.": self.result.accuracy["conf_low"].count(),

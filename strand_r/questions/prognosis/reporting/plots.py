@@ -10,7 +10,7 @@ from strand_r._wording import dimension
 from strand_r.errors import InputError
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.reporting import names
-from strand_r.questions.prognosis.results import USUAL_TOPOLOGY, OutcomeResults, PrognosisResults
+from strand_r.questions.prognosis.results import OutcomeResults, PrognosisResults
 from strand_r.report import labels
 from strand_r.report.estimates import primary_of
 from strand_r.report.figures import forest, steps
@@ -43,7 +43,7 @@ def plot_coefficients(
 
     >>> figure = outcome.plot_coefficients()
     """
-    if "curves" not in (result.provenance["settings"]["topology"] or USUAL_TOPOLOGY):
+    if "curves" not in result._topology:
         raise InputError("topology= left the curves out. plot_aspects draws the other effects.")
     canvas = Canvas(choose("dims", dims, result.provenance["settings"]["dims"]), ax, columns)
     scale = names.scale_of(result)

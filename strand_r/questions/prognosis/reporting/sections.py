@@ -117,7 +117,7 @@ class PrognosisReport(OutcomeReport):
         """Whether a finding lies in the number of features, or in how long they last."""
         count, curves = p_equals(row["p_count"]), p_equals(row["p_curves"])
         by_count, by_curves = row["p_count"] <= self.alpha, row["p_curves"] <= self.alpha
-        if self.settings["topology"] not in (None, USUAL_TOPOLOGY):
+        if self.result._topology != USUAL_TOPOLOGY:
             return _SIZE if by_count else ""
         if by_curves and self._are_flat(row["dim"]):
             return (
@@ -250,7 +250,7 @@ class PrognosisReport(OutcomeReport):
         rows = self.result.tests if len(self.result.tests) > 2 else self.result.tests.head(1)
         numbers, family = {"df": "df", "Adjusted p": "p_adjusted"}, everything_tested(self.result)
         footnote = f"Each test is given the clinical terms. Adjusted p allows for {family}."
-        if self.settings["topology"] in (None, USUAL_TOPOLOGY):
+        if self.result._topology == USUAL_TOPOLOGY:
             numbers |= {"Count alone, p": "p_count", "Curves beyond counts, p": "p_curves"}
             footnote += (
                 " Count alone tests the number of features, and curves beyond counts tests how "

@@ -1,7 +1,7 @@
 """A fitted model that holds no patient, and can be saved, loaded and applied."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +10,22 @@ import pandas as pd
 from strand_r import rbridge
 from strand_r._docstrings import documented
 from strand_r._files import StrPath
-from strand_r._wording import counted
-from strand_r.errors import warn_user
-from strand_r.inference.cohorts import find_column
+from strand_r._wording import counted, listing
+from strand_r.diagrams.scan import STATED_UNIT
+from strand_r.errors import InputError, warn_user
+from strand_r.inference.asking import Options, Study, check_options
+from strand_r.inference.cohorts import as_cohorts, find_column, sample_names
 from strand_r.inference.file_checks import incomplete_notes
+from strand_r.inference.notes import Note
+from strand_r.questions.prognosis.fitting import ask_of_patients, read_patients
 from strand_r.questions.prognosis.results import PrognosisResults
 from strand_r.questions.prognosis.saved import model_file
-from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
-from strand_r.questions.prognosis.saved.validating import Validation, validate
+from strand_r.questions.prognosis.saved.validating import Validation
 
 Times = float | Iterable[float] | None
+_OF_DIAGRAMS = ("dims", "essential", "max_filtration", "weighting", "strata", "cluster")
+# Sizes that the user gave may well be millimetres. If not, R finds that the topology differs.
+_LENGTHS = {"distances in mm", f"distances in {STATED_UNIT}"}
 
 
 @documented
@@ -90,8 +96,8 @@ class PrognosticModel:
         >>> len(outcome.model.predict(cohorts.head(2)))
         2
         """
-        patients = new_patients(self.contents, cohorts, "predict", times=times, missing=missing)
-        for note in (*recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
+        patients = self._patients(cohorts, "predict", times=times, missing=missing)
+        for note in (*_recipe_notes(self.contents, patients), *incomplete_notes(patients.cases)):
             warn_user(note.text)
         crossing, settings = patients.crossing(), patients.options.settings
         table: pd.DataFrame = rbridge.call(
@@ -135,8 +141,21 @@ class PrognosticModel:
         >>> others = strand_r.simulate.multisite(20, hr=2, n_sites=2, n_features=20, seed=1)
         >>> validation = outcome.model.validate(others)
         """
-        chosen = self.contents["times"] if times is None else times
-        return validate(self.contents, cohorts, chosen, missing)
+        model = self.contents
+        times = model["times"] if times is None else times
+        patients = self._patients(cohorts, "validate", times=times, missing=missing)
+        for_r = {"model": model, "times": patients.options.settings["times"], "missing": missing}
+        patients = replace(patients, options=replace(patients.options, for_r=for_r))
+        fields = ask_of_patients(patients, *_recipe_notes(self.contents, patients))
+        names, provenance = fields["subjects"]["subject"], fields["provenance"]
+        fields["predictions"]["subject"] = pd.concat([names, names], ignore_index=True)
+        # Only a model that is fit for sharing is kept whole, since the export then holds it.
+        summary = {x: model.get(x) for x in ("formula", "study", "development")}
+        provenance["model"] = model if model[model_file.FORMAT] == model_file.VERSION else summary
+        [n_groups] = (summary["development"] or {}).get("n_groups", [2])
+        provenance["settings"] |= {"cause": model["outcome"]["cause"], "n_groups": int(n_groups)}
+        fields["r_output"] = ""
+        return Validation(**fields)
 
     @documented
     def save(self, path: StrPath) -> Path:
@@ -156,6 +175,58 @@ class PrognosticModel:
                 "save it again from its fit."
             )
         return model_file.write(contents, path)
+
+    def _options(self, **given: Any) -> Options:
+        """The fit's own options and those given, checked."""
+        model = self.contents
+        given |= {name: model["diagrams"][name] for name in _OF_DIAGRAMS}
+        given |= {name: model[name] for name in ("formula", "confidence_level")}
+        given |= {"ties": model["outcome"]["ties"], "reference": None, "seed": 0, "progress": False}
+        return check_options("prognosis", given)
+
+    def _patients(self, cohorts: Any, question: str, **given: Any) -> Study:
+        """The cohorts of `question`, "predict" or "validate". A fit that joined diagrams by
+        `subject` can still predict a frame without that column.
+        """
+        options = replace(self._options(**given), question=question)
+        frame, cluster = as_cohorts(cohorts, "group", options.columns), options.settings["cluster"]
+        if str(cluster).lower() == "subject" and find_column(frame, cluster) not in frame:
+            options.settings["cluster"] = None
+        if question == "predict":
+            options = replace(options, outcome_columns=())
+        return read_patients(frame, options)
+
+
+def _recipe_notes(model: dict[str, Any], patients: Study) -> Iterator[Note]:
+    """Only Python knows how diagrams were made, and of what."""
+    for key, values in pd.DataFrame(map(model_file.origin_of, patients.diagrams)).items():
+        fitted = model["diagrams"].get(key) or ()
+        alike = _LENGTHS if _LENGTHS & set(fitted) else set()
+        if fitted and (others := sorted(set(values.dropna()) - set(fitted) - alike)):
+            how = ", with voxel_size= in their units" if key == "units" else ""
+            yield Note(
+                f"The model's diagrams were of {listing(fitted)}, but "
+                f"{values.isin(others).sum():,} of these are of {listing(others)}. Unless that is "
+                f"the same thing, the model does not apply. Compute them as the model's were{how}.",
+                True,
+                f"other_{key}",
+            )
+    recipes = model["diagrams"]["recipes"]
+    made = listing(map(repr, recipes))
+    for row, diagram in enumerate(patients.diagrams if recipes else ()):
+        if diagram.recipe not in (None, *recipes):
+            raise InputError(
+                f"{sample_names(patients.cases.frame)[row]}: the diagram was made as "
+                f"{diagram.recipe!r}, but the model's as {made}. Lifetimes from another "
+                "filtration are on another scale. Compute the diagrams as the model's were."
+            )
+    if recipes and any(diagram.recipe is None for diagram in patients.diagrams):
+        yield Note(
+            f"The model's diagrams were made as {made}, and these do not say how they were made. "
+            "Check that it was the same way.",
+            True,
+            "unknown_recipe",
+        )
 
 
 @documented

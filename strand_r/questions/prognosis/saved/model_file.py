@@ -12,11 +12,11 @@ import pandas as pd
 from strand_r import rbridge
 from strand_r._checks import one_or_several
 from strand_r._files import StrPath, write_text
+from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.lifetimes import is_uncut
 from strand_r.errors import InputError
 from strand_r.questions.prognosis.fitting import r_prognosis
 from strand_r.questions.prognosis.results import PrognosisResults
-from strand_r.questions.prognosis.saved.applying import origin_of
 from strand_r.readers.content import Reading, as_path, read_bytes
 
 FORMAT, VERSION = "strand_r_model", 2
@@ -48,6 +48,19 @@ def contents_of(result: PrognosisResults, times: Any = None, *, shared: bool) ->
         sizes = pd.Series(units).groupby(values).nunique()
         model["diagrams"][key] = sizes.index[sizes >= _FEWEST_SHARED].tolist()
     return {FORMAT: model[FORMAT], "versions": provenance["versions"], **model}
+
+
+def origin_of(diagram: Diagram) -> dict[str, str | None]:
+    """What a diagram is of, in words; None where it does not say."""
+    n_regions = sum(diagram.sizes.get(size, 0) for size in ("n_regions", "n_regions_lost"))
+    part = diagram.part
+    if part and "n_first" in diagram.sizes:  # Either order of a pair gives the same diagram.
+        part = " with ".join(sorted(part.split(" with ")))
+    return {
+        "parts": part or (diagram.recipe and "whole samples"),
+        "atlases": f"{n_regions} regions" if n_regions else None,
+        "units": diagram.length_unit and f"distances in {diagram.length_unit}",
+    }
 
 
 def _plain(value: Any, key: str = "") -> Any:

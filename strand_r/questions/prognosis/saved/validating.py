@@ -9,13 +9,10 @@ from strand_r._docstrings import documented
 from strand_r._wording import counted
 from strand_r.inference.r_names import r_level
 from strand_r.questions.prognosis.export import VALIDATION
-from strand_r.questions.prognosis.fitting import ask_of_patients
 from strand_r.questions.prognosis.reporting import names, plots
 from strand_r.questions.prognosis.reporting.methods import of_accuracy, of_outcome
 from strand_r.questions.prognosis.reporting.outcome import OutcomeReport
 from strand_r.questions.prognosis.results import OutcomeResults
-from strand_r.questions.prognosis.saved.applying import new_patients, recipe_notes
-from strand_r.questions.prognosis.saved.model_file import FORMAT, VERSION
 from strand_r.report import methods, subjects
 from strand_r.report.estimates import Row, records
 from strand_r.report.labels import plain, sentences
@@ -27,26 +24,8 @@ from strand_r.report.sections import Figures, Table
 _OF_THE_MODEL = {"linear_predictor": "Linear predictor"}
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ValidationResults(OutcomeResults):
-    """The tables of `OutcomeResults`, and two more.
-
-    Attributes
-    ----------
-    predictions
-        A row for each model and subject.
-    characteristics
-        The "development" and the "validation" `cohort`, with a row for each measurement (`median`,
-        `q1`, `q3`) and for each `level` of anything else (`n`). It is empty if the model's
-        file has no summary of its cohort.
-    """
-
-    predictions: pd.DataFrame
-    characteristics: pd.DataFrame
-
-
 class ValidationReport(OutcomeReport):
-    result: ValidationResults
+    result: "Validation"
     export = VALIDATION
     table_names = "accuracy subjects characteristics calibration decision_curves risk_groups"
 
@@ -139,36 +118,29 @@ class ValidationReport(OutcomeReport):
 
 
 @documented
-class Validation(Reported, ValidationResults):
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation(Reported, OutcomeResults):
     """The result of `PrognosticModel.validate`: a frozen, picklable value with a report.
+
+    Attributes
+    ----------
+    predictions
+        A row for each model and subject.
+    characteristics
+        The "development" and the "validation" `cohort`, with a row for each measurement (`median`,
+        `q1`, `q3`) and for each `level` of anything else (`n`). It is empty if the model's
+        file has no summary of its cohort.
 
     >>> first = strand_r.prognosis(cohorts[::2], "age ~ 1", dims=1, n_permutations=0, n_repeats=0)
     >>> first.model.validate(cohorts[1::2]).accuracy["measure"].unique().tolist()
     ['r_squared', 'calibration_slope']
     """
 
+    predictions: pd.DataFrame
+    characteristics: pd.DataFrame
+
     _question = ValidationReport
     plot = plots.plot_calibration
     plot_calibration = plots.plot_calibration
     plot_decision_curve = plots.plot_decision_curve
     plot_risk_groups = plots.plot_risk_groups
-
-
-def validate(model: dict[str, Any], cohorts: Any, times: Any, missing: str) -> Validation:
-    patients = new_patients(model, cohorts, "validate", times=times, missing=missing)
-    settings = patients.options.settings
-    arguments = {"model": model, "times": settings["times"], "missing": missing}
-    options = replace(patients.options, for_r=arguments)
-    fields = ask_of_patients(replace(patients, options=options), *recipe_notes(model, patients))
-    names = fields["subjects"]["subject"]
-    fields["predictions"]["subject"] = pd.concat([names, names], ignore_index=True)
-    # Only a model that is fit for sharing is kept whole, since the export then holds it.
-    summary = {x: model.get(x) for x in ("formula", "study", "development")}
-    fields["provenance"]["model"] = model if model[FORMAT] == VERSION else summary
-    [n_groups] = (summary["development"] or {}).get("n_groups", [2])
-    fields["provenance"]["settings"] |= {
-        "cause": model["outcome"]["cause"],
-        "n_groups": int(n_groups),
-    }
-    fields["r_output"] = ""
-    return Validation(**fields)
