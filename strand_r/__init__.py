@@ -41,10 +41,10 @@ if TYPE_CHECKING:
     from strand_r.questions.scenarios import sensitivity as sensitivity
     from strand_r.readers.cells.cohorts import read_cells as read_cells
     from strand_r.readers.diagram_files import read_diagram as read_diagram
+    from strand_r.readers.diagram_files import write_diagram as write_diagram
     from strand_r.readers.samples.tu import read_tu as read_tu
     from strand_r.readers.studies.cohorts import read_cohorts as read_cohorts
-    from strand_r.readers.writers import write_cohorts as write_cohorts
-    from strand_r.readers.writers import write_diagram as write_diagram
+    from strand_r.readers.studies.long_table import write_cohorts as write_cohorts
     from strand_r.vectorize import StrandVectorizer as StrandVectorizer
 
 _old_modules.install()

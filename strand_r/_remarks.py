@@ -53,15 +53,16 @@ def collecting() -> Iterator[list[Remark]]:
 
 @contextmanager
 def naming(name: object) -> Iterator[None]:
-    """Start the message of any `InputError` with the name of a sample or file."""
+    """Start the message of any `InputError` with the name of a sample or file, if it has one."""
+    start = "" if name is None else f"{name}: "
     try:
         yield
     except MissingExtraError:
         raise
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{start}{error}") from None
     except MemoryError:
-        raise InputError(f"{name}: {OUT_OF_MEMORY}") from None
+        raise InputError(start + OUT_OF_MEMORY) from None
 
 
 def summarise(named_notes: Iterable[tuple[str, Sequence[Remark]]], brief: bool) -> list[str]:

@@ -1,7 +1,5 @@
 """Public studies, downloaded and read in one call."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Literal

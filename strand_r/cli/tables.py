@@ -90,7 +90,7 @@ def vectorize(arguments: argparse.Namespace) -> None:
 
 def _table_to_write(name: str, telling_column: str) -> Path:
     """The path of a table. One that is there is replaced only if it has this command's column."""
-    from strand_r.readers.writers import TABLE_SUFFIXES, check_suffix
+    from strand_r.readers.content import check_suffix
 
-    check_suffix(name, TABLE_SUFFIXES)
+    check_suffix(name)
     return replaceable(Path(name), telling_column)

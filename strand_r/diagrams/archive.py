@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,9 +16,6 @@ from strand_r.diagrams.diagram import PAIR_SIZES, SIZES, Diagram
 from strand_r.diagrams.locations import Cells, Cycles, Locations
 from strand_r.diagrams.regions import Regions, plain_name
 from strand_r.errors import InputError
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # The name under which every stored diagram or table of diagrams gives its version.
 FORMAT = "strand_format"
@@ -114,22 +111,21 @@ def to_columns(diagram: Diagram) -> dict[str, list[Any]]:
     return columns
 
 
-def from_columns(
-    diagram: Diagram, table: "pd.DataFrame", dims: NDArray[Any], pairs: NDArray[Any]
-) -> Diagram:
-    """The diagram with the locations in its rows of a long table, given their dims and pairs."""
+def from_columns(table: Any, dims: NDArray[Any], pairs: NDArray[Any]) -> Locations | None:
+    """Any locations in a diagram's rows of a long table, given their dims and pairs."""
     present = table.reindex(columns=LOCATION_COLUMNS)
     stated = present.notna().any()
     if not stated.any():
-        return diagram
+        return None
     is_feature = ~np.isnan(pairs[:, 0])
     if not stated[_REGIONS] or (is_feature.any() and not stated[list(_OF_CELLS)].all()):
         note(f"Locations were not read, as some of {', '.join(_OF_CELLS)} are gone from the table")
-        return diagram
+        return None
     with _checking():
         regions, born_together = _from_json(_joined(present[_REGIONS].dropna().unique().tolist()))
-        cells, rows = {}, {dim: is_feature & (dims == dim) for dim in diagram.dims}
-        for dim, in_dim in rows.items():
+        cells = {}
+        for dim in np.unique(dims[is_feature]).tolist():
+            in_dim = is_feature & (dims == dim)
             births, deaths, tied = (present[name][in_dim] for name in LOCATION_COLUMNS[:3])
             cells[dim] = Cells(
                 _from_text(births.tolist(), regions),
@@ -140,8 +136,7 @@ def from_columns(
         if stated[_CYCLE]:
             padded = _from_text(present[_CYCLE][is_feature & (dims == 1)].tolist(), regions)
             cycles = Cycles(padded[padded >= 0], (padded >= 0).sum(axis=1))
-    where = Locations(regions, cells, born_together, cycles)
-    return diagram.replace(pairs={dim: pairs[in_dim] for dim, in_dim in rows.items()}, where=where)
+    return Locations(regions, cells, born_together, cycles)
 
 
 @contextmanager

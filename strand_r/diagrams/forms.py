@@ -1,9 +1,6 @@
 """The in-memory forms in which other libraries hold a diagram."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -47,9 +44,8 @@ def as_diagram(
     >>> strand_r.as_diagram([(0, (0.0, 1.5)), (1, (0.5, 2.0)), (1, (1.0, 1.2))])
     Diagram(H0: 1, H1: 2)
     """
-    with nullcontext() if name is None else naming(name):
-        diagram = _convert(value)
-        return diagram if max_filtration is None else diagram.cut_at(max_filtration)
+    with naming(name):
+        return _convert(value).cut_at(max_filtration)
 
 
 def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:
@@ -57,14 +53,15 @@ def from_rows(dims: NDArray[Any], pairs: NDArray[Any]) -> Diagram:
     return Diagram({check_dim(dim): pairs[dims == dim] for dim in np.unique(dims).tolist()})
 
 
-def gather(dims: NDArray[Any], pairs: NDArray[Any], cuts: NDArray[Any] | None) -> Diagram:
-    """One diagram from its rows of a long table, blank ones included."""
+def gather(dims: NDArray[Any], pairs: NDArray[Any], cuts: Any, **known: Any) -> Diagram:
+    """One diagram from its rows of a long table, blank ones included, and all else `known`."""
     stated = [] if cuts is None else np.unique(cuts[~np.isnan(cuts)]).tolist()
     if len(stated) > 1:
         raise InputError(f"one diagram has several values of max_filtration: {listing(stated)}.")
     filled = ~np.isnan(pairs).all(axis=1)
     held = np.unique(dims[filled | ~np.isnan(dims)]).tolist()
-    return Diagram({check_dim(dim): pairs[filled & (dims == dim)] for dim in held}, *stated)
+    by_dim = {check_dim(dim): pairs[filled & (dims == dim)] for dim in held}
+    return Diagram(by_dim, *stated, **known)
 
 
 def dimensions(column: pd.Series) -> NDArray[np.float64]:

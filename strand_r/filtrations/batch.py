@@ -1,4 +1,4 @@
-"""Running many samples through joblib: check them all, then compute them all."""
+"""Running many samples through joblib: check them all, cut them alike if asked, then compute."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,13 +11,13 @@ from strand_r._arrays import as_pandas
 from strand_r._extras import MissingExtraError
 from strand_r._files import StrPath
 from strand_r._progress import in_parallel
-from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, summarise
-from strand_r._wording import listing
+from strand_r._remarks import OUT_OF_MEMORY, Remark, collecting, naming, note, summarise
+from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import Diagram
+from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError, warn_user
 from strand_r.filtrations.cache import Cache
-from strand_r.filtrations.prepared import LACKING, UNMATCHED, Prepared
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import LACKING, UNMATCHED, Prepared, Settings
 
 # Checked samples wait in memory up to this total. Larger ones are loaded a second time.
 _BYTES_HELD = 512_000_000
@@ -68,7 +68,7 @@ class _Checked:
 
 def run(
     jobs: Sequence[Job],
-    settings: Settings | None,
+    settings: Settings,
     *,
     n_jobs: int | None = None,
     cache: StrPath | None = None,
@@ -76,10 +76,9 @@ def run(
 ) -> tuple[list[Diagram], list[str]]:
     """Each job's diagram, and the warnings given, with fewer names and no files.
 
-    With no settings, samples are diagrams already. Every sample is checked before any is computed,
-    and one error reports all the faults.
+    Every sample is checked before any is computed, and one error reports all the faults.
     """
-    store = None if cache is None or settings is None else Cache(cache, settings)
+    store = None if cache is None or settings.kind == "diagram" else Cache(cache, settings)
     checked = _check_all(jobs, settings, store, _BYTES_HELD, n_jobs, progress)
     _refuse_unmatched(checked)
     unequal = _unequal_regions(checked)
@@ -93,7 +92,7 @@ def run(
     diagrams = []
     for job, outcome in checked:
         diagram = next(computed) if outcome.diagram is None else outcome.diagram
-        if settings is not None:
+        if settings.kind != "diagram":
             # Sizes and names come from the sample: two that share a cache entry can differ in them.
             sizes, regions = outcome.prepared.sizes, outcome.prepared.regions
             where = None if regions is None else replace(diagram.where, regions=regions)
@@ -141,7 +140,7 @@ def _prepared(job: Job, sample: Any, settings: Settings) -> Prepared:
 
 def _check_all(
     jobs: Sequence[Job],
-    settings: Settings | None,
+    settings: Settings,
     store: Cache | None,
     room: int,
     n_jobs: int | None,
@@ -171,10 +170,10 @@ def _check_all(
     return checked
 
 
-def _check(job: Job, settings: Settings | None, store: Cache | None, share: int) -> _Checked:
+def _check(job: Job, settings: Settings, store: Cache | None, share: int) -> _Checked:
     with collecting() as notes, _alone():
         try:
-            if settings is None:
+            if settings.kind == "diagram":
                 return _Checked(diagram=job.sample(), notes=notes)
             prepared = _prepared(job, job.sample(), settings)
         except MissingExtraError:
@@ -232,3 +231,64 @@ def _compute(job: Job, data: Any, settings: Settings, store: Cache | None) -> Di
     if store:
         store.put(store.key(data), diagram)
     return diagram
+
+
+def made_alike(
+    jobs: Sequence[Job], settings: Settings, n_jobs: int | None, progress: bool | None
+) -> tuple[Sequence[Job], Settings]:
+    """The jobs and settings that carry out timepoints="shortest" and regions="shared"."""
+    if settings.timepoints == "shortest" and jobs:
+        lengths = [x.sizes["n_timepoints"] for x in survey(jobs, settings, n_jobs, progress)]
+        settings = replace(settings, timepoints=min(lengths))
+        if min(lengths) < max(lengths):
+            shortest = jobs[lengths.index(min(lengths))].name
+            note(
+                f"Every series was cut to its first {min(lengths)} usable volumes",
+                f"{shortest} has that many, and the longest {max(lengths)}",
+            )
+    if settings.regions == "shared" and jobs:
+        jobs = _on_shared(jobs, survey(jobs, settings, n_jobs, progress))
+    return jobs, settings
+
+
+def _positions_by_name(regions: Regions | None) -> dict[Any, int]:
+    """Where each region is in its sample. One without a name goes by its position."""
+    assert regions is not None  # A survey asks for locations.
+    positions = regions.positions().tolist()
+    return dict(zip(regions.names or positions, positions, strict=True))
+
+
+def listed_regions(jobs: Sequence[Job], samples: Sequence[Prepared]) -> list[dict[Any, int]]:
+    """All of each surveyed sample's. Without names, only samples of one size can be matched."""
+    listed = [sample.listed for sample in samples if sample.listed is not None]
+    forms = ["named regions" if x.names else counted(len(x), "unnamed region") for x in listed]
+    for job, form in zip(jobs, forms, strict=True):
+        if form != forms[0]:
+            raise InputError(
+                f"the regions cannot be matched, since {jobs[0].title} has {forms[0]} and "
+                f"{job.title} has {form}. Name the regions in every sample, or keep those that "
+                "one lacks as empty columns."
+            )
+    return list(map(_positions_by_name, listed))
+
+
+def _on_shared(jobs: Sequence[Job], samples: Sequence[Prepared]) -> list[Job]:
+    held = [_positions_by_name(sample.regions) for sample in samples]
+    every = dict.fromkeys(name for listed in listed_regions(jobs, samples) for name in listed)
+    shared = [name for name in every if all(name in places for places in held)]
+    poorest = min(range(len(jobs)), key=lambda i: len(held[i]))
+    worst = f"{jobs[poorest].name} has the fewest, {len(held[poorest])}"
+    if len(shared) < 2:
+        raise InputError(
+            f"the samples share {counted(len(shared), 'region')} ({worst}). Check that they use "
+            "one atlas, and spell its names alike."
+        )
+    if len(shared) < len(every):
+        note(
+            f"Only the {len(shared)} of {len(every)} regions that every sample has were kept",
+            f"{worst}; dropped: {listing((name for name in every if name not in shared), 4)}",
+        )
+    return [
+        replace(job, regions=tuple(sorted(places[name] for name in shared)))
+        for job, places in zip(jobs, held, strict=True)
+    ]

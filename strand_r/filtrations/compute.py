@@ -1,7 +1,5 @@
 """`compute_diagrams`: from samples in memory to persistence diagrams."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
@@ -21,8 +19,7 @@ from strand_r._literals import (
 )
 from strand_r.diagrams.diagram import Diagram
 from strand_r.errors import InputError
-from strand_r.filtrations.alike import made_alike
-from strand_r.filtrations.batch import Job, run
+from strand_r.filtrations.batch import Job, made_alike, run
 from strand_r.filtrations.settings import make_settings
 
 _NO_SETTINGS = ("samples", "n_jobs", "cache", "progress")

@@ -13,8 +13,7 @@ from strand_r.diagrams.regions import Regions
 from strand_r.diagrams.scan import HEADER, STATED_UNIT, Scan, as_scan
 from strand_r.errors import InputError
 from strand_r.filtrations import mask, pairing
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import Prepared, Settings
 
 _BYTES_PER_CELL = 40
 _BYTES_TO_LOCATE_A_PIXEL = 120

@@ -11,8 +11,7 @@ from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.locations import Locations
 from strand_r.filtrations import pairing
 from strand_r.filtrations.points import as_points, farthest_points, resolution
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import Prepared, Settings
 
 _BYTES_PER_SIMPLEX = 220
 _BYTES_TO_LOCATE_A_SIMPLEX = 300

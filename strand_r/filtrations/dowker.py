@@ -24,8 +24,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.pairing import Ints
 from strand_r.filtrations.points import as_points, resolution, without_labels
-from strand_r.filtrations.prepared import LACKING, Prepared
-from strand_r.filtrations.settings import Settings, pair_name
+from strand_r.filtrations.settings import LACKING, Prepared, Settings, pair_name
 
 _BYTES_PER_SIMPLEX = 50  # for each one inserted, of which many are the same
 _BYTES_PER_LINK = 150  # A link joins a point to one of the other set within the cut-off.

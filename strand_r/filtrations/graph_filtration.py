@@ -14,8 +14,8 @@ from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.graph import Graph, as_graph
-from strand_r.filtrations.prepared import Prepared, named_regions
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.layout import named_regions
+from strand_r.filtrations.settings import Prepared, Settings
 
 _ROUNDS = 3
 _ROUNDING = 1e-12

@@ -11,8 +11,7 @@ from strand_r._remarks import note
 from strand_r._wording import by_axis, listing
 from strand_r.diagrams.scan import HEADER, Scan
 from strand_r.errors import InputError
-from strand_r.filtrations.prepared import UNMATCHED
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import UNMATCHED, Settings
 
 Voxels = NDArray[np.bool_]
 

@@ -19,10 +19,9 @@ from strand_r._wording import listing
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations import evidence, graph
-from strand_r.filtrations.layout import checked_table, oriented
+from strand_r.filtrations.layout import checked_table, named_regions, oriented, row_names
 from strand_r.filtrations.points import farthest_points
-from strand_r.filtrations.prepared import Prepared, named_regions, row_names
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import Prepared, Settings
 
 # Differences this small, beside the largest entry, come from float32 or from printing six digits.
 _ROUNDING = 1e-5

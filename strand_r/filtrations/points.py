@@ -12,10 +12,8 @@ from strand_r._remarks import note
 from strand_r._wording import listing
 from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
-from strand_r.filtrations import overlay
-from strand_r.filtrations.layout import checked_table, oriented
-from strand_r.filtrations.prepared import Prepared, row_names
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.layout import checked_table, oriented, row_names
+from strand_r.filtrations.settings import Prepared, Settings
 
 _FEWEST_TO_JUDGE = 20
 _FAR = 1000  # times the range of a signal's middle 80%, which no heartbeat or spike reaches
@@ -30,7 +28,6 @@ def as_points(sample: Any, settings: Settings) -> Prepared:
         sample, settings = oriented(sample, settings)
         sample, labels = without_labels(sample, settings)
         points = checked_table(sample, settings, "a row for each point")
-        _note_several(sample, points, settings)
     bad = np.isinf(points) if settings.metric == "nan_euclidean" else ~np.isfinite(points)
     refuse_where(bad, points, "the point cloud", "Remove that point, or fill in the value.")
     largest = np.nanmax(np.abs(points), initial=0)
@@ -73,23 +70,6 @@ def without_labels(sample: Any, settings: Settings) -> tuple[Any, list[Any] | No
     elif column in positions(sample, width, settings.columns):
         raise InputError("columns lists the column of labels. List only the coordinates.")
     return sample, labels.tolist()
-
-
-def _note_several(sample: Any, points: Floats, settings: Settings) -> None:
-    """The columns that were not chosen may show that the cloud is several."""
-    if settings.columns is None or not hasattr(sample, "iloc"):
-        return
-    chosen = positions(sample, sample.shape[1], settings.columns)
-    for place, name in enumerate(map(str, sample.columns)):
-        is_of_people = overlay.names_people(name)
-        if place not in chosen and (is_of_people or overlay.names_images(name)):
-            codes = sample.iloc[:, place].astype(str).factorize()[0]
-            if codes.any() if is_of_people else overlay.are_overlaid(points, codes):
-                note(
-                    "Tables seem to hold several people, or images whose coordinates overlap, and "
-                    "were each read as one cloud. To separate them, use read_cells with sample=",
-                    f"column {name!r}",
-                )
 
 
 def resolution(points: Floats) -> float:

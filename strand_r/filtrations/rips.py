@@ -16,8 +16,7 @@ from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.matrices import as_distances
 from strand_r.filtrations.points import as_points, is_euclidean, measure_for, resolution
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import Prepared, Settings
 
 _BYTES_PER_ENTRY = 24  # the matrix, and its copies on the way to the engine
 _BYTES_PER_EDGE = 120

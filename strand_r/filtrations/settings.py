@@ -1,4 +1,4 @@
-"""The options of a filtration, checked once before any sample is touched."""
+"""What every filtration takes: its options, checked before any sample is, and a checked sample."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import Any, Literal, TypedDict, get_args
+from typing import Any, Literal, NamedTuple, TypedDict, get_args
 
 import numpy as np
 
@@ -28,9 +28,13 @@ from strand_r._literals import (
     Weights,
 )
 from strand_r._remarks import note
+from strand_r._wording import listing
 from strand_r.diagrams.diagram import check_cut_off
-from strand_r.diagrams.regions import plain_name
+from strand_r.diagrams.regions import Regions, plain_name
 from strand_r.errors import InputError
+
+LACKING = "Samples that lack one of the two kinds got empty diagrams"
+UNMATCHED = "Masks that hold no value of inside= have nothing inside, and got empty diagrams"
 
 _TABLES = ("points", "distance", "correlation", "timeseries", "signal")
 _CORRELATED = ("correlation", "timeseries")
@@ -38,7 +42,6 @@ MATRICES = ("distance", "correlation")
 OF_REGIONS = (*MATRICES, "timeseries")
 GRIDS = ("image", "mask")
 KINDS = get_args(Kind)
-LOCATIONS = (False, True, "cycles")
 TRIANGLES = get_args(Triangle)
 _CHOICES = {
     "correlation_distance": get_args(CorrelationDistance),
@@ -47,7 +50,7 @@ _CHOICES = {
     "triangle": (None, *TRIANGLES),
     "weights": (None, *get_args(Weights)),
     **dict.fromkeys(("transpose", "diagonal", "fisher_z"), (None, False, True)),
-    "locations": LOCATIONS,
+    "locations": (False, True, "cycles"),
     "regions": (None, "shared"),
 }
 _HIGHEST_DIM = 16
@@ -56,7 +59,6 @@ _OF_THE_RECIPE = (
     *("extended", "hks_time", "embedding_dim", "delay", "masked"),
 )
 _LEAST = {
-    "max_dim": 0,
     "subsample": 1,
     "seed": 0,
     "landmarks": 2,
@@ -157,6 +159,20 @@ class Settings(Options):
             )
 
 
+class Prepared(NamedTuple):
+    """The data that a filtration computes from, and what its diagram remembers of the sample.
+
+    There are `regions` only where locations are asked for. `listed` has the lost ones too.
+    """
+
+    data: Any
+    sizes: dict[str, int]
+    regions: Regions | None = None
+    listed: Regions | None = None
+    part: str | None = None
+    length_unit: str | None = None
+
+
 def make_settings(kind: str, **options: Any) -> Settings:
     """Check the options. One that would have no effect on this kind of sample is an error."""
     check_choice("kind", kind, KINDS)
@@ -172,6 +188,9 @@ def make_settings(kind: str, **options: Any) -> Settings:
         check_choice(f'filtration for kind="{kind}"', filtration, filtrations)
     given["filtration"] = str(filtration)
     given["max_filtration"] = check_cut_off(given.get("max_filtration"))
+    given["max_dim"] = check_whole(
+        "max_dim", given.get("max_dim", Options.max_dim), most=_HIGHEST_DIM
+    )
     if "columns" in given:
         given["columns"] = _columns(given["columns"])
     if "pair" in given:
@@ -196,6 +215,17 @@ def make_settings(kind: str, **options: Any) -> Settings:
     if kind == "timeseries" and settings.subsample:
         note("subsample= keeps so many regions of a time series. For volumes, pass timepoints=")
     return settings
+
+
+def for_diagrams(max_filtration: Any = None, locations: Any = None, **others: Any) -> Settings:
+    """The settings for samples that are diagrams already."""
+    if others:
+        raise InputError(
+            f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
+            f"hold samples, pass kind= as one of {', '.join(KINDS)}."
+        )
+    check_choice("locations", locations, (None, *_CHOICES["locations"]))
+    return Settings("diagram", max_filtration=check_cut_off(max_filtration), locations=locations)
 
 
 def _columns(columns: Any) -> tuple[int | str, ...]:
@@ -268,8 +298,6 @@ def _check_values(settings: Settings) -> None:
             "of Rips, of alpha or of a graph's ordinary filtration. Pass locations=True."
         )
     cut = settings.max_filtration
-    if settings.max_dim > _HIGHEST_DIM:
-        raise InputError(f"max_dim can be at most {_HIGHEST_DIM}, not {settings.max_dim}.")
     if cut is not None and cut < 0 and settings.kind not in ("graph", *GRIDS):
         raise InputError(f"max_filtration is a distance here, so it cannot be {cut:g}.")
     if cut is not None and settings.extended:

@@ -19,8 +19,7 @@ from strand_r.diagrams.regions import Regions
 from strand_r.errors import InputError
 from strand_r.filtrations import pairing
 from strand_r.filtrations.pairing import Ints
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import Settings
+from strand_r.filtrations.settings import Prepared, Settings
 
 COLUMNS = ("id", "type", "x", "y", "z", "radius", "parent")
 OPTIONAL = ("type", "radius")

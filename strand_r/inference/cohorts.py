@@ -13,13 +13,13 @@ from numpy.typing import NDArray
 
 from strand_r._arrays import as_pandas
 from strand_r._checks import one_or_several
-from strand_r._missing import without_integer_na
 from strand_r._remarks import collecting, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.readers.studies.long_table import cohorts_from_long, with_diagrams
+from strand_r.readers.tables.missing import without_integer_na
 
 _LOG = re.compile(r"log\(\s*`?(.+?)`?\s*\)")
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from strand_r._missing import suspected_codes, suspected_labels, unknown_labels
 from strand_r._wording import counted, listing
 from strand_r.diagrams.diagram import PAIR_SIZES, Diagram
 from strand_r.diagrams.lifetimes import unstated_cut_off
 from strand_r.inference.cohorts import Cases, find_column, subject_names
 from strand_r.inference.design import Design
 from strand_r.inference.notes import Note, name_some
+from strand_r.readers.tables.missing import suspected_codes, suspected_labels, unknown_labels
 
 
 def file_notes(

@@ -29,6 +29,7 @@ _MOVED = {
     "readers.cohorts": ("readers.studies.cohorts",),
     "readers.long_table": ("readers.studies.long_table",),
     "readers.networks": ("readers.atlases",),
+    "readers.writers": ("readers.diagram_files", "readers.studies.long_table"),
     "readers.tu": ("readers.samples.tu",),
     "inference.planning": ("questions.planning",),
     "questions.prognosis.model": ("questions.prognosis.saved.model",),

@@ -1,10 +1,10 @@
 """Files to arrays, diagrams and cohorts, and back."""
 
 from strand_r.readers.cells.cohorts import read_cells
-from strand_r.readers.diagram_files import read_diagram
+from strand_r.readers.diagram_files import read_diagram, write_diagram
 from strand_r.readers.samples.tu import read_tu
 from strand_r.readers.studies.cohorts import read_cohorts
-from strand_r.readers.writers import write_cohorts, write_diagram
+from strand_r.readers.studies.long_table import write_cohorts
 
 __all__ = [
     "read_cells",

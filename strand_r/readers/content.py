@@ -232,3 +232,9 @@ def numbered(names: list[str]) -> list[str]:
         numbers[name] = count(1)
         unique.append(name)
     return unique
+
+
+def check_suffix(path: StrPath, suffixes: tuple[str, ...] = (".csv", ".csv.gz")) -> None:
+    """Refuse a name that promises a format which is not written."""
+    if not as_path(path).name.lower().endswith(suffixes):
+        raise InputError(f"{path}: the name must end in {' or '.join(suffixes)}.")

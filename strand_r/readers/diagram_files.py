@@ -1,14 +1,11 @@
-"""`read_diagram`: the files in which programs write a diagram, or each dimension of one."""
-
-from __future__ import annotations
+"""`read_diagram` and `write_diagram`: the files that hold a diagram, or each dimension of one."""
 
 import glob
 import re
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,6 +15,7 @@ from strand_r._docstrings import documented
 from strand_r._files import StrPath
 from strand_r._literals import Format
 from strand_r._remarks import naming, note
+from strand_r._spreadsheet import write_csv
 from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import SIZES, Diagram, check_cut_off, check_dim
@@ -25,9 +23,9 @@ from strand_r.diagrams.forms import as_diagram, could_be_dims, from_rows, negate
 from strand_r.diagrams.locations import Locations
 from strand_r.errors import InputError
 from strand_r.readers.binary import arrays, packages, r_objects
-from strand_r.readers.content import MAX_FILE_MB, File, Reading, as_path, choose
+from strand_r.readers.content import MAX_FILE_MB, File, Reading, as_path, check_suffix, choose
 from strand_r.readers.studies import stacks
-from strand_r.readers.studies.long_table import diagram_from_long
+from strand_r.readers.studies.long_table import diagram_from_long, long_from_diagram
 from strand_r.readers.tables.headers import column_name, holds_features
 from strand_r.readers.tables.matrix import read_matrix
 from strand_r.readers.tables.missing import Missing
@@ -45,13 +43,6 @@ _CUT_IN_COMMENT = re.compile(r"(?im)^\s*#\s*epsilon\s*:\s*(\d+\.?\d*)\s*$")
 _DIM_IN_NAME = re.compile(r"(?i)(?:^|[^a-z])dim(?:ension)?[_-]?(\d{1,2})(?!\d)")
 _H_IN_NAME = re.compile(r"(?i)(?:^|[_.-])h(\d)$")
 _DIM_OF_ARRAY = re.compile(r"(?i)(?:h|dim|dgms?|arr)?_?(\d{1,2})")
-
-
-class Source(NamedTuple):
-    """The files of one diagram, each with its dimension if the user gave it."""
-
-    files: Sequence[tuple[Path, int | None]]
-    cut: float | None
 
 
 @documented
@@ -108,19 +99,44 @@ def read_diagram(
     if not files:
         raise InputError("the list of files is empty.")
     with naming(listing([file for file, _ in files], 3)):
-        return load_diagram(Source(files, check_cut_off(max_filtration)), reading)
+        return load_diagram(files, reading, check_cut_off(max_filtration))
 
 
-def load_diagram(source: Source, reading: Reading) -> Diagram:
-    """The diagram in one or several files."""
-    files = [(match, dim) for pattern, dim in source.files for match in _matches(pattern)]
+@documented
+def write_diagram(diagram: Any, path: StrPath) -> None:
+    """Write one diagram, with all that it knows of its sample, for `read_diagram`.
+
+    Parameters
+    ----------
+    diagram
+        A `Diagram`, or any form that `as_diagram` takes.
+    path
+        A name that ends in `.csv`, `.csv.gz` or `.npz`. Any file of that name is replaced.
+
+    >>> strand_r.write_diagram({1: [[0.5, 2]]}, "diagram.csv")
+    >>> strand_r.read_diagram("diagram.csv")
+    Diagram(H1: 1)
+    """
+    check_suffix(path, (".csv", ".csv.gz", ".npz"))
+    if as_path(path).suffix.lower() == ".npz":
+        archive.save(as_diagram(diagram), path)
+    else:
+        write_csv(long_from_diagram(as_diagram(diagram)), path, for_excel=False)
+
+
+def load_diagram(source: Any, reading: Reading, cut: float | None) -> Diagram:
+    """The diagram in a list of files, each with any dimension given, or in an item of a stack."""
+    if not isinstance(source, list):
+        found = source if isinstance(source, Diagram) else _from_columns(source, reading.format)
+        return as_diagram(found, max_filtration=cut)
+    files = [(match, dim) for pattern, dim in source for match in _matches(pattern)]
     parts: dict[Path, Diagram] = {}
     for path, dim in files:
         if path in parts:
             raise InputError("one file is listed twice.")
-        with naming(path.name) if len(files) > 1 else nullcontext():
+        with naming(path.name if len(files) > 1 else None):
             parts[path] = _read(File(path, reading), dim, is_part=len(files) > 1)
-    return as_diagram(_joined(parts) if len(files) > 1 else parts[path], max_filtration=source.cut)
+    return as_diagram(_joined(parts) if len(files) > 1 else parts[path], max_filtration=cut)
 
 
 def is_pattern(path: Path) -> bool:
@@ -196,7 +212,7 @@ def _read(file: File, dim: int | None, *, is_part: bool) -> Diagram:
         elif table := open_table(file, Missing(), holds_features):
             found = _from_table(table)
         else:
-            found = from_columns(read_matrix(file, names_in_comment=False), layout)
+            found = _from_columns(read_matrix(file, names_in_comment=False), layout)
     if not isinstance(found, Diagram):
         return _from_pairs(found, text, file, dim, is_part)
     if dim is not None and any(len(found[other]) for other in found.dims if other != dim):
@@ -270,7 +286,7 @@ def _from_arrays(named: dict[str, Any], reading: Reading, layout: str | None) ->
     are_pairs = all(array.size == 0 or array.shape[1:] == (2,) for array in named.values())
     if reading.variable is None and are_pairs and len(by_dim) == len(named) > 0:
         return as_diagram(by_dim)
-    return from_columns(choose(named, reading.variable, "arrays"), layout)
+    return _from_columns(choose(named, reading.variable, "arrays"), layout)
 
 
 def _from_ripser(text: str) -> Diagram:
@@ -306,7 +322,7 @@ def _from_table(table: Table) -> Diagram | Floats:
     return diagram_from_long(negated_if_superlevel(frame))
 
 
-def from_columns(table: Any, format: str | None) -> Diagram | Floats:
+def _from_columns(table: Any, format: str | None) -> Diagram | Floats:
     """Unnamed columns: birth and death, perhaps with a dimension before or after them."""
     if isinstance(table, pd.DataFrame) and not all(_UNNAMED.fullmatch(str(n)) for n in table):
         raise InputError(

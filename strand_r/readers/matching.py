@@ -9,16 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from strand_r._missing import suspected_labels
 from strand_r._remarks import note
 from strand_r._wording import counted, listing
 from strand_r.errors import InputError
-from strand_r.filtrations.alike import check_matched, positions_by_name
-from strand_r.filtrations.batch import Job
-from strand_r.filtrations.prepared import Prepared
+from strand_r.filtrations.batch import Job, listed_regions
+from strand_r.filtrations.settings import Prepared
 from strand_r.readers.atlases import networks_in, read_regions
 from strand_r.readers.content import Reading
 from strand_r.readers.tables.labels import similar_spellings
+from strand_r.readers.tables.missing import suspected_labels
 
 
 def units_of(
@@ -172,7 +171,7 @@ def by_network(
     given: Any,
     reading: Reading,
 ) -> tuple[pd.DataFrame, list[Job]]:
-    """A row and a job for each sample and network. `samples` is a survey of all the regions."""
+    """A row and a job for each sample and network. `samples` is the jobs' survey."""
     if "network" in cohorts:
         raise InputError("networks= needs the name network for itself. Rename that column.")
     networks = _network_of_each(jobs, samples, given, reading)
@@ -195,10 +194,9 @@ def _network_of_each(
     jobs: Sequence[Job], samples: Sequence[Prepared], given: Any, reading: Reading
 ) -> list[dict[int, Any]]:
     """For each surveyed sample, the network of the region at each position."""
-    check_matched(jobs, samples)
+    listed = listed_regions(jobs, samples)
     if isinstance(given, str | os.PathLike):
         given = read_regions(given, replace(reading, variable=None))
-    listed = [positions_by_name(sample.listed) for sample in samples]
     places = {name: place for held in listed for name, place in held.items()}
     is_fixed = all(
         list(held.values()) == sorted(places[name] for name in held)

@@ -5,7 +5,7 @@ rounding error of a grid point counts as on it, or else adding 0.1 to a diagram 
 would move its features from one side of a grid point to the other.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Literal
 
 import numpy as np
@@ -184,27 +184,19 @@ def _reached_on_own_range(
     return reached.astype(np.intp), pending
 
 
-def even_grids(batches: Iterable[Lifetimes], axes: Sequence[Axis], n_points: int) -> list[Floats]:
-    """For each axis, equal steps from the first time to the last."""
-    spans = np.array([[batch.span(axis) for axis in axes] for batch in batches])
-    return [
-        np.linspace(lows.min(), highs.max(), n_points)
-        if np.isfinite(lows).any()
-        else np.zeros(n_points)
-        for lows, highs in spans.transpose(1, 2, 0)
-    ]
+def even_grid(batches: Iterable[Lifetimes], axis: Axis, n_points: int) -> Floats:
+    """Equal steps from the first time to the last."""
+    lows, highs = zip(*(batch.span(axis) for batch in batches), strict=True)
+    low, high = min(lows), max(highs)
+    return np.linspace(low, high, n_points) if low <= high else np.zeros(n_points)
 
 
-def quantile_grids(
-    batches: Iterable[Lifetimes], axes: Sequence[Axis], n_points: int
-) -> list[Floats]:
-    """For each axis, quantiles of the distinct times, so that ties waste no grid points."""
-    pooled = Lifetimes(*map(np.concatenate, zip(*batches, strict=True)))
-    return [_quantiles(pooled, axis, n_points) for axis in axes]
+def quantile_grid(batches: Iterable[Lifetimes], axis: Axis, n_points: int) -> Floats:
+    """Quantiles of the distinct times, so that ties waste no grid points.
 
-
-def _quantiles(batch: Lifetimes, axis: Axis, n_points: int) -> Floats:
-    """R's default rule, in whole numbers so that a quantile which falls on a time equals it."""
+    The rule is R's default, in whole numbers so that a quantile which falls on a time equals it.
+    """
+    batch = Lifetimes(*map(np.concatenate, zip(*batches, strict=True)))
     times = np.sort(np.append(batch.birth, batch.death) if axis == "death" else batch.times(axis))
     if not len(times):
         return np.zeros(n_points)

@@ -22,14 +22,14 @@ from strand_r.diagrams.diagram import Diagram, check_cut_off, check_dim
 from strand_r.diagrams.forms import as_diagram
 from strand_r.diagrams.lifetimes import ESSENTIAL, Axis, Lifetimes, lifetimes, unstated_cut_off
 from strand_r.errors import InputError, warn_user
-from strand_r.vectorize.curves import Quantity, evaluate, even_grids, quantile_grids
+from strand_r.vectorize.curves import Quantity, evaluate, even_grid, quantile_grid
 
 _AXES: dict[str, tuple[Axis, ...]] = {
     "S": ("persistence",),
     "F": ("persistence", "birth"),
     "B": ("death",),
 }
-_GRIDS = {"global": even_grids, "quantile": quantile_grids}
+_GRIDS = {"global": even_grid, "quantile": quantile_grid}
 # Enough diagrams to spread NumPy's overhead, and few enough that working memory stays small.
 _BATCH_SIZE = 128
 
@@ -195,10 +195,9 @@ class StrandVectorizer(TransformerMixin, BaseEstimator):
         grids: dict[tuple[int, Axis], Floats] = {}
         for dim in dims:
             self._warn_if_unusable(diagrams, dim, held)
-            if self.normalization != "local":
+            for axis in axes if self.normalization in _GRIDS else ():
                 batches = (batch for _, batch in self._batches(diagrams, names, dim))
-                learned = _GRIDS[self.normalization](batches, axes, self.n_points)
-                grids |= {(dim, axis): grid for axis, grid in zip(axes, learned, strict=True)}
+                grids[dim, axis] = _GRIDS[self.normalization](batches, axis, self.n_points)
         self.dims_, self.grid_ = dims, grids or None
         stems = [f"{axis}_events" if kind == "events" else axis for axis, kind in self._curves()]
         parts = [f"{stem}_{i}" for stem in stems for i in range(self.n_points)]

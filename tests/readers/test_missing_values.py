@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from strand_r import Diagram, InputError, StrandWarning, read_cohorts
-from strand_r._missing import suspected_codes
 from strand_r.readers.studies.long_table import cohorts_from_long
+from strand_r.readers.tables.missing import suspected_codes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -139,3 +139,9 @@ def test_the_puberty_study_is_one_call(data):
     assert (cohorts["subject"].nunique(), cohorts["child"].nunique()) == (137, 89)
     finite = [sum(np.isfinite(d[dim][:, 1]).sum() for d in cohorts["diagram"]) for dim in (0, 1)]
     assert finite == [36_021, 36_814]  # as R counts them
+
+
+def test_a_label_that_no_mask_of_a_stack_has_is_refused(read, tmp_path):
+    np.save(tmp_path / "masks.npy", np.tile(255 * np.eye(5), (3, 1, 1)))
+    with pytest.raises(InputError, match=r"inside= matches nothing.*it holds 0, 255"):
+        read("masks.npy", "mask", inside=1)

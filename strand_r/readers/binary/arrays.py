@@ -62,9 +62,7 @@ def _from_mat(content: bytes, reading: Reading, cells: bool) -> dict[str, Any]:
     """
     from scipy.io import loadmat
 
-    if content.startswith(b"MATLAB 7.3"):
-        raise InputError("this is a MATLAB v7.3 (HDF5) file. Save it with save(..., '-v7').")
-    with parsing("a MATLAB file"):
+    with parsing("a MATLAB file", content):
         if 0 not in content[:4]:  # Version 4 has no tags, and starts with a small number.
             _check_layout(content, reading)
         return _numeric(loadmat(io.BytesIO(content)), "", cells)

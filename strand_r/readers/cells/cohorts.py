@@ -1,10 +1,7 @@
 """`read_cells`: from one table of a whole study's cells to one row for each diagram."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from itertools import product
 from typing import Any, Literal, Unpack
@@ -129,7 +126,7 @@ def read_cells(
     settings = make_settings(kind, filtration=filtration or usual, **options)
     reading, missing = Reading(max_file_mb, encoding, decimal, variable), Missing(na_values)
 
-    with naming(source) if isinstance(source, str | os.PathLike) else nullcontext():
+    with naming(source if isinstance(source, str | os.PathLike) else None):
         with collecting() as passing:  # Remarks on single columns, which a result may not use.
             cells = read_samples(source, reading, missing, roles, similar_labels)
             types = cells.table[roles.cell_type] if roles.cell_type else None

@@ -10,7 +10,7 @@ from strand_r._arrays import as_pandas, rows_of_each
 from strand_r._remarks import Remark, note
 from strand_r._wording import listing
 from strand_r.errors import InputError
-from strand_r.filtrations import overlay
+from strand_r.filtrations import layout
 from strand_r.readers import formats
 from strand_r.readers.binary import packages
 from strand_r.readers.content import File, Reading, numbered
@@ -199,7 +199,7 @@ def _one_row_each(
             )
         several = [i for i in changing if _holds_several(name, values, codes, points, members[i])]
         if 4 * len(several) >= len(changing):  # In a few small samples it can be chance.
-            merged.setdefault(overlay.names_people(name), _several(name, ids.loc[several], roles))
+            merged.setdefault(layout.names_people(name), _several(name, ids.loc[several], roles))
     if of_cells:
         note(f"Columns that describe single cells were left out: {listing(of_cells)}")
     if filled:
@@ -225,16 +225,16 @@ def _subjects(ids: pd.DataFrame, roles: Roles) -> pd.Series:
 
 
 def _holds_several(name: str, values: Any, codes: Codes, points: pd.DataFrame, rows: Codes) -> bool:
-    if overlay.names_people(name):
+    if layout.names_people(name):
         return True
-    may_be = overlay.may_number_images(name, values, codes[rows])
-    return may_be and overlay.are_overlaid(points.iloc[rows].to_numpy(), codes[rows])
+    may_be = layout.may_number_images(name, values, codes[rows])
+    return may_be and layout.are_overlaid(points.iloc[rows].to_numpy(), codes[rows])
 
 
 def _several(name: str, samples: pd.DataFrame, roles: Roles) -> Remark:
     which = f"sample {listing(samples.agg('/'.join, axis='columns'), 3)}"
     split = f"sample={[*roles.sample, name]}"
-    if overlay.names_people(name):
+    if layout.names_people(name):
         return Remark(
             f"The column {name!r} shows that a sample holds several people, whose cells went into "
             f"one diagram. To separate them, pass {split}, subject={name!r}",

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from strand_r._arrays import as_pandas
 from strand_r._extras import require
 from strand_r._files import StrPath
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
-from strand_r.diagrams.scan import Scan, as_scan
+from strand_r.diagrams.scan import as_scan
 from strand_r.errors import InputError
-from strand_r.filtrations.batch import Job
-from strand_r.filtrations.settings import GRIDS, MATRICES
+from strand_r.filtrations.settings import GRIDS, MATRICES, Settings
 from strand_r.readers import formats
 from strand_r.readers.binary import packages
 from strand_r.readers.binary.arrays import named_arrays
@@ -25,6 +25,7 @@ from strand_r.readers.content import File, Reading, choose, parsing
 from strand_r.readers.formats import expect
 from strand_r.readers.samples import connectomes, images
 from strand_r.readers.samples.swc import read_swc
+from strand_r.readers.studies import stacks
 from strand_r.readers.tables.matrix import read_matrix
 
 _BLANK_ROW = re.compile(r"\n[,;\t]+(?=\n[,;\t\n]*[-+.\d])")
@@ -88,13 +89,24 @@ def read_sample(path: StrPath, kind: str, reading: Reading, labels: str | None =
     return connectomes.as_netts(table) if suffix == ".netts" and kind == "timeseries" else table
 
 
-def with_mask(image: Job, mask: Any, reading: Reading) -> Scan:
-    """An image with its segmentation, which is data or a file."""
-    scan = as_scan(image.sample())
+def load_sample(
+    sample: Any, reading: Reading, settings: Settings, mask: Any = None, sizes: Any = None
+) -> Any:
+    """A sample and any `mask`, each as data or a file. `sizes` adds to `Scan.stated`."""
+    if isinstance(sample := as_pandas(sample), str | os.PathLike):
+        sample = read_sample(sample, settings.kind, reading, settings.labels)
+        is_stack = isinstance(sample, np.ndarray) and sample.ndim == 3 and min(sample.shape) > 1
+        if is_stack and settings.kind not in GRIDS:
+            raise InputError(f"with the shape {sample.shape}, {stacks.ADVICE}")
     if isinstance(mask, str | os.PathLike):
         with naming("the mask"):
             mask = read_sample(mask, "mask", reading)
-    return replace(scan, mask=as_scan(mask))
+    if mask is not None:
+        return replace(as_scan(sample), mask=as_scan(mask))
+    if not sizes:
+        return sample
+    scan = as_scan(sample)
+    return replace(scan, stated={**scan.stated, **sizes})
 
 
 def _numbers_of(frame: pd.DataFrame, kind: str) -> pd.DataFrame:

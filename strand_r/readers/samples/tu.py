@@ -1,7 +1,5 @@
 """`read_tu`: graph data sets in the layout of TUDataset."""
 
-from __future__ import annotations
-
 from pathlib import PurePosixPath
 from typing import Any
 

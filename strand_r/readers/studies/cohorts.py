@@ -1,9 +1,7 @@
 """`read_cohorts`: from a manifest or a long table to one row for each diagram."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
-from typing import Any, Literal, Unpack
+from typing import Any, Literal, Unpack, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,18 +13,11 @@ from strand_r._literals import Format, Kind
 from strand_r._remarks import Remark, collecting, lasting, naming, warn
 from strand_r._wording import listing
 from strand_r.diagrams import archive
-from strand_r.diagrams.diagram import Diagram, check_cut_off
+from strand_r.diagrams.diagram import Diagram
 from strand_r.diagrams.forms import negated_if_superlevel
 from strand_r.errors import InputError
-from strand_r.filtrations.alike import made_alike
-from strand_r.filtrations.batch import Job, run, survey
-from strand_r.filtrations.settings import (
-    KINDS,
-    LOCATIONS,
-    OF_REGIONS,
-    FiltrationOptions,
-    make_settings,
-)
+from strand_r.filtrations.batch import Job, made_alike, run, survey
+from strand_r.filtrations.settings import OF_REGIONS, FiltrationOptions, for_diagrams, make_settings
 from strand_r.readers.binary import r_objects
 from strand_r.readers.content import MAX_FILE_MB, File, Reading, as_path, choose
 from strand_r.readers.matching import by_network
@@ -110,13 +101,15 @@ def read_cohorts(
       subject    group   file                diagram
     0     007  control  a.txt  Diagram(H0: 4, H1: 1)
     """
-    check_choice("kind", kind, ("diagram", *KINDS))
+    check_choice("kind", kind, ("diagram", *get_args(Kind)))
     check_choice("similar_labels", similar_labels, SIMILAR_LABELS)
     reading = Reading(max_file_mb, encoding, decimal, variable, format, stack_axis)
     if mask is not None and (kind != "image" or not (mask is False or isinstance(mask, str))):
         raise InputError('mask names a column or a pattern, and applies only to kind="image".')
-    settings = None if kind == "diagram" else make_settings(kind, masked=bool(mask), **options)
-    cut = _cut_off_alone(options) if settings is None else None
+    if kind == "diagram":
+        settings = for_diagrams(**options)
+    else:
+        settings = make_settings(kind, masked=bool(mask), **options)
     if networks is not None and kind not in OF_REGIONS:
         raise InputError("networks applies only to time series and matrices. Leave it out.")
     missing, folder = Missing(na_values), as_path(path).absolute().parent
@@ -135,7 +128,7 @@ def read_cohorts(
                 table = manifest.with_files(table, files, folder)
         with collecting() as notes:
             if not finished and (stack is not None or not _is_long(table, kind)):
-                cohorts, jobs = manifest.plan(table, folder, whole, reading, settings, mask, cut)
+                cohorts, jobs = manifest.plan(table, folder, whole, reading, settings, mask)
             elif kind != "diagram" or stack is not None:
                 option = f'kind="{kind}"' if stack is None else "stack="
                 raise InputError(f"this file holds diagrams already. Leave out {option}.")
@@ -150,20 +143,19 @@ def read_cohorts(
     sentences = [remark.sentence for remark in notes if remark.text != FILLED]
     if jobs:
         with collecting() as notes:
-            if settings is not None:
-                whole_samples = [] if networks is None else survey(jobs, settings, n_jobs, progress)
-                jobs, settings = made_alike(jobs, settings, n_jobs, progress)
-                if networks is not None:
-                    cohorts, jobs = by_network(cohorts, jobs, whole_samples, networks, reading)
+            jobs, settings = made_alike(jobs, settings, n_jobs, progress)
+            if networks is not None:
+                samples = survey(jobs, settings, n_jobs, progress)
+                cohorts, jobs = by_network(cohorts, jobs, samples, networks, reading)
             diagrams, more = run(jobs, settings, n_jobs=n_jobs, cache=cache, progress=progress)
             manifest.point_out_absent_dims(cohorts["subject"], jobs, diagrams)
         warn(notes)
         cohorts = with_diagrams(cohorts.reset_index(drop=True), diagrams)
         sentences += more + [remark.sentence for remark in notes]
-    elif cut is not None:
+    elif (cut := settings.max_filtration) is not None:
         cohorts = with_diagrams(cohorts, (diagram.cut_at(cut) for diagram in cohorts["diagram"]))
-    if settings is None and options.get("locations"):
-        _require_locations(cohorts, options["locations"] == "cycles")
+    if kind == "diagram" and settings.locations:
+        _require_locations(cohorts, settings.locations == "cycles")
     cohorts.attrs["notes"] = lasting(sentences)
     return cohorts
 
@@ -182,17 +174,6 @@ def _is_long(table: pd.DataFrame, kind: str) -> bool:
     """A table that `write_cohorts` wrote is no manifest, though it may name the samples' files."""
     is_manifest = kind != "diagram" and "file" in table and archive.FORMAT not in table
     return holds_features(table.columns) and not is_manifest
-
-
-def _cut_off_alone(options: FiltrationOptions) -> float | None:
-    others = [name for name in options if name not in ("max_filtration", "locations")]
-    if others:
-        raise InputError(
-            f"{listing(others)} cannot apply to diagrams that are already computed. If the files "
-            f"hold samples, pass kind= as one of {', '.join(KINDS)}."
-        )
-    check_choice("locations", options.get("locations"), (None, *LOCATIONS))
-    return check_cut_off(options.get("max_filtration"))
 
 
 def _is_header(names: Collection[str]) -> bool:

@@ -10,12 +10,16 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from strand_r._arrays import Floats, rows_of_each
+from strand_r._docstrings import documented
+from strand_r._files import StrPath
 from strand_r._remarks import naming, note
+from strand_r._spreadsheet import write_csv
 from strand_r._wording import listing
 from strand_r.diagrams import archive
 from strand_r.diagrams.diagram import SIZES, Diagram
 from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions, gather
 from strand_r.errors import InputError
+from strand_r.readers.content import check_suffix
 from strand_r.readers.studies import blanks
 from strand_r.readers.studies.blanks import Codes
 from strand_r.readers.tables.typed import as_numbers
@@ -81,11 +85,27 @@ def cohorts_from_long(frame: pd.DataFrame, *, by: Iterable[Hashable] = ()) -> pd
     elif _was_numbered(cohorts):
         cohorts = cohorts.drop(columns=_DIAGRAM_ID)
     cohorts = cohorts.rename(columns={"diagram": _DIAGRAM_ID})
-    diagrams, each = [], _diagrams(frame, dims, pairs, owner)
-    for subject in cohorts["subject"]:
-        with naming(f"subject {subject}"):
-            diagrams.append(next(each))
-    return with_diagrams(cohorts, diagrams)
+    names = [f"subject {subject}" for subject in cohorts["subject"]]
+    return with_diagrams(cohorts, _diagrams(frame, dims, pairs, owner, names))
+
+
+@documented
+def write_cohorts(cohorts: pd.DataFrame, path: StrPath) -> None:
+    """Write a study as one table with a row for each feature, for `read_cohorts` or for R.
+
+    Parameters
+    ----------
+    cohorts
+        A data frame with a `diagram` column.
+    path
+        A name that ends in `.csv` or `.csv.gz`. Any file of that name is replaced.
+
+    >>> strand_r.write_cohorts(strand_r.simulate.multisite(3), "features.csv")
+    >>> len(strand_r.read_cohorts("features.csv"))
+    6
+    """
+    check_suffix(path)
+    write_csv(long_from_cohorts(cohorts), path, quote_text=True, for_excel=False)
 
 
 def long_from_cohorts(cohorts: pd.DataFrame) -> pd.DataFrame:
@@ -133,7 +153,9 @@ def long_from_diagram(diagram: Diagram) -> pd.DataFrame:
     return pd.DataFrame(columns | archive.texts_of(diagram) | located)
 
 
-def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) -> Iterator[Diagram]:
+def _diagrams(
+    frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes, names: list[Any]
+) -> Iterator[Diagram]:
     """Each owner's diagram, with all else that `long_from_diagram` wrote of it."""
     located = frame[[name for name in archive.LOCATION_COLUMNS if name in frame]]
     cuts = as_numbers(frame["max_filtration"]).to_numpy() if "max_filtration" in frame else None
@@ -141,16 +163,15 @@ def _diagrams(frame: pd.DataFrame, dims: Floats, pairs: Floats, owner: Codes) ->
     stated = blanks.one_row_each(columns, owner).rename(columns=_STATED).to_dict("index")
     disputed = {i: name for name in columns for i in blanks.varying(owner, _codes(frame[name]))}
     for number, rows in enumerate(rows_of_each(owner)):
-        diagram = gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows])
-        if len(located.columns):
-            locations = located.iloc[rows]
-            diagram = archive.from_columns(diagram, locations, dims[rows], pairs[rows])
-        if name := disputed.get(number):
-            values = listing(frame[name].iloc[rows].dropna().unique())
-            raise InputError(f"one diagram has several values of {_STATED[name]}: {values}.")
-        known = {name: x for name, x in stated.get(number, {}).items() if not pd.isna(x)}
-        sizes = {name: _whole(known.pop(name)) for name in SIZES if name in known}
-        yield diagram.replace(sizes=sizes, **known) if sizes or known else diagram
+        with naming(names[number]):
+            if name := disputed.get(number):
+                values = listing(frame[name].iloc[rows].dropna().unique())
+                raise InputError(f"one diagram has several values of {_STATED[name]}: {values}.")
+            known = {name: x for name, x in stated.get(number, {}).items() if not pd.isna(x)}
+            known["sizes"] = {name: _whole(known.pop(name)) for name in SIZES if name in known}
+            if len(located.columns):
+                known["where"] = archive.from_columns(located.iloc[rows], dims[rows], pairs[rows])
+            yield gather(dims[rows], pairs[rows], None if cuts is None else cuts[rows], **known)
 
 
 def _whole(number: Any) -> Any:
@@ -164,7 +185,7 @@ def diagram_from_long(frame: pd.DataFrame) -> Diagram | Floats:
     pairs = _pairs(frame, dims)
     if name is None:
         return pairs[~np.isnan(pairs[:, 0])]
-    return next(_diagrams(frame, dims, pairs, np.zeros(len(frame), np.int8)))
+    return next(_diagrams(frame, dims, pairs, np.zeros(len(frame), np.int8), [None]))
 
 
 def with_diagrams(labels: pd.DataFrame, diagrams: Iterable[Diagram]) -> pd.DataFrame:

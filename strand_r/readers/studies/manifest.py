@@ -5,7 +5,6 @@ import os
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from string import Formatter
@@ -19,14 +18,14 @@ from strand_r._files import StrPath
 from strand_r._remarks import naming, note
 from strand_r._wording import listing
 from strand_r.diagrams.diagram import Diagram, check_dim
-from strand_r.diagrams.forms import DIM_NAMES, as_diagram, dimensions
-from strand_r.diagrams.scan import HEADER, Scan, as_scan
+from strand_r.diagrams.forms import DIM_NAMES, dimensions
+from strand_r.diagrams.scan import HEADER
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job
-from strand_r.filtrations.settings import GRIDS, Settings
+from strand_r.filtrations.settings import Settings
 from strand_r.readers.content import File, Reading, as_path
-from strand_r.readers.diagram_files import Source, from_columns, is_pattern, load_diagram
-from strand_r.readers.samples.files import read_sample, with_mask
+from strand_r.readers.diagram_files import is_pattern, load_diagram
+from strand_r.readers.samples.files import load_sample
 from strand_r.readers.studies import blanks, stacks
 from strand_r.readers.tables.headers import column_name
 from strand_r.readers.tables.typed import as_numbers, as_text
@@ -44,11 +43,10 @@ def plan(
     folder: Path,
     stack: Path | None,
     reading: Reading,
-    settings: Settings | None,
+    settings: Settings,
     mask: str | bool | None,
-    cut: float | None,
 ) -> tuple[pd.DataFrame, list[Job]]:
-    """A manifest's row and job for each diagram. Without `settings`, its files hold diagrams."""
+    """A manifest's row and job for each diagram."""
     if "diagram" in table:
         raise InputError("the result needs the name diagram for itself. Rename that column.")
     if stack is not None:
@@ -62,27 +60,23 @@ def plan(
     stacked = _unstacked(table, paths, reading, settings, stack is not None)
     if "subject" not in table:
         table.insert(0, "subject", _subjects_from(table, list(stacked)))
-    masks = _masks(table, mask, folder) if settings and settings.kind == "image" else None
+    masks = _masks(table, mask, folder) if settings.kind == "image" else None
     again = pd.DataFrame({"file": paths, "mask": masks}).duplicated() & ~table.index.isin(stacked)
     if again.any():
         note(REPEATED, listing(table["file"][again].unique()))
-    if settings is None:
-        table, sources = _sources(table, paths, cut)
-        read = partial(load_diagram, reading=reading)
-    else:
-        sources, read = paths, partial(_one_sample, reading=reading, settings=settings)
+    if settings.kind == "diagram":
+        table, paths, cuts = _in_parts(table, paths, settings.max_filtration)
+    sizes = _voxel_sizes(table, settings.voxel_size) if settings.kind == "mask" else {}
     jobs = []
     for line, subject, file in zip(table.index, table["subject"], table["file"], strict=True):
-        job = Job(f"subject {subject}", sources[line], read, file)
-        if line in stacked:
-            load = None if settings else partial(_member, reading=reading, cut=sources[line].cut)
-            job = replace(job, source=stacked[line], load=load)
+        if settings.kind == "diagram":
+            load = partial(load_diagram, reading=reading, cut=cuts[line])
+        else:
+            load = partial(load_sample, reading=reading, settings=settings, sizes=sizes.get(line))
         if masks is not None:
-            masked = partial(with_mask, mask=_locate(folder, masks[line]), reading=reading)
-            job = Job(job.name, job, masked, f"{file} with {masks[line]}")
-        jobs.append(job)
-    if settings and settings.kind == "mask":
-        jobs = _with_voxel_sizes(jobs, table, settings.voxel_size)
+            load = partial(load, mask=_locate(folder, masks[line]))
+            file = f"{file} with {masks[line]}"
+        jobs.append(Job(f"subject {subject}", stacked.get(line, paths[line]), load, file))
     return table, jobs
 
 
@@ -93,8 +87,8 @@ def point_out_absent_dims(
     in_parts = [
         (subject, diagram.dims)
         for subject, job, diagram in zip(subjects, jobs, diagrams, strict=True)
-        if isinstance(job.source, Source)
-        and any(dim is not None or is_pattern(path) for path, dim in job.source.files)
+        if isinstance(job.source, list)
+        and any(dim is not None or is_pattern(path) for path, dim in job.source)
     ]
     for dim in sorted({dim for _, dims in in_parts for dim in dims}):
         if lacking := [subject for subject, dims in in_parts if dim not in dims]:
@@ -106,41 +100,27 @@ def point_out_absent_dims(
 
 
 def _unstacked(
-    table: pd.DataFrame, paths: pd.Series, reading: Reading, settings: Settings | None, sure: bool
+    table: pd.DataFrame, paths: pd.Series, reading: Reading, settings: Settings, sure: bool
 ) -> dict[int, Any]:
     """The sample or diagram of each row that shares a stack. It is `sure` to be one by `stack=`."""
     explicit = sure or reading.stack_axis is not None or stacks.POSITION in table
     stacked: dict[int, Any] = {}
     for path, rows in table.groupby(paths.map(str), sort=False):
-        if not explicit and (len(rows) == 1 or (settings and settings.masked)):
+        if not explicit and (len(rows) == 1 or settings.masked):
             continue  # An image may have several masks.
         if not sure and not os.path.isfile(path):
             continue  # This is reported with all the other files that cannot be read.
         with naming(rows["file"].iloc[0]):
-            kind = settings.kind if settings else "diagram"
-            if items := stacks.members(File(path, reading), rows, kind):
+            if items := stacks.members(File(path, reading), rows, settings.kind):
                 stacked.update(zip(rows.index, items, strict=True))
             elif sure:
                 raise InputError(
                     "this is no stack. That is an array with an axis of subjects, or a list with "
                     "an element for each, in a .npy, .npz, .mat, .rds or .rda file."
                 )
-            if items and kind == "diagram" and any(name in table for name in DIM_NAMES):
+            if items and settings.kind == "diagram" and any(name in table for name in DIM_NAMES):
                 raise InputError("a stack holds whole diagrams. Remove the column of dimensions.")
     return stacked
-
-
-def _one_sample(path: Path, reading: Reading, settings: Settings) -> Any:
-    sample = read_sample(path, settings.kind, reading, settings.labels)
-    is_stack = isinstance(sample, np.ndarray) and sample.ndim == 3 and min(sample.shape) > 1
-    if is_stack and settings.kind not in GRIDS:
-        raise InputError(f"with the shape {sample.shape}, {stacks.ADVICE}")
-    return sample
-
-
-def _member(item: Any, reading: Reading, cut: float | None) -> Diagram:
-    found = item if isinstance(item, Diagram) else from_columns(item, reading.format)
-    return as_diagram(found, max_filtration=cut)
 
 
 def _subjects_from(table: pd.DataFrame, stacked: list[int]) -> pd.Series:
@@ -172,13 +152,13 @@ def _locate(folder: Path, name: str) -> Path:
     return next(filter(os.path.exists, paths), paths[0])
 
 
-def _sources(table: pd.DataFrame, paths: pd.Series, cut: float | None) -> tuple[pd.DataFrame, Any]:
-    """Rows that differ only in `file`, `dim` and blanks are the dimensions of one diagram."""
+def _in_parts(table: pd.DataFrame, paths: pd.Series, cut: float | None) -> tuple[Any, Any, Any]:
+    """Each diagram's row, files and cut-off. Its rows differ only in `file`, `dim` and blanks."""
     cuts = as_numbers(table.get("max_filtration", pd.Series(np.nan, table.index)))
     cuts = cuts.fillna(np.inf).clip(upper=cut)
     name = next((name for name in DIM_NAMES if name in table), None)
     if name is None:
-        return table, {line: Source([(path, None)], cuts[line]) for line, path in paths.items()}
+        return table, {line: [(path, None)] for line, path in paths.items()}, cuts
     files = list(zip(paths, map(check_dim, dimensions(table[name]).tolist()), strict=True))
     labels = [column for column in table if column not in ("file", name)]
     # A subject that has each dimension once, and no two values of anything, has one diagram.
@@ -190,8 +170,7 @@ def _sources(table: pd.DataFrame, paths: pd.Series, cut: float | None) -> tuple[
     members = rows_of_each(owner)
     merged = blanks.one_row_each(table.drop(columns=name), owner)
     merged["file"] = ["; ".join(table["file"].iloc[rows]) for rows in members]
-    sources = [Source([files[i] for i in rows], cuts.iloc[rows].min()) for rows in members]
-    return merged, sources
+    return merged, [[files[i] for i in rows] for rows in members], cuts.groupby(owner).min()
 
 
 def columns_in(pattern: str, option: str = "files") -> list[str]:
@@ -288,33 +267,28 @@ def _masks(table: pd.DataFrame, mask: str | bool | None, folder: Path) -> pd.Ser
     return found.str[0]
 
 
-def _with_voxel_sizes(
-    jobs: list[Job], table: pd.DataFrame, asked: tuple[float | str, ...] | None
-) -> list[Job]:
-    """The jobs, with the sizes in the columns asked for, or else in those named like sizes."""
+def _voxel_sizes(table: pd.DataFrame, asked: tuple[float | str, ...] | None) -> dict[int, Any]:
+    """What each row states, in the columns asked for or else in those named like sizes."""
     if asked is None:
         names = tuple(name for name in table if _OF_SIZE.search(name))
     else:
         names = tuple(name for name in asked if isinstance(name, str) and asked != (HEADER,))
-    if not names:
-        return jobs
     columns = list(map(column_name, names))
     if absent := [name for name in columns if name not in table]:
         raise InputError(
             f'voxel_size takes numbers, "{HEADER}" or columns, but there is no column '
             f"{absent[0]!r}. The columns are {listing(table, 20)}."
         )
-    sized = []
-    for job, (line, cells) in zip(jobs, table[columns].iterrows(), strict=True):
-        sizes = _sizes(cells.tolist())
-        if asked and not sizes:
+    stated = {}
+    for line, cells in table[columns].iterrows() if names else ():
+        if sizes := _sizes(cells.tolist()):
+            stated[line] = {names: sizes}
+        elif asked:
             raise InputError(
                 f"{table.index.name} {line} has no voxel size in {listing(columns)}. Write one "
                 "number, or one for each axis, as in 0.8 x 0.8 x 3."
             )
-        load = partial(_load_scan, names=names, sizes=sizes)
-        sized.append(replace(job, source=job, load=load) if sizes else job)
-    return sized
+    return stated
 
 
 def _sizes(cells: list[Any]) -> tuple[float, ...]:
@@ -329,8 +303,3 @@ def _sizes(cells: list[Any]) -> tuple[float, ...]:
         except ValueError:
             return ()
     return tuple(sizes) if all(size > 0 for size in sizes) else ()
-
-
-def _load_scan(job: Job, names: tuple[str, ...], sizes: tuple[float, ...]) -> Scan:
-    scan = as_scan(job.sample())
-    return replace(scan, stated={**scan.stated, names: sizes})

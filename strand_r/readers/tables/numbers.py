@@ -9,8 +9,8 @@ from itertools import islice
 import numpy as np
 
 from strand_r._arrays import Floats
-from strand_r._missing import MAYBE_OF_PORTALS, OF_PORTALS
 from strand_r.errors import InputError
+from strand_r.readers.tables.missing import MAYBE_OF_PORTALS, OF_PORTALS
 from strand_r.readers.tables.rows import Row
 
 MISSING = frozenset(("", "na", "n/a", "nan", "#n/a", "<na>", "null", "none", ".", "-"))

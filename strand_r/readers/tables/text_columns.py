@@ -17,7 +17,7 @@ from strand_r._remarks import note
 from strand_r._spreadsheet import unescape
 from strand_r.diagrams import archive
 from strand_r.errors import InputError
-from strand_r.filtrations.overlay import names_images, names_people
+from strand_r.filtrations.layout import names_images, names_people
 from strand_r.readers.tables.headers import ROW_NAMES, Found, column_name, holds_features
 from strand_r.readers.tables.missing import Missing
 from strand_r.readers.tables.numbers import Numbers, is_missing, is_number

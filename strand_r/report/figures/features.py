@@ -1,6 +1,7 @@
 """One sample's diagram: beside its survival curve, or beside the sample with its features."""
 
 import os
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -18,8 +19,8 @@ from strand_r.diagrams.forms import as_diagram
 from strand_r.errors import InputError
 from strand_r.filtrations.batch import Job, prepared_quietly, run
 from strand_r.filtrations.settings import make_settings
-from strand_r.readers.content import MAX_FILE_MB, Reading, as_path
-from strand_r.readers.samples.files import read_sample, with_mask
+from strand_r.readers.content import MAX_FILE_MB, Reading
+from strand_r.readers.samples.files import load_sample
 from strand_r.report.figures import steps
 from strand_r.report.figures.canvas import GREY, Axes, Canvas, Figure, guide_style, line_style
 from strand_r.report.figures.lettering import entry, name_points, say_instead
@@ -147,12 +148,10 @@ def plot_features(
     options["locations"] = options.get("locations") or True
     settings = make_settings(kind, masked=mask is not None, **({"max_dim": dim} | options))
     name, reading = "the sample", Reading(max_file_mb, encoding, decimal, variable)
-    job = Job(name, sample)
-    if isinstance(sample, str | os.PathLike):
+    load = partial(load_sample, reading=reading, settings=settings, mask=mask)
+    if is_file := isinstance(sample, str | os.PathLike):
         name = str(sample)
-        job = Job(name, as_path(sample), lambda p: read_sample(p, kind, reading, settings.labels))
-    if mask is not None:
-        job = Job(name, job, lambda image: with_mask(image, mask, reading))
+    job = Job(name, sample, load if is_file or mask is not None else None)
     [diagram], _ = run([job], settings, progress=False)
     if dim not in diagram.dims:
         raise InputError(f"the diagram goes up to H{diagram.dims[-1]}, and has no H{dim}.")

@@ -10,8 +10,7 @@ from strand_r._arrays import Floats
 from strand_r._wording import by_axis, counted, listing
 from strand_r.diagrams.scan import as_scan
 from strand_r.filtrations import mask, tree
-from strand_r.filtrations.prepared import Prepared
-from strand_r.filtrations.settings import GRIDS, Settings
+from strand_r.filtrations.settings import GRIDS, Prepared, Settings
 from strand_r.report.figures.canvas import Axes
 from strand_r.report.figures.lettering import entry
 

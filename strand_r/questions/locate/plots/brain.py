@@ -18,7 +18,7 @@ from strand_r._files import StrPath, replacing
 from strand_r.errors import InputError
 from strand_r.questions.locate.plots.regions import for_members, shortened, titled_panels
 from strand_r.questions.locate.results import RegionResults, flagged, meaning
-from strand_r.readers.writers import check_suffix
+from strand_r.readers.content import check_suffix
 from strand_r.report import labels
 from strand_r.report.figures import lettering
 from strand_r.report.figures.canvas import COLUMN, GREY, Axes, Canvas, Plot, colour_bar
