@@ -74,21 +74,17 @@ subject_band <- function(features, curve, grid, level) {
   inverse <- ifelse(survivors > rounding_error * curve$n_risk, 1 / survivors, 0)
   expected <- c(0, cumsum(inverse * ifelse(curve$n_event > 0, curve$n_event / curve$n_risk, 0)))
   step_at <- function(time) findInterval(time, curve$time) + 1
-  # Each unit's weighted sum of `values` (a column each) over times <= grid.
-  sum_until <- function(values, time) {
-    bin <- findInterval(time, grid, left.open = TRUE)
+  # For each unit, its weighted `deaths` less those expected from the origin to min(time, grid).
+  excess_until <- function(time, deaths = 0) {
     height <- length(grid) + 1
-    sums <- sum_by(features$weight * values, (unit - 1) * height + bin + 1, n * height)
-    range_sums(matrix(sums, height), integer(length(grid)), seq_along(grid))
+    cell <- (unit - 1) * height + findInterval(time, grid, left.open = TRUE) + 1
+    sums <- sum_by(features$weight * cbind(deaths - expected[step_at(time)], 1), cell, n * height)
+    ended <- range_sums(matrix(sums[, 1], height), integer(length(grid)), seq_along(grid))
+    later <- range_sums(matrix(sums[, 2], height), seq_along(grid), rep(height, length(grid)))
+    ended - later * expected[step_at(grid)]
   }
-  # Each unit's expected deaths from the origin to min(time, grid).
-  exposure <- function(time) {
-    later <- rep(sum_by(features$weight, unit), each = length(grid)) - sum_until(1, time)
-    sum_until(expected[step_at(time)], time) + later * expected[step_at(grid)]
-  }
-  influence <- sum_until(features$event * c(0, inverse)[step_at(features$at)], features$at) -
-    exposure(features$at)
-  if (is_truncated(features)) influence <- influence + exposure(features$start)
+  influence <- excess_until(features$at, features$event * c(0, inverse)[step_at(features$at)])
+  if (is_truncated(features)) influence <- influence - excess_until(features$start)
   survival <- c(1, curve$survival)[step_at(grid)]
   error <- if (n > 1) survival * sqrt(rowSums(influence^2)) else NA_real_
   limits <- logit_interval(survival, error, n, level)

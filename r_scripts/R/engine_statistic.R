@@ -59,18 +59,19 @@ welch_deviate <- function(design, scores) {
   basis <- cbind(design$tested, design$others, design$square)
   coef <- crossprod(basis, scores)
   total <- coef[seq_len(ncol(design$tested)), , drop = FALSE]
+  residuals <- scores - basis %*% coef
   inflation <- 1 / sqrt(1 - parts$leverage[design$unit])
   exposure <- design$tested * inflation
   # This keeps the statistic finite when each cell's scores are all alike.
   floor <- nearly_collinear * sum(parts$share^2) * colSums(total^2) + tiny_root
   if (ncol(exposure) > 1) {
-    variance <- unit_products(design, inflation * (scores - basis %*% coef))
+    variance <- unit_products(design, inflation * residuals)
     direction <- solve_each(variance, total, 0, floor)
     direction <- direction / rep(sqrt(colSums(direction^2)) + tiny_root, each = nrow(direction))
     total <- colSums(direction * total)
     exposure <- exposure %*% direction
   }
-  contribution <- drop(exposure) * (scores - basis %*% coef)
+  contribution <- drop(exposure) * residuals
   if (max(design$unit) < nrow(scores)) contribution <- rowsum(contribution, design$unit)
   squares <- contribution * contribution
   by_cell <- crossprod(parts$in_cell, squares) + rep(floor, each = length(parts$df))
