@@ -51,12 +51,14 @@ def _aligned(rows: Sequence[tuple[str, ...]], n_labels: int, width: int) -> list
     """
     columns = list(zip(*rows, strict=True))
     sizes = [max(1, *map(_width, column)) for column in columns]
-    least = [_NARROWEST_LABEL] * n_labels
-    for _, *numbers in columns[n_labels:]:
-        least.append(max(_NARROWEST_NUMBER, *(len(y) for x in numbers for y in x.split(" ", 1))))
-    while sum(sizes) + 2 * (len(sizes) - 1) > width:
-        if loose := [i for i, size in enumerate(sizes) if size > least[i]]:
-            sizes[max(loose, key=lambda i: (i < n_labels, sizes[i]))] -= 1
+    room = width - 2 * (len(sizes) - 1)
+    if sum(min(x, _NARROWEST_LABEL) for x in sizes[:n_labels]) + sum(sizes[n_labels:]) > room:
+        for i, (_, *numbers) in enumerate(columns[n_labels:], start=n_labels):
+            parts = (len(part) for number in numbers for part in number.split(" ", 1))
+            sizes[i] = min(sizes[i], max(_NARROWEST_NUMBER, *parts))
+    while sum(sizes) > room:
+        if (widest := max(sizes[:n_labels], default=0)) > _NARROWEST_LABEL:
+            sizes[sizes.index(widest)] -= 1
         elif (middle := (n_labels + len(sizes)) // 2) > n_labels:
             left = _aligned([row[:middle] for row in rows], n_labels, width)
             right = _aligned([row[:n_labels] + row[middle:] for row in rows], n_labels, width)
@@ -65,8 +67,8 @@ def _aligned(rows: Sequence[tuple[str, ...]], n_labels: int, width: int) -> list
             break
 
     def padded(i: int, text: str) -> str:
-        room = " " * (sizes[i] - _width(text))
-        return text + room if i < n_labels else room + text
+        gap = " " * (sizes[i] - _width(text))
+        return text + gap if i < n_labels else gap + text
 
     lines = (x for row in rows for x in zip_longest(*map(_fold, row, sizes), fillvalue=""))
     return ["  ".join(map(padded, count(), line)) for line in lines]

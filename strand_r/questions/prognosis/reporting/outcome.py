@@ -26,9 +26,18 @@ _MEASURES = {
     "auc": ("AUC", "An AUC of 0.5 is chance."),
     "r_squared": ("R squared", "An R squared of 0 is no better than the mean."),
     "brier": ("Brier score", "A lower Brier score is better."),
-    "scaled_brier": ("Scaled Brier score", "A scaled one of 0 is no better than one risk for all."),
-    "calibration_slope": ("Calibration slope", "A slope under 1: predictions are too extreme."),
-    "observed_expected": ("Observed / expected", "Observed / expected over 1: risks are too low."),
+    "scaled_brier": (
+        "Scaled Brier score",
+        "A scaled one of 0 is no better than giving everyone the same risk.",
+    ),
+    "calibration_slope": (
+        "Calibration slope",
+        "A slope under 1 means that predictions are too extreme.",
+    ),
+    "observed_expected": (
+        "Observed / expected",
+        "Observed / expected is above 1 if risks are too low.",
+    ),
 }
 # The report's table shows the decision curves at these thresholds.
 _THRESHOLDS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75)
