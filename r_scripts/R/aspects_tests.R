@@ -42,7 +42,7 @@ aspect_tables <- function(study, dimensions, hazard, primary = hazard) {
       rows_of(colnames(model$x)[model$term %in% terms], function(x) aspect_effect_row(x, TRUE))
     )
   }
-  if (is.null(study$design$table$group)) {
+  if (!is_comparison(study)) {
     clear <- Filter(function(test) isTRUE(test$p_adjusted <= significance(settings)), tests)
     tables$aspect_within_between <- aspects_within_between(clear, settings$primary)
   }

@@ -27,7 +27,7 @@ check_study <- function(study) {
       check_unequal_counts(study, dim, counts, exposures)
     }
     for (text in coinciding_knots(study$design, counts)) { # A fit takes its knots from features.
-      if (!is.null(study$design$table$group)) {
+      if (is_comparison(study)) {
         input_error(
           dimension(dim), ": so many features share one value that the knots of the spline in ",
           "adjust= coincide. Adjust for the number itself, or for its log."

@@ -14,14 +14,17 @@ tested_outcomes <- function(study, outcomes, tests = each_dimension(study, outco
   list(outcomes = outcomes, tests = each_dimension(study, with_intervals, tests))
 }
 
-# The same for the primary outcome, whose tests `tests_of` makes. By default it is the `hazard`.
-tested_primary <- function(study, hazard, tests_of = outcome_tests) {
+# The same for the primary outcome, which by default is the `hazard`.
+tested_primary <- function(study, hazard) {
   name <- study$settings$primary
   if (!is_aspect(name)) {
     return(hazard)
   }
   outcomes <- lapply(study$settings$dims, aspect_outcome, study = study, name = name)
-  tested_outcomes(study, outcomes, each_dimension(study, tests_of, outcomes))
+  if (!is_comparison(study)) {
+    return(tested_outcomes(study, outcomes))
+  }
+  tested_outcomes(study, outcomes, each_dimension(study, group_tests, outcomes))
 }
 
 # The primary outcome of each dimension of a finished fit.
@@ -36,8 +39,10 @@ primary_outcomes <- function(fit) {
   })
 }
 
+is_comparison <- function(study) !is.null(study$design$table$group)
+
 # A comparison's covariates only adjust.
-primary_terms <- function(study) if (is.null(study$diagrams$group)) tested_terms(study) else "group"
+primary_terms <- function(study) if (is_comparison(study)) "group" else tested_terms(study)
 
 # The tables of the primary outcome and of the whole diagram.
 primary_tables <- function(study, dimensions, hazard, primary) {

@@ -26,7 +26,7 @@ compare_groups <- function(data, settings) {
   fits <- each_dimension(study, fit_groups, dimensions)
   outcomes <- lapply(fits, `[[`, "outcome")
   hazard <- tested_outcomes(study, outcomes, lapply(fits, `[[`, "tests"), share = 1)
-  primary <- tested_primary(study, hazard, group_tests)
+  primary <- tested_primary(study, hazard)
   n_essential <- split(study$counts$n_essential, study$counts$dim)
   tables <- c(
     dimension_tables(study, group_tables, dimensions, fits, hazard$tests, n_essential),
