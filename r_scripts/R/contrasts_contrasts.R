@@ -18,7 +18,7 @@ strand_contrast <- function(fit, variable, at = NULL, values = NULL) {
 
 # One family of `contrasts`, with its `codes` and `checks`.
 test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
-  if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
+  check_regression(fit)
   isolated(with_findings({
     codes <- asked_contrasts(fit$design, variable, at, values)
     codes$family <- family + 0
@@ -26,6 +26,12 @@ test_contrast <- function(fit, variable, at = NULL, values = NULL, family = 1) {
     check_contrasts(table, fit)
     list(contrasts = table, codes = codes)
   }))
+}
+
+check_regression <- function(fit) {
+  if (!inherits(fit, "strand_regress")) {
+    input_error("fit must be a result of strand_regress or, after by, one of its levels.")
+  }
 }
 
 # Puts the columns of `at` into a table, under other names where it has theirs. `codes` has each

@@ -113,7 +113,7 @@ typical_curves <- function(study, baseline) {
 most_curves <- 100
 
 strand_curves <- function(fit, at) {
-  if (!inherits(fit, "strand_regress")) input_error("fit must be a result of strand_regress.")
+  check_regression(fit)
   at <- check_at(at, needed = TRUE)
   reported(list(curves = curves_at(fit, at)))$curves
 }

@@ -12,7 +12,7 @@ strand_contrast(fit, variable, at = NULL, values = NULL)
 strand_curves(fit, at)
 }
 \arguments{
-\item{fit}{A result of \code{\link{strand_regress}}.}
+\item{fit}{A result of \code{\link{strand_regress}} or, after \code{by}, one of its \code{levels}.}
 \item{variable}{A column of the formula. A factor's levels are compared with its reference, and a
   number gives its slope.}
 \item{at}{A named list of values. Every combination is taken.}

@@ -43,6 +43,11 @@ both <- strand_compare(twice, strata = "site", by = "atlas", n_permutations = 99
 expect_equal(both$effects$p_adjusted, rep(fit$effects$p_value, 2))
 expect_equal(as.character(both$effects$by), c("a", "b"))
 
+# A contrast belongs to one level. That of a factor alone is its coefficient.
+fits <- strand_regress(~group, twice, "site", by = "atlas", n_permutations = 99, aspects = FALSE)
+expect_error(strand_contrast(fits, "group"), "its levels", class = "strandr_input_error")
+expect_equal(strand_contrast(fits$levels$a, "group")$coef, unname(coef(cox)))
+
 # The methods give the subject-level numbers.
 expect_equal(c(confint(fit)), c(fit$effects$conf_low, fit$effects$conf_high))
 expect_error(confint(fit, level = 0.9), "confidence_level = 0.9", class = "strandr_input_error")
