@@ -25,9 +25,7 @@ adjust_levels <- function(levels) {
   # Where no rearrangements were kept, Bonferroni's rule covers the levels.
   tables <- lapply(levels, function(level) {
     adjusted <- Filter(function(table) "p_adjusted" %in% names(table), unclass(level))
-    lapply(adjusted, function(table) {
-      replace(table, "p_adjusted", list(pmin(table$p_adjusted * length(levels), 1)))
-    })
+    lapply(adjusted, bonferroni, n = length(levels))
   })
   corrections <- NULL
   for (family in split(members, field(members, "family", ""))) {
@@ -46,6 +44,9 @@ adjust_levels <- function(levels) {
   tables <- Map(with_repeated_rows, tables, levels)
   list(tables = tables, same_subjects = max(subjects) == 1, corrections = unique(corrections))
 }
+
+# Widens a table's `p_adjusted` to `n` such tables.
+bonferroni <- function(table, n) replace(table, "p_adjusted", list(pmin(table$p_adjusted * n, 1)))
 
 subjects_key <- function(level) {
   subjects <- level$diagrams$subject[!duplicated(level$diagrams$diagram)]

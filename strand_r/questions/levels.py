@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 
 from strand_r import rbridge
-from strand_r._checks import check_jobs
 from strand_r._docstrings import documented
+from strand_r._progress import in_parallel
 from strand_r._remarks import naming
 from strand_r._wording import listing
 from strand_r.errors import InputError, StrandWarning
@@ -40,18 +40,18 @@ def by_levels(
     level to its own value.
     """
     by, n_jobs = given["by"], given.get("n_jobs")
-    check_jobs(n_jobs)
     levels = split_by(cohorts, by, given)
     varying = [
         x for x in by_level if isinstance(given[x], Mapping) and levels.keys() <= given[x].keys()
     ]
     shared = given | {"by": None} | ({} if n_jobs in (None, 1) else {"progress": False})
-    results = Parallel(n_jobs)(
+    tasks = [
         delayed(_ask_level)(
             ask, f"{by} {label}", own, shared | {x: given[x][label] for x in varying}
         )
         for label, own in levels.items()
-    )
+    ]
+    results = in_parallel(tasks, "Levels", n_jobs, given.get("progress"))
     result = ByLevels(str(by), dict(zip(levels, results, strict=True)))
     warn_of(result.checks)
     return result
@@ -132,7 +132,8 @@ class ByLevels(Reported):
             for warning in caught:
                 warnings.warn(f"{level}: {warning.message}", warning.category, stacklevel=2)
         table = self._one_table(parts)
-        return table.assign(p_adjusted=(table["p_adjusted"] * len(parts)).clip(upper=1))
+        joint = rbridge.call("bonferroni", table=table[["p_adjusted"]], n=len(parts))
+        return table.assign(**joint)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         first = next(iter(state["levels"].values())).provenance  # Each level has been migrated.

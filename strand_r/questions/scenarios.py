@@ -6,14 +6,14 @@ from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import delayed
 from numpy.typing import NDArray
 
 from strand_r import rbridge
 from strand_r._checks import check_jobs
 from strand_r._docstrings import documented
 from strand_r._literals import ScenarioOptions
-from strand_r._progress import progress
+from strand_r._progress import in_parallel
 from strand_r._wording import dimension, listing
 from strand_r.errors import InputError, RError, StrandWarning, warn_user
 from strand_r.inference.asking import Options, check_options
@@ -110,14 +110,14 @@ def sensitivity(
     whole = ask(frame, **given)
     expected = {label: _estimates(own) for label, own in _levels(whole).items()}
     quiet = {} if n_jobs in (None, 1) else {"progress": False}
-    tables = Parallel(n_jobs, return_as="generator")(
+    tasks = [
         delayed(_scenario)(
             ask, name, frame[keep], _like(ask, whole, given, own) | quiet, expected, bool(own)
         )
         for name, keep, own in scenarios
-    )
+    ]
     first = _scenario(ask, "all", frame, given, expected, whole=whole)
-    rest = progress(tables, total=len(scenarios), description="Scenarios")
+    rest = in_parallel(tasks, "Scenarios", n_jobs, options.get("progress"))
     table = pd.concat([first, *rest], ignore_index=True)
     bears = everyone if ask is prognosis else _bearing(frame, _naming(ask, given))
     idle = [name for name, keep in left_out if not bears[~keep].any()]

@@ -31,6 +31,19 @@ def test_two_workers_give_the_same_tables():
 
 
 @pytest.mark.slow
+def test_a_back_end_that_cannot_stream_gives_the_same_tables():
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert_same_as_in_one_process(tables(n_jobs=2))
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_the_bar_of_levels_and_scenarios_follows_the_option(wanted, capsys):
+    tables(progress=wanted)
+    said = capsys.readouterr().err
+    assert ("Levels" in said, "Scenarios" in said) == (wanted, wanted)
+
+
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_tables():
     from distributed import Client
 
