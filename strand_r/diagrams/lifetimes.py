@@ -52,12 +52,14 @@ def is_uncut(diagram: object, essential: str) -> bool:
 
 def unstated_cut_off(diagrams: Sequence[Diagram]) -> str | None:
     """A warning, if most diagrams from another program end at one value and state no cut-off."""
-    distinct = set(diagrams)
-    unstated = (d for d in distinct if d.max_filtration is None and d.recipe is None)
-    deaths = (np.concatenate([[], *(d[dim][:, 1] for dim in d.dims)]) for d in unstated)
-    ends = [x.max(where=np.isfinite(x), initial=-np.inf) for x in deaths]
-    last = float(max(ends, default=-np.inf))
-    if ends.count(last) < max(_FEWEST_TO_SHARE, (len(distinct) + 1) / 2) or last == -np.inf:
+    unstated = [d for d in diagrams if d.max_filtration is None and d.recipe is None]
+    ends = [_last_death(diagram) for diagram in unstated]
+    last = max(ends, default=-np.inf)
+    if last == -np.inf:
+        return None
+    # Copies count once. Finding them is slow, so all are searched only if enough end alike.
+    n_alike = len({d for d, end in zip(unstated, ends, strict=True) if end == last})
+    if n_alike < _FEWEST_TO_SHARE or 2 * n_alike <= len(set(diagrams)):
         return None
     return (
         f"Most diagrams have the same largest death, {last:.9g}, and state no cut-off. If the "
@@ -65,6 +67,11 @@ def unstated_cut_off(diagrams: Sequence[Diagram]) -> str | None:
         f"features never died, and counting them as deaths can reverse a result. Pass "
         f"max_filtration={last!r}."
     )
+
+
+def _last_death(diagram: Diagram) -> float:
+    deaths = np.concatenate([[], *(diagram[dim][:, 1] for dim in diagram.dims)])
+    return float(deaths.max(where=deaths < np.inf, initial=-np.inf))
 
 
 def lifetimes(

@@ -70,3 +70,16 @@ def test_a_cut_off_written_as_a_death_is_pointed_out_until_it_is_stated():
         strand_r.StrandVectorizer().fit(diagrams)
     stated = strand_r.compare(cohorts, max_filtration=1.25, essential="censor", **FAST)
     assert "unstated_cut_off" not in stated.checks["check"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("n_alike", "n_others", "n_copies", "is_said"),
+    [(4, 3, 1, True), (4, 4, 1, False), (3, 0, 1, False), (3, 0, 5, False), (4, 4, 5, False)],
+)
+def test_a_cut_off_is_suspected_in_a_majority_of_distinct_diagrams(
+    n_alike, n_others, n_copies, is_said, recwarn
+):
+    alike = [[[0, 1 + i], [0, 9]] for i in range(n_alike)]
+    others = [[[0, 1 + i]] for i in range(n_others)]
+    strand_r.StrandVectorizer().fit(alike * n_copies + others)
+    assert any("max_filtration=9.0" in str(x.message) for x in recwarn) == is_said
