@@ -58,7 +58,7 @@ check_coefficients <- function(effects, result) {
         ". Too few diagrams have it, or it does not vary within the strata.",
         warn = !any(is_fitted)
       )
-    } else if (is.null(result$design$levels$group)) {
+    } else if (!is_comparison(result)) {
       finding(
         "no_estimate", where, ": there is nothing to fit, as no feature was seen to die, or among ",
         "the diagrams that have features no term can be told from the strata and the others."
@@ -181,7 +181,7 @@ is_primary_row <- function(row, result) {
   if (!is.null(result$settings$tested)) {
     return(spelled(result$settings$tested, result$design) %in% c(row$term, row$coefficient))
   }
-  is.null(result$design$levels$group) && rests_on_hazard(result) || is_aspect(row$aspect)
+  !is_comparison(result) && rests_on_hazard(result) || is_aspect(row$aspect)
 }
 
 # The terms that have a finding, in any outcome or region.

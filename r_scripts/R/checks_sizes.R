@@ -123,7 +123,7 @@ size_advice <- function(size, sizes, study, can_adjust = TRUE) {
     term <- "log(n_first) + log(n_second)"
     argument <- sprintf(in_language("c(%s)", "[%s]"), '"log(n_first)", "log(n_second)"')
   }
-  how <- if (is.null(design$table$group)) {
+  how <- if (!is_comparison(study)) {
     paste(", or add", term, "to the formula")
   } else {
     paste0(", or pass adjust=", argument)

@@ -21,10 +21,8 @@ tested_primary <- function(study, hazard) {
     return(hazard)
   }
   outcomes <- lapply(study$settings$dims, aspect_outcome, study = study, name = name)
-  if (!is_comparison(study)) {
-    return(tested_outcomes(study, outcomes))
-  }
-  tested_outcomes(study, outcomes, each_dimension(study, group_tests, outcomes))
+  tests_of <- if (is_comparison(study)) group_tests else outcome_tests
+  tested_outcomes(study, outcomes, each_dimension(study, tests_of, outcomes))
 }
 
 # The primary outcome of each dimension of a finished fit.

@@ -18,7 +18,7 @@ tidy_table <- function(rows) {
 
 leading_estimates.strand_result <- function(result) {
   design <- result$design
-  by <- if (is.null(design$levels$group)) {
+  by <- if (!is_comparison(result)) {
     spelled(design$formula, design)
   } else {
     paste(design$variables$group, "against", as_text(design$levels$group[1]))
