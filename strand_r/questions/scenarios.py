@@ -112,11 +112,11 @@ def sensitivity(
     quiet = {} if n_jobs in (None, 1) else {"progress": False}
     tasks = [
         delayed(_scenario)(
-            ask, name, frame[keep], _like(ask, whole, given, own) | quiet, expected, bool(own)
+            ask, name, frame, keep, _like(ask, whole, given, own) | quiet, expected, bool(own)
         )
         for name, keep, own in scenarios
     ]
-    first = _scenario(ask, "all", frame, given, expected, whole=whole)
+    first = _scenario(ask, "all", frame, everyone, given, expected, whole=whole)
     rest = in_parallel(tasks, "Scenarios", n_jobs, options.get("progress"))
     table = pd.concat([first, *rest], ignore_index=True)
     bears = everyone if ask is prognosis else _bearing(frame, _naming(ask, given))
@@ -149,12 +149,14 @@ def _scenario(
     ask: Any,
     name: str,
     frame: pd.DataFrame,
+    keep: NDArray[np.bool_],
     options: dict[str, Any],
     expected: dict[Any, Estimates],
     is_variant: bool = False,
     whole: Any = None,
 ) -> pd.DataFrame:
     """One scenario's rows, for each level of the whole study. It is run, unless it is `whole`."""
+    frame = frame[keep]  # Only now, so that waiting scenarios hold no copies.
     with warnings.catch_warnings(action="ignore", category=StrandWarning):
         try:
             if "censored" in options and not is_variant:
